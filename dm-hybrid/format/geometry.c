@@ -1,0 +1,245 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Where things lie on a member, and how large they must be.
+ *
+ * After the header area come, in this order and each only if present: the log,
+ * the DAX frames, the two copies of the map, and the cache's cells.
+ */
+#include <linux/errno.h>
+#include <linux/log2.h>
+#include <linux/math64.h>
+#include <linux/minmax.h>
+
+#include "format.h"
+
+/* Frames and cells start at a multiple of the largest line and the largest page. */
+#define AREA_ALIGNMENT		(1U << HY_MAX_LINE_SHIFT)
+#define MIN_SLOTS		8U
+#define MAX_DEVICE_BLOCKS	(1ULL << 48)
+
+/* Default bounds on a log's DRAM, in frames. */
+#define SMALL_SHARED_LOG	2048ULL
+#define LARGE_SHARED_LOG	65536ULL
+#define LARGE_OWN_LOG		262144ULL
+
+static u64 align_area(u64 block)
+{
+	return (block + AREA_ALIGNMENT - 1) & ~(u64)(AREA_ALIGNMENT - 1);
+}
+
+u64 hy_nr_cells(const struct hy_super *super)
+{
+	return (u64)super->nr_slots << super->line_shift;
+}
+
+static u32 map_pages(u64 cells)
+{
+	return div_u64(cells + HY_MAP_PAGE_CELLS - 1, HY_MAP_PAGE_CELLS);
+}
+
+u32 hy_nr_map_pages(const struct hy_super *super)
+{
+	return map_pages(hy_nr_cells(super));
+}
+
+/* Fragments and holes let a buffer hold more blocks than frames, at a cost in DRAM. */
+u32 hy_max_versions(u32 nr_frames)
+{
+	return nr_frames + min(3 * nr_frames, 1U << 18);
+}
+
+/*
+ * An open version may pin two frames, its base and its fragment, and the next
+ * write reserves a frame for each of its blocks.  At 30% all that still fits,
+ * so an epoch can always reach its limit without waiting for its own commit.
+ */
+u32 hy_atomic_blocks(u32 nr_frames)
+{
+	return nr_frames * 3 / 10;
+}
+
+u64 hy_commit_bytes(enum hy_medium medium, u64 entries, u64 data_bytes)
+{
+	const u32 largest_item = sizeof(struct hy_disk_entry) + 2 * HY_BLOCK_SIZE;
+	u64 body = entries * sizeof(struct hy_disk_entry);
+	u64 records;
+
+	if (medium == HY_MEDIUM_DAX)
+		return body;
+
+	body += data_bytes;
+	records = div_u64(body, HY_RECORD_MAX_BODY - largest_item) + 1;
+	return body + records * (sizeof(struct hy_disk_record) + HY_BLOCK_SIZE);
+}
+
+u64 hy_snapshot_bytes(enum hy_medium medium, u32 nr_frames)
+{
+	return hy_commit_bytes(medium, hy_max_versions(nr_frames) + HY_MAX_RANGES,
+			       (u64)nr_frames << HY_BLOCK_SHIFT);
+}
+
+/* One snapshot that is live, the largest epoch, and room for the next snapshot. */
+static u64 min_log_blocks(enum hy_medium medium, u32 nr_frames)
+{
+	u64 most = 2 * hy_atomic_blocks(nr_frames);
+	u64 bytes = 2 * hy_snapshot_bytes(medium, nr_frames) +
+		    hy_commit_bytes(medium, most + HY_MAX_RANGES, most << HY_BLOCK_SHIFT);
+
+	return align_area((bytes >> HY_BLOCK_SHIFT) + 1);
+}
+
+/* The most frames, up to @limit, whose buffer fits in @blocks of a device. */
+static u32 frames_that_fit(enum hy_medium medium, u64 blocks, u32 limit)
+{
+	u32 low = 0, high = limit;
+
+	while (low < high) {
+		u32 frames = high - (high - low) / 2;
+
+		if (min_log_blocks(medium, frames) + (medium == HY_MEDIUM_DAX ? frames : 0) <= blocks)
+			low = frames;
+		else
+			high = frames - 1;
+	}
+	return low;
+}
+
+int hy_plan_dax(struct hy_super *super, u64 device_blocks)
+{
+	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
+		return -ENOSPC;
+	if (device_blocks > HY_MAX_DAX_FRAMES)
+		return -E2BIG;
+
+	super->medium = HY_MEDIUM_DAX;
+	super->nr_frames = frames_that_fit(HY_MEDIUM_DAX, device_blocks - HY_HEADER_BLOCKS,
+					   HY_MAX_DAX_FRAMES);
+	super->log_start = HY_HEADER_BLOCKS;
+	super->log_blocks = min_log_blocks(HY_MEDIUM_DAX, super->nr_frames);
+	super->frames_start = super->log_start + super->log_blocks;
+	return 0;
+}
+
+static u64 default_log_frames(enum hy_role role, u64 device_blocks, u64 memory_bytes)
+{
+	u64 frames = LARGE_OWN_LOG;
+
+	/* The log is about three times its buffer, and is taken from the cache. */
+	if (role == HY_ROLE_CACHE) {
+		frames = min(device_blocks / 16, SMALL_SHARED_LOG);
+		frames = max(frames, device_blocks / 32);
+		frames = min(frames, LARGE_SHARED_LOG);
+	}
+	return min(frames, (memory_bytes >> HY_BLOCK_SHIFT) / 16);
+}
+
+int hy_plan_log(struct hy_super *super, enum hy_role role, u64 device_blocks, u64 nr_frames,
+		u32 alignment, u64 memory_bytes)
+{
+	u64 room, least;
+
+	if (nr_frames > HY_MAX_LOG_FRAMES)
+		return -E2BIG;
+	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
+		return -ENOSPC;
+
+	room = role == HY_ROLE_CACHE ? device_blocks / 2 : device_blocks - HY_HEADER_BLOCKS;
+	if (!nr_frames)
+		nr_frames = frames_that_fit(HY_MEDIUM_LOG, room,
+					    default_log_frames(role, device_blocks, memory_bytes));
+	least = min_log_blocks(HY_MEDIUM_LOG, nr_frames);
+	if (nr_frames < HY_MIN_FRAMES || least > room)
+		return -ENOSPC;
+
+	super->medium = HY_MEDIUM_LOG;
+	super->nr_frames = nr_frames;
+	super->log_start = HY_HEADER_BLOCKS;
+	/* More log means fewer snapshots, but a longer scan after a crash. */
+	super->log_blocks = role == HY_ROLE_CACHE ? least : min(room, 2 * least);
+	super->log_alignment = alignment;
+	return 0;
+}
+
+int hy_plan_cache(struct hy_super *super, u64 device_blocks, enum hy_layout layout,
+		  unsigned int line_shift)
+{
+	u64 start = align_area(HY_HEADER_BLOCKS + super->log_blocks);
+	u64 pages, slots;
+
+	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
+		return -ENOSPC;
+
+	/* Each page of the map costs two blocks, and describes its cells. */
+	pages = div_u64(device_blocks - start, HY_MAP_PAGE_CELLS + 2) + 1;
+	super->map_start[0] = start;
+	super->map_start[1] = start + pages;
+	super->data_start = align_area(start + 2 * pages);
+
+	slots = (device_blocks - super->data_start) >> line_shift;
+	if (slots < MIN_SLOTS)
+		return -ENOSPC;
+	if (slots > HY_MAX_CACHE_SLOTS)
+		return -E2BIG;
+
+	super->layout = layout;
+	super->line_shift = line_shift;
+	super->nr_slots = slots;
+	return 0;
+}
+
+/* Moves *@end past an area, which must not begin before it. */
+static bool append_area(u64 *end, u64 start, u64 blocks)
+{
+	if (start < *end || start > MAX_DEVICE_BLOCKS || blocks > MAX_DEVICE_BLOCKS)
+		return false;
+	*end = start + blocks;
+	return true;
+}
+
+static bool append_buffer(u64 *end, const struct hy_super *super)
+{
+	u32 alignment = super->log_alignment;
+	u32 max_frames = HY_MAX_LOG_FRAMES;
+
+	if (super->medium == HY_MEDIUM_DAX && super->role == HY_ROLE_NVRAM) {
+		alignment = sizeof(struct hy_disk_entry);
+		max_frames = HY_MAX_DAX_FRAMES;
+	} else if (super->medium != HY_MEDIUM_LOG || !is_power_of_2(alignment) ||
+		   alignment < 512 || alignment > HY_BLOCK_SIZE) {
+		return false;
+	}
+
+	if (super->nr_frames < HY_MIN_FRAMES || super->nr_frames > max_frames ||
+	    (super->log_head | super->log_durable) & (alignment - 1))
+		return false;
+	if (super->log_blocks < min_log_blocks(super->medium, super->nr_frames) ||
+	    super->log_blocks > HY_MAX_DAX_FRAMES / 2 ||
+	    !append_area(end, super->log_start, super->log_blocks))
+		return false;
+	return super->medium == HY_MEDIUM_LOG ||
+	       append_area(end, super->frames_start, super->nr_frames);
+}
+
+static bool append_cache(u64 *end, const struct hy_super *super)
+{
+	if ((u32)super->layout > HY_LAYOUT_DIRECT || super->line_shift > HY_MAX_LINE_SHIFT ||
+	    super->nr_slots < MIN_SLOTS || super->nr_slots > HY_MAX_CACHE_SLOTS)
+		return false;
+
+	return super->map_pages_used <= hy_nr_map_pages(super) &&
+	       append_area(end, super->map_start[0], hy_nr_map_pages(super)) &&
+	       append_area(end, super->map_start[1], hy_nr_map_pages(super)) &&
+	       append_area(end, super->data_start, hy_nr_cells(super));
+}
+
+u64 hy_geometry_end(const struct hy_super *super)
+{
+	u64 end = HY_HEADER_BLOCKS;
+
+	if ((super->role == HY_ROLE_NVRAM || super->medium != HY_MEDIUM_NONE) &&
+	    !append_buffer(&end, super))
+		return 0;
+	if (super->role == HY_ROLE_CACHE && !append_cache(&end, super))
+		return 0;
+	return end;
+}

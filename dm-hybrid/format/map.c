@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The pages and entries of the cache's on-media map.
+ */
+#include <linux/build_bug.h>
+#include <linux/string.h>
+
+#include "format.h"
+
+static_assert(sizeof(struct hy_disk_map_page) == HY_BLOCK_SIZE);
+
+/*
+ * A CRC is linear, so whoever chooses a block's data can choose its CRC.  The
+ * address is therefore mixed with the member's random id, which only readers of
+ * the raw device know: data cannot be made to pass for another address's.
+ */
+u32 hy_cell_checksum(u64 id, u64 block, u32 data_checksum)
+{
+	const u64 odd = 0x9e3779b97f4a7c15ULL;
+	u64 mixed = (block ^ id) * odd;
+
+	mixed = ((mixed ^ mixed >> 32) + id) * odd;
+	return data_checksum ^ (u32)(mixed >> 32);
+}
+
+void hy_map_entry_encode(const struct hy_map_entry *entry, struct hy_disk_map_entry *disk)
+{
+	disk->word = cpu_to_le64((u64)entry->state << HY_MAP_STATE_SHIFT |
+				 (entry->metadata ? HY_MAP_METADATA : 0) | entry->block);
+	disk->checksum = cpu_to_le32(entry->checksum);
+}
+
+bool hy_map_entry_decode(const struct hy_super *super, const struct hy_disk_map_entry *disk,
+			 struct hy_map_entry *entry)
+{
+	u64 word = le64_to_cpu(disk->word);
+
+	entry->state = word >> HY_MAP_STATE_SHIFT;
+	entry->metadata = word & HY_MAP_METADATA;
+	entry->block = word & HY_MAP_BLOCK_MASK;
+	entry->checksum = le32_to_cpu(disk->checksum);
+
+	if (entry->state == HY_MAP_EMPTY)
+		return true;
+	if (entry->state == HY_MAP_LOST && (!entry->checksum || entry->checksum > 0xff))
+		return false;
+	return entry->state < HY_NR_MAP_STATES &&
+	       entry->block < super->volume_sectors / HY_BLOCK_SECTORS;
+}
+
+static u32 page_checksum(const struct hy_disk_map_page *page)
+{
+	return hy_checksum((const u8 *)page + sizeof(page->checksum),
+			   sizeof(*page) - sizeof(page->checksum));
+}
+
+void hy_map_page_seal(struct hy_disk_map_page *page, u64 id, u32 number, u64 writes)
+{
+	page->number = cpu_to_le32(number);
+	page->id = cpu_to_le64(id);
+	page->writes = cpu_to_le64(writes);
+	memset(page->reserved, 0, sizeof(page->reserved));
+	page->checksum = cpu_to_le32(page_checksum(page));
+}
+
+static bool page_is_valid(const struct hy_disk_map_page *page, u64 id, u32 number)
+{
+	return le64_to_cpu(page->id) == id && le32_to_cpu(page->number) == number &&
+	       le32_to_cpu(page->checksum) == page_checksum(page);
+}
+
+int hy_map_page_choose(const struct hy_disk_map_page *const copies[2], u64 id, u32 number,
+		       bool *repair)
+{
+	bool first = page_is_valid(copies[0], id, number);
+	bool second = page_is_valid(copies[1], id, number);
+
+	*repair = first != second || (first && copies[0]->writes != copies[1]->writes);
+	if (first && second)
+		return le64_to_cpu(copies[1]->writes) > le64_to_cpu(copies[0]->writes);
+	if (first || second)
+		return second;
+	return -1;
+}
+
+/* Without a buffer the origin is written with no trace in the map. */
+bool hy_map_keeps_clean(u32 flags)
+{
+	return !(flags & HY_VOLUME_RUNNING) || flags & HY_VOLUME_BUFFERED;
+}

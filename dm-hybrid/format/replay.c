@@ -1,0 +1,335 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Finding the committed entries in a buffer's log, on either medium.
+ *
+ * Replay only reads, so it may be interrupted and run again.
+ */
+#include <linux/build_bug.h>
+#include <linux/errno.h>
+#include <linux/lz4.h>
+#include <linux/math64.h>
+#include <linux/minmax.h>
+#include <linux/string.h>
+
+#include "format.h"
+
+static_assert(sizeof(struct hy_disk_record) == 64);
+
+static u64 log_bytes(const struct hy_super *super)
+{
+	return super->log_blocks << HY_BLOCK_SHIFT;
+}
+
+u64 hy_log_offset(const struct hy_super *super, u64 position, u64 *bytes)
+{
+	u64 offset;
+
+	div64_u64_rem(position, log_bytes(super), &offset);
+	*bytes = min(*bytes, log_bytes(super) - offset);
+	return (super->log_start << HY_BLOCK_SHIFT) + offset;
+}
+
+static int read_log(struct hy_replay *replay, u64 position, u8 *data, u64 bytes)
+{
+	while (bytes) {
+		u64 part = bytes;
+		u64 offset = hy_log_offset(replay->super, position, &part);
+		int r = replay->read(replay, offset, data, part);
+
+		if (r)
+			return r;
+		position += part;
+		data += part;
+		bytes -= part;
+	}
+	return 0;
+}
+
+static int note_damage(struct hy_replay *replay)
+{
+	replay->damaged = true;
+	return replay->salvage ? 0 : -EBADMSG;
+}
+
+/* The later of the two tail words.  A crash may leave them one commit apart. */
+static bool find_dax_tail(struct hy_replay *replay)
+{
+	const u64 entry_bytes = sizeof(struct hy_disk_entry);
+	const struct hy_super *super = replay->super;
+	bool found = false;
+	unsigned int copy;
+
+	for (copy = 0; copy < 2; copy++) {
+		u64 tail, offset = (u64)HY_TAIL_BLOCK(copy) << HY_BLOCK_SHIFT;
+		__le64 word;
+		u32 entries;
+
+		if (replay->read(replay, offset, &word, sizeof(word)))
+			continue;
+		entries = le64_to_cpu(word) - super->log_head / entry_bytes;
+		tail = super->log_head + entries * entry_bytes;
+		if (tail - super->log_head > log_bytes(super) ||
+		    le64_to_cpu(word) != hy_tail_word(super->id, tail))
+			continue;
+		replay->tail = max(replay->tail, tail);
+		found = true;
+	}
+	return found;
+}
+
+static int replay_dax(struct hy_replay *replay)
+{
+	const struct hy_super *super = replay->super;
+	struct hy_disk_entry disk;
+	struct hy_entry entry;
+	u64 position;
+	int r = 0;
+
+	if (!find_dax_tail(replay) || replay->tail < super->log_durable)
+		r = note_damage(replay);
+
+	for (position = super->log_head; !r && position < replay->tail; position += sizeof(disk)) {
+		if (read_log(replay, position, (u8 *)&disk, sizeof(disk)) ||
+		    le32_to_cpu(disk.checksum) != hy_entry_checksum(&disk, super->id, position) ||
+		    !hy_entry_decode(super, &disk, &entry))
+			r = note_damage(replay);
+		else
+			r = replay->apply(replay, &entry, NULL, NULL);
+	}
+	return r;
+}
+
+static u32 header_checksum(const struct hy_disk_record *record)
+{
+	return hy_checksum((const u8 *)record + sizeof(record->checksum),
+			   sizeof(*record) - sizeof(record->checksum));
+}
+
+static u32 stored_checksum(const struct hy_disk_record *record)
+{
+	return hy_checksum(record + 1, le32_to_cpu(record->stored_bytes));
+}
+
+void hy_record_seal(struct hy_disk_record *record)
+{
+	record->magic = cpu_to_le32(HY_RECORD_MAGIC);
+	record->stored_checksum = cpu_to_le32(stored_checksum(record));
+	record->checksum = cpu_to_le32(header_checksum(record));
+}
+
+u32 hy_record_bytes(const struct hy_super *super, u32 stored_bytes)
+{
+	u32 mask = super->log_alignment - 1;
+
+	return (sizeof(struct hy_disk_record) + stored_bytes + mask) & ~mask;
+}
+
+static bool header_is_valid(const struct hy_super *super, const struct hy_disk_record *record,
+			    u64 position)
+{
+	return le32_to_cpu(record->magic) == HY_RECORD_MAGIC &&
+	       le64_to_cpu(record->id) == super->id && le64_to_cpu(record->position) == position &&
+	       le32_to_cpu(record->checksum) == header_checksum(record) &&
+	       le32_to_cpu(record->body_bytes) <= HY_RECORD_MAX_BODY &&
+	       le32_to_cpu(record->stored_bytes) <= le32_to_cpu(record->body_bytes);
+}
+
+/*
+ * A walk along the chain of records.  The first two thirds of the scratch space
+ * are a window on the log, so that small records do not cost a read each.
+ */
+struct walk {
+	struct hy_replay *replay;
+	u64 position;
+	u32 chain;
+	u64 window_start, window_end;
+};
+
+#define WINDOW_BYTES (2 * HY_RECORD_MAX_BYTES)
+
+static struct walk start_walk(struct hy_replay *replay)
+{
+	return (struct walk) {
+		.replay = replay,
+		.position = replay->super->log_head,
+		.chain = replay->super->head_chain,
+	};
+}
+
+/* Sets *@record to @bytes at the walk's position, or to NULL if the ring has fewer left. */
+static int peek(struct walk *walk, u32 bytes, const struct hy_disk_record **record)
+{
+	const struct hy_super *super = walk->replay->super;
+	u64 limit = super->log_head + log_bytes(super);
+	u8 *window = walk->replay->scratch;
+
+	*record = NULL;
+	if (walk->position + bytes > limit)
+		return 0;
+
+	if (walk->position + bytes > walk->window_end) {
+		u64 ahead = min_t(u64, WINDOW_BYTES, limit - walk->position);
+		int r;
+
+		walk->window_end = 0;
+		r = read_log(walk->replay, walk->position, window, ahead);
+		if (r) {
+			/* The bad sector may lie beyond what is needed. */
+			ahead = bytes;
+			r = read_log(walk->replay, walk->position, window, ahead);
+		}
+		if (r)
+			return r;
+		walk->window_start = walk->position;
+		walk->window_end = walk->position + ahead;
+	}
+	*record = (const void *)(window + (walk->position - walk->window_start));
+	return 0;
+}
+
+/* Steps over the next record and sets *@next to it, or to NULL where the chain ends. */
+static int next_record(struct walk *walk, const struct hy_disk_record **next)
+{
+	const struct hy_super *super = walk->replay->super;
+	const struct hy_disk_record *record;
+	u32 bytes;
+	int r;
+
+	*next = NULL;
+	r = peek(walk, super->log_alignment, &record);
+	if (!record || !header_is_valid(super, record, walk->position) ||
+	    le32_to_cpu(record->chain) != walk->chain)
+		return r;
+
+	bytes = hy_record_bytes(super, le32_to_cpu(record->stored_bytes));
+	r = peek(walk, bytes, &record);
+	/* The window may have been read again, so the header is checked again. */
+	if (!record || !header_is_valid(super, record, walk->position) ||
+	    hy_record_bytes(super, le32_to_cpu(record->stored_bytes)) != bytes ||
+	    le32_to_cpu(record->stored_checksum) != stored_checksum(record))
+		return r;
+
+	walk->position += bytes;
+	walk->chain = le32_to_cpu(record->checksum);
+	*next = record;
+	return 0;
+}
+
+/*
+ * A rotten record looks like the end of the log.  It is not, if any record after
+ * it was written when more than our last commit was known to be durable.
+ */
+static int look_past(struct walk *walk)
+{
+	struct hy_replay *replay = walk->replay;
+	const struct hy_disk_record *record;
+	int r;
+
+	for (;; walk->position += replay->super->log_alignment) {
+		r = peek(walk, replay->super->log_alignment, &record);
+		if (!record)
+			return r;
+		if (header_is_valid(replay->super, record, walk->position) &&
+		    le64_to_cpu(record->durable) > replay->tail)
+			return -EBADMSG;
+	}
+}
+
+static int find_record_tail(struct hy_replay *replay)
+{
+	struct walk walk = start_walk(replay);
+	const struct hy_disk_record *record;
+	int r;
+
+	while (!(r = next_record(&walk, &record)) && record) {
+		if (le32_to_cpu(record->flags) & HY_RECORD_COMMIT) {
+			replay->tail = walk.position;
+			replay->chain = walk.chain;
+		}
+	}
+
+	/* After a stop the superblock knows the tail. */
+	if (replay->tail < replay->super->log_durable)
+		r = r ? r : -EBADMSG;
+	else if (!(replay->super->flags & HY_VOLUME_RUNNING))
+		r = 0;
+	else if (!r)
+		r = look_past(&walk);
+
+	if (r && (r == -EBADMSG || replay->salvage))
+		return note_damage(replay);
+	return r;
+}
+
+static int apply_body(struct hy_replay *replay, const u8 *body, u32 bytes)
+{
+	while (bytes) {
+		u32 frame_bytes, fragment_bytes, item_bytes;
+		struct hy_entry entry;
+		const u8 *data;
+		int r;
+
+		if (bytes < sizeof(struct hy_disk_entry) ||
+		    !hy_entry_decode(replay->super, (const void *)body, &entry))
+			return note_damage(replay);
+
+		data = body + sizeof(struct hy_disk_entry);
+		frame_bytes = entry.flags & HY_ENTRY_HAS_FRAME ? HY_BLOCK_SIZE : 0;
+		fragment_bytes = hy_fragment_bytes(entry.pieces);
+		item_bytes = sizeof(struct hy_disk_entry) + frame_bytes + fragment_bytes;
+		if (bytes < item_bytes)
+			return note_damage(replay);
+
+		r = replay->apply(replay, &entry, frame_bytes ? data : NULL,
+				  fragment_bytes ? data + frame_bytes : NULL);
+		if (r)
+			return r;
+		body += item_bytes;
+		bytes -= item_bytes;
+	}
+	return 0;
+}
+
+static int apply_record(struct hy_replay *replay, const struct hy_disk_record *record)
+{
+	int stored_bytes = le32_to_cpu(record->stored_bytes);
+	int body_bytes = le32_to_cpu(record->body_bytes);
+	char *body = (char *)replay->scratch + WINDOW_BYTES;
+
+	if (!(le32_to_cpu(record->flags) & HY_RECORD_LZ4))
+		return apply_body(replay, (const u8 *)(record + 1), stored_bytes);
+
+	if (LZ4_decompress_safe((const char *)(record + 1), body, stored_bytes, body_bytes) !=
+	    body_bytes)
+		return note_damage(replay);
+	return apply_body(replay, (const u8 *)body, body_bytes);
+}
+
+/* Two passes: a commit may span records, and none of it counts until its last is seen. */
+static int replay_records(struct hy_replay *replay)
+{
+	struct walk walk = start_walk(replay);
+	const struct hy_disk_record *record;
+	int r = find_record_tail(replay);
+
+	while (!r && walk.position < replay->tail) {
+		r = next_record(&walk, &record);
+		if (!record)
+			return r ? r : note_damage(replay);
+		r = apply_record(replay, record);
+	}
+	return r;
+}
+
+int hy_replay(struct hy_replay *replay)
+{
+	const struct hy_super *super = replay->super;
+
+	replay->tail = super->log_head;
+	replay->chain = super->head_chain;
+	replay->damaged = false;
+
+	if (!(super->flags & hy_buffer_dirty_flag(super->role)))
+		return 0;
+	return super->medium == HY_MEDIUM_DAX ? replay_dax(replay) : replay_records(replay);
+}

@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The superblock.
+ */
+#include <linux/build_bug.h>
+#include <linux/crc32c.h>
+#include <linux/string.h>
+
+#include "format.h"
+
+static_assert(sizeof(struct hy_disk_super) == HY_BLOCK_SIZE);
+
+/* Far beyond any real count, and far enough below 2^64 that sums cannot wrap. */
+#define MAX_COUNTER (1ULL << 62)
+
+u32 hy_checksum(const void *data, size_t bytes)
+{
+	return crc32c(~0U, data, bytes);
+}
+
+static u32 super_checksum(const struct hy_disk_super *disk)
+{
+	size_t skipped = offsetof(struct hy_disk_super, version);
+
+	return hy_checksum((const u8 *)disk + skipped, sizeof(*disk) - skipped);
+}
+
+static void unpack(const struct hy_disk_super *disk, struct hy_super *super)
+{
+	unsigned int i;
+
+	memcpy(super->uuid, disk->uuid, sizeof(super->uuid));
+	super->id = le64_to_cpu(disk->id);
+	super->sequence = le64_to_cpu(disk->sequence);
+	super->role = le32_to_cpu(disk->role);
+	super->flags = le32_to_cpu(disk->flags);
+	for (i = 0; i < HY_NR_ROLES; i++)
+		super->member_ids[i] = le64_to_cpu(disk->member_ids[i]);
+	super->peer_sequence = le64_to_cpu(disk->peer_sequence);
+
+	super->volume_sectors = le64_to_cpu(disk->volume_sectors);
+	super->origin_sectors = le64_to_cpu(disk->origin_sectors);
+	super->origin_fingerprint = le32_to_cpu(disk->origin_fingerprint);
+	super->origin_sector_size = le32_to_cpu(disk->origin_sector_size);
+	memcpy(super->origin_id, disk->origin_id, sizeof(super->origin_id) - 1);
+
+	super->layout = le32_to_cpu(disk->layout);
+	super->line_shift = le32_to_cpu(disk->line_shift);
+	super->nr_slots = le32_to_cpu(disk->nr_slots);
+	super->map_pages_used = le32_to_cpu(disk->map_pages_used);
+	super->map_writes = le64_to_cpu(disk->map_writes);
+	for (i = 0; i < 2; i++)
+		super->map_start[i] = le64_to_cpu(disk->map_start[i]);
+	super->data_start = le64_to_cpu(disk->data_start);
+
+	super->medium = le32_to_cpu(disk->medium);
+	super->nr_frames = le32_to_cpu(disk->nr_frames);
+	super->frames_start = le64_to_cpu(disk->frames_start);
+	super->log_start = le64_to_cpu(disk->log_start);
+	super->log_blocks = le64_to_cpu(disk->log_blocks);
+	super->log_alignment = le32_to_cpu(disk->log_alignment);
+	super->head_chain = le32_to_cpu(disk->head_chain);
+	super->log_head = le64_to_cpu(disk->log_head);
+	super->log_durable = le64_to_cpu(disk->log_durable);
+}
+
+static bool is_plausible(const struct hy_super *super)
+{
+	if (!super->id || (u32)super->role >= HY_NR_ROLES || super->sequence > MAX_COUNTER)
+		return false;
+	if (!super->volume_sectors ||
+	    super->volume_sectors > HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS)
+		return false;
+	return super->log_head <= super->log_durable && super->log_durable <= MAX_COUNTER;
+}
+
+enum hy_super_check hy_super_decode(const struct hy_disk_super *disk, u64 device_blocks,
+				    struct hy_super *super)
+{
+	u64 end;
+
+	memset(super, 0, sizeof(*super));
+	if (memcmp(disk->magic, HY_SUPER_MAGIC, sizeof(disk->magic)))
+		return HY_SUPER_ABSENT;
+	if (le32_to_cpu(disk->checksum) != super_checksum(disk) || !disk->version)
+		return HY_SUPER_DAMAGED;
+
+	super->version = le32_to_cpu(disk->version);
+	if (super->version > HY_FORMAT_VERSION ||
+	    le64_to_cpu(disk->incompat_features) & ~HY_INCOMPAT_SUPPORTED)
+		return HY_SUPER_NEWER;
+
+	unpack(disk, super);
+	end = is_plausible(super) ? hy_geometry_end(super) : 0;
+	if (!end)
+		return HY_SUPER_DAMAGED;
+	return end > device_blocks ? HY_SUPER_TRUNCATED : HY_SUPER_VALID;
+}
+
+void hy_super_encode(const struct hy_super *super, struct hy_disk_super *disk)
+{
+	unsigned int i;
+
+	memset(disk, 0, sizeof(*disk));
+	memcpy(disk->magic, HY_SUPER_MAGIC, sizeof(disk->magic));
+	disk->version = cpu_to_le32(HY_FORMAT_VERSION);
+	memcpy(disk->uuid, super->uuid, sizeof(disk->uuid));
+	disk->id = cpu_to_le64(super->id);
+	disk->sequence = cpu_to_le64(super->sequence);
+	disk->role = cpu_to_le32(super->role);
+	disk->flags = cpu_to_le32(super->flags);
+	for (i = 0; i < HY_NR_ROLES; i++)
+		disk->member_ids[i] = cpu_to_le64(super->member_ids[i]);
+	disk->peer_sequence = cpu_to_le64(super->peer_sequence);
+
+	disk->volume_sectors = cpu_to_le64(super->volume_sectors);
+	disk->origin_sectors = cpu_to_le64(super->origin_sectors);
+	disk->origin_fingerprint = cpu_to_le32(super->origin_fingerprint);
+	disk->origin_sector_size = cpu_to_le32(super->origin_sector_size);
+	memcpy(disk->origin_id, super->origin_id, sizeof(disk->origin_id));
+
+	disk->layout = cpu_to_le32(super->layout);
+	disk->line_shift = cpu_to_le32(super->line_shift);
+	disk->nr_slots = cpu_to_le32(super->nr_slots);
+	disk->map_pages_used = cpu_to_le32(super->map_pages_used);
+	disk->map_writes = cpu_to_le64(super->map_writes);
+	for (i = 0; i < 2; i++)
+		disk->map_start[i] = cpu_to_le64(super->map_start[i]);
+	disk->data_start = cpu_to_le64(super->data_start);
+
+	disk->medium = cpu_to_le32(super->medium);
+	disk->nr_frames = cpu_to_le32(super->nr_frames);
+	disk->frames_start = cpu_to_le64(super->frames_start);
+	disk->log_start = cpu_to_le64(super->log_start);
+	disk->log_blocks = cpu_to_le64(super->log_blocks);
+	disk->log_alignment = cpu_to_le32(super->log_alignment);
+	disk->head_chain = cpu_to_le32(super->head_chain);
+	disk->log_head = cpu_to_le64(super->log_head);
+	disk->log_durable = cpu_to_le64(super->log_durable);
+
+	disk->checksum = cpu_to_le32(super_checksum(disk));
+}
+
+u32 hy_buffer_dirty_flag(enum hy_role role)
+{
+	return role == HY_ROLE_CACHE ? HY_VOLUME_LOG_DIRTY : HY_VOLUME_NVRAM_DIRTY;
+}
+
+u32 hy_dirty_flags(enum hy_role role)
+{
+	return hy_buffer_dirty_flag(role) | (role == HY_ROLE_CACHE ? HY_VOLUME_CACHE_DIRTY : 0);
+}
+
+enum hy_standing hy_super_standing(const struct hy_super *member, const struct hy_super *witness)
+{
+	if (witness->member_ids[member->role] != member->id)
+		return HY_STANDING_LEFT_OUT;
+	if (witness->role != member->role && member->sequence < witness->peer_sequence)
+		return HY_STANDING_STALE;
+	return HY_STANDING_CURRENT;
+}

@@ -1,0 +1,221 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The on-media format of dm-hybrid.  Documentation/format.md explains it.
+ *
+ * Everything is little-endian, and counted in 4 KiB blocks whatever the page
+ * size.  Reserved fields are written as zero and ignored when read.
+ */
+#ifndef DM_HYBRID_FORMAT_H
+#define DM_HYBRID_FORMAT_H
+
+#include <linux/types.h>
+
+#define HY_FORMAT_VERSION	1
+#define HY_INCOMPAT_SUPPORTED	0ULL
+
+#define HY_BLOCK_SHIFT		12
+#define HY_BLOCK_SIZE		(1U << HY_BLOCK_SHIFT)
+#define HY_BLOCK_SECTORS	8U
+#define HY_MAX_LINE_SHIFT	4
+
+/* Limits.  They bound what a superblock can make its reader allocate. */
+#define HY_MAX_ORIGIN_BLOCKS	(1ULL << 38)	/* 1 PiB */
+#define HY_MAX_CACHE_SLOTS	(1U << 31)
+#define HY_MAX_DAX_FRAMES	(1U << 26)	/* 256 GiB */
+#define HY_MAX_LOG_FRAMES	(1U << 20)	/* 4 GiB of DRAM */
+#define HY_MIN_FRAMES		32U
+#define HY_MIN_MEMBER_BLOCKS	256U
+
+/* Each member begins with a header area, which holds these blocks. */
+#define HY_SUPER_BLOCK(copy)	((copy) * 32U)
+#define HY_TAIL_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 16U)
+#define HY_HEADER_BLOCKS	64U
+
+#define HY_SUPER_MAGIC		"DMHYBRID"
+#define HY_ORIGIN_ID_SIZE	128
+
+/* The ends of the origin that its fingerprint covers. */
+#define HY_FINGERPRINT_HEAD_BYTES	(8U << 20)
+#define HY_FINGERPRINT_TAIL_BYTES	(1U << 20)
+
+enum hy_role {
+	HY_ROLE_CACHE,
+	HY_ROLE_NVRAM,
+	HY_NR_ROLES,
+};
+
+enum hy_layout {
+	HY_LAYOUT_ASSOCIATIVE,
+	HY_LAYOUT_DIRECT,
+};
+
+enum hy_medium {
+	HY_MEDIUM_NONE,
+	HY_MEDIUM_DAX,
+	HY_MEDIUM_LOG,
+};
+
+/* Facts about the whole volume, kept in every member's superblock. */
+#define HY_VOLUME_RUNNING	(1U << 0)	/* started, and not stopped since */
+#define HY_VOLUME_FINGERPRINT	(1U << 1)	/* origin_fingerprint is valid */
+#define HY_VOLUME_BUFFERED	(1U << 2)	/* every write goes through the buffer */
+#define HY_VOLUME_CACHE_DIRTY	(1U << 3)	/* the cache's lines may hold only copies */
+#define HY_VOLUME_LOG_DIRTY	(1U << 4)	/* so may the log on the cache device */
+#define HY_VOLUME_NVRAM_DIRTY	(1U << 5)	/* so may the NVRAM device */
+
+/* One block; two copies, written one after the other with a flush after each. */
+struct hy_disk_super {
+	__u8 magic[8];
+	__le32 checksum;		/* of the rest of the block */
+	__le32 version;
+	__le64 compat_features;		/* unknown ones are cleared by a writer */
+	__le64 incompat_features;	/* unknown ones refuse the volume */
+	__u8 uuid[16];			/* the volume's */
+	__le64 id;			/* this member's: random, and never 0 */
+	__le64 sequence;		/* grows with each write of this superblock */
+	__le32 role;
+	__le32 flags;			/* HY_VOLUME_* */
+
+	/* The volume's members, by role.  One that is not named here is not trusted. */
+	__le64 member_ids[HY_NR_ROLES];
+	__le64 peer_sequence;		/* the other member is stale if it has less */
+
+	__le64 volume_sectors;
+	__le64 origin_sectors;
+	__le32 origin_fingerprint;
+	__le32 origin_sector_size;
+	char origin_id[HY_ORIGIN_ID_SIZE];	/* padded with NUL; may be empty */
+
+	/* The cache.  All zero on an NVRAM device. */
+	__le32 layout;
+	__le32 line_shift;
+	__le32 nr_slots;
+	__le32 map_pages_used;		/* later pages were never written, and are empty */
+	__le64 map_writes;		/* the pages' write counts add up to at least this */
+	__le64 map_start[2];
+	__le64 data_start;
+
+	/* The buffer.  All zero if this member has no room for one. */
+	__le32 medium;
+	__le32 nr_frames;
+	__le64 frames_start;		/* DAX only */
+	__le64 log_start;
+	__le64 log_blocks;
+	__le32 log_alignment;		/* of records, in bytes; log only */
+	__le32 head_chain;		/* checksum of the record before log_head; log only */
+	__le64 log_head;		/* replay starts at this position */
+	__le64 log_durable;		/* and must reach this one */
+
+	__u8 reserved[3744];
+};
+
+/* The cache's map: one entry for each cell, in two copies. */
+#define HY_MAP_STATE_SHIFT	60
+#define HY_MAP_METADATA		(1ULL << 59)
+#define HY_MAP_BLOCK_MASK	((1ULL << 52) - 1)
+
+enum hy_map_state {
+	HY_MAP_EMPTY,
+	HY_MAP_CLEAN,
+	HY_MAP_UNPROVEN,	/* clean, and not read since a crash */
+	HY_MAP_DIRTY,
+	HY_MAP_LOST,		/* the checksum is the mask of lost sectors */
+	HY_NR_MAP_STATES,
+};
+
+struct hy_disk_map_entry {
+	__le64 word;		/* state, metadata bit and origin block */
+	__le32 checksum;	/* of the data and the block's address */
+} __packed;
+
+/* A multiple of the largest line, so that no line spans two pages. */
+#define HY_MAP_PAGE_CELLS	336U
+
+struct hy_disk_map_page {
+	__le32 checksum;	/* of the rest of the block */
+	__le32 number;
+	__le64 id;		/* the member's */
+	__le64 writes;		/* of this page: the copy with more is the newer */
+	__u8 reserved[40];
+	struct hy_disk_map_entry entries[HY_MAP_PAGE_CELLS];
+};
+
+/*
+ * The buffer keeps data in frames of one block.  A frame holds one whole block,
+ * or fragments of 1, 2, 4 or 8 sectors, each aligned to its size.  A fragment
+ * holds the changed 64-byte pieces of a block, packed in ascending order.
+ */
+#define HY_PIECE_SHIFT		6
+#define HY_PIECE_SIZE		(1U << HY_PIECE_SHIFT)
+#define HY_BLOCK_PIECES		64U
+#define HY_MAX_RANGES		64U	/* live at once */
+
+enum hy_entry_type {
+	HY_ENTRY_VERSION = 1,	/* the block's content; replaces any earlier version */
+	HY_ENTRY_DROP,		/* the block's version has been destaged */
+	HY_ENTRY_RANGE,		/* blocks read as zeroes; removes their earlier versions */
+	HY_ENTRY_RANGE_KEPT,	/* a range logged again: it removes no version */
+	HY_ENTRY_RANGE_DROP,	/* the range has been destaged */
+};
+
+/* What a version's pieces are laid over. */
+enum hy_base {
+	HY_BASE_BELOW,		/* the block as the cache or the origin has it */
+	HY_BASE_FRAME,
+	HY_BASE_ZERO,
+	HY_BASE_DISCARD,	/* zeroes that need not be written */
+	HY_BASE_LOST,		/* nothing: only whole sectors of pieces can be read */
+	HY_NR_BASES,
+};
+
+#define HY_ENTRY_METADATA	(1U << 0)	/* the file system marked the write */
+#define HY_ENTRY_HAS_FRAME	(1U << 1)	/* the record carries the frame */
+
+struct hy_disk_entry {
+	__le32 checksum;	/* DAX only: of the rest, the member's id and the position */
+	__u8 type;
+	__u8 base;		/* of a range: ZERO or DISCARD */
+	__u8 flags;
+	__u8 range;		/* which of the HY_MAX_RANGES a range entry speaks of */
+	__le64 block;
+	__le64 count;		/* of a range: its blocks */
+	__le64 pieces;		/* bit n: the fragment holds piece n */
+	__le32 frame;
+	__le32 frame_checksum;
+	__le32 fragment;	/* in sectors from the first frame */
+	__le32 fragment_checksum;
+	__u8 reserved[16];
+};
+
+/*
+ * On DAX the log is a ring of entries, and a commit is the store of one word at
+ * the start of both tail blocks: the count of entries so far in its low half,
+ * and a checksum in its high half.  Positions count bytes, never wrap, and are
+ * taken modulo the log's size.  A log is replayed only if its DIRTY flag is set.
+ *
+ * On a block device the log is a ring of records.  A record's body is a run of
+ * entries, each followed by its frame if it has HY_ENTRY_HAS_FRAME, then by its
+ * fragment if it has pieces.
+ */
+#define HY_RECORD_MAGIC		0x52424d48U
+#define HY_RECORD_MAX_BODY	(128U << 10)
+
+#define HY_RECORD_COMMIT	(1U << 0)	/* the last record of a commit */
+#define HY_RECORD_LZ4		(1U << 1)
+
+struct hy_disk_record {
+	__le32 checksum;	/* of the rest of this header */
+	__le32 magic;
+	__le64 id;		/* the member's */
+	__le64 position;
+	__le64 durable;		/* all before this position had been flushed */
+	__le64 run;		/* random, and new at each start */
+	__le32 chain;		/* the previous record's checksum */
+	__le32 flags;
+	__le32 body_bytes;
+	__le32 stored_bytes;	/* the body's size after compression */
+	__le32 stored_checksum;
+	__le32 reserved;
+};
+
+#endif

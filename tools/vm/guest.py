@@ -1,0 +1,238 @@
+# SPDX-License-Identifier: GPL-2.0
+"""A QEMU guest that runs the host's programs on another kernel."""
+
+import lzma
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+TOP = HERE.parent.parent
+OUT = Path(os.environ.get("O") or TOP / "build").resolve()
+KERNELS = ("6.1", "6.12", "debug")
+SBIN = "/usr/sbin:/usr/bin:/sbin:/bin"
+
+# What reaches the root and the disks, and what dm-hybrid.ko links against.
+BOOT_MODULES = ("virtio_pci virtio_console virtio-rng 9pnet_virtio 9p overlay virtio_blk "
+                "nd_pmem nfit crc32c-intel libcrc32c lz4_compress lz4_decompress dm-mod")
+
+WARNING = re.compile(
+    r"WARNING:|BUG[: ]|Oops|Kernel panic|UBSAN:|general protection|INFO: task .* blocked"
+    r"|INFO: .*(stall|non-static key)|page allocation failure|kmemleak: \d+ new"
+    r"|list_(add|del) corruption|Objects remaining")
+
+
+class GuestError(Exception):
+    """The guest could not be run, or did not finish its command."""
+
+
+def parse_size(text: str) -> int:
+    match = re.fullmatch(r"(\d+)([KMGT]?)", text.upper())
+    if not match or not int(match[1]):
+        raise GuestError(f"'{text}' is not a size: write it like 512M or 4G")
+    return int(match[1]) << 10 * " KMGT".index(match[2] or " ")
+
+
+def warnings(console: str) -> list[str]:
+    return [line for line in console.splitlines() if WARNING.search(line)]
+
+
+def run_tool(name: str, *arguments: str) -> Path:
+    """Run one of the scripts beside this file that print a directory."""
+    done = subprocess.run([HERE / name, *arguments], stdout=subprocess.PIPE, text=True,
+                          env={**os.environ, "O": str(OUT)}, check=False)
+    if done.returncode:
+        raise GuestError(f"'tools/vm/{name} {' '.join(arguments)}' failed")
+    return Path(done.stdout.strip())
+
+
+def build_initramfs(kernel: Path, image: Path) -> None:
+    release = (kernel / "release").read_text().strip()
+    plan = subprocess.check_output(
+        ["/sbin/modprobe", "-C", "/dev/null", "-d", kernel, "-S", release,
+         "--show-depends", "-a", *BOOT_MODULES.split()], text=True)
+    modules = dict.fromkeys(re.findall(r"^insmod (\S+)", plan, re.MULTILINE))
+    with tempfile.TemporaryDirectory() as name:
+        root = Path(name)
+        (root / "bin").mkdir()
+        (root / "modules").mkdir()
+        shutil.copy("/bin/busybox", root / "bin")
+        shutil.copy(HERE / "init", root)
+        shutil.copy(HERE / "start", root)
+        # The shell runs its built-in commands through /proc/self/exe, and
+        # there is no /proc yet.
+        for command in "mount mkdir ln cp switch_root".split():
+            (root / "bin" / command).symlink_to("busybox")
+        for number, module in enumerate(modules):
+            data = Path(module).read_bytes()
+            (root / "modules" / f"{number:02}-{Path(module).name.split('.')[0]}.ko").write_bytes(
+                lzma.decompress(data) if module.endswith(".xz") else data)
+        names = "\n".join(str(path.relative_to(root)) for path in sorted(root.rglob("*")))
+        with image.open("wb") as archive:
+            subprocess.run(["/bin/busybox", "cpio", "-o", "-H", "newc", "-R", "0:0"],
+                           input=names.encode(), cwd=root, stdout=archive,
+                           stderr=subprocess.DEVNULL, check=True)
+
+
+def qemu_path(path: Path) -> str:
+    return str(path).replace(",", ",,")
+
+
+@dataclass
+class Disk:
+    name: str
+    size: int
+    sector: int = 512
+
+    @classmethod
+    def parse(cls, name: str, text: str) -> "Disk":
+        size, _, sector = text.partition(":")
+        if sector not in ("", "512", "4096"):
+            raise GuestError(f"{name}: the sector size is 512 or 4096, not '{sector}'")
+        if not re.fullmatch(r"[a-z][a-z0-9_]{0,19}", name):
+            raise GuestError(f"'{name}' is no disk name: use up to 20 small letters and digits")
+        return cls(name, parse_size(size), int(sector or 512))
+
+
+@dataclass
+class Guest:
+    """The images, the console's log and the guest's /share are in `directory`."""
+
+    directory: Path
+    kernel: str = "6.1"
+    disks: list[Disk] = field(default_factory=list)
+    pmem: list[int] = field(default_factory=list)
+    memory: int = 2 << 30
+    cpus: int = 2
+    virtual_time: bool = False
+    modules: list[str] = field(default_factory=list)
+    environment: dict[str, str] = field(default_factory=dict)
+    append: str = ""
+    boots: int = 0
+    switched_off: bool = False
+    qemu: subprocess.Popen[bytes] | None = None
+
+    @property
+    def share(self) -> Path:
+        return self.directory / "share"
+
+    @property
+    def console(self) -> Path:
+        return self.directory / "console.log"
+
+    def prepare(self) -> None:
+        """Fetch the kernel, build the modules, and make the images that are not there."""
+        if any(size % (16 << 20) for size in self.pmem):
+            raise GuestError("persistent memory comes in multiples of 16M")
+        self.share.mkdir(parents=True, exist_ok=True)
+        self.console.write_text("")
+        kernel = run_tool("kernel", self.kernel)
+        build_initramfs(kernel, self.directory / "initramfs")
+        loaded = []
+        for module in self.modules:
+            built = run_tool("kmod", self.kernel, module)
+            loaded += [str(built / Path(line).with_suffix(".ko"))
+                       for line in (built / "modules.order").read_text().split()]
+        sizes = {disk.name: disk.size for disk in self.disks}
+        sizes.update({f"pmem{n}": size for n, size in enumerate(self.pmem)})
+        for name, size in sizes.items():
+            with (self.directory / f"{name}.img").open("ab") as image:
+                image.truncate(max(size, image.tell()))
+        self.environment = {
+            "PATH": f"{OUT}/bin:{OUT}/tests:{HERE}/bin:{SBIN}", "LD_LIBRARY_PATH": f"{OUT}/lib",
+            "HOME": "/root", "TERM": os.environ.get("TERM", "linux"), "PS1": r"guest:\w# ",
+            "DM_DISABLE_UDEV": "1", "TOP": str(TOP), "O": str(OUT), "SHARE": "/share",
+            "KERNEL": self.kernel, "KERNEL_DIR": str(kernel),
+            "KMOD": f"{OUT}/kmod/{self.kernel}", "MODULES": " ".join(loaded),
+            "PMEM_COUNT": str(len(self.pmem)), "NVRAM": "/dev/pmem0" if self.pmem else "",
+            **{disk.name.upper(): f"/dev/vd{chr(ord('a') + n)}"
+               for n, disk in enumerate(self.disks)},
+            **self.environment}
+
+    def qemu_command(self, interactive: bool) -> list[str]:
+        kernel = Path(self.environment["KERNEL_DIR"])
+        image = kernel / "vmlinux" if (kernel / "vmlinux").exists() else kernel / "vmlinuz"
+        words = ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-nic", "none",
+                 "-no-reboot", "-machine", "q35,nvdimm=on,sata=off,smbus=off,i8042=off",
+                 "-cpu", "Nehalem,+clflushopt,+clwb",
+                 "-m", f"{self.memory >> 20}M,slots=8,maxmem=128G",
+                 "-kernel", str(image), "-initrd", str(self.directory / "initramfs"),
+                 "-append", "console=ttyS0 loglevel=5 panic=-1 oops=panic mitigations=off "
+                 "cryptomgr.notests no_timer_check tsc=reliable kunit.enable=1 "
+                 f"printk.devkmsg=on {self.append}",
+                 "-chardev", f"file,id=log,append=on,path={qemu_path(self.console)}",
+                 "-serial", "chardev:log",
+                 "-chardev", f"stdio,id=out,signal={'off' if interactive else 'on'}",
+                 "-device", "virtio-serial-pci,max_ports=2", "-device", "virtconsole,chardev=out",
+                 "-device", "virtio-rng-pci",
+                 "-virtfs", "local,path=/,mount_tag=host,security_model=none,readonly=on,"
+                 "multidevs=remap",
+                 "-virtfs",
+                 f"local,path={qemu_path(self.share)},mount_tag=share,security_model=none"]
+        if self.virtual_time:
+            words += "-accel tcg -smp 1 -icount shift=0,sleep=off -rtc clock=vm".split()
+        else:
+            words += ["-accel", "tcg,thread=multi", "-smp", str(self.cpus)]
+        for disk in self.disks:
+            path = qemu_path(self.directory / f"{disk.name}.img")
+            # The host's page cache outlives the guest, so the host need not sync.
+            words += ["-drive", f"file={path},id={disk.name},if=none,format=raw,cache=unsafe,"
+                      "discard=unmap",
+                      "-device", f"virtio-blk-pci,drive={disk.name},serial={disk.name},"
+                      f"logical_block_size={disk.sector},physical_block_size={disk.sector}"]
+        for n, size in enumerate(self.pmem):
+            path = qemu_path(self.directory / f"pmem{n}.img")
+            words += ["-object",
+                      f"memory-backend-file,id=pmem{n},share=on,mem-path={path},size={size}",
+                      "-device", f"nvdimm,memdev=pmem{n}"]
+        return words
+
+    def kill(self) -> None:
+        """End the present boot; safe from another thread."""
+        if self.qemu:
+            self.qemu.kill()
+
+    def switch_off(self) -> None:
+        self.switched_off = True
+        self.kill()
+
+    def boot(self, interactive: bool, timeout: float | None) -> None:
+        try:
+            self.qemu = subprocess.Popen(self.qemu_command(interactive),
+                                         stdin=None if interactive else subprocess.DEVNULL)
+        except FileNotFoundError:
+            raise GuestError("QEMU is missing: 'tools/deps vm' installs it") from None
+        try:
+            if self.switched_off or self.qemu.wait(timeout):
+                raise GuestError("QEMU failed, or was stopped")
+        except subprocess.TimeoutExpired:
+            raise GuestError(f"the guest did not finish in {timeout} s") from None
+        finally:
+            self.qemu.kill()
+            self.qemu.wait()
+
+    def run(self, command: list[str], timeout: float | None) -> int:
+        """Run the command (or a shell) through any power cuts; return its exit status.
+
+        The timeout is for each boot.
+        """
+        status, again = self.share / ".status", self.share / ".again"
+        while True:
+            self.boots += 1
+            status.unlink(missing_ok=True)
+            again.unlink(missing_ok=True)
+            variables = {**self.environment, "BOOT": str(self.boots)}
+            (self.share / ".job").write_text(
+                "".join(f"export {key}={shlex.quote(value)}\n" for key, value in variables.items())
+                + f"set -- {shlex.join(command)}\n")
+            self.boot(not command, timeout)
+            if again.exists():
+                continue
+            if status.exists():
+                return int(status.read_text())
+            raise GuestError("the guest stopped before its command ended")

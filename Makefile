@@ -35,7 +35,7 @@ install-userspace:
 
 deb:	## Debian packages
 	@tools/deps build deb
-	$(MAKE) -C tools/packaging O='$(O)'
+	@tools/packaging/build
 
 guest-tools:
 	@tools/deps build vm

@@ -9,19 +9,20 @@ OUT := $(abspath $(O))
 CFLAGS ?= -O2 -g -Wall -Wextra
 
 .DEFAULT_GOAL := all
-PROGRAMS := $(OUT)/tests/blkio $(OUT)/tests/epochs
+STAMPERS := $(addprefix $(OUT)/tests/,blkio epochs hog)
+PROGRAMS := $(STAMPERS)
 include $(wildcard *.mk)
 
 all: $(PROGRAMS) userspace
 
-blkio: $(OUT)/tests/blkio $(OUT)/tests/epochs
+stampers: $(STAMPERS)
 
 userspace:
 	$(MAKE) -C $(TOP)/userspace O=$(OUT)
 
 # Static, because tests start them by the thousand on an emulated processor.
-$(OUT)/tests/blkio $(OUT)/tests/epochs: $(OUT)/tests/%: programs/%.c programs/stamp.c programs/stamp.h
+$(STAMPERS): $(OUT)/tests/%: programs/%.c programs/stamp.c programs/stamp.h
 	mkdir -p $(@D)
 	$(CC) $(CFLAGS) -D_GNU_SOURCE -static -pthread -o $@ $(filter %.c,$^)
 
-.PHONY: all blkio userspace
+.PHONY: all stampers userspace

@@ -103,3 +103,13 @@ drop_caches() {
 	sync
 	echo 3 >/proc/sys/vm/drop_caches
 }
+
+# check_file_system TYPE DEVICE
+check_file_system() {
+	case $1 in
+	ext4) e2fsck -fn "$2" ;;
+	xfs) xfs_repair -nP "$2" ;;
+	btrfs) btrfs check --check-data-csum "$2" ;;
+	f2fs) fsck.f2fs --dry-run -f "$2" ;;
+	esac
+}

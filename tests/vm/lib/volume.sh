@@ -12,6 +12,9 @@
 #	log_back	write-back	a log on a disk of its own
 #	ssd_log		write-back	a log on the cache
 
+# shellcheck disable=SC2034 # for the tests
+CONFIGURATIONS=(through dax dax_through dax_back log_back ssd_log)
+
 # members NAME CONFIGURATION [ORIGIN_SIZE [CACHE_SIZE [NVRAM_SIZE]]]
 # A member that the test has made already is kept.
 members() {
@@ -101,21 +104,75 @@ settle() {
 	dmsetup resume "$1"
 }
 
+# idle NAME: succeeds if the status stands still for a moment
+idle() {
+	local before
+	before=$(dmsetup status --noflush "$1")
+	sleep 0.3
+	[ "$(dmsetup status --noflush "$1")" = "$before" ]
+}
+
 # crash NAME
-# What a power cut leaves of an idle volume, without the cost of a boot: its
-# members' contents are saved, and put back after it has stopped.
+# What a power cut leaves of an idle volume, without the cost of a boot: nothing
+# that it writes while it stops reaches its members.
 crash() {
-	local member saved=()
+	local member disks=() memory=
+	eventually 60 idle "$1"
 	for member in "$1"-{nvram,cache,origin}; do
-		[ -e "$DM/$member" ] || continue
-		blkio "$DM/$member" save "$TMP/$member.image"
-		saved+=("$member")
+		if [ ! -e "$DM/$member" ]; then
+			continue
+		elif [[ $(<"$STATE/.disk.$member") == *pmem* ]]; then
+			memory=$DM/$member
+			blkio "$memory" save "$TMP/memory"
+		else
+			disks+=("$member")
+			fault "$member" flakey drop_writes
+		fi
 	done
 	stop "$1"
-	for member in "${saved[@]}"; do
-		blkio "$DM/$member" restore "$TMP/$member.image"
-		rm "$TMP/$member.image"
+	[ -z "$memory" ] || blkio "$memory" restore "$TMP/memory"
+	for member in "${disks[@]}"; do
+		fault "$member" none
 	done
+}
+
+# warm NAME OFFSET LENGTH: reads a range until all of it hits
+warm() {
+	local _
+	for _ in {1..12}; do
+		message "$1" clear_stats
+		blkio "$DM/$1" size 64K order random read "$2" "$3"
+		status_is "$1" read_misses 0 && return
+		settle "$1"
+	done
+	fail "$3 at $2 does not stay cached: $(dmsetup status "$1")"
+}
+
+# hit_percent NAME COMMAND...: of the blocks that COMMAND reads
+hit_percent() {
+	local line
+	message "$1" clear_stats
+	"${@:2}" >/dev/null
+	line=$(dmsetup status --noflush "$1")
+	[[ $line =~ read_hits=([0-9]+).*read_misses=([0-9]+) ]]
+	echo $((100 * BASH_REMATCH[1] / (BASH_REMATCH[1] + BASH_REMATCH[2])))
+}
+
+# dirty_cache NAME OFFSET LENGTH VERSION: leaves the only copy of a range on the cache
+dirty_cache() {
+	message "$1" set destage_to cache
+	blkio "$DM/$1" size 16K order random write "$2" "$3" "$4" flush
+	empty_buffer "$1"
+	assert_status "$1" 'cache_dirty > 0'
+}
+
+# empty_buffer NAME: destages all that is committed, and cleans nothing
+empty_buffer() {
+	message "$1" set low_watermark 0
+	message "$1" set high_watermark 1
+	eventually 60 status_is "$1" buffer_dirty 0
+	message "$1" set high_watermark 65
+	message "$1" set low_watermark 45
 }
 
 # refuses_table TABLE REGEX: the target's reason must match

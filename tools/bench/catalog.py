@@ -22,6 +22,7 @@ class Row:
     function: str = ""          # in rows.sh, if it is not the name
     hdd_mib: int = 16384
     ssd_mib: int = 256
+    two_cpus: bool = False      # and so on real time, which is noise under emulation
     requests: Path | None = None
 
 
@@ -68,4 +69,9 @@ FEATURES = (
     Row("activation-10x", ("hybrid",), function="activation", ssd_mib=2560),
 )
 
-ROWS = {row.name: row for row in TABLE + FEATURES}
+THREADED = (
+    Row("two-cpu-hits", ("hybrid",), two_cpus=True),
+    Row("two-cpu-writes", ("hybrid",), two_cpus=True),
+)
+
+ROWS = {row.name: row for row in TABLE + FEATURES + THREADED}

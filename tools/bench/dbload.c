@@ -5,6 +5,7 @@
 #include <err.h>
 #include <fcntl.h>
 #include <sqlite3.h>
+#include <stdalign.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -94,7 +95,7 @@ static void update_pages(void *context)
 
 static void run_pages(const char *device, const char *change)
 {
-	static _Alignas(PAGE_BYTES) unsigned char page[PAGE_BYTES];
+	static alignas(PAGE_BYTES) unsigned char page[PAGE_BYTES];
 	struct table table = { .change = strtoul(change, NULL, 10), .page = page };
 
 	if (!table.change || table.change > PAGE_BYTES)
@@ -156,6 +157,6 @@ int main(int argc, char **argv)
 	else if ((argc == 4 || argc == 5) && !strcmp(argv[1], "sqlite"))
 		run_sqlite(argv[2], argv[3], argv[4]);
 	else
-		errx(2, "usage: dbload pages DEVICE BYTES | sqlite FILE delete|wal|vfs [EXTENSION]");
+		errx(2, "usage: dbload pages DEVICE BYTES | sqlite FILE delete|wal|vfs [LIBRARY]");
 	return 0;
 }

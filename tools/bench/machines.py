@@ -69,7 +69,7 @@ class Machine(ABC):
             if row.requests:
                 shutil.copy(row.requests, raw / "requests")
             if profile:
-                (raw / "want-profile").touch()
+                (raw / "want-profile").write_text("locks" if row.two_cpus else "time")
             if self.run_cell(row, stack, raw):
                 log = (raw / "log").read_text(errors="replace").splitlines()
                 raise BenchError("\n".join([f"{row.name} failed on {stack}:", *log[-120:]]))
@@ -98,7 +98,8 @@ class Guest(Machine):
     def run_cell(self, row: Row, stack: str, raw: Path) -> int:
         return run_logged([
             str(TOP / "tools/vm/run"), "--kernel", self.name, "--dir", str(raw.parent),
-            "--virtual-time", "--memory", "4G", "--nvram", f"{NVRAM_MIB + 2}M",
+            "--cpus=2" if row.two_cpus else "--virtual-time",
+            "--memory", "4G", "--nvram", f"{NVRAM_MIB + 2}M",
             "--module", "tools/timed-disk", *([] if is_ours(stack) else ["--no-hybrid"]),
             "--timeout", str(GUEST_TIMEOUT), "--", *cell_command(row, stack, Path("/share"))], raw)
 

@@ -30,7 +30,7 @@ def table(title: str, lines: list[list[str]], names: int = 1) -> str:
 def best_rival(cells: Cells, row: Row) -> Cell | None:
     rivals = [cells[row.name, stack] for stack in (BARE, *PEERS)
               if (row.name, stack) in cells]
-    return max(rivals, key=lambda cell: cell.rate, default=None)
+    return max(rivals, key=lambda cell: cell.rate) if rivals else None
 
 
 def rate(cell: Cell) -> str:

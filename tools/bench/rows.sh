@@ -199,3 +199,17 @@ row_activation() {
 	dmsetup remove --retry hybrid-bench-hybrid
 	measure timed 1 dmsetup create hybrid-bench-hybrid --table "$table"
 }
+
+on_two_cpus() {
+	job --numjobs=2 --cpus_allowed=0,1 --cpus_allowed_policy=split --group_reporting "$@"
+}
+
+row_two_cpu_hits() {
+	warm_up 32m
+	measure on_two_cpus --rw=randread --iodepth=16 --size=32m --io_size=64m --norandommap
+}
+
+row_two_cpu_writes() {
+	measure on_two_cpus --rw=randwrite --ioengine=psync --fsync=32 --size=4m \
+		--offset_increment=4m --io_size=64m --norandommap
+}

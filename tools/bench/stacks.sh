@@ -27,7 +27,7 @@ stack_dm_cache() {
 	local size metadata data
 
 	size=$(sectors "$SSD")
-	metadata=$((8192 + size / 65536 * 64))
+	metadata=$((8192 + (size >> 16) * 64))
 	data=$(((size - metadata) / 64 * 64))
 	modprobe -a dm-cache dm-cache-smq
 	map metadata "$metadata" linear "$SSD" 0
@@ -71,16 +71,16 @@ stop_bcache() {
 
 add_writecache() {
 	modprobe dm-writecache
-	map writecache "$(sectors "$VOLUME")" writecache p "$VOLUME" "$NVRAM" 4096 0
+	map writecache "$(sectors "$VOLUME")" writecache p "$VOLUME" "${NVRAM:?}" 4096 0
 }
 
 # stack_hybrid CACHE NVRAM KEY VALUE...
 stack_hybrid() {
-	local cache=$1 nvram=$2
+	local cache=$1 buffer=$2
 
 	shift 2
 	[[ -d /sys/module/dm_hybrid ]] || modprobe dm-hybrid
-	map hybrid "$(sectors "$HDD")" hybrid "$HDD" "$cache" "$nvram" $# "$@"
+	map hybrid "$(sectors "$HDD")" hybrid "$HDD" "$cache" "$buffer" $# "$@"
 }
 
 # build_stack NAME[,KEY=VALUE...]; the settings go into dm-hybrid's table.

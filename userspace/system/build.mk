@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-2.0
+#
+# What udev, systemd and the initramfs generators need.
+
+# Most of those programs look only under /usr. With a PREFIX that is not the
+# system's, nothing is put outside it.
+SYSTEM_PREFIX := $(if $(filter /usr /usr/local,$(PREFIX)),/usr,$(PREFIX))
+
+HELPERDIR := $(PREFIX)/lib/dm-hybrid
+UDEVRULESDIR ?= $(PREFIX)/lib/udev/rules.d
+UNITDIR ?= $(PREFIX)/lib/systemd/system
+SHUTDOWNDIR ?= $(SYSTEM_PREFIX)/lib/systemd/system-shutdown
+INITRAMFSDIR ?= $(SYSTEM_PREFIX)/share/initramfs-tools
+DRACUTDIR ?= $(SYSTEM_PREFIX)/lib/dracut/modules.d/90hybrid
+
+# Drivers of persistent memory, which no generator takes for a boot device's.
+MEMBER_MODULES := nfit nd_pmem nd_e820
+
+# $(call configure,MODE,SOURCE,DESTINATION) installs a file with its @NAMES@ filled in.
+configure = sed $(foreach name,SBINDIR SYSCONFDIR HELPERDIR UDEVRULESDIR UNITDIR MEMBER_MODULES, \
+	-e 's|@$(name)@|$($(name))|g') system/$(2) >$(OBJ)/system/configured && \
+	$(INSTALL) -D -m $(1) $(OBJ)/system/configured "$(DESTDIR)$(strip $(3))" && \
+	rm $(OBJ)/system/configured
+
+.PHONY: install-system
+
+all: $(OBJ)/system/shutdown
+install: install-system
+
+$(OBJ)/system/shutdown: $(OBJ)/system/shutdown.o $(CORE_OBJS)
+	$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $^ $(CORE_LIBS)
+
+install-system: $(OBJ)/system/shutdown
+	$(INSTALL) -D -m 755 $< "$(DESTDIR)$(SHUTDOWNDIR)/hybrid.shutdown"
+	$(call configure,755,boot-tab,$(HELPERDIR)/boot-tab)
+	$(call configure,755,tab-changed,$(HELPERDIR)/tab-changed)
+	$(call configure,644,58-hybrid.rules,$(UDEVRULESDIR)/58-hybrid.rules)
+	$(call configure,644,hybrid@.service,$(UNITDIR)/hybrid@.service)
+	$(call configure,644,hybrid-record.service,$(UNITDIR)/hybrid-record.service)
+	$(INSTALL) -d "$(DESTDIR)$(UNITDIR)/multi-user.target.wants"
+	ln -sf ../hybrid-record.service "$(DESTDIR)$(UNITDIR)/multi-user.target.wants/"
+	$(call configure,755,initramfs-tools/hook,$(INITRAMFSDIR)/hooks/hybrid)
+	$(foreach stage,local-top local-block local-premount, \
+		$(call configure,755,initramfs-tools/$(stage), \
+			$(INITRAMFSDIR)/scripts/$(stage)/hybrid) &&) true
+	$(call configure,755,release-origins,$(INITRAMFSDIR)/scripts/local-bottom/hybrid)
+	$(call configure,755,release-origins,$(DRACUTDIR)/release-origins.sh)
+	$(call configure,755,dracut/module-setup.sh,$(DRACUTDIR)/module-setup.sh)
+	$(call configure,755,dracut/start-degraded.sh,$(DRACUTDIR)/start-degraded.sh)

@@ -1,0 +1,29 @@
+#!/bin/bash
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck disable=SC2154 # dracut sets the variables
+
+check() {
+	require_binaries @SBINDIR@/hybridctl && [ -s @SYSCONFDIR@/hybridtab ]
+}
+
+depends() {
+	echo dm
+}
+
+installkernel() {
+	hostonly='' instmods dm-hybrid crc32c
+	instmods @MEMBER_MODULES@
+}
+
+install() {
+	@HELPERDIR@/boot-tab "$initdir@SYSCONFDIR@"
+	inst_multiple @SBINDIR@/hybridctl
+	inst_simple @UDEVRULESDIR@/58-hybrid.rules "$udevdir/rules.d/58-hybrid.rules"
+	inst_hook cleanup 50 "$moddir/release-origins.sh"
+
+	if dracut_module_included systemd; then
+		inst_simple @UNITDIR@/hybrid@.service "$systemdsystemunitdir/hybrid@.service"
+	else
+		inst_hook initqueue/timeout 60 "$moddir/start-degraded.sh"
+	fi
+}

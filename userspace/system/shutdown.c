@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The last step of a shutdown, run by systemd-shutdown(8).  It has removed every
+ * volume but those under the root file system.  Suspending them stops them cleanly,
+ * so that the next boot finds a warm cache and has nothing to recover.
+ *
+ * From then on, whatever reads the root file system waits for ever.  So when in
+ * doubt we do nothing, which costs no more than a power cut on an idle machine.
+ */
+#include <glob.h>
+#include <libdevmapper.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "mapper.h"
+
+#define MAX_VOLUMES	64
+#define PATIENCE_MS	30000
+#define POLL_MS		50
+
+struct volumes {
+	char names[MAX_VOLUMES][HY_NAME_SIZE];
+	unsigned int count;
+};
+
+static int collect(const char *name, void *context)
+{
+	struct volumes *volumes = context;
+	struct hy_dm_device device;
+
+	if (volumes->count < MAX_VOLUMES && !hy_dm_table(name, 0, &device) &&
+	    hy_dm_is_hybrid(&device) && !device.suspended)
+		snprintf(volumes->names[volumes->count++], HY_NAME_SIZE, "%s", name);
+	return 0;
+}
+
+static bool is_running_sibling(const char *stat_path)
+{
+	FILE *file = fopen(stat_path, "re");
+	char line[256], *fields = NULL;
+
+	if (!file)
+		return false;
+	if (fgets(line, sizeof(line), file))
+		fields = strrchr(line, ')');
+	fclose(file);
+
+	/* The line starts "PID (COMMAND) STATE PARENT". */
+	return fields && strlen(fields) > 4 && fields[2] != 'Z' &&
+	       atoi(fields + 4) == getppid() && atoi(line) != getpid();
+}
+
+/* The other programs of our directory run beside us, and need the root. */
+static bool siblings_have_ended(void)
+{
+	unsigned int waited;
+
+	for (waited = 0; waited < PATIENCE_MS; waited += POLL_MS) {
+		bool running = false;
+		glob_t found;
+		size_t i;
+
+		/* First, so that those after us have been started. */
+		usleep(POLL_MS * 1000);
+		if (glob("/proc/[0-9]*/stat", GLOB_NOSORT, NULL, &found))
+			return false;
+		for (i = 0; i < found.gl_pathc && !running; i++)
+			running = is_running_sibling(found.gl_pathv[i]);
+		globfree(&found);
+		if (!running)
+			return true;
+	}
+	return false;
+}
+
+static bool suspend(const char *name)
+{
+	struct dm_task *task = dm_task_create(DM_DEVICE_SUSPEND);
+	bool done;
+
+	if (!task)
+		return false;
+	done = dm_task_set_name(task, name) && dm_task_skip_lockfs(task) && dm_task_run(task);
+	dm_task_destroy(task);
+	return done;
+}
+
+/* Run by hand on a live system, we would freeze it. */
+static bool system_is_ending(void)
+{
+	char program[256] = "";
+
+	return readlink("/proc/1/exe", program, sizeof(program) - 1) > 0 &&
+	       strstr(program, "/systemd-shutdown");
+}
+
+int main(int argc, char **argv)
+{
+	static struct volumes volumes;
+	int status = EXIT_SUCCESS;
+	unsigned int i;
+
+	if (argc != 2 || !system_is_ending()) {
+		fprintf(stderr, "%s is for systemd-shutdown to run\n", argv[0]);
+		return EXIT_FAILURE;
+	}
+
+	/* kexec(8) is yet to be read from the root; an initramfs will unmount it. */
+	if (!strcmp(argv[1], "kexec") || !access("/run/initramfs/shutdown", X_OK))
+		return EXIT_SUCCESS;
+
+	if (access("/sys/module/dm_hybrid", F_OK) || hy_dm_each(collect, &volumes) ||
+	    !volumes.count)
+		return EXIT_SUCCESS;
+	if (!siblings_have_ended() || mlockall(MCL_CURRENT | MCL_FUTURE))
+		return EXIT_FAILURE;
+
+	sync();
+	for (i = 0; i < volumes.count; i++)
+		if (!suspend(volumes.names[i]))
+			status = EXIT_FAILURE;
+
+	/* libdevmapper would complain at exit of devices left suspended. */
+	_exit(status);
+}

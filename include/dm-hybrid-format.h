@@ -28,13 +28,14 @@
 
 /* Each member begins with a header area, which holds these blocks. */
 #define HY_SUPER_BLOCK(copy)	((copy) * 32U)
+#define HY_LABEL_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 8U)	/* hybridctl's alone */
 #define HY_TAIL_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 16U)
 #define HY_HEADER_BLOCKS	64U
 
 #define HY_SUPER_MAGIC		"DMHYBRID"
 #define HY_ORIGIN_ID_SIZE	128
 
-/* The ends of the origin that its fingerprint covers. */
+/* The fingerprint is one checksum over the volume's head, then what it leaves of the tail. */
 #define HY_FINGERPRINT_HEAD_BYTES	(8U << 20)
 #define HY_FINGERPRINT_TAIL_BYTES	(1U << 20)
 
@@ -107,6 +108,17 @@ struct hy_disk_super {
 	__le64 log_durable;		/* and must reach this one */
 
 	__u8 reserved[3744];
+};
+
+#define HY_LABEL_MAGIC		"DMHYLABL"
+
+/* One block, in two copies.  The module neither needs nor reads it. */
+struct hy_disk_label {
+	__u8 magic[8];
+	__le32 checksum;		/* of the rest of the block */
+	__le32 reserved;
+	__le64 written;			/* in nanoseconds since 1970 */
+	char line[4072];		/* the volume's, as in hybridtab; padded with NUL */
 };
 
 /* The cache's map: one entry for each cell, in two copies. */

@@ -1,0 +1,85 @@
+# SPDX-License-Identifier: GPL-2.0
+#
+# make [O=DIR] [install [DESTDIR=] [PREFIX=]]
+#
+# A subdirectory adds its own products, in a build.mk, to "all" and "install".
+
+VERSION := 1.0.0
+
+O ?= ../build
+PREFIX ?= /usr/local
+SBINDIR ?= $(PREFIX)/sbin
+LIBDIR ?= $(PREFIX)/lib
+INCLUDEDIR ?= $(PREFIX)/include
+DATADIR ?= $(PREFIX)/share
+MANDIR ?= $(DATADIR)/man
+SYSCONFDIR ?= /etc
+
+CFLAGS ?= -O2 -g
+INSTALL ?= install
+
+OBJ := $(O)/userspace
+MODULE := ../dm-hybrid
+
+ALL_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DVERSION='"$(VERSION)"' \
+	-DSYSCONFDIR='"$(SYSCONFDIR)"' -DHELPERDIR='"$(HELPERDIR)"' \
+	-I../include -Ilibhybrid -idirafter $(MODULE) $(CPPFLAGS)
+ALL_CFLAGS = -std=gnu11 -fPIC -Wall -Wextra -Wshadow -Wmissing-prototypes \
+	-Wno-unused-parameter -Wno-missing-field-initializers -Wno-format-truncation $(CFLAGS)
+
+objects = $(patsubst %,$(OBJ)/$(1)/%.o,$(2))
+
+# What both the shared library and hybridctl are made from.
+CORE_OBJS := $(call objects,libhybrid,error mapper words)
+CORE_LIBS := -ldevmapper
+
+FORMAT_SOURCES := $(wildcard $(MODULE)/format/*.c)
+FORMAT_OBJS := $(FORMAT_SOURCES:$(MODULE)/%.c=$(OBJ)/%.o)
+EMPTY_HEADERS := $(patsubst %,$(OBJ)/empty/linux/%.h,bitops build_bug crc32c log2 lz4 math64 \
+	minmax string)
+
+CTL_OBJS := $(CORE_OBJS) $(FORMAT_OBJS) \
+	$(call objects,libhybrid,activate assemble attach create device drain hook host \
+		hybridtab identity loss member plan remove setting shim signature table tune volume) \
+	$(patsubst %.c,$(OBJ)/%.o,$(wildcard hybridctl/*.c offline/*.c))
+
+.PHONY: all install install-hybridctl FORCE
+.SECONDARY: $(EMPTY_HEADERS)
+
+all: $(O)/bin/hybridctl
+
+$(O)/bin/hybridctl: $(CTL_OBJS)
+	@mkdir -p $(@D)
+	$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $^ $(CORE_LIBS) -lblkid -luuid -llz4
+
+$(OBJ)/%.o: %.c
+	@mkdir -p $(@D)
+	$(CC) $(ALL_CPPFLAGS) $(ALL_CFLAGS) -MMD -MP -c -o $@ $<
+
+$(FORMAT_OBJS): $(OBJ)/%.o: $(MODULE)/%.c | $(EMPTY_HEADERS)
+	@mkdir -p $(@D)
+	$(CC) -I$(OBJ)/empty -include libhybrid/shim.h $(ALL_CPPFLAGS) $(ALL_CFLAGS) \
+		-Wno-sign-compare -MD -MP -c -o $@ $<
+
+$(EMPTY_HEADERS):
+	@mkdir -p $(@D)
+	@touch $@
+
+install: install-hybridctl
+
+install-hybridctl: $(O)/bin/hybridctl
+	$(INSTALL) -D -m 755 $< "$(DESTDIR)$(SBINDIR)/hybridctl"
+	$(INSTALL) -D -m 644 ../Documentation/man/hybridctl.8 "$(DESTDIR)$(MANDIR)/man8/hybridctl.8"
+	$(INSTALL) -D -m 644 ../Documentation/man/hybridtab.5 "$(DESTDIR)$(MANDIR)/man5/hybridtab.5"
+	$(INSTALL) -D -m 644 hybridctl/completion.bash \
+		"$(DESTDIR)$(DATADIR)/bash-completion/completions/hybridctl"
+
+# The paths are compiled in, so "make" and then "make install PREFIX=" must compile again.
+$(call objects,libhybrid,hook host): $(OBJ)/paths
+
+$(OBJ)/paths: FORCE
+	@mkdir -p $(@D)
+	@echo '$(SYSCONFDIR) $(HELPERDIR)' | cmp -s - $@ || echo '$(SYSCONFDIR) $(HELPERDIR)' >$@
+
+-include */build.mk
+-include $(wildcard $(OBJ)/*/*.d)

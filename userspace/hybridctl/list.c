@@ -1,0 +1,348 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The list of volumes, laid out, sorted and selected by libdevmapper's reports.
+ */
+#include <libdevmapper.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "identity.h"
+#include "sample.h"
+
+#define DEFAULT_FIELDS "name,state,mode,size,origin,cache,nvram,used_percent,dirty,hit_percent"
+
+/* The report tells a field's function only an offset into the object, so a row is cells. */
+struct cell {
+	const struct hy_volume *volume;
+	const struct column *column;
+};
+
+struct column {
+	const char *id, *heading, *help;
+	uint32_t type;
+
+	/* One of these; with neither, it is the status key of the same name. */
+	void (*text)(const struct hy_volume *volume, char *text);
+	bool (*number)(const struct hy_volume *volume, u64 *number);
+	unsigned int shift;	/* from that key's unit to bytes */
+};
+
+struct units {
+	uint64_t factor;
+	char type;
+	bool suffix;
+};
+
+#define TEXT_SIZE PATH_MAX
+
+static void name_of(const struct hy_volume *volume, char *text)
+{
+	snprintf(text, TEXT_SIZE, "%s", volume->name);
+}
+
+static void uuid_of(const struct hy_volume *volume, char *text)
+{
+	snprintf(text, TEXT_SIZE, "%s", volume->entry.uuid);
+}
+
+static void origin_id_of(const struct hy_volume *volume, char *text)
+{
+	snprintf(text, TEXT_SIZE, "%s", volume->entry.origin);
+}
+
+static void state_of(const struct hy_volume *volume, char *text)
+{
+	snprintf(text, TEXT_SIZE, "%s",
+		 volume->active ? hy_status_find(volume->status, "state").value : "inactive");
+}
+
+static void mode_of(const struct hy_volume *volume, char *text)
+{
+	bool writeback = volume->active ? hy_status_is(volume->status, "mode", "writeback") :
+					  hy_tab_is_writeback(&volume->entry);
+
+	snprintf(text, TEXT_SIZE, writeback ? "writeback" : "writethrough");
+}
+
+static void origin_of(const struct hy_volume *volume, char *text)
+{
+	if (volume->active)
+		snprintf(text, TEXT_SIZE, "%s", hy_device_named(volume->table.origin).path);
+	else
+		origin_id_of(volume, text);
+}
+
+/* The members of an inactive volume could be found only by waking every disk. */
+static void member_of(const struct hy_volume *volume, enum hy_role role, char *text)
+{
+	if (volume->table.members[role])
+		snprintf(text, TEXT_SIZE, "%s", hy_device_named(volume->table.members[role]).path);
+	else if (volume->entry.member_ids[role])
+		snprintf(text, TEXT_SIZE, volume->active ? "[missing]" : "[unknown]");
+}
+
+static void cache_of(const struct hy_volume *volume, char *text)
+{
+	member_of(volume, HY_ROLE_CACHE, text);
+}
+
+static void nvram_of(const struct hy_volume *volume, char *text)
+{
+	member_of(volume, HY_ROLE_NVRAM, text);
+}
+
+static void auto_of(const struct hy_volume *volume, char *text)
+{
+	bool on = volume->listed && !hy_setting_is(&volume->entry.settings, HY_SET_AUTO, "off");
+
+	snprintf(text, TEXT_SIZE, on ? "on" : "off");
+}
+
+static void initramfs_of(const struct hy_volume *volume, char *text)
+{
+	snprintf(text, TEXT_SIZE,
+		 hy_setting_is(&volume->entry.settings, HY_SET_INITRAMFS, "on") ? "on" : "off");
+}
+
+static bool size_of(const struct hy_volume *volume, u64 *bytes)
+{
+	*bytes = volume->table.sectors << HY_SECTOR_SHIFT;
+	return true;
+}
+
+static bool cache_size_of(const struct hy_volume *volume, u64 *bytes)
+{
+	*bytes = hy_status_number(volume->status, "cache_blocks") << HY_BLOCK_SHIFT;
+	return true;
+}
+
+static bool dirty_of(const struct hy_volume *volume, u64 *bytes)
+{
+	*bytes = hy_volume_dirty_bytes(volume);
+	return true;
+}
+
+static bool used_percent_of(const struct hy_volume *volume, u64 *percent)
+{
+	u64 blocks = hy_status_number(volume->status, "cache_blocks");
+
+	*percent = dm_make_percent(hy_status_number(volume->status, "cache_used"), blocks);
+	return blocks;
+}
+
+static bool hit_percent_of(const struct hy_volume *volume, u64 *percent)
+{
+	*percent = dm_make_percent(status_hits(volume->status), status_reads(volume->status));
+	return status_reads(volume->status);
+}
+
+#define STRING	DM_REPORT_FIELD_TYPE_STRING
+#define NUMBER	DM_REPORT_FIELD_TYPE_NUMBER
+#define SIZE	DM_REPORT_FIELD_TYPE_SIZE
+#define PERCENT	DM_REPORT_FIELD_TYPE_PERCENT
+
+static const struct column columns[] = {
+	{ "name", "Name", "Name under /dev/mapper.", STRING, name_of },
+	{ "uuid", "UUID", "UUID of the volume.", STRING, uuid_of },
+	{ "state", "State", "ok, degraded, failed or inactive.", STRING, state_of },
+	{ "mode", "Mode", "writethrough or writeback.", STRING, mode_of },
+	{ "layout", "Layout", "associative or direct.", STRING },
+	{ "size", "Size", "Size of the volume.", SIZE, NULL, size_of },
+	{ "origin", "Origin", "The origin; its identity while inactive.", STRING, origin_of },
+	{ "origin_id", "OriginID", "Identity of the origin.", STRING, origin_id_of },
+	{ "cache", "Cache", "The cache device.", STRING, cache_of },
+	{ "nvram", "NVRAM", "The NVRAM device.", STRING, nvram_of },
+	{ "auto", "Auto", "Whether it starts at boot.", STRING, auto_of },
+	{ "initramfs", "Initramfs", "Whether it is marked for the initramfs.", STRING, initramfs_of },
+	{ "cache_size", "CacheSize", "Data that the cache can hold.", SIZE, NULL, cache_size_of },
+	{ "cache_used", "CacheUsed", "Data in the cache.", SIZE, .shift = HY_BLOCK_SHIFT },
+	{ "cache_dirty", "CacheDirty", "Dirty data in the cache.", SIZE, .shift = HY_BLOCK_SHIFT },
+	{ "used_percent", "Used%", "How full the cache is.", PERCENT, NULL, used_percent_of },
+	{ "line_size", "Line", "Size of the cache's lines.", SIZE },
+	{ "buffer_medium", "Medium", "none, dax or log.", STRING },
+	{ "buffer_bytes", "Buffer", "Size of the buffer.", SIZE },
+	{ "buffer_dirty", "BufferDirty", "Dirty data in the buffer.", SIZE },
+	{ "atomic_bytes", "Atomic", "The most that one commit keeps atomic.", SIZE },
+	{ "dirty", "Dirty", "Data that is not yet on the origin.", SIZE, NULL, dirty_of },
+	{ "dram_bytes", "DRAM", "Memory that the volume takes.", SIZE },
+	{ "hit_percent", "Hit%", "Reads served above the origin.", PERCENT, NULL, hit_percent_of },
+	{ "read_hits", "ReadHits", "Blocks read from the cache.", NUMBER },
+	{ "buffer_hits", "BufferHits", "Blocks read from the buffer.", NUMBER },
+	{ "read_misses", "ReadMisses", "Blocks read from the origin.", NUMBER },
+	{ "checksum_errors", "BadSums", "Blocks that failed their checksum.", NUMBER },
+	{ "lost_blocks", "Lost", "Blocks whose only copy is damaged.", NUMBER },
+};
+
+#define NR_COLUMNS ARRAY_SIZE(columns)
+
+/* A value that is not known is shown as nothing, and sorts as zero. */
+static int show_number(struct dm_report *report, struct dm_pool *pool,
+		       struct dm_report_field *field, const struct cell *cell,
+		       const struct units *units)
+{
+	const struct column *column = cell->column;
+	uint64_t value = hy_status_number(cell->volume->status, column->id) << column->shift;
+	dm_percent_t percent = DM_PERCENT_INVALID;
+	bool known = cell->volume->active;
+	const char *text = "";
+	u64 computed = value;
+	double *bytes;
+
+	if (known && column->number)
+		known = column->number(cell->volume, &computed);
+	value = computed;
+
+	if (column->type == PERCENT) {
+		percent = known ? (dm_percent_t)value : percent;
+		return dm_report_field_percent(report, field, &percent);
+	}
+	if (column->type == NUMBER && known)
+		return dm_report_field_uint64(report, field, &value);
+
+	bytes = dm_pool_zalloc(pool, sizeof(*bytes));
+	if (known)
+		text = dm_size_to_string(pool, (value + 511) >> HY_SECTOR_SHIFT, units->type, true,
+					 units->factor, units->suffix, DM_SIZE_UNIT);
+	if (!bytes || !text)
+		return 0;
+	*bytes = value;
+	dm_report_field_set_value(field, text, bytes);
+	return 1;
+}
+
+static int show_cell(struct dm_report *report, struct dm_pool *pool, struct dm_report_field *field,
+		     const void *data, void *units)
+{
+	const struct cell *cell = data;
+	char text[TEXT_SIZE] = "", *c;
+	const char *pointer = text;
+
+	if (cell->column->type != STRING)
+		return show_number(report, pool, field, cell, units);
+	if (cell->column->text)
+		cell->column->text(cell->volume, text);
+	else
+		snprintf(text, sizeof(text), "%s",
+			 hy_status_find(cell->volume->status, cell->column->id).value);
+
+	/* libdevmapper does not escape these for JSON.  Only dmsetup makes such names. */
+	for (c = text; *c; c++)
+		if (*c < ' ' || *c > '~' || strchr("\"\\", *c))
+			*c = '?';
+	return dm_report_field_string(report, field, &pointer);
+}
+
+static void *row_itself(void *row)
+{
+	return row;
+}
+
+static const struct dm_report_field_type *declare_fields(void)
+{
+	static struct dm_report_field_type fields[NR_COLUMNS + 1];
+	size_t i;
+
+	for (i = 0; i < NR_COLUMNS; i++) {
+		struct dm_report_field_type field = {
+			.type = 1,
+			.flags = columns[i].type,
+			.offset = i * sizeof(struct cell),
+			.width = strlen(columns[i].heading),
+			.report_fn = show_cell,
+			.desc = columns[i].help,
+		};
+
+		/* The two names are const arrays, so the field is put together as bytes. */
+		memcpy(&fields[i], &field, sizeof(field));
+		memcpy((char *)&fields[i] + offsetof(struct dm_report_field_type, id), columns[i].id,
+		       strlen(columns[i].id));
+		memcpy((char *)&fields[i] + offsetof(struct dm_report_field_type, heading),
+		       columns[i].heading, strlen(columns[i].heading));
+	}
+	return fields;
+}
+
+static struct dm_report *new_report(const struct command *command, struct units *units)
+{
+	static const struct dm_report_object_type types[] = {
+		{ 1, "Volume", "volume_", row_itself },
+		{ 0, "", "", NULL },
+	};
+	const char *const *options = command->options;
+	const char *given = options[OPT_FIELDS] ?: DEFAULT_FIELDS;
+	uint32_t flags = DM_REPORT_OUTPUT_BUFFERED, wanted = 1;
+	struct dm_report *report;
+	char *fields;
+
+	if (!options[OPT_SEPARATOR])
+		flags |= DM_REPORT_OUTPUT_ALIGNED;
+	if (!options[OPT_NOHEADINGS])
+		flags |= DM_REPORT_OUTPUT_HEADINGS;
+	if (asprintf(&fields, "%s%s", *given == '+' ? DEFAULT_FIELDS "," : "",
+		     given + (*given == '+')) < 0)
+		return NULL;
+
+	report = dm_report_init_with_selection(&wanted, types, declare_fields(), fields,
+					       options[OPT_SEPARATOR] ?: " ", flags,
+					       options[OPT_SORT] ?: "name", options[OPT_SELECT], NULL,
+					       units);
+	free(fields);
+	return report;
+}
+
+static bool print_report(struct dm_report *report, const struct sample *sample, bool json)
+{
+	struct dm_report_group *group;
+	bool done;
+	size_t i, j;
+
+	group = dm_report_group_create(json ? DM_REPORT_GROUP_JSON : DM_REPORT_GROUP_SINGLE, NULL);
+	done = group && (!json || dm_report_group_push(group, NULL, "report")) &&
+	       dm_report_group_push(group, report, "volume");
+
+	for (i = 0; i < sample->count && done; i++) {
+		struct cell row[NR_COLUMNS];
+
+		for (j = 0; j < NR_COLUMNS; j++)
+			row[j] = (struct cell) { &sample->volumes[i], &columns[j] };
+		done = dm_report_object(report, row);
+	}
+	done = done && dm_report_output(report);
+	return group && dm_report_group_destroy(group) && done;
+}
+
+static int parse_units(const struct command *command, struct units *units)
+{
+	const char *text = command->options[OPT_UNITS] ?: "h";
+
+	units->suffix = !command->options[OPT_NOSUFFIX];
+	units->factor = dm_units_to_factor(text, &units->type, true, NULL);
+	if (!units->factor)
+		return hy_fail(EINVAL, "'%.40s' is no unit: use one of h, b, s, k, m, g, t, p, e", text);
+	return 0;
+}
+
+int list_volumes(const struct command *command)
+{
+	const char *format = command->options[OPT_REPORTFORMAT] ?: "basic";
+	struct sample sample = {};
+	struct dm_report *report;
+	struct units units;
+	int r;
+
+	if (strcmp(format, "basic") && strcmp(format, "json"))
+		return hy_fail(EINVAL, "--reportformat must be basic or json, not '%.40s'", format);
+	r = parse_units(command, &units) ?: take_sample(command, true, &sample);
+
+	/* A report is printed through the library's own logger. */
+	dm_log_with_errno_init(NULL);
+	report = r ? NULL : new_report(command, &units);
+	if (!r && !report)
+		r = hy_fail(EINVAL, "see 'hybridctl list -o help' for the fields");
+	if (!r && !print_report(report, &sample, !strcmp(format, "json")))
+		r = hy_fail(ENOMEM, "cannot make the report");
+	if (report)
+		dm_report_free(report);
+	free(sample.volumes);
+	return r;
+}

@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * hybridctl(8): the table of verbs, and the map from errors to exit codes.
+ */
+#include <stdio.h>
+
+#include "hook.h"
+#include "hybridctl.h"
+
+#define ANY UINT_MAX
+
+#define MEMBER_OPTIONS	(OPT(CACHE) | OPT(NVRAM) | OPT(SETTINGS) | OPT(DRY_RUN))
+#define REPORT_OPTIONS	(OPT(FIELDS) | OPT(SORT) | OPT(SELECT) | OPT(UNITS) | OPT(NOSUFFIX) | \
+			 OPT(NOHEADINGS) | OPT(SEPARATOR) | OPT(REPORTFORMAT))
+
+struct verb {
+	const char *name, *usage, *summary, *example;
+	int (*run)(const struct command *command);
+	unsigned int least_words, most_words;
+	u64 options;
+	bool changes;		/* something, so that a signal must wait for a safe point */
+};
+
+static const struct verb verbs[] = {
+	{ "create", "NAME --origin DEV [--cache DEV] [--nvram DEV]",
+	  "make a volume of a disk, keeping its data",
+	  "data --origin /dev/sdb1 --cache /dev/nvme0n1p3 --mode writeback", run_create, 1, 1,
+	  OPT(ORIGIN) | MEMBER_OPTIONS | OPT(NOAUTO) | OPT(INITRAMFS), true },
+	{ "activate", "NAME | --all", "find a volume's devices and start it", "--all --timeout 30",
+	  run_activate, 1, 1,
+	  OPT(ALL) | OPT(LISTED) | OPT(COMPLETE) | OPT(TIMEOUT) | OPT(ADD) | OPT(ORIGIN) | OPT(FORCE),
+	  true },
+	{ "deactivate", "NAME | --all", "stop a volume, keeping its cache and its dirty data",
+	  "data", run_deactivate, 1, 1, OPT(ALL), true },
+	{ "remove", "NAME", "drain a volume and give the origin back", "data --erase",
+	  run_remove, 1, 1, OPT(ERASE) | OPT(FORCE), true },
+	{ "attach", "NAME [--cache DEV] [--nvram DEV]", "add a device to a running volume",
+	  "data --cache PARTUUID=0f6c2d1e-03", run_attach, 1, 1, MEMBER_OPTIONS, true },
+	{ "detach", "NAME [--cache] [--nvram]", "empty a device and go on without it",
+	  "data --cache", run_detach, 1, 1,
+	  OPT(OLD_CACHE) | OPT(OLD_NVRAM) | OPT(ERASE) | OPT(FORCE), true },
+	{ "resize", "NAME", "grow a volume to the size of its origin", "data",
+	  run_resize, 1, 1, 0, true },
+	{ "set", "NAME KEY=VALUE...", "change settings, now and for later boots",
+	  "data sequential_cutoff=16M admission=all", run_set, 2, ANY, 0, true },
+	{ "drain", "NAME", "write all dirty data to the origin", "data", run_drain, 1, 1, 0, true },
+	{ "remap", "NAME DST SRC LEN...", "make ranges read as others do, atomically",
+	  "data 2048 8192 64 1M 2M 4k", run_remap, 4, ANY, OPT(MOVE) },
+	{ "list", "[NAME...]", "list volumes, as lvs does", "-o name,size,cache_dirty --units m",
+	  list_volumes, 0, ANY, REPORT_OPTIONS },
+	{ "status", "NAME", "show a volume's health and use", "data --json",
+	  show_status, 1, 1, OPT(JSON) },
+	{ "top", "[NAME...]", "show rates, live", "--interval 5",
+	  show_top, 0, ANY, OPT(INTERVAL) | OPT(COUNT) },
+	{ "metrics", "[NAME...]", "print the counters for Prometheus", "data", show_metrics, 0, ANY },
+	{ "dump", "DEV", "print the superblock of a cache or NVRAM device", "/dev/nvme0n1p3",
+	  run_dump, 1, 1, OPT(ENTRIES) },
+	{ "check", "DEV [DEV]", "verify every checksum of a stopped volume's members",
+	  "/dev/nvme0n1p3 /dev/pmem0 --repair", run_check, 1, 2, OPT(REPAIR), true },
+	{ "rescue", "NAME | DEV [DEV]", "bring dirty data to the origin without the module",
+	  "/dev/nvme0n1p3 --origin /dev/sdb1", run_rescue, 1, 2,
+	  OPT(ORIGIN) | OPT(DRY_RUN) | OPT(FORCE), true },
+	{ "probe", "DEV", "tell udev which listed volume a device belongs to", "/dev/sdb1",
+	  run_probe, 1, 1 },
+	{ "event", "NAME | --all", "record what a volume has gone on without", "--all",
+	  run_event, 1, 1, OPT(ALL), true },
+};
+
+static const struct {
+	int code;
+	const char *meaning;
+	int errors[5];
+} exit_codes[] = {
+	{ 2, "bad usage or input", { EINVAL, E2BIG, ENOTBLK, EOPNOTSUPP } },
+	{ 3, "no such volume or device", { ENODEV, ENOENT, ENXIO } },
+	{ 4, "in use, or exists", { EBUSY, EEXIST } },
+	{ 5, "a question was not answered with yes", { HY_EDECLINED } },
+	{ 6, "data would be lost", { HY_ELOSS } },
+	{ 7, "a device is damaged, foreign or ambiguous", { EBADMSG, EMEDIUMTYPE, ENOTUNIQ } },
+	{ 8, "a device of the volume is missing", { HY_EMISSING } },
+	{ 9, "no module, or no permission", { HY_ENOMODULE, EPERM, EACCES, EROFS } },
+	{ 10, "too little memory or space", { ENOMEM, ENOSPC } },
+	{ 11, "I/O error", { EIO } },
+	{ 130, "interrupted", { EINTR } },
+};
+
+static int exit_code(int r)
+{
+	size_t i, j;
+
+	for (i = 0; i < ARRAY_SIZE(exit_codes) && r; i++)
+		for (j = 0; j < ARRAY_SIZE(exit_codes[i].errors); j++)
+			if (exit_codes[i].errors[j] == -r)
+				return exit_codes[i].code;
+	return !!r;
+}
+
+static int print_help(void)
+{
+	size_t i;
+
+	hy_say("Usage: hybridctl VERB [ARGUMENT...] [OPTION...]\n");
+	hy_say("Caches a slow disk on an SSD, and buffers its writes.\n\nVerbs:");
+	for (i = 0; i < ARRAY_SIZE(verbs); i++)
+		hy_say("  %-12s%s", verbs[i].name, verbs[i].summary);
+	hy_say("\nExamples:\n  hybridctl %s %s\n  mount /dev/mapper/data /srv\n  hybridctl status data",
+	       verbs->name, verbs->example);
+	hy_say("\nExit codes, beside 0 for success and 1 for any other failure:");
+	for (i = 0; i < ARRAY_SIZE(exit_codes); i++)
+		hy_say("  %-5d%s", exit_codes[i].code, exit_codes[i].meaning);
+	hy_say("\nSee 'hybridctl VERB --help' and hybridctl(8).");
+	return 0;
+}
+
+static int print_verb_help(const struct verb *verb)
+{
+	hy_say("Usage: hybridctl %s %s\n\nTo %s.\n\nOptions:", verb->name, verb->usage,
+	       verb->summary);
+	print_options(verb->options);
+	if (verb->run == run_set) {
+		hy_say("\nSettings:");
+		print_settings();
+	}
+	hy_say("\nExample:\n  hybridctl %s %s", verb->name, verb->example);
+	return 0;
+}
+
+static int run_verb(const struct verb *verb, int argc, char **argv)
+{
+	struct command command = {};
+	int r = parse_options(argc, argv, verb->options, &command);
+	unsigned int words = command.nr_words + !!command.options[OPT_ALL];
+
+	if (r)
+		return r;
+	if (command.options[OPT_HELP])
+		return print_verb_help(verb);
+	if (words < verb->least_words || words > verb->most_words)
+		return hy_fail(EINVAL, "usage: hybridctl %s %s", verb->name, verb->usage);
+
+	if (command.options[OPT_YES])
+		console_assume_yes();
+	if (verb->changes)
+		console_defer_signals();
+	return verb->run(&command);
+}
+
+static int run(int argc, char **argv)
+{
+	bool help;
+	size_t i;
+
+	/* --yes may come before the verb. */
+	for (; argc && (!strcmp(*argv, "--yes") || !strcmp(*argv, "-y")); argc--, argv++)
+		console_assume_yes();
+	if (!argc)
+		return hy_fail(EINVAL, "a verb is needed: see 'hybridctl --help'");
+	if (!strcmp(*argv, "--version") || !strcmp(*argv, "-V")) {
+		hy_say("hybridctl %s (format version %u)", VERSION, HY_FORMAT_VERSION);
+		return 0;
+	}
+
+	help = !strcmp(*argv, "help") || !strcmp(*argv, "--help") || !strcmp(*argv, "-h");
+	if (help && argc == 1)
+		return print_help();
+	for (i = 0; i < ARRAY_SIZE(verbs); i++)
+		if (!strcmp(argv[help], verbs[i].name))
+			return help ? print_verb_help(&verbs[i]) : run_verb(&verbs[i], argc, argv);
+	return hy_fail(EINVAL, "there is no verb '%.40s': see 'hybridctl --help'", argv[help]);
+}
+
+int main(int argc, char **argv)
+{
+	int r = run(argc - 1, argv + 1);
+
+	if ((fflush(stdout) || ferror(stdout)) && !r && errno != EPIPE)
+		r = hy_fail(EIO, "cannot write the output: %m");
+	if (r && *hy_error())
+		hy_warn("%s", hy_error());
+	hy_hook_run();
+	return exit_code(r);
+}

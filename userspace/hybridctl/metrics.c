@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The status in the text format of Prometheus, in its base units.
+ */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "sample.h"
+
+#define PREFIX "dm_hybrid_"
+
+/* A row with no help is one more series of the metric above it.  Counters end in _total. */
+struct series {
+	const char *key;
+	unsigned int shift;	/* from the status's unit to bytes */
+	const char *label, *name, *help;
+};
+
+static const struct series all_series[] = {
+	{ "read_hits", HY_BLOCK_SHIFT, "tier=\"cache\"", "read_bytes_total",
+	  "Reads of the volume, by the tier that served them." },
+	{ "buffer_hits", HY_BLOCK_SHIFT, "tier=\"buffer\"" },
+	{ "read_misses", HY_BLOCK_SHIFT, "tier=\"origin\"" },
+	{ "cache_written", 0, "tier=\"cache\"", "written_bytes_total", "Writes to each tier." },
+	{ "buffer_written", 0, "tier=\"buffer\"" },
+	{ "origin_written", 0, "tier=\"origin\"" },
+	{ "cache_blocks", HY_BLOCK_SHIFT, "tier=\"cache\"", "capacity_bytes",
+	  "The data that each tier can hold." },
+	{ "buffer_bytes", 0, "tier=\"buffer\"" },
+	{ "cache_dirty", HY_BLOCK_SHIFT, "tier=\"cache\"", "dirty_bytes",
+	  "Data that is not yet on the origin." },
+	{ "buffer_dirty", 0, "tier=\"buffer\"" },
+	{ "cache_used", HY_BLOCK_SHIFT, NULL, "cache_used_bytes", "Data in the cache." },
+	{ "rejected_sequential", 0, "reason=\"sequential\"", "rejections_total",
+	  "Misses that the cache did not admit." },
+	{ "rejected_frequency", 0, "reason=\"frequency\"" },
+	{ "rejected_metadata", 0, "reason=\"metadata\"" },
+	{ "rejected_busy", 0, "reason=\"busy\"" },
+	{ "commits", 0, NULL, "commits_total", "Commits of the buffer." },
+	{ "forced_commits", 0, NULL, "forced_commits_total", "Commits that nobody asked for." },
+	{ "atomic_bytes", 0, NULL, "atomic_bytes", "The most that one commit keeps atomic." },
+	{ "remaps", 0, NULL, "remaps_total", "Calls of remap and move." },
+	{ "remap_copied", HY_BLOCK_SHIFT, NULL, "remap_copied_bytes_total",
+	  "Sources of remaps that had to be read from below." },
+	{ "destaged_blocks", HY_BLOCK_SHIFT, NULL, "destaged_bytes_total",
+	  "Data that has left the buffer." },
+	{ "cleaned_blocks", HY_BLOCK_SHIFT, NULL, "cleaned_bytes_total",
+	  "Data written from the cache to the origin." },
+	{ "origin_writes", 0, NULL, "origin_writes_total", "Write requests to the origin." },
+	{ "checksum_errors", 0, NULL, "checksum_errors_total", "Blocks that failed their checksum." },
+	{ "io_errors", 0, NULL, "io_errors_total", "Requests that a device has failed." },
+	{ "lost_blocks", HY_BLOCK_SHIFT, NULL, "lost_bytes", "Data whose only copy is damaged." },
+	{ "stuck_blocks", HY_BLOCK_SHIFT, NULL, "stuck_bytes",
+	  "Dirty data that the origin does not take." },
+	{ "draining", 0, NULL, "draining", "1 during a drain." },
+	{ "dram_bytes", 0, NULL, "dram_bytes", "The memory that the volume takes." },
+};
+
+static void print_heading(const char *name, const char *help)
+{
+	hy_say("# HELP " PREFIX "%s %s\n# TYPE " PREFIX "%s %s", name, help, name,
+	       strstr(name, "_total") ? "counter" : "gauge");
+}
+
+/* dmsetup takes names that we would not.  A label must be UTF-8, so odd bytes are spelt out. */
+static void print_value(const char *name, const struct hy_volume *volume, const char *label,
+			u64 value)
+{
+	const char *c;
+
+	printf(PREFIX "%s{volume=\"", name);
+	for (c = volume->name; *c; c++)
+		printf(*c < ' ' || *c > '~' ? "\\\\x%02x" : strchr("\"\\", *c) ? "\\%c" : "%c",
+		       (unsigned char)*c);
+	printf("\"%s%s} %llu\n", label ? "," : "", label ? label : "", value);
+}
+
+static void print_states(const struct sample *sample)
+{
+	static const char *const states[] = { "ok", "degraded", "failed", "inactive" };
+	char label[32];
+	size_t i, j;
+
+	print_heading("state", "1 for the state that the volume is in.");
+	for (i = 0; i < sample->count; i++) {
+		const struct hy_volume *volume = &sample->volumes[i];
+
+		for (j = 0; j < ARRAY_SIZE(states); j++) {
+			snprintf(label, sizeof(label), "state=\"%s\"", states[j]);
+			print_value("state", volume, label,
+				    volume->active ? hy_status_is(volume->status, "state", states[j]) :
+						     !strcmp(states[j], "inactive"));
+		}
+	}
+}
+
+static void print_series(const struct sample *sample)
+{
+	const char *name = NULL;
+	size_t i, j;
+
+	for (i = 0; i < ARRAY_SIZE(all_series); i++) {
+		const struct series *series = &all_series[i];
+
+		if (series->name) {
+			name = series->name;
+			print_heading(name, series->help);
+		}
+		for (j = 0; j < sample->count; j++) {
+			const struct hy_volume *volume = &sample->volumes[j];
+
+			if (*hy_status_find(volume->status, series->key).value)
+				print_value(name, volume, series->label,
+					    hy_status_number(volume->status, series->key) <<
+					    series->shift);
+		}
+	}
+}
+
+int show_metrics(const struct command *command)
+{
+	struct sample sample;
+	int r = take_sample(command, true, &sample);
+
+	if (!r && sample.count) {
+		print_states(&sample);
+		print_series(&sample);
+	}
+	free(sample.volumes);
+	return r;
+}

@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Every option, declared once.
+ */
+#include <getopt.h>
+#include <stdio.h>
+
+#include "hybridctl.h"
+
+#define ALWAYS		(OPT(YES) | OPT(HELP))
+#define MAX_NUMBER	1000000000
+
+/* What getopt returns for a long option is its id, or its setting's key, plus one of these. */
+#define FIRST_OPTION	0x100
+#define FIRST_SETTING	0x200
+
+static const struct {
+	const char *name, *value, *help;
+	char letter;
+} options[NR_OPTIONS] = {
+	[OPT_ORIGIN] = { "origin", "DEV", "the slow device, which holds the volume" },
+	[OPT_CACHE] = { "cache", "DEV", "the SSD" },
+	[OPT_NVRAM] = { "nvram", "DEV", "persistent memory, or a fast device for a log" },
+	[OPT_OLD_CACHE] = { "cache", NULL, "the SSD" },
+	[OPT_OLD_NVRAM] = { "nvram", NULL, "the NVRAM device" },
+	[OPT_NOAUTO] = { "noauto", NULL, "do not start the volume at boot" },
+	[OPT_INITRAMFS] = { "initramfs", NULL, "start the volume in the initramfs" },
+	[OPT_ALL] = { "all", NULL, "every volume, in place of NAME", 'a' },
+	[OPT_LISTED] = { "listed", NULL, "only if hybridtab lists it" },
+	[OPT_COMPLETE] = { "complete", NULL, "only if all its devices are there" },
+	[OPT_TIMEOUT] = { "timeout", "SECONDS", "wait so long for missing devices" },
+	[OPT_ADD] = { "add", NULL, "list it in hybridtab" },
+	[OPT_ERASE] = { "erase", NULL, "zero the cached data too, not only our signatures" },
+	[OPT_MOVE] = { "move", NULL, "discard the sources in the same step" },
+	[OPT_JSON] = { "json", NULL, "print one JSON object" },
+	[OPT_FIELDS] = { "options", "[+]FIELDS", "the columns; 'help' names them", 'o' },
+	[OPT_SORT] = { "sort", "[-]FIELDS", "the order of the rows", 'O' },
+	[OPT_SELECT] = { "select", "CONDITION", "only the rows that match", 'S' },
+	[OPT_UNITS] = { "units", "UNIT", "h, b, s, k, m, g, t, p or e; capitals count by 1000" },
+	[OPT_NOSUFFIX] = { "nosuffix", NULL, "print sizes without their unit" },
+	[OPT_NOHEADINGS] = { "noheadings", NULL, "leave out the headings" },
+	[OPT_SEPARATOR] = { "separator", "TEXT", "between the columns, which are not aligned" },
+	[OPT_REPORTFORMAT] = { "reportformat", "basic|json", "the form of the report" },
+	[OPT_INTERVAL] = { "interval", "SECONDS", "between two views; 1 by default", 'i' },
+	[OPT_COUNT] = { "count", "NUMBER", "stop after so many views", 'n' },
+	[OPT_ENTRIES] = { "entries", NULL, "also each cached and each buffered block" },
+	[OPT_REPAIR] = { "repair", NULL, "mend what has a second copy" },
+	[OPT_DRY_RUN] = { "dry-run", NULL, "say what would be done, and change nothing" },
+	[OPT_FORCE] = { "force", NULL, "go on although data is lost", 'f' },
+	[OPT_YES] = { "yes", NULL, "answer every question with yes", 'y' },
+	[OPT_HELP] = { "help", NULL, "show this text", 'h' },
+};
+
+static void hyphenate(char *name)
+{
+	for (; *name && *name != '='; name++)
+		if (*name == '_')
+			*name = '-';
+}
+
+/* NULL for a setting that has no option with a value. */
+static const char *setting_option(enum hy_setting_key key)
+{
+	static char names[HY_NR_SETTINGS][32];
+
+	snprintf(names[key], sizeof(names[key]), "%s", hy_setting_types[key].key);
+	hyphenate(names[key]);
+	return hy_setting_types[key].scope == HY_SCOPE_HOST ? NULL : names[key];
+}
+
+static void declare(u64 allowed, struct option *longs, char *letters)
+{
+	unsigned int i;
+
+	*letters++ = ':';
+	for (i = 0; i < NR_OPTIONS; i++) {
+		if (!(allowed >> i & 1) || !options[i].name)
+			continue;
+		*longs++ = (struct option) { options[i].name, !!options[i].value, NULL,
+					     FIRST_OPTION + i };
+		if (options[i].letter)
+			letters += sprintf(letters, options[i].value ? "%c:" : "%c", options[i].letter);
+	}
+	for (i = 0; i < HY_NR_SETTINGS && allowed & OPT(SETTINGS); i++)
+		if (setting_option(i))
+			*longs++ = (struct option) { setting_option(i), required_argument, NULL,
+						     FIRST_SETTING + i };
+}
+
+static int take(struct command *command, int code, const char *value)
+{
+	enum option_id id = 0;
+
+	if (code >= FIRST_SETTING)
+		return hy_setting_parse(&command->request.settings,
+					hy_setting_types[code - FIRST_SETTING].key, value);
+
+	while (code != FIRST_OPTION + (int)id && code != options[id].letter)
+		id++;
+	if (command->options[id] && options[id].value)
+		return hy_fail(EINVAL, "--%s is given twice", options[id].name);
+	command->options[id] = value ? value : "";
+	return 0;
+}
+
+int option_number(const struct command *command, enum option_id id, u64 least, u64 *number)
+{
+	const char *text = command->options[id];
+	uint64_t value;
+
+	if (!text)
+		return 0;
+	if (!hy_parse_number(text, &value) || value < least || value > MAX_NUMBER)
+		return hy_fail(EINVAL, "--%s takes a whole number from %llu to %u, not '%.40s'",
+			       options[id].name, least, MAX_NUMBER, text);
+	*number = value;
+	return 0;
+}
+
+static int fill_request(struct command *command)
+{
+	struct hy_request *request = &command->request;
+	const char *const *given = command->options;
+
+	request->origin = given[OPT_ORIGIN];
+	request->members[HY_ROLE_CACHE] = given[OPT_CACHE];
+	request->members[HY_ROLE_NVRAM] = given[OPT_NVRAM];
+	request->roles[HY_ROLE_CACHE] = given[OPT_OLD_CACHE];
+	request->roles[HY_ROLE_NVRAM] = given[OPT_OLD_NVRAM];
+	request->force = given[OPT_FORCE];
+	request->erase = given[OPT_ERASE];
+	request->dry_run = given[OPT_DRY_RUN];
+	request->complete = given[OPT_COMPLETE];
+	request->listed = given[OPT_LISTED];
+	request->add = given[OPT_ADD];
+	if (given[OPT_NOAUTO])
+		hy_setting_parse(&request->settings, "auto", "off");
+	if (given[OPT_INITRAMFS])
+		hy_setting_parse(&request->settings, "initramfs", "on");
+	return option_number(command, OPT_TIMEOUT, 0, &request->timeout);
+}
+
+int parse_options(int argc, char **argv, u64 allowed, struct command *command)
+{
+	struct option longs[NR_OPTIONS + HY_NR_SETTINGS + 1] = {};
+	char letters[2 * NR_OPTIONS + 2] = "";
+	int code, i, r = 0;
+
+	/* An option may be written as its setting is. */
+	for (i = 1; i < argc; i++)
+		if (!strncmp(argv[i], "--", 2))
+			hyphenate(argv[i]);
+
+	declare(allowed | ALWAYS, longs, letters);
+	while (!r && (code = getopt_long(argc, argv, letters, longs, NULL)) != -1) {
+		char letter[] = { '-', optopt, '\0' };
+
+		if (code == ':')
+			r = hy_fail(EINVAL, "%s needs a value", argv[optind - 1]);
+		else if (code == '?')
+			r = hy_fail(EINVAL, "'%s' has no option '%.40s': see 'hybridctl %s --help'",
+				    argv[0], optopt && optopt < FIRST_OPTION ? letter : argv[optind - 1],
+				    argv[0]);
+		else
+			r = take(command, code, optarg);
+	}
+	command->words = argv + optind;
+	command->nr_words = argc - optind;
+	return r ?: fill_request(command);
+}
+
+static void print_option(enum option_id id)
+{
+	char letter[] = { '-', options[id].letter, ',', '\0' }, name[48];
+
+	snprintf(name, sizeof(name), "--%s %s", options[id].name,
+		 options[id].value ? options[id].value : "");
+	hy_say("  %3s %-26s%s", options[id].letter ? letter : "", name, options[id].help);
+}
+
+void print_options(u64 allowed)
+{
+	unsigned int id, key;
+
+	for (id = 0; id < NR_OPTIONS; id++) {
+		if (!((allowed | ALWAYS) >> id & 1))
+			continue;
+		if (id != OPT_SETTINGS)
+			print_option(id);
+		for (key = 0; key < HY_NR_SETTINGS && id == OPT_SETTINGS; key++)
+			if (setting_option(key))
+				hy_say("      --%s %s", setting_option(key), hy_setting_types[key].values);
+	}
+}
+
+void print_settings(void)
+{
+	unsigned int key;
+
+	for (key = 0; key < HY_NR_SETTINGS; key++)
+		if (hy_setting_types[key].scope != HY_SCOPE_FORMAT)
+			hy_say("  %s=%s", hy_setting_types[key].key, hy_setting_types[key].values);
+}

@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The volumes as they were at one moment, for a report that goes over them repeatedly.
+ */
+#ifndef SAMPLE_H
+#define SAMPLE_H
+
+#include "hybridctl.h"
+
+struct sample {
+	struct hy_volume *volumes;
+	size_t count;
+	double time;
+};
+
+/* Takes the named volumes, or all.  The caller frees ->volumes, also after a failure. */
+int take_sample(const struct command *command, bool inactive_too, struct sample *sample);
+
+#endif

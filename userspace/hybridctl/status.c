@@ -1,0 +1,198 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * One volume's status, for people and as JSON.
+ */
+#include <stdio.h>
+
+#include "hybridctl.h"
+
+double hit_percent(u64 hits, u64 reads)
+{
+	return reads ? 100.0 * hits / reads : -1;
+}
+
+u64 status_hits(const char *status)
+{
+	return hy_status_number(status, "read_hits") + hy_status_number(status, "buffer_hits");
+}
+
+u64 status_reads(const char *status)
+{
+	return status_hits(status) + hy_status_number(status, "read_misses");
+}
+
+int each_named_volume(const struct command *command, bool inactive_too,
+		      int (*visit)(struct hy_volume *volume, void *context), void *context)
+{
+	struct hy_volume volume;
+	unsigned int i;
+	int r = 0;
+
+	if (!command->nr_words)
+		return hy_volume_each(inactive_too, visit, context);
+	for (i = 0; i < command->nr_words && !r; i++)
+		r = hy_volume_open(command->words[i], inactive_too ? HY_REACH_LISTED : HY_REACH_ACTIVE,
+				   &volume) ?: visit(&volume, context);
+	return r;
+}
+
+static void describe_member(FILE *out, const struct hy_volume *volume, enum hy_role role)
+{
+	const char *name = volume->name, *key = hy_role_keys[role];
+	bool failed = hy_volume_member_is(volume, role, "failed");
+
+	if (failed && hy_status_is(volume->status, "state", "failed"))
+		fprintf(out, "; the %s has failed with dirty data: bring it back and restart the volume, or give that data up with 'hybridctl detach %s --%s --force'",
+			hy_role_noun(role), name, key);
+	else if (failed || (volume->entry.member_ids[role] && !volume->table.members[role]))
+		fprintf(out, "; the %s %s: replace it with 'hybridctl attach %s --%s DEV', or do without with 'hybridctl detach %s --%s'",
+			hy_role_noun(role), failed ? "has failed" : "was left out", name, key, name,
+			key);
+	else if (hy_volume_member_is(volume, role, "leaving") ||
+		 hy_volume_member_is(volume, role, "detached"))
+		fprintf(out, "; the %s is being detached: 'hybridctl detach %s --%s' finishes that",
+			hy_role_noun(role), name, key);
+}
+
+void describe_health(const struct hy_volume *volume, char *text, size_t size)
+{
+	const char *status = volume->status;
+	FILE *out = fmemopen(text, size, "w");
+	enum hy_role role;
+
+	*text = '\0';
+	if (!out)
+		return;
+	fputs(hy_status_find(status, "state").value, out);
+	if (volume->dm.suspended)
+		fputs("; suspended", out);
+	for (role = 0; role < HY_NR_ROLES; role++)
+		describe_member(out, volume, role);
+	if (hy_status_is(status, "origin_state", "failing"))
+		fputs("; the origin is failing, and dirty data is kept for it", out);
+	if (hy_status_number(status, "lost_blocks") || hy_status_number(status, "stuck_blocks"))
+		fprintf(out, "; some blocks are lost or stuck: 'hybridctl drain %s' lists them",
+			volume->name);
+	fclose(out);
+}
+
+static u64 number(const struct hy_volume *volume, const char *key)
+{
+	return hy_status_number(volume->status, key);
+}
+
+static double percent(u64 part, u64 whole)
+{
+	return whole ? 100.0 * part / whole : 0;
+}
+
+static void print_cache(const struct hy_volume *volume)
+{
+	u64 blocks = number(volume, "cache_blocks"), dirty = number(volume, "cache_dirty");
+
+	if (!volume->table.members[HY_ROLE_CACHE]) {
+		hy_say("  cache     none");
+		return;
+	}
+	hy_say("  cache     %s, %s, %s: %.0f%% full, %.0f%% dirty (%s)",
+	       hy_device_named(volume->table.members[HY_ROLE_CACHE]).path,
+	       HY_SIZE(blocks << HY_BLOCK_SHIFT), hy_status_find(volume->status, "layout").value,
+	       percent(number(volume, "cache_used"), blocks), percent(dirty, blocks),
+	       HY_SIZE(dirty << HY_BLOCK_SHIFT));
+}
+
+static void print_buffer(const struct hy_volume *volume)
+{
+	u64 bytes = number(volume, "buffer_bytes"), dirty = number(volume, "buffer_dirty");
+	const dev_t *members = volume->table.members;
+
+	if (!bytes) {
+		hy_say("  buffer    none, so flushes are not atomic");
+		return;
+	}
+	hy_say("  buffer    %s, %s, %s: %.0f%% dirty (%s)",
+	       hy_device_named(members[HY_ROLE_NVRAM] ?: members[HY_ROLE_CACHE]).path, HY_SIZE(bytes),
+	       hy_status_find(volume->status, "buffer_medium").value, percent(dirty, bytes),
+	       HY_SIZE(dirty));
+	hy_say("  commits   %llu, of which %llu forced; atomic up to %s", number(volume, "commits"),
+	       number(volume, "forced_commits"), HY_SIZE(number(volume, "atomic_bytes")));
+}
+
+static void print_traffic(const struct hy_volume *volume)
+{
+	u64 reads = status_reads(volume->status);
+
+	if (reads)
+		hy_say("  reads     %.1f%% hit, of %s: %.1f%% in the cache, %.1f%% in the buffer",
+		       hit_percent(status_hits(volume->status), reads),
+		       HY_SIZE(reads << HY_BLOCK_SHIFT), percent(number(volume, "read_hits"), reads),
+		       percent(number(volume, "buffer_hits"), reads));
+	else
+		hy_say("  reads     none yet");
+	hy_say("  written   %s to the origin, %s to the cache, %s to the buffer",
+	       HY_SIZE(number(volume, "origin_written")), HY_SIZE(number(volume, "cache_written")),
+	       HY_SIZE(number(volume, "buffer_written")));
+	hy_say("  rejected  %llu sequential, %llu used too seldom, %llu for metadata's sake, %llu while busy",
+	       number(volume, "rejected_sequential"), number(volume, "rejected_frequency"),
+	       number(volume, "rejected_metadata"), number(volume, "rejected_busy"));
+	hy_say("  errors    %llu of checksums, %llu of I/O; %llu blocks lost, %llu stuck",
+	       number(volume, "checksum_errors"), number(volume, "io_errors"),
+	       number(volume, "lost_blocks"), number(volume, "stuck_blocks"));
+}
+
+static void print_text(const struct hy_volume *volume)
+{
+	char health[1024];
+
+	describe_health(volume, health, sizeof(health));
+	hy_say("%s: %s", volume->name, health);
+	hy_say("  volume    %s, %s%s, in %s of DRAM", HY_SIZE(volume->table.sectors << HY_SECTOR_SHIFT),
+	       hy_status_find(volume->status, "mode").value,
+	       number(volume, "draining") ? ", draining" : "", HY_SIZE(number(volume, "dram_bytes")));
+	hy_say("  origin    %s", hy_device_named(volume->table.origin).path);
+	print_cache(volume);
+	print_buffer(volume);
+	print_traffic(volume);
+}
+
+static void print_json_string(const char *text)
+{
+	putchar('"');
+	for (; *text; text++)
+		printf(*text < ' ' || *text > '~' || strchr("\"\\", *text) ? "\\u%04x" : "%c",
+		       (unsigned char)*text);
+	putchar('"');
+}
+
+static void print_json(const char *status)
+{
+	const char *separator = "";
+	struct hy_word word;
+	uint64_t value;
+
+	putchar('{');
+	for (; hy_status_next(&status, &word); separator = ",") {
+		printf("%s\n  ", separator);
+		print_json_string(word.key);
+		fputs(": ", stdout);
+		if (hy_parse_number(word.value, &value))
+			printf("%llu", (u64)value);
+		else
+			print_json_string(word.value);
+	}
+	puts("\n}");
+}
+
+int show_status(const struct command *command)
+{
+	struct hy_volume volume;
+	int r = hy_volume_open(command->words[0], HY_REACH_ACTIVE, &volume);
+
+	if (r)
+		return r;
+	if (command->options[OPT_JSON])
+		print_json(volume.status);
+	else
+		print_text(&volume);
+	return 0;
+}

@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A live view.  On a terminal each view replaces the last; elsewhere they follow each other.
+ */
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "sample.h"
+
+#define ROW "%-12s %-8s %5s %10s %5s %10s %10s %10s %10s %10s %8s %8s"
+
+/* A counter that has gone back was cleared. */
+static u64 increase(u64 before, u64 after)
+{
+	return after >= before ? after - before : after;
+}
+
+static double rate(const char *before, const char *after, const char *key, double seconds)
+{
+	return increase(hy_status_number(before, key), hy_status_number(after, key)) / seconds;
+}
+
+static void print_row(const struct hy_volume *volume, const char *before, double seconds)
+{
+	const char *now = volume->status;
+	u64 reads = increase(status_reads(before), status_reads(now));
+	double hits = hit_percent(increase(status_hits(before), status_hits(now)), reads);
+	u64 blocks = hy_status_number(now, "cache_blocks");
+	char hit[8] = "-", full[8] = "-", commits[24], rejected[24];
+
+	if (hits >= 0)
+		snprintf(hit, sizeof(hit), "%.1f", hits);
+	if (blocks)
+		snprintf(full, sizeof(full), "%.1f", 100.0 * hy_status_number(now, "cache_used") / blocks);
+	snprintf(commits, sizeof(commits), "%.0f", rate(before, now, "commits", seconds));
+	snprintf(rejected, sizeof(rejected), "%.0f",
+		 rate(before, now, "rejected_sequential", seconds) +
+		 rate(before, now, "rejected_frequency", seconds) +
+		 rate(before, now, "rejected_metadata", seconds) +
+		 rate(before, now, "rejected_busy", seconds));
+
+	hy_say(ROW, volume->name, hy_status_find(now, "state").value, hit,
+	       HY_SIZE((reads << HY_BLOCK_SHIFT) / seconds), full,
+	       HY_SIZE(hy_status_number(now, "cache_dirty") << HY_BLOCK_SHIFT),
+	       HY_SIZE(hy_status_number(now, "buffer_dirty")),
+	       HY_SIZE(rate(before, now, "buffer_written", seconds)),
+	       HY_SIZE(rate(before, now, "cache_written", seconds)),
+	       HY_SIZE(rate(before, now, "origin_written", seconds)), commits, rejected);
+}
+
+static void print_view(const struct sample *before, const struct sample *now)
+{
+	size_t i, j;
+
+	if (isatty(STDOUT_FILENO))
+		fputs("\033[H\033[J", stdout);
+	hy_say(ROW, "VOLUME", "STATE", "HIT%", "READ/s", "FULL%", "DIRTY", "BUFFERED", "BUFFER/s",
+	       "CACHE/s", "ORIGIN/s", "COMMIT/s", "REJECT/s");
+	for (i = 0; i < now->count; i++) {
+		const struct hy_volume *volume = &now->volumes[i];
+		const char *earlier = volume->status;
+
+		for (j = 0; j < before->count; j++)
+			if (!strcmp(before->volumes[j].name, volume->name))
+				earlier = before->volumes[j].status;
+		print_row(volume, earlier, now->time - before->time);
+	}
+	fflush(stdout);
+}
+
+int show_top(const struct command *command)
+{
+	struct sample before = {}, now;
+	u64 interval = 1, count = ~0ULL;
+	int r = option_number(command, OPT_INTERVAL, 1, &interval) ?:
+		option_number(command, OPT_COUNT, 1, &count) ?: take_sample(command, false, &before);
+
+	while (!r && count--) {
+		sleep(interval);
+		r = take_sample(command, false, &now);
+		if (!r)
+			print_view(&before, &now);
+		free(before.volumes);
+		before = now;
+	}
+	free(before.volumes);
+	return r;
+}

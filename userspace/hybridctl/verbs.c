@@ -1,0 +1,206 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * From a parsed command line to the call that carries it out.
+ */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "../offline/offline.h"
+#include "host.h"
+#include "hybridctl.h"
+#include "identity.h"
+
+static int require_member(const struct command *command)
+{
+	if (command->options[OPT_CACHE] || command->options[OPT_NVRAM])
+		return 0;
+	return hy_fail(EINVAL, "give --cache DEV, --nvram DEV or both");
+}
+
+int run_create(const struct command *command)
+{
+	if (!command->request.origin)
+		return hy_fail(EINVAL, "give --origin DEV, the disk that is to be cached");
+	return require_member(command) ?: hy_create(command->words[0], &command->request);
+}
+
+int run_activate(const struct command *command)
+{
+	const struct hy_request *request = &command->request;
+
+	if (command->nr_words)
+		return hy_activate(command->words[0], request);
+	if (request->force || request->origin || request->add)
+		return hy_fail(EINVAL, "--force, --origin and --add are for one volume: give its name");
+	return hy_activate_all(request);
+}
+
+struct round {
+	unsigned int stopped, left;
+	int error;
+	bool last;
+};
+
+static int deactivate_one(struct hy_volume *volume, void *context)
+{
+	struct round *round = context;
+	int r = hy_deactivate(volume->name);
+
+	if (r && round->last)
+		hy_warn("%s", hy_error());
+	round->error = round->error ?: r;
+	round->stopped += !r;
+	round->left += !!r;
+	return hy_check_interrupt();
+}
+
+int run_deactivate(const struct command *command)
+{
+	struct round round = {};
+	int r;
+
+	if (command->nr_words)
+		return hy_deactivate(command->words[0]);
+
+	/* One volume may be the origin of another. */
+	do {
+		round = (struct round) { .last = round.left && !round.stopped };
+		r = hy_volume_each(false, deactivate_one, &round);
+	} while (!r && round.left && !round.last);
+	return r || !round.left ? r : hy_fail(-round.error, "volumes still active: %u", round.left);
+}
+
+int run_remove(const struct command *command)
+{
+	return hy_remove(command->words[0], &command->request);
+}
+
+int run_attach(const struct command *command)
+{
+	return require_member(command) ?: hy_attach(command->words[0], &command->request);
+}
+
+int run_detach(const struct command *command)
+{
+	if (!command->options[OPT_OLD_CACHE] && !command->options[OPT_OLD_NVRAM])
+		return hy_fail(EINVAL, "give --cache, --nvram or both");
+	return hy_detach(command->words[0], &command->request);
+}
+
+int run_resize(const struct command *command)
+{
+	return hy_resize(command->words[0]);
+}
+
+int run_set(const struct command *command)
+{
+	struct hy_request request = {};
+	unsigned int i;
+	int r = 0;
+
+	for (i = 1; i < command->nr_words && !r; i++)
+		r = hy_setting_assign(&request.settings, command->words[i]);
+	return r ?: hy_set(command->words[0], &request);
+}
+
+int run_drain(const struct command *command)
+{
+	return hy_drain(command->words[0]);
+}
+
+/* A bare number counts sectors, as in the message. */
+static int print_sectors(FILE *message, const char *text, unsigned int range)
+{
+	uint64_t sectors, bytes = 0;
+
+	if (!hy_parse_number(text, &sectors)) {
+		if (hy_parse_size(text, &bytes))
+			return hy_fail(EINVAL, "range %u: %s", range, hy_error());
+		sectors = bytes >> HY_SECTOR_SHIFT;
+	}
+	if (bytes % HY_BLOCK_SIZE || sectors % HY_BLOCK_SECTORS)
+		return hy_fail(EINVAL, "range %u: '%.40s' is no multiple of 8 sectors (4 KiB)", range,
+			       text);
+	fprintf(message, " %llu", (u64)sectors);
+	return 0;
+}
+
+int run_remap(const struct command *command)
+{
+	struct hy_volume volume;
+	char *text = NULL;
+	unsigned int i;
+	FILE *message;
+	size_t bytes;
+	int r = 0;
+
+	if (command->nr_words % 3 != 1)
+		return hy_fail(EINVAL, "each range is three numbers: DST SRC LEN");
+	message = open_memstream(&text, &bytes);
+	if (!message)
+		return hy_no_memory();
+	fputs(command->options[OPT_MOVE] ? "move" : "remap", message);
+	for (i = 1; i < command->nr_words && !r; i++)
+		r = print_sectors(message, command->words[i], (i + 2) / 3);
+	if (fclose(message) && !r)
+		r = hy_no_memory();
+
+	r = r ?: hy_volume_open(command->words[0], HY_REACH_ACTIVE, &volume) ?:
+	    hy_volume_remap(&volume, text);
+	free(text);
+	return r;
+}
+
+int run_dump(const struct command *command)
+{
+	return hy_dump(command->words[0], command->options[OPT_ENTRIES]);
+}
+
+int run_check(const struct command *command)
+{
+	return hy_check(command->words, command->nr_words, command->options[OPT_REPAIR]);
+}
+
+int run_rescue(const struct command *command)
+{
+	return hy_rescue(command->words, command->nr_words, &command->request);
+}
+
+int run_probe(const struct command *command)
+{
+	struct hy_tab_entry entry;
+	struct hy_device device;
+	const char *role;
+	int r = hy_device_resolve(command->words[0], &device);
+
+	if (r)
+		return r;
+	r = hy_probe(&device, &entry, &role);
+	/* udev asks about every device, and logs what is said of each. */
+	if (r)
+		return r == -ENODEV ? hy_fail(ENODEV, "%s", "") : r;
+
+	hy_say("HYBRID_ROLE=%s\nHYBRID_NAME=%s\nHYBRID_UUID=%s\nHYBRID_AUTO=%d", role, entry.name,
+	       entry.uuid, *entry.name && !hy_setting_is(&entry.settings, HY_SET_AUTO, "off"));
+	return 0;
+}
+
+static int handle_event(struct hy_volume *volume, void *context)
+{
+	char health[1024];
+
+	describe_health(volume, health, sizeof(health));
+	hy_say("%s: %s", volume->name, health);
+	/* Its entry is from the table, which has no ids. */
+	if (!volume->listed && !hy_status_is(volume->status, "state", "ok"))
+		hy_volume_learn_ids(volume);
+	return hy_volume_record_dropped(volume);
+}
+
+int run_event(const struct command *command)
+{
+	int r = each_named_volume(command, false, handle_event, NULL) ?: hy_dropped_persist();
+
+	/* It is early in the boot, and there will be another call. */
+	return r == -EROFS ? 0 : r;
+}

@@ -1,0 +1,309 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Starting and stopping a volume that exists.
+ */
+#include <stdio.h>
+#include <unistd.h>
+
+#include "dialog.h"
+#include "hook.h"
+#include "host.h"
+#include "identity.h"
+#include "loss.h"
+#include "manage.h"
+
+#define RETRY_MS 250
+
+/* The module accepts only the identity that the members have stored. */
+static int move_origin(struct hy_volume *volume, struct hy_assembly *assembly)
+{
+	char *identity = volume->entry.origin;
+	int r = hy_identity_choose(&assembly->origin, identity);
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		struct hy_member *member = assembly->members[role];
+
+		if (!member)
+			continue;
+		memset(member->super.origin_id, 0, sizeof(member->super.origin_id));
+		snprintf(member->super.origin_id, sizeof(member->super.origin_id), "%s", identity);
+		r = hy_member_store(member);
+	}
+	hy_hook_add_device(&assembly->origin);
+	return r ?: hy_volume_save(volume);
+}
+
+/* Recorded first: once the volume has written without a member, that must not be believed. */
+static int drop_absentees(struct hy_volume *volume, const struct hy_assembly *assembly)
+{
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		u64 id = assembly->absent_ids[role];
+
+		if (!id)
+			continue;
+		volume->entry.member_ids[role] = id;
+		r = hy_dropped_add(volume->entry.uuid, id);
+		if (!r)
+			hy_warn("the %s of '%s' %s: going on without it. Replace it with 'hybridctl attach', or do without with 'hybridctl detach %s --%s'",
+				hy_role_noun(role), volume->name, assembly->causes[role],
+				volume->name, hy_role_keys[role]);
+	}
+	return r;
+}
+
+static struct hy_table make_table(struct hy_volume *volume, const struct hy_assembly *assembly)
+{
+	const struct hy_member *witness = assembly->witness;
+	struct hy_table table = {
+		.sectors = witness ? witness->super.volume_sectors :
+				     assembly->origin.bytes >> HY_SECTOR_SHIFT,
+		.origin = assembly->origin.dev,
+	};
+	enum hy_role role;
+
+	hy_table_set(&table, "origin_id", witness ? witness->super.origin_id : volume->entry.origin);
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (assembly->members[role])
+			table.members[role] = assembly->members[role]->device.dev;
+
+	/* The superblock knows these, also when an old copy of hybridtab does not. */
+	if (table.members[HY_ROLE_CACHE]) {
+		hy_table_set(&table, "layout",
+			     witness->super.layout == HY_LAYOUT_DIRECT ? "direct" : "associative");
+		hy_table_set_number(&table, "line_size", HY_BLOCK_SIZE << witness->super.line_shift);
+	}
+	return table;
+}
+
+static bool is_read_only(const struct hy_assembly *assembly)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (assembly->members[role] && assembly->members[role]->device.read_only)
+			return true;
+	return assembly->origin.read_only;
+}
+
+int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
+	     const struct hy_request *request)
+{
+	bool moved = request->origin && request->force;
+	int absentees, origin, r;
+	struct hy_table table;
+
+	r = hy_assembly_check_origin(assembly, moved) ?: hy_device_check_unused(&assembly->origin);
+	if (r)
+		return r;
+	if (!assembly->origin.dev)
+		return hy_fail(ENOTBLK, "%s is not a block device", assembly->origin.path);
+
+	/* With --origin, --force vouches for the device, and is no consent to a loss as well. */
+	absentees = hy_loss_of_absentees(assembly, request->force && !moved);
+	if (absentees < 0)
+		return absentees;
+	origin = hy_loss_of_origin(assembly, request->force && !moved);
+	if (origin < 0)
+		return moved ? hy_fail(-origin, "%s. Is it the right disk?", hy_error()) : origin;
+
+	r = hy_dm_require_target() ?: hy_check_interrupt();
+	if (!r && moved)
+		r = move_origin(volume, assembly);
+	r = r ?: drop_absentees(volume, assembly);
+	if (r)
+		return r;
+
+	table = make_table(volume, assembly);
+	if (absentees || origin || (request->force && !moved))
+		hy_table_set(&table, "accept_loss", "on");
+	return hy_volume_start(volume, table, is_read_only(assembly));
+}
+
+static int explain_incomplete(const struct hy_assembly *assembly)
+{
+	enum hy_role role = assembly->awaited[HY_ROLE_CACHE] ? HY_ROLE_CACHE : HY_ROLE_NVRAM;
+
+	if (!assembly->has_origin)
+		return hy_assembly_check_origin(assembly, false);
+	return hy_fail(HY_EMISSING, "the %s of '%s' %s", hy_role_noun(role), assembly->entry->name,
+		       assembly->causes[role]);
+}
+
+static int add_to_list(struct hy_volume *volume)
+{
+	struct hy_tab_entry owner;
+	struct hy_device origin = hy_device_named(volume->table.origin);
+	const char *role;
+
+	if (!hy_probe(&origin, &owner, &role) && strcmp(owner.uuid, volume->entry.uuid))
+		return hy_fail(EEXIST, "%s lists %s for '%s' already", hy_tab_path(), origin.path,
+			       owner.name);
+	hy_hook_add_device(&origin);
+	volume->listed = true;
+	return hy_volume_save(volume);
+}
+
+static int activate(struct hy_volume *volume, const void *context)
+{
+	const struct hy_request *request = context;
+	struct hy_assembly assembly;
+	int r;
+
+	if (volume->active)
+		return request->add ? add_to_list(volume) : 0;
+
+	r = hy_assemble(&assembly, &volume->entry, request->origin);
+	if (!r && request->complete && !hy_assembly_is_complete(&assembly))
+		r = explain_incomplete(&assembly);
+	r = r ?: hy_start(volume, &assembly, request);
+	if (r)
+		return r;
+
+	hy_say("Activated /dev/mapper/%s.", volume->name);
+	if (assembly.origin.bytes >> HY_SECTOR_SHIFT > volume->table.sectors)
+		hy_warn("%s has grown: 'hybridctl resize %s' uses the space", assembly.origin.path,
+			volume->name);
+	if (request->add)
+		return add_to_list(volume);
+	if (!volume->listed)
+		hy_warn("%s does not list '%s', so it will not start at boot: --add lists it",
+			hy_tab_path(), volume->name);
+
+	/* Early in a boot, /etc is read-only; the ids in it are only for when members are absent. */
+	r = hy_volume_save(volume);
+	if (r && r != -EROFS)
+		hy_warn("%s", hy_error());
+	return 0;
+}
+
+/* -EAGAIN if a device is missing and there is time left to wait for it. */
+static int try_activate(const char *name, struct hy_request request, double deadline)
+{
+	enum hy_reach reach = request.listed ? HY_REACH_LISTED : HY_REACH_LABELLED;
+	bool patient = hy_now() < deadline;
+	int r;
+
+	request.complete |= patient;
+	r = hy_volume_change(name, reach, activate, &request);
+	return patient && (r == -HY_EMISSING || (r == -ENODEV && !request.listed)) ? -EAGAIN : r;
+}
+
+int hy_activate(const char *name, const struct hy_request *request)
+{
+	double deadline = hy_now() + request->timeout;
+	int r;
+
+	do
+		r = try_activate(name, *request, deadline);
+	while (r == -EAGAIN && !(r = hy_pause(RETRY_MS)));
+	return r;
+}
+
+int hy_activate_all(const struct hy_request *given)
+{
+	double deadline = hy_now() + given->timeout;
+	struct hy_request request = *given;
+	bool done[HY_TAB_MAX_ENTRIES] = {};
+	unsigned int failures = 0, i;
+	bool waiting = true;
+	struct hy_tab tab;
+	int r = hy_tab_load(&tab), first = 0;
+
+	request.listed = true;
+	while (!r && waiting) {
+		waiting = false;
+		for (i = 0; i < tab.nr_lines; i++) {
+			const struct hy_tab_entry *entry = &tab.lines[i].entry;
+			int outcome;
+
+			if (done[i] || hy_setting_is(&entry->settings, HY_SET_AUTO, "off"))
+				continue;
+			outcome = hy_tab_check_line(&tab.lines[i]) ?:
+				  try_activate(entry->name, request, deadline);
+			done[i] = outcome != -EAGAIN;
+			waiting |= !done[i];
+			if (done[i] && outcome) {
+				hy_warn("%s", hy_error());
+				first = first ?: outcome;
+				failures++;
+			}
+		}
+		if (waiting)
+			r = hy_pause(RETRY_MS);
+	}
+	if (!r && first)
+		r = hy_fail(-first, "%u of the %u volumes in %s did not start", failures,
+			    tab.nr_lines, hy_tab_path());
+	hy_tab_free(&tab);
+	return r;
+}
+
+int hy_deactivate(const char *name)
+{
+	int held = hy_lock_volume(name), r;
+	struct hy_volume volume;
+
+	if (held < 0)
+		return held;
+	r = hy_volume_open(name, HY_REACH_LISTED, &volume);
+	if (!r && volume.active) {
+		hy_volume_learn_ids(&volume);
+		r = hy_volume_stop(&volume);
+		if (!r)
+			hy_say("Deactivated '%s'.", name);
+	}
+	close(held);
+	return r;
+}
+
+static const char *role_in(const struct hy_tab_entry *entry, const struct hy_device *device,
+			   const struct hy_member *member)
+{
+	dev_t parent = hy_device_parent(device->dev);
+	struct hy_device disk;
+
+	if (member)
+		return strcmp(member->uuid, entry->uuid) ? NULL : hy_role_keys[member->super.role];
+	if (hy_identity_matches(device, entry->origin))
+		return "origin";
+
+	/* The partitions of an origin are as stale as it is. */
+	if (parent && !hy_device_from_number(parent, &disk) &&
+	    hy_identity_matches(&disk, entry->origin))
+		return "origin";
+	return NULL;
+}
+
+/* A bad line counts too: a slip in its options must not expose the bare origin. */
+static bool find_role(const struct hy_tab *tab, const struct hy_device *device,
+		      const struct hy_member *member, struct hy_tab_entry *entry, const char **role)
+{
+	unsigned int i;
+
+	for (i = 0; i < tab->nr_lines; i++) {
+		*entry = tab->lines[i].entry;
+		*role = role_in(entry, device, member);
+		if (*role)
+			return true;
+	}
+	return false;
+}
+
+int hy_probe(const struct hy_device *device, struct hy_tab_entry *entry, const char **role)
+{
+	struct hy_member member;
+	struct hy_tab tab;
+	int r = hy_tab_load(&tab);
+
+	/* Origins first: they are known without a read that would wake them. */
+	if (!r && !find_role(&tab, device, NULL, entry, role) &&
+	    (!tab.nr_lines || hy_member_read(device, &member) || member.check != HY_SUPER_VALID ||
+	     !find_role(&tab, device, &member, entry, role)))
+		r = hy_fail(ENODEV, "%s belongs to no volume in %s", device->path, hy_tab_path());
+	hy_tab_free(&tab);
+	return r;
+}

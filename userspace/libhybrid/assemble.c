@@ -1,0 +1,297 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdio.h>
+
+#include "assemble.h"
+#include "error.h"
+#include "host.h"
+#include "identity.h"
+#include "signature.h"
+
+/*
+ * A path of a multipath device and a leg of a mirror show the superblock of what is
+ * built on them, also before that is assembled.  They are not the member.
+ */
+static bool read_candidate(const struct hy_device *device, struct hy_member *member)
+{
+	char usage[16];
+
+	if (hy_device_holder(device->dev) || hy_member_read(device, member) ||
+	    member->check == HY_SUPER_ABSENT)
+		return false;
+	return !hy_signature_value(device, "USAGE", usage, sizeof(usage)) || strcmp(usage, "raid");
+}
+
+/* The label may still say whose it is. */
+static int note_unusable(struct hy_assembly *assembly, const struct hy_member *member)
+{
+	struct hy_tab_entry label;
+	enum hy_role role;
+
+	if (!hy_label_read(&member->device, &label, NULL) ||
+	    strcmp(label.uuid, assembly->entry->uuid))
+		return 0;
+	if (member->check != HY_SUPER_DAMAGED)
+		return hy_member_check(member);
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		snprintf(assembly->causes[role], sizeof(assembly->causes[role]),
+			 "has no intact superblock (%s)", member->device.path);
+	return 0;
+}
+
+static int scan_device(const struct hy_device *device, void *context)
+{
+	struct hy_assembly *assembly = context;
+	struct hy_member member;
+
+	if (!read_candidate(device, &member))
+		return 0;
+	if (member.check != HY_SUPER_VALID)
+		return note_unusable(assembly, &member);
+	if (strcmp(member.uuid, assembly->entry->uuid))
+		return 0;
+
+	if (assembly->nr_found == HY_MAX_FOUND)
+		return hy_fail(ENOTUNIQ, "over %u devices claim to be members of '%s': disconnect the copies",
+			       HY_MAX_FOUND, assembly->entry->name);
+	assembly->found[assembly->nr_found++] = member;
+	return 0;
+}
+
+int hy_assembly_scan(struct hy_assembly *assembly, const struct hy_tab_entry *entry)
+{
+	*assembly = (struct hy_assembly) { .entry = entry };
+	return hy_device_each(scan_device, assembly);
+}
+
+/* What @witness holds against @member.  One that @member knows to be stale is no witness. */
+static enum hy_standing accusation(const struct hy_member *member, const struct hy_member *witness)
+{
+	if (member->super.role == witness->super.role ||
+	    hy_super_standing(&witness->super, &member->super) == HY_STANDING_STALE)
+		return HY_STANDING_CURRENT;
+	return hy_super_standing(&member->super, &witness->super);
+}
+
+static int trust(struct hy_assembly *assembly, struct hy_member *member)
+{
+	struct hy_member **place = &assembly->members[member->super.role];
+
+	if (*place)
+		return hy_fail(ENOTUNIQ,
+			       "both %s and %s claim to be the %s of '%s': compare them with 'hybridctl dump', and disconnect the older",
+			       (*place)->device.path, member->device.path,
+			       hy_role_noun(member->super.role), assembly->entry->name);
+	*place = member;
+	return 0;
+}
+
+static void distrust(struct hy_assembly *assembly, const struct hy_member *member, const char *why)
+{
+	snprintf(assembly->causes[member->super.role], sizeof(assembly->causes[0]), "%s (%s)", why,
+		 member->device.path);
+}
+
+static int choose_members(struct hy_assembly *assembly)
+{
+	struct hy_member *found = assembly->found, *accused = NULL;
+	bool dropped[HY_MAX_FOUND];
+	unsigned int i, j;
+	int r = 0;
+
+	for (i = 0; i < assembly->nr_found; i++) {
+		r = hy_dropped_find(found[i].uuid, found[i].super.id);
+		if (r < 0)
+			return r;
+		dropped[i] = r || hy_member_has_left(&found[i]);
+	}
+
+	for (i = 0, r = 0; i < assembly->nr_found && !r; i++) {
+		enum hy_standing standing = dropped[i] ? HY_STANDING_LEFT_OUT : HY_STANDING_CURRENT;
+
+		for (j = 0; j < assembly->nr_found && !standing; j++)
+			if (!dropped[j])
+				standing = accusation(&found[i], &found[j]);
+
+		if (standing == HY_STANDING_CURRENT)
+			r = trust(assembly, &found[i]);
+		else
+			distrust(assembly, &found[i],
+				 standing == HY_STANDING_STALE ? "is stale" : "was dropped earlier");
+		if (standing && !dropped[i])
+			accused = &found[i];
+	}
+
+	assembly->witness = assembly->members[HY_ROLE_CACHE] ?: assembly->members[HY_ROLE_NVRAM];
+	if (!r && accused && !assembly->witness)
+		return hy_fail(ENOTUNIQ,
+			       "%s and another member of '%s' have each run without the other: compare them with 'hybridctl dump', and disconnect the older",
+			       accused->device.path, assembly->entry->name);
+	return r;
+}
+
+static const struct hy_member *find_id(const struct hy_assembly *assembly, u64 id)
+{
+	unsigned int i;
+
+	for (i = 0; i < assembly->nr_found; i++)
+		if (assembly->found[i].super.id == id)
+			return &assembly->found[i];
+	return NULL;
+}
+
+static int judge_absentee(struct hy_assembly *assembly, enum hy_role role)
+{
+	const struct hy_super *witness = assembly->witness ? &assembly->witness->super : NULL;
+	const struct hy_tab_entry *entry = assembly->entry;
+	u64 named = witness ? witness->member_ids[role] : 0;
+	u64 id = named ?: entry->member_ids[role];
+	const struct hy_member *seen = find_id(assembly, id);
+	int dropped = id ? hy_dropped_find(entry->uuid, id) : 1;
+
+	if (dropped < 0)
+		return dropped;
+	if ((witness && !named) || (seen && hy_member_has_left(seen)))
+		dropped = true;
+
+	assembly->absent_ids[role] = id;
+	assembly->awaited[role] = !dropped && !seen;
+	if (witness)
+		assembly->holds_only_copies[role] = witness->flags & hy_dirty_flags(role);
+	else
+		assembly->holds_only_copies[role] =
+			!dropped && (role == HY_ROLE_NVRAM || hy_tab_is_writeback(entry));
+
+	if (!*assembly->causes[role])
+		snprintf(assembly->causes[role], sizeof(assembly->causes[role]), "%s",
+			 dropped ? "was dropped earlier" : "is missing or blank");
+	return 0;
+}
+
+int hy_assembly_judge(struct hy_assembly *assembly)
+{
+	int r = choose_members(assembly);
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (!assembly->members[role])
+			r = judge_absentee(assembly, role);
+	return r;
+}
+
+int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry, const char *origin)
+{
+	int r = hy_assembly_scan(assembly, entry) ?: hy_assembly_judge(assembly);
+
+	if (r)
+		return r;
+	r = origin ? hy_device_resolve(origin, &assembly->origin) :
+		     hy_identity_find(entry->origin, &assembly->origin);
+	assembly->has_origin = !r;
+	if (r == -ENOTUNIQ && !origin)
+		return hy_fail(ENOTUNIQ, "%s, with --origin", hy_error());
+	return r == -ENODEV && !origin ? 0 : r;
+}
+
+bool hy_assembly_is_complete(const struct hy_assembly *assembly)
+{
+	return assembly->has_origin && !assembly->awaited[HY_ROLE_CACHE] &&
+	       !assembly->awaited[HY_ROLE_NVRAM];
+}
+
+bool hy_assembly_is_dirty(const struct hy_assembly *assembly)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (assembly->members[role] && hy_member_is_dirty(assembly->members[role]))
+			return true;
+	return false;
+}
+
+/* Fails for a device that the members' fingerprint fits, when the origin's does not. */
+static int find_twin(const struct hy_device *device, void *context)
+{
+	const struct hy_assembly *assembly = context;
+
+	if (device->bytes != assembly->origin.bytes ||
+	    hy_member_origin_changed(assembly->witness, device))
+		return 0;
+	return hy_fail(EMEDIUMTYPE,
+		       "'%s' knows its origin only by the path %s, and %s looks like it instead: name the right one with --origin DEV --force",
+		       assembly->entry->name, assembly->origin.path, device->path);
+}
+
+int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved)
+{
+	const struct hy_tab_entry *entry = assembly->entry;
+	const struct hy_device *origin = &assembly->origin;
+	const struct hy_member *witness = assembly->witness;
+	const char *identity = witness ? witness->super.origin_id : entry->origin;
+
+	if (!assembly->has_origin)
+		return hy_fail(HY_EMISSING,
+			       "the origin of '%s', %s, is missing: connect it, or name its new place with --origin DEV --force",
+			       entry->name, entry->origin);
+	if (!moved && origin->dev && *identity && !hy_identity_matches(origin, identity))
+		return hy_fail(EMEDIUMTYPE,
+			       "%s is not the origin of '%s', which is %s. If it is that very disk in a new place, say so with --origin DEV --force",
+			       origin->path, entry->name, identity);
+	if (!witness)
+		return 0;
+
+	if (origin->bytes >> HY_SECTOR_SHIFT < witness->super.volume_sectors)
+		return hy_fail(EMEDIUMTYPE,
+			       "%s has %llu sectors, and '%s' had %llu: is it the right origin? If it has shrunk, grow it back",
+			       origin->path, origin->bytes >> HY_SECTOR_SHIFT, entry->name,
+			       witness->super.volume_sectors);
+	if (!moved && origin->dev && hy_identity_is_path(identity) &&
+	    witness->super.flags & HY_VOLUME_FINGERPRINT &&
+	    hy_member_origin_changed(witness, origin) > 0)
+		return hy_device_each(find_twin, (void *)assembly);
+	return 0;
+}
+
+struct label_search {
+	const char *name;
+	bool dropped_too, found;
+	struct hy_tab_entry *entry;
+	u64 written;
+};
+
+static int try_label(const struct hy_device *device, void *context)
+{
+	struct label_search *search = context;
+	struct hy_tab_entry label;
+	struct hy_member member;
+	u64 written;
+
+	if (!read_candidate(device, &member) || !hy_label_read(device, &label, &written) ||
+	    strcmp(label.name, search->name))
+		return 0;
+	if (member.check == HY_SUPER_VALID && !search->dropped_too &&
+	    (hy_member_has_left(&member) || hy_dropped_find(member.uuid, member.super.id)))
+		return 0;
+
+	if (search->found && strcmp(label.uuid, search->entry->uuid))
+		return hy_fail(ENOTUNIQ,
+			       "two volumes are named '%s': copy the right one's line from 'hybridctl dump DEV' to %s",
+			       search->name, hy_tab_path());
+	if (!search->found || written > search->written) {
+		*search->entry = label;
+		search->written = written;
+	}
+	search->found = true;
+	return 0;
+}
+
+int hy_find_by_label(const char *name, bool dropped_too, struct hy_tab_entry *entry)
+{
+	struct label_search search = { .name = name, .dropped_too = dropped_too, .entry = entry };
+	int r = hy_device_each(try_label, &search);
+
+	if (!r && !search.found)
+		return hy_fail(ENODEV, "there is no volume '%s' in %s or on any device: see 'hybridctl list'",
+			       name, hy_tab_path());
+	return r;
+}

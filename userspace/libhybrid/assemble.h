@@ -1,0 +1,54 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Finding a volume's devices, and deciding which to trust.  Nothing here writes.
+ *
+ * The superblocks are the authority, as they are for the module, which checks again.
+ * The host adds what they cannot know: that a member was dropped when no other was
+ * there to record it, and that a member exists when none is there to name it.
+ */
+#ifndef HY_ASSEMBLE_H
+#define HY_ASSEMBLE_H
+
+#include "member.h"
+
+#define HY_MAX_FOUND 8
+
+/* Points into itself, so it is not to be copied. */
+struct hy_assembly {
+	const struct hy_tab_entry *entry;
+	struct hy_device origin;
+	bool has_origin;
+
+	/* Every unused device with the volume's UUID. */
+	struct hy_member found[HY_MAX_FOUND];
+	unsigned int nr_found;
+
+	struct hy_member *members[HY_NR_ROLES];	/* those to trust */
+	struct hy_member *witness;		/* one of them, or NULL */
+
+	/* For a role with no member to trust. */
+	u64 absent_ids[HY_NR_ROLES];		/* of the member that it had, or 0 */
+	bool awaited[HY_NR_ROLES];		/* that member may yet appear */
+	bool holds_only_copies[HY_NR_ROLES];	/* or may, for all that is known */
+	char causes[HY_NR_ROLES][256];		/* why it is absent, as a predicate */
+};
+
+/* Fills in ->found. */
+int hy_assembly_scan(struct hy_assembly *assembly, const struct hy_tab_entry *entry);
+
+/* Decides the members, and all that follows them, from ->found. */
+int hy_assembly_judge(struct hy_assembly *assembly);
+
+/* Both, and the origin: the device @origin if that is not NULL.  Absence is no error. */
+int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry, const char *origin);
+
+bool hy_assembly_is_complete(const struct hy_assembly *assembly);
+bool hy_assembly_is_dirty(const struct hy_assembly *assembly);
+
+/* Is the origin there, large enough and, unless @moved, the device that the members name? */
+int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved);
+
+/* Finds a volume that hybridtab does not list.  @dropped_too lets a dropped member speak. */
+int hy_find_by_label(const char *name, bool dropped_too, struct hy_tab_entry *entry);
+
+#endif

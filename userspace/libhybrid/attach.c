@@ -1,0 +1,261 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Adding a member to a running volume, and taking one away.
+ */
+#include <sys/random.h>
+
+#include "dialog.h"
+#include "host.h"
+#include "loss.h"
+#include "plan.h"
+
+static bool is_working(const struct hy_volume *volume, enum hy_role role)
+{
+	return hy_volume_member_is(volume, role, "active") ||
+	       hy_volume_member_is(volume, role, "leaving");
+}
+
+static int plan_attach(const struct hy_volume *volume, const struct hy_tab_entry *entry,
+		       const struct hy_request *request, struct hy_plan *plan)
+{
+	enum hy_role role;
+
+	plan->origin = hy_device_named(volume->table.origin);
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		struct hy_device device = hy_device_named(volume->table.members[role]);
+		struct hy_member member;
+		int r;
+
+		if (!is_working(volume, role))
+			continue;
+		if (request->members[role])
+			return hy_fail(EEXIST, "the %s of '%s' is %s: run 'hybridctl detach %s --%s' first",
+				       hy_role_noun(role), volume->name, device.path, volume->name,
+				       hy_role_keys[role]);
+		r = hy_member_read(&device, &member);
+		if (r)
+			return r;
+		plan->members[role] = device;
+		plan->supers[role] = member.super;
+	}
+	return hy_plan_make(plan, entry, request);
+}
+
+/* Frees the places of the new members, which may be the very devices that failed. */
+static int let_go(struct hy_volume *volume, const struct hy_request *request)
+{
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		u64 id = volume->entry.member_ids[role];
+
+		if (!request->members[role] || is_working(volume, role))
+			continue;
+		if (volume->table.members[role])
+			r = hy_volume_reload(volume, volume->table, NULL);
+		else if (id)
+			r = hy_dropped_add(volume->entry.uuid, id);
+	}
+	return r;
+}
+
+/* The module has one buffer: a log on the cache must be empty before the NVRAM takes over. */
+static int vacate_log(struct hy_volume *volume, const struct hy_plan *plan)
+{
+	int r = plan->is_new[HY_ROLE_NVRAM] ? hy_release_tier(volume, "buffer") : 0;
+
+	return r > 0 ? hy_loss_of_leftovers(volume, false) : r;
+}
+
+/*
+ * The module chooses the members' ids.  Until they are known, made-up ones are listed,
+ * so that after a crash the volume does not start without members that hold its data.
+ */
+static int announce_members(struct hy_volume *volume, const struct hy_plan *plan)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		uint64_t *id = &volume->entry.member_ids[role];
+
+		if (plan->is_new[role] && getrandom(id, sizeof(*id), 0) != sizeof(*id))
+			return hy_fail(errno, "cannot get random bytes: %m");
+	}
+	return hy_volume_save(volume);
+}
+
+static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
+		const struct hy_plan *plan)
+{
+	struct hy_tab_entry before = volume->entry;
+	struct hy_table table = volume->table;
+	struct hy_saved_error saved;
+	enum hy_role role;
+	int r;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (plan->is_new[role])
+			table.members[role] = plan->members[role].dev;
+	hy_table_apply(&table, &entry->settings);
+
+	volume->entry = *entry;
+	r = hy_plan_wipe(plan) ?: announce_members(volume, plan) ?:
+	    hy_volume_reload(volume, table, "format");
+	if (!r) {
+		hy_volume_learn_ids(volume);
+		return hy_volume_save(volume);
+	}
+
+	saved = hy_save_error();
+	volume->entry = before;
+	/* A new member that is busy is in the live table after all, and stays listed. */
+	if (hy_plan_wipe(plan) != -EBUSY)
+		hy_volume_save(volume);
+	hy_restore_error(&saved);
+	return r;
+}
+
+static int attach(struct hy_volume *volume, const void *context)
+{
+	const struct hy_request *request = context;
+	struct hy_tab_entry entry = volume->entry;
+	struct hy_plan plan = {};
+	enum hy_role role;
+	int r;
+
+	if (!request->members[HY_ROLE_CACHE] && (*request->settings.value[HY_SET_LAYOUT] ||
+						 *request->settings.value[HY_SET_LINE_SIZE]))
+		return hy_fail(EINVAL, "--layout and --line-size go with --cache");
+	hy_setting_merge(&entry.settings, &request->settings);
+
+	r = hy_setting_check(&entry.settings) ?: hy_loss_of_failure(volume, false);
+	if (!r && !request->dry_run)
+		r = let_go(volume, request);
+	r = r ?: plan_attach(volume, &entry, request, &plan);
+	if (r || request->dry_run)
+		return r;
+
+	r = (volume->listed ? hy_tab_check_writable() : 0) ?: hy_plan_confirm(&plan) ?:
+	    vacate_log(volume, &plan) ?: join(volume, &entry, &plan);
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		if (plan.is_new[role] && !is_working(volume, role))
+			r = hy_fail(EIO, "%s failed while it was formatted: see 'dmesg'",
+				    plan.members[role].path);
+		else if (plan.is_new[role])
+			hy_say("%s is now the %s of '%s'.", plan.members[role].path,
+			       hy_role_noun(role), volume->name);
+	}
+	return r;
+}
+
+int hy_attach(const char *name, const struct hy_request *request)
+{
+	return hy_volume_change(name, HY_REACH_ACTIVE, attach, request);
+}
+
+/* Returns 1 if data cannot leave.  The first drain is the long part, and can be called off. */
+static int empty_member(struct hy_volume *volume, enum hy_role role)
+{
+	int r;
+
+	if (!is_working(volume, role))
+		return 0;
+	r = hy_drain_volume(volume);
+	if (r || role == HY_ROLE_CACHE)
+		return r ?: hy_release_tier(volume, "cache");
+
+	/* With no buffer the cache is write-through, so its last dirty lines go first. */
+	if (hy_status_is(volume->status, "mode", "writeback"))
+		r = hy_volume_send(volume, "set mode writethrough") ?: hy_drain_volume(volume);
+	r = r ?: hy_release_tier(volume, "buffer");
+	if (r && hy_tab_is_writeback(&volume->entry) && hy_volume_member_is(volume, role, "active")) {
+		struct hy_saved_error saved = hy_save_error();
+
+		hy_volume_send(volume, "set mode writeback");
+		hy_restore_error(&saved);
+	}
+	return r;
+}
+
+/* Takes the members out of the table.  The entry names them until they are erased. */
+static int unload(struct hy_volume *volume, const struct hy_request *request)
+{
+	int r = hy_loss_of_failure(volume, request->force);
+	struct hy_table table;
+	enum hy_role role;
+
+	if (r > 0)
+		r = hy_volume_reload(volume, volume->table, "accept_loss");
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		if (!request->roles[role] || !volume->table.members[role])
+			continue;
+		r = empty_member(volume, role);
+		if (r > 0)
+			r = hy_loss_of_failure(volume, request->force) ?:
+			    hy_loss_of_leftovers(volume, request->force);
+		if (r < 0)
+			break;
+		table = volume->table;
+		table.members[role] = 0;
+		r = hy_volume_reload(volume, table, r ? "accept_loss" : NULL);
+	}
+	return r;
+}
+
+static int forget_members(struct hy_volume *volume, const struct hy_request *request)
+{
+	struct hy_tab_entry *entry = &volume->entry;
+	struct hy_assembly assembly;
+	enum hy_role role;
+	int r = hy_assembly_scan(&assembly, entry);
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		assembly.absent_ids[role] = entry->member_ids[role];
+	r = r ?: hy_retire(&assembly, request->roles, request->erase);
+	if (r)
+		return r;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (request->roles[role])
+			entry->member_ids[role] = 0;
+	if (!entry->member_ids[HY_ROLE_NVRAM] &&
+	    hy_status_is(volume->status, "mode", "writethrough"))
+		*entry->settings.value[HY_SET_MODE] = '\0';
+
+	/* The second table differs only in that it is no longer degraded. */
+	r = hy_volume_save(volume) ?: hy_volume_reload(volume, volume->table, NULL);
+	if (!r)
+		hy_forget_erased(&assembly);
+	return r;
+}
+
+static int detach(struct hy_volume *volume, const void *context)
+{
+	const struct hy_request *request = context;
+	int r = volume->listed ? hy_tab_check_writable() : 0;
+	bool was_active = volume->active;
+	struct hy_assembly assembly;
+	struct hy_saved_error saved;
+	enum hy_role role;
+
+	if (!r && !was_active)
+		r = hy_assemble(&assembly, &volume->entry, NULL) ?: hy_start(volume, &assembly, request);
+	r = r ?: unload(volume, request) ?: forget_members(volume, request);
+
+	saved = hy_save_error();
+	if (!was_active && volume->active && hy_volume_stop(volume))
+		hy_warn("%s", hy_error());
+	hy_restore_error(&saved);
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (request->roles[role])
+			hy_say("'%s' has no %s now.", volume->name, hy_role_noun(role));
+	return r;
+}
+
+int hy_detach(const char *name, const struct hy_request *request)
+{
+	return hy_volume_change(name, HY_REACH_LABELLED, detach, request);
+}

@@ -1,0 +1,133 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdio.h>
+#include <unistd.h>
+#include <uuid/uuid.h>
+
+#include "dialog.h"
+#include "hook.h"
+#include "host.h"
+#include "identity.h"
+#include "plan.h"
+
+static int check_name_is_free(const char *name)
+{
+	struct hy_dm_device device;
+	struct hy_tab tab;
+	int r = hy_tab_load(&tab);
+
+	if (!r && hy_tab_find(&tab, name, NULL))
+		r = hy_fail(EEXIST, "%s already lists '%s': choose another name, or run 'hybridctl remove %s'",
+			    hy_tab_path(), name, name);
+	hy_tab_free(&tab);
+	if (r)
+		return r;
+
+	r = hy_dm_table(name, 0, &device);
+	if (!r)
+		return hy_fail(EEXIST, "/dev/mapper/%s exists: choose another name", name);
+	return r == -ENODEV ? 0 : r;
+}
+
+static int check_origin(const struct hy_device *origin)
+{
+	struct hy_member member;
+	int r = hy_member_read(origin, &member);
+
+	if (!r && member.check != HY_SUPER_ABSENT)
+		return hy_fail(EMEDIUMTYPE,
+			       "%s is a cache or NVRAM device of dm-hybrid, so it cannot be an origin: see 'hybridctl dump'",
+			       origin->path);
+	if (origin->bytes >> HY_BLOCK_SHIFT > HY_MAX_ORIGIN_BLOCKS)
+		return hy_fail(E2BIG, "%s is past the limit of %s for an origin", origin->path,
+			       HY_SIZE(HY_MAX_ORIGIN_BLOCKS << HY_BLOCK_SHIFT));
+	return r;
+}
+
+static int start_new(struct hy_volume *volume, const struct hy_plan *plan)
+{
+	struct hy_table table = {
+		.sectors = plan->origin.bytes >> HY_SECTOR_SHIFT,
+		.origin = plan->origin.dev,
+		.members = { plan->members[HY_ROLE_CACHE].dev, plan->members[HY_ROLE_NVRAM].dev },
+	};
+
+	hy_table_set(&table, "origin_id", volume->entry.origin);
+	hy_table_set(&table, "format", "on");
+	return hy_volume_start(volume, table, false);
+}
+
+static int check_formatted(const struct hy_volume *volume)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (volume->table.members[role] &&
+		    (!volume->entry.member_ids[role] || !hy_volume_member_is(volume, role, "active")))
+			return hy_fail(EIO, "%s failed while it was formatted: see 'dmesg'",
+				       hy_device_named(volume->table.members[role]).path);
+	return 0;
+}
+
+static int build(struct hy_volume *volume, const struct hy_plan *plan)
+{
+	struct hy_saved_error saved;
+	int r = hy_plan_wipe(plan) ?: start_new(volume, plan) ?: check_formatted(volume) ?:
+		hy_volume_save(volume);
+
+	if (!r)
+		return 0;
+	saved = hy_save_error();
+	if (volume->active)
+		hy_dm_remove(volume->name);
+	hy_plan_wipe(plan);
+	hy_restore_error(&saved);
+	return r;
+}
+
+static int create(struct hy_volume *volume, const struct hy_request *request)
+{
+	struct hy_tab_entry *entry = &volume->entry;
+	struct hy_plan plan = {};
+	int r = check_name_is_free(volume->name) ?:
+		hy_plan_claim(request->origin, entry, &plan.origin) ?: check_origin(&plan.origin) ?:
+		hy_identity_choose(&plan.origin, entry->origin) ?:
+		hy_plan_make(&plan, entry, request);
+
+	if (r)
+		return r;
+	if (hy_identity_is_path(entry->origin))
+		hy_warn("%s has no WWID, serial number or UUID, so it must keep that path",
+			entry->origin);
+	if (request->dry_run)
+		return 0;
+
+	r = hy_dm_require_target() ?: hy_tab_check_writable() ?: hy_plan_confirm(&plan) ?:
+	    build(volume, &plan);
+	if (r)
+		return r;
+	hy_hook_add_device(&plan.origin);
+	hy_say("Created /dev/mapper/%s. Use it in place of %s from now on.", volume->name,
+	       plan.origin.path);
+	return 0;
+}
+
+int hy_create(const char *name, const struct hy_request *request)
+{
+	struct hy_volume volume = { .entry.settings = request->settings, .listed = true };
+	int held, r = hy_setting_check(&request->settings);
+	uuid_t uuid;
+
+	if (r)
+		return r;
+	held = hy_lock_volume(name);
+	if (held < 0)
+		return held;
+
+	snprintf(volume.name, sizeof(volume.name), "%s", name);
+	snprintf(volume.entry.name, sizeof(volume.entry.name), "%s", name);
+	uuid_generate_random(uuid);
+	uuid_unparse_lower(uuid, volume.entry.uuid);
+	r = create(&volume, request);
+	close(held);
+	return r;
+}

@@ -1,0 +1,292 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <ctype.h>
+#include <dirent.h>
+#include <fcntl.h>
+#include <linux/fs.h>
+#include <mntent.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#include "device.h"
+#include "error.h"
+
+#define SYS_DEVICES "/sys/dev/block"
+
+static void sysfs_path(char path[PATH_MAX], dev_t dev, const char *name)
+{
+	snprintf(path, PATH_MAX, SYS_DEVICES "/%u:%u/%s", major(dev), minor(dev), name);
+}
+
+bool hy_device_attribute(dev_t dev, const char *name, char *value, size_t size)
+{
+	ssize_t length = 0, skip = 0;
+	char path[PATH_MAX];
+	int fd;
+
+	sysfs_path(path, dev, name);
+	fd = open(path, O_RDONLY | O_CLOEXEC);
+	if (fd >= 0) {
+		length = read(fd, value, size - 1);
+		close(fd);
+	}
+	/* A SCSI page has a header of four bytes before its text. */
+	if (strstr(name, "vpd_pg"))
+		skip = 4;
+	while (skip < length && isspace((unsigned char)value[skip]))
+		skip++;
+	length = length > skip ? strnlen(value + skip, length - skip) : 0;
+	memmove(value, value + skip, length);
+	while (length && isspace((unsigned char)value[length - 1]))
+		length--;
+	value[length] = '\0';
+	return length;
+}
+
+u64 hy_device_number(dev_t dev, const char *name)
+{
+	char value[32];
+
+	hy_device_attribute(dev, name, value, sizeof(value));
+	return strtoull(value, NULL, 10);
+}
+
+static dev_t parse_dev(const char *text)
+{
+	unsigned int major, minor;
+
+	return sscanf(text, "%u:%u", &major, &minor) == 2 ? makedev(major, minor) : 0;
+}
+
+static dev_t related_dev(dev_t dev, const char *name)
+{
+	char value[32];
+
+	hy_device_attribute(dev, name, value, sizeof(value));
+	return parse_dev(value);
+}
+
+dev_t hy_device_parent(dev_t dev)
+{
+	return hy_device_number(dev, "partition") ? related_dev(dev, "../dev") : 0;
+}
+
+dev_t hy_device_holder(dev_t dev)
+{
+	char path[PATH_MAX];
+	struct dirent *entry;
+	dev_t holder = 0;
+	DIR *holders;
+
+	sysfs_path(path, dev, "holders");
+	holders = opendir(path);
+	if (!holders)
+		return 0;
+	while (!holder && (entry = readdir(holders))) {
+		snprintf(path, sizeof(path), "holders/%s/dev", entry->d_name);
+		if (entry->d_name[0] != '.')
+			holder = related_dev(dev, path);
+	}
+	closedir(holders);
+	return holder;
+}
+
+static bool is_node_of(const char *path, dev_t dev)
+{
+	struct stat info;
+
+	return !stat(path, &info) && S_ISBLK(info.st_mode) && info.st_rdev == dev;
+}
+
+static bool find_node(dev_t dev, char path[PATH_MAX])
+{
+	char text[512], *name;
+
+	hy_device_attribute(dev, "dm/name", text, sizeof(text));
+	snprintf(path, PATH_MAX, "/dev/mapper/%s", text);
+	if (is_node_of(path, dev))
+		return true;
+
+	hy_device_attribute(dev, "uevent", text, sizeof(text));
+	name = strstr(text, "DEVNAME=");
+	if (!name)
+		return false;
+	name += strlen("DEVNAME=");
+	snprintf(path, PATH_MAX, "/dev/%.*s", (int)strcspn(name, "\n"), name);
+	return is_node_of(path, dev);
+}
+
+static void describe(dev_t dev, struct hy_device *device)
+{
+	device->dev = dev;
+	device->bytes = hy_device_number(dev, "size") << HY_SECTOR_SHIFT;
+	device->sector_size = hy_device_number(hy_device_parent(dev) ?: dev,
+					       "queue/logical_block_size");
+	device->read_only = hy_device_number(dev, "ro");
+}
+
+int hy_device_from_number(dev_t dev, struct hy_device *device)
+{
+	describe(dev, device);
+	if (find_node(dev, device->path))
+		return 0;
+	snprintf(device->path, sizeof(device->path), "%u:%u", major(dev), minor(dev));
+	return hy_fail(ENODEV, "device %s has gone, or has no node in /dev", device->path);
+}
+
+struct hy_device hy_device_named(dev_t dev)
+{
+	struct hy_saved_error saved = hy_save_error();
+	struct hy_device device;
+
+	hy_device_from_number(dev, &device);
+	hy_restore_error(&saved);
+	return device;
+}
+
+int hy_device_from_path(const char *path, struct hy_device *device)
+{
+	struct stat info;
+
+	if (stat(path, &info))
+		return hy_fail(errno, "%s: %m", path);
+	if (!S_ISBLK(info.st_mode) && !S_ISREG(info.st_mode))
+		return hy_fail(ENOTBLK, "%s is not a block device", path);
+
+	*device = (struct hy_device) { .bytes = info.st_size, .sector_size = 512 };
+	snprintf(device->path, sizeof(device->path), "%s", path);
+	if (S_ISBLK(info.st_mode))
+		describe(info.st_rdev, device);
+	return 0;
+}
+
+/* A read of a suspended device hangs, and opening a drive may move its tray. */
+static bool is_readable(const struct hy_device *device)
+{
+	return device->bytes && !hy_device_number(device->dev, "dm/suspended") &&
+	       strncmp(device->path, "/dev/sr", 7) && strncmp(device->path, "/dev/fd", 7);
+}
+
+int hy_device_each(int (*visit)(const struct hy_device *device, void *context), void *context)
+{
+	struct dirent **entries;
+	int count = scandir(SYS_DEVICES, &entries, NULL, versionsort);
+	int i, r = 0;
+
+	if (count < 0)
+		return hy_fail(errno, "cannot list %s: %m. Is sysfs mounted?", SYS_DEVICES);
+	for (i = 0; i < count; i++) {
+		dev_t dev = parse_dev(entries[i]->d_name);
+		struct hy_device device;
+
+		if (!r && dev && !hy_device_from_number(dev, &device) && is_readable(&device))
+			r = visit(&device, context);
+		free(entries[i]);
+	}
+	free(entries);
+	return r;
+}
+
+static bool is_on(const char *path, dev_t dev)
+{
+	struct stat info;
+
+	return path[0] == '/' && !stat(path, &info) && S_ISBLK(info.st_mode) &&
+	       (info.st_rdev == dev || hy_device_parent(info.st_rdev) == dev);
+}
+
+static int explain_busy(const struct hy_device *device)
+{
+	dev_t holder = hy_device_holder(device->dev);
+	FILE *mounts = setmntent("/proc/self/mounts", "re");
+	struct mntent *mount;
+	int r = 0;
+
+	while (mounts && !r && (mount = getmntent(mounts)))
+		if (is_on(mount->mnt_fsname, device->dev))
+			r = hy_fail(EBUSY, "%s is mounted on %s: unmount it first",
+				    mount->mnt_fsname, mount->mnt_dir);
+	if (mounts)
+		endmntent(mounts);
+	if (r)
+		return r;
+	if (holder)
+		return hy_fail(EBUSY, "%s is in use by %s: stop that first", device->path,
+			       hy_device_named(holder).path);
+	return hy_fail(EBUSY, "%s is in use: see 'lsblk', 'swapon --show' and 'fuser -v'",
+		       device->path);
+}
+
+int hy_device_open(const struct hy_device *device, int flags)
+{
+	int fd;
+
+	if (!device->dev)
+		flags &= ~(O_EXCL | O_DIRECT);
+	fd = open(device->path, flags | O_CLOEXEC);
+	if (fd < 0 && errno == EBUSY)
+		return explain_busy(device);
+	if (fd < 0)
+		return hy_fail(errno, "cannot open %s: %m", device->path);
+
+	/* The module writes below the page cache, which may remember what was there before. */
+	if (device->dev && !(flags & O_DIRECT))
+		posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+	return fd;
+}
+
+int hy_device_check_unused(const struct hy_device *device)
+{
+	int fd = hy_device_open(device, O_RDONLY | O_EXCL);
+
+	return fd < 0 ? fd : close(fd);
+}
+
+static int check_transfer(const struct hy_device *device, const char *verb, u64 offset,
+			  ssize_t done, size_t bytes)
+{
+	if (done == (ssize_t)bytes)
+		return 0;
+	return hy_fail(EIO, "cannot %s sector %llu of %s: %s", verb, offset >> HY_SECTOR_SHIFT,
+		       device->path, done < 0 ? strerror(errno) : "it ends or fails there");
+}
+
+int hy_device_read(const struct hy_device *device, int fd, u64 offset, void *data, size_t bytes)
+{
+	return check_transfer(device, "read", offset, pread(fd, data, bytes, offset), bytes);
+}
+
+int hy_device_write(const struct hy_device *device, int fd, u64 offset, const void *data,
+		    size_t bytes)
+{
+	return check_transfer(device, "write", offset, pwrite(fd, data, bytes, offset), bytes);
+}
+
+int hy_device_zero(const struct hy_device *device, int fd, u64 offset, u64 bytes)
+{
+	static const u8 zeroes[HY_BLOCK_SIZE];
+	u64 range[] = { offset, bytes };
+	int r = 0;
+
+	if (device->dev)
+		return ioctl(fd, BLKZEROOUT, range) ? check_transfer(device, "zero", offset, -1, 0) : 0;
+	if (!fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, bytes))
+		return 0;
+
+	while (bytes && !r) {
+		size_t part = min(bytes, sizeof(zeroes));
+
+		r = hy_device_write(device, fd, offset, zeroes, part);
+		offset += part;
+		bytes -= part;
+	}
+	return r;
+}
+
+int hy_device_flush(const struct hy_device *device, int fd)
+{
+	return fsync(fd) ? hy_fail(EIO, "cannot flush %s: %m", device->path) : 0;
+}

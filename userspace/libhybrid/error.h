@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A call that fails returns a negative errno, and leaves a sentence that names
+ * the cause and the way out.
+ */
+#ifndef HY_ERROR_H
+#define HY_ERROR_H
+
+#include <errno.h>
+
+#ifndef __printf
+#define __printf(format, first) __attribute__((__format__(printf, format, first)))
+#endif
+
+/* What these mean between libhybrid and hybridctl, which makes exit codes of them. */
+#define HY_EDECLINED	ECANCELED	/* a question was not answered with yes */
+#define HY_ELOSS	ENOTRECOVERABLE	/* going on would lose data */
+#define HY_EMISSING	ENOMEDIUM	/* a device of the volume is not there */
+#define HY_ENOMODULE	ENOPKG		/* the kernel lacks the target */
+
+/* The arguments may include hy_error(), to put the last sentence in context. */
+void hy_set_error(const char *format, ...) __printf(1, 2);
+
+/* Sets the calling thread's sentence, and is -@error.  The format may use %m. */
+#define hy_fail(error, ...) ({				\
+	int hy_error_ = (error);			\
+							\
+	hy_set_error(__VA_ARGS__);			\
+	hy_error_ > 0 ? -hy_error_ : -EIO;		\
+})
+
+#define hy_no_memory() hy_fail(ENOMEM, "out of memory")
+
+const char *hy_error(void);
+
+/* Keeps the sentence while its failure is cleaned up, which may fail too. */
+struct hy_saved_error {
+	char sentence[1024];
+};
+
+struct hy_saved_error hy_save_error(void);
+void hy_restore_error(const struct hy_saved_error *saved);
+
+#endif

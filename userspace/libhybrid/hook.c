@@ -1,0 +1,42 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <spawn.h>
+#include <stdlib.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "dialog.h"
+#include "hook.h"
+
+#define HOOK		HELPERDIR "/tab-changed"
+#define MAX_DEVICES	16
+
+static char *arguments[MAX_DEVICES + 2] = { HOOK };
+static unsigned int nr_devices;
+static bool armed;
+
+void hy_hook_arm(void)
+{
+	armed = true;
+}
+
+void hy_hook_add_device(const struct hy_device *device)
+{
+	char *path = device->dev && nr_devices < MAX_DEVICES ? realpath(device->path, NULL) : NULL;
+
+	if (path)
+		arguments[++nr_devices] = path;
+}
+
+void hy_hook_run(void)
+{
+	const char *other_tab = secure_getenv("HYBRIDTAB");
+	int status = -1;
+	pid_t child;
+
+	if (!armed || (other_tab && *other_tab) || access(HOOK, X_OK))
+		return;
+	if (!posix_spawn(&child, HOOK, NULL, NULL, arguments, environ))
+		TEMP_FAILURE_RETRY(waitpid(child, &status, 0));
+	if (status)
+		hy_warn("%s has failed: run it again before the next boot", HOOK);
+}

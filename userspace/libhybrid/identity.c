@@ -1,0 +1,187 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <strings.h>
+
+#include "error.h"
+#include "identity.h"
+#include "signature.h"
+#include "words.h"
+
+struct kind {
+	const char *prefix;
+	const char *attributes[3];	/* in sysfs; the first that exists counts */
+	const char *signature;		/* else libblkid's name for it */
+	bool any_case;
+	bool is_content;		/* the volume shows it too, so it is no identity */
+};
+
+/* The best first. */
+static const struct kind kinds[] = {
+	{ "DMUUID=", { "dm/uuid" } },
+	{ "DMNAME=", { "dm/name" } },
+	{ "MDUUID=", { "md/uuid" }, .any_case = true },
+	{ "PARTUUID=", .signature = "PART_ENTRY_UUID", .any_case = true },
+	{ "WWID=", { "wwid", "device/wwid" }, .any_case = true },
+	{ "SERIAL=", { "serial", "device/serial", "device/vpd_pg80" } },
+	{ "LOOP=", { "loop/backing_file" } },
+	{ "UUID=", .signature = "UUID", .any_case = true, .is_content = true },
+	{ "LABEL=", .signature = "LABEL", .is_content = true },
+	{ "PARTLABEL=", .signature = "PART_ENTRY_NAME", .is_content = true },
+};
+
+/* False if the value was too long, and its checksum stands for its end. */
+static bool encode(const char *prefix, const char *value, char identity[HY_IDENTITY_SIZE])
+{
+	char whole[3 * PATH_MAX + 16];
+	int length = sprintf(whole, "%s", prefix);
+	const unsigned char *c;
+
+	for (c = (const unsigned char *)value; *c; c++)
+		length += sprintf(whole + length,
+				  isgraph(*c) && !strchr("%\\\"", *c) ? "%c" : "%%%02X", *c);
+
+	if (length < HY_IDENTITY_SIZE)
+		snprintf(identity, HY_IDENTITY_SIZE, "%s", whole);
+	else
+		snprintf(identity, HY_IDENTITY_SIZE, "%.*s~%08x", HY_IDENTITY_SIZE - 10, whole,
+			 hy_checksum(whole, length));
+	return length < HY_IDENTITY_SIZE;
+}
+
+static void decode(const char *identity, char path[HY_IDENTITY_SIZE])
+{
+	size_t length = 0;
+
+	for (; *identity && length < HY_IDENTITY_SIZE - 1; identity++) {
+		char digits[3] = "";
+
+		if (identity[0] == '%' && strspn(identity + 1, "0123456789abcdefABCDEF") >= 2) {
+			memcpy(digits, identity + 1, 2);
+			identity += 2;
+		}
+		path[length++] = *digits ? (char)strtoul(digits, NULL, 16) : *identity;
+	}
+	path[length] = '\0';
+}
+
+static bool identify(const struct hy_device *device, const struct kind *kind,
+		     char identity[HY_IDENTITY_SIZE])
+{
+	char value[PATH_MAX] = "", *deleted;
+	size_t i;
+
+	if (kind->signature)
+		hy_signature_value(device, kind->signature, value, sizeof(value));
+	for (i = 0; i < ARRAY_SIZE(kind->attributes) && kind->attributes[i] && !*value; i++)
+		hy_device_attribute(device->dev, kind->attributes[i], value, sizeof(value));
+
+	/* A loop device is the same one after its file is unlinked. */
+	deleted = strstr(value, " (deleted)");
+	if (deleted)
+		*deleted = '\0';
+	encode(kind->prefix, value, identity);
+	return *value;
+}
+
+static const struct kind *kind_of(const char *identity)
+{
+	size_t i;
+
+	for (i = 0; i < ARRAY_SIZE(kinds); i++)
+		if (!strncasecmp(identity, kinds[i].prefix, strlen(kinds[i].prefix)))
+			return &kinds[i];
+	return NULL;
+}
+
+bool hy_identity_matches(const struct hy_device *device, const char *identity)
+{
+	const struct kind *kind = kind_of(identity);
+	char own[HY_IDENTITY_SIZE];
+	struct hy_device named;
+	size_t skip;
+
+	if (hy_identity_is_path(identity)) {
+		decode(identity, own);
+		return !hy_device_from_path(own, &named) && named.dev && named.dev == device->dev;
+	}
+	if (!kind || !identify(device, kind, own))
+		return false;
+	skip = strlen(kind->prefix);
+	return !(kind->any_case ? strcasecmp : strcmp)(own + skip, identity + skip);
+}
+
+struct search {
+	const char *identity;
+	struct hy_device *device;
+	bool found;
+};
+
+static int try_device(const struct hy_device *device, void *context)
+{
+	struct search *search = context;
+
+	if (!hy_identity_matches(device, search->identity))
+		return 0;
+	if (search->found)
+		return hy_fail(ENOTUNIQ, "both %s and %s are %s: name one of them by its path",
+			       search->device->path, device->path, search->identity);
+	*search->device = *device;
+	search->found = true;
+	return 0;
+}
+
+int hy_identity_find(const char *identity, struct hy_device *device)
+{
+	struct search search = { identity, device };
+	int r = hy_device_each(try_device, &search);
+
+	if (!r && !search.found)
+		return hy_fail(ENODEV, "no device is %s: see 'lsblk' and 'blkid'", identity);
+	return r;
+}
+
+int hy_identity_choose(const struct hy_device *device, char identity[HY_IDENTITY_SIZE])
+{
+	struct hy_device found;
+	size_t i;
+
+	for (i = 0; i < ARRAY_SIZE(kinds); i++)
+		if (!kinds[i].is_content && identify(device, &kinds[i], identity) &&
+		    !hy_identity_find(identity, &found))
+			return 0;
+
+	/* A link that names the port lasts longer than the kernel's name.  Others may go. */
+	found = strncmp(device->path, "/dev/disk/by-path/", 18) ? hy_device_named(device->dev) :
+								  *device;
+	if (!encode("", found.path, identity) || !hy_identity_is_path(identity))
+		return hy_fail(EINVAL, "%s has no identity, and no short path in /dev", device->path);
+	return 0;
+}
+
+int hy_device_resolve(const char *name, struct hy_device *device)
+{
+	const struct kind *kind = kind_of(name);
+	char value[PATH_MAX], identity[HY_IDENTITY_SIZE];
+	const char *start;
+	int length;
+
+	if (!kind)
+		return hy_device_from_path(name, device);
+
+	start = name + strlen(kind->prefix);
+	length = strlen(start);
+	if (length >= 2 && start[0] == '"' && start[length - 1] == '"') {
+		start++;
+		length -= 2;
+	}
+	snprintf(value, sizeof(value), "%.*s", length, start);
+
+	/* An identity is copied from hybridtab, so it is encoded already. */
+	if (kind->is_content)
+		encode(kind->prefix, value, identity);
+	else
+		snprintf(identity, sizeof(identity), "%s%s", kind->prefix, value);
+	return hy_identity_find(identity, device);
+}

@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "../offline/offline.h"
+#include "dialog.h"
+#include "loss.h"
+
+int hy_ranges_add(struct hy_ranges *ranges, u64 sector, u64 count)
+{
+	struct hy_range *last = ranges->count ? &ranges->ranges[ranges->count - 1] : NULL;
+
+	if (last && last->sector + last->count == sector) {
+		last->count += count;
+		return 0;
+	}
+	if (ranges->count == ranges->room) {
+		size_t room = 2 * ranges->room + 64;
+		struct hy_range *more = reallocarray(ranges->ranges, room, sizeof(*more));
+
+		if (!more)
+			return hy_no_memory();
+		ranges->ranges = more;
+		ranges->room = room;
+	}
+	ranges->ranges[ranges->count++] = (struct hy_range) { sector, count };
+	return 0;
+}
+
+int hy_ranges_add_mask(struct hy_ranges *ranges, u64 block, u8 sectors)
+{
+	unsigned int i;
+	int r = 0;
+
+	for (i = 0; i < HY_BLOCK_SECTORS && !r; i++)
+		if (sectors >> i & 1)
+			r = hy_ranges_add(ranges, block * HY_BLOCK_SECTORS + i, 1);
+	return r;
+}
+
+void hy_ranges_free(struct hy_ranges *ranges)
+{
+	free(ranges->ranges);
+	*ranges = (struct hy_ranges) {};
+}
+
+static int compare_ranges(const void *a, const void *b)
+{
+	const struct hy_range *first = a, *second = b;
+
+	return (first->sector > second->sector) - (first->sector < second->sector);
+}
+
+u64 hy_ranges_print(struct hy_ranges *ranges, const char *heading)
+{
+	const struct hy_range *range = ranges->ranges;
+	u64 bytes = 0;
+	size_t i = 0;
+
+	if (ranges->count) {
+		qsort(ranges->ranges, ranges->count, sizeof(*range), compare_ranges);
+		hy_say("%s", heading);
+	}
+	while (i < ranges->count) {
+		u64 start = range[i].sector, end = start;
+
+		for (; i < ranges->count && range[i].sector <= end; i++)
+			end = max(end, range[i].sector + range[i].count);
+		hy_say("  sectors %llu-%llu (%s)", start, end - 1,
+		       HY_SIZE((end - start) << HY_SECTOR_SHIFT));
+		bytes += (end - start) << HY_SECTOR_SHIFT;
+	}
+	hy_ranges_free(ranges);
+	return bytes;
+}
+
+/* Adds one reply's worth, and moves *@from past it. */
+static int fetch_lost(const struct hy_volume *volume, u64 *from, struct hy_ranges *ranges)
+{
+	char message[48], *reply, *rest, *line;
+	u64 sector, count;
+	int r;
+
+	snprintf(message, sizeof(message), "list_lost %llu", *from);
+	r = hy_dm_message(volume->name, 0, message, &reply);
+	for (rest = reply; !r && (line = strsep(&rest, "\n"));) {
+		if (sscanf(line, "%llu %llu", &sector, &count) != 2)
+			continue;
+		r = hy_ranges_add(ranges, sector, count);
+		*from = max(*from, sector + count);
+	}
+	free(reply);
+	return r;
+}
+
+int hy_list_lost(const struct hy_volume *volume)
+{
+	struct hy_ranges ranges = {};
+	u64 from = 0, before;
+	int r;
+
+	do {
+		before = from;
+		r = fetch_lost(volume, &from, &ranges);
+	} while (!r && from > before && from < volume->table.sectors);
+
+	r = r ?: (int)min(ranges.count, INT_MAX);
+	hy_ranges_print(&ranges, "These sectors are damaged, or the origin does not take them:");
+	return r;
+}
+
+/* Which sectors a member holds is written only on that member. */
+static void list_unknown(const char *name, enum hy_role role, u64 bytes)
+{
+	struct hy_ranges ranges = {};
+
+	hy_say("Only the %s knows which writes to '%s' the origin lacks.", hy_role_noun(role), name);
+	if (bytes && !hy_ranges_add(&ranges, 0, bytes >> HY_SECTOR_SHIFT))
+		hy_ranges_print(&ranges, "Without it, any of these may be out of date:");
+}
+
+static int accept(const char *name)
+{
+	hy_warn("giving up that data: check what is on '%s' (fsck) before it is used", name);
+	return 1;
+}
+
+int hy_loss_of_absentees(const struct hy_assembly *assembly, bool force)
+{
+	const char *name = assembly->entry->name;
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		if (!assembly->holds_only_copies[role])
+			continue;
+		list_unknown(name, role, assembly->has_origin ? assembly->origin.bytes : 0);
+		r = hy_fail(HY_ELOSS,
+			    "the %s of '%s' %s, and %s dirty data that would be lost. Bring it back, or accept the loss with --force, as in 'hybridctl activate %s --force'",
+			    hy_role_noun(role), name, assembly->causes[role],
+			    assembly->witness ? "holds" : "may hold", name);
+	}
+	return r && force ? accept(name) : r;
+}
+
+int hy_loss_of_origin(const struct hy_assembly *assembly, bool force)
+{
+	const char *name = assembly->entry->name;
+	int r;
+
+	if (!hy_assembly_is_dirty(assembly))
+		return 0;
+	r = assembly->has_origin ? hy_member_origin_changed(assembly->witness, &assembly->origin) : 1;
+	if (r <= 0)
+		return r;
+
+	if (hy_list_dirty(assembly))
+		hy_warn("%s", hy_error());
+	if (force)
+		return accept(name);
+	if (!assembly->has_origin)
+		return hy_fail(HY_ELOSS,
+			       "the origin of '%s', %s, is missing and lacks that data. Connect it, or accept the loss with --force",
+			       name, assembly->entry->origin);
+	return hy_fail(HY_ELOSS,
+		       "the origin of '%s', %s, was changed while it lacked dirty data, so the two no longer fit. To keep the origin as it is and lose that data, use --force, as in 'hybridctl activate %s --force'",
+		       name, assembly->origin.path, name);
+}
+
+int hy_loss_of_failure(const struct hy_volume *volume, bool force)
+{
+	const char *name = volume->name;
+	enum hy_role role;
+	int r = 0;
+
+	if (!hy_status_is(volume->status, "state", "failed"))
+		return 0;
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		if (!hy_volume_member_is(volume, role, "failed"))
+			continue;
+		if (!r && hy_list_lost(volume) <= 0)
+			list_unknown(name, role, volume->table.sectors << HY_SECTOR_SHIFT);
+		r = hy_fail(HY_ELOSS,
+			    "the %s of '%s', %s, has failed with dirty data that would be lost. Bring it back and run 'hybridctl deactivate %s' and 'hybridctl activate %s', or accept the loss with --force",
+			    hy_role_noun(role), name, hy_device_named(volume->table.members[role]).path,
+			    name, name);
+	}
+	return r && force ? accept(name) : r;
+}
+
+int hy_loss_of_leftovers(const struct hy_volume *volume, bool force)
+{
+	int r = hy_list_lost(volume);
+
+	if (r < 0 && !force)
+		return r;
+	if (force)
+		return accept(volume->name);
+	return hy_fail(HY_ELOSS,
+		       "some data of '%s' cannot be brought to %s. Mend the origin or write those sectors anew and try again, or accept the loss with --force",
+		       volume->name, hy_device_named(volume->table.origin).path);
+}

@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Saying what would be lost, and going on only with --force.  Each of the hy_loss_of_*()
+ * returns 0 if nothing is at stake, 1 if the loss is accepted, or an error.
+ */
+#ifndef HY_LOSS_H
+#define HY_LOSS_H
+
+#include "assemble.h"
+#include "volume.h"
+
+struct hy_range {
+	u64 sector, count;
+};
+
+/* Zero at first. */
+struct hy_ranges {
+	struct hy_range *ranges;
+	size_t count, room;
+};
+
+int hy_ranges_add(struct hy_ranges *ranges, u64 sector, u64 count);
+
+/* Adds the sectors of @block whose bits are set. */
+int hy_ranges_add_mask(struct hy_ranges *ranges, u64 block, u8 sectors);
+void hy_ranges_free(struct hy_ranges *ranges);
+
+/* Prints them merged and in order, and empties the list.  Returns their bytes. */
+u64 hy_ranges_print(struct hy_ranges *ranges, const char *heading);
+
+/* The sectors that a running volume has lost or cannot write.  Returns how many ranges. */
+int hy_list_lost(const struct hy_volume *volume);
+
+/* Of what absent members hold. */
+int hy_loss_of_absentees(const struct hy_assembly *assembly, bool force);
+
+/* Of all dirty data, if the origin has changed behind the volume's back or is missing. */
+int hy_loss_of_origin(const struct hy_assembly *assembly, bool force);
+
+/* Of what the failed members of a running volume hold. */
+int hy_loss_of_failure(const struct hy_volume *volume, bool force);
+
+/* Of what a running volume could not bring to its origin. */
+int hy_loss_of_leftovers(const struct hy_volume *volume, bool force);
+
+#endif

@@ -1,0 +1,349 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
+#include <libdevmapper.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#include "error.h"
+#include "mapper.h"
+
+#define KERNEL_PREFIX "device-mapper: "
+
+static void discard_log(int level, const char *file, int line, int error, const char *format, ...)
+{
+}
+
+/* libdevmapper would print to stderr.  A program that has its own logger keeps it. */
+static void silence_library(void)
+{
+	if (!dm_log_is_non_default())
+		dm_log_with_errno_init(discard_log);
+}
+
+static int new_task(int type, const char *name, dev_t dev, struct dm_task **task)
+{
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+	pthread_once(&once, silence_library);
+	*task = dm_task_create(type);
+	if (!*task && geteuid())
+		return hy_fail(EPERM, "device-mapper answers only to root");
+	if (!*task)
+		return hy_fail(HY_ENOMODULE, "cannot reach device-mapper: try 'modprobe dm-mod'");
+
+	if (name ? dm_task_set_name(*task, name) :
+		   !dev || dm_task_set_major_minor(*task, major(dev), minor(dev), 0))
+		return 0;
+	dm_task_destroy(*task);
+	return hy_fail(EINVAL, "'%s' cannot be the name of a device", name ? name : "");
+}
+
+/* Asking would load dm-mod, only to hear that there are no devices. */
+static bool mapper_is_absent(void)
+{
+	return !access("/sys/class", F_OK) && access("/sys/class/misc/device-mapper", F_OK);
+}
+
+/* An ioctl returns only a number.  The cause is the target's last line in the kernel's log. */
+static void read_cause(int log, char *cause, size_t size)
+{
+	char record[2048];
+	ssize_t length;
+
+	while ((length = read(log, record, sizeof(record) - 1)) > 0 ||
+	       (length < 0 && errno == EPIPE)) {
+		const char *text;
+
+		record[length > 0 ? length : 0] = '\0';
+		record[strcspn(record, "\n")] = '\0';
+		text = strstr(record, KERNEL_PREFIX);
+		text = text ? strstr(text, HY_TARGET ": ") : NULL;
+		if (text)
+			snprintf(cause, size, "%s", text + strlen(HY_TARGET ": "));
+	}
+}
+
+static int run(struct dm_task *task, const char *action)
+{
+	int log = open("/dev/kmsg", O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+	char cause[512];
+	int r = 0;
+
+	if (log >= 0)
+		lseek(log, 0, SEEK_END);
+	if (!dm_task_run(task)) {
+		r = dm_task_get_errno(task) ?: EIO;
+		snprintf(cause, sizeof(cause), "%s", strerror(r));
+		if (log >= 0)
+			read_cause(log, cause, sizeof(cause));
+		r = hy_fail(r, "the kernel did not %s: %s", action, cause);
+	}
+	if (log >= 0)
+		close(log);
+	return r;
+}
+
+/* Returns once udev, or libdevmapper if there is no udev, has updated /dev. */
+static int run_and_settle(struct dm_task *task, const char *action)
+{
+	uint32_t cookie = 0;
+	int r;
+
+	if (!dm_task_set_cookie(task, &cookie, 0))
+		return hy_fail(ENOSPC, "cannot get a semaphore to wait for udev: see 'ipcs -s'");
+	r = run(task, action);
+	dm_udev_wait(cookie);
+	return r;
+}
+
+static void copy_device(struct dm_task *task, const struct dm_info *info,
+			struct hy_dm_device *device)
+{
+	uint64_t start, length = 0;
+	char *type = NULL, *params = NULL;
+
+	dm_get_next_target(task, NULL, &start, &length, &type, &params);
+	*device = (struct hy_dm_device) {
+		.dev = makedev(info->major, info->minor),
+		.open_count = info->open_count,
+		.suspended = info->suspended,
+		.read_only = info->read_only,
+		.nr_targets = info->live_table ? info->target_count : 0,
+		.sectors = length,
+	};
+	snprintf(device->name, sizeof(device->name), "%s", dm_task_get_name(task));
+	snprintf(device->uuid, sizeof(device->uuid), "%s", dm_task_get_uuid(task));
+	snprintf(device->type, sizeof(device->type), "%s", type ? type : "");
+	snprintf(device->params, sizeof(device->params), "%s", params ? params : "");
+}
+
+static int query(int type, const char *name, dev_t dev, struct hy_dm_device *device)
+{
+	struct dm_info info = {};
+	struct dm_task *task;
+	int r;
+
+	if (!mapper_is_absent() && (name || dm_is_dm_major(major(dev)))) {
+		r = new_task(type, name, dev, &task);
+		if (r)
+			return r;
+		dm_task_no_flush(task);
+		r = run(task, "describe the device");
+		if (!r && dm_task_get_info(task, &info) && info.exists)
+			copy_device(task, &info, device);
+		dm_task_destroy(task);
+		if (r && r != -ENXIO)
+			return r;
+	}
+
+	if (info.exists)
+		return 0;
+	if (name)
+		return hy_fail(ENODEV, "there is no active volume '%s'", name);
+	return hy_fail(ENODEV, "%u:%u is no device-mapper device", major(dev), minor(dev));
+}
+
+int hy_dm_table(const char *name, dev_t dev, struct hy_dm_device *device)
+{
+	return query(DM_DEVICE_TABLE, name, dev, device);
+}
+
+int hy_dm_status(const char *name, dev_t dev, struct hy_dm_device *device)
+{
+	return query(DM_DEVICE_STATUS, name, dev, device);
+}
+
+bool hy_dm_is_hybrid(const struct hy_dm_device *device)
+{
+	return device->nr_targets == 1 && !strcmp(device->type, HY_TARGET);
+}
+
+int hy_dm_message(const char *name, dev_t dev, const char *message, char **reply)
+{
+	struct dm_task *task;
+	char action[64];
+	int r;
+
+	if (reply)
+		*reply = NULL;
+	r = new_task(DM_DEVICE_TARGET_MSG, name, dev, &task);
+	if (r)
+		return r;
+
+	snprintf(action, sizeof(action), "accept '%.40s%s'", message,
+		 strnlen(message, 41) > 40 ? "..." : "");
+	if (!dm_task_set_sector(task, 0) || !dm_task_set_message(task, message))
+		r = hy_no_memory();
+	else
+		r = run(task, action);
+
+	if (!r && reply && dm_task_get_message_response(task)) {
+		*reply = strdup(dm_task_get_message_response(task));
+		if (!*reply)
+			r = hy_no_memory();
+	}
+	dm_task_destroy(task);
+	return r;
+}
+
+static int compare_names(const void *a, const void *b)
+{
+	return strcmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+static struct dm_names *next_name(struct dm_names *names)
+{
+	return names->next ? (void *)((char *)names + names->next) : NULL;
+}
+
+static int visit_sorted(struct dm_names *first, int (*visit)(const char *name, void *context),
+			void *context)
+{
+	struct dm_names *names;
+	size_t count = 0, i;
+	const char **sorted;
+	int r = 0;
+
+	if (!first || !first->dev)
+		return 0;
+	for (names = first; names; names = next_name(names))
+		count++;
+	sorted = calloc(count, sizeof(*sorted));
+	if (!sorted)
+		return hy_no_memory();
+
+	for (names = first, i = 0; names; names = next_name(names))
+		sorted[i++] = names->name;
+	qsort(sorted, count, sizeof(*sorted), compare_names);
+	for (i = 0; i < count && !r; i++)
+		r = visit(sorted[i], context);
+	free(sorted);
+	return r;
+}
+
+int hy_dm_each(int (*visit)(const char *name, void *context), void *context)
+{
+	struct dm_task *task;
+	int r;
+
+	if (mapper_is_absent())
+		return 0;
+	r = new_task(DM_DEVICE_LIST, NULL, 0, &task);
+	if (r)
+		return r;
+	r = run(task, "list its devices") ?: visit_sorted(dm_task_get_names(task), visit, context);
+	dm_task_destroy(task);
+	return r;
+}
+
+int hy_dm_require_target(void)
+{
+	struct dm_task *task;
+	int r = new_task(DM_DEVICE_GET_TARGET_VERSION, HY_TARGET, 0, &task);
+
+	if (r)
+		return r;
+	if (!dm_task_run(task))
+		r = hy_fail(HY_ENOMODULE,
+			    "this kernel lacks the module: try 'modprobe dm-hybrid' and 'dkms status'. Without it, 'hybridctl rescue' brings dirty data to the origin");
+	dm_task_destroy(task);
+	return r;
+}
+
+static int load(const char *name, uint64_t sectors, const char *params, bool read_only)
+{
+	struct dm_task *task;
+	int r = new_task(DM_DEVICE_RELOAD, name, 0, &task);
+
+	if (r)
+		return r;
+	if (!dm_task_add_target(task, 0, sectors, HY_TARGET, params) ||
+	    (read_only && !dm_task_set_ro(task)))
+		r = hy_no_memory();
+	else
+		r = run(task, "accept the volume");
+	dm_task_destroy(task);
+
+	/* The table is well formed, so what the target objects to is on the devices. */
+	return r == -EINVAL || r == -ENODEV ? -EBADMSG : r;
+}
+
+static int change(int type, const char *name, const char *action)
+{
+	struct dm_task *task;
+	int r = new_task(type, name, 0, &task);
+
+	if (r)
+		return r;
+	/* The data does not change, and a freeze could wait on a failed device. */
+	if (type == DM_DEVICE_RESUME)
+		dm_task_skip_lockfs(task);
+	/* udev may have the device open for a moment. */
+	if (type == DM_DEVICE_REMOVE)
+		dm_task_retry_remove(task);
+	r = type == DM_DEVICE_CLEAR ? run(task, action) : run_and_settle(task, action);
+	dm_task_destroy(task);
+	return r;
+}
+
+static int resume(const char *name)
+{
+	return change(DM_DEVICE_RESUME, name, "start the volume");
+}
+
+int hy_dm_remove(const char *name)
+{
+	return change(DM_DEVICE_REMOVE, name, "stop the volume");
+}
+
+int hy_dm_create(const char *name, const char *uuid, uint64_t sectors, const char *params,
+		 bool read_only)
+{
+	struct hy_saved_error saved;
+	struct dm_task *task;
+	int r = new_task(DM_DEVICE_CREATE, name, 0, &task);
+
+	if (r)
+		return r;
+	r = dm_task_set_uuid(task, uuid) ? run(task, "add the device") : hy_no_memory();
+	dm_task_destroy(task);
+	if (r == -EBUSY)
+		return hy_fail(EBUSY, "the name or the UUID of '%s' is taken: see 'dmsetup info'",
+			       name);
+	if (r)
+		return r;
+
+	r = load(name, sectors, params, read_only) ?: resume(name);
+	if (r) {
+		saved = hy_save_error();
+		hy_dm_remove(name);
+		hy_restore_error(&saved);
+	}
+	return r;
+}
+
+int hy_dm_reload(const struct hy_dm_device *old, uint64_t sectors, const char *params)
+{
+	struct hy_saved_error saved;
+	struct hy_dm_device now;
+	int r = load(old->name, sectors, params, old->read_only);
+
+	if (r)
+		return r;
+	r = resume(old->name);
+	if (!r)
+		return 0;
+
+	/* A table that fails to start has already displaced the old one. */
+	saved = hy_save_error();
+	change(DM_DEVICE_CLEAR, old->name, "drop the new table");
+	if (!hy_dm_table(old->name, 0, &now) && now.suspended &&
+	    !load(old->name, old->sectors, old->params, old->read_only))
+		resume(old->name);
+	hy_restore_error(&saved);
+	return r;
+}

@@ -1,0 +1,238 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdio.h>
+#include <sys/sysinfo.h>
+
+#include "dialog.h"
+#include "hook.h"
+#include "host.h"
+#include "identity.h"
+#include "plan.h"
+#include "signature.h"
+
+/* The module's documented bounds on its DRAM, in bytes. */
+#define DRAM_FOR_CELL			5
+#define DRAM_FOR_ASSOCIATIVE_SLOT	11
+#define DRAM_FOR_DIRECT_SLOT		5
+#define DRAM_FOR_VERSION		128
+#define DRAM_FOR_FRAME			32
+#define DRAM_FOR_VOLUME			(1U << 20)
+
+static u64 memory_bytes(void)
+{
+	struct sysinfo info;
+
+	sysinfo(&info);
+	return (u64)info.totalram * info.mem_unit;
+}
+
+static int check_not_listed(const struct hy_device *device, const struct hy_tab_entry *entry)
+{
+	struct hy_tab_entry owner;
+	const char *role;
+	int r = hy_probe(device, &owner, &role);
+
+	if (r)
+		return r == -ENODEV ? 0 : r;
+	if (strcmp(role, "origin") && !strcmp(owner.uuid, entry->uuid))
+		return 0;
+	return hy_fail(EBUSY, "%s is the %s of '%s': run 'hybridctl remove %s' first", device->path,
+		       role, owner.name, owner.name);
+}
+
+int hy_plan_claim(const char *name, const struct hy_tab_entry *entry, struct hy_device *device)
+{
+	int r = hy_device_resolve(name, device);
+
+	if (r)
+		return r;
+	if (!device->dev)
+		return hy_fail(ENOTBLK, "%s is not a block device: 'losetup -f --show' makes one of a file",
+			       device->path);
+	if (!device->bytes)
+		return hy_fail(ENOSPC, "%s is empty", device->path);
+	if (device->read_only)
+		return hy_fail(EROFS, "%s is read-only: see 'blockdev --setrw'", device->path);
+	return check_not_listed(device, entry) ?: hy_device_check_unused(device);
+}
+
+static int check_apart(const struct hy_device *a, const struct hy_device *b)
+{
+	if (!a->dev || !b->dev)
+		return 0;
+	if (a->dev == b->dev || hy_device_parent(a->dev) == b->dev ||
+	    hy_device_parent(b->dev) == a->dev)
+		return hy_fail(EINVAL, "%s and %s overlap: each role needs a device of its own",
+			       a->path, b->path);
+	return 0;
+}
+
+static int note_contents(struct hy_plan *plan, enum hy_role role)
+{
+	char *text = plan->contents[role];
+	struct hy_member member;
+	int r = hy_member_read(&plan->members[role], &member) ?:
+		hy_signature_describe(&plan->members[role], text, sizeof(plan->contents[role]));
+
+	if (r || member.check == HY_SUPER_ABSENT)
+		return r;
+	if (member.check != HY_SUPER_VALID)
+		snprintf(text, sizeof(plan->contents[role]), "a damaged or newer member of dm-hybrid");
+	else
+		snprintf(text, sizeof(plan->contents[role]), "the %s of the volume %s%s",
+			 hy_role_noun(member.super.role), member.uuid,
+			 hy_member_is_dirty(&member) ? ", with data that its origin lacks" : "");
+	return 0;
+}
+
+static bool has_log_on_cache(const struct hy_plan *plan, const struct hy_tab_entry *entry)
+{
+	return plan->members[HY_ROLE_CACHE].dev && !plan->members[HY_ROLE_NVRAM].dev &&
+	       hy_tab_is_writeback(entry);
+}
+
+static int lay_out(struct hy_plan *plan, const struct hy_tab_entry *entry, enum hy_role role)
+{
+	const struct hy_setting_values *settings = &entry->settings;
+	const struct hy_device *device = &plan->members[role];
+	u64 line_size = hy_setting_number(settings, HY_SET_LINE_SIZE) ?: HY_BLOCK_SIZE;
+	u64 frames = (hy_setting_number(settings, HY_SET_BUFFER_SIZE) + HY_BLOCK_SIZE - 1) >>
+		     HY_BLOCK_SHIFT;
+	bool direct = hy_setting_is(settings, HY_SET_LAYOUT, "direct");
+	struct hy_super *super = &plan->supers[role];
+	u64 blocks = device->bytes >> HY_BLOCK_SHIFT;
+	int r = 0;
+
+	if (role == HY_ROLE_NVRAM &&
+	    hy_device_number(hy_device_parent(device->dev) ?: device->dev, "queue/dax"))
+		r = hy_plan_dax(super, blocks);
+	else if (role == HY_ROLE_NVRAM || has_log_on_cache(plan, entry))
+		r = hy_plan_log(super, role, blocks, frames, device->sector_size, memory_bytes());
+	if (!r && role == HY_ROLE_CACHE)
+		r = hy_plan_cache(super, blocks, direct ? HY_LAYOUT_DIRECT : HY_LAYOUT_ASSOCIATIVE,
+				  __builtin_ctzll(line_size) - HY_BLOCK_SHIFT);
+
+	if (r == -E2BIG)
+		return hy_fail(ENOMEM,
+			       "%s (%s) is past the limit of 2^31 lines or 256 GiB of persistent memory: use a partition of it, or a larger --line-size",
+			       device->path, HY_SIZE(device->bytes));
+	if (r)
+		return hy_fail(ENOSPC,
+			       "%s (%s) is too small: a member needs 1 MiB, a cache with a log 4 MiB, and a log three times its --buffer-size, which is at least 128 KiB",
+			       device->path, HY_SIZE(device->bytes));
+	return 0;
+}
+
+static const struct hy_super *buffer_of(const struct hy_plan *plan, const struct hy_tab_entry *entry)
+{
+	if (plan->members[HY_ROLE_NVRAM].dev)
+		return &plan->supers[HY_ROLE_NVRAM];
+	return has_log_on_cache(plan, entry) ? &plan->supers[HY_ROLE_CACHE] : NULL;
+}
+
+static u64 dram_bytes(const struct hy_plan *plan, const struct hy_tab_entry *entry)
+{
+	const struct hy_super *cache = &plan->supers[HY_ROLE_CACHE];
+	const struct hy_super *buffer = buffer_of(plan, entry);
+	u64 bytes = DRAM_FOR_VOLUME + hy_nr_cells(cache) * DRAM_FOR_CELL;
+
+	bytes += (u64)cache->nr_slots * (cache->layout == HY_LAYOUT_DIRECT ?
+					 DRAM_FOR_DIRECT_SLOT : DRAM_FOR_ASSOCIATIVE_SLOT);
+	if (!buffer)
+		return bytes;
+	bytes += (u64)hy_max_versions(buffer->nr_frames) * DRAM_FOR_VERSION;
+	return bytes + (u64)buffer->nr_frames *
+		       (DRAM_FOR_FRAME + (buffer->medium == HY_MEDIUM_LOG ? HY_BLOCK_SIZE : 0));
+}
+
+static void show_members(const struct hy_plan *plan, const struct hy_tab_entry *entry)
+{
+	const struct hy_device *members = plan->members;
+	const struct hy_super *cache = &plan->supers[HY_ROLE_CACHE];
+	const struct hy_super *buffer = buffer_of(plan, entry);
+	enum hy_role holder = members[HY_ROLE_NVRAM].dev ? HY_ROLE_NVRAM : HY_ROLE_CACHE;
+
+	hy_say("  origin  %s, %s, known as %s; its data is kept", plan->origin.path,
+	       HY_SIZE(plan->origin.bytes), entry->origin);
+	if (members[HY_ROLE_CACHE].dev)
+		hy_say("  cache   %s, %s in %s lines of %s%s", members[HY_ROLE_CACHE].path,
+		       HY_SIZE(hy_nr_cells(cache) << HY_BLOCK_SHIFT),
+		       cache->layout == HY_LAYOUT_DIRECT ? "direct" : "associative",
+		       HY_SIZE(HY_BLOCK_SIZE << cache->line_shift),
+		       plan->is_new[HY_ROLE_CACHE] ? "; to be formatted" : "");
+	if (buffer)
+		hy_say("  buffer  %s, %s %s%s", members[holder].path,
+		       HY_SIZE((u64)buffer->nr_frames << HY_BLOCK_SHIFT),
+		       buffer->medium == HY_MEDIUM_DAX ? "of persistent memory" : "in DRAM, with a log",
+		       plan->is_new[holder] ? "; to be formatted" : "");
+}
+
+static void show(const struct hy_plan *plan, const struct hy_tab_entry *entry)
+{
+	bool writeback = hy_tab_is_writeback(entry);
+
+	hy_say("Volume '%s', in %s mode:", entry->name, writeback ? "writeback" : "writethrough");
+	show_members(plan, entry);
+	hy_say("  DRAM    up to %s, of this machine's %s", HY_SIZE(dram_bytes(plan, entry)),
+	       HY_SIZE(memory_bytes()));
+
+	hy_say("If the origin fails, the volume is lost.");
+	if (plan->members[HY_ROLE_CACHE].dev)
+		hy_say("If the cache fails, %s.",
+		       writeback ? "the writes that are not yet on the origin are lost" :
+				   "nothing is lost and the volume goes on");
+	if (plan->members[HY_ROLE_NVRAM].dev)
+		hy_say("If the NVRAM device fails, the writes that it holds can be lost.");
+}
+
+int hy_plan_make(struct hy_plan *plan, const struct hy_tab_entry *entry,
+		 const struct hy_request *request)
+{
+	struct hy_device *members = plan->members;
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		plan->is_new[role] = request->members[role];
+		if (plan->is_new[role])
+			r = hy_plan_claim(request->members[role], entry, &members[role]) ?:
+			    check_apart(&plan->origin, &members[role]);
+	}
+	r = r ?: check_apart(&members[HY_ROLE_CACHE], &members[HY_ROLE_NVRAM]);
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (plan->is_new[role])
+			r = lay_out(plan, entry, role) ?: note_contents(plan, role);
+	if (r)
+		return r;
+
+	show(plan, entry);
+	if (dram_bytes(plan, entry) > memory_bytes() / 2)
+		return hy_fail(ENOMEM,
+			       "'%s' would take up to %s of DRAM, over half of this machine's memory (%s): use a larger --line-size, --layout direct, a smaller --buffer-size or a smaller partition",
+			       entry->name, HY_SIZE(dram_bytes(plan, entry)), HY_SIZE(memory_bytes()));
+	return 0;
+}
+
+int hy_plan_confirm(const struct hy_plan *plan)
+{
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (plan->is_new[role] && *plan->contents[role])
+			r = hy_confirm("%s holds %s. Overwrite it?", plan->members[role].path,
+				       plan->contents[role]);
+	return r ?: hy_check_interrupt();
+}
+
+int hy_plan_wipe(const struct hy_plan *plan)
+{
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (plan->is_new[role]) {
+			hy_hook_add_device(&plan->members[role]);
+			r = hy_signature_wipe(&plan->members[role]) ?: r;
+		}
+	return r;
+}

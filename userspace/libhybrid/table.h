@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A volume's table line, taken apart.  Keys that we do not know pass through.
+ */
+#ifndef HY_TABLE_H
+#define HY_TABLE_H
+
+#include "device.h"
+#include "hybridtab.h"
+#include "mapper.h"
+#include "words.h"
+
+#define HY_TABLE_MAX_WORDS 48
+
+struct hy_table {
+	u64 sectors;
+	dev_t origin;
+	dev_t members[HY_NR_ROLES];	/* 0 for "-" */
+	struct hy_word words[HY_TABLE_MAX_WORDS];
+	unsigned int nr_words;
+};
+
+int hy_table_parse(const struct hy_dm_device *device, struct hy_table *table);
+void hy_table_format(const struct hy_table *table, char params[HY_PARAMS_SIZE]);
+
+/* The empty value stands for a key that is not there. */
+const char *hy_table_get(const struct hy_table *table, const char *key);
+void hy_table_set(struct hy_table *table, const char *key, const char *value);
+void hy_table_set_number(struct hy_table *table, const char *key, u64 number);
+
+/* Sets those of @settings that are not empty, and that the kernel knows. */
+void hy_table_apply(struct hy_table *table, const struct hy_setting_values *settings);
+
+/* Sets "degraded", and a mode that the table's members allow, for a volume that is to be @entry. */
+void hy_table_fit(struct hy_table *table, const struct hy_tab_entry *entry);
+
+#endif

@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Changing a volume's settings and its size.
+ */
+#include <stdio.h>
+
+#include "dialog.h"
+#include "host.h"
+#include "loss.h"
+#include "manage.h"
+
+static int send_setting(const struct hy_volume *volume, enum hy_setting_key key, const char *value)
+{
+	char message[128];
+
+	snprintf(message, sizeof(message), "set %s %s", hy_setting_types[key].key, value);
+	return hy_volume_send(volume, message);
+}
+
+/* All but the mode. */
+static int send_settings(const struct hy_volume *volume, const struct hy_setting_values *settings)
+{
+	enum hy_setting_key key;
+	int r = 0;
+
+	/* Lowered first, the low watermark is in the way of no new high one. */
+	if (*settings->value[HY_SET_HIGH_WATERMARK] && *settings->value[HY_SET_LOW_WATERMARK])
+		r = send_setting(volume, HY_SET_LOW_WATERMARK, "0");
+
+	for (key = HY_SET_MODE + 1; key < HY_NR_SETTINGS && !r; key++)
+		if (*settings->value[key] && hy_setting_types[key].scope == HY_SCOPE_LIVE)
+			r = send_setting(volume, key, settings->value[key]);
+	return r;
+}
+
+/* Without an NVRAM device the buffer comes or goes with the mode, which takes a new table. */
+static int change_log(struct hy_volume *volume, const char *mode)
+{
+	struct hy_table table;
+	int r = 0;
+
+	if (!strcmp(mode, "writethrough"))
+		r = hy_drain_volume(volume) ?: hy_release_tier(volume, "buffer") ?:
+		    hy_drain_volume(volume) ?: !!hy_status_number(volume->status, "cache_dirty");
+	if (r)
+		return r > 0 ? hy_loss_of_leftovers(volume, false) : r;
+
+	table = volume->table;
+	hy_table_set(&table, "mode", mode);
+	r = hy_volume_reload(volume, table, NULL);
+	if (!r)
+		hy_volume_learn_ids(volume);
+	return r;
+}
+
+static int check_mode(const struct hy_volume *volume, const char *mode)
+{
+	const uint64_t *ids = volume->entry.member_ids;
+	bool buffered = hy_volume_member_is(volume, HY_ROLE_NVRAM, "active");
+
+	if (!*mode || (ids[HY_ROLE_NVRAM] && (buffered || !volume->active)))
+		return 0;
+	if (!volume->active)
+		return hy_fail(ENODEV, "without an NVRAM device the mode changes only while '%s' is active: run 'hybridctl activate %s'",
+			       volume->name, volume->name);
+	if (!strcmp(mode, "writeback") &&
+	    (ids[HY_ROLE_NVRAM] || !hy_volume_member_is(volume, HY_ROLE_CACHE, "active")))
+		return hy_fail(HY_EMISSING, "'%s' lacks a device for writeback: see 'hybridctl status %s'",
+			       volume->name, volume->name);
+	return 0;
+}
+
+static int change_mode(struct hy_volume *volume, const char *mode)
+{
+	int r;
+
+	if (!*mode || hy_status_is(volume->status, "mode", mode))
+		return 0;
+
+	/* The host must know that the cache may hold only copies before it does. */
+	r = strcmp(mode, "writeback") ? 0 : hy_volume_save(volume);
+	if (r || hy_volume_member_is(volume, HY_ROLE_NVRAM, "active"))
+		return r ?: send_setting(volume, HY_SET_MODE, mode);
+	return change_log(volume, mode);
+}
+
+static int check_changes(const struct hy_volume *volume, const struct hy_setting_values *changes)
+{
+	enum hy_setting_key key;
+
+	for (key = 0; key < HY_NR_SETTINGS; key++) {
+		const struct hy_setting_type *type = &hy_setting_types[key];
+
+		if (*changes->value[key] && type->scope == HY_SCOPE_FORMAT)
+			return hy_fail(EINVAL, "%s is fixed when a device is formatted: detach it, and give the value to 'hybridctl attach'",
+				       type->key);
+		if (*changes->value[key] && type->scope == HY_SCOPE_HOST && !volume->listed)
+			return hy_fail(ENODEV, "%s does not list '%s': run 'hybridctl activate %s --add'",
+				       hy_tab_path(), volume->name, volume->name);
+	}
+	return check_mode(volume, changes->value[HY_SET_MODE]);
+}
+
+static int set(struct hy_volume *volume, const void *context)
+{
+	const struct hy_setting_values *changes = &((const struct hy_request *)context)->settings;
+	struct hy_setting_values before = volume->entry.settings;
+	struct hy_saved_error saved;
+	int r;
+
+	hy_setting_merge(&volume->entry.settings, changes);
+	r = check_changes(volume, changes) ?: hy_setting_check(&volume->entry.settings);
+	if (!r && volume->listed)
+		r = hy_tab_check_writable();
+	if (!r && volume->active)
+		r = send_settings(volume, changes);
+	if (r)
+		return r;
+
+	r = volume->active ? change_mode(volume, changes->value[HY_SET_MODE]) : 0;
+	if (r) {
+		/* The other settings are live, so they are kept. */
+		saved = hy_save_error();
+		memcpy(volume->entry.settings.value[HY_SET_MODE], before.value[HY_SET_MODE],
+		       sizeof(before.value[HY_SET_MODE]));
+		hy_volume_save(volume);
+		hy_restore_error(&saved);
+		return r;
+	}
+	return hy_volume_save(volume);
+}
+
+int hy_set(const char *name, const struct hy_request *request)
+{
+	return hy_volume_change(name, HY_REACH_LISTED, set, request);
+}
+
+static int resize(struct hy_volume *volume, const void *context)
+{
+	struct hy_device origin = hy_device_named(volume->table.origin);
+	u64 before = volume->table.sectors << HY_SECTOR_SHIFT;
+	struct hy_table table = volume->table;
+	int r;
+
+	if (origin.bytes < before)
+		return hy_fail(ENOSPC, "%s has shrunk, and a volume cannot: grow it back to %llu bytes",
+			       origin.path, before);
+	if (origin.bytes == before) {
+		hy_say("'%s' already fills %s (%s). Grow that first.", volume->name, origin.path,
+		       HY_SIZE(before));
+		return 0;
+	}
+
+	table.sectors = origin.bytes >> HY_SECTOR_SHIFT;
+	r = hy_volume_reload(volume, table, NULL);
+	if (!r)
+		hy_say("'%s' has grown from %s to %s. Now grow what is on it.", volume->name,
+		       HY_SIZE(before), HY_SIZE(origin.bytes));
+	return r;
+}
+
+int hy_resize(const char *name)
+{
+	return hy_volume_change(name, HY_REACH_ACTIVE, resize, NULL);
+}

@@ -1,0 +1,362 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "assemble.h"
+#include "dialog.h"
+#include "host.h"
+#include "identity.h"
+#include "volume.h"
+
+int hy_volume_refresh(struct hy_volume *volume)
+{
+	struct hy_dm_device status;
+	int r = hy_dm_table(volume->name, 0, &volume->dm);
+
+	volume->active = false;
+	if (r)
+		return r;
+	/* A command was killed before it could load the table. */
+	if (!volume->dm.nr_targets &&
+	    !strncmp(volume->dm.uuid, HY_DM_UUID_PREFIX, strlen(HY_DM_UUID_PREFIX)))
+		return hy_fail(ENODEV, "there is no active volume '%s'", volume->name);
+	if (!hy_dm_is_hybrid(&volume->dm))
+		return hy_fail(EEXIST, "/dev/mapper/%s is not a hybrid volume: see 'dmsetup table %s'",
+			       volume->name, volume->name);
+
+	r = hy_table_parse(&volume->dm, &volume->table) ?: hy_dm_status(volume->name, 0, &status);
+	if (r)
+		return r;
+	memcpy(volume->status, status.params, sizeof(volume->status));
+	volume->active = true;
+	return 0;
+}
+
+static void entry_from_table(struct hy_volume *volume)
+{
+	struct hy_tab_entry *entry = &volume->entry;
+	const struct hy_table *table = &volume->table;
+	unsigned int i;
+
+	snprintf(entry->name, sizeof(entry->name), "%s", volume->name);
+	snprintf(entry->uuid, sizeof(entry->uuid), "%s", hy_table_get(table, "uuid"));
+	snprintf(entry->origin, sizeof(entry->origin), "%s", hy_table_get(table, "origin_id"));
+	/* The words that are no settings are refused, which is what is wanted. */
+	for (i = 0; i < table->nr_words; i++)
+		hy_setting_parse(&entry->settings, table->words[i].key, table->words[i].value);
+}
+
+/* The caller has read @tab before, so an entry is never newer than the status. */
+static int open_in(const struct hy_tab *tab, const char *name, enum hy_reach reach,
+		   struct hy_volume *volume)
+{
+	const struct hy_tab_line *line;
+	int r;
+
+	*volume = (struct hy_volume) {};
+	if (!*name || strlen(name) >= sizeof(volume->name) || strchr(name, '/'))
+		return hy_check_name(name);
+	snprintf(volume->name, sizeof(volume->name), "%s", name);
+
+	r = hy_volume_refresh(volume);
+	if (r && r != -ENODEV)
+		return r;
+
+	line = hy_tab_find(tab, r ? name : NULL, hy_table_get(&volume->table, "uuid"));
+	if (line && !*line->problem) {
+		volume->entry = line->entry;
+		volume->listed = true;
+	} else if (volume->active) {
+		entry_from_table(volume);
+	}
+
+	if (volume->active)
+		return 0;
+	if (line && reach == HY_REACH_ACTIVE)
+		return hy_fail(ENODEV, "'%s' is not active: run 'hybridctl activate %s'", name, name);
+	if (line)
+		return hy_tab_check_line(line);
+	if (reach >= HY_REACH_LABELLED)
+		return hy_find_by_label(name, reach == HY_REACH_REMNANTS, &volume->entry);
+	return hy_fail(ENODEV, "no volume '%s' is active or in %s: see 'hybridctl list'", name,
+		       hy_tab_path());
+}
+
+int hy_volume_open(const char *name, enum hy_reach reach, struct hy_volume *volume)
+{
+	struct hy_tab tab;
+	int r = hy_tab_load(&tab) ?: open_in(&tab, name, reach, volume);
+
+	hy_tab_free(&tab);
+	return r;
+}
+
+/* What the table of an unlisted volume does not say. */
+static int complete_entry(struct hy_volume *volume)
+{
+	struct hy_device origin = hy_device_named(volume->table.origin);
+
+	return *volume->entry.origin ? 0 : hy_identity_choose(&origin, volume->entry.origin);
+}
+
+static int check_consistent(const struct hy_volume *volume)
+{
+	const struct hy_tab_line *line;
+	struct hy_tab tab;
+	int r = hy_tab_load(&tab);
+
+	line = r ? NULL : hy_tab_find(&tab, volume->name, NULL);
+	if (line && !volume->listed)
+		r = hy_tab_check_line(line) ?:
+		    hy_fail(EEXIST, "the active '%s' is not the volume of that name in %s: deactivate it, or mend line %u",
+			    volume->name, hy_tab_path(), line->number);
+	hy_tab_free(&tab);
+	return r;
+}
+
+int hy_volume_change(const char *name, enum hy_reach reach,
+		     int (*change)(struct hy_volume *volume, const void *context),
+		     const void *context)
+{
+	int held = hy_lock_volume(name), r;
+	struct hy_volume volume;
+
+	if (held < 0)
+		return held;
+	r = hy_volume_open(name, reach, &volume);
+	if (!r && volume.active) {
+		hy_volume_learn_ids(&volume);
+		r = check_consistent(&volume) ?: complete_entry(&volume);
+	}
+	r = r ?: change(&volume, context);
+	close(held);
+	return r;
+}
+
+struct tour {
+	struct hy_tab tab;
+	bool seen[HY_TAB_MAX_ENTRIES];
+	int (*visit)(struct hy_volume *volume, void *context);
+	void *context;
+};
+
+static int visit_active(const char *name, void *context)
+{
+	struct tour *tour = context;
+	struct hy_volume volume;
+	int r = open_in(&tour->tab, name, HY_REACH_ACTIVE, &volume);
+
+	/* It is somebody else's, or has gone meanwhile. */
+	if (r == -EEXIST || r == -ENODEV)
+		return 0;
+	if (volume.listed)
+		tour->seen[hy_tab_find(&tour->tab, NULL, volume.entry.uuid) - tour->tab.lines] = true;
+	return r ?: tour->visit(&volume, tour->context);
+}
+
+int hy_volume_each(bool inactive_too, int (*visit)(struct hy_volume *volume, void *context),
+		   void *context)
+{
+	struct tour tour = { .visit = visit, .context = context };
+	int r = hy_tab_load(&tour.tab) ?: hy_dm_each(visit_active, &tour);
+	unsigned int i;
+
+	for (i = 0; inactive_too && !r && i < tour.tab.nr_lines; i++) {
+		struct hy_volume volume = { .entry = tour.tab.lines[i].entry, .listed = true };
+
+		memcpy(volume.name, volume.entry.name, sizeof(volume.name));
+		if (hy_tab_check_line(&tour.tab.lines[i]))
+			hy_warn("%s", hy_error());
+		else if (!tour.seen[i])
+			r = visit(&volume, context);
+	}
+	hy_tab_free(&tour.tab);
+	return r;
+}
+
+int hy_volume_send(const struct hy_volume *volume, const char *message)
+{
+	if (volume->dm.suspended)
+		return hy_fail(EBUSY, "'%s' is suspended: run 'dmsetup resume %s'", volume->name,
+			       volume->name);
+	return hy_dm_message(volume->name, 0, message, NULL);
+}
+
+int hy_volume_remap(const struct hy_volume *volume, const char *message)
+{
+	struct hy_device device = hy_device_named(volume->dm.dev);
+	int fd, r;
+
+	if (!hy_status_number(volume->status, "atomic_bytes"))
+		return hy_fail(EOPNOTSUPP,
+			       "'%s' has no buffer, which remap needs: attach an NVRAM device, or set mode=writeback",
+			       volume->name);
+	if (volume->dm.suspended)
+		return hy_volume_send(volume, message);
+
+	/* Remap acts below the device's page cache, so that is written first and dropped after. */
+	fd = hy_device_open(&device, O_RDONLY);
+	if (fd < 0)
+		return fd;
+	r = sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE_AND_WAIT) ?
+	    hy_fail(EIO, "cannot write back %s: %m", device.path) : hy_volume_send(volume, message);
+	posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+	close(fd);
+	return r;
+}
+
+u64 hy_volume_dirty_bytes(const struct hy_volume *volume)
+{
+	return (hy_status_number(volume->status, "cache_dirty") << HY_BLOCK_SHIFT) +
+	       hy_status_number(volume->status, "buffer_dirty");
+}
+
+bool hy_volume_member_is(const struct hy_volume *volume, enum hy_role role, const char *state)
+{
+	const char *key = role == HY_ROLE_CACHE ? "cache_state" : "buffer_state";
+
+	return volume->active && volume->table.members[role] &&
+	       hy_status_is(volume->status, key, state);
+}
+
+void hy_volume_learn_ids(struct hy_volume *volume)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		u64 known = volume->entry.member_ids[role];
+		struct hy_member member;
+		struct hy_device device;
+
+		/* A read of a failed device may take long, and is tried only as a last resort. */
+		if (!volume->table.members[role] ||
+		    (known && !hy_volume_member_is(volume, role, "active")))
+			continue;
+		if (!hy_device_from_number(volume->table.members[role], &device) &&
+		    !hy_member_read(&device, &member) && member.check == HY_SUPER_VALID &&
+		    !strcmp(member.uuid, volume->entry.uuid))
+			volume->entry.member_ids[role] = member.super.id;
+	}
+}
+
+int hy_volume_save(const struct hy_volume *volume)
+{
+	int r = volume->listed ? hy_tab_store(volume->entry.uuid, &volume->entry) : 0;
+	char wanted[HY_TAB_LINE_SIZE], found[HY_TAB_LINE_SIZE];
+	enum hy_role role;
+
+	hy_tab_format(&volume->entry, wanted);
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		struct hy_device device = hy_device_named(volume->table.members[role]);
+		struct hy_tab_entry label = {};
+
+		if (!hy_volume_member_is(volume, role, "active") || volume->dm.read_only)
+			continue;
+		hy_label_read(&device, &label, NULL);
+		hy_tab_format(&label, found);
+		if (strcmp(wanted, found) && hy_label_write(&device, &volume->entry))
+			hy_warn("the label is out of date: %s", hy_error());
+	}
+	return r;
+}
+
+static bool has_gone(const struct hy_volume *volume, enum hy_role role)
+{
+	return hy_volume_member_is(volume, role, "failed") ||
+	       hy_volume_member_is(volume, role, "detached");
+}
+
+static int record(const struct hy_volume *volume, enum hy_role role)
+{
+	u64 id = volume->entry.member_ids[role];
+
+	return id ? hy_dropped_add(volume->entry.uuid, id) : 0;
+}
+
+int hy_volume_record_dropped(const struct hy_volume *volume)
+{
+	enum hy_role role;
+	int r = 0;
+
+	/* A failed volume has not gone on: it needs that member back. */
+	if (hy_status_is(volume->status, "state", "failed"))
+		return 0;
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (has_gone(volume, role))
+			r = record(volume, role);
+	return r;
+}
+
+int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_only)
+{
+	char uuid[HY_DM_UUID_SIZE], params[HY_PARAMS_SIZE];
+	struct hy_table given = table;
+	unsigned int i;
+	int r;
+
+	hy_table_set(&table, "uuid", volume->entry.uuid);
+	hy_table_apply(&table, &volume->entry.settings);
+	for (i = 0; i < given.nr_words; i++)
+		hy_table_set(&table, given.words[i].key, given.words[i].value);
+	hy_table_fit(&table, &volume->entry);
+	hy_table_format(&table, params);
+
+	/* hy_volume_open() has seen the empty device that a killed command left. */
+	r = volume->dm.dev && !volume->dm.nr_targets ? hy_dm_remove(volume->name) : 0;
+
+	snprintf(uuid, sizeof(uuid), HY_DM_UUID_PREFIX "%s", volume->entry.uuid);
+	r = r ?: hy_dm_create(volume->name, uuid, table.sectors, params, read_only) ?:
+	    hy_volume_refresh(volume);
+	if (!r)
+		hy_volume_learn_ids(volume);
+	return r;
+}
+
+int hy_volume_reload(struct hy_volume *volume, struct hy_table table, const char *consent)
+{
+	bool accept_loss = consent && !strcmp(consent, "accept_loss");
+	char params[HY_PARAMS_SIZE];
+	enum hy_role role;
+	int r = 0;
+
+	if (hy_status_is(volume->status, "state", "failed") && !accept_loss)
+		return hy_fail(HY_ELOSS, "'%s' has failed: see 'hybridctl status %s'", volume->name,
+			       volume->name);
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		dev_t old = volume->table.members[role];
+
+		if (table.members[role] == old && has_gone(volume, role))
+			table.members[role] = 0;
+		if (old && !table.members[role])
+			r = record(volume, role);
+	}
+	if (r)
+		return r;
+
+	hy_table_fit(&table, &volume->entry);
+	if (consent)
+		hy_table_set(&table, consent, "on");
+	hy_table_format(&table, params);
+	return hy_dm_reload(&volume->dm, table.sectors, params) ?: hy_volume_refresh(volume);
+}
+
+int hy_volume_stop(struct hy_volume *volume)
+{
+	struct hy_device device = hy_device_named(volume->dm.dev);
+	int r = hy_volume_record_dropped(volume);
+
+	/* This names a mount at once, where the kernel would be asked again for seconds. */
+	if (!r && volume->dm.open_count && !volume->dm.suspended &&
+	    hy_device_check_unused(&device) == -EBUSY)
+		r = -EBUSY;
+	if (r)
+		return r;
+
+	r = hy_dm_remove(volume->name);
+	if (r == -EBUSY)
+		return hy_fail(EBUSY, "%s is open: see 'fuser -v %s'", device.path, device.path);
+	volume->active = r;
+	return r;
+}

@@ -1,0 +1,43 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Numbers and sizes as people write them, and the words of a status line.
+ */
+#ifndef HY_WORDS_H
+#define HY_WORDS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifndef ARRAY_SIZE
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof(*(array)))
+#endif
+
+/* Decimal digits and nothing else. */
+bool hy_parse_number(const char *text, uint64_t *number);
+
+/* 4096, 512M, 4g, 1.5GiB or 8s, rounded down to bytes.  Every unit is a power of two. */
+int hy_parse_size(const char *text, uint64_t *bytes);
+
+/* Returned by value, so that one printf() can take several. */
+struct hy_size_text {
+	char text[24];
+};
+
+struct hy_size_text hy_format_size(uint64_t bytes);
+#define HY_SIZE(bytes) (hy_format_size(bytes).text)
+
+/* Takes the next key=value word off *@line.  Longer keys and values are cut. */
+struct hy_word {
+	char key[64];
+	char value[128];
+};
+
+bool hy_status_next(const char **line, struct hy_word *word);
+
+/* A key that is not in the line has the value "", and the number 0. */
+struct hy_word hy_status_find(const char *line, const char *key);
+uint64_t hy_status_number(const char *line, const char *key);
+bool hy_status_is(const char *line, const char *key, const char *value);
+
+#endif

@@ -1,0 +1,221 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Verifying every checksum on a member.  A repair writes only what is proven: a copy
+ * from its intact twin, or an empty entry where the origin has the block.
+ */
+#include "dialog.h"
+#include "loss.h"
+#include "offline.h"
+#include "reader.h"
+
+struct checker {
+	bool repair;
+	struct hy_replayed buffer;
+	bool lacks_buffer;	/* it is on the other member, which was not given */
+
+	u64 mendable;		/* faults that a repair takes away */
+	bool hidden_loss;	/* damage that may hide only copies */
+	struct hy_ranges lost;
+
+	/* Of the cache's blocks. */
+	u64 clean, dirty, bad_clean, bad_dirty, overtaken, undecided;
+};
+
+static const char *outcome(const struct checker *checker)
+{
+	return checker->repair ? "repaired" : "can be repaired";
+}
+
+static int check_super(struct checker *checker, struct hy_member *member)
+{
+	const char *path = member->device.path;
+	int r = 0;
+
+	if (member->copies[!member->better] == HY_SUPER_VALID) {
+		hy_say("%s: both superblocks are intact", path);
+		return 0;
+	}
+	if (checker->repair)
+		r = hy_member_store(member);
+	if (!r)
+		hy_say("%s: superblock %u is damaged; %s", path, !member->better, outcome(checker));
+	checker->mendable++;
+	return r;
+}
+
+/* After a crash the two words may differ, and replay has then found one of them. */
+static int check_tails(struct checker *checker, const struct hy_reader *reader)
+{
+	const struct hy_super *super = reader->super;
+	__le64 word = cpu_to_le64(hy_tail_word(super->id, checker->buffer.tail));
+	unsigned int copy;
+	int r = 0;
+
+	if (super->medium != HY_MEDIUM_DAX || !hy_member_is_dirty(reader->member) ||
+	    super->flags & HY_VOLUME_RUNNING || checker->buffer.damaged)
+		return 0;
+	for (copy = 0; copy < 2 && !r; copy++) {
+		__le64 block[HY_BLOCK_SIZE / sizeof(word)] = {};
+
+		if (!hy_read_block(reader, HY_TAIL_BLOCK(copy), block) && block[0] == word)
+			continue;
+		block[0] = word;
+		if (checker->repair)
+			r = hy_write_block(reader, HY_TAIL_BLOCK(copy), block);
+		if (!r)
+			hy_say("%s: the log's tail %u is damaged; %s", reader->member->device.path,
+			       copy, outcome(checker));
+		checker->mendable++;
+	}
+	return r;
+}
+
+static int check_version(const struct hy_entry *version, void *context)
+{
+	struct checker *checker = context;
+	u8 data[HY_BLOCK_SIZE];
+
+	return hy_ranges_add_mask(&checker->lost, version->block,
+				  hy_replayed_read(&checker->buffer, version, data));
+}
+
+static int check_buffer(struct checker *checker, const struct hy_reader *reader)
+{
+	struct hy_replayed *buffer = &checker->buffer;
+	int r = hy_replayed_load(buffer, reader) ?: hy_replayed_each(buffer, check_version, checker);
+
+	if (r)
+		return r;
+	checker->hidden_loss |= buffer->damaged;
+	hy_say("%s: the buffer holds %u dirty blocks, and its log is %s", reader->member->device.path,
+	       buffer->nr_versions, buffer->damaged ? "damaged" : "intact");
+	return check_tails(checker, reader);
+}
+
+static int check_clean_cell(struct checker *checker, const struct hy_reader *reader, u64 cell,
+			    const struct hy_map_entry *entry)
+{
+	u8 data[HY_BLOCK_SIZE];
+
+	if (!hy_map_keeps_clean(reader->super->flags))
+		return 0;
+	if (hy_read_cell(reader, cell, entry, data)) {
+		checker->clean++;
+		return 0;
+	}
+
+	/* Clean cells are reused with no word to the map, so a crash leaves some like this. */
+	if (reader->super->flags & HY_VOLUME_RUNNING || entry->state == HY_MAP_UNPROVEN) {
+		checker->overtaken++;
+		return 0;
+	}
+	checker->bad_clean++;
+	return 1;
+}
+
+static int check_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_entry *entry)
+{
+	struct checker *checker = walk->context;
+	u8 data[HY_BLOCK_SIZE], lost = entry->checksum;
+
+	if (entry->state < HY_MAP_DIRTY)
+		return check_clean_cell(checker, walk->reader, cell, entry);
+	if (entry->state == HY_MAP_DIRTY) {
+		if (hy_read_cell(walk->reader, cell, entry, data)) {
+			checker->dirty++;
+			return 0;
+		}
+		lost = HY_ALL_SECTORS;
+	}
+
+	/* A cell is overwritten in place while the buffer has the whole of its block. */
+	lost &= ~hy_replayed_covers(&checker->buffer, entry->block);
+	if (lost && checker->lacks_buffer && entry->state == HY_MAP_DIRTY) {
+		checker->undecided++;
+		return 0;
+	}
+	checker->bad_dirty += !!lost;
+	checker->overtaken += !lost;
+	return hy_ranges_add_mask(&checker->lost, entry->block, lost);
+}
+
+static int check_cache(struct checker *checker, const struct hy_reader *reader)
+{
+	struct hy_map_walk walk = { reader, check_cell, checker, checker->repair };
+	const char *path = reader->member->device.path;
+	bool dirty = reader->super->flags & HY_VOLUME_CACHE_DIRTY;
+	int r = hy_map_walk(&walk);
+
+	if (r)
+		return r;
+	hy_say("%s: the cache holds %llu clean and %llu dirty blocks that are intact", path,
+	       checker->clean, checker->dirty);
+	if (walk.bad_copies)
+		hy_say("%s: %u pages of the map have a damaged copy; %s", path, walk.bad_copies,
+		       outcome(checker));
+	if (checker->bad_clean)
+		hy_say("%s: %llu clean blocks are damaged, and the origin has them; %s", path,
+		       checker->bad_clean, outcome(checker));
+	if (checker->bad_dirty)
+		hy_say("%s: %llu dirty blocks are damaged", path, checker->bad_dirty);
+	if (checker->overtaken)
+		hy_say("%s: %llu entries are out of date, which is harmless", path,
+		       checker->overtaken);
+	if (checker->undecided)
+		hy_say("%s: %llu dirty blocks are damaged unless the buffer has them: name the NVRAM device too",
+		       path, checker->undecided);
+	if (hy_map_is_damaged(&walk))
+		hy_say("%s: the map %s, so %s", path,
+		       walk.stale ? "has lost writes" : "is damaged in both copies",
+		       dirty ? "dirty blocks may be missing" : "the cache will start cold");
+
+	checker->mendable += walk.bad_copies + checker->bad_clean;
+	checker->hidden_loss |= hy_map_is_damaged(&walk) || checker->undecided;
+	return 0;
+}
+
+static int conclude(struct checker *checker, const char *path)
+{
+	if (hy_ranges_print(&checker->lost, "The only copy of these sectors is damaged:") ||
+	    checker->hidden_loss)
+		return hy_fail(EBADMSG,
+			       "there is damage that no copy can mend. 'hybridctl activate --force' and 'hybridctl rescue --force' keep what is intact");
+	if (checker->mendable && !checker->repair)
+		return hy_fail(EBADMSG, "no data is lost, but there is damage: run 'hybridctl check %s --repair'",
+			       path);
+	hy_say(checker->mendable ? "All damage is repaired." : "No damage was found.");
+	return 0;
+}
+
+static int check_members(struct checker *checker, const struct hy_reader readers[HY_NR_ROLES])
+{
+	const struct hy_reader *cache = &readers[HY_ROLE_CACHE], *nvram = &readers[HY_ROLE_NVRAM];
+	int r = 0;
+
+	checker->lacks_buffer = !nvram->member && cache->super->flags & HY_VOLUME_NVRAM_DIRTY;
+	if (nvram->member)
+		r = check_buffer(checker, nvram);
+	else if (cache->super->medium != HY_MEDIUM_NONE)
+		r = check_buffer(checker, cache);
+	return r || !cache->member ? r : check_cache(checker, cache);
+}
+
+int hy_check(char *const devices[], unsigned int count, bool repair)
+{
+	struct hy_reader readers[HY_NR_ROLES] = {};
+	struct checker checker = { .repair = repair };
+	struct hy_member members[HY_NR_ROLES];
+	int r = hy_members_from_names(devices, count, members);
+	unsigned int i;
+
+	for (i = 0; i < count && !r; i++)
+		r = hy_device_check_unused(&members[i].device) ?: check_super(&checker, &members[i]) ?:
+		    hy_reader_open(&readers[members[i].super.role], &members[i], repair);
+	r = r ?: check_members(&checker, readers) ?: conclude(&checker, devices[0]);
+
+	hy_ranges_free(&checker.lost);
+	hy_replayed_free(&checker.buffer);
+	for (i = 0; i < HY_NR_ROLES; i++)
+		hy_reader_close(&readers[i]);
+	return r;
+}

@@ -1,0 +1,152 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <ctype.h>
+#include <stdio.h>
+
+#include "dialog.h"
+#include "offline.h"
+#include "reader.h"
+
+#define FIELD(name, format, ...) hy_say("%-20s" format, name ":", __VA_ARGS__)
+
+static const char *const copy_states[] = {
+	[HY_SUPER_ABSENT] = "absent",
+	[HY_SUPER_DAMAGED] = "damaged",
+	[HY_SUPER_TRUNCATED] = "truncated",
+	[HY_SUPER_VALID] = "valid",
+	[HY_SUPER_NEWER] = "newer",
+};
+
+static void dump_flags(u32 flags)
+{
+	static const char *const names[] = {
+		"running", "fingerprint", "buffered", "cache_dirty", "log_dirty", "nvram_dirty",
+	};
+	char text[128] = "";
+	size_t i, length = 0;
+
+	for (i = 0; i < ARRAY_SIZE(names); i++)
+		if (flags >> i & 1)
+			length += sprintf(text + length, " %s", names[i]);
+	FIELD("flags", "0x%x%s", flags, text);
+}
+
+static void dump_volume(const struct hy_member *member)
+{
+	const struct hy_super *super = &member->super;
+	char origin[HY_ORIGIN_ID_SIZE];
+	size_t i;
+
+	/* It is anybody's text, on its way to a terminal. */
+	for (i = 0; super->origin_id[i]; i++)
+		origin[i] = isgraph((unsigned char)super->origin_id[i]) ? super->origin_id[i] : '?';
+	origin[i] = '\0';
+
+	FIELD("format_version", "%u", super->version);
+	FIELD("superblocks", "%s, %s", copy_states[member->copies[0]],
+	      copy_states[member->copies[1]]);
+	FIELD("uuid", "%s", member->uuid);
+	FIELD("role", "%s%s", hy_role_keys[super->role],
+	      hy_member_has_left(member) ? " (has left the volume)" : "");
+	FIELD("id", "%016llx", super->id);
+	FIELD("sequence", "%llu", super->sequence);
+	dump_flags(super->flags);
+	FIELD("cache_id", "%016llx", super->member_ids[HY_ROLE_CACHE]);
+	FIELD("nvram_id", "%016llx", super->member_ids[HY_ROLE_NVRAM]);
+	FIELD("peer_sequence", "%llu", super->peer_sequence);
+	FIELD("volume_sectors", "%llu (%s)", super->volume_sectors,
+	      HY_SIZE(super->volume_sectors << HY_SECTOR_SHIFT));
+	FIELD("origin_id", "%s", *origin ? origin : "-");
+	FIELD("origin_sectors", "%llu", super->origin_sectors);
+	FIELD("origin_sector_size", "%u", super->origin_sector_size);
+	FIELD("origin_fingerprint", "%08x", super->origin_fingerprint);
+}
+
+static void dump_cache(const struct hy_super *super)
+{
+	FIELD("layout", "%s", super->layout == HY_LAYOUT_DIRECT ? "direct" : "associative");
+	FIELD("line_size", "%u", HY_BLOCK_SIZE << super->line_shift);
+	FIELD("cache_blocks", "%llu (%s)", hy_nr_cells(super),
+	      HY_SIZE(hy_nr_cells(super) << HY_BLOCK_SHIFT));
+	FIELD("map_start", "%llu %llu", super->map_start[0], super->map_start[1]);
+	FIELD("map_pages", "%u", hy_nr_map_pages(super));
+	FIELD("map_pages_used", "%u", super->map_pages_used);
+	FIELD("data_start", "%llu", super->data_start);
+}
+
+static void dump_buffer(const struct hy_super *super)
+{
+	FIELD("buffer_medium", "%s", super->medium == HY_MEDIUM_DAX ? "dax" : "log");
+	FIELD("frames", "%u (%s)", super->nr_frames,
+	      HY_SIZE((u64)super->nr_frames << HY_BLOCK_SHIFT));
+	if (super->medium == HY_MEDIUM_DAX)
+		FIELD("frames_start", "%llu", super->frames_start);
+	FIELD("log_start", "%llu", super->log_start);
+	FIELD("log_blocks", "%llu", super->log_blocks);
+	FIELD("log_head", "%llu", super->log_head);
+	FIELD("log_durable", "%llu", super->log_durable);
+}
+
+static int dump_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_entry *entry)
+{
+	static const char *const states[HY_NR_MAP_STATES] = {
+		"empty", "clean", "unproven", "dirty", "lost",
+	};
+
+	hy_say("cell %llu block %llu %s%s", cell, entry->block, states[entry->state],
+	       entry->metadata ? " metadata" : "");
+	return 0;
+}
+
+static int dump_version(const struct hy_entry *version, void *context)
+{
+	static const char *const bases[HY_NR_BASES] = { "below", "frame", "zero", "discard", "lost" };
+
+	hy_say("version block %llu base %s frame %u pieces %016llx fragment %u", version->block,
+	       bases[version->base], version->frame, version->pieces, version->fragment);
+	return 0;
+}
+
+static int dump_entries(const struct hy_member *member)
+{
+	struct hy_replayed buffer = {};
+	struct hy_reader reader = {};
+	struct hy_map_walk walk = { &reader, dump_cell };
+	int r = hy_reader_open(&reader, member, false);
+	unsigned int i;
+
+	if (!r && member->super.role == HY_ROLE_CACHE)
+		r = hy_map_walk(&walk);
+	r = r ?: hy_replayed_load(&buffer, &reader) ?: hy_replayed_each(&buffer, dump_version, NULL);
+	for (i = 0; i < HY_MAX_RANGES && !r; i++)
+		if (buffer.ranges[i].count)
+			hy_say("range block %llu count %llu %s", buffer.ranges[i].block,
+			       buffer.ranges[i].count,
+			       buffer.ranges[i].base == HY_BASE_ZERO ? "zero" : "discard");
+	if (!r && (buffer.damaged || hy_map_is_damaged(&walk)))
+		r = hy_fail(EBADMSG, "entries are missing: run 'hybridctl check %s'",
+			    member->device.path);
+	hy_replayed_free(&buffer);
+	hy_reader_close(&reader);
+	return r;
+}
+
+int hy_dump(const char *device, bool entries)
+{
+	char line[HY_TAB_LINE_SIZE];
+	struct hy_tab_entry label;
+	struct hy_member member;
+	int r = hy_member_from_name(device, &member);
+
+	if (r)
+		return r;
+	dump_volume(&member);
+	if (member.super.role == HY_ROLE_CACHE)
+		dump_cache(&member.super);
+	if (member.super.medium != HY_MEDIUM_NONE)
+		dump_buffer(&member.super);
+	if (hy_label_read(&member.device, &label, NULL)) {
+		hy_tab_format(&label, line);
+		FIELD("hybridtab", "%s", line);
+	}
+	return entries ? dump_entries(&member) : 0;
+}

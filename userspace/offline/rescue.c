@@ -1,0 +1,326 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Bringing all dirty data to the origin without the module.
+ *
+ * The layers are written from the oldest up: the cache's dirty blocks, the buffer's
+ * ranges, its versions.  None depends on what a later one writes, and the members keep
+ * their data, so a rescue that was cut short can be run again, or the volume started.
+ */
+#include <fcntl.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "dialog.h"
+#include "hook.h"
+#include "host.h"
+#include "identity.h"
+#include "loss.h"
+#include "offline.h"
+#include "reader.h"
+
+enum purpose {
+	LIST,		/* note the dirty sectors */
+	VERIFY,		/* note those that are lost */
+	WRITE,
+};
+
+struct pass {
+	enum purpose purpose;
+	const struct hy_device *origin;
+	int fd;
+	u64 volume_bytes;
+	struct hy_reader readers[HY_NR_ROLES];
+	struct hy_replayed buffer;
+
+	struct hy_ranges noted;
+	u64 bytes;		/* that are intact */
+	bool hidden_loss;
+};
+
+/* The volume may end inside its last block. */
+static size_t block_bytes(const struct pass *pass, u64 block)
+{
+	return min(HY_BLOCK_SIZE, pass->volume_bytes - (block << HY_BLOCK_SHIFT));
+}
+
+static int put_block(struct pass *pass, u64 block, const void *data)
+{
+	pass->bytes += block_bytes(pass, block);
+	if (pass->purpose != WRITE)
+		return 0;
+	return hy_device_write(pass->origin, pass->fd, block << HY_BLOCK_SHIFT, data,
+			       block_bytes(pass, block));
+}
+
+static int note(struct pass *pass, u64 block, u8 sectors)
+{
+	u8 existing = (1U << (block_bytes(pass, block) >> HY_SECTOR_SHIFT)) - 1;
+
+	return hy_ranges_add_mask(&pass->noted, block, sectors & existing);
+}
+
+static int pass_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_entry *entry)
+{
+	struct pass *pass = walk->context;
+	u8 data[HY_BLOCK_SIZE], needed;
+
+	if (entry->state < HY_MAP_DIRTY)
+		return 0;
+	needed = ~hy_replayed_covers(&pass->buffer, entry->block);
+	if (entry->state == HY_MAP_LOST)
+		return note(pass, entry->block, needed & entry->checksum);
+	if (needed && pass->purpose != LIST && hy_read_cell(walk->reader, cell, entry, data))
+		return put_block(pass, entry->block, data);
+	return note(pass, entry->block, needed);
+}
+
+/* What was discarded may read as anything. */
+static int pass_range(struct pass *pass, const struct hy_entry *range)
+{
+	if (!range->count || range->base != HY_BASE_ZERO)
+		return 0;
+	pass->bytes += range->count << HY_BLOCK_SHIFT;
+	if (pass->purpose == LIST)
+		return hy_ranges_add(&pass->noted, range->block * HY_BLOCK_SECTORS,
+				     range->count * HY_BLOCK_SECTORS);
+	if (pass->purpose == VERIFY)
+		return 0;
+	return hy_device_zero(pass->origin, pass->fd, range->block << HY_BLOCK_SHIFT,
+			      range->count << HY_BLOCK_SHIFT);
+}
+
+static int pass_version(const struct hy_entry *version, void *context)
+{
+	u8 data[HY_BLOCK_SIZE] = {}, lost;
+	struct pass *pass = context;
+	u64 block = version->block;
+	int r = hy_check_interrupt();
+
+	if (r || pass->purpose == LIST)
+		return r ?: note(pass, block, HY_ALL_SECTORS);
+
+	/* A lost sector keeps what the origin has. */
+	lost = hy_replayed_read(&pass->buffer, version, data);
+	if (pass->purpose == WRITE && (lost || version->base == HY_BASE_BELOW)) {
+		r = hy_device_read(pass->origin, pass->fd, block << HY_BLOCK_SHIFT, data,
+				   block_bytes(pass, block));
+		lost = hy_replayed_read(&pass->buffer, version, data);
+	}
+	if (!r && lost != HY_ALL_SECTORS)
+		r = put_block(pass, block, data);
+	return r ?: note(pass, block, lost);
+}
+
+static int pass_layers(struct pass *pass)
+{
+	const struct hy_reader *cache = &pass->readers[HY_ROLE_CACHE];
+	const struct hy_reader *nvram = &pass->readers[HY_ROLE_NVRAM];
+	struct hy_map_walk walk = { cache, pass_cell, pass };
+	unsigned int i;
+	int r;
+
+	r = hy_replayed_load(&pass->buffer, nvram->member ? nvram : cache);
+	if (!r && cache->member && cache->super->flags & HY_VOLUME_CACHE_DIRTY)
+		r = hy_map_walk(&walk);
+	pass->hidden_loss = pass->buffer.damaged || hy_map_is_damaged(&walk);
+
+	for (i = 0; i < HY_MAX_RANGES && !r; i++)
+		r = pass_range(pass, &pass->buffer.ranges[i]);
+	return r ?: hy_replayed_each(&pass->buffer, pass_version, pass);
+}
+
+/* The caller frees pass->noted. */
+static int run_pass(struct pass *pass, const struct hy_assembly *assembly)
+{
+	enum hy_role role;
+	int r = 0;
+
+	pass->origin = &assembly->origin;
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		const struct hy_member *member = assembly->members[role];
+
+		if (!member)
+			continue;
+		pass->volume_bytes = max(pass->volume_bytes,
+					 member->super.volume_sectors << HY_SECTOR_SHIFT);
+		r = hy_reader_open(&pass->readers[role], member, false);
+	}
+	if (!r && pass->purpose != LIST && pass->volume_bytes > pass->origin->bytes)
+		r = hy_fail(EMEDIUMTYPE, "%s is smaller than the volume: is it the right origin?",
+			    pass->origin->path);
+	if (!r && assembly->witness)
+		r = pass_layers(pass);
+
+	hy_replayed_free(&pass->buffer);
+	for (role = 0; role < HY_NR_ROLES; role++)
+		hy_reader_close(&pass->readers[role]);
+	return r;
+}
+
+int hy_list_dirty(const struct hy_assembly *assembly)
+{
+	struct pass pass = { LIST };
+	int r = run_pass(&pass, assembly);
+
+	hy_ranges_print(&pass.noted, "These sectors were written, and are not on the origin:");
+	return r;
+}
+
+/* Returns 1 if data is given up. */
+static int verify(const struct hy_assembly *assembly, bool force)
+{
+	struct pass pass = { VERIFY };
+	int r = run_pass(&pass, assembly);
+	bool lost = hy_ranges_print(&pass.noted, "The only copy of these sectors is damaged:");
+
+	if (r)
+		return r;
+	if (pass.hidden_loss)
+		hy_say("A map or a log is damaged, so any other sector may be out of date too.");
+	hy_say("%s of dirty data is intact, and belongs on %s.", HY_SIZE(pass.bytes),
+	       assembly->origin.path);
+	if ((lost || pass.hidden_loss) && !force)
+		return hy_fail(HY_ELOSS, "not all dirty data can be rescued: --force writes what is intact");
+	return lost || pass.hidden_loss;
+}
+
+/* Or our own writes would pass for a change behind the volume's back, at a second try. */
+static int drop_fingerprints(const struct hy_assembly *assembly)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		struct hy_member *member = assembly->members[role];
+
+		if (!member || !(member->super.flags & HY_VOLUME_FINGERPRINT))
+			continue;
+		member->super.flags &= ~HY_VOLUME_FINGERPRINT;
+		/* A worn-out SSD turns read-only, and that is a time for a rescue. */
+		if (hy_member_store(member))
+			hy_warn("%s. Going on, but this must not be interrupted", hy_error());
+	}
+	return hy_check_interrupt();
+}
+
+static int write_origin(const struct hy_assembly *assembly, bool loss_accepted)
+{
+	struct pass pass = { WRITE };
+	int r;
+
+	pass.fd = hy_device_open(&assembly->origin, O_RDWR | O_EXCL);
+	if (pass.fd < 0)
+		return pass.fd;
+	r = drop_fingerprints(assembly) ?: run_pass(&pass, assembly) ?:
+	    hy_device_flush(pass.origin, pass.fd);
+	close(pass.fd);
+
+	if (!r && !loss_accepted && (pass.noted.count || pass.hidden_loss))
+		r = hy_fail(EIO, "a member could not be read a second time: run this again");
+	hy_ranges_free(&pass.noted);
+	return r;
+}
+
+/* The members are struck out but not erased, so that nothing is gone if this was a mistake. */
+static int strike_members(struct hy_assembly *assembly)
+{
+	const char *uuid = assembly->entry->uuid;
+	bool on_host = assembly->origin.dev;
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		struct hy_member *member = assembly->members[role];
+		u64 id = member ? member->super.id : assembly->absent_ids[role];
+
+		if (id && on_host)
+			r = hy_dropped_add(uuid, id);
+		if (r || !member)
+			continue;
+		member->super.member_ids[role] = 0;
+		if (hy_member_store(member))
+			hy_warn("%s. Do not start the volume from it again", hy_error());
+		hy_hook_add_device(&member->device);
+	}
+	hy_hook_add_device(&assembly->origin);
+	return r || !on_host ? r : hy_tab_store(uuid, NULL);
+}
+
+static int check_unchanged(const struct hy_assembly *assembly)
+{
+	int r = hy_assembly_is_dirty(assembly) ?
+		hy_member_origin_changed(assembly->witness, &assembly->origin) : 0;
+
+	if (r <= 0)
+		return r;
+	return hy_fail(EMEDIUMTYPE,
+		       "%s is not as the volume left it, so the dirty data does not fit it. Name the right origin with --origin, or keep this one as it is with 'hybridctl remove --force'",
+		       assembly->origin.path);
+}
+
+static int rescue(struct hy_assembly *assembly, const struct hy_request *request)
+{
+	const char *origin = assembly->origin.path;
+	int absentees, damage, r;
+
+	r = hy_assembly_check_origin(assembly, request->origin && request->force) ?:
+	    hy_device_check_unused(&assembly->origin) ?: check_unchanged(assembly);
+	if (r)
+		return r;
+	absentees = hy_loss_of_absentees(assembly, request->force);
+	if (absentees < 0)
+		return absentees;
+	damage = verify(assembly, request->force);
+	if (damage < 0 || request->dry_run)
+		return damage < 0 ? damage : 0;
+
+	r = hy_confirm("Write it to %s, and end the volume?", origin) ?:
+	    write_origin(assembly, damage) ?: strike_members(assembly);
+	if (!r)
+		hy_say("%s holds %s, and can be used alone.", origin,
+		       absentees || damage ? "what is left of the volume" : "the whole volume");
+	return r;
+}
+
+static int rescue_volume(struct hy_volume *volume, const void *context)
+{
+	const struct hy_request *request = context;
+	struct hy_assembly assembly;
+
+	if (volume->active)
+		return hy_fail(EBUSY, "'%s' is active, so the module works: use 'hybridctl remove %s'",
+			       volume->name, volume->name);
+	return hy_assemble(&assembly, &volume->entry, request->origin) ?: rescue(&assembly, request);
+}
+
+static int rescue_members(char *const names[], unsigned int count, const struct hy_request *request)
+{
+	struct hy_tab_entry entry = {};
+	struct hy_assembly assembly = { .entry = &entry, .nr_found = count, .has_origin = true };
+	const struct hy_member *first = &assembly.found[0];
+	int r = hy_members_from_names(names, count, assembly.found);
+
+	if (r)
+		return r;
+	if (!hy_label_read(&first->device, &entry, NULL))
+		snprintf(entry.name, sizeof(entry.name), "%s", first->uuid);
+	memcpy(entry.uuid, first->uuid, sizeof(entry.uuid));
+
+	r = hy_assembly_judge(&assembly);
+	if (r)
+		return r;
+	if (!assembly.witness)
+		return hy_fail(EMEDIUMTYPE, "%s has left its volume, and what it holds is out of date",
+			       names[0]);
+	if (request->origin)
+		r = hy_device_resolve(request->origin, &assembly.origin);
+	else if (hy_identity_find(assembly.witness->super.origin_id, &assembly.origin))
+		r = hy_fail(HY_EMISSING, "cannot find the origin of %s: name it with --origin", names[0]);
+	return r ?: rescue(&assembly, request);
+}
+
+int hy_rescue(char *const words[], unsigned int count, const struct hy_request *request)
+{
+	if (count == 1 && !strpbrk(words[0], "/="))
+		return hy_volume_change(words[0], HY_REACH_LABELLED, rescue_volume, request);
+	return rescue_members(words, count, request);
+}

@@ -1,0 +1,494 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Deciding whether the devices of a table make a volume, and which.  Nothing here
+ * writes to a device: what is refused is left untouched.
+ */
+#include <linux/crc32c.h>
+#include <linux/mm.h>
+#include <linux/random.h>
+#include <linux/sizes.h>
+#include <linux/slab.h>
+
+#include "buffer/buffer.h"
+#include "cache/cache.h"
+#include "core.h"
+
+#define SCAN_BYTES SZ_128K
+
+#define ALL_DIRTY_FLAGS (HY_VOLUME_CACHE_DIRTY | HY_VOLUME_LOG_DIRTY | HY_VOLUME_NVRAM_DIRTY)
+
+/* ti->error takes no arguments, so each cause is spelt out for both roles. */
+#define CAUSE(role, text) ((role) == HY_ROLE_CACHE ? "The cache device " text : \
+						     "The NVRAM device " text)
+#define WAY_OUT " Bring it back, or give that data up with 'accept_loss on' (hybridctl: --force)"
+
+enum finding {
+	NOT_NAMED,
+	BLANK,
+	CURRENT,
+	UNTRUSTED,	/* this volume's, but left out or stale */
+};
+
+struct assembly {
+	struct hy_core *core;
+	struct hy_settings *settings;
+	enum finding found[HY_NR_ROLES];
+	const struct hy_super *witness;		/* of a current member; the cache's if it is one */
+	char *error;
+};
+
+static int refuse(struct assembly *assembly, int r, char *cause)
+{
+	assembly->error = cause;
+	return r;
+}
+
+/* Reads a range through a bounded buffer, for its checksum and whether it is all zeroes. */
+static int scan(struct hy_device *device, u64 offset, u64 bytes, u32 *checksum, bool *zeroes)
+{
+	size_t size = SCAN_BYTES;
+	void *data = (void *)__get_free_pages(HY_GFP_OPTIONAL, get_order(size));
+	int r = 0;
+
+	if (!data) {
+		size = HY_BLOCK_SIZE;
+		data = (void *)__get_free_pages(GFP_NOIO, 0);
+		if (!data)
+			return -ENOMEM;
+	}
+
+	while (bytes && !r) {
+		size_t part = min_t(u64, bytes, size);
+
+		r = hy_device_read(device, offset, data, part);
+		if (checksum)
+			*checksum = crc32c(*checksum, data, part);
+		if (zeroes && memchr_inv(data, 0, part))
+			*zeroes = false;
+		offset += part;
+		bytes -= part;
+	}
+	free_pages((unsigned long)data, get_order(size));
+	return r;
+}
+
+static int scan_ends(struct hy_device *device, sector_t sectors, u32 head_bytes, u32 tail_bytes,
+		     u32 *checksum, bool *zeroes)
+{
+	u64 bytes = (u64)sectors << SECTOR_SHIFT;
+	u64 head = min_t(u64, bytes, head_bytes);
+	u64 tail = min_t(u64, bytes - head, tail_bytes);
+
+	return scan(device, 0, head, checksum, zeroes) ?:
+	       scan(device, bytes - tail, tail, checksum, zeroes);
+}
+
+int hy_origin_fingerprint(struct hy_core *core, sector_t sectors, u32 *fingerprint)
+{
+	*fingerprint = ~0U;
+	return scan_ends(&core->origin, sectors, HY_FINGERPRINT_HEAD_BYTES,
+			 HY_FINGERPRINT_TAIL_BYTES, fingerprint, NULL);
+}
+
+/* Returns an enum hy_super_check, or -EIO. */
+static int read_super(struct hy_core *core, struct hy_member *member, unsigned int copy,
+		      struct hy_super *super)
+{
+	if (hy_device_read(&member->device, (u64)HY_SUPER_BLOCK(copy) << HY_BLOCK_SHIFT,
+			   core->members.block, HY_BLOCK_SIZE))
+		return -EIO;
+	return hy_super_decode(core->members.block, hy_device_blocks(&member->device), super);
+}
+
+bool hy_member_answers(struct hy_core *core, struct hy_member *member)
+{
+	struct hy_super super;
+	bool answers = false;
+	unsigned int copy;
+
+	mutex_lock(&core->members.lock);
+	for (copy = 0; copy < 2 && !answers; copy++)
+		answers = read_super(core, member, copy, &super) == HY_SUPER_VALID &&
+			  super.id == member->super.id;
+	mutex_unlock(&core->members.lock);
+	return answers;
+}
+
+static int read_better_super(struct hy_core *core, struct hy_member *member)
+{
+	int first = read_super(core, member, 0, &member->super);
+	struct hy_super other;
+	int second = read_super(core, member, 1, &other);
+
+	member->first_copy = 1;
+	if (second > first || (second == HY_SUPER_VALID && first == HY_SUPER_VALID &&
+			       other.sequence > member->super.sequence)) {
+		member->super = other;
+		member->first_copy = 0;
+	}
+	return max(first, second);
+}
+
+static int identify_unmarked(struct assembly *assembly, enum hy_role role)
+{
+	struct hy_device *device = &assembly->core->members.member[role].device;
+	bool zeroes = true;
+	int r = scan_ends(device, bdev_nr_sectors(device->bdev), SZ_1M, SZ_1M, NULL, &zeroes);
+
+	if (r)
+		return refuse(assembly, r, CAUSE(role, "cannot be read"));
+	if (!zeroes)
+		return refuse(assembly, -EINVAL,
+			      CAUSE(role, "holds foreign data. To give it up, zero its first and last MiB"));
+	assembly->found[role] = BLANK;
+	return 0;
+}
+
+static int identify(struct assembly *assembly, enum hy_role role)
+{
+	struct hy_member *member = &assembly->core->members.member[role];
+
+	if (hy_device_blocks(&member->device) < HY_MIN_MEMBER_BLOCKS)
+		return refuse(assembly, -ENOSPC, CAUSE(role, "is too small: it needs 1 MiB"));
+
+	switch (read_better_super(assembly->core, member)) {
+	case HY_SUPER_VALID:
+		break;
+	case HY_SUPER_ABSENT:
+		return identify_unmarked(assembly, role);
+	case HY_SUPER_NEWER:
+		hy_err(assembly->core, "%pg has format version %u or a newer feature; this module reads version %u",
+		       member->device.bdev, member->super.version, HY_FORMAT_VERSION);
+		return refuse(assembly, -EINVAL, CAUSE(role, "has a newer format: upgrade dm-hybrid"));
+	case HY_SUPER_TRUNCATED:
+		return refuse(assembly, -EINVAL,
+			      CAUSE(role, "is smaller than when it was formatted: restore its size"));
+	case HY_SUPER_DAMAGED:
+		return refuse(assembly, -EBADMSG,
+			      CAUSE(role, "has no intact superblock: see 'hybridctl check', or leave it out"));
+	default:
+		return refuse(assembly, -EIO, CAUSE(role, "cannot be read"));
+	}
+
+	if (member->super.role != role)
+		return refuse(assembly, -EINVAL,
+			      CAUSE(role, "was formatted for the other role: swap the two in the table"));
+	assembly->found[role] = CURRENT;
+	member->durable_sequence = member->super.sequence;
+	return 0;
+}
+
+static int identify_all(struct assembly *assembly)
+{
+	struct hy_settings *settings = assembly->settings;
+	bool known = hy_setting_given(settings, HY_KEY_UUID);
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		struct hy_member *member = &assembly->core->members.member[role];
+		int r;
+
+		member->users = 0;
+		member->fresh = false;
+		r = member->device.bdev ? identify(assembly, role) : 0;
+		if (r)
+			return r;
+		if (assembly->found[role] != CURRENT)
+			continue;
+
+		if (known && memcmp(&settings->uuid, member->super.uuid, sizeof(settings->uuid)))
+			return refuse(assembly, -EINVAL,
+				      CAUSE(role, "belongs to another volume: see 'hybridctl dump'"));
+		memcpy(&settings->uuid, member->super.uuid, sizeof(settings->uuid));
+		known = true;
+	}
+
+	if (!known && uuid_is_null(&settings->uuid))
+		uuid_gen(&settings->uuid);
+	return 0;
+}
+
+/* Lets each superblock judge itself and the other.  A stale one is no witness. */
+static int judge(struct assembly *assembly)
+{
+	struct hy_member *member = assembly->core->members.member;
+	enum hy_standing standing[HY_NR_ROLES] = {};
+	enum finding *found = assembly->found;
+	int role;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (found[role] == CURRENT &&
+		    hy_super_standing(&member[role].super, &member[role].super))
+			found[role] = UNTRUSTED;
+
+	if (found[HY_ROLE_CACHE] == CURRENT && found[HY_ROLE_NVRAM] == CURRENT)
+		for (role = 0; role < HY_NR_ROLES; role++)
+			standing[role] = hy_super_standing(&member[role].super, &member[!role].super);
+
+	if (standing[HY_ROLE_CACHE] && standing[HY_ROLE_CACHE] == standing[HY_ROLE_NVRAM])
+		return refuse(assembly, -EINVAL,
+			      "The cache and the NVRAM device have each run without the other: leave the older one out");
+
+	for (role = HY_ROLE_NVRAM; role >= HY_ROLE_CACHE; role--) {
+		if (standing[role] && standing[!role] != HY_STANDING_STALE)
+			found[role] = UNTRUSTED;
+		if (found[role] == CURRENT)
+			assembly->witness = &member[role].super;
+	}
+	return 0;
+}
+
+static int check_absentee(struct assembly *assembly, enum hy_role role)
+{
+	const struct hy_settings *settings = assembly->settings;
+	const struct hy_super *witness = assembly->witness;
+	bool accept_loss = hy_setting(settings, HY_KEY_ACCEPT_LOSS);
+	bool held_data = witness && witness->flags & hy_dirty_flags(role);
+	enum finding found = assembly->found[role];
+
+	if (held_data && !accept_loss) {
+		if (found == NOT_NAMED)
+			return refuse(assembly, -ENODEV,
+				      CAUSE(role, "is missing, and holds writes that the origin lacks." WAY_OUT));
+		return refuse(assembly, -ENODEV,
+			      CAUSE(role, "is blank or stale, and held writes that the origin lacks." WAY_OUT));
+	}
+
+	if (found == BLANK && hy_setting_given(settings, HY_KEY_UUID) && !accept_loss &&
+	    !hy_setting(settings, HY_KEY_FORMAT))
+		return refuse(assembly, -ENODEV,
+			      CAUSE(role, "is blank, but the table has a uuid. To format it, add 'format on'"));
+
+	if (found == NOT_NAMED && witness && witness->member_ids[role])
+		assembly->core->members.left_out = true;
+	return 0;
+}
+
+/* Each member is the authority on its own dirtiness. */
+static u32 gather_flags(struct assembly *assembly)
+{
+	struct hy_member *member = assembly->core->members.member;
+	u32 seen = assembly->witness ? assembly->witness->flags : 0;
+	u32 flags = seen & (HY_VOLUME_RUNNING | HY_VOLUME_FINGERPRINT | HY_VOLUME_BUFFERED);
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (assembly->found[role] == CURRENT)
+			flags |= member[role].super.flags & hy_dirty_flags(role);
+
+	/* A lost buffer no longer covers the destages that it had under way. */
+	if (assembly->found[HY_ROLE_NVRAM] != CURRENT && seen & HY_VOLUME_NVRAM_DIRTY)
+		flags = (flags | HY_VOLUME_RUNNING) & ~HY_VOLUME_BUFFERED;
+	return flags;
+}
+
+/* The origin is the truth now: forget both tiers' contents. */
+static void forget_contents(struct hy_members *members)
+{
+	enum hy_role role;
+
+	members->flags = HY_VOLUME_RUNNING;
+	for (role = 0; role < HY_NR_ROLES; role++)
+		members->member[role].super.flags = members->flags;
+}
+
+static int check_origin(struct assembly *assembly, bool starting)
+{
+	const struct hy_settings *settings = assembly->settings;
+	const struct hy_super *witness = assembly->witness;
+	struct hy_core *core = assembly->core;
+	struct hy_members *members = &core->members;
+	bool dirty = members->flags & ALL_DIRTY_FLAGS;
+	bool changed = witness->origin_sector_size != bdev_logical_block_size(core->origin.bdev);
+
+	if (witness->origin_id[0] && hy_setting_given(settings, HY_KEY_ORIGIN_ID) &&
+	    strcmp(witness->origin_id, settings->origin_id))
+		return refuse(assembly, -EINVAL,
+			      "The origin is not this volume's: 'hybridctl dump' names the right one");
+	if (witness->volume_sectors > core->sectors)
+		return refuse(assembly, -EINVAL,
+			      "The table is shorter than the volume, which cannot shrink: is this the right origin?");
+
+	if (!changed && members->flags & HY_VOLUME_FINGERPRINT && (starting || dirty)) {
+		int r = hy_origin_fingerprint(core, witness->volume_sectors, &members->fingerprint);
+
+		if (r)
+			return refuse(assembly, r, "The origin cannot be read");
+		changed = members->fingerprint != witness->origin_fingerprint;
+		if (witness->volume_sectors == core->sectors)
+			members->fingerprint_writes = atomic64_read(&core->origin.writes);
+	}
+	if (!changed)
+		return 0;
+
+	if (dirty && !hy_setting(settings, HY_KEY_ACCEPT_LOSS))
+		return refuse(assembly, -EINVAL,
+			      "The origin was changed or swapped while it lacked dirty data. To keep it as it is and give that data up, add 'accept_loss on' (hybridctl: --force)");
+	if (starting)
+		hy_warn(core, "the origin has changed since the volume stopped: starting cold");
+	forget_contents(members);
+	return 0;
+}
+
+static u64 memory_bytes(void)
+{
+	return (u64)totalram_pages() << PAGE_SHIFT;
+}
+
+static int plan_log(struct assembly *assembly, struct hy_member *member, enum hy_role role)
+{
+	unsigned long bytes = hy_setting(assembly->settings, HY_KEY_BUFFER_SIZE);
+	/* A torn record must not take a part of its predecessor with it. */
+	u32 alignment = min(bdev_physical_block_size(member->device.bdev), HY_BLOCK_SIZE);
+
+	return hy_plan_log(&member->super, role, hy_device_blocks(&member->device),
+			   DIV_ROUND_UP_ULL(min_t(u64, bytes, SZ_1T), HY_BLOCK_SIZE), alignment,
+			   memory_bytes());
+}
+
+static int plan(struct assembly *assembly, enum hy_role role, bool with_log)
+{
+	struct hy_member *member = &assembly->core->members.member[role];
+	const struct hy_settings *settings = assembly->settings;
+	u64 blocks = hy_device_blocks(&member->device);
+	struct hy_super *super = &member->super;
+	/* The copy that is overwritten last must not outrank the new one meanwhile. */
+	u64 sequence = assembly->found[role] == BLANK ? 0 : super->sequence;
+	int r = 0;
+
+	if (assembly->core->read_only)
+		return refuse(assembly, -EROFS,
+			      CAUSE(role, "needs formatting, which a read-only table cannot do"));
+
+	memset(super, 0, sizeof(*super));
+	if (role == HY_ROLE_NVRAM && member->dax)
+		r = hy_plan_dax(super, blocks);
+	else if (role == HY_ROLE_NVRAM || with_log)
+		r = plan_log(assembly, member, role);
+	if (!r && role == HY_ROLE_CACHE)
+		r = hy_plan_cache(super, blocks, hy_setting(settings, HY_KEY_LAYOUT),
+				  ilog2(hy_setting(settings, HY_KEY_LINE_SIZE) / HY_BLOCK_SIZE));
+	if (r == -E2BIG)
+		return refuse(assembly, r,
+			      CAUSE(role, "is past a limit: 2^31 lines, 256 GiB of DAX or a buffer_size of 4 GiB"));
+	if (r)
+		return refuse(assembly, r, CAUSE(role, "is too small for this line_size or buffer_size"));
+
+	super->role = role;
+	super->id = get_random_u64() | 1;
+	super->sequence = sequence;
+	member->durable_sequence = 0;
+	member->fresh = true;
+	return 0;
+}
+
+/* A table that is silent takes what the cache was formatted with. */
+static bool adopt(struct hy_settings *settings, enum hy_key key, unsigned long value)
+{
+	if (!hy_setting_given(settings, key))
+		settings->values[key] = value;
+	return settings->values[key] == value;
+}
+
+static int place_cache(struct assembly *assembly)
+{
+	struct hy_members *members = &assembly->core->members;
+	struct hy_member *cache = &members->member[HY_ROLE_CACHE];
+	struct hy_settings *settings = assembly->settings;
+	bool has_nvram = assembly->found[HY_ROLE_NVRAM] != NOT_NAMED;
+	bool wants_log = !has_nvram && hy_setting(settings, HY_KEY_MODE) == HY_MODE_WRITEBACK;
+	bool usable = assembly->found[HY_ROLE_CACHE] == CURRENT;
+
+	if (assembly->found[HY_ROLE_CACHE] != BLANK) {
+		bool same = adopt(settings, HY_KEY_LAYOUT, cache->super.layout);
+
+		same &= adopt(settings, HY_KEY_LINE_SIZE, HY_BLOCK_SIZE << cache->super.line_shift);
+		if (usable && !same)
+			return refuse(assembly, -EINVAL,
+				      "The cache device has another layout or line_size: leave those keys out, or detach it first");
+	}
+
+	if (members->flags & HY_VOLUME_LOG_DIRTY && (has_nvram || !cache->super.medium))
+		return refuse(assembly, -EBUSY,
+			      "The log on the cache device holds dirty data: send 'detach buffer' before adding an NVRAM device");
+
+	if (usable && wants_log && !cache->super.medium) {
+		if (members->flags & HY_VOLUME_CACHE_DIRTY)
+			return refuse(assembly, -EBUSY,
+				      "The cache device is dirty and has no room for a log: use mode writethrough until it has drained");
+		usable = false;
+	}
+
+	cache->users = HY_USER_CACHE;
+	if (wants_log || members->flags & HY_VOLUME_LOG_DIRTY)
+		cache->users |= HY_USER_BUFFER;
+	return usable ? 0 : plan(assembly, HY_ROLE_CACHE, wants_log);
+}
+
+/* Refuses at once what would otherwise fail, or exhaust the memory, at the first resume. */
+static int check_resources(struct assembly *assembly)
+{
+	struct hy_member *cache = &assembly->core->members.member[HY_ROLE_CACHE];
+	struct hy_member *buffer = hy_buffer_member(assembly->core);
+	u64 bytes = 0;
+
+	if (cache->users) {
+		if (!hy_cache_can_address(&cache->super, assembly->core->sectors))
+			return refuse(assembly, -E2BIG,
+				      "The origin is too large for this cache's index: use a larger line_size");
+		bytes += hy_cache_dram_bytes(&cache->super);
+	}
+
+	if (buffer && buffer->super.medium == HY_MEDIUM_DAX && !buffer->dax)
+		return refuse(assembly, -EINVAL,
+			      "The NVRAM device was formatted as persistent memory, but offers no DAX now");
+	if (buffer && buffer->super.medium == HY_MEDIUM_LOG &&
+	    buffer->super.log_alignment < bdev_logical_block_size(buffer->device.bdev))
+		return refuse(assembly, -EINVAL, "The log's device has larger sectors than it had");
+	if (buffer)
+		bytes += hy_buffer_dram_bytes(&buffer->super);
+
+	if (bytes > memory_bytes() / 2)
+		return refuse(assembly, -ENOMEM,
+			      "The volume would take over half of this machine's memory: use smaller devices, the direct layout or a larger line_size");
+	return 0;
+}
+
+static int assemble(struct assembly *assembly, bool starting)
+{
+	struct hy_members *members = &assembly->core->members;
+	enum finding *found = assembly->found;
+	enum hy_role role;
+	int r;
+
+	members->left_out = false;
+	members->fingerprint_writes = 0;
+	r = identify_all(assembly) ?: judge(assembly);
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (found[role] != CURRENT)
+			r = check_absentee(assembly, role);
+	if (r)
+		return r;
+
+	members->flags = gather_flags(assembly);
+	if (assembly->witness)
+		r = check_origin(assembly, starting);
+	if (!r && found[HY_ROLE_CACHE] != NOT_NAMED)
+		r = place_cache(assembly);
+	if (!r && found[HY_ROLE_NVRAM] != NOT_NAMED) {
+		members->member[HY_ROLE_NVRAM].users = HY_USER_BUFFER;
+		if (found[HY_ROLE_NVRAM] != CURRENT)
+			r = plan(assembly, HY_ROLE_NVRAM, true);
+	}
+	return r ?: check_resources(assembly);
+}
+
+int hy_members_assemble(struct hy_core *core, struct hy_settings *settings, bool starting,
+			char **error)
+{
+	struct assembly assembly = { .core = core, .settings = settings };
+	int r = assemble(&assembly, starting);
+
+	*error = assembly.error;
+	return r;
+}

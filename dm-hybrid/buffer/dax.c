@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The log on persistent memory.  The data is already in its frames, so a commit is
+ * its entries and one ordered store.  After the transactional copy-on-write of
+ * Chen et al.; Documentation/design.md has the reference.
+ */
+#include <linux/dax.h>
+
+#include "internal.h"
+
+static void note_poison(struct hy_buffer *buffer, pgoff_t page)
+{
+	const struct hy_super *super = hy_buffer_super(buffer);
+	u64 block = (u64)page << (PAGE_SHIFT - HY_BLOCK_SHIFT);
+	u64 end = min_t(u64, block + PAGE_SIZE / HY_BLOCK_SIZE, hy_geometry_end(super));
+
+	for (; block < end; block++) {
+		if (block >= super->frames_start)
+			hy_frame_retire(buffer, block - super->frames_start);
+		else if (block >= super->log_start)
+			buffer->log.abandoned = true;
+	}
+}
+
+/* One bad page fails the whole of a range, so look for it by halves. */
+static long map_some(struct hy_buffer *buffer, pgoff_t page, long count, void **address)
+{
+	struct hy_member *member = buffer->member;
+	pgoff_t start = get_start_sect(member->device.bdev) >> PAGE_SECTORS_SHIFT;
+
+	for (;; count /= 2) {
+		long r = dax_direct_access(member->dax, start + page, count, DAX_ACCESS, address,
+					   NULL);
+
+		if ((r != -EHWPOISON && r != -EIO) || count == 1)
+			return r;
+	}
+}
+
+static int map_all(struct hy_buffer *buffer, long pages)
+{
+	long page, mapped;
+
+	for (page = 0; page < pages; page += mapped) {
+		void *address;
+
+		mapped = map_some(buffer, page, pages - page, &address);
+		if (mapped == -EHWPOISON || mapped == -EIO) {
+			note_poison(buffer, page);
+			mapped = 1;
+			continue;
+		}
+		if (mapped <= 0)
+			return -EOPNOTSUPP;
+
+		address -= (size_t)page << PAGE_SHIFT;
+		if (buffer->dax && buffer->dax != address)
+			return -EOPNOTSUPP;
+		buffer->dax = address;
+	}
+	return buffer->dax ? 0 : -EIO;
+}
+
+int hy_dax_map(struct hy_buffer *buffer)
+{
+	const struct hy_super *super = hy_buffer_super(buffer);
+	int id = dax_read_lock();
+	int r = map_all(buffer, DIV_ROUND_UP_ULL(hy_geometry_end(super) << HY_BLOCK_SHIFT,
+						 PAGE_SIZE));
+
+	dax_read_unlock(id);
+	if (!r)
+		buffer->data = buffer->dax + (super->frames_start << HY_BLOCK_SHIFT);
+	return r;
+}
+
+void hy_dax_add(struct hy_buffer *buffer, const struct hy_entry *entry)
+{
+	const struct hy_super *super = hy_buffer_super(buffer);
+	struct hy_log *log = &buffer->log;
+	struct hy_disk_entry disk;
+	u64 bytes = sizeof(disk);
+
+	hy_entry_encode(entry, &disk);
+	disk.checksum = cpu_to_le32(hy_entry_checksum(&disk, super->id, log->position));
+	memcpy_flushcache(buffer->dax + hy_log_offset(super, log->position, &bytes), &disk,
+			  sizeof(disk));
+	log->position += sizeof(disk);
+}
+
+void hy_dax_commit(struct hy_buffer *buffer)
+{
+	struct hy_log *log = &buffer->log;
+	__le64 word = cpu_to_le64(hy_tail_word(hy_buffer_super(buffer)->id, log->position));
+	unsigned int copy;
+
+	/* Or a crash could keep the tail and lose an entry before it. */
+	pmem_wmb();
+	for (copy = 0; copy < 2; copy++)
+		memcpy_flushcache(buffer->dax + HY_TAIL_BLOCK(copy) * HY_BLOCK_SIZE, &word,
+				  sizeof(word));
+	/* Or a crash could undo a commit that was acknowledged, and whose old frames are reused. */
+	pmem_wmb();
+
+	hy_count(buffer->core, HY_BUFFER_WRITTEN, log->position - log->tail + 2 * sizeof(word));
+}

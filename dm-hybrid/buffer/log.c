@@ -1,0 +1,299 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The log's space, on either medium.
+ *
+ * The head moves a generation at a time, once all entries there are replaced or
+ * dropped.  Whatever stays too long, cold or stuck, would pin it.  So the log always
+ * keeps room for a snapshot: all that is live, logged again in one commit.
+ */
+#include <linux/lz4.h>
+#include <linux/random.h>
+#include <linux/vmalloc.h>
+
+#include "internal.h"
+
+#define WORKSPACE_BYTES (2 * HY_RECORD_MAX_BYTES + LZ4_MEM_COMPRESS)
+
+u64 hy_log_bytes(const struct hy_super *super)
+{
+	return super->medium == HY_MEDIUM_LOG ? WORKSPACE_BYTES : 0;
+}
+
+int hy_log_init(struct hy_buffer *buffer)
+{
+	struct hy_log *log = &buffer->log;
+
+	if (buffer->dax)
+		return 0;
+
+	log->run = get_random_u64();
+	log->body = vmalloc(HY_RECORD_MAX_BYTES);
+	log->record = vmalloc(HY_RECORD_MAX_BYTES);
+	log->lz4_state = vmalloc(LZ4_MEM_COMPRESS);
+	return log->body && log->record && log->lz4_state ? 0 : -ENOMEM;
+}
+
+void hy_log_exit(struct hy_buffer *buffer)
+{
+	vfree(buffer->log.body);
+	vfree(buffer->log.record);
+	vfree(buffer->log.lz4_state);
+}
+
+static struct hy_generation *generation(struct hy_log *log, u32 number)
+{
+	return &log->generations[number % HY_NR_GENERATIONS];
+}
+
+static u64 ring_bytes(struct hy_buffer *buffer)
+{
+	return hy_buffer_super(buffer)->log_blocks << HY_BLOCK_SHIFT;
+}
+
+static void new_generation(struct hy_log *log)
+{
+	WRITE_ONCE(log->newest, log->newest + 1);
+	*generation(log, log->newest) = (struct hy_generation) {
+		.position = log->tail, .chain = log->chain,
+	};
+}
+
+void hy_log_resume(struct hy_buffer *buffer, u64 tail, u32 chain, u32 live)
+{
+	const struct hy_super *super = hy_buffer_super(buffer);
+	struct hy_log *log = &buffer->log;
+
+	*generation(log, 0) = (struct hy_generation) {
+		.position = super->log_head, .chain = super->head_chain, .live = live,
+	};
+
+	/* A log that was not replayed may be full of old entries.  Begin a turn beyond them. */
+	if (!buffer->armed) {
+		tail = super->log_durable + ring_bytes(buffer);
+		generation(log, 0)->position = tail;
+	}
+	log->tail = tail;
+	log->position = tail;
+	log->chain = chain;
+	new_generation(log);
+}
+
+void hy_log_forget(struct hy_buffer *buffer, u32 number)
+{
+	generation(&buffer->log, number)->live--;
+}
+
+static void add(struct hy_buffer *buffer, struct hy_entry *entry)
+{
+	if (hy_log_failed(buffer))
+		return;
+	if (buffer->dax)
+		hy_dax_add(buffer, entry);
+	else
+		hy_record_add(buffer, entry);
+}
+
+static u32 count_live(struct hy_log *log)
+{
+	generation(log, log->newest)->live++;
+	return log->newest;
+}
+
+void hy_log_add_version(struct hy_buffer *buffer, struct hy_version *version)
+{
+	const struct hy_content *content = &version->content;
+	struct hy_entry entry = {
+		.type = HY_ENTRY_VERSION,
+		.base = content->base,
+		.block = version->block,
+		.flags = version->metadata ? HY_ENTRY_METADATA : 0,
+		.pieces = content->pieces,
+		.fragment = content->fragment,
+		.fragment_checksum = content->fragment_checksum,
+	};
+
+	if (content->base == HY_BASE_FRAME) {
+		entry.frame = content->frame;
+		entry.frame_checksum = buffer->frames[content->frame].checksum;
+	}
+	version->generation = count_live(&buffer->log);
+	add(buffer, &entry);
+}
+
+void hy_log_add_range(struct hy_buffer *buffer, unsigned int number, enum hy_entry_type type)
+{
+	struct hy_range *range = &buffer->ranges[number];
+	struct hy_entry entry = {
+		.type = type,
+		.base = range->base,
+		.range = number,
+		.block = range->block,
+		.count = range->count,
+	};
+
+	if (type != HY_ENTRY_RANGE_DROP)
+		range->generation = count_live(&buffer->log);
+	add(buffer, &entry);
+}
+
+void hy_log_add_drop(struct hy_buffer *buffer, u64 block)
+{
+	struct hy_entry entry = { .type = HY_ENTRY_DROP, .block = block };
+
+	add(buffer, &entry);
+}
+
+int hy_log_end(struct hy_buffer *buffer)
+{
+	int r = hy_log_failed(buffer) ? -EIO : 0;
+
+	if (!r && buffer->dax)
+		hy_dax_commit(buffer);
+	else if (!r)
+		r = hy_record_commit(buffer);
+
+	/* The caller is about to free frames that the log still names: let no writer have them. */
+	if (r)
+		hy_buffer_begin_leaving(buffer);
+	else
+		buffer->log.tail = buffer->log.position;
+	return r;
+}
+
+static void trim(struct hy_buffer *buffer, u64 from, u64 to)
+{
+	from = round_up(from, HY_BLOCK_SIZE);
+	to = round_down(to, HY_BLOCK_SIZE);
+
+	while (from < to) {
+		u64 bytes = to - from;
+		u64 offset = hy_log_offset(hy_buffer_super(buffer), from, &bytes);
+
+		hy_device_discard(&buffer->member->device, offset >> SECTOR_SHIFT,
+				  bytes >> SECTOR_SHIFT);
+		from += bytes;
+	}
+}
+
+/* Needs members->lock. */
+static void set_head(struct hy_buffer *buffer, u32 number)
+{
+	struct hy_super *super = &buffer->member->super;
+
+	super->log_head = generation(&buffer->log, number)->position;
+	super->head_chain = generation(&buffer->log, number)->chain;
+	super->log_durable = buffer->log.tail;
+}
+
+void hy_log_checkpoint(struct hy_buffer *buffer)
+{
+	struct hy_members *members = &buffer->core->members;
+	struct hy_log *log = &buffer->log;
+	u64 old_head = generation(log, log->oldest)->position;
+	u32 oldest = log->oldest;
+	int r;
+
+	if (hy_log_failed(buffer))
+		return;
+
+	while (oldest != log->newest && !generation(log, oldest)->live)
+		oldest++;
+	if (!generation(log, oldest)->live && generation(log, oldest)->position != log->tail) {
+		new_generation(log);
+		oldest++;
+	}
+
+	mutex_lock(&members->lock);
+	set_head(buffer, oldest);
+	r = hy_member_store(buffer->core, buffer->member);
+	mutex_unlock(&members->lock);
+	if (r)
+		return;
+
+	log->oldest = oldest;
+	if (!buffer->dax)
+		trim(buffer, old_head, generation(log, oldest)->position);
+}
+
+static void snapshot(struct hy_buffer *buffer)
+{
+	struct hy_version *version;
+	struct hy_range range;
+	unsigned int i;
+
+	new_generation(&buffer->log);
+	for (i = 0; i < HY_MAX_RANGES; i++) {
+		if (hy_range_get(buffer, i, &range) && range.epoch <= buffer->committed_epoch) {
+			hy_log_forget(buffer, range.generation);
+			hy_log_add_range(buffer, i, HY_ENTRY_RANGE_KEPT);
+		}
+	}
+	list_for_each_entry(version, &buffer->dirty, list) {
+		hy_log_forget(buffer, version->generation);
+		hy_log_add_version(buffer, version);
+		cond_resched();
+	}
+	hy_log_end(buffer);
+}
+
+bool hy_log_has_room(struct hy_buffer *buffer, unsigned int entries)
+{
+	const struct hy_super *super = hy_buffer_super(buffer);
+	struct hy_log *log = &buffer->log;
+	u64 frames = 2 * min(entries, buffer->atomic_blocks);
+
+	return log->tail - generation(log, log->oldest)->position +
+	       hy_commit_bytes(super->medium, entries, frames << HY_BLOCK_SHIFT) +
+	       hy_snapshot_bytes(super->medium, super->nr_frames) <= ring_bytes(buffer);
+}
+
+/* Only a log that we did not write can be too full for its snapshot. */
+static bool can_snapshot(struct hy_buffer *buffer)
+{
+	const struct hy_super *super = hy_buffer_super(buffer);
+	struct hy_log *log = &buffer->log;
+
+	return log->tail - generation(log, log->oldest)->position +
+	       hy_snapshot_bytes(super->medium, super->nr_frames) <= ring_bytes(buffer);
+}
+
+static void make_room(struct hy_buffer *buffer, unsigned int entries)
+{
+	hy_log_checkpoint(buffer);
+	if (hy_log_failed(buffer) || hy_log_has_room(buffer, entries))
+		return;
+
+	if (can_snapshot(buffer)) {
+		snapshot(buffer);
+		hy_log_checkpoint(buffer);
+	} else {
+		WRITE_ONCE(buffer->log.abandoned, true);
+	}
+}
+
+void hy_log_begin(struct hy_buffer *buffer, unsigned int entries)
+{
+	struct hy_log *log = &buffer->log;
+
+	lockdep_assert_held(&buffer->commit_lock);
+	if (!hy_log_has_room(buffer, entries))
+		make_room(buffer, entries);
+	if (log->tail - generation(log, log->newest)->position >=
+	    ring_bytes(buffer) / (HY_NR_GENERATIONS / 2))
+		new_generation(log);
+}
+
+void hy_log_arm(struct hy_buffer *buffer)
+{
+	struct hy_core *core = buffer->core;
+
+	/* An empty commit, so that a replay finds a tail. */
+	if (buffer->dax)
+		hy_dax_commit(buffer);
+
+	mutex_lock(&core->members.lock);
+	set_head(buffer, buffer->log.oldest);
+	mutex_unlock(&core->members.lock);
+	hy_members_change(core, hy_buffer_dirty_flag(hy_buffer_super(buffer)->role), 0);
+	buffer->armed = true;
+}

@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The log on a block device.  The frames are in DRAM, so a commit carries the data
+ * too: one or more records, written in sequence, and a single flush.  Checksums,
+ * not the order of writes, tell a whole commit from a torn one.
+ */
+#include <linux/lz4.h>
+
+#include "internal.h"
+
+#define MAX_SKIPPED_COMPRESSIONS 7U
+
+/* The body is gathered behind room for its header, to be written from there if it is not packed. */
+static void *body_of(void *record)
+{
+	return record + sizeof(struct hy_disk_record);
+}
+
+/* Returns the compressed size, or 0 if that would save no unit of the log. */
+static u32 compress(struct hy_buffer *buffer)
+{
+	const struct hy_super *super = hy_buffer_super(buffer);
+	struct hy_log *log = &buffer->log;
+	int room = hy_record_bytes(super, log->body_bytes) - super->log_alignment -
+		   sizeof(struct hy_disk_record);
+	int bytes;
+
+	if (room <= 0 || !hy_get(buffer->core, HY_KEY_COMPRESS))
+		return 0;
+	if (log->skip_compressions) {
+		log->skip_compressions--;
+		return 0;
+	}
+
+	bytes = LZ4_compress_default(body_of(log->body), body_of(log->record), log->body_bytes,
+				     room, log->lz4_state);
+
+	/* Data that has not been compressing is tried less and less often. */
+	log->futile_compressions = bytes > 0 ? 0 : log->futile_compressions + 1;
+	log->skip_compressions = min(log->futile_compressions / 4, MAX_SKIPPED_COMPRESSIONS);
+	return max(bytes, 0);
+}
+
+static int write_ring(struct hy_buffer *buffer, const void *data, u32 bytes)
+{
+	struct hy_log *log = &buffer->log;
+
+	while (bytes) {
+		u64 part = bytes;
+		u64 offset = hy_log_offset(hy_buffer_super(buffer), log->position, &part);
+
+		if (hy_device_write(&buffer->member->device, offset, data, part))
+			return -EIO;
+		log->position += part;
+		data += part;
+		bytes -= part;
+	}
+	return 0;
+}
+
+static int write_record(struct hy_buffer *buffer, u32 flags)
+{
+	const struct hy_super *super = hy_buffer_super(buffer);
+	struct hy_log *log = &buffer->log;
+	u32 compressed = compress(buffer);
+	u32 stored = compressed ?: log->body_bytes;
+	u32 bytes = hy_record_bytes(super, stored);
+	struct hy_disk_record *record = compressed ? log->record : log->body;
+
+	*record = (struct hy_disk_record) {
+		.id = cpu_to_le64(super->id),
+		.position = cpu_to_le64(log->position),
+		.durable = cpu_to_le64(log->tail),
+		.run = cpu_to_le64(log->run),
+		.chain = cpu_to_le32(log->chain),
+		.flags = cpu_to_le32(compressed ? flags | HY_RECORD_LZ4 : flags),
+		.body_bytes = cpu_to_le32(log->body_bytes),
+		.stored_bytes = cpu_to_le32(stored),
+	};
+	memset(body_of(record) + stored, 0, bytes - sizeof(*record) - stored);
+	hy_record_seal(record);
+
+	hy_count(buffer->core, HY_LOG_RAW_BYTES, hy_record_bytes(super, log->body_bytes));
+	/* The cache device counts its own writes as the cache's. */
+	if (super->role == HY_ROLE_CACHE)
+		hy_count(buffer->core, HY_BUFFER_WRITTEN, bytes);
+
+	log->chain = le32_to_cpu(record->checksum);
+	log->body_bytes = 0;
+	return write_ring(buffer, record, bytes);
+}
+
+static void append(struct hy_log *log, const void *data, u32 bytes)
+{
+	memcpy(body_of(log->body) + log->body_bytes, data, bytes);
+	log->body_bytes += bytes;
+}
+
+void hy_record_add(struct hy_buffer *buffer, struct hy_entry *entry)
+{
+	u32 fragment_bytes = hy_fragment_bytes(entry->pieces);
+	struct hy_log *log = &buffer->log;
+	struct hy_disk_entry disk;
+	u32 frame_bytes = 0;
+
+	/* A frame is written once in each generation, however many versions share it. */
+	if (entry->type == HY_ENTRY_VERSION && entry->base == HY_BASE_FRAME &&
+	    buffer->frames[entry->frame].generation != log->newest) {
+		buffer->frames[entry->frame].generation = log->newest;
+		entry->flags |= HY_ENTRY_HAS_FRAME;
+		frame_bytes = HY_BLOCK_SIZE;
+	}
+
+	/* A failed write fails the device, which is how the commit learns of it. */
+	if (log->body_bytes + sizeof(disk) + frame_bytes + fragment_bytes > HY_RECORD_MAX_BODY)
+		write_record(buffer, 0);
+
+	hy_entry_encode(entry, &disk);
+	append(log, &disk, sizeof(disk));
+	append(log, hy_frame_data(buffer, entry->frame), frame_bytes);
+	append(log, hy_sector_data(buffer, entry->fragment), fragment_bytes);
+}
+
+int hy_record_commit(struct hy_buffer *buffer)
+{
+	return write_record(buffer, HY_RECORD_COMMIT) ?: hy_device_flush(&buffer->member->device);
+}

@@ -1,0 +1,293 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Remap: each destination gets a version that shares its source's frame.  All are
+ * built aside first, so that a failure changes nothing and a swap needs no care;
+ * then they join one epoch together, which is committed.
+ */
+#include <linux/sched/mm.h>
+#include <linux/slab.h>
+
+#include "internal.h"
+
+struct remap {
+	struct hy_buffer *buffer;
+	const struct dm_hybrid_range *ranges;
+	unsigned int nr_ranges;
+	bool move;
+	unsigned int blocks;
+	struct hy_grant grant;
+	struct list_head versions;
+	struct page *pages[HY_MAX_READ_PAGES];	/* for sources below; allocated when needed */
+	unsigned int nr_pages;
+};
+
+struct destination {
+	u64 sector;
+	u64 length;
+	unsigned int number;
+};
+
+static int refuse(struct remap *remap, int r, unsigned int number, const char *cause)
+{
+	const struct dm_hybrid_range *range = &remap->ranges[number];
+
+	/* Not rate-limited: the caller is an administrator, and has no other way to learn this. */
+	DMERR("%s: remap: range %u (%llu %llu %llu) %s", remap->buffer->core->name, number + 1,
+	      range->destination, range->source, range->length, cause);
+	return r;
+}
+
+static int check_ranges(struct remap *remap)
+{
+	u64 sectors = remap->buffer->core->sectors;
+	unsigned int i;
+
+	for (i = 0; i < remap->nr_ranges; i++) {
+		const struct dm_hybrid_range *range = &remap->ranges[i];
+
+		if (!range->length)
+			return refuse(remap, -EINVAL, i, "is empty");
+		if ((range->destination | range->source | range->length) % HY_BLOCK_SECTORS)
+			return refuse(remap, -EINVAL, i, "is not in multiples of 8 sectors");
+		if (range->length > sectors ||
+		    max(range->destination, range->source) > sectors - range->length)
+			return refuse(remap, -EINVAL, i, "goes past the end of the volume");
+		if (range->length / HY_BLOCK_SECTORS > remap->buffer->atomic_blocks - remap->blocks)
+			return refuse(remap, -E2BIG, i, "takes the call past remap_max_bytes");
+		remap->blocks += range->length / HY_BLOCK_SECTORS;
+	}
+	return 0;
+}
+
+static int check_overlaps(struct remap *remap)
+{
+	struct destination *sorted = kvmalloc_array(remap->nr_ranges, sizeof(*sorted), GFP_KERNEL);
+	unsigned int i;
+	int r = 0;
+
+	if (!sorted)
+		return -ENOMEM;
+	for (i = 0; i < remap->nr_ranges; i++)
+		sorted[i] = (struct destination) {
+			remap->ranges[i].destination, remap->ranges[i].length, i,
+		};
+	hy_sort_blocks(sorted, remap->nr_ranges, sizeof(*sorted));
+
+	for (i = 1; i < remap->nr_ranges && !r; i++)
+		if (sorted[i - 1].sector + sorted[i - 1].length > sorted[i].sector)
+			r = refuse(remap, -EINVAL, max(sorted[i - 1].number, sorted[i].number),
+				   "has a destination that overlaps another");
+	kvfree(sorted);
+	return r;
+}
+
+static struct hy_version *add_version(struct remap *remap, struct hy_shard *shard, u64 block)
+{
+	struct hy_version *version = hy_version_alloc(remap->buffer, shard, &remap->grant, block);
+
+	list_add_tail(&version->list, &remap->versions);
+	return version;
+}
+
+static bool can_share(struct hy_buffer *buffer, struct hy_shard *shard,
+		      const struct hy_version *source)
+{
+	if (!source || !hy_content_is_whole(&source->content))
+		return false;
+	if (source->content.pieces)
+		return hy_fragment_load(buffer, &source->content, shard->spare);
+	/* A rotten clean frame must not become an only copy: the good data is below. */
+	return source->state != HY_VERSION_CLEAN ||
+	       hy_frame_load(buffer, source->content.frame, shard->spare);
+}
+
+/* Returns false if the source is not whole in the buffer. */
+static bool share(struct remap *remap, u64 destination, u64 block)
+{
+	struct hy_buffer *buffer = remap->buffer;
+	struct hy_shard *shard = hy_shard_lock(buffer, block);
+	struct hy_version *source = hy_visible_version(buffer, shard, block);
+	bool shared = can_share(buffer, shard, source);
+
+	if (shared) {
+		struct hy_content *content = &add_version(remap, shard, destination)->content;
+
+		*content = source->content;
+		if (content->base == HY_BASE_FRAME)
+			hy_frame_get(buffer, content->frame);
+		else
+			content->base = HY_BASE_ZERO;
+		if (content->pieces)
+			hy_fragment_store(buffer, shard, &remap->grant, content, shard->spare);
+	}
+	mutex_unlock(&shard->lock);
+	return shared;
+}
+
+static void store_copy(struct remap *remap, u64 destination, const void *data)
+{
+	struct hy_buffer *buffer = remap->buffer;
+	struct hy_shard *shard = hy_shard_lock(buffer, destination);
+	struct hy_content *content = &add_version(remap, shard, destination)->content;
+
+	content->base = HY_BASE_FRAME;
+	content->frame = hy_frame_store(buffer, shard, &remap->grant, data,
+					hy_checksum(data, HY_BLOCK_SIZE));
+	mutex_unlock(&shard->lock);
+	hy_count(buffer->core, HY_REMAP_COPIED, 1);
+}
+
+static bool is_absent(struct hy_buffer *buffer, u64 block)
+{
+	struct hy_shard *shard = hy_shard_lock(buffer, block);
+	bool absent = !hy_visible_version(buffer, shard, block);
+
+	mutex_unlock(&shard->lock);
+	return absent;
+}
+
+/* Reads up to @max source blocks into the buffer.  Returns how many, or an error. */
+static int copy(struct remap *remap, u64 destination, u64 source, unsigned int max)
+{
+	struct hy_buffer *buffer = remap->buffer;
+	unsigned int i, nr = 0;
+
+	for (; remap->nr_pages < HY_MAX_READ_PAGES; remap->nr_pages++) {
+		remap->pages[remap->nr_pages] = alloc_page(GFP_NOIO);
+		if (!remap->pages[remap->nr_pages])
+			return -ENOMEM;
+	}
+
+	while (nr < min(max, remap->nr_pages) && is_absent(buffer, source + nr))
+		nr++;
+	if (!nr || hy_cache_read_pages(buffer->cache, source, remap->pages, nr, REQ_OP_READ)) {
+		nr = 1;
+		if (hy_buffer_read_block(buffer, source, remap->pages[0], HY_ALL_SECTORS))
+			return -EIO;
+	}
+
+	for (i = 0; i < nr; i++)
+		store_copy(remap, destination + i, page_address(remap->pages[i]));
+	return nr;
+}
+
+static int build_range(struct remap *remap, unsigned int number)
+{
+	const struct dm_hybrid_range *range = &remap->ranges[number];
+	u64 destination = range->destination / HY_BLOCK_SECTORS;
+	u64 source = range->source / HY_BLOCK_SECTORS;
+	unsigned int i, blocks = range->length / HY_BLOCK_SECTORS;
+	int done;
+
+	for (i = 0; i < blocks; i += done) {
+		done = 1;
+		if (!share(remap, destination + i, source + i))
+			done = copy(remap, destination + i, source + i, blocks - i);
+		if (done < 0)
+			return done == -EIO ? refuse(remap, done, number, "has an unreadable source") :
+					      done;
+		cond_resched();
+	}
+
+	/* At the front of the list, so that a destination in the same place replaces it. */
+	for (i = 0; remap->move && i < blocks; i++) {
+		struct hy_shard *shard = hy_shard_lock(remap->buffer, source + i);
+		struct hy_version *hole = add_version(remap, shard, source + i);
+
+		mutex_unlock(&shard->lock);
+		hole->content.base = HY_BASE_DISCARD;
+		list_move(&hole->list, &remap->versions);
+	}
+	return 0;
+}
+
+static unsigned int count_new(struct hy_buffer *buffer, const void *context)
+{
+	const struct remap *remap = context;
+	const struct hy_version *version;
+	unsigned int count = 0;
+
+	list_for_each_entry(version, &remap->versions, list)
+		count += !hy_block_is_open(buffer, version->block);
+	return count;
+}
+
+static int install(struct remap *remap, unsigned int nr_versions)
+{
+	struct hy_buffer *buffer = remap->buffer;
+	struct hy_version *version, *next;
+	int r;
+
+	hy_frames_fence(buffer);
+	r = hy_epoch_join(buffer, nr_versions, count_new, remap);
+	if (r)
+		return r;
+
+	list_for_each_entry_safe(version, next, &remap->versions, list) {
+		struct hy_shard *shard = hy_shard_lock(buffer, version->block);
+
+		list_del(&version->list);
+		hy_table_install(buffer, shard, version, 1);
+		mutex_unlock(&shard->lock);
+	}
+	up_write(&buffer->gate);
+	return 0;
+}
+
+/* Needs entry_lock, which also keeps each remap's reads apart from the next one's changes. */
+static int build_and_install(struct remap *remap)
+{
+	unsigned int i, nr_versions = remap->move ? 2 * remap->blocks : remap->blocks;
+	struct hy_buffer *buffer = remap->buffer;
+	struct hy_version *version, *next;
+	int r = hy_wait_until_settled(buffer) ?:
+		hy_grant_wait(buffer, &remap->grant, remap->blocks, nr_versions);
+
+	if (r)
+		return r;
+
+	for (i = 0; i < remap->nr_ranges && !r; i++)
+		r = build_range(remap, i);
+	hy_grant_return(buffer, &remap->grant);
+	if (!r)
+		r = install(remap, nr_versions);
+
+	list_for_each_entry_safe(version, next, &remap->versions, list)
+		hy_version_free(buffer, version);
+	while (remap->nr_pages)
+		__free_page(remap->pages[--remap->nr_pages]);
+	return r;
+}
+
+int hy_buffer_remap(struct hy_buffer *buffer, const struct dm_hybrid_range *ranges,
+		    unsigned int nr_ranges, bool move)
+{
+	struct remap remap = {
+		.buffer = buffer, .ranges = ranges, .nr_ranges = nr_ranges, .move = move,
+		.versions = LIST_HEAD_INIT(remap.versions),
+	};
+	unsigned int noio;
+	int r;
+
+	if (READ_ONCE(buffer->state) == HY_TIER_DETACHED || hy_log_failed(buffer))
+		return -EOPNOTSUPP;
+
+	/* A suspend waits for us, so reclaim must not wait for the volume. */
+	noio = memalloc_noio_save();
+	r = check_ranges(&remap) ?: check_overlaps(&remap);
+	memalloc_noio_restore(noio);
+	if (r)
+		return r;
+
+	mutex_lock(&buffer->entry_lock);
+	r = build_and_install(&remap);
+	mutex_unlock(&buffer->entry_lock);
+	if (r == -ENODEV)
+		return -EOPNOTSUPP;
+	if (r == -ETIMEDOUT)
+		return -EIO;
+
+	r = r ?: hy_commit(buffer);
+	hy_count(buffer->core, HY_REMAPS, !r);
+	return r;
+}

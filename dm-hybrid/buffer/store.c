@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Storing one block of a write in the cheapest way: shared, as its changed pieces,
+ * or whole.  No way reads a disk, and none trusts a checksum for equality.
+ */
+#include "internal.h"
+
+/* A fragment of more would take a whole frame, and save no room. */
+#define MAX_FINE_PIECES		(HY_BLOCK_PIECES / 2)
+#define SAMPLE_STRIDE		(17 * HY_PIECE_SIZE)
+
+/* The new content is in shard->block. */
+struct store {
+	struct hy_buffer *buffer;
+	struct hy_shard *shard;
+	struct hy_grant *grant;
+	struct hy_version *old;		/* what a read sees, or NULL */
+	struct hy_version *new;
+};
+
+static u64 changed_pieces(const void *a, const void *b)
+{
+	const u64 *left = a, *right = b;
+	unsigned int piece, i;
+	u64 pieces = 0;
+
+	for (piece = 0; piece < HY_BLOCK_PIECES; piece++) {
+		u64 difference = 0;
+
+		for (i = 0; i < HY_PIECE_SIZE / sizeof(u64); i++)
+			difference |= *left++ ^ *right++;
+		if (difference)
+			pieces |= BIT_ULL(piece);
+	}
+	return pieces;
+}
+
+/* A few words spare us the comparison when the whole block has changed. */
+static bool may_be_similar(struct store *store)
+{
+	const struct hy_version *old = store->old;
+	unsigned int offset;
+	u64 word;
+
+	for (offset = 3 * HY_PIECE_SIZE; offset < HY_BLOCK_SIZE; offset += SAMPLE_STRIDE) {
+		if (old->copy)
+			word = *(const u64 *)(page_address(old->copy) + offset);
+		else if (!hy_frame_peek(store->buffer, old->content.frame, offset, &word))
+			return false;
+		if (word == *(const u64 *)(store->shard->block + offset))
+			return true;
+	}
+	return false;
+}
+
+static void store_pieces(struct store *store, u64 pieces)
+{
+	void *block = store->shard->block;
+
+	store->new->content.pieces = pieces;
+	hy_fragment_pack(block, block, pieces);
+	hy_fragment_store(store->buffer, store->shard, store->grant, &store->new->content, block);
+	hy_count(store->buffer->core, HY_FINE_BLOCKS, 1);
+}
+
+static bool may_lean_on_below(struct store *store, const void *reference)
+{
+	/* Unwritten or discarded space may change by itself, on a thin origin for one. */
+	if (!memchr_inv(reference, 0, HY_BLOCK_SIZE))
+		return false;
+	/* Pieces could not be destaged over a dirty cell, only past it to the origin. */
+	if (hy_cache_is_dirty(store->buffer->cache, store->new->block))
+		return false;
+
+	/* With a copy, neither a read nor the destager needs the disk for the base. */
+	store->new->copy = hy_copy_make(store->buffer, store->shard, store->shard->block,
+					store->old->copy);
+	return store->new->copy;
+}
+
+static bool store_fine(struct store *store)
+{
+	struct hy_content *content = &store->new->content;
+	const struct hy_version *old = store->old;
+	const void *reference = store->shard->spare;
+	u64 pieces;
+
+	if (!old || !(old->copy || old->content.base == HY_BASE_FRAME) || !may_be_similar(store))
+		return false;
+	if (old->copy)
+		reference = page_address(old->copy);
+	else if (!hy_frame_load(store->buffer, old->content.frame, store->shard->spare))
+		return false;
+
+	/* A frame is the base itself; a copy already has the old pieces laid over it. */
+	pieces = changed_pieces(store->shard->block, reference) |
+		 (old->copy ? old->content.pieces : 0);
+	if (hweight64(pieces) > MAX_FINE_PIECES)
+		return false;
+
+	if (old->copy || old->state == HY_VERSION_CLEAN) {
+		if (!may_lean_on_below(store, reference))
+			return false;
+		content->base = HY_BASE_BELOW;
+		pieces = pieces ?: 1;
+	} else {
+		content->base = HY_BASE_FRAME;
+		content->frame = old->content.frame;
+		hy_frame_get(store->buffer, content->frame);
+	}
+
+	if (pieces) {
+		store_pieces(store, pieces);
+		hy_copies_note_write(store->buffer, store->shard, true);
+	}
+	return true;
+}
+
+static void store_whole(struct store *store, bool small_write)
+{
+	struct hy_content *content = &store->new->content;
+	struct hy_buffer *buffer = store->buffer;
+	struct hy_shard *shard = store->shard;
+	u32 checksum = hy_checksum(shard->block, HY_BLOCK_SIZE);
+
+	if (hy_get(buffer->core, HY_KEY_AUTO_SHARE) &&
+	    hy_frame_find_equal(buffer, shard, shard->block, checksum, &content->frame)) {
+		content->base = HY_BASE_FRAME;
+		hy_count(buffer->core, HY_SHARED_BLOCKS, 1);
+		return;
+	}
+	if (hy_get(buffer->core, HY_KEY_FINE_GRAINED) && store_fine(store))
+		return;
+
+	content->base = HY_BASE_FRAME;
+	content->frame = hy_frame_store(buffer, shard, store->grant, shard->block, checksum);
+	hy_frame_offer(buffer, content->frame);
+	if (small_write)
+		hy_copies_note_write(buffer, shard, false);
+}
+
+/*
+ * Before a write to a part of the block: puts what the buffer knows of the rest in
+ * shard->block, returns which pieces that is, and sets the base for the others.
+ */
+static u64 inherit(struct store *store)
+{
+	struct hy_version *old = store->old;
+	struct hy_content *content = &store->new->content;
+
+	content->base = HY_BASE_BELOW;
+	if (!old)
+		return 0;
+
+	if (!hy_version_load(store->buffer, store->shard, old, store->shard->block)) {
+		if (old->state != HY_VERSION_CLEAN)
+			content->base = HY_BASE_LOST;
+		store->old = NULL;
+		return 0;
+	}
+	if (hy_version_is_whole(old))
+		return U64_MAX;
+	content->base = old->content.base;
+	return old->content.pieces;
+}
+
+static void store_data(struct store *store, struct bio *bio, struct bvec_iter part)
+{
+	u64 known = U64_MAX;
+
+	if (part.bi_size < HY_BLOCK_SIZE)
+		known = inherit(store) | hy_sector_pieces(hy_sectors(&part));
+
+	if (hy_is_clear(bio))
+		memset(store->shard->block + hy_offset(&part), 0, part.bi_size);
+	else
+		hy_copy_from_bio(store->shard->block, bio, part);
+
+	if (known == U64_MAX)
+		store_whole(store, hy_nr_blocks(&bio->bi_iter) <= HY_MAX_READ_PAGES);
+	else
+		store_pieces(store, known);
+}
+
+void hy_store_block(struct hy_buffer *buffer, struct hy_grant *grant, struct bio *bio,
+		    struct bvec_iter part)
+{
+	u64 block = hy_first_block(&part);
+	struct hy_shard *shard = hy_shard_lock(buffer, block);
+	struct store store = {
+		.buffer = buffer,
+		.shard = shard,
+		.grant = grant,
+		.old = hy_visible_version(buffer, shard, block),
+		.new = hy_version_alloc(buffer, shard, grant, block),
+	};
+
+	store.new->metadata = bio->bi_opf & REQ_META;
+	if (hy_is_clear(bio) && part.bi_size == HY_BLOCK_SIZE)
+		store.new->content.base = bio_op(bio) == REQ_OP_DISCARD ? HY_BASE_DISCARD :
+									  HY_BASE_ZERO;
+	else
+		store_data(&store, bio, part);
+
+	hy_table_install(buffer, shard, store.new, hy_nr_blocks(&bio->bi_iter));
+	mutex_unlock(&shard->lock);
+}

@@ -1,0 +1,334 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Reads: hits, misses, and what becomes of a copy that fails its checksum.
+ */
+#include "../trace.h"
+#include "internal.h"
+
+/* A hit is checked where it completes, often in an interrupt, so keep that short. */
+#define MAX_HIT_BLOCKS 32
+
+static blk_status_t read_origin_block(struct hy_cache *cache, u64 block, struct page *page,
+				      u8 sectors)
+{
+	struct hy_io io = {
+		.block = block, .page = page, .flags = HY_IO_ORIGIN, .sectors = sectors,
+	};
+
+	return hy_device_transfer(&cache->core->origin, REQ_OP_READ, &io, 1, HY_IO_ORIGIN);
+}
+
+static blk_status_t read_cell(struct hy_cache *cache, u64 block, const struct hy_cell *cell,
+			      struct page *page)
+{
+	struct hy_io io = {
+		.place = hy_cell_place(cache, cell->number), .page = page, .flags = HY_IO_CACHE,
+	};
+
+	if (hy_device_transfer(cache->device, REQ_OP_READ, &io, 1, HY_IO_CACHE))
+		return BLK_STS_IOERR;
+	if (hy_cache_checksum(cache, block, hy_checksum(page_address(page), HY_BLOCK_SIZE)) !=
+	    cell->checksum)
+		return BLK_STS_PROTECTION;
+	return BLK_STS_OK;
+}
+
+/*
+ * Moves the block's cell to @state, unless it has been given other data since it
+ * was @seen, when ->rewrites was @rewrites.  Returns whether it is still the same.
+ */
+static bool pass_judgement(struct hy_cache *cache, u64 block, const struct hy_cell *seen,
+			   unsigned int rewrites, enum hy_cell_state state)
+{
+	struct hy_cell now;
+	bool same;
+
+	write_seqlock_irq(&cache->lock);
+	now = hy_cell_find(cache, block);
+	same = now.number == seen->number && now.state == seen->state &&
+	       now.checksum == seen->checksum &&
+	       (!hy_cell_is(seen, HY_CELLS_DIRTY) || cache->rewrites == rewrites);
+	if (same && state == HY_CELL_LOST)
+		hy_cell_set(cache, now.number, state, HY_ALL_SECTORS);
+	else if (same)
+		hy_cell_set_state(cache, now.number, state);
+	write_sequnlock_irq(&cache->lock);
+	return same;
+}
+
+static void check_device(struct hy_cache *cache)
+{
+	if (!hy_device_failed(cache->device) && !hy_member_answers(cache->core, cache->member))
+		hy_device_set_failed(cache->device, true);
+}
+
+static void drop_clean_copy(struct hy_cache *cache, u64 block, const struct hy_cell *cell,
+			    blk_status_t cause)
+{
+	enum hy_cell_state state = cell->state == HY_CELL_CLEANED ? cell->state : HY_CELL_EMPTY;
+
+	if (!pass_judgement(cache, block, cell, 0, state))
+		return;
+
+	if (cause == BLK_STS_PROTECTION && cell->state == HY_CELL_UNPROVEN) {
+		hy_count(cache->core, HY_UNPROVEN_DROPPED, 1);
+		return;
+	}
+	hy_count(cache->core, HY_CHECKSUM_ERRORS, cause == BLK_STS_PROTECTION);
+	check_device(cache);
+	if (!hy_device_failed(cache->device))
+		hy_warn(cache->core, "bad copy of sector %llu on the cache: read from the origin",
+			block * HY_BLOCK_SECTORS);
+}
+
+/*
+ * An only copy has failed twice.  It is given up only if the fault is its own: a
+ * device that has gone mad as a whole may yet come back.  Returns false if the
+ * cell has changed meanwhile, so that the failure means nothing.
+ */
+static bool lose_only_copy(struct hy_cache *cache, u64 block, const struct hy_cell *cell,
+			   unsigned int rewrites, blk_status_t cause)
+{
+	bool lost = hy_member_answers(cache->core, cache->member);
+
+	if (!lost)
+		hy_device_set_failed(cache->device, true);
+	lost &= cell->state == HY_CELL_DIRTY && !hy_device_failed(cache->device);
+	if (!pass_judgement(cache, block, cell, rewrites, lost ? HY_CELL_LOST : cell->state))
+		return false;
+
+	hy_count(cache->core, HY_CHECKSUM_ERRORS, cause == BLK_STS_PROTECTION);
+	hy_err(cache->core, "the only copy of sector %llu is bad on the cache: reads fail until it is written",
+	       block * HY_BLOCK_SECTORS);
+	hy_health_changed(cache->core);
+	return true;
+}
+
+blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, struct page *page, u8 sectors)
+{
+	for (;;) {
+		unsigned int rewrites = READ_ONCE(cache->rewrites);
+		struct hy_cell cell = hy_cell_lookup(cache, block);
+		blk_status_t status;
+
+		if (cell.state == HY_CELL_SUPERSEDED)
+			return BLK_STS_IOERR;
+		if (cell.state == HY_CELL_LOST && cell.checksum & sectors)
+			return HY_STS_LOST;
+		if (!hy_cell_is_readable(cache, &cell))
+			break;
+
+		status = read_cell(cache, block, &cell, page);
+		if (status && hy_cell_is(&cell, HY_CELLS_DIRTY))
+			status = read_cell(cache, block, &cell, page);
+		if (!status) {
+			if (cell.state == HY_CELL_UNPROVEN)
+				pass_judgement(cache, block, &cell, 0, HY_CELL_CLEAN);
+			return BLK_STS_OK;
+		}
+
+		if (hy_cell_is(&cell, HY_CELLS_CLEAN)) {
+			drop_clean_copy(cache, block, &cell, status);
+			break;
+		}
+		if (lose_only_copy(cache, block, &cell, rewrites, status))
+			return BLK_STS_IOERR;
+	}
+	return read_origin_block(cache, block, page, sectors);
+}
+
+/* Reads through a private page, where nobody else can change or see unchecked data. */
+static void read_slowly(struct work_struct *work)
+{
+	struct hy_piece *piece = container_of(work, struct hy_piece, work);
+	struct hy_cache *cache = piece->cache;
+	struct page *page = mempool_alloc(&cache->pages, GFP_NOIO);
+	struct bio *bio = piece->request->bio;
+	struct bvec_iter rest = piece->part;
+	blk_status_t status = BLK_STS_OK;
+
+	while (rest.bi_size) {
+		struct bvec_iter part = hy_take(bio, &rest, 1);
+
+		if (hy_cache_read_block(cache, hy_first_block(&part), page, hy_sectors(&part))) {
+			memset(page_address(page), 0, HY_BLOCK_SIZE);
+			status = BLK_STS_IOERR;
+		}
+		hy_copy_to_bio(bio, part, page_address(page));
+	}
+	mempool_free(page, &cache->pages);
+	hy_piece_end(piece, status);
+}
+
+static bool hit_is_good(struct hy_piece *piece)
+{
+	struct hy_cache *cache = piece->cache;
+	struct bio *bio = piece->request->bio;
+	struct bvec_iter rest = piece->part;
+	u64 block = hy_first_block(&rest);
+	u64 expected = piece->cell;
+
+	for (; rest.bi_size; block++, expected++) {
+		u32 checksum = hy_checksum_bio(bio, hy_take(bio, &rest, 1));
+		struct hy_cell cell = hy_cell_lookup(cache, block);
+
+		if (cell.number != expected || !hy_cell_is_readable(cache, &cell) ||
+		    cell.checksum != hy_cache_checksum(cache, block, checksum))
+			return false;
+	}
+	return true;
+}
+
+static void hit_end_io(struct bio *bio)
+{
+	struct hy_piece *piece = container_of(bio, struct hy_piece, bio);
+
+	/* A mismatch proves nothing yet: the cell or the caller's pages may have changed. */
+	if (likely(!bio->bi_status && hit_is_good(piece)))
+		hy_piece_end(piece, BLK_STS_OK);
+	else
+		hy_piece_defer(piece, read_slowly);
+}
+
+static void miss_end_io(struct bio *bio)
+{
+	struct hy_piece *piece = container_of(bio, struct hy_piece, bio);
+
+	if (bio->bi_status)
+		hy_count(piece->cache->core, HY_IO_ERRORS, 1);
+	hy_piece_end(piece, bio->bi_status);
+}
+
+void hy_read_origin(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part)
+{
+	hy_piece_submit(hy_piece_alloc(cache, request, part, &cache->core->origin), part.bi_sector,
+			miss_end_io);
+}
+
+static bool pages_suit_cache(struct hy_cache *cache, struct bio *bio, struct bvec_iter part)
+{
+	struct bvec_iter iter;
+	struct bio_vec bvec;
+
+	if (!cache->needs_aligned_pages)
+		return true;
+	if (hy_offset(&part))
+		return false;
+	__bio_for_each_segment(bvec, bio, iter, part)
+		if ((bvec.bv_offset | bvec.bv_len) % HY_BLOCK_SIZE)
+			return false;
+	return true;
+}
+
+/* Is the cell known to hold its block, so that it may be read into the caller's pages? */
+static bool is_plain_hit(struct hy_cache *cache, const struct hy_cell *cell)
+{
+	return hy_cell_is_readable(cache, cell) && cell->state != HY_CELL_UNPROVEN;
+}
+
+static bool is_miss(struct hy_cache *cache, const struct hy_cell *cell)
+{
+	return !hy_cell_is_readable(cache, cell) && cell->state < HY_CELL_DIRTY;
+}
+
+/* Takes the run of neighbouring cells that begins with @first off @rest. */
+static void read_hits(struct hy_cache *cache, struct hy_request *request, struct bvec_iter *rest,
+		      const struct hy_cell *first, struct hy_reference *reference)
+{
+	unsigned int nr = 1, whole = hy_offset(rest) ? 0 : rest->bi_size >> HY_BLOCK_SHIFT;
+	bool plain = whole && is_plain_hit(cache, first);
+	u64 block = hy_first_block(rest);
+	struct hy_piece *piece;
+
+	hy_cell_touch(cache, reference, block, first->number);
+	for (; plain && nr < min_t(unsigned int, whole, MAX_HIT_BLOCKS); nr++) {
+		struct hy_cell cell = hy_cell_lookup(cache, block + nr);
+
+		if (cell.number != first->number + nr || !is_plain_hit(cache, &cell))
+			break;
+		hy_cell_touch(cache, reference, block + nr, cell.number);
+	}
+
+	hy_count(cache->core, HY_READ_HITS, nr);
+	trace_hybrid_hit(cache->core->number, block, nr);
+
+	piece = hy_piece_alloc(cache, request, hy_take(request->bio, rest, nr), cache->device);
+	piece->cell = first->number;
+	if (plain && pages_suit_cache(cache, request->bio, piece->part))
+		hy_piece_submit(piece, hy_cell_place(cache, first->number) * HY_BLOCK_SECTORS,
+				hit_end_io);
+	else
+		hy_piece_defer(piece, read_slowly);
+}
+
+/* Takes the run of missing blocks at the start of @rest off it. */
+static void read_misses(struct hy_cache *cache, struct hy_request *request, struct bvec_iter *rest)
+{
+	u64 block = hy_first_block(rest);
+	u64 cacheable = cache->core->sectors / HY_BLOCK_SECTORS - block;
+	unsigned int nr = hy_nr_blocks(rest);
+	struct bvec_iter part;
+
+	if (cache->indexed) {
+		unsigned int most = min_t(u64, min(nr, HY_MAX_FILL_BLOCKS), cacheable);
+
+		for (nr = 1; nr < most; nr++) {
+			struct hy_cell cell = hy_cell_lookup(cache, block + nr);
+
+			if (!is_miss(cache, &cell))
+				break;
+		}
+		WRITE_ONCE(cache->foreground_at, jiffies);
+		hy_cleaner_nudge(cache);
+	}
+
+	hy_count(cache->core, HY_READ_MISSES, nr);
+	trace_hybrid_miss(cache->core->number, block, nr);
+
+	part = hy_take(request->bio, rest, nr);
+	if (!cacheable || !hy_fill_miss(cache, request, part))
+		hy_read_origin(cache, request, part);
+}
+
+void hy_cache_read(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part)
+{
+	struct hy_reference reference = {
+		.flags = request->bio->bi_opf & REQ_META ? HY_REF_META : 0,
+	};
+
+	while (part.bi_size) {
+		struct hy_cell cell = hy_cell_lookup(cache, hy_first_block(&part));
+
+		if (is_miss(cache, &cell))
+			read_misses(cache, request, &part);
+		else
+			read_hits(cache, request, &part, &cell, &reference);
+	}
+}
+
+static void wake_reader(struct hy_request *request)
+{
+	complete(request->owner);
+}
+
+blk_status_t hy_cache_read_pages(struct hy_cache *cache, u64 block, struct page **pages,
+				 unsigned int nr, blk_opf_t opf)
+{
+	struct bio_vec vecs[HY_MAX_READ_PAGES];
+	DECLARE_COMPLETION_ONSTACK(done);
+	struct hy_request request;
+	unsigned int i;
+	struct bio bio;
+
+	bio_init(&bio, cache->core->origin.bdev, vecs, nr, opf);
+	bio.bi_iter.bi_sector = block * HY_BLOCK_SECTORS;
+	for (i = 0; i < nr; i++)
+		__bio_add_page(&bio, pages[i], HY_BLOCK_SIZE, 0);
+
+	hy_request_init(&request, &bio, wake_reader);
+	request.owner = &done;
+	hy_cache_submit(cache, &request);
+	wait_for_completion_io(&done);
+	bio_uninit(&bio);
+	return request.status;
+}

@@ -1,0 +1,388 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The target's own I/O, and what it tells about each device's health.
+ */
+#include <linux/highmem.h>
+#include <linux/mm.h>
+#include <linux/sort.h>
+#include <linux/vmalloc.h>
+
+#include "core.h"
+
+#define RESERVED_BIOS 2
+
+struct group_bio {
+	struct hy_group *group;
+	struct hy_device *device;
+	struct hy_io *ios;	/* those that take this bio's error */
+	unsigned int nr;
+	unsigned int bytes;
+	struct bio bio;
+};
+
+int hy_io_init(struct hy_core *core)
+{
+	/* The map function may take several bios before any of them is on its way. */
+	return bioset_init(&core->bios, RESERVED_BIOS, offsetof(struct group_bio, bio),
+			   BIOSET_NEED_BVECS | BIOSET_NEED_RESCUER);
+}
+
+void hy_io_exit(struct hy_core *core)
+{
+	bioset_exit(&core->bios);
+}
+
+void hy_device_init(struct hy_device *device, struct hy_core *core, struct block_device *bdev,
+		    const char *title, unsigned int written_counter, bool is_member)
+{
+	device->core = core;
+	device->bdev = bdev;
+	device->title = title;
+	device->written_counter = written_counter;
+	device->is_member = is_member;
+	mutex_init(&device->flush_lock);
+
+	/* Whoever had the device before us may have left writes in its cache. */
+	atomic64_set(&device->writes, 1);
+}
+
+void hy_device_set_failed(struct hy_device *device, bool failed)
+{
+	if (hy_device_failed(device) == failed)
+		return;
+
+	WRITE_ONCE(device->failed, failed);
+	if (!failed)
+		hy_warn(device->core, "the origin %pg takes writes again", device->bdev);
+	else if (device->is_member)
+		hy_err(device->core, "the %s %pg has failed: emptying it to go on without it",
+		       device->title, device->bdev);
+	else
+		hy_err(device->core, "the origin %pg fails writes: dirty data is kept and retried",
+		       device->bdev);
+	hy_health_changed(device->core);
+}
+
+static void note_failed_write(struct hy_device *device)
+{
+	hy_count(device->core, HY_IO_ERRORS, 1);
+	if (device->is_member)
+		hy_device_set_failed(device, true);
+}
+
+void hy_device_note_write(struct hy_device *device, unsigned int bytes, blk_status_t status)
+{
+	atomic64_inc(&device->writes);
+	if (status) {
+		note_failed_write(device);
+	} else if (bytes) {
+		hy_count(device->core, device->written_counter, bytes);
+		if (!device->is_member)
+			hy_count(device->core, HY_ORIGIN_WRITES, 1);
+	}
+}
+
+void hy_device_note_flush(struct hy_device *device, s64 writes)
+{
+	s64 flushed = atomic64_read(&device->flushed_writes);
+
+	while (flushed < writes && !atomic64_try_cmpxchg(&device->flushed_writes, &flushed, writes))
+		;
+}
+
+bool hy_device_needs_flush(struct hy_device *device)
+{
+	return atomic64_read(&device->flushed_writes) != atomic64_read(&device->writes);
+}
+
+int hy_device_flush(struct hy_device *device)
+{
+	s64 needed = atomic64_read(&device->writes);
+	int r = 0;
+
+	mutex_lock(&device->flush_lock);
+	if (device->is_member && hy_device_failed(device)) {
+		r = -EIO;
+	} else if (atomic64_read(&device->flushed_writes) < needed) {
+		s64 writes = atomic64_read(&device->writes);
+
+		r = blkdev_issue_flush(device->bdev);
+		if (r) {
+			WRITE_ONCE(device->failed_flushes, device->failed_flushes + 1);
+			note_failed_write(device);
+		} else {
+			hy_device_note_flush(device, writes);
+		}
+	}
+	mutex_unlock(&device->flush_lock);
+	return r;
+}
+
+void hy_group_init(struct hy_group *group)
+{
+	atomic_set(&group->pending, 1);
+	group->status = BLK_STS_OK;
+	group->work = NULL;
+	init_completion(&group->done);
+}
+
+void hy_group_close(struct hy_group *group)
+{
+	if (!atomic_dec_and_test(&group->pending))
+		return;
+
+	group->finished = ktime_get();
+	if (group->work)
+		queue_work(group->queue, group->work);
+	else
+		complete(&group->done);
+}
+
+blk_status_t hy_group_wait(struct hy_group *group)
+{
+	wait_for_completion_io(&group->done);
+	return group->status;
+}
+
+static void group_end_io(struct bio *bio)
+{
+	struct group_bio *own = container_of(bio, struct group_bio, bio);
+	struct hy_group *group = own->group;
+	unsigned int i;
+
+	if (op_is_write(bio_op(bio)))
+		hy_device_note_write(own->device, own->bytes, bio->bi_status);
+	else if (bio->bi_status)
+		hy_count(own->device->core, HY_IO_ERRORS, 1);
+
+	/* Callers give some statuses a meaning of their own, so pass on only this one. */
+	if (bio->bi_status) {
+		WRITE_ONCE(group->status, BLK_STS_IOERR);
+		for (i = 0; i < own->nr; i++)
+			own->ios[i].status = BLK_STS_IOERR;
+	}
+	bio_put(bio);
+	hy_group_close(group);
+}
+
+static struct group_bio *start_bio(struct hy_group *group, struct hy_device *device, blk_opf_t opf,
+				   sector_t sector, unsigned int nr_vecs)
+{
+	struct bio *bio = bio_alloc_bioset(device->bdev, nr_vecs, opf, GFP_NOIO,
+					   &device->core->bios);
+	struct group_bio *own = container_of(bio, struct group_bio, bio);
+
+	bio->bi_iter.bi_sector = sector;
+	bio->bi_end_io = group_end_io;
+	own->group = group;
+	own->device = device;
+	own->nr = 0;
+	return own;
+}
+
+static void send_bio(struct group_bio *own)
+{
+	own->bytes = own->bio.bi_iter.bi_size;
+	atomic_inc(&own->group->pending);
+	submit_bio(&own->bio);
+}
+
+static void submit_sectors(struct hy_group *group, struct hy_device *device, blk_opf_t opf,
+			   struct hy_io *io)
+{
+	unsigned long sectors = io->sectors;
+	unsigned int first, end;
+
+	for_each_set_bitrange(first, end, &sectors, HY_BLOCK_SECTORS) {
+		struct group_bio *own = start_bio(group, device, opf,
+						  io->block * HY_BLOCK_SECTORS + first, 1);
+
+		__bio_add_page(&own->bio, io->page, (end - first) << SECTOR_SHIFT,
+			       first << SECTOR_SHIFT);
+		own->ios = io;
+		own->nr = 1;
+		send_bio(own);
+	}
+}
+
+static u64 address_of(const struct hy_io *io, u16 target)
+{
+	return target == HY_IO_CACHE ? io->place : io->block;
+}
+
+static bool is_whole(const struct hy_io *io, u16 target)
+{
+	return io->flags & target && (target == HY_IO_CACHE || io->sectors == HY_ALL_SECTORS);
+}
+
+static void submit_run(struct hy_group *group, struct hy_device *device, blk_opf_t opf,
+		       struct hy_io *ios, unsigned int nr, u16 target)
+{
+	while (nr) {
+		unsigned int i, count = min_t(unsigned int, nr, BIO_MAX_VECS);
+		struct group_bio *own = start_bio(group, device, opf,
+						  address_of(ios, target) * HY_BLOCK_SECTORS, count);
+
+		for (i = 0; i < count; i++)
+			__bio_add_page(&own->bio, ios[i].page, HY_BLOCK_SIZE, 0);
+		own->ios = ios;
+		own->nr = target == HY_IO_ORIGIN ? count : 0;
+		send_bio(own);
+		ios += count;
+		nr -= count;
+	}
+}
+
+unsigned int hy_group_submit(struct hy_group *group, struct hy_device *device, blk_opf_t opf,
+			     struct hy_io *ios, unsigned int nr, u16 target)
+{
+	unsigned int i, count, runs = 0;
+	struct blk_plug plug;
+
+	blk_start_plug(&plug);
+	for (i = 0; i < nr; i += count) {
+		count = 1;
+		if (!(ios[i].flags & target))
+			continue;
+		runs++;
+		if (!is_whole(&ios[i], target)) {
+			submit_sectors(group, device, opf, &ios[i]);
+			continue;
+		}
+		while (i + count < nr && is_whole(&ios[i + count], target) &&
+		       address_of(&ios[i + count], target) == address_of(&ios[i], target) + count)
+			count++;
+		submit_run(group, device, opf, &ios[i], count, target);
+	}
+	blk_finish_plug(&plug);
+	return runs;
+}
+
+blk_status_t hy_device_transfer(struct hy_device *device, blk_opf_t opf, struct hy_io *ios,
+				unsigned int nr, u16 target)
+{
+	struct hy_group group;
+
+	hy_group_init(&group);
+	hy_group_submit(&group, device, opf, ios, nr, target);
+	hy_group_close(&group);
+	return hy_group_wait(&group);
+}
+
+void hy_origin_retry_singly(struct hy_device *origin, struct hy_io *ios, unsigned int nr)
+{
+	struct hy_group group;
+	unsigned int i;
+
+	hy_group_init(&group);
+	for (i = 0; i < nr; i++) {
+		if (ios[i].flags & HY_IO_ORIGIN && ios[i].status) {
+			ios[i].status = BLK_STS_OK;
+			submit_sectors(&group, origin, REQ_OP_WRITE | REQ_NOMERGE, &ios[i]);
+		}
+	}
+	hy_group_close(&group);
+	hy_group_wait(&group);
+}
+
+void hy_origin_settle(struct hy_device *origin, struct hy_io *ios, unsigned int nr,
+		      unsigned int failed_flushes)
+{
+	bool flushed = !hy_device_flush(origin) &&
+		       READ_ONCE(origin->failed_flushes) == failed_flushes;
+	bool failed = false;
+	unsigned int i;
+
+	for (i = 0; i < nr; i++) {
+		if (!(ios[i].flags & HY_IO_ORIGIN))
+			continue;
+		if (!flushed)
+			ios[i].status = BLK_STS_IOERR;
+		failed |= ios[i].status != BLK_STS_OK;
+	}
+	hy_device_set_failed(origin, failed);
+}
+
+static int compare_blocks(const void *left, const void *right)
+{
+	u64 a = *(const u64 *)left, b = *(const u64 *)right;
+
+	return (a > b) - (a < b);
+}
+
+void hy_sort_blocks(void *items, unsigned int nr, size_t size)
+{
+	unsigned int i;
+
+	/* A sweep mostly finds them in order already. */
+	for (i = 1; i < nr; i++) {
+		if (compare_blocks(items + (i - 1) * size, items + i * size) > 0) {
+			sort(items, nr, size, compare_blocks, NULL);
+			return;
+		}
+	}
+}
+
+static int transfer_memory(struct hy_device *device, blk_opf_t opf, u64 offset, const void *data,
+			   size_t bytes)
+{
+	bool is_vmalloc = is_vmalloc_addr(data);
+	struct hy_group group;
+
+	if (is_vmalloc)
+		flush_kernel_vmap_range((void *)data, bytes);
+
+	hy_group_init(&group);
+	while (bytes) {
+		unsigned int nr_vecs = min_t(size_t, BIO_MAX_VECS,
+					     DIV_ROUND_UP(offset_in_page(data) + bytes, PAGE_SIZE));
+		struct group_bio *own = start_bio(&group, device, opf, offset >> SECTOR_SHIFT,
+						  nr_vecs);
+
+		while (nr_vecs--) {
+			size_t part = min_t(size_t, bytes, PAGE_SIZE - offset_in_page(data));
+
+			__bio_add_page(&own->bio,
+				       is_vmalloc ? vmalloc_to_page(data) : virt_to_page(data),
+				       part, offset_in_page(data));
+			data += part;
+			offset += part;
+			bytes -= part;
+		}
+		send_bio(own);
+	}
+	hy_group_close(&group);
+	return hy_group_wait(&group) ? -EIO : 0;
+}
+
+int hy_device_read(struct hy_device *device, u64 offset, void *data, size_t bytes)
+{
+	int r = transfer_memory(device, REQ_OP_READ, offset, data, bytes);
+
+	if (is_vmalloc_addr(data))
+		invalidate_kernel_vmap_range(data, bytes);
+	return r;
+}
+
+int hy_device_write(struct hy_device *device, u64 offset, const void *data, size_t bytes)
+{
+	return transfer_memory(device, REQ_OP_WRITE | REQ_SYNC | REQ_IDLE, offset, data, bytes);
+}
+
+void hy_device_discard(struct hy_device *device, sector_t sector, sector_t count)
+{
+	if (!bdev_max_discard_sectors(device->bdev))
+		return;
+
+	blkdev_issue_discard(device->bdev, sector, count, GFP_NOIO);
+	hy_device_note_write(device, 0, BLK_STS_OK);
+}
+
+int hy_device_zero(struct hy_device *device, sector_t sector, sector_t count, bool keep_mapped)
+{
+	int r = blkdev_issue_zeroout(device->bdev, sector, count, GFP_NOIO,
+				     keep_mapped ? BLKDEV_ZERO_NOUNMAP : 0);
+
+	hy_device_note_write(device, 0, r ? BLK_STS_IOERR : BLK_STS_OK);
+	return r;
+}

@@ -1,0 +1,139 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The target's own I/O to its devices.
+ */
+#ifndef HY_IO_H
+#define HY_IO_H
+
+#include <linux/blkdev.h>
+#include <linux/completion.h>
+#include <linux/ktime.h>
+#include <linux/mutex.h>
+
+#include "request.h"
+
+struct hy_core;
+
+struct hy_device {
+	struct hy_core *core;
+	struct block_device *bdev;	/* NULL if the table names none */
+	const char *title;
+	unsigned int written_counter;
+
+	/*
+	 * A member has failed for good at its first failed write or flush.  The
+	 * origin has failed until the destager or the cleaner gets through again.
+	 */
+	bool is_member;
+	bool failed;
+
+	atomic64_t writes;		/* completed so far */
+	atomic64_t flushed_writes;	/* how many of those a completed flush covers */
+
+	/*
+	 * A failed flush may have lost any unflushed write.  Whoever relies on a
+	 * later flush checks that this count has not moved since before writing.
+	 */
+	struct mutex flush_lock;	/* so that no flush overtakes that count */
+	unsigned int failed_flushes;
+};
+
+void hy_device_init(struct hy_device *device, struct hy_core *core, struct block_device *bdev,
+		    const char *title, unsigned int written_counter, bool is_member);
+
+static inline bool hy_device_failed(const struct hy_device *device)
+{
+	return READ_ONCE(device->failed);
+}
+
+static inline u64 hy_device_blocks(const struct hy_device *device)
+{
+	return bdev_nr_sectors(device->bdev) / HY_BLOCK_SECTORS;
+}
+
+/* Both are safe in any context.  A change is logged and raises an event. */
+void hy_device_set_failed(struct hy_device *device, bool failed);
+void hy_device_note_write(struct hy_device *device, unsigned int bytes, blk_status_t status);
+
+/* A flush that began when ->writes was @writes has succeeded. */
+void hy_device_note_flush(struct hy_device *device, s64 writes);
+bool hy_device_needs_flush(struct hy_device *device);
+
+/* These wait for the device, so never from the map function. */
+
+/* Makes all completed writes durable.  Leaves the device alone if they already are. */
+int hy_device_flush(struct hy_device *device);
+
+/* @data is lowmem or vmalloc memory, aligned to the device's sectors, as are the others. */
+int hy_device_read(struct hy_device *device, u64 offset, void *data, size_t bytes);
+int hy_device_write(struct hy_device *device, u64 offset, const void *data, size_t bytes);
+
+/* A discard is advice: it cannot fail, and does nothing on a device without it. */
+void hy_device_discard(struct hy_device *device, sector_t sector, sector_t count);
+int hy_device_zero(struct hy_device *device, sector_t sector, sector_t count, bool keep_mapped);
+
+/* One block of a batch. */
+struct hy_io {
+	u64 block;		/* of the volume; first, for hy_sort_blocks() */
+	u64 place;		/* the block of the cache device, with HY_IO_CACHE */
+	struct page *page;
+	u32 checksum;		/* hy_checksum() of the page */
+	u16 flags;
+	u8 sectors;		/* the mask of those that go to or come from the origin */
+	blk_status_t status;	/* of the origin's I/O */
+};
+
+/* Which device the block is read from or written to; it may be both. */
+#define HY_IO_ORIGIN		(1U << 0)
+#define HY_IO_CACHE		(1U << 1)
+#define HY_IO_FIRST_FREE_FLAG	2
+
+/* Bios that are waited for together. */
+struct hy_group {
+	atomic_t pending;
+	blk_status_t status;
+	ktime_t finished;
+	struct completion done;
+
+	/* If set, this work is queued in place of a completion. */
+	struct workqueue_struct *queue;
+	struct work_struct *work;
+};
+
+void hy_group_init(struct hy_group *group);
+
+/*
+ * Submits those of @ios that have the flag @target, neighbours in one bio, and
+ * returns the number of runs of neighbours.  Safe in the map function.
+ */
+unsigned int hy_group_submit(struct hy_group *group, struct hy_device *device, blk_opf_t opf,
+			     struct hy_io *ios, unsigned int nr, u16 target);
+
+/* No more bios will be added. */
+void hy_group_close(struct hy_group *group);
+blk_status_t hy_group_wait(struct hy_group *group);
+
+/* All of the above. */
+blk_status_t hy_device_transfer(struct hy_device *device, blk_opf_t opf, struct hy_io *ios,
+				unsigned int nr, u16 target);
+
+/*
+ * One bad sector fails a whole bio.  Writes each failed block to the origin again
+ * by itself, so that only the bad ones keep their error.
+ */
+void hy_origin_retry_singly(struct hy_device *origin, struct hy_io *ios, unsigned int nr);
+
+/*
+ * Flushes the origin after a batch of writes that began when ->failed_flushes was
+ * @failed_flushes.  Each of its blocks that is not durable then has a status.
+ */
+void hy_origin_settle(struct hy_device *origin, struct hy_io *ios, unsigned int nr,
+		      unsigned int failed_flushes);
+
+/* Sorts items of @size bytes that each begin with a block number. */
+void hy_sort_blocks(void *items, unsigned int nr, size_t size);
+
+int hy_io_init(struct hy_core *core);
+void hy_io_exit(struct hy_core *core);
+
+#endif

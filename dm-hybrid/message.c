@@ -1,0 +1,223 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Messages.  They arrive at any time and beside each other, so none waits for a
+ * resume.  Only list_lost replies: it changes nothing, so it may be sent again.
+ */
+#include <linux/slab.h>
+
+#include "volume.h"
+
+#define LOST_BLOCKS	4096U
+#define LOST_LINES	128
+
+struct message {
+	struct hy_target *target;
+	struct hy_volume *volume;
+	unsigned int argc;	/* after the verb */
+	char **argv;
+	char *result;
+	unsigned int maxlen;
+};
+
+static int refuse(struct message *message, int r, const char *cause)
+{
+	DMERR("%s: %s", message->volume->core.name, cause);
+	return r;
+}
+
+static int remap_with(struct message *message, unsigned int flags)
+{
+	unsigned int i, nr = message->argc / 3;
+	struct dm_hybrid_range *ranges;
+	int r = 0;
+
+	if (message->argc % 3)
+		return refuse(message, -EINVAL, "remap: each range is <dst> <src> <len>");
+	if (nr > DM_HYBRID_MAX_RANGES)
+		return hy_volume_remap(message->volume, NULL, nr, flags);
+
+	ranges = kvmalloc_array(nr, sizeof(*ranges), GFP_KERNEL);
+	if (!ranges)
+		return -ENOMEM;
+	for (i = 0; i < nr && !r; i++) {
+		char **words = &message->argv[3 * i];
+
+		if (kstrtoull(words[0], 10, &ranges[i].destination) ||
+		    kstrtoull(words[1], 10, &ranges[i].source) ||
+		    kstrtoull(words[2], 10, &ranges[i].length)) {
+			DMERR("%s: remap: range %u is not three numbers of sectors",
+			      message->volume->core.name, i + 1);
+			r = -EINVAL;
+		}
+	}
+	r = r ?: hy_volume_remap(message->volume, ranges, nr, flags);
+	kvfree(ranges);
+	return r;
+}
+
+static int remap(struct message *message)
+{
+	return remap_with(message, 0);
+}
+
+static int move(struct message *message)
+{
+	return remap_with(message, DM_HYBRID_MOVE);
+}
+
+static char *change_setting(struct hy_target *target, const char *key, const char *value)
+{
+	struct hy_settings changed = target->settings;
+	char *error = hy_settings_change(&changed, key, value);
+
+	if (error)
+		return error;
+	if (hy_setting(&changed, HY_KEY_MODE) != hy_setting(&target->settings, HY_KEY_MODE) &&
+	    !(target->devs[HY_DEV_CACHE] && target->devs[HY_DEV_NVRAM]))
+		return "mode can change while live only with both a cache and an NVRAM device: reload the table instead";
+
+	hy_settings_copy(&target->settings, &changed);
+	if (target->live) {
+		hy_settings_copy(&target->volume->core.settings, &changed);
+		hy_volume_kick(target->volume);
+	}
+	return NULL;
+}
+
+static int set(struct message *message)
+{
+	char *error;
+
+	mutex_lock(&message->target->lock);
+	error = change_setting(message->target, message->argv[0], message->argv[1]);
+	mutex_unlock(&message->target->lock);
+	return error ? refuse(message, -EINVAL, error) : 0;
+}
+
+static int drain(struct message *message)
+{
+	struct hy_volume *volume = message->volume;
+
+	if (message->argc && strcasecmp(message->argv[0], "cancel"))
+		return refuse(message, -EINVAL, "Usage: drain [cancel]");
+	if (volume->buffer)
+		return hy_buffer_drain(volume->buffer, !message->argc);
+	hy_cache_drain(volume->cache, !message->argc);
+	return 0;
+}
+
+static int detach(struct message *message)
+{
+	struct hy_volume *volume = message->volume;
+	bool cache = !strcasecmp(message->argv[0], "cache");
+
+	if (!cache && strcasecmp(message->argv[0], "buffer"))
+		return refuse(message, -EINVAL, "Usage: detach cache|buffer");
+	if (cache ? hy_cache_detach(volume->cache) : !volume->buffer)
+		return refuse(message, -ENODEV, "detach: the volume has no such tier");
+
+	/* A log on the cache device goes with it. */
+	if (volume->buffer && (!cache || !message->target->devs[HY_DEV_NVRAM]))
+		hy_buffer_detach(volume->buffer);
+	return 0;
+}
+
+static int clear_stats(struct message *message)
+{
+	hy_counters_clear(&message->volume->core);
+	return 0;
+}
+
+static void print_runs(struct message *message, const u64 *blocks, unsigned int nr)
+{
+	unsigned int maxlen = message->maxlen, sz = 0, lines = 0, i = 0;
+	char *result = message->result;
+
+	DMEMIT("%s", "");
+	while (i < nr && lines++ < LOST_LINES) {
+		u64 start = blocks[i] * HY_BLOCK_SECTORS, end = start;
+
+		for (; i < nr && blocks[i] * HY_BLOCK_SECTORS <= end; i++)
+			end = (blocks[i] + 1) * HY_BLOCK_SECTORS;
+		DMEMIT("%llu %llu\n", start, min_t(u64, end, message->volume->core.sectors) - start);
+	}
+}
+
+static int list_lost(struct message *message)
+{
+	struct hy_volume *volume = message->volume;
+	unsigned int nr;
+	u64 from = 0;
+	u64 *blocks;
+
+	if (message->argc && kstrtoull(message->argv[0], 10, &from))
+		return refuse(message, -EINVAL, "Usage: list_lost [<sector>]");
+	if (!hy_volume_is_loaded(volume))
+		return refuse(message, -EBUSY, "The volume has not started: resume it first");
+	blocks = kvmalloc_array(2 * LOST_BLOCKS, sizeof(*blocks), GFP_KERNEL);
+	if (!blocks)
+		return -ENOMEM;
+
+	from = from / HY_BLOCK_SECTORS + !!(from % HY_BLOCK_SECTORS);
+	nr = hy_cache_list_lost(volume->cache, from, blocks, LOST_BLOCKS);
+	if (volume->buffer)
+		nr += hy_buffer_list_stuck(volume->buffer, from, blocks + nr, LOST_BLOCKS);
+
+	/* Up to here neither tier's list has been cut short. */
+	hy_sort_blocks(blocks, nr, sizeof(*blocks));
+	print_runs(message, blocks, min(nr, LOST_BLOCKS));
+	kvfree(blocks);
+	return 1;
+}
+
+static const struct verb {
+	const char *name;
+	const char *usage;
+	unsigned int min_args, max_args;
+	bool needs_running;
+	int (*run)(struct message *message);
+} verbs[] = {
+	{ "remap", "<dst> <src> <len> [...]", 3, UINT_MAX, false, remap },
+	{ "move", "<dst> <src> <len> [...]", 3, UINT_MAX, false, move },
+	{ "set", "<key> <value>", 2, 2, false, set },
+	{ "drain", "[cancel]", 0, 1, true, drain },
+	{ "detach", "cache|buffer", 1, 1, true, detach },
+	{ "list_lost", "[<sector>]", 0, 1, false, list_lost },
+	{ "clear_stats", "", 0, 0, false, clear_stats },
+};
+
+static int run_while_running(const struct verb *verb, struct message *message)
+{
+	struct hy_volume *volume = message->volume;
+	int r;
+
+	down_read(&volume->calls);
+	if (!volume->running)
+		r = refuse(message, -EBUSY, "The volume is suspended: resume it first");
+	else if (volume->core.read_only)
+		r = refuse(message, -EROFS, "The volume is read-only");
+	else
+		r = verb->run(message);
+	up_read(&volume->calls);
+	return r;
+}
+
+int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *result,
+	       unsigned int maxlen)
+{
+	struct hy_target *target = ti->private;
+	struct message message = { target, target->volume, argc - 1, argv + 1, result, maxlen };
+	const struct verb *verb;
+
+	for (verb = verbs; argc && verb < verbs + ARRAY_SIZE(verbs); verb++) {
+		if (strcasecmp(argv[0], verb->name))
+			continue;
+		if (message.argc < verb->min_args || message.argc > verb->max_args) {
+			DMERR("%s: Usage: %s %s", target->volume->core.name, verb->name, verb->usage);
+			return -EINVAL;
+		}
+		return verb->needs_running ? run_while_running(verb, &message) : verb->run(&message);
+	}
+	return refuse(&message, -EINVAL,
+		      "Unknown message: use remap, move, set, drain, detach, list_lost or clear_stats");
+}

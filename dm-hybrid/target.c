@@ -1,0 +1,260 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The "hybrid" target: what device-mapper sees of a volume.
+ */
+#include <linux/module.h>
+#include <linux/slab.h>
+#include <linux/suspend.h>
+
+#include "volume.h"
+
+static int refuse(struct dm_target *ti, int r, char *cause)
+{
+	ti->error = cause;
+	return r;
+}
+
+static int open_device(struct dm_target *ti, struct hy_target *target, unsigned int which,
+		       const char *path)
+{
+	static char *const causes[HY_NR_DEVS] = {
+		"Cannot open the origin: it is missing, mounted or in use",
+		"Cannot open the cache device: it is missing, mounted or in use",
+		"Cannot open the NVRAM device: it is missing, mounted or in use",
+	};
+	struct block_device *bdev;
+	unsigned int other;
+	int r;
+
+	if (which != HY_DEV_ORIGIN && !strcmp(path, "-"))
+		return 0;
+	r = dm_get_device(ti, path, dm_table_get_mode(ti->table), &target->devs[which]);
+	if (r)
+		return refuse(ti, r, causes[which]);
+
+	bdev = target->devs[which]->bdev;
+	for (other = 0; other < which; other++)
+		if (target->devs[other] && target->devs[other]->bdev == bdev)
+			return refuse(ti, -EINVAL, "One device is named twice");
+	if (bdev_is_zoned(bdev))
+		return refuse(ti, -EINVAL, "Zoned devices are not supported");
+	if (bdev_logical_block_size(bdev) > HY_BLOCK_SIZE)
+		return refuse(ti, -EINVAL, "Sectors over 4096 bytes are not supported");
+	return 0;
+}
+
+static int check_table(struct dm_target *ti, struct hy_target *target)
+{
+	struct block_device *origin = target->devs[HY_DEV_ORIGIN]->bdev;
+
+	if (ti->len > HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS)
+		return refuse(ti, -E2BIG, "The volume is larger than the limit of 1 PiB");
+	if (ti->len > bdev_nr_sectors(origin))
+		return refuse(ti, -EINVAL, "The table is longer than the origin");
+	if (ti->len & ((bdev_logical_block_size(origin) >> SECTOR_SHIFT) - 1))
+		return refuse(ti, -EINVAL, "The table's length is no multiple of the origin's sectors");
+	return 0;
+}
+
+static int configure(struct dm_target *ti, struct hy_target *target, unsigned int argc, char **argv)
+{
+	unsigned int i;
+	int r = 0;
+
+	if (argc < HY_NR_DEVS)
+		return refuse(ti, -EINVAL,
+			      "Usage: <origin> <cache|-> <nvram|-> [<#words> <key> <value> ...]");
+	ti->error = hy_settings_parse(&target->settings, argc - HY_NR_DEVS, argv + HY_NR_DEVS);
+	if (ti->error)
+		return -EINVAL;
+
+	for (i = 0; i < HY_NR_DEVS && !r; i++)
+		r = open_device(ti, target, i, argv[i]);
+	return r ?: check_table(ti, target) ?: hy_volume_get(ti, target);
+}
+
+static void hybrid_dtr(struct dm_target *ti)
+{
+	struct hy_target *target = ti->private;
+	unsigned int i;
+
+	if (target->volume)
+		hy_volume_put(target->volume);
+	for (i = 0; i < HY_NR_DEVS; i++)
+		if (target->devs[i])
+			dm_put_device(ti, target->devs[i]);
+	kfree(target);
+}
+
+static int hybrid_ctr(struct dm_target *ti, unsigned int argc, char **argv)
+{
+	struct hy_target *target = kzalloc(sizeof(*target), GFP_KERNEL);
+	int r;
+
+	if (!target)
+		return refuse(ti, -ENOMEM, "Cannot allocate the target");
+	mutex_init(&target->lock);
+	ti->private = target;
+
+	r = configure(ti, target, argc, argv);
+	if (r) {
+		hybrid_dtr(ti);
+		return r;
+	}
+
+	/* No max_io_len: a commit must not fall between the parts of a write. */
+	ti->per_io_data_size = sizeof(struct hy_request);
+	ti->num_flush_bios = 1;
+	ti->flush_supported = true;
+	ti->num_discard_bios = 1;
+	ti->discards_supported = true;
+	ti->num_write_zeroes_bios = 1;
+	ti->limit_swap_bios = true;
+	return 0;
+}
+
+static int hybrid_map(struct dm_target *ti, struct bio *bio)
+{
+	struct hy_request *request = dm_per_bio_data(bio, sizeof(*request));
+	struct hy_volume *volume = ((struct hy_target *)ti->private)->volume;
+
+	hy_request_init(request, bio, hy_request_end_bio);
+	/* The block layer only warns of a write to a read-only disk. */
+	if (unlikely(volume->core.read_only && bio_op(bio) != REQ_OP_READ))
+		hy_request_put(request, hy_is_flush(bio) ? BLK_STS_OK : BLK_STS_IOERR);
+	else if (unlikely(!bio_sectors(bio) && !hy_is_flush(bio)))
+		hy_request_put(request, BLK_STS_OK);
+	else if (volume->buffer)
+		hy_buffer_submit(volume->buffer, request);
+	else
+		hy_cache_submit(volume->cache, request);
+	return DM_MAPIO_SUBMITTED;
+}
+
+static void set_patience(struct dm_target *ti, enum hy_patience patience)
+{
+	struct hy_target *target = ti->private;
+
+	if (target->live && target->volume->buffer)
+		hy_buffer_set_patience(target->volume->buffer, patience);
+}
+
+static void hybrid_presuspend(struct dm_target *ti)
+{
+	set_patience(ti, dm_noflush_suspending(ti) ? HY_REQUEUE : HY_FAIL);
+}
+
+static void hybrid_presuspend_undo(struct dm_target *ti)
+{
+	set_patience(ti, HY_WAIT);
+}
+
+static void hybrid_postsuspend(struct dm_target *ti)
+{
+	struct hy_target *target = ti->private;
+
+	hy_volume_stop(target->volume);
+}
+
+static int hybrid_preresume(struct dm_target *ti)
+{
+	return hy_volume_start(ti, ti->private);
+}
+
+static void hybrid_status(struct dm_target *ti, status_type_t type, unsigned int flags,
+			  char *result, unsigned int maxlen)
+{
+	struct hy_target *target = ti->private;
+	unsigned int i, sz = 0;
+
+	if (type == STATUSTYPE_INFO) {
+		hy_status_print(target, result, maxlen);
+	} else if (type == STATUSTYPE_TABLE) {
+		for (i = 0; i < HY_NR_DEVS; i++)
+			DMEMIT("%s ", target->devs[i] ? target->devs[i]->name : "-");
+		hy_settings_print(&target->settings, result + sz, maxlen - sz);
+	} else {
+		DMEMIT_TARGET_NAME_VERSION(ti->type);
+		DMEMIT(",mode=%s;", hy_setting_name(&target->settings, HY_KEY_MODE));
+	}
+}
+
+/* The volume has the origin's limits alone: the members get only bios of our making. */
+static int hybrid_iterate_devices(struct dm_target *ti, iterate_devices_callout_fn fn, void *data)
+{
+	struct hy_target *target = ti->private;
+
+	return fn(ti, target->devs[HY_DEV_ORIGIN], 0, ti->len, data);
+}
+
+static void hybrid_io_hints(struct dm_target *ti, struct queue_limits *limits)
+{
+	struct hy_target *target = ti->private;
+
+	limits->io_min = max(limits->io_min, HY_BLOCK_SIZE);
+
+	/* A discard frees the cache and the buffer even if the origin has no use for it. */
+	if (!bdev_max_discard_sectors(target->devs[HY_DEV_ORIGIN]->bdev)) {
+		limits->max_discard_sectors = UINT_MAX >> SECTOR_SHIFT;
+		limits->max_hw_discard_sectors = UINT_MAX >> SECTOR_SHIFT;
+		limits->discard_granularity = HY_BLOCK_SIZE;
+	}
+}
+
+static struct target_type hybrid_target = {
+	.name = "hybrid",
+	.version = {1, 0, 0},
+	/* A commit covers the whole dm device, and remap takes its sectors. */
+	.features = DM_TARGET_SINGLETON,
+	.module = THIS_MODULE,
+	.ctr = hybrid_ctr,
+	.dtr = hybrid_dtr,
+	.map = hybrid_map,
+	.presuspend = hybrid_presuspend,
+	.presuspend_undo = hybrid_presuspend_undo,
+	.postsuspend = hybrid_postsuspend,
+	.preresume = hybrid_preresume,
+	.status = hybrid_status,
+	.message = hy_message,
+	.iterate_devices = hybrid_iterate_devices,
+	.io_hints = hybrid_io_hints,
+};
+
+/*
+ * A hibernation image would hold our indexes as they were, while the media move on:
+ * before the power goes, and again when the next kernel starts the volume.
+ */
+static int refuse_hibernation(struct notifier_block *block, unsigned long event, void *unused)
+{
+	if (event != PM_HIBERNATION_PREPARE || !hy_any_volume())
+		return NOTIFY_DONE;
+	DMERR("cannot hibernate while a volume is active: deactivate it first");
+	return notifier_from_errno(-EBUSY);
+}
+
+static struct notifier_block hibernation_notifier = { .notifier_call = refuse_hibernation };
+
+static int __init hybrid_init(void)
+{
+	int r = register_pm_notifier(&hibernation_notifier);
+
+	if (r)
+		return r;
+	r = dm_register_target(&hybrid_target);
+	if (r)
+		unregister_pm_notifier(&hibernation_notifier);
+	return r;
+}
+
+static void __exit hybrid_exit(void)
+{
+	dm_unregister_target(&hybrid_target);
+	unregister_pm_notifier(&hibernation_notifier);
+}
+
+module_init(hybrid_init);
+module_exit(hybrid_exit);
+
+MODULE_DESCRIPTION(DM_NAME " target for an SSD cache behind an atomic write buffer");
+MODULE_LICENSE("GPL");
+MODULE_SOFTDEP("pre: crc32c");

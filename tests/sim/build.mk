@@ -1,0 +1,41 @@
+# SPDX-License-Identifier: GPL-2.0
+# Compiling the module and the simulator in one FLAVOUR; tests/fuzz includes this too.
+SIM := $(abspath $(dir $(lastword $(MAKEFILE_LIST))))
+TOP := $(abspath $(SIM)/../..)
+O ?= $(TOP)/build
+MODULE ?= $(TOP)/dm-hybrid
+FLAVOUR ?= checked
+OUT := $(abspath $(O))/sim/$(FLAVOUR)
+
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -DSIM_ASAN
+FLAGS_checked := -O1 $(SANITIZE)
+FLAGS_fast := -O2
+FLAGS_coverage := -O0 --coverage
+FLAGS_fuzz := -O1 $(SANITIZE) -Wno-address-of-packed-member
+
+FLAGS := -std=gnu11 -g -msse4.2 -Wall -Werror -Wno-pointer-sign -fno-strict-aliasing \
+	-fno-strict-overflow -D_GNU_SOURCE -I$(TOP)/include -MMD -MP $(FLAGS_$(FLAVOUR))
+MODULE_FLAGS := -include $(SIM)/kernel/kernel.h -I$(OUT)/empty -I$(MODULE) $(MODULE_PROBES)
+
+MODULE_SOURCES := $(filter-out %.mod.c,$(wildcard $(MODULE)/*.c $(MODULE)/*/*.c))
+MODULE_OBJECTS := $(MODULE_SOURCES:$(MODULE)/%.c=$(OUT)/module/%.o)
+SIM_SOURCES := $(filter-out $(SIM)/main.c,$(wildcard $(SIM)/*.c $(SIM)/kernel/*.c))
+SIM_OBJECTS := $(SIM_SOURCES:$(SIM)/%.c=$(OUT)/sim/%.o)
+
+# The C library needs its own copies of the two that are left out.
+KERNEL_HEADERS := $(filter-out linux/errno.h linux/types.h linux/limits.h,$(sort $(shell \
+	sed -n 's,^.include <\(.*/.*\)>,\1,p' $(MODULE_SOURCES) $(MODULE)/*.h $(MODULE)/*/*.h)))
+EMPTY_HEADERS := $(KERNEL_HEADERS:%=$(OUT)/empty/%)
+
+$(EMPTY_HEADERS):
+	@mkdir -p $(@D) && touch $@
+
+$(OUT)/module/%.o: $(MODULE)/%.c | $(EMPTY_HEADERS)
+	@mkdir -p $(@D)
+	$(CC) $(FLAGS) $(MODULE_FLAGS) -c -o $@ $<
+
+$(OUT)/sim/%.o: $(SIM)/%.c
+	@mkdir -p $(@D)
+	$(CC) $(FLAGS) -c -o $@ $<
+
+-include $(wildcard $(OUT)/*/*.d $(OUT)/*/*/*.d)

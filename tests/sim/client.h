@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Requests to the volume, each checked against the model.  All wait for their
+ * end, return whether they succeeded, and fail the test on an error unless
+ * machine->errors_allowed.  Places are in sectors.
+ */
+#ifndef SIM_CLIENT_H
+#define SIM_CLIENT_H
+
+#include "machine.h"
+
+#define BLOCK(number) ((number) * BLOCK_SECTORS)
+
+enum content {
+	NOISE,
+	TEXT,			/* compresses well */
+	FEW_BYTES_CHANGED,
+	SOME_PIECES_CHANGED,
+	COPY_OF_LAST_WRITE,
+	UNCHANGED,
+	ZEROES,
+	NR_CONTENTS,
+};
+
+const u8 *client_content(struct machine *machine, enum content content, u32 sector, u32 count);
+
+bool client_read(struct machine *machine, u32 sector, u32 count, blk_opf_t flags);
+bool client_write(struct machine *machine, u32 sector, u32 count, const u8 *data, blk_opf_t flags);
+bool client_clear(struct machine *machine, u32 sector, u32 count, enum req_op operation);
+bool client_flush(struct machine *machine);
+
+/* The pages change in flight.  Whatever lands, the volume must not take it for damage. */
+void client_write_unstable(struct machine *machine, u32 sector, u32 count);
+
+/* Two writes of the same sectors at once.  Whichever wins each sector must go on winning. */
+void client_write_twice(struct machine *machine, u32 sector, u32 count);
+
+/* Returns the target's error.  With one, the volume must be unchanged unless it is -EIO. */
+int client_remap(struct machine *machine, const struct dm_hybrid_range *ranges, u32 nr, bool move);
+
+/* Shorthands, in blocks: one request of noise for them all, and one for each. */
+bool write_blocks(struct machine *machine, u32 block, u32 count);
+void write_each(struct machine *machine, u32 block, u32 count, u32 stride);
+void read_each(struct machine *machine, u32 block, u32 count);
+
+/* Reads the whole volume.  Returns how many blocks gave an error. */
+u32 client_verify(struct machine *machine);
+
+/* Reads the blocks in @wanted, or all, at once and unchecked.  Other sectors are NULL. */
+const u8 **client_survey(struct machine *machine, const bool *wanted);
+
+#endif

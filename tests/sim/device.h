@@ -1,0 +1,55 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Simulated disks and persistent memory.  They write a journal, and fail on demand.
+ */
+#ifndef SIM_DEVICE_H
+#define SIM_DEVICE_H
+
+#include "journal.h"
+#include "kernel/block.h"
+
+/* Odds are one in so many; 0 is never. */
+struct faults {
+	u32 read_odds, write_odds, flush_odds;
+	u32 garbage_odds;		/* a read succeeds with a wrong bit */
+	u64 bad_start, bad_end;		/* sectors that fail whenever they are written */
+	bool bad_reads;			/* ... or read */
+	u64 dies_at;			/* from this request on all fail; 0: never */
+	bool stalled;			/* requests wait until this is cleared */
+};
+
+struct device_shape {
+	u64 sectors;			/* 0 if there is no such device */
+	u32 sector_bytes, physical_bytes;
+	bool dax, discards, zeroes;
+	u64 latency;
+};
+
+struct device {
+	struct block_device bdev;
+	struct dax_device dax;
+	enum device_role role;
+	struct journal *journal;
+	struct image image;		/* what a read returns, unless it is DAX */
+	u64 latency;
+	struct faults faults;
+	u64 requests, writes, flushes, errors;
+	u32 first_error;		/* its time, or NEVER */
+};
+
+void device_init(struct device *device, enum device_role role, const struct device_shape *shape,
+		 struct journal *journal);
+void device_kill(struct device *device);
+
+/* Access behind the module's back.  A poke is durable at once. */
+void device_peek(struct device *device, u64 offset, void *data, size_t bytes);
+void device_poke(struct device *device, u64 offset, const void *data, size_t bytes);
+void device_flip_bit(struct device *device, u64 offset, size_t bytes);
+struct image device_save(struct device *device);
+void device_restore(struct device *device, const struct image *image);
+void device_blank(struct device *device);
+
+/* Reading this sector of persistent memory is a machine check.  With @known, so says the driver. */
+void device_poison(struct device *device, u64 sector, bool known);
+
+#endif

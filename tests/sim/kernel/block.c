@@ -1,0 +1,265 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The block layer.
+ */
+#include "block.h"
+
+#define MAX_DISKS 4
+
+static struct block_device *disks[MAX_DISKS];
+
+void sim_add_disk(struct block_device *bdev, unsigned int minor, const char *name, sector_t sectors,
+		  void (*submit)(struct block_device *bdev, struct bio *bio))
+{
+	*bdev = (struct block_device) {
+		.name = name, .bd_dev = MKDEV(8, minor), .sectors = sectors, .submit = submit,
+	};
+	disks[minor] = bdev;
+}
+
+struct block_device *sim_find_disk(const char *name)
+{
+	unsigned int i;
+
+	for (i = 0; i < MAX_DISKS; i++)
+		if (disks[i] && !strcmp(disks[i]->name, name))
+			return disks[i];
+	return NULL;
+}
+
+void bio_list_add(struct bio_list *list, struct bio *bio)
+{
+	bio->bi_next = NULL;
+	*(list->head ? &list->tail->bi_next : &list->head) = bio;
+	list->tail = bio;
+}
+
+struct bio *bio_list_pop(struct bio_list *list)
+{
+	struct bio *bio = list->head;
+
+	if (bio) {
+		list->head = bio->bi_next;
+		bio->bi_next = NULL;
+	}
+	return bio;
+}
+
+int bioset_init(struct bio_set *set, unsigned int reserve, unsigned int front_pad, int flags)
+{
+	set->front_pad = front_pad;
+	set->flags = flags;
+	return sim_mempool_init(&set->pool, reserve, front_pad + sizeof(struct bio), 16);
+}
+
+void bio_init(struct bio *bio, struct block_device *bdev, struct bio_vec *vectors,
+	      unsigned int nr_vectors, blk_opf_t opf)
+{
+	*bio = (struct bio) {
+		.bi_bdev = bdev, .bi_opf = opf, .bi_io_vec = vectors, .bi_max_vecs = nr_vectors,
+	};
+}
+
+/* What a bio set's rescuer does: sends on the bios of that set that this thread holds back. */
+static void rescue(struct bio_set *set)
+{
+	struct bio_list held = *current->bio_list;
+	struct bio *bio;
+
+	bio_list_init(current->bio_list);
+	while ((bio = bio_list_pop(&held))) {
+		if (bio->bi_pool == set)
+			bio->bi_bdev->submit(bio->bi_bdev, bio);
+		else
+			bio_list_add(current->bio_list, bio);
+	}
+}
+
+struct bio *bio_alloc_bioset(struct block_device *bdev, unsigned short nr_vectors, blk_opf_t opf,
+			     gfp_t gfp, struct bio_set *set)
+{
+	void *memory;
+	struct bio *bio;
+
+	sim_assert(nr_vectors <= (set->flags & BIOSET_NEED_BVECS ? BIO_MAX_VECS : 0));
+	if (gfp & __GFP_DIRECT_RECLAIM)
+		might_sleep();
+	memory = mempool_alloc(&set->pool, GFP_NOWAIT);
+	if (!memory && current->bio_list && set->flags & BIOSET_NEED_RESCUER)
+		rescue(set);
+	memory = memory ?: mempool_alloc(&set->pool, gfp);
+	if (!memory)
+		return NULL;
+
+	bio = memory + set->front_pad;
+	bio_init(bio, bdev, nr_vectors ? malloc(nr_vectors * sizeof(struct bio_vec)) : NULL,
+		 nr_vectors, opf);
+	bio->bi_pool = set;
+	bio->owns_vectors = true;
+	return bio;
+}
+
+struct bio *bio_alloc_clone(struct block_device *bdev, struct bio *source, gfp_t gfp,
+			    struct bio_set *set)
+{
+	struct bio *bio = bio_alloc_bioset(bdev, 0, source->bi_opf, gfp, set);
+
+	if (bio) {
+		bio->bi_io_vec = source->bi_io_vec;
+		bio->bi_iter = source->bi_iter;
+		bio->owns_vectors = false;
+	}
+	return bio;
+}
+
+void bio_put(struct bio *bio)
+{
+	bio_uninit(bio);
+	if (bio->owns_vectors)
+		free(bio->bi_io_vec);
+	mempool_free((void *)bio - bio->bi_pool->front_pad, &bio->bi_pool->pool);
+}
+
+void __bio_add_page(struct bio *bio, struct page *page, unsigned int bytes, unsigned int offset)
+{
+	sim_assert(page && bytes && bio->bi_vcnt < bio->bi_max_vecs);
+	bio->bi_io_vec[bio->bi_vcnt++] = (struct bio_vec) { page, bytes, offset };
+	bio->bi_iter.bi_size += bytes;
+}
+
+static bool has_data(const struct bio *bio)
+{
+	return bio_op(bio) <= REQ_OP_WRITE;
+}
+
+void bio_advance_iter(const struct bio *bio, struct bvec_iter *iter, unsigned int bytes)
+{
+	sim_assert(bytes <= iter->bi_size);
+	iter->bi_sector += bytes >> SECTOR_SHIFT;
+	iter->bi_size -= bytes;
+	if (!has_data(bio))
+		return;
+
+	iter->bi_bvec_done += bytes;
+	while (iter->bi_bvec_done && iter->bi_bvec_done >= bio->bi_io_vec[iter->bi_idx].bv_len)
+		iter->bi_bvec_done -= bio->bi_io_vec[iter->bi_idx++].bv_len;
+}
+
+struct bio_vec bio_iter_iovec(const struct bio *bio, struct bvec_iter iter)
+{
+	const struct bio_vec *vector = &bio->bi_io_vec[iter.bi_idx];
+	unsigned int offset = vector->bv_offset + iter.bi_bvec_done;
+
+	sim_assert(has_data(bio));
+	return (struct bio_vec) {
+		.bv_page = vector->bv_page + offset / PAGE_SIZE,
+		.bv_offset = offset % PAGE_SIZE,
+		.bv_len = min3(iter.bi_size, vector->bv_len - iter.bi_bvec_done,
+			       PAGE_SIZE - offset % PAGE_SIZE),
+	};
+}
+
+const char *sim_op_name(const struct bio *bio)
+{
+	static const char *const names[] = {
+		[REQ_OP_READ] = "read",
+		[REQ_OP_WRITE] = "write",
+		[REQ_OP_DISCARD] = "discard",
+		[REQ_OP_WRITE_ZEROES] = "write-zeroes",
+	};
+
+	return names[bio_op(bio)];
+}
+
+static void check_bio(const struct bio *bio)
+{
+	const struct block_device *bdev = bio->bi_bdev;
+	const struct bvec_iter *iter = &bio->bi_iter;
+
+	sim_assert(!bio->in_flight && !bio->bi_status);
+	if (!iter->bi_size) {
+		sim_assert(bio->bi_opf & REQ_PREFLUSH);
+		return;
+	}
+	if (iter->bi_sector >= bdev->sectors || bio_sectors(bio) > bdev->sectors - iter->bi_sector ||
+	    (iter->bi_sector << SECTOR_SHIFT | iter->bi_size) % bdev_logical_block_size(bdev))
+		sim_fail("a %s of %u bytes at sector %llu does not fit %s", sim_op_name(bio),
+			 iter->bi_size, iter->bi_sector, bdev->name);
+	if (op_is_write(bio_op(bio)) && !bdev->writers)
+		sim_fail("a write to %s, which no running table has open for writing", bdev->name);
+}
+
+/* A bio that a driver submits waits until the driver has returned. */
+void submit_bio(struct bio *bio)
+{
+	struct bio_list held = {};
+
+	might_sleep();
+	check_bio(bio);
+	bio->in_flight = true;
+	if (current->bio_list) {
+		bio_list_add(current->bio_list, bio);
+		return;
+	}
+
+	current->bio_list = &held;
+	do {
+		bio->bi_bdev->submit(bio->bi_bdev, bio);
+		sim_preempt();
+	} while ((bio = bio_list_pop(&held)));
+	current->bio_list = NULL;
+}
+
+void bio_endio(struct bio *bio)
+{
+	if (!bio->in_flight)
+		sim_fail("a bio is ended twice");
+	bio->in_flight = false;
+	bio->bi_end_io(bio);
+}
+
+static void wake_submitter(struct bio *bio)
+{
+	complete(bio->bi_private);
+}
+
+int submit_bio_wait(struct bio *bio)
+{
+	DECLARE_COMPLETION_ONSTACK(done);
+
+	bio->bi_private = &done;
+	bio->bi_end_io = wake_submitter;
+	submit_bio(bio);
+	wait_for_completion(&done);
+	return blk_status_to_errno(bio->bi_status);
+}
+
+static int issue(struct block_device *bdev, blk_opf_t opf, sector_t sector, sector_t count)
+{
+	struct bio bio;
+
+	bio_init(&bio, bdev, NULL, 0, opf);
+	sim_assert(count <= UINT_MAX >> SECTOR_SHIFT);
+	bio.bi_iter.bi_sector = sector;
+	bio.bi_iter.bi_size = count << SECTOR_SHIFT;
+	return submit_bio_wait(&bio);
+}
+
+int blkdev_issue_flush(struct block_device *bdev)
+{
+	return issue(bdev, REQ_OP_WRITE | REQ_PREFLUSH, 0, 0);
+}
+
+int blkdev_issue_discard(struct block_device *bdev, sector_t sector, sector_t count, gfp_t gfp)
+{
+	if (!bdev_max_discard_sectors(bdev))
+		return -EOPNOTSUPP;
+	return count ? issue(bdev, REQ_OP_DISCARD, sector, count) : -EINVAL;
+}
+
+/* The kernel writes pages of zeroes to a device that has no such command, to the same effect. */
+int blkdev_issue_zeroout(struct block_device *bdev, sector_t sector, sector_t count, gfp_t gfp,
+			 unsigned int flags)
+{
+	return count ? issue(bdev, REQ_OP_WRITE_ZEROES, sector, count) : 0;
+}

@@ -1,0 +1,307 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Administering a volume as dmsetup and hybridctl would, with the model kept informed.
+ */
+#include "kernel/memory.h"
+#include "machine.h"
+
+#define VOLUME_UUID "5e1f7e57-0000-4000-8000-00000000d15c"
+
+struct machine *machine_power_on(const struct setup *setup, const struct image *images)
+{
+	struct machine *machine = arena_zalloc(sizeof(*machine));
+	enum device_role role;
+
+	machine->setup = *setup;
+	for (role = 0; role < NR_DEVICES; role++) {
+		machine->journal.start[role] = images[role];
+		device_init(&machine->devices[role], role, &setup->shapes[role], &machine->journal);
+	}
+	journal_add(&machine->journal, (struct event) { .type = EVENT_MARK });
+	return machine;
+}
+
+void machine_set_buffered(struct machine *machine, bool buffered)
+{
+	if (buffered && machine->unbuffered) {
+		model_end(&machine->model, machine->unbuffered, true);
+		machine->unbuffered = NULL;
+	} else if (!buffered && !machine->unbuffered) {
+		machine->unbuffered = model_new_op("no buffer", OP_UNBUFFERED, 0);
+		model_begin(&machine->model, machine->unbuffered);
+	}
+}
+
+static void note_buffer(struct machine *machine)
+{
+	if (!machine->model.journal || !machine->md)
+		return;
+	machine->model.atomic_blocks = status_number(machine, "atomic_bytes") / BLOCK_BYTES;
+	machine_set_buffered(machine, machine->model.atomic_blocks);
+}
+
+void machine_start_model(struct machine *machine, const u8 **content, const bool *touched)
+{
+	model_init(&machine->model, &machine->journal, content,
+		   machine->setup.shapes[ORIGIN].sectors, touched);
+	note_buffer(machine);
+}
+
+struct machine *machine_new(const struct setup *setup)
+{
+	struct image images[NR_DEVICES];
+	struct machine *machine;
+	enum device_role role;
+
+	for (role = 0; role < NR_DEVICES; role++) {
+		u32 blocks = DIV_ROUND_UP(setup->shapes[role].sectors, BLOCK_SECTORS);
+
+		images[role] = role == ORIGIN ? image_random(blocks) : image_blank(blocks);
+	}
+	machine = machine_power_on(setup, images);
+	machine_start_model(machine, model_content_of(&images[ORIGIN], setup->shapes[ORIGIN].sectors),
+			    NULL);
+	return machine;
+}
+
+static void note_setup(struct machine *machine)
+{
+	struct setup *setup = arena_alloc(sizeof(*setup));
+
+	*setup = machine->setup;
+	setup->since = machine->journal.nr;
+	setup->earlier = machine->loaded;
+	machine->loaded = setup;
+}
+
+static unsigned int count_words(const char *text)
+{
+	unsigned int words = 0;
+
+	for (; *text; text++)
+		words += text[0] != ' ' && (text[1] == ' ' || !text[1]);
+	return words;
+}
+
+int machine_load(struct machine *machine, const char *extra)
+{
+	const struct setup *setup = &machine->setup;
+	bool format = (setup->named[CACHE] && setup->new[CACHE]) ||
+		      (setup->named[NVRAM] && setup->new[NVRAM]);
+	char options[768], table[1024];
+
+	snprintf(options, sizeof(options), "uuid " VOLUME_UUID " mode %s%s%s %s",
+		 setup->writeback ? "writeback" : "writethrough", format ? " format on" : "",
+		 setup->options, extra);
+	snprintf(table, sizeof(table), "origin %s %s %u %s", setup->named[CACHE] ? "cache" : "-",
+		 setup->named[NVRAM] ? "nvram" : "-", count_words(options), options);
+	return sim_dm_load(machine->md, setup->sectors, table, setup->read_only);
+}
+
+static struct op *begin_commit(struct machine *machine, const char *name)
+{
+	struct op *op = model_new_op(name, OP_COMMIT, 0);
+
+	if (machine->model.journal)
+		model_begin(&machine->model, op);
+	return op;
+}
+
+static void end_commit(struct machine *machine, struct op *op, bool succeeded)
+{
+	if (machine->model.journal)
+		model_end(&machine->model, op, succeeded);
+}
+
+/* A suspend has no way to report that a device failed its flush. */
+static bool is_faultless(const struct machine *machine)
+{
+	return !machine->errors_allowed || !machine->devices[ORIGIN].errors;
+}
+
+void machine_suspend(struct machine *machine, bool noflush)
+{
+	struct op *op = begin_commit(machine, "suspend");
+
+	sim_dm_suspend(machine->md, noflush);
+	end_commit(machine, op, is_faultless(machine));
+}
+
+int machine_resume(struct machine *machine)
+{
+	struct setup *setup = &machine->setup;
+	int r;
+
+	note_setup(machine);
+	r = sim_dm_resume(machine->md);
+	if (r)
+		return r;
+	setup->new[CACHE] &= !setup->named[CACHE];
+	setup->new[NVRAM] &= !setup->named[NVRAM];
+	note_setup(machine);
+	note_buffer(machine);
+	return 0;
+}
+
+static void remove_volume(struct machine *machine)
+{
+	sim_dm_remove(machine->md);
+	machine->md = NULL;
+	sim_settle(false);
+	sim_check_leaks();
+	sim_progress();
+}
+
+int machine_try_start(struct machine *machine, const char *extra)
+{
+	int r;
+
+	machine->md = sim_dm_create();
+	r = machine_load(machine, extra) ?: machine_resume(machine);
+	if (r)
+		remove_volume(machine);
+	return r;
+}
+
+void machine_start(struct machine *machine)
+{
+	if (machine_try_start(machine, ""))
+		sim_fail("the volume does not start: %s", sim_dm_error);
+}
+
+void machine_reload(struct machine *machine)
+{
+	if (machine_load(machine, ""))
+		sim_fail("the table does not load: %s", sim_dm_error);
+	machine_suspend(machine, sim_one_in(2));
+	if (machine_resume(machine))
+		sim_fail("the new table does not resume: %s", sim_dm_error);
+}
+
+void machine_stop(struct machine *machine)
+{
+	machine_suspend(machine, false);
+	remove_volume(machine);
+}
+
+int machine_try_message(struct machine *machine, const char *format, ...)
+{
+	va_list arguments;
+	char *text;
+	int r;
+
+	va_start(arguments, format);
+	sim_assert(vasprintf(&text, format, arguments) >= 0);
+	va_end(arguments);
+	r = sim_dm_message(machine->md, text, NULL, 0);
+	free(text);
+	return r;
+}
+
+/* The value is followed by a blank. */
+static const char *find_status(struct machine *machine, const char *key, char *line, size_t size)
+{
+	char word[64];
+	const char *found;
+
+	line[0] = ' ';
+	sim_dm_status(machine->md, STATUSTYPE_INFO, line + 1, size - 2);
+	memcpy(line + strlen(line), " ", 2);
+	snprintf(word, sizeof(word), " %s=", key);
+	found = strstr(line, word);
+	if (!found)
+		sim_fail("the status has no %s:%s", key, line);
+	return found + strlen(word);
+}
+
+u64 status_number(struct machine *machine, const char *key)
+{
+	char line[2048];
+
+	return strtoull(find_status(machine, key, line, sizeof(line)), NULL, 10);
+}
+
+bool status_is(struct machine *machine, const char *key, const char *value)
+{
+	char line[2048];
+	const char *found = find_status(machine, key, line, sizeof(line));
+
+	return !strncmp(found, value, strlen(value)) && found[strlen(value)] == ' ';
+}
+
+void status_wait_while(struct machine *machine, const char *key, const char *value)
+{
+	u64 pause;
+
+	for (pause = SIM_MS; status_is(machine, key, value); pause += pause / 2)
+		sim_sleep(min(pause, SIM_SECOND));
+}
+
+void machine_drain(struct machine *machine)
+{
+	struct op *op = begin_commit(machine, "drain");
+
+	/* Without a buffer nothing is dirty, and so nothing need be flushed. */
+	if (machine->unbuffered)
+		op->flags = OP_MAY_COMMIT;
+	machine_message(machine, "drain");
+	status_wait_while(machine, "draining", "1");
+	end_commit(machine, op, is_faultless(machine));
+}
+
+static bool detach_tier(struct machine *machine, const char *tier, const char *key)
+{
+	struct op *op = model_new_op("detach", OP_MAY_COMMIT, 0);
+
+	model_begin(&machine->model, op);
+	machine_message(machine, "detach %s", tier);
+	status_wait_while(machine, key, "leaving");
+	/* A log on the cache device leaves with it, but in its own time. */
+	status_wait_while(machine, "buffer_state", "leaving");
+	model_end(&machine->model, op, true);
+	note_buffer(machine);
+	return !status_is(machine, key, "active");
+}
+
+bool machine_detach(struct machine *machine, enum device_role role)
+{
+	struct setup *setup = &machine->setup;
+
+	if (role == NVRAM || !setup->named[NVRAM])
+		machine_set_buffered(machine, false);
+	if (role == NVRAM ? !detach_tier(machine, "buffer", "buffer_state") :
+			    !detach_tier(machine, "cache", "cache_state"))
+		return false;
+
+	setup->named[role] = false;
+	setup->writeback = false;
+	machine_reload(machine);
+	return true;
+}
+
+void machine_attach(struct machine *machine, enum device_role role)
+{
+	struct setup *setup = &machine->setup;
+
+	if (role == NVRAM && setup->writeback) {
+		machine_set_buffered(machine, false);
+		sim_assert(detach_tier(machine, "buffer", "buffer_state"));
+	}
+	if (!setup->new[role] && sim_one_in(2))
+		device_blank(&machine->devices[role]);
+	setup->named[role] = true;
+	setup->new[role] = true;
+	setup->writeback = setup->named[CACHE] && setup->named[NVRAM] && sim_one_in(2);
+	machine_reload(machine);
+}
+
+void machine_check_origin(struct machine *machine)
+{
+	const struct model *model = &machine->model;
+	size_t bytes = model->nr_sectors * SECTOR_BYTES;
+	u8 *data = arena_alloc(bytes);
+
+	sim_trace("comparing the bare origin");
+	device_peek(&machine->devices[ORIGIN], 0, data, bytes);
+	model_check_read(model, NEVER, 0, model->nr_sectors, model->now, data);
+}

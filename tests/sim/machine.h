@@ -1,0 +1,120 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * One run of a machine, from power on: its devices, its volume and the model of it.
+ */
+#ifndef SIM_MACHINE_H
+#define SIM_MACHINE_H
+
+#include "kernel/base.h"
+
+#include <dm-hybrid.h>
+
+#include "device.h"
+#include "kernel/dm.h"
+#include "model.h"
+
+enum config {
+	CACHE_THROUGH,
+	DAX_THROUGH,
+	DAX_BACK,
+	CACHE_BACK,		/* the log is on the cache device */
+	DAX_ALONE,
+	LOG_THROUGH,
+	LOG_BACK,
+	LOG_ALONE,
+	NR_CONFIGS,
+};
+
+extern const char *const config_names[NR_CONFIGS];
+
+#define ALL_CONFIGS	(BIT(NR_CONFIGS) - 1)
+#define BUFFERED	(ALL_CONFIGS & ~BIT(CACHE_THROUGH))
+#define WITH_DAX	(BIT(DAX_THROUGH) | BIT(DAX_BACK) | BIT(DAX_ALONE))
+#define WITH_LOG	(BUFFERED & ~WITH_DAX)
+#define WITH_NVRAM	(BUFFERED & ~BIT(CACHE_BACK))
+#define WITH_CACHE	(ALL_CONFIGS & ~(BIT(DAX_ALONE) | BIT(LOG_ALONE)))
+#define WRITE_BACK	(BIT(DAX_BACK) | BIT(CACHE_BACK) | BIT(LOG_BACK))
+
+/* What the administrator knows: the devices, and the table that starts the volume. */
+struct setup {
+	struct device_shape shapes[NR_DEVICES];
+	bool named[NR_DEVICES];
+	bool new[NR_DEVICES];		/* blank, or being formatted */
+	u64 sectors;
+	bool writeback, read_only;
+	char options[512];		/* pairs of words, but for uuid, mode and format */
+
+	u32 since;			/* in force from this time on */
+	const struct setup *earlier;
+};
+
+/* The smallest devices, with the defaults of the table. */
+struct setup setup_plain(enum config config, u32 origin_blocks);
+
+/* Any shape and settings. */
+struct setup setup_random(enum config config);
+
+void __printf(2, 3) setup_add(struct setup *setup, const char *format, ...);
+const char *random_setting(void);
+
+static inline bool setup_is_buffered(const struct setup *setup)
+{
+	return setup->named[NVRAM] || setup->writeback;
+}
+
+struct machine {
+	struct setup setup;
+	const struct setup *loaded;	/* the tables of this run, the latest first */
+	struct journal journal;
+	struct device devices[NR_DEVICES];
+	struct model model;
+	struct mapped_device *md;
+	struct op *unbuffered;		/* in flight while there may be no buffer */
+	bool errors_allowed;		/* a request may fail */
+	u32 crashed;			/* when crash() cut its power */
+};
+
+/* With an origin full of noise, and blank members. */
+struct machine *machine_new(const struct setup *setup);
+
+/* Its model is yet to be started. */
+struct machine *machine_power_on(const struct setup *setup, const struct image *images);
+void machine_start_model(struct machine *machine, const u8 **content, const bool *touched);
+
+/* The table of machine->setup, with @extra pairs of words.  These return 0 or an error. */
+int machine_load(struct machine *machine, const char *extra);
+int machine_resume(struct machine *machine);
+int machine_try_start(struct machine *machine, const char *extra);
+
+void machine_start(struct machine *machine);
+void machine_suspend(struct machine *machine, bool noflush);
+void machine_reload(struct machine *machine);
+
+/* Removes the volume, and checks that the module has left nothing behind. */
+void machine_stop(struct machine *machine);
+
+/* Tells the model whether flushes are promised to be atomic from now on. */
+void machine_set_buffered(struct machine *machine, bool buffered);
+
+int __printf(2, 3) machine_try_message(struct machine *machine, const char *format, ...);
+#define machine_message(machine, ...) sim_assert(!machine_try_message(machine, __VA_ARGS__))
+
+u64 status_number(struct machine *machine, const char *key);
+bool status_is(struct machine *machine, const char *key, const char *value);
+void status_wait_while(struct machine *machine, const char *key, const char *value);
+
+#define expect_status(machine, key, relation, value) \
+	(status_number(machine, key) relation(value) ? (void)0 : \
+	 sim_fail("%s:%d: %s is %llu, expected " #relation " %llu", __FILE__, __LINE__, key, \
+		  status_number(machine, key), (u64)(value)))
+
+void machine_drain(struct machine *machine);
+
+/* False if the tier could not be emptied.  Otherwise reloads the table without its device. */
+bool machine_detach(struct machine *machine, enum device_role role);
+void machine_attach(struct machine *machine, enum device_role role);
+
+/* The origin by itself holds the whole volume. */
+void machine_check_origin(struct machine *machine);
+
+#endif

@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The configurations of a volume, and random variations on them.
+ */
+#include "machine.h"
+
+#define MIB_SECTORS 2048
+
+const char *const config_names[NR_CONFIGS] = {
+	[CACHE_THROUGH] = "cache_through",
+	[DAX_THROUGH] = "dax_through",
+	[DAX_BACK] = "dax_back",
+	[CACHE_BACK] = "cache_back",
+	[DAX_ALONE] = "dax_alone",
+	[LOG_THROUGH] = "log_through",
+	[LOG_BACK] = "log_back",
+	[LOG_ALONE] = "log_alone",
+};
+
+void setup_add(struct setup *setup, const char *format, ...)
+{
+	size_t length = strlen(setup->options);
+	va_list arguments;
+
+	setup->options[length++] = ' ';
+	va_start(arguments, format);
+	length += vsnprintf(setup->options + length, sizeof(setup->options) - length, format,
+			    arguments);
+	va_end(arguments);
+	sim_assert(length < sizeof(setup->options) - 1);
+}
+
+static struct device_shape disk(u64 sectors, u64 latency)
+{
+	return (struct device_shape) {
+		.sectors = sectors,
+		.sector_bytes = SECTOR_BYTES,
+		.physical_bytes = SECTOR_BYTES,
+		.discards = true,
+		.zeroes = true,
+		.latency = latency,
+	};
+}
+
+struct setup setup_plain(enum config config, u32 origin_blocks)
+{
+	struct setup setup = {
+		.shapes = {
+			disk(origin_blocks * BLOCK_SECTORS, 4 * SIM_MS),
+			disk((config == CACHE_BACK ? 4 : 1) * MIB_SECTORS, 100 * SIM_US),
+			disk(MIB_SECTORS, 20 * SIM_US),
+		},
+		.named = { true, BIT(config) & WITH_CACHE, BIT(config) & WITH_NVRAM },
+		.new = { false, true, true },
+		.sectors = origin_blocks * BLOCK_SECTORS,
+		.writeback = BIT(config) & WRITE_BACK,
+	};
+
+	setup.shapes[NVRAM].dax = BIT(config) & WITH_DAX;
+	if (BIT(config) & WITH_LOG & WITH_NVRAM)
+		setup.shapes[NVRAM].sectors += MIB_SECTORS / 4;
+	return setup;
+}
+
+static const char *const live_settings[][5] = {
+	{ "write_policy", "update", "invalidate", "allocate", "allocate" },
+	{ "admission", "both", "metadata", "frequency", "all" },
+	{ "sequential_cutoff", "0", "16384", "131072", "4194304" },
+	{ "auto_share", "on", "off", "on", "off" },
+	{ "read_around", "on", "off", "on", "off" },
+	{ "fine_grained", "on", "off", "on", "off" },
+	{ "copy_bytes", "0", "16384", "262144", "8388608" },
+	{ "compress", "on", "off", "on", "off" },
+	{ "destage_order", "sweep", "age", "sweep", "age" },
+	{ "destage_to", "split", "cache", "cache", "origin" },
+	{ "high_watermark", "2", "10", "30", "100" },
+};
+
+static const char *draw_setting(unsigned int index)
+{
+	static char text[64];
+
+	snprintf(text, sizeof(text), "%s %s", live_settings[index][0],
+		 live_settings[index][sim_between(1, 4)]);
+	return text;
+}
+
+const char *random_setting(void)
+{
+	return draw_setting(sim_below(ARRAY_SIZE(live_settings)));
+}
+
+static void vary_shape(struct device_shape *shape)
+{
+	if (sim_one_in(4))
+		shape->sector_bytes = BLOCK_BYTES;
+	shape->physical_bytes = sim_one_in(3) ? BLOCK_BYTES : shape->sector_bytes;
+	shape->discards = !sim_one_in(4);
+	shape->zeroes = !sim_one_in(3);
+	if (sim_one_in(3))
+		shape->latency = SIM_US << sim_below(14);
+	if (sim_one_in(2))
+		shape->sectors += round_down(sim_below(64), shape->sector_bytes / SECTOR_BYTES);
+}
+
+struct setup setup_random(enum config config)
+{
+	struct setup setup = setup_plain(config, sim_pick(12, 40, 40, 100, 100, 260, 260, 420));
+	unsigned int i;
+
+	if (config == CACHE_THROUGH || config == CACHE_BACK)
+		setup.shapes[NVRAM].dax = sim_one_in(2);
+	for (i = 0; i < NR_DEVICES; i++)
+		vary_shape(&setup.shapes[i]);
+
+	/* The rest of the origin is room to grow. */
+	setup.sectors = setup.shapes[ORIGIN].sectors;
+	if (sim_one_in(4))
+		setup.sectors -= round_down(sim_below(40),
+					    setup.shapes[ORIGIN].sector_bytes / SECTOR_BYTES);
+
+	setup_add(&setup, "layout %s", sim_one_in(3) ? "direct" : "associative");
+	setup_add(&setup, "line_size %u", BLOCK_BYTES << sim_pick(0, 0, 0, 1, 2, 3, 4, 4));
+	for (i = 0; i < ARRAY_SIZE(live_settings); i++)
+		if (sim_one_in(2))
+			setup_add(&setup, "%s", draw_setting(i));
+	return setup;
+}

@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Steps that many tests share.
+ */
+#include "test.h"
+
+struct machine *start_plain(enum config config, u32 origin_blocks, const char *options)
+{
+	struct setup setup = setup_plain(config, origin_blocks);
+	struct machine *machine;
+
+	setup_add(&setup, "%s", options);
+	machine = machine_new(&setup);
+	machine_start(machine);
+	return machine;
+}
+
+struct machine *start_random(enum config config)
+{
+	struct setup setup = setup_random(config);
+	struct machine *machine = machine_new(&setup);
+
+	machine_start(machine);
+	return machine;
+}
+
+void run_random(struct machine *machine, unsigned int nr_actions)
+{
+	struct workload workload = workload_random(machine, nr_actions);
+
+	workload_run(machine, &workload);
+}
+
+void finish(struct machine *machine)
+{
+	machine->errors_allowed = false;
+	client_verify(machine);
+	machine_drain(machine);
+	expect_status(machine, "buffer_dirty", ==, 0);
+	expect_status(machine, "cache_dirty", ==, 0);
+	machine_check_origin(machine);
+	machine_stop(machine);
+}
+
+static u64 count_writes(const struct machine *machine)
+{
+	return machine->devices[ORIGIN].writes + machine->devices[CACHE].writes +
+	       machine->devices[NVRAM].writes;
+}
+
+void expect_refusal(struct machine *machine, const char *extra, const char *cause)
+{
+	u64 writes = count_writes(machine);
+
+	if (!machine_try_start(machine, extra))
+		sim_fail("the volume starts, where it should say '%s'", cause);
+	if (!strstr(sim_dm_error, cause))
+		sim_fail("the refusal is '%s', where it should say '%s'", sim_dm_error, cause);
+	sim_assert(count_writes(machine) == writes);
+}
+
+void expect_log(const char *text)
+{
+	if (!strstr(sim_log, text))
+		sim_fail("the log lacks '%s': %s", text, sim_log);
+}
+
+static void run_job(void *argument)
+{
+	struct job *job = argument;
+
+	job->run(job->machine);
+	job->done = true;
+	sim_wake(job);
+}
+
+struct job *start_job(struct machine *machine, void (*run)(struct machine *machine))
+{
+	struct job *job = arena_alloc(sizeof(*job));
+
+	*job = (struct job) { run, machine };
+	sim_spawn("job", run_job, job);
+	return job;
+}
+
+void finish_job(struct job *job)
+{
+	while (!job->done)
+		sim_block(job, SIM_FOREVER);
+}

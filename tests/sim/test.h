@@ -1,0 +1,54 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Declaring tests.  A test runs in rounds; a round's seed decides all of it,
+ * its configuration included.
+ */
+#ifndef SIM_TEST_H
+#define SIM_TEST_H
+
+#include "explore.h"
+
+struct test {
+	const char *name;
+	void (*run)(enum config config);
+	unsigned int configs;		/* a mask */
+	unsigned int rounds;		/* for each of them, at an effort of 1 */
+	struct test *next;
+};
+
+void test_register(struct test *test);
+
+#define TEST(name, configs, rounds) \
+	static void name(enum config config); \
+	static __attribute__((constructor)) void register_##name(void) \
+	{ \
+		static struct test test = { #name, name, configs, rounds }; \
+		test_register(&test); \
+	} \
+	static void name(enum config config)
+
+/* A running volume of plain shape, with these pairs of words in its table. */
+struct machine *start_plain(enum config config, u32 origin_blocks, const char *options);
+struct machine *start_random(enum config config);
+
+void run_random(struct machine *machine, unsigned int nr_actions);
+
+/* Checks the volume, drains it, checks the bare origin, and stops it. */
+void finish(struct machine *machine);
+
+/* The stopped volume must not start, say @cause, and leave every device as it is. */
+void expect_refusal(struct machine *machine, const char *extra, const char *cause);
+
+void expect_log(const char *text);
+
+/* Runs @job beside the caller, until finish_job(). */
+struct job {
+	void (*run)(struct machine *machine);
+	struct machine *machine;
+	bool done;
+};
+
+struct job *start_job(struct machine *machine, void (*run)(struct machine *machine));
+void finish_job(struct job *job);
+
+#endif

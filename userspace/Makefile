@@ -39,7 +39,7 @@ EMPTY_HEADERS := $(patsubst %,$(OBJ)/empty/linux/%.h,bitops build_bug crc32c log
 	minmax string)
 
 CTL_OBJS := $(CORE_OBJS) $(FORMAT_OBJS) \
-	$(call objects,libhybrid,activate assemble attach create device drain hook host \
+	$(call objects,libhybrid,activate assemble attach create device drain hold hook host \
 		hybridtab identity loss member plan remove setting shim signature table tune volume) \
 	$(patsubst %.c,$(OBJ)/%.o,$(wildcard hybridctl/*.c offline/*.c))
 

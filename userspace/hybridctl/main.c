@@ -62,6 +62,8 @@ static const struct verb verbs[] = {
 	  OPT(ORIGIN) | OPT(DRY_RUN) | OPT(FORCE), true },
 	{ "probe", "DEV", "tell udev which listed volume a device belongs to", "/dev/sdb1",
 	  run_probe, 1, 1 },
+	{ "hold", "NAME", "keep others off the origin of a stopped volume", "data",
+	  run_hold, 1, 1, 0, true },
 	{ "event", "NAME | --all", "record what a volume has gone on without", "--all",
 	  run_event, 1, 1, OPT(ALL), true },
 };

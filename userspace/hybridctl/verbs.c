@@ -185,6 +185,11 @@ int run_probe(const struct command *command)
 	return 0;
 }
 
+int run_hold(const struct command *command)
+{
+	return hy_hold_origin(command->words[0]);
+}
+
 static int handle_event(struct hy_volume *volume, void *context)
 {
 	char health[1024];

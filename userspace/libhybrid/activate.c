@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "dialog.h"
+#include "hold.h"
 #include "hook.h"
 #include "host.h"
 #include "identity.h"
@@ -96,7 +97,8 @@ int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	int absentees, origin, r;
 	struct hy_table table;
 
-	r = hy_assembly_check_origin(assembly, moved) ?: hy_device_check_unused(&assembly->origin);
+	r = hy_assembly_check_origin(assembly, moved) ?: hy_hold_release(&assembly->origin) ?:
+	    hy_device_check_unused(&assembly->origin);
 	if (r)
 		return r;
 	if (!assembly->origin.dev)
@@ -255,7 +257,25 @@ int hy_deactivate(const char *name)
 		r = hy_volume_stop(&volume);
 		if (!r)
 			hy_say("Deactivated '%s'.", name);
+		if (!r && hy_hold(name))
+			hy_warn("cannot keep others off the origin: %s", hy_error());
 	}
+	close(held);
+	return r;
+}
+
+int hy_hold_origin(const char *name)
+{
+	struct hy_dm_device running;
+	int held, r;
+
+	/* udev calls this, and must not wait out a long command on a running volume. */
+	if (!hy_dm_status(name, 0, &running))
+		return 0;
+	held = hy_lock_volume(name);
+	if (held < 0)
+		return held;
+	r = hy_hold(name);
 	close(held);
 	return r;
 }

@@ -6,6 +6,7 @@
 
 #include "dialog.h"
 #include "hook.h"
+#include "host.h"
 
 #define HOOK		HELPERDIR "/tab-changed"
 #define MAX_DEVICES	16
@@ -29,11 +30,10 @@ void hy_hook_add_device(const struct hy_device *device)
 
 void hy_hook_run(void)
 {
-	const char *other_tab = secure_getenv("HYBRIDTAB");
 	int status = -1;
 	pid_t child;
 
-	if (!armed || (other_tab && *other_tab) || access(HOOK, X_OK))
+	if (!armed || !hy_tab_is_the_systems() || access(HOOK, X_OK))
 		return;
 	if (!posix_spawn(&child, HOOK, NULL, NULL, arguments, environ))
 		TEMP_FAILURE_RETRY(waitpid(child, &status, 0));

@@ -38,6 +38,11 @@ const char *hy_tab_path(void)
 	return from_environment("HYBRIDTAB", SYSCONFDIR "/hybridtab");
 }
 
+bool hy_tab_is_the_systems(void)
+{
+	return !from_environment("HYBRIDTAB", NULL);
+}
+
 static const char *run_directory(void)
 {
 	return from_environment("HYBRID_RUN_DIR", "/run/hybridctl");

@@ -10,6 +10,9 @@
 
 const char *hy_tab_path(void);
 
+/* False if the environment names another file than the one that udev reads. */
+bool hy_tab_is_the_systems(void);
+
 /* The caller frees @tab, also after a failure. */
 int hy_tab_load(struct hy_tab *tab);
 

@@ -25,6 +25,7 @@ int hy_create(const char *name, const struct hy_request *request);
 int hy_activate(const char *name, const struct hy_request *request);
 int hy_activate_all(const struct hy_request *request);
 int hy_deactivate(const char *name);
+int hy_hold_origin(const char *name);
 
 /* Starts an opened volume from the devices that are there now. */
 int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,

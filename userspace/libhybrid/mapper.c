@@ -254,14 +254,15 @@ int hy_dm_require_target(void)
 	return r;
 }
 
-static int load(const char *name, uint64_t sectors, const char *params, bool read_only)
+static int load(const char *name, const char *type, uint64_t sectors, const char *params,
+		bool read_only)
 {
 	struct dm_task *task;
 	int r = new_task(DM_DEVICE_RELOAD, name, 0, &task);
 
 	if (r)
 		return r;
-	if (!dm_task_add_target(task, 0, sectors, HY_TARGET, params) ||
+	if (!dm_task_add_target(task, 0, sectors, type, params) ||
 	    (read_only && !dm_task_set_ro(task)))
 		r = hy_no_memory();
 	else
@@ -300,10 +301,8 @@ int hy_dm_remove(const char *name)
 	return change(DM_DEVICE_REMOVE, name, "stop the volume");
 }
 
-int hy_dm_create(const char *name, const char *uuid, uint64_t sectors, const char *params,
-		 bool read_only)
+static int add(const char *name, const char *uuid)
 {
-	struct hy_saved_error saved;
 	struct dm_task *task;
 	int r = new_task(DM_DEVICE_CREATE, name, 0, &task);
 
@@ -314,10 +313,13 @@ int hy_dm_create(const char *name, const char *uuid, uint64_t sectors, const cha
 	if (r == -EBUSY)
 		return hy_fail(EBUSY, "the name or the UUID of '%s' is taken: see 'dmsetup info'",
 			       name);
-	if (r)
-		return r;
+	return r;
+}
 
-	r = load(name, sectors, params, read_only) ?: resume(name);
+static int remove_if_failed(const char *name, int r)
+{
+	struct hy_saved_error saved;
+
 	if (r) {
 		saved = hy_save_error();
 		hy_dm_remove(name);
@@ -326,11 +328,28 @@ int hy_dm_create(const char *name, const char *uuid, uint64_t sectors, const cha
 	return r;
 }
 
+int hy_dm_create(const char *name, const char *uuid, uint64_t sectors, const char *params,
+		 bool read_only)
+{
+	return add(name, uuid) ?:
+	       remove_if_failed(name, load(name, HY_TARGET, sectors, params, read_only) ?:
+				      resume(name));
+}
+
+int hy_dm_claim(const char *name, const char *uuid, dev_t dev, uint64_t sectors)
+{
+	char params[32];
+
+	snprintf(params, sizeof(params), "%u:%u 0", major(dev), minor(dev));
+	return add(name, uuid) ?:
+	       remove_if_failed(name, load(name, "linear", sectors, params, true));
+}
+
 int hy_dm_reload(const struct hy_dm_device *old, uint64_t sectors, const char *params)
 {
 	struct hy_saved_error saved;
 	struct hy_dm_device now;
-	int r = load(old->name, sectors, params, old->read_only);
+	int r = load(old->name, HY_TARGET, sectors, params, old->read_only);
 
 	if (r)
 		return r;
@@ -342,7 +361,7 @@ int hy_dm_reload(const struct hy_dm_device *old, uint64_t sectors, const char *p
 	saved = hy_save_error();
 	change(DM_DEVICE_CLEAR, old->name, "drop the new table");
 	if (!hy_dm_table(old->name, 0, &now) && now.suspended &&
-	    !load(old->name, old->sectors, old->params, old->read_only))
+	    !load(old->name, HY_TARGET, old->sectors, old->params, old->read_only))
 		resume(old->name);
 	hy_restore_error(&saved);
 	return r;

@@ -54,4 +54,7 @@ int hy_dm_create(const char *name, const char *uuid, uint64_t sectors, const cha
 int hy_dm_reload(const struct hy_dm_device *old, uint64_t sectors, const char *params);
 int hy_dm_remove(const char *name);
 
+/* A device that never starts, and whose loaded table keeps @dev from being opened exclusively. */
+int hy_dm_claim(const char *name, const char *uuid, dev_t dev, uint64_t sectors);
+
 #endif

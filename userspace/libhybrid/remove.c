@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "dialog.h"
+#include "hold.h"
 #include "hook.h"
 #include "host.h"
 #include "loss.h"
@@ -62,6 +63,8 @@ static int dissolve(const struct hy_assembly *assembly, bool erase)
 	const bool all[HY_NR_ROLES] = { true, true };
 	int r = hy_retire(assembly, all, erase) ?: hy_tab_store(assembly->entry->uuid, NULL);
 
+	if (!r && assembly->has_origin)
+		r = hy_hold_release(&assembly->origin);
 	if (r)
 		return r;
 	hy_forget_erased(assembly);

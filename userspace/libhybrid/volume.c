@@ -5,6 +5,7 @@
 
 #include "assemble.h"
 #include "dialog.h"
+#include "hold.h"
 #include "host.h"
 #include "identity.h"
 #include "volume.h"
@@ -130,6 +131,13 @@ int hy_volume_change(const char *name, enum hy_reach reach,
 		r = check_consistent(&volume) ?: complete_entry(&volume);
 	}
 	r = r ?: change(&volume, context);
+	if (r) {
+		struct hy_saved_error saved = hy_save_error();
+
+		/* The change may have let go of the origin, or stopped the volume. */
+		hy_hold(name);
+		hy_restore_error(&saved);
+	}
 	close(held);
 	return r;
 }

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "dialog.h"
+#include "hold.h"
 #include "hook.h"
 #include "host.h"
 #include "identity.h"
@@ -263,7 +264,8 @@ static int rescue(struct hy_assembly *assembly, const struct hy_request *request
 	int absentees, damage, r;
 
 	r = hy_assembly_check_origin(assembly, request->origin && request->force) ?:
-	    hy_device_check_unused(&assembly->origin) ?: check_unchanged(assembly);
+	    (hy_is_held(&assembly->origin) ? 0 : hy_device_check_unused(&assembly->origin)) ?:
+	    check_unchanged(assembly);
 	if (r)
 		return r;
 	absentees = hy_loss_of_absentees(assembly, request->force);
@@ -274,7 +276,7 @@ static int rescue(struct hy_assembly *assembly, const struct hy_request *request
 		return damage < 0 ? damage : 0;
 
 	r = hy_confirm("Write it to %s, and end the volume?", origin) ?:
-	    write_origin(assembly, damage) ?: strike_members(assembly);
+	    hy_hold_release(&assembly->origin) ?: write_origin(assembly, damage) ?: strike_members(assembly);
 	if (!r)
 		hy_say("%s holds %s, and can be used alone.", origin,
 		       absentees || damage ? "what is left of the volume" : "the whole volume");

@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <search.h>
+#include <stdlib.h>
+
+#include "error.h"
+#include "remap.h"
+#include "transaction.h"
+
+/* Blocks of one file, with whatever lies between them, whose page cache is dropped at once. */
+struct span {
+	const struct hybrid_file *file;
+	uint64_t start;
+	uint64_t end;
+};
+
+struct commit {
+	struct hybrid_transaction *transaction;
+	struct hybrid_file *stager;	/* the file whose scratch area is used */
+
+	/* Both have room for one entry a block. */
+	struct hybrid_range *ranges;
+	size_t nr_ranges;
+	struct span *spans;
+	size_t nr_spans;
+
+	/* The state of the walk over one file's blocks. */
+	const struct hy_change *change;
+	struct hy_extent extent;
+	int error;
+};
+
+static void add_range(struct commit *commit, uint64_t destination, uint64_t source)
+{
+	struct hybrid_range *last = commit->nr_ranges ? &commit->ranges[commit->nr_ranges - 1] :
+							NULL;
+
+	if (last && last->destination + last->length == destination &&
+	    last->source + last->length == source)
+		last->length += HYBRID_BLOCK_SIZE;
+	else
+		commit->ranges[commit->nr_ranges++] =
+			(struct hybrid_range) { destination, source, HYBRID_BLOCK_SIZE };
+}
+
+static void add_span(struct commit *commit, const struct hybrid_file *file, uint64_t offset)
+{
+	struct span *last = commit->nr_spans ? &commit->spans[commit->nr_spans - 1] : NULL;
+	uint64_t end = offset + HYBRID_BLOCK_SIZE;
+
+	if (last && last->file == file && end - last->start <= HY_MAX_INVALIDATE)
+		last->end = end;
+	else
+		commit->spans[commit->nr_spans++] = (struct span) { file, offset, end };
+}
+
+static int map_block(struct commit *commit, const struct hy_block *block)
+{
+	const struct hybrid_file *file = commit->change->file;
+	struct hy_scratch *scratch = &commit->stager->scratch;
+	uint64_t staged = scratch->offset + block->place;
+	int r;
+
+	r = hy_extent_find(file->fd, file->name, block->offset, hy_block_end(commit->change->end),
+			   &commit->extent) ?:
+	    hy_extent_find(scratch->fd, "the scratch file", staged, commit->transaction->length,
+			   &scratch->extent);
+	if (r)
+		return r;
+
+	add_range(commit, hy_extent_address(&commit->extent, block->offset),
+		  hy_extent_address(&scratch->extent, staged));
+	add_span(commit, file, block->offset);
+	return 0;
+}
+
+static void visit_block(const void *node, VISIT visit, void *context)
+{
+	struct commit *commit = context;
+
+	/* These two come in ascending order. */
+	if ((visit == postorder || visit == leaf) && !commit->error)
+		commit->error = map_block(commit, *(struct hy_block *const *)node);
+}
+
+/* Afresh for each commit, since a file may be cloned or defragmented between two. */
+static int map_change(struct commit *commit, const struct hy_change *change)
+{
+	commit->change = change;
+	commit->extent = (struct hy_extent) { .length = change->file->raw ? change->old_size : 0 };
+	twalk_r(change->blocks, visit_block, commit);
+	return commit->error;
+}
+
+static int invalidate(const struct commit *commit)
+{
+	int r = 0;
+
+	for (size_t i = 0; i < commit->nr_spans && !r; i++)
+		r = hy_file_invalidate(commit->spans[i].file, commit->spans[i].start,
+				       commit->spans[i].end);
+	return r;
+}
+
+static int prepare(struct commit *commit)
+{
+	const struct hybrid_transaction *transaction = commit->transaction;
+	const struct hy_change *change;
+	int r = 0;
+
+	/* Before the staging, so that the flush finds nothing of ours to commit. */
+	for (change = transaction->changes; change && !r; change = change->next)
+		r = hy_file_settle(change->file, change->end);
+	if (!r)
+		r = hy_file_stage(commit->stager, transaction->data, transaction->length);
+	for (change = transaction->changes; change && !r; change = change->next)
+		r = map_change(commit, change);
+
+	/* Also before the move, since this process may be killed right after it. */
+	return r ?: invalidate(commit);
+}
+
+static int move_home(struct commit *commit)
+{
+	int r = hy_remap_send(&commit->stager->layers, commit->ranges, commit->nr_ranges,
+			      HYBRID_MOVE);
+
+	return invalidate(commit) ? -EIO : r;
+}
+
+int hybrid_commit(struct hybrid_transaction *transaction)
+{
+	size_t nr_blocks = transaction->length / HYBRID_BLOCK_SIZE;
+	struct commit commit = { .transaction = transaction };
+	int r = 0;
+
+	if (nr_blocks) {
+		commit.stager = transaction->changes->file;
+		commit.ranges = calloc(nr_blocks, sizeof(*commit.ranges));
+		commit.spans = calloc(nr_blocks, sizeof(*commit.spans));
+		if (commit.ranges && commit.spans)
+			r = prepare(&commit) ?: move_home(&commit);
+		else
+			r = hy_no_memory();
+		free(commit.ranges);
+		free(commit.spans);
+	}
+	if (!r)
+		hybrid_abort(transaction);
+	return r;
+}

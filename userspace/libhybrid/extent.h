@@ -1,0 +1,30 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Where a file's blocks are on its device, and whether it is safe to change them
+ * there, behind the file system's back.  What is not safe is -EOPNOTSUPP.
+ */
+#ifndef HY_EXTENT_H
+#define HY_EXTENT_H
+
+#include <stdint.h>
+
+/* In bytes.  All zeroes is an extent that holds nothing. */
+struct hy_extent {
+	uint64_t offset;
+	uint64_t address;
+	uint64_t length;
+};
+
+/* The checks that hold for a whole regular file.  @name is for messages. */
+int hy_extent_check_file(int fd, const char *name);
+
+/* Makes *@extent one that holds the block at @offset, unless it does already. */
+int hy_extent_find(int fd, const char *name, uint64_t offset, uint64_t end,
+		   struct hy_extent *extent);
+
+static inline uint64_t hy_extent_address(const struct hy_extent *extent, uint64_t offset)
+{
+	return extent->address + (offset - extent->offset);
+}
+
+#endif

@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A transaction holds whole new blocks in memory.  Its commit writes them to a
+ * scratch area with one system call, and moves them home with one message.
+ */
+#ifndef HY_TRANSACTION_H
+#define HY_TRANSACTION_H
+
+#include "file.h"
+
+struct hy_block {
+	uint64_t offset;	/* in its file */
+	size_t place;		/* in the transaction's data, and so in the scratch area */
+};
+
+/* What a transaction does to one file. */
+struct hy_change {
+	struct hy_change *next;
+	struct hybrid_transaction *transaction;
+	struct hybrid_file *file;
+	void *blocks;		/* a tsearch(3) tree of struct hy_block */
+	uint64_t old_size;
+	uint64_t end;		/* of the highest write */
+};
+
+struct hybrid_transaction {
+	struct hy_change *changes;	/* each has at least one block */
+	char *data;		/* aligned for direct I/O */
+	size_t length;
+	size_t capacity;
+};
+
+#endif

@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-2.0
+/* The extension's entry point, and which kind of file gets which methods. */
+#include <sys/param.h>
+
+#include "vfs.h"
+
+SQLITE_EXTENSION_INIT1
+
+/* The first with sqlite3_database_file_object(). */
+#define OLDEST_SQLITE 3032000
+
+sqlite3_vfs *hy_plain_vfs;
+
+static int vfs_open(sqlite3_vfs *vfs, const char *name, sqlite3_file *file, int flags,
+		    int *out_flags)
+{
+	struct hy_journal **owner;
+
+	file->pMethods = NULL;
+	if (name && (flags & SQLITE_OPEN_MAIN_DB))
+		return hy_database_open(file, name, flags, out_flags);
+
+	if (flags & SQLITE_OPEN_WAL) {
+		sqlite3_log(SQLITE_CANTOPEN,
+			    "hybrid: %s: leave WAL mode first, with 'PRAGMA journal_mode=DELETE' in plain SQLite",
+			    name);
+		return SQLITE_CANTOPEN;
+	}
+
+	if (name && (flags & SQLITE_OPEN_MAIN_JOURNAL)) {
+		owner = hy_database_journal(sqlite3_database_file_object(name));
+		if (owner)
+			return hy_journal_open((struct hy_journal *)file, owner, name, flags,
+					       out_flags);
+	}
+	return hy_plain_vfs->xOpen(hy_plain_vfs, name, file, flags, out_flags);
+}
+
+/*
+ * Most journals never were files.  For the others, the removal is the commit,
+ * and so is made durable whatever SQLite asks.
+ */
+static int vfs_delete(sqlite3_vfs *vfs, const char *name, int sync_directory)
+{
+	int rc = hy_plain_vfs->xDelete(hy_plain_vfs, name, 1);
+
+	return rc == SQLITE_IOERR_DELETE_NOENT ? SQLITE_OK : rc;
+}
+
+int sqlite3_hybridvfs_init(struct sqlite3 *db, char **error, const struct sqlite3_api_routines *api);
+
+int sqlite3_hybridvfs_init(struct sqlite3 *db, char **error, const struct sqlite3_api_routines *api)
+{
+	static sqlite3_vfs vfs;
+	sqlite3_mutex *mutex;
+
+	SQLITE_EXTENSION_INIT2(api);
+	if (sqlite3_libversion_number() < OLDEST_SQLITE || !sqlite3_vfs_find("unix")) {
+		*error = sqlite3_mprintf("the hybrid VFS needs SQLite 3.32 or later, for Unix");
+		return SQLITE_ERROR;
+	}
+
+	mutex = sqlite3_mutex_alloc(SQLITE_MUTEX_STATIC_VFS2);
+	sqlite3_mutex_enter(mutex);
+	if (!hy_plain_vfs) {
+		/* The methods that are kept take no notice of which VFS they are called on. */
+		hy_plain_vfs = sqlite3_vfs_find("unix");
+		vfs = *hy_plain_vfs;
+		vfs.zName = "hybrid";
+		vfs.szOsFile = MAX((size_t)vfs.szOsFile,
+				   MAX(hy_database_size, sizeof(struct hy_journal)));
+		vfs.xOpen = vfs_open;
+		vfs.xDelete = vfs_delete;
+	}
+	sqlite3_mutex_leave(mutex);
+
+	if (sqlite3_vfs_find(vfs.zName))
+		return SQLITE_OK_LOAD_PERMANENTLY;
+	return sqlite3_vfs_register(&vfs, 0) ?: SQLITE_OK_LOAD_PERMANENTLY;
+}

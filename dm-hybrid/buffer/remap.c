@@ -4,27 +4,30 @@
  * built aside first, so that a failure changes nothing and a swap needs no care;
  * then they join one epoch together, which is committed.
  */
+#include <linux/bsearch.h>
 #include <linux/sched/mm.h>
 #include <linux/slab.h>
 
 #include "internal.h"
+
+struct destination {
+	u64 sector;
+	u64 length;
+	unsigned int number;
+};
 
 struct remap {
 	struct hy_buffer *buffer;
 	const struct dm_hybrid_range *ranges;
 	unsigned int nr_ranges;
 	bool move;
+	struct destination *sorted;		/* one for each range */
 	unsigned int blocks;
 	struct hy_grant grant;
 	struct list_head versions;
+	unsigned int nr_versions;
 	struct page *pages[HY_MAX_READ_PAGES];	/* for sources below; allocated when needed */
 	unsigned int nr_pages;
-};
-
-struct destination {
-	u64 sector;
-	u64 length;
-	unsigned int number;
 };
 
 static int refuse(struct remap *remap, int r, unsigned int number, const char *cause)
@@ -67,6 +70,7 @@ static int check_overlaps(struct remap *remap)
 
 	if (!sorted)
 		return -ENOMEM;
+	remap->sorted = sorted;
 	for (i = 0; i < remap->nr_ranges; i++)
 		sorted[i] = (struct destination) {
 			remap->ranges[i].destination, remap->ranges[i].length, i,
@@ -77,8 +81,23 @@ static int check_overlaps(struct remap *remap)
 		if (sorted[i - 1].sector + sorted[i - 1].length > sorted[i].sector)
 			r = refuse(remap, -EINVAL, max(sorted[i - 1].number, sorted[i].number),
 				   "has a destination that overlaps another");
-	kvfree(sorted);
 	return r;
+}
+
+static int compare_sector(const void *key, const void *element)
+{
+	const struct destination *destination = element;
+	u64 sector = *(const u64 *)key;
+
+	return sector < destination->sector ? -1 : sector - destination->sector >= destination->length;
+}
+
+static bool is_destination(struct remap *remap, u64 block)
+{
+	u64 sector = block * HY_BLOCK_SECTORS;
+
+	return bsearch(&sector, remap->sorted, remap->nr_ranges, sizeof(*remap->sorted),
+		       compare_sector);
 }
 
 static struct hy_version *add_version(struct remap *remap, struct hy_shard *shard, u64 block)
@@ -86,6 +105,7 @@ static struct hy_version *add_version(struct remap *remap, struct hy_shard *shar
 	struct hy_version *version = hy_version_alloc(remap->buffer, shard, &remap->grant, block);
 
 	list_add_tail(&version->list, &remap->versions);
+	remap->nr_versions++;
 	return version;
 }
 
@@ -189,14 +209,15 @@ static int build_range(struct remap *remap, unsigned int number)
 		cond_resched();
 	}
 
-	/* At the front of the list, so that a destination in the same place replaces it. */
 	for (i = 0; remap->move && i < blocks; i++) {
-		struct hy_shard *shard = hy_shard_lock(remap->buffer, source + i);
-		struct hy_version *hole = add_version(remap, shard, source + i);
+		struct hy_shard *shard;
 
+		/* Not even for a moment: a reader would see zeroes that were never there. */
+		if (is_destination(remap, source + i))
+			continue;
+		shard = hy_shard_lock(remap->buffer, source + i);
+		add_version(remap, shard, source + i)->content.base = HY_BASE_DISCARD;
 		mutex_unlock(&shard->lock);
-		hole->content.base = HY_BASE_DISCARD;
-		list_move(&hole->list, &remap->versions);
 	}
 	return 0;
 }
@@ -212,14 +233,14 @@ static unsigned int count_new(struct hy_buffer *buffer, const void *context)
 	return count;
 }
 
-static int install(struct remap *remap, unsigned int nr_versions)
+static int install(struct remap *remap)
 {
 	struct hy_buffer *buffer = remap->buffer;
 	struct hy_version *version, *next;
 	int r;
 
 	hy_frames_fence(buffer);
-	r = hy_epoch_join(buffer, nr_versions, count_new, remap);
+	r = hy_epoch_join(buffer, remap->nr_versions, count_new, remap);
 	if (r)
 		return r;
 
@@ -250,7 +271,7 @@ static int build_and_install(struct remap *remap)
 		r = build_range(remap, i);
 	hy_grant_return(buffer, &remap->grant);
 	if (!r)
-		r = install(remap, nr_versions);
+		r = install(remap);
 
 	list_for_each_entry_safe(version, next, &remap->versions, list)
 		hy_version_free(buffer, version);
@@ -276,12 +297,12 @@ int hy_buffer_remap(struct hy_buffer *buffer, const struct dm_hybrid_range *rang
 	noio = memalloc_noio_save();
 	r = check_ranges(&remap) ?: check_overlaps(&remap);
 	memalloc_noio_restore(noio);
-	if (r)
-		return r;
-
-	mutex_lock(&buffer->entry_lock);
-	r = build_and_install(&remap);
-	mutex_unlock(&buffer->entry_lock);
+	if (!r) {
+		mutex_lock(&buffer->entry_lock);
+		r = build_and_install(&remap);
+		mutex_unlock(&buffer->entry_lock);
+	}
+	kvfree(remap.sorted);
 	if (r == -ENODEV)
 		return -EOPNOTSUPP;
 	if (r == -ETIMEDOUT)

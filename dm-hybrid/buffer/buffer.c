@@ -100,14 +100,13 @@ void hy_buffer_start(struct hy_buffer *buffer)
 	struct hy_core *core = buffer->core;
 
 	WRITE_ONCE(buffer->patience, HY_WAIT);
-	if (buffer->state == HY_TIER_DETACHED)
-		return;
-
-	hy_members_change(core, HY_VOLUME_BUFFERED, 0);
+	if (buffer->state != HY_TIER_DETACHED)
+		hy_members_change(core, HY_VOLUME_BUFFERED, 0);
 	/* In write-through the SSD holds no only copy, so a log on it is just recovered. */
 	if (hy_buffer_super(buffer)->role == HY_ROLE_CACHE &&
 	    hy_get(core, HY_KEY_MODE) != HY_MODE_WRITEBACK)
 		hy_buffer_detach(buffer);
+	/* Even when detached: it is the destager that hands a drain on to the cache. */
 	hy_destager_start(buffer->destager);
 }
 

@@ -66,6 +66,7 @@ void hy_device_set_failed(struct hy_device *device, bool failed)
 static void note_failed_write(struct hy_device *device)
 {
 	hy_count(device->core, HY_IO_ERRORS, 1);
+	WRITE_ONCE(device->ever_failed, true);
 	if (device->is_member)
 		hy_device_set_failed(device, true);
 }

@@ -26,6 +26,7 @@ struct hy_device {
 	 */
 	bool is_member;
 	bool failed;
+	bool ever_failed;		/* a write or a flush: what it reads may not be durable */
 
 	atomic64_t writes;		/* completed so far */
 	atomic64_t flushed_writes;	/* how many of those a completed flush covers */

@@ -154,6 +154,11 @@ static bool update_fingerprint(struct hy_core *core)
 	struct hy_members *members = &core->members;
 	s64 writes = atomic64_read(&core->origin.writes);
 
+	/* A power cut could still change it, and a dirty volume would then refuse to start. */
+	if (READ_ONCE(core->origin.ever_failed) &&
+	    members->flags & (hy_dirty_flags(HY_ROLE_CACHE) | hy_dirty_flags(HY_ROLE_NVRAM)))
+		return false;
+
 	if (members->fingerprint_writes != writes &&
 	    !hy_origin_fingerprint(core, core->sectors, &members->fingerprint))
 		members->fingerprint_writes = writes;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The log on persistent memory.  The data is already in its frames, so a commit is
- * its entries and one ordered store.  After the transactional copy-on-write of
- * Chen et al.; Documentation/design.md has the reference.
+ * its entries and one ordered store.  After Chen, Lu, Chen and Shu, "Efficient and
+ * Consistent NVMM Cache for SSD-Based File System".
  */
 #include <linux/dax.h>
 

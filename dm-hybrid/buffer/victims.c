@@ -116,7 +116,7 @@ static void load_version(struct hy_buffer *buffer, struct hy_shard *shard,
 	}
 }
 
-/* Pieces that are whole sectors can go to the origin as they are, unless it is out of date. */
+/* Pieces that are whole sectors can go to the origin as they are, if the SSD has no base for them. */
 static bool needs_base(struct hy_buffer *buffer, const struct hy_version *version)
 {
 	u64 pieces = version->content.pieces;
@@ -125,7 +125,7 @@ static bool needs_base(struct hy_buffer *buffer, const struct hy_version *versio
 	    version->block >= buffer->core->sectors / HY_BLOCK_SECTORS)
 		return false;
 	return pieces != hy_sector_pieces(hy_whole_sectors(pieces)) ||
-	       hy_cache_is_dirty(buffer->cache, version->block);
+	       hy_cache_holds(buffer->cache, version->block);
 }
 
 /*

@@ -32,8 +32,9 @@ static int init_index(struct hy_cache *cache)
 	cache->needs_aligned_pages = bdev_logical_block_size(cache->device->bdev) >
 				     SECTOR_SIZE;
 	cache->cleaner.queue = hy_alloc_queue(cache->core, "clean", WQ_UNBOUND);
+	cache->resume_queue = hy_alloc_queue(cache->core, "resume", WQ_UNBOUND);
 	cache->clean_reserve = alloc_page(GFP_KERNEL);
-	if (!cache->cleaner.queue || !cache->clean_reserve)
+	if (!cache->cleaner.queue || !cache->resume_queue || !cache->clean_reserve)
 		return -ENOMEM;
 
 	return hy_index_init(&cache->index, super->layout, super->nr_slots, super->line_shift) ?:
@@ -56,6 +57,9 @@ struct hy_cache *hy_cache_load(struct hy_core *core, char **error)
 	mutex_init(&cache->map_lock);
 	mutex_init(&cache->clean_lock);
 	init_waitqueue_head(&cache->wait);
+	INIT_LIST_HEAD(&cache->waiting);
+	INIT_LIST_HEAD(&cache->resumed);
+	INIT_WORK(&cache->resume_work, hy_resume_work);
 	INIT_DELAYED_WORK(&cache->cleaner.work, hy_cleaner_work);
 	cache->foreground_at = jiffies - MAX_JIFFY_OFFSET;
 	cache->streamed_at = cache->foreground_at;
@@ -78,6 +82,8 @@ void hy_cache_destroy(struct hy_cache *cache)
 {
 	if (cache->queue)
 		destroy_workqueue(cache->queue);
+	if (cache->resume_queue)
+		destroy_workqueue(cache->resume_queue);
 	hy_cleaner_stop(cache);
 	if (cache->cleaner.queue)
 		destroy_workqueue(cache->cleaner.queue);

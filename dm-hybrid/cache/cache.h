@@ -37,6 +37,9 @@ void hy_cache_read(struct hy_cache *cache, struct hy_request *request, struct bv
 /* Is the origin's copy of @block out of date?  A hint: it may change at once. */
 bool hy_cache_is_dirty(struct hy_cache *cache, u64 block);
 
+/* That, or is there a clean copy on the SSD? */
+bool hy_cache_holds(struct hy_cache *cache, u64 block);
+
 /* Reads that wait. */
 
 /* Reads whole blocks as a request with the flags @opf would: counted, and maybe admitted. */

@@ -54,6 +54,13 @@ bool hy_cache_is_dirty(struct hy_cache *cache, u64 block)
 	return hy_cell_lookup(cache, block).state >= HY_CELL_DIRTY;
 }
 
+bool hy_cache_holds(struct hy_cache *cache, u64 block)
+{
+	struct hy_cell cell = hy_cell_lookup(cache, block);
+
+	return cell.state >= HY_CELL_DIRTY || hy_cell_is_readable(cache, &cell);
+}
+
 u64 hy_cell_block(struct hy_cache *cache, u64 cell)
 {
 	return (hy_index_line(&cache->index, slot_of(cache, cell)) << cache->index.line_shift) +
@@ -253,6 +260,7 @@ bool hy_cell_publish(struct hy_cache *cache, const struct hy_io *io, enum hy_cel
 	u64 cell = hy_place_cell(cache, io->place);
 	bool overtaken = hy_index_state(&cache->index, cell) == HY_CELL_CANCELLED;
 
+	hy_resume_readers(cache, cell);
 	if (overtaken || state == HY_CELL_EMPTY)
 		hy_cell_set_state(cache, cell, HY_CELL_EMPTY);
 	else

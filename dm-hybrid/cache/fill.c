@@ -172,15 +172,16 @@ static void answer_reader(struct fill *fill)
 {
 	struct bio *bio = fill->request->bio;
 	struct bvec_iter rest = fill->part;
+	blk_status_t status = BLK_STS_OK;
 	struct hy_io *io = fill->ios;
 
 	/* The bad sector may be one that the reader did not ask for. */
 	if (fill->group.status)
-		hy_read_origin(fill->cache, fill->request, rest);
+		status = hy_read_slowly(fill->cache, bio, rest);
 	else
 		for (; rest.bi_size; io++)
 			hy_copy_to_bio(bio, hy_take(bio, &rest, 1), page_address(io->page));
-	hy_request_put(fill->request, BLK_STS_OK);
+	hy_request_put(fill->request, status);
 }
 
 static void miss_done(struct work_struct *work)

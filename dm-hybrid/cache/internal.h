@@ -114,6 +114,11 @@ struct hy_cache {
 	unsigned int rounds;		/* of cleaning, so far */
 	wait_queue_head_t wait;		/* for rounds, and for fill_blocks to reach 0 */
 
+	/* Reads that wait for a fill; the lists are under the lock. */
+	struct list_head waiting, resumed;
+	struct work_struct resume_work;
+	struct workqueue_struct *resume_queue;	/* its work waits for pieces, which ->queue frees */
+
 	atomic_t fill_blocks;		/* in flight */
 	struct workqueue_struct *queue;	/* fills, and requests that must wait */
 	struct bio_set pieces;
@@ -244,6 +249,13 @@ void hy_trace_remap(struct hy_cache *cache, struct hy_request *request, struct b
 
 /* read.c */
 void hy_read_origin(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part);
+
+/* Reads through a private page, where nobody else can change or see unchecked data.  Waits. */
+blk_status_t hy_read_slowly(struct hy_cache *cache, struct bio *bio, struct bvec_iter part);
+
+/* The claim on @cell ends.  Needs the lock. */
+void hy_resume_readers(struct hy_cache *cache, u64 cell);
+void hy_resume_work(struct work_struct *work);
 
 /* fill.c: false means that the part is still the caller's to send to the origin. */
 bool hy_fill_miss(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part);

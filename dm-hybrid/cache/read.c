@@ -2,11 +2,21 @@
 /*
  * Reads: hits, misses, and what becomes of a copy that fails its checksum.
  */
+#include <linux/slab.h>
+
 #include "../trace.h"
 #include "internal.h"
 
 /* A hit is checked where it completes, often in an interrupt, so keep that short. */
 #define MAX_HIT_BLOCKS 32
+
+/* What is left of a read whose next block is being filled. */
+struct waiter {
+	struct list_head list;
+	struct hy_request *request;
+	struct bvec_iter rest;
+	u64 cell;
+};
 
 static blk_status_t read_origin_block(struct hy_cache *cache, u64 block, struct page *page,
 				      u8 sectors)
@@ -137,14 +147,9 @@ blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, struct page 
 	return read_origin_block(cache, block, page, sectors);
 }
 
-/* Reads through a private page, where nobody else can change or see unchecked data. */
-static void read_slowly(struct work_struct *work)
+blk_status_t hy_read_slowly(struct hy_cache *cache, struct bio *bio, struct bvec_iter rest)
 {
-	struct hy_piece *piece = container_of(work, struct hy_piece, work);
-	struct hy_cache *cache = piece->cache;
 	struct page *page = mempool_alloc(&cache->pages, GFP_NOIO);
-	struct bio *bio = piece->request->bio;
-	struct bvec_iter rest = piece->part;
 	blk_status_t status = BLK_STS_OK;
 
 	while (rest.bi_size) {
@@ -157,7 +162,14 @@ static void read_slowly(struct work_struct *work)
 		hy_copy_to_bio(bio, part, page_address(page));
 	}
 	mempool_free(page, &cache->pages);
-	hy_piece_end(piece, status);
+	return status;
+}
+
+static void read_slowly(struct work_struct *work)
+{
+	struct hy_piece *piece = container_of(work, struct hy_piece, work);
+
+	hy_piece_end(piece, hy_read_slowly(piece->cache, piece->request->bio, piece->part));
 }
 
 static bool hit_is_good(struct hy_piece *piece)
@@ -275,7 +287,7 @@ static void read_misses(struct hy_cache *cache, struct hy_request *request, stru
 		for (nr = 1; nr < most; nr++) {
 			struct hy_cell cell = hy_cell_lookup(cache, block + nr);
 
-			if (!is_miss(cache, &cell))
+			if (!is_miss(cache, &cell) || cell.state == HY_CELL_FILLING)
 				break;
 		}
 		WRITE_ONCE(cache->foreground_at, jiffies);
@@ -290,7 +302,36 @@ static void read_misses(struct hy_cache *cache, struct hy_request *request, stru
 		hy_read_origin(cache, request, part);
 }
 
-void hy_cache_read(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part)
+/* The data is on its way from the origin.  To read it there again would cost a whole turn. */
+static bool wait_for_fill(struct hy_cache *cache, struct hy_request *request, struct bvec_iter rest)
+{
+	struct waiter *waiter = kmalloc(sizeof(*waiter), HY_GFP_OPTIONAL);
+	struct hy_cell cell;
+	bool waits;
+
+	if (!waiter)
+		return false;
+	waiter->request = request;
+	waiter->rest = rest;
+
+	read_seqlock_excl_irq(&cache->lock);
+	cell = hy_cell_find(cache, hy_first_block(&rest));
+	waits = cell.state == HY_CELL_FILLING;
+	if (waits) {
+		waiter->cell = cell.number;
+		hy_request_get(request);
+		list_add_tail(&waiter->list, &cache->waiting);
+	}
+	read_sequnlock_excl_irq(&cache->lock);
+
+	if (!waits)
+		kfree(waiter);
+	return waits;
+}
+
+/* Each block is waited for only once, or a stream of writes to it would starve the read. */
+static void read_part(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part,
+		      bool may_wait)
 {
 	struct hy_reference reference = {
 		.flags = request->bio->bi_opf & REQ_META ? HY_REF_META : 0,
@@ -299,10 +340,52 @@ void hy_cache_read(struct hy_cache *cache, struct hy_request *request, struct bv
 	while (part.bi_size) {
 		struct hy_cell cell = hy_cell_lookup(cache, hy_first_block(&part));
 
+		if (cell.state == HY_CELL_FILLING && may_wait) {
+			if (wait_for_fill(cache, request, part))
+				return;
+			may_wait = false;
+			continue;
+		}
+
 		if (is_miss(cache, &cell))
 			read_misses(cache, request, &part);
 		else
 			read_hits(cache, request, &part, &cell, &reference);
+		may_wait = true;
+	}
+}
+
+void hy_cache_read(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part)
+{
+	read_part(cache, request, part, true);
+}
+
+void hy_resume_readers(struct hy_cache *cache, u64 cell)
+{
+	struct waiter *waiter, *next;
+
+	list_for_each_entry_safe(waiter, next, &cache->waiting, list) {
+		if (waiter->cell == cell) {
+			list_move_tail(&waiter->list, &cache->resumed);
+			queue_work(cache->resume_queue, &cache->resume_work);
+		}
+	}
+}
+
+void hy_resume_work(struct work_struct *work)
+{
+	struct hy_cache *cache = container_of(work, struct hy_cache, resume_work);
+	struct waiter *waiter, *next;
+	LIST_HEAD(ready);
+
+	read_seqlock_excl_irq(&cache->lock);
+	list_splice_init(&cache->resumed, &ready);
+	read_sequnlock_excl_irq(&cache->lock);
+
+	list_for_each_entry_safe(waiter, next, &ready, list) {
+		read_part(cache, waiter->request, waiter->rest, false);
+		hy_request_put(waiter->request, BLK_STS_OK);
+		kfree(waiter);
 	}
 }
 

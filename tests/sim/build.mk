@@ -14,8 +14,8 @@ FLAGS_coverage := -O0 --coverage
 FLAGS_fuzz := -O1 $(SANITIZE) -Wno-address-of-packed-member
 
 FLAGS := -std=gnu11 -g -msse4.2 -Wall -Werror -Wno-pointer-sign -fno-strict-aliasing \
-	-fno-strict-overflow -D_GNU_SOURCE -I$(TOP)/include -MMD -MP $(FLAGS_$(FLAVOUR))
-MODULE_FLAGS := -include $(SIM)/kernel/kernel.h -I$(OUT)/empty -I$(MODULE) $(MODULE_PROBES)
+	-fno-strict-overflow -D_GNU_SOURCE -I$(TOP)/include -I$(MODULE) -MMD -MP $(FLAGS_$(FLAVOUR))
+MODULE_FLAGS := -include $(SIM)/kernel/kernel.h -I$(OUT)/empty
 
 MODULE_SOURCES := $(filter-out %.mod.c,$(wildcard $(MODULE)/*.c $(MODULE)/*/*.c))
 MODULE_OBJECTS := $(MODULE_SOURCES:$(MODULE)/%.c=$(OUT)/module/%.o)

@@ -313,6 +313,8 @@ int client_remap(struct machine *machine, const struct dm_hybrid_range *ranges, 
 	struct op *op = plan_remap(&machine->model, ranges, nr, move);
 	int r;
 
+	/* Sources that overlap each count against the epoch, which is about to end anyway. */
+	machine->model.may_have_forced |= move;
 	model_begin(&machine->model, op);
 	r = send_remap(machine, ranges, nr, move);
 	if (r && r != -EIO) {
@@ -345,6 +347,18 @@ void read_each(struct machine *machine, u32 block, u32 count)
 		sim_sleep(SIM_MS);
 	}
 	sim_sleep(100 * SIM_MS);
+}
+
+void client_rewrite_all(struct machine *machine)
+{
+	u32 sector, count;
+
+	for (sector = 0; sector < machine->setup.sectors; sector += count) {
+		count = min_t(u64, BLOCK(8), machine->setup.sectors - sector);
+		sim_assert(client_write(machine, sector, count,
+					client_content(machine, NOISE, sector, count), 0));
+	}
+	sim_assert(client_flush(machine));
 }
 
 u32 client_verify(struct machine *machine)

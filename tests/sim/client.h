@@ -43,6 +43,9 @@ bool write_blocks(struct machine *machine, u32 block, u32 count);
 void write_each(struct machine *machine, u32 block, u32 count, u32 stride);
 void read_each(struct machine *machine, u32 block, u32 count);
 
+/* Writes and flushes the whole volume, a few blocks at a time. */
+void client_rewrite_all(struct machine *machine);
+
 /* Reads the whole volume.  Returns how many blocks gave an error. */
 u32 client_verify(struct machine *machine);
 

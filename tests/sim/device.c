@@ -293,6 +293,8 @@ static void execute(struct sim_timer *timer)
 	}
 	if (fails(transfer))
 		bio->bi_status = sim_pick(BLK_STS_IOERR, BLK_STS_MEDIUM);
+	if (bio->bi_status && device->faults.only_once)
+		device->faults = (struct faults) {};
 
 	/* One event later than its submission, "completed <= since" would be too kind. */
 	if (bio->bi_opf & REQ_PREFLUSH)

@@ -15,6 +15,7 @@ struct faults {
 	u64 bad_start, bad_end;		/* sectors that fail whenever they are written */
 	bool bad_reads;			/* ... or read */
 	u64 dies_at;			/* from this request on all fail; 0: never */
+	bool only_once;			/* the first error ends all faults */
 	bool stalled;			/* requests wait until this is cleared */
 };
 

@@ -21,7 +21,7 @@ struct machine *machine_power_on(const struct setup *setup, const struct image *
 	return machine;
 }
 
-void machine_set_buffered(struct machine *machine, bool buffered)
+static void set_buffered(struct machine *machine, bool buffered)
 {
 	if (buffered && machine->unbuffered) {
 		model_end(&machine->model, machine->unbuffered, true);
@@ -37,7 +37,13 @@ static void note_buffer(struct machine *machine)
 	if (!machine->model.journal || !machine->md)
 		return;
 	machine->model.atomic_blocks = status_number(machine, "atomic_bytes") / BLOCK_BYTES;
-	machine_set_buffered(machine, machine->model.atomic_blocks);
+	set_buffered(machine, machine->model.atomic_blocks && !machine->may_lose_buffer);
+}
+
+void machine_give_up_atomicity(struct machine *machine)
+{
+	machine->may_lose_buffer = true;
+	note_buffer(machine);
 }
 
 void machine_start_model(struct machine *machine, const u8 **content, const bool *touched)
@@ -116,7 +122,8 @@ static void end_commit(struct machine *machine, struct op *op, bool succeeded)
 /* A suspend has no way to report that a device failed its flush. */
 static bool is_faultless(const struct machine *machine)
 {
-	return !machine->errors_allowed || !machine->devices[ORIGIN].errors;
+	return !machine->errors_allowed ||
+	       !(machine->devices[ORIGIN].errors || machine->devices[CACHE].errors);
 }
 
 void machine_suspend(struct machine *machine, bool noflush)
@@ -268,7 +275,7 @@ bool machine_detach(struct machine *machine, enum device_role role)
 	struct setup *setup = &machine->setup;
 
 	if (role == NVRAM || !setup->named[NVRAM])
-		machine_set_buffered(machine, false);
+		set_buffered(machine, false);
 	if (role == NVRAM ? !detach_tier(machine, "buffer", "buffer_state") :
 			    !detach_tier(machine, "cache", "cache_state"))
 		return false;
@@ -284,7 +291,7 @@ void machine_attach(struct machine *machine, enum device_role role)
 	struct setup *setup = &machine->setup;
 
 	if (role == NVRAM && setup->writeback) {
-		machine_set_buffered(machine, false);
+		set_buffered(machine, false);
 		sim_assert(detach_tier(machine, "buffer", "buffer_state"));
 	}
 	if (!setup->new[role] && sim_one_in(2))

@@ -70,6 +70,7 @@ struct machine {
 	struct model model;
 	struct mapped_device *md;
 	struct op *unbuffered;		/* in flight while there may be no buffer */
+	bool may_lose_buffer;		/* at any moment */
 	bool errors_allowed;		/* a request may fail */
 	u32 crashed;			/* when crash() cut its power */
 };
@@ -93,8 +94,8 @@ void machine_reload(struct machine *machine);
 /* Removes the volume, and checks that the module has left nothing behind. */
 void machine_stop(struct machine *machine);
 
-/* Tells the model whether flushes are promised to be atomic from now on. */
-void machine_set_buffered(struct machine *machine, bool buffered);
+/* The buffer's device may fail from now on, so only durability is promised. */
+void machine_give_up_atomicity(struct machine *machine);
 
 int __printf(2, 3) machine_try_message(struct machine *machine, const char *format, ...);
 #define machine_message(machine, ...) sim_assert(!machine_try_message(machine, __VA_ARGS__))

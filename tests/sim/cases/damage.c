@@ -1,0 +1,354 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Members whose contents rot, are poisoned, go back in time or go missing.
+ */
+#include "../inspect.h"
+#include "../test.h"
+
+static void flip_bits_in_use(struct machine *machine, enum device_role role, unsigned int count)
+{
+	while (count--)
+		device_flip_bit(&machine->devices[role],
+				(u64)random_written_block(machine, role) * BLOCK_BYTES,
+				sim_pick(64U, 512, BLOCK_BYTES));
+}
+
+static enum device_role random_member(const struct machine *machine)
+{
+	if (machine->setup.named[CACHE] && machine->setup.named[NVRAM])
+		return sim_pick(CACHE, NVRAM);
+	return machine->setup.named[CACHE] ? CACHE : NVRAM;
+}
+
+static struct machine *start_used(enum config config)
+{
+	struct machine *machine = start_random(config);
+	struct workload workload = workload_random(machine, sim_pick(20, 200));
+
+	workload.weights[DO_REPLUG] = 0;
+	workload_run(machine, &workload);
+	return machine;
+}
+
+TEST(rot_while_running_is_never_returned, ALL_CONFIGS, 4)
+{
+	struct machine *machine = start_used(config);
+	struct workload workload = workload_random(machine, 40);
+	unsigned int rounds;
+
+	workload.weights[DO_RELOAD] = 0;
+	workload.weights[DO_REPLUG] = 0;
+	machine->errors_allowed = BIT(config) & (WITH_DAX | WRITE_BACK);
+	for (rounds = 0; rounds < 3; rounds++) {
+		if (BIT(config) & WITH_DAX && sim_one_in(2))
+			device_poison(&machine->devices[NVRAM],
+				      BLOCK(random_written_block(machine, NVRAM)) + sim_below(8), false);
+		else
+			flip_bits_in_use(machine, random_member(machine), sim_pick(1, 10));
+		workload_run(machine, &workload);
+	}
+	client_verify(machine);
+	machine_stop(machine);
+}
+
+TEST(rot_while_stopped_is_refused_or_never_returned, ALL_CONFIGS, 6)
+{
+	struct machine *machine = start_used(config);
+	enum device_role role = random_member(machine);
+	unsigned int rewrites = 0;
+
+	machine_stop(machine);
+	if (machine->setup.shapes[role].dax && sim_one_in(2))
+		device_poison(&machine->devices[role],
+			      BLOCK(random_written_block(machine, role)) + sim_below(8), sim_one_in(2));
+	else
+		flip_bits_in_use(machine, role, sim_pick(1, 3, 30));
+
+	machine->errors_allowed = true;
+	if (machine_try_start(machine, "")) {
+		sim_assert(strstr(sim_dm_error, "hybridctl") || strstr(sim_dm_error, "foreign"));
+		return;
+	}
+	client_verify(machine);
+
+	/* Poison that the driver does not know of shows only when data is read back from it. */
+	do {
+		client_rewrite_all(machine);
+		sim_assert(++rewrites <= 2);
+	} while (client_verify(machine));
+	finish(machine);
+}
+
+TEST(every_rotten_clean_copy_comes_from_the_origin, WITH_CACHE, 1)
+{
+	struct machine *machine = start_plain(config, 64, "admission all");
+
+	read_each(machine, 0, 64);
+	expect_status(machine, "cache_used", ==, 64);
+	rot_all_cells(machine);
+	client_verify(machine);
+	expect_status(machine, "checksum_errors", ==, 64);
+	sim_assert(status_is(machine, "state", "ok"));
+	finish(machine);
+}
+
+static struct machine *lose_a_dirty_block(enum config config)
+{
+	struct machine *machine = start_plain(config, 400, "destage_to cache");
+
+	write_blocks(machine, 5, 1);
+	push_to_cache(machine, 5);
+	rot_cell(machine, 5);
+	machine->errors_allowed = true;
+	sim_assert(!client_read(machine, BLOCK(5), BLOCK(1), 0));
+	expect_log("sector 40 ");
+	expect_status(machine, "lost_blocks", ==, 1);
+	return machine;
+}
+
+static void expect_lost(struct machine *machine, const char *ranges)
+{
+	char reply[256];
+
+	sim_assert(sim_dm_message(machine->md, "list_lost", reply, sizeof(reply)) == 1);
+	if (strcmp(reply, ranges))
+		sim_fail("list_lost says '%s', not '%s'", reply, ranges);
+}
+
+TEST(lost_block_stays_lost_until_written, WRITE_BACK, 2)
+{
+	struct machine *before = lose_a_dirty_block(config), *machine;
+	u32 sector;
+
+	machine_drain(before);
+	read_each(before, 6, 394);
+	sim_assert(!machine_detach(before, CACHE));
+	machine = crash(before, SOME_SURVIVES);
+	machine->errors_allowed = true;
+	machine_start(machine);
+	inherit_model(machine, before);
+	expect_lost(machine, "40 8\n");
+
+	/* Sector by sector, each with its way down to the origin. */
+	for (sector = BLOCK(5); sector < BLOCK(6); sector++) {
+		sim_assert(!client_read(machine, sector, 1, 0));
+		sim_assert(client_write(machine, sector, 1, client_content(machine, NOISE, sector, 1), 0));
+		sim_assert(client_read(machine, BLOCK(5), sector + 1 - BLOCK(5), 0));
+		if (sim_one_in(2) || sector == BLOCK(6) - 1)
+			machine_drain(machine);
+	}
+	expect_lost(machine, "");
+	expect_status(machine, "lost_blocks", ==, 0);
+	finish(machine);
+}
+
+TEST(lost_block_is_mended_by_a_write_without_a_buffer, BIT(DAX_BACK) | BIT(LOG_BACK), 1)
+{
+	struct machine *machine = lose_a_dirty_block(config);
+	struct dm_hybrid_range range = { 0, BLOCK(5), BLOCK(1) };
+
+	sim_assert(dm_hybrid_remap(sim_dm_bdev(machine->md), &range, 1, 0) == -EIO);
+	expect_log("unreadable source");
+	sim_assert(machine_detach(machine, NVRAM));
+	sim_assert(!client_read(machine, BLOCK(5), BLOCK(1), 0));
+	sim_assert(write_blocks(machine, 5, 1));
+	expect_status(machine, "lost_blocks", ==, 0);
+	finish(machine);
+}
+
+TEST(poisoned_only_copy_is_an_error_until_written, WITH_DAX, 2)
+{
+	struct machine *machine = start_plain(config, 64, "");
+
+	write_blocks(machine, 5, 1);
+	client_flush(machine);
+	device_poison(&machine->devices[NVRAM], BLOCK(find_copy(machine, NVRAM, 5)) + 3, true);
+	if (sim_one_in(2)) {
+		machine_stop(machine);
+		machine_start(machine);
+	}
+
+	machine->errors_allowed = true;
+	sim_assert(client_verify(machine) == 1);
+	machine_drain(machine);
+	expect_lost(machine, "40 8\n");
+	sim_assert(!machine_detach(machine, NVRAM));
+	sim_assert(client_write(machine, BLOCK(5), 1, client_content(machine, NOISE, 0, 1), 0));
+	sim_assert(client_read(machine, BLOCK(5), 1, 0) && !client_read(machine, BLOCK(5), 2, 0));
+
+	client_rewrite_all(machine);
+	run_random(machine, 100);
+	finish(machine);
+}
+
+/* Returns the member that holds the only copy of a block. */
+static enum device_role stop_dirty(struct machine *machine, enum config config)
+{
+	enum device_role role = config == CACHE_BACK ? CACHE : NVRAM;
+
+	write_blocks(machine, 5, 1);
+	if (BIT(config) & WRITE_BACK && sim_one_in(2)) {
+		push_to_cache(machine, 5);
+		role = CACHE;
+	}
+	machine_stop(machine);
+	return role;
+}
+
+static void accept_loss(struct machine *machine)
+{
+	u32 sector;
+
+	if (machine_try_start(machine, "accept_loss on"))
+		sim_fail("accept_loss does not start the volume: %s", sim_dm_error);
+	for (sector = 0; sector < machine->model.nr_sectors; sector++)
+		if (machine->model.touched[sector / BLOCK_SECTORS])
+			machine->model.now[sector] = NULL;
+	sim_assert(!client_verify(machine));
+	client_rewrite_all(machine);
+	machine_stop(machine);
+	machine_start(machine);
+	finish(machine);
+}
+
+TEST(missing_dirty_member_is_refused, WITH_NVRAM & WITH_CACHE, 3)
+{
+	struct machine *machine = start_plain(config, 400, "destage_to cache");
+	enum device_role role = stop_dirty(machine, config);
+
+	if (sim_one_in(2)) {
+		device_blank(&machine->devices[role]);
+		expect_refusal(machine, "format on", "blank or stale");
+	} else {
+		machine->setup.named[role] = false;
+		machine->setup.writeback = false;
+		expect_refusal(machine, "", "is missing");
+	}
+	accept_loss(machine);
+}
+
+TEST(missing_clean_member_is_left_out, WITH_NVRAM & WITH_CACHE, 2)
+{
+	struct machine *machine = start_used(config);
+	enum device_role role = sim_pick(CACHE, NVRAM);
+
+	machine_drain(machine);
+	machine_stop(machine);
+	machine->setup.named[role] = false;
+	machine->setup.writeback = false;
+	machine_start(machine);
+	sim_assert(status_is(machine, "state", "degraded"));
+	client_rewrite_all(machine);
+	machine_stop(machine);
+
+	machine->setup.named[role] = true;
+	machine_start(machine);
+	finish(machine);
+}
+
+/* A snapshot of one member is put back, as by a careless restore or a lying device. */
+TEST(stale_member_is_refused_or_not_trusted, WITH_NVRAM & WITH_CACHE, 6)
+{
+	struct machine *machine = start_used(config);
+	struct workload workload = workload_random(machine, sim_pick(5, 200));
+	enum device_role role = sim_pick(CACHE, NVRAM);
+	struct image old;
+
+	if (sim_one_in(2))
+		machine_suspend(machine, false);
+	old = device_save(&machine->devices[role]);
+	if (machine->md->suspended)
+		sim_assert(!machine_resume(machine));
+	workload.weights[DO_REPLUG] = 0;
+	workload_run(machine, &workload);
+	machine_stop(machine);
+
+	device_restore(&machine->devices[role], &old);
+	if (machine_try_start(machine, "")) {
+		sim_assert(strstr(sim_dm_error, "stale"));
+		accept_loss(machine);
+	} else {
+		finish(machine);
+	}
+}
+
+TEST(damaged_map_of_a_dirty_cache_is_refused, WRITE_BACK, 1)
+{
+	struct machine *machine = start_plain(config, 400, "destage_to cache");
+	struct hy_super super;
+	unsigned int copy;
+
+	write_blocks(machine, 5, 1);
+	push_to_cache(machine, 5);
+	machine_stop(machine);
+	super = read_super(machine, CACHE);
+
+	/* Either copy may rot, and is mended. */
+	for (copy = 0; copy < 2; copy++) {
+		rot_block(machine, CACHE, super.map_start[copy]);
+		rot_block(machine, CACHE, HY_SUPER_BLOCK(copy));
+		machine_start(machine);
+		client_read(machine, BLOCK(5), BLOCK(1), 0);
+		machine_stop(machine);
+	}
+
+	for (copy = 0; copy < 2; copy++)
+		rot_block(machine, CACHE, super.map_start[copy]);
+	expect_refusal(machine, "", "map is damaged");
+	accept_loss(machine);
+}
+
+TEST(unreadable_map_page_comes_from_its_other_copy, WITH_CACHE, 1)
+{
+	struct machine *machine = start_plain(config, 64, "");
+	struct faults *faults = &machine->devices[CACHE].faults;
+
+	read_each(machine, 0, 64);
+	machine_stop(machine);
+	faults->bad_start = BLOCK(read_super(machine, CACHE).map_start[sim_below(2)]);
+	faults->bad_end = faults->bad_start + 1;
+	faults->bad_reads = true;
+	faults->only_once = true;
+	machine_start(machine);
+	expect_status(machine, "cache_used", ==, 64);
+	finish(machine);
+}
+
+TEST(damaged_log_is_refused, BUFFERED, 1)
+{
+	struct machine *machine = start_plain(config, 64, "");
+	enum device_role role = buffer_role(machine);
+	u32 block;
+
+	for (block = 0; block < 4; block++) {
+		write_blocks(machine, block, 1);
+		client_flush(machine);
+	}
+	machine_stop(machine);
+	rot_log_head(machine, role);
+	expect_refusal(machine, "", "log is damaged");
+	accept_loss(machine);
+}
+
+TEST(origin_changed_behind_our_back, ALL_CONFIGS, 2)
+{
+	struct machine *machine = start_plain(config, 64, "");
+	bool dirty = config != CACHE_THROUGH && sim_one_in(2);
+	const u8 *data = client_content(machine, NOISE, 0, 1);
+
+	read_each(machine, 0, 64);
+	if (dirty)
+		write_blocks(machine, 5, 1);
+	machine_stop(machine);
+	device_poke(&machine->devices[ORIGIN], 0, data, SECTOR_BYTES);
+	machine->model.now[0] = data;
+
+	if (dirty) {
+		expect_refusal(machine, "", "origin was changed");
+		accept_loss(machine);
+		return;
+	}
+	machine_start(machine);
+	expect_status(machine, "cache_used", ==, 0);
+	finish(machine);
+}

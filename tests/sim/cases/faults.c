@@ -1,0 +1,203 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Devices that fail while the volume runs, under random histories and power cuts.
+ */
+#include "../test.h"
+
+static struct workload plain_workload(struct machine *machine, unsigned int nr_actions)
+{
+	struct workload workload = workload_random(machine, nr_actions);
+
+	workload.weights[DO_RELOAD] = 0;
+	workload.weights[DO_REPLUG] = 0;
+	return workload;
+}
+
+static void heal(struct machine *machine, enum device_role role)
+{
+	machine->devices[role].faults = (struct faults) {};
+	sim_sleep(20 * SIM_SECOND);
+}
+
+static void fail_origin_somehow(struct machine *machine)
+{
+	struct faults *faults = &machine->devices[ORIGIN].faults;
+
+	faults->read_odds = sim_pick(0, 0, 3, 20);
+	faults->write_odds = sim_pick(0, 1, 3, 20);
+	faults->flush_odds = sim_pick(0, 1, 2, 8);
+	if (sim_one_in(3)) {
+		faults->bad_start = sim_below(machine->setup.sectors);
+		faults->bad_end = faults->bad_start + sim_pick(1, 8, 100);
+		faults->bad_reads = sim_one_in(2);
+	}
+	machine->errors_allowed = true;
+}
+
+TEST(failing_origin_loses_nothing_acknowledged, ALL_CONFIGS, 2)
+{
+	struct machine *machine = start_random(config);
+	struct workload workload = plain_workload(machine, sim_pick(20, 60, 200));
+	u32 from;
+
+	run_random(machine, sim_pick(0, 40));
+	from = machine->journal.nr;
+	fail_origin_somehow(machine);
+	workload_run(machine, &workload);
+	heal(machine, ORIGIN);
+	run_random(machine, 10);
+	machine_drain(machine);
+	expect_status(machine, "stuck_blocks", ==, 0);
+	sim_assert(status_is(machine, "state", "ok"));
+	finish(machine);
+	explore(machine, from, 30);
+}
+
+/* Its death comes with some request of the workload, or else just after. */
+static void kill_under_load(struct machine *machine, enum device_role role)
+{
+	struct workload workload = plain_workload(machine, sim_pick(20, 60, 200));
+	struct device *device = &machine->devices[role];
+
+	workload_run(machine, &workload);
+	device->faults.dies_at = device->requests + sim_between(1, 40);
+	workload_run(machine, &workload);
+	if (!device->errors) {
+		device_kill(device);
+		machine_suspend(machine, false);
+		sim_assert(!machine_resume(machine));
+	}
+	workload_run(machine, &workload);
+}
+
+static void expect_degraded(struct machine *machine)
+{
+	sim_sleep(5 * SIM_SECOND);
+	sim_assert(status_is(machine, "state", "degraded"));
+	sim_assert(machine->md->events);
+	sim_assert(!strcmp(machine->md->disk.kobj.last_uevent, "DM_HYBRID_STATE=degraded"));
+}
+
+/* In the crash states the device is back, with all that it held when it died. */
+TEST(write_through_cache_dies_unnoticed, WITH_CACHE & ~WRITE_BACK, 4)
+{
+	struct machine *machine = start_random(config);
+
+	kill_under_load(machine, CACHE);
+	expect_degraded(machine);
+	sim_assert(status_is(machine, "cache_state", "failed"));
+	finish(machine);
+	explore(machine, machine->devices[CACHE].first_error, 30);
+}
+
+TEST(log_device_dies_unnoticed, BIT(LOG_THROUGH) | BIT(LOG_BACK) | BIT(LOG_ALONE), 4)
+{
+	struct machine *machine = start_random(config);
+	struct dm_hybrid_range range = { 0, BLOCK(1), BLOCK(1) };
+
+	machine_give_up_atomicity(machine);
+	kill_under_load(machine, NVRAM);
+	expect_degraded(machine);
+	expect_status(machine, "atomic_bytes", ==, 0);
+	sim_assert(client_remap(machine, &range, 1, false) == -EOPNOTSUPP);
+	finish(machine);
+
+	/* With no other member, only the host can record that this one was dropped. */
+	if (config != LOG_ALONE)
+		explore(machine, machine->devices[NVRAM].first_error, 30);
+}
+
+/* Requests may fail from then on, but the device comes back with all that was promised. */
+TEST(dirty_cache_dies_and_returns, WRITE_BACK, 4)
+{
+	struct machine *machine = start_random(config);
+
+	machine->errors_allowed = true;
+	if (config == CACHE_BACK)
+		machine_give_up_atomicity(machine);
+	kill_under_load(machine, CACHE);
+	client_verify(machine);
+	machine_stop(machine);
+	if (config != CACHE_BACK)
+		explore(machine, machine->devices[CACHE].first_error, 30);
+}
+
+/* A member that fails one write is given up, though it can still be read. */
+TEST(member_fails_one_write, ALL_CONFIGS & ~BIT(DAX_ALONE), 3)
+{
+	struct machine *machine = start_random(config);
+	struct workload workload = plain_workload(machine, sim_pick(30, 150));
+	bool has_log_device = BIT(config) & WITH_LOG & WITH_NVRAM;
+	enum device_role role = has_log_device && (config == LOG_ALONE || sim_one_in(2)) ? NVRAM : CACHE;
+	struct device *device = &machine->devices[role];
+
+	if (role == NVRAM || config == CACHE_BACK)
+		machine_give_up_atomicity(machine);
+	workload_run(machine, &workload);
+	device->faults.write_odds = sim_pick(0, 10);
+	device->faults.flush_odds = device->faults.write_odds ? 0 : 5;
+	device->faults.only_once = true;
+	workload_run(machine, &workload);
+	device->faults = (struct faults) {};
+	workload_run(machine, &workload);
+	if (device->errors)
+		expect_degraded(machine);
+	finish(machine);
+	if (device->errors)
+		explore(machine, device->first_error, 30);
+}
+
+TEST(garbage_from_a_clean_cache_is_never_returned, WITH_CACHE & ~WRITE_BACK, 3)
+{
+	struct machine *machine = start_random(config);
+	struct workload workload = plain_workload(machine, 200);
+
+	machine->devices[CACHE].faults.garbage_odds = sim_pick(1, 3, 20);
+	machine->devices[CACHE].faults.read_odds = sim_pick(0, 0, 5);
+	workload_run(machine, &workload);
+	finish(machine);
+}
+
+TEST(garbage_from_a_dirty_cache_is_never_returned, WRITE_BACK, 4)
+{
+	struct machine *machine = start_random(config);
+	struct workload workload = plain_workload(machine, 200);
+
+	workload_run(machine, &workload);
+	machine->errors_allowed = true;
+	if (config == CACHE_BACK)
+		machine_give_up_atomicity(machine);
+	machine->devices[CACHE].faults.garbage_odds = sim_pick(2, 4, 20);
+	machine->devices[CACHE].faults.read_odds = sim_pick(0, 0, 5);
+	workload_run(machine, &workload);
+	heal(machine, CACHE);
+	client_verify(machine);
+
+	/* A device that was given up as a whole is trusted again only at the next start. */
+	if (status_is(machine, "state", "failed")) {
+		machine_stop(machine);
+		machine_start(machine);
+	}
+
+	/* Whatever was lost is whole again once it has been written. */
+	client_rewrite_all(machine);
+	finish(machine);
+}
+
+TEST(hits_go_on_while_the_origin_stalls, WITH_CACHE, 1)
+{
+	struct machine *machine = start_plain(config, 64, "admission all");
+	struct job *job;
+
+	read_each(machine, 0, 16);
+	machine->devices[ORIGIN].faults.stalled = true;
+	job = start_job(machine, (void *)client_verify);
+	sim_sleep(60 * SIM_SECOND);
+	read_each(machine, 0, 16);
+	sim_assert(!job->done);
+
+	machine->devices[ORIGIN].faults.stalled = false;
+	finish_job(job);
+	sim_assert(status_is(machine, "state", "ok"));
+	finish(machine);
+}

@@ -1,0 +1,346 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Histories that lose data or hang in a design that looks right.  Each aims at one
+ * rule of ordering, shows that it got there, and then has the power cut all along it.
+ */
+#include "../inspect.h"
+#include "../test.h"
+
+#define STATES 60
+
+static void finish_and_explore(struct machine *machine, u32 from)
+{
+	finish(machine);
+	explore(machine, from, STATES);
+}
+
+static void write_and_flush(struct machine *machine, u32 block, u32 count)
+{
+	write_blocks(machine, block, count);
+	client_flush(machine);
+}
+
+static void change_few_bytes(struct machine *machine, u32 block)
+{
+	client_write(machine, BLOCK(block), BLOCK(1),
+		     client_content(machine, FEW_BYTES_CHANGED, BLOCK(block), BLOCK(1)), 0);
+}
+
+/* Lines of 16 blocks make a cache of 11 slots, which a few reads turn over. */
+TEST(evicted_entry_does_not_bring_old_data_back, WITH_CACHE & ~BIT(CACHE_BACK), 1)
+{
+	struct machine *machine = start_plain(config, 1024,
+					      "line_size 65536 admission all read_around off destage_to origin");
+	u32 from, line;
+
+	read_each(machine, 0, 8);
+	machine_stop(machine);
+	machine_start(machine);
+	sim_assert(map_state(machine, 1) == HY_MAP_CLEAN);
+
+	/* Another place in the line, so that the old cells keep their data and checksums. */
+	for (line = 1; line < 64; line++)
+		client_read(machine, BLOCK(16 * line + 15), BLOCK(1), 0);
+	sim_assert(map_state(machine, 1) == HY_MAP_CLEAN);
+
+	from = machine->journal.nr;
+	write_and_flush(machine, 0, 8);
+	machine_drain(machine);
+	machine_stop(machine);
+	explore(machine, from, STATES);
+}
+
+static struct machine *start_dirty(enum config config, const char *options)
+{
+	struct machine *machine = start_plain(config, 420, options);
+
+	write_each(machine, 0, 8, 2);
+	push_to_cache(machine, 0);
+	return machine;
+}
+
+TEST(cleaned_slot_is_reused_only_when_the_origin_has_its_data, WRITE_BACK, 1)
+{
+	struct machine *machine = start_dirty(config,
+					      "destage_to cache layout direct admission all read_around off");
+	u32 from = machine->journal.nr;
+	struct job *drain = start_job(machine, machine_drain);
+
+	while (!drain->done)
+		client_read(machine, BLOCK(status_number(machine, "cache_blocks") % 400), BLOCK(16), 0);
+	expect_status(machine, "cleaned_blocks", >=, 8);
+	finish_and_explore(machine, from);
+}
+
+TEST(torn_map_page_keeps_its_other_entries, WRITE_BACK, 1)
+{
+	struct machine *machine = start_dirty(config, "destage_to cache");
+	u32 from = machine->journal.nr, round;
+
+	for (round = 0; round < 3; round++) {
+		write_each(machine, 40 + 20 * round, 8, 2);
+		push_down(machine);
+	}
+	sim_assert(map_state(machine, 0) == HY_MAP_DIRTY && map_state(machine, 80) == HY_MAP_DIRTY);
+	machine_stop(machine);
+	explore(machine, from, STATES);
+}
+
+TEST(small_change_does_not_destroy_its_dirty_base, WRITE_BACK, 2)
+{
+	struct machine *machine = start_dirty(config, "destage_to cache");
+	u32 from = machine->journal.nr, block;
+
+	for (block = 0; block < 8; block += 2)
+		client_write(machine, BLOCK(block) + block, 1, client_content(machine, NOISE, 0, 1), 0);
+	for (block = 8; block < 16; block += 2) {
+		client_read(machine, BLOCK(block), BLOCK(1), 0);
+		change_few_bytes(machine, block);
+	}
+	expect_status(machine, "fine_blocks", >=, 4);
+	write_each(machine, 100, 3, 2);
+	push_down(machine);
+	expect_status(machine, "destaged_blocks", >=, 8);
+	finish_and_explore(machine, from);
+}
+
+TEST(racing_fills_cleans_and_destages_keep_the_newest, WITH_CACHE, 3)
+{
+	struct setup setup = setup_plain(config, 6);
+	struct workload workload = {
+		.nr_threads = 6,
+		.nr_actions = 300,
+		.weights = { [DO_READ] = 30, [DO_WRITE] = 10, [DO_FUA_WRITE] = 10, [DO_DISCARD] = 3,
+			     [DO_WRITE_ZEROES] = 3, [DO_RACING_WRITES] = 3, [DO_DRAIN] = 4,
+			     [DO_SET] = 2, [DO_IDLE] = 1 },
+		.contents = { [NOISE] = 2, [FEW_BYTES_CHANGED] = 1 },
+		.hot_blocks = 1,
+		.max_blocks = 3,
+		.unaligned_odds = 3,
+	};
+	struct machine *machine;
+
+	setup.shapes[CACHE].latency = sim_pick(100 * SIM_US, 10 * SIM_MS);
+	setup_add(&setup, "high_watermark 1 destage_to cache layout %s",
+		  sim_one_in(2) ? "direct" : "associative");
+	machine = machine_new(&setup);
+	machine_start(machine);
+	workload_run(machine, &workload);
+	expect_status(machine, "checksum_errors", ==, 0);
+	finish(machine);
+	explore(machine, 0, STATES / 3);
+}
+
+TEST(rotten_record_is_not_taken_for_the_end_of_the_log, WITH_LOG, 1)
+{
+	struct machine *before = start_plain(config, 64, ""), *machine;
+	u32 block;
+
+	for (block = 0; block < 3; block++)
+		write_and_flush(before, block, 1);
+	machine = crash(before, NOTHING_SURVIVES);
+	rot_log_head(machine, buffer_role(machine));
+	expect_refusal(machine, "", "log is damaged");
+}
+
+/*
+ * A commit of two records loses its first.  The same first record is then written
+ * again, and the power fails before the new second one lands beside the old.
+ */
+TEST(record_after_a_torn_one_is_never_replayed, BIT(LOG_ALONE), 2)
+{
+	struct setup setup = setup_plain(config, 128);
+	struct machine *before, *machine;
+	const u8 *data;
+	u32 from;
+
+	setup.shapes[NVRAM].sectors = BLOCK(1024);
+	setup_add(&setup, "compress off");
+	before = machine_new(&setup);
+	machine_start(before);
+	write_and_flush(before, 100, 1);
+	data = client_content(before, NOISE, 0, BLOCK(40));
+	client_write(before, 0, BLOCK(40), data, 0);
+	from = before->journal.nr;
+	client_flush(before);
+
+	machine = crash_at(before, time_of(before, from, EVENT_FLUSH), ALL_SURVIVES);
+	rot_block(machine, NVRAM,
+		  before->journal.events[time_of(before, from, EVENT_WRITE)].offset / BLOCK_BYTES + 1);
+	recover(machine, before);
+	sim_assert(memcmp(machine->model.now[0], data, SECTOR_BYTES));
+
+	from = machine->journal.nr;
+	client_write(machine, 0, BLOCK(32), data, 0);
+	write_and_flush(machine, 32, 8);
+	machine_stop(machine);
+	explore(machine, from, UINT_MAX);
+}
+
+TEST(discard_goes_down_only_after_its_commit, BUFFERED, 1)
+{
+	struct machine *machine = start_plain(config, 400, "high_watermark 1");
+	u32 from = machine->journal.nr;
+
+	client_clear(machine, BLOCK(0), BLOCK(200), REQ_OP_WRITE_ZEROES);
+	write_and_flush(machine, 3, 2);
+	client_clear(machine, BLOCK(200), BLOCK(2), REQ_OP_DISCARD);
+	write_each(machine, 300, 4, 2);
+	sim_sleep(SIM_SECOND);
+	sim_assert(!memcmp(machine->devices[ORIGIN].image.blocks[200],
+			   machine->journal.start[ORIGIN].blocks[200], BLOCK_BYTES));
+	client_flush(machine);
+
+	client_clear(machine, BLOCK(210) + 1, BLOCK(150), REQ_OP_DISCARD);
+	write_blocks(machine, 300, 1);
+	sim_sleep(SIM_SECOND);
+	sim_assert(!memcmp(machine->devices[ORIGIN].image.blocks[250],
+			   machine->journal.start[ORIGIN].blocks[250], BLOCK_BYTES));
+	client_flush(machine);
+	sim_sleep(SIM_SECOND);
+	finish_and_explore(machine, from);
+}
+
+static void overfill(struct machine *machine)
+{
+	u32 block;
+
+	for (block = 0; block < 400; block += 8)
+		write_blocks(machine, block, 8);
+}
+
+static struct job *start_overfilling(struct machine *machine)
+{
+	struct job *writer = start_job(machine, overfill);
+
+	sim_sleep(5 * SIM_SECOND);
+	sim_assert(!writer->done);
+	return writer;
+}
+
+TEST(commit_does_not_wait_for_writers_that_wait_for_room, BUFFERED, 1)
+{
+	struct machine *machine = start_plain(config, 420, "destage_to origin");
+	struct job *writer;
+	u64 began;
+
+	machine->devices[ORIGIN].faults.stalled = true;
+	writer = start_overfilling(machine);
+	began = sim_now;
+	client_flush(machine);
+	sim_assert(sim_now - began < SIM_SECOND && !writer->done);
+
+	machine->devices[ORIGIN].faults.stalled = false;
+	finish_job(writer);
+	finish_and_explore(machine, 0);
+}
+
+TEST(one_block_does_not_pin_the_log, BUFFERED, 1)
+{
+	struct machine *machine = start_plain(config, 64, "destage_to origin");
+	struct faults *faults = &machine->devices[ORIGIN].faults;
+	struct hy_super super;
+	u32 from;
+
+	write_and_flush(machine, 0, 1);
+	super = read_super(machine, buffer_role(machine));
+	from = machine->journal.nr;
+	faults->bad_end = 1;
+	machine->errors_allowed = true;
+	machine_drain(machine);
+	expect_status(machine, "stuck_blocks", ==, 1);
+	machine->errors_allowed = false;
+
+	while (read_super(machine, buffer_role(machine)).log_head <
+	       super.log_head + 2 * super.log_blocks * BLOCK_BYTES) {
+		client_clear(machine, BLOCK(20), BLOCK(4), REQ_OP_WRITE_ZEROES);
+		write_and_flush(machine, 1 + sim_below(8), 4);
+	}
+	expect_status(machine, "stuck_blocks", ==, 1);
+	faults->bad_end = 0;
+	finish_and_explore(machine, from);
+}
+
+static void remap_one(struct machine *machine)
+{
+	struct dm_hybrid_range range = { BLOCK(400), BLOCK(410), BLOCK(8) };
+
+	client_remap(machine, &range, 1, false);
+}
+
+TEST(suspend_does_not_wait_for_a_failed_origin, BIT(DAX_THROUGH) | BIT(LOG_ALONE), 2)
+{
+	struct machine *machine = start_plain(config, 420, "");
+	bool noflush = sim_one_in(2);
+	struct job *writer, *remap;
+	u64 began;
+
+	machine->errors_allowed = true;
+	machine->devices[ORIGIN].faults.write_odds = 1;
+	writer = start_overfilling(machine);
+	remap = start_job(machine, remap_one);
+	sim_sleep(SIM_SECOND);
+
+	began = sim_now;
+	machine_suspend(machine, noflush);
+	sim_assert(sim_now - began < 5 * SIM_SECOND && !machine->md->requeued == !noflush);
+
+	machine->devices[ORIGIN].faults.write_odds = 0;
+	sim_assert(!machine_resume(machine));
+	finish_job(writer);
+	finish_job(remap);
+	finish_and_explore(machine, 0);
+}
+
+TEST(dropped_member_that_comes_back_is_not_trusted, BIT(DAX_BACK) | BIT(LOG_THROUGH), 2)
+{
+	struct machine *before = start_plain(config, 64, "admission all"), *machine;
+	enum device_role role = config == LOG_THROUGH && sim_one_in(2) ? NVRAM : CACHE;
+	u32 from;
+
+	read_each(before, 0, 8);
+	write_and_flush(before, 8, 8);
+	machine_stop(before);
+	machine_start(before);
+	machine_give_up_atomicity(before);
+
+	from = before->journal.nr;
+	device_kill(&before->devices[role]);
+	write_and_flush(before, 0, 16);
+	machine_drain(before);
+	write_and_flush(before, 4, 8);
+	sim_assert(status_is(before, role == CACHE ? "cache_state" : "buffer_state", "failed"));
+
+	machine = crash(before, SOME_SURVIVES);
+	recover(machine, before);
+	sim_assert(read_super(machine, role).id != read_super(before, role).id);
+	finish(machine);
+	explore(before, from, STATES);
+}
+
+/* With a buffer the data is written again.  Without one, the next flush must not be skipped. */
+TEST(flush_after_a_failed_flush_is_not_skipped, ALL_CONFIGS, 2)
+{
+	struct machine *machine = start_plain(config, 420, "destage_to cache");
+	struct device *origin = &machine->devices[ORIGIN];
+	u64 flushes;
+	u32 from;
+
+	write_each(machine, 0, 8, 2);
+	if (BIT(config) & WRITE_BACK && sim_one_in(2))
+		push_to_cache(machine, 0);
+	from = machine->journal.nr;
+	flushes = origin->flushes;
+
+	machine->errors_allowed = true;
+	origin->faults = (struct faults) { .flush_odds = 1, .only_once = true };
+	sim_assert(client_flush(machine) == (config != CACHE_THROUGH));
+	machine_drain(machine);
+	sim_assert(origin->errors == 1);
+	machine->errors_allowed = false;
+
+	client_flush(machine);
+	machine_drain(machine);
+	sim_assert(origin->flushes >= flushes + 2);
+	finish_and_explore(machine, from);
+}

@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Looking at the members with the module's own format code.
+ */
+#include "inspect.h"
+
+/* Blocks from here on are for pushing others out of the buffer. */
+#define FILLER_BLOCK 200
+
+struct hy_super read_super(struct machine *machine, enum device_role role)
+{
+	struct device *device = &machine->devices[role];
+	struct hy_disk_super disk;
+	struct hy_super super;
+
+	device_peek(device, HY_SUPER_BLOCK(0) * BLOCK_BYTES, &disk, sizeof(disk));
+	sim_assert(hy_super_decode(&disk, device->bdev.sectors / BLOCK_SECTORS, &super) ==
+		   HY_SUPER_VALID);
+	return super;
+}
+
+void seal_super(struct hy_disk_super *disk)
+{
+	size_t skipped = offsetof(struct hy_disk_super, version);
+
+	disk->checksum = hy_checksum((u8 *)disk + skipped, sizeof(*disk) - skipped);
+}
+
+enum hy_map_state map_state(struct machine *machine, u32 block)
+{
+	struct hy_super super = read_super(machine, CACHE);
+	struct hy_disk_map_page page;
+	struct hy_map_entry entry;
+	u32 number, i;
+
+	for (number = 0; number < super.map_pages_used; number++) {
+		device_peek(&machine->devices[CACHE], (super.map_start[0] + number) * BLOCK_BYTES,
+			    &page, sizeof(page));
+		for (i = 0; i < HY_MAP_PAGE_CELLS; i++)
+			if (hy_map_entry_decode(&super, &page.entries[i], &entry) && entry.state &&
+			    entry.block == block)
+				return entry.state;
+	}
+	return HY_MAP_EMPTY;
+}
+
+u32 find_copy(struct machine *machine, enum device_role role, u32 block)
+{
+	struct hy_super super = read_super(machine, role);
+	u32 place = role == CACHE ? super.data_start : super.frames_start;
+	u8 data[SECTOR_BYTES];
+
+	for (; place < hy_geometry_end(&super); place++) {
+		device_peek(&machine->devices[role], (u64)place * BLOCK_BYTES, data, sizeof(data));
+		if (!memcmp(data, machine->model.now[BLOCK(block)], sizeof(data)))
+			return place;
+	}
+	sim_fail("block %u is not on the %s device", block, machine->devices[role].bdev.name);
+}
+
+/* Late writes are likelier to be still in use. */
+u32 random_written_block(const struct machine *machine, enum device_role role)
+{
+	const struct journal *journal = &machine->journal;
+
+	for (;;) {
+		const struct event *event =
+			&journal->events[max(sim_below(journal->nr), sim_below(journal->nr))];
+
+		if (event->type <= EVENT_STORE && event->device == role)
+			return event->offset / BLOCK_BYTES;
+	}
+}
+
+u32 time_of(const struct machine *machine, u32 from, enum event_type type)
+{
+	while (machine->journal.events[from].type != type)
+		sim_assert(++from < machine->journal.nr);
+	return from;
+}
+
+void rot_block(struct machine *machine, enum device_role role, u64 block)
+{
+	device_flip_bit(&machine->devices[role], block * BLOCK_BYTES, BLOCK_BYTES);
+}
+
+void rot_cell(struct machine *machine, u32 block)
+{
+	rot_block(machine, CACHE, find_copy(machine, CACHE, block));
+}
+
+void rot_all_cells(struct machine *machine)
+{
+	struct hy_super super = read_super(machine, CACHE);
+	u64 cell;
+
+	for (cell = 0; cell < hy_nr_cells(&super); cell++)
+		rot_block(machine, CACHE, super.data_start + cell);
+}
+
+void rot_log_head(struct machine *machine, enum device_role role)
+{
+	struct hy_super super = read_super(machine, role);
+	u64 bytes = sizeof(struct hy_disk_entry);
+	u64 offset = hy_log_offset(&super, super.log_head, &bytes);
+
+	device_flip_bit(&machine->devices[role], offset, bytes);
+}
+
+void push_down(struct machine *machine)
+{
+	client_flush(machine);
+	machine_message(machine, "set low_watermark 0");
+	machine_message(machine, "set high_watermark 1");
+	sim_sleep(3 * SIM_SECOND);
+	machine_message(machine, "set high_watermark 90");
+}
+
+/* A restart forgets the buffer's clean versions.  The fillers get it over its watermark. */
+void push_to_cache(struct machine *machine, u32 block)
+{
+	write_each(machine, FILLER_BLOCK, 3, 2);
+	push_down(machine);
+	machine_stop(machine);
+	machine_start(machine);
+	sim_assert(map_state(machine, block) == HY_MAP_DIRTY);
+}

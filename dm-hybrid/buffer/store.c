@@ -78,6 +78,11 @@ static bool may_lean_on_below(struct store *store, const void *reference)
 	return store->new->copy;
 }
 
+static u64 round_to_sectors(u64 pieces)
+{
+	return ~hy_sector_pieces(hy_whole_sectors(~pieces));
+}
+
 static bool store_fine(struct store *store)
 {
 	struct hy_content *content = &store->new->content;
@@ -99,10 +104,16 @@ static bool store_fine(struct store *store)
 		return false;
 
 	if (old->copy || old->state == HY_VERSION_CLEAN) {
-		if (!may_lean_on_below(store, reference))
+		pieces = pieces ?: 1;
+		/*
+		 * While a failed log is emptied, versions that it lacks go down.  A crash
+		 * then lays these pieces over one of them, and no sector may be a mix.
+		 */
+		if (!store->buffer->dax)
+			pieces = round_to_sectors(pieces);
+		if (hweight64(pieces) > MAX_FINE_PIECES || !may_lean_on_below(store, reference))
 			return false;
 		content->base = HY_BASE_BELOW;
-		pieces = pieces ?: 1;
 	} else {
 		content->base = HY_BASE_FRAME;
 		content->frame = old->content.frame;

@@ -272,9 +272,14 @@ static u32 gather_flags(struct assembly *assembly)
 	u32 flags = seen & (HY_VOLUME_RUNNING | HY_VOLUME_FINGERPRINT | HY_VOLUME_BUFFERED);
 	enum hy_role role;
 
-	for (role = 0; role < HY_NR_ROLES; role++)
-		if (assembly->found[role] == CURRENT)
-			flags |= member[role].super.flags & hy_dirty_flags(role);
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		if (assembly->found[role] != CURRENT)
+			continue;
+		flags |= member[role].super.flags & hy_dirty_flags(role);
+		/* The other may have failed during a stop, and so have missed the next start. */
+		if (member[role].super.flags & HY_VOLUME_RUNNING)
+			flags = (flags | HY_VOLUME_RUNNING) & ~HY_VOLUME_FINGERPRINT;
+	}
 
 	/* A lost buffer no longer covers the destages that it had under way. */
 	if (assembly->found[HY_ROLE_NVRAM] != CURRENT && seen & HY_VOLUME_NVRAM_DIRTY)

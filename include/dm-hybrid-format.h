@@ -168,6 +168,7 @@ enum hy_entry_type {
 	HY_ENTRY_RANGE,		/* blocks read as zeroes; removes their earlier versions */
 	HY_ENTRY_RANGE_KEPT,	/* a range logged again: it removes no version */
 	HY_ENTRY_RANGE_DROP,	/* the range has been destaged */
+	HY_ENTRY_SNAPSHOT,	/* begins a commit of all that is live; no earlier one is needed */
 };
 
 /* What a version's pieces are laid over. */

@@ -177,6 +177,7 @@ struct hy_buffer {
 	struct rw_semaphore gate;
 	u64 epoch;
 	bool accepting;			/* armed and active */
+	bool spoken_for;		/* the next epoch is for a writer that this one cannot take */
 	atomic_t epoch_blocks;
 	unsigned int epoch_ranges;
 	DECLARE_BITMAP(open_shards, HY_NR_SHARDS);
@@ -432,8 +433,8 @@ int hy_log_init(struct hy_buffer *buffer);
 void hy_log_exit(struct hy_buffer *buffer);
 u64 hy_log_bytes(const struct hy_super *super);
 
-/* Carries on after a replay that ended at @tail and left @live versions and ranges. */
-void hy_log_resume(struct hy_buffer *buffer, u64 tail, u32 chain, u32 live);
+/* Carries on after a replay that left @live versions and ranges. */
+void hy_log_resume(struct hy_buffer *buffer, const struct hy_replay *replay, u32 live);
 
 static inline bool hy_log_failed(struct hy_buffer *buffer)
 {

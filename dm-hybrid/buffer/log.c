@@ -58,23 +58,29 @@ static void new_generation(struct hy_log *log)
 	};
 }
 
-void hy_log_resume(struct hy_buffer *buffer, u64 tail, u32 chain, u32 live)
+void hy_log_resume(struct hy_buffer *buffer, const struct hy_replay *replay, u32 live)
 {
 	const struct hy_super *super = hy_buffer_super(buffer);
 	struct hy_log *log = &buffer->log;
 
-	*generation(log, 0) = (struct hy_generation) {
-		.position = super->log_head, .chain = super->head_chain, .live = live,
-	};
+	log->tail = replay->tail.position;
+	log->chain = replay->tail.chain;
 
-	/* A log that was not replayed may be full of old entries.  Begin a turn beyond them. */
-	if (!buffer->armed) {
-		tail = super->log_durable + ring_bytes(buffer);
-		generation(log, 0)->position = tail;
+	if (buffer->armed) {
+		/* A crash may have come between a snapshot and the checkpoint that it allows. */
+		log->oldest = -1;
+		*generation(log, log->oldest) = (struct hy_generation) {
+			super->log_head, super->head_chain,
+		};
+		*generation(log, 0) = (struct hy_generation) {
+			replay->needed.position, replay->needed.chain, live,
+		};
+	} else {
+		/* It was not replayed, and may be full of old entries.  Begin a turn beyond them. */
+		log->tail = super->log_durable + ring_bytes(buffer);
+		*generation(log, 0) = (struct hy_generation){ log->tail, log->chain };
 	}
-	log->tail = tail;
-	log->position = tail;
-	log->chain = chain;
+	log->position = log->tail;
 	new_generation(log);
 }
 
@@ -217,11 +223,13 @@ void hy_log_checkpoint(struct hy_buffer *buffer)
 
 static void snapshot(struct hy_buffer *buffer)
 {
+	struct hy_entry mark = { .type = HY_ENTRY_SNAPSHOT };
 	struct hy_version *version;
 	struct hy_range range;
 	unsigned int i;
 
 	new_generation(&buffer->log);
+	add(buffer, &mark);
 	for (i = 0; i < HY_MAX_RANGES; i++) {
 		if (hy_range_get(buffer, i, &range) && range.epoch <= buffer->committed_epoch) {
 			hy_log_forget(buffer, range.generation);

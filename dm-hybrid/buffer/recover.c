@@ -178,7 +178,7 @@ int hy_buffer_recover(struct hy_buffer *buffer, char **error)
 	}
 	set_poisoned_frames_aside(buffer);
 
-	hy_log_resume(buffer, recovery.replay.tail, recovery.replay.chain,
+	hy_log_resume(buffer, &recovery.replay,
 		      atomic_read(&buffer->pinned_versions) + buffer->nr_ranges);
 	if (recovery.replay.damaged) {
 		hy_warn(buffer->core, "the buffer's log is damaged: saving what is left, then going on without it");

@@ -84,7 +84,8 @@ bool hy_entry_decode(const struct hy_super *super, const struct hy_disk_entry *d
 		return false;
 	if (entry->type == HY_ENTRY_RANGE || entry->type == HY_ENTRY_RANGE_KEPT)
 		return range_is_valid(super, entry);
-	return entry->type == HY_ENTRY_DROP || entry->type == HY_ENTRY_RANGE_DROP;
+	return entry->type == HY_ENTRY_DROP || entry->type == HY_ENTRY_RANGE_DROP ||
+	       entry->type == HY_ENTRY_SNAPSHOT;
 }
 
 static u32 position_checksum(u64 id, u64 position)

@@ -188,6 +188,12 @@ u8 hy_whole_sectors(u64 pieces);
 #define HY_RECORD_MAX_BYTES	(HY_RECORD_MAX_BODY + HY_BLOCK_SIZE)
 #define HY_REPLAY_SCRATCH_BYTES	(3 * HY_RECORD_MAX_BYTES)
 
+/* A place between two commits. */
+struct hy_log_point {
+	u64 position;
+	u32 chain;		/* the checksum of the record before it */
+};
+
 struct hy_replay {
 	/* Set by the caller. */
 	const struct hy_super *super;
@@ -198,18 +204,18 @@ struct hy_replay {
 	int (*read)(struct hy_replay *replay, u64 offset, void *data, size_t bytes);
 
 	/*
-	 * Takes each committed entry, in order.  On a log, @frame and @fragment
-	 * are the data to put at the entry's places, if the record carries them.
-	 * Places are reused, so only those of versions that outlive the replay
-	 * count, and their checksums are for the caller to check.
+	 * Takes each committed entry of a version or a range, in order.  On a log,
+	 * @frame and @fragment are the data to put at the entry's places, if the
+	 * record carries them.  Places are reused, so only those of versions that
+	 * outlive the replay count, and their checksums are for the caller to check.
 	 */
 	int (*apply)(struct hy_replay *replay, const struct hy_entry *entry, const void *frame,
 		     const void *fragment);
 
 	/* Results. */
-	u64 tail;		/* the position after the last commit */
-	u32 chain;		/* the checksum of the record before it */
-	bool damaged;		/* committed entries are missing */
+	struct hy_log_point needed;	/* the head, or a later snapshot */
+	struct hy_log_point tail;	/* after the last commit */
+	bool damaged;			/* committed entries are missing */
 };
 
 /*

@@ -74,7 +74,7 @@ u64 hy_commit_bytes(enum hy_medium medium, u64 entries, u64 data_bytes)
 
 u64 hy_snapshot_bytes(enum hy_medium medium, u32 nr_frames)
 {
-	return hy_commit_bytes(medium, hy_max_versions(nr_frames) + HY_MAX_RANGES,
+	return hy_commit_bytes(medium, 1 + hy_max_versions(nr_frames) + HY_MAX_RANGES,
 			       (u64)nr_frames << HY_BLOCK_SHIFT);
 }
 

@@ -71,7 +71,7 @@ static bool find_dax_tail(struct hy_replay *replay)
 		if (tail - super->log_head > log_bytes(super) ||
 		    le64_to_cpu(word) != hy_tail_word(super->id, tail))
 			continue;
-		replay->tail = max(replay->tail, tail);
+		replay->tail.position = max(replay->tail.position, tail);
 		found = true;
 	}
 	return found;
@@ -85,14 +85,17 @@ static int replay_dax(struct hy_replay *replay)
 	u64 position;
 	int r = 0;
 
-	if (!find_dax_tail(replay) || replay->tail < super->log_durable)
+	if (!find_dax_tail(replay) || replay->tail.position < super->log_durable)
 		r = note_damage(replay);
 
-	for (position = super->log_head; !r && position < replay->tail; position += sizeof(disk)) {
+	for (position = super->log_head; !r && position < replay->tail.position;
+	     position += sizeof(disk)) {
 		if (read_log(replay, position, (u8 *)&disk, sizeof(disk)) ||
 		    le32_to_cpu(disk.checksum) != hy_entry_checksum(&disk, super->id, position) ||
 		    !hy_entry_decode(super, &disk, &entry))
 			r = note_damage(replay);
+		else if (entry.type == HY_ENTRY_SNAPSHOT)
+			replay->needed.position = position;
 		else
 			r = replay->apply(replay, &entry, NULL, NULL);
 	}
@@ -230,7 +233,7 @@ static int look_past(struct walk *walk)
 		if (!record)
 			return r;
 		if (header_is_valid(replay->super, record, walk->position) &&
-		    le64_to_cpu(record->durable) > replay->tail)
+		    le64_to_cpu(record->durable) > replay->tail.position)
 			return -EBADMSG;
 	}
 }
@@ -243,13 +246,13 @@ static int find_record_tail(struct hy_replay *replay)
 
 	while (!(r = next_record(&walk, &record)) && record) {
 		if (le32_to_cpu(record->flags) & HY_RECORD_COMMIT) {
-			replay->tail = walk.position;
-			replay->chain = walk.chain;
+			replay->tail.position = walk.position;
+			replay->tail.chain = walk.chain;
 		}
 	}
 
 	/* After a stop the superblock knows the tail. */
-	if (replay->tail < replay->super->log_durable)
+	if (replay->tail.position < replay->super->log_durable)
 		r = r ? r : -EBADMSG;
 	else if (!(replay->super->flags & HY_VOLUME_RUNNING))
 		r = 0;
@@ -261,13 +264,14 @@ static int find_record_tail(struct hy_replay *replay)
 	return r;
 }
 
-static int apply_body(struct hy_replay *replay, const u8 *body, u32 bytes)
+static int apply_body(struct hy_replay *replay, const struct hy_disk_record *record, const u8 *body,
+		      u32 bytes)
 {
 	while (bytes) {
 		u32 frame_bytes, fragment_bytes, item_bytes;
 		struct hy_entry entry;
 		const u8 *data;
-		int r;
+		int r = 0;
 
 		if (bytes < sizeof(struct hy_disk_entry) ||
 		    !hy_entry_decode(replay->super, (const void *)body, &entry))
@@ -280,8 +284,13 @@ static int apply_body(struct hy_replay *replay, const u8 *body, u32 bytes)
 		if (bytes < item_bytes)
 			return note_damage(replay);
 
-		r = replay->apply(replay, &entry, frame_bytes ? data : NULL,
-				  fragment_bytes ? data + frame_bytes : NULL);
+		if (entry.type == HY_ENTRY_SNAPSHOT)
+			replay->needed = (struct hy_log_point) {
+				le64_to_cpu(record->position), le32_to_cpu(record->chain),
+			};
+		else
+			r = replay->apply(replay, &entry, frame_bytes ? data : NULL,
+					  fragment_bytes ? data + frame_bytes : NULL);
 		if (r)
 			return r;
 		body += item_bytes;
@@ -297,12 +306,12 @@ static int apply_record(struct hy_replay *replay, const struct hy_disk_record *r
 	char *body = (char *)replay->scratch + WINDOW_BYTES;
 
 	if (!(le32_to_cpu(record->flags) & HY_RECORD_LZ4))
-		return apply_body(replay, (const u8 *)(record + 1), stored_bytes);
+		return apply_body(replay, record, (const u8 *)(record + 1), stored_bytes);
 
 	if (LZ4_decompress_safe((const char *)(record + 1), body, stored_bytes, body_bytes) !=
 	    body_bytes)
 		return note_damage(replay);
-	return apply_body(replay, (const u8 *)body, body_bytes);
+	return apply_body(replay, record, (const u8 *)body, body_bytes);
 }
 
 /* Two passes: a commit may span records, and none of it counts until its last is seen. */
@@ -312,7 +321,7 @@ static int replay_records(struct hy_replay *replay)
 	const struct hy_disk_record *record;
 	int r = find_record_tail(replay);
 
-	while (!r && walk.position < replay->tail) {
+	while (!r && walk.position < replay->tail.position) {
 		r = next_record(&walk, &record);
 		if (!record)
 			return r ? r : note_damage(replay);
@@ -325,8 +334,8 @@ int hy_replay(struct hy_replay *replay)
 {
 	const struct hy_super *super = replay->super;
 
-	replay->tail = super->log_head;
-	replay->chain = super->head_chain;
+	replay->needed = (struct hy_log_point){ super->log_head, super->head_chain };
+	replay->tail = replay->needed;
 	replay->damaged = false;
 
 	if (!(super->flags & hy_buffer_dirty_flag(super->role)))

@@ -143,7 +143,7 @@ int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader)
 	}
 
 	r = hy_replay(&loader.replay);
-	buffer->tail = loader.replay.tail;
+	buffer->tail = loader.replay.tail.position;
 	buffer->damaged |= loader.replay.damaged;
 	return r;
 }

@@ -33,6 +33,8 @@ static bool pick_one(struct hy_buffer *buffer, struct hy_shard *shard, struct hy
 		version->destaging = HY_PICKED;
 		batch->ios[batch->nr++] = (struct hy_io){ .block = version->block };
 		buffer->cursor = version->block + 1;
+		if (!version->stuck)
+			WRITE_ONCE(buffer->failing, false);
 	}
 	return batch->nr < picking->max;
 }
@@ -83,6 +85,17 @@ static struct hy_version *find_picked(struct hy_shard *shard, u64 block)
 	return version && version->destaging != HY_STAYING ? version : NULL;
 }
 
+/* Those of @sectors that make up whole sectors of the origin.  The others' base is lost. */
+static u8 origin_sectors(struct hy_buffer *buffer, u8 sectors)
+{
+	unsigned int i, size = bdev_logical_block_size(buffer->core->origin.bdev) >> SECTOR_SHIFT;
+
+	for (i = 0; i < HY_BLOCK_SECTORS; i += size)
+		if (~sectors & GENMASK(i + size - 1, i))
+			sectors &= ~GENMASK(i + size - 1, i);
+	return sectors;
+}
+
 static void load_version(struct hy_buffer *buffer, struct hy_shard *shard,
 			 struct hy_version *version, struct hy_io *io)
 {
@@ -96,11 +109,7 @@ static void load_version(struct hy_buffer *buffer, struct hy_shard *shard,
 	if (hy_version_is_whole(version))
 		io->sectors = HY_ALL_SECTORS;
 	else
-		io->sectors |= hy_whole_sectors(content->pieces);
-	/* The origin cannot take a part of one of its own sectors. */
-	if (io->sectors != HY_ALL_SECTORS &&
-	    bdev_logical_block_size(buffer->core->origin.bdev) == HY_BLOCK_SIZE)
-		io->sectors = 0;
+		io->sectors = origin_sectors(buffer, io->sectors | hy_whole_sectors(content->pieces));
 
 	if (content->base == HY_BASE_DISCARD && !content->pieces) {
 		io->flags |= HY_IO_DISCARD;
@@ -116,7 +125,7 @@ static void load_version(struct hy_buffer *buffer, struct hy_shard *shard,
 	}
 }
 
-/* Pieces that are whole sectors can go to the origin as they are, if the SSD has no base for them. */
+/* Whole sectors of pieces can go to the origin as they are, if the SSD has no base for them. */
 static bool needs_base(struct hy_buffer *buffer, const struct hy_version *version)
 {
 	u64 pieces = version->content.pieces;
@@ -124,7 +133,7 @@ static bool needs_base(struct hy_buffer *buffer, const struct hy_version *versio
 	if (version->copy || version->content.base != HY_BASE_BELOW ||
 	    version->block >= buffer->core->sectors / HY_BLOCK_SECTORS)
 		return false;
-	return pieces != hy_sector_pieces(hy_whole_sectors(pieces)) ||
+	return pieces != hy_sector_pieces(origin_sectors(buffer, hy_whole_sectors(pieces))) ||
 	       hy_cache_holds(buffer->cache, version->block);
 }
 

@@ -142,6 +142,13 @@ static void finish_draining(struct hy_buffer *buffer)
 	smp_store_release(&buffer->draining, false);
 }
 
+/* Between two writers that time out, the buffer is full though nobody is waiting. */
+static bool is_hopeless(struct hy_buffer *buffer)
+{
+	return buffer->state == HY_TIER_LEAVING || hy_buffer_is_starving(buffer) ||
+	       (buffer->failing && hy_buffer_pressure(buffer, 0) > 50);
+}
+
 /* Writers give up only when waiting has been futile: there is nothing else to destage. */
 static void note_failing(struct hy_buffer *buffer, bool failing)
 {
@@ -167,8 +174,7 @@ bool hy_buffer_end_destaging(struct hy_buffer *buffer, unsigned int request)
 		if (buffer->draining)
 			finish_draining(buffer);
 	}
-	note_failing(buffer, stuck && (buffer->state == HY_TIER_LEAVING ||
-				       hy_buffer_is_starving(buffer) || buffer->failing));
+	note_failing(buffer, stuck && is_hopeless(buffer));
 	mutex_unlock(&buffer->commit_lock);
 	return !stuck;
 }

@@ -13,7 +13,7 @@
 bool hy_epoch_try_join(struct hy_buffer *buffer, unsigned int blocks)
 {
 	down_read(&buffer->gate);
-	if (buffer->accepting) {
+	if (buffer->accepting && !READ_ONCE(buffer->spoken_for)) {
 		if (atomic_add_return(blocks, &buffer->epoch_blocks) <= buffer->atomic_blocks)
 			return true;
 		atomic_sub(blocks, &buffer->epoch_blocks);
@@ -130,13 +130,18 @@ int hy_epoch_join(struct hy_buffer *buffer, unsigned int blocks, hy_count_fn *co
 		down_write(&buffer->gate);
 		accepting = buffer->accepting;
 		if (accepting && fits(buffer, count_new, context)) {
+			WRITE_ONCE(buffer->spoken_for, false);
 			atomic_add(blocks, &buffer->epoch_blocks);
 			return 0;
 		}
+		/* Or small writers would get into each new epoch first, for ever. */
+		WRITE_ONCE(buffer->spoken_for, true);
 		up_write(&buffer->gate);
 
 		r = accepting ? hy_force_commit(buffer) : start_accepting(buffer);
-		if (r)
+		if (r) {
+			WRITE_ONCE(buffer->spoken_for, false);
 			return r;
+		}
 	}
 }

@@ -116,18 +116,22 @@ bool hy_ranges_are_due(struct hy_buffer *buffer, bool retry)
 	return (retry || !READ_ONCE(buffer->ranges_stuck)) && committed_ranges(buffer);
 }
 
-static int send_down(struct hy_buffer *buffer, u64 numbers, enum hy_base base)
+/* Returns those of @numbers that have @base and are now durable below. */
+static u64 send_down(struct hy_buffer *buffer, u64 numbers, enum hy_base base, bool *failed)
 {
-	int r = 0;
+	u64 sent = 0;
 
-	for (; numbers && !r; numbers &= numbers - 1) {
+	for (; numbers; numbers &= numbers - 1) {
 		const struct hy_range *range = &buffer->ranges[__ffs64(numbers)];
 
-		if (range->base == base)
-			r = hy_cache_clear(buffer->cache, range->block, range->count,
-					   base == HY_BASE_ZERO);
+		if (range->base != base)
+			continue;
+		if (hy_cache_clear(buffer->cache, range->block, range->count, base == HY_BASE_ZERO))
+			*failed = true;
+		else
+			sent |= BIT_ULL(__ffs64(numbers));
 	}
-	return r;
+	return sent;
 }
 
 static void drop(struct hy_buffer *buffer, u64 numbers)
@@ -158,10 +162,12 @@ static void drop(struct hy_buffer *buffer, u64 numbers)
 void hy_ranges_destage(struct hy_buffer *buffer)
 {
 	u64 numbers = committed_ranges(buffer);
-	int r = send_down(buffer, numbers, HY_BASE_DISCARD) ?:
-		send_down(buffer, numbers, HY_BASE_ZERO);
+	bool failed = false;
+	u64 sent = send_down(buffer, numbers, HY_BASE_DISCARD, &failed);
 
-	WRITE_ONCE(buffer->ranges_stuck, r);
-	if (!r)
-		drop(buffer, numbers);
+	if (!failed)
+		sent |= send_down(buffer, numbers, HY_BASE_ZERO, &failed);
+	WRITE_ONCE(buffer->ranges_stuck, failed);
+	if (sent)
+		drop(buffer, sent);
 }

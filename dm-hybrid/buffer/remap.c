@@ -172,11 +172,14 @@ static int copy(struct remap *remap, u64 destination, u64 source, unsigned int m
 	struct hy_buffer *buffer = remap->buffer;
 	unsigned int i, nr = 0;
 
+	/* Writeback may be waiting for entry_lock, so we must not wait for writeback. */
 	for (; remap->nr_pages < HY_MAX_READ_PAGES; remap->nr_pages++) {
-		remap->pages[remap->nr_pages] = alloc_page(GFP_NOIO);
+		remap->pages[remap->nr_pages] = alloc_page(HY_GFP_OPTIONAL);
 		if (!remap->pages[remap->nr_pages])
-			return -ENOMEM;
+			break;
 	}
+	if (!remap->nr_pages)
+		return -ENOMEM;
 
 	while (nr < min(max, remap->nr_pages) && is_absent(buffer, source + nr))
 		nr++;

@@ -123,8 +123,7 @@ static void start_load(struct hy_batch *batch, struct hy_batch_load *load,
 	hy_group_close(&load->group);
 }
 
-/* While a failed SSD's map can be neither written nor disowned, nothing can be made durable. */
-static blk_status_t map_obstacle(struct hy_cache *cache)
+blk_status_t hy_map_obstacle(struct hy_cache *cache)
 {
 	struct hy_cache_status status;
 
@@ -145,7 +144,7 @@ void hy_cache_start_batch(struct hy_cache *cache, struct hy_batch *batch)
 	unsigned int i;
 
 	begin_dirtying(cache, batch);
-	obstacle = map_obstacle(cache);
+	obstacle = hy_map_obstacle(cache);
 	for (i = 0; i < batch->nr; i++) {
 		struct hy_io *io = &batch->ios[i];
 
@@ -223,16 +222,29 @@ static void publish(struct hy_cache *cache, struct hy_io *io, bool on_cache)
 	}
 }
 
+/* The SSD has failed, and the caller keeps its blocks: their cells are no only copies. */
+static void take_back(struct hy_cache *cache, struct hy_batch *batch)
+{
+	struct hy_io *io;
+
+	for (io = batch->ios; io < batch->ios + batch->nr; io++) {
+		if (stays(io) && !io->status)
+			hy_cells_change(cache, hy_place_cell(cache, io->place), HY_CELL_DIRTY,
+					io->flags & HY_IO_WHOLE ? HY_CELL_SUPERSEDED : HY_CELL_RETIRED);
+		io->status = io->status ?: BLK_STS_AGAIN;
+	}
+}
+
 void hy_cache_finish_batch(struct hy_cache *cache, struct hy_batch *batch)
 {
 	bool on_cache = !hy_group_wait(&batch->cache.group);
 	unsigned int i;
-	int r;
 
 	/* The map must not call a cell dirty before its data is durable. */
 	if (on_cache && batch->dirties)
 		on_cache = !hy_device_flush(cache->device);
 	finish_origin(cache, batch);
+	WRITE_ONCE(cache->failed_flushes, READ_ONCE(cache->core->origin.failed_flushes));
 	if (!cache->indexed)
 		return;
 
@@ -243,12 +255,10 @@ void hy_cache_finish_batch(struct hy_cache *cache, struct hy_batch *batch)
 		write_sequnlock_irq(&cache->lock);
 	}
 	/* Even if no block was cached: the map may still name an evicted copy of one. */
-	r = hy_map_commit(cache);
+	if (hy_map_commit(cache))
+		take_back(cache, batch);
 	cache->dirtying_batches -= batch->dirties;
 	mutex_unlock(&cache->map_lock);
-
-	for (i = 0; r && i < batch->nr; i++)
-		batch->ios[i].status = batch->ios[i].status ?: BLK_STS_AGAIN;
 	hy_cache_kick(cache);
 }
 
@@ -258,15 +268,4 @@ void hy_cache_wait_for_room(struct hy_cache *cache)
 
 	wait_event_idle_timeout(cache->wait, READ_ONCE(cache->rounds) != rounds,
 				msecs_to_jiffies(20));
-}
-
-void hy_cache_supersede(struct hy_cache *cache, u64 block)
-{
-	struct hy_cell cell;
-
-	write_seqlock_irq(&cache->lock);
-	cell = hy_cell_find(cache, block);
-	if (cell.state >= HY_CELL_DIRTY)
-		hy_cell_set_state(cache, cell.number, HY_CELL_SUPERSEDED);
-	write_sequnlock_irq(&cache->lock);
 }

@@ -119,6 +119,7 @@ struct hy_cache {
 	struct work_struct resume_work;
 	struct workqueue_struct *resume_queue;	/* its work waits for pieces, which ->queue frees */
 
+	unsigned int failed_flushes;	/* of the origin's, those that writers have been told of */
 	atomic_t fill_blocks;		/* in flight */
 	struct workqueue_struct *queue;	/* fills, and requests that must wait */
 	struct bio_set pieces;
@@ -260,6 +261,12 @@ void hy_resume_work(struct work_struct *work);
 /* fill.c: false means that the part is still the caller's to send to the origin. */
 bool hy_fill_miss(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part);
 bool hy_fill_write(struct hy_cache *cache, struct hy_request *request);
+
+/*
+ * batch.c: while a failed SSD's map can be neither written nor disowned, no write is
+ * safe.  Returns BLK_STS_AGAIN as long as the SSD may yet be emptied.
+ */
+blk_status_t hy_map_obstacle(struct hy_cache *cache);
 
 /* map.c */
 u64 hy_map_bytes(const struct hy_super *super);

@@ -107,9 +107,15 @@ static void write_slowly(struct work_struct *work)
 	sector_t sector = piece->part.bi_sector, count = piece->part.bi_size >> SECTOR_SHIFT;
 	struct hy_cache *cache = piece->cache;
 	struct hy_device *origin = &cache->core->origin;
+	blk_status_t obstacle;
 	int r;
 
-	if (covers_unsettled(cache, &piece->part)) {
+	while ((obstacle = hy_map_obstacle(cache)) == BLK_STS_AGAIN)
+		hy_cache_wait_for_room(cache);
+
+	if (obstacle) {
+		r = -EIO;
+	} else if (covers_unsettled(cache, &piece->part)) {
 		unsigned int failed_flushes;
 
 		mutex_lock(&cache->clean_lock);
@@ -138,18 +144,40 @@ static void write_end_io(struct bio *bio)
 	hy_piece_end(piece, bio->bi_status);
 }
 
-/* The origin may have lost writes that the cache has copies of, and we know not which. */
+static bool has_untold_failure(struct hy_cache *cache)
+{
+	return READ_ONCE(cache->core->origin.failed_flushes) != READ_ONCE(cache->failed_flushes);
+}
+
+/*
+ * Any failed flush, the cleaner's too, may have lost the caller's writes.  The cache
+ * may have copies of them, and we know not which.
+ */
+static void end_flush(struct hy_piece *piece, bool failed)
+{
+	struct hy_cache *cache = piece->cache;
+
+	failed |= has_untold_failure(cache);
+	if (failed) {
+		WRITE_ONCE(cache->failed_flushes, READ_ONCE(cache->core->origin.failed_flushes));
+		hy_cells_overwritten(cache, 0, cache->core->sectors, false, true);
+	}
+	hy_piece_end(piece, failed ? BLK_STS_IOERR : BLK_STS_OK);
+}
+
 static void flush_failed(struct work_struct *work)
 {
 	struct hy_piece *piece = container_of(work, struct hy_piece, work);
-	struct hy_core *core = piece->cache->core;
 
-	hy_count(core, HY_IO_ERRORS, 1);
-	mutex_lock(&core->origin.flush_lock);
-	WRITE_ONCE(core->origin.failed_flushes, core->origin.failed_flushes + 1);
-	mutex_unlock(&core->origin.flush_lock);
-	hy_cells_overwritten(piece->cache, 0, core->sectors, false, true);
-	hy_piece_end(piece, piece->bio.bi_status);
+	hy_count(piece->cache->core, HY_IO_ERRORS, 1);
+	end_flush(piece, true);
+}
+
+static void flush_slowly(struct work_struct *work)
+{
+	struct hy_piece *piece = container_of(work, struct hy_piece, work);
+
+	end_flush(piece, hy_device_flush(&piece->cache->core->origin));
 }
 
 static void flush_end_io(struct bio *bio)
@@ -167,19 +195,26 @@ static void flush_end_io(struct bio *bio)
 static void submit_flush(struct hy_cache *cache, struct hy_request *request)
 {
 	struct hy_device *origin = &cache->core->origin;
+	bool untold = has_untold_failure(cache);
 	struct hy_piece *piece;
 
-	if (!hy_device_needs_flush(origin))
+	if (!untold && !hy_device_needs_flush(origin))
 		return;
 	piece = hy_piece_alloc(cache, request, request->bio->bi_iter, origin);
 	piece->writes = atomic64_read(&origin->writes);
-	hy_piece_submit(piece, 0, flush_end_io);
+
+	/* While the cleaner has work, it must learn of a failure before its own flush succeeds. */
+	if (untold || hy_cells_count(cache, HY_CELLS_UNSETTLED))
+		hy_piece_defer(piece, flush_slowly);
+	else
+		hy_piece_submit(piece, 0, flush_end_io);
 }
 
 static void submit_write(struct hy_cache *cache, struct hy_request *request)
 {
 	struct bvec_iter part = request->bio->bi_iter;
-	bool slow = hy_is_clear(request->bio) || covers_unsettled(cache, &part);
+	bool slow = hy_is_clear(request->bio) || hy_map_obstacle(cache) ||
+		    covers_unsettled(cache, &part);
 	struct hy_piece *piece;
 
 	WRITE_ONCE(cache->foreground_at, jiffies);

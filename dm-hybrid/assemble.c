@@ -208,6 +208,22 @@ static int identify_all(struct assembly *assembly)
 	return 0;
 }
 
+static enum hy_standing standing_of(struct hy_core *core, enum hy_role role)
+{
+	struct hy_member *member = core->members.member;
+	enum hy_standing standing = hy_super_standing(&member[role].super, &member[!role].super);
+	struct hy_super again;
+
+	/* Under a live table, both may have been written between our reads of the two. */
+	if (standing == HY_STANDING_STALE &&
+	    read_super(core, &member[role], 1, &again) == HY_SUPER_VALID &&
+	    again.sequence > member[role].super.sequence) {
+		member[role].super = again;
+		standing = hy_super_standing(&again, &member[!role].super);
+	}
+	return standing;
+}
+
 /* Lets each superblock judge itself and the other.  A stale one is no witness. */
 static int judge(struct assembly *assembly)
 {
@@ -223,7 +239,7 @@ static int judge(struct assembly *assembly)
 
 	if (found[HY_ROLE_CACHE] == CURRENT && found[HY_ROLE_NVRAM] == CURRENT)
 		for (role = 0; role < HY_NR_ROLES; role++)
-			standing[role] = hy_super_standing(&member[role].super, &member[!role].super);
+			standing[role] = standing_of(assembly->core, role);
 
 	if (standing[HY_ROLE_CACHE] && standing[HY_ROLE_CACHE] == standing[HY_ROLE_NVRAM])
 		return refuse(assembly, -EINVAL,
@@ -243,8 +259,12 @@ static int check_absentee(struct assembly *assembly, enum hy_role role)
 	const struct hy_settings *settings = assembly->settings;
 	const struct hy_super *witness = assembly->witness;
 	bool accept_loss = hy_setting(settings, HY_KEY_ACCEPT_LOSS);
-	bool held_data = witness && witness->flags & hy_dirty_flags(role);
 	enum finding found = assembly->found[role];
+	bool held_data = witness && witness->flags & hy_dirty_flags(role);
+
+	/* A member that has left knows little, but with no other its warning must do. */
+	if (!witness && found != UNTRUSTED && assembly->found[!role] == UNTRUSTED)
+		held_data = assembly->core->members.member[!role].super.flags & hy_dirty_flags(role);
 
 	if (held_data && !accept_loss) {
 		if (found == NOT_NAMED)
@@ -431,7 +451,7 @@ static int place_cache(struct assembly *assembly)
 }
 
 /* Refuses at once what would otherwise fail, or exhaust the memory, at the first resume. */
-static int check_resources(struct assembly *assembly)
+static int check_resources(struct assembly *assembly, bool starting)
 {
 	struct hy_member *cache = &assembly->core->members.member[HY_ROLE_CACHE];
 	struct hy_member *buffer = hy_buffer_member(assembly->core);
@@ -456,6 +476,10 @@ static int check_resources(struct assembly *assembly)
 	if (bytes > memory_bytes() / 2)
 		return refuse(assembly, -ENOMEM,
 			      "The volume would take over half of this machine's memory: use smaller devices, the direct layout or a larger line_size");
+	/* A reload that cannot share the running volume needs room beside it. */
+	if (!starting && bytes >> PAGE_SHIFT > si_mem_available())
+		return refuse(assembly, -ENOMEM,
+			      "There is not enough free memory for the volume's index: free some, or stop the volume before changing it");
 	return 0;
 }
 
@@ -485,7 +509,7 @@ static int assemble(struct assembly *assembly, bool starting)
 		if (found[HY_ROLE_NVRAM] != CURRENT)
 			r = plan(assembly, HY_ROLE_NVRAM, true);
 	}
-	return r ?: check_resources(assembly);
+	return r ?: check_resources(assembly, starting);
 }
 
 int hy_members_assemble(struct hy_core *core, struct hy_settings *settings, bool starting,

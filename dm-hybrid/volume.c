@@ -170,8 +170,36 @@ static bool abandons_data(struct hy_volume *volume, struct hy_target *target)
 	return false;
 }
 
-static char abandoned[] =
-	"The table leaves out a device that holds writes that the origin lacks: send 'detach' first, or add 'accept_loss on'";
+/* A member that failed may not have taken the word that it has left.  We still know. */
+static bool revives_member(struct hy_volume *volume, struct hy_volume *successor)
+{
+	enum hy_role role;
+
+	for (role = 0; hy_volume_is_loaded(volume) && role < HY_NR_ROLES; role++) {
+		const struct hy_member *old = &volume->core.members.member[role];
+		const struct hy_member *new = &successor->core.members.member[role];
+
+		if (!READ_ONCE(old->users) && new->users && new->super.id == old->super.id)
+			return true;
+	}
+	return false;
+}
+
+/* Returns NULL, or why @volume must not follow another on its dm device.  Needs volumes_lock. */
+static char *check_succession(struct hy_volume *volume, struct hy_target *target)
+{
+	struct hy_volume *other;
+
+	list_for_each_entry(other, &volumes, list) {
+		if (other == volume || other->md != volume->md)
+			continue;
+		if (abandons_data(other, target))
+			return "The table leaves out a device that holds writes that the origin lacks: send 'detach' first, or add 'accept_loss on'";
+		if (revives_member(other, volume))
+			return "The table names a device that has failed: leave it out, and zero it before using it again";
+	}
+	return NULL;
+}
 
 static int find_or_create(struct dm_target *ti, struct hy_target *target)
 {
@@ -179,10 +207,7 @@ static int find_or_create(struct dm_target *ti, struct hy_target *target)
 	struct hy_volume *volume;
 
 	list_for_each_entry(volume, &volumes, list) {
-		if (volume->md != md)
-			ti->error = find_conflict(volume, target);
-		else
-			ti->error = abandons_data(volume, target) ? abandoned : NULL;
+		ti->error = volume->md != md ? find_conflict(volume, target) : NULL;
 		if (ti->error)
 			return -EBUSY;
 	}
@@ -213,7 +238,14 @@ int hy_volume_get(struct dm_target *ti, struct hy_target *target)
 		return r;
 
 	/* Only a rehearsal, so that a bad table is refused while the old one still works. */
-	return hy_members_assemble(&target->volume->core, &target->settings, false, &ti->error);
+	r = hy_members_assemble(&target->volume->core, &target->settings, false, &ti->error);
+	if (r)
+		return r;
+
+	mutex_lock(&volumes_lock);
+	ti->error = check_succession(target->volume, target);
+	mutex_unlock(&volumes_lock);
+	return ti->error ? -EBUSY : 0;
 }
 
 void hy_volume_put(struct hy_volume *volume)
@@ -243,14 +275,13 @@ bool hy_any_volume(void)
 static char *take_over(struct hy_volume *volume, struct hy_target *target)
 {
 	struct hy_volume *other;
-	char *error = NULL;
+	char *error;
 
 	mutex_lock(&volumes_lock);
 	if (volume->superseded)
 		error = "Another table has run since this one was loaded: load it again";
-	list_for_each_entry(other, &volumes, list)
-		if (other != volume && other->md == volume->md && abandons_data(other, target))
-			error = abandoned;
+	else
+		error = check_succession(volume, target);
 	list_for_each_entry(other, &volumes, list)
 		if (!error && other != volume && other->md == volume->md && hy_volume_is_loaded(other))
 			other->superseded = true;

@@ -66,6 +66,7 @@ void *kvmalloc_array(size_t count, size_t size, gfp_t gfp);
 #define kvfree(address)			kfree(address)
 #define vfree(address)			kfree(address)
 #define totalram_pages()		(sim_memory.total_pages)
+#define si_mem_available()		((long)totalram_pages())
 
 unsigned int memalloc_noio_save(void);
 void memalloc_noio_restore(unsigned int flags);

@@ -25,6 +25,10 @@ static blk_status_t read_origin_block(struct hy_cache *cache, u64 block, struct 
 		.block = block, .page = page, .flags = HY_IO_ORIGIN, .sectors = sectors,
 	};
 
+	/* The buffer asks for just the sectors that it lacks, which may be too little to read. */
+	if (bdev_logical_block_size(cache->core->origin.bdev) > SECTOR_SIZE)
+		io.sectors = GENMASK(min_t(u64, cache->core->sectors - block * HY_BLOCK_SECTORS,
+					   HY_BLOCK_SECTORS) - 1, 0);
 	return hy_device_transfer(&cache->core->origin, REQ_OP_READ, &io, 1, HY_IO_ORIGIN);
 }
 

@@ -187,6 +187,11 @@ static void store_data(struct store *store, struct bio *bio, struct bvec_iter pa
 	else
 		hy_copy_from_bio(store->shard->block, bio, part);
 
+	/* A block that the end of the volume cuts short has no base left to lack. */
+	if (hweight8(hy_whole_sectors(known)) ==
+	    store->buffer->core->sectors - store->new->block * HY_BLOCK_SECTORS)
+		store->new->content.base = HY_BASE_BELOW;
+
 	if (known == U64_MAX)
 		store_whole(store, hy_nr_blocks(&bio->bi_iter) <= HY_MAX_READ_PAGES);
 	else

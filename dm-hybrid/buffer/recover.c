@@ -124,6 +124,17 @@ static void claim_places(struct hy_buffer *buffer, struct hy_version *version)
 	version->state = HY_VERSION_DIRTY;
 }
 
+/* A range may have replaced a version that was halfway over a dirty cell. */
+static void supersede_ranges(struct hy_buffer *buffer)
+{
+	struct hy_range range;
+	unsigned int number;
+
+	for (number = 0; number < HY_MAX_RANGES; number++)
+		if (hy_range_get(buffer, number, &range))
+			hy_cache_supersede(buffer->cache, range.block, range.count);
+}
+
 static void set_poisoned_frames_aside(struct hy_buffer *buffer)
 {
 	u32 frame;
@@ -173,9 +184,10 @@ int hy_buffer_recover(struct hy_buffer *buffer, char **error)
 	list_for_each_entry(version, &buffer->dirty, list) {
 		claim_places(buffer, version);
 		if (hy_content_is_whole(&version->content))
-			hy_cache_supersede(buffer->cache, version->block);
+			hy_cache_supersede(buffer->cache, version->block, 1);
 		cond_resched();
 	}
+	supersede_ranges(buffer);
 	set_poisoned_frames_aside(buffer);
 
 	hy_log_resume(buffer, &recovery.replay,

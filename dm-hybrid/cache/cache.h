@@ -103,10 +103,10 @@ void hy_cache_wait_for_room(struct hy_cache *cache);
 int hy_cache_clear(struct hy_cache *cache, u64 block, u64 count, bool zero);
 
 /*
- * Before the start: the caller holds all of @block and will write it again, so a
+ * Before the start: the caller holds these blocks whole and will write them again, so a
  * dirty copy, which a crash may have torn, no longer matters.
  */
-void hy_cache_supersede(struct hy_cache *cache, u64 block);
+void hy_cache_supersede(struct hy_cache *cache, u64 block, u64 count);
 
 /* Administration.  These do not wait, but only a started cache takes the first three. */
 

@@ -315,22 +315,54 @@ static u64 peek_block(struct hy_cache *cache, u64 cell, unsigned long states)
 	return block;
 }
 
+/* A walk over what is cached of a range: along the range or the cache, whichever is shorter. */
+struct walk {
+	u64 first, blocks;
+	bool may_sleep;
+	u64 step;
+};
+
+static bool next_cached(struct hy_cache *cache, struct walk *walk, u64 *block)
+{
+	u64 cells = cache->indexed ? first_cell(cache, cache->index.nr_slots) : 0;
+
+	while (walk->step < min(walk->blocks, cells)) {
+		u64 i = walk->step++;
+
+		if (walk->may_sleep && i % 1024 == 1023)
+			cond_resched();
+		*block = walk->blocks <= cells ? walk->first + i :
+						 peek_block(cache, i, ~BIT(HY_CELL_EMPTY));
+		if (*block - walk->first < walk->blocks)
+			return true;
+	}
+	return false;
+}
+
 void hy_cells_overwritten(struct hy_cache *cache, sector_t sector, sector_t count, bool durable,
 			  bool may_sleep)
 {
-	u64 first = sector / HY_BLOCK_SECTORS;
-	u64 blocks = DIV_ROUND_UP_ULL(sector + count, HY_BLOCK_SECTORS) - first;
-	u64 cells = cache->indexed ? first_cell(cache, cache->index.nr_slots) : 0;
-	u64 i;
+	u64 block, first = sector / HY_BLOCK_SECTORS;
+	struct walk walk = {
+		first, DIV_ROUND_UP_ULL(sector + count, HY_BLOCK_SECTORS) - first, may_sleep,
+	};
 
-	/* Walk the range or the cache, whichever is shorter. */
-	for (i = 0; i < min(blocks, cells); i++) {
-		u64 block = blocks <= cells ? first + i : peek_block(cache, i, ~BIT(HY_CELL_EMPTY));
+	while (next_cached(cache, &walk, &block))
+		overwrite_block(cache, block, sector, sector + count, durable);
+}
 
-		if (block != U64_MAX)
-			overwrite_block(cache, block, sector, sector + count, durable);
-		if (may_sleep && i % 1024 == 1023)
-			cond_resched();
+void hy_cache_supersede(struct hy_cache *cache, u64 block, u64 count)
+{
+	struct walk walk = { block, count, true };
+
+	while (next_cached(cache, &walk, &block)) {
+		struct hy_cell cell;
+
+		write_seqlock_irq(&cache->lock);
+		cell = hy_cell_find(cache, block);
+		if (cell.state >= HY_CELL_DIRTY)
+			hy_cell_set_state(cache, cell.number, HY_CELL_SUPERSEDED);
+		write_sequnlock_irq(&cache->lock);
 	}
 }
 

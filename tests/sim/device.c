@@ -179,6 +179,12 @@ static bool fails(const struct transfer *transfer)
 		is_poisoned(bio->bi_iter.bi_sector * SECTOR_BYTES, bio->bi_iter.bi_size, POISONED));
 }
 
+/* A discard is advice, and nobody need notice that it was not taken. */
+static bool is_fault(const struct bio *bio)
+{
+	return bio->bi_status && bio_op(bio) != REQ_OP_DISCARD;
+}
+
 static void read_data(struct device *device, struct bio *bio)
 {
 	u64 offset = bio->bi_iter.bi_sector * SECTOR_BYTES;
@@ -237,7 +243,7 @@ static void write_data(struct transfer *transfer)
 		u32 bytes = min_t(u32, rest.bi_size, BLOCK_BYTES - offset % BLOCK_BYTES);
 		const u8 *data = next_data(bio, &rest, bytes);
 
-		if (data && (!bio->bi_status || sim_one_in(2)))
+		if (data && (!bio->bi_status || (is_fault(bio) && sim_one_in(2))))
 			record(transfer->device, EVENT_WRITE, transfer->number, offset, data, bytes);
 	}
 }
@@ -260,10 +266,10 @@ static void finish(struct sim_timer *timer)
 	struct bio *bio = transfer->bio;
 	u32 i;
 
-	if (bio->bi_status) {
+	if (is_fault(bio)) {
 		device->errors++;
 		device->first_error = min(device->first_error, journal->nr);
-	} else {
+	} else if (!bio->bi_status) {
 		for (i = transfer->first_event; i < transfer->end_event; i++)
 			journal->events[i].completed = journal->nr;
 		if (bio->bi_opf & REQ_FUA && bio->bi_iter.bi_size)
@@ -293,7 +299,7 @@ static void execute(struct sim_timer *timer)
 	}
 	if (fails(transfer))
 		bio->bi_status = sim_pick(BLK_STS_IOERR, BLK_STS_MEDIUM);
-	if (bio->bi_status && device->faults.only_once)
+	if (is_fault(bio) && device->faults.only_once)
 		device->faults = (struct faults) {};
 
 	/* One event later than its submission, "completed <= since" would be too kind. */

@@ -37,7 +37,8 @@ static void note_buffer(struct machine *machine)
 	if (!machine->model.journal || !machine->md)
 		return;
 	machine->model.atomic_blocks = status_number(machine, "atomic_bytes") / BLOCK_BYTES;
-	set_buffered(machine, machine->model.atomic_blocks && !machine->may_lose_buffer);
+	set_buffered(machine, machine->model.atomic_blocks && !machine->may_lose_buffer &&
+			      setup_is_buffered(&machine->setup));
 }
 
 void machine_give_up_atomicity(struct machine *machine)
@@ -247,11 +248,13 @@ void status_wait_while(struct machine *machine, const char *key, const char *val
 void machine_drain(struct machine *machine)
 {
 	struct op *op = begin_commit(machine, "drain");
+	int r;
 
 	/* Without a buffer nothing is dirty, and so nothing need be flushed. */
 	if (machine->unbuffered)
 		op->flags = OP_MAY_COMMIT;
-	machine_message(machine, "drain");
+	r = machine_try_message(machine, "drain");
+	sim_assert(!r || (r == -EIO && machine->errors_allowed));
 	status_wait_while(machine, "draining", "1");
 	end_commit(machine, op, is_faultless(machine));
 }

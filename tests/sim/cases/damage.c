@@ -204,7 +204,10 @@ static void accept_loss(struct machine *machine)
 	for (sector = 0; sector < machine->model.nr_sectors; sector++)
 		if (machine->model.touched[sector / BLOCK_SECTORS])
 			machine->model.now[sector] = NULL;
-	sim_assert(!client_verify(machine));
+
+	/* A cell that was being overwritten from the lost buffer may be unreadable now. */
+	machine->errors_allowed = machine->setup.writeback;
+	client_verify(machine);
 	client_rewrite_all(machine);
 	machine_stop(machine);
 	machine_start(machine);

@@ -130,6 +130,7 @@ TEST(member_fails_one_write, ALL_CONFIGS & ~BIT(DAX_ALONE), 3)
 	bool has_log_device = BIT(config) & WITH_LOG & WITH_NVRAM;
 	enum device_role role = has_log_device && (config == LOG_ALONE || sim_one_in(2)) ? NVRAM : CACHE;
 	struct device *device = &machine->devices[role];
+	u32 from;
 
 	if (role == NVRAM || config == CACHE_BACK)
 		machine_give_up_atomicity(machine);
@@ -142,9 +143,13 @@ TEST(member_fails_one_write, ALL_CONFIGS & ~BIT(DAX_ALONE), 3)
 	workload_run(machine, &workload);
 	if (device->errors)
 		expect_degraded(machine);
+
+	/* A sole member can be struck out only in itself, and that comes last. */
+	from = device->first_error;
+	if (!machine->setup.named[CACHE] || !machine->setup.named[NVRAM])
+		from = machine->journal.nr;
 	finish(machine);
-	if (device->errors)
-		explore(machine, device->first_error, 30);
+	explore(machine, from, 30);
 }
 
 TEST(garbage_from_a_clean_cache_is_never_returned, WITH_CACHE & ~WRITE_BACK, 3)

@@ -29,7 +29,7 @@ static void change_few_bytes(struct machine *machine, u32 block)
 /* Lines of 16 blocks make a cache of 11 slots, which a few reads turn over. */
 TEST(evicted_entry_does_not_bring_old_data_back, WITH_CACHE & ~BIT(CACHE_BACK), 1)
 {
-	struct machine *machine = start_plain(config, 1024,
+	struct machine *machine = start_plain(config, 512,
 					      "line_size 65536 admission all read_around off destage_to origin");
 	u32 from, line;
 
@@ -39,7 +39,8 @@ TEST(evicted_entry_does_not_bring_old_data_back, WITH_CACHE & ~BIT(CACHE_BACK), 
 	sim_assert(map_state(machine, 1) == HY_MAP_CLEAN);
 
 	/* Another place in the line, so that the old cells keep their data and checksums. */
-	for (line = 1; line < 64; line++)
+	machine->devices[ORIGIN].latency = 100 * SIM_US;
+	for (line = 1; line < 32; line++)
 		client_read(machine, BLOCK(16 * line + 15), BLOCK(1), 0);
 	sim_assert(map_state(machine, 1) == HY_MAP_CLEAN);
 
@@ -261,6 +262,36 @@ TEST(one_block_does_not_pin_the_log, BUFFERED, 1)
 	finish_and_explore(machine, from);
 }
 
+/* Between a snapshot and its checkpoint the log is at its fullest, and must still go on. */
+TEST(log_takes_commits_after_a_crash_in_a_snapshot, BUFFERED, 1)
+{
+	struct machine *before = start_plain(config, 64, "high_watermark 100"), *machine;
+	enum device_role role = buffer_role(before);
+	u32 from, cut = 0;
+	u64 head;
+
+	write_each(before, 8, status_number(before, "buffer_bytes") / BLOCK_BYTES / 4, 1);
+	write_and_flush(before, 0, 1);
+	head = read_super(before, role).log_head;
+	do {
+		from = before->journal.nr;
+		write_and_flush(before, 1, 4);
+	} while (read_super(before, role).log_head == head);
+
+	/* The last two writes of the header area are the checkpoint's. */
+	for (; from < before->journal.nr; from++)
+		if (before->journal.events[from].type == EVENT_WRITE &&
+		    before->journal.events[from].offset == HY_SUPER_BLOCK(1) * BLOCK_BYTES)
+			cut = from;
+	machine = crash_at(before, cut, NOTHING_SURVIVES);
+	recover(machine, before);
+	sim_assert(read_super(machine, role).log_head == head);
+	for (from = 0; from < 20; from++)
+		write_and_flush(machine, 1, 4);
+	sim_assert(status_is(machine, "buffer_state", "active"));
+	finish(machine);
+}
+
 static void remap_one(struct machine *machine)
 {
 	struct dm_hybrid_range range = { BLOCK(400), BLOCK(410), BLOCK(8) };
@@ -343,4 +374,78 @@ TEST(flush_after_a_failed_flush_is_not_skipped, ALL_CONFIGS, 2)
 	machine_drain(machine);
 	sim_assert(origin->flushes >= flushes + 2);
 	finish_and_explore(machine, from);
+}
+
+TEST(pieces_smaller_than_the_origins_sectors_survive_a_restart, BUFFERED, 1)
+{
+	struct setup setup = setup_plain(config, 64);
+	struct machine *machine;
+	u8 *data;
+
+	setup.shapes[ORIGIN].sector_bytes = BLOCK_BYTES;
+	machine = machine_new(&setup);
+	machine_start(machine);
+	write_blocks(machine, 0, 1);
+	machine_drain(machine);
+
+	data = (u8 *)client_content(machine, UNCHANGED, 0, BLOCK(1));
+	sim_random_bytes(data + 4 * SECTOR_BYTES, SECTOR_BYTES);
+	client_write(machine, 0, BLOCK(1), data, 0);
+	expect_status(machine, "fine_blocks", ==, 1);
+	machine_stop(machine);
+	machine_start(machine);
+	finish_and_explore(machine, 0);
+}
+
+static void write_steadily(struct machine *machine)
+{
+	while (!machine->model.touched[399])
+		write_blocks(machine, 400 + sim_below(16), 1);
+}
+
+TEST(largest_write_is_not_starved_by_small_ones, BUFFERED, 1)
+{
+	struct machine *machine = start_plain(config, 420, "");
+	u32 blocks = status_number(machine, "atomic_bytes") / BLOCK_BYTES;
+	struct dm_hybrid_range range = { BLOCK(100), 0, BLOCK(blocks) };
+	struct job *writer = start_job(machine, write_steadily);
+
+	sim_sleep(100 * SIM_US);
+	write_blocks(machine, 0, blocks);
+	sim_assert(!client_remap(machine, &range, 1, false));
+	expect_status(machine, "forced_commits", <=, 4);
+	write_blocks(machine, 399, 1);
+	finish_job(writer);
+	finish(machine);
+}
+
+TEST(range_that_cannot_leave_holds_up_no_other, BUFFERED, 1)
+{
+	struct machine *machine = start_plain(config, 420, "");
+	unsigned int i;
+
+	machine->devices[ORIGIN].faults.bad_end = 1;
+	for (i = 0; i < 2 * HY_MAX_RANGES; i++) {
+		client_clear(machine, i ? BLOCK(200) : 0, BLOCK(100), REQ_OP_WRITE_ZEROES);
+		client_flush(machine);
+	}
+	machine->devices[ORIGIN].faults.bad_end = 0;
+	finish(machine);
+}
+
+/* The origin failed under a full buffer once.  That must not make later writers give up. */
+TEST(old_failure_does_not_fail_new_writes, BIT(DAX_ALONE) | BIT(LOG_ALONE), 1)
+{
+	struct machine *machine = start_plain(config, 420, "");
+	struct faults *faults = &machine->devices[ORIGIN].faults;
+	struct job *writer;
+
+	faults->bad_end = BLOCK(420);
+	writer = start_overfilling(machine);
+	faults->bad_end = 1;
+	finish_job(writer);
+	sim_sleep(120 * SIM_SECOND);
+	overfill(machine);
+	faults->bad_end = 0;
+	finish(machine);
 }

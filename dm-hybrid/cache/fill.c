@@ -232,6 +232,7 @@ bool hy_fill_miss(struct hy_cache *cache, struct hy_request *request, struct bve
 	reference = note_request(cache, request, part);
 	if (!reference.sequential && hy_get(cache->core, HY_KEY_READ_AROUND))
 		hy_policy_around(&cache->policy, block, nr, &before, &after);
+	hy_streams_skip(&cache->streams, after * HY_BLOCK_SECTORS);
 	write_sequnlock_irq(&cache->lock);
 	before = min_t(u64, before, block);
 	after = min_t(u64, after, blocks - block - nr);

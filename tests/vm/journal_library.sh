@@ -38,7 +38,7 @@ test_random_transactions_match_a_model() { # 6.1 6.12 each=ext4-ssd_log,xfs-dax_
 
 test_a_raw_volume_takes_transactions_and_remaps() {
 	small_volume log_back
-	local raw=(open "$DM/v" scratch 8M 512K)
+	local raw=(open "$DM/v" scratch 8M 256K)
 	transact "${raw[@]}" churn "$(scaled 30 500)" 300K
 
 	# The open descriptor keeps the page cache alive.
@@ -59,7 +59,7 @@ test_a_raw_volume_takes_transactions_and_remaps() {
 	refused 'EINVAL.*whole blocks inside' open "$DM/v" scratch 320M 4K
 	refused 'EINVAL.*into the scratch area' "${raw[@]}" write 8191K 2K x
 	refused 'EINVAL.*past the last' "${raw[@]}" write 320M 1 x
-	refused 'E2BIG.*larger scratch area' "${raw[@]}" write 0 513K x
+	refused 'E2BIG.*larger scratch area' "${raw[@]}" write 0 257K x
 	refused 'EBUSY.*in use' open "$DM/v" open "$DM/v"
 	assert_eq "$(runs "$DM/v" 4K 8K)" ad
 }

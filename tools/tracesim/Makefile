@@ -1,0 +1,29 @@
+# SPDX-License-Identifier: GPL-2.0
+#
+# Builds $(O)/bin/hybrid-tracesim from the module's own index and policy.
+
+O ?= ../../build
+CFLAGS ?= -O2 -g
+
+top := ../..
+cache := $(top)/dm-hybrid/cache
+library := $(top)/userspace/libhybrid
+stubs := $(O)/tracesim/linux
+
+sources := $(wildcard *.c $(cache)/policy*.c) $(cache)/index.c $(cache)/stream.c \
+	$(library)/error.c $(library)/words.c
+headers := $(wildcard *.h $(cache)/policy*.h) $(cache)/index.h $(cache)/stream.h \
+	$(library)/error.h $(library)/words.h $(top)/include/dm-hybrid-format.h
+
+# kernel.h stands in for these, so each is an empty file.
+kernel_headers := $(addprefix $(stubs)/,$(addsuffix .h,bitmap bitops compiler hash kernel limits \
+	math64 minmax slab string vmalloc))
+
+$(O)/bin/hybrid-tracesim: $(sources) $(headers) Makefile | $(kernel_headers)
+	@mkdir -p $(@D)
+	$(CC) -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -include kernel.h -I$(O)/tracesim \
+		-I$(top)/include -iquote $(cache) -iquote $(library) $(CPPFLAGS) $(CFLAGS) \
+		$(LDFLAGS) -o $@.$$$$ $(sources) -lm && mv $@.$$$$ $@
+
+$(kernel_headers):
+	@mkdir -p $(@D) && touch $@

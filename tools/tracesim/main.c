@@ -1,0 +1,273 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * hybrid-tracesim: what a cache of each size would do for a recorded load.
+ */
+#include <error.h>
+#include <getopt.h>
+#include <inttypes.h>
+#include <strings.h>
+
+#include "error.h"
+#include "report.h"
+#include "stream.h"
+#include "words.h"
+
+#define EXIT_BAD_INPUT	2
+#define MAX_SIZES	64
+#define LAYOUTS		2
+
+static const char usage[] =
+	"Usage: hybrid-tracesim [OPTION]... TRACE...\n"
+	"Replays a block trace through dm-hybrid's cache, cold, at several sizes.\n"
+	"\n"
+	"A TRACE is blkparse output, MSR Cambridge CSV or lines of 'R|W OFFSET LENGTH'\n"
+	"in bytes; - is standard input.  Several files are replayed as one.\n"
+	"\n"
+	"  --size LIST            of cached data: 64G, or 10% of the trace's footprint\n"
+	"                         (default 5%,10%,25%,50%,100%)\n"
+	"  --layout NAME          associative or direct (default both)\n"
+	"  --line-size SIZE       4K (default) to 64K\n"
+	"  --admission LEVELS     both (default), metadata, frequency or all\n"
+	"  --write-policy NAME    update (default), invalidate or allocate\n"
+	"  --sequential-cutoff SIZE  0 is off (default 4M)\n"
+	"  --read-around on|off   (default on)\n"
+	"  --whole-blocks         round each request out to 4 KiB blocks\n"
+	"  --device NAME          one of several in the trace: 8,16 or HOST,DISK\n"
+	"  --csv                  print exact counts\n"
+	"  --plot FILE            also draw the results as SVG\n"
+	"\n"
+	"Example:\n"
+	"  blktrace -d /dev/sdb -a queue -w 3600 -o - | blkparse -i - >sdb.txt\n"
+	"  hybrid-tracesim --size 16G,64G,256G --plot sdb.svg sdb.txt\n";
+
+static const struct option options[] = {
+	{ "size", required_argument, NULL, 's' },
+	{ "layout", required_argument, NULL, 'l' },
+	{ "line-size", required_argument, NULL, 'L' },
+	{ "admission", required_argument, NULL, 'a' },
+	{ "write-policy", required_argument, NULL, 'w' },
+	{ "sequential-cutoff", required_argument, NULL, 'q' },
+	{ "read-around", required_argument, NULL, 'r' },
+	{ "whole-blocks", no_argument, NULL, 'b' },
+	{ "device", required_argument, NULL, 'd' },
+	{ "csv", no_argument, NULL, 'c' },
+	{ "plot", required_argument, NULL, 'p' },
+	{ "help", no_argument, NULL, 'h' },
+	{}
+};
+
+struct size {
+	u64 bytes;
+	double percent;		/* of the footprint, if not 0 */
+};
+
+struct job {
+	struct setup setup;
+	bool one_layout;
+	struct size sizes[MAX_SIZES];
+	size_t nr_sizes;
+	const char *device;
+	const char *plot;
+	bool csv;
+};
+
+#define refuse(...) error(EXIT_BAD_INPUT, 0, __VA_ARGS__)
+#define NAMES(...) ((const char *const []){ __VA_ARGS__, NULL })
+
+static unsigned int parse_name(const char *option, const char *const *names)
+{
+	unsigned int i;
+
+	for (i = 0; names[i]; i++)
+		if (!strcasecmp(optarg, names[i]))
+			return i;
+	refuse("--%s cannot be '%s': see --help", option, optarg);
+	return 0;
+}
+
+static u64 parse_bytes(const char *option, const char *text)
+{
+	u64 bytes;
+
+	if (hy_parse_size(text, &bytes))
+		refuse("--%s: %s", option, hy_error());
+	return bytes;
+}
+
+static void parse_sizes(struct job *job, char *list)
+{
+	while (list) {
+		char *text = strsep(&list, ","), *end;
+		struct size size = {};
+
+		text += strspn(text, " ");
+		if (strchr(text, '%')) {
+			size.percent = strtod(text, &end);
+			if (strcmp(end, "%") || !(size.percent > 0 && size.percent <= 1000))
+				refuse("--size: '%s' is not a share above 0 and up to 1000%%", text);
+		} else {
+			size.bytes = parse_bytes("size", text);
+		}
+		if (job->nr_sizes == MAX_SIZES)
+			refuse("--size: at most %d sizes", MAX_SIZES);
+		job->sizes[job->nr_sizes++] = size;
+	}
+}
+
+static unsigned int parse_line_shift(void)
+{
+	u64 bytes = parse_bytes("line-size", optarg);
+	unsigned int shift;
+
+	for (shift = 0; shift <= HY_MAX_LINE_SHIFT; shift++)
+		if (bytes == HY_BLOCK_SIZE << shift)
+			return shift;
+	refuse("--line-size must be 4K, 8K, 16K, 32K or 64K");
+	return 0;
+}
+
+static void parse_option(struct job *job, int letter, const char *name)
+{
+	struct setup *setup = &job->setup;
+
+	switch (letter) {
+	case 's':
+		parse_sizes(job, optarg);
+		break;
+	case 'l':
+		setup->layout = parse_name(name, layout_names);
+		job->one_layout = true;
+		break;
+	case 'L':
+		setup->line_shift = parse_line_shift();
+		break;
+	case 'a':
+		setup->admission = parse_name(name, NAMES("both", "metadata", "frequency", "all"));
+		break;
+	case 'w':
+		setup->write_policy = parse_name(name, NAMES("update", "invalidate", "allocate"));
+		break;
+	case 'q':
+		setup->sequential_cutoff = parse_bytes(name, optarg);
+		break;
+	case 'r':
+		setup->read_around = parse_name(name, NAMES("off", "on"));
+		break;
+	case 'b':
+		setup->whole_blocks = true;
+		break;
+	case 'd':
+		job->device = optarg;
+		break;
+	case 'c':
+		job->csv = true;
+		break;
+	case 'p':
+		job->plot = optarg;
+		break;
+	case 'h':
+		fputs(usage, stdout);
+		exit(EXIT_SUCCESS);
+	default:
+		refuse("see --help");
+	}
+}
+
+static void load(struct trace *trace, const char *path, const char *device)
+{
+	FILE *file = strcmp(path, "-") ? fopen(path, "r") : stdin;
+
+	if (!file)
+		refuse("%s: %m", path);
+	else if (trace_read(trace, file, device))
+		refuse("%s: %s", file == stdin ? "standard input" : path, hy_error());
+	else if (file != stdin)
+		fclose(file);
+}
+
+static int by_bytes(const void *left, const void *right)
+{
+	const struct size *a = left, *b = right;
+
+	return (a->bytes > b->bytes) - (a->bytes < b->bytes);
+}
+
+static void resolve_sizes(struct job *job, u64 footprint)
+{
+	unsigned int shift = job->setup.line_shift;
+	struct size *size;
+
+	for (size = job->sizes; size < job->sizes + job->nr_sizes; size++)
+		if (size->percent)
+			size->bytes = max((u64)(footprint * size->percent / 100) >> shift, 1) *
+				      (HY_BLOCK_SIZE << shift);
+	qsort(job->sizes, job->nr_sizes, sizeof(*size), by_bytes);
+}
+
+static size_t replay_all(const struct job *job, const struct trace *trace, struct result *results)
+{
+	size_t count = job->nr_sizes * (job->one_layout ? 1 : LAYOUTS), i;
+
+	for (i = 0; i < count; i++) {
+		struct setup *setup = &results[i].setup;
+
+		*setup = job->setup;
+		setup->layout += i / job->nr_sizes;
+		setup->cache_bytes = job->sizes[i % job->nr_sizes].bytes;
+		if (replay(trace, setup, &results[i].outcome))
+			refuse("%s", hy_error());
+	}
+	return count;
+}
+
+static void finish_output(FILE *file, const char *name)
+{
+	if (!file || ferror(file) || fclose(file))
+		error(EXIT_FAILURE, errno, "cannot write %s", name);
+}
+
+int main(int argc, char **argv)
+{
+	struct job job = {
+		.setup = { .sequential_cutoff = HY_DEFAULT_SEQUENTIAL_CUTOFF, .read_around = true },
+	};
+	char default_sizes[] = "5%,10%,25%,50%,100%";
+	struct result results[LAYOUTS * MAX_SIZES];
+	struct trace trace = {};
+	int letter, which = 0;
+	u64 footprint;
+	size_t count;
+
+	while ((letter = getopt_long(argc, argv, "h", options, &which)) != -1)
+		parse_option(&job, letter, options[which].name);
+	if (optind == argc)
+		refuse("name a trace, or - for standard input: see --help");
+	if (!job.nr_sizes)
+		parse_sizes(&job, default_sizes);
+
+	for (; optind < argc; optind++)
+		load(&trace, argv[optind], job.device);
+	if (trace_footprint(&trace, &footprint))
+		error(EXIT_FAILURE, 0, "%s", hy_error());
+	resolve_sizes(&job, footprint);
+	count = replay_all(&job, &trace, results);
+
+	if (job.csv) {
+		report_csv(stdout, results, count);
+	} else {
+		printf("%" PRIu64 " reads and %" PRIu64 " writes, with a footprint of %s\n\n",
+		       results->outcome.read_requests, results->outcome.origin_write_requests,
+		       HY_SIZE(footprint * HY_BLOCK_SIZE));
+		report_table(stdout, results, count);
+	}
+	if (job.plot) {
+		FILE *file = fopen(job.plot, "w");
+
+		if (file)
+			report_svg(file, results, count);
+		finish_output(file, job.plot);
+	}
+	finish_output(stdout, "the results");
+	trace_free(&trace);
+	return EXIT_SUCCESS;
+}

@@ -1,0 +1,263 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Takes the place of the module's read.c and fill.c: it makes the same calls to
+ * the index and the policy, in the same order, but every transfer ends before
+ * the next request begins.
+ */
+#include "error.h"
+#include "replay.h"
+#include "stream.h"
+#include "words.h"
+
+#define SECTOR_BYTES	(HY_BLOCK_SIZE / HY_BLOCK_SECTORS)
+#define NO_CELL		UINT64_MAX
+
+/* The module's bounds on one fill. */
+#define MAX_READ_BLOCKS		256U
+#define MAX_WRITE_BLOCKS	1024U
+
+struct cache {
+	const struct setup *setup;
+	struct outcome *outcome;
+	struct hy_index index;
+	struct hy_policy policy;
+	struct hy_streams streams;
+	u64 filling[MAX_WRITE_BLOCKS];
+	unsigned int nr_filling;
+};
+
+/* The policy hears of each line once for a request, however many of its blocks are touched. */
+struct visit {
+	unsigned int flags;
+	bool sequential;
+	u64 lines_told;		/* the last one, plus 1 */
+};
+
+static u64 cell_of(const struct cache *cache, u64 block)
+{
+	unsigned int shift = cache->index.line_shift;
+	u32 slot = hy_index_find(&cache->index, block >> shift);
+
+	return slot == HY_NO_SLOT ? NO_CELL : ((u64)slot << shift) + block % (1U << shift);
+}
+
+static bool is_cached(const struct cache *cache, u64 block)
+{
+	u64 cell = cell_of(cache, block);
+
+	return cell != NO_CELL && hy_index_state(&cache->index, cell) != HY_CELL_EMPTY;
+}
+
+/* Tells the policy of @block, and returns its cell if it has or gets one. */
+static u64 refer(struct cache *cache, struct visit *visit, u64 block)
+{
+	struct hy_index *index = &cache->index;
+	u64 line = block >> index->line_shift, cell = cell_of(cache, block);
+	u32 slot;
+
+	if (visit->lines_told == line + 1)
+		return cell;
+	visit->lines_told = line + 1;
+
+	if (cell != NO_CELL) {
+		hy_policy_hit(&cache->policy, cell >> index->line_shift, line, visit->flags);
+		return cell;
+	}
+	if (visit->sequential || hy_policy_miss(&cache->policy, cache->setup->admission, line,
+						visit->flags, &slot) != HY_ADMITTED)
+		return NO_CELL;
+	if (hy_index_is_used(index, slot))
+		hy_index_remove(index, slot);
+	hy_index_insert(index, slot, line);
+	return cell_of(cache, block);
+}
+
+static bool fill(struct cache *cache, struct visit *visit, u64 block)
+{
+	u64 cell = refer(cache, visit, block);
+
+	if (cell == NO_CELL)
+		return false;
+	if (hy_index_state(&cache->index, cell) == HY_CELL_EMPTY)
+		cache->outcome->insertions++;
+	else
+		cache->outcome->updates++;
+	hy_index_set_state(&cache->index, cell, HY_CELL_FILLING);
+	cache->filling[cache->nr_filling++] = cell;
+	return true;
+}
+
+static void end_fills(struct cache *cache)
+{
+	while (cache->nr_filling)
+		hy_index_set_state(&cache->index, cache->filling[--cache->nr_filling],
+				   HY_CELL_CLEAN);
+}
+
+static void invalidate(struct cache *cache, u64 block)
+{
+	struct hy_index *index = &cache->index;
+	u64 cell = cell_of(cache, block);
+	u32 slot = cell >> index->line_shift, i;
+
+	if (cell == NO_CELL)
+		return;
+	hy_index_set_state(index, cell, HY_CELL_EMPTY);
+	for (i = 0; i < 1U << index->line_shift; i++)
+		if (hy_index_state(index, ((u64)slot << index->line_shift) + i) != HY_CELL_EMPTY)
+			return;
+	hy_index_remove(index, slot);
+	hy_policy_forget(&cache->policy, slot);
+}
+
+static struct visit start_visit(struct cache *cache, u64 start, u64 end, unsigned int flags)
+{
+	u64 sector = start / SECTOR_BYTES, cutoff = cache->setup->sequential_cutoff;
+	u64 run = hy_streams_note(&cache->streams, sector, (end - 1) / SECTOR_BYTES + 1 - sector);
+
+	return (struct visit) { .flags = flags, .sequential = cutoff && run > cutoff };
+}
+
+/* The origin is read from the first admitted neighbour to the last. */
+static void read_around(struct cache *cache, u64 block, unsigned int count)
+{
+	struct visit visit = { .flags = HY_REF_AROUND };
+	u64 read_to = 0;
+
+	for (; count--; block++) {
+		if (is_cached(cache, block) || !fill(cache, &visit, block))
+			continue;
+		cache->outcome->read_around++;
+		cache->outcome->origin_read += read_to ? block + 1 - read_to : 1;
+		read_to = block + 1;
+	}
+}
+
+/* The bytes from @start to @end are in @count blocks, none of them cached. */
+static void read_misses(struct cache *cache, u64 start, u64 end, unsigned int count,
+			unsigned int flags)
+{
+	struct visit visit = start_visit(cache, start, end, flags);
+	unsigned int before = 0, after = 0, i;
+	u64 block = start / HY_BLOCK_SIZE;
+
+	if (cache->setup->read_around && !visit.sequential)
+		hy_policy_around(&cache->policy, block, count, &before, &after);
+	before = min(before, block);
+	after = min(after, HY_MAX_ORIGIN_BLOCKS - block - count);
+	hy_streams_skip(&cache->streams, after * HY_BLOCK_SECTORS);
+
+	read_around(cache, block - before, before);
+	for (i = 0; i < count; i++)
+		fill(cache, &visit, block + i);
+	read_around(cache, block + count, after);
+	end_fills(cache);
+
+	cache->outcome->read_misses += count;
+	cache->outcome->origin_read += count;
+}
+
+static void read_request(struct cache *cache, u64 start, u64 end, unsigned int flags)
+{
+	u64 block = start / HY_BLOCK_SIZE, last = (end - 1) / HY_BLOCK_SIZE;
+	struct visit visit = { .flags = flags };
+	bool missed = false;
+
+	while (block <= last) {
+		unsigned int count = 0;
+
+		while (block + count <= last && count < MAX_READ_BLOCKS &&
+		       !is_cached(cache, block + count))
+			count++;
+		if (count) {
+			read_misses(cache, max(start, block * HY_BLOCK_SIZE),
+				    min(end, (block + count) * HY_BLOCK_SIZE), count, flags);
+			block += count;
+			missed = true;
+		} else {
+			refer(cache, &visit, block++);
+			cache->outcome->read_hits++;
+		}
+	}
+	cache->outcome->read_requests++;
+	cache->outcome->origin_read_requests += missed;
+}
+
+static void write_request(struct cache *cache, u64 start, u64 end, unsigned int flags)
+{
+	u64 first = start / HY_BLOCK_SIZE, last = (end - 1) / HY_BLOCK_SIZE, block;
+	enum write_policy policy = cache->setup->write_policy;
+	bool storable = policy != WRITE_INVALIDATE && (start | end) % HY_BLOCK_SIZE == 0 &&
+			last - first < MAX_WRITE_BLOCKS;
+	bool stored = storable && policy == WRITE_ALLOCATE;
+	struct visit visit;
+
+	cache->outcome->origin_write_requests++;
+	cache->outcome->blocks_written += last - first + 1;
+	for (block = first; block <= last; block++) {
+		if (storable)
+			stored |= is_cached(cache, block);
+		else
+			invalidate(cache, block);
+	}
+	if (!stored)
+		return;
+
+	visit = start_visit(cache, start, end, flags | HY_REF_WRITE);
+	for (block = first; block <= last; block++)
+		if (policy == WRITE_ALLOCATE || is_cached(cache, block))
+			fill(cache, &visit, block);
+	end_fills(cache);
+}
+
+static int run_requests(struct cache *cache, const struct trace *trace)
+{
+	const struct hy_index *index = &cache->index;
+	size_t i;
+
+	for (i = 0; i < trace->count; i++) {
+		const struct trace_request *request = &trace->requests[i];
+		u64 start = request->offset, end = start + request->length;
+		unsigned int flags = request->metadata ? HY_REF_META : 0;
+
+		if (!hy_index_can_address(index->layout, index->nr_slots, index->line_shift,
+					  end / HY_BLOCK_SIZE + 1 + HY_MAX_AROUND))
+			return hy_fail(EINVAL, "a cache of %s is too small for an origin of %s",
+				       HY_SIZE(cache->setup->cache_bytes), HY_SIZE(end));
+		if (cache->setup->whole_blocks) {
+			start -= start % HY_BLOCK_SIZE;
+			end += -end % HY_BLOCK_SIZE;
+		}
+		if (request->write)
+			write_request(cache, start, end, flags);
+		else
+			read_request(cache, start, end, flags);
+	}
+	return 0;
+}
+
+int replay(const struct trace *trace, const struct setup *setup, struct outcome *outcome)
+{
+	struct cache cache = { .setup = setup, .outcome = outcome };
+	u64 line_size = HY_BLOCK_SIZE << setup->line_shift, slots = setup->cache_bytes / line_size;
+	int r;
+
+	if (!slots || slots > HY_MAX_CACHE_SLOTS)
+		return hy_fail(EINVAL, "a cache of %s is out of range: with these lines, %s to %s",
+			       HY_SIZE(setup->cache_bytes), HY_SIZE(line_size),
+			       HY_SIZE(line_size * HY_MAX_CACHE_SLOTS));
+
+	*outcome = (struct outcome) {
+		.dram_bytes = hy_index_bytes(setup->layout, slots, setup->line_shift) +
+			      hy_policy_bytes(setup->layout, slots),
+	};
+	if (hy_index_init(&cache.index, setup->layout, slots, setup->line_shift) ||
+	    hy_policy_init(&cache.policy, &cache.index))
+		r = hy_fail(ENOMEM, "a cache of %s takes %s of memory, which is not to be had",
+			    HY_SIZE(setup->cache_bytes), HY_SIZE(outcome->dram_bytes));
+	else
+		r = run_requests(&cache, trace);
+	hy_policy_exit(&cache.policy);
+	hy_index_exit(&cache.index);
+	return r;
+}

@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * One replay of a trace through a cold write-through cache.
+ */
+#ifndef TRACESIM_REPLAY_H
+#define TRACESIM_REPLAY_H
+
+#include "policy.h"
+#include "trace.h"
+
+enum write_policy { WRITE_UPDATE, WRITE_INVALIDATE, WRITE_ALLOCATE };
+
+struct setup {
+	u64 cache_bytes;
+	enum hy_layout layout;
+	unsigned int line_shift;
+	enum hy_admission admission;
+	enum write_policy write_policy;
+	u64 sequential_cutoff;
+	bool read_around;
+	bool whole_blocks;	/* round each request out to 4 KiB */
+};
+
+/* In blocks, unless named otherwise. */
+struct outcome {
+	u64 read_hits;
+	u64 read_misses;
+	u64 blocks_written;
+	u64 read_requests;
+	u64 origin_read_requests;	/* reads that were not wholly cached */
+	u64 origin_write_requests;
+	u64 origin_read;
+	u64 insertions;			/* blocks that entered the cache */
+	u64 updates;			/* cached blocks that were rewritten */
+	u64 read_around;		/* of the insertions */
+	u64 dram_bytes;
+};
+
+struct result {
+	struct setup setup;
+	struct outcome outcome;
+};
+
+/* Returns 0, or a negative errno with a sentence in hy_error(). */
+int replay(const struct trace *trace, const struct setup *setup, struct outcome *outcome);
+
+#endif

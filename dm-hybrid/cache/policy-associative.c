@@ -204,8 +204,10 @@ static bool continue_run(struct hy_associative *set, const struct hy_claim *clai
 		return false;
 	set->run_left--;
 	for (slot = set->next_victim; slot < end; slot++) {
-		if (worth_of(set, slot) <= set->cheap &&
-		    may_evict(set, claim, slot) == HY_ADMITTED) {
+		/* The very next slot saves the device a request, so it may cost a little more. */
+		u32 bar = set->cheap + (slot == set->next_victim ? set->cheap / 4 : 0);
+
+		if (worth_of(set, slot) <= bar && may_evict(set, claim, slot) == HY_ADMITTED) {
 			*victim = slot;
 			return true;
 		}

@@ -150,7 +150,7 @@ void hy_direct_age(struct hy_direct *direct, u32 slot)
 	if (!slot)
 		direct->round++;
 	if ((record & META) && (direct->round + slot) % METADATA_ROUNDS == 0)
-		WRITE_ONCE(direct->records[slot], record & CREDIT ? record - 1 : record & ~META);
+		WRITE_ONCE(direct->records[slot], record & CREDIT ? record - 1U : record & ~META);
 }
 
 bool hy_direct_is_metadata(const struct hy_direct *direct, u32 slot)

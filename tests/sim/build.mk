@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-# Compiling the module and the simulator in one FLAVOUR; tests/fuzz includes this too.
+# Compiling the module and the simulator in one FLAVOUR; the fuzzers and images use it too.
 SIM := $(abspath $(dir $(lastword $(MAKEFILE_LIST))))
 TOP := $(abspath $(SIM)/../..)
 O ?= $(TOP)/build
@@ -10,19 +10,20 @@ OUT := $(abspath $(O))/sim/$(FLAVOUR)
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -DSIM_ASAN
 FLAGS_checked := -O1 $(SANITIZE)
 FLAGS_fast := -O2
-FLAGS_coverage := -O0 --coverage
-FLAGS_fuzz := -O1 $(SANITIZE) -Wno-address-of-packed-member
+FLAGS_coverage := -Og --coverage -Wno-maybe-uninitialized
+FLAGS_mutant := -O1 -w '-DSKIPPED(...)=0'
+FLAGS_fuzz := -O1 $(SANITIZE) -Wno-unused-value -Wno-unused-function
 
-FLAGS := -std=gnu11 -g -msse4.2 -Wall -Werror -Wno-pointer-sign -fno-strict-aliasing \
+FLAGS := -std=gnu11 -g1 -msse4.2 -Wall -Werror -Wno-pointer-sign -fno-strict-aliasing \
 	-fno-strict-overflow -D_GNU_SOURCE -I$(TOP)/include -I$(MODULE) -MMD -MP $(FLAGS_$(FLAVOUR))
-MODULE_FLAGS := -include $(SIM)/kernel/kernel.h -I$(OUT)/empty
+MODULE_FLAGS += -include $(SIM)/kernel/kernel.h -I$(OUT)/empty
 
 MODULE_SOURCES := $(filter-out %.mod.c,$(wildcard $(MODULE)/*.c $(MODULE)/*/*.c))
 MODULE_OBJECTS := $(MODULE_SOURCES:$(MODULE)/%.c=$(OUT)/module/%.o)
 SIM_SOURCES := $(filter-out $(SIM)/main.c,$(wildcard $(SIM)/*.c $(SIM)/kernel/*.c))
 SIM_OBJECTS := $(SIM_SOURCES:$(SIM)/%.c=$(OUT)/sim/%.o)
 
-# The C library needs its own copies of the two that are left out.
+# The C library needs its own copies of those that are left out.
 KERNEL_HEADERS := $(filter-out linux/errno.h linux/types.h linux/limits.h,$(sort $(shell \
 	sed -n 's,^.include <\(.*/.*\)>,\1,p' $(MODULE_SOURCES) $(MODULE)/*.h $(MODULE)/*/*.h)))
 EMPTY_HEADERS := $(KERNEL_HEADERS:%=$(OUT)/empty/%)

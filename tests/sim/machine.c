@@ -54,10 +54,18 @@ void machine_start_model(struct machine *machine, const u8 **content, const bool
 	note_buffer(machine);
 }
 
+struct machine *machine_on_images(const struct setup *setup, const struct image *images)
+{
+	struct machine *machine = machine_power_on(setup, images);
+
+	machine_start_model(machine, model_content_of(&images[ORIGIN], setup->shapes[ORIGIN].sectors),
+			    NULL);
+	return machine;
+}
+
 struct machine *machine_new(const struct setup *setup)
 {
 	struct image images[NR_DEVICES];
-	struct machine *machine;
 	enum device_role role;
 
 	for (role = 0; role < NR_DEVICES; role++) {
@@ -65,10 +73,7 @@ struct machine *machine_new(const struct setup *setup)
 
 		images[role] = role == ORIGIN ? image_random(blocks) : image_blank(blocks);
 	}
-	machine = machine_power_on(setup, images);
-	machine_start_model(machine, model_content_of(&images[ORIGIN], setup->shapes[ORIGIN].sectors),
-			    NULL);
-	return machine;
+	return machine_on_images(setup, images);
 }
 
 static void note_setup(struct machine *machine)
@@ -81,12 +86,12 @@ static void note_setup(struct machine *machine)
 	machine->loaded = setup;
 }
 
-static unsigned int count_words(const char *text)
+unsigned int count_words(const char *text)
 {
 	unsigned int words = 0;
 
 	for (; *text; text++)
-		words += text[0] != ' ' && (text[1] == ' ' || !text[1]);
+		words += !isspace((u8)text[0]) && (isspace((u8)text[1]) || !text[1]);
 	return words;
 }
 
@@ -297,7 +302,8 @@ void machine_attach(struct machine *machine, enum device_role role)
 		set_buffered(machine, false);
 		sim_assert(detach_tier(machine, "buffer", "buffer_state"));
 	}
-	if (!setup->new[role] && sim_one_in(2))
+	/* An old member that is alone cannot know that the other was emptied since. */
+	if (!setup->new[role] && (sim_one_in(2) || !(setup->named[CACHE] || setup->named[NVRAM])))
 		device_blank(&machine->devices[role]);
 	setup->named[role] = true;
 	setup->new[role] = true;

@@ -56,6 +56,7 @@ struct setup setup_random(enum config config);
 
 void __printf(2, 3) setup_add(struct setup *setup, const char *format, ...);
 const char *random_setting(void);
+unsigned int count_words(const char *text);
 
 static inline bool setup_is_buffered(const struct setup *setup)
 {
@@ -75,7 +76,8 @@ struct machine {
 	u32 crashed;			/* when crash() cut its power */
 };
 
-/* With an origin full of noise, and blank members. */
+/* The volume holds what the origin does: noise, unless there are @images. */
+struct machine *machine_on_images(const struct setup *setup, const struct image *images);
 struct machine *machine_new(const struct setup *setup);
 
 /* Its model is yet to be started. */

@@ -10,9 +10,10 @@
 #include "test.h"
 
 static const char usage[] =
-	"usage: sim [-v] [-k] [-l] [-e EFFORT] [-s SEED] [-n ROUNDS] [PATTERN...]\n"
+	"usage: run-sim [-v] [-k] [-x] [-l] [-e EFFORT] [-s SEED] [-n ROUNDS] [PATTERN...]\n"
 	"  -v  trace every request and I/O\n"
 	"  -k  after a failure, go on with the test's next seed\n"
+	"  -x  after a failure, run no other test\n"
 	"  -l  list the tests\n"
 	"  -e  multiply each test's rounds by EFFORT, which may be a fraction\n"
 	"  -s  begin with this seed\n"
@@ -24,7 +25,7 @@ static const char usage[] =
 static struct test *tests, **last_test = &tests;
 static double effort = 1;
 static u64 first_seed, fixed_rounds;
-static bool keep_going, list_only;
+static bool keep_going, stop_early, list_only;
 
 /* Shared with the process of a test, so that it outlives a crash. */
 static struct {
@@ -109,6 +110,7 @@ static bool parse_option(int option)
 
 	sim_verbose |= option == 'v';
 	keep_going |= option == 'k';
+	stop_early |= option == 'x';
 	list_only |= option == 'l';
 	if (option == 's')
 		return parse_number(optarg, &first_seed);
@@ -127,7 +129,7 @@ int main(int argc, char **argv)
 	const struct test *test;
 	int option;
 
-	while ((option = getopt(argc, argv, "vkle:s:n:")) != -1) {
+	while ((option = getopt(argc, argv, "vkxle:s:n:")) != -1) {
 		if (!parse_option(option)) {
 			fputs(usage, stderr);
 			return 2;
@@ -140,7 +142,7 @@ int main(int argc, char **argv)
 	sim_assert(progress != MAP_FAILED && !sim_module_init());
 	sim_on_failure = explore_print_trail;
 
-	for (test = tests; test; test = test->next) {
+	for (test = tests; test && !(failed && stop_early); test = test->next) {
 		if (!is_selected(test, argv + optind))
 			continue;
 		selected++;
@@ -154,6 +156,6 @@ int main(int argc, char **argv)
 	if (progress->crash_states)
 		printf("# %llu crash states\n", progress->crash_states);
 	if (!selected)
-		fputs("sim: no test matches; -l lists them\n", stderr);
+		fputs("run-sim: no test matches; -l lists them\n", stderr);
 	return selected ? !!failed : 2;
 }

@@ -2,6 +2,7 @@
 /*
  * Devices that fail while the volume runs, under random histories and power cuts.
  */
+#include "../inspect.h"
 #include "../test.h"
 
 static struct workload plain_workload(struct machine *machine, unsigned int nr_actions)
@@ -204,5 +205,70 @@ TEST(hits_go_on_while_the_origin_stalls, WITH_CACHE, 1)
 	machine->devices[ORIGIN].faults.stalled = false;
 	finish_job(job);
 	sim_assert(status_is(machine, "state", "ok"));
+	finish(machine);
+}
+
+/* The buffer has gone and left dirty lines, which the cleaner is still taking away. */
+static struct machine *start_unbuffered_and_dirty(enum config config)
+{
+	struct machine *machine = start_plain(config, 420, "destage_to cache");
+
+	write_each(machine, 0, 40, 2);
+	push_to_cache(machine, 0);
+	machine->devices[ORIGIN].latency = 200 * SIM_MS;
+	machine_give_up_atomicity(machine);
+	machine_message(machine, "detach buffer");
+	status_wait_while(machine, "buffer_state", "leaving");
+	expect_status(machine, "cache_dirty", >, 0);
+	return machine;
+}
+
+static void work_on_dirty_lines(struct machine *machine)
+{
+	struct workload workload = plain_workload(machine, 30);
+
+	workload.hot_start = 0;
+	workload.hot_blocks = 80;
+	workload.nr_threads = 8;
+	workload_run(machine, &workload);
+}
+
+TEST(plain_writes_over_dirty_lines, BIT(DAX_BACK), 6)
+{
+	struct machine *machine = start_unbuffered_and_dirty(config);
+	u32 from = machine->journal.nr;
+
+	if (sim_one_in(2))
+		fail_origin_somehow(machine);
+	work_on_dirty_lines(machine);
+	heal(machine, ORIGIN);
+	finish(machine);
+	explore(machine, from, 40);
+}
+
+TEST(plain_writes_past_a_stranded_cache, BIT(DAX_BACK), 4)
+{
+	struct machine *machine = start_unbuffered_and_dirty(config);
+	struct device *cache = &machine->devices[CACHE];
+
+	machine->errors_allowed = true;
+	cache->faults.dies_at = cache->requests + sim_between(1, 6);
+	work_on_dirty_lines(machine);
+	client_verify(machine);
+	machine_stop(machine);
+	explore(machine, cache->first_error, 40);
+}
+
+TEST(reload_does_not_revive_a_failed_member, BIT(LOG_ALONE), 1)
+{
+	struct machine *machine = start_plain(config, 64, "");
+
+	machine_give_up_atomicity(machine);
+	write_blocks(machine, 0, 4);
+	client_flush(machine);
+	device_kill(&machine->devices[NVRAM]);
+	client_rewrite_all(machine);
+	heal(machine, NVRAM);
+	sim_assert(machine_load(machine, "format on") && strstr(sim_dm_error, "has failed"));
 	finish(machine);
 }

@@ -165,8 +165,8 @@ TEST(cleaner_keeps_room_in_a_full_cache, WRITE_BACK, 1)
 			from = machine->journal.nr;
 	}
 	expect_status(machine, "cleaned_blocks", >, 0);
-	expect_status(machine, "cache_dirty", <, status_number(machine, "cache_blocks"));
 	sim_sleep(30 * SIM_SECOND);
+	expect_status(machine, "cache_dirty", <=, status_number(machine, "cache_blocks") * 8 / 10);
 	machine_stop(machine);
 	explore(machine, from, 10);
 }

@@ -1,0 +1,43 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The cache's map, with good checksums, in both layouts.
+ */
+#include "volume.h"
+
+static const enum config configs[] = { DAX_BACK, LOG_BACK, CACHE_THROUGH };
+static struct machine *crashed[ARRAY_SIZE(configs)];
+
+void fuzz_prepare(void)
+{
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(configs); i++)
+		crashed[i] = crashed_machine(configs[i]);
+}
+
+void fuzz_one(const u8 *data, size_t bytes)
+{
+	struct object objects[1 + HY_MAP_PAGE_CELLS];
+	struct hy_disk_map_page page;
+	struct machine *machine;
+	struct hy_super super;
+	unsigned int i;
+
+	if (!bytes)
+		return;
+	machine = copy_machine(crashed[data[0] / 4 % ARRAY_SIZE(configs)]);
+	super = read_super(machine, CACHE);
+	device_peek(&machine->devices[CACHE], super.map_start[0] * BLOCK_BYTES, &page, sizeof(page));
+
+	objects[0] = (struct object) { &page, offsetof(struct hy_disk_map_page, reserved) };
+	for (i = 0; i < HY_MAP_PAGE_CELLS; i++)
+		objects[1 + i] = (struct object) { &page.entries[i], sizeof(page.entries[i]) };
+	apply_changes(objects, ARRAY_SIZE(objects), data + 1, bytes - 1);
+
+	hy_map_page_seal(&page, page.id, page.number, page.writes);
+	for (i = 0; i < 2; i++)
+		if (data[0] % 4 != i + 1)
+			device_poke(&machine->devices[CACHE], super.map_start[i] * BLOCK_BYTES, &page,
+				    sizeof(page));
+	start_and_exercise(machine);
+}

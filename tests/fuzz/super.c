@@ -1,0 +1,42 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Superblocks with good checksums, in each copy of both members.
+ */
+#include "volume.h"
+
+static const enum config configs[] = { DAX_BACK, LOG_BACK, CACHE_BACK };
+static struct machine *crashed[ARRAY_SIZE(configs)];
+
+void fuzz_prepare(void)
+{
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(configs); i++)
+		crashed[i] = crashed_machine(configs[i]);
+}
+
+void fuzz_one(const u8 *data, size_t bytes)
+{
+	struct hy_disk_super supers[HY_NR_ROLES];
+	struct object objects[HY_NR_ROLES];
+	struct machine *machine;
+	unsigned int i, copy;
+
+	if (!bytes)
+		return;
+	machine = copy_machine(crashed[data[0] / 4 % ARRAY_SIZE(configs)]);
+	for (i = 0; i < HY_NR_ROLES; i++) {
+		device_peek(&machine->devices[CACHE + i], 0, &supers[i], sizeof(supers[i]));
+		objects[i] = (struct object) { &supers[i], offsetof(struct hy_disk_super, reserved) };
+	}
+	apply_changes(objects, HY_NR_ROLES, data + 1, bytes - 1);
+
+	for (i = 0; i < HY_NR_ROLES; i++) {
+		seal_super(&supers[i]);
+		for (copy = 0; copy < 2; copy++)
+			if (data[0] % 4 != copy + 1)
+				device_poke(&machine->devices[CACHE + i],
+					    HY_SUPER_BLOCK(copy) * BLOCK_BYTES, &supers[i], BLOCK_BYTES);
+	}
+	start_and_exercise(machine);
+}

@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * An index with its policy, driven as the cache drives them.  A suite that uses
+ * it names rig_init() and rig_exit(), and its cases run once for each layout.
+ */
+#ifndef HY_TEST_RIG_H
+#define HY_TEST_RIG_H
+
+#include <kunit/test.h>
+
+#include "cache/policy.h"
+
+#define SLOTS 2048U
+
+struct rig {
+	struct kunit *test;
+	struct hy_index index;
+	struct hy_policy policy;
+	enum hy_admission admission;
+	enum hy_verdict verdict;	/* of the last miss */
+	u32 slot;			/* of the last reference */
+	unsigned int insertions;
+	u64 random;
+};
+
+int rig_init(struct kunit *test);
+void rig_exit(struct kunit *test);
+
+const void *rig_layouts(const void *previous, char *description);
+#define LAYOUT_CASE(function) KUNIT_CASE_PARAM(function, rig_layouts)
+
+/* Empty, in the case's layout; associative if the case has none.  May be called again. */
+struct rig *rig_start(struct kunit *test, u32 nr_slots, unsigned int line_shift);
+
+/* Below @range, and the same in every run. */
+u32 rig_random(struct rig *rig, u32 range);
+
+/* Returns whether it was a hit. */
+bool rig_refer(struct rig *rig, u64 line, unsigned int flags);
+
+/* Refers to @count lines from @first, @passes times. */
+void rig_sweep(struct rig *rig, u64 first, u32 count, unsigned int passes, unsigned int flags);
+
+/* How much of the range is cached.  The policy does not hear of it. */
+unsigned int rig_percent(const struct rig *rig, u64 first, u32 count);
+
+/* The first line of one of many ranges that never meet.  Its direct slot is 0. */
+static inline u64 area(unsigned int number)
+{
+	return (u64)number << 24;
+}
+
+#endif

@@ -26,7 +26,7 @@ test_remap_takes_sources_from_every_tier() { # each=dax_back,ssd_log
 	blkio "$DM/v-origin" write 0 2M 1
 	start v read_around off
 	warm v 1M 64K
-	dirty_cache v 2M 64K 2
+	dirty_cache v 2M 256K 2
 	blkio "$DM/v" write 16M 16M 9 write 3M 64K 3 write 4K 512 4
 	message v remap $((8 * MIB)) 0 128 $((9 * MIB)) $MIB 128 $((10 * MIB)) $((2 * MIB)) 128 \
 		$((11 * MIB)) $((3 * MIB)) 128

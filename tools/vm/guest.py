@@ -21,6 +21,9 @@ SBIN = "/usr/sbin:/usr/bin:/sbin:/bin"
 BOOT_MODULES = ("virtio_pci virtio_console virtio-rng 9pnet_virtio 9p overlay virtio_blk "
                 "nd_pmem nfit crc32c-intel libcrc32c lz4_compress lz4_decompress dm-mod")
 
+# At a new address, QEMU would translate a program afresh each time it starts.
+SPEED = "norandmaps"
+
 WARNING = re.compile(
     r"WARNING:|BUG[: ]|Oops|Kernel panic|UBSAN:|general protection|INFO: task .* blocked"
     r"|INFO: .*(stall|non-static key)|page allocation failure|kmemleak: \d+ new"
@@ -164,7 +167,7 @@ class Guest:
                  "-kernel", str(image), "-initrd", str(self.directory / "initramfs"),
                  "-append", "console=ttyS0 loglevel=5 panic=-1 oops=panic mitigations=off "
                  "cryptomgr.notests no_timer_check tsc=reliable kunit.enable=1 "
-                 f"printk.devkmsg=on {self.append}",
+                 f"printk.devkmsg=on {SPEED} {self.append}",
                  "-chardev", f"file,id=log,append=on,path={qemu_path(self.console)}",
                  "-serial", "chardev:log",
                  "-chardev", f"stdio,id=out,signal={'off' if interactive else 'on'}",

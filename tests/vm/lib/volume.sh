@@ -167,6 +167,7 @@ dirty_cache() {
 }
 
 # empty_buffer NAME: destages all that is committed, and cleans nothing
+# It needs the buffer to be 1% full.
 empty_buffer() {
 	message "$1" set low_watermark 0
 	message "$1" set high_watermark 1

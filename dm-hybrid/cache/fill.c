@@ -91,32 +91,27 @@ static bool alloc_pages_for(struct fill *fill)
 	return true;
 }
 
-/* Claims what the policy admits of a range.  NULL if that is nothing. */
-static struct fill *claim(struct hy_cache *cache, u64 block, unsigned int nr,
-			  struct hy_reference *reference, unsigned long states)
+/* Claims what the policy admits of the whole blocks.  If that is nothing, frees the fill. */
+static bool claim(struct fill *fill, struct hy_reference *reference, unsigned long states)
 {
-	struct fill *fill = alloc_fill(cache, block, nr);
+	struct hy_cache *cache = fill->cache;
 	bool claimed = false;
 	unsigned int i;
 
-	for (i = 0; i < nr; i++) {
-		if (fill) {
-			write_seqlock_irq(&cache->lock);
-			claimed |= hy_cell_claim(cache, reference, &fill->ios[i], states);
-			write_sequnlock_irq(&cache->lock);
-		} else if (!(reference->flags & HY_REF_AROUND)) {
-			hy_note_rejection(cache, block + i, HY_REJECTED_BUSY);
-		}
+	for (i = 0; i < fill->nr; i++) {
+		if (fill->ios[i].sectors != HY_ALL_SECTORS)
+			continue;
+		write_seqlock_irq(&cache->lock);
+		claimed |= hy_cell_claim(cache, reference, &fill->ios[i], states);
+		write_sequnlock_irq(&cache->lock);
 	}
-	if (!fill)
-		return NULL;
 
 	if (reference->flags & HY_REF_AROUND)
 		trim_to_claims(fill);
 	if (claimed && alloc_pages_for(fill))
-		return fill;
+		return true;
 	end_fill(fill, HY_CELL_EMPTY);
-	return NULL;
+	return false;
 }
 
 static void start_origin_io(struct fill *fill, blk_opf_t opf, work_func_t done)
@@ -197,9 +192,9 @@ static void miss_done(struct work_struct *work)
 static void read_around(struct hy_cache *cache, u64 block, unsigned int nr)
 {
 	struct hy_reference reference = { .flags = HY_REF_AROUND };
-	struct fill *fill = nr ? claim(cache, block, nr, &reference, BIT(HY_CELL_EMPTY)) : NULL;
+	struct fill *fill = nr ? alloc_fill(cache, block, nr) : NULL;
 
-	if (fill)
+	if (fill && claim(fill, &reference, BIT(HY_CELL_EMPTY)))
 		start_origin_io(fill, REQ_OP_READ | REQ_NOMERGE, miss_done);
 }
 
@@ -219,7 +214,7 @@ static struct hy_reference note_request(struct hy_cache *cache, struct hy_reques
 
 bool hy_fill_miss(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part)
 {
-	unsigned int before = 0, after = 0, nr = hy_nr_blocks(&part);
+	unsigned int i, before = 0, after = 0, nr = hy_nr_blocks(&part);
 	u64 blocks = cache->core->sectors / HY_BLOCK_SECTORS;
 	u64 block = hy_first_block(&part);
 	struct hy_reference reference;
@@ -239,8 +234,10 @@ bool hy_fill_miss(struct hy_cache *cache, struct hy_request *request, struct bve
 
 	/* In address order, so that the disk passes over all three in one turn. */
 	read_around(cache, block - before, before);
-	fill = claim(cache, block, nr, &reference, BIT(HY_CELL_EMPTY));
-	if (fill) {
+	fill = alloc_fill(cache, block, nr);
+	for (i = 0; !fill && i < nr; i++)
+		hy_note_rejection(cache, block + i, HY_REJECTED_BUSY);
+	if (fill && claim(fill, &reference, BIT(HY_CELL_EMPTY))) {
 		adopt_part(fill, request, part);
 		start_origin_io(fill, request->bio->bi_opf & HY_INHERITED_FLAGS, miss_done);
 	} else {
@@ -285,7 +282,7 @@ bool hy_fill_write(struct hy_cache *cache, struct hy_request *request)
 	struct hy_reference reference;
 	struct fill *fill;
 
-	if (!states || !hy_is_aligned(&rest) || nr > 4 * HY_MAX_FILL_BLOCKS ||
+	if (!states || nr > 4 * HY_MAX_FILL_BLOCKS ||
 	    !any_cell_in(cache, hy_first_block(&rest), nr, states))
 		return false;
 
@@ -293,10 +290,18 @@ bool hy_fill_write(struct hy_cache *cache, struct hy_request *request)
 	reference = note_request(cache, request, rest);
 	write_sequnlock_irq(&cache->lock);
 
-	fill = claim(cache, hy_first_block(&rest), nr, &reference, states);
+	fill = alloc_fill(cache, hy_first_block(&rest), nr);
 	if (!fill)
 		return false;
+	for (i = 0; i < nr; i++) {
+		struct bvec_iter part = hy_take(bio, &rest, 1);
 
+		fill->ios[i].sectors = hy_sectors(&part);
+	}
+	if (!claim(fill, &reference, states))
+		return false;
+
+	rest = bio->bi_iter;
 	adopt_part(fill, request, rest);
 	for (i = 0; i < nr; i++)
 		hy_copy_from_bio(page_address(fill->ios[i].page), bio, hy_take(bio, &rest, 1));

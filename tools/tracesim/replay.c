@@ -183,21 +183,24 @@ static void read_request(struct cache *cache, u64 start, u64 end, unsigned int f
 	cache->outcome->origin_read_requests += missed;
 }
 
+static bool covers(u64 start, u64 end, u64 block)
+{
+	return start <= block * HY_BLOCK_SIZE && (block + 1) * HY_BLOCK_SIZE <= end;
+}
+
 static void write_request(struct cache *cache, u64 start, u64 end, unsigned int flags)
 {
 	u64 first = start / HY_BLOCK_SIZE, last = (end - 1) / HY_BLOCK_SIZE, block;
 	enum write_policy policy = cache->setup->write_policy;
-	bool storable = policy != WRITE_INVALIDATE && (start | end) % HY_BLOCK_SIZE == 0 &&
-			last - first < MAX_WRITE_BLOCKS;
+	bool storable = policy != WRITE_INVALIDATE && last - first < MAX_WRITE_BLOCKS;
 	bool stored = storable && policy == WRITE_ALLOCATE;
 	struct visit visit;
 
 	cache->outcome->origin_write_requests++;
 	cache->outcome->blocks_written += last - first + 1;
 	for (block = first; block <= last; block++) {
-		if (storable)
-			stored |= is_cached(cache, block);
-		else
+		stored |= storable && is_cached(cache, block);
+		if (!storable || !covers(start, end, block))
 			invalidate(cache, block);
 	}
 	if (!stored)
@@ -205,7 +208,7 @@ static void write_request(struct cache *cache, u64 start, u64 end, unsigned int 
 
 	visit = start_visit(cache, start, end, flags | HY_REF_WRITE);
 	for (block = first; block <= last; block++)
-		if (policy == WRITE_ALLOCATE || is_cached(cache, block))
+		if (covers(start, end, block) && (policy == WRITE_ALLOCATE || is_cached(cache, block)))
 			fill(cache, &visit, block);
 	end_fills(cache);
 }

@@ -27,15 +27,15 @@ static const u8 zone_ends[] = { 4, 8, 16, 32, 64, 96, 4, 8, 16, 32 };
 
 #define PROBES		256U
 #define PROBE_ZONE	0xfU	/* the mask, below a fingerprint */
-#define PROBE_READ	(1U << 4)
-#define PROBE_PLANTED	(1U << 5)
+#define PROBE_READ	BIT(4)
+#define PROBE_PLANTED	BIT(5)
 #define PROBE_FLAGS	0x3fU
 
 /* A probe lasts for misses of a sixteenth of the cache, but learning must not take days. */
 #define HORIZON_DIVISOR	16U
-#define MAX_HORIZON	(1U << 16)
+#define MAX_HORIZON	65536U
 
-#define ONE		(1U << 16)
+#define ONE		65536U
 #define SMOOTHING	32U	/* probes that a rate remembers */
 #define MARGIN		(ONE / 8)
 

@@ -17,7 +17,7 @@
 #include "policy-parts.h"
 
 #define CREDIT		3U	/* the mask, and the most */
-#define META		(1U << 2)
+#define META		BIT(2)
 #define CHALLENGER_SHIFT 3
 #define FINGERPRINTS	31U	/* 0 is no challenger */
 

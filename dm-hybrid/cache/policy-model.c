@@ -31,11 +31,11 @@
 #define WATCHED_TURNOVERS 2U	/* how long a watch should last */
 
 #define EVENT		256U		/* one event, or one tick of one watch, in a tally */
-#define MAX_TALLY	(1U << 24)
+#define MAX_TALLY	(65536 * EVENT)
 #define FADE_SHIFT	7		/* tallies halve in about three turnovers */
 #define MISSES_PER_RATING 8U
 
-#define ONE		(1U << 16)	/* certainty */
+#define ONE		65536U		/* certainty */
 #define WORTH_SHIFT	20
 
 /* An admission wears the cache device, and has to bring this much of a hit. */

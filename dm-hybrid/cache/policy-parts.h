@@ -38,7 +38,7 @@ static inline u32 hy_scale(u32 random, u32 range)
  * are mistaken for another: one in @fingerprints.  @familiarity is a moving
  * average over the last hundred misses or so, capped to fall quickly.
  */
-#define HY_FAMILIAR	(1U << 16)
+#define HY_FAMILIAR	65536U
 #define HY_FAMILIARITY_SHIFT 7
 
 static inline void hy_note_familiarity(u32 *familiarity, bool seen_before)
@@ -58,8 +58,8 @@ static inline bool hy_is_scan(u32 familiarity, unsigned int fingerprints)
  * above its class.  A class is the number of reads, and two flags of the last
  * reference.  No reads and no flags means that the line was read around a miss.
  */
-#define HY_MARK_META		(1U << 0)
-#define HY_MARK_WRITTEN		(1U << 1)
+#define HY_MARK_META		BIT(0)
+#define HY_MARK_WRITTEN		BIT(1)
 #define HY_MARK_READS_SHIFT	2
 #define HY_MARK_TICK_SHIFT	5
 #define HY_MAX_READS		4U

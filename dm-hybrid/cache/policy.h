@@ -9,6 +9,8 @@
 #ifndef HY_POLICY_H
 #define HY_POLICY_H
 
+#include <linux/bitops.h>
+
 #include "index.h"
 
 /* The levels of admission that are in force. */
@@ -20,11 +22,11 @@ enum hy_admission {
 };
 
 /* What is known of one reference to a line. */
-#define HY_REF_META		(1U << 0)	/* file system metadata */
-#define HY_REF_WRITE		(1U << 1)
-#define HY_REF_FORCE		(1U << 2)	/* wants a slot whatever its frequency */
-#define HY_REF_SPARE		(1U << 3)	/* wants a slot only if one is unused */
-#define HY_REF_AROUND		(1U << 4)	/* not asked for: a neighbour of a miss */
+#define HY_REF_META		BIT(0)	/* file system metadata */
+#define HY_REF_WRITE		BIT(1)
+#define HY_REF_FORCE		BIT(2)	/* wants a slot whatever its frequency */
+#define HY_REF_SPARE		BIT(3)	/* wants a slot only if one is unused */
+#define HY_REF_AROUND		BIT(4)	/* not asked for: a neighbour of a miss */
 
 enum hy_verdict {
 	HY_ADMITTED,

@@ -55,7 +55,8 @@ static void reads_ahead_while_that_pays(struct kunit *test)
 
 static void reads_behind_a_load_that_descends(struct kunit *test)
 {
-	struct window window = read_files(rig_start(test, SLOTS, 0), 150, FILE_BLOCKS, -1, 1U << 30);
+	struct rig *rig = rig_start(test, SLOTS, 0);
+	struct window window = read_files(rig, 150, FILE_BLOCKS, -1, 1U << 30);
 
 	KUNIT_EXPECT_GE(test, window.before, FILE_BLOCKS / 2);
 	KUNIT_EXPECT_EQ(test, window.after, 0);

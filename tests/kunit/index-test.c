@@ -115,7 +115,8 @@ static void addresses_the_largest_origin(struct kunit *test)
 	u64 slots;
 
 	for (slots = 128; slots <= HY_MAX_CACHE_SLOTS; slots *= 2)
-		KUNIT_EXPECT_TRUE(test, hy_index_can_address(layout, slots, 0, HY_MAX_ORIGIN_BLOCKS));
+		KUNIT_EXPECT_TRUE(test,
+				  hy_index_can_address(layout, slots, 0, HY_MAX_ORIGIN_BLOCKS));
 	KUNIT_EXPECT_FALSE(test, hy_index_can_address(layout, 0, 0, 1));
 	KUNIT_EXPECT_FALSE(test, hy_index_can_address(layout, HY_MAX_CACHE_SLOTS + 1, 0, 1));
 	KUNIT_EXPECT_FALSE(test, hy_index_can_address(layout, 128, 0, 1ULL << 50));

@@ -49,7 +49,8 @@ static void no_words_give_the_defaults(struct kunit *test)
 static void a_printed_line_loads_again(struct kunit *test)
 {
 	static const char words[] =
-		"18 uuid " UUID " mode writeback LAYOUT Direct line_size 65536 admission frequency write_policy allocate origin_id naa.5 read_around off accept_loss on";
+		"18 mode writeback LAYOUT Direct line_size 65536 admission frequency uuid " UUID
+		" write_policy allocate origin_id naa.5 read_around off accept_loss on";
 	struct hy_settings settings;
 	char *line;
 
@@ -131,7 +132,7 @@ static void a_refused_change_changes_nothing(struct kunit *test)
 	struct hy_settings settings;
 	char *before;
 
-	KUNIT_ASSERT_STREQ(test, parse(test, &settings, "4 high_watermark 60 low_watermark 30"), "");
+	KUNIT_ASSERT_STREQ(test, parse(test, &settings, "2 high_watermark 60"), "");
 	KUNIT_EXPECT_NULL(test, hy_settings_change(&settings, "admission", "all"));
 	KUNIT_EXPECT_EQ(test, hy_setting(&settings, HY_KEY_ADMISSION), HY_ADMIT_ALL);
 

@@ -3,7 +3,7 @@
 
 #include "cache/stream.h"
 
-#define APART (1ULL << 32)
+#define APART BIT_ULL(32)
 
 /* Returns the run's length in sectors. */
 static u64 note(struct kunit *test, u64 sector, u32 sectors)

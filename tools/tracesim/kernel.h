@@ -52,6 +52,7 @@ static inline int fls(u32 value)
 	return value ? 32 - __builtin_clz(value) : 0;
 }
 
+#define BIT(bit)		(1UL << (bit))
 #define BITS_TO_LONGS(bits)	(((bits) + LONG_WIDTH - 1) / LONG_WIDTH)
 
 static inline void __set_bit(size_t bit, unsigned long *map)

@@ -104,7 +104,7 @@ static void parse_sizes(struct job *job, char *list)
 		if (strchr(text, '%')) {
 			size.percent = strtod(text, &end);
 			if (strcmp(end, "%") || !(size.percent > 0 && size.percent <= 1000))
-				refuse("--size: '%s' is not a share above 0 and up to 1000%%", text);
+				refuse("--size: '%s' is not a share from 0 to 1000%%", text);
 		} else {
 			size.bytes = parse_bytes("size", text);
 		}

@@ -237,7 +237,7 @@ static int parse_blkparse(struct reader *reader)
 
 	split(reader, "");
 	if (reader->nr_fields < 7 || !isalpha(*fields[5]))
-		return hy_fail(EINVAL, "the event is cut short, or not in blkparse's default format");
+		return hy_fail(EINVAL, "cut short, or not in blkparse's default format");
 	if (strcmp(fields[5], "Q") || !strpbrk(fields[6], "RW") || strchr(fields[6], 'D'))
 		return 0;
 	/* A flush has no sectors, and a SCSI command has a count of bytes. */
@@ -262,11 +262,19 @@ static bool is_header(const struct reader *reader)
 	       (!strcasecmp(fields[1], "size") || !strcasecmp(fields[1], "length"));
 }
 
+/* A row whose first cell a spreadsheet has made "#N/A" or "#REF!" is still a row. */
+static bool is_comment(const char *text)
+{
+	char separator[2];
+
+	return *text == '#' && sscanf(text, "#%*[A-Z0/!?]%1[,;]", separator) != 1;
+}
+
 static int parse_line(struct reader *reader)
 {
 	const char *text = reader->line + strspn(reader->line, " \t\v\f");
 
-	if (!*text || *text == '#' || !strncmp(text, "Input file ", strlen("Input file ")))
+	if (!*text || is_comment(text) || !strncmp(text, "Input file ", strlen("Input file ")))
 		return 0;
 	if (reader->format == UNKNOWN && is_event(text))
 		reader->format = BLKPARSE;

@@ -4,6 +4,7 @@
  */
 #include <signal.h>
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <strings.h>
 #include <time.h>
@@ -15,7 +16,7 @@
 #define TERMINAL_PERIOD	0.25
 #define LOG_PERIOD	2.0
 
-static volatile sig_atomic_t interrupted;
+static atomic_bool interrupted;
 static bool assume_yes;
 static bool progress_is_on_screen;
 

@@ -153,7 +153,8 @@ static const struct column columns[] = {
 	{ "cache", "Cache", "The cache device.", STRING, cache_of },
 	{ "nvram", "NVRAM", "The NVRAM device.", STRING, nvram_of },
 	{ "auto", "Auto", "Whether it starts at boot.", STRING, auto_of },
-	{ "initramfs", "Initramfs", "Whether it is marked for the initramfs.", STRING, initramfs_of },
+	{ "initramfs", "Initramfs", "Whether it is marked for the initramfs.", STRING,
+	  initramfs_of },
 	{ "cache_size", "CacheSize", "Data that the cache can hold.", SIZE, NULL, cache_size_of },
 	{ "cache_used", "CacheUsed", "Data in the cache.", SIZE, .shift = HY_BLOCK_SHIFT },
 	{ "cache_dirty", "CacheDirty", "Dirty data in the cache.", SIZE, .shift = HY_BLOCK_SHIFT },
@@ -254,8 +255,8 @@ static const struct dm_report_field_type *declare_fields(void)
 
 		/* The two names are const arrays, so the field is put together as bytes. */
 		memcpy(&fields[i], &field, sizeof(field));
-		memcpy((char *)&fields[i] + offsetof(struct dm_report_field_type, id), columns[i].id,
-		       strlen(columns[i].id));
+		memcpy((char *)&fields[i] + offsetof(struct dm_report_field_type, id),
+		       columns[i].id, strlen(columns[i].id));
 		memcpy((char *)&fields[i] + offsetof(struct dm_report_field_type, heading),
 		       columns[i].heading, strlen(columns[i].heading));
 	}
@@ -284,8 +285,8 @@ static struct dm_report *new_report(const struct command *command, struct units 
 
 	report = dm_report_init_with_selection(&wanted, types, declare_fields(), fields,
 					       options[OPT_SEPARATOR] ?: " ", flags,
-					       options[OPT_SORT] ?: "name", options[OPT_SELECT], NULL,
-					       units);
+					       options[OPT_SORT] ?: "name", options[OPT_SELECT],
+					       NULL, units);
 	free(fields);
 	return report;
 }
@@ -318,7 +319,8 @@ static int parse_units(const struct command *command, struct units *units)
 	units->suffix = !command->options[OPT_NOSUFFIX];
 	units->factor = dm_units_to_factor(text, &units->type, true, NULL);
 	if (!units->factor)
-		return hy_fail(EINVAL, "'%.40s' is no unit: use one of h, b, s, k, m, g, t, p, e", text);
+		return hy_fail(EINVAL, "'%.40s' is no unit: use one of h, b, s, k, m, g, t, p, e",
+			       text);
 	return 0;
 }
 

@@ -28,8 +28,8 @@ static const struct verb verbs[] = {
 	  OPT(ORIGIN) | MEMBER_OPTIONS | OPT(NOAUTO) | OPT(INITRAMFS), true },
 	{ "activate", "NAME | --all", "find a volume's devices and start it", "--all --timeout 30",
 	  run_activate, 1, 1,
-	  OPT(ALL) | OPT(LISTED) | OPT(COMPLETE) | OPT(TIMEOUT) | OPT(ADD) | OPT(ORIGIN) | OPT(FORCE),
-	  true },
+	  OPT(ALL) | OPT(LISTED) | OPT(COMPLETE) | OPT(TIMEOUT) | OPT(ADD) | OPT(ORIGIN) |
+	  OPT(FORCE), true },
 	{ "deactivate", "NAME | --all", "stop a volume, keeping its cache and its dirty data",
 	  "data", run_deactivate, 1, 1, OPT(ALL), true },
 	{ "remove", "NAME", "drain a volume and give the origin back", "data --erase",
@@ -52,7 +52,8 @@ static const struct verb verbs[] = {
 	  show_status, 1, 1, OPT(JSON) },
 	{ "top", "[NAME...]", "show rates, live", "--interval 5",
 	  show_top, 0, ANY, OPT(INTERVAL) | OPT(COUNT) },
-	{ "metrics", "[NAME...]", "print the counters for Prometheus", "data", show_metrics, 0, ANY },
+	{ "metrics", "[NAME...]", "print the counters for Prometheus", "data", show_metrics, 0,
+	  ANY },
 	{ "dump", "DEV", "print the superblock of a cache or NVRAM device", "/dev/nvme0n1p3",
 	  run_dump, 1, 1, OPT(ENTRIES) },
 	{ "check", "DEV [DEV]", "verify every checksum of a stopped volume's members",
@@ -105,8 +106,8 @@ static int print_help(void)
 	hy_say("Caches a slow disk on an SSD, and buffers its writes.\n\nVerbs:");
 	for (i = 0; i < ARRAY_SIZE(verbs); i++)
 		hy_say("  %-12s%s", verbs[i].name, verbs[i].summary);
-	hy_say("\nExamples:\n  hybridctl %s %s\n  mount /dev/mapper/data /srv\n  hybridctl status data",
-	       verbs->name, verbs->example);
+	hy_say("\nExamples:\n  hybridctl %s %s", verbs->name, verbs->example);
+	hy_say("  mount /dev/mapper/data /srv\n  hybridctl status data");
 	hy_say("\nExit codes, beside 0 for success and 1 for any other failure:");
 	for (i = 0; i < ARRAY_SIZE(exit_codes); i++)
 		hy_say("  %-5d%s", exit_codes[i].code, exit_codes[i].meaning);

@@ -47,7 +47,8 @@ static const struct series all_series[] = {
 	{ "cleaned_blocks", HY_BLOCK_SHIFT, NULL, "cleaned_bytes_total",
 	  "Data written from the cache to the origin." },
 	{ "origin_writes", 0, NULL, "origin_writes_total", "Write requests to the origin." },
-	{ "checksum_errors", 0, NULL, "checksum_errors_total", "Blocks that failed their checksum." },
+	{ "checksum_errors", 0, NULL, "checksum_errors_total",
+	  "Blocks that failed their checksum." },
 	{ "io_errors", 0, NULL, "io_errors_total", "Requests that a device has failed." },
 	{ "lost_blocks", HY_BLOCK_SHIFT, NULL, "lost_bytes", "Data whose only copy is damaged." },
 	{ "stuck_blocks", HY_BLOCK_SHIFT, NULL, "stuck_bytes",
@@ -84,12 +85,12 @@ static void print_states(const struct sample *sample)
 	print_heading("state", "1 for the state that the volume is in.");
 	for (i = 0; i < sample->count; i++) {
 		const struct hy_volume *volume = &sample->volumes[i];
+		struct hy_word state = hy_status_find(volume->status, "state");
 
 		for (j = 0; j < ARRAY_SIZE(states); j++) {
 			snprintf(label, sizeof(label), "state=\"%s\"", states[j]);
 			print_value("state", volume, label,
-				    volume->active ? hy_status_is(volume->status, "state", states[j]) :
-						     !strcmp(states[j], "inactive"));
+				    !strcmp(states[j], volume->active ? state.value : "inactive"));
 		}
 	}
 }

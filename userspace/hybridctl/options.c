@@ -79,7 +79,8 @@ static void declare(u64 allowed, struct option *longs, char *letters)
 		*longs++ = (struct option) { options[i].name, !!options[i].value, NULL,
 					     FIRST_OPTION + i };
 		if (options[i].letter)
-			letters += sprintf(letters, options[i].value ? "%c:" : "%c", options[i].letter);
+			letters += sprintf(letters, options[i].value ? "%c:" : "%c",
+					   options[i].letter);
 	}
 	for (i = 0; i < HY_NR_SETTINGS && allowed & OPT(SETTINGS); i++)
 		if (setting_option(i))
@@ -159,7 +160,8 @@ int parse_options(int argc, char **argv, u64 allowed, struct command *command)
 			r = hy_fail(EINVAL, "%s needs a value", argv[optind - 1]);
 		else if (code == '?')
 			r = hy_fail(EINVAL, "'%s' has no option '%.40s': see 'hybridctl %s --help'",
-				    argv[0], optopt && optopt < FIRST_OPTION ? letter : argv[optind - 1],
+				    argv[0],
+				    optopt && optopt < FIRST_OPTION ? letter : argv[optind - 1],
 				    argv[0]);
 		else
 			r = take(command, code, optarg);
@@ -189,7 +191,8 @@ void print_options(u64 allowed)
 			print_option(id);
 		for (key = 0; key < HY_NR_SETTINGS && id == OPT_SETTINGS; key++)
 			if (setting_option(key))
-				hy_say("      --%s %s", setting_option(key), hy_setting_types[key].values);
+				hy_say("      --%s %s", setting_option(key),
+				       hy_setting_types[key].values);
 	}
 }
 

@@ -31,7 +31,8 @@ int each_named_volume(const struct command *command, bool inactive_too,
 	if (!command->nr_words)
 		return hy_volume_each(inactive_too, visit, context);
 	for (i = 0; i < command->nr_words && !r; i++)
-		r = hy_volume_open(command->words[i], inactive_too ? HY_REACH_LISTED : HY_REACH_ACTIVE,
+		r = hy_volume_open(command->words[i],
+				   inactive_too ? HY_REACH_LISTED : HY_REACH_ACTIVE,
 				   &volume) ?: visit(&volume, context);
 	return r;
 }
@@ -42,10 +43,12 @@ static void describe_member(FILE *out, const struct hy_volume *volume, enum hy_r
 	bool failed = hy_volume_member_is(volume, role, "failed");
 
 	if (failed && hy_status_is(volume->status, "state", "failed"))
-		fprintf(out, "; the %s has failed with dirty data: bring it back and restart the volume, or give that data up with 'hybridctl detach %s --%s --force'",
+		fprintf(out,
+			"; the %s has failed with dirty data: bring it back and restart the volume, or give that data up with 'hybridctl detach %s --%s --force'",
 			hy_role_noun(role), name, key);
 	else if (failed || (volume->entry.member_ids[role] && !volume->table.members[role]))
-		fprintf(out, "; the %s %s: replace it with 'hybridctl attach %s --%s DEV', or do without with 'hybridctl detach %s --%s'",
+		fprintf(out,
+			"; the %s %s: replace it with 'hybridctl attach %s --%s DEV', or do without with 'hybridctl detach %s --%s'",
 			hy_role_noun(role), failed ? "has failed" : "was left out", name, key, name,
 			key);
 	else if (hy_volume_member_is(volume, role, "leaving") ||
@@ -111,7 +114,8 @@ static void print_buffer(const struct hy_volume *volume)
 		return;
 	}
 	hy_say("  buffer    %s, %s, %s: %.0f%% dirty (%s)",
-	       hy_device_named(members[HY_ROLE_NVRAM] ?: members[HY_ROLE_CACHE]).path, HY_SIZE(bytes),
+	       hy_device_named(members[HY_ROLE_NVRAM] ?: members[HY_ROLE_CACHE]).path,
+	       HY_SIZE(bytes),
 	       hy_status_find(volume->status, "buffer_medium").value, percent(dirty, bytes),
 	       HY_SIZE(dirty));
 	hy_say("  commits   %llu, of which %llu forced; atomic up to %s", number(volume, "commits"),
@@ -125,14 +129,15 @@ static void print_traffic(const struct hy_volume *volume)
 	if (reads)
 		hy_say("  reads     %.1f%% hit, of %s: %.1f%% in the cache, %.1f%% in the buffer",
 		       hit_percent(status_hits(volume->status), reads),
-		       HY_SIZE(reads << HY_BLOCK_SHIFT), percent(number(volume, "read_hits"), reads),
+		       HY_SIZE(reads << HY_BLOCK_SHIFT),
+		       percent(number(volume, "read_hits"), reads),
 		       percent(number(volume, "buffer_hits"), reads));
 	else
 		hy_say("  reads     none yet");
 	hy_say("  written   %s to the origin, %s to the cache, %s to the buffer",
 	       HY_SIZE(number(volume, "origin_written")), HY_SIZE(number(volume, "cache_written")),
 	       HY_SIZE(number(volume, "buffer_written")));
-	hy_say("  rejected  %llu sequential, %llu used too seldom, %llu for metadata's sake, %llu while busy",
+	hy_say("  rejected  %llu sequential, %llu too cold, %llu to keep metadata, %llu while busy",
 	       number(volume, "rejected_sequential"), number(volume, "rejected_frequency"),
 	       number(volume, "rejected_metadata"), number(volume, "rejected_busy"));
 	hy_say("  errors    %llu of checksums, %llu of I/O; %llu blocks lost, %llu stuck",
@@ -146,9 +151,11 @@ static void print_text(const struct hy_volume *volume)
 
 	describe_health(volume, health, sizeof(health));
 	hy_say("%s: %s", volume->name, health);
-	hy_say("  volume    %s, %s%s, in %s of DRAM", HY_SIZE(volume->table.sectors << HY_SECTOR_SHIFT),
+	hy_say("  volume    %s, %s%s, in %s of DRAM",
+	       HY_SIZE(volume->table.sectors << HY_SECTOR_SHIFT),
 	       hy_status_find(volume->status, "mode").value,
-	       number(volume, "draining") ? ", draining" : "", HY_SIZE(number(volume, "dram_bytes")));
+	       number(volume, "draining") ? ", draining" : "",
+	       HY_SIZE(number(volume, "dram_bytes")));
 	hy_say("  origin    %s", hy_device_named(volume->table.origin).path);
 	print_cache(volume);
 	print_buffer(volume);

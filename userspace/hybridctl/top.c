@@ -32,7 +32,8 @@ static void print_row(const struct hy_volume *volume, const char *before, double
 	if (hits >= 0)
 		snprintf(hit, sizeof(hit), "%.1f", hits);
 	if (blocks)
-		snprintf(full, sizeof(full), "%.1f", 100.0 * hy_status_number(now, "cache_used") / blocks);
+		snprintf(full, sizeof(full), "%.1f",
+			 100.0 * hy_status_number(now, "cache_used") / blocks);
 	snprintf(commits, sizeof(commits), "%.0f", rate(before, now, "commits", seconds));
 	snprintf(rejected, sizeof(rejected), "%.0f",
 		 rate(before, now, "rejected_sequential", seconds) +
@@ -74,7 +75,8 @@ int show_top(const struct command *command)
 	struct sample before = {}, now;
 	u64 interval = 1, count = ~0ULL;
 	int r = option_number(command, OPT_INTERVAL, 1, &interval) ?:
-		option_number(command, OPT_COUNT, 1, &count) ?: take_sample(command, false, &before);
+		option_number(command, OPT_COUNT, 1, &count) ?:
+		take_sample(command, false, &before);
 
 	while (!r && count--) {
 		sleep(interval);

@@ -31,7 +31,8 @@ int run_activate(const struct command *command)
 	if (command->nr_words)
 		return hy_activate(command->words[0], request);
 	if (request->force || request->origin || request->add)
-		return hy_fail(EINVAL, "--force, --origin and --add are for one volume: give its name");
+		return hy_fail(EINVAL,
+			       "--force, --origin and --add are for one volume: give its name");
 	return hy_activate_all(request);
 }
 
@@ -119,8 +120,8 @@ static int print_sectors(FILE *message, const char *text, unsigned int range)
 		sectors = bytes >> HY_SECTOR_SHIFT;
 	}
 	if (bytes % HY_BLOCK_SIZE || sectors % HY_BLOCK_SECTORS)
-		return hy_fail(EINVAL, "range %u: '%.40s' is no multiple of 8 sectors (4 KiB)", range,
-			       text);
+		return hy_fail(EINVAL, "range %u: '%.40s' is no multiple of 8 sectors (4 KiB)",
+			       range, text);
 	fprintf(message, " %llu", (u64)sectors);
 	return 0;
 }

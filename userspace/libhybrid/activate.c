@@ -66,7 +66,8 @@ static struct hy_table make_table(struct hy_volume *volume, const struct hy_asse
 	};
 	enum hy_role role;
 
-	hy_table_set(&table, "origin_id", witness ? witness->super.origin_id : volume->entry.origin);
+	hy_table_set(&table, "origin_id",
+		     witness ? witness->super.origin_id : volume->entry.origin);
 	for (role = 0; role < HY_NR_ROLES; role++)
 		if (assembly->members[role])
 			table.members[role] = assembly->members[role]->device.dev;
@@ -75,7 +76,8 @@ static struct hy_table make_table(struct hy_volume *volume, const struct hy_asse
 	if (table.members[HY_ROLE_CACHE]) {
 		hy_table_set(&table, "layout",
 			     witness->super.layout == HY_LAYOUT_DIRECT ? "direct" : "associative");
-		hy_table_set_number(&table, "line_size", HY_BLOCK_SIZE << witness->super.line_shift);
+		hy_table_set_number(&table, "line_size",
+				    HY_BLOCK_SIZE << witness->super.line_shift);
 	}
 	return table;
 }
@@ -175,7 +177,7 @@ static int activate(struct hy_volume *volume, const void *context)
 		hy_warn("%s does not list '%s', so it will not start at boot: --add lists it",
 			hy_tab_path(), volume->name);
 
-	/* Early in a boot, /etc is read-only; the ids in it are only for when members are absent. */
+	/* Early in a boot /etc is read-only.  Its ids matter only when members are absent. */
 	r = hy_volume_save(volume);
 	if (r && r != -EROFS)
 		hy_warn("%s", hy_error());
@@ -322,7 +324,7 @@ int hy_probe(const struct hy_device *device, struct hy_tab_entry *entry, const c
 	/* Origins first: they are known without a read that would wake them. */
 	if (!r && !find_role(&tab, device, NULL, entry, role) &&
 	    (!tab.nr_lines || hy_member_read(device, &member) || member.check != HY_SUPER_VALID ||
-	     !find_role(&tab, device, &member, entry, role)))
+	     hy_member_is_foreign(&member) || !find_role(&tab, device, &member, entry, role)))
 		r = hy_fail(ENODEV, "%s belongs to no volume in %s", device->path, hy_tab_path());
 	hy_tab_free(&tab);
 	return r;

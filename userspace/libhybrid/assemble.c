@@ -13,12 +13,13 @@
  */
 static bool read_candidate(const struct hy_device *device, struct hy_member *member)
 {
-	char usage[16];
+	char type[32];
 
 	if (hy_device_holder(device->dev) || hy_member_read(device, member) ||
-	    member->check == HY_SUPER_ABSENT)
+	    hy_member_is_foreign(member))
 		return false;
-	return !hy_signature_value(device, "USAGE", usage, sizeof(usage)) || strcmp(usage, "raid");
+	hy_signature_value(device, "TYPE", type, sizeof(type));
+	return strcmp(type, "linux_raid_member");
 }
 
 /* The label may still say whose it is. */
@@ -52,7 +53,8 @@ static int scan_device(const struct hy_device *device, void *context)
 		return 0;
 
 	if (assembly->nr_found == HY_MAX_FOUND)
-		return hy_fail(ENOTUNIQ, "over %u devices claim to be members of '%s': disconnect the copies",
+		return hy_fail(ENOTUNIQ,
+			       "over %u devices claim to be members of '%s': disconnect the copies",
 			       HY_MAX_FOUND, assembly->entry->name);
 	assembly->found[assembly->nr_found++] = member;
 	return 0;
@@ -117,7 +119,7 @@ static int choose_members(struct hy_assembly *assembly)
 			r = trust(assembly, &found[i]);
 		else
 			distrust(assembly, &found[i],
-				 standing == HY_STANDING_STALE ? "is stale" : "was dropped earlier");
+				 standing == HY_STANDING_STALE ? "is stale" : "was dropped");
 		if (standing && !dropped[i])
 			accused = &found[i];
 	}
@@ -164,7 +166,7 @@ static int judge_absentee(struct hy_assembly *assembly, enum hy_role role)
 
 	if (!*assembly->causes[role])
 		snprintf(assembly->causes[role], sizeof(assembly->causes[role]), "%s",
-			 dropped ? "was dropped earlier" : "is missing or blank");
+			 dropped ? "was dropped" : "is missing or blank");
 	return 0;
 }
 
@@ -209,6 +211,16 @@ bool hy_assembly_is_dirty(const struct hy_assembly *assembly)
 	return false;
 }
 
+int hy_assembly_origin_changed(const struct hy_assembly *assembly)
+{
+	const struct hy_member *nvram = assembly->members[HY_ROLE_NVRAM];
+
+	/* A cache that failed during a stop keeps a fingerprint that the other member disowns. */
+	if (nvram && !(nvram->super.flags & HY_VOLUME_FINGERPRINT))
+		return hy_member_origin_changed(nvram, &assembly->origin);
+	return hy_member_origin_changed(assembly->witness, &assembly->origin);
+}
+
 /* Fails for a device that the members' fingerprint fits, when the origin's does not. */
 static int find_twin(const struct hy_device *device, void *context)
 {
@@ -247,7 +259,7 @@ int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved)
 			       witness->super.volume_sectors);
 	if (!moved && origin->dev && hy_identity_is_path(identity) &&
 	    witness->super.flags & HY_VOLUME_FINGERPRINT &&
-	    hy_member_origin_changed(witness, origin) > 0)
+	    hy_assembly_origin_changed(assembly) > 0)
 		return hy_device_each(find_twin, (void *)assembly);
 	return 0;
 }
@@ -291,7 +303,8 @@ int hy_find_by_label(const char *name, bool dropped_too, struct hy_tab_entry *en
 	int r = hy_device_each(try_label, &search);
 
 	if (!r && !search.found)
-		return hy_fail(ENODEV, "there is no volume '%s' in %s or on any device: see 'hybridctl list'",
+		return hy_fail(ENODEV,
+			       "there is no volume '%s' in %s or on any device: see 'hybridctl list'",
 			       name, hy_tab_path());
 	return r;
 }

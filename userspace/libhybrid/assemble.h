@@ -45,6 +45,9 @@ int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry, 
 bool hy_assembly_is_complete(const struct hy_assembly *assembly);
 bool hy_assembly_is_dirty(const struct hy_assembly *assembly);
 
+/* As hy_member_origin_changed(), by what all the members say. */
+int hy_assembly_origin_changed(const struct hy_assembly *assembly);
+
 /* Is the origin there, large enough and, unless @moved, the device that the members name? */
 int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved);
 

@@ -29,7 +29,8 @@ static int plan_attach(const struct hy_volume *volume, const struct hy_tab_entry
 		if (!is_working(volume, role))
 			continue;
 		if (request->members[role])
-			return hy_fail(EEXIST, "the %s of '%s' is %s: run 'hybridctl detach %s --%s' first",
+			return hy_fail(EEXIST,
+				       "the %s of '%s' is %s: run 'hybridctl detach %s --%s' first",
 				       hy_role_noun(role), volume->name, device.path, volume->name,
 				       hy_role_keys[role]);
 		r = hy_member_read(&device, &member);
@@ -154,22 +155,29 @@ int hy_attach(const char *name, const struct hy_request *request)
 	return hy_volume_change(name, HY_REACH_ACTIVE, attach, request);
 }
 
-/* Returns 1 if data cannot leave.  The first drain is the long part, and can be called off. */
-static int empty_member(struct hy_volume *volume, enum hy_role role)
+/* The drain does the long part, since it can be called off. */
+static int empty_cache(struct hy_volume *volume)
 {
+	if (!is_working(volume, HY_ROLE_CACHE))
+		return 0;
+	return hy_drain_volume(volume) ?: hy_release_tier(volume, "cache");
+}
+
+static int empty_nvram(struct hy_volume *volume)
+{
+	bool writeback = volume->table.members[HY_ROLE_CACHE] &&
+			 hy_status_is(volume->status, "mode", "writeback");
 	int r;
 
-	if (!is_working(volume, role))
+	if (!is_working(volume, HY_ROLE_NVRAM))
 		return 0;
-	r = hy_drain_volume(volume);
-	if (r || role == HY_ROLE_CACHE)
-		return r ?: hy_release_tier(volume, "cache");
 
 	/* With no buffer the cache is write-through, so its last dirty lines go first. */
-	if (hy_status_is(volume->status, "mode", "writeback"))
+	r = hy_drain_volume(volume);
+	if (!r && writeback)
 		r = hy_volume_send(volume, "set mode writethrough") ?: hy_drain_volume(volume);
 	r = r ?: hy_release_tier(volume, "buffer");
-	if (r && hy_tab_is_writeback(&volume->entry) && hy_volume_member_is(volume, role, "active")) {
+	if (r && writeback && hy_volume_member_is(volume, HY_ROLE_NVRAM, "active")) {
 		struct hy_saved_error saved = hy_save_error();
 
 		hy_volume_send(volume, "set mode writeback");
@@ -178,30 +186,17 @@ static int empty_member(struct hy_volume *volume, enum hy_role role)
 	return r;
 }
 
-/* Takes the members out of the table.  The entry names them until they are erased. */
-static int unload(struct hy_volume *volume, const struct hy_request *request)
+/* Takes a member out of the table.  The entry names it until it is erased. */
+static int unload(struct hy_volume *volume, enum hy_role role, bool force)
 {
-	int r = hy_loss_of_failure(volume, request->force);
-	struct hy_table table;
-	enum hy_role role;
+	int lost = hy_empty_or_give_up(volume, force,
+				       role == HY_ROLE_CACHE ? empty_cache : empty_nvram);
+	struct hy_table table = volume->table;
 
-	if (r > 0)
-		r = hy_volume_reload(volume, volume->table, "accept_loss");
-
-	for (role = 0; role < HY_NR_ROLES && !r; role++) {
-		if (!request->roles[role] || !volume->table.members[role])
-			continue;
-		r = empty_member(volume, role);
-		if (r > 0)
-			r = hy_loss_of_failure(volume, request->force) ?:
-			    hy_loss_of_leftovers(volume, request->force);
-		if (r < 0)
-			break;
-		table = volume->table;
-		table.members[role] = 0;
-		r = hy_volume_reload(volume, table, r ? "accept_loss" : NULL);
-	}
-	return r;
+	if (lost < 0 || !table.members[role])
+		return lost < 0 ? lost : 0;
+	table.members[role] = 0;
+	return hy_volume_reload(volume, table, lost ? "accept_loss" : NULL);
 }
 
 static int forget_members(struct hy_volume *volume, const struct hy_request *request)
@@ -241,8 +236,12 @@ static int detach(struct hy_volume *volume, const void *context)
 	enum hy_role role;
 
 	if (!r && !was_active)
-		r = hy_assemble(&assembly, &volume->entry, NULL) ?: hy_start(volume, &assembly, request);
-	r = r ?: unload(volume, request) ?: forget_members(volume, request);
+		r = hy_assemble(&assembly, &volume->entry, NULL) ?:
+		    hy_start(volume, &assembly, request);
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (request->roles[role])
+			r = unload(volume, role, request->force);
+	r = r ?: forget_members(volume, request);
 
 	saved = hy_save_error();
 	if (!was_active && volume->active && hy_volume_stop(volume))

@@ -16,7 +16,8 @@ static int check_name_is_free(const char *name)
 	int r = hy_tab_load(&tab);
 
 	if (!r && hy_tab_find(&tab, name, NULL))
-		r = hy_fail(EEXIST, "%s already lists '%s': choose another name, or run 'hybridctl remove %s'",
+		r = hy_fail(EEXIST,
+			    "%s already lists '%s': choose another name, or run 'hybridctl remove %s'",
 			    hy_tab_path(), name, name);
 	hy_tab_free(&tab);
 	if (r)
@@ -33,7 +34,7 @@ static int check_origin(const struct hy_device *origin)
 	struct hy_member member;
 	int r = hy_member_read(origin, &member);
 
-	if (!r && member.check != HY_SUPER_ABSENT)
+	if (!r && !hy_member_is_foreign(&member))
 		return hy_fail(EMEDIUMTYPE,
 			       "%s is a cache or NVRAM device of dm-hybrid, so it cannot be an origin: see 'hybridctl dump'",
 			       origin->path);
@@ -62,7 +63,8 @@ static int check_formatted(const struct hy_volume *volume)
 
 	for (role = 0; role < HY_NR_ROLES; role++)
 		if (volume->table.members[role] &&
-		    (!volume->entry.member_ids[role] || !hy_volume_member_is(volume, role, "active")))
+		    (!volume->entry.member_ids[role] ||
+		     !hy_volume_member_is(volume, role, "active")))
 			return hy_fail(EIO, "%s failed while it was formatted: see 'dmesg'",
 				       hy_device_named(volume->table.members[role]).path);
 	return 0;

@@ -272,7 +272,7 @@ int hy_device_zero(const struct hy_device *device, int fd, u64 offset, u64 bytes
 	int r = 0;
 
 	if (device->dev)
-		return ioctl(fd, BLKZEROOUT, range) ? check_transfer(device, "zero", offset, -1, 0) : 0;
+		return check_transfer(device, "zero", offset, ioctl(fd, BLKZEROOUT, range), 0);
 	if (!fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, bytes))
 		return 0;
 

@@ -43,7 +43,8 @@ int hy_drain_volume(struct hy_volume *volume)
 	if (r != -EINTR)
 		return r;
 	hy_volume_send(volume, "drain cancel");
-	return hy_fail(EINTR, "interrupted: '%s' is intact, with %s still dirty. Run this again to finish",
+	return hy_fail(EINTR,
+		       "interrupted: '%s' is intact, with %s still dirty. Run this again to finish",
 		       volume->name, HY_SIZE(hy_volume_dirty_bytes(volume)));
 }
 
@@ -56,15 +57,38 @@ int hy_release_tier(struct hy_volume *volume, const char *tier)
 	snprintf(key, sizeof(key), "%s_state", tier);
 	snprintf(message, sizeof(message), "detach %s", tier);
 	leaving = hy_status_is(volume->status, key, "leaving");
+	if (hy_status_is(volume->status, "state", "failed"))
+		return 1;
 	if (!leaving && !hy_status_is(volume->status, key, "active"))
 		return 0;
 
 	r = follow(volume, leaving ? NULL : message, key, "leaving");
 	if (r == -EINTR)
-		return hy_fail(EINTR, "interrupted: '%s' is intact, and goes on emptying its %s. Run this again to finish",
+		return hy_fail(EINTR,
+			       "interrupted: '%s' is intact, and goes on emptying its %s. Run this again to finish",
 			       volume->name, tier);
 	return r ?: hy_status_is(volume->status, key, "active") ||
 		    hy_status_is(volume->status, "state", "failed");
+}
+
+int hy_empty_or_give_up(struct hy_volume *volume, bool force,
+			int (*empty)(struct hy_volume *volume))
+{
+	int r = hy_status_is(volume->status, "state", "failed") ? 1 : empty(volume);
+	bool lost = false;
+
+	/* What the other member holds is still worth saving.  Each round is one member less. */
+	while (r >= 0) {
+		int failure = hy_loss_of_failure(volume, force);
+
+		if (failure < 0)
+			return failure;
+		if (!failure)
+			break;
+		lost = true;
+		r = hy_volume_reload(volume, volume->table, "accept_loss") ?: empty(volume);
+	}
+	return r > 0 ? hy_loss_of_leftovers(volume, force) : r ?: lost;
 }
 
 int hy_drain(const char *name)
@@ -77,7 +101,8 @@ int hy_drain(const char *name)
 	if (r < 0)
 		return r;
 	if (r || hy_status_number(volume.status, "stuck_blocks"))
-		return hy_fail(EIO, "some data of '%s' is not on %s. What is intact is kept: mend the origin or write those sectors anew, and drain again",
+		return hy_fail(EIO,
+			       "some data of '%s' is not on %s. What is intact is kept: mend the origin or write those sectors anew, and drain again",
 			       name, hy_device_named(volume.table.origin).path);
 	hy_say("All that was dirty in '%s' is on the origin.", name);
 	return 0;

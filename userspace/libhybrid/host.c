@@ -138,7 +138,7 @@ static int replace_file(const char *name, const char *text, size_t bytes)
 	return r;
 }
 
-static int lock(const char *name, const char *waiting)
+static int take_lock(const char *name, const char *waiting)
 {
 	struct path path = join(run_directory(), "/", name);
 	int fd, r;
@@ -162,13 +162,13 @@ static int lock(const char *name, const char *waiting)
 
 int hy_lock_volume(const char *name)
 {
-	return hy_check_name(name) ?: lock(join(name, ".lock", "").text, name);
+	return hy_check_name(name) ?: take_lock(join(name, ".lock", "").text, name);
 }
 
 /* Held only while a file is rewritten.  No volume's lock has this name. */
 static int lock_files(void)
 {
-	return lock("lock", NULL);
+	return take_lock("lock", NULL);
 }
 
 int hy_tab_load(struct hy_tab *tab)
@@ -201,7 +201,8 @@ int hy_tab_check_writable(void)
 		path = join(hy_tab_path(), "", "");
 	make_parents(path);
 	if (access(dirname(path.text), W_OK))
-		return hy_fail(errno, "cannot write %s: %m. Make it writable, or name another file in HYBRIDTAB",
+		return hy_fail(errno,
+			       "cannot write %s: %m. Make it writable, or name another file in HYBRIDTAB",
 			       hy_tab_path());
 	return 0;
 }

@@ -195,7 +195,8 @@ static void check_repeats(const struct hy_tab *tab, struct hy_tab_line *line)
 		else if (!strcmp(other->entry.origin, line->entry.origin))
 			field = "origin";
 		if (field)
-			note(line, hy_fail(EINVAL, "line %u has the same %s", other->number, field));
+			note(line, hy_fail(EINVAL, "line %u has the same %s", other->number,
+					   field));
 	}
 }
 
@@ -227,7 +228,8 @@ static int parse_line(struct hy_tab *tab, unsigned int number, size_t start, siz
 	*line = (struct hy_tab_line) { .number = number, .start = start, .end = end };
 
 	if (end - start >= sizeof(fields))
-		note(line, hy_fail(EINVAL, "a line has at most %zu characters", sizeof(fields) - 1));
+		note(line, hy_fail(EINVAL, "a line has at most %zu characters",
+				   sizeof(fields) - 1));
 	if (memchr(text + start, '\0', end - start))
 		note(line, hy_fail(EINVAL, "it has a NUL byte: save the file as UTF-8"));
 	snprintf(fields, sizeof(fields), "%.*s", (int)(end - start), text + start);

@@ -156,7 +156,8 @@ int hy_identity_choose(const struct hy_device *device, char identity[HY_IDENTITY
 	found = strncmp(device->path, "/dev/disk/by-path/", 18) ? hy_device_named(device->dev) :
 								  *device;
 	if (!encode("", found.path, identity) || !hy_identity_is_path(identity))
-		return hy_fail(EINVAL, "%s has no identity, and no short path in /dev", device->path);
+		return hy_fail(EINVAL, "%s has no identity, and no short path in /dev",
+			       device->path);
 	return 0;
 }
 

@@ -114,7 +114,8 @@ static void list_unknown(const char *name, enum hy_role role, u64 bytes)
 {
 	struct hy_ranges ranges = {};
 
-	hy_say("Only the %s knows which writes to '%s' the origin lacks.", hy_role_noun(role), name);
+	hy_say("Only the %s knows which writes to '%s' the origin lacks.", hy_role_noun(role),
+	       name);
 	if (bytes && !hy_ranges_add(&ranges, 0, bytes >> HY_SECTOR_SHIFT))
 		hy_ranges_print(&ranges, "Without it, any of these may be out of date:");
 }
@@ -150,7 +151,7 @@ int hy_loss_of_origin(const struct hy_assembly *assembly, bool force)
 
 	if (!hy_assembly_is_dirty(assembly))
 		return 0;
-	r = assembly->has_origin ? hy_member_origin_changed(assembly->witness, &assembly->origin) : 1;
+	r = assembly->has_origin ? hy_assembly_origin_changed(assembly) : 1;
 	if (r <= 0)
 		return r;
 
@@ -182,8 +183,8 @@ int hy_loss_of_failure(const struct hy_volume *volume, bool force)
 			list_unknown(name, role, volume->table.sectors << HY_SECTOR_SHIFT);
 		r = hy_fail(HY_ELOSS,
 			    "the %s of '%s', %s, has failed with dirty data that would be lost. Bring it back and run 'hybridctl deactivate %s' and 'hybridctl activate %s', or accept the loss with --force",
-			    hy_role_noun(role), name, hy_device_named(volume->table.members[role]).path,
-			    name, name);
+			    hy_role_noun(role), name,
+			    hy_device_named(volume->table.members[role]).path, name, name);
 	}
 	return r && force ? accept(name) : r;
 }

@@ -60,4 +60,11 @@ int hy_drain_volume(struct hy_volume *volume);
 /* Has the kernel empty "cache" or "buffer" and go on without it.  1 if data cannot leave. */
 int hy_release_tier(struct hy_volume *volume, const char *tier);
 
+/*
+ * Runs @empty, which returns 1 if data cannot leave, to its end, also past a member that
+ * fails meanwhile.  Returns 1 if @force has given data up.
+ */
+int hy_empty_or_give_up(struct hy_volume *volume, bool force,
+			int (*empty)(struct hy_volume *volume));
+
 #endif

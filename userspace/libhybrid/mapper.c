@@ -308,7 +308,7 @@ static int add(const char *name, const char *uuid)
 
 	if (r)
 		return r;
-	r = dm_task_set_uuid(task, uuid) ? run(task, "add the device") : hy_no_memory();
+	r = dm_task_set_uuid(task, uuid) ? run(task, "make the device") : hy_no_memory();
 	dm_task_destroy(task);
 	if (r == -EBUSY)
 		return hy_fail(EBUSY, "the name or the UUID of '%s' is taken: see 'dmsetup info'",

@@ -67,7 +67,8 @@ int hy_member_read(const struct hy_device *device, struct hy_member *member)
 		if (read_block(device, fd, HY_SUPER_BLOCK(copy), &block))
 			failures++;
 		else
-			check = hy_super_decode(&block.super, device->bytes >> HY_BLOCK_SHIFT, &super);
+			check = hy_super_decode(&block.super, device->bytes >> HY_BLOCK_SHIFT,
+						&super);
 
 		member->copies[copy] = check;
 		if (check > member->check ||
@@ -98,13 +99,25 @@ int hy_member_check(const struct hy_member *member)
 			       "%s has format version %u or a newer feature, and this program reads version %u: upgrade dm-hybrid",
 			       path, member->super.version, HY_FORMAT_VERSION);
 	case HY_SUPER_TRUNCATED:
-		return hy_fail(EBADMSG, "%s is smaller than when it was formatted: restore it to %llu bytes",
+		return hy_fail(EBADMSG,
+			       "%s is smaller than when it was formatted: restore it to %llu bytes",
 			       path, hy_geometry_end(&member->super) << HY_BLOCK_SHIFT);
 	default:
 		return hy_fail(EBADMSG,
 			       "both superblocks of %s are damaged: 'hybridctl detach' goes on without it",
 			       path);
 	}
+}
+
+bool hy_member_is_foreign(const struct hy_member *member)
+{
+	char type[32];
+
+	if (member->check == HY_SUPER_ABSENT)
+		return true;
+	return member->copies[0] <= HY_SUPER_DAMAGED &&
+	       (hy_signature_value(&member->device, "TYPE", type, sizeof(type)) ||
+		hy_signature_value(&member->device, "PTTYPE", type, sizeof(type)));
 }
 
 bool hy_member_has_left(const struct hy_member *member)

@@ -29,6 +29,9 @@ int hy_member_read(const struct hy_device *device, struct hy_member *member);
 /* Fails, with the cause, unless the superblock is valid. */
 int hy_member_check(const struct hy_member *member);
 
+/* Is there no superblock, or only a second copy that somebody else's format has spared? */
+bool hy_member_is_foreign(const struct hy_member *member);
+
 /* Has it recorded that the volume went on without it? */
 bool hy_member_has_left(const struct hy_member *member);
 

@@ -46,7 +46,8 @@ int hy_plan_claim(const char *name, const struct hy_tab_entry *entry, struct hy_
 	if (r)
 		return r;
 	if (!device->dev)
-		return hy_fail(ENOTBLK, "%s is not a block device: 'losetup -f --show' makes one of a file",
+		return hy_fail(ENOTBLK,
+			       "%s is not a block device: 'losetup -f --show' makes one of a file",
 			       device->path);
 	if (!device->bytes)
 		return hy_fail(ENOSPC, "%s is empty", device->path);
@@ -73,10 +74,11 @@ static int note_contents(struct hy_plan *plan, enum hy_role role)
 	int r = hy_member_read(&plan->members[role], &member) ?:
 		hy_signature_describe(&plan->members[role], text, sizeof(plan->contents[role]));
 
-	if (r || member.check == HY_SUPER_ABSENT)
+	if (r || hy_member_is_foreign(&member))
 		return r;
 	if (member.check != HY_SUPER_VALID)
-		snprintf(text, sizeof(plan->contents[role]), "a damaged or newer member of dm-hybrid");
+		snprintf(text, sizeof(plan->contents[role]),
+			 "a damaged or newer member of dm-hybrid");
 	else
 		snprintf(text, sizeof(plan->contents[role]), "the %s of the volume %s%s",
 			 hy_role_noun(member.super.role), member.uuid,
@@ -122,7 +124,8 @@ static int lay_out(struct hy_plan *plan, const struct hy_tab_entry *entry, enum 
 	return 0;
 }
 
-static const struct hy_super *buffer_of(const struct hy_plan *plan, const struct hy_tab_entry *entry)
+static const struct hy_super *buffer_of(const struct hy_plan *plan,
+					const struct hy_tab_entry *entry)
 {
 	if (plan->members[HY_ROLE_NVRAM].dev)
 		return &plan->supers[HY_ROLE_NVRAM];
@@ -162,7 +165,7 @@ static void show_members(const struct hy_plan *plan, const struct hy_tab_entry *
 	if (buffer)
 		hy_say("  buffer  %s, %s %s%s", members[holder].path,
 		       HY_SIZE((u64)buffer->nr_frames << HY_BLOCK_SHIFT),
-		       buffer->medium == HY_MEDIUM_DAX ? "of persistent memory" : "in DRAM, with a log",
+		       buffer->medium == HY_MEDIUM_DAX ? "of persistent memory" : "as a log",
 		       plan->is_new[holder] ? "; to be formatted" : "");
 }
 
@@ -208,7 +211,8 @@ int hy_plan_make(struct hy_plan *plan, const struct hy_tab_entry *entry,
 	if (dram_bytes(plan, entry) > memory_bytes() / 2)
 		return hy_fail(ENOMEM,
 			       "'%s' would take up to %s of DRAM, over half of this machine's memory (%s): use a larger --line-size, --layout direct, a smaller --buffer-size or a smaller partition",
-			       entry->name, HY_SIZE(dram_bytes(plan, entry)), HY_SIZE(memory_bytes()));
+			       entry->name, HY_SIZE(dram_bytes(plan, entry)),
+			       HY_SIZE(memory_bytes()));
 	return 0;
 }
 

@@ -14,6 +14,17 @@
 #include "loss.h"
 #include "manage.h"
 
+/* The module marks the member that it lets go, and a backup of that is not ours to erase. */
+static bool is_copy(const struct hy_assembly *assembly, const struct hy_member *member)
+{
+	const struct hy_member *other;
+
+	for (other = assembly->found; other < assembly->found + assembly->nr_found; other++)
+		if (other->super.id == member->super.id && hy_member_has_left(other))
+			return !hy_member_has_left(member);
+	return false;
+}
+
 int hy_retire(const struct hy_assembly *assembly, const bool roles[HY_NR_ROLES], bool erase)
 {
 	const struct hy_member *member, *end = assembly->found + assembly->nr_found;
@@ -29,33 +40,43 @@ int hy_retire(const struct hy_assembly *assembly, const bool roles[HY_NR_ROLES],
 			r = hy_dropped_add(uuid, member->super.id);
 
 	for (member = assembly->found; member < end && !r; member++) {
-		if (!roles[member->super.role])
+		if (!roles[member->super.role] || is_copy(assembly, member))
 			continue;
 		hy_hook_add_device(&member->device);
 		r = hy_member_erase(member, erase);
 		if (r == -EINTR)
-			return hy_fail(EINTR, "interrupted while erasing %s: run this again to finish",
+			return hy_fail(EINTR,
+				       "interrupted while erasing %s: run this again to finish",
 				       member->device.path);
 		/* It may well be leaving because it has failed. */
 		if (r && !erase) {
-			hy_warn("%s. It keeps our signature, but is never trusted again", hy_error());
+			hy_warn("%s. It keeps our signature, but is never trusted again",
+				hy_error());
 			r = 0;
 		}
 	}
 	return r;
 }
 
+static bool is_erased_everywhere(const struct hy_assembly *assembly, u64 id)
+{
+	const struct hy_member *member;
+	struct hy_member now;
+
+	for (member = assembly->found; member < assembly->found + assembly->nr_found; member++)
+		if (member->super.id == id &&
+		    (hy_member_read(&member->device, &now) || now.check != HY_SUPER_ABSENT))
+			return false;
+	return true;
+}
+
 void hy_forget_erased(const struct hy_assembly *assembly)
 {
-	unsigned int i;
+	const struct hy_member *member;
 
-	for (i = 0; i < assembly->nr_found; i++) {
-		const struct hy_member *member = &assembly->found[i];
-		struct hy_member now;
-
-		if (!hy_member_read(&member->device, &now) && now.check == HY_SUPER_ABSENT)
+	for (member = assembly->found; member < assembly->found + assembly->nr_found; member++)
+		if (is_erased_everywhere(assembly, member->super.id))
 			hy_dropped_forget(member->uuid, member->super.id);
-	}
 }
 
 static int dissolve(const struct hy_assembly *assembly, bool erase)
@@ -73,24 +94,15 @@ static int dissolve(const struct hy_assembly *assembly, bool erase)
 	return 0;
 }
 
-/* Returns 1 if data was given up. */
-static int empty(struct hy_volume *volume, bool force)
+/* The drain does the long part, since it can be called off. */
+static int empty(struct hy_volume *volume)
 {
-	int lost = hy_loss_of_failure(volume, force), r;
+	int r = hy_drain_volume(volume);
 
-	if (lost < 0)
-		return lost;
-	r = lost ? hy_volume_reload(volume, volume->table, "accept_loss") : 0;
-
-	/* The drain does the long part, since it can be called off. */
-	r = r ?: hy_drain_volume(volume);
 	if (!r && (hy_status_number(volume->status, "stuck_blocks") ||
 		   hy_status_number(volume->status, "lost_blocks")))
-		r = 1;
-	r = r ?: hy_release_tier(volume, "buffer") ?: hy_release_tier(volume, "cache");
-	if (r > 0)
-		r = hy_loss_of_failure(volume, force) ?: hy_loss_of_leftovers(volume, force);
-	return r ?: lost;
+		return 1;
+	return r ?: hy_release_tier(volume, "buffer") ?: hy_release_tier(volume, "cache");
 }
 
 static int empty_and_stop(struct hy_volume *volume, bool force)
@@ -102,7 +114,7 @@ static int empty_and_stop(struct hy_volume *volume, bool force)
 	fd = hy_device_open(&device, O_RDONLY | O_EXCL | O_DIRECT);
 	if (fd < 0)
 		return fd;
-	lost = empty(volume, force);
+	lost = hy_empty_or_give_up(volume, force, empty);
 	close(fd);
 	return lost < 0 ? lost : hy_volume_stop(volume) ?: lost;
 }

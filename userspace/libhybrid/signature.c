@@ -23,8 +23,8 @@ static blkid_probe new_probe(int fd)
 		blkid_free_probe(probe);
 		return NULL;
 	}
-	blkid_probe_set_superblocks_flags(probe, BLKID_SUBLKS_DEFAULT | BLKID_SUBLKS_USAGE |
-						 BLKID_SUBLKS_MAGIC | BLKID_SUBLKS_BADCSUM);
+	blkid_probe_set_superblocks_flags(probe, BLKID_SUBLKS_DEFAULT | BLKID_SUBLKS_MAGIC |
+						 BLKID_SUBLKS_BADCSUM);
 	blkid_probe_enable_partitions(probe, 1);
 	blkid_probe_set_partitions_flags(probe, BLKID_PARTS_MAGIC | BLKID_PARTS_FORCE_GPT);
 	return probe;
@@ -33,10 +33,12 @@ static blkid_probe new_probe(int fd)
 bool hy_signature_value(const struct hy_device *device, const char *name, char *value, size_t size)
 {
 	bool of_partition = !strncmp(name, "PART_ENTRY_", 11);
+	bool of_table = of_partition || !strcmp(name, "PTTYPE");
 	const char *found = NULL;
 	blkid_probe probe;
 	int fd;
 
+	*value = '\0';
 	if (of_partition && !hy_device_parent(device->dev))
 		return false;
 	fd = hy_device_open(device, O_RDONLY | O_NONBLOCK);
@@ -45,8 +47,8 @@ bool hy_signature_value(const struct hy_device *device, const char *name, char *
 
 	probe = new_probe(fd);
 	if (probe) {
-		blkid_probe_enable_superblocks(probe, !of_partition);
-		blkid_probe_enable_partitions(probe, of_partition);
+		blkid_probe_enable_superblocks(probe, !of_table);
+		blkid_probe_enable_partitions(probe, of_table);
 		blkid_probe_set_partitions_flags(probe, BLKID_PARTS_ENTRY_DETAILS);
 		if (!blkid_do_safeprobe(probe))
 			blkid_probe_lookup_value(probe, name, &found, NULL);
@@ -81,7 +83,8 @@ static void list_signatures(blkid_probe probe, char *text, size_t size)
 		const char *type;
 
 		if ((!blkid_probe_lookup_value(probe, "TYPE", &type, NULL) ||
-		     !blkid_probe_lookup_value(probe, "PTTYPE", &type, NULL)) && !strstr(text, type))
+		     !blkid_probe_lookup_value(probe, "PTTYPE", &type, NULL)) &&
+		    !strstr(text, type))
 			snprintf(text + length, size - length, "%s%s", length ? ", " : "", type);
 	}
 }

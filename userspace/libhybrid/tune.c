@@ -33,13 +33,13 @@ static int send_settings(const struct hy_volume *volume, const struct hy_setting
 	return r;
 }
 
-/* Without an NVRAM device the buffer comes or goes with the mode, which takes a new table. */
-static int change_log(struct hy_volume *volume, const char *mode)
+/* Without an NVRAM device, the buffer comes or goes with the mode. */
+static int reload_mode(struct hy_volume *volume, const char *mode)
 {
 	struct hy_table table;
 	int r = 0;
 
-	if (!strcmp(mode, "writethrough"))
+	if (!strcmp(mode, "writethrough") && !hy_volume_member_is(volume, HY_ROLE_NVRAM, "active"))
 		r = hy_drain_volume(volume) ?: hy_release_tier(volume, "buffer") ?:
 		    hy_drain_volume(volume) ?: !!hy_status_number(volume->status, "cache_dirty");
 	if (r)
@@ -61,11 +61,13 @@ static int check_mode(const struct hy_volume *volume, const char *mode)
 	if (!*mode || (ids[HY_ROLE_NVRAM] && (buffered || !volume->active)))
 		return 0;
 	if (!volume->active)
-		return hy_fail(ENODEV, "without an NVRAM device the mode changes only while '%s' is active: run 'hybridctl activate %s'",
+		return hy_fail(ENODEV,
+			       "without an NVRAM device the mode changes only while '%s' is active: run 'hybridctl activate %s'",
 			       volume->name, volume->name);
 	if (!strcmp(mode, "writeback") &&
 	    (ids[HY_ROLE_NVRAM] || !hy_volume_member_is(volume, HY_ROLE_CACHE, "active")))
-		return hy_fail(HY_EMISSING, "'%s' lacks a device for writeback: see 'hybridctl status %s'",
+		return hy_fail(HY_EMISSING,
+			       "'%s' lacks a device for writeback: see 'hybridctl status %s'",
 			       volume->name, volume->name);
 	return 0;
 }
@@ -79,9 +81,12 @@ static int change_mode(struct hy_volume *volume, const char *mode)
 
 	/* The host must know that the cache may hold only copies before it does. */
 	r = strcmp(mode, "writeback") ? 0 : hy_volume_save(volume);
-	if (r || hy_volume_member_is(volume, HY_ROLE_NVRAM, "active"))
-		return r ?: send_setting(volume, HY_SET_MODE, mode);
-	return change_log(volume, mode);
+	if (r)
+		return r;
+	if (volume->table.members[HY_ROLE_CACHE] &&
+	    hy_volume_member_is(volume, HY_ROLE_NVRAM, "active"))
+		return send_setting(volume, HY_SET_MODE, mode);
+	return reload_mode(volume, mode);
 }
 
 static int check_changes(const struct hy_volume *volume, const struct hy_setting_values *changes)
@@ -92,10 +97,12 @@ static int check_changes(const struct hy_volume *volume, const struct hy_setting
 		const struct hy_setting_type *type = &hy_setting_types[key];
 
 		if (*changes->value[key] && type->scope == HY_SCOPE_FORMAT)
-			return hy_fail(EINVAL, "%s is fixed when a device is formatted: detach it, and give the value to 'hybridctl attach'",
+			return hy_fail(EINVAL,
+				       "%s is fixed when a device is formatted: detach it, and give the value to 'hybridctl attach'",
 				       type->key);
 		if (*changes->value[key] && type->scope == HY_SCOPE_HOST && !volume->listed)
-			return hy_fail(ENODEV, "%s does not list '%s': run 'hybridctl activate %s --add'",
+			return hy_fail(ENODEV,
+				       "%s does not list '%s': run 'hybridctl activate %s --add'",
 				       hy_tab_path(), volume->name, volume->name);
 	}
 	return check_mode(volume, changes->value[HY_SET_MODE]);
@@ -143,7 +150,8 @@ static int resize(struct hy_volume *volume, const void *context)
 	int r;
 
 	if (origin.bytes < before)
-		return hy_fail(ENOSPC, "%s has shrunk, and a volume cannot: grow it back to %llu bytes",
+		return hy_fail(ENOSPC,
+			       "%s has shrunk, and a volume cannot: grow it back to %llu bytes",
 			       origin.path, before);
 	if (origin.bytes == before) {
 		hy_say("'%s' already fills %s (%s). Grow that first.", volume->name, origin.path,

@@ -23,7 +23,8 @@ int hy_volume_refresh(struct hy_volume *volume)
 	    !strncmp(volume->dm.uuid, HY_DM_UUID_PREFIX, strlen(HY_DM_UUID_PREFIX)))
 		return hy_fail(ENODEV, "there is no active volume '%s'", volume->name);
 	if (!hy_dm_is_hybrid(&volume->dm))
-		return hy_fail(EEXIST, "/dev/mapper/%s is not a hybrid volume: see 'dmsetup table %s'",
+		return hy_fail(EEXIST,
+			       "/dev/mapper/%s is not a hybrid volume: see 'dmsetup table %s'",
 			       volume->name, volume->name);
 
 	r = hy_table_parse(&volume->dm, &volume->table) ?: hy_dm_status(volume->name, 0, &status);
@@ -75,7 +76,8 @@ static int open_in(const struct hy_tab *tab, const char *name, enum hy_reach rea
 	if (volume->active)
 		return 0;
 	if (line && reach == HY_REACH_ACTIVE)
-		return hy_fail(ENODEV, "'%s' is not active: run 'hybridctl activate %s'", name, name);
+		return hy_fail(ENODEV, "'%s' is not active: run 'hybridctl activate %s'", name,
+			       name);
 	if (line)
 		return hy_tab_check_line(line);
 	if (reach >= HY_REACH_LABELLED)
@@ -110,7 +112,8 @@ static int check_consistent(const struct hy_volume *volume)
 	line = r ? NULL : hy_tab_find(&tab, volume->name, NULL);
 	if (line && !volume->listed)
 		r = hy_tab_check_line(line) ?:
-		    hy_fail(EEXIST, "the active '%s' is not the volume of that name in %s: deactivate it, or mend line %u",
+		    hy_fail(EEXIST,
+			    "the active '%s' is not the volume of that name in %s: deactivate it, or mend line %u",
 			    volume->name, hy_tab_path(), line->number);
 	hy_tab_free(&tab);
 	return r;
@@ -152,14 +155,15 @@ struct tour {
 static int visit_active(const char *name, void *context)
 {
 	struct tour *tour = context;
+	const struct hy_tab *tab = &tour->tab;
 	struct hy_volume volume;
-	int r = open_in(&tour->tab, name, HY_REACH_ACTIVE, &volume);
+	int r = open_in(tab, name, HY_REACH_ACTIVE, &volume);
 
 	/* It is somebody else's, or has gone meanwhile. */
 	if (r == -EEXIST || r == -ENODEV)
 		return 0;
 	if (volume.listed)
-		tour->seen[hy_tab_find(&tour->tab, NULL, volume.entry.uuid) - tour->tab.lines] = true;
+		tour->seen[hy_tab_find(tab, NULL, volume.entry.uuid) - tab->lines] = true;
 	return r ?: tour->visit(&volume, tour->context);
 }
 
@@ -275,6 +279,14 @@ static bool has_gone(const struct hy_volume *volume, enum hy_role role)
 	       hy_volume_member_is(volume, role, "detached");
 }
 
+/* A failed buffer is emptied from memory.  Until then its device has the only durable copy. */
+static bool is_evacuating(const struct hy_volume *volume)
+{
+	return hy_status_is(volume->status, "buffer_state", "failed") &&
+	       hy_status_number(volume->status, "buffer_dirty") &&
+	       !hy_status_is(volume->status, "state", "failed");
+}
+
 static int record(const struct hy_volume *volume, enum hy_role role)
 {
 	u64 id = volume->entry.member_ids[role];
@@ -288,7 +300,7 @@ int hy_volume_record_dropped(const struct hy_volume *volume)
 	int r = 0;
 
 	/* A failed volume has not gone on: it needs that member back. */
-	if (hy_status_is(volume->status, "state", "failed"))
+	if (hy_status_is(volume->status, "state", "failed") || is_evacuating(volume))
 		return 0;
 	for (role = 0; role < HY_NR_ROLES && !r; role++)
 		if (has_gone(volume, role))
@@ -328,7 +340,9 @@ int hy_volume_reload(struct hy_volume *volume, struct hy_table table, const char
 	enum hy_role role;
 	int r = 0;
 
-	if (hy_status_is(volume->status, "state", "failed") && !accept_loss)
+	while (!r && is_evacuating(volume))
+		r = hy_pause(100) ?: hy_volume_refresh(volume);
+	if (!r && hy_status_is(volume->status, "state", "failed") && !accept_loss)
 		return hy_fail(HY_ELOSS, "'%s' has failed: see 'hybridctl status %s'", volume->name,
 			       volume->name);
 

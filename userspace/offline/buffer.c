@@ -111,6 +111,8 @@ static int apply(struct hy_replay *replay, const struct hy_entry *entry, const v
 	case HY_ENTRY_RANGE_DROP:
 		buffer->ranges[entry->range].count = 0;
 		break;
+	default:
+		break;
 	}
 	return 0;
 }
@@ -194,7 +196,8 @@ static bool read_stored(const struct hy_replayed *buffer, u64 offset, void *data
 	if (buffer->frames)
 		memcpy(data, buffer->frames + offset, bytes);
 	else if (hy_device_read(&reader->member->device, reader->fd,
-				(reader->super->frames_start << HY_BLOCK_SHIFT) + offset, data, bytes))
+				(reader->super->frames_start << HY_BLOCK_SHIFT) + offset, data,
+				bytes))
 		return false;
 	return hy_checksum(data, bytes) == checksum;
 }
@@ -221,8 +224,8 @@ u8 hy_replayed_read(const struct hy_replayed *buffer, const struct hy_entry *ver
 
 	if (!version->pieces)
 		return lost;
-	if (!read_stored(buffer, fragment_offset(version), stored, hy_fragment_bytes(version->pieces),
-			 version->fragment_checksum))
+	if (!read_stored(buffer, fragment_offset(version), stored,
+			 hy_fragment_bytes(version->pieces), version->fragment_checksum))
 		return lost | touched_sectors(version->pieces);
 	hy_fragment_overlay(data, stored, version->pieces);
 	return lost & ~hy_whole_sectors(version->pieces);

@@ -11,6 +11,7 @@
 struct checker {
 	bool repair;
 	struct hy_replayed buffer;
+	u32 flags;		/* the cache's, but running if either member says so */
 	bool lacks_buffer;	/* it is on the other member, which was not given */
 
 	u64 mendable;		/* faults that a repair takes away */
@@ -82,12 +83,14 @@ static int check_version(const struct hy_entry *version, void *context)
 static int check_buffer(struct checker *checker, const struct hy_reader *reader)
 {
 	struct hy_replayed *buffer = &checker->buffer;
-	int r = hy_replayed_load(buffer, reader) ?: hy_replayed_each(buffer, check_version, checker);
+	int r = hy_replayed_load(buffer, reader) ?:
+		hy_replayed_each(buffer, check_version, checker);
 
 	if (r)
 		return r;
 	checker->hidden_loss |= buffer->damaged;
-	hy_say("%s: the buffer holds %u dirty blocks, and its log is %s", reader->member->device.path,
+	hy_say("%s: the buffer holds %u dirty blocks, and its log is %s",
+	       reader->member->device.path,
 	       buffer->nr_versions, buffer->damaged ? "damaged" : "intact");
 	return check_tails(checker, reader);
 }
@@ -97,7 +100,7 @@ static int check_clean_cell(struct checker *checker, const struct hy_reader *rea
 {
 	u8 data[HY_BLOCK_SIZE];
 
-	if (!hy_map_keeps_clean(reader->super->flags))
+	if (!hy_map_keeps_clean(checker->flags))
 		return 0;
 	if (hy_read_cell(reader, cell, entry, data)) {
 		checker->clean++;
@@ -105,7 +108,7 @@ static int check_clean_cell(struct checker *checker, const struct hy_reader *rea
 	}
 
 	/* Clean cells are reused with no word to the map, so a crash leaves some like this. */
-	if (reader->super->flags & HY_VOLUME_RUNNING || entry->state == HY_MAP_UNPROVEN) {
+	if (checker->flags & HY_VOLUME_RUNNING || entry->state == HY_MAP_UNPROVEN) {
 		checker->overtaken++;
 		return 0;
 	}
@@ -162,7 +165,7 @@ static int check_cache(struct checker *checker, const struct hy_reader *reader)
 		hy_say("%s: %llu entries are out of date, which is harmless", path,
 		       checker->overtaken);
 	if (checker->undecided)
-		hy_say("%s: %llu dirty blocks are damaged unless the buffer has them: name the NVRAM device too",
+		hy_say("%s: %llu dirty blocks are in doubt: name the NVRAM device too",
 		       path, checker->undecided);
 	if (hy_map_is_damaged(&walk))
 		hy_say("%s: the map %s, so %s", path,
@@ -181,7 +184,8 @@ static int conclude(struct checker *checker, const char *path)
 		return hy_fail(EBADMSG,
 			       "there is damage that no copy can mend. 'hybridctl activate --force' and 'hybridctl rescue --force' keep what is intact");
 	if (checker->mendable && !checker->repair)
-		return hy_fail(EBADMSG, "no data is lost, but there is damage: run 'hybridctl check %s --repair'",
+		return hy_fail(EBADMSG,
+			       "no data is lost, but there is damage: run 'hybridctl check %s --repair'",
 			       path);
 	hy_say(checker->mendable ? "All damage is repaired." : "No damage was found.");
 	return 0;
@@ -192,7 +196,9 @@ static int check_members(struct checker *checker, const struct hy_reader readers
 	const struct hy_reader *cache = &readers[HY_ROLE_CACHE], *nvram = &readers[HY_ROLE_NVRAM];
 	int r = 0;
 
-	checker->lacks_buffer = !nvram->member && cache->super->flags & HY_VOLUME_NVRAM_DIRTY;
+	checker->flags = (cache->member ? cache->super->flags : 0) |
+			 (nvram->member ? nvram->super->flags & HY_VOLUME_RUNNING : 0);
+	checker->lacks_buffer = !nvram->member && checker->flags & HY_VOLUME_NVRAM_DIRTY;
 	if (nvram->member)
 		r = check_buffer(checker, nvram);
 	else if (cache->super->medium != HY_MEDIUM_NONE)
@@ -209,7 +215,8 @@ int hy_check(char *const devices[], unsigned int count, bool repair)
 	unsigned int i;
 
 	for (i = 0; i < count && !r; i++)
-		r = hy_device_check_unused(&members[i].device) ?: check_super(&checker, &members[i]) ?:
+		r = hy_device_check_unused(&members[i].device) ?:
+		    check_super(&checker, &members[i]) ?:
 		    hy_reader_open(&readers[members[i].super.role], &members[i], repair);
 	r = r ?: check_members(&checker, readers) ?: conclude(&checker, devices[0]);
 

@@ -99,7 +99,9 @@ static int dump_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_ent
 
 static int dump_version(const struct hy_entry *version, void *context)
 {
-	static const char *const bases[HY_NR_BASES] = { "below", "frame", "zero", "discard", "lost" };
+	static const char *const bases[HY_NR_BASES] = {
+		"below", "frame", "zero", "discard", "lost",
+	};
 
 	hy_say("version block %llu base %s frame %u pieces %016llx fragment %u", version->block,
 	       bases[version->base], version->frame, version->pieces, version->fragment);
@@ -116,7 +118,8 @@ static int dump_entries(const struct hy_member *member)
 
 	if (!r && member->super.role == HY_ROLE_CACHE)
 		r = hy_map_walk(&walk);
-	r = r ?: hy_replayed_load(&buffer, &reader) ?: hy_replayed_each(&buffer, dump_version, NULL);
+	r = r ?: hy_replayed_load(&buffer, &reader) ?:
+	    hy_replayed_each(&buffer, dump_version, NULL);
 	for (i = 0; i < HY_MAX_RANGES && !r; i++)
 		if (buffer.ranges[i].count)
 			hy_say("range block %llu count %llu %s", buffer.ranges[i].block,

@@ -63,7 +63,8 @@ static int walk_page(struct hy_map_walk *walk, u32 number, u64 *writes)
 
 	/* A crash between the two writes of a page leaves an older copy, which is no damage. */
 	*writes += le64_to_cpu(pages[good].writes);
-	if (differ && !(super->flags & HY_VOLUME_RUNNING && is_intact(super, number, &pages[!good])))
+	if (differ &&
+	    !(super->flags & HY_VOLUME_RUNNING && is_intact(super, number, &pages[!good])))
 		walk->bad_copies++;
 
 	changed = visit_entries(walk, number, &pages[good]);

@@ -181,7 +181,8 @@ static int verify(const struct hy_assembly *assembly, bool force)
 	hy_say("%s of dirty data is intact, and belongs on %s.", HY_SIZE(pass.bytes),
 	       assembly->origin.path);
 	if ((lost || pass.hidden_loss) && !force)
-		return hy_fail(HY_ELOSS, "not all dirty data can be rescued: --force writes what is intact");
+		return hy_fail(HY_ELOSS,
+			       "not all dirty data can be rescued: --force writes what is intact");
 	return lost || pass.hidden_loss;
 }
 
@@ -248,8 +249,7 @@ static int strike_members(struct hy_assembly *assembly)
 
 static int check_unchanged(const struct hy_assembly *assembly)
 {
-	int r = hy_assembly_is_dirty(assembly) ?
-		hy_member_origin_changed(assembly->witness, &assembly->origin) : 0;
+	int r = hy_assembly_is_dirty(assembly) ? hy_assembly_origin_changed(assembly) : 0;
 
 	if (r <= 0)
 		return r;
@@ -276,7 +276,8 @@ static int rescue(struct hy_assembly *assembly, const struct hy_request *request
 		return damage < 0 ? damage : 0;
 
 	r = hy_confirm("Write it to %s, and end the volume?", origin) ?:
-	    hy_hold_release(&assembly->origin) ?: write_origin(assembly, damage) ?: strike_members(assembly);
+	    hy_hold_release(&assembly->origin) ?: write_origin(assembly, damage) ?:
+	    strike_members(assembly);
 	if (!r)
 		hy_say("%s holds %s, and can be used alone.", origin,
 		       absentees || damage ? "what is left of the volume" : "the whole volume");
@@ -289,9 +290,11 @@ static int rescue_volume(struct hy_volume *volume, const void *context)
 	struct hy_assembly assembly;
 
 	if (volume->active)
-		return hy_fail(EBUSY, "'%s' is active, so the module works: use 'hybridctl remove %s'",
+		return hy_fail(EBUSY,
+			       "'%s' is active, so the module works: use 'hybridctl remove %s'",
 			       volume->name, volume->name);
-	return hy_assemble(&assembly, &volume->entry, request->origin) ?: rescue(&assembly, request);
+	return hy_assemble(&assembly, &volume->entry, request->origin) ?:
+	       rescue(&assembly, request);
 }
 
 static int rescue_members(char *const names[], unsigned int count, const struct hy_request *request)
@@ -311,12 +314,14 @@ static int rescue_members(char *const names[], unsigned int count, const struct 
 	if (r)
 		return r;
 	if (!assembly.witness)
-		return hy_fail(EMEDIUMTYPE, "%s has left its volume, and what it holds is out of date",
+		return hy_fail(EMEDIUMTYPE,
+			       "%s has left its volume, and what it holds is out of date",
 			       names[0]);
 	if (request->origin)
 		r = hy_device_resolve(request->origin, &assembly.origin);
 	else if (hy_identity_find(assembly.witness->super.origin_id, &assembly.origin))
-		r = hy_fail(HY_EMISSING, "cannot find the origin of %s: name it with --origin", names[0]);
+		r = hy_fail(HY_EMISSING, "cannot find the origin of %s: name it with --origin",
+			    names[0]);
 	return r ?: rescue(&assembly, request);
 }
 

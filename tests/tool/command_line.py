@@ -1,0 +1,86 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Help, usage errors, the manual, completion and installation."""
+
+import re
+
+from support import HYBRIDCTL, OUT, TOP, execute, hybridctl, same
+
+MANUAL = TOP / "Documentation/man"
+
+
+def verbs(work):
+    return re.findall(r"^  ([a-z]+)  ", hybridctl(work, "--help").split("Examples")[0], re.M)
+
+
+def test_the_manual_has_every_verb_option_setting_and_exit_code(work):
+    manual = (MANUAL / "hybridctl.8").read_text().replace("\\-", "-")
+    same(re.findall(r"^\.SS (\w+)", manual, re.M), verbs(work))
+    settings = re.findall(r"^  ([a-z_]+)=", hybridctl(work, "set", "--help"), re.M)
+    assert len(settings) > 10
+    for verb in verbs(work):
+        text = hybridctl(work, verb, "--help", says=f"Example:\n  hybridctl {verb} ")
+        for option in re.findall(r"^  .{4}--([a-z-]+)", text, re.M):
+            assert f"--{option}" in manual or f" {option.replace('-', '_')} =" in manual, option
+    for setting in settings:
+        assert f" {setting} =" in manual, setting
+    same(re.findall(r"^\.B (\d+)$", manual.split("EXIT STATUS")[1], re.M),
+         ["0", "1", *re.findall(r"^  (\d+) ", hybridctl(work, "--help"), re.M)])
+
+
+def test_the_man_pages_are_well_formed(work):
+    execute(work, ["mandoc", "-Tlint", "-Wwarning", MANUAL / "hybridctl.8", MANUAL / "hybridtab.5"])
+
+
+def test_bad_usage_names_the_cause(work):
+    devices = "--origin /dev/null --cache /dev/null"
+    for line, says in (
+        ("", "verb is needed"), ("frobnicate", "no verb 'frobnicate'"),
+        ("status", "usage: hybridctl status NAME"), ("status a b", "usage"),
+        ("status a --force", "no option '--force'"), ("status a -z", "no option '-z'"),
+        ("activate a --all", "usage"), ("activate --all --force", "one volume"),
+        ("activate a --timeout soon", "whole number"), ("top -i 0", "from 1"),
+        ("create a --cache /dev/null", "--origin"), ("create a --origin /dev/null", "--cache"),
+        ("create a --origin", "needs a value"), (f"create a {devices} --cache x", "twice"),
+        (f"create ../a {devices}", "cannot be a volume's name"),
+        (f"create a {devices} --line_size 3k", "from 4.0 KiB to 64.0 KiB"),
+        (f"create a {devices} --mode fast", r"writethrough\|writeback"),
+        (f"create a {devices} --low-watermark 9 --high-watermark 8", "must be below"),
+        ("attach a", "--cache DEV"), ("detach a", "--cache, --nvram"),
+        ("set a admission", "KEY=VALUE"), ("set a colour=red", "no setting 'colour'"),
+        ("set a high_watermark=101", "percentage"), ("remap a 0 8 8 16", "three numbers"),
+        ("remap a 0 8 8 16 24 4", "range 2: '4' is no multiple"),
+        ("list --reportformat xml", "basic or json"), ("list --units x", "no unit"),
+        ("dump /dev/null", "not a block device"),
+    ):
+        same(hybridctl(work, *line.split(), code=2, says=f"^hybridctl: .*{says}"), "")
+
+
+def complete(work, *words):
+    script = '. "$1"; shift; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _hybridctl "$1"; ' \
+             'echo "${COMPREPLY[*]}"'
+    return execute(work, ["bash", "-c", script, "bash", TOP / "userspace/hybridctl/completion.bash",
+                          HYBRIDCTL, *words]).split()
+
+
+def test_completion(work):
+    (work / "image").touch()
+    same(complete(work, ""), verbs(work))
+    same(complete(work, "de"), ["deactivate", "detach"])
+    same(complete(work, "remove", "data", "--"), ["--erase", "--force", "--yes", "--help"])
+    same(complete(work, "create", "data", "--mode", ""), ["writethrough", "writeback"])
+    same(complete(work, "create", "data", "--origin", "./im"), ["./image"])
+    same(complete(work, "detach", "data", "--cache", "--e"), ["--erase"])
+    same(complete(work, "set", "data", "adm"), ["admission="])
+    same(complete(work, "set", "data", "admission", "=", "m"), ["metadata"])
+    same(complete(work, "check", "./im"), ["./image"])
+
+
+def test_install_honours_its_directories(work):
+    # The prefix is the default, since another would compile anew what other suites are using.
+    execute(work, ["make", "-s", "-C", TOP / "userspace", f"O={OUT}", f"DESTDIR={work}/a b",
+                   "SBINDIR=/opt/sbin", "DATADIR=/opt/share", "install-hybridctl"])
+    same(sorted(str(path.relative_to(work / "a b/opt")) for path in work.rglob("*")
+                if path.is_file()),
+         ["sbin/hybridctl", "share/bash-completion/completions/hybridctl",
+          "share/man/man5/hybridtab.5", "share/man/man8/hybridctl.8"])
+    execute(work, [work / "a b/opt/sbin/hybridctl", "--version"], says=r"^hybridctl \d")

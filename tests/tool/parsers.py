@@ -1,0 +1,91 @@
+# SPDX-License-Identifier: GPL-2.0
+"""Sizes and hybridtab."""
+
+import uuid
+
+from support import OUT, execute, same
+
+PARSE = OUT / "tests/parse"
+UUID = "3f2a0c1e-7b55-4d0a-9e63-5a1c8d2f4b70"
+DATA = (f"data {UUID} WWID=naa.5000c5 "
+        "cache=9f3c0a1b22d4e6f7,mode=writeback,sequential_cutoff=1048576")
+HOME = "home 8c1d0b6a-52e4-4f3b-a1c7-90d2e3f4a5b6 /dev/my%20disk nvram=00000000000000a1,noauto"
+TAB = f"{DATA}\n{HOME}\n"
+
+
+def parse(work, content, verb="tab", *words, **expectations):
+    (work / "tab").write_bytes(content.encode() if isinstance(content, str) else content)
+    return execute(work, [PARSE, verb, "tab", *words], **expectations)
+
+
+def test_sizes(work):
+    sizes = {"0": 0, "4096": 4096, "512M": 512 << 20, "4g": 4 << 30, "1.5GiB": 3 << 29,
+             "8s": 4096, "2 TB": 2 << 40, "64kib": 65536, "010k": 10240, "7B": 7, "0.1k": 102,
+             "15.999999999999999999999999E": 2**64 - 1, str(2**64 - 1): 2**64 - 1}
+    same(execute(work, [PARSE, "size", *sizes]).split(), [str(n) for n in sizes.values()])
+
+
+def test_what_is_no_size_is_named(work):
+    texts = ["", "M", "-1", "+1", "1.5", "1,5G", "1.G", ".5G", "0x10", "1e3", "4Gi", "4GG", "4 ",
+             "16E", str(2**64)]
+    for text, line in zip(texts, execute(work, [PARSE, "size", *texts]).splitlines(), strict=True):
+        assert line.startswith(f"'{text}' is "), line
+
+
+def test_hybridtab_as_people_save_it(work):
+    for content in (
+        TAB, TAB.rstrip(), TAB.replace("\n", "\r\n"), TAB.replace("\n", "\r"),
+        TAB.encode("utf-8-sig"), ("# é€\n" + TAB).encode("utf-16"),
+        ("\ufeff" + TAB).encode("utf-16-be"), b"# caf\xe9\n" + TAB.encode(),
+        TAB.replace(" ", "\t"), TAB.replace(" ", "\u00a0"), TAB.replace(",", ", "),
+        f"\n  # disks\n\n  {DATA}  # the big one\n\t{HOME}\t\n\n",
+        TAB.replace(UUID, UUID.upper()), TAB.replace(UUID, f'UUID="{UUID}"'),
+        TAB.replace("WWID=naa.5000c5", 'wwid="naa.5000c5"'),
+        TAB.replace("cache=9f3c", "Cache=9F3C").replace("mode=writeback", "MODE=WriteBack"),
+        TAB.replace("sequential_cutoff=1048576", "sequential-cutoff=1M"),
+    ):
+        same(parse(work, content), TAB)
+
+
+def test_a_bad_line_is_named_and_stops_no_other(work):
+    for old, new, cause in (
+        ("data", "da/ta", "name"), ("data", "d" * 128, "at most 127"),
+        (UUID, UUID[:-1], "not a UUID"), ("WWID=", "UUID=", "neither a path"),
+        ("naa.", "naä.", "%C3"), ("=9f3c", "=9f3", "16-digit"), ("mode=", "mood=", "no setting"),
+        ("writeback", "fast", "writethrough|writeback"), ("=1048576", "=1x", "not a size"),
+        ("mode=writeback", "low_watermark=50,high_watermark=40", "must be below"),
+        ("mode=writeback", "line_size=12k", "power of two"),
+        ("mode=writeback", "cache=0000000000000001", "twice"),
+        (" cache=", " #cache=", "four fields"), (",mode", "\0,mode", "NUL"),
+        (",mode", "," * 3000 + "mode", "at most 2047"),
+    ):
+        first, second = parse(work, "# one\r\n" + TAB.replace(old, new, 1)).splitlines()
+        assert first.startswith("line 2: ") and cause in first, first
+        same(second, HOME)
+
+
+def test_a_repeat_is_refused(work):
+    for field, name in enumerate(("name", "UUID", "origin")):
+        fields = HOME.split()
+        fields[field] = DATA.split()[field]
+        same(parse(work, f"{DATA}\n{' '.join(fields)}"),
+             f"{DATA}\nline 2: line 1 has the same {name}\n")
+
+
+def test_limits_of_hybridtab(work):
+    lines = [f"v{n} {uuid.UUID(int=n)} /dev/d{n} defaults\n" for n in range(1025)]
+    same(parse(work, "".join(lines[:-1])), "".join(lines[:-1]))
+    parse(work, "".join(lines), code=1, says="more than 1024 volumes")
+    parse(work, "".join(lines[:-1]), "edit", UUID, DATA, code=1, says="more than 1024 volumes")
+    same(parse(work, "#" * 2**20), "")
+    parse(work, "#" * (2**20 + 1), code=1, says="larger than 1.0 MiB")
+
+
+def test_an_edit_keeps_all_else(work):
+    changed = DATA.replace("writeback", "writethrough")
+    around = "# mine\r\nbad line\r\n{}" + HOME.replace(" ", "\t")
+    before = around.format(f"  {DATA} # big\r\n")
+    same(parse(work, before, "edit", UUID, changed), before.replace(DATA, changed))
+    same(parse(work, before, "edit", UUID), around.format(""))
+    same(parse(work, HOME, "edit", UUID, DATA), f"{HOME}\n{DATA}\n")
+    same(parse(work, parse(work, "", "edit", UUID, DATA)), f"{DATA}\n")

@@ -1,0 +1,224 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+#
+# hybridctl: devices that fail or go, and commands that are cut short.
+
+# shellcheck source=tests/vm/lib/ctl.sh
+. tests/vm/lib/ctl.sh
+
+# The changes lie between the ends of the origin, where only the host's record tells of them.
+test_a_last_member_that_was_left_out_is_never_trusted_again() {
+	ctl_create v through
+	blkio "$DM/v" write 16M 1M 1
+	warm v 16M 1M
+	hybridctl deactivate v
+	fault v-cache dead
+	hybridctl activate v
+	assert_status v state=degraded
+	blkio "$DM/v" write 16M 1M 2
+	hybridctl deactivate v
+
+	fault v-cache none
+	exits 0 'was dropped' hybridctl activate v --complete
+	blkio "$DM/v" verify 16M 1M 2
+	exits 0 "degraded; the cache was left out.*attach v --cache" hybridctl status v
+	hybridctl attach v --cache "$DM/v-cache" --yes
+	assert_status v state=ok 'cache_used == 0'
+	hybridctl deactivate v
+	hybridctl activate v
+	assert_status v state=ok
+	blkio "$DM/v" verify 16M 1M 2
+}
+
+test_a_last_member_that_fails_live_is_recorded() {
+	local id
+	ctl_create v ssd_log
+	id=$(dumped v-cache id)
+	blkio "$DM/v" write 16M 64K 1 flush
+	fault v-cache dead
+	blkio "$DM/v" write 16M 64K 2 flush
+	eventually 30 status_is v state degraded
+	eventually 30 status_is v buffer_dirty 0
+
+	# While /etc is read-only the record waits in /run.
+	mount --bind -o ro "${HYBRIDTAB%/*}" "$MNT"
+	HYBRIDTAB=$MNT/hybridtab exits 0 'v: degraded; the cache has failed' hybridctl event v
+	umount "$MNT"
+	grep -q "$id" "$HYBRID_RUN_DIR/dropped"
+	stop v
+	hybridctl event --all
+	grep -q "$id" "$HYBRIDTAB.dropped"
+	rm -r "$HYBRID_RUN_DIR"
+
+	fault v-cache none
+	hybridctl activate v
+	blkio "$DM/v" verify 16M 64K 2
+	hybridctl detach v --cache
+	assert_status v state=ok
+	is_blank v-cache
+}
+
+test_a_clean_member_may_go() { # each=cache,nvram
+	ctl_create v log_back
+	blkio "$DM/v" write 0 1M 1 flush
+	hybridctl drain v
+	hybridctl deactivate v
+	fault "v-$VARIANT" dead
+	exits 0 'all its data' hybridctl remove v
+	blkio "$DM/v-origin" verify 0 1M 1
+	fault "v-$VARIANT" none
+	exits 3 'no volume' hybridctl activate v
+
+	ctl_create v log_back --yes
+	blkio "$DM/v" write 0 1M 2 flush
+	hybridctl drain v
+	fault "v-$VARIANT" dead
+	exits 0 'all its data' hybridctl remove v
+	blkio "$DM/v-origin" verify 0 1M 2
+}
+
+# dirty_both NAME: 256 KiB at 16 MiB on the cache, and 64 KiB at 32 MiB in the buffer
+dirty_both() {
+	dirty_cache "$1" 16M 256K 1
+	blkio "$DM/$1" write 32M 64K 1 flush
+}
+
+test_a_dirty_member_that_is_missing_needs_force() { # each=cache,nvram
+	ctl_create v log_back
+	dirty_both v
+	hybridctl deactivate v
+	fault "v-$VARIANT" dead
+	exits 6 'holds dirty data.*activate v --force' hybridctl activate v
+	exits 6 'sectors 0-131071.*--force' hybridctl remove v --yes
+	exits 6 --force hybridctl detach v "--$VARIANT"
+
+	fault "v-$VARIANT" none
+	hybridctl activate v
+	blkio "$DM/v" verify 16M 256K 1 verify 32M 64K 1
+	hybridctl deactivate v
+
+	fault "v-$VARIANT" dead
+	exits 0 'sectors 0-131071.*what is left' hybridctl remove v --force
+	case $VARIANT in
+	cache) blkio "$DM/v-origin" verify 32M 64K 1 ;;
+	nvram) blkio "$DM/v-origin" verify 16M 256K 1 ;;
+	esac
+}
+
+test_with_no_member_left_a_buffer_is_taken_to_be_dirty() {
+	ctl_create v ssd_log
+	hybridctl deactivate v
+	fault v-cache dead
+	exits 6 'may hold dirty data' hybridctl activate v
+	hybridctl activate v --force
+	assert_status v state=degraded mode=writethrough
+	hybridctl deactivate v
+	exits 0 'all its data' hybridctl remove v
+}
+
+test_a_dirty_cache_that_fails_live_needs_force() { # each=remove,detach
+	local verb=(remove v)
+	[ "$VARIANT" = remove ] || verb=(detach v --cache)
+	ctl_create v dax_back
+	dirty_both v
+	fault v-cache dead
+	exits 6 'sectors 32768-33279 .*--force' hybridctl "${verb[@]}"
+	exits 0 'sectors 32768-33279 ' hybridctl "${verb[@]}" --force
+	if [ "$VARIANT" = detach ]; then
+		assert_status v state=ok
+		hybridctl remove v
+	fi
+	blkio "$DM/v-origin" verify 32M 64K 1
+}
+
+test_drain_under_load_names_the_sectors_that_fail() {
+	local load
+	ctl_create v dax_back
+	dirty_cache v 16M 1M 1
+	bad_sectors v-origin 33024 8
+	(while [ ! -e "$TMP/stop" ]; do blkio "$DM/v" churn 32M 1M 50; done) &
+	load=$!
+	exits 11 'sectors 33024-33031 .*drain again' hybridctl drain v
+	: >"$TMP/stop"
+	wait $load
+	exits 6 'sectors 33024-33031 .*--force' hybridctl remove v
+	blkio "$DM/v" verify 16M 1M 1
+
+	fault v-origin none
+	hybridctl drain v
+	blkio "$DM/v-origin" verify 16M 1M 1
+}
+
+test_an_interrupted_drain_is_called_off() {
+	ctl_create v dax_back
+	dirty_and_slow v
+	interrupt_after_progress INT hybridctl drain v
+	assert_eq "$CODE" 130
+	assert_match "$OUTPUT" 'Draining: [0-9]+%, .* to go, .*/s, time left.*is intact'
+	fault v-origin none
+	eventually 30 status_is v draining 0
+	verify_scattered "$DM/v"
+	hybridctl drain v
+	verify_scattered "$DM/v-origin"
+}
+
+# cut_short VERB: sets $verb to its command line
+cut_short() {
+	case $1 in
+	remove) verb=(hybridctl remove v) ;;
+	cache | nvram) verb=(hybridctl detach v "--$1") ;;
+	esac
+}
+
+# finish_and_verify: runs $verb again
+finish_and_verify() {
+	"${verb[@]}"
+	if [ "$VARIANT" = remove ]; then
+		assert_gone v
+	else
+		is_blank "v-$VARIANT"
+		hybridctl activate v
+		assert_status v state=ok
+		hybridctl remove v
+	fi
+	verify_scattered "$DM/v-origin"
+}
+
+test_a_killed_command_finishes_when_run_again() { # each=remove,cache
+	local verb
+	cut_short "$VARIANT"
+	ctl_create v dax_back
+	dirty_and_slow v
+	interrupt_after_progress KILL "${verb[@]}"
+	fault v-origin none
+	finish_and_verify
+}
+
+test_a_command_finishes_after_a_power_cut() { # long each=remove,cache,nvram
+	local verb
+	cut_short "$VARIANT"
+	if ((CUTS == 0)); then
+		ctl_create v dax_back
+		dirty_and_slow v
+		"${verb[@]}" >"$TMP/progress" 2>&1 &
+		eventually 30 grep -q 'time left' "$TMP/progress"
+		power_cut
+	fi
+	finish_and_verify
+}
+
+# The last steps are too quick for a signal, so each write of the host's files fails in turn.
+test_a_command_that_stops_at_its_last_steps_finishes() { # each=remove,cache
+	local verb file
+	cut_short "$VARIANT"
+	ctl_create v ssd_log
+	blkio "$DM/v" size 4K stride 16K write 0 16M 1 flush
+	for file in "$HYBRIDTAB.dropped" "$HYBRIDTAB"; do
+		mkdir "$file.new"
+		exits 1 "cannot write $file:" "${verb[@]}"
+		rmdir "$file.new"
+		[ "$file" != "$HYBRIDTAB" ] || hybridctl activate v
+	done
+	verify_scattered "$DM/v"
+	finish_and_verify
+}

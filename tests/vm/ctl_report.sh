@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+#
+# hybridctl: list, status, top and metrics.
+
+# shellcheck source=tests/vm/lib/ctl.sh
+. tests/vm/lib/ctl.sh
+
+# known_volume: "v" has had 256 hits and 256 misses, and has 64 KiB dirty
+known_volume() {
+	ctl_create v dax_through --read-around off
+	warm v 0 1M
+	blkio "$DM/v" read 8M 1M write 32M 64K 1 flush
+	eventually 30 idle v
+}
+
+test_json_has_the_released_keys_and_the_values_of_the_status() {
+	known_volume
+	hybridctl status v --json >"$TMP/json"
+	jq -r 'to_entries[] | "\(.key) \(.value | type)"' "$TMP/json" | LC_ALL=C sort |
+		diff -u tests/tool/status-keys -
+	assert_eq "$(jq -r '[to_entries[] | "\(.key)=\(.value)"] | join(" ")' "$TMP/json")" \
+		"$(dmsetup status --noflush v | cut -d' ' -f4-)"
+
+	assert_eq "$(hybridctl list --reportformat json --units b --nosuffix -o name,size,dirty | jq -c .)" \
+		'{"report":[{"volume":[{"name":"v","size":"67108864","dirty":"65536"}]}]}'
+}
+
+test_reports_agree_and_leave_the_origin_alone() {
+	local requests
+	known_volume
+	ctl_create idle through
+	hybridctl deactivate idle
+	requests=$(disk_stat v-origin requests)
+
+	exits 0 '^v: ok.*cache .*% full, 0% dirty.*buffer .*\(64.0 KiB\).*50.0% hit, of 2.0 MiB.*rejected' \
+		hybridctl status v
+	exits 3 'activate idle' hybridctl status idle
+	assert_eq "$(hybridctl list --noheadings --separator , --units m -O -name \
+		-o name,state,size,origin,hit_percent)" \
+		"v,ok,64.00m,$DM/v-origin,50.00"$'\n'"idle,inactive,,DMNAME=idle-origin,"
+	assert_eq "$(hybridctl list --noheadings --separator , -o name -S 'size>10m && dirty>=64k')" v
+	exits 0 'VOLUME +STATE.*v +ok +- +0 B .* 64.0 KiB' hybridctl top --count 1
+	hybridctl metrics >/dev/null
+	assert_eq "$(disk_stat v-origin requests)" "$requests"
+
+	(while :; do blkio "$DM/v" read 0 1M; done) &
+	eventually 30 top_shows_hits
+}
+
+top_shows_hits() {
+	[[ $(hybridctl top v -n 1) =~ v\ +ok\ +100.0\ +[0-9.]+\ [KMG]iB ]]
+}
+
+test_promtool_accepts_the_metrics() {
+	known_volume
+	ctl_create idle through
+	hybridctl deactivate idle
+	members odd through 8M 4M
+	dmsetup create 'a"b\c' --manglename none --table "$(table odd)"
+	DM_DEFAULT_NAME_MANGLING_MODE=none hybridctl metrics >"$TMP/metrics"
+	promtool check metrics <"$TMP/metrics"
+	grep -Fx 'dm_hybrid_read_bytes_total{volume="v",tier="cache"} 1048576' "$TMP/metrics"
+	grep -Fx 'dm_hybrid_dirty_bytes{volume="v",tier="buffer"} 65536' "$TMP/metrics"
+	grep -Fx 'dm_hybrid_state{volume="idle",state="inactive"} 1' "$TMP/metrics"
+	grep -Fx 'dm_hybrid_state{volume="a\"b\\c",state="ok"} 1' "$TMP/metrics"
+	DM_DEFAULT_NAME_MANGLING_MODE=none hybridctl list --reportformat json | jq -e .report
+	dmsetup remove --manglename none 'a"b\c'
+}

@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+#
+# Completion for hybridctl(8). Verbs, options and settings come from its --help.
+
+_hybridctl_offer() {
+	mapfile -t -O "${#COMPREPLY[@]}" COMPREPLY < <(compgen -W "$1" -- "$current")
+}
+
+_hybridctl_devices() {
+	compopt -o filenames 2>/dev/null
+	mapfile -t -O "${#COMPREPLY[@]}" COMPREPLY < <(compgen -f -- "${current:-/dev/}")
+}
+
+_hybridctl_volumes() {
+	_hybridctl_offer "$("$1" list --noheadings -o name 2>/dev/null | grep -E '^[[:alnum:]_. -]+$')"
+}
+
+# _hybridctl_value HELP KEY: succeeds if the option or setting KEY takes a value
+_hybridctl_value() {
+	local pattern=" ${2}[ =]([^[:space:]]+)" values
+	[[ $1 =~ $pattern ]] || return 1
+	values=${BASH_REMATCH[1]}
+	case $values in
+	DEV) _hybridctl_devices ;;
+	*'|'*) _hybridctl_offer "${values//|/ }" ;;
+	esac
+}
+
+_hybridctl() {
+	local program=$1 verb=${COMP_WORDS[1]} current=${COMP_WORDS[COMP_CWORD]}
+	local previous=${COMP_WORDS[COMP_CWORD - 1]} help
+	COMPREPLY=()
+
+	if ((COMP_CWORD == 1)) || [ "$verb" = help ]; then
+		_hybridctl_offer "$("$program" --help | sed -n '/^Verbs/,/^$/s/^  \([a-z]*\) .*/\1/p')"
+		return
+	fi
+	help=$("$program" help "$verb" 2>/dev/null | sed -n '/^Options/,/^Example/p')
+
+	# Bash makes a word of the '=' in KEY=VALUE.
+	if [ "$current" = = ]; then
+		current=
+	elif [ "$previous" = = ]; then
+		previous=${COMP_WORDS[COMP_CWORD - 2]}
+	fi
+
+	if [[ $previous =~ ^[a-z_-]+$ ]] && [[ $previous = --* || $verb = set && $COMP_CWORD -gt 3 ]] &&
+		_hybridctl_value "$help" "$previous"; then
+		return
+	elif [[ $current = -* ]]; then
+		_hybridctl_offer "$(grep -oE -- '--[a-z-]+' <<<"$help")"
+	elif [ "$verb" = set ] && ((COMP_CWORD > 2)); then
+		compopt -o nospace 2>/dev/null
+		_hybridctl_offer "$(grep -oE '^  [a-z_]+=' <<<"$help")"
+	elif [[ $verb =~ ^(dump|check|probe)$ || $verb = rescue && $current = [./]* ]]; then
+		_hybridctl_devices
+	elif [ "$verb" != create ]; then
+		_hybridctl_volumes "$program"
+	fi
+}
+
+complete -F _hybridctl hybridctl

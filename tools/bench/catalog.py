@@ -65,8 +65,8 @@ FEATURES = (
     Row("nothing-shared", SHARE, function="sync-burst"),
     Row("sqlite-vfs", OURS),
     Row("sqlite-wal", OURS),
-    Row("activation", ("hybrid",)),
-    Row("activation-10x", ("hybrid",), function="activation", ssd_mib=2560),
+    Row("activation", ("hybrid",), ssd_mib=128),
+    Row("activation-10x", ("hybrid",), function="activation", ssd_mib=1280),
 )
 
 THREADED = (

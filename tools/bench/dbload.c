@@ -14,9 +14,9 @@
 #include <unistd.h>
 
 #define PAGE_BYTES		4096
-#define TABLE_PAGES		32768
+#define TABLE_PAGES		16384
 #define PAGES_PER_COMMIT	8
-#define PAGE_COMMITS		8192
+#define PAGE_COMMITS		6144
 #define SQLITE_COMMITS		2000
 
 struct table {
@@ -59,13 +59,15 @@ static void measure(void (*transaction)(void *), void *context, size_t count)
 	free(took);
 }
 
+/* One random step for all words: a call for each would outweigh the I/O. */
 static void scramble(unsigned char *data, size_t len)
 {
-	for (size_t done = 0; done < len; done += sizeof(uint32_t)) {
-		uint32_t word = mrand48();
+	uint64_t step = (uint64_t)lrand48() << 32 | lrand48() | 1, word = step;
+	size_t done;
 
-		memcpy(data + done, &word, len - done < sizeof(word) ? len - done : sizeof(word));
-	}
+	for (done = 0; done + sizeof(word) <= len; done += sizeof(word), word += step)
+		memcpy(data + done, &word, sizeof(word));
+	memcpy(data + done, &word, len - done);
 }
 
 /* Four updates in five go to one page in five, spread over the table. */

@@ -127,32 +127,38 @@ row_replay() {
 	rm iolog
 }
 
+# Nothing has been cached yet, so the table can go straight to the disk.
+update_pages() {
+	head -c 64M < <(yes) | dd of="$HDD" bs=1M iflag=fullblock oflag=direct status=none
+	measure dbload pages "$VOLUME" "$1"
+}
+
 row_pages_100_bytes() {
-	measure dbload pages "$VOLUME" 100
+	update_pages 100
 }
 
 row_pages_whole() {
-	measure dbload pages "$VOLUME" 4096
+	update_pages 4096
 }
 
 row_mixed_sizes() {
 	measure job --rw=randwrite --bssplit=4k/60:16k/25:256k/10:1m/5 --blockalign=4k \
-		--iodepth=8 --fsync=32 --size=8g --io_size=1g --norandommap --end_fsync=1
+		--iodepth=8 --fsync=32 --size=8g --io_size=512m --norandommap --end_fsync=1
 }
 
 scatter_and_drain() {
-	job --rw=randwrite --iodepth=8 --fsync=32 --size=128m --io_size=192m \
+	job --rw=randwrite --iodepth=8 --fsync=32 --size=128m --io_size=96m \
 		--random_distribution=zipf:0.9 --norandommap
 	drain_hybrid
 }
 
 row_scattered_writes() {
-	measure timed 49152 scatter_and_drain
+	measure timed 24576 scatter_and_drain
 	rm fio.json
 }
 
 log_commits() {
-	measure job --rw=randwrite --ioengine=psync --fsync=8 --size=4m --io_size=32m \
+	measure job --rw=randwrite --ioengine=psync --fsync=8 --size=4m --io_size=16m \
 		--norandommap "$@"
 }
 
@@ -167,7 +173,7 @@ row_log_random() {
 ext4_writes() {
 	mount_ext4 "data=$1"
 	measure job --filename=mnt/file --direct=0 --rw=write --ioengine=psync --bs=64k \
-		--fsync=4 --size=128m --fallocate=none
+		--fsync=4 --size=32m --fallocate=none
 }
 
 row_ext4_journal() {

@@ -41,10 +41,14 @@ sysfs_of() {
 }
 
 stack_bcache() {
-	local device
+	local device bucket=256
 
+	# It refuses a cache of 512 buckets or fewer.
+	while ((SSD_MIB * 1024 / bucket <= 512)); do
+		bucket=$((bucket / 2))
+	done
 	modprobe bcache
-	make-bcache --block 4k --bucket 256k --writeback -B "$HDD" -C "$SSD"
+	make-bcache --block 4k --bucket "${bucket}k" --writeback -B "$HDD" -C "$SSD"
 	for device in "$HDD" "$SSD"; do
 		# Where udev runs, it may have been quicker.
 		[[ -d $(sysfs_of "$device")/bcache ]] || echo "$device" >/sys/fs/bcache/register

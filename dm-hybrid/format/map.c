@@ -2,6 +2,7 @@
 /*
  * The pages and entries of the cache's on-media map.
  */
+#include <linux/bitops.h>
 #include <linux/build_bug.h>
 #include <linux/string.h>
 

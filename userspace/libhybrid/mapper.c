@@ -162,6 +162,31 @@ bool hy_dm_is_hybrid(const struct hy_dm_device *device)
 	return device->nr_targets == 1 && !strcmp(device->type, HY_TARGET);
 }
 
+static int new_message(const char *name, dev_t dev, const char *message, struct dm_task **task)
+{
+	int r = new_task(DM_DEVICE_TARGET_MSG, name, dev, task);
+
+	if (r || (dm_task_set_sector(*task, 0) && dm_task_set_message(*task, message)))
+		return r;
+	dm_task_destroy(*task);
+	return hy_no_memory();
+}
+
+int hy_dm_message_quickly(dev_t dev, const char *message)
+{
+	struct dm_task *task;
+	int r = new_message(NULL, dev, message, &task);
+
+	if (r)
+		return r;
+	if (!dm_task_run(task)) {
+		r = dm_task_get_errno(task) ?: EIO;
+		r = hy_fail(r, "the volume failed the message: %s; see 'dmesg'", strerror(r));
+	}
+	dm_task_destroy(task);
+	return r;
+}
+
 int hy_dm_message(const char *name, dev_t dev, const char *message, char **reply)
 {
 	struct dm_task *task;
@@ -170,16 +195,13 @@ int hy_dm_message(const char *name, dev_t dev, const char *message, char **reply
 
 	if (reply)
 		*reply = NULL;
-	r = new_task(DM_DEVICE_TARGET_MSG, name, dev, &task);
+	r = new_message(name, dev, message, &task);
 	if (r)
 		return r;
 
 	snprintf(action, sizeof(action), "accept '%.40s%s'", message,
 		 strnlen(message, 41) > 40 ? "..." : "");
-	if (!dm_task_set_sector(task, 0) || !dm_task_set_message(task, message))
-		r = hy_no_memory();
-	else
-		r = run(task, action);
+	r = run(task, action);
 
 	if (!r && reply && dm_task_get_message_response(task)) {
 		*reply = strdup(dm_task_get_message_response(task));

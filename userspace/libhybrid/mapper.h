@@ -42,6 +42,9 @@ bool hy_dm_is_hybrid(const struct hy_dm_device *device);
 /* Fails with the target's errno.  *@reply, if asked for, is NULL or the caller's to free. */
 int hy_dm_message(const char *name, dev_t dev, const char *message, char **reply);
 
+/* The same without the kernel's cause, since opening its log takes as long as a small remap. */
+int hy_dm_message_quickly(dev_t dev, const char *message);
+
 /* Calls @visit for each device's name, in ascending order, until one returns nonzero. */
 int hy_dm_each(int (*visit)(const char *name, void *context), void *context);
 

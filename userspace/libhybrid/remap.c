@@ -38,7 +38,11 @@ static int send_once(struct hy_layers *layers, const struct hybrid_range *ranges
 			       (layers->offset + ranges[i].source) / HY_SECTOR_SIZE,
 			       ranges[i].length / HY_SECTOR_SIZE);
 
-	r = hy_dm_message(NULL, layers->volume, message, NULL);
+	r = hy_dm_message_quickly(layers->volume, message);
+
+	/* A refusal has changed nothing, so it is safe to ask again, and hear why. */
+	if (r == -EINVAL || r == -E2BIG || r == -EOPNOTSUPP || r == -EROFS)
+		r = hy_dm_message(NULL, layers->volume, message, NULL);
 	free(message);
 	return r;
 }

@@ -25,6 +25,7 @@ struct database {
 	sqlite3_file file;
 	const char *name;
 	int fd;				/* for locks, and for writing in place */
+	ino_t inode;
 	struct hybrid_file *hybrid;	/* NULL if read-only */
 	struct hy_lock lock;
 	struct hy_journal *journal;
@@ -346,10 +347,9 @@ static int refuse_wal(char **pragma)
 
 static int has_moved(const struct database *db)
 {
-	struct stat named, opened;
+	struct stat named;
 
-	return stat(db->name, &named) || fstat(db->fd, &opened) || named.st_ino != opened.st_ino ||
-	       named.st_dev != opened.st_dev;
+	return stat(db->name, &named) || named.st_ino != db->inode;
 }
 
 static int database_control(sqlite3_file *file, int operation, void *argument)
@@ -470,6 +470,7 @@ int hy_database_open(sqlite3_file *file, const char *name, int flags, int *out_f
 	struct database *db = to_database(file);
 	bool writing = flags & SQLITE_OPEN_READWRITE;
 	int mode = writing ? O_RDWR : O_RDONLY;
+	struct stat status;
 	int rc;
 
 	*db = (struct database) { .name = name, .directory = -1, .size = NO_SIZE };
@@ -478,11 +479,15 @@ int hy_database_open(sqlite3_file *file, const char *name, int flags, int *out_f
 		return system_error(db, SQLITE_CANTOPEN);
 	db->lock.fd = db->fd;
 
-	rc = writing ? open_for_writing(db) : SQLITE_OK;
+	if (fstat(db->fd, &status))
+		rc = system_error(db, SQLITE_CANTOPEN);
+	else
+		rc = writing ? open_for_writing(db) : SQLITE_OK;
 	if (rc) {
 		database_close(file);
 		return rc;
 	}
+	db->inode = status.st_ino;
 	if (out_flags)
 		*out_flags = flags;
 	file->pMethods = &methods;

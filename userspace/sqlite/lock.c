@@ -13,6 +13,7 @@
 #define RESERVED_BYTE	(PENDING_BYTE + 1)
 #define SHARED_START	(PENDING_BYTE + 2)
 #define SHARED_BYTES	510
+#define ALL_BYTES	(SHARED_START + SHARED_BYTES - PENDING_BYTE)
 
 static int set(const struct hy_lock *lock, short type, off_t start, off_t length)
 {
@@ -38,8 +39,13 @@ static int share(const struct hy_lock *lock)
 
 static int exclude(struct hy_lock *lock)
 {
-	int rc = set(lock, F_WRLCK, PENDING_BYTE, 1);
+	int rc;
 
+	/* Mostly there is no reader to wait for. */
+	if (lock->level == SQLITE_LOCK_RESERVED && !set(lock, F_WRLCK, PENDING_BYTE, ALL_BYTES))
+		return SQLITE_OK;
+
+	rc = set(lock, F_WRLCK, PENDING_BYTE, 1);
 	if (rc)
 		return rc;
 
@@ -75,7 +81,7 @@ int hy_lock_lower(struct hy_lock *lock, int level)
 		return SQLITE_OK;
 
 	if (level == SQLITE_LOCK_NONE)
-		rc = set(lock, F_UNLCK, PENDING_BYTE, SHARED_START + SHARED_BYTES - PENDING_BYTE);
+		rc = set(lock, F_UNLCK, PENDING_BYTE, ALL_BYTES);
 	else
 		rc = set(lock, F_RDLCK, SHARED_START, SHARED_BYTES) ?:
 		     set(lock, F_UNLCK, PENDING_BYTE, SHARED_START - PENDING_BYTE);

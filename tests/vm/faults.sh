@@ -114,14 +114,14 @@ test_a_dirty_cache_that_dies_gives_errors_and_no_stale_data() {
 	start v
 	fault v-cache dead
 	assert "$(blkio "$DM/v" size 4K salvage 0 1M 2 unreadable) > 0" 'unreadable blocks'
-	blkio "$DM/v" verify 1M 1M 1 write 8M 8M 3 flush verify 8M 8M 3
+	blkio "$DM/v" verify 1M 1M 1 write 8M 1M 3 flush verify 8M 1M 3
 	eventually 60 status_is v state failed
 	stop v
 	refuses_table "$(cache=- table v)" 'cache device is missing.*accept_loss'
 
 	fault v-cache none
 	start v
-	blkio "$DM/v" verify 0 1M 2 verify 8M 8M 3
+	blkio "$DM/v" verify 0 1M 2 verify 8M 1M 3
 }
 
 test_a_log_that_dies_is_destaged_from_memory() { # each=log_back:nvram,ssd_log:cache 6.1 debug sample

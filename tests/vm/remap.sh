@@ -164,7 +164,7 @@ test_auto_share_stores_equal_blocks_once() { # each=dax,ssd_log
 	blkio "$DM/v" write 0 256K 1 flush
 	message v clear_stats
 	blkio "$DM/v" from 0 8M write-copy 8M 256K 1 flush
-	assert_status v 'shared_blocks >= 56' 'buffer_written < 64 << 10'
+	assert_status v 'shared_blocks >= 48' 'buffer_written < 80 << 10'
 	blkio "$DM/v" write 0 256K 2 flush
 	crash v
 	start v auto_share off

@@ -49,7 +49,7 @@ test_a_bad_table_is_refused_with_its_cause() { # quick
 	disk origin 16M
 	disk cache 4M
 	local head="0 32768 hybrid $DM/origin $DM/cache -"
-	refuses_table "0 32768 hybrid $DM/origin" 'argument'
+	refuses_table "0 32768 hybrid $DM/origin" 'usage'
 	refuses_table "0 32768 hybrid /dev/absent $DM/cache -" 'origin'
 	refuses_table "0 32768 hybrid $DM/origin /dev/absent -" 'cache'
 	refuses_table "0 65536 hybrid $DM/origin $DM/cache -" 'origin'

@@ -32,38 +32,34 @@ test_counters_agree_with_the_members_statistics() { # each=through,dax_back
 		"cache_written == $(($(disk_stat v-cache written_bytes) - cache_written))"
 }
 
-# sectors_in ACTION: of reads, in blkparse's lines on standard input
+# sectors_in ACTION NAME: of the reads in the trace
 sectors_in() {
-	awk -v action="$1" '$1 == action && $2 ~ /R/ { sum += $3 } END { print sum + 0 }'
+	awk -v action="$1" -v device="$(stat -Lc %Hr,%Lr "$DM/$2")" \
+		'$1 == device && $2 == action && $3 ~ /R/ { sum += $4 } END { print sum + 0 }' \
+		"$TMP/events"
 }
 
 # blktrace does not say when it has started, but it starts its devices in order.
-# recording LAST_DEVICE
 recording() {
 	blkio "$DM/v-cache" flush
-	[ -n "$(find . -name "$1.blktrace.*" -size +0)" ]
+	[ -s "$TMP/trace" ]
 }
 
 test_blktrace_shows_where_reads_go() { # 6.1 6.12
 	volume v through read_around off
 	warm v 0 256K
-	local name tracer
-	cd "$TMP" || return
-	blktrace -d "$DM/v" -d "$DM/v-origin" -d "$DM/v-cache" -b 64 -n 4 >/dev/null &
-	tracer=$!
-	eventually 60 recording "$(kernel_name v-cache)"
+	blktrace -d "$DM/v" -d "$DM/v-origin" -d "$DM/v-cache" -b 64 -n 4 -o - >"$TMP/trace" &
+	eventually 60 recording
 	blkio "$DM/v" size 16K read 0 256K read 64M 128K
-	kill -TERM $tracer
-	wait $tracer
+	kill -TERM $!
+	wait $!
 
-	for name in v v-origin v-cache; do
-		blkparse -q -i "$(kernel_name $name)" -f '%a %d %n\n' >"$name.txt"
-	done
-	assert_eq "$(sectors_in Q <v.txt)" 768 'sectors asked of the volume'
-	assert_eq "$(sectors_in Q <v-cache.txt)" 512 'sectors asked of the cache'
-	assert_eq "$(sectors_in Q <v-origin.txt)" 256 'sectors asked of the origin'
-	assert_eq "$(sectors_in A <v-cache.txt)" 512 'sectors remapped to the cache'
-	assert_eq "$(sectors_in A <v-origin.txt)" 256 'sectors remapped to the origin'
+	blkparse -q -i - -f '%D %a %d %n\n' <"$TMP/trace" >"$TMP/events"
+	assert_eq "$(sectors_in Q v)" 768 'sectors asked of the volume'
+	assert_eq "$(sectors_in Q v-cache)" 512 'sectors asked of the cache'
+	assert_eq "$(sectors_in Q v-origin)" 256 'sectors asked of the origin'
+	assert_eq "$(sectors_in A v-cache)" 512 'sectors remapped to the cache'
+	assert_eq "$(sectors_in A v-origin)" 256 'sectors remapped to the origin'
 }
 
 test_tracepoints_show_hits_misses_and_admission() { # 6.1 6.12

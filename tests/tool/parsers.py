@@ -3,7 +3,7 @@
 
 import uuid
 
-from support import OUT, execute, same
+from support import HYBRIDCTL, OUT, execute, same
 
 PARSE = OUT / "tests/parse"
 UUID = "3f2a0c1e-7b55-4d0a-9e63-5a1c8d2f4b70"
@@ -45,6 +45,13 @@ def test_hybridtab_as_people_save_it(work):
         TAB.replace("sequential_cutoff=1048576", "sequential-cutoff=1M"),
     ):
         same(parse(work, content), TAB)
+
+
+def test_the_initramfs_gets_the_lines_as_they_are_understood(work):
+    text = TAB.replace(",", ", ").replace("noauto", "colour=red")
+    (work / "tab").write_bytes(text.encode("utf-16"))
+    same(execute(work, ["env", "HYBRIDTAB=tab", HYBRIDCTL, "tab"], says="tab:2: .*colour"),
+         TAB.replace("nvram=00000000000000a1,", ""))
 
 
 def test_a_bad_line_is_named_and_stops_no_other(work):

@@ -105,6 +105,56 @@ test_a_dirty_member_that_is_missing_needs_force() { # each=cache,nvram
 	esac
 }
 
+# With no other member to ask, the line's mode decides whether the cache can be done without.
+test_the_list_says_writeback_while_the_cache_is_dirty() { # each=detach,set
+	ctl_create v log_back
+	dirty_cache v 16M 256K 1
+	hybridctl deactivate v
+	if [ "$VARIANT" = set ]; then
+		exits 3 'to be active' hybridctl set v mode=writethrough
+		hybridctl activate v
+		hybridctl set v mode=writethrough
+	else
+		fault v-nvram dead
+		hybridctl detach v --nvram --force
+	fi
+	blkio "$DM/v-origin" verify 16M 256K 1
+	[[ $(<"$HYBRIDTAB") != *writeback* ]]
+}
+
+test_a_clean_cache_that_turns_read_only_is_left_out() {
+	ctl_create v through
+	hybridctl deactivate v
+	dmsetup reload v-cache --readonly --table "$(dmsetup table v-cache)"
+	dmsetup resume v-cache
+	exits 0 'is read-only.*going on without it' hybridctl activate v
+	blkio "$DM/v" write 0 64K 1 flush verify 0 64K 1
+}
+
+test_remove_says_that_a_damaged_map_cost_data() {
+	local start
+	ctl_create v ssd_log
+	dirty_cache v 16M 256K 1
+	hybridctl deactivate v
+	for start in $(hybridctl dump "$DM/v-cache" | sed -n 's/^map_start: *//p'); do
+		flip_block v-cache "$start"
+	done
+	exits 7 'map is damaged' hybridctl remove v
+	exits 0 'map is damaged.*what is left' hybridctl remove v --force
+}
+
+test_a_table_that_was_never_resumed_is_not_in_the_way() {
+	local line
+	ctl_create v ssd_log
+	blkio "$DM/v" write 0 64K 1 flush
+	line=$(dmsetup table v)
+	hybridctl deactivate v
+	dmsetup create v --uuid HYBRID-remnant --notable
+	dmsetup load v --table "$line"
+	hybridctl activate v
+	blkio "$DM/v" verify 0 64K 1
+}
+
 test_with_no_member_left_a_buffer_is_taken_to_be_dirty() {
 	ctl_create v ssd_log
 	hybridctl deactivate v

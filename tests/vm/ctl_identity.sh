@@ -53,6 +53,29 @@ test_volumes_assemble_by_identity_in_any_order() {
 	hybridctl activate a --origin /dev/loop0p1
 }
 
+test_a_member_cannot_lie_on_its_own_volume() {
+	ctl_create v dax
+	blkio "$DM/v" write 0 64K 1 flush
+	exits 2 'lies on' hybridctl attach v --cache "$DM/v" --yes
+	dmsetup create part --table "0 16384 linear $DM/v 32768"
+	exits 2 'lies on' hybridctl attach v --cache "$DM/part" --yes
+	blkio "$DM/v" verify 0 64K 1
+}
+
+# RAM disks have no identity.
+test_a_path_is_not_trusted_after_a_crash_beside_a_twin() {
+	modprobe brd rd_nr=2 rd_size=16384
+	disk v-nvram 4M
+	hybridctl create v --origin /dev/ram0 --nvram "$DM/v-nvram"
+	blkio "$DM/v" write 0 64K 1 flush
+	crash v
+	exits 7 'only by the path /dev/ram0, which /dev/ram1' hybridctl activate v
+	hybridctl activate v --origin /dev/ram0 --force
+	blkio "$DM/v" verify 0 64K 1
+	hybridctl remove v
+	rmmod brd
+}
+
 test_an_origin_may_move_to_a_new_identity() {
 	ctl_create v log_back
 	blkio "$DM/v" write 0 256K 1 flush

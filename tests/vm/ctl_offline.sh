@@ -62,6 +62,17 @@ test_rescue_needs_neither_the_module_nor_the_list() {
 	blkio "$DM/v-origin" verify 16M 256K 1 verify 32M 64K 2
 }
 
+test_a_rescue_into_an_image_leaves_the_volume_alone() {
+	ctl_create v log_back
+	dirty_cache v 16M 256K 1
+	hybridctl deactivate v
+	truncate -s 64M "$TMP/copy"
+	exits 0 'left as it was' hybridctl rescue v --origin "$TMP/copy" --yes
+	hybridctl activate v
+	assert_status v state=ok
+	cmp "$TMP/copy" "$DM/v"
+}
+
 # first_entry MEMBER STATE: sets $cell and $block
 first_entry() {
 	local _

@@ -11,7 +11,7 @@ known_volume() {
 	ctl_create v dax_through --read-around off
 	warm v 0 1M
 	blkio "$DM/v" read 8M 1M write 32M 64K 1 flush
-	eventually 30 idle v
+	settle v
 }
 
 test_json_has_the_released_keys_and_the_values_of_the_status() {

@@ -107,6 +107,7 @@ int run_dump(const struct command *command);
 int run_check(const struct command *command);
 int run_rescue(const struct command *command);
 int run_probe(const struct command *command);
+int run_tab(const struct command *command);
 int run_hold(const struct command *command);
 int run_event(const struct command *command);
 

@@ -63,6 +63,7 @@ static const struct verb verbs[] = {
 	  OPT(ORIGIN) | OPT(DRY_RUN) | OPT(FORCE), true },
 	{ "probe", "DEV", "tell udev which listed volume a device belongs to", "/dev/sdb1",
 	  run_probe, 1, 1 },
+	{ "tab", "", "print hybridtab as it is understood", "| grep writeback", run_tab },
 	{ "hold", "NAME", "keep others off the origin of a stopped volume", "data",
 	  run_hold, 1, 1, 0, true },
 	{ "event", "NAME | --all", "record what a volume has gone on without", "--all",

@@ -186,6 +186,31 @@ int run_probe(const struct command *command)
 	return 0;
 }
 
+/* A bad line starts nothing, but keeps its origin hidden. */
+int run_tab(const struct command *command)
+{
+	struct hy_tab tab;
+	int r = hy_tab_load(&tab);
+	unsigned int i;
+
+	for (i = 0; !r && i < tab.nr_lines; i++) {
+		const struct hy_tab_entry *entry = &tab.lines[i].entry;
+		char line[HY_TAB_LINE_SIZE];
+
+		if (!hy_tab_check_line(&tab.lines[i])) {
+			hy_tab_format(entry, line);
+			hy_say("%s", line);
+			continue;
+		}
+		hy_warn("%s", hy_error());
+		if (*entry->origin)
+			hy_say("%s %s %s noauto", *entry->name ? entry->name : "-",
+			       *entry->uuid ? entry->uuid : "-", entry->origin);
+	}
+	hy_tab_free(&tab);
+	return r;
+}
+
 int run_hold(const struct command *command)
 {
 	return hy_hold_origin(command->words[0]);

@@ -92,15 +92,46 @@ static bool is_read_only(const struct hy_assembly *assembly)
 	return assembly->origin.read_only;
 }
 
+int hy_check_origin_is_free(const struct hy_device *origin, const char *uuid)
+{
+	struct hy_tab_entry owner;
+	const char *role;
+
+	if (!origin->dev || hy_probe(origin, &owner, &role) || !strcmp(owner.uuid, uuid))
+		return 0;
+	return hy_fail(EEXIST, "%s lists %s for '%s': is it the right disk?", hy_tab_path(),
+		       origin->path, owner.name);
+}
+
+/* Damage shows only when the module reads the members, and consent is given only to what is. */
+static int start_table(struct hy_volume *volume, struct hy_assembly *assembly, bool force)
+{
+	struct hy_table table = make_table(volume, assembly);
+	bool read_only = is_read_only(assembly);
+	int r;
+
+	if (read_only)
+		hy_warn("a device of '%s' is read-only, so the volume is too", volume->name);
+	if (!assembly->gave_up_data) {
+		r = hy_volume_start(volume, table, read_only);
+		if (r != -EBADMSG || !force)
+			return r;
+		hy_warn("%s. Going on: check what is on the volume", hy_error());
+		assembly->gave_up_data = true;
+	}
+	hy_table_set(&table, "accept_loss", "on");
+	return hy_volume_start(volume, table, read_only);
+}
+
 int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	     const struct hy_request *request)
 {
 	bool moved = request->origin && request->force;
 	int absentees, origin, r;
-	struct hy_table table;
 
-	r = hy_assembly_check_origin(assembly, moved) ?: hy_hold_release(&assembly->origin) ?:
-	    hy_device_check_unused(&assembly->origin);
+	r = hy_assembly_check_origin(assembly, moved) ?:
+	    (moved ? hy_check_origin_is_free(&assembly->origin, volume->entry.uuid) : 0) ?:
+	    hy_hold_release(&assembly->origin) ?: hy_device_check_unused(&assembly->origin);
 	if (r)
 		return r;
 	if (!assembly->origin.dev)
@@ -117,14 +148,10 @@ int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	r = hy_dm_require_target() ?: hy_check_interrupt();
 	if (!r && moved)
 		r = move_origin(volume, assembly);
-	r = r ?: drop_absentees(volume, assembly);
-	if (r)
-		return r;
-
-	table = make_table(volume, assembly);
-	if (absentees || origin || (request->force && !moved))
-		hy_table_set(&table, "accept_loss", "on");
-	return hy_volume_start(volume, table, is_read_only(assembly));
+	hy_assembly_drop_read_only(assembly);
+	assembly->gave_up_data = absentees || origin;
+	return r ?: drop_absentees(volume, assembly) ?:
+	       start_table(volume, assembly, request->force && !moved);
 }
 
 static int explain_incomplete(const struct hy_assembly *assembly)
@@ -139,13 +166,11 @@ static int explain_incomplete(const struct hy_assembly *assembly)
 
 static int add_to_list(struct hy_volume *volume)
 {
-	struct hy_tab_entry owner;
 	struct hy_device origin = hy_device_named(volume->table.origin);
-	const char *role;
+	int r = hy_check_origin_is_free(&origin, volume->entry.uuid);
 
-	if (!hy_probe(&origin, &owner, &role) && strcmp(owner.uuid, volume->entry.uuid))
-		return hy_fail(EEXIST, "%s lists %s for '%s' already", hy_tab_path(), origin.path,
-			       owner.name);
+	if (r)
+		return r;
 	hy_hook_add_device(&origin);
 	volume->listed = true;
 	return hy_volume_save(volume);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdio.h>
+#include <sys/sysmacros.h>
 
 #include "assemble.h"
 #include "error.h"
@@ -195,6 +196,24 @@ int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry, 
 	return r == -ENODEV && !origin ? 0 : r;
 }
 
+void hy_assembly_drop_read_only(struct hy_assembly *assembly)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES && !assembly->origin.read_only; role++) {
+		const struct hy_member *member = assembly->members[role];
+		const struct hy_member *other = assembly->members[!role];
+
+		if (!member || !member->device.read_only || hy_member_is_dirty(member) ||
+		    (other && other->super.flags & hy_dirty_flags(role)))
+			continue;
+		distrust(assembly, member, "is read-only");
+		assembly->absent_ids[role] = member->super.id;
+		assembly->members[role] = NULL;
+		assembly->witness = assembly->members[!role] ?: assembly->witness;
+	}
+}
+
 bool hy_assembly_is_complete(const struct hy_assembly *assembly)
 {
 	return assembly->has_origin && !assembly->awaited[HY_ROLE_CACHE] &&
@@ -234,6 +253,23 @@ static int find_twin(const struct hy_device *device, void *context)
 		       assembly->entry->name, assembly->origin.path, device->path);
 }
 
+/* After a crash there is no fingerprint.  Fails for a disk that may have had the origin's path. */
+static int find_rival(const struct hy_device *device, void *context)
+{
+	const struct hy_assembly *assembly = context;
+	char identity[HY_IDENTITY_SIZE];
+	struct hy_member member;
+
+	if (device->dev == assembly->origin.dev || major(device->dev) != major(assembly->origin.dev) ||
+	    device->bytes >> HY_SECTOR_SHIFT != assembly->witness->super.origin_sectors ||
+	    hy_identity_choose(device, identity) || !hy_identity_is_path(identity) ||
+	    (!hy_member_read(device, &member) && !hy_member_is_foreign(&member)))
+		return 0;
+	return hy_fail(EMEDIUMTYPE,
+		       "'%s' was not stopped and knows its origin only by the path %s, which %s may have had: name the right one with --origin DEV --force",
+		       assembly->entry->name, assembly->origin.path, device->path);
+}
+
 int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved)
 {
 	const struct hy_tab_entry *entry = assembly->entry;
@@ -257,11 +293,16 @@ int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved)
 			       "%s has %llu sectors, and '%s' had %llu: is it the right origin? If it has shrunk, grow it back",
 			       origin->path, origin->bytes >> HY_SECTOR_SHIFT, entry->name,
 			       witness->super.volume_sectors);
-	if (!moved && origin->dev && hy_identity_is_path(identity) &&
-	    witness->super.flags & HY_VOLUME_FINGERPRINT &&
-	    hy_assembly_origin_changed(assembly) > 0)
-		return hy_device_each(find_twin, (void *)assembly);
-	return 0;
+	if (moved || !origin->dev || !hy_identity_is_path(identity))
+		return 0;
+	if (witness->super.flags & HY_VOLUME_FINGERPRINT)
+		return hy_assembly_origin_changed(assembly) > 0 ?
+		       hy_device_each(find_twin, (void *)assembly) : 0;
+
+	/* A port keeps its name, and without a buffer nothing cached outlasts a crash. */
+	if (!strncmp(identity, "/dev/disk/", 10) || !(witness->super.flags & HY_VOLUME_BUFFERED))
+		return 0;
+	return hy_device_each(find_rival, (void *)assembly);
 }
 
 struct label_search {

@@ -31,6 +31,8 @@ struct hy_assembly {
 	bool awaited[HY_NR_ROLES];		/* that member may yet appear */
 	bool holds_only_copies[HY_NR_ROLES];	/* or may, for all that is known */
 	char causes[HY_NR_ROLES][256];		/* why it is absent, as a predicate */
+
+	bool gave_up_data;			/* set by a forced start */
 };
 
 /* Fills in ->found. */
@@ -41,6 +43,9 @@ int hy_assembly_judge(struct hy_assembly *assembly);
 
 /* Both, and the origin: the device @origin if that is not NULL.  Absence is no error. */
 int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry, const char *origin);
+
+/* Goes on without a member that is clean and cannot be written, unless the origin is so too. */
+void hy_assembly_drop_read_only(struct hy_assembly *assembly);
 
 bool hy_assembly_is_complete(const struct hy_assembly *assembly);
 bool hy_assembly_is_dirty(const struct hy_assembly *assembly);

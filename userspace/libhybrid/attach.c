@@ -5,6 +5,7 @@
 #include <sys/random.h>
 
 #include "dialog.h"
+#include "hook.h"
 #include "host.h"
 #include "loss.h"
 #include "plan.h"
@@ -13,6 +14,18 @@ static bool is_working(const struct hy_volume *volume, enum hy_role role)
 {
 	return hy_volume_member_is(volume, role, "active") ||
 	       hy_volume_member_is(volume, role, "leaving");
+}
+
+/* The module reads a new member while the volume is suspended, and would wait for itself. */
+static int check_not_on_volume(const struct hy_volume *volume, const struct hy_plan *plan)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (plan->is_new[role] && hy_device_is_on(plan->members[role].dev, volume->dm.dev))
+			return hy_fail(EINVAL, "%s lies on '%s' itself: name another device",
+				       plan->members[role].path, volume->name);
+	return 0;
 }
 
 static int plan_attach(const struct hy_volume *volume, const struct hy_tab_entry *entry,
@@ -39,7 +52,7 @@ static int plan_attach(const struct hy_volume *volume, const struct hy_tab_entry
 		plan->members[role] = device;
 		plan->supers[role] = member.super;
 	}
-	return hy_plan_make(plan, entry, request);
+	return hy_plan_make(plan, entry, request) ?: check_not_on_volume(volume, plan);
 }
 
 /* Frees the places of the new members, which may be the very devices that failed. */
@@ -83,7 +96,7 @@ static int announce_members(struct hy_volume *volume, const struct hy_plan *plan
 		if (plan->is_new[role] && getrandom(id, sizeof(*id), 0) != sizeof(*id))
 			return hy_fail(errno, "cannot get random bytes: %m");
 	}
-	return hy_volume_save(volume);
+	return hy_volume_save(volume) ?: hy_hook_update_initramfs();
 }
 
 static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
@@ -169,13 +182,16 @@ static int empty_nvram(struct hy_volume *volume)
 			 hy_status_is(volume->status, "mode", "writeback");
 	int r;
 
+	/* The cache has been write-through since the NVRAM went, but may still be dirty. */
 	if (!is_working(volume, HY_ROLE_NVRAM))
-		return 0;
+		return !writeback && is_working(volume, HY_ROLE_CACHE) ? hy_drain_cache(volume) : 0;
 
 	/* With no buffer the cache is write-through, so its last dirty lines go first. */
 	r = hy_drain_volume(volume);
 	if (!r && writeback)
-		r = hy_volume_send(volume, "set mode writethrough") ?: hy_drain_volume(volume);
+		r = hy_volume_send(volume, "set mode writethrough");
+	if (!r && is_working(volume, HY_ROLE_CACHE))
+		r = hy_drain_cache(volume);
 	r = r ?: hy_release_tier(volume, "buffer");
 	if (r && writeback && hy_volume_member_is(volume, HY_ROLE_NVRAM, "active")) {
 		struct hy_saved_error saved = hy_save_error();

@@ -74,24 +74,44 @@ dev_t hy_device_parent(dev_t dev)
 	return hy_device_number(dev, "partition") ? related_dev(dev, "../dev") : 0;
 }
 
-dev_t hy_device_holder(dev_t dev)
+/* The first of the "holders" or "slaves" of @dev, or with @base the first that is on that. */
+static dev_t find_relative(dev_t dev, const char *kind, dev_t base)
 {
 	char path[PATH_MAX];
 	struct dirent *entry;
-	dev_t holder = 0;
-	DIR *holders;
+	dev_t found = 0;
+	DIR *relatives;
 
-	sysfs_path(path, dev, "holders");
-	holders = opendir(path);
-	if (!holders)
+	sysfs_path(path, dev, kind);
+	relatives = opendir(path);
+	if (!relatives)
 		return 0;
-	while (!holder && (entry = readdir(holders))) {
-		snprintf(path, sizeof(path), "holders/%s/dev", entry->d_name);
+	while (!found && (entry = readdir(relatives))) {
+		snprintf(path, sizeof(path), "%s/%s/dev", kind, entry->d_name);
 		if (entry->d_name[0] != '.')
-			holder = related_dev(dev, path);
+			found = related_dev(dev, path);
+		if (found && base && !hy_device_is_on(found, base))
+			found = 0;
 	}
-	closedir(holders);
-	return holder;
+	closedir(relatives);
+	return found;
+}
+
+dev_t hy_device_holder(dev_t dev)
+{
+	return find_relative(dev, "holders", 0);
+}
+
+bool hy_device_is_on(dev_t dev, dev_t base)
+{
+	char path[PATH_MAX];
+	struct stat file;
+
+	if (!dev || dev == base)
+		return dev;
+	if (hy_device_attribute(dev, "loop/backing_file", path, sizeof(path)) && !stat(path, &file))
+		return hy_device_is_on(S_ISBLK(file.st_mode) ? file.st_rdev : file.st_dev, base);
+	return hy_device_is_on(hy_device_parent(dev), base) || find_relative(dev, "slaves", base);
 }
 
 static bool is_node_of(const char *path, dev_t dev)

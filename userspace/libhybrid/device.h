@@ -40,6 +40,9 @@ dev_t hy_device_parent(dev_t dev);
 /* The first device that is built on this one, or 0. */
 dev_t hy_device_holder(dev_t dev);
 
+/* Is @dev the device @base, or built on it through any layers? */
+bool hy_device_is_on(dev_t dev, dev_t base);
+
 /* Returns a descriptor.  With O_EXCL, a refusal says who is using the device. */
 int hy_device_open(const struct hy_device *device, int flags);
 int hy_device_check_unused(const struct hy_device *device);

@@ -48,6 +48,12 @@ int hy_drain_volume(struct hy_volume *volume)
 		       volume->name, HY_SIZE(hy_volume_dirty_bytes(volume)));
 }
 
+int hy_drain_cache(struct hy_volume *volume)
+{
+	return hy_drain_volume(volume) ?: hy_status_number(volume->status, "cache_dirty") ||
+					  hy_status_number(volume->status, "lost_blocks");
+}
+
 int hy_release_tier(struct hy_volume *volume, const char *tier)
 {
 	char key[32], message[32];

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
 #include <libgen.h>
+#include <linux/fs.h>
 #include <linux/magic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/param.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
@@ -198,7 +200,18 @@ int hy_file_settle(const struct hybrid_file *file, uint64_t size)
 	return 0;
 }
 
-/* Without a name, nothing can share or defragment it, and a crash leaves nothing behind. */
+/* xfs_fsr finds even a file with no name.  ext4 has no such flag, and needs none. */
+static int forbid_defragmenting(int fd)
+{
+	struct fsxattr attributes;
+
+	if (ioctl(fd, FS_IOC_FSGETXATTR, &attributes))
+		return -1;
+	attributes.fsx_xflags |= FS_XFLAG_NODEFRAG;
+	return ioctl(fd, FS_IOC_FSSETXATTR, &attributes);
+}
+
+/* Without a name, nothing can share it, and a crash leaves nothing behind. */
 static int open_scratch(struct hybrid_file *file)
 {
 	int fd = openat(file->directory, ".", O_TMPFILE | O_EXCL | O_RDWR | O_CLOEXEC, 0600);
@@ -214,6 +227,8 @@ static int open_scratch(struct hybrid_file *file)
 		r = hy_extent_check_file(fd, "a new file in its directory");
 	if (!r && fcntl(fd, F_SETFL, O_DIRECT))
 		r = hy_fail(errno, "no direct I/O in its directory: %m");
+	if (!r && !file->ext4 && forbid_defragmenting(fd))
+		r = hy_fail(errno, "cannot pin a new file in its directory: %m");
 	if (r) {
 		close(fd);
 		return hy_fail(-r, "%s: %s", file->name, hy_error());
@@ -226,6 +241,9 @@ int hy_file_stage(struct hybrid_file *file, const void *blocks, size_t length)
 {
 	int r = file->scratch.fd < 0 ? open_scratch(file) : 0;
 
+	/* The flag binds xfs_fsr but not the kernel, so do not trust an old address there. */
+	if (!file->raw && !file->ext4)
+		file->scratch.extent.length = 0;
 	if (!r && write_fully(file->scratch.fd, blocks, length, file->scratch.offset))
 		r = hy_fail(errno, "%s: cannot stage the transaction: %m", file->name);
 	return r;

@@ -28,15 +28,27 @@ void hy_hook_add_device(const struct hy_device *device)
 		arguments[++nr_devices] = path;
 }
 
-void hy_hook_run(void)
+static bool succeeds(char *const words[])
 {
 	int status = -1;
 	pid_t child;
 
-	if (!armed || !hy_tab_is_the_systems() || access(HOOK, X_OK))
-		return;
-	if (!posix_spawn(&child, HOOK, NULL, NULL, arguments, environ))
+	if (!hy_tab_is_the_systems() || access(HOOK, X_OK))
+		return true;
+	if (!posix_spawn(&child, HOOK, NULL, NULL, words, environ))
 		TEMP_FAILURE_RETRY(waitpid(child, &status, 0));
-	if (status)
+	return !status;
+}
+
+void hy_hook_run(void)
+{
+	if (armed && !succeeds(arguments))
 		hy_warn("%s has failed: run it again before the next boot", HOOK);
+}
+
+int hy_hook_update_initramfs(void)
+{
+	if (succeeds((char *[]){ HOOK, "--initramfs", NULL }))
+		return 0;
+	return hy_fail(EIO, "the initramfs must know of this first: mend that, and run this again");
 }

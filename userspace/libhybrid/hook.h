@@ -16,4 +16,10 @@ void hy_hook_add_device(const struct hy_device *device);
 /* Runs it if armed.  It calls hybridctl, so no lock may be held. */
 void hy_hook_run(void);
 
+/*
+ * The initramfs has its own copy of the files.  Brings that up to date now, before a
+ * step that the old copy would not survive.  Locks may be held.
+ */
+int hy_hook_update_initramfs(void);
+
 #endif

@@ -31,6 +31,9 @@ int hy_hold_origin(const char *name);
 int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	     const struct hy_request *request);
 
+/* Fails for an origin that hybridtab lists for another volume than @uuid. */
+int hy_check_origin_is_free(const struct hy_device *origin, const char *uuid);
+
 /* Fills in the line of the listed volume that @device belongs to, and names its role there. */
 int hy_probe(const struct hy_device *device, struct hy_tab_entry *entry, const char **role);
 
@@ -56,6 +59,13 @@ int hy_drain(const char *name);
 
 /* Drains as far as that can be done.  What is left does not make it fail. */
 int hy_drain_volume(struct hy_volume *volume);
+
+/*
+ * For a cache that takes no more dirty lines.  1 if it keeps only copies all the same,
+ * and then hybridtab must go on saying "writeback": with no other member to ask, that
+ * is all that tells a later start that the cache cannot be done without.
+ */
+int hy_drain_cache(struct hy_volume *volume);
 
 /* Has the kernel empty "cache" or "buffer" and go on without it.  1 if data cannot leave. */
 int hy_release_tier(struct hy_volume *volume, const char *tier);

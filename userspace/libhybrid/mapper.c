@@ -62,7 +62,8 @@ static void read_cause(int log, char *cause, size_t size)
 		record[strcspn(record, "\n")] = '\0';
 		text = strstr(record, KERNEL_PREFIX);
 		text = text ? strstr(text, HY_TARGET ": ") : NULL;
-		if (text)
+		/* Device-mapper's own line comes after the cause. */
+		if (text && !strstr(text, "preresume failed"))
 			snprintf(cause, size, "%s", text + strlen(HY_TARGET ": "));
 	}
 }

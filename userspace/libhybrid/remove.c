@@ -38,6 +38,7 @@ int hy_retire(const struct hy_assembly *assembly, const bool roles[HY_NR_ROLES],
 	for (member = assembly->found; member < end && !r; member++)
 		if (roles[member->super.role])
 			r = hy_dropped_add(uuid, member->super.id);
+	r = r ?: hy_hook_update_initramfs();
 
 	for (member = assembly->found; member < end && !r; member++) {
 		if (!roles[member->super.role] || is_copy(assembly, member))
@@ -140,8 +141,7 @@ static int prepare(struct hy_volume *volume, struct hy_assembly *assembly,
 	if (r == -EBADMSG)
 		return hy_fail(EBADMSG, "%s. 'hybridctl rescue %s' saves what can be saved",
 			       hy_error(), volume->name);
-	return r ?: assembly->holds_only_copies[HY_ROLE_CACHE] ||
-		    assembly->holds_only_copies[HY_ROLE_NVRAM];
+	return r ?: assembly->gave_up_data;
 }
 
 static int remove_volume(struct hy_volume *volume, const void *context)

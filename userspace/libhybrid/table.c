@@ -123,7 +123,8 @@ void hy_table_fit(struct hy_table *table, const struct hy_tab_entry *entry)
 	bool lacks_nvram = entry->member_ids[HY_ROLE_NVRAM] && !table->members[HY_ROLE_NVRAM];
 	bool lacks_cache = entry->member_ids[HY_ROLE_CACHE] && !table->members[HY_ROLE_CACHE];
 
-	hy_table_set(table, "degraded", lacks_nvram || lacks_cache ? "on" : "");
+	if (lacks_nvram || lacks_cache || *hy_table_get(table, "degraded"))
+		hy_table_set(table, "degraded", lacks_nvram || lacks_cache ? "on" : "off");
 
 	/* To stay in writeback without its NVRAM device, the cache would be formatted for a log. */
 	if (lacks_nvram || (!table->members[HY_ROLE_CACHE] && !table->members[HY_ROLE_NVRAM]))

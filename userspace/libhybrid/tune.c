@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "dialog.h"
+#include "hook.h"
 #include "host.h"
 #include "loss.h"
 #include "manage.h"
@@ -41,7 +42,7 @@ static int reload_mode(struct hy_volume *volume, const char *mode)
 
 	if (!strcmp(mode, "writethrough") && !hy_volume_member_is(volume, HY_ROLE_NVRAM, "active"))
 		r = hy_drain_volume(volume) ?: hy_release_tier(volume, "buffer") ?:
-		    hy_drain_volume(volume) ?: !!hy_status_number(volume->status, "cache_dirty");
+		    hy_drain_cache(volume);
 	if (r)
 		return r > 0 ? hy_loss_of_leftovers(volume, false) : r;
 
@@ -58,11 +59,13 @@ static int check_mode(const struct hy_volume *volume, const char *mode)
 	const uint64_t *ids = volume->entry.member_ids;
 	bool buffered = hy_volume_member_is(volume, HY_ROLE_NVRAM, "active");
 
-	if (!*mode || (ids[HY_ROLE_NVRAM] && (buffered || !volume->active)))
+	if (!*mode || (ids[HY_ROLE_NVRAM] && buffered))
+		return 0;
+	if (!volume->active && ids[HY_ROLE_NVRAM] && !strcmp(mode, "writeback"))
 		return 0;
 	if (!volume->active)
 		return hy_fail(ENODEV,
-			       "without an NVRAM device the mode changes only while '%s' is active: run 'hybridctl activate %s'",
+			       "that change of mode needs '%s' to be active: run 'hybridctl activate %s'",
 			       volume->name, volume->name);
 	if (!strcmp(mode, "writeback") &&
 	    (ids[HY_ROLE_NVRAM] || !hy_volume_member_is(volume, HY_ROLE_CACHE, "active")))
@@ -74,19 +77,29 @@ static int check_mode(const struct hy_volume *volume, const char *mode)
 
 static int change_mode(struct hy_volume *volume, const char *mode)
 {
-	int r;
-
-	if (!*mode || hy_status_is(volume->status, "mode", mode))
+	if (hy_status_is(volume->status, "mode", mode))
 		return 0;
-
-	/* The host must know that the cache may hold only copies before it does. */
-	r = strcmp(mode, "writeback") ? 0 : hy_volume_save(volume);
-	if (r)
-		return r;
 	if (volume->table.members[HY_ROLE_CACHE] &&
 	    hy_volume_member_is(volume, HY_ROLE_NVRAM, "active"))
 		return send_setting(volume, HY_SET_MODE, mode);
 	return reload_mode(volume, mode);
+}
+
+/* The host says "writeback" from before the cache's first only copy until after its last. */
+static int set_mode(struct hy_volume *volume, const char *mode)
+{
+	int r;
+
+	if (!*mode)
+		return 0;
+	if (!strcmp(mode, "writeback"))
+		return hy_volume_save(volume) ?: hy_hook_update_initramfs() ?:
+		       change_mode(volume, mode);
+
+	r = change_mode(volume, mode);
+	if (!r && volume->table.members[HY_ROLE_CACHE])
+		r = hy_drain_cache(volume);
+	return r > 0 ? hy_loss_of_leftovers(volume, false) : r;
 }
 
 static int check_changes(const struct hy_volume *volume, const struct hy_setting_values *changes)
@@ -124,7 +137,7 @@ static int set(struct hy_volume *volume, const void *context)
 	if (r)
 		return r;
 
-	r = volume->active ? change_mode(volume, changes->value[HY_SET_MODE]) : 0;
+	r = volume->active ? set_mode(volume, changes->value[HY_SET_MODE]) : 0;
 	if (r) {
 		/* The other settings are live, so they are kept. */
 		saved = hy_save_error();

@@ -10,6 +10,21 @@
 #include "identity.h"
 #include "volume.h"
 
+/* A command was killed before it could make its table live. */
+static bool is_remnant(const struct hy_dm_device *device)
+{
+	return !device->nr_targets &&
+	       !strncmp(device->uuid, HY_DM_UUID_PREFIX, strlen(HY_DM_UUID_PREFIX));
+}
+
+/* Its inactive table may hold the devices.  The caller has the volume's lock. */
+static int remove_remnant(const char *name)
+{
+	struct hy_dm_device device;
+
+	return !hy_dm_table(name, 0, &device) && is_remnant(&device) ? hy_dm_remove(name) : 0;
+}
+
 int hy_volume_refresh(struct hy_volume *volume)
 {
 	struct hy_dm_device status;
@@ -18,9 +33,7 @@ int hy_volume_refresh(struct hy_volume *volume)
 	volume->active = false;
 	if (r)
 		return r;
-	/* A command was killed before it could load the table. */
-	if (!volume->dm.nr_targets &&
-	    !strncmp(volume->dm.uuid, HY_DM_UUID_PREFIX, strlen(HY_DM_UUID_PREFIX)))
+	if (is_remnant(&volume->dm))
 		return hy_fail(ENODEV, "there is no active volume '%s'", volume->name);
 	if (!hy_dm_is_hybrid(&volume->dm))
 		return hy_fail(EEXIST,
@@ -124,23 +137,22 @@ int hy_volume_change(const char *name, enum hy_reach reach,
 		     const void *context)
 {
 	int held = hy_lock_volume(name), r;
+	struct hy_saved_error saved;
 	struct hy_volume volume;
 
 	if (held < 0)
 		return held;
-	r = hy_volume_open(name, reach, &volume);
+	r = remove_remnant(name) ?: hy_volume_open(name, reach, &volume);
 	if (!r && volume.active) {
 		hy_volume_learn_ids(&volume);
 		r = check_consistent(&volume) ?: complete_entry(&volume);
 	}
 	r = r ?: change(&volume, context);
-	if (r) {
-		struct hy_saved_error saved = hy_save_error();
 
-		/* The change may have let go of the origin, or stopped the volume. */
-		hy_hold(name);
-		hy_restore_error(&saved);
-	}
+	/* The change may have let go of the origin, or stopped the volume. */
+	saved = hy_save_error();
+	hy_hold(name);
+	hy_restore_error(&saved);
 	close(held);
 	return r;
 }
@@ -322,11 +334,9 @@ int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_o
 	hy_table_fit(&table, &volume->entry);
 	hy_table_format(&table, params);
 
-	/* hy_volume_open() has seen the empty device that a killed command left. */
-	r = volume->dm.dev && !volume->dm.nr_targets ? hy_dm_remove(volume->name) : 0;
-
 	snprintf(uuid, sizeof(uuid), HY_DM_UUID_PREFIX "%s", volume->entry.uuid);
-	r = r ?: hy_dm_create(volume->name, uuid, table.sectors, params, read_only) ?:
+	r = remove_remnant(volume->name) ?:
+	    hy_dm_create(volume->name, uuid, table.sectors, params, read_only) ?:
 	    hy_volume_refresh(volume);
 	if (!r)
 		hy_volume_learn_ids(volume);

@@ -16,6 +16,7 @@ struct checker {
 
 	u64 mendable;		/* faults that a repair takes away */
 	bool hidden_loss;	/* damage that may hide only copies */
+	bool cold;		/* damage that costs a clean cache its contents */
 	struct hy_ranges lost;
 
 	/* Of the cache's blocks. */
@@ -173,7 +174,8 @@ static int check_cache(struct checker *checker, const struct hy_reader *reader)
 		       dirty ? "dirty blocks may be missing" : "the cache will start cold");
 
 	checker->mendable += walk.bad_copies + checker->bad_clean;
-	checker->hidden_loss |= hy_map_is_damaged(&walk) || checker->undecided;
+	checker->hidden_loss |= (dirty && hy_map_is_damaged(&walk)) || checker->undecided;
+	checker->cold = hy_map_is_damaged(&walk);
 	return 0;
 }
 
@@ -183,6 +185,8 @@ static int conclude(struct checker *checker, const char *path)
 	    checker->hidden_loss)
 		return hy_fail(EBADMSG,
 			       "there is damage that no copy can mend. 'hybridctl activate --force' and 'hybridctl rescue --force' keep what is intact");
+	if (checker->cold)
+		return hy_fail(EBADMSG, "no data is lost, and the next start mends the damage");
 	if (checker->mendable && !checker->repair)
 		return hy_fail(EBADMSG,
 			       "no data is lost, but there is damage: run 'hybridctl check %s --repair'",
@@ -206,6 +210,17 @@ static int check_members(struct checker *checker, const struct hy_reader readers
 	return r || !cache->member ? r : check_cache(checker, cache);
 }
 
+/* The buffer of a member that is out of date says nothing about the other's cells. */
+static int check_pair(const struct hy_member members[HY_NR_ROLES])
+{
+	if (!hy_super_standing(&members[0].super, &members[1].super) &&
+	    !hy_super_standing(&members[1].super, &members[0].super))
+		return 0;
+	return hy_fail(EMEDIUMTYPE,
+		       "one of %s and %s is stale or was left out: compare them with 'hybridctl dump', and check the newer alone",
+		       members[0].device.path, members[1].device.path);
+}
+
 int hy_check(char *const devices[], unsigned int count, bool repair)
 {
 	struct hy_reader readers[HY_NR_ROLES] = {};
@@ -214,6 +229,8 @@ int hy_check(char *const devices[], unsigned int count, bool repair)
 	int r = hy_members_from_names(devices, count, members);
 	unsigned int i;
 
+	if (!r && count == HY_NR_ROLES)
+		r = check_pair(members);
 	for (i = 0; i < count && !r; i++)
 		r = hy_device_check_unused(&members[i].device) ?:
 		    check_super(&checker, &members[i]) ?:

@@ -186,6 +186,12 @@ static int verify(const struct hy_assembly *assembly, bool force)
 	return lost || pass.hidden_loss;
 }
 
+/* Real members have a real origin, which lacks their data whatever an image has been given. */
+static bool is_for_a_copy(const struct hy_assembly *assembly)
+{
+	return !assembly->origin.dev && assembly->witness && assembly->witness->device.dev;
+}
+
 /* Or our own writes would pass for a change behind the volume's back, at a second try. */
 static int drop_fingerprints(const struct hy_assembly *assembly)
 {
@@ -212,8 +218,8 @@ static int write_origin(const struct hy_assembly *assembly, bool loss_accepted)
 	pass.fd = hy_device_open(&assembly->origin, O_RDWR | O_EXCL);
 	if (pass.fd < 0)
 		return pass.fd;
-	r = drop_fingerprints(assembly) ?: run_pass(&pass, assembly) ?:
-	    hy_device_flush(pass.origin, pass.fd);
+	r = (is_for_a_copy(assembly) ? 0 : drop_fingerprints(assembly)) ?:
+	    run_pass(&pass, assembly) ?: hy_device_flush(pass.origin, pass.fd);
 	close(pass.fd);
 
 	if (!r && !loss_accepted && (pass.noted.count || pass.hidden_loss))
@@ -226,10 +232,21 @@ static int write_origin(const struct hy_assembly *assembly, bool loss_accepted)
 static int strike_members(struct hy_assembly *assembly)
 {
 	const char *uuid = assembly->entry->uuid;
+	struct hy_member *nvram = assembly->members[HY_ROLE_NVRAM];
 	bool on_host = assembly->origin.dev;
 	enum hy_role role;
 	int r = 0;
 
+	if (is_for_a_copy(assembly)) {
+		hy_say("The origin is an image, so the volume is left as it was.");
+		return 0;
+	}
+
+	/* The cache goes first, and a second try must not miss it. */
+	if (nvram) {
+		nvram->super.flags &= ~hy_dirty_flags(HY_ROLE_CACHE);
+		hy_member_store(nvram);
+	}
 	for (role = 0; role < HY_NR_ROLES && !r; role++) {
 		struct hy_member *member = assembly->members[role];
 		u64 id = member ? member->super.id : assembly->absent_ids[role];
@@ -258,12 +275,25 @@ static int check_unchanged(const struct hy_assembly *assembly)
 		       assembly->origin.path);
 }
 
+/* --force may have been meant for the damage alone, so another disk is a question of its own. */
+static int check_origin(const struct hy_assembly *assembly, const struct hy_request *request)
+{
+	int r = hy_assembly_check_origin(assembly, false);
+
+	if (r != -EMEDIUMTYPE || !request->origin || !request->force)
+		return r;
+	return hy_assembly_check_origin(assembly, true) ?:
+	       hy_check_origin_is_free(&assembly->origin, assembly->entry->uuid) ?:
+	       hy_confirm("%s is not known as the origin of '%s'. Is it that very disk?",
+			  assembly->origin.path, assembly->entry->name);
+}
+
 static int rescue(struct hy_assembly *assembly, const struct hy_request *request)
 {
 	const char *origin = assembly->origin.path;
 	int absentees, damage, r;
 
-	r = hy_assembly_check_origin(assembly, request->origin && request->force) ?:
+	r = check_origin(assembly, request) ?:
 	    (hy_is_held(&assembly->origin) ? 0 : hy_device_check_unused(&assembly->origin)) ?:
 	    check_unchanged(assembly);
 	if (r)

@@ -32,6 +32,7 @@ struct database {
 
 	int directory;
 	struct timespec directory_synced;	/* its ctime when it was */
+	bool has_journal_file;			/* there was one then */
 
 	/* What SQLite has written and the disk has not seen. */
 	struct hybrid_transaction *transaction;
@@ -229,22 +230,39 @@ static int database_truncate(sqlite3_file *file, sqlite3_int64 size)
 	return rc;
 }
 
+static int sync_journal_file(struct database *db)
+{
+	int fd = open(sqlite3_filename_journal(db->name), O_RDONLY | O_CLOEXEC);
+	int rc = SQLITE_OK;
+
+	db->has_journal_file = fd >= 0 || errno != ENOENT;
+	if (db->has_journal_file && (fd < 0 || fsync(fd)))
+		rc = system_error(db, SQLITE_IOERR_FSYNC);
+	if (fd >= 0)
+		close(fd);
+	return rc;
+}
+
 /*
- * Plain SQLite removes its journal without syncing the directory.  If a crash
+ * Plain SQLite removes or empties its journal, and need not sync that.  If a crash
  * brought that journal back, it would be played over our later commits.
  */
-static int sync_directory(struct database *db)
+static int bury_journals(struct database *db)
 {
 	struct timespec now;
 	struct stat status;
+	int rc;
 
 	if (fstat(db->directory, &status))
 		return system_error(db, SQLITE_IOERR_DIR_FSYNC);
 	if (status.st_ctim.tv_sec == db->directory_synced.tv_sec &&
 	    status.st_ctim.tv_nsec == db->directory_synced.tv_nsec)
-		return SQLITE_OK;
+		return db->has_journal_file ? sync_journal_file(db) : SQLITE_OK;
 
 	clock_gettime(CLOCK_REALTIME_COARSE, &now);
+	rc = sync_journal_file(db);
+	if (rc)
+		return rc;
 	if (fsync(db->directory))
 		return system_error(db, SQLITE_IOERR_DIR_FSYNC);
 
@@ -283,7 +301,7 @@ static int write_first_page(struct database *db)
 
 static int commit_writes(struct database *db)
 {
-	int rc = sync_directory(db), r;
+	int rc = bury_journals(db), r;
 
 	if (!rc && !db->old_size)
 		rc = write_first_page(db);
@@ -359,8 +377,8 @@ static int database_control(sqlite3_file *file, int operation, void *argument)
 	switch (operation) {
 	case SQLITE_FCNTL_SYNC:			/* comes even with synchronous=OFF */
 		return make_durable(db, argument);
-	case SQLITE_FCNTL_COMMIT_PHASETWO:	/* follows the truncation of a database */
-		return commit(db);
+	case SQLITE_FCNTL_COMMIT_PHASETWO:	/* follows the truncation of a database, or its journal */
+		return commit(db) ?: db->journal ? hy_journal_sync(db->journal) : SQLITE_OK;
 	case SQLITE_FCNTL_PRAGMA:
 		return refuse_wal(argument);
 	case SQLITE_FCNTL_HAS_MOVED:

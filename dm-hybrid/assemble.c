@@ -3,7 +3,6 @@
  * Deciding whether the devices of a table make a volume, and which.  Nothing here
  * writes to a device: what is refused is left untouched.
  */
-#include <linux/crc32c.h>
 #include <linux/mm.h>
 #include <linux/random.h>
 #include <linux/sizes.h>
@@ -12,15 +11,17 @@
 #include "buffer/buffer.h"
 #include "cache/cache.h"
 #include "core.h"
+#include "crc.h"
 
 #define SCAN_BYTES SZ_128K
 
 #define ALL_DIRTY_FLAGS (HY_VOLUME_CACHE_DIRTY | HY_VOLUME_LOG_DIRTY | HY_VOLUME_NVRAM_DIRTY)
 
 /* ti->error takes no arguments, so each cause is spelt out for both roles. */
-#define CAUSE(role, text) ((role) == HY_ROLE_CACHE ? "The cache device " text : \
-						     "The NVRAM device " text)
-#define WAY_OUT " Bring it back, or give that data up with 'accept_loss on' (hybridctl: --force)"
+#define REFUSE(assembly, r, role, ...)						\
+	refuse(assembly, r, (role) == HY_ROLE_CACHE ? "The cache device " __VA_ARGS__ :	\
+						      "The NVRAM device " __VA_ARGS__)
+#define LACKED_WRITES " writes that the origin lacks. Bring it back, or give that data up with 'accept_loss on' (hybridctl: --force)"
 
 enum finding {
 	NOT_NAMED,
@@ -62,7 +63,7 @@ static int scan(struct hy_device *device, u64 offset, u64 bytes, u32 *checksum, 
 
 		r = hy_device_read(device, offset, data, part);
 		if (checksum)
-			*checksum = crc32c(*checksum, data, part);
+			*checksum = hy_crc(*checksum, data, part);
 		if (zeroes && memchr_inv(data, 0, part))
 			*zeroes = false;
 		offset += part;
@@ -136,10 +137,10 @@ static int identify_unmarked(struct assembly *assembly, enum hy_role role)
 	int r = scan_ends(device, bdev_nr_sectors(device->bdev), SZ_1M, SZ_1M, NULL, &zeroes);
 
 	if (r)
-		return refuse(assembly, r, CAUSE(role, "cannot be read"));
+		return REFUSE(assembly, r, role, "cannot be read");
 	if (!zeroes)
-		return refuse(assembly, -EINVAL,
-			      CAUSE(role, "holds foreign data. To give it up, zero its first and last MiB"));
+		return REFUSE(assembly, -EINVAL, role,
+			      "holds foreign data. To give it up, zero its first and last MiB");
 	assembly->found[role] = BLANK;
 	return 0;
 }
@@ -149,7 +150,7 @@ static int identify(struct assembly *assembly, enum hy_role role)
 	struct hy_member *member = &assembly->core->members.member[role];
 
 	if (hy_device_blocks(&member->device) < HY_MIN_MEMBER_BLOCKS)
-		return refuse(assembly, -ENOSPC, CAUSE(role, "is too small: it needs 1 MiB"));
+		return REFUSE(assembly, -ENOSPC, role, "is too small: it needs 1 MiB");
 
 	switch (read_better_super(assembly->core, member)) {
 	case HY_SUPER_VALID:
@@ -159,20 +160,20 @@ static int identify(struct assembly *assembly, enum hy_role role)
 	case HY_SUPER_NEWER:
 		hy_err(assembly->core, "%pg has format version %u or a newer feature; this module reads version %u",
 		       member->device.bdev, member->super.version, HY_FORMAT_VERSION);
-		return refuse(assembly, -EINVAL, CAUSE(role, "has a newer format: upgrade dm-hybrid"));
+		return REFUSE(assembly, -EINVAL, role, "has a newer format: upgrade dm-hybrid");
 	case HY_SUPER_TRUNCATED:
-		return refuse(assembly, -EINVAL,
-			      CAUSE(role, "is smaller than when it was formatted: restore its size"));
+		return REFUSE(assembly, -EINVAL, role,
+			      "is smaller than when it was formatted: restore its size");
 	case HY_SUPER_DAMAGED:
-		return refuse(assembly, -EBADMSG,
-			      CAUSE(role, "has no intact superblock: see 'hybridctl check', or leave it out"));
+		return REFUSE(assembly, -EBADMSG, role,
+			      "has no intact superblock: see 'hybridctl check', or leave it out");
 	default:
-		return refuse(assembly, -EIO, CAUSE(role, "cannot be read"));
+		return REFUSE(assembly, -EIO, role, "cannot be read");
 	}
 
 	if (member->super.role != role)
-		return refuse(assembly, -EINVAL,
-			      CAUSE(role, "was formatted for the other role: swap the two in the table"));
+		return REFUSE(assembly, -EINVAL, role,
+			      "was formatted for the other role: swap the two in the table");
 	assembly->found[role] = CURRENT;
 	member->durable_sequence = member->super.sequence;
 	return 0;
@@ -197,8 +198,8 @@ static int identify_all(struct assembly *assembly)
 			continue;
 
 		if (known && memcmp(&settings->uuid, member->super.uuid, sizeof(settings->uuid)))
-			return refuse(assembly, -EINVAL,
-				      CAUSE(role, "belongs to another volume: see 'hybridctl dump'"));
+			return REFUSE(assembly, -EINVAL, role,
+				      "belongs to another volume: see 'hybridctl dump'");
 		memcpy(&settings->uuid, member->super.uuid, sizeof(settings->uuid));
 		known = true;
 	}
@@ -264,20 +265,21 @@ static int check_absentee(struct assembly *assembly, enum hy_role role)
 
 	/* A member that has left knows little, but with no other its warning must do. */
 	if (!witness && found != UNTRUSTED && assembly->found[!role] == UNTRUSTED)
-		held_data = assembly->core->members.member[!role].super.flags & hy_dirty_flags(role);
+		held_data = assembly->core->members.member[!role].super.flags &
+			    hy_dirty_flags(role);
 
 	if (held_data && !accept_loss) {
 		if (found == NOT_NAMED)
-			return refuse(assembly, -ENODEV,
-				      CAUSE(role, "is missing, and holds writes that the origin lacks." WAY_OUT));
-		return refuse(assembly, -ENODEV,
-			      CAUSE(role, "is blank or stale, and held writes that the origin lacks." WAY_OUT));
+			return REFUSE(assembly, -ENODEV, role,
+				      "is missing, and holds" LACKED_WRITES);
+		return REFUSE(assembly, -ENODEV, role,
+			      "is blank or stale, and held" LACKED_WRITES);
 	}
 
 	if (found == BLANK && hy_setting_given(settings, HY_KEY_UUID) && !accept_loss &&
 	    !hy_setting(settings, HY_KEY_FORMAT))
-		return refuse(assembly, -ENODEV,
-			      CAUSE(role, "is blank, but the table has a uuid. To format it, add 'format on'"));
+		return REFUSE(assembly, -ENODEV, role,
+			      "is blank, but the table has a uuid. To format it, add 'format on'");
 
 	if (found == NOT_NAMED && witness && witness->member_ids[role])
 		assembly->core->members.left_out = true;
@@ -382,8 +384,8 @@ static int plan(struct assembly *assembly, enum hy_role role, bool with_log)
 	int r = 0;
 
 	if (assembly->core->read_only)
-		return refuse(assembly, -EROFS,
-			      CAUSE(role, "needs formatting, which a read-only table cannot do"));
+		return REFUSE(assembly, -EROFS, role,
+			      "needs formatting, which a read-only table cannot do");
 
 	memset(super, 0, sizeof(*super));
 	if (role == HY_ROLE_NVRAM && member->dax)
@@ -394,10 +396,10 @@ static int plan(struct assembly *assembly, enum hy_role role, bool with_log)
 		r = hy_plan_cache(super, blocks, hy_setting(settings, HY_KEY_LAYOUT),
 				  ilog2(hy_setting(settings, HY_KEY_LINE_SIZE) / HY_BLOCK_SIZE));
 	if (r == -E2BIG)
-		return refuse(assembly, r,
-			      CAUSE(role, "is past a limit: 2^31 lines, 256 GiB of DAX or a buffer_size of 4 GiB"));
+		return REFUSE(assembly, r, role,
+			      "is past a limit: 2^31 lines, 256 GiB of DAX or a buffer_size of 4 GiB");
 	if (r)
-		return refuse(assembly, r, CAUSE(role, "is too small for this line_size or buffer_size"));
+		return REFUSE(assembly, r, role, "is too small for this line_size or buffer_size");
 
 	super->role = role;
 	super->id = get_random_u64() | 1;

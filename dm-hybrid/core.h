@@ -28,6 +28,9 @@
 #define hy_err(core, format, ...) DMERR_LIMIT("%s: " format, (core)->name, ##__VA_ARGS__)
 #define hy_warn(core, format, ...) DMWARN_LIMIT("%s: " format, (core)->name, ##__VA_ARGS__)
 
+/* Ends the cause of a refusal to start. */
+#define HY_MAY_HIDE_WRITES ", and may hide writes that the origin lacks. See 'hybridctl check', or keep what is left with 'accept_loss on' (hybridctl: --force)"
+
 /* For memory that only makes things faster: there is always a way on without it. */
 #define HY_GFP_OPTIONAL (GFP_NOIO | __GFP_NORETRY | __GFP_NOMEMALLOC | __GFP_NOWARN)
 

@@ -221,8 +221,8 @@ static void submit_run(struct hy_group *group, struct hy_device *device, blk_opf
 {
 	while (nr) {
 		unsigned int i, count = min_t(unsigned int, nr, BIO_MAX_VECS);
-		struct group_bio *own = start_bio(group, device, opf,
-						  address_of(ios, target) * HY_BLOCK_SECTORS, count);
+		sector_t sector = address_of(ios, target) * HY_BLOCK_SECTORS;
+		struct group_bio *own = start_bio(group, device, opf, sector, count);
 
 		for (i = 0; i < count; i++)
 			__bio_add_page(&own->bio, ios[i].page, HY_BLOCK_SIZE, 0);

@@ -85,8 +85,8 @@ struct hy_io {
 };
 
 /* Which device the block is read from or written to; it may be both. */
-#define HY_IO_ORIGIN		(1U << 0)
-#define HY_IO_CACHE		(1U << 1)
+#define HY_IO_ORIGIN		BIT(0)
+#define HY_IO_CACHE		BIT(1)
 #define HY_IO_FIRST_FREE_FLAG	2
 
 /* Bios that are waited for together. */
@@ -113,6 +113,11 @@ unsigned int hy_group_submit(struct hy_group *group, struct hy_device *device, b
 /* No more bios will be added. */
 void hy_group_close(struct hy_group *group);
 blk_status_t hy_group_wait(struct hy_group *group);
+
+static inline bool hy_group_is_done(struct hy_group *group)
+{
+	return !atomic_read(&group->pending);
+}
 
 /* All of the above. */
 blk_status_t hy_device_transfer(struct hy_device *device, blk_opf_t opf, struct hy_io *ios,

@@ -24,8 +24,8 @@
 #include "settings.h"
 
 /* The tiers that live on a member. */
-#define HY_USER_CACHE	(1U << 0)
-#define HY_USER_BUFFER	(1U << 1)
+#define HY_USER_CACHE	BIT(0)
+#define HY_USER_BUFFER	BIT(1)
 
 struct hy_member {
 	struct hy_device device;

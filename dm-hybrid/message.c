@@ -55,12 +55,12 @@ static int remap_with(struct message *message, unsigned int flags)
 	return r;
 }
 
-static int remap(struct message *message)
+static int do_remap(struct message *message)
 {
 	return remap_with(message, 0);
 }
 
-static int move(struct message *message)
+static int do_move(struct message *message)
 {
 	return remap_with(message, DM_HYBRID_MOVE);
 }
@@ -74,7 +74,7 @@ static char *change_setting(struct hy_target *target, const char *key, const cha
 		return error;
 	if (hy_setting(&changed, HY_KEY_MODE) != hy_setting(&target->settings, HY_KEY_MODE) &&
 	    !(target->devs[HY_DEV_CACHE] && target->devs[HY_DEV_NVRAM]))
-		return "mode can change while live only with both a cache and an NVRAM device: reload the table instead";
+		return "mode is live only with both a cache and an NVRAM device: reload the table";
 
 	hy_settings_copy(&target->settings, &changed);
 	if (target->live) {
@@ -84,7 +84,7 @@ static char *change_setting(struct hy_target *target, const char *key, const cha
 	return NULL;
 }
 
-static int set(struct message *message)
+static int do_set(struct message *message)
 {
 	char *error;
 
@@ -94,7 +94,7 @@ static int set(struct message *message)
 	return error ? refuse(message, -EINVAL, error) : 0;
 }
 
-static int drain(struct message *message)
+static int do_drain(struct message *message)
 {
 	struct hy_volume *volume = message->volume;
 
@@ -106,7 +106,7 @@ static int drain(struct message *message)
 	return 0;
 }
 
-static int detach(struct message *message)
+static int do_detach(struct message *message)
 {
 	struct hy_volume *volume = message->volume;
 	bool cache = !strcasecmp(message->argv[0], "cache");
@@ -122,7 +122,7 @@ static int detach(struct message *message)
 	return 0;
 }
 
-static int clear_stats(struct message *message)
+static int do_clear_stats(struct message *message)
 {
 	hy_counters_clear(&message->volume->core);
 	return 0;
@@ -139,11 +139,12 @@ static void print_runs(struct message *message, const u64 *blocks, unsigned int 
 
 		for (; i < nr && blocks[i] * HY_BLOCK_SECTORS <= end; i++)
 			end = (blocks[i] + 1) * HY_BLOCK_SECTORS;
-		DMEMIT("%llu %llu\n", start, min_t(u64, end, message->volume->core.sectors) - start);
+		DMEMIT("%llu %llu\n", start,
+		       min_t(u64, end, message->volume->core.sectors) - start);
 	}
 }
 
-static int list_lost(struct message *message)
+static int do_list_lost(struct message *message)
 {
 	struct hy_volume *volume = message->volume;
 	unsigned int nr;
@@ -177,13 +178,13 @@ static const struct verb {
 	bool needs_running;
 	int (*run)(struct message *message);
 } verbs[] = {
-	{ "remap", "<dst> <src> <len> [...]", 3, UINT_MAX, false, remap },
-	{ "move", "<dst> <src> <len> [...]", 3, UINT_MAX, false, move },
-	{ "set", "<key> <value>", 2, 2, false, set },
-	{ "drain", "[cancel]", 0, 1, true, drain },
-	{ "detach", "cache|buffer", 1, 1, true, detach },
-	{ "list_lost", "[<sector>]", 0, 1, false, list_lost },
-	{ "clear_stats", "", 0, 0, false, clear_stats },
+	{ "remap", "<dst> <src> <len> [...]", 3, UINT_MAX, false, do_remap },
+	{ "move", "<dst> <src> <len> [...]", 3, UINT_MAX, false, do_move },
+	{ "set", "<key> <value>", 2, 2, false, do_set },
+	{ "drain", "[cancel]", 0, 1, true, do_drain },
+	{ "detach", "cache|buffer", 1, 1, true, do_detach },
+	{ "list_lost", "[<sector>]", 0, 1, false, do_list_lost },
+	{ "clear_stats", "", 0, 0, false, do_clear_stats },
 };
 
 static int run_while_running(const struct verb *verb, struct message *message)
@@ -213,10 +214,12 @@ int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *resul
 		if (strcasecmp(argv[0], verb->name))
 			continue;
 		if (message.argc < verb->min_args || message.argc > verb->max_args) {
-			DMERR("%s: Usage: %s %s", target->volume->core.name, verb->name, verb->usage);
+			DMERR("%s: Usage: %s %s", target->volume->core.name, verb->name,
+			      verb->usage);
 			return -EINVAL;
 		}
-		return verb->needs_running ? run_while_running(verb, &message) : verb->run(&message);
+		return verb->needs_running ? run_while_running(verb, &message) :
+					     verb->run(&message);
 	}
 	return refuse(&message, -EINVAL,
 		      "Unknown message: use remap, move, set, drain, detach, list_lost or clear_stats");

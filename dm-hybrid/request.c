@@ -2,9 +2,9 @@
 /*
  * Access to a request's data.  A block may span segments and pages.
  */
-#include <linux/crc32c.h>
 #include <linux/highmem.h>
 
+#include "crc.h"
 #include "request.h"
 
 void hy_request_end_bio(struct hy_request *request)
@@ -46,7 +46,7 @@ u32 hy_checksum_bio(struct bio *bio, struct bvec_iter part)
 	__bio_for_each_segment(bvec, bio, iter, part) {
 		void *data = bvec_kmap_local(&bvec);
 
-		checksum = crc32c(checksum, data, bvec.bv_len);
+		checksum = hy_crc(checksum, data, bvec.bv_len);
 		kunmap_local(data);
 	}
 	return checksum;

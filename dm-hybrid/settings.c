@@ -12,9 +12,9 @@
 #include "cache/stream.h"
 #include "settings.h"
 
-#define LIVE	(1U << 0)	/* the "set" message may change it */
-#define SHOWN	(1U << 1)	/* printed even if it was never named */
-#define ONCE	(1U << 2)	/* a consent to one start, which is never printed */
+#define LIVE	BIT(0)	/* the "set" message may change it */
+#define SHOWN	BIT(1)	/* printed even if it was never named */
+#define ONCE	BIT(2)	/* a consent to one start, which is never printed */
 
 struct setting {
 	const char *name;
@@ -26,12 +26,13 @@ struct setting {
 };
 
 #define NAMES(...) ((const char *const []){ __VA_ARGS__, NULL })
+#define KEY(rule, ...) __VA_ARGS__, __VA_ARGS__ " must be " rule
 #define SWITCH(key, on, how) \
-	{ key, key " must be on or off", NAMES("off", "on"), .initial = (on), .flags = (how) }
+	{ KEY("on or off", key), NAMES("off", "on"), .initial = (on), .flags = (how) }
 #define BYTES(key, bytes, how) \
-	{ key, key " must be a number of bytes", NULL, (bytes), ULONG_MAX, (how) }
+	{ KEY("a number of bytes", key), NULL, (bytes), ULONG_MAX, (how) }
 #define PERCENT(key, percent) \
-	{ key, key " must be a percentage, from 0 to 100", NULL, (percent), 100, LIVE | SHOWN }
+	{ KEY("a percentage, from 0 to 100", key), NULL, (percent), 100, LIVE | SHOWN }
 
 static const struct setting keys[HY_NR_KEYS] = {
 	[HY_KEY_UUID] = { "uuid", "uuid must be 32 hex digits, grouped 8-4-4-4-12",
@@ -44,7 +45,8 @@ static const struct setting keys[HY_NR_KEYS] = {
 			       NULL, HY_BLOCK_SIZE, HY_BLOCK_SIZE << HY_MAX_LINE_SHIFT, SHOWN },
 	[HY_KEY_WRITE_POLICY] = { "write_policy",
 				  "write_policy must be update, invalidate or allocate",
-				  NAMES("update", "invalidate", "allocate"), .flags = LIVE | SHOWN },
+				  NAMES("update", "invalidate", "allocate"),
+				  .flags = LIVE | SHOWN },
 	[HY_KEY_ADMISSION] = { "admission", "admission must be both, metadata, frequency or all",
 			       NAMES("both", "metadata", "frequency", "all"),
 			       .initial = HY_ADMIT_BOTH, .flags = LIVE | SHOWN },
@@ -68,8 +70,8 @@ static const struct setting keys[HY_NR_KEYS] = {
 	[HY_KEY_ACCEPT_LOSS] = SWITCH("accept_loss", 0, ONCE),
 };
 
-static char unknown_key[] = "Unknown key: see the list in the dm-hybrid manual";
-static char crossed_watermarks[] = "low_watermark must be below high_watermark";
+#define UNKNOWN_KEY "Unknown key: see the list in the dm-hybrid manual"
+#define CROSSED_WATERMARKS "low_watermark must be below high_watermark"
 
 static enum hy_key find_key(const char *name)
 {
@@ -117,7 +119,7 @@ static char *parse_pair(struct hy_settings *settings, const char *name, const ch
 	bool valid;
 
 	if (key == HY_NR_KEYS)
-		return unknown_key;
+		return UNKNOWN_KEY;
 	if (hy_setting_given(settings, key))
 		return "A key is given twice";
 
@@ -183,7 +185,7 @@ char *hy_settings_parse(struct hy_settings *settings, unsigned int argc, char **
 
 	key = hy_setting_given(settings, HY_KEY_HIGH_WATERMARK) ? HY_KEY_HIGH_WATERMARK :
 								  HY_KEY_LOW_WATERMARK;
-	return set_watermark(settings, key, settings->values[key]) ? NULL : crossed_watermarks;
+	return set_watermark(settings, key, settings->values[key]) ? NULL : CROSSED_WATERMARKS;
 }
 
 char *hy_settings_change(struct hy_settings *settings, const char *name, const char *text)
@@ -192,14 +194,14 @@ char *hy_settings_change(struct hy_settings *settings, const char *name, const c
 	unsigned long value;
 
 	if (key == HY_NR_KEYS)
-		return unknown_key;
+		return UNKNOWN_KEY;
 	if (!(keys[key].flags & LIVE))
 		return "That key cannot change while the volume is live";
 	if (!parse_value(key, text, &value))
 		return keys[key].error;
 	if ((key == HY_KEY_HIGH_WATERMARK || key == HY_KEY_LOW_WATERMARK) &&
 	    !set_watermark(settings, key, value))
-		return crossed_watermarks;
+		return CROSSED_WATERMARKS;
 
 	WRITE_ONCE(settings->values[key], value);
 	WRITE_ONCE(settings->given, settings->given | BIT(key));

@@ -45,6 +45,13 @@ static const char *const counter_names[HY_NR_COUNTERS] = {
 	[HY_REJECTIONS_BUSY] = "rejected_busy",
 };
 
+/* Whoever made the table may know better: of a member that none names, or that is not missed. */
+static bool lacks_member(struct hy_core *core)
+{
+	return hy_setting_given(&core->settings, HY_KEY_DEGRADED) ? hy_get(core, HY_KEY_DEGRADED) :
+								    core->members.left_out;
+}
+
 static void take_snapshot(struct hy_volume *volume, struct snapshot *now)
 {
 	struct hy_core *core = &volume->core;
@@ -62,7 +69,7 @@ static void take_snapshot(struct hy_volume *volume, struct snapshot *now)
 		now->health = HY_HEALTH_FAILED;
 	else if (now->cache_failed || now->buffer.failed || hy_device_failed(&core->origin) ||
 		 now->cache.lost || now->cache.stuck || now->buffer.stuck ||
-		 core->members.left_out || hy_get(core, HY_KEY_DEGRADED))
+		 lacks_member(core))
 		now->health = HY_HEALTH_DEGRADED;
 }
 
@@ -125,7 +132,7 @@ void hy_status_print(struct hy_target *target, char *result, unsigned int maxlen
 static void report(struct hy_volume *volume)
 {
 	char variable[32];
-	char *environment[] = { variable, NULL };
+	char *environment[2] = { variable, NULL };
 
 	snprintf(variable, sizeof(variable), "DM_HYBRID_STATE=%s", health_names[volume->reported]);
 	dm_table_event(volume->reporter->table);
@@ -145,7 +152,7 @@ void hy_health_work(struct work_struct *work)
 
 		hy_volume_kick(volume);
 		take_snapshot(volume, &now);
-		/* The host must learn of a member that has gone, even if the state stays degraded. */
+		/* The host must learn of a member's going, even if the state is the same. */
 		loss = (now.cache_failed && now.cache.state == HY_TIER_DETACHED) ||
 		       (now.buffer.failed && now.buffer.state == HY_TIER_DETACHED);
 		if (now.health != volume->reported || loss != volume->reported_loss) {

@@ -6,6 +6,7 @@
 #include <linux/slab.h>
 #include <linux/suspend.h>
 
+#include "crc.h"
 #include "volume.h"
 
 static int refuse(struct dm_target *ti, int r, char *cause)
@@ -52,7 +53,8 @@ static int check_table(struct dm_target *ti, struct hy_target *target)
 	if (ti->len > bdev_nr_sectors(origin))
 		return refuse(ti, -EINVAL, "The table is longer than the origin");
 	if (ti->len & ((bdev_logical_block_size(origin) >> SECTOR_SHIFT) - 1))
-		return refuse(ti, -EINVAL, "The table's length is no multiple of the origin's sectors");
+		return refuse(ti, -EINVAL,
+			      "The table's length is no multiple of the origin's sectors");
 	return 0;
 }
 
@@ -236,8 +238,10 @@ static struct notifier_block hibernation_notifier = { .notifier_call = refuse_hi
 
 static int __init hybrid_init(void)
 {
-	int r = register_pm_notifier(&hibernation_notifier);
+	int r;
 
+	hy_crc_init();
+	r = register_pm_notifier(&hibernation_notifier);
 	if (r)
 		return r;
 	r = dm_register_target(&hybrid_target);

@@ -9,6 +9,9 @@
 
 #include "volume.h"
 
+#define ABANDONS_DATA "The table leaves out a device that holds writes that the origin lacks: send 'detach' first, or add 'accept_loss on'"
+#define REVIVES_MEMBER "The table names a device that has failed: leave it out, and zero it before using it again"
+
 static DEFINE_MUTEX(volumes_lock);
 static LIST_HEAD(volumes);
 
@@ -112,7 +115,8 @@ static char *find_conflict(struct hy_volume *other, struct hy_target *target)
 
 static bool agrees(struct hy_settings *settings, const struct hy_settings *live, enum hy_key key)
 {
-	return !hy_setting_given(settings, key) || hy_setting(settings, key) == hy_setting(live, key);
+	return !hy_setting_given(settings, key) ||
+	       hy_setting(settings, key) == hy_setting(live, key);
 }
 
 /* Can the new table take over the volume as it is?  If not, the media decide. */
@@ -131,7 +135,8 @@ static bool can_share(struct hy_volume *volume, struct dm_target *ti, struct hy_
 
 	if (hy_setting_given(settings, HY_KEY_UUID) && !uuid_equal(&settings->uuid, &live->uuid))
 		return false;
-	if (hy_setting_given(settings, HY_KEY_ORIGIN_ID) && strcmp(settings->origin_id, live->origin_id))
+	if (hy_setting_given(settings, HY_KEY_ORIGIN_ID) &&
+	    strcmp(settings->origin_id, live->origin_id))
 		return false;
 	if (!target->devs[HY_DEV_NVRAM] &&
 	    hy_setting(settings, HY_KEY_MODE) != hy_setting(live, HY_KEY_MODE))
@@ -165,7 +170,8 @@ static bool abandons_data(struct hy_volume *volume, struct hy_target *target)
 		return false;
 	for (role = 0; role < HY_NR_ROLES; role++)
 		if (flags & hy_dirty_flags(role) &&
-		    bdev_of(target, HY_DEV_CACHE + role) != volume->core.members.member[role].device.bdev)
+		    bdev_of(target, HY_DEV_CACHE + role) !=
+		    device_of(volume, HY_DEV_CACHE + role)->bdev)
 			return true;
 	return false;
 }
@@ -194,9 +200,9 @@ static char *check_succession(struct hy_volume *volume, struct hy_target *target
 		if (other == volume || other->md != volume->md)
 			continue;
 		if (abandons_data(other, target))
-			return "The table leaves out a device that holds writes that the origin lacks: send 'detach' first, or add 'accept_loss on'";
+			return ABANDONS_DATA;
 		if (revives_member(other, volume))
-			return "The table names a device that has failed: leave it out, and zero it before using it again";
+			return REVIVES_MEMBER;
 	}
 	return NULL;
 }
@@ -283,7 +289,8 @@ static char *take_over(struct hy_volume *volume, struct hy_target *target)
 	else
 		error = check_succession(volume, target);
 	list_for_each_entry(other, &volumes, list)
-		if (!error && other != volume && other->md == volume->md && hy_volume_is_loaded(other))
+		if (!error && other != volume && other->md == volume->md &&
+		    hy_volume_is_loaded(other))
 			other->superseded = true;
 	mutex_unlock(&volumes_lock);
 	return error;
@@ -426,7 +433,8 @@ int hy_volume_remap(struct hy_volume *volume, const struct dm_hybrid_range *rang
 	} else {
 		r = -EOPNOTSUPP;
 		if (volume->buffer)
-			r = hy_buffer_remap(volume->buffer, ranges, nr_ranges, flags & DM_HYBRID_MOVE);
+			r = hy_buffer_remap(volume->buffer, ranges, nr_ranges,
+					    flags & DM_HYBRID_MOVE);
 		if (r == -EOPNOTSUPP)
 			cause = "the volume has no buffer: use an NVRAM device or mode writeback";
 	}

@@ -14,15 +14,15 @@
 #define HY_INCOMPAT_SUPPORTED	0ULL
 
 #define HY_BLOCK_SHIFT		12
-#define HY_BLOCK_SIZE		(1U << HY_BLOCK_SHIFT)
+#define HY_BLOCK_SIZE		4096U
 #define HY_BLOCK_SECTORS	8U
 #define HY_MAX_LINE_SHIFT	4
 
 /* Limits.  They bound what a superblock can make its reader allocate. */
-#define HY_MAX_ORIGIN_BLOCKS	(1ULL << 38)	/* 1 PiB */
-#define HY_MAX_CACHE_SLOTS	(1U << 31)
-#define HY_MAX_DAX_FRAMES	(1U << 26)	/* 256 GiB */
-#define HY_MAX_LOG_FRAMES	(1U << 20)	/* 4 GiB of DRAM */
+#define HY_MAX_ORIGIN_BLOCKS	BIT_ULL(38)	/* 1 PiB */
+#define HY_MAX_CACHE_SLOTS	0x80000000U
+#define HY_MAX_DAX_FRAMES	0x4000000U	/* 256 GiB */
+#define HY_MAX_LOG_FRAMES	0x100000U	/* 4 GiB of DRAM */
 #define HY_MIN_FRAMES		32U
 #define HY_MIN_MEMBER_BLOCKS	256U
 
@@ -37,7 +37,7 @@
 
 /* The fingerprint is one checksum over the volume's head, then what it leaves of the tail. */
 #define HY_FINGERPRINT_HEAD_BYTES	(8U << 20)
-#define HY_FINGERPRINT_TAIL_BYTES	(1U << 20)
+#define HY_FINGERPRINT_TAIL_BYTES	0x100000U
 
 enum hy_role {
 	HY_ROLE_CACHE,
@@ -57,12 +57,12 @@ enum hy_medium {
 };
 
 /* Facts about the whole volume, kept in every member's superblock. */
-#define HY_VOLUME_RUNNING	(1U << 0)	/* started, and not stopped since */
-#define HY_VOLUME_FINGERPRINT	(1U << 1)	/* origin_fingerprint is valid */
-#define HY_VOLUME_BUFFERED	(1U << 2)	/* every write goes through the buffer */
-#define HY_VOLUME_CACHE_DIRTY	(1U << 3)	/* the cache's lines may hold only copies */
-#define HY_VOLUME_LOG_DIRTY	(1U << 4)	/* so may the log on the cache device */
-#define HY_VOLUME_NVRAM_DIRTY	(1U << 5)	/* so may the NVRAM device */
+#define HY_VOLUME_RUNNING	BIT(0)	/* started, and not stopped since */
+#define HY_VOLUME_FINGERPRINT	BIT(1)	/* origin_fingerprint is valid */
+#define HY_VOLUME_BUFFERED	BIT(2)	/* every write goes through the buffer */
+#define HY_VOLUME_CACHE_DIRTY	BIT(3)	/* the cache's lines may hold only copies */
+#define HY_VOLUME_LOG_DIRTY	BIT(4)	/* so may the log on the cache device */
+#define HY_VOLUME_NVRAM_DIRTY	BIT(5)	/* so may the NVRAM device */
 
 /* One block; two copies, written one after the other with a flush after each. */
 struct hy_disk_super {
@@ -123,8 +123,8 @@ struct hy_disk_label {
 
 /* The cache's map: one entry for each cell, in two copies. */
 #define HY_MAP_STATE_SHIFT	60
-#define HY_MAP_METADATA		(1ULL << 59)
-#define HY_MAP_BLOCK_MASK	((1ULL << 52) - 1)
+#define HY_MAP_METADATA		BIT_ULL(59)
+#define HY_MAP_BLOCK_MASK	(BIT_ULL(52) - 1)
 
 enum hy_map_state {
 	HY_MAP_EMPTY,
@@ -158,7 +158,7 @@ struct hy_disk_map_page {
  * holds the changed 64-byte pieces of a block, packed in ascending order.
  */
 #define HY_PIECE_SHIFT		6
-#define HY_PIECE_SIZE		(1U << HY_PIECE_SHIFT)
+#define HY_PIECE_SIZE		64U
 #define HY_BLOCK_PIECES		64U
 #define HY_MAX_RANGES		64U	/* live at once */
 
@@ -181,8 +181,8 @@ enum hy_base {
 	HY_NR_BASES,
 };
 
-#define HY_ENTRY_METADATA	(1U << 0)	/* the file system marked the write */
-#define HY_ENTRY_HAS_FRAME	(1U << 1)	/* the record carries the frame */
+#define HY_ENTRY_METADATA	BIT(0)	/* the file system marked the write */
+#define HY_ENTRY_HAS_FRAME	BIT(1)	/* the record carries the frame */
 
 struct hy_disk_entry {
 	__le32 checksum;	/* DAX only: of the rest, the member's id and the position */
@@ -213,8 +213,8 @@ struct hy_disk_entry {
 #define HY_RECORD_MAGIC		0x52424d48U
 #define HY_RECORD_MAX_BODY	(128U << 10)
 
-#define HY_RECORD_COMMIT	(1U << 0)	/* the last record of a commit */
-#define HY_RECORD_LZ4		(1U << 1)
+#define HY_RECORD_COMMIT	BIT(0)	/* the last record of a commit */
+#define HY_RECORD_LZ4		BIT(1)
 
 struct hy_disk_record {
 	__le32 checksum;	/* of the rest of this header */

@@ -5,6 +5,7 @@
 #ifndef DM_HYBRID_H
 #define DM_HYBRID_H
 
+#include <linux/bitops.h>
 #include <linux/types.h>
 
 struct block_device;
@@ -19,7 +20,7 @@ struct dm_hybrid_range {
 #define DM_HYBRID_MAX_RANGES	65536
 
 /* Discard the sources that are not also destinations, in the same step. */
-#define DM_HYBRID_MOVE		(1U << 0)
+#define DM_HYBRID_MOVE		BIT(0)
 
 /**
  * dm_hybrid_remap() - make each destination read as its source did

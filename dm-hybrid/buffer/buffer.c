@@ -8,8 +8,8 @@
 
 u64 hy_buffer_dram_bytes(const struct hy_super *super)
 {
-	return sizeof(struct hy_buffer) + hy_frames_bytes(super) + hy_table_bytes(super->nr_frames) +
-	       hy_log_bytes(super) + hy_destager_bytes(super->nr_frames);
+	return sizeof(struct hy_buffer) + hy_frames_bytes(super) + hy_log_bytes(super) +
+	       hy_table_bytes(super->nr_frames) + hy_destager_bytes(super->nr_frames);
 }
 
 static void init_state(struct hy_buffer *buffer)
@@ -43,7 +43,8 @@ static int init_threads(struct hy_buffer *buffer)
 	buffer->read_queue = hy_alloc_queue(core, "read", WQ_UNBOUND);
 	buffer->destager = hy_destager_create(core, buffer, buffer->cache,
 					      hy_buffer_super(buffer)->nr_frames);
-	if (!buffer->write_queue || !buffer->commit_queue || !buffer->read_queue || !buffer->destager)
+	if (!buffer->write_queue || !buffer->commit_queue || !buffer->read_queue ||
+	    !buffer->destager)
 		return -ENOMEM;
 	return mempool_init_page_pool(&buffer->pages, 1, 0);
 }
@@ -153,6 +154,7 @@ void hy_buffer_status(struct hy_buffer *buffer, struct hy_buffer_status *status)
 {
 	const struct hy_super *super = hy_buffer_super(buffer);
 	u64 entries = atomic_read(&buffer->pinned_versions) + READ_ONCE(buffer->nr_ranges);
+	u64 frames = atomic_read(&buffer->pinned_frames);
 
 	*status = (struct hy_buffer_status) {
 		.state = READ_ONCE(buffer->state),
@@ -173,6 +175,6 @@ void hy_buffer_status(struct hy_buffer *buffer, struct hy_buffer_status *status)
 		status->atomic_bytes = (u64)buffer->atomic_blocks << HY_BLOCK_SHIFT;
 	/* Discards take no frame, but they too must leave before the buffer is empty. */
 	if (entries)
-		status->dirty_bytes = max((u64)atomic_read(&buffer->pinned_frames) << HY_BLOCK_SHIFT,
+		status->dirty_bytes = max(frames << HY_BLOCK_SHIFT,
 					  entries * sizeof(struct hy_disk_entry));
 }

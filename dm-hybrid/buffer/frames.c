@@ -3,6 +3,7 @@
  * The buffer's data: whole blocks in frames, which versions may share, and changed
  * pieces in fragments, which they may not.  Stored data never changes.
  */
+#include <linux/dax.h>
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 #include <linux/vmalloc.h>
@@ -48,11 +49,11 @@ void hy_frames_exit(struct hy_buffer *buffer)
 
 static void write_data(struct hy_buffer *buffer, void *to, const void *from, size_t bytes)
 {
+	memcpy(to, from, bytes);
 	if (buffer->dax) {
-		memcpy_flushcache(to, from, bytes);
+		/* Costs nothing where the platform keeps the CPU's caches across a power cut. */
+		dax_flush(buffer->member->dax, to, bytes);
 		hy_count(buffer->core, HY_BUFFER_WRITTEN, bytes);
-	} else {
-		memcpy(to, from, bytes);
 	}
 }
 
@@ -99,6 +100,19 @@ bool hy_fragment_load(struct hy_buffer *buffer, const struct hy_content *content
 bool hy_frame_peek(struct hy_buffer *buffer, u32 frame, unsigned int offset, u64 *word)
 {
 	return read_data(buffer, word, frame * HY_BLOCK_SECTORS, offset, sizeof(*word));
+}
+
+u64 hy_changed_pieces(const void *left, const void *right)
+{
+	const u64 *a = left, *b = right;
+	u64 piece, pieces = 0;
+
+	static_assert(HY_PIECE_SIZE == 8 * sizeof(*a));
+	for (piece = 1; piece; piece <<= 1, a += 8, b += 8)
+		if ((a[0] ^ b[0]) | (a[1] ^ b[1]) | (a[2] ^ b[2]) | (a[3] ^ b[3]) |
+		    (a[4] ^ b[4]) | (a[5] ^ b[5]) | (a[6] ^ b[6]) | (a[7] ^ b[7]))
+			pieces |= piece;
+	return pieces;
 }
 
 static u32 take_frame(struct hy_buffer *buffer, struct hy_shard *shard, struct hy_grant *grant)
@@ -183,7 +197,7 @@ bool hy_frame_find_equal(struct hy_buffer *buffer, struct hy_shard *shard, const
 	/* Pairs with hy_frame_offer().  The frame may have been reused before we held it. */
 	if (smp_load_acquire(&frame->offered) && frame->checksum == checksum &&
 	    read_data(buffer, shard->spare, number * HY_BLOCK_SECTORS, 0, HY_BLOCK_SIZE) &&
-	    !memcmp(shard->spare, data, HY_BLOCK_SIZE)) {
+	    !hy_changed_pieces(shard->spare, data)) {
 		pin(buffer, number);
 		*found = number;
 		return true;

@@ -33,7 +33,7 @@
 #include "victims.h"
 
 #define HY_SHARD_BITS		6
-#define HY_NR_SHARDS		(1U << HY_SHARD_BITS)
+#define HY_NR_SHARDS		BIT(HY_SHARD_BITS)
 #define HY_REGION_SHIFT		6	/* a region's blocks share a shard */
 #define HY_NR_GENERATIONS	32
 #define HY_NR_FRAGMENT_SIZES	4
@@ -96,7 +96,7 @@ struct hy_version {
 };
 
 struct hy_shard {
-	struct mutex lock;
+	struct mutex lock;		/* all of this, and the versions in it */
 	struct rb_root versions;
 	struct list_head open;		/* or under the gate, held exclusively */
 	struct list_head clean;		/* with a frame; the least recently used first */
@@ -127,6 +127,7 @@ struct hy_generation {
 struct hy_log {
 	u64 tail;			/* the end of the last commit */
 	u64 position;			/* the end of the commit being written */
+	u64 usable;			/* the ring's bytes, less those kept for a snapshot */
 	u32 chain;
 	u32 oldest, newest;		/* the head is where the oldest begins */
 	struct hy_generation generations[HY_NR_GENERATIONS];
@@ -177,7 +178,7 @@ struct hy_buffer {
 	struct rw_semaphore gate;
 	u64 epoch;
 	bool accepting;			/* armed and active */
-	bool spoken_for;		/* the next epoch is for a writer that this one cannot take */
+	bool spoken_for;		/* by a writer that needs the next epoch to itself */
 	atomic_t epoch_blocks;
 	unsigned int epoch_ranges;
 	DECLARE_BITMAP(open_shards, HY_NR_SHARDS);
@@ -266,6 +267,9 @@ void hy_frame_get(struct hy_buffer *buffer, u32 frame);
 void hy_frame_unpin(struct hy_buffer *buffer, u32 frame);
 void hy_frame_put(struct hy_buffer *buffer, u32 frame);
 void hy_frame_retire(struct hy_buffer *buffer, u32 frame);
+
+/* The mask of the pieces in which two blocks differ. */
+u64 hy_changed_pieces(const void *left, const void *right);
 
 /* Unchecked: for a guess only. */
 bool hy_frame_peek(struct hy_buffer *buffer, u32 frame, unsigned int offset, u64 *word);
@@ -358,7 +362,7 @@ struct page *hy_copy_make(struct hy_buffer *buffer, struct hy_shard *shard, cons
 			  bool replaces);
 void hy_copy_free(struct hy_buffer *buffer, struct page *copy);
 
-/* Says whether a write was stored as pieces, which is what earns copies their place. */
+/* Says whether a write became pieces over the tier below, which earns copies their place. */
 void hy_copies_note_write(struct hy_buffer *buffer, struct hy_shard *shard, bool fine);
 bool hy_copies_spend(struct hy_buffer *buffer, struct hy_shard *shard, unsigned int count);
 

@@ -19,10 +19,17 @@ u64 hy_log_bytes(const struct hy_super *super)
 	return super->medium == HY_MEDIUM_LOG ? WORKSPACE_BYTES : 0;
 }
 
+static u64 ring_bytes(struct hy_buffer *buffer)
+{
+	return hy_buffer_super(buffer)->log_blocks << HY_BLOCK_SHIFT;
+}
+
 int hy_log_init(struct hy_buffer *buffer)
 {
+	const struct hy_super *super = hy_buffer_super(buffer);
 	struct hy_log *log = &buffer->log;
 
+	log->usable = ring_bytes(buffer) - hy_snapshot_bytes(super->medium, super->nr_frames);
 	if (buffer->dax)
 		return 0;
 
@@ -45,9 +52,9 @@ static struct hy_generation *generation(struct hy_log *log, u32 number)
 	return &log->generations[number % HY_NR_GENERATIONS];
 }
 
-static u64 ring_bytes(struct hy_buffer *buffer)
+static u64 used_bytes(struct hy_log *log)
 {
-	return hy_buffer_super(buffer)->log_blocks << HY_BLOCK_SHIFT;
+	return log->tail - generation(log, log->oldest)->position;
 }
 
 static void new_generation(struct hy_log *log)
@@ -76,7 +83,7 @@ void hy_log_resume(struct hy_buffer *buffer, const struct hy_replay *replay, u32
 			replay->needed.position, replay->needed.chain, live,
 		};
 	} else {
-		/* It was not replayed, and may be full of old entries.  Begin a turn beyond them. */
+		/* Not replayed, it may be full of old entries.  Begin a turn beyond them. */
 		log->tail = super->log_durable + ring_bytes(buffer);
 		*generation(log, 0) = (struct hy_generation){ log->tail, log->chain };
 	}
@@ -246,23 +253,11 @@ static void snapshot(struct hy_buffer *buffer)
 
 bool hy_log_has_room(struct hy_buffer *buffer, unsigned int entries)
 {
-	const struct hy_super *super = hy_buffer_super(buffer);
-	struct hy_log *log = &buffer->log;
 	u64 frames = 2 * min(entries, buffer->atomic_blocks);
+	u64 bytes = hy_commit_bytes(hy_buffer_super(buffer)->medium, entries,
+				    frames << HY_BLOCK_SHIFT);
 
-	return log->tail - generation(log, log->oldest)->position +
-	       hy_commit_bytes(super->medium, entries, frames << HY_BLOCK_SHIFT) +
-	       hy_snapshot_bytes(super->medium, super->nr_frames) <= ring_bytes(buffer);
-}
-
-/* Only a log that we did not write can be too full for its snapshot. */
-static bool can_snapshot(struct hy_buffer *buffer)
-{
-	const struct hy_super *super = hy_buffer_super(buffer);
-	struct hy_log *log = &buffer->log;
-
-	return log->tail - generation(log, log->oldest)->position +
-	       hy_snapshot_bytes(super->medium, super->nr_frames) <= ring_bytes(buffer);
+	return used_bytes(&buffer->log) + bytes <= buffer->log.usable;
 }
 
 static void make_room(struct hy_buffer *buffer, unsigned int entries)
@@ -271,7 +266,8 @@ static void make_room(struct hy_buffer *buffer, unsigned int entries)
 	if (hy_log_failed(buffer) || hy_log_has_room(buffer, entries))
 		return;
 
-	if (can_snapshot(buffer)) {
+	/* Only a log that we did not write can be too full for its snapshot. */
+	if (used_bytes(&buffer->log) <= buffer->log.usable) {
 		snapshot(buffer);
 		hy_log_checkpoint(buffer);
 	} else {

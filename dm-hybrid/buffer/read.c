@@ -106,7 +106,9 @@ static blk_status_t assemble_block(struct hy_buffer *buffer, struct hy_shard *sh
 	}
 	if (wanted && base->status)
 		return BLK_STS_IOERR;
-	return !version || hy_version_load(buffer, shard, version, data) ? BLK_STS_OK : BLK_STS_IOERR;
+	if (version && !hy_version_load(buffer, shard, version, data))
+		return BLK_STS_IOERR;
+	return BLK_STS_OK;
 }
 
 blk_status_t hy_buffer_read_block(struct hy_buffer *buffer, u64 block, struct page *page,
@@ -140,7 +142,8 @@ static blk_status_t read_carefully(struct hy_buffer *buffer, struct bio *bio, st
 	while (rest.bi_size && !status) {
 		struct bvec_iter part = hy_take(bio, &rest, 1);
 
-		status = hy_buffer_read_block(buffer, hy_first_block(&part), page, hy_sectors(&part));
+		status = hy_buffer_read_block(buffer, hy_first_block(&part), page,
+					      hy_sectors(&part));
 		if (!status)
 			hy_copy_to_bio(bio, part, page_address(page));
 	}

@@ -177,7 +177,7 @@ int hy_buffer_recover(struct hy_buffer *buffer, char **error)
 	buffer->armed = super->flags & hy_buffer_dirty_flag(super->role);
 	r = replay_log(&recovery);
 	if (r && r != -ENOMEM)
-		*error = "The buffer's log is damaged or unreadable, and may hide writes that the origin lacks. See 'hybridctl check', or keep what is left with 'accept_loss on' (hybridctl: --force)";
+		*error = "The buffer's log is damaged or unreadable" HY_MAY_HIDE_WRITES;
 	if (r)
 		return r;
 

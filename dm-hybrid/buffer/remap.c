@@ -89,7 +89,9 @@ static int compare_sector(const void *key, const void *element)
 	const struct destination *destination = element;
 	u64 sector = *(const u64 *)key;
 
-	return sector < destination->sector ? -1 : sector - destination->sector >= destination->length;
+	if (sector < destination->sector)
+		return -1;
+	return sector - destination->sector >= destination->length;
 }
 
 static bool is_destination(struct remap *remap, u64 block)
@@ -206,9 +208,10 @@ static int build_range(struct remap *remap, unsigned int number)
 		done = 1;
 		if (!share(remap, destination + i, source + i))
 			done = copy(remap, destination + i, source + i, blocks - i);
+		if (done == -EIO)
+			return refuse(remap, done, number, "has an unreadable source");
 		if (done < 0)
-			return done == -EIO ? refuse(remap, done, number, "has an unreadable source") :
-					      done;
+			return done;
 		cond_resched();
 	}
 

@@ -70,7 +70,8 @@ void hy_copies_note_write(struct hy_buffer *buffer, struct hy_shard *shard, bool
 {
 	if (fine && shard->copy_credit < buffer->version_pool.size / HY_NR_SHARDS)
 		shard->copy_credit += CREDIT_FOR_FINE_WRITE;
-	else if (!(++shard->blind_writes % WRITES_FOR_PROBE) && shard->copy_credit < MAX_PROBE_CREDIT)
+	else if (!(++shard->blind_writes % WRITES_FOR_PROBE) &&
+		 shard->copy_credit < MAX_PROBE_CREDIT)
 		shard->copy_credit++;
 }
 
@@ -159,7 +160,8 @@ static bool reclaim_frame(struct hy_buffer *buffer, struct hy_shard *shard)
 
 static bool reclaim_version(struct hy_buffer *buffer, struct hy_shard *shard)
 {
-	return drop_oldest(buffer, shard, &shard->copies) || drop_oldest(buffer, shard, &shard->clean);
+	return drop_oldest(buffer, shard, &shard->copies) ||
+	       drop_oldest(buffer, shard, &shard->clean);
 }
 
 static bool reserve(struct hy_buffer *buffer, struct hy_pool *pool, unsigned int count,

@@ -18,23 +18,6 @@ struct store {
 	struct hy_version *new;
 };
 
-static u64 changed_pieces(const void *a, const void *b)
-{
-	const u64 *left = a, *right = b;
-	unsigned int piece, i;
-	u64 pieces = 0;
-
-	for (piece = 0; piece < HY_BLOCK_PIECES; piece++) {
-		u64 difference = 0;
-
-		for (i = 0; i < HY_PIECE_SIZE / sizeof(u64); i++)
-			difference |= *left++ ^ *right++;
-		if (difference)
-			pieces |= BIT_ULL(piece);
-	}
-	return pieces;
-}
-
 /* A few words spare us the comparison when the whole block has changed. */
 static bool may_be_similar(struct store *store)
 {
@@ -98,7 +81,7 @@ static bool store_fine(struct store *store)
 		return false;
 
 	/* A frame is the base itself; a copy already has the old pieces laid over it. */
-	pieces = changed_pieces(store->shard->block, reference) |
+	pieces = hy_changed_pieces(store->shard->block, reference) |
 		 (old->copy ? old->content.pieces : 0);
 	if (hweight64(pieces) > MAX_FINE_PIECES)
 		return false;
@@ -114,16 +97,15 @@ static bool store_fine(struct store *store)
 		if (hweight64(pieces) > MAX_FINE_PIECES || !may_lean_on_below(store, reference))
 			return false;
 		content->base = HY_BASE_BELOW;
+		hy_copies_note_write(store->buffer, store->shard, true);
 	} else {
 		content->base = HY_BASE_FRAME;
 		content->frame = old->content.frame;
 		hy_frame_get(store->buffer, content->frame);
 	}
 
-	if (pieces) {
+	if (pieces)
 		store_pieces(store, pieces);
-		hy_copies_note_write(store->buffer, store->shard, true);
-	}
 	return true;
 }
 
@@ -177,6 +159,7 @@ static u64 inherit(struct store *store)
 
 static void store_data(struct store *store, struct bio *bio, struct bvec_iter part)
 {
+	u64 sectors_left = store->buffer->core->sectors - store->new->block * HY_BLOCK_SECTORS;
 	u64 known = U64_MAX;
 
 	if (part.bi_size < HY_BLOCK_SIZE)
@@ -188,8 +171,7 @@ static void store_data(struct store *store, struct bio *bio, struct bvec_iter pa
 		hy_copy_from_bio(store->shard->block, bio, part);
 
 	/* A block that the end of the volume cuts short has no base left to lack. */
-	if (hweight8(hy_whole_sectors(known)) ==
-	    store->buffer->core->sectors - store->new->block * HY_BLOCK_SECTORS)
+	if (sectors_left < HY_BLOCK_SECTORS && hweight8(hy_whole_sectors(known)) == sectors_left)
 		store->new->content.base = HY_BASE_BELOW;
 
 	if (known == U64_MAX)
@@ -211,7 +193,7 @@ void hy_store_block(struct hy_buffer *buffer, struct hy_grant *grant, struct bio
 		.new = hy_version_alloc(buffer, shard, grant, block),
 	};
 
-	store.new->metadata = bio->bi_opf & REQ_META;
+	store.new->metadata = !!(bio->bi_opf & REQ_META);
 	if (hy_is_clear(bio) && part.bi_size == HY_BLOCK_SIZE)
 		store.new->content.base = bio_op(bio) == REQ_OP_DISCARD ? HY_BASE_DISCARD :
 									  HY_BASE_ZERO;

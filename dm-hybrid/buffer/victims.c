@@ -12,7 +12,9 @@ struct picking {
 
 static bool is_wanted(struct hy_buffer *buffer, struct hy_version *version, enum hy_victims which)
 {
-	if (version->destaging != HY_STAYING || version->stuck != (which == HY_VICTIMS_STUCK) ||
+	bool wants_stuck = which == HY_VICTIMS_STUCK;
+
+	if (version->destaging != HY_STAYING || version->stuck != wants_stuck ||
 	    (which == HY_VICTIMS_OWED && !version->owed))
 		return false;
 	/* The range under it must go down first. */
@@ -67,7 +69,8 @@ void hy_victims_pick(struct hy_buffer *buffer, struct hy_batch *batch, unsigned 
 	struct picking picking = { .batch = batch, .max = max, .which = which };
 	u64 start = buffer->cursor;
 
-	if (which == HY_VICTIMS_COLD && hy_get(buffer->core, HY_KEY_DESTAGE_ORDER) == HY_ORDER_AGE) {
+	if (which == HY_VICTIMS_COLD &&
+	    hy_get(buffer->core, HY_KEY_DESTAGE_ORDER) == HY_ORDER_AGE) {
 		pick_oldest(buffer, &picking);
 		return;
 	}
@@ -109,11 +112,13 @@ static void load_version(struct hy_buffer *buffer, struct hy_shard *shard,
 	if (hy_version_is_whole(version))
 		io->sectors = HY_ALL_SECTORS;
 	else
-		io->sectors = origin_sectors(buffer, io->sectors | hy_whole_sectors(content->pieces));
+		io->sectors = origin_sectors(buffer,
+					     io->sectors | hy_whole_sectors(content->pieces));
 
 	if (content->base == HY_BASE_DISCARD && !content->pieces) {
 		io->flags |= HY_IO_DISCARD;
-	} else if (content->base == HY_BASE_LOST || !hy_version_load(buffer, shard, version, data)) {
+	} else if (content->base == HY_BASE_LOST ||
+		   !hy_version_load(buffer, shard, version, data)) {
 		if (!version->stuck)
 			hy_err(buffer->core, "the only copy of sector %llu is bad in the buffer: reads fail until it is written",
 			       io->block * HY_BLOCK_SECTORS);

@@ -201,13 +201,14 @@ static void finish_origin(struct hy_cache *cache, struct hy_batch *batch)
 static void publish(struct hy_cache *cache, struct hy_io *io, bool on_cache)
 {
 	if (stays(io)) {
+		enum hy_cell_state state = on_cache ? HY_CELL_DIRTY : HY_CELL_EMPTY;
 		u64 cell = hy_place_cell(cache, io->place);
 
 		if (on_cache)
 			WRITE_ONCE(cache->rewrites, cache->rewrites + 1);
 		/* A superseded cell that could not be rewritten stays so: the origin is stale. */
 		if (on_cache || hy_index_state(&cache->index, cell) != HY_CELL_SUPERSEDED)
-			on_cache &= hy_cell_publish(cache, io, on_cache ? HY_CELL_DIRTY : HY_CELL_EMPTY);
+			on_cache &= hy_cell_publish(cache, io, state);
 		if (!on_cache)
 			io->status = BLK_STS_AGAIN;
 	} else if (io->flags & HY_IO_CACHE) {
@@ -230,7 +231,8 @@ static void take_back(struct hy_cache *cache, struct hy_batch *batch)
 	for (io = batch->ios; io < batch->ios + batch->nr; io++) {
 		if (stays(io) && !io->status)
 			hy_cells_change(cache, hy_place_cell(cache, io->place), HY_CELL_DIRTY,
-					io->flags & HY_IO_WHOLE ? HY_CELL_SUPERSEDED : HY_CELL_RETIRED);
+					io->flags & HY_IO_WHOLE ? HY_CELL_SUPERSEDED :
+								  HY_CELL_RETIRED);
 		io->status = io->status ?: BLK_STS_AGAIN;
 	}
 }

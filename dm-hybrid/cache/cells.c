@@ -181,7 +181,8 @@ static bool enter_line(struct hy_cache *cache, struct hy_reference *reference, u
 void hy_cell_touch(struct hy_cache *cache, struct hy_reference *reference, u64 block, u64 cell)
 {
 	if (enter_line(cache, reference, block))
-		hy_policy_hit(&cache->policy, slot_of(cache, cell), reference->line, reference->flags);
+		hy_policy_hit(&cache->policy, slot_of(cache, cell), reference->line,
+			      reference->flags);
 }
 
 void hy_note_rejection(struct hy_cache *cache, u64 block, enum hy_verdict verdict)

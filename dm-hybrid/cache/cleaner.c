@@ -18,7 +18,7 @@
 
 #define ROUND_BLOCKS		2048U
 #define POLITE_ROUND_BLOCKS	256U
-#define MAX_WINDOW		(1U << 18)
+#define MAX_WINDOW		262144U
 #define MAX_FUTILE_ROUNDS	8
 
 #define GAP		(HZ / 4)	/* without a request, the origin is idle */
@@ -55,12 +55,13 @@ static bool claim(struct hy_cache *cache, u64 block, struct hy_io *io)
 static bool verify(struct hy_cache *cache, struct hy_io *io)
 {
 	u32 checksum = hy_checksum(page_address(io->page), HY_BLOCK_SIZE);
+	bool good = hy_cache_checksum(cache, io->block, checksum) == io->checksum;
 
-	io->flags = hy_cache_checksum(cache, io->block, checksum) == io->checksum ? HY_IO_ORIGIN : 0;
-	if (!io->flags)
+	io->flags = good ? HY_IO_ORIGIN : 0;
+	if (!good)
 		hy_cells_change(cache, hy_place_cell(cache, io->place), HY_CELL_CLEANING,
 				HY_CELL_DIRTY);
-	return io->flags;
+	return good;
 }
 
 /* A careful read finds out whether a bad block is lost, or only shared a bio with one. */

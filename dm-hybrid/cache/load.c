@@ -177,7 +177,7 @@ static int recover_from_damage(struct loader *loader, char **error)
 	struct hy_core *core = cache->core;
 
 	if (core->members.flags & HY_VOLUME_CACHE_DIRTY && !hy_get(core, HY_KEY_ACCEPT_LOSS)) {
-		*error = "The cache's map is damaged or stale, and may hide writes that the origin lacks. See 'hybridctl check', or give them up with 'accept_loss on' (hybridctl: --force)";
+		*error = "The cache's map is damaged or stale" HY_MAY_HIDE_WRITES;
 		return -EBADMSG;
 	}
 

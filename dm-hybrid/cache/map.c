@@ -88,11 +88,12 @@ static void encode_cell(struct hy_cache *cache, u64 cell, struct hy_disk_map_ent
 		return;
 	entry.block = hy_cell_block(cache, cell);
 	entry.metadata = hy_policy_is_metadata(&cache->policy, cell >> cache->index.line_shift);
-	entry.checksum = state == HY_CELL_SUPERSEDED ? HY_ALL_SECTORS : cache->index.checksums[cell];
+	entry.checksum = state == HY_CELL_SUPERSEDED ? HY_ALL_SECTORS :
+						       cache->index.checksums[cell];
 	hy_map_entry_encode(&entry, disk);
 }
 
-static void encode_page(struct hy_cache *cache, u32 page, struct hy_disk_map_page *disk)
+static void fill_page(struct hy_cache *cache, u32 page, struct hy_disk_map_page *disk)
 {
 	unsigned int i, cells = cells_in_page(cache, page);
 
@@ -113,7 +114,7 @@ static int write_copy(struct hy_cache *cache, unsigned int copy, u32 end, unsign
 	for_each_set_bit(page, map->writing, end) {
 		struct hy_io *io = &map->ios[nr++];
 
-		encode_page(cache, page, page_address(io->page));
+		fill_page(cache, page, page_address(io->page));
 		io->place = cache->member->super.map_start[copy] + page;
 		io->flags = HY_IO_CACHE;
 		if (nr < nr_ios && page + 1 < end)

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The destager keeps two batches in flight, so that the origin has the next one
- * queued while the last is being flushed and recorded.
+ * queued while the last is being flushed and recorded.  Batches for the SSD alone
+ * overtake one that the origin is still working on.
  */
 #include <linux/slab.h>
 
@@ -16,7 +17,8 @@
 
 struct slot {
 	struct hy_batch batch;
-	struct page *reserve[RESERVED_PAGES];
+	struct page **pages;		/* all but the reserved ones go when the destager rests */
+	unsigned int nr_pages;
 	bool retries;
 };
 
@@ -40,7 +42,12 @@ struct hy_destager {
 
 	struct hy_speed origin_speed, cache_speed;
 	ktime_t origin_free_at, cache_free_at;
+
+	/* The long write that the last batches were part of. */
+	u64 stream_start, stream_end;
 };
+
+static_assert(HY_MIN_FRAMES / 5 >= RESERVED_PAGES);
 
 /* A fifth, so that two batches and an open epoch leave room for the next batch to gather. */
 static unsigned int batch_capacity(u32 nr_frames)
@@ -51,7 +58,8 @@ static unsigned int batch_capacity(u32 nr_frames)
 u64 hy_destager_bytes(u32 nr_frames)
 {
 	return sizeof(struct hy_destager) + 2 * RESERVED_PAGES * PAGE_SIZE +
-	       batch_capacity(nr_frames) * (2 * sizeof(struct hy_io) + sizeof(struct hy_extent));
+	       batch_capacity(nr_frames) * (2 * sizeof(struct hy_io) + 2 * sizeof(struct page *) +
+					    sizeof(struct hy_extent));
 }
 
 static bool has_pressure(struct hy_destager *destager, unsigned int in_flight)
@@ -86,20 +94,32 @@ static void pick(struct hy_destager *destager, struct slot *slot, bool pressure,
 	hy_sort_blocks(batch->ios, batch->nr, sizeof(*batch->ios));
 }
 
+static bool grow_pages(struct slot *slot, unsigned int nr, gfp_t gfp)
+{
+	for (; slot->nr_pages < nr; slot->nr_pages++) {
+		slot->pages[slot->nr_pages] = alloc_page(gfp);
+		if (!slot->pages[slot->nr_pages])
+			return false;
+	}
+	return true;
+}
+
+static void shrink_pages(struct slot *slot, unsigned int nr)
+{
+	while (slot->nr_pages > nr)
+		__free_page(slot->pages[--slot->nr_pages]);
+}
+
 /* Short of memory, the batch shrinks to the reserved pages and the rest is put back. */
 static void load(struct hy_destager *destager, struct slot *slot)
 {
-	bool has_memory = true;
 	unsigned int i;
 
+	grow_pages(slot, slot->batch.nr, HY_GFP_OPTIONAL);
 	for (i = 0; i < slot->batch.nr; i++) {
 		struct hy_io *io = &slot->batch.ios[i];
 
-		if (i < RESERVED_PAGES)
-			io->page = slot->reserve[i];
-		else if (has_memory)
-			io->page = alloc_page(HY_GFP_OPTIONAL);
-		has_memory = io->page;
+		io->page = i < slot->nr_pages ? slot->pages[i] : NULL;
 		if (io->page)
 			hy_victim_load(destager->buffer, io);
 		else
@@ -131,8 +151,53 @@ static unsigned int find_extents(struct hy_batch *batch, struct hy_extent *exten
 	return nr;
 }
 
+static bool is_with_origin(struct slot *slot)
+{
+	return slot && !hy_group_is_done(&slot->batch.origin.group);
+}
+
+/* How long the origin will still be busy with the batch in flight. */
+static s64 origin_backlog(struct hy_destager *destager, struct slot *last)
+{
+	ktime_t began;
+
+	if (!is_with_origin(last))
+		return 0;
+	began = max(last->batch.started, destager->origin_free_at);
+	return hy_service_ns(&destager->origin_speed, 0, last->batch.origin.blocks) -
+	       ktime_to_ns(ktime_sub(ktime_get(), began));
+}
+
+static void split(struct hy_destager *destager, struct hy_batch *batch, unsigned int nr_extents,
+		  struct slot *last)
+{
+	unsigned long cutoff = hy_get(destager->core, HY_KEY_SEQUENTIAL_CUTOFF);
+	struct hy_extent *longest = destager->extents;
+	s64 cache_ns;
+	u64 block;
+
+	hy_split(destager->extents, nr_extents, &destager->origin_speed, &destager->cache_speed);
+	if (!cutoff || !nr_extents || longest->blocks < STREAM_EXTENT)
+		return;
+
+	block = batch->ios[longest->first].block;
+	if (block != destager->stream_end)
+		destager->stream_start = block;
+	destager->stream_end = block + longest->blocks;
+	if (block - destager->stream_start < cutoff >> HY_BLOCK_SHIFT)
+		return;
+
+	/*
+	 * A stream may be far larger than the SSD, and then all the time that the origin
+	 * idles or seeks is lost.  So it is not cut finer, and the SSD gets only what it
+	 * can finish before the origin is free.
+	 */
+	cache_ns = hy_service_ns(&destager->cache_speed, 1, longest->blocks);
+	longest->to_origin = origin_backlog(destager, last) >= cache_ns ? 0 : longest->blocks;
+}
+
 /* Says of each block which device should have it, and how much that matters. */
-static void distribute(struct hy_destager *destager, struct hy_batch *batch)
+static void distribute(struct hy_destager *destager, struct hy_batch *batch, struct slot *last)
 {
 	enum hy_destage_to to = hy_get(destager->core, HY_KEY_DESTAGE_TO);
 	unsigned int i, j, nr = find_extents(batch, destager->extents);
@@ -142,7 +207,7 @@ static void distribute(struct hy_destager *destager, struct hy_batch *batch)
 	else if (to == HY_TO_SPLIT && hy_device_failed(&destager->core->origin))
 		to = HY_TO_CACHE;
 	if (to == HY_TO_SPLIT)
-		hy_split(destager->extents, nr, &destager->origin_speed, &destager->cache_speed);
+		split(destager, batch, nr, last);
 
 	for (i = 0; i < nr; i++) {
 		const struct hy_extent *extent = &destager->extents[i];
@@ -185,8 +250,6 @@ static void finish(struct hy_destager *destager, struct slot *slot)
 	for (i = 0; i < batch->nr; i++) {
 		done += !batch->ios[i].status;
 		refused += batch->ios[i].status == BLK_STS_AGAIN && batch->ios[i].page;
-		if (i >= RESERVED_PAGES && batch->ios[i].page)
-			__free_page(batch->ios[i].page);
 	}
 
 	/* What was stuck is moving again, so go on with it. */
@@ -198,7 +261,7 @@ static void finish(struct hy_destager *destager, struct slot *slot)
 		hy_cache_wait_for_room(destager->cache);
 }
 
-/* Starts the next batch if one is due, and finishes @last.  Returns the one in flight. */
+/* Starts the next batch if one is due, and finishes it or @last.  Returns the one in flight. */
 static struct slot *step(struct hy_destager *destager, struct slot *last)
 {
 	struct slot *next = &destager->slots[last == destager->slots];
@@ -219,8 +282,10 @@ static struct slot *step(struct hy_destager *destager, struct slot *last)
 
 	if (next->batch.nr) {
 		load(destager, next);
-		distribute(destager, &next->batch);
+		distribute(destager, &next->batch, last);
 		hy_cache_start_batch(destager->cache, &next->batch);
+		if (next->batch.cache.blocks && !next->batch.origin.blocks && is_with_origin(last))
+			swap(next, last);
 	}
 	if (last)
 		finish(destager, last);
@@ -241,6 +306,8 @@ static void destage(struct work_struct *work)
 		last = next;
 		next = step(destager, last);
 	} while (last || next);
+	shrink_pages(&destager->slots[0], RESERVED_PAGES);
+	shrink_pages(&destager->slots[1], RESERVED_PAGES);
 
 	if (!READ_ONCE(destager->running))
 		return;
@@ -281,23 +348,15 @@ void hy_destager_stop(struct hy_destager *destager)
 
 static bool init_slot(struct hy_destager *destager, struct slot *slot)
 {
-	unsigned int i;
-
-	for (i = 0; i < RESERVED_PAGES; i++) {
-		slot->reserve[i] = alloc_page(GFP_KERNEL);
-		if (!slot->reserve[i])
-			return false;
-	}
 	slot->batch.ios = kvcalloc(destager->capacity, sizeof(struct hy_io), GFP_KERNEL);
-	return slot->batch.ios;
+	slot->pages = kvcalloc(destager->capacity, sizeof(struct page *), GFP_KERNEL);
+	return slot->batch.ios && slot->pages && grow_pages(slot, RESERVED_PAGES, GFP_KERNEL);
 }
 
 static void exit_slot(struct slot *slot)
 {
-	unsigned int i;
-
-	for (i = 0; i < RESERVED_PAGES && slot->reserve[i]; i++)
-		__free_page(slot->reserve[i]);
+	shrink_pages(slot, 0);
+	kvfree(slot->pages);
 	kvfree(slot->batch.ios);
 }
 
@@ -319,7 +378,8 @@ struct hy_destager *hy_destager_create(struct hy_core *core, struct hy_buffer *b
 	INIT_WORK(&destager->work, destage);
 	INIT_DELAYED_WORK(&destager->retry_timer, retry);
 
-	destager->queue = hy_alloc_queue(core, "destage", WQ_UNBOUND);
+	/* Or the writers that a batch lets go would keep the next from the devices. */
+	destager->queue = hy_alloc_queue(core, "destage", WQ_UNBOUND | WQ_HIGHPRI);
 	destager->extents = kvcalloc(destager->capacity, sizeof(struct hy_extent), GFP_KERNEL);
 	if (destager->queue && destager->extents && init_slot(destager, &destager->slots[0]) &&
 	    init_slot(destager, &destager->slots[1]))

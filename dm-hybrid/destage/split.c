@@ -24,9 +24,11 @@ void hy_speed_learn(struct hy_speed *speed, u32 extents, u32 blocks, u64 ns)
 	if (blocks < MIN_SAMPLE_BLOCKS || !extents)
 		return;
 	if (moving >= seeking)
-		speed->block_ns = blend(speed->block_ns, div_u64(ns - min(seeking, ns / 2), blocks));
+		speed->block_ns = blend(speed->block_ns,
+					div_u64(ns - min(seeking, ns / 2), blocks));
 	else
-		speed->extent_ns = blend(speed->extent_ns, div_u64(ns - min(moving, ns / 2), extents));
+		speed->extent_ns = blend(speed->extent_ns,
+					 div_u64(ns - min(moving, ns / 2), extents));
 }
 
 static int longest_first(const void *left, const void *right)
@@ -46,7 +48,7 @@ void hy_split(struct hy_extent *extents, unsigned int nr, const struct hy_speed 
 
 	for (i = 0; i < nr; i++) {
 		extents[i].to_origin = 0;
-		lead += cache->extent_ns + (u64)extents[i].blocks * cache->block_ns;
+		lead += hy_service_ns(cache, 1, extents[i].blocks);
 		if (extents[i].blocks >= HY_LONG_EXTENT) {
 			swap(extents[nr_long], extents[i]);
 			nr_long++;

@@ -21,6 +21,11 @@ struct hy_speed {
 #define HY_SPEED_OF_HDD ((struct hy_speed){ .extent_ns = 4000000, .block_ns = 25000 })
 #define HY_SPEED_OF_SSD ((struct hy_speed){ .extent_ns = 10000, .block_ns = 8000 })
 
+static inline u64 hy_service_ns(const struct hy_speed *speed, u32 extents, u32 blocks)
+{
+	return (u64)extents * speed->extent_ns + (u64)blocks * speed->block_ns;
+}
+
 /* The device took @ns for @blocks in @extents. */
 void hy_speed_learn(struct hy_speed *speed, u32 extents, u32 blocks, u64 ns);
 

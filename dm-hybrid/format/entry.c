@@ -4,10 +4,10 @@
  */
 #include <linux/bitops.h>
 #include <linux/build_bug.h>
-#include <linux/crc32c.h>
 #include <linux/log2.h>
 #include <linux/string.h>
 
+#include "../crc.h"
 #include "format.h"
 
 static_assert(sizeof(struct hy_disk_entry) == 64);
@@ -97,7 +97,7 @@ static u32 position_checksum(u64 id, u64 position)
 
 u32 hy_entry_checksum(const struct hy_disk_entry *disk, u64 id, u64 position)
 {
-	return crc32c(position_checksum(id, position), (const u8 *)disk + sizeof(disk->checksum),
+	return hy_crc(position_checksum(id, position), (const u8 *)disk + sizeof(disk->checksum),
 		      sizeof(*disk) - sizeof(disk->checksum));
 }
 

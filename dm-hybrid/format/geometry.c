@@ -13,9 +13,9 @@
 #include "format.h"
 
 /* Frames and cells start at a multiple of the largest line and the largest page. */
-#define AREA_ALIGNMENT		(1U << HY_MAX_LINE_SHIFT)
+#define AREA_ALIGNMENT		BIT_ULL(HY_MAX_LINE_SHIFT)
 #define MIN_SLOTS		8U
-#define MAX_DEVICE_BLOCKS	(1ULL << 48)
+#define MAX_DEVICE_BLOCKS	BIT_ULL(48)
 
 /* Default bounds on a log's DRAM, in frames. */
 #define SMALL_SHARED_LOG	2048ULL
@@ -24,7 +24,7 @@
 
 static u64 align_area(u64 block)
 {
-	return (block + AREA_ALIGNMENT - 1) & ~(u64)(AREA_ALIGNMENT - 1);
+	return (block + AREA_ALIGNMENT - 1) & ~(AREA_ALIGNMENT - 1);
 }
 
 u64 hy_nr_cells(const struct hy_super *super)
@@ -95,8 +95,9 @@ static u32 frames_that_fit(enum hy_medium medium, u64 blocks, u32 limit)
 
 	while (low < high) {
 		u32 frames = high - (high - low) / 2;
+		u32 data_blocks = medium == HY_MEDIUM_DAX ? frames : 0;
 
-		if (min_log_blocks(medium, frames) + (medium == HY_MEDIUM_DAX ? frames : 0) <= blocks)
+		if (min_log_blocks(medium, frames) + data_blocks <= blocks)
 			low = frames;
 		else
 			high = frames - 1;

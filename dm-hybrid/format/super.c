@@ -3,19 +3,19 @@
  * The superblock.
  */
 #include <linux/build_bug.h>
-#include <linux/crc32c.h>
 #include <linux/string.h>
 
+#include "../crc.h"
 #include "format.h"
 
 static_assert(sizeof(struct hy_disk_super) == HY_BLOCK_SIZE);
 
 /* Far beyond any real count, and far enough below 2^64 that sums cannot wrap. */
-#define MAX_COUNTER (1ULL << 62)
+#define MAX_COUNTER BIT_ULL(62)
 
 u32 hy_checksum(const void *data, size_t bytes)
 {
-	return crc32c(~0U, data, bytes);
+	return hy_crc(~0U, data, bytes);
 }
 
 static u32 super_checksum(const struct hy_disk_super *disk)

@@ -18,7 +18,7 @@ FLAGS := -std=gnu11 -g1 -msse4.2 -Wall -Werror -Wno-pointer-sign -fno-strict-ali
 	-fno-strict-overflow -D_GNU_SOURCE -I$(TOP)/include -I$(MODULE) -MMD -MP $(FLAGS_$(FLAVOUR))
 MODULE_FLAGS += -include $(SIM)/kernel/kernel.h -I$(OUT)/empty
 
-MODULE_SOURCES := $(filter-out %.mod.c,$(wildcard $(MODULE)/*.c $(MODULE)/*/*.c))
+MODULE_SOURCES := $(filter-out %.mod.c %-x86.c,$(wildcard $(MODULE)/*.c $(MODULE)/*/*.c))
 MODULE_OBJECTS := $(MODULE_SOURCES:$(MODULE)/%.c=$(OUT)/module/%.o)
 SIM_SOURCES := $(filter-out $(SIM)/main.c,$(wildcard $(SIM)/*.c $(SIM)/kernel/*.c))
 SIM_OBJECTS := $(SIM_SOURCES:$(SIM)/%.c=$(OUT)/sim/%.o)

@@ -418,6 +418,12 @@ void memcpy_flushcache(void *to, const void *from, size_t bytes)
 	sim_preempt();
 }
 
+/* A store that is never flushed is in no journal, so it outlasts no power cut. */
+void dax_flush(struct dax_device *dax, void *address, size_t bytes)
+{
+	memcpy_flushcache(address, address, bytes);
+}
+
 void sim_fence(void)
 {
 	sim_preempt();

@@ -82,6 +82,12 @@ def build_initramfs(kernel: Path, image: Path) -> None:
                            stderr=subprocess.DEVNULL, check=True)
 
 
+def clock_rate() -> str:
+    """The guest counts the host's cycles, and on a busy host would measure their rate wrongly."""
+    bogomips = re.search(r"^bogomips\s*: ([\d.]+)$", Path("/proc/cpuinfo").read_text(), re.M)
+    return f" tsc_early_khz={round(float(bogomips[1]) * 500)}" if bogomips else ""
+
+
 def qemu_path(path: Path) -> str:
     return str(path).replace(",", ",,")
 
@@ -181,6 +187,7 @@ class Guest:
             words += "-accel tcg -smp 1 -icount shift=0,sleep=off -rtc clock=vm".split()
         else:
             words += ["-accel", "tcg,thread=multi", "-smp", str(self.cpus)]
+            words[words.index("-append") + 1] += clock_rate()
         for disk in self.disks:
             path = qemu_path(self.directory / f"{disk.name}.img")
             # The host's page cache outlives the guest, so the host need not sync.

@@ -260,7 +260,8 @@ static int find_rival(const struct hy_device *device, void *context)
 	char identity[HY_IDENTITY_SIZE];
 	struct hy_member member;
 
-	if (device->dev == assembly->origin.dev || major(device->dev) != major(assembly->origin.dev) ||
+	if (device->dev == assembly->origin.dev ||
+	    major(device->dev) != major(assembly->origin.dev) ||
 	    device->bytes >> HY_SECTOR_SHIFT != assembly->witness->super.origin_sectors ||
 	    hy_identity_choose(device, identity) || !hy_identity_is_path(identity) ||
 	    (!hy_member_read(device, &member) && !hy_member_is_foreign(&member)))

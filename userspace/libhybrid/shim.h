@@ -26,6 +26,8 @@ typedef __u64 u64;
 #undef static_assert
 #define static_assert(condition) _Static_assert(condition, #condition)
 
+#define BIT(n)		(1UL << (n))
+#define BIT_ULL(n)	(1ULL << (n))
 #define cpu_to_le32(x)	htole32(x)
 #define cpu_to_le64(x)	htole64(x)
 #define le32_to_cpu(x)	le32toh(x)

@@ -377,7 +377,7 @@ static int database_control(sqlite3_file *file, int operation, void *argument)
 	switch (operation) {
 	case SQLITE_FCNTL_SYNC:			/* comes even with synchronous=OFF */
 		return make_durable(db, argument);
-	case SQLITE_FCNTL_COMMIT_PHASETWO:	/* follows the truncation of a database, or its journal */
+	case SQLITE_FCNTL_COMMIT_PHASETWO:	/* follows the truncation of either file */
 		return commit(db) ?: db->journal ? hy_journal_sync(db->journal) : SQLITE_OK;
 	case SQLITE_FCNTL_PRAGMA:
 		return refuse_wal(argument);

@@ -47,7 +47,8 @@ static int vfs_delete(sqlite3_vfs *vfs, const char *name, int sync_directory)
 	return rc == SQLITE_IOERR_DELETE_NOENT ? SQLITE_OK : rc;
 }
 
-int sqlite3_hybridvfs_init(struct sqlite3 *db, char **error, const struct sqlite3_api_routines *api);
+int sqlite3_hybridvfs_init(struct sqlite3 *db, char **error,
+			   const struct sqlite3_api_routines *api);
 
 int sqlite3_hybridvfs_init(struct sqlite3 *db, char **error, const struct sqlite3_api_routines *api)
 {

@@ -197,6 +197,7 @@ enum dax_access_mode { DAX_ACCESS, DAX_RECOVERY_WRITE };
 long dax_direct_access(struct dax_device *dax, pgoff_t page, long nr_pages,
 		       enum dax_access_mode mode, void **address, pfn_t *pfn);
 void memcpy_flushcache(void *to, const void *from, size_t bytes);
+void dax_flush(struct dax_device *dax, void *address, size_t bytes);
 void sim_fence(void);
 unsigned long copy_mc_to_kernel(void *to, const void *from, unsigned int bytes);
 

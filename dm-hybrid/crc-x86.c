@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Every hit and every buffered write takes the checksum of a block.  crc32c() goes
+ * through the crypto API for that, and is fast only with PCLMULQDQ and the FPU to
+ * itself.  The lengths here are known, so a table can join the lanes instead.
+ */
+#include <linux/cache.h>
+#include <linux/cpufeature.h>
+#include <linux/mm.h>
+
+#include "crc.h"
+
+/* The instruction has a latency of three, so independent lanes keep it busy. */
+#define LANE_BYTES	1024
+#define STRIPE_BYTES	(4 * LANE_BYTES)
+#define STEP_WORDS	16
+
+/* What each byte of a CRC becomes after a lane of zeroes. */
+static u32 shifted[sizeof(u32)][256] __read_mostly;
+
+void hy_crc_init(void)
+{
+	const void *zeroes = page_address(ZERO_PAGE(0));
+	u32 place, byte;
+
+	for (place = 0; place < ARRAY_SIZE(shifted); place++)
+		for (byte = 0; byte < ARRAY_SIZE(shifted[0]); byte++)
+			shifted[place][byte] = crc32c(byte << 8 * place, zeroes, LANE_BYTES);
+}
+
+static u32 join(u32 crc, u32 next_lane)
+{
+	return shifted[0][crc & 0xff] ^ shifted[1][crc >> 8 & 0xff] ^ shifted[2][crc >> 16 & 0xff] ^
+	       shifted[3][crc >> 24] ^ next_lane;
+}
+
+static u32 add_stripe(u32 crc, const void *data)
+{
+	const void *end = data + LANE_BYTES;
+	u64 a = crc, b = 0, c = 0, d = 0;
+
+	for (; data < end; data += STEP_WORDS * sizeof(u64))
+		asm(".set .Lword, 0\n\t"
+		    ".rept %c[words]\n\t"
+		    "crc32q .Lword(%[data]), %[a]\n\t"
+		    "crc32q .Lword + %c[lane](%[data]), %[b]\n\t"
+		    "crc32q .Lword + 2 * %c[lane](%[data]), %[c]\n\t"
+		    "crc32q .Lword + 3 * %c[lane](%[data]), %[d]\n\t"
+		    ".set .Lword, .Lword + 8\n\t"
+		    ".endr"
+		    : [a] "+&r" (a), [b] "+&r" (b), [c] "+&r" (c), [d] "+&r" (d)
+		    : [data] "r" (data), [lane] "i" (LANE_BYTES), [words] "i" (STEP_WORDS)
+		    : "memory");
+	return join(join(join(a, b), c), d);
+}
+
+u32 hy_crc(u32 initial, const void *data, size_t bytes)
+{
+	u64 crc = initial;
+
+	if (!cpu_feature_enabled(X86_FEATURE_XMM4_2))
+		return crc32c(initial, data, bytes);
+
+	for (; bytes >= STRIPE_BYTES; bytes -= STRIPE_BYTES, data += STRIPE_BYTES)
+		crc = add_stripe(crc, data);
+	for (; bytes >= sizeof(u64); bytes -= sizeof(u64), data += sizeof(u64))
+		asm("crc32q (%1), %0" : "+r" (crc) : "r" (data) : "memory");
+	for (; bytes; bytes--, data++)
+		asm("crc32b (%1), %k0" : "+r" (crc) : "r" (data) : "memory");
+	return crc;
+}

@@ -8,7 +8,7 @@
 
 #include "internal.h"
 
-#define MAX_SKIPPED_COMPRESSIONS 7U
+#define MAX_SKIPPED_COMPRESSIONS 63U
 
 /* The body is gathered behind room for its header, to be written from there if it is not packed. */
 static void *body_of(void *record)
@@ -16,12 +16,13 @@ static void *body_of(void *record)
 	return record + sizeof(struct hy_disk_record);
 }
 
-/* Returns the compressed size, or 0 if that would save no unit of the log. */
+/* Returns the compressed size, or 0 unless that saves an eighth, and a unit of the log. */
 static u32 compress(struct hy_buffer *buffer)
 {
 	const struct hy_super *super = hy_buffer_super(buffer);
 	struct hy_log *log = &buffer->log;
-	int room = hy_record_bytes(super, log->body_bytes) - super->log_alignment -
+	u32 plain = hy_record_bytes(super, log->body_bytes);
+	int room = round_down(plain - plain / 8, super->log_alignment) -
 		   sizeof(struct hy_disk_record);
 	int bytes;
 
@@ -37,7 +38,7 @@ static u32 compress(struct hy_buffer *buffer)
 
 	/* Data that has not been compressing is tried less and less often. */
 	log->futile_compressions = bytes > 0 ? 0 : log->futile_compressions + 1;
-	log->skip_compressions = min(log->futile_compressions / 4, MAX_SKIPPED_COMPRESSIONS);
+	log->skip_compressions = min(log->futile_compressions / 2, MAX_SKIPPED_COMPRESSIONS);
 	return max(bytes, 0);
 }
 

@@ -53,6 +53,7 @@ static inline int fls(u32 value)
 }
 
 #define BIT(bit)		(1UL << (bit))
+#define BIT_ULL(bit)		(1ULL << (bit))
 #define BITS_TO_LONGS(bits)	(((bits) + LONG_WIDTH - 1) / LONG_WIDTH)
 
 static inline void __set_bit(size_t bit, unsigned long *map)

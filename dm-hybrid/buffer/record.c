@@ -8,7 +8,8 @@
 
 #include "internal.h"
 
-#define MAX_SKIPPED_COMPRESSIONS 63U
+/* After so many in a row, one record in 65 is tried. */
+#define MAX_FUTILE_COMPRESSIONS 8U
 
 /* The body is gathered behind room for its header, to be written from there if it is not packed. */
 static void *body_of(void *record)
@@ -37,8 +38,9 @@ static u32 compress(struct hy_buffer *buffer)
 				     room, log->lz4_state);
 
 	/* Data that has not been compressing is tried less and less often. */
-	log->futile_compressions = bytes > 0 ? 0 : log->futile_compressions + 1;
-	log->skip_compressions = min(log->futile_compressions / 2, MAX_SKIPPED_COMPRESSIONS);
+	log->futile_compressions = bytes > 0 ? 0 : min(log->futile_compressions + 1,
+						       MAX_FUTILE_COMPRESSIONS);
+	log->skip_compressions = BIT(log->futile_compressions) / 4;
 	return max(bytes, 0);
 }
 

@@ -106,10 +106,10 @@ test_destaging_starts_at_the_watermark_and_merges_writes() { # quick
 	start v high_watermark 50 low_watermark 20
 	local size
 	size=$(($(status v buffer_bytes) >> 10))
-	blkio "$DM/v" size 4K order random write 0 $((size * 4 / 10 & ~3))K 1 flush
+	blkio "$DM/v" size 4K order random write 0 $((size / 4 & ~3))K 1 flush
 	eventually 60 idle v
 	assert_status v 'origin_written == 0'
-	blkio "$DM/v" size 64K write 64M $((size / 5 & ~63))K 1 flush
+	blkio "$DM/v" size 64K write 64M $((size / 3 & ~63))K 1 flush
 	eventually 60 idle v
 	assert_status v 'origin_written > 0' 'buffer_dirty <= buffer_bytes / 2' \
 		'origin_written / origin_writes >= 16 << 10'

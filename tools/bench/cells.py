@@ -59,8 +59,11 @@ def read_load(raw: Path) -> tuple[int, int, int | None]:
 def parse(raw: Path, row: str, stack: str, inputs: str) -> Cell:
     before, after = read_counters(raw / "before"), read_counters(raw / "after")
     during = {key: value - before.get(key, 0) for key, value in after.items()}
+    operations, ns, p99_ns = read_load(raw)
+    if not operations or not ns:
+        raise BenchError(f"{row} did no work on {stack}")
     return Cell(row, stack, (raw / "kernel").read_text().strip(), inputs,
-                *read_load(raw), during, after)
+                operations, ns, p99_ns, during, after)
 
 
 def save(cell: Cell, directory: Path) -> None:

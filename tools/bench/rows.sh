@@ -8,7 +8,7 @@ SKEW=(--size=2g --io_size=1200m --random_distribution=zipf:0.9 --norandommap)
 SYNC=(--rw=randwrite --ioengine=psync --fsync=1)
 
 job() {
-	fio --name=job --filename="$VOLUME" --direct=1 --bs=4k --ioengine=libaio \
+	fio --name=job --filename="${FILE:-$VOLUME}" --direct=1 --bs=4k --ioengine=libaio \
 		--refill_buffers --disable_slat=1 --disable_bw_measurement=1 --eta=never \
 		--output-format=json --output=fio.json "$@"
 }
@@ -153,8 +153,7 @@ scatter_and_drain() {
 }
 
 row_scattered_writes() {
-	measure timed 24576 scatter_and_drain
-	rm fio.json
+	measure scatter_and_drain
 }
 
 log_commits() {
@@ -172,7 +171,7 @@ row_log_random() {
 
 ext4_writes() {
 	mount_ext4 "data=$1"
-	measure job --filename=mnt/file --direct=0 --rw=write --ioengine=psync --bs=64k \
+	FILE=mnt/file measure job --direct=0 --rw=write --ioengine=psync --bs=64k \
 		--fsync=4 --size=32m --fallocate=none
 }
 

@@ -27,7 +27,8 @@ void fuzz_one(const u8 *data, size_t bytes)
 		return;
 	machine = copy_machine(crashed[data[0] / 4 % ARRAY_SIZE(configs)]);
 	super = read_super(machine, CACHE);
-	device_peek(&machine->devices[CACHE], super.map_start[0] * BLOCK_BYTES, &page, sizeof(page));
+	device_peek(&machine->devices[CACHE], super.map_start[0] * BLOCK_BYTES,
+		    &page, sizeof(page));
 
 	objects[0] = (struct object) { &page, offsetof(struct hy_disk_map_page, reserved) };
 	for (i = 0; i < HY_MAP_PAGE_CELLS; i++)
@@ -37,7 +38,7 @@ void fuzz_one(const u8 *data, size_t bytes)
 	hy_map_page_seal(&page, page.id, page.number, page.writes);
 	for (i = 0; i < 2; i++)
 		if (data[0] % 4 != i + 1)
-			device_poke(&machine->devices[CACHE], super.map_start[i] * BLOCK_BYTES, &page,
-				    sizeof(page));
+			device_poke(&machine->devices[CACHE], super.map_start[i] * BLOCK_BYTES,
+				    &page, sizeof(page));
 	start_and_exercise(machine);
 }

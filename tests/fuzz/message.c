@@ -26,6 +26,7 @@ void fuzz_one(const u8 *data, size_t bytes)
 			before = NULL;
 
 	if (before)
-		memcpy(machine->model.now, before, BLOCK(SAMPLE_SPECIFIED_BLOCKS) * sizeof(*before));
+		memcpy(machine->model.now, before,
+		       BLOCK(SAMPLE_SPECIFIED_BLOCKS) * sizeof(*before));
 	exercise(machine);
 }

@@ -27,7 +27,9 @@ void fuzz_one(const u8 *data, size_t bytes)
 	machine = copy_machine(crashed[data[0] / 4 % ARRAY_SIZE(configs)]);
 	for (i = 0; i < HY_NR_ROLES; i++) {
 		device_peek(&machine->devices[CACHE + i], 0, &supers[i], sizeof(supers[i]));
-		objects[i] = (struct object) { &supers[i], offsetof(struct hy_disk_super, reserved) };
+		objects[i] = (struct object) {
+			&supers[i], offsetof(struct hy_disk_super, reserved)
+		};
 	}
 	apply_changes(objects, HY_NR_ROLES, data + 1, bytes - 1);
 
@@ -36,7 +38,8 @@ void fuzz_one(const u8 *data, size_t bytes)
 		for (copy = 0; copy < 2; copy++)
 			if (data[0] % 4 != copy + 1)
 				device_poke(&machine->devices[CACHE + i],
-					    HY_SUPER_BLOCK(copy) * BLOCK_BYTES, &supers[i], BLOCK_BYTES);
+					    HY_SUPER_BLOCK(copy) * BLOCK_BYTES,
+					    &supers[i], BLOCK_BYTES);
 	}
 	start_and_exercise(machine);
 }

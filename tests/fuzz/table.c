@@ -29,7 +29,8 @@ void fuzz_one(const u8 *data, size_t bytes)
 	setup.shapes[NVRAM].dax = true;
 	machine = machine_new(&setup);
 	machine->md = sim_dm_create();
-	if (sim_dm_load(machine->md, setup.sectors, fill_in_count(input_text(data, bytes)), false)) {
+	if (sim_dm_load(machine->md, setup.sectors,
+			fill_in_count(input_text(data, bytes)), false)) {
 		sim_dm_remove(machine->md);
 		return;
 	}

@@ -50,7 +50,8 @@ struct machine *copy_machine(const struct machine *crashed)
 {
 	struct machine *machine = machine_power_on(&crashed->setup, crashed->journal.start);
 
-	machine_start_model(machine, arena_zalloc(crashed->setup.shapes[ORIGIN].sectors * sizeof(u8 *)),
+	machine_start_model(machine,
+			    arena_zalloc(crashed->setup.shapes[ORIGIN].sectors * sizeof(u8 *)),
 			    NULL);
 	machine->errors_allowed = true;
 	return machine;

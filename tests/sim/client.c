@@ -44,8 +44,8 @@ static struct call *start_call(struct machine *machine, blk_opf_t opf, u32 secto
 	for (done = 0; has_data && done < count; done += segment) {
 		u8 *at = call->data + done * SECTOR_BYTES;
 
-		__bio_add_page(&call->bio, virt_to_page(at), min(segment, count - done) * SECTOR_BYTES,
-			       offset_in_page(at));
+		__bio_add_page(&call->bio, virt_to_page(at),
+			       min(segment, count - done) * SECTOR_BYTES, offset_in_page(at));
 	}
 	call->bio.bi_iter.bi_sector = sector;
 	call->bio.bi_iter.bi_size = count * SECTOR_BYTES;
@@ -110,7 +110,8 @@ const u8 *client_content(struct machine *machine, enum content content, u32 sect
 		memset(data, content == TEXT ? 'a' + sim_below(26) : 0, bytes);
 	else
 		copy_content(model, data,
-			     content == COPY_OF_LAST_WRITE ? last_written_sector(model) : sector, count);
+			     content == COPY_OF_LAST_WRITE ? last_written_sector(model) : sector,
+			     count);
 
 	if (content == TEXT)
 		for (i = 0; i < count; i++)
@@ -177,7 +178,8 @@ static bool perform(struct machine *machine, struct op *op, blk_opf_t opf, u32 s
 bool client_write(struct machine *machine, u32 sector, u32 count, const u8 *data, blk_opf_t flags)
 {
 	struct op *op = flags & REQ_FUA ?
-			begin_change(machine, "FUA write", OP_COMMIT | OP_FUA, sector, count, data) :
+			begin_change(machine, "FUA write", OP_COMMIT | OP_FUA, sector, count,
+				     data) :
 			begin_change(machine, "write", 0, sector, count, data);
 
 	return perform(machine, op, REQ_OP_WRITE | flags, sector, data);
@@ -186,8 +188,8 @@ bool client_write(struct machine *machine, u32 sector, u32 count, const u8 *data
 bool client_clear(struct machine *machine, u32 sector, u32 count, enum req_op operation)
 {
 	bool discard = operation == REQ_OP_DISCARD;
-	struct op *op = begin_change(machine, discard ? "discard" : "write-zeroes", OP_CLEAR, sector,
-				     count, discard ? NULL : zero_block);
+	struct op *op = begin_change(machine, discard ? "discard" : "write-zeroes", OP_CLEAR,
+				     sector, count, discard ? NULL : zero_block);
 
 	return perform(machine, op, operation | (!discard && sim_one_in(2) ? REQ_NOUNMAP : 0),
 		       sector, NULL);
@@ -301,7 +303,8 @@ static int send_remap(struct machine *machine, const struct dm_hybrid_range *ran
 	u32 i;
 
 	if (sim_one_in(3))
-		return dm_hybrid_remap(sim_dm_bdev(machine->md), ranges, nr, move ? DM_HYBRID_MOVE : 0);
+		return dm_hybrid_remap(sim_dm_bdev(machine->md), ranges, nr,
+				       move ? DM_HYBRID_MOVE : 0);
 	for (i = 0; i < nr; i++)
 		end += sprintf(end, " %llu %llu %llu", ranges[i].destination, ranges[i].source,
 			       ranges[i].length);
@@ -385,7 +388,8 @@ const u8 **client_survey(struct machine *machine, const bool *wanted)
 			found[end] = data + (end - first) * SECTOR_BYTES;
 		if (end == first)
 			continue;
-		calls[nr_calls++] = start_call(machine, REQ_OP_READ, first, end - first, NULL, data);
+		calls[nr_calls++] = start_call(machine, REQ_OP_READ, first, end - first,
+					       NULL, data);
 		data += (end - first) * SECTOR_BYTES;
 	}
 	for (i = 0; i < nr_calls; i++)

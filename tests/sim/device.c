@@ -45,7 +45,8 @@ static void expose_poison(u64 offset, size_t bytes, bool exposed)
 	for (sector = offset / SECTOR_BYTES; any_poison && sector * SECTOR_BYTES < offset + bytes;
 	     sector++)
 		if (poison[sector])
-			sim_forbid(persistent_memory + sector * SECTOR_BYTES, SECTOR_BYTES, !exposed);
+			sim_forbid(persistent_memory + sector * SECTOR_BYTES, SECTOR_BYTES,
+				   !exposed);
 }
 
 void device_poison(struct device *device, u64 sector, bool known)
@@ -164,7 +165,8 @@ static bool fails(const struct transfer *transfer)
 {
 	const struct faults *faults = &transfer->device->faults;
 	const struct bio *bio = transfer->bio;
-	bool bad = bio->bi_iter.bi_sector < faults->bad_end && bio_end_sector(bio) > faults->bad_start;
+	bool bad = bio->bi_iter.bi_sector < faults->bad_end &&
+		   bio_end_sector(bio) > faults->bad_start;
 
 	if (faults->dies_at && transfer->number >= faults->dies_at)
 		return true;
@@ -244,7 +246,8 @@ static void write_data(struct transfer *transfer)
 		const u8 *data = next_data(bio, &rest, bytes);
 
 		if (data && (!bio->bi_status || (is_fault(bio) && sim_one_in(2))))
-			record(transfer->device, EVENT_WRITE, transfer->number, offset, data, bytes);
+			record(transfer->device, EVENT_WRITE, transfer->number,
+			       offset, data, bytes);
 	}
 }
 
@@ -393,7 +396,8 @@ long dax_direct_access(struct dax_device *dax, pgoff_t page, long nr_pages,
 	if (available <= 0)
 		return -ERANGE;
 	nr_pages = min(nr_pages, available);
-	if (mode == DAX_ACCESS && is_poisoned(page * PAGE_SIZE, nr_pages * PAGE_SIZE, KNOWN_POISONED))
+	if (mode == DAX_ACCESS &&
+	    is_poisoned(page * PAGE_SIZE, nr_pages * PAGE_SIZE, KNOWN_POISONED))
 		return -EHWPOISON;
 	if (address)
 		*address = persistent_memory + page * PAGE_SIZE;
@@ -410,7 +414,8 @@ void memcpy_flushcache(void *to, const void *from, size_t bytes)
 		return;
 	}
 	if (offset + bytes > bdev_nr_bytes(&mapped->bdev) || !mapped->bdev.writers)
-		sim_fail("a store to persistent memory at %llu, which is not ours to write", offset);
+		sim_fail("a store to persistent memory at %llu, which is not ours to write",
+			 offset);
 	sim_trace("[%u] stores %zu bytes at block %llu + %llu", mapped->journal->nr, bytes,
 		  offset / BLOCK_BYTES, offset % BLOCK_BYTES);
 	record_copy(mapped, EVENT_STORE, current->id, offset, from, bytes);
@@ -434,7 +439,8 @@ void sim_fence(void)
 unsigned long copy_mc_to_kernel(void *to, const void *from, unsigned int bytes)
 {
 	sim_preempt();
-	if (is_persistent(from) && is_poisoned((const u8 *)from - persistent_memory, bytes, POISONED))
+	if (is_persistent(from) &&
+	    is_poisoned((const u8 *)from - persistent_memory, bytes, POISONED))
 		return bytes;
 	memcpy(to, from, bytes);
 	return 0;

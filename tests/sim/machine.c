@@ -38,7 +38,7 @@ static void note_buffer(struct machine *machine)
 		return;
 	machine->model.atomic_blocks = status_number(machine, "atomic_bytes") / BLOCK_BYTES;
 	set_buffered(machine, machine->model.atomic_blocks && !machine->may_lose_buffer &&
-			      setup_is_buffered(&machine->setup));
+		     setup_is_buffered(&machine->setup));
 }
 
 void machine_give_up_atomicity(struct machine *machine)
@@ -58,7 +58,8 @@ struct machine *machine_on_images(const struct setup *setup, const struct image 
 {
 	struct machine *machine = machine_power_on(setup, images);
 
-	machine_start_model(machine, model_content_of(&images[ORIGIN], setup->shapes[ORIGIN].sectors),
+	machine_start_model(machine,
+			    model_content_of(&images[ORIGIN], setup->shapes[ORIGIN].sectors),
 			    NULL);
 	return machine;
 }

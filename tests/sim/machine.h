@@ -106,10 +106,14 @@ u64 status_number(struct machine *machine, const char *key);
 bool status_is(struct machine *machine, const char *key, const char *value);
 void status_wait_while(struct machine *machine, const char *key, const char *value);
 
-#define expect_status(machine, key, relation, value) \
-	(status_number(machine, key) relation(value) ? (void)0 : \
-	 sim_fail("%s:%d: %s is %llu, expected " #relation " %llu", __FILE__, __LINE__, key, \
-		  status_number(machine, key), (u64)(value)))
+#define expect_status(machine, key, relation, value) do { \
+	const char *key_ = (key); \
+	u64 found_ = status_number(machine, key_), bound_ = (value); \
+\
+	if (!(found_ relation bound_)) \
+		sim_fail("%s:%d: %s is %llu, expected " #relation " %llu", __FILE__, __LINE__, \
+			 key_, found_, bound_); \
+} while (0)
 
 void machine_drain(struct machine *machine);
 

@@ -80,8 +80,8 @@ static bool run_test(const char *program, const struct test *test)
 		if (status) {
 			printf("# %s, %s: replay with %s -v -s %llu -n 1 %s\n",
 			       config_names[config_of(test, progress->seed)],
-			       WIFSIGNALED(status) ? strsignal(WTERMSIG(status)) : "failed", program,
-			       progress->seed, test->name);
+			       WIFSIGNALED(status) ? strsignal(WTERMSIG(status)) : "failed",
+			       program, progress->seed, test->name);
 			passed = false;
 		}
 	} while (keep_going && ++progress->seed < first_seed + rounds);

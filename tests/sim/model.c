@@ -6,10 +6,20 @@
 
 #include "model.h"
 
-#define for_each_op(op, model, i) \
-	for ((i) = 0; (i) < (model)->nr_ops && ((op) = (model)->ops[i]); (i)++)
+static struct op *op_at(const struct model *model, u32 index)
+{
+	return index < model->nr_ops ? model->ops[index] : NULL;
+}
+
+static struct change *change_at(const struct op *op, u32 index)
+{
+	return index < op->nr_changes ? &op->changes[index] : NULL;
+}
+
+#define for_each_op(op, model) \
+	for (u32 op_index = 0; ((op) = op_at(model, op_index)); op_index++)
 #define for_each_change(change, op) \
-	for ((change) = (op)->changes; (change) < (op)->changes + (op)->nr_changes; (change)++)
+	for (u32 change_index = 0; ((change) = change_at(op, change_index)); change_index++)
 
 static void *duplicate(const void *data, size_t bytes)
 {
@@ -61,9 +71,8 @@ struct op *model_new_op(const char *name, unsigned int flags, u32 nr_changes)
 static bool is_unbuffered(const struct model *model, u32 from, u32 to)
 {
 	const struct op *op;
-	u32 i;
 
-	for_each_op(op, model, i)
+	for_each_op(op, model)
 		if (op->flags & OP_UNBUFFERED && op->begin < to && op->end >= from)
 			return true;
 	return false;
@@ -102,12 +111,13 @@ static void allow_forced_commit(struct model *model, struct op *newest)
 	u32 since = durable_before(model, newest->begin);
 	size_t mark = arena_mark();
 	bool *seen = arena_zalloc(nr_blocks(model));
-	u32 i, blocks = count_new_blocks(newest, seen);
+	u32 blocks = count_new_blocks(newest, seen);
 	struct op *op;
 
-	if (blocks > model->atomic_blocks && !(newest->flags & OP_COMMIT && !(newest->flags & OP_FUA)))
+	if (blocks > model->atomic_blocks &&
+	    !(newest->flags & OP_COMMIT && !(newest->flags & OP_FUA)))
 		newest->flags |= OP_IN_PIECES;
-	for_each_op(op, model, i)
+	for_each_op(op, model)
 		if (op->end > since)
 			blocks += count_new_blocks(op, seen);
 	arena_release(mark);
@@ -115,7 +125,7 @@ static void allow_forced_commit(struct model *model, struct op *newest)
 		return;
 
 	model->may_have_forced = true;
-	for_each_op(op, model, i)
+	for_each_op(op, model)
 		if (op->end == NEVER && op->nr_changes)
 			op->flags |= OP_MAY_COMMIT;
 }
@@ -144,11 +154,11 @@ void model_begin(struct model *model, struct op *op)
 /* A plain disk may have lost any write that a failed flush was to cover. */
 static void give_up_unflushed(struct model *model, const struct op *flush)
 {
-	u32 i, since = durable_before(model, flush->begin);
+	u32 since = durable_before(model, flush->begin);
 	struct change *change;
 	struct op *op;
 
-	for_each_op(op, model, i)
+	for_each_op(op, model)
 		if (op->end > since)
 			for_each_change(change, op)
 				change->data = NULL;
@@ -193,12 +203,11 @@ static const struct change *find_change(const struct op *op, u32 sector)
 static void print_history(const struct model *model, u32 sector, const u8 *found, u32 time)
 {
 	const struct op *op;
-	u32 i;
 
 	printf("# sector %u (block %u) holds %s%s; its history up to [%u]:\n", sector,
 	       sector / BLOCK_SECTORS, agree(found, zero_block) ? "zeroes" : "data",
 	       agree(found, model->start[sector]) ? ", as at the start" : "", time);
-	for_each_op(op, model, i) {
+	for_each_op(op, model) {
 		const struct change *change = find_change(op, sector);
 
 		if (change && op->begin < time)
@@ -262,7 +271,7 @@ static void start_audit(struct audit *audit)
 
 	audit->expected = duplicate(model->start, model->nr_sectors * sizeof(u8 *));
 	audit->wrong = arena_zalloc(model->nr_sectors);
-	for_each_op(op, model, i)
+	for_each_op(op, model)
 		if (op->end < audit->since)
 			for_each_change(change, op)
 				audit->expected[change->sector] = change->data;
@@ -283,7 +292,7 @@ static void check_durable(struct audit *audit)
 	const struct op *op;
 	u32 i;
 
-	for_each_op(op, audit->model, i) {
+	for_each_op(op, audit->model) {
 		bool promised = op->flags & OP_COMMIT && op->end < audit->time;
 
 		if (!is_recent(audit, op))
@@ -362,8 +371,8 @@ static void __noreturn fail_atomic(struct audit *audit, struct op *const *ops, u
 
 		for_each_change(change, ops[i])
 			matching += agree(audit->found[change->sector], change->data);
-		printf("#   [%u..%d] %s (flags %#x) from %u: %u of %u sectors match\n", ops[i]->begin,
-		       ops[i]->end, ops[i]->name, ops[i]->flags,
+		printf("#   [%u..%d] %s (flags %#x) from %u: %u of %u sectors match\n",
+		       ops[i]->begin, ops[i]->end, ops[i]->name, ops[i]->flags,
 		       ops[i]->nr_changes ? ops[i]->changes[0].sector : 0, matching,
 		       ops[i]->nr_changes);
 	}
@@ -378,7 +387,7 @@ static void check_atomic(struct audit *audit)
 	u32 i, nr = 0, moment, next;
 	struct op *op;
 
-	for_each_op(op, audit->model, i)
+	for_each_op(op, audit->model)
 		if (is_recent(audit, op))
 			ops[nr++] = op;
 
@@ -386,15 +395,18 @@ static void check_atomic(struct audit *audit)
 		next = NEVER;
 		for (i = 0; i < nr; i++)
 			if (ops[i]->end > moment)
-				next = min(next, ops[i]->begin > moment ? ops[i]->begin : ops[i]->end);
+				next = min(next,
+					   ops[i]->begin > moment ? ops[i]->begin : ops[i]->end);
 		if (next >= audit->time)
 			fail_atomic(audit, ops, nr);
 
-		for (i = 0; i < nr; i++)
-			if (ops[i]->end == next)
-				for_each_change(change, ops[i])
-					set_wrong(audit, change->sector,
-						  !agree(audit->found[change->sector], change->data));
+		for (i = 0; i < nr; i++) {
+			if (ops[i]->end != next)
+				continue;
+			for_each_change(change, ops[i])
+				set_wrong(audit, change->sector,
+					  !agree(audit->found[change->sector], change->data));
+		}
 	}
 }
 
@@ -416,7 +428,7 @@ void model_check_crash(const struct model *model, u32 time, const u8 **found)
 	for (i = 0; i < model->nr_sectors; i++)
 		if (!audit.expected[i] || !model->touched[i / BLOCK_SECTORS])
 			found[i] = audit.expected[i];
-	for_each_op(op, model, i)
+	for_each_op(op, model)
 		if (is_recent(&audit, op))
 			for_each_change(change, op)
 				if (!change->data)

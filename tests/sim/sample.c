@@ -20,8 +20,10 @@ static struct machine *new_sample(enum config config)
 	u32 sector, i;
 
 	setup.sectors = VOLUME_SECTORS;
-	setup_add(&setup, "origin_id sample destage_to cache read_around off layout %s line_size %u",
-		  config % 2 ? "direct" : "associative", config % 3 ? BLOCK_BYTES : 4 * BLOCK_BYTES);
+	setup_add(&setup,
+		  "origin_id sample destage_to cache read_around off layout %s line_size %u",
+		  config % 2 ? "direct" : "associative",
+		  config % 3 ? BLOCK_BYTES : 4 * BLOCK_BYTES);
 	for (i = 0; i < NR_DEVICES; i++)
 		images[i] = image_blank(setup.shapes[i].sectors / BLOCK_SECTORS);
 	for (sector = 0; sector < BLOCK(ORIGIN_BLOCKS); sector++)

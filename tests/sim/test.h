@@ -19,13 +19,13 @@ struct test {
 void test_register(struct test *test);
 
 #define TEST(name, configs, rounds) \
-	static void name(enum config config); \
+	static void test_##name(enum config config); \
 	static __attribute__((constructor)) void register_##name(void) \
 	{ \
-		static struct test test = { #name, name, configs, rounds }; \
+		static struct test test = { #name, test_##name, configs, rounds }; \
 		test_register(&test); \
 	} \
-	static void name(enum config config)
+	static void test_##name(enum config config)
 
 /* A running volume of plain shape, with these pairs of words in its table. */
 struct machine *start_plain(enum config config, u32 origin_blocks, const char *options);

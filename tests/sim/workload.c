@@ -167,7 +167,7 @@ static void claim_ranges(struct run *run, const struct dm_hybrid_range *ranges, 
 	}
 }
 
-static void remap(struct run *run)
+static void remap_at_random(struct run *run)
 {
 	struct machine *machine = run->machine;
 	u32 max_blocks = status_number(machine, "remap_max_bytes") / BLOCK_BYTES;
@@ -242,7 +242,7 @@ static void act(struct run *run, enum action action)
 		client_flush(run->machine);
 		break;
 	case DO_REMAP:
-		remap(run);
+		remap_at_random(run);
 		break;
 	case DO_IDLE:
 		sim_sleep(SIM_MS << sim_below(15));

@@ -208,7 +208,8 @@ static void write_request(struct cache *cache, u64 start, u64 end, unsigned int 
 
 	visit = start_visit(cache, start, end, flags | HY_REF_WRITE);
 	for (block = first; block <= last; block++)
-		if (covers(start, end, block) && (policy == WRITE_ALLOCATE || is_cached(cache, block)))
+		if (covers(start, end, block) &&
+		    (policy == WRITE_ALLOCATE || is_cached(cache, block)))
 			fill(cache, &visit, block);
 	end_fills(cache);
 }

@@ -161,7 +161,7 @@ static void parse_fields(struct hy_tab_line *line, char *text)
 	static int (*const parsers[])(struct hy_tab_entry *entry, char *field) = {
 		parse_name, parse_uuid, parse_origin,
 	};
-	char *field, *rest;
+	char *field = NULL, *rest;
 	size_t i;
 
 	for (i = 0; i < ARRAY_SIZE(parsers); i++) {

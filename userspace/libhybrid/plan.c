@@ -235,8 +235,12 @@ int hy_plan_wipe(const struct hy_plan *plan)
 
 	for (role = 0; role < HY_NR_ROLES; role++)
 		if (plan->is_new[role]) {
+			int error;
+
 			hy_hook_add_device(&plan->members[role]);
-			r = hy_signature_wipe(&plan->members[role]) ?: r;
+			error = hy_signature_wipe(&plan->members[role]);
+			if (error)
+				r = error;
 		}
 	return r;
 }

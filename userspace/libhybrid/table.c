@@ -29,7 +29,7 @@ int hy_table_parse(const struct hy_dm_device *device, struct hy_table *table)
 		parse_device(strsep(&rest, " "), &table->members[HY_ROLE_NVRAM]);
 
 	/* The count of the words that follow. */
-	strsep(&rest, " ");
+	(void)strsep(&rest, " ");
 	while (valid && rest && *rest) {
 		const char *key = strsep(&rest, " "), *value = strsep(&rest, " ");
 

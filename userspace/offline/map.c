@@ -19,6 +19,7 @@ static int visit_entries(struct hy_map_walk *walk, u32 number, struct hy_disk_ma
 	unsigned int i;
 
 	for (i = 0; i < HY_MAP_PAGE_CELLS && cell < hy_nr_cells(super); i++, cell++) {
+		static const struct hy_map_entry empty;
 		struct hy_map_entry entry;
 		int r = 0;
 
@@ -29,7 +30,7 @@ static int visit_entries(struct hy_map_walk *walk, u32 number, struct hy_disk_ma
 		if (r < 0)
 			return r;
 		if (r)
-			hy_map_entry_encode(&(struct hy_map_entry) {}, &page->entries[i]);
+			hy_map_entry_encode(&empty, &page->entries[i]);
 		changed |= r;
 	}
 	return changed;

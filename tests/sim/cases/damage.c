@@ -42,7 +42,8 @@ TEST(rot_while_running_is_never_returned, ALL_CONFIGS, 4)
 	for (rounds = 0; rounds < 3; rounds++) {
 		if (BIT(config) & WITH_DAX && sim_one_in(2))
 			device_poison(&machine->devices[NVRAM],
-				      BLOCK(random_written_block(machine, NVRAM)) + sim_below(8), false);
+				      BLOCK(random_written_block(machine, NVRAM)) + sim_below(8),
+				      false);
 		else
 			flip_bits_in_use(machine, random_member(machine), sim_pick(1, 10));
 		workload_run(machine, &workload);
@@ -60,7 +61,8 @@ TEST(rot_while_stopped_is_refused_or_never_returned, ALL_CONFIGS, 6)
 	machine_stop(machine);
 	if (machine->setup.shapes[role].dax && sim_one_in(2))
 		device_poison(&machine->devices[role],
-			      BLOCK(random_written_block(machine, role)) + sim_below(8), sim_one_in(2));
+			      BLOCK(random_written_block(machine, role)) + sim_below(8),
+			      sim_one_in(2));
 	else
 		flip_bits_in_use(machine, role, sim_pick(1, 3, 30));
 
@@ -132,7 +134,8 @@ TEST(lost_block_stays_lost_until_written, WRITE_BACK, 2)
 	/* Sector by sector, each with its way down to the origin. */
 	for (sector = BLOCK(5); sector < BLOCK(6); sector++) {
 		sim_assert(!client_read(machine, sector, 1, 0));
-		sim_assert(client_write(machine, sector, 1, client_content(machine, NOISE, sector, 1), 0));
+		sim_assert(client_write(machine, sector, 1,
+					client_content(machine, NOISE, sector, 1), 0));
 		sim_assert(client_read(machine, BLOCK(5), sector + 1 - BLOCK(5), 0));
 		if (sim_one_in(2) || sector == BLOCK(6) - 1)
 			machine_drain(machine);
@@ -195,7 +198,7 @@ static enum device_role stop_dirty(struct machine *machine, enum config config)
 	return role;
 }
 
-static void accept_loss(struct machine *machine)
+static void start_despite_loss(struct machine *machine)
 {
 	u32 sector;
 
@@ -227,7 +230,7 @@ TEST(missing_dirty_member_is_refused, WITH_NVRAM & WITH_CACHE, 3)
 		machine->setup.writeback = false;
 		expect_refusal(machine, "", "is missing");
 	}
-	accept_loss(machine);
+	start_despite_loss(machine);
 }
 
 TEST(missing_clean_member_is_left_out, WITH_NVRAM & WITH_CACHE, 2)
@@ -269,7 +272,7 @@ TEST(stale_member_is_refused_or_not_trusted, WITH_NVRAM & WITH_CACHE, 6)
 	device_restore(&machine->devices[role], &old);
 	if (machine_try_start(machine, "")) {
 		sim_assert(strstr(sim_dm_error, "stale"));
-		accept_loss(machine);
+		start_despite_loss(machine);
 	} else {
 		finish(machine);
 	}
@@ -298,7 +301,7 @@ TEST(damaged_map_of_a_dirty_cache_is_refused, WRITE_BACK, 1)
 	for (copy = 0; copy < 2; copy++)
 		rot_block(machine, CACHE, super.map_start[copy]);
 	expect_refusal(machine, "", "map is damaged");
-	accept_loss(machine);
+	start_despite_loss(machine);
 }
 
 TEST(unreadable_map_page_comes_from_its_other_copy, WITH_CACHE, 1)
@@ -330,7 +333,7 @@ TEST(damaged_log_is_refused, BUFFERED, 1)
 	machine_stop(machine);
 	rot_log_head(machine, role);
 	expect_refusal(machine, "", "log is damaged");
-	accept_loss(machine);
+	start_despite_loss(machine);
 }
 
 TEST(origin_changed_behind_our_back, ALL_CONFIGS, 2)
@@ -348,7 +351,7 @@ TEST(origin_changed_behind_our_back, ALL_CONFIGS, 2)
 
 	if (dirty) {
 		expect_refusal(machine, "", "origin was changed");
-		accept_loss(machine);
+		start_despite_loss(machine);
 		return;
 	}
 	machine_start(machine);

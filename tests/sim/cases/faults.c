@@ -129,7 +129,8 @@ TEST(member_fails_one_write, ALL_CONFIGS & ~BIT(DAX_ALONE), 3)
 	struct machine *machine = start_random(config);
 	struct workload workload = plain_workload(machine, sim_pick(30, 150));
 	bool has_log_device = BIT(config) & WITH_LOG & WITH_NVRAM;
-	enum device_role role = has_log_device && (config == LOG_ALONE || sim_one_in(2)) ? NVRAM : CACHE;
+	enum device_role role = has_log_device && (config == LOG_ALONE || sim_one_in(2)) ?
+				NVRAM : CACHE;
 	struct device *device = &machine->devices[role];
 	u32 from;
 

@@ -99,7 +99,8 @@ TEST(wrong_members_are_refused_untouched, BIT(DAX_BACK), 1)
 	md = sim_dm_create();
 	expect_bad_table(md, BLOCK(64), "origin nvram cache", "other role");
 	expect_bad_table(md, BLOCK(63), "origin cache nvram", "cannot shrink");
-	expect_bad_table(md, BLOCK(64), "origin cache - 2 uuid 00000000-0000-4000-8000-000000000001",
+	expect_bad_table(md, BLOCK(64),
+			 "origin cache - 2 uuid 00000000-0000-4000-8000-000000000001",
 			 "another volume");
 	sim_dm_remove(md);
 	expect_refusal(machine, "origin_id disk-2", "not this volume's");
@@ -280,7 +281,8 @@ TEST(log_on_the_cache_comes_and_goes_with_the_mode, BIT(CACHE_BACK), 2)
 		machine->setup.writeback = !machine->setup.writeback;
 		machine_reload(machine);
 		status_wait_while(machine, "buffer_state", "leaving");
-		sim_assert(status_is(machine, "buffer_state", "active") == machine->setup.writeback);
+		sim_assert(status_is(machine, "buffer_state", "active") ==
+			   machine->setup.writeback);
 	}
 	write_blocks(machine, 0, 1);
 	machine->setup.named[NVRAM] = true;

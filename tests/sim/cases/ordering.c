@@ -68,7 +68,8 @@ TEST(cleaned_slot_is_reused_only_when_the_origin_has_its_data, WRITE_BACK, 1)
 	struct job *drain = start_job(machine, machine_drain);
 
 	while (!drain->done)
-		client_read(machine, BLOCK(status_number(machine, "cache_blocks") % 400), BLOCK(16), 0);
+		client_read(machine, BLOCK(status_number(machine, "cache_blocks") % 400),
+			    BLOCK(16), 0);
 	expect_status(machine, "cleaned_blocks", >=, 8);
 	finish_and_explore(machine, from);
 }
@@ -93,7 +94,8 @@ TEST(small_change_does_not_destroy_its_dirty_base, WRITE_BACK, 2)
 	u32 from = machine->journal.nr, block;
 
 	for (block = 0; block < 8; block += 2)
-		client_write(machine, BLOCK(block) + block, 1, client_content(machine, NOISE, 0, 1), 0);
+		client_write(machine, BLOCK(block) + block, 1,
+			     client_content(machine, NOISE, 0, 1), 0);
 	for (block = 8; block < 16; block += 2) {
 		client_read(machine, BLOCK(block), BLOCK(1), 0);
 		change_few_bytes(machine, block);
@@ -153,7 +155,7 @@ TEST(record_after_a_torn_one_is_never_replayed, BIT(LOG_ALONE), 2)
 	struct setup setup = setup_plain(config, 128);
 	struct machine *before, *machine;
 	const u8 *data;
-	u32 from;
+	u32 from, first_write;
 
 	setup.shapes[NVRAM].sectors = BLOCK(1024);
 	setup_add(&setup, "compress off");
@@ -166,8 +168,8 @@ TEST(record_after_a_torn_one_is_never_replayed, BIT(LOG_ALONE), 2)
 	client_flush(before);
 
 	machine = crash_at(before, time_of(before, from, EVENT_FLUSH), ALL_SURVIVES);
-	rot_block(machine, NVRAM,
-		  before->journal.events[time_of(before, from, EVENT_WRITE)].offset / BLOCK_BYTES + 1);
+	first_write = time_of(before, from, EVENT_WRITE);
+	rot_block(machine, NVRAM, before->journal.events[first_write].offset / BLOCK_BYTES + 1);
 	recover(machine, before);
 	sim_assert(memcmp(machine->model.now[0], data, SECTOR_BYTES));
 

@@ -131,7 +131,10 @@ TEST(small_changes_are_stored_small, WITH_DAX, 1)
 TEST(equal_blocks_and_remaps_share_their_data, BUFFERED, 1)
 {
 	struct machine *machine = start_plain(config, 64, "auto_share on");
-	struct dm_hybrid_range swap[] = { { BLOCK(0), BLOCK(8), BLOCK(1) }, { BLOCK(8), 0, BLOCK(1) } };
+	struct dm_hybrid_range swap[] = {
+		{ BLOCK(0), BLOCK(8), BLOCK(1) },
+		{ BLOCK(8), 0, BLOCK(1) },
+	};
 	struct dm_hybrid_range from_below = { BLOCK(30), BLOCK(40), BLOCK(4) };
 	u32 from = machine->journal.nr;
 

@@ -181,7 +181,8 @@ static void check_bio(const struct bio *bio)
 		sim_assert(bio->bi_opf & REQ_PREFLUSH);
 		return;
 	}
-	if (iter->bi_sector >= bdev->sectors || bio_sectors(bio) > bdev->sectors - iter->bi_sector ||
+	if (iter->bi_sector >= bdev->sectors ||
+	    bio_sectors(bio) > bdev->sectors - iter->bi_sector ||
 	    (iter->bi_sector << SECTOR_SHIFT | iter->bi_size) % bdev_logical_block_size(bdev))
 		sim_fail("a %s of %u bytes at sector %llu does not fit %s", sim_op_name(bio),
 			 iter->bi_size, iter->bi_sector, bdev->name);

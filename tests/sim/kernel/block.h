@@ -115,7 +115,8 @@ struct bio_vec bio_iter_iovec(const struct bio *bio, struct bvec_iter iter);
 #define __bio_for_each_segment(bvec, bio, iter, start) \
 	for ((iter) = (start); (iter).bi_size && ((bvec) = bio_iter_iovec(bio, iter), true); \
 	     bio_advance_iter(bio, &(iter), (bvec).bv_len))
-#define bio_for_each_segment(bvec, bio, iter) __bio_for_each_segment(bvec, bio, iter, (bio)->bi_iter)
+#define bio_for_each_segment(bvec, bio, iter) \
+	__bio_for_each_segment(bvec, bio, iter, (bio)->bi_iter)
 
 #define bvec_virt(bvec)			(page_address((bvec)->bv_page) + (bvec)->bv_offset)
 #define bvec_kmap_local(bvec)		bvec_virt(bvec)

@@ -53,7 +53,8 @@ struct gendisk {
 #define DMINFO			DMERR
 #define DMERR_LIMIT		DMERR
 #define DMWARN_LIMIT		DMERR
-#define DMEMIT(...)		(sz += sz < maxlen ? scnprintf(result + sz, maxlen - sz, __VA_ARGS__) : 0)
+#define DMEMIT(...) \
+	(sz += sz < maxlen ? scnprintf(result + sz, maxlen - sz, __VA_ARGS__) : 0)
 #define DMEMIT_TARGET_NAME_VERSION(type) DMEMIT("target_name=%s", (type)->name)
 
 #define DM_MAPIO_SUBMITTED	0
@@ -125,7 +126,8 @@ extern struct target_type *sim_target_type;
 #define dm_register_target(type)	(sim_target_type = (type), 0)
 #define dm_unregister_target(type)	(sim_target_type = NULL)
 
-int dm_get_device(struct dm_target *ti, const char *path, unsigned int mode, struct dm_dev **result);
+int dm_get_device(struct dm_target *ti, const char *path, unsigned int mode,
+		  struct dm_dev **result);
 void dm_put_device(struct dm_target *ti, struct dm_dev *dev);
 
 #define dm_table_get_md(table)		((table)->md)

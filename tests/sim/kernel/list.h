@@ -93,14 +93,15 @@ static inline void list_splice_tail_init(struct list_head *from, struct list_hea
 #define sim_link(at, member) ((struct list_head *)((char *)(at) + offsetof(typeof(*(at)), member)))
 #define sim_step(at, way, member) list_entry(sim_link(at, member)->way, typeof(*(at)), member)
 #define sim_walk(at, list, way, member) \
-	for ((at) = list_entry((list)->way, typeof(*(at)), member); sim_link(at, member) != (list); \
-	     (at) = sim_step(at, way, member))
+	for ((at) = list_entry((list)->way, typeof(*(at)), member); \
+	     sim_link(at, member) != (list); (at) = sim_step(at, way, member))
 
 #define list_next_entry(at, member)			sim_step(at, next, member)
 #define list_for_each_entry(at, list, member)		sim_walk(at, list, next, member)
 #define list_for_each_entry_reverse(at, list, member)	sim_walk(at, list, prev, member)
 #define list_for_each_entry_safe(at, after, list, member) \
 	for ((at) = list_first_entry(list, typeof(*(at)), member); \
-	     sim_link(at, member) != (list) && ((after) = sim_step(at, next, member)); (at) = (after))
+	     sim_link(at, member) != (list) && ((after) = sim_step(at, next, member)); \
+	     (at) = (after))
 
 #endif

@@ -38,10 +38,11 @@ void sim_check_access(const void *address, size_t bytes)
 	}
 }
 
+#define ASAN_SIZES	"quarantine_size_mb=32:malloc_context_size=8:max_malloc_fill_size=65536"
+
 const char *__asan_default_options(void)
 {
-	return "quarantine_size_mb=32:malloc_context_size=8:max_malloc_fill_size=65536:"
-	       "detect_stack_use_after_return=0:allocator_may_return_null=1";
+	return ASAN_SIZES ":detect_stack_use_after_return=0:allocator_may_return_null=1";
 }
 
 static void show_leaks(void)
@@ -116,9 +117,10 @@ void *sim_alloc(size_t count, size_t size, size_t alignment, gfp_t gfp)
 void *kvmalloc_array(size_t count, size_t size, gfp_t gfp)
 {
 	size_t bytes = count * size;
+	size_t align = is_power_of_2(bytes) ? clamp(bytes, 64UL, PAGE_SIZE) : 64;
 
 	sim_assert(bytes <= INT_MAX);
-	return sim_alloc(count, size, is_power_of_2(bytes) ? clamp(bytes, 64UL, PAGE_SIZE) : 64, gfp);
+	return sim_alloc(count, size, align, gfp);
 }
 
 void *kmalloc_array(size_t count, size_t size, gfp_t gfp)

@@ -48,8 +48,8 @@ void rb_insert_color(struct rb_node *node, struct rb_root *root)
 void rb_erase(struct rb_node *node, struct rb_root *root)
 {
 	while (node->rb_left && node->rb_right)
-		rotate_up(node->rb_left->priority > node->rb_right->priority ? node->rb_left :
-									       node->rb_right, root);
+		rotate_up(node->rb_left->priority > node->rb_right->priority ?
+			  node->rb_left : node->rb_right, root);
 	adopt(node->parent, link_to(node, root), node->rb_left ?: node->rb_right);
 }
 

@@ -32,7 +32,8 @@ struct workqueue_struct *const system_wq = &system_queue;
 static LIST_HEAD(executions);
 static u64 last_ticket;
 
-struct workqueue_struct *alloc_workqueue(const char *format, unsigned int flags, int max_active, ...)
+struct workqueue_struct *alloc_workqueue(const char *format, unsigned int flags,
+					 int max_active, ...)
 {
 	struct workqueue_struct *queue = kzalloc(sizeof(*queue), GFP_KERNEL);
 

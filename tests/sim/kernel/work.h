@@ -31,7 +31,8 @@ struct delayed_work {
 };
 
 #define INIT_WORK(w, function)		((void)(*(w) = (struct work_struct) { .func = (function) }))
-#define INIT_DELAYED_WORK(w, function)	((void)(*(w) = (struct delayed_work) { .work.func = (function) }))
+#define INIT_DELAYED_WORK(w, function) \
+	((void)(*(w) = (struct delayed_work) { .work.func = (function) }))
 #define to_delayed_work(w)		container_of(w, struct delayed_work, work)
 #define work_pending(w)			READ_ONCE((w)->pending)
 #define delayed_work_pending(w)		work_pending(&(w)->work)

@@ -15,13 +15,13 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/param.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
 #include "stamp.h"
 
 #define LARGEST_REQUEST (16 * MIB)
-#define MIN(a, b) ((a) < (b) ? (a) : (b))
 
 struct range {
 	uint64_t offset, length;

@@ -81,7 +81,8 @@ static void check(uint64_t acknowledged, bool atomic)
 			read_at(device, data, MIB, offset);
 		found = stamp_version(data + offset % MIB, offset);
 		if (found != before[sector] && found != after[sector])
-			errx(2, "sector %" PRIu64 " is of epoch %" PRIu64 ", not %u; %" PRIu64 " done",
+			errx(2,
+			     "sector %" PRIu64 " is of epoch %" PRIu64 ", not %u; %" PRIu64 " done",
 			     sector, found, before[sector], acknowledged);
 		absent += found != after[sector];
 		present += found != before[sector];

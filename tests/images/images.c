@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Writes a sample volume to the current directory, or verifies one that is there.
+ *
+ * origin, cache, nvram   The devices.
+ * volume                 What the volume must read as, but for sectors of UNSPECIFIED bytes.
+ * table                  Its length in sectors, and its table line.
+ * facts                  Words that its status must have at the start.
+ */
+#include "../sim/sample.h"
+#include "../sim/test.h"
+
+#define UNSPECIFIED	0xee
+#define MAX_FILE_BYTES	(8 << 20)
+
+static const char *const facts[] = {
+	"line_size", "cache_blocks", "cache_used", "cache_dirty", "buffer_bytes", "lost_blocks",
+};
+
+static FILE *open_output(const char *name)
+{
+	FILE *file = fopen(name, "w");
+
+	if (!file)
+		sim_fail("cannot create %s: %m", name);
+	return file;
+}
+
+static void finish_file(FILE *file)
+{
+	sim_assert(!ferror(file) && !fclose(file));
+}
+
+static void save_volume(struct machine *machine)
+{
+	static const u8 unspecified[SECTOR_BYTES] = { [0 ... SECTOR_BYTES - 1] = UNSPECIFIED };
+	FILE *file = open_output("volume");
+	char table[1024];
+	u32 i;
+
+	for (i = 0; i < machine->setup.sectors; i++)
+		fwrite(machine->model.now[i] ?: unspecified, SECTOR_BYTES, 1, file);
+	finish_file(file);
+
+	sim_dm_status(machine->md, STATUSTYPE_TABLE, table, sizeof(table));
+	file = open_output("table");
+	fprintf(file, "%llu %s\n", machine->setup.sectors, table);
+	finish_file(file);
+}
+
+static void save_devices(struct machine *machine)
+{
+	enum device_role role;
+	u32 i;
+
+	for (role = 0; role < NR_DEVICES; role++) {
+		const struct image *image = &machine->journal.start[role];
+		FILE *file = machine->setup.named[role] ?
+			     open_output(machine->devices[role].bdev.name) : NULL;
+
+		for (i = 0; file && i < image->nr_blocks; i++)
+			fwrite(image->blocks[i], BLOCK_BYTES, 1, file);
+		if (file)
+			finish_file(file);
+	}
+}
+
+static void save_facts(struct machine *machine)
+{
+	FILE *file = open_output("facts");
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(facts); i++)
+		fprintf(file, "%s %llu\n", facts[i], status_number(machine, facts[i]));
+	finish_file(file);
+}
+
+/* The crash comes with an open epoch, which must be absent afterwards. */
+static void make(enum config config, bool crashed)
+{
+	struct machine *machine = start_sample(config);
+
+	save_volume(machine);
+	if (!crashed)
+		machine_suspend(machine, false);
+	else if (config != CACHE_THROUGH)
+		client_write(machine, 0, BLOCK(2), client_content(machine, TEXT, 0, BLOCK(2)), 0);
+	machine = crash(machine, ALL_SURVIVES);
+	save_devices(machine);
+
+	machine_start(machine);
+	save_facts(machine);
+	machine_stop(machine);
+}
+
+/* A file that is not there is empty.  A NUL follows the content. */
+static char *load(const char *name, size_t *bytes)
+{
+	char *data = arena_alloc(MAX_FILE_BYTES + 1);
+	FILE *file = fopen(name, "r");
+
+	*bytes = file ? fread(data, 1, MAX_FILE_BYTES, file) : 0;
+	data[*bytes] = 0;
+	if (file)
+		fclose(file);
+	return data;
+}
+
+static struct machine *load_machine(enum config config)
+{
+	static const char *const names[NR_DEVICES] = { "origin", "cache", "nvram" };
+	struct setup setup = setup_plain(config, 0);
+	struct image images[NR_DEVICES];
+	struct machine *machine;
+	size_t bytes;
+	char *data;
+	u32 i;
+
+	for (i = 0; i < NR_DEVICES; i++) {
+		data = load(names[i], &bytes);
+		images[i] = image_blank(bytes / BLOCK_BYTES);
+		image_write(&images[i], 0, data, bytes);
+		setup.shapes[i].sectors = bytes / SECTOR_BYTES;
+	}
+	machine = machine_on_images(&setup, images);
+
+	data = load("volume", &bytes);
+	machine->setup.sectors = bytes / SECTOR_BYTES;
+	sim_assert(bytes && machine->setup.sectors <= machine->model.nr_sectors);
+	for (i = 0; i < machine->setup.sectors; i++, data += SECTOR_BYTES)
+		machine->model.now[i] = memchr_inv(data, UNSPECIFIED, SECTOR_BYTES) ?
+					(u8 *)data : NULL;
+	return machine;
+}
+
+static void verify(enum config config)
+{
+	struct machine *machine = load_machine(config);
+	size_t bytes;
+	char *key, *rest = load("table", &bytes);
+	u64 sectors = strtoull(rest, &rest, 10);
+
+	machine->md = sim_dm_create();
+	if (sim_dm_load(machine->md, sectors, rest, false) || machine_resume(machine))
+		sim_fail("the volume does not start: %s", sim_dm_error);
+
+	for (rest = load("facts", &bytes); *rest; rest++) {
+		u64 value;
+
+		key = strsep(&rest, " ");
+		sim_assert(rest);
+		value = strtoull(rest, &rest, 10);
+		expect_status(machine, key, ==, value);
+	}
+	client_verify(machine);
+	expect_status(machine, "checksum_errors", ==, 0);
+	sim_assert(status_is(machine, "state", "ok"));
+	finish(machine);
+}
+
+int main(int argc, char **argv)
+{
+	enum config config;
+
+	for (config = 0; argc > 2 && config < NR_CONFIGS; config++) {
+		if (strcmp(argv[2], config_names[config]))
+			continue;
+		sim_reset(0);
+		sim_memory_reset();
+		sim_assert(!sim_module_init());
+		if (!strcmp(argv[1], "verify"))
+			verify(config);
+		else if (argc == 4 && !strcmp(argv[1], "make"))
+			make(config, !strcmp(argv[3], "crashed"));
+		else
+			break;
+		return 0;
+	}
+	fputs("usage: images make CONFIGURATION clean|crashed, or images verify CONFIGURATION\n",
+	      stderr);
+	return 2;
+}

@@ -308,6 +308,8 @@ static int compare_blocks(const void *left, const void *right)
 {
 	u64 a = *(const u64 *)left, b = *(const u64 *)right;
 
+	/* The cleaner of a large cache sorts millions, and sort() does not yield. */
+	cond_resched();
 	return (a > b) - (a < b);
 }
 

@@ -136,7 +136,7 @@ void hy_origin_retry_singly(struct hy_device *origin, struct hy_io *ios, unsigne
 void hy_origin_settle(struct hy_device *origin, struct hy_io *ios, unsigned int nr,
 		      unsigned int failed_flushes);
 
-/* Sorts items of @size bytes that each begin with a block number. */
+/* Sorts items of @size bytes that each begin with a block number.  May sleep. */
 void hy_sort_blocks(void *items, unsigned int nr, size_t size);
 
 int hy_io_init(struct hy_core *core);

@@ -235,11 +235,14 @@ static int find_or_create(struct dm_target *ti, struct hy_target *target)
 
 int hy_volume_get(struct dm_target *ti, struct hy_target *target)
 {
+	/* Reclaim could wait for a suspended volume, whose resume takes this lock. */
+	unsigned int noio = memalloc_noio_save();
 	int r;
 
 	mutex_lock(&volumes_lock);
 	r = find_or_create(ti, target);
 	mutex_unlock(&volumes_lock);
+	memalloc_noio_restore(noio);
 	if (r || hy_volume_is_loaded(target->volume))
 		return r;
 

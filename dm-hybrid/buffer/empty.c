@@ -75,6 +75,11 @@ bool hy_buffer_is_emptying(struct hy_buffer *buffer)
 	return READ_ONCE(buffer->draining) || READ_ONCE(buffer->state) == HY_TIER_LEAVING;
 }
 
+bool hy_buffer_is_draining(struct hy_buffer *buffer)
+{
+	return READ_ONCE(buffer->draining) && READ_ONCE(buffer->state) == HY_TIER_ACTIVE;
+}
+
 unsigned int hy_buffer_begin_destaging(struct hy_buffer *buffer)
 {
 	unsigned int request;
@@ -160,7 +165,7 @@ static void note_failing(struct hy_buffer *buffer, bool failing)
 	hy_health_changed(buffer->core);
 }
 
-bool hy_buffer_end_destaging(struct hy_buffer *buffer, unsigned int request)
+bool hy_buffer_end_destaging(struct hy_buffer *buffer, unsigned int request, bool cut_short)
 {
 	bool stuck;
 
@@ -174,7 +179,7 @@ bool hy_buffer_end_destaging(struct hy_buffer *buffer, unsigned int request)
 		if (buffer->draining)
 			finish_draining(buffer);
 	}
-	note_failing(buffer, stuck && is_hopeless(buffer));
+	note_failing(buffer, stuck && !cut_short && is_hopeless(buffer));
 	mutex_unlock(&buffer->commit_lock);
 	return !stuck;
 }

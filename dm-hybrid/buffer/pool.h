@@ -21,6 +21,12 @@ void hy_pool_exit(struct hy_pool *pool);
 bool hy_pool_reserve(struct hy_pool *pool, unsigned int count);
 void hy_pool_unreserve(struct hy_pool *pool, unsigned int count);
 
+/* So few numbers are free that the search for one is long. */
+static inline bool hy_pool_is_sparse(struct hy_pool *pool)
+{
+	return atomic_read(&pool->available) < pool->size / 1024;
+}
+
 /* Searches from *@hint, which it moves on.  Callers with different hints rarely meet. */
 u32 hy_pool_take(struct hy_pool *pool, u32 *hint);
 

@@ -176,10 +176,12 @@ int hy_buffer_recover(struct hy_buffer *buffer, char **error)
 
 	buffer->armed = super->flags & hy_buffer_dirty_flag(super->role);
 	r = replay_log(&recovery);
-	if (r && r != -ENOMEM)
-		*error = "The buffer's log is damaged or unreadable" HY_MAY_HIDE_WRITES;
-	if (r)
+	if (r == -ENOMEM)
 		return r;
+	if (r) {
+		*error = "The buffer's log is damaged or unreadable" HY_MAY_HIDE_WRITES;
+		return -EBADMSG;
+	}
 
 	list_for_each_entry(version, &buffer->dirty, list) {
 		claim_places(buffer, version);

@@ -164,21 +164,31 @@ static bool reclaim_version(struct hy_buffer *buffer, struct hy_shard *shard)
 	       drop_oldest(buffer, shard, &shard->clean);
 }
 
+typedef bool reclaim_fn(struct hy_buffer *buffer, struct hy_shard *shard);
+
+static bool reclaim_some(struct hy_buffer *buffer, reclaim_fn *reclaim)
+{
+	unsigned int i, hand = atomic_inc_return(&buffer->reclaim_hand);
+	struct hy_shard *shard = &buffer->shards[hand % HY_NR_SHARDS];
+
+	mutex_lock(&shard->lock);
+	for (i = 0; i < RECLAIM_STRIDE && reclaim(buffer, shard); i++)
+		;
+	mutex_unlock(&shard->lock);
+	return i;
+}
+
 static bool reserve(struct hy_buffer *buffer, struct hy_pool *pool, unsigned int count,
-		    bool (*reclaim)(struct hy_buffer *buffer, struct hy_shard *shard))
+		    reclaim_fn *reclaim)
 {
 	unsigned int barren = 0;
 
+	if (hy_pool_is_sparse(pool))
+		reclaim_some(buffer, reclaim);
 	while (!hy_pool_reserve(pool, count)) {
-		unsigned int i, hand = atomic_inc_return(&buffer->reclaim_hand);
-		struct hy_shard *shard = &buffer->shards[hand % HY_NR_SHARDS];
-
-		if (barren++ == HY_NR_SHARDS)
+		if (barren == HY_NR_SHARDS)
 			return false;
-		mutex_lock(&shard->lock);
-		for (i = 0; i < RECLAIM_STRIDE && reclaim(buffer, shard); i++)
-			barren = 0;
-		mutex_unlock(&shard->lock);
+		barren = reclaim_some(buffer, reclaim) ? 0 : barren + 1;
 	}
 	return true;
 }

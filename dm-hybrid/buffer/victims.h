@@ -26,6 +26,9 @@ bool hy_buffer_is_starving(struct hy_buffer *buffer);
 /* A drain or a detach is under way. */
 bool hy_buffer_is_emptying(struct hy_buffer *buffer);
 
+/* A drain, beside which writers go on. */
+bool hy_buffer_is_draining(struct hy_buffer *buffer);
+
 /* Adds committed blocks to @batch, up to @max in all.  None is picked again until released. */
 void hy_victims_pick(struct hy_buffer *buffer, struct hy_batch *batch, unsigned int max,
 		     enum hy_victims which);
@@ -43,10 +46,10 @@ bool hy_ranges_are_due(struct hy_buffer *buffer, bool retry);
 void hy_ranges_destage(struct hy_buffer *buffer);
 
 /*
- * These bracket a run that goes on until there is nothing left to pick.  The second
- * takes the result of the first, and returns false if something is stuck.
+ * These bracket a run that goes on until there is nothing left to pick, unless it is
+ * @cut_short.  The second takes the first's result, and is false if something is stuck.
  */
 unsigned int hy_buffer_begin_destaging(struct hy_buffer *buffer);
-bool hy_buffer_end_destaging(struct hy_buffer *buffer, unsigned int request);
+bool hy_buffer_end_destaging(struct hy_buffer *buffer, unsigned int request, bool cut_short);
 
 #endif

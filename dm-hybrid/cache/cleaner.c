@@ -4,6 +4,7 @@
  * keeping the map recent, and letting the SSD go.
  */
 #include <linux/sched/mm.h>
+#include <linux/sizes.h>
 #include <linux/slab.h>
 
 #include "internal.h"
@@ -18,7 +19,8 @@
 
 #define ROUND_BLOCKS		2048U
 #define POLITE_ROUND_BLOCKS	256U
-#define MAX_WINDOW		262144U
+#define AMPLE_WINDOW		262144U
+#define MOST_SCANS		128	/* for one sweep, so that its time stays linear */
 #define MAX_FUTILE_ROUNDS	8
 
 #define GAP		(HZ / 4)	/* without a request, the origin is idle */
@@ -142,11 +144,12 @@ static bool refill_window(struct hy_cache *cache)
 {
 	struct hy_cleaner *cleaner = &cache->cleaner;
 
-	if (!cleaner->window) {
+	if (!cleaner->window || cleaner->window == cleaner->reserved_window) {
 		u64 cells = hy_nr_cells(&cache->member->super);
 		unsigned int noio = memalloc_noio_save();
 
-		cleaner->window_size = clamp_t(u64, cells / 8, HY_RESERVED_WINDOW, MAX_WINDOW);
+		cleaner->window_size = max(clamp_t(u64, cells / 8, HY_RESERVED_WINDOW, AMPLE_WINDOW),
+					   min_t(u64, cells / MOST_SCANS, SZ_64M));
 		cleaner->window = kvmalloc_array(2 * cleaner->window_size, sizeof(u64),
 						 GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN);
 		memalloc_noio_restore(noio);

@@ -36,6 +36,7 @@ struct hy_destager {
 	struct slot slots[2];
 	struct hy_extent *extents;
 	bool above_watermark;
+	bool cut_short;			/* the run has left pressure for the next */
 
 	bool retry_due;			/* also set by the timer */
 	unsigned long retry_delay;
@@ -268,6 +269,10 @@ static struct slot *step(struct hy_destager *destager, struct slot *last)
 	bool pressure = has_pressure(destager, last ? last->batch.nr : 0);
 	bool retry = !last && xchg(&destager->retry_due, false);
 
+	/* A drain moves on only at the end of a run, which writers could put off for ever. */
+	destager->cut_short = pressure && hy_buffer_is_draining(destager->buffer);
+	pressure &= !destager->cut_short;
+
 	next->batch.nr = 0;
 	if (READ_ONCE(destager->running) &&
 	    (pressure || retry || hy_buffer_is_emptying(destager->buffer))) {
@@ -311,7 +316,9 @@ static void destage(struct work_struct *work)
 
 	if (!READ_ONCE(destager->running))
 		return;
-	if (hy_buffer_end_destaging(destager->buffer, request))
+	if (destager->cut_short)
+		hy_destager_kick(destager);
+	if (hy_buffer_end_destaging(destager->buffer, request, destager->cut_short))
 		destager->retry_delay = HY_RETRY_DELAY;
 	else if (queue_delayed_work(destager->queue, &destager->retry_timer, destager->retry_delay))
 		destager->retry_delay = min_t(unsigned long, 2 * destager->retry_delay,

@@ -106,11 +106,17 @@ test_a_dirty_member_that_is_missing_needs_force() { # each=cache,nvram
 }
 
 # With no other member to ask, the line's mode decides whether the cache can be done without.
-test_the_list_says_writeback_while_the_cache_is_dirty() { # each=detach,set
+test_the_list_says_writeback_while_the_cache_is_dirty() { # each=detach,live,set
 	ctl_create v log_back
 	dirty_cache v 16M 256K 1
-	hybridctl deactivate v
-	if [ "$VARIANT" = set ]; then
+	[ "$VARIANT" = live ] || hybridctl deactivate v
+	if [ "$VARIANT" = live ]; then
+		fault v-origin slow 0 500
+		fault v-nvram dead
+		blkio "$DM/v" write 32M 4K 1 flush
+		hybridctl detach v --nvram
+		assert_status v 'cache_dirty == 0'
+	elif [ "$VARIANT" = set ]; then
 		exits 3 'to be active' hybridctl set v mode=writethrough
 		hybridctl activate v
 		hybridctl set v mode=writethrough

@@ -99,12 +99,23 @@ int hy_check_origin_is_free(const struct hy_device *origin, const char *uuid)
 
 	if (!origin->dev || hy_probe(origin, &owner, &role) || !strcmp(owner.uuid, uuid))
 		return 0;
+	/* Two disks may have swapped their names. */
+	if (hy_identity_is_path(owner.origin))
+		return hy_confirm("%s lists the path %s for '%s'. Is it another disk now?",
+				  hy_tab_path(), origin->path, owner.name);
 	return hy_fail(EEXIST, "%s lists %s for '%s': is it the right disk?", hy_tab_path(),
 		       origin->path, owner.name);
 }
 
+/* With --origin, --force vouches for the device, and is no consent to a loss as well. */
+static int confirm_loss(const struct hy_request *request)
+{
+	return request->origin ? hy_confirm("Give that data up?") : 0;
+}
+
 /* Damage shows only when the module reads the members, and consent is given only to what is. */
-static int start_table(struct hy_volume *volume, struct hy_assembly *assembly, bool force)
+static int start_table(struct hy_volume *volume, struct hy_assembly *assembly,
+		       const struct hy_request *request)
 {
 	struct hy_table table = make_table(volume, assembly);
 	bool read_only = is_read_only(assembly);
@@ -114,9 +125,12 @@ static int start_table(struct hy_volume *volume, struct hy_assembly *assembly, b
 		hy_warn("a device of '%s' is read-only, so the volume is too", volume->name);
 	if (!assembly->gave_up_data) {
 		r = hy_volume_start(volume, table, read_only);
-		if (r != -EBADMSG || !force)
+		if (r != -EBADMSG || !request->force)
 			return r;
 		hy_warn("%s. Going on: check what is on the volume", hy_error());
+		r = confirm_loss(request);
+		if (r)
+			return r;
 		assembly->gave_up_data = true;
 	}
 	hy_table_set(&table, "accept_loss", "on");
@@ -137,21 +151,20 @@ int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	if (!assembly->origin.dev)
 		return hy_fail(ENOTBLK, "%s is not a block device", assembly->origin.path);
 
-	/* With --origin, --force vouches for the device, and is no consent to a loss as well. */
-	absentees = hy_loss_of_absentees(assembly, request->force && !moved);
+	absentees = hy_loss_of_absentees(assembly, request->force);
 	if (absentees < 0)
 		return absentees;
 	origin = hy_loss_of_origin(assembly, request->force && !moved);
 	if (origin < 0)
 		return moved ? hy_fail(-origin, "%s. Is it the right disk?", hy_error()) : origin;
 
-	r = hy_dm_require_target() ?: hy_check_interrupt();
+	r = (absentees ? confirm_loss(request) : 0) ?: hy_dm_require_target() ?:
+	    hy_check_interrupt();
 	if (!r && moved)
 		r = move_origin(volume, assembly);
 	hy_assembly_drop_read_only(assembly);
 	assembly->gave_up_data = absentees || origin;
-	return r ?: drop_absentees(volume, assembly) ?:
-	       start_table(volume, assembly, request->force && !moved);
+	return r ?: drop_absentees(volume, assembly) ?: start_table(volume, assembly, request);
 }
 
 static int explain_incomplete(const struct hy_assembly *assembly)

@@ -182,9 +182,12 @@ static int empty_nvram(struct hy_volume *volume)
 			 hy_status_is(volume->status, "mode", "writeback");
 	int r;
 
-	/* The cache has been write-through since the NVRAM went, but may still be dirty. */
+	/* With no NVRAM in the table, that is a log on the cache, which stays. */
+	if (writeback && !volume->table.members[HY_ROLE_NVRAM])
+		return 0;
+	/* The cache has had no buffer since the NVRAM went, but may still be dirty. */
 	if (!is_working(volume, HY_ROLE_NVRAM))
-		return !writeback && is_working(volume, HY_ROLE_CACHE) ? hy_drain_cache(volume) : 0;
+		return is_working(volume, HY_ROLE_CACHE) ? hy_drain_cache(volume) : 0;
 
 	/* With no buffer the cache is write-through, so its last dirty lines go first. */
 	r = hy_drain_volume(volume);

@@ -421,6 +421,29 @@ TEST(largest_write_is_not_starved_by_small_ones, BUFFERED, 1)
 	finish(machine);
 }
 
+static void write_all_over(struct machine *machine)
+{
+	while (!machine->model.touched[399]) {
+		write_blocks(machine, sim_below(390), 4);
+		client_flush(machine);
+	}
+}
+
+TEST(drain_ends_under_a_writer_that_keeps_the_buffer_full, BIT(DAX_THROUGH) | BIT(DAX_ALONE), 1)
+{
+	struct machine *machine = start_plain(config, 420, "high_watermark 2");
+	struct job *writer = start_job(machine, write_all_over);
+
+	machine->devices[ORIGIN].latency = 20 * SIM_MS;
+	sim_sleep(SIM_SECOND / 2);
+	machine_message(machine, "drain");
+	sim_sleep(2 * SIM_SECOND);
+	expect_status(machine, "draining", ==, 0);
+	write_blocks(machine, 399, 1);
+	finish_job(writer);
+	finish(machine);
+}
+
 TEST(range_that_cannot_leave_holds_up_no_other, BUFFERED, 1)
 {
 	struct machine *machine = start_plain(config, 420, "");

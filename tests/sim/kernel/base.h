@@ -37,6 +37,7 @@
 #define SZ_128K		0x20000
 #define SZ_256K		0x40000
 #define SZ_1M		0x100000
+#define SZ_64M		0x4000000
 #define SZ_1G		0x40000000
 #define SZ_1T		0x10000000000ULL
 #define ERESTARTSYS	512

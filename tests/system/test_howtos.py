@@ -40,7 +40,7 @@ def test_monitoring(machine):
         eventually curl -sf -o /run/metrics 'http://127.0.0.1:9100/metrics?collect[]=textfile'
         systemctl stop prometheus-node-exporter hybrid-metrics.timer
         grep -x 'node_textfile_scrape_error 0' /run/metrics
-        grep 'hybrid.*read_hits.*"data"' /run/metrics""")
+        grep 'hybrid_read_bytes_total.*"data"' /run/metrics""")
 
 
 def test_loss_of_the_ssd_is_recorded_and_reported(machine):

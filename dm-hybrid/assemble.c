@@ -48,7 +48,7 @@ static int refuse(struct assembly *assembly, int r, char *cause)
 static int scan(struct hy_device *device, u64 offset, u64 bytes, u32 *checksum, bool *zeroes)
 {
 	size_t size = SCAN_BYTES;
-	void *data = (void *)__get_free_pages(HY_GFP_OPTIONAL, get_order(size));
+	void *data = (void *)__get_free_pages(HY_GFP_WANTED, get_order(size));
 	int r = 0;
 
 	if (!data) {

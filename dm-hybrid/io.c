@@ -11,20 +11,10 @@
 
 #define RESERVED_BIOS 2
 
-struct group_bio {
-	struct hy_group *group;
-	struct hy_device *device;
-	struct hy_io *ios;	/* those that take this bio's error */
-	unsigned int nr;
-	unsigned int bytes;
-	struct bio bio;
-};
-
 int hy_io_init(struct hy_core *core)
 {
-	/* The map function may take several bios before any of them is on its way. */
-	return bioset_init(&core->bios, RESERVED_BIOS, offsetof(struct group_bio, bio),
-			   BIOSET_NEED_BVECS | BIOSET_NEED_RESCUER);
+	return bioset_init(&core->bios, RESERVED_BIOS, offsetof(struct hy_group_bio, bio),
+			   BIOSET_NEED_BVECS);
 }
 
 void hy_io_exit(struct hy_core *core)
@@ -123,6 +113,7 @@ void hy_group_init(struct hy_group *group)
 {
 	atomic_set(&group->pending, 1);
 	group->status = BLK_STS_OK;
+	group->bios = NULL;
 	group->work = NULL;
 	init_completion(&group->done);
 }
@@ -147,7 +138,7 @@ blk_status_t hy_group_wait(struct hy_group *group)
 
 static void group_end_io(struct bio *bio)
 {
-	struct group_bio *own = container_of(bio, struct group_bio, bio);
+	struct hy_group_bio *own = container_of(bio, struct hy_group_bio, bio);
 	struct hy_group *group = own->group;
 	unsigned int i;
 
@@ -166,12 +157,12 @@ static void group_end_io(struct bio *bio)
 	hy_group_close(group);
 }
 
-static struct group_bio *start_bio(struct hy_group *group, struct hy_device *device, blk_opf_t opf,
-				   sector_t sector, unsigned int nr_vecs)
+static struct hy_group_bio *start_bio(struct hy_group *group, struct hy_device *device,
+				      blk_opf_t opf, sector_t sector, unsigned int nr_vecs)
 {
 	struct bio *bio = bio_alloc_bioset(device->bdev, nr_vecs, opf, GFP_NOIO,
-					   &device->core->bios);
-	struct group_bio *own = container_of(bio, struct group_bio, bio);
+					   group->bios ?: &device->core->bios);
+	struct hy_group_bio *own = container_of(bio, struct hy_group_bio, bio);
 
 	bio->bi_iter.bi_sector = sector;
 	bio->bi_end_io = group_end_io;
@@ -181,7 +172,7 @@ static struct group_bio *start_bio(struct hy_group *group, struct hy_device *dev
 	return own;
 }
 
-static void send_bio(struct group_bio *own)
+static void send_bio(struct hy_group_bio *own)
 {
 	own->bytes = own->bio.bi_iter.bi_size;
 	atomic_inc(&own->group->pending);
@@ -195,8 +186,8 @@ static void submit_sectors(struct hy_group *group, struct hy_device *device, blk
 	unsigned int first, end;
 
 	for_each_set_bitrange(first, end, &sectors, HY_BLOCK_SECTORS) {
-		struct group_bio *own = start_bio(group, device, opf,
-						  io->block * HY_BLOCK_SECTORS + first, 1);
+		struct hy_group_bio *own = start_bio(group, device, opf,
+						     io->block * HY_BLOCK_SECTORS + first, 1);
 
 		__bio_add_page(&own->bio, io->page, (end - first) << SECTOR_SHIFT,
 			       first << SECTOR_SHIFT);
@@ -222,7 +213,7 @@ static void submit_run(struct hy_group *group, struct hy_device *device, blk_opf
 	while (nr) {
 		unsigned int i, count = min_t(unsigned int, nr, BIO_MAX_VECS);
 		sector_t sector = address_of(ios, target) * HY_BLOCK_SECTORS;
-		struct group_bio *own = start_bio(group, device, opf, sector, count);
+		struct hy_group_bio *own = start_bio(group, device, opf, sector, count);
 
 		for (i = 0; i < count; i++)
 			__bio_add_page(&own->bio, ios[i].page, HY_BLOCK_SIZE, 0);
@@ -339,8 +330,8 @@ static int transfer_memory(struct hy_device *device, blk_opf_t opf, u64 offset, 
 	while (bytes) {
 		unsigned int nr_vecs = min_t(size_t, BIO_MAX_VECS,
 					     DIV_ROUND_UP(offset_in_page(data) + bytes, PAGE_SIZE));
-		struct group_bio *own = start_bio(&group, device, opf, offset >> SECTOR_SHIFT,
-						  nr_vecs);
+		struct hy_group_bio *own = start_bio(&group, device, opf, offset >> SECTOR_SHIFT,
+						     nr_vecs);
 
 		while (nr_vecs--) {
 			size_t part = min_t(size_t, bytes, PAGE_SIZE - offset_in_page(data));

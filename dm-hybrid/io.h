@@ -96,16 +96,28 @@ struct hy_group {
 	ktime_t finished;
 	struct completion done;
 
+	/* If set, its bios come from here, with room in front for a struct hy_group_bio. */
+	struct bio_set *bios;
+
 	/* If set, this work is queued in place of a completion. */
 	struct workqueue_struct *queue;
 	struct work_struct *work;
+};
+
+struct hy_group_bio {
+	struct hy_group *group;
+	struct hy_device *device;
+	struct hy_io *ios;	/* those that take this bio's error */
+	unsigned int nr;
+	unsigned int bytes;
+	struct bio bio;
 };
 
 void hy_group_init(struct hy_group *group);
 
 /*
  * Submits those of @ios that have the flag @target, neighbours in one bio, and
- * returns the number of runs of neighbours.  Safe in the map function.
+ * returns the number of runs of neighbours.  The map function must set ->bios.
  */
 unsigned int hy_group_submit(struct hy_group *group, struct hy_device *device, blk_opf_t opf,
 			     struct hy_io *ios, unsigned int nr, u16 target);

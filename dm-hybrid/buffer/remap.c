@@ -176,7 +176,7 @@ static int copy(struct remap *remap, u64 destination, u64 source, unsigned int m
 
 	/* Writeback may be waiting for entry_lock, so we must not wait for writeback. */
 	for (; remap->nr_pages < HY_MAX_READ_PAGES; remap->nr_pages++) {
-		remap->pages[remap->nr_pages] = alloc_page(HY_GFP_OPTIONAL);
+		remap->pages[remap->nr_pages] = alloc_page(HY_GFP_WANTED);
 		if (!remap->pages[remap->nr_pages])
 			break;
 	}

@@ -58,7 +58,7 @@ struct page *hy_copy_make(struct hy_buffer *buffer, struct hy_shard *shard, cons
 	if (atomic_read(&buffer->nr_copies) >= limit + limit / 8)
 		return NULL;
 
-	copy = alloc_page(GFP_NOWAIT | __GFP_NOMEMALLOC | __GFP_NOWARN);
+	copy = alloc_page(HY_GFP_OPTIONAL);
 	if (copy) {
 		memcpy(page_address(copy), data, HY_BLOCK_SIZE);
 		atomic_inc(&buffer->nr_copies);

@@ -6,10 +6,12 @@
 
 #include "internal.h"
 
-#define RESERVED_PIECES 2
+#define RESERVED_BIOS 2
+
+static_assert(offsetof(struct hy_piece, bio) >= offsetof(struct hy_group_bio, bio));
 
 /* Two pages and the bios that are kept so that I/O goes on without free memory. */
-#define RESERVE_BYTES (3 * PAGE_SIZE)
+#define RESERVE_BYTES (5 * PAGE_SIZE)
 
 bool hy_cache_can_address(const struct hy_super *super, sector_t sectors)
 {
@@ -66,8 +68,8 @@ struct hy_cache *hy_cache_load(struct hy_core *core, char **error)
 
 	cache->queue = hy_alloc_queue(core, "cache", WQ_UNBOUND);
 	r = cache->queue ? 0 : -ENOMEM;
-	r = r ?: bioset_init(&cache->pieces, RESERVED_PIECES, offsetof(struct hy_piece, bio),
-			     BIOSET_NEED_RESCUER);
+	r = r ?: bioset_init(&cache->bios, RESERVED_BIOS, offsetof(struct hy_piece, bio),
+			     BIOSET_NEED_BVECS | BIOSET_NEED_RESCUER);
 	r = r ?: mempool_init_page_pool(&cache->pages, 1, 0);
 	if (!r && cache->member->users & HY_USER_CACHE)
 		r = init_index(cache) ?: hy_map_load(cache, error);
@@ -94,7 +96,7 @@ void hy_cache_destroy(struct hy_cache *cache)
 	hy_policy_exit(&cache->policy);
 	hy_index_exit(&cache->index);
 	mempool_exit(&cache->pages);
-	bioset_exit(&cache->pieces);
+	bioset_exit(&cache->bios);
 	kfree(cache);
 }
 

@@ -174,7 +174,7 @@ static unsigned int claim_next(struct hy_cache *cache, struct hy_io *ios, unsign
 	while (nr < max && cleaner->window_next < cleaner->window_end) {
 		u64 block = cleaner->window[cleaner->window_next];
 
-		ios[nr].page = nr ? alloc_page(HY_GFP_OPTIONAL) : cache->clean_reserve;
+		ios[nr].page = nr ? alloc_page(hy_batch_gfp(nr)) : cache->clean_reserve;
 		if (!ios[nr].page)
 			break;
 		cleaner->window_next++;
@@ -190,14 +190,18 @@ static unsigned int claim_next(struct hy_cache *cache, struct hy_io *ios, unsign
 static void clean_round(struct hy_cache *cache, unsigned int max)
 {
 	struct hy_cleaner *cleaner = &cache->cleaner;
-	struct hy_io one, *ios;
+	struct hy_io one, *ios = NULL;
 	unsigned int nr, cleaned;
 
 	max = min(max, cleaner->window_end - cleaner->window_next);
-	ios = kmalloc_array(max, sizeof(*ios), HY_GFP_OPTIONAL);
+	for (; max > 1; max /= 2) {
+		ios = kmalloc_array(max, sizeof(*ios), hy_batch_gfp(max - 1));
+		if (ios)
+			break;
+	}
 
 	mutex_lock(&cache->clean_lock);
-	nr = ios ? claim_next(cache, ios, max) : claim_next(cache, &one, 1);
+	nr = claim_next(cache, ios ?: &one, max);
 	cleaned = nr ? clean_claimed(cache, ios ?: &one, nr) : 0;
 	mutex_unlock(&cache->clean_lock);
 

@@ -118,6 +118,7 @@ static void start_origin_io(struct fill *fill, blk_opf_t opf, work_func_t done)
 {
 	INIT_WORK(&fill->work, done);
 	hy_group_init(&fill->group);
+	fill->group.bios = &fill->cache->bios;
 	fill->group.queue = fill->cache->queue;
 	fill->group.work = &fill->work;
 	hy_group_submit(&fill->group, &fill->cache->core->origin, opf, fill->ios, fill->nr,

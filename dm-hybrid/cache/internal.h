@@ -122,7 +122,12 @@ struct hy_cache {
 	unsigned int failed_flushes;	/* of the origin's, those that writers have been told of */
 	atomic_t fill_blocks;		/* in flight */
 	struct workqueue_struct *queue;	/* fills, and requests that must wait */
-	struct bio_set pieces;
+
+	/*
+	 * For pieces and fills: all that the map function submits.  It holds its bios back
+	 * until it returns, and a rescuer frees only those of its own set.
+	 */
+	struct bio_set bios;
 	mempool_t pages;
 };
 

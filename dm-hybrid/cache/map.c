@@ -140,7 +140,7 @@ static int write_pages(struct hy_cache *cache, u32 end, u32 count)
 
 	map->ios[0].page = map->reserve;
 	for (nr = 1; nr < min_t(u32, count, HY_MAP_IOS); nr++) {
-		map->ios[nr].page = alloc_page(HY_GFP_OPTIONAL);
+		map->ios[nr].page = alloc_page(hy_batch_gfp(nr));
 		if (!map->ios[nr].page)
 			break;
 	}

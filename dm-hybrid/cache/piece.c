@@ -9,7 +9,7 @@
 struct hy_piece *hy_piece_alloc(struct hy_cache *cache, struct hy_request *request,
 				struct bvec_iter part, struct hy_device *device)
 {
-	struct bio *bio = bio_alloc_clone(device->bdev, request->bio, GFP_NOIO, &cache->pieces);
+	struct bio *bio = bio_alloc_clone(device->bdev, request->bio, GFP_NOIO, &cache->bios);
 	struct hy_piece *piece = container_of(bio, struct hy_piece, bio);
 
 	/* Readahead may fail for no reason, which we could not tell from a bad device. */

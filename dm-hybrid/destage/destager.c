@@ -95,9 +95,14 @@ static void pick(struct hy_destager *destager, struct slot *slot, bool pressure,
 	hy_sort_blocks(batch->ios, batch->nr, sizeof(*batch->ios));
 }
 
-static bool grow_pages(struct slot *slot, unsigned int nr, gfp_t gfp)
+static bool grow_pages(struct slot *slot, unsigned int nr)
 {
 	for (; slot->nr_pages < nr; slot->nr_pages++) {
+		gfp_t gfp = hy_batch_gfp(slot->nr_pages);
+
+		/* These are allocated once, with the destager. */
+		if (slot->nr_pages < RESERVED_PAGES)
+			gfp = GFP_KERNEL;
 		slot->pages[slot->nr_pages] = alloc_page(gfp);
 		if (!slot->pages[slot->nr_pages])
 			return false;
@@ -111,12 +116,12 @@ static void shrink_pages(struct slot *slot, unsigned int nr)
 		__free_page(slot->pages[--slot->nr_pages]);
 }
 
-/* Short of memory, the batch shrinks to the reserved pages and the rest is put back. */
+/* Short of memory, the batch shrinks to the pages that there are, and the rest is put back. */
 static void load(struct hy_destager *destager, struct slot *slot)
 {
 	unsigned int i;
 
-	grow_pages(slot, slot->batch.nr, HY_GFP_OPTIONAL);
+	grow_pages(slot, slot->batch.nr);
 	for (i = 0; i < slot->batch.nr; i++) {
 		struct hy_io *io = &slot->batch.ios[i];
 
@@ -357,7 +362,7 @@ static bool init_slot(struct hy_destager *destager, struct slot *slot)
 {
 	slot->batch.ios = kvcalloc(destager->capacity, sizeof(struct hy_io), GFP_KERNEL);
 	slot->pages = kvcalloc(destager->capacity, sizeof(struct page *), GFP_KERNEL);
-	return slot->batch.ios && slot->pages && grow_pages(slot, RESERVED_PAGES, GFP_KERNEL);
+	return slot->batch.ios && slot->pages && grow_pages(slot, RESERVED_PAGES);
 }
 
 static void exit_slot(struct slot *slot)

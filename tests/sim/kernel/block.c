@@ -84,8 +84,14 @@ struct bio *bio_alloc_bioset(struct block_device *bdev, unsigned short nr_vector
 	sim_assert(nr_vectors <= (set->flags & BIOSET_NEED_BVECS ? BIO_MAX_VECS : 0));
 	if (gfp & __GFP_DIRECT_RECLAIM)
 		might_sleep();
+	/* A rescuer sends on only its own set's bios, so two sets could wait for each other. */
+	if (current->bio_list) {
+		sim_assert(set->flags & BIOSET_NEED_RESCUER);
+		for (bio = current->bio_list->head; bio; bio = bio->bi_next)
+			sim_assert(!bio->bi_pool || bio->bi_pool == set);
+	}
 	memory = mempool_alloc(&set->pool, GFP_NOWAIT);
-	if (!memory && current->bio_list && set->flags & BIOSET_NEED_RESCUER)
+	if (!memory && current->bio_list)
 		rescue(set);
 	memory = memory ?: mempool_alloc(&set->pool, gfp);
 	if (!memory)

@@ -19,6 +19,7 @@
 #define __GFP_NOMEMALLOC	(1U << 4)
 #define __GFP_NOWARN		(1U << 5)
 #define __GFP_RETRY_MAYFAIL	(1U << 6)
+#define __GFP_HIGH		(1U << 7)
 #define GFP_NOWAIT		0U
 #define GFP_NOIO		__GFP_DIRECT_RECLAIM
 #define GFP_KERNEL		(__GFP_DIRECT_RECLAIM | __GFP_IO)

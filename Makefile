@@ -32,6 +32,7 @@ install-module:
 
 install-userspace:
 	$(MAKE) -C userspace O='$(O)' install
+	$(if $(DESTDIR),,[ "$$(id -u)" != 0 ] || /sbin/ldconfig)
 
 deb:	## Debian packages
 	@tools/deps build deb
@@ -55,7 +56,7 @@ test-quick:	## the everyday tests
 	@tools/deps build vm test
 	@tests/run quick
 
-test:	## every kind of test, on all three kernels
+test:	## the tests, on all three kernels
 	@tools/deps build vm test
 	@tests/run full
 

@@ -53,7 +53,7 @@ static int scan(struct hy_device *device, u64 offset, u64 bytes, u32 *checksum, 
 
 	if (!data) {
 		size = HY_BLOCK_SIZE;
-		data = (void *)__get_free_pages(GFP_NOIO, 0);
+		data = (void *)__get_free_pages(HY_GFP_WANTED, 0);
 		if (!data)
 			return -ENOMEM;
 	}

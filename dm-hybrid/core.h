@@ -34,7 +34,7 @@
 /* For memory that only makes things faster: there is always a way on without it. */
 #define HY_GFP_OPTIONAL (GFP_NOWAIT | __GFP_NOMEMALLOC | __GFP_NOWARN)
 
-/* The same, for callers that reclaim does not wait for, so that they can wait for it once. */
+/* The same, where it is worth one pass of reclaim. */
 #define HY_GFP_WANTED (HY_GFP_OPTIONAL | GFP_NOIO | __GFP_NORETRY)
 
 #define HY_URGENT_PAGES 64U

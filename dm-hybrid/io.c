@@ -4,12 +4,14 @@
  */
 #include <linux/highmem.h>
 #include <linux/mm.h>
+#include <linux/sizes.h>
 #include <linux/sort.h>
 #include <linux/vmalloc.h>
 
 #include "core.h"
 
-#define RESERVED_BIOS 2
+#define RESERVED_BIOS		2
+#define MAX_COMMAND_SECTORS	(SZ_2G >> SECTOR_SHIFT)
 
 int hy_io_init(struct hy_core *core)
 {
@@ -363,20 +365,76 @@ int hy_device_write(struct hy_device *device, u64 offset, const void *data, size
 	return transfer_memory(device, REQ_OP_WRITE | REQ_SYNC | REQ_IDLE, offset, data, bytes);
 }
 
+/*
+ * Not blkdev_issue_discard() or _zeroout(): their bios come from the set that file
+ * systems and swap use, whose reserve may be in requests that are waiting for us.
+ */
+static int send_command(struct hy_device *device, blk_opf_t opf, sector_t sector,
+			unsigned int count)
+{
+	struct bio bio;
+	int r;
+
+	bio_init(&bio, device->bdev, NULL, 0, opf);
+	bio.bi_iter.bi_sector = sector;
+	bio.bi_iter.bi_size = count << SECTOR_SHIFT;
+	r = submit_bio_wait(&bio);
+	bio_uninit(&bio);
+	hy_device_note_write(device, 0, BLK_STS_OK);
+	return r;
+}
+
+static int write_zero_pages(struct hy_device *device, sector_t sector, unsigned int count)
+{
+	struct hy_group group;
+
+	hy_group_init(&group);
+	while (count) {
+		unsigned int nr_vecs = min(DIV_ROUND_UP(count, HY_BLOCK_SECTORS), BIO_MAX_VECS);
+		struct hy_group_bio *own = start_bio(&group, device, REQ_OP_WRITE, sector, nr_vecs);
+
+		while (nr_vecs--) {
+			unsigned int part = min(count, HY_BLOCK_SECTORS);
+
+			__bio_add_page(&own->bio, ZERO_PAGE(0), part << SECTOR_SHIFT, 0);
+			sector += part;
+			count -= part;
+		}
+		send_bio(own);
+		cond_resched();
+	}
+	hy_group_close(&group);
+	return hy_group_wait(&group) ? -EIO : 0;
+}
+
+/* Ends on a round number, so that few of the device's units of discard are cut. */
+static unsigned int command_sectors(sector_t sector, sector_t end)
+{
+	return min_t(sector_t, end, round_up(sector + 1, MAX_COMMAND_SECTORS)) - sector;
+}
+
 void hy_device_discard(struct hy_device *device, sector_t sector, sector_t count)
 {
-	if (!bdev_max_discard_sectors(device->bdev))
-		return;
+	sector_t end = sector + count;
 
-	blkdev_issue_discard(device->bdev, sector, count, GFP_NOIO);
-	hy_device_note_write(device, 0, BLK_STS_OK);
+	for (; sector < end && bdev_max_discard_sectors(device->bdev); sector += count) {
+		count = command_sectors(sector, end);
+		send_command(device, REQ_OP_DISCARD, sector, count);
+	}
 }
 
 int hy_device_zero(struct hy_device *device, sector_t sector, sector_t count, bool keep_mapped)
 {
-	int r = blkdev_issue_zeroout(device->bdev, sector, count, GFP_NOIO,
-				     keep_mapped ? BLKDEV_ZERO_NOUNMAP : 0);
+	blk_opf_t opf = REQ_OP_WRITE_ZEROES | (keep_mapped ? REQ_NOUNMAP : 0);
+	sector_t end = sector + count;
+	int r = 0;
 
-	hy_device_note_write(device, 0, r ? BLK_STS_IOERR : BLK_STS_OK);
+	for (; sector < end && !r; sector += count) {
+		count = command_sectors(sector, end);
+		/* Some disks claim to have the command until it is tried. */
+		if (!bdev_write_zeroes_sectors(device->bdev) ||
+		    send_command(device, opf, sector, count))
+			r = write_zero_pages(device, sector, count);
+	}
 	return r;
 }

@@ -3,6 +3,7 @@
  * Messages.  They arrive at any time and beside each other, so none waits for a
  * resume.  Only list_lost replies: it changes nothing, so it may be sent again.
  */
+#include <linux/sched/mm.h>
 #include <linux/slab.h>
 
 #include "volume.h"
@@ -209,6 +210,8 @@ int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *resul
 	struct hy_target *target = ti->private;
 	struct message message = { target, target->volume, argc - 1, argv + 1, result, maxlen };
 	const struct verb *verb;
+	unsigned int noio;
+	int r;
 
 	for (verb = verbs; argc && verb < verbs + ARRAY_SIZE(verbs); verb++) {
 		if (strcasecmp(argv[0], verb->name))
@@ -218,8 +221,12 @@ int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *resul
 			      verb->usage);
 			return -EINVAL;
 		}
-		return verb->needs_running ? run_while_running(verb, &message) :
-					     verb->run(&message);
+
+		/* A suspend waits for us, and meanwhile holds back what reclaim would write. */
+		noio = memalloc_noio_save();
+		r = verb->needs_running ? run_while_running(verb, &message) : verb->run(&message);
+		memalloc_noio_restore(noio);
+		return r;
 	}
 	return refuse(&message, -EINVAL,
 		      "Unknown message: use remap, move, set, drain, detach, list_lost or clear_stats");

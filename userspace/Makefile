@@ -54,7 +54,7 @@ $(O)/bin/hybridctl: $(CTL_OBJS)
 
 $(OBJ)/%.o: %.c
 	@mkdir -p $(@D)
-	$(CC) $(ALL_CPPFLAGS) $(ALL_CFLAGS) -MMD -MP -c -o $@ $<
+	$(CC) $(ALL_CPPFLAGS) $(ALL_CFLAGS) -MD -MP -c -o $@ $<
 
 $(FORMAT_OBJS): $(OBJ)/%.o: $(MODULE)/%.c | $(EMPTY_HEADERS)
 	@mkdir -p $(@D)

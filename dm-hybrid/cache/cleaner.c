@@ -3,6 +3,7 @@
  * The cache's background work: cleaning dirty blocks in sweeps of the origin,
  * keeping the map recent, and letting the SSD go.
  */
+#include <linux/mm.h>
 #include <linux/sched/mm.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
@@ -20,6 +21,7 @@
 #define ROUND_BLOCKS		2048U
 #define POLITE_ROUND_BLOCKS	256U
 #define AMPLE_WINDOW		262144U
+#define WINDOW_ITEM_BYTES	(2 * sizeof(u64))
 #define MOST_SCANS		128	/* for one sweep, so that its time stays linear */
 #define MAX_FUTILE_ROUNDS	8
 
@@ -136,6 +138,30 @@ static void drop_window(struct hy_cleaner *cleaner)
 	cleaner->window_end = 0;
 }
 
+static void alloc_window(struct hy_cleaner *cleaner, u64 cells)
+{
+	unsigned int size = max(min_t(u64, cells / 8, AMPLE_WINDOW),
+				min_t(u64, cells / MOST_SCANS, SZ_64M));
+	u64 *window = NULL;
+
+	/* vmalloc() never gives up on a page table, and reclaim may be waiting for us. */
+	if (size > HY_RESERVED_WINDOW &&
+	    si_mem_available() > 2 * (size * WINDOW_ITEM_BYTES >> PAGE_SHIFT) + HY_URGENT_PAGES) {
+		unsigned int noio = memalloc_noio_save();
+
+		window = kvmalloc_array(size, WINDOW_ITEM_BYTES,
+					GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN);
+		memalloc_noio_restore(noio);
+	}
+	while (!window && size / 2 > HY_RESERVED_WINDOW) {
+		size /= 2;
+		window = kmalloc_array(size, WINDOW_ITEM_BYTES, HY_GFP_OPTIONAL);
+	}
+
+	cleaner->window = window ?: cleaner->reserved_window;
+	cleaner->window_size = window ? size : HY_RESERVED_WINDOW;
+}
+
 /*
  * The index is not ordered, and DRAM is too dear for a second one.  So one scan
  * of it finds the next dirty blocks, enough of them to pay for the scan.
@@ -144,20 +170,8 @@ static bool refill_window(struct hy_cache *cache)
 {
 	struct hy_cleaner *cleaner = &cache->cleaner;
 
-	if (!cleaner->window || cleaner->window == cleaner->reserved_window) {
-		u64 cells = hy_nr_cells(&cache->member->super);
-		unsigned int noio = memalloc_noio_save();
-
-		cleaner->window_size = max(clamp_t(u64, cells / 8, HY_RESERVED_WINDOW, AMPLE_WINDOW),
-					   min_t(u64, cells / MOST_SCANS, SZ_64M));
-		cleaner->window = kvmalloc_array(2 * cleaner->window_size, sizeof(u64),
-						 GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN);
-		memalloc_noio_restore(noio);
-	}
-	if (!cleaner->window) {
-		cleaner->window = cleaner->reserved_window;
-		cleaner->window_size = HY_RESERVED_WINDOW;
-	}
+	if (!cleaner->window || cleaner->window == cleaner->reserved_window)
+		alloc_window(cleaner, hy_nr_cells(&cache->member->super));
 
 	cleaner->window_next = 0;
 	cleaner->window_end = hy_cells_collect(cache, BIT(HY_CELL_DIRTY), cleaner->cursor,

@@ -10,6 +10,7 @@
 #define HY_FORMAT_H
 
 #include <linux/types.h>
+#include <asm/byteorder.h>
 
 #include <dm-hybrid-format.h>
 

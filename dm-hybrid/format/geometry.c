@@ -5,6 +5,7 @@
  * After the header area come, in this order and each only if present: the log,
  * the DAX frames, the two copies of the map, and the cache's cells.
  */
+#include <linux/bitops.h>
 #include <linux/errno.h>
 #include <linux/log2.h>
 #include <linux/math64.h>

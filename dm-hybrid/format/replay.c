@@ -4,6 +4,7 @@
  *
  * Replay only reads, so it may be interrupted and run again.
  */
+#include <linux/bitops.h>
 #include <linux/build_bug.h>
 #include <linux/errno.h>
 #include <linux/lz4.h>

@@ -2,6 +2,7 @@
 /*
  * The superblock.
  */
+#include <linux/bitops.h>
 #include <linux/build_bug.h>
 #include <linux/string.h>
 

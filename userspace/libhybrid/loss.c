@@ -182,7 +182,7 @@ int hy_loss_of_failure(const struct hy_volume *volume, bool force)
 		if (!r && hy_list_lost(volume) <= 0)
 			list_unknown(name, role, volume->table.sectors << HY_SECTOR_SHIFT);
 		r = hy_fail(HY_ELOSS,
-			    "the %s of '%s', %s, has failed with dirty data that would be lost. Bring it back and run 'hybridctl deactivate %s' and 'hybridctl activate %s', or accept the loss with --force",
+			    "the %s of '%s', %s, has failed with dirty data that would be lost. Bring it back and run 'hybridctl deactivate %s' and 'hybridctl activate %s'. To accept the loss, give --force to 'hybridctl detach' or 'remove'",
 			    hy_role_noun(role), name,
 			    hy_device_named(volume->table.members[role]).path, name, name);
 	}
@@ -198,6 +198,6 @@ int hy_loss_of_leftovers(const struct hy_volume *volume, bool force)
 	if (force)
 		return accept(volume->name);
 	return hy_fail(HY_ELOSS,
-		       "some data of '%s' cannot be brought to %s. Mend the origin or write those sectors anew and try again, or accept the loss with --force",
+		       "some data of '%s' cannot be brought to %s. Mend the origin or write those sectors anew and try again. To accept the loss, give --force to 'hybridctl detach' or 'remove'",
 		       volume->name, hy_device_named(volume->table.origin).path);
 }

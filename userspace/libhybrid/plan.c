@@ -177,6 +177,8 @@ static void show(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 	show_members(plan, entry);
 	hy_say("  DRAM    up to %s, of this machine's %s", HY_SIZE(dram_bytes(plan, entry)),
 	       HY_SIZE(memory_bytes()));
+	if (buffer_of(plan, entry))
+		hy_say("          and, while memory is free, copies of blocks up to --copy-bytes");
 
 	hy_say("If the origin fails, the volume is lost.");
 	if (plan->members[HY_ROLE_CACHE].dev)

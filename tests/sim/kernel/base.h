@@ -39,6 +39,7 @@
 #define SZ_1M		0x100000
 #define SZ_64M		0x4000000
 #define SZ_1G		0x40000000
+#define SZ_2G		0x80000000
 #define SZ_1T		0x10000000000ULL
 #define ERESTARTSYS	512
 

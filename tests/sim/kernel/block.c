@@ -241,32 +241,10 @@ int submit_bio_wait(struct bio *bio)
 	return blk_status_to_errno(bio->bi_status);
 }
 
-static int issue(struct block_device *bdev, blk_opf_t opf, sector_t sector, sector_t count)
+int blkdev_issue_flush(struct block_device *bdev)
 {
 	struct bio bio;
 
-	bio_init(&bio, bdev, NULL, 0, opf);
-	sim_assert(count <= UINT_MAX >> SECTOR_SHIFT);
-	bio.bi_iter.bi_sector = sector;
-	bio.bi_iter.bi_size = count << SECTOR_SHIFT;
+	bio_init(&bio, bdev, NULL, 0, REQ_OP_WRITE | REQ_PREFLUSH);
 	return submit_bio_wait(&bio);
-}
-
-int blkdev_issue_flush(struct block_device *bdev)
-{
-	return issue(bdev, REQ_OP_WRITE | REQ_PREFLUSH, 0, 0);
-}
-
-int blkdev_issue_discard(struct block_device *bdev, sector_t sector, sector_t count, gfp_t gfp)
-{
-	if (!bdev_max_discard_sectors(bdev))
-		return -EOPNOTSUPP;
-	return count ? issue(bdev, REQ_OP_DISCARD, sector, count) : -EINVAL;
-}
-
-/* The kernel writes pages of zeroes to a device that has no such command, to the same effect. */
-int blkdev_issue_zeroout(struct block_device *bdev, sector_t sector, sector_t count, gfp_t gfp,
-			 unsigned int flags)
-{
-	return count ? issue(bdev, REQ_OP_WRITE_ZEROES, sector, count) : 0;
 }

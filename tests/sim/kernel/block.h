@@ -180,11 +180,8 @@ void sim_add_disk(struct block_device *bdev, unsigned int minor, const char *nam
 		  void (*submit)(struct block_device *bdev, struct bio *bio));
 struct block_device *sim_find_disk(const char *name);
 
-#define BLKDEV_ZERO_NOUNMAP 1U
+/* Not its siblings for discards and zeroes, which could deadlock on the I/O path. */
 int blkdev_issue_flush(struct block_device *bdev);
-int blkdev_issue_discard(struct block_device *bdev, sector_t sector, sector_t count, gfp_t gfp);
-int blkdev_issue_zeroout(struct block_device *bdev, sector_t sector, sector_t count, gfp_t gfp,
-			 unsigned int flags);
 
 /* ../device.c has these. */
 enum dax_access_mode { DAX_ACCESS, DAX_RECOVERY_WRITE };

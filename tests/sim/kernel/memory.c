@@ -88,6 +88,8 @@ static void *allocate(size_t bytes, size_t alignment)
 	return address;
 }
 
+const struct page sim_zero_page __aligned(PAGE_SIZE) = {};
+
 static void check_context(gfp_t gfp)
 {
 	if (gfp & __GFP_DIRECT_RECLAIM)

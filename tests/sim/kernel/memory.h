@@ -77,6 +77,9 @@ struct page {
 	u8 bytes[PAGE_SIZE];
 };
 
+extern const struct page sim_zero_page;
+
+#define ZERO_PAGE(address)		((struct page *)&sim_zero_page)
 #define page_address(page)		((void *)(page))
 #define offset_in_page(address)		((unsigned long)(address) % PAGE_SIZE)
 #define virt_to_page(address)		((struct page *)round_down((uintptr_t)(address), PAGE_SIZE))

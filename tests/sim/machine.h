@@ -42,6 +42,7 @@ struct setup {
 	bool new[NR_DEVICES];		/* blank, or being formatted */
 	u64 sectors;
 	bool writeback, read_only;
+	bool changed_mode;
 	char options[512];		/* pairs of words, but for uuid, mode and format */
 
 	u32 since;			/* in force from this time on */

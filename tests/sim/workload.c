@@ -195,8 +195,10 @@ static void reload(struct run *run)
 
 	setup->sectors += round_down(sim_below(setup->shapes[ORIGIN].sectors - setup->sectors + 1),
 				     unit);
-	if (setup->named[CACHE] && setup->named[NVRAM] && sim_one_in(3))
+	if (setup->named[CACHE] && setup->named[NVRAM] && sim_one_in(3)) {
 		setup->writeback = !setup->writeback;
+		setup->changed_mode = true;
+	}
 	machine_reload(run->machine);
 	run->sectors = setup->sectors;
 }

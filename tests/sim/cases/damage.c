@@ -209,7 +209,7 @@ static void start_despite_loss(struct machine *machine)
 			machine->model.now[sector] = NULL;
 
 	/* A cell that was being overwritten from the lost buffer may be unreadable now. */
-	machine->errors_allowed = machine->setup.writeback;
+	machine->errors_allowed = machine->setup.writeback || machine->setup.changed_mode;
 	client_verify(machine);
 	client_rewrite_all(machine);
 	machine_stop(machine);

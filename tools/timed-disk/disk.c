@@ -140,9 +140,14 @@ static int publish(struct timed_disk *disk, const char *name)
 	strscpy(gendisk->disk_name, name, DISK_NAME_LEN);
 	set_capacity(gendisk, disk->model.capacity >> SECTOR_SHIFT);
 	err = device_add_disk(NULL, gendisk, disk_groups);
+	if (err)
+		goto free_gendisk;
+	err = timed_store_link(&disk->store, gendisk);
 	if (!err)
 		return 0;
 
+	del_gendisk(gendisk);
+free_gendisk:
 	put_disk(gendisk);
 free_tags:
 	blk_mq_free_tag_set(&disk->tags);
@@ -215,6 +220,7 @@ static void __exit timed_disk_exit(void)
 	struct timed_disk *disk, *next;
 
 	list_for_each_entry_safe(disk, next, &disks, link) {
+		timed_store_unlink(&disk->store, disk->gendisk);
 		del_gendisk(disk->gendisk);
 		put_disk(disk->gendisk);
 		blk_mq_free_tag_set(&disk->tags);

@@ -159,6 +159,17 @@ int timed_store_open(struct timed_store *store, const char *backing, u64 capacit
 	return err;
 }
 
+int timed_store_link(struct timed_store *store, struct gendisk *holder)
+{
+	return store->backing ? bd_link_disk_holder(backing_device(store), holder) : 0;
+}
+
+void timed_store_unlink(struct timed_store *store, struct gendisk *holder)
+{
+	if (store->backing)
+		bd_unlink_disk_holder(backing_device(store), holder);
+}
+
 void timed_store_close(struct timed_store *store)
 {
 	unsigned long index;

@@ -84,6 +84,9 @@ void timed_model_submit(struct timed_model *model, struct timed_command *cmd);
 
 /* @backing is the path of a block device, or empty for memory. */
 int timed_store_open(struct timed_store *store, const char *backing, u64 capacity);
+/* Names the holder in sysfs, or tools would take the backing device for a second copy. */
+int timed_store_link(struct timed_store *store, struct gendisk *holder);
+void timed_store_unlink(struct timed_store *store, struct gendisk *holder);
 void timed_store_close(struct timed_store *store);
 /* Never sleeps.  Returns -ENOMEM if the request should be tried again later. */
 int timed_store_submit(struct timed_store *store, struct timed_command *cmd);

@@ -60,7 +60,7 @@ verify_with_fio() {
 }
 
 run_dbench() {
-	dbench --directory="$MNT/work" --timelimit=20 --warmup=0 --skip-cleanup 1 >/dev/null
+	dbench --directory="$MNT/work" --timelimit=20 1 >/dev/null
 }
 
 # The first 16 MiB of the volume are for 'epochs', and the file system follows.

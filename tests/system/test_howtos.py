@@ -84,7 +84,7 @@ def test_replacing_an_ssd_that_had_dirty_data(machine):
 def test_moving_from_bcache(machine):
     machine.sh(f"""
         wipefs -qa {PARTITION} $ssd_b
-        make-bcache --writeback --bucket 128k -B {PARTITION} -C $ssd_b
+        make-bcache --writeback --bucket 64k -B {PARTITION} -C $ssd_b
         eventually test -e /sys/block/bcache0/bcache/cache""")
     machine.sh(PUT_DATA_ON.format("/dev/bcache0"))
     machine.sh("same $(cat /sys/block/bcache0/bcache/state) dirty")

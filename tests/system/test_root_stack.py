@@ -23,7 +23,7 @@ def test_boots_unattended_with_devices_arriving_late(machine):
         vgcreate --dataalignment 1M vg /dev/mapper/system
         lvcreate -n root -L 1G --zero n --wipesignatures n vg
         mount /dev/vg/root /mnt
-        mdadm --detail --scan >/mnt/etc/mdadm/mdadm.conf""")
+        (echo MAILADDR root; mdadm --detail --scan) >/mnt/etc/mdadm/mdadm.conf""")
     follow(machine, "root", "Tell the system about it")
     machine.shut_down()
 

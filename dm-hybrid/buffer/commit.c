@@ -25,6 +25,22 @@ static void close_epoch(struct hy_buffer *buffer, struct closed_epoch *epoch)
 	WRITE_ONCE(buffer->epoch_ranges, 0);
 }
 
+/* Frames that are shared may be logged only once, so this is a bound. */
+static u64 data_bytes(struct hy_buffer *buffer, struct closed_epoch *epoch)
+{
+	struct hy_version *version;
+	u64 bytes = 0;
+
+	if (buffer->dax)
+		return 0;
+	list_for_each_entry(version, &epoch->versions, list) {
+		if (version->content.base == HY_BASE_FRAME)
+			bytes += HY_BLOCK_SIZE;
+		bytes += hy_fragment_bytes(version->content.pieces);
+	}
+	return bytes;
+}
+
 /* The ranges come first: the epoch's versions lie over them. */
 static int log_epoch(struct hy_buffer *buffer, struct closed_epoch *epoch)
 {
@@ -32,7 +48,7 @@ static int log_epoch(struct hy_buffer *buffer, struct closed_epoch *epoch)
 	struct hy_range range;
 	unsigned int i;
 
-	hy_log_begin(buffer, epoch->nr_versions + epoch->nr_ranges);
+	hy_log_begin(buffer, epoch->nr_versions + epoch->nr_ranges, data_bytes(buffer, epoch));
 	for (i = 0; epoch->nr_ranges && i < HY_MAX_RANGES; i++)
 		if (hy_range_get(buffer, i, &range) && range.epoch == epoch->number)
 			hy_log_add_range(buffer, i, HY_ENTRY_RANGE);
@@ -86,7 +102,7 @@ static int commit(struct hy_buffer *buffer, bool may_wait)
 	epoch.nr_ranges = buffer->epoch_ranges;
 	entries = epoch.nr_versions + epoch.nr_ranges;
 	possible = may_wait || !entries ||
-		   (buffer->dax && !hy_log_failed(buffer) && hy_log_has_room(buffer, entries));
+		   (buffer->dax && !hy_log_failed(buffer) && hy_log_has_room(buffer, entries, 0));
 	if (entries && possible)
 		close_epoch(buffer, &epoch);
 	up_write(&buffer->gate);

@@ -445,11 +445,11 @@ static inline bool hy_log_failed(struct hy_buffer *buffer)
 	return READ_ONCE(buffer->log.abandoned) || hy_device_failed(&buffer->member->device);
 }
 
-/* Can hy_log_begin() take so many entries without I/O? */
-bool hy_log_has_room(struct hy_buffer *buffer, unsigned int entries);
+/* Can hy_log_begin() take so many entries, and so much data with them, without I/O? */
+bool hy_log_has_room(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes);
 
 /* One commit.  If the log has failed, the end says so; the rest keeps the books anyway. */
-void hy_log_begin(struct hy_buffer *buffer, unsigned int entries);
+void hy_log_begin(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes);
 void hy_log_add_version(struct hy_buffer *buffer, struct hy_version *version);
 void hy_log_add_range(struct hy_buffer *buffer, unsigned int number, enum hy_entry_type type);
 void hy_log_add_drop(struct hy_buffer *buffer, u64 block);

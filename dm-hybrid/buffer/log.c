@@ -251,19 +251,17 @@ static void snapshot(struct hy_buffer *buffer)
 	hy_log_end(buffer);
 }
 
-bool hy_log_has_room(struct hy_buffer *buffer, unsigned int entries)
+bool hy_log_has_room(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes)
 {
-	u64 frames = 2 * min(entries, buffer->atomic_blocks);
-	u64 bytes = hy_commit_bytes(hy_buffer_super(buffer)->medium, entries,
-				    frames << HY_BLOCK_SHIFT);
+	u64 bytes = hy_commit_bytes(hy_buffer_super(buffer)->medium, entries, data_bytes);
 
 	return used_bytes(&buffer->log) + bytes <= buffer->log.usable;
 }
 
-static void make_room(struct hy_buffer *buffer, unsigned int entries)
+static void make_room(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes)
 {
 	hy_log_checkpoint(buffer);
-	if (hy_log_failed(buffer) || hy_log_has_room(buffer, entries))
+	if (hy_log_failed(buffer) || hy_log_has_room(buffer, entries, data_bytes))
 		return;
 
 	/* Only a log that we did not write can be too full for its snapshot. */
@@ -275,13 +273,13 @@ static void make_room(struct hy_buffer *buffer, unsigned int entries)
 	}
 }
 
-void hy_log_begin(struct hy_buffer *buffer, unsigned int entries)
+void hy_log_begin(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes)
 {
 	struct hy_log *log = &buffer->log;
 
 	lockdep_assert_held(&buffer->commit_lock);
-	if (!hy_log_has_room(buffer, entries))
-		make_room(buffer, entries);
+	if (!hy_log_has_room(buffer, entries, data_bytes))
+		make_room(buffer, entries, data_bytes);
 	if (log->tail - generation(log, log->newest)->position >=
 	    ring_bytes(buffer) / (HY_NR_GENERATIONS / 2))
 		new_generation(log);

@@ -139,7 +139,7 @@ static void drop(struct hy_buffer *buffer, u64 numbers)
 	u64 rest;
 
 	mutex_lock(&buffer->commit_lock);
-	hy_log_begin(buffer, hweight64(numbers));
+	hy_log_begin(buffer, hweight64(numbers), 0);
 	for (rest = numbers; rest; rest &= rest - 1)
 		hy_log_add_range(buffer, __ffs64(rest), HY_ENTRY_RANGE_DROP);
 	hy_log_end(buffer);

@@ -201,7 +201,7 @@ static void log_drops(struct hy_buffer *buffer, struct hy_batch *batch, unsigned
 	    buffer->core->members.member[HY_ROLE_CACHE].device.bdev)
 		hy_log_checkpoint(buffer);
 
-	hy_log_begin(buffer, count);
+	hy_log_begin(buffer, count, 0);
 	for (i = 0; i < batch->nr; i++) {
 		struct hy_io *io = &batch->ios[i];
 		struct hy_shard *shard = hy_shard_lock(buffer, io->block);

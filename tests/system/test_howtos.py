@@ -85,6 +85,11 @@ def test_moving_from_bcache(machine):
     machine.sh(f"""
         wipefs -qa {PARTITION} $ssd_b
         make-bcache --writeback --bucket 64k -B {PARTITION} -C $ssd_b
+        # udev may or may not have seen the new superblocks.
+        modprobe bcache
+        for device in {PARTITION} $ssd_b; do
+            readlink -f $device >/sys/fs/bcache/register || true
+        done
         eventually test -e /sys/block/bcache0/bcache/cache""")
     machine.sh(PUT_DATA_ON.format("/dev/bcache0"))
     machine.sh("same $(cat /sys/block/bcache0/bcache/state) dirty")

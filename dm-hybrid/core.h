@@ -17,6 +17,7 @@
 
 #include <linux/device-mapper.h>
 #include <linux/percpu.h>
+#include <linux/ratelimit.h>
 #include <linux/workqueue.h>
 
 #include "io.h"
@@ -25,8 +26,21 @@
 
 #define DM_MSG_PREFIX "hybrid"
 
-#define hy_err(core, format, ...) DMERR_LIMIT("%s: " format, (core)->name, ##__VA_ARGS__)
-#define hy_warn(core, format, ...) DMWARN_LIMIT("%s: " format, (core)->name, ##__VA_ARGS__)
+#define hy_err(core, format, ...) DMERR("%s: " format, (core)->name, ##__VA_ARGS__)
+#define hy_warn(core, format, ...) DMWARN("%s: " format, (core)->name, ##__VA_ARGS__)
+
+/*
+ * What I/O can make us log without end.  Each volume has a rate limit for each topic:
+ * with DMERR_LIMIT(), one volume's flood would hide another's loss of data.
+ */
+enum hy_topic {
+	HY_TOPIC_BAD_COPY,
+	HY_TOPIC_LOSS,
+	HY_TOPIC_FAILED_READ,
+	HY_TOPIC_FAILED_WRITE,
+	HY_TOPIC_ORIGIN,
+	HY_NR_TOPICS,
+};
 
 /* Ends the cause of a refusal to start. */
 #define HY_MAY_HIDE_WRITES ", and may hide writes that the origin lacks. See 'hybridctl check', or keep what is left with 'accept_loss on' (hybridctl: --force)"
@@ -106,6 +120,7 @@ struct hy_core {
 	bool read_only;
 	struct hy_settings settings;
 	struct hy_counters __percpu *counters;
+	struct ratelimit_state log_limits[HY_NR_TOPICS];
 
 	struct bio_set bios;		/* for io.c, in threads only */
 	struct hy_device origin;
@@ -117,6 +132,11 @@ struct hy_core {
 static inline void hy_count(struct hy_core *core, enum hy_counter counter, u64 amount)
 {
 	this_cpu_add(core->counters->values[counter], amount);
+}
+
+static inline bool hy_may_log(struct hy_core *core, enum hy_topic topic)
+{
+	return ___ratelimit(&core->log_limits[topic], core->name);
 }
 
 static inline unsigned long hy_get(const struct hy_core *core, enum hy_key key)

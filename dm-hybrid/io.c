@@ -38,20 +38,30 @@ void hy_device_init(struct hy_device *device, struct hy_core *core, struct block
 	atomic64_set(&device->writes, 1);
 }
 
+static void log_health(struct hy_device *device, bool failed)
+{
+	struct hy_core *core = device->core;
+
+	/* A member fails only once, but the origin may come and go. */
+	if (device->is_member)
+		hy_err(core, "the %s %pg has failed: emptying it to go on without it",
+		       device->title, device->bdev);
+	else if (!hy_may_log(core, HY_TOPIC_ORIGIN))
+		return;
+	else if (failed)
+		hy_err(core, "the origin %pg fails writes: dirty data is kept and retried",
+		       device->bdev);
+	else
+		hy_warn(core, "the origin %pg takes writes again", device->bdev);
+}
+
 void hy_device_set_failed(struct hy_device *device, bool failed)
 {
 	if (hy_device_failed(device) == failed)
 		return;
 
 	WRITE_ONCE(device->failed, failed);
-	if (!failed)
-		hy_warn(device->core, "the origin %pg takes writes again", device->bdev);
-	else if (device->is_member)
-		hy_err(device->core, "the %s %pg has failed: emptying it to go on without it",
-		       device->title, device->bdev);
-	else
-		hy_err(device->core, "the origin %pg fails writes: dirty data is kept and retried",
-		       device->bdev);
+	log_health(device, failed);
 	hy_health_changed(device->core);
 }
 

@@ -22,7 +22,7 @@ struct message {
 
 static int refuse(struct message *message, int r, const char *cause)
 {
-	DMERR("%s: %s", message->volume->core.name, cause);
+	hy_err(&message->volume->core, "%s", cause);
 	return r;
 }
 
@@ -46,8 +46,8 @@ static int remap_with(struct message *message, unsigned int flags)
 		if (kstrtoull(words[0], 10, &ranges[i].destination) ||
 		    kstrtoull(words[1], 10, &ranges[i].source) ||
 		    kstrtoull(words[2], 10, &ranges[i].length)) {
-			DMERR("%s: remap: range %u is not three numbers of sectors",
-			      message->volume->core.name, i + 1);
+			hy_err(&message->volume->core,
+			       "remap: range %u is not three numbers of sectors", i + 1);
 			r = -EINVAL;
 		}
 	}
@@ -217,8 +217,7 @@ int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *resul
 		if (strcasecmp(argv[0], verb->name))
 			continue;
 		if (message.argc < verb->min_args || message.argc > verb->max_args) {
-			DMERR("%s: Usage: %s %s", target->volume->core.name, verb->name,
-			      verb->usage);
+			hy_err(&target->volume->core, "Usage: %s %s", verb->name, verb->usage);
 			return -EINVAL;
 		}
 

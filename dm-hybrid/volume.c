@@ -64,6 +64,7 @@ static struct hy_volume *create(struct dm_target *ti, struct hy_target *target)
 {
 	struct hy_volume *volume = kzalloc(sizeof(*volume), GFP_KERNEL);
 	struct hy_core *core;
+	unsigned int topic;
 
 	if (!volume)
 		return NULL;
@@ -77,6 +78,8 @@ static struct hy_volume *create(struct dm_target *ti, struct hy_target *target)
 	strscpy(core->name, dm_device_name(volume->md), sizeof(core->name));
 	core->sectors = ti->len;
 	core->read_only = is_read_only(ti);
+	for (topic = 0; topic < HY_NR_TOPICS; topic++)
+		ratelimit_default_init(&core->log_limits[topic]);
 	INIT_WORK(&core->health_work, hy_health_work);
 	mutex_init(&core->members.lock);
 	hy_device_init(device_of(volume, HY_DEV_ORIGIN), core, bdev_of(target, HY_DEV_ORIGIN),
@@ -382,7 +385,7 @@ int hy_volume_start(struct dm_target *ti, struct hy_target *target)
 	memalloc_noio_restore(noio);
 
 	if (r) {
-		DMERR("%s: %s", volume->core.name, error);
+		hy_err(&volume->core, "%s", error);
 		return r;
 	}
 	set_reporter(volume, ti);
@@ -444,7 +447,7 @@ int hy_volume_remap(struct hy_volume *volume, const struct dm_hybrid_range *rang
 	up_read(&volume->calls);
 
 	if (cause)
-		DMERR("%s: remap: %s", volume->core.name, cause);
+		hy_err(&volume->core, "remap: %s", cause);
 	return r;
 }
 

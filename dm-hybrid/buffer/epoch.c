@@ -48,7 +48,8 @@ blk_status_t hy_wait_status(struct hy_buffer *buffer, int r)
 		return BLK_STS_OK;
 	if (READ_ONCE(buffer->patience) == HY_REQUEUE)
 		return BLK_STS_DM_REQUEUE;
-	hy_err(buffer->core, "failing writes, because nothing can leave the buffer");
+	if (hy_may_log(buffer->core, HY_TOPIC_FAILED_WRITE))
+		hy_err(buffer->core, "failing writes, because nothing can leave the buffer");
 	return BLK_STS_IOERR;
 }
 

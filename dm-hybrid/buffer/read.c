@@ -129,7 +129,7 @@ blk_status_t hy_buffer_read_block(struct hy_buffer *buffer, u64 block, struct pa
 	}
 	stop_watching(buffer, &base.watch);
 
-	if (status)
+	if (status && hy_may_log(buffer->core, HY_TOPIC_FAILED_READ))
 		hy_err(buffer->core, "cannot read sector %llu", block * HY_BLOCK_SECTORS);
 	return status;
 }

@@ -35,8 +35,8 @@ static int refuse(struct remap *remap, int r, unsigned int number, const char *c
 	const struct dm_hybrid_range *range = &remap->ranges[number];
 
 	/* Not rate-limited: the caller is an administrator, and has no other way to learn this. */
-	DMERR("%s: remap: range %u (%llu %llu %llu) %s", remap->buffer->core->name, number + 1,
-	      range->destination, range->source, range->length, cause);
+	hy_err(remap->buffer->core, "remap: range %u (%llu %llu %llu) %s", number + 1,
+	       range->destination, range->source, range->length, cause);
 	return r;
 }
 

@@ -119,7 +119,7 @@ static void load_version(struct hy_buffer *buffer, struct hy_shard *shard,
 		io->flags |= HY_IO_DISCARD;
 	} else if (content->base == HY_BASE_LOST ||
 		   !hy_version_load(buffer, shard, version, data)) {
-		if (!version->stuck)
+		if (!version->stuck && hy_may_log(buffer->core, HY_TOPIC_LOSS))
 			hy_err(buffer->core, "the only copy of sector %llu is bad in the buffer: reads fail until it is written",
 			       io->block * HY_BLOCK_SECTORS);
 		io->status = BLK_STS_IOERR;

@@ -209,6 +209,7 @@ static void clean_round(struct hy_cache *cache, unsigned int max)
 
 	max = min(max, cleaner->window_end - cleaner->window_next);
 	for (; max > 1; max /= 2) {
+		/* The list is as urgent as the last page that it has room for. */
 		ios = kmalloc_array(max, sizeof(*ios), hy_batch_gfp(max - 1));
 		if (ios)
 			break;

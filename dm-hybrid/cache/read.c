@@ -90,7 +90,7 @@ static void drop_clean_copy(struct hy_cache *cache, u64 block, const struct hy_c
 	}
 	hy_count(cache->core, HY_CHECKSUM_ERRORS, cause == BLK_STS_PROTECTION);
 	check_device(cache);
-	if (!hy_device_failed(cache->device))
+	if (!hy_device_failed(cache->device) && hy_may_log(cache->core, HY_TOPIC_BAD_COPY))
 		hy_warn(cache->core, "bad copy of sector %llu on the cache: read from the origin",
 			block * HY_BLOCK_SECTORS);
 }
@@ -112,8 +112,9 @@ static bool lose_only_copy(struct hy_cache *cache, u64 block, const struct hy_ce
 		return false;
 
 	hy_count(cache->core, HY_CHECKSUM_ERRORS, cause == BLK_STS_PROTECTION);
-	hy_err(cache->core, "the only copy of sector %llu is bad on the cache: reads fail until it is written",
-	       block * HY_BLOCK_SECTORS);
+	if (hy_may_log(cache->core, HY_TOPIC_LOSS))
+		hy_err(cache->core, "the only copy of sector %llu is bad on the cache: reads fail until it is written",
+		       block * HY_BLOCK_SECTORS);
 	hy_health_changed(cache->core);
 	return true;
 }

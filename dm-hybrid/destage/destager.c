@@ -95,19 +95,13 @@ static void pick(struct hy_destager *destager, struct slot *slot, bool pressure,
 	hy_sort_blocks(batch->ios, batch->nr, sizeof(*batch->ios));
 }
 
-static bool grow_pages(struct slot *slot, unsigned int nr)
+static void grow_pages(struct slot *slot, unsigned int nr)
 {
 	for (; slot->nr_pages < nr; slot->nr_pages++) {
-		gfp_t gfp = hy_batch_gfp(slot->nr_pages);
-
-		/* These are allocated once, with the destager. */
-		if (slot->nr_pages < RESERVED_PAGES)
-			gfp = GFP_KERNEL;
-		slot->pages[slot->nr_pages] = alloc_page(gfp);
+		slot->pages[slot->nr_pages] = alloc_page(hy_batch_gfp(slot->nr_pages));
 		if (!slot->pages[slot->nr_pages])
-			return false;
+			return;
 	}
-	return true;
 }
 
 static void shrink_pages(struct slot *slot, unsigned int nr)
@@ -362,7 +356,15 @@ static bool init_slot(struct hy_destager *destager, struct slot *slot)
 {
 	slot->batch.ios = kvcalloc(destager->capacity, sizeof(struct hy_io), GFP_KERNEL);
 	slot->pages = kvcalloc(destager->capacity, sizeof(struct page *), GFP_KERNEL);
-	return slot->batch.ios && slot->pages && grow_pages(slot, RESERVED_PAGES);
+	if (!slot->batch.ios || !slot->pages)
+		return false;
+
+	for (; slot->nr_pages < RESERVED_PAGES; slot->nr_pages++) {
+		slot->pages[slot->nr_pages] = alloc_page(GFP_KERNEL);
+		if (!slot->pages[slot->nr_pages])
+			return false;
+	}
+	return true;
 }
 
 static void exit_slot(struct slot *slot)

@@ -52,6 +52,25 @@ test_a_rotten_only_copy_is_an_error_until_it_is_written_again() { # each=dax_bac
 	assert_status v 'lost_blocks == 0'
 }
 
+test_a_flood_in_the_log_hides_no_other_volumes_loss() {
+	local name
+	for name in v w; do
+		volume $name ssd_log
+		dirty_cache $name 0 256K 1
+		stop $name
+		blkio "$DM/$name-cache" rot 0 all 1
+		start $name
+	done
+	blkio "$DM/v" size 4K salvage 0 256K 1 unreadable >/dev/null
+	blkio "$DM/w" size 4K salvage 0 256K 1 unreadable >/dev/null
+	local log
+	log=$(kernel_log)
+	for name in v w; do
+		assert_match "$log" "$(dmsetup info -c --noheadings -o major,minor $name): the only copy"
+	done
+	assert "$(grep -c 'the only copy' <<<"$log") < 64" 'lines in the log'
+}
+
 test_a_rotten_buffer_never_gives_wrong_data() { # each=dax,log_back
 	members v "$VARIANT"
 	blkio "$DM/v-origin" write 0 1M 1

@@ -47,12 +47,17 @@ struct gendisk {
 #define kobject_uevent_env(kobj, action, environment) \
 	(might_sleep(), strscpy((kobj)->last_uevent, (environment)[0], sizeof((kobj)->last_uevent)))
 
+struct ratelimit_state {
+	int unused;
+};
+
+#define ratelimit_default_init(state)	((void)(state))
+#define ___ratelimit(state, name)	true
+
 #define DM_NAME "device-mapper"
 #define DMERR(format, ...)	printk(DM_MSG_PREFIX ": " format "\n", ##__VA_ARGS__)
 #define DMWARN			DMERR
 #define DMINFO			DMERR
-#define DMERR_LIMIT		DMERR
-#define DMWARN_LIMIT		DMERR
 #define DMEMIT(...) \
 	(sz += sz < maxlen ? scnprintf(result + sz, maxlen - sz, __VA_ARGS__) : 0)
 #define DMEMIT_TARGET_NAME_VERSION(type) DMEMIT("target_name=%s", (type)->name)

@@ -5,65 +5,12 @@
 #ifndef HY_IO_H
 #define HY_IO_H
 
-#include <linux/blkdev.h>
 #include <linux/completion.h>
 #include <linux/ktime.h>
-#include <linux/mutex.h>
 
-#include "request.h"
-
-struct hy_core;
-
-struct hy_device {
-	struct hy_core *core;
-	struct block_device *bdev;	/* NULL if the table names none */
-	const char *title;
-	unsigned int written_counter;
-
-	/*
-	 * A member has failed for good at its first failed write or flush.  The
-	 * origin has failed until the destager or the cleaner gets through again.
-	 */
-	bool is_member;
-	bool failed;
-	bool ever_failed;		/* a write or a flush: what it reads may not be durable */
-
-	atomic64_t writes;		/* completed so far */
-	atomic64_t flushed_writes;	/* how many of those a completed flush covers */
-
-	/*
-	 * A failed flush may have lost any unflushed write.  Whoever relies on a
-	 * later flush checks that this count has not moved since before writing.
-	 */
-	struct mutex flush_lock;	/* so that no flush overtakes that count */
-	unsigned int failed_flushes;
-};
-
-void hy_device_init(struct hy_device *device, struct hy_core *core, struct block_device *bdev,
-		    const char *title, unsigned int written_counter, bool is_member);
-
-static inline bool hy_device_failed(const struct hy_device *device)
-{
-	return READ_ONCE(device->failed);
-}
-
-static inline u64 hy_device_blocks(const struct hy_device *device)
-{
-	return bdev_nr_sectors(device->bdev) / HY_BLOCK_SECTORS;
-}
-
-/* Both are safe in any context.  A change is logged and raises an event. */
-void hy_device_set_failed(struct hy_device *device, bool failed);
-void hy_device_note_write(struct hy_device *device, unsigned int bytes, blk_status_t status);
-
-/* A flush that began when ->writes was @writes has succeeded. */
-void hy_device_note_flush(struct hy_device *device, s64 writes);
-bool hy_device_needs_flush(struct hy_device *device);
+#include "device.h"
 
 /* These wait for the device, so never from the map function. */
-
-/* Makes all completed writes durable.  Leaves the device alone if they already are. */
-int hy_device_flush(struct hy_device *device);
 
 /* @data is lowmem or vmalloc memory, aligned to the device's sectors, as are the others. */
 int hy_device_read(struct hy_device *device, u64 offset, void *data, size_t bytes);

@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * A device's health, and which of its writes a flush has covered.
+ */
+#include "core.h"
+
+void hy_device_init(struct hy_device *device, struct hy_core *core, struct block_device *bdev,
+		    const char *title, unsigned int written_counter, bool is_member)
+{
+	device->core = core;
+	device->bdev = bdev;
+	device->title = title;
+	device->written_counter = written_counter;
+	device->is_member = is_member;
+	mutex_init(&device->flush_lock);
+
+	/* Whoever had the device before us may have left writes in its cache. */
+	atomic64_set(&device->writes, 1);
+}
+
+static void log_health(struct hy_device *device, bool failed)
+{
+	struct hy_core *core = device->core;
+
+	/* A member fails only once, but the origin may come and go. */
+	if (device->is_member)
+		hy_err(core, "the %s %pg has failed: emptying it to go on without it",
+		       device->title, device->bdev);
+	else if (!hy_may_log(core, HY_TOPIC_ORIGIN))
+		return;
+	else if (failed)
+		hy_err(core, "the origin %pg fails writes: dirty data is kept and retried",
+		       device->bdev);
+	else
+		hy_warn(core, "the origin %pg takes writes again", device->bdev);
+}
+
+void hy_device_set_failed(struct hy_device *device, bool failed)
+{
+	if (hy_device_failed(device) == failed)
+		return;
+
+	WRITE_ONCE(device->failed, failed);
+	log_health(device, failed);
+	hy_health_changed(device->core);
+}
+
+static void note_failed_write(struct hy_device *device)
+{
+	hy_count(device->core, HY_IO_ERRORS, 1);
+	WRITE_ONCE(device->ever_failed, true);
+	if (device->is_member)
+		hy_device_set_failed(device, true);
+}
+
+void hy_device_note_write(struct hy_device *device, unsigned int bytes, blk_status_t status)
+{
+	atomic64_inc(&device->writes);
+	if (status) {
+		note_failed_write(device);
+	} else if (bytes) {
+		hy_count(device->core, device->written_counter, bytes);
+		if (!device->is_member)
+			hy_count(device->core, HY_ORIGIN_WRITES, 1);
+	}
+}
+
+void hy_device_note_flush(struct hy_device *device, s64 writes)
+{
+	s64 flushed = atomic64_read(&device->flushed_writes);
+
+	while (flushed < writes && !atomic64_try_cmpxchg(&device->flushed_writes, &flushed, writes))
+		;
+}
+
+bool hy_device_needs_flush(struct hy_device *device)
+{
+	return atomic64_read(&device->flushed_writes) != atomic64_read(&device->writes);
+}
+
+int hy_device_flush(struct hy_device *device)
+{
+	s64 needed = atomic64_read(&device->writes);
+	int r = 0;
+
+	mutex_lock(&device->flush_lock);
+	if (device->is_member && hy_device_failed(device)) {
+		r = -EIO;
+	} else if (atomic64_read(&device->flushed_writes) < needed) {
+		s64 writes = atomic64_read(&device->writes);
+
+		r = blkdev_issue_flush(device->bdev);
+		if (r) {
+			WRITE_ONCE(device->failed_flushes, device->failed_flushes + 1);
+			note_failed_write(device);
+		} else {
+			hy_device_note_flush(device, writes);
+		}
+	}
+	mutex_unlock(&device->flush_lock);
+	return r;
+}

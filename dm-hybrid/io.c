@@ -12,6 +12,7 @@
 
 #define RESERVED_BIOS		2
 #define MAX_COMMAND_SECTORS	(SZ_2G >> SECTOR_SHIFT)
+#define SYNC_WRITE		(REQ_OP_WRITE | REQ_SYNC | REQ_IDLE)
 
 int hy_io_init(struct hy_core *core)
 {
@@ -232,20 +233,18 @@ void hy_sort_blocks(void *items, unsigned int nr, size_t size)
 	}
 }
 
-static int transfer_memory(struct hy_device *device, blk_opf_t opf, u64 offset, const void *data,
-			   size_t bytes)
+static void submit_memory(struct hy_group *group, struct hy_device *device, blk_opf_t opf,
+			  u64 offset, const void *data, size_t bytes)
 {
 	bool is_vmalloc = is_vmalloc_addr(data);
-	struct hy_group group;
 
 	if (is_vmalloc)
 		flush_kernel_vmap_range((void *)data, bytes);
 
-	hy_group_init(&group);
 	while (bytes) {
 		unsigned int nr_vecs = min_t(size_t, BIO_MAX_VECS,
 					     DIV_ROUND_UP(offset_in_page(data) + bytes, PAGE_SIZE));
-		struct hy_group_bio *own = start_bio(&group, device, opf, offset >> SECTOR_SHIFT,
+		struct hy_group_bio *own = start_bio(group, device, opf, offset >> SECTOR_SHIFT,
 						     nr_vecs);
 
 		while (nr_vecs--) {
@@ -260,6 +259,21 @@ static int transfer_memory(struct hy_device *device, blk_opf_t opf, u64 offset, 
 		}
 		send_bio(own);
 	}
+}
+
+void hy_group_write(struct hy_group *group, struct hy_device *device, u64 offset, const void *data,
+		    size_t bytes)
+{
+	submit_memory(group, device, SYNC_WRITE, offset, data, bytes);
+}
+
+static int transfer_memory(struct hy_device *device, blk_opf_t opf, u64 offset, const void *data,
+			   size_t bytes)
+{
+	struct hy_group group;
+
+	hy_group_init(&group);
+	submit_memory(&group, device, opf, offset, data, bytes);
 	hy_group_close(&group);
 	return hy_group_wait(&group) ? -EIO : 0;
 }
@@ -275,7 +289,7 @@ int hy_device_read(struct hy_device *device, u64 offset, void *data, size_t byte
 
 int hy_device_write(struct hy_device *device, u64 offset, const void *data, size_t bytes)
 {
-	return transfer_memory(device, REQ_OP_WRITE | REQ_SYNC | REQ_IDLE, offset, data, bytes);
+	return transfer_memory(device, SYNC_WRITE, offset, data, bytes);
 }
 
 /*

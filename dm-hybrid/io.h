@@ -69,6 +69,10 @@ void hy_group_init(struct hy_group *group);
 unsigned int hy_group_submit(struct hy_group *group, struct hy_device *device, blk_opf_t opf,
 			     struct hy_io *ios, unsigned int nr, u16 target);
 
+/* Starts what hy_device_write() does. */
+void hy_group_write(struct hy_group *group, struct hy_device *device, u64 offset, const void *data,
+		    size_t bytes);
+
 /* No more bios will be added. */
 void hy_group_close(struct hy_group *group);
 blk_status_t hy_group_wait(struct hy_group *group);

@@ -88,11 +88,14 @@ void hy_dax_add(struct hy_buffer *buffer, const struct hy_entry *entry)
 	log->position += sizeof(disk);
 }
 
-void hy_dax_commit(struct hy_buffer *buffer)
+int hy_dax_commit(struct hy_buffer *buffer)
 {
 	struct hy_log *log = &buffer->log;
 	__le64 word = cpu_to_le64(hy_tail_word(hy_buffer_super(buffer)->id, log->position));
 	unsigned int copy;
+
+	if (hy_log_failed(buffer))
+		return -EIO;
 
 	/* Or a crash could keep the tail and lose an entry before it. */
 	pmem_wmb();
@@ -103,4 +106,5 @@ void hy_dax_commit(struct hy_buffer *buffer)
 	pmem_wmb();
 
 	hy_count(buffer->core, HY_BUFFER_WRITTEN, log->position - log->tail + 2 * sizeof(word));
+	return 0;
 }

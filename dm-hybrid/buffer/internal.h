@@ -135,7 +135,10 @@ struct hy_log {
 
 	/* On a block device. */
 	u64 run;
-	void *body, *record, *lz4_state;
+	void *body, *packed, *sent;	/* room for a record each; they change places */
+	void *lz4_state;
+	struct hy_group groups[2];
+	struct hy_group *in_flight;	/* the write of ->sent; NULL between commits */
 	u32 body_bytes;
 	unsigned int futile_compressions, skip_compressions;
 };
@@ -467,7 +470,7 @@ void hy_log_arm(struct hy_buffer *buffer);
 /* dax.c and record.c: how each medium stores a commit. */
 int hy_dax_map(struct hy_buffer *buffer);
 void hy_dax_add(struct hy_buffer *buffer, const struct hy_entry *entry);
-void hy_dax_commit(struct hy_buffer *buffer);
+int hy_dax_commit(struct hy_buffer *buffer);
 void hy_record_add(struct hy_buffer *buffer, struct hy_entry *entry);
 int hy_record_commit(struct hy_buffer *buffer);
 

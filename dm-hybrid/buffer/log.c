@@ -12,7 +12,7 @@
 
 #include "internal.h"
 
-#define WORKSPACE_BYTES (2 * HY_RECORD_MAX_BYTES + LZ4_MEM_COMPRESS)
+#define WORKSPACE_BYTES (3 * HY_RECORD_MAX_BYTES + LZ4_MEM_COMPRESS)
 
 u64 hy_log_bytes(const struct hy_super *super)
 {
@@ -35,15 +35,17 @@ int hy_log_init(struct hy_buffer *buffer)
 
 	log->run = get_random_u64();
 	log->body = vmalloc(HY_RECORD_MAX_BYTES);
-	log->record = vmalloc(HY_RECORD_MAX_BYTES);
+	log->packed = vmalloc(HY_RECORD_MAX_BYTES);
+	log->sent = vmalloc(HY_RECORD_MAX_BYTES);
 	log->lz4_state = vmalloc(LZ4_MEM_COMPRESS);
-	return log->body && log->record && log->lz4_state ? 0 : -ENOMEM;
+	return log->body && log->packed && log->sent && log->lz4_state ? 0 : -ENOMEM;
 }
 
 void hy_log_exit(struct hy_buffer *buffer)
 {
 	vfree(buffer->log.body);
-	vfree(buffer->log.record);
+	vfree(buffer->log.packed);
+	vfree(buffer->log.sent);
 	vfree(buffer->log.lz4_state);
 }
 
@@ -158,12 +160,7 @@ void hy_log_add_drop(struct hy_buffer *buffer, u64 block)
 
 int hy_log_end(struct hy_buffer *buffer)
 {
-	int r = hy_log_failed(buffer) ? -EIO : 0;
-
-	if (!r && buffer->dax)
-		hy_dax_commit(buffer);
-	else if (!r)
-		r = hy_record_commit(buffer);
+	int r = buffer->dax ? hy_dax_commit(buffer) : hy_record_commit(buffer);
 
 	/* The caller is about to free frames that the log still names: let no writer have them. */
 	if (r)

@@ -34,7 +34,7 @@ static u32 compress(struct hy_buffer *buffer)
 		return 0;
 	}
 
-	bytes = LZ4_compress_default(body_of(log->body), body_of(log->record), log->body_bytes,
+	bytes = LZ4_compress_default(body_of(log->body), body_of(log->packed), log->body_bytes,
 				     room, log->lz4_state);
 
 	/* Data that has not been compressing is tried less and less often. */
@@ -44,31 +44,49 @@ static u32 compress(struct hy_buffer *buffer)
 	return max(bytes, 0);
 }
 
-static int write_ring(struct hy_buffer *buffer, const void *data, u32 bytes)
+/* A failed write fails the device, which is how the commit learns of it. */
+static void wait_for_record(struct hy_log *log)
+{
+	if (log->in_flight)
+		hy_group_wait(log->in_flight);
+	log->in_flight = NULL;
+}
+
+/*
+ * Leaves *@record in flight, and puts a free one in its place.  So the device works
+ * on one record of a long commit while the next is gathered.
+ */
+static void send_record(struct hy_buffer *buffer, void **record, u32 bytes)
 {
 	struct hy_log *log = &buffer->log;
+	struct hy_group *group = &log->groups[log->in_flight == log->groups];
+	const void *data = *record;
 
+	hy_group_init(group);
 	while (bytes) {
 		u64 part = bytes;
 		u64 offset = hy_log_offset(hy_buffer_super(buffer), log->position, &part);
 
-		if (hy_device_write(&buffer->member->device, offset, data, part))
-			return -EIO;
+		hy_group_write(group, &buffer->member->device, offset, data, part);
 		log->position += part;
 		data += part;
 		bytes -= part;
 	}
-	return 0;
+	hy_group_close(group);
+
+	wait_for_record(log);
+	log->in_flight = group;
+	swap(*record, log->sent);
 }
 
-static int write_record(struct hy_buffer *buffer, u32 flags)
+static void write_record(struct hy_buffer *buffer, u32 flags)
 {
 	const struct hy_super *super = hy_buffer_super(buffer);
 	struct hy_log *log = &buffer->log;
 	u32 compressed = compress(buffer);
 	u32 stored = compressed ?: log->body_bytes;
 	u32 bytes = hy_record_bytes(super, stored);
-	struct hy_disk_record *record = compressed ? log->record : log->body;
+	struct hy_disk_record *record = compressed ? log->packed : log->body;
 
 	*record = (struct hy_disk_record) {
 		.id = cpu_to_le64(super->id),
@@ -90,7 +108,7 @@ static int write_record(struct hy_buffer *buffer, u32 flags)
 
 	log->chain = le32_to_cpu(record->checksum);
 	log->body_bytes = 0;
-	return write_ring(buffer, record, bytes);
+	send_record(buffer, compressed ? &log->packed : &log->body, bytes);
 }
 
 static void append(struct hy_log *log, const void *data, u32 bytes)
@@ -114,7 +132,6 @@ void hy_record_add(struct hy_buffer *buffer, struct hy_entry *entry)
 		frame_bytes = HY_BLOCK_SIZE;
 	}
 
-	/* A failed write fails the device, which is how the commit learns of it. */
 	if (log->body_bytes + sizeof(disk) + frame_bytes + fragment_bytes > HY_RECORD_MAX_BODY)
 		write_record(buffer, 0);
 
@@ -126,5 +143,8 @@ void hy_record_add(struct hy_buffer *buffer, struct hy_entry *entry)
 
 int hy_record_commit(struct hy_buffer *buffer)
 {
-	return write_record(buffer, HY_RECORD_COMMIT) ?: hy_device_flush(&buffer->member->device);
+	if (!hy_log_failed(buffer))
+		write_record(buffer, HY_RECORD_COMMIT);
+	wait_for_record(&buffer->log);
+	return hy_log_failed(buffer) ? -EIO : hy_device_flush(&buffer->member->device);
 }

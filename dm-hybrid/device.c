@@ -29,7 +29,7 @@ static void log_health(struct hy_device *device, bool failed)
 	else if (!hy_may_log(core, HY_TOPIC_ORIGIN))
 		return;
 	else if (failed)
-		hy_err(core, "the origin %pg fails writes: dirty data is kept and retried",
+		hy_err(core, "the origin %pg fails writes: any dirty data is kept and retried",
 		       device->bdev);
 	else
 		hy_warn(core, "the origin %pg takes writes again", device->bdev);

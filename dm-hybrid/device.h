@@ -20,7 +20,7 @@ struct hy_device {
 
 	/*
 	 * A member has failed for good at its first failed write or flush.  The
-	 * origin has failed until the destager or the cleaner gets through again.
+	 * origin has failed until a write gets through again.
 	 */
 	bool is_member;
 	bool failed;

@@ -5,6 +5,8 @@
  * Consistent NVMM Cache for SSD-Based File System".
  */
 #include <linux/dax.h>
+#include <linux/memremap.h>
+#include <linux/pfn_t.h>
 
 #include "internal.h"
 
@@ -23,18 +25,37 @@ static void note_poison(struct hy_buffer *buffer, pgoff_t page)
 }
 
 /* One bad page fails the whole of a range, so look for it by halves. */
-static long map_some(struct hy_buffer *buffer, pgoff_t page, long count, void **address)
+static long map_some(struct hy_buffer *buffer, pgoff_t page, long count, void **address,
+		     pfn_t *pfn)
 {
 	struct hy_member *member = buffer->member;
 	pgoff_t start = get_start_sect(member->device.bdev) >> PAGE_SECTORS_SHIFT;
 
 	for (;; count /= 2) {
 		long r = dax_direct_access(member->dax, start + page, count, DAX_ACCESS, address,
-					   NULL);
+					   pfn);
 
 		if ((r != -EHWPOISON && r != -EIO) || count == 1)
 			return r;
 	}
+}
+
+/*
+ * A driver that is told to let go of its device unmaps it, open or not, unless somebody
+ * holds its pages.  With them held, the buffer can still be emptied.
+ */
+static bool adopt_mapping(struct hy_buffer *buffer, void *start, pfn_t pfn)
+{
+	struct dev_pagemap *pagemap = get_dev_pagemap(pfn_t_to_pfn(pfn), NULL);
+	bool same = buffer->dax == start && buffer->pagemap == pagemap;
+
+	if (buffer->dax) {
+		put_dev_pagemap(pagemap);
+		return same;
+	}
+	buffer->dax = start;
+	buffer->pagemap = pagemap;
+	return true;
 }
 
 static int map_all(struct hy_buffer *buffer, long pages)
@@ -43,20 +64,17 @@ static int map_all(struct hy_buffer *buffer, long pages)
 
 	for (page = 0; page < pages; page += mapped) {
 		void *address;
+		pfn_t pfn;
 
-		mapped = map_some(buffer, page, pages - page, &address);
+		mapped = map_some(buffer, page, pages - page, &address, &pfn);
 		if (mapped == -EHWPOISON || mapped == -EIO) {
 			note_poison(buffer, page);
 			mapped = 1;
 			continue;
 		}
-		if (mapped <= 0)
+		if (mapped <= 0 ||
+		    !adopt_mapping(buffer, address - ((size_t)page << PAGE_SHIFT), pfn))
 			return -EOPNOTSUPP;
-
-		address -= (size_t)page << PAGE_SHIFT;
-		if (buffer->dax && buffer->dax != address)
-			return -EOPNOTSUPP;
-		buffer->dax = address;
 	}
 	return buffer->dax ? 0 : -EIO;
 }
@@ -72,6 +90,11 @@ int hy_dax_map(struct hy_buffer *buffer)
 	if (!r)
 		buffer->data = buffer->dax + (super->frames_start << HY_BLOCK_SHIFT);
 	return r;
+}
+
+void hy_dax_unmap(struct hy_buffer *buffer)
+{
+	put_dev_pagemap(buffer->pagemap);
 }
 
 void hy_dax_add(struct hy_buffer *buffer, const struct hy_entry *entry)

@@ -40,7 +40,9 @@ int hy_frames_init(struct hy_buffer *buffer)
 
 void hy_frames_exit(struct hy_buffer *buffer)
 {
-	if (!buffer->dax)
+	if (buffer->dax)
+		hy_dax_unmap(buffer);
+	else
 		vfree(buffer->data);
 	hy_pool_exit(&buffer->frame_pool);
 	kvfree(buffer->by_checksum);

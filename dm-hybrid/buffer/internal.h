@@ -157,6 +157,7 @@ struct hy_buffer {
 	struct hy_destager *destager;
 	u32 atomic_blocks;
 	void *dax;			/* the whole member, if it is persistent memory */
+	struct dev_pagemap *pagemap;	/* held, which keeps ->dax mapped */
 
 	void *data;			/* of the frames */
 	struct hy_frame *frames;
@@ -469,6 +470,7 @@ void hy_log_arm(struct hy_buffer *buffer);
 
 /* dax.c and record.c: how each medium stores a commit. */
 int hy_dax_map(struct hy_buffer *buffer);
+void hy_dax_unmap(struct hy_buffer *buffer);
 void hy_dax_add(struct hy_buffer *buffer, const struct hy_entry *entry);
 int hy_dax_commit(struct hy_buffer *buffer);
 void hy_record_add(struct hy_buffer *buffer, struct hy_entry *entry);

@@ -59,6 +59,14 @@ int hy_cache_clear(struct hy_cache *cache, u64 block, u64 count, bool zero)
 	return r;
 }
 
+static void note_write(struct hy_piece *piece, blk_status_t status)
+{
+	struct hy_device *origin = &piece->cache->core->origin;
+
+	hy_device_note_write(origin, piece->part.bi_size, status);
+	hy_device_set_failed(origin, status != BLK_STS_OK);
+}
+
 static int write_origin(struct hy_piece *piece)
 {
 	struct bio *bio = piece->request->bio;
@@ -71,8 +79,7 @@ static int write_origin(struct hy_piece *piece)
 	}
 
 	r = submit_bio_wait(&piece->bio);
-	hy_device_note_write(&piece->cache->core->origin, piece->part.bi_size,
-			     errno_to_blk_status(r));
+	note_write(piece, errno_to_blk_status(r));
 	return r;
 }
 
@@ -138,7 +145,7 @@ static void write_end_io(struct bio *bio)
 	struct hy_piece *piece = container_of(bio, struct hy_piece, bio);
 	struct hy_cache *cache = piece->cache;
 
-	hy_device_note_write(&cache->core->origin, piece->part.bi_size, bio->bi_status);
+	note_write(piece, bio->bi_status);
 	hy_cells_overwritten(cache, piece->part.bi_sector, piece->part.bi_size >> SECTOR_SHIFT,
 			     false, false);
 	hy_piece_end(piece, bio->bi_status);
@@ -159,6 +166,7 @@ static void end_flush(struct hy_piece *piece, bool failed)
 
 	failed |= has_untold_failure(cache);
 	if (failed) {
+		hy_device_set_failed(&cache->core->origin, true);
 		WRITE_ONCE(cache->failed_flushes, READ_ONCE(cache->core->origin.failed_flushes));
 		hy_cells_overwritten(cache, 0, cache->core->sectors, false, true);
 	}

@@ -399,6 +399,8 @@ long dax_direct_access(struct dax_device *dax, pgoff_t page, long nr_pages,
 	if (mode == DAX_ACCESS &&
 	    is_poisoned(page * PAGE_SIZE, nr_pages * PAGE_SIZE, KNOWN_POISONED))
 		return -EHWPOISON;
+	if (pfn)
+		*pfn = page;
 	if (address)
 		*address = persistent_memory + page * PAGE_SIZE;
 	return nr_pages;

@@ -7,6 +7,11 @@ events() {
 	dmsetup info -c --noheadings -o events "$1"
 }
 
+# raised_an_event NAME EARLIER_COUNT
+raised_an_event() {
+	(($(events "$1") > $2))
+}
+
 lost_sectors() {
 	message "$1" list_lost | awk '{ sum += $2 } END { print sum + 0 }'
 }
@@ -108,7 +113,7 @@ test_io_goes_on_when_a_clean_cache_dies() { # each=through,dax_through,dax_back 
 	fault v-cache dead
 	blkio "$DM/v" verify 0 4M 1 write 0 2M 2 flush churn 8M 4M 300
 	eventually 60 status_is v state degraded
-	assert "$(events v) > $before" 'dm events'
+	eventually 60 raised_an_event v "$before"
 	assert "$(kernel_log | grep -c hybrid) < 20" 'lines in the log'
 	drain v
 
@@ -154,6 +159,27 @@ test_a_log_that_dies_is_destaged_from_memory() { # each=log_back:nvram,ssd_log:c
 	blkio "$DM/v" churn 8M 4M 300
 	drain v
 	blkio "$DM/v-origin" verify 0 512K 1 verify 1M 512K 2
+}
+
+test_persistent_memory_whose_driver_lets_go_is_emptied() { # 6.1 6.12
+	local driver=/sys/bus/nd/drivers/nd_pmem namespace unbinding
+	namespace=$(basename "$(readlink "/sys/block/${NVRAM##*/}/device")")
+	members v dax_back
+	nvram=$NVRAM start v
+	blkio "$DM/v" write 0 1M 1 flush
+	echo "$namespace" >$driver/unbind &
+	unbinding=$!
+	eventually 60 test ! -e "$NVRAM"
+
+	blkio "$DM/v" verify 0 1M 1 write 1M 1M 2 flush
+	drain v
+	eventually 60 status_is v buffer_medium none
+	assert_status v state=degraded buffer_state=failed
+	blkio "$DM/v-origin" verify 0 1M 1 verify 1M 1M 2
+	stop v
+	wait $unbinding
+	echo "$namespace" >$driver/bind
+	eventually 60 test -e "$NVRAM"
 }
 
 test_a_missing_member_stops_the_start_only_if_it_was_dirty() { # each=cache,nvram
@@ -216,6 +242,21 @@ test_dirty_data_waits_for_a_failed_origin() { # each=dax,dax_back,ssd_log
 	assert_status v origin_state=ok
 	blkio "$DM/v-origin" verify 0 512K 1
 	assert_same_as_origin v
+}
+
+test_a_failed_origin_shows_without_a_buffer() { # each=update,allocate
+	volume v through write_policy "$VARIANT"
+	local before
+	before=$(events v)
+	fault v-origin flakey error_writes
+	refuses blkio "$DM/v" write 0 64K 1
+	assert_status v state=degraded origin_state=failing
+	assert_match "$(kernel_log)" 'the origin .* fails writes'
+	eventually 60 raised_an_event v "$before"
+
+	fault v-origin none
+	blkio "$DM/v" write 0 64K 2 flush verify 0 64K 2
+	assert_status v state=ok origin_state=ok
 }
 
 test_a_drain_under_load_ends_and_names_bad_sectors() { # each=dax,dax_back,ssd_log

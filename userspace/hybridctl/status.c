@@ -72,7 +72,7 @@ void describe_health(const struct hy_volume *volume, char *text, size_t size)
 	for (role = 0; role < HY_NR_ROLES; role++)
 		describe_member(out, volume, role);
 	if (hy_status_is(status, "origin_state", "failing"))
-		fputs("; the origin is failing, and dirty data is kept for it", out);
+		fputs("; the origin is failing, and any dirty data is kept for it", out);
 	if (hy_status_number(status, "lost_blocks") || hy_status_number(status, "stuck_blocks"))
 		fprintf(out, "; some blocks are lost or stuck: 'hybridctl drain %s' lists them",
 			volume->name);

@@ -187,6 +187,9 @@ int blkdev_issue_flush(struct block_device *bdev);
 enum dax_access_mode { DAX_ACCESS, DAX_RECOVERY_WRITE };
 
 #define pfn_t			u64
+#define pfn_t_to_pfn(pfn)	(pfn)
+#define get_dev_pagemap(pfn, held) ((void)(pfn), (struct dev_pagemap *)NULL)
+#define put_dev_pagemap(pagemap) ((void)(pagemap))
 #define dax_synchronous(dax)	((dax)->synchronous)
 #define dax_read_lock()		0
 #define dax_read_unlock(id)	((void)(id))

@@ -246,11 +246,34 @@ static void give_up(struct hy_cache *cache)
 	set_stuck(cache, hy_cells_count(cache, HY_CELLS_DIRTY));
 
 	write_seqlock_irq(&cache->lock);
-	if (cache->drain == HY_DRAIN_RUNNING)
-		WRITE_ONCE(cache->drain, HY_DRAIN_RETRYING);
-	if (cache->state == HY_TIER_LEAVING)
-		WRITE_ONCE(cache->state, HY_TIER_ACTIVE);
+	if (cache->cleaner.request == cache->empty_requests) {
+		if (cache->drain == HY_DRAIN_RUNNING)
+			WRITE_ONCE(cache->drain, HY_DRAIN_RETRYING);
+		if (cache->state == HY_TIER_LEAVING)
+			WRITE_ONCE(cache->state, HY_TIER_ACTIVE);
+	}
 	write_sequnlock_irq(&cache->lock);
+}
+
+static void rewind_sweep(struct hy_cleaner *cleaner)
+{
+	cleaner->window_next = cleaner->window_end;
+	cleaner->cursor = 0;
+	cleaner->cleaned = 0;
+	cleaner->failed = 0;
+}
+
+/* A new request may follow a repair, so it is not answered with earlier failures. */
+static void note_requests(struct hy_cache *cache)
+{
+	unsigned int request = READ_ONCE(cache->empty_requests);
+	struct hy_cleaner *cleaner = &cache->cleaner;
+
+	if (request != cleaner->request && (cleaner->failed || cleaner->futile_rounds)) {
+		rewind_sweep(cleaner);
+		cleaner->futile_rounds = 0;
+	}
+	cleaner->request = request;
 }
 
 /* One step of the sweep.  Returns how long to wait before the next. */
@@ -273,9 +296,7 @@ static unsigned long sweep(struct hy_cache *cache, unsigned int max)
 		give_up(cache);
 	else if (cleaner->cleaned && !cleaner->failed)
 		set_stuck(cache, 0);
-	cleaner->cursor = 0;
-	cleaner->cleaned = 0;
-	cleaner->failed = 0;
+	rewind_sweep(cleaner);
 
 	/* With nothing to claim from the very start, a batch has all the dirty blocks. */
 	return futile ? HY_RETRY_DELAY : idle;
@@ -295,6 +316,7 @@ static unsigned long clean(struct hy_cache *cache)
 	struct hy_cleaner *cleaner = &cache->cleaner;
 	unsigned long began = jiffies, delay;
 
+	note_requests(cache);
 	if (percent >= PRESSED_MARK || percent < RELIEVED_MARK)
 		cleaner->pressed = percent >= PRESSED_MARK;
 

@@ -68,6 +68,7 @@ struct hy_cleaner {
 
 	u64 cleaned, failed;		/* in this sweep */
 	unsigned int futile_rounds;
+	unsigned int request;		/* the last of ->empty_requests that it has seen */
 	bool pressed;			/* between the two marks of dirtiness */
 	unsigned long paused_at, pause;	/* jiffies */
 
@@ -84,13 +85,14 @@ struct hy_cache {
 	bool needs_aligned_pages;	/* its sectors are larger than a segment may be */
 	bool doubted;			/* the map does not yet say which cells are unproven */
 
-	/* Guards the index, the policy, the streams and the next five fields. */
+	/* Guards the index, the policy, the streams and the next six fields. */
 	seqlock_t lock;
 	u64 nr_in_state[HY_NR_CELL_STATES];	/* but for HY_CELL_EMPTY */
 	u32 dirty_slots;
 	unsigned int rewrites;		/* moves whenever a cell becomes dirty */
 	enum hy_tier_state state;
 	enum hy_drain drain;
+	unsigned int empty_requests;	/* drains and detaches so far */
 	struct hy_index index;
 	struct hy_policy policy;
 	struct hy_streams streams;

@@ -47,6 +47,9 @@ TEST(failing_origin_loses_nothing_acknowledged, ALL_CONFIGS, 2)
 	workload_run(machine, &workload);
 	heal(machine, ORIGIN);
 	run_random(machine, 10);
+	/* The first flush may report an old failure, and only a write shows that it is over. */
+	client_flush(machine);
+	write_blocks(machine, 0, 1);
 	machine_drain(machine);
 	expect_status(machine, "stuck_blocks", ==, 0);
 	sim_assert(status_is(machine, "state", "ok"));
@@ -232,6 +235,25 @@ static void work_on_dirty_lines(struct machine *machine)
 	workload.hot_blocks = 80;
 	workload.nr_threads = 8;
 	workload_run(machine, &workload);
+}
+
+/* It may find the cleaner anywhere in its retries. */
+TEST(drain_tries_a_mended_origin_afresh, BIT(DAX_BACK), 8)
+{
+	struct machine *machine = start_plain(config, 420, "destage_to cache");
+	struct faults *faults = &machine->devices[ORIGIN].faults;
+
+	write_each(machine, 0, 40, 2);
+	push_to_cache(machine, 0);
+	faults->bad_end = 1;
+	machine_drain(machine);
+	expect_status(machine, "stuck_blocks", ==, 1);
+	sim_sleep(sim_between(1, 30000) * SIM_MS);
+
+	faults->bad_end = 0;
+	machine_drain(machine);
+	expect_status(machine, "stuck_blocks", ==, 0);
+	finish(machine);
 }
 
 TEST(plain_writes_over_dirty_lines, BIT(DAX_BACK), 6)

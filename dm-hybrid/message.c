@@ -74,8 +74,8 @@ static char *change_setting(struct hy_target *target, const char *key, const cha
 	if (error)
 		return error;
 	if (hy_setting(&changed, HY_KEY_MODE) != hy_setting(&target->settings, HY_KEY_MODE) &&
-	    !(target->devs[HY_DEV_CACHE] && target->devs[HY_DEV_NVRAM]))
-		return "mode is live only with both a cache and an NVRAM device: reload the table";
+	    !target->devs[HY_DEV_NVRAM])
+		return "mode is live only with an NVRAM device: reload the table";
 
 	hy_settings_copy(&target->settings, &changed);
 	if (target->live) {

@@ -109,6 +109,11 @@ void hy_status_print(struct hy_target *target, char *result, unsigned int maxlen
 	unsigned int sz = 0;
 
 	take_snapshot(target->volume, &now);
+	/* "detached" says that the device may go, and a log on it may be the last to leave. */
+	if (now.cache.state == HY_TIER_DETACHED && !target->devs[HY_DEV_NVRAM] &&
+	    now.buffer.medium != HY_MEDIUM_NONE)
+		now.cache.state = now.buffer.state;
+
 	DMEMIT("state=%s mode=%s layout=%s line_size=%lu", health_names[now.health],
 	       hy_setting_name(settings, HY_KEY_MODE), hy_setting_name(settings, HY_KEY_LAYOUT),
 	       hy_setting(settings, HY_KEY_LINE_SIZE));

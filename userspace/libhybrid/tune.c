@@ -79,8 +79,7 @@ static int change_mode(struct hy_volume *volume, const char *mode)
 {
 	if (hy_status_is(volume->status, "mode", mode))
 		return 0;
-	if (volume->table.members[HY_ROLE_CACHE] &&
-	    hy_volume_member_is(volume, HY_ROLE_NVRAM, "active"))
+	if (hy_volume_member_is(volume, HY_ROLE_NVRAM, "active"))
 		return send_setting(volume, HY_SET_MODE, mode);
 	return reload_mode(volume, mode);
 }

@@ -193,6 +193,39 @@ static char *too_many_ranges(void)
 	return text;
 }
 
+TEST(mode_is_live_with_an_nvram_device, ALL_CONFIGS, 1)
+{
+	struct machine *machine = start_plain(config, 64, "");
+	const char *mode = machine->setup.writeback ? "writethrough" : "writeback";
+	bool live = machine->setup.named[NVRAM];
+
+	sim_assert(!machine_try_message(machine, "set mode %s", mode) == live);
+	sim_assert(status_is(machine, "mode", mode) == live);
+	if (!live)
+		expect_log("reload the table");
+	finish(machine);
+}
+
+/* The reload that leaves the device out may follow at once. */
+TEST(cache_is_detached_only_with_its_log, BIT(CACHE_BACK), 1)
+{
+	struct machine *machine = start_plain(config, 64, "");
+
+	write_blocks(machine, 0, 4);
+	client_flush(machine);
+	machine_give_up_atomicity(machine);
+	machine->devices[ORIGIN].faults.stalled = true;
+	machine_message(machine, "detach cache");
+	sim_sleep(5 * SIM_SECOND);
+	sim_assert(status_is(machine, "cache_state", "leaving"));
+
+	machine->devices[ORIGIN].faults.stalled = false;
+	status_wait_while(machine, "cache_state", "leaving");
+	sim_assert(status_is(machine, "cache_state", "detached"));
+	sim_assert(status_is(machine, "buffer_state", "detached"));
+	finish(machine);
+}
+
 TEST(bad_message_changes_nothing, BIT(DAX_ALONE), 1)
 {
 	static const char *const cases[][2] = {
@@ -200,7 +233,6 @@ TEST(bad_message_changes_nothing, BIT(DAX_ALONE), 1)
 		{ "set mode", "Usage: set" },
 		{ "set colour blue", "Unknown key" },
 		{ "set layout direct", "cannot change" },
-		{ "set mode writeback", "reload the table" },
 		{ "set admission some", "admission must be" },
 		{ "set low_watermark 95", "below" },
 		{ "drain now", "Usage: drain" },

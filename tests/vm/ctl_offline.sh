@@ -123,3 +123,21 @@ test_a_damaged_only_copy_is_named_and_needs_force() { # each=rescue,remove
 	blkio "$DM/v-origin" verify $((block * 4096)) 4K 0 write $((block * 4096)) 4K 1 \
 		verify 16M 256K 1
 }
+
+test_check_verifies_and_repairs_the_label() {
+	local copy
+	ctl_create v through
+	hybridctl deactivate v
+	for copy in 32K 160K; do
+		blkio "$DM/v-cache" flip $copy 4K
+		exits 7 'copy of the label is damaged' hybridctl check "$DM/v-cache"
+		exits 0 'is repaired' hybridctl check "$DM/v-cache" --repair
+	done
+	exits 0 'No damage' hybridctl check "$DM/v-cache"
+
+	blkio "$DM/v-cache" flip 32K 4K flip 160K 4K
+	exits 7 'label is damaged in both' hybridctl check "$DM/v-cache" --repair
+	hybridctl activate v
+	hybridctl deactivate v
+	exits 0 'No damage' hybridctl check "$DM/v-cache"
+}

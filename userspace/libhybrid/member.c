@@ -217,13 +217,22 @@ static u32 label_checksum(const struct hy_disk_label *label)
 	return hy_checksum((const u8 *)label + skipped, sizeof(*label) - skipped);
 }
 
+static bool is_label(const struct hy_disk_label *label)
+{
+	return !memcmp(label->magic, HY_LABEL_MAGIC, sizeof(label->magic));
+}
+
+static bool is_intact_label(const struct hy_disk_label *label)
+{
+	return is_label(label) && le32_to_cpu(label->checksum) == label_checksum(label);
+}
+
 static bool decode_label(const struct hy_disk_label *label, struct hy_tab_entry *entry)
 {
 	struct hy_tab tab;
 	bool valid;
 
-	if (memcmp(label->magic, HY_LABEL_MAGIC, sizeof(label->magic)) ||
-	    le32_to_cpu(label->checksum) != label_checksum(label))
+	if (!is_intact_label(label))
 		return false;
 
 	valid = !hy_tab_parse(label->line, strnlen(label->line, sizeof(label->line)), &tab) &&
@@ -250,6 +259,34 @@ bool hy_label_read(const struct hy_device *device, struct hy_tab_entry *entry, u
 	if (found && written)
 		*written = le64_to_cpu(block.label.written);
 	return found;
+}
+
+int hy_label_check(const struct hy_device *device, bool repair)
+{
+	int r = 0, fd = hy_device_open(device, O_RDONLY | O_DIRECT | O_NONBLOCK);
+	bool intact[2], absent = true;
+	union block blocks[2];
+	unsigned int copy;
+
+	if (fd < 0)
+		return fd;
+	for (copy = 0; copy < 2; copy++) {
+		bool readable = !read_block(device, fd, HY_LABEL_BLOCK(copy), &blocks[copy]);
+
+		intact[copy] = readable && is_intact_label(&blocks[copy].label);
+		absent &= readable && !is_label(&blocks[copy].label);
+	}
+	close(fd);
+	if (absent || (intact[0] && intact[1]))
+		return HY_LABEL_INTACT_OR_ABSENT;
+	if (!intact[0] && !intact[1])
+		return HY_LABEL_LOST;
+
+	copy = intact[1];
+	if (repair)
+		r = write_copies(device, 0, HY_LABEL_BLOCK(!copy), HY_LABEL_BLOCK(copy),
+				 &blocks[copy]);
+	return r ?: HY_LABEL_MENDABLE;
 }
 
 int hy_label_write(const struct hy_device *device, const struct hy_tab_entry *entry)

@@ -49,6 +49,11 @@ int hy_member_origin_changed(const struct hy_member *member, const struct hy_dev
 /* @written, if asked for, is in nanoseconds since 1970. */
 bool hy_label_read(const struct hy_device *device, struct hy_tab_entry *entry, u64 *written);
 
+enum hy_label_check { HY_LABEL_INTACT_OR_ABSENT, HY_LABEL_MENDABLE, HY_LABEL_LOST };
+
+/* Returns one of those, as found, or an error.  With @repair, mends what it can. */
+int hy_label_check(const struct hy_device *device, bool repair);
+
 /* Safe beside the module, which leaves these blocks alone. */
 int hy_label_write(const struct hy_device *device, const struct hy_tab_entry *entry);
 

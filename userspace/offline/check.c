@@ -16,7 +16,7 @@ struct checker {
 
 	u64 mendable;		/* faults that a repair takes away */
 	bool hidden_loss;	/* damage that may hide only copies */
-	bool cold;		/* damage that costs a clean cache its contents */
+	bool harmless;		/* damage that no copy mends, and that loses no data */
 	struct hy_ranges lost;
 
 	/* Of the cache's blocks. */
@@ -43,6 +43,21 @@ static int check_super(struct checker *checker, struct hy_member *member)
 		hy_say("%s: superblock %u is damaged; %s", path, !member->better, outcome(checker));
 	checker->mendable++;
 	return r;
+}
+
+static int check_label(struct checker *checker, const struct hy_device *device)
+{
+	int r = hy_label_check(device, checker->repair);
+
+	if (r == HY_LABEL_MENDABLE) {
+		hy_say("%s: a copy of the label is damaged; %s", device->path, outcome(checker));
+		checker->mendable++;
+	} else if (r == HY_LABEL_LOST) {
+		hy_say("%s: the label is damaged in both copies; hybridtab or the other member must name the volume",
+		       device->path);
+		checker->harmless = true;
+	}
+	return min(r, 0);
 }
 
 /* After a crash the two words may differ, and replay has then found one of them. */
@@ -175,7 +190,7 @@ static int check_cache(struct checker *checker, const struct hy_reader *reader)
 
 	checker->mendable += walk.bad_copies + checker->bad_clean;
 	checker->hidden_loss |= (dirty && hy_map_is_damaged(&walk)) || checker->undecided;
-	checker->cold = hy_map_is_damaged(&walk);
+	checker->harmless |= hy_map_is_damaged(&walk);
 	return 0;
 }
 
@@ -185,7 +200,7 @@ static int conclude(struct checker *checker, const char *path)
 	    checker->hidden_loss)
 		return hy_fail(EBADMSG,
 			       "there is damage that no copy can mend. 'hybridctl activate --force' and 'hybridctl rescue --force' keep what is intact");
-	if (checker->cold)
+	if (checker->harmless)
 		return hy_fail(EBADMSG, "no data is lost, and the next start mends the damage");
 	if (checker->mendable && !checker->repair)
 		return hy_fail(EBADMSG,
@@ -234,6 +249,7 @@ int hy_check(char *const devices[], unsigned int count, bool repair)
 	for (i = 0; i < count && !r; i++)
 		r = hy_device_check_unused(&members[i].device) ?:
 		    check_super(&checker, &members[i]) ?:
+		    check_label(&checker, &members[i].device) ?:
 		    hy_reader_open(&readers[members[i].super.role], &members[i], repair);
 	r = r ?: check_members(&checker, readers) ?: conclude(&checker, devices[0]);
 

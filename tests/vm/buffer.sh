@@ -101,6 +101,10 @@ test_a_commit_to_the_log_costs_one_flush() {
 	assert "$(flushes "$POOL") - $before == 50" 'flushes for 50 commits'
 }
 
+has_destaged() {
+	! status_is "$1" destaged_blocks 0
+}
+
 test_destaging_starts_at_the_watermark_and_merges_writes() { # quick
 	members v dax 128M - 16M
 	start v high_watermark 50 low_watermark 20
@@ -110,7 +114,8 @@ test_destaging_starts_at_the_watermark_and_merges_writes() { # quick
 	eventually 60 idle v
 	assert_status v 'origin_written == 0'
 	blkio "$DM/v" size 64K write 64M $((size / 3 & ~63))K 1 flush
-	eventually 60 idle v
+	eventually 60 has_destaged v
+	settle v
 	assert_status v 'origin_written > 0' 'buffer_dirty <= buffer_bytes / 2' \
 		'origin_written / origin_writes >= 16 << 10'
 	blkio "$DM/v" verify 0 1M 1 verify 100M 4K 0

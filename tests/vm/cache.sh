@@ -121,7 +121,7 @@ test_a_miss_does_not_read_to_fill_its_line() {
 	local before
 	before=$(disk_stat v-origin read_bytes)
 	blkio "$DM/v" size 4K stride 64K read 4K 4M
-	eventually 60 idle v
+	settle v
 	assert_status v 'cache_used == 64'
 	assert_eq "$(hit_percent v blkio "$DM/v" size 4K stride 64K read 4K 4M)" 100 hits
 	assert_eq $(($(disk_stat v-origin read_bytes) - before)) $((64 * 4096)) 'bytes read'

@@ -155,7 +155,7 @@ bank_until_the_cut() {
 	if ((CUTS % 2 == 0)); then
 		read -r _ < <("${bank[@]}" stall $((RANDOM % 300 + 1)) work 1000000)
 	else
-		"${bank[@]}"
+		"${bank[@]}" work 2
 		"${bank[@]}" work 1000000 &
 		sleep "1.$RANDOM"
 		kill -0 $!

@@ -15,7 +15,7 @@ test_counters_agree_with_the_members_statistics() { # each=through,dax_back
 	assert_eq $(($(disk_stat v-origin read_bytes) - origin_read)) $((1 << 20)) 'origin reads'
 
 	warm v 0 1M
-	eventually 60 idle v
+	settle v
 	cache_read=$(disk_stat v-cache read_bytes)
 	origin_written=$(disk_stat v-origin written_bytes)
 	cache_written=$(disk_stat v-cache written_bytes)
@@ -26,7 +26,7 @@ test_counters_agree_with_the_members_statistics() { # each=through,dax_back
 
 	blkio "$DM/v" size 16K write 512K 2M 1 flush
 	drain v
-	eventually 60 idle v
+	settle v
 	assert_status v 'origin_written == 2 << 20' \
 		"origin_written == $(($(disk_stat v-origin written_bytes) - origin_written))" \
 		"cache_written == $(($(disk_stat v-cache written_bytes) - cache_written))"

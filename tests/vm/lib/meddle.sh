@@ -68,7 +68,7 @@ repeat_until() {
 
 # churn_round DEVICE OFFSET LENGTH COUNT, for repeat_until
 churn_round() {
-	blkio "$1" seed $((SEED * 100000 + ROUND * 100 + BASHPID % 100)) churn "${@:2}"
+	blkio "$1" seed $((SEED * 100000 + ROUND * 100 + $(bytes "$2") % 97)) churn "${@:2}"
 }
 
 # wait_all PID...: fails if one of them did

@@ -71,7 +71,7 @@ static bool has_pressure(struct hy_destager *destager, unsigned int in_flight)
 		destager->above_watermark = true;
 	else if (percent <= hy_get(destager->core, HY_KEY_LOW_WATERMARK))
 		destager->above_watermark = false;
-	return destager->above_watermark || (!in_flight && hy_buffer_is_starving(destager->buffer));
+	return destager->above_watermark || hy_buffer_is_starving(destager->buffer);
 }
 
 /* Fills the batch with the blocks that are next to go, in order. */
@@ -186,6 +186,12 @@ static void split(struct hy_destager *destager, struct hy_batch *batch, unsigned
 	destager->stream_end = block + longest->blocks;
 	if (block - destager->stream_start < cutoff >> HY_BLOCK_SHIFT)
 		return;
+
+	/* An SSD with the log has had every byte once already, and is what the writer waits for. */
+	if (destager->core->members.member[HY_ROLE_CACHE].users & HY_USER_BUFFER) {
+		longest->to_origin = longest->blocks;
+		return;
+	}
 
 	/*
 	 * A stream may be far larger than the SSD, and then all the time that the origin

@@ -6,7 +6,7 @@
  */
 #include <linux/dax.h>
 #include <linux/memremap.h>
-#include <linux/pfn_t.h>
+#include <linux/version.h>
 
 #include "internal.h"
 
@@ -25,28 +25,44 @@ static void note_poison(struct hy_buffer *buffer, pgoff_t page)
 }
 
 /* One bad page fails the whole of a range, so look for it by halves. */
-static long map_some(struct hy_buffer *buffer, pgoff_t page, long count, void **address,
-		     pfn_t *pfn)
+static long map_some(struct hy_buffer *buffer, pgoff_t page, long count, void **address)
 {
 	struct hy_member *member = buffer->member;
 	pgoff_t start = get_start_sect(member->device.bdev) >> PAGE_SECTORS_SHIFT;
 
 	for (;; count /= 2) {
 		long r = dax_direct_access(member->dax, start + page, count, DAX_ACCESS, address,
-					   pfn);
+					   NULL);
 
 		if ((r != -EHWPOISON && r != -EIO) || count == 1)
 			return r;
 	}
 }
 
+static struct dev_pagemap *get_pagemap(void *address)
+{
+	unsigned long pfn;
+
+	/* A driver that maps its memory elsewhere has no pages for it. */
+	if (is_vmalloc_addr(address))
+		return NULL;
+
+	pfn = page_to_pfn(virt_to_page(address));
+#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 18, 0)
+	return get_dev_pagemap(pfn);
+#else
+	return get_dev_pagemap(pfn, NULL);
+#endif
+}
+
 /*
  * A driver that is told to let go of its device unmaps it, open or not, unless somebody
  * holds its pages.  With them held, the buffer can still be emptied.
  */
-static bool adopt_mapping(struct hy_buffer *buffer, void *start, pfn_t pfn)
+static bool adopt_mapping(struct hy_buffer *buffer, void *address, long page)
 {
-	struct dev_pagemap *pagemap = get_dev_pagemap(pfn_t_to_pfn(pfn), NULL);
+	struct dev_pagemap *pagemap = get_pagemap(address);
+	void *start = address - ((size_t)page << PAGE_SHIFT);
 	bool same = buffer->dax == start && buffer->pagemap == pagemap;
 
 	if (buffer->dax) {
@@ -64,16 +80,14 @@ static int map_all(struct hy_buffer *buffer, long pages)
 
 	for (page = 0; page < pages; page += mapped) {
 		void *address;
-		pfn_t pfn;
 
-		mapped = map_some(buffer, page, pages - page, &address, &pfn);
+		mapped = map_some(buffer, page, pages - page, &address);
 		if (mapped == -EHWPOISON || mapped == -EIO) {
 			note_poison(buffer, page);
 			mapped = 1;
 			continue;
 		}
-		if (mapped <= 0 ||
-		    !adopt_mapping(buffer, address - ((size_t)page << PAGE_SHIFT), pfn))
+		if (mapped <= 0 || !adopt_mapping(buffer, address, page))
 			return -EOPNOTSUPP;
 	}
 	return buffer->dax ? 0 : -EIO;

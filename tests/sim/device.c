@@ -388,19 +388,17 @@ static bool is_persistent(const void *address)
 }
 
 long dax_direct_access(struct dax_device *dax, pgoff_t page, long nr_pages,
-		       enum dax_access_mode mode, void **address, pfn_t *pfn)
+		       enum dax_access_mode mode, void **address, void *pfn)
 {
 	long available = bdev_nr_sectors(&mapped->bdev) / BLOCK_SECTORS - page;
 
-	sim_assert(dax == &mapped->dax && nr_pages > 0);
+	sim_assert(dax == &mapped->dax && nr_pages > 0 && !pfn);
 	if (available <= 0)
 		return -ERANGE;
 	nr_pages = min(nr_pages, available);
 	if (mode == DAX_ACCESS &&
 	    is_poisoned(page * PAGE_SIZE, nr_pages * PAGE_SIZE, KNOWN_POISONED))
 		return -EHWPOISON;
-	if (pfn)
-		*pfn = page;
 	if (address)
 		*address = persistent_memory + page * PAGE_SIZE;
 	return nr_pages;

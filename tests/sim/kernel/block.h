@@ -186,8 +186,7 @@ int blkdev_issue_flush(struct block_device *bdev);
 /* ../device.c has these. */
 enum dax_access_mode { DAX_ACCESS, DAX_RECOVERY_WRITE };
 
-#define pfn_t			u64
-#define pfn_t_to_pfn(pfn)	(pfn)
+#define page_to_pfn(page)	((uintptr_t)(page) / PAGE_SIZE)
 #define get_dev_pagemap(pfn, held) ((void)(pfn), (struct dev_pagemap *)NULL)
 #define put_dev_pagemap(pagemap) ((void)(pagemap))
 #define dax_synchronous(dax)	((dax)->synchronous)
@@ -196,7 +195,7 @@ enum dax_access_mode { DAX_ACCESS, DAX_RECOVERY_WRITE };
 #define pmem_wmb()		sim_fence()
 
 long dax_direct_access(struct dax_device *dax, pgoff_t page, long nr_pages,
-		       enum dax_access_mode mode, void **address, pfn_t *pfn);
+		       enum dax_access_mode mode, void **address, void *pfn);
 void memcpy_flushcache(void *to, const void *from, size_t bytes);
 void dax_flush(struct dax_device *dax, void *address, size_t bytes);
 void sim_fence(void);

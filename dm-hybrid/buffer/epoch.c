@@ -101,7 +101,7 @@ int hy_grant_wait(struct hy_buffer *buffer, struct hy_grant *grant, unsigned int
 static int start_accepting(struct hy_buffer *buffer)
 {
 	mutex_lock(&buffer->commit_lock);
-	if (buffer->state == HY_TIER_ACTIVE && !buffer->armed)
+	if (buffer->state == HY_TIER_ACTIVE && !buffer->armed && !hy_log_failed(buffer))
 		hy_log_arm(buffer);
 	if (hy_log_failed(buffer))
 		hy_buffer_begin_leaving(buffer);

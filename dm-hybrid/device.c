@@ -4,6 +4,8 @@
  */
 #include "core.h"
 
+#define ORIGIN_PROBATION	(5 * HZ)
+
 void hy_device_init(struct hy_device *device, struct hy_core *core, struct block_device *bdev,
 		    const char *title, unsigned int written_counter, bool is_member)
 {
@@ -37,12 +39,21 @@ static void log_health(struct hy_device *device, bool failed)
 
 void hy_device_set_failed(struct hy_device *device, bool failed)
 {
+	if (failed)
+		WRITE_ONCE(device->failed_at, jiffies);
 	if (hy_device_failed(device) == failed)
 		return;
 
 	WRITE_ONCE(device->failed, failed);
 	log_health(device, failed);
 	hy_health_changed(device->core);
+}
+
+/* Users' writes have no back-off, so an origin that fails some would raise an event for each. */
+void hy_origin_note_request(struct hy_device *origin, bool failed)
+{
+	if (failed || time_after(jiffies, READ_ONCE(origin->failed_at) + ORIGIN_PROBATION))
+		hy_device_set_failed(origin, failed);
 }
 
 static void note_failed_write(struct hy_device *device)

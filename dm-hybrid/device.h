@@ -24,6 +24,7 @@ struct hy_device {
 	 */
 	bool is_member;
 	bool failed;
+	unsigned long failed_at;	/* the latest time, in jiffies */
 	bool ever_failed;		/* a write or a flush: what it reads may not be durable */
 
 	atomic64_t writes;		/* completed so far */
@@ -50,8 +51,9 @@ static inline u64 hy_device_blocks(const struct hy_device *device)
 	return bdev_nr_sectors(device->bdev) / HY_BLOCK_SECTORS;
 }
 
-/* Both are safe in any context.  A change is logged and raises an event. */
+/* All three are safe in any context.  A change is logged and raises an event. */
 void hy_device_set_failed(struct hy_device *device, bool failed);
+void hy_origin_note_request(struct hy_device *origin, bool failed);
 void hy_device_note_write(struct hy_device *device, unsigned int bytes, blk_status_t status);
 
 /* A flush that began when ->writes was @writes has succeeded. */

@@ -256,7 +256,7 @@ static void write_done(struct work_struct *work)
 	struct hy_cache *cache = fill->cache;
 	unsigned int i;
 
-	hy_device_set_failed(&cache->core->origin, status != BLK_STS_OK);
+	hy_origin_note_request(&cache->core->origin, status != BLK_STS_OK);
 	for (i = 0; i < fill->nr; i++)
 		if (!(fill->ios[i].flags & HY_IO_CACHE))
 			hy_cells_overwritten(cache, fill->ios[i].block * HY_BLOCK_SECTORS,

@@ -64,7 +64,7 @@ static void note_write(struct hy_piece *piece, blk_status_t status)
 	struct hy_device *origin = &piece->cache->core->origin;
 
 	hy_device_note_write(origin, piece->part.bi_size, status);
-	hy_device_set_failed(origin, status != BLK_STS_OK);
+	hy_origin_note_request(origin, status != BLK_STS_OK);
 }
 
 static int write_origin(struct hy_piece *piece)
@@ -74,8 +74,11 @@ static int write_origin(struct hy_piece *piece)
 
 	if (hy_is_clear(bio)) {
 		hy_trace_remap(piece->cache, piece->request, piece->part);
-		return clear_origin(piece->cache, bio->bi_iter.bi_sector, bio_sectors(bio),
-				    bio->bi_opf);
+		r = clear_origin(piece->cache, bio->bi_iter.bi_sector, bio_sectors(bio),
+				 bio->bi_opf);
+		if (r)
+			hy_origin_note_request(&piece->cache->core->origin, true);
+		return r;
 	}
 
 	r = submit_bio_wait(&piece->bio);

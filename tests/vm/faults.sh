@@ -255,8 +255,21 @@ test_a_failed_origin_shows_without_a_buffer() { # each=update,allocate
 	eventually 60 raised_an_event v "$before"
 
 	fault v-origin none
+	sleep 6
 	blkio "$DM/v" write 0 64K 2 flush verify 0 64K 2
 	assert_status v state=ok origin_state=ok
+}
+
+test_an_origin_that_fails_some_writes_raises_few_events() {
+	volume v through
+	bad_sectors v-origin 2048 8
+	local before began=$SECONDS _
+	before=$(events v)
+	for _ in {1..20}; do
+		refuses blkio "$DM/v" write 1M 4K 1
+		blkio "$DM/v" write 0 4K 1
+	done
+	assert "$(events v) - $before <= 3 + 2 * (SECONDS - began) / 5" events
 }
 
 test_a_drain_under_load_ends_and_names_bad_sectors() { # each=dax,dax_back,ssd_log
@@ -353,9 +366,11 @@ test_unreadable_sectors_under_each_device() { # debug only
 	# A log that cannot be read may hide an only copy.
 	blkio "$DM/v" size 4K fua 0 64K 3
 	stop v
-	bad_sectors v-nvram 512 7000
+	for ((sector = 512; sector < 7512; sector += 64)); do
+		message v-nvram addbadblock $sector >/dev/null
+	done
 	refuses start v
-	fault v-nvram none
+	message v-nvram disable >/dev/null
 	start v
 	blkio "$DM/v" verify 0 64K 3
 }

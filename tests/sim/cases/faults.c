@@ -49,6 +49,7 @@ TEST(failing_origin_loses_nothing_acknowledged, ALL_CONFIGS, 2)
 	run_random(machine, 10);
 	/* The first flush may report an old failure, and only a write shows that it is over. */
 	client_flush(machine);
+	sim_sleep(6 * SIM_SECOND);
 	write_blocks(machine, 0, 1);
 	machine_drain(machine);
 	expect_status(machine, "stuck_blocks", ==, 0);

@@ -143,13 +143,16 @@ test_settings_change_live_and_last() {
 	assert_match "$(dmsetup table v)" 'compress off'
 }
 
-test_an_unnamed_watermark_moves_aside_after_a_reload() {
+test_an_unnamed_watermark_moves_aside_and_a_live_one_outlasts_a_reload() {
 	ctl_create v through
 	pmem nvram 8M
 	hybridctl attach v --nvram "$DM/nvram" --high-watermark 30 --yes
 	assert_match "$(dmsetup table v)" 'high_watermark 30 low_watermark 20'
 	hybridctl set v high_watermark=15
 	assert_match "$(dmsetup table v)" 'high_watermark 15 low_watermark 10'
+	message v set high_watermark 90
+	hybridctl detach v --cache
+	assert_match "$(dmsetup table v)" 'high_watermark 90 '
 }
 
 test_the_mode_changes_without_an_nvram_device() {

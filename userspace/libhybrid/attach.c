@@ -100,7 +100,7 @@ static int announce_members(struct hy_volume *volume, const struct hy_plan *plan
 }
 
 static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
-		const struct hy_plan *plan)
+		const struct hy_setting_values *asked, const struct hy_plan *plan)
 {
 	struct hy_tab_entry before = volume->entry;
 	struct hy_table table = volume->table;
@@ -111,6 +111,11 @@ static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
 	for (role = 0; role < HY_NR_ROLES; role++)
 		if (plan->is_new[role])
 			table.members[role] = plan->members[role].dev;
+	/* The kernel prints both watermarks, but moves one aside only if it is not named. */
+	if (*asked->value[HY_SET_HIGH_WATERMARK] || *asked->value[HY_SET_LOW_WATERMARK]) {
+		hy_table_set(&table, "high_watermark", "");
+		hy_table_set(&table, "low_watermark", "");
+	}
 	hy_table_apply(&table, &entry->settings);
 
 	volume->entry = *entry;
@@ -151,7 +156,7 @@ static int attach(struct hy_volume *volume, const void *context)
 		return r;
 
 	r = (volume->listed ? hy_tab_check_writable() : 0) ?: hy_plan_confirm(&plan) ?:
-	    vacate_log(volume, &plan) ?: join(volume, &entry, &plan);
+	    vacate_log(volume, &plan) ?: join(volume, &entry, &request->settings, &plan);
 	for (role = 0; role < HY_NR_ROLES && !r; role++) {
 		if (plan.is_new[role] && !is_working(volume, role))
 			r = hy_fail(EIO, "%s failed while it was formatted: see 'dmesg'",

@@ -347,7 +347,6 @@ int hy_volume_reload(struct hy_volume *volume, struct hy_table table, const char
 {
 	bool accept_loss = consent && !strcmp(consent, "accept_loss");
 	char params[HY_PARAMS_SIZE];
-	enum hy_setting_key key;
 	enum hy_role role;
 	int r = 0;
 
@@ -368,9 +367,6 @@ int hy_volume_reload(struct hy_volume *volume, struct hy_table table, const char
 	if (r)
 		return r;
 
-	/* The kernel prints both watermarks, but moves one aside only if it is not named. */
-	for (key = HY_SET_HIGH_WATERMARK; key <= HY_SET_LOW_WATERMARK; key++)
-		hy_table_set(&table, hy_setting_types[key].key, volume->entry.settings.value[key]);
 	hy_table_fit(&table, &volume->entry);
 	if (consent)
 		hy_table_set(&table, consent, "on");

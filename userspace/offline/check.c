@@ -53,8 +53,8 @@ static int check_label(struct checker *checker, const struct hy_device *device)
 		hy_say("%s: a copy of the label is damaged; %s", device->path, outcome(checker));
 		checker->mendable++;
 	} else if (r == HY_LABEL_LOST) {
-		hy_say("%s: the label is damaged in both copies; hybridtab or the other member must name the volume",
-		       device->path);
+		hy_say("%s: the label is damaged in both copies", device->path);
+		hy_say("Only hybridtab or the other member can now name the volume.");
 		checker->harmless = true;
 	}
 	return min(r, 0);
@@ -200,12 +200,12 @@ static int conclude(struct checker *checker, const char *path)
 	    checker->hidden_loss)
 		return hy_fail(EBADMSG,
 			       "there is damage that no copy can mend. 'hybridctl activate --force' and 'hybridctl rescue --force' keep what is intact");
-	if (checker->harmless)
-		return hy_fail(EBADMSG, "no data is lost, and the next start mends the damage");
 	if (checker->mendable && !checker->repair)
 		return hy_fail(EBADMSG,
 			       "no data is lost, but there is damage: run 'hybridctl check %s --repair'",
 			       path);
+	if (checker->harmless)
+		return hy_fail(EBADMSG, "no data is lost, and the next start mends the damage");
 	hy_say(checker->mendable ? "All damage is repaired." : "No damage was found.");
 	return 0;
 }

@@ -121,10 +121,12 @@ test_a_miss_does_not_read_to_fill_its_line() {
 	local before
 	before=$(disk_stat v-origin read_bytes)
 	blkio "$DM/v" size 4K stride 64K read 4K 4M
+	eventually 60 status_is v fills 64
+	# Before the suspend, which reads the origin for its fingerprint.
+	assert_eq $(($(disk_stat v-origin read_bytes) - before)) $((64 * 4096)) 'bytes read'
 	settle v
 	assert_status v 'cache_used == 64'
 	assert_eq "$(hit_percent v blkio "$DM/v" size 4K stride 64K read 4K 4M)" 100 hits
-	assert_eq $(($(disk_stat v-origin read_bytes) - before)) $((64 * 4096)) 'bytes read'
 }
 
 test_the_cache_is_warm_after_a_stop() { # quick each=associative,direct
@@ -140,12 +142,15 @@ test_the_cache_is_warm_after_a_stop() { # quick each=associative,direct
 test_after_a_crash_only_what_was_dirty_is_dirty() { # each=dax_back,ssd_log
 	members v "$VARIANT" 128M 32M
 	blkio "$DM/v-origin" write 0 16M 1
-	start v read_around off
+	start v read_around off admission all
+	blkio "$DM/v" size 64K order random read 80M 48M
 	warm v 0 16M
 	dirty_cache v 64M 160K 2
+	assert_status v 'cache_used * 10 >= cache_blocks * 9'
 	crash v
 	start v
-	assert_status v 'cache_dirty + buffer_dirty / 4096 <= 2 * 40'
+	assert_status v 'cache_used * 10 >= cache_blocks * 9' \
+		'cache_dirty + buffer_dirty / 4096 <= 2 * 40'
 	assert_eq "$(hit_percent v blkio "$DM/v" verify 0 16M 1)" 100 hits
 	blkio "$DM/v" verify 64M 160K 2
 	drain v

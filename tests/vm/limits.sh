@@ -29,6 +29,18 @@ test_a_cache_past_the_limit_or_the_memory_is_refused() {
 	assert_eq "$(disk_stat lines writes) $(disk_stat memory writes)" '0 0' writes
 }
 
+test_persistent_memory_past_the_limit_is_refused() {
+	local n sectors=$((192 << 11))
+	disk origin 8M
+	pmem part 192M
+	# The same memory over and over.
+	for ((n = 0; n < 1500; n++)); do
+		echo "$((n * sectors)) $sectors linear $DM/part 0"
+	done | dmsetup create nvram
+	refuses_table "0 16384 hybrid $DM/origin - $DM/nvram" 'nvram.*past a limit'
+	blkio "$DM/part" verify 0 1M 0
+}
+
 test_the_smallest_members_work() { # each=dax_back:1M,log_back:1M,ssd_log:4M
 	members v "${VARIANT%:*}" 8M "${VARIANT#*:}" 1M
 	start v
@@ -36,16 +48,24 @@ test_the_smallest_members_work() { # each=dax_back:1M,log_back:1M,ssd_log:4M
 	assert_same_as_origin v
 }
 
-test_a_message_of_too_many_ranges_is_refused() { # long
-	members v dax 1G - 200M
-	start v
+# remap_blocks COUNT: from the first blocks of v to those at 512 MiB, one range each
+remap_blocks() {
 	# In chunks, to stay within the limits on a program's arguments.
-	refuses python3 -c 'import os
-words = " ".join(f"{n * 8} 0 8" for n in range(65537)).split()
-chunks = [" ".join(words[n:n + 9000]) for n in range(0, len(words), 9000)]
-os.execvp("dmsetup", ["dmsetup", "message", "v", "0", "remap", *chunks])'
+	python3 -c 'import os, sys
+ranges = [f"{(1 << 20) + n * 8} {n * 8} 8" for n in range(int(sys.argv[1]))]
+chunks = [" ".join(ranges[n:n + 3000]) for n in range(0, len(ranges), 3000)]
+os.execvp("dmsetup", ["dmsetup", "message", "v", "0", "remap", *chunks])' "$1"
+}
+
+test_a_message_of_65536_ranges_works_and_a_longer_one_is_refused() { # long pmem=2576M 6.1 only
+	members v dax 1G - 2560M
+	start v
+	blkio "$DM/v" write 0 257M 1 flush
+	refuses remap_blocks 65537
 	assert_match "$(kernel_log)" 'ranges'
 	assert_status v 'remaps == 0'
+	remap_blocks 65536
+	blkio "$DM/v" verify 768M 4K 0 from 0 512M verify-copy 512M 256M 1
 }
 
 test_a_cache_of_1_tib_starts_after_a_stop_and_a_crash() { # long memory=10G 6.1 only timeout=1200

@@ -37,12 +37,6 @@ test_io_survives_failed_allocations() { # each=through,dax_back,ssd_log debug on
 	assert_same_as_origin v
 }
 
-leaks() {
-	echo scan >/sys/kernel/debug/kmemleak
-	echo scan >/sys/kernel/debug/kmemleak
-	cat /sys/kernel/debug/kmemleak
-}
-
 # create_and_remove COUNT
 create_and_remove() {
 	local round name

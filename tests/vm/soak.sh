@@ -47,6 +47,34 @@ start_mariadb() {
 	assert_eq "$(sql 'SELECT count(*) FROM soak.sbtest1')" 2000 rows
 }
 
+doublewritten_pages() {
+	sql "SHOW GLOBAL STATUS LIKE 'innodb_dblwr_pages_written'" | cut -f 2
+}
+
+write_dirty_pages() {
+	sql 'FLUSH TABLES soak.sbtest1 FOR EXPORT'
+}
+
+test_auto_share_stores_mariadbs_doublewrite_pages_once() { # long 6.1 only timeout=900
+	local pages
+	members v dax 256M - 64M
+	mkfs.ext4 -q -b 4096 -E lazy_itable_init=0 "$DM/v-origin"
+	start v
+	mount "$DM/v" "$MNT"
+	start_mariadb
+	write_dirty_pages
+	pages=$(doublewritten_pages)
+	message v clear_stats
+	oltp --events=200 --time=0 run
+	write_dirty_pages
+	pages=$(($(doublewritten_pages) - pages))
+	note "$pages pages of four blocks were written twice, and $(status v shared_blocks) blocks shared"
+	assert "$pages >= 16" pages
+	assert_status v "shared_blocks >= 3 * $pages"
+	sql SHUTDOWN
+	wait
+}
+
 stress() {
 	stress-ng --quiet --verify --temp-path "$MNT/work" --timeout 15 --hdd 1 --hdd-bytes 16M \
 		--iomix 1 --iomix-bytes 16M --fallocate 1 --fallocate-bytes 8M --dentry 1 \
@@ -84,7 +112,7 @@ recover_soaked_volume() {
 }
 
 # SOAK_SECONDS are shared among the configurations, in rounds that end in a power cut.
-test_other_peoples_workloads_with_power_cuts() { # long each=configs debug only timeout=1500
+test_other_peoples_workloads_with_power_cuts() { # long each=configs debug only append=kmemleak=on timeout=1500
 	local left=$((SOAK_SECONDS / ${#CONFIGURATIONS[@]} - CUTS * ROUND_SECONDS))
 	local pid pids=() step=$((CUTS * 7)) deadline
 	recover_soaked_volume
@@ -112,5 +140,6 @@ test_other_peoples_workloads_with_power_cuts() { # long each=configs debug only 
 		done
 	done
 	assert_status v state=ok 'checksum_errors + io_errors == 0'
+	assert_eq "$(leaks)" '' leaks
 	power_cut
 }

@@ -51,6 +51,13 @@ kernel_log() {
 	dmesg --read-clear --notime
 }
 
+# leaks: what kmemleak finds, which takes it two scans
+leaks() {
+	echo scan >/sys/kernel/debug/kmemleak
+	echo scan >/sys/kernel/debug/kmemleak
+	cat /sys/kernel/debug/kmemleak
+}
+
 # scaled FULL LONG: the amount of work for 'make test' or 'make test-long'
 scaled() {
 	if [ "$LEVEL" = long ]; then echo "$2"; else echo "$1"; fi

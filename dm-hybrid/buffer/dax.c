@@ -6,7 +6,6 @@
  */
 #include <linux/dax.h>
 #include <linux/memremap.h>
-#include <linux/version.h>
 
 #include "internal.h"
 
@@ -41,18 +40,10 @@ static long map_some(struct hy_buffer *buffer, pgoff_t page, long count, void **
 
 static struct dev_pagemap *get_pagemap(void *address)
 {
-	unsigned long pfn;
-
 	/* A driver that maps its memory elsewhere has no pages for it. */
 	if (is_vmalloc_addr(address))
 		return NULL;
-
-	pfn = page_to_pfn(virt_to_page(address));
-#if LINUX_VERSION_CODE >= KERNEL_VERSION(6, 18, 0)
-	return get_dev_pagemap(pfn);
-#else
-	return get_dev_pagemap(pfn, NULL);
-#endif
+	return get_dev_pagemap(page_to_pfn(virt_to_page(address)), NULL);
 }
 
 /*

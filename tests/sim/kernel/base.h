@@ -19,9 +19,6 @@
 #include <string.h>
 #include <sys/types.h>
 
-#define KERNEL_VERSION(a, b, c)	((a) << 16 | (b) << 8 | (c))
-#define LINUX_VERSION_CODE	KERNEL_VERSION(6, 1, 0)
-
 #define u8		__u8
 #define u16		__u16
 #define u32		__u32

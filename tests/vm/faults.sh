@@ -269,7 +269,7 @@ test_an_origin_that_fails_some_writes_raises_few_events() {
 		refuses blkio "$DM/v" write 1M 4K 1
 		blkio "$DM/v" write 0 4K 1
 	done
-	assert "$(events v) - $before <= 3 + 2 * (SECONDS - began) / 5" events
+	assert "$(events v) - $before <= 3 + 2 * ($SECONDS - $began) / 5" events
 }
 
 test_a_drain_under_load_ends_and_names_bad_sectors() { # each=dax,dax_back,ssd_log

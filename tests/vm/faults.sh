@@ -353,10 +353,12 @@ test_unreadable_sectors_under_each_device() { # debug only
 
 	# A bad clean copy is read from the origin, and a bad origin sector is an error.
 	for sector in 4096 6000 8191; do
-		message v-cache addbadblock $sector >/dev/null
+		unreadable v-cache $sector
 	done
-	message v-origin addbadblock $((12 * 2048)) >/dev/null
+	unreadable v-origin $((12 * 2048))
 	blkio "$DM/v" size 64K verify 0 6M 1
+	assert_status v 'io_errors > 0' 'lost_blocks == 0'
+	message v clear_stats
 	assert_eq "$(blkio "$DM/v" size 4K salvage 12M 64K 1 unreadable)" 1 'unreadable blocks'
 	blkio "$DM/v" write 12M 4K 2 flush
 	drain v
@@ -366,10 +368,10 @@ test_unreadable_sectors_under_each_device() { # debug only
 	# A log that cannot be read may hide an only copy.
 	blkio "$DM/v" size 4K fua 0 64K 3
 	stop v
-	for ((sector = 512; sector < 7512; sector += 64)); do
-		message v-nvram addbadblock $sector >/dev/null
-	done
+	sector=$((($(dumped v-nvram log_durable) / 512 - 1) % ($(dumped v-nvram log_blocks) * 8)))
+	unreadable v-nvram $(($(dumped v-nvram log_start) * 8 + sector))
 	refuses start v
+	assert_match "$(kernel_log)" 'log is damaged or unreadable'
 	message v-nvram disable >/dev/null
 	start v
 	blkio "$DM/v" verify 0 64K 3

@@ -41,11 +41,6 @@ assert_gone() {
 	done
 }
 
-# dumped MEMBER FIELD: the first word of its value
-dumped() {
-	hybridctl dump "$DM/$1" | sed -n "s/^$2: *\([^ ]*\).*/\1/p"
-}
-
 # flip_block MEMBER NUMBER
 flip_block() {
 	blkio "$DM/$1" flip $(($2 * 4096)) 4K

@@ -76,6 +76,13 @@ bad_sectors() {
 		$end $((sectors - end)) linear $pool $((start + end))"
 }
 
+# unreadable NAME SECTOR: after 'fault NAME dust', which counts sectors on the device below
+unreadable() {
+	local sectors pool start
+	read -r sectors pool start <"$STATE/.disk.$1"
+	dmsetup message "$1" 0 addbadblock $((start + $2)) >/dev/null
+}
+
 # kernel_name NAME: dm-3, for instance
 kernel_name() {
 	echo "dm-$((16#$(stat -Lc %T "$DM/$1")))"

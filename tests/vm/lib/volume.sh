@@ -62,6 +62,11 @@ message() {
 	dmsetup message "$1" 0 "${@:2}"
 }
 
+# dumped MEMBER FIELD: the first word of its value
+dumped() {
+	hybridctl dump "$DM/$1" | sed -n "s/^$2: *\([^ ]*\).*/\1/p"
+}
+
 # status NAME KEY
 status() {
 	local line

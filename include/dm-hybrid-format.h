@@ -59,7 +59,7 @@ enum hy_medium {
 /* Facts about the whole volume, kept in every member's superblock. */
 #define HY_VOLUME_RUNNING	BIT(0)	/* started, and not stopped since */
 #define HY_VOLUME_FINGERPRINT	BIT(1)	/* origin_fingerprint is valid */
-#define HY_VOLUME_BUFFERED	BIT(2)	/* every write goes through the buffer */
+#define HY_VOLUME_BUFFERED	BIT(2)	/* every write goes through the buffer's log */
 #define HY_VOLUME_CACHE_DIRTY	BIT(3)	/* the cache's lines may hold only copies */
 #define HY_VOLUME_LOG_DIRTY	BIT(4)	/* so may the log on the cache device */
 #define HY_VOLUME_NVRAM_DIRTY	BIT(5)	/* so may the NVRAM device */

@@ -112,7 +112,7 @@ static int commit(struct hy_buffer *buffer, bool may_wait)
 
 	if (entries) {
 		if (log_epoch(buffer, &epoch))
-			buffer->unlogged = true;
+			WRITE_ONCE(buffer->unlogged, true);
 		apply_epoch(buffer, &epoch);
 		hy_count(buffer->core, HY_COMMITS, 1);
 		hy_note_progress(buffer);

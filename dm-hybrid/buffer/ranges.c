@@ -163,8 +163,10 @@ void hy_ranges_destage(struct hy_buffer *buffer)
 {
 	u64 numbers = committed_ranges(buffer);
 	bool failed = false;
-	u64 sent = send_down(buffer, numbers, HY_BASE_DISCARD, &failed);
+	u64 sent;
 
+	hy_victims_prepare(buffer);
+	sent = send_down(buffer, numbers, HY_BASE_DISCARD, &failed);
 	if (!failed)
 		sent |= send_down(buffer, numbers, HY_BASE_ZERO, &failed);
 	WRITE_ONCE(buffer->ranges_stuck, failed);

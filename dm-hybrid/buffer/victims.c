@@ -187,6 +187,17 @@ void hy_victim_load(struct hy_buffer *buffer, struct hy_io *io)
 	mutex_unlock(&shard->lock);
 }
 
+/*
+ * After a crash, clean copies are believed because a replay covers whatever was on its
+ * way down.  It will not cover a commit that is in DRAM alone.  The commit cannot say
+ * so itself, since it may run where no I/O is allowed.
+ */
+void hy_victims_prepare(struct hy_buffer *buffer)
+{
+	if (READ_ONCE(buffer->unlogged))
+		hy_members_change(buffer->core, 0, HY_VOLUME_BUFFERED);
+}
+
 static bool has_left(const struct hy_version *version, const struct hy_io *io)
 {
 	return version && version->destaging == HY_PICKED && !io->status;

@@ -36,6 +36,9 @@ void hy_victims_pick(struct hy_buffer *buffer, struct hy_batch *batch, unsigned 
 /* Puts the block's committed content in the page of @io, or gives @io a status. */
 void hy_victim_load(struct hy_buffer *buffer, struct hy_io *io);
 
+/* Due between choosing what to send down, contents included, and sending it. */
+void hy_victims_prepare(struct hy_buffer *buffer);
+
 /* Frees the blocks with no status, durably, and takes back the others. */
 void hy_victims_release(struct hy_buffer *buffer, struct hy_batch *batch);
 

@@ -292,6 +292,7 @@ static struct slot *step(struct hy_destager *destager, struct slot *last)
 
 	if (next->batch.nr) {
 		load(destager, next);
+		hy_victims_prepare(destager->buffer);
 		distribute(destager, &next->batch, last);
 		hy_cache_start_batch(destager->cache, &next->batch);
 		if (next->batch.cache.blocks && !next->batch.origin.blocks && is_with_origin(last))

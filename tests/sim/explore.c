@@ -145,7 +145,8 @@ struct machine *crash_at(struct machine *machine, u32 time, enum survival surviv
 	struct cut cut;
 
 	machine->crashed = time;
-	machine_stop(machine);
+	if (machine->md)
+		machine_stop(machine);
 	cut_init(&cut, &machine->journal);
 	while (cut.time < machine->crashed)
 		cut_advance(&cut);

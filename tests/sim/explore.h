@@ -17,7 +17,7 @@ extern u64 nr_crash_states;
  */
 void explore(const struct machine *machine, u32 from, unsigned int budget);
 
-/* Stops @machine, and powers on what a cut at @time, or just before the stop, leaves. */
+/* Stops @machine if it runs, and powers on what a cut at @time, or before the stop, leaves. */
 struct machine *crash_at(struct machine *machine, u32 time, enum survival survival);
 
 static inline struct machine *crash(struct machine *machine, enum survival survival)

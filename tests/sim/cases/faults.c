@@ -158,6 +158,41 @@ TEST(member_fails_one_write, ALL_CONFIGS & ~BIT(DAX_ALONE), 3)
 	explore(machine, from, 30);
 }
 
+/* No replay sends down again what a failed log never had, so the old copies must not outlast it. */
+TEST(unlogged_writes_leave_no_stale_copy, BIT(LOG_THROUGH) | BIT(LOG_BACK), 4)
+{
+	struct machine *before = start_plain(config, 256, "admission all");
+	bool zeroes = sim_one_in(2);
+	u32 time, from;
+
+	read_each(before, 0, 64);
+	machine_stop(before);
+	machine_start(before);
+	expect_status(before, "cache_used", >=, 64);
+	machine_give_up_atomicity(before);
+	write_blocks(before, 100, 1);
+	client_flush(before);
+	if (zeroes)
+		client_clear(before, 0, BLOCK(64), REQ_OP_WRITE_ZEROES);
+	else
+		write_blocks(before, 0, 64);
+
+	before->devices[NVRAM].faults = (struct faults) { .write_odds = 1, .only_once = true };
+	from = before->journal.nr;
+	client_flush(before);
+	sim_assert(before->devices[NVRAM].errors);
+	machine_stop(before);
+
+	for (time = from; time < before->journal.nr; time++) {
+		size_t mark = arena_mark();
+		struct machine *machine = crash_at(before, time, ALL_SURVIVES);
+
+		recover(machine, before);
+		finish(machine);
+		arena_release(mark);
+	}
+}
+
 TEST(garbage_from_a_clean_cache_is_never_returned, WITH_CACHE & ~WRITE_BACK, 3)
 {
 	struct machine *machine = start_random(config);

@@ -193,16 +193,26 @@ row_sqlite_vfs() {
 	measure dbload sqlite mnt/db vfs "$SQLITE_EXTENSION"
 }
 
-# Fills the cache, stops the volume and times the next start.
+# Fills the cache, stops the volume and times the next start.  Starting a program
+# asks the host for files, which makes virtual time leap, so the best of five counts.
 row_activation() {
-	local table
+	local table ns best='' _
 
 	dmsetup message hybrid-bench-hybrid 0 set sequential_cutoff 0
 	job --rw=read --bs=256k --size=$(($(sectors "$SSD") * 512))
 	rm fio.json
 	table=$(dmsetup table hybrid-bench-hybrid)
-	dmsetup remove --retry hybrid-bench-hybrid
-	measure timed 1 dmsetup create hybrid-bench-hybrid --table "$table"
+	mkdir best
+	for _ in 1 2 3 4 5; do
+		dmsetup remove --retry hybrid-bench-hybrid
+		measure timed 1 dmsetup create hybrid-bench-hybrid --table "$table"
+		ns=$(sed 's/.* //; s/}//' load.json)
+		if ((ns <= ${best:-ns})); then
+			best=$ns
+			mv before after load.json best
+		fi
+	done
+	mv best/* .
 }
 
 on_two_cpus() {

@@ -101,6 +101,10 @@ void hy_buffer_start(struct hy_buffer *buffer)
 	struct hy_core *core = buffer->core;
 
 	WRITE_ONCE(buffer->patience, HY_WAIT);
+	mutex_lock(&buffer->commit_lock);
+	hy_log_bury_torn_commit(buffer);
+	mutex_unlock(&buffer->commit_lock);
+
 	if (buffer->state != HY_TIER_DETACHED)
 		hy_members_change(core, HY_VOLUME_BUFFERED, 0);
 	/* In write-through the SSD holds no only copy, so a log on it is just recovered. */

@@ -135,6 +135,7 @@ struct hy_log {
 
 	/* On a block device. */
 	u64 run;
+	bool may_be_torn;		/* a part of a commit may lie beyond the tail */
 	void *body, *packed, *sent;	/* room for a record each; they change places */
 	void *lz4_state;
 	struct hy_group groups[2];
@@ -458,6 +459,9 @@ void hy_log_add_version(struct hy_buffer *buffer, struct hy_version *version);
 void hy_log_add_range(struct hy_buffer *buffer, unsigned int number, enum hy_entry_type type);
 void hy_log_add_drop(struct hy_buffer *buffer, u64 block);
 int hy_log_end(struct hy_buffer *buffer);
+
+/* Before the first commit of a run.  Needs commit_lock. */
+void hy_log_bury_torn_commit(struct hy_buffer *buffer);
 
 /* An entry in @generation is no longer needed. */
 void hy_log_forget(struct hy_buffer *buffer, u32 generation);

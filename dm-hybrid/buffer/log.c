@@ -84,6 +84,7 @@ void hy_log_resume(struct hy_buffer *buffer, const struct hy_replay *replay, u32
 		*generation(log, 0) = (struct hy_generation) {
 			replay->needed.position, replay->needed.chain, live,
 		};
+		log->may_be_torn = !buffer->dax && super->flags & HY_VOLUME_RUNNING;
 	} else {
 		/* Not replayed, it may be full of old entries.  Begin a turn beyond them. */
 		log->tail = super->log_durable + ring_bytes(buffer);
@@ -280,6 +281,19 @@ void hy_log_begin(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes
 	if (log->tail - generation(log, log->newest)->position >=
 	    ring_bytes(buffer) / (HY_NR_GENERATIONS / 2))
 		new_generation(log);
+}
+
+/*
+ * The same data, written again to the same place and torn in its turn, could supply just
+ * the sectors that the old commit lacks.  An empty commit replaces its first header.
+ */
+void hy_log_bury_torn_commit(struct hy_buffer *buffer)
+{
+	if (!buffer->log.may_be_torn)
+		return;
+	buffer->log.may_be_torn = false;
+	hy_log_begin(buffer, 0, 0);
+	hy_log_end(buffer);
 }
 
 void hy_log_arm(struct hy_buffer *buffer)

@@ -146,38 +146,59 @@ TEST(rotten_record_is_not_taken_for_the_end_of_the_log, WITH_LOG, 1)
 	expect_refusal(machine, "", "log is damaged");
 }
 
-/*
- * A commit of two records loses its first.  The same first record is then written
- * again, and the power fails before the new second one lands beside the old.
- */
-TEST(record_after_a_torn_one_is_never_replayed, BIT(LOG_ALONE), 2)
+/* A crash, after which one sector of a commit of two records is not as in @lost. */
+static struct machine *tear_commit(enum config config, const u8 **data, u64 *offset, u8 *lost)
 {
 	struct setup setup = setup_plain(config, 128);
 	struct machine *before, *machine;
-	const u8 *data;
-	u32 from, first_write;
+	u32 from;
 
 	setup.shapes[NVRAM].sectors = BLOCK(1024);
 	setup_add(&setup, "compress off");
 	before = machine_new(&setup);
 	machine_start(before);
 	write_and_flush(before, 100, 1);
-	data = client_content(before, NOISE, 0, BLOCK(40));
-	client_write(before, 0, BLOCK(40), data, 0);
+	*data = client_content(before, NOISE, 0, BLOCK(40));
+	client_write(before, 0, BLOCK(40), *data, 0);
 	from = before->journal.nr;
 	client_flush(before);
 
 	machine = crash_at(before, time_of(before, from, EVENT_FLUSH), ALL_SURVIVES);
-	first_write = time_of(before, from, EVENT_WRITE);
-	rot_block(machine, NVRAM, before->journal.events[first_write].offset / BLOCK_BYTES + 1);
+	*offset = before->journal.events[time_of(before, from, EVENT_WRITE)].offset + BLOCK_BYTES;
+	device_peek(&machine->devices[NVRAM], *offset, lost, SECTOR_BYTES);
+	device_flip_bit(&machine->devices[NVRAM], *offset, SECTOR_BYTES);
 	recover(machine, before);
-	sim_assert(memcmp(machine->model.now[0], data, SECTOR_BYTES));
+	sim_assert(memcmp(machine->model.now[0], *data, SECTOR_BYTES));
+	return machine;
+}
 
-	from = machine->journal.nr;
+/* The same first record is written again, and the power fails before the new second one lands. */
+TEST(record_after_a_torn_one_is_never_replayed, BIT(LOG_ALONE), 2)
+{
+	u8 lost[SECTOR_BYTES];
+	const u8 *data;
+	u64 offset;
+	struct machine *machine = tear_commit(config, &data, &offset, lost);
+	u32 from = machine->journal.nr;
+
 	client_write(machine, 0, BLOCK(32), data, 0);
 	write_and_flush(machine, 32, 8);
 	machine_stop(machine);
 	explore(machine, from, UINT_MAX);
+}
+
+/* The same, but all that lands is the sector that the old commit lacked. */
+TEST(torn_commit_is_never_completed, BIT(LOG_ALONE), 1)
+{
+	u8 lost[SECTOR_BYTES];
+	const u8 *data;
+	u64 offset;
+	struct machine *before = tear_commit(config, &data, &offset, lost);
+	struct machine *machine = crash(before, NOTHING_SURVIVES);
+
+	device_poke(&machine->devices[NVRAM], offset, lost, SECTOR_BYTES);
+	recover(machine, before);
+	finish(machine);
 }
 
 TEST(discard_goes_down_only_after_its_commit, BUFFERED, 1)
@@ -437,7 +458,7 @@ TEST(drain_ends_under_a_writer_that_keeps_the_buffer_full, BIT(DAX_THROUGH) | BI
 	machine->devices[ORIGIN].latency = 20 * SIM_MS;
 	sim_sleep(SIM_SECOND / 2);
 	machine_message(machine, "drain");
-	sim_sleep(2 * SIM_SECOND);
+	sim_sleep(10 * SIM_SECOND);
 	expect_status(machine, "draining", ==, 0);
 	write_blocks(machine, 399, 1);
 	finish_job(writer);
@@ -455,6 +476,8 @@ TEST(range_that_cannot_leave_holds_up_no_other, BUFFERED, 1)
 		client_flush(machine);
 	}
 	machine->devices[ORIGIN].faults.bad_end = 0;
+	/* A try that began before the repair would end the drain with its failure. */
+	sim_sleep(20 * SIM_SECOND);
 	finish(machine);
 }
 

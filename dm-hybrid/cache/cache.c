@@ -130,7 +130,8 @@ bool hy_cache_stop(struct hy_cache *cache)
 	hy_cleaner_stop(cache);
 
 	/* With a buffer, all that counts on the origin was flushed when it was written. */
-	if (!(core->members.flags & HY_VOLUME_BUFFERED) && hy_device_flush(&core->origin))
+	if (!(core->members.flags & HY_VOLUME_BUFFERED) &&
+	    (hy_device_flush(&core->origin) || hy_cache_has_untold_failure(cache)))
 		hy_cells_overwritten(cache, 0, core->sectors, false, true);
 	if (!cache->indexed)
 		return true;

@@ -146,6 +146,12 @@ static inline bool hy_cell_is(const struct hy_cell *cell, unsigned long states)
 	return BIT(cell->state) & states;
 }
 
+/* A flush of the origin has failed, and no writer's flush has reported it yet. */
+static inline bool hy_cache_has_untold_failure(struct hy_cache *cache)
+{
+	return READ_ONCE(cache->core->origin.failed_flushes) != READ_ONCE(cache->failed_flushes);
+}
+
 /* May the cache be given data, and are its clean copies of use? */
 static inline bool hy_cache_works(struct hy_cache *cache)
 {

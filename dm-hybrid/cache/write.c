@@ -154,11 +154,6 @@ static void write_end_io(struct bio *bio)
 	hy_piece_end(piece, bio->bi_status);
 }
 
-static bool has_untold_failure(struct hy_cache *cache)
-{
-	return READ_ONCE(cache->core->origin.failed_flushes) != READ_ONCE(cache->failed_flushes);
-}
-
 /*
  * Any failed flush, the cleaner's too, may have lost the caller's writes.  The cache
  * may have copies of them, and we know not which.
@@ -167,7 +162,7 @@ static void end_flush(struct hy_piece *piece, bool failed)
 {
 	struct hy_cache *cache = piece->cache;
 
-	failed |= has_untold_failure(cache);
+	failed |= hy_cache_has_untold_failure(cache);
 	if (failed) {
 		hy_device_set_failed(&cache->core->origin, true);
 		WRITE_ONCE(cache->failed_flushes, READ_ONCE(cache->core->origin.failed_flushes));
@@ -206,7 +201,7 @@ static void flush_end_io(struct bio *bio)
 static void submit_flush(struct hy_cache *cache, struct hy_request *request)
 {
 	struct hy_device *origin = &cache->core->origin;
-	bool untold = has_untold_failure(cache);
+	bool untold = hy_cache_has_untold_failure(cache);
 	struct hy_piece *piece;
 
 	if (!untold && !hy_device_needs_flush(origin))

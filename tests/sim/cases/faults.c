@@ -172,13 +172,13 @@ TEST(unlogged_writes_leave_no_stale_copy, BIT(LOG_THROUGH) | BIT(LOG_BACK), 4)
 	machine_give_up_atomicity(before);
 	write_blocks(before, 100, 1);
 	client_flush(before);
+
+	before->devices[NVRAM].faults = (struct faults) { .write_odds = 1, .only_once = true };
+	from = before->journal.nr;
 	if (zeroes)
 		client_clear(before, 0, BLOCK(64), REQ_OP_WRITE_ZEROES);
 	else
 		write_blocks(before, 0, 64);
-
-	before->devices[NVRAM].faults = (struct faults) { .write_odds = 1, .only_once = true };
-	from = before->journal.nr;
 	client_flush(before);
 	sim_assert(before->devices[NVRAM].errors);
 	machine_stop(before);
@@ -301,21 +301,47 @@ TEST(plain_writes_over_dirty_lines, BIT(DAX_BACK), 6)
 		fail_origin_somehow(machine);
 	work_on_dirty_lines(machine);
 	heal(machine, ORIGIN);
+	/* It reports a flush of the cleaner's that failed, which a suspend cannot. */
+	client_flush(machine);
 	finish(machine);
 	explore(machine, from, 40);
+}
+
+/* The origin may have lost any plain write with it, and the cache may have a copy of that. */
+TEST(cleaners_failed_flush_leaves_no_copy_after_a_stop, BIT(DAX_BACK), 1)
+{
+	struct machine *machine = start_unbuffered_and_dirty(config);
+
+	machine->errors_allowed = true;
+	machine->devices[ORIGIN].faults.flush_odds = 1;
+	write_blocks(machine, 300, 1);
+	read_each(machine, 300, 1);
+	sim_sleep(10 * SIM_SECOND);
+	sim_assert(machine->devices[ORIGIN].errors);
+	heal(machine, ORIGIN);
+	machine_drain(machine);
+	machine_stop(machine);
+	machine_start(machine);
+	expect_status(machine, "cache_used", ==, 0);
+	machine_stop(machine);
 }
 
 TEST(plain_writes_past_a_stranded_cache, BIT(DAX_BACK), 4)
 {
 	struct machine *machine = start_unbuffered_and_dirty(config);
 	struct device *cache = &machine->devices[CACHE];
+	bool dropped;
 
 	machine->errors_allowed = true;
 	cache->faults.dies_at = cache->requests + sim_between(1, 6);
 	work_on_dirty_lines(machine);
 	client_verify(machine);
+	dropped = !status_number(machine, "cache_blocks");
 	machine_stop(machine);
-	explore(machine, cache->first_error, 40);
+
+	/* All was cleaned in time.  With no other member, only the host can record that. */
+	if (!dropped)
+		explore(machine, cache->first_error, 40);
 }
 
 TEST(reload_does_not_revive_a_failed_member, BIT(LOG_ALONE), 1)

@@ -38,7 +38,9 @@ TEST(rot_while_running_is_never_returned, ALL_CONFIGS, 4)
 
 	workload.weights[DO_RELOAD] = 0;
 	workload.weights[DO_REPLUG] = 0;
-	machine->errors_allowed = BIT(config) & (WITH_DAX | WRITE_BACK);
+	/* A reload may have changed the mode. */
+	machine->errors_allowed = BIT(config) & (WITH_DAX | WRITE_BACK) ||
+				  machine->setup.writeback || status_number(machine, "cache_dirty");
 	for (rounds = 0; rounds < 3; rounds++) {
 		if (BIT(config) & WITH_DAX && sim_one_in(2))
 			device_poison(&machine->devices[NVRAM],

@@ -66,6 +66,7 @@ TEST(bad_table_is_refused_with_its_cause, BIT(DAX_BACK), 1)
 	origin->limits.zoned = true;
 	expect_bad_table(md, BLOCK(64), "origin - -", "Zoned");
 	sim_dm_remove(md);
+	sim_settle(false);
 	sim_check_leaks();
 }
 

@@ -107,6 +107,8 @@ static void load_version(struct hy_buffer *buffer, struct hy_shard *shard,
 
 	version->destaging = HY_PICKED;
 	io->flags = (version->metadata ? HY_IO_METADATA : 0) | (version->owed ? HY_IO_OWED : 0);
+	/* The debt goes with @io.  One that a later drain adds is not paid by this content. */
+	version->owed = false;
 	if (hy_content_is_whole(content) && !hy_log_failed(buffer))
 		io->flags |= HY_IO_WHOLE;
 	if (hy_version_is_whole(version))
@@ -234,8 +236,8 @@ static void release(struct hy_buffer *buffer, struct hy_io *io)
 	if (version) {
 		if (version->destaging == HY_PICKED && io->status != BLK_STS_AGAIN)
 			hy_version_set_stuck(buffer, version, io->status);
-		if (!io->status && io->flags & HY_IO_OWED)
-			version->owed = false;
+		if (io->status && io->flags & HY_IO_OWED)
+			version->owed = true;
 		version->destaging = HY_STAYING;
 	}
 	if (left)

@@ -465,6 +465,20 @@ TEST(drain_ends_under_a_writer_that_keeps_the_buffer_full, BIT(DAX_THROUGH) | BI
 	finish(machine);
 }
 
+TEST(drain_is_not_answered_with_an_earlier_drains_write, BUFFERED, 1)
+{
+	struct machine *machine = start_plain(config, 64, "");
+
+	machine->devices[ORIGIN].latency = 5 * SIM_SECOND;
+	write_and_flush(machine, 0, 1);
+	machine_message(machine, "drain");
+	sim_sleep(200 * SIM_MS);
+	write_blocks(machine, 0, 1);
+	machine_drain(machine);
+	expect_status(machine, "buffer_dirty", ==, 0);
+	finish(machine);
+}
+
 TEST(range_that_cannot_leave_holds_up_no_other, BUFFERED, 1)
 {
 	struct machine *machine = start_plain(config, 420, "");

@@ -303,6 +303,9 @@ void machine_attach(struct machine *machine, enum device_role role)
 		set_buffered(machine, false);
 		sim_assert(detach_tier(machine, "buffer", "buffer_state"));
 	}
+	/* In write-through, a log that a crash left on the cache device leaves by itself. */
+	if (role == NVRAM)
+		status_wait_while(machine, "buffer_state", "leaving");
 	/* An old member that is alone cannot know that the other was emptied since. */
 	if (!setup->new[role] && (sim_one_in(2) || !(setup->named[CACHE] || setup->named[NVRAM])))
 		device_blank(&machine->devices[role]);

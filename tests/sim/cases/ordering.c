@@ -307,8 +307,8 @@ TEST(log_takes_commits_after_a_crash_in_a_snapshot, BUFFERED, 1)
 		    before->journal.events[from].offset == HY_SUPER_BLOCK(1) * BLOCK_BYTES)
 			cut = from;
 	machine = crash_at(before, cut, NOTHING_SURVIVES);
-	recover(machine, before);
 	sim_assert(read_super(machine, role).log_head == head);
+	recover(machine, before);
 	for (from = 0; from < 20; from++)
 		write_and_flush(machine, 1, 4);
 	sim_assert(status_is(machine, "buffer_state", "active"));

@@ -391,6 +391,7 @@ const u8 **client_survey(struct machine *machine, const bool *wanted)
 		calls[nr_calls++] = start_call(machine, REQ_OP_READ, first, end - first,
 					       NULL, data);
 		data += (end - first) * SECTOR_BYTES;
+		sim_progress();
 	}
 	for (i = 0; i < nr_calls; i++)
 		finish_call(machine, calls[i]);

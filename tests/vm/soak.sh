@@ -140,6 +140,7 @@ test_other_peoples_workloads_with_power_cuts() { # long each=configs debug only 
 		done
 	done
 	assert_status v state=ok 'checksum_errors + io_errors == 0'
-	assert_eq "$(leaks)" '' leaks
+	# A scan takes many minutes, so only each configuration's last round has one.
+	((left > ROUND_SECONDS)) || assert_eq "$(leaks)" '' leaks
 	power_cut
 }

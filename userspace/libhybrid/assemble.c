@@ -300,8 +300,9 @@ int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved)
 		return hy_assembly_origin_changed(assembly) > 0 ?
 		       hy_device_each(find_twin, (void *)assembly) : 0;
 
-	/* A port keeps its name, and without a buffer nothing cached outlasts a crash. */
-	if (!strncmp(identity, "/dev/disk/", 10) || !(witness->super.flags & HY_VOLUME_BUFFERED))
+	/* A port keeps its name, and without a buffer no clean copy outlasts a crash. */
+	if (!strncmp(identity, "/dev/disk/", 10) ||
+	    !(witness->super.flags & HY_VOLUME_BUFFERED || hy_assembly_is_dirty(assembly)))
 		return 0;
 	return hy_device_each(find_rival, (void *)assembly);
 }

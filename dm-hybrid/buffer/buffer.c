@@ -105,7 +105,7 @@ void hy_buffer_start(struct hy_buffer *buffer)
 	hy_log_bury_torn_commit(buffer);
 	mutex_unlock(&buffer->commit_lock);
 
-	if (buffer->state != HY_TIER_DETACHED)
+	if (buffer->state != HY_TIER_DETACHED && !buffer->unlogged)
 		hy_members_change(core, HY_VOLUME_BUFFERED, 0);
 	/* In write-through the SSD holds no only copy, so a log on it is just recovered. */
 	if (hy_buffer_super(buffer)->role == HY_ROLE_CACHE &&

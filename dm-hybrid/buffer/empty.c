@@ -61,6 +61,7 @@ int hy_buffer_drain(struct hy_buffer *buffer, bool on)
 	if (on || buffer->state != HY_TIER_LEAVING)
 		mark_owed(buffer, on, on);
 	WRITE_ONCE(buffer->draining, on);
+	buffer->drain_cancelled = !on;
 	buffer->empty_requests++;
 	if (!on)
 		hy_cache_drain(buffer->cache, false);

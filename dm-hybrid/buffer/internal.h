@@ -203,6 +203,7 @@ struct hy_buffer {
 	bool unlogged;			/* a commit is in DRAM alone */
 	enum hy_tier_state state;	/* changes under the gate too */
 	bool draining;
+	bool drain_cancelled;		/* the last one was */
 	unsigned int empty_requests;	/* drains and detaches so far */
 
 	/* The destager's. */

@@ -197,6 +197,8 @@ int hy_buffer_recover(struct hy_buffer *buffer, char **error)
 	if (recovery.replay.damaged) {
 		hy_warn(buffer->core, "the buffer's log is damaged: saving what is left, then going on without it");
 		buffer->log.abandoned = true;
+		/* What is lost no longer covers the destages that it had under way. */
+		hy_cache_drop_clean(buffer->cache);
 	}
 	return 0;
 }

@@ -236,7 +236,8 @@ static void release(struct hy_buffer *buffer, struct hy_io *io)
 	if (version) {
 		if (version->destaging == HY_PICKED && io->status != BLK_STS_AGAIN)
 			hy_version_set_stuck(buffer, version, io->status);
-		if (io->status && io->flags & HY_IO_OWED)
+		if (io->status && io->flags & HY_IO_OWED &&
+		    (!buffer->drain_cancelled || buffer->state == HY_TIER_LEAVING))
 			version->owed = true;
 		version->destaging = HY_STAYING;
 	}

@@ -132,7 +132,7 @@ bool hy_cache_stop(struct hy_cache *cache)
 	/* With a buffer, all that counts on the origin was flushed when it was written. */
 	if (!(core->members.flags & HY_VOLUME_BUFFERED) &&
 	    (hy_device_flush(&core->origin) || hy_cache_has_untold_failure(cache)))
-		hy_cells_overwritten(cache, 0, core->sectors, false, true);
+		hy_cache_drop_clean(cache);
 	if (!cache->indexed)
 		return true;
 

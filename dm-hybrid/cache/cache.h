@@ -108,6 +108,9 @@ int hy_cache_clear(struct hy_cache *cache, u64 block, u64 count, bool zero);
  */
 void hy_cache_supersede(struct hy_cache *cache, u64 block, u64 count);
 
+/* For when the origin may have changed anywhere.  It may sleep. */
+void hy_cache_drop_clean(struct hy_cache *cache);
+
 /* Administration.  These do not wait, but only a started cache takes the first three. */
 
 void hy_cache_drain(struct hy_cache *cache, bool on);

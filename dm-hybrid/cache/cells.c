@@ -352,6 +352,11 @@ void hy_cells_overwritten(struct hy_cache *cache, sector_t sector, sector_t coun
 		overwrite_block(cache, block, sector, sector + count, durable);
 }
 
+void hy_cache_drop_clean(struct hy_cache *cache)
+{
+	hy_cells_overwritten(cache, 0, cache->core->sectors, false, true);
+}
+
 void hy_cache_supersede(struct hy_cache *cache, u64 block, u64 count)
 {
 	struct walk walk = { block, count, true };

@@ -42,11 +42,24 @@ static int clear_origin(struct hy_cache *cache, sector_t sector, sector_t count,
 	return 0;
 }
 
+/* The origin must not change under the map of a failed SSD, until the SSD has been left out. */
+static int wait_for_map(struct hy_cache *cache)
+{
+	blk_status_t obstacle;
+
+	while ((obstacle = hy_map_obstacle(cache)) == BLK_STS_AGAIN)
+		hy_cache_wait_for_room(cache);
+	return obstacle ? -EIO : 0;
+}
+
 int hy_cache_clear(struct hy_cache *cache, u64 block, u64 count, bool zero)
 {
 	sector_t sector = block * HY_BLOCK_SECTORS, sectors = count * HY_BLOCK_SECTORS;
 	unsigned int failed_flushes;
-	int r;
+	int r = wait_for_map(cache);
+
+	if (r)
+		return r;
 
 	mutex_lock(&cache->clean_lock);
 	failed_flushes = READ_ONCE(cache->core->origin.failed_flushes);
@@ -117,15 +130,9 @@ static void write_slowly(struct work_struct *work)
 	sector_t sector = piece->part.bi_sector, count = piece->part.bi_size >> SECTOR_SHIFT;
 	struct hy_cache *cache = piece->cache;
 	struct hy_device *origin = &cache->core->origin;
-	blk_status_t obstacle;
-	int r;
+	int r = wait_for_map(cache);
 
-	while ((obstacle = hy_map_obstacle(cache)) == BLK_STS_AGAIN)
-		hy_cache_wait_for_room(cache);
-
-	if (obstacle) {
-		r = -EIO;
-	} else if (covers_unsettled(cache, &piece->part)) {
+	if (!r && covers_unsettled(cache, &piece->part)) {
 		unsigned int failed_flushes;
 
 		mutex_lock(&cache->clean_lock);
@@ -134,7 +141,7 @@ static void write_slowly(struct work_struct *work)
 		    retire_range(cache, sector, count, failed_flushes);
 		mutex_unlock(&cache->clean_lock);
 		hy_health_changed(cache->core);
-	} else {
+	} else if (!r) {
 		r = write_origin(piece);
 		if (!r && piece->request->bio->bi_opf & REQ_FUA)
 			r = hy_device_flush(origin);
@@ -166,7 +173,7 @@ static void end_flush(struct hy_piece *piece, bool failed)
 	if (failed) {
 		hy_device_set_failed(&cache->core->origin, true);
 		WRITE_ONCE(cache->failed_flushes, READ_ONCE(cache->core->origin.failed_flushes));
-		hy_cells_overwritten(cache, 0, cache->core->sectors, false, true);
+		hy_cache_drop_clean(cache);
 	}
 	hy_piece_end(piece, failed ? BLK_STS_IOERR : BLK_STS_OK);
 }

@@ -338,6 +338,24 @@ TEST(damaged_log_is_refused, BUFFERED, 1)
 	start_despite_loss(machine);
 }
 
+/* What is lost of the log may have been on its way to the origin. */
+TEST(salvaged_log_leaves_the_cache_cold, BUFFERED & WITH_CACHE, 1)
+{
+	struct machine *machine = start_plain(config, 64, "admission all");
+	u32 block;
+
+	read_each(machine, 32, 16);
+	for (block = 0; block < 4; block++) {
+		write_blocks(machine, block, 1);
+		client_flush(machine);
+	}
+	machine_stop(machine);
+	rot_log_head(machine, buffer_role(machine));
+	sim_assert(!machine_try_start(machine, "accept_loss on"));
+	expect_status(machine, "cache_used", <=, 4);
+	machine_stop(machine);
+}
+
 TEST(origin_changed_behind_our_back, ALL_CONFIGS, 2)
 {
 	struct machine *machine = start_plain(config, 64, "");

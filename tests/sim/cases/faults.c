@@ -193,6 +193,43 @@ TEST(unlogged_writes_leave_no_stale_copy, BIT(LOG_THROUGH) | BIT(LOG_BACK), 4)
 	}
 }
 
+TEST(resume_does_not_vouch_for_unlogged_writes, BIT(LOG_THROUGH), 1)
+{
+	struct machine *machine = start_plain(config, 64, "");
+
+	machine->errors_allowed = true;
+	machine_give_up_atomicity(machine);
+	write_blocks(machine, 0, 1);
+	machine->devices[ORIGIN].faults.bad_end = 1;
+	machine->devices[NVRAM].faults = (struct faults) { .write_odds = 1, .only_once = true };
+	sim_assert(!client_flush(machine));
+	machine_suspend(machine, false);
+	sim_assert(!machine_resume(machine));
+	sim_assert(!(read_super(machine, CACHE).flags & HY_VOLUME_BUFFERED));
+	machine_stop(machine);
+}
+
+/* Were the cache to come back after a crash, its map would vouch for what had been zeroed. */
+TEST(range_waits_for_a_stranded_cache, BIT(DAX_BACK) | BIT(CACHE_BACK), 2)
+{
+	struct machine *machine = start_plain(config, 420, "destage_to cache");
+	struct device *origin = &machine->devices[ORIGIN];
+	u8 before[SECTOR_BYTES], after[SECTOR_BYTES];
+
+	write_each(machine, 0, 40, 2);
+	push_to_cache(machine, 0);
+	device_peek(origin, 300 * BLOCK_BYTES, before, SECTOR_BYTES);
+	machine->errors_allowed = true;
+	machine_give_up_atomicity(machine);
+	device_kill(&machine->devices[CACHE]);
+	client_verify(machine);
+	client_clear(machine, BLOCK(300), BLOCK(100), REQ_OP_WRITE_ZEROES);
+	machine_drain(machine);
+	device_peek(origin, 300 * BLOCK_BYTES, after, SECTOR_BYTES);
+	sim_assert(!memcmp(before, after, SECTOR_BYTES));
+	machine_stop(machine);
+}
+
 TEST(garbage_from_a_clean_cache_is_never_returned, WITH_CACHE & ~WRITE_BACK, 3)
 {
 	struct machine *machine = start_random(config);

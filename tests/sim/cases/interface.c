@@ -343,6 +343,25 @@ TEST(cancelled_drain_leaves_the_origin_alone, WRITE_BACK, 2)
 	finish(machine);
 }
 
+TEST(cancelled_drain_frees_the_batch_in_flight_for_the_cache, BIT(DAX_BACK) | BIT(LOG_BACK), 2)
+{
+	struct machine *machine = start_plain(config, 420, "destage_to cache");
+	struct device *origin = &machine->devices[ORIGIN];
+	u64 requests = origin->requests;
+
+	write_each(machine, 0, 4, 2);
+	origin->latency = SIM_SECOND;
+	origin->faults.write_odds = 1;
+	machine_message(machine, "drain");
+	while (origin->requests == requests)
+		sim_sleep(SIM_MS);
+	machine_message(machine, "drain cancel");
+	sim_sleep(60 * SIM_SECOND);
+	expect_status(machine, "stuck_blocks", ==, 0);
+	origin->faults.write_odds = 0;
+	finish(machine);
+}
+
 TEST(hibernation_is_refused_while_a_volume_exists, BIT(CACHE_THROUGH), 1)
 {
 	struct machine *machine = start_plain(config, 64, "");

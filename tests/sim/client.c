@@ -185,10 +185,11 @@ bool client_write(struct machine *machine, u32 sector, u32 count, const u8 *data
 	return perform(machine, op, REQ_OP_WRITE | flags, sector, data);
 }
 
-bool client_clear(struct machine *machine, u32 sector, u32 count, enum req_op operation)
+bool client_clear(struct machine *machine, u32 sector, u32 count, blk_opf_t operation)
 {
-	bool discard = operation == REQ_OP_DISCARD;
-	struct op *op = begin_change(machine, discard ? "discard" : "write-zeroes", OP_CLEAR,
+	unsigned int flags = OP_CLEAR | (operation & REQ_FUA ? OP_COMMIT | OP_FUA : 0);
+	bool discard = (operation & REQ_OP_MASK) == REQ_OP_DISCARD;
+	struct op *op = begin_change(machine, discard ? "discard" : "write-zeroes", flags,
 				     sector, count, discard ? NULL : zero_block);
 
 	return perform(machine, op, operation | (!discard && sim_one_in(2) ? REQ_NOUNMAP : 0),

@@ -26,7 +26,7 @@ const u8 *client_content(struct machine *machine, enum content content, u32 sect
 
 bool client_read(struct machine *machine, u32 sector, u32 count, blk_opf_t flags);
 bool client_write(struct machine *machine, u32 sector, u32 count, const u8 *data, blk_opf_t flags);
-bool client_clear(struct machine *machine, u32 sector, u32 count, enum req_op operation);
+bool client_clear(struct machine *machine, u32 sector, u32 count, blk_opf_t operation);
 bool client_flush(struct machine *machine);
 
 /* The pages change in flight.  Whatever lands, the volume must not take it for damage. */

@@ -107,6 +107,33 @@ TEST(small_change_does_not_destroy_its_dirty_base, WRITE_BACK, 2)
 	finish_and_explore(machine, from);
 }
 
+/* The buffer has only pieces of these blocks, so it could not mend their cells. */
+TEST(cell_is_durable_before_the_map_calls_it_dirty, WRITE_BACK, 2)
+{
+	struct machine *machine = start_plain(config, 64, "destage_to cache admission all");
+	u32 from, block;
+
+	read_each(machine, 0, 16);
+	for (block = 0; block < 16; block += 2)
+		client_write(machine, BLOCK(block), 1, client_content(machine, NOISE, 0, 1), 0);
+	client_flush(machine);
+	from = machine->journal.nr;
+	push_down(machine);
+	expect_status(machine, "cache_dirty", >=, 4);
+	machine_stop(machine);
+	explore(machine, from, UINT_MAX);
+}
+
+TEST(write_zeroes_with_fua_is_durable, ALL_CONFIGS, 1)
+{
+	struct machine *machine = start_plain(config, 64, "");
+	u32 from = machine->journal.nr;
+
+	client_clear(machine, BLOCK(8), BLOCK(8), REQ_OP_WRITE_ZEROES | REQ_FUA);
+	machine_stop(machine);
+	explore(machine, from, UINT_MAX);
+}
+
 TEST(racing_fills_cleans_and_destages_keep_the_newest, WITH_CACHE, 3)
 {
 	struct setup setup = setup_plain(config, 6);

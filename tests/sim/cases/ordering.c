@@ -113,7 +113,10 @@ TEST(cell_is_durable_before_the_map_calls_it_dirty, WRITE_BACK, 2)
 	struct machine *machine = start_plain(config, 64, "destage_to cache admission all");
 	u32 from, block;
 
+	/* A page of the map counts only once the superblock says that it is in use. */
 	read_each(machine, 0, 16);
+	machine_stop(machine);
+	machine_start(machine);
 	for (block = 0; block < 16; block += 2)
 		client_write(machine, BLOCK(block), 1, client_content(machine, NOISE, 0, 1), 0);
 	client_flush(machine);

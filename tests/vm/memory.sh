@@ -83,9 +83,11 @@ test_memory_levels_off_over_creates_and_removes() { # 6.1 6.12 only sample
 	modprobe dm-hybrid
 }
 
+# MemAvailable leaves out the free pages on each CPU's own lists, which may be many MiB.
 available_kib() {
 	drop_caches
-	awk '/^MemAvailable:/ { print $2 }' /proc/meminfo
+	awk '/^MemAvailable:/ { sum += $2 } /^ +count:/ { sum += 4 * $2 } END { print sum }' \
+		/proc/meminfo /proc/zoneinfo
 }
 
 test_memory_levels_off_under_long_io() { # long each=dax_back,ssd_log 6.1 only

@@ -76,6 +76,26 @@ test_a_path_is_not_trusted_after_a_crash_beside_a_twin() {
 	rmmod brd
 }
 
+test_a_path_is_not_trusted_with_dirty_data_and_no_buffer() { # long
+	modprobe brd rd_nr=2 rd_size=16384
+	disk v-cache 8M
+	disk v-nvram 4M
+	hybridctl create v --origin /dev/ram0 --cache "$DM/v-cache" --nvram "$DM/v-nvram" \
+		--mode writeback
+	dirty_cache v 0 256K 1
+	# The cleaner's first read is held up, and what it then records is dropped.
+	fault v-cache slow 10000 0
+	message v detach buffer
+	eventually 60 status_is v buffer_state detached
+	fault v-cache flakey drop_writes
+	crash v
+	exits 7 'only by the path /dev/ram0, which /dev/ram1' hybridctl activate v
+	hybridctl activate v --origin /dev/ram0 --force
+	blkio "$DM/v" verify 0 256K 1
+	hybridctl remove v
+	rmmod brd
+}
+
 test_an_origin_may_move_to_a_new_identity() {
 	ctl_create v log_back
 	blkio "$DM/v" write 0 256K 1 flush

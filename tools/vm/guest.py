@@ -24,6 +24,11 @@ BOOT_MODULES = ("virtio_pci virtio_console virtio-rng 9pnet_virtio 9p overlay vi
 # At a new address, QEMU would translate a program afresh each time it starts.
 SPEED = "norandmaps"
 
+# The kernel patches its own code as it boots. QEMU 7.2 may keep a half-patched instruction
+# that another processor has just translated, which ends in "Oops: int3". So the script
+# 'start' brings the other processors up afterwards.
+ONE_PROCESSOR = "maxcpus=1"
+
 WARNING = re.compile(
     r"WARNING:|BUG[: ]|Oops|Kernel panic|UBSAN:|general protection|INFO: task .* blocked"
     r"|INFO: .*(stall|non-static key)|page allocation failure|kmemleak: \d+ new"
@@ -42,7 +47,22 @@ def parse_size(text: str) -> int:
 
 
 def warnings(console: str) -> list[str]:
-    return [line for line in console.splitlines() if WARNING.search(line)]
+    """The lines that fail a run.
+
+    An allocation that the OOM killer's victim was in the middle of may fail aloud, with
+    swap on any device. That is part of the kill.
+    """
+    victims = re.findall(r"Out of memory: Killed process (\d+) ", console)
+    lines = console.splitlines()
+
+    def part_of_a_kill(index: int) -> bool:
+        if "page allocation failure" not in lines[index]:
+            return False
+        task = re.search(r" PID: (\d+) Comm: ", "\n".join(lines[index:index + 10]))
+        return task is not None and task[1] in victims
+
+    return [line for index, line in enumerate(lines)
+            if WARNING.search(line) and not part_of_a_kill(index)]
 
 
 def run_tool(name: str, *arguments: str) -> Path:
@@ -173,7 +193,7 @@ class Guest:
                  "-kernel", str(image), "-initrd", str(self.directory / "initramfs"),
                  "-append", "console=ttyS0 loglevel=5 panic=-1 oops=panic mitigations=off "
                  "cryptomgr.notests no_timer_check tsc=reliable kunit.enable=1 "
-                 f"printk.devkmsg=on {SPEED} {self.append}",
+                 f"printk.devkmsg=on {SPEED} {ONE_PROCESSOR} {self.append}",
                  "-chardev", f"file,id=log,append=on,path={qemu_path(self.console)}",
                  "-serial", "chardev:log",
                  "-chardev", f"stdio,id=out,signal={'off' if interactive else 'on'}",

@@ -139,12 +139,21 @@ void explore(const struct machine *machine, u32 from, unsigned int budget)
 	arena_release(mark);
 }
 
+/* What a test itself does to a device, such as wiping it, is no work of the module's to cut. */
+static u32 past_own_edit(const struct journal *journal, u32 time)
+{
+	while (time && journal->events[time - 1].type == EVENT_WRITE &&
+	       !journal->events[time - 1].owner)
+		time++;
+	return time;
+}
+
 struct machine *crash_at(struct machine *machine, u32 time, enum survival survival)
 {
 	struct image images[NR_DEVICES];
 	struct cut cut;
 
-	machine->crashed = time;
+	machine->crashed = past_own_edit(&machine->journal, time);
 	if (machine->md)
 		machine_stop(machine);
 	cut_init(&cut, &machine->journal);

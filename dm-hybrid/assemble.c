@@ -286,6 +286,12 @@ static int check_absentee(struct assembly *assembly, enum hy_role role)
 	return 0;
 }
 
+/* These flags make the map's loader pass over clean entries, also after a crash. */
+static u32 void_clean_copies(u32 flags)
+{
+	return (flags | HY_VOLUME_RUNNING) & ~HY_VOLUME_BUFFERED;
+}
+
 /* Each member is the authority on its own dirtiness. */
 static u32 gather_flags(struct assembly *assembly)
 {
@@ -305,8 +311,8 @@ static u32 gather_flags(struct assembly *assembly)
 
 	/* A lost buffer no longer covers the destages that it had under way. */
 	if (assembly->found[HY_ROLE_NVRAM] != CURRENT && seen & HY_VOLUME_NVRAM_DIRTY)
-		flags = (flags | HY_VOLUME_RUNNING) & ~HY_VOLUME_BUFFERED;
-	return flags;
+		flags = void_clean_copies(flags);
+	return hy_setting(assembly->settings, HY_KEY_COLD) ? void_clean_copies(flags) : flags;
 }
 
 /* The origin is the truth now: forget both tiers' contents. */
@@ -334,7 +340,7 @@ static int check_origin(struct assembly *assembly, bool starting)
 			      "The origin is not this volume's: 'hybridctl dump' names the right one");
 	if (witness->volume_sectors > core->sectors)
 		return refuse(assembly, -EINVAL,
-			      "The table is shorter than the volume, which cannot shrink: is this the right origin?");
+			      "The table is shorter than the volume, which cannot shrink: name the right origin, or grow this one back to its old size");
 
 	if (!changed && members->flags & HY_VOLUME_FINGERPRINT && (starting || dirty)) {
 		int r = hy_origin_fingerprint(core, witness->volume_sectors, &members->fingerprint);
@@ -348,9 +354,15 @@ static int check_origin(struct assembly *assembly, bool starting)
 	if (!changed)
 		return 0;
 
+	if (dirty && hy_setting(settings, HY_KEY_KEEP_DIRTY)) {
+		if (starting)
+			hy_warn(core, "the origin differs from how it was left: keeping the dirty data, and no clean copy");
+		members->flags = void_clean_copies(members->flags);
+		return 0;
+	}
 	if (dirty && !hy_setting(settings, HY_KEY_ACCEPT_LOSS))
 		return refuse(assembly, -EINVAL,
-			      "The origin was changed or swapped while it lacked dirty data. To keep it as it is and give that data up, add 'accept_loss on' (hybridctl: --force)");
+			      "The origin was changed or swapped while it lacked dirty data, or is a mirror whose legs differ. If nothing wrote to it, add 'keep_dirty on' (hybridctl: --keep-dirty). To keep it as it is and give that data up, add 'accept_loss on' (hybridctl: --force)");
 	if (starting)
 		hy_warn(core, "the origin has changed since the volume stopped: starting cold");
 	forget_contents(members);
@@ -373,28 +385,41 @@ static int plan_log(struct assembly *assembly, struct hy_member *member, enum hy
 			   memory_bytes());
 }
 
-static int plan(struct assembly *assembly, enum hy_role role, bool with_log)
+static int lay_out(struct assembly *assembly, enum hy_role role, bool with_log)
 {
 	struct hy_member *member = &assembly->core->members.member[role];
 	const struct hy_settings *settings = assembly->settings;
 	u64 blocks = hy_device_blocks(&member->device);
+	int r = 0;
+
+	memset(&member->super, 0, sizeof(member->super));
+	if (role == HY_ROLE_NVRAM && member->dax)
+		r = hy_plan_dax(&member->super, blocks);
+	else if (with_log)
+		r = plan_log(assembly, member, role);
+	if (r || role != HY_ROLE_CACHE)
+		return r;
+	return hy_plan_cache(&member->super, blocks, hy_setting(settings, HY_KEY_LAYOUT),
+			     ilog2(hy_setting(settings, HY_KEY_LINE_SIZE) / HY_BLOCK_SIZE));
+}
+
+static int plan(struct assembly *assembly, enum hy_role role, bool with_log)
+{
+	struct hy_member *member = &assembly->core->members.member[role];
 	struct hy_super *super = &member->super;
 	/* The copy that is overwritten last must not outrank the new one meanwhile. */
 	u64 sequence = assembly->found[role] == BLANK ? 0 : super->sequence;
-	int r = 0;
+	int r;
 
 	if (assembly->core->read_only)
 		return REFUSE(assembly, -EROFS, role,
 			      "needs formatting, which a read-only table cannot do");
 
-	memset(super, 0, sizeof(*super));
-	if (role == HY_ROLE_NVRAM && member->dax)
-		r = hy_plan_dax(super, blocks);
-	else if (role == HY_ROLE_NVRAM || with_log)
-		r = plan_log(assembly, member, role);
-	if (!r && role == HY_ROLE_CACHE)
-		r = hy_plan_cache(super, blocks, hy_setting(settings, HY_KEY_LAYOUT),
-				  ilog2(hy_setting(settings, HY_KEY_LINE_SIZE) / HY_BLOCK_SIZE));
+	/* A write-through table that sizes a buffer gets its room, ready for a change of mode. */
+	if (!with_log && assembly->found[HY_ROLE_NVRAM] == NOT_NAMED &&
+	    hy_setting(assembly->settings, HY_KEY_BUFFER_SIZE))
+		with_log = !lay_out(assembly, role, true);
+	r = lay_out(assembly, role, with_log);
 	if (r == -E2BIG)
 		return REFUSE(assembly, r, role,
 			      "is past a limit: 2^31 lines, 256 GiB of DAX or a buffer_size of 4 GiB");
@@ -417,7 +442,7 @@ static bool adopt(struct hy_settings *settings, enum hy_key key, unsigned long v
 	return settings->values[key] == value;
 }
 
-static int place_cache(struct assembly *assembly)
+static int place_cache(struct assembly *assembly, bool starting)
 {
 	struct hy_members *members = &assembly->core->members;
 	struct hy_member *cache = &members->member[HY_ROLE_CACHE];
@@ -443,6 +468,8 @@ static int place_cache(struct assembly *assembly)
 		if (members->flags & HY_VOLUME_CACHE_DIRTY)
 			return refuse(assembly, -EBUSY,
 				      "The cache device is dirty and has no room for a log: use mode writethrough until it has drained");
+		if (starting)
+			hy_warn(assembly->core, "making room for a log on the cache device: the cache starts cold");
 		usable = false;
 	}
 
@@ -505,7 +532,7 @@ static int assemble(struct assembly *assembly, bool starting)
 	if (assembly->witness)
 		r = check_origin(assembly, starting);
 	if (!r && found[HY_ROLE_CACHE] != NOT_NAMED)
-		r = place_cache(assembly);
+		r = place_cache(assembly, starting);
 	if (!r && found[HY_ROLE_NVRAM] != NOT_NAMED) {
 		members->member[HY_ROLE_NVRAM].users = HY_USER_BUFFER;
 		if (found[HY_ROLE_NVRAM] != CURRENT)

@@ -112,9 +112,16 @@ static int do_detach(struct message *message)
 	struct hy_volume *volume = message->volume;
 	bool cache = !strcasecmp(message->argv[0], "cache");
 
+	if (!strcasecmp(message->argv[0], "cancel")) {
+		hy_cache_detach(volume->cache, false);
+		if (volume->buffer)
+			hy_buffer_cancel_detach(volume->buffer);
+		return 0;
+	}
+
 	if (!cache && strcasecmp(message->argv[0], "buffer"))
-		return refuse(message, -EINVAL, "Usage: detach cache|buffer");
-	if (cache ? hy_cache_detach(volume->cache) : !volume->buffer)
+		return refuse(message, -EINVAL, "Usage: detach cache|buffer|cancel");
+	if (cache ? hy_cache_detach(volume->cache, true) : !volume->buffer)
 		return refuse(message, -ENODEV, "detach: the volume has no such tier");
 
 	/* A log on the cache device goes with it. */
@@ -183,7 +190,7 @@ static const struct verb {
 	{ "move", "<dst> <src> <len> [...]", 3, UINT_MAX, false, do_move },
 	{ "set", "<key> <value>", 2, 2, false, do_set },
 	{ "drain", "[cancel]", 0, 1, true, do_drain },
-	{ "detach", "cache|buffer", 1, 1, true, do_detach },
+	{ "detach", "cache|buffer|cancel", 1, 1, true, do_detach },
 	{ "list_lost", "[<sector>]", 0, 1, false, do_list_lost },
 	{ "clear_stats", "", 0, 0, false, do_clear_stats },
 };

@@ -68,6 +68,8 @@ static const struct setting keys[HY_NR_KEYS] = {
 	[HY_KEY_DEGRADED] = SWITCH("degraded", 0, 0),
 	[HY_KEY_FORMAT] = SWITCH("format", 0, ONCE),
 	[HY_KEY_ACCEPT_LOSS] = SWITCH("accept_loss", 0, ONCE),
+	[HY_KEY_KEEP_DIRTY] = SWITCH("keep_dirty", 0, ONCE),
+	[HY_KEY_COLD] = SWITCH("cold", 0, ONCE),
 };
 
 #define UNKNOWN_KEY "Unknown key: see the list in the dm-hybrid manual"
@@ -217,6 +219,16 @@ void hy_settings_copy(struct hy_settings *to, const struct hy_settings *from)
 	WRITE_ONCE(to->given, from->given);
 	to->uuid = from->uuid;
 	memcpy(to->origin_id, from->origin_id, sizeof(to->origin_id));
+}
+
+bool hy_settings_ask_once(const struct hy_settings *settings)
+{
+	enum hy_key key;
+
+	for (key = 0; key < HY_NR_KEYS; key++)
+		if (keys[key].flags & ONCE && hy_setting(settings, key))
+			return true;
+	return false;
 }
 
 const char *hy_setting_name(const struct hy_settings *settings, enum hy_key key)

@@ -33,6 +33,8 @@ enum hy_key {
 	HY_KEY_DEGRADED,
 	HY_KEY_FORMAT,
 	HY_KEY_ACCEPT_LOSS,
+	HY_KEY_KEEP_DIRTY,
+	HY_KEY_COLD,
 	HY_NR_KEYS,
 };
 
@@ -58,6 +60,9 @@ static inline bool hy_setting_given(const struct hy_settings *settings, enum hy_
 {
 	return READ_ONCE(settings->given) >> key & 1;
 }
+
+/* Does the table ask for something at this one start, which takes a look at the media? */
+bool hy_settings_ask_once(const struct hy_settings *settings);
 
 /* Parses "[<#words> <key> <value> ...]".  Returns NULL, or why it cannot. */
 char *hy_settings_parse(struct hy_settings *settings, unsigned int argc, char **argv);

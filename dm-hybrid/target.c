@@ -51,7 +51,7 @@ static int check_table(struct dm_target *ti, struct hy_target *target)
 	if (ti->len > HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS)
 		return refuse(ti, -E2BIG, "The volume is larger than the limit of 1 PiB");
 	if (ti->len > bdev_nr_sectors(origin))
-		return refuse(ti, -EINVAL, "The table is longer than the origin");
+		return refuse(ti, -EINVAL, "The table is longer than the origin: if the origin has shrunk, grow it back");
 	if (ti->len & ((bdev_logical_block_size(origin) >> SECTOR_SHIFT) - 1))
 		return refuse(ti, -EINVAL,
 			      "The table's length is no multiple of the origin's sectors");
@@ -192,8 +192,6 @@ static int hybrid_iterate_devices(struct dm_target *ti, iterate_devices_callout_
 static void hybrid_io_hints(struct dm_target *ti, struct queue_limits *limits)
 {
 	struct hy_target *target = ti->private;
-
-	limits->io_min = max(limits->io_min, HY_BLOCK_SIZE);
 
 	/* A discard frees the cache and the buffer even if the origin has no use for it. */
 	if (!bdev_max_discard_sectors(target->devs[HY_DEV_ORIGIN]->bdev)) {

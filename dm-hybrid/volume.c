@@ -145,7 +145,7 @@ static bool can_share(struct hy_volume *volume, struct dm_target *ti, struct hy_
 	    hy_setting(settings, HY_KEY_MODE) != hy_setting(live, HY_KEY_MODE))
 		return false;
 	return agrees(settings, live, HY_KEY_LAYOUT) && agrees(settings, live, HY_KEY_LINE_SIZE) &&
-	       !hy_setting(settings, HY_KEY_FORMAT) && !hy_setting(settings, HY_KEY_ACCEPT_LOSS);
+	       !hy_settings_ask_once(settings);
 }
 
 static void share(struct hy_volume *volume, struct hy_target *target)

@@ -107,9 +107,7 @@ void hy_buffer_start(struct hy_buffer *buffer)
 
 	if (buffer->state != HY_TIER_DETACHED && !buffer->unlogged)
 		hy_members_change(core, HY_VOLUME_BUFFERED, 0);
-	/* In write-through the SSD holds no only copy, so a log on it is just recovered. */
-	if (hy_buffer_super(buffer)->role == HY_ROLE_CACHE &&
-	    hy_get(core, HY_KEY_MODE) != HY_MODE_WRITEBACK)
+	if (hy_buffer_is_unwanted(buffer))
 		hy_buffer_detach(buffer);
 	/* Even when detached: it is the destager that hands a drain on to the cache. */
 	hy_destager_start(buffer->destager);

@@ -50,6 +50,9 @@ int hy_buffer_drain(struct hy_buffer *buffer, bool on);
 /* Starts emptying the buffer, to go on without it. */
 void hy_buffer_detach(struct hy_buffer *buffer);
 
+/* Stops that, unless the buffer has to go. */
+void hy_buffer_cancel_detach(struct hy_buffer *buffer);
+
 /* A setting or a device's health has changed. */
 void hy_buffer_kick(struct hy_buffer *buffer);
 

@@ -53,6 +53,25 @@ void hy_buffer_detach(struct hy_buffer *buffer)
 	mutex_unlock(&buffer->commit_lock);
 }
 
+/* In write-through the SSD holds no only copy, so a log on it is just recovered. */
+bool hy_buffer_is_unwanted(struct hy_buffer *buffer)
+{
+	return hy_buffer_super(buffer)->role == HY_ROLE_CACHE &&
+	       hy_get(buffer->core, HY_KEY_MODE) != HY_MODE_WRITEBACK;
+}
+
+void hy_buffer_cancel_detach(struct hy_buffer *buffer)
+{
+	mutex_lock(&buffer->commit_lock);
+	if (buffer->state == HY_TIER_LEAVING && !hy_log_failed(buffer) &&
+	    !hy_buffer_is_unwanted(buffer)) {
+		if (!buffer->draining)
+			mark_owed(buffer, false, false);
+		set_state(buffer, HY_TIER_ACTIVE);
+	}
+	mutex_unlock(&buffer->commit_lock);
+}
+
 int hy_buffer_drain(struct hy_buffer *buffer, bool on)
 {
 	int r = on ? hy_commit(buffer) : 0;

@@ -494,7 +494,10 @@ blk_status_t hy_buffer_read_block(struct hy_buffer *buffer, u64 block, struct pa
 /* Before versions or a range are dropped. */
 void hy_watches_notify(struct hy_buffer *buffer, u64 block, u64 count);
 
-/* empty.c: these need commit_lock. */
+/* empty.c */
+bool hy_buffer_is_unwanted(struct hy_buffer *buffer);
+
+/* These need commit_lock. */
 void hy_buffer_begin_leaving(struct hy_buffer *buffer);
 bool hy_buffer_try_disarming(struct hy_buffer *buffer);
 

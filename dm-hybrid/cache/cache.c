@@ -159,21 +159,19 @@ void hy_cache_drain(struct hy_cache *cache, bool on)
 	write_seqlock_irq(&cache->lock);
 	WRITE_ONCE(cache->drain, on ? HY_DRAIN_RUNNING : HY_DRAIN_NONE);
 	WRITE_ONCE(cache->empty_requests, cache->empty_requests + on);
-	if (!on && cache->state == HY_TIER_LEAVING)
-		WRITE_ONCE(cache->state, HY_TIER_ACTIVE);
 	write_sequnlock_irq(&cache->lock);
 	hy_cache_kick(cache);
 }
 
-int hy_cache_detach(struct hy_cache *cache)
+int hy_cache_detach(struct hy_cache *cache, bool on)
 {
 	if (!cache->indexed)
 		return -ENODEV;
 
 	write_seqlock_irq(&cache->lock);
-	if (cache->state == HY_TIER_ACTIVE)
-		WRITE_ONCE(cache->state, HY_TIER_LEAVING);
-	WRITE_ONCE(cache->empty_requests, cache->empty_requests + 1);
+	if (cache->state != HY_TIER_DETACHED)
+		WRITE_ONCE(cache->state, on ? HY_TIER_LEAVING : HY_TIER_ACTIVE);
+	WRITE_ONCE(cache->empty_requests, cache->empty_requests + on);
 	write_sequnlock_irq(&cache->lock);
 	hy_cache_kick(cache);
 	return 0;

@@ -114,7 +114,7 @@ void hy_cache_drop_clean(struct hy_cache *cache);
 /* Administration.  These do not wait, but only a started cache takes the first three. */
 
 void hy_cache_drain(struct hy_cache *cache, bool on);
-int hy_cache_detach(struct hy_cache *cache);
+int hy_cache_detach(struct hy_cache *cache, bool on);
 
 /* A setting or a device's health has changed. */
 void hy_cache_kick(struct hy_cache *cache);

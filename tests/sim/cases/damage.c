@@ -356,6 +356,20 @@ TEST(salvaged_log_leaves_the_cache_cold, BUFFERED & WITH_CACHE, 1)
 	machine_stop(machine);
 }
 
+TEST(cold_start_drops_only_the_clean_copies, WITH_CACHE, 2)
+{
+	struct machine *machine = start_plain(config, 400, "destage_to cache");
+	u32 from;
+
+	read_each(machine, 0, 64);
+	stop_dirty(machine, config);
+	from = machine->journal.nr;
+	sim_assert(!machine_try_start(machine, "cold on"));
+	expect_status(machine, "cache_used", ==, status_number(machine, "cache_dirty"));
+	finish(machine);
+	explore(machine, from, 20);
+}
+
 TEST(origin_changed_behind_our_back, ALL_CONFIGS, 2)
 {
 	struct machine *machine = start_plain(config, 64, "");
@@ -370,11 +384,13 @@ TEST(origin_changed_behind_our_back, ALL_CONFIGS, 2)
 	machine->model.now[0] = data;
 
 	if (dirty) {
-		expect_refusal(machine, "", "origin was changed");
-		start_despite_loss(machine);
-		return;
+		expect_refusal(machine, sim_one_in(2) ? "cold on" : "", "origin was changed");
+		if (sim_one_in(2)) {
+			start_despite_loss(machine);
+			return;
+		}
 	}
-	machine_start(machine);
+	sim_assert(!machine_try_start(machine, dirty ? "keep_dirty on" : ""));
 	expect_status(machine, "cache_used", ==, 0);
 	finish(machine);
 }

@@ -362,6 +362,44 @@ TEST(cancelled_drain_frees_the_batch_in_flight_for_the_cache, BIT(DAX_BACK) | BI
 	finish(machine);
 }
 
+TEST(only_its_own_message_cancels_a_detach, WRITE_BACK, 4)
+{
+	struct machine *machine = start_plain(config, 420, "destage_to cache");
+	bool cache = config == CACHE_BACK || sim_one_in(2), cancels = sim_one_in(2);
+	const char *key = cache ? "cache_state" : "buffer_state";
+
+	write_each(machine, 0, 40, 2);
+	push_to_cache(machine, 0);
+	write_each(machine, 100, 4, 2);
+	machine_give_up_atomicity(machine);
+	machine->devices[ORIGIN].faults.stalled = true;
+	machine_message(machine, "detach %s", cache ? "cache" : "buffer");
+	machine_message(machine, "%s cancel", cancels ? "detach" : "drain");
+	machine->devices[ORIGIN].faults.stalled = false;
+	sim_sleep(20 * SIM_SECOND);
+	sim_assert(status_is(machine, key, cancels ? "active" : "detached"));
+	run_random(machine, 20);
+	finish(machine);
+}
+
+TEST(buffer_size_in_write_through_keeps_room_for_a_log, BIT(CACHE_BACK), 1)
+{
+	struct setup setup = setup_plain(config, 64);
+	struct machine *machine;
+
+	setup.writeback = false;
+	setup_add(&setup, "buffer_size 262144");
+	machine = machine_new(&setup);
+	machine_start(machine);
+	sim_assert(status_is(machine, "buffer_state", "none"));
+	read_each(machine, 0, 64);
+	machine->setup.writeback = true;
+	machine_reload(machine);
+	expect_status(machine, "buffer_bytes", ==, 262144);
+	expect_status(machine, "cache_used", ==, 64);
+	finish(machine);
+}
+
 TEST(hibernation_is_refused_while_a_volume_exists, BIT(CACHE_THROUGH), 1)
 {
 	struct machine *machine = start_plain(config, 64, "");

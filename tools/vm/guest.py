@@ -14,12 +14,15 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 TOP = HERE.parent.parent
 OUT = Path(os.environ.get("O") or TOP / "build").resolve()
-KERNELS = ("6.1", "6.12", "debug")
+KERNELS = ("6.1", "6.12", "latest", "debug")
 SBIN = "/usr/sbin:/usr/bin:/sbin:/bin"
 
 # What reaches the root and the disks, and what dm-hybrid.ko links against.
 BOOT_MODULES = ("virtio_pci virtio_console virtio-rng 9pnet_virtio 9p overlay virtio_blk "
-                "nd_pmem nfit crc32c-intel libcrc32c lz4_compress lz4_decompress dm-mod")
+                "nd_pmem nfit lz4_compress lz4_decompress dm-mod")
+
+# Newer kernels have no such modules: CRC-32C is part of their library.
+CRC_MODULES = ("crc32c-intel", "libcrc32c")
 
 # At a new address, QEMU would translate a program afresh each time it starts.
 SPEED = "norandmaps"
@@ -76,9 +79,11 @@ def run_tool(name: str, *arguments: str) -> Path:
 
 def build_initramfs(kernel: Path, image: Path) -> None:
     release = (kernel / "release").read_text().strip()
+    index = (kernel / "lib/modules" / release / "modules.dep").read_text()
+    wanted = [name for name in CRC_MODULES if f"/{name}.ko" in index] + BOOT_MODULES.split()
     plan = subprocess.check_output(
         ["/sbin/modprobe", "-C", "/dev/null", "-d", kernel, "-S", release,
-         "--show-depends", "-a", *BOOT_MODULES.split()], text=True)
+         "--show-depends", "-a", *wanted], text=True)
     modules = dict.fromkeys(re.findall(r"^insmod (\S+)", plan, re.MULTILINE))
     with tempfile.TemporaryDirectory() as name:
         root = Path(name)

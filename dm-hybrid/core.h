@@ -20,6 +20,7 @@
 #include <linux/ratelimit.h>
 #include <linux/workqueue.h>
 
+#include "compat.h"
 #include "io.h"
 #include "members.h"
 #include "settings.h"
@@ -147,6 +148,8 @@ static inline unsigned long hy_get(const struct hy_core *core, enum hy_key key)
 static inline struct workqueue_struct *hy_alloc_queue(struct hy_core *core, const char *job,
 						      unsigned int flags)
 {
+	if (!(flags & WQ_UNBOUND))
+		flags |= WQ_PERCPU;
 	return alloc_workqueue("hy-%s/%s", WQ_MEM_RECLAIM | flags, 0, job, core->name);
 }
 

@@ -29,11 +29,7 @@ static struct hy_device *device_of(struct hy_volume *volume, unsigned int which)
 
 static bool is_read_only(struct dm_target *ti)
 {
-#ifdef BLK_OPEN_WRITE
 	return !(dm_table_get_mode(ti->table) & BLK_OPEN_WRITE);
-#else
-	return !(dm_table_get_mode(ti->table) & FMODE_WRITE);
-#endif
 }
 
 /* Memory that needs a flush request to be durable, such as virtio-pmem, is a block device to us. */

@@ -43,7 +43,7 @@ static struct dev_pagemap *get_pagemap(void *address)
 	/* A driver that maps its memory elsewhere has no pages for it. */
 	if (is_vmalloc_addr(address))
 		return NULL;
-	return get_dev_pagemap(page_to_pfn(virt_to_page(address)), NULL);
+	return compat_get_dev_pagemap(page_to_pfn(virt_to_page(address)));
 }
 
 /*

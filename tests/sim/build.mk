@@ -19,7 +19,7 @@ FLAGS := -std=gnu11 -g1 -msse4.2 -Wall -Werror -Wno-pointer-sign -fno-strict-ali
 	-MMD -MP $(FLAGS_$(FLAVOUR))
 MODULE_FLAGS += -include $(SIM)/kernel/kernel.h -I$(OUT)/empty
 
-MODULE_SOURCES := $(filter-out %.mod.c %-x86.c,$(wildcard $(MODULE)/*.c $(MODULE)/*/*.c))
+MODULE_SOURCES := $(filter-out %.mod.c %-x86.c $(MODULE)/probes/%,$(wildcard $(MODULE)/*.c $(MODULE)/*/*.c))
 MODULE_OBJECTS := $(MODULE_SOURCES:$(MODULE)/%.c=$(OUT)/module/%.o)
 SIM_SOURCES := $(filter-out $(SIM)/main.c,$(wildcard $(SIM)/*.c $(SIM)/kernel/*.c))
 SIM_OBJECTS := $(SIM_SOURCES:$(SIM)/%.c=$(OUT)/sim/%.o)

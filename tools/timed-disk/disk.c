@@ -43,7 +43,7 @@ static void complete_rq(struct request *rq)
 }
 
 static int init_request(struct blk_mq_tag_set *tags, struct request *rq,
-			unsigned int hctx_index, unsigned int node)
+			unsigned int hctx_index, compat_node_t node)
 {
 	timed_model_init_command(blk_mq_rq_to_pdu(rq));
 	return 0;
@@ -79,39 +79,18 @@ static struct attribute *disk_attrs[] = { &dev_attr_timed.attr, NULL };
 ATTRIBUTE_GROUPS(disk);
 
 /* Only the SSD has a write cache, and only it takes discards. */
-#ifdef BLK_FEAT_WRITE_CACHE
 static struct gendisk *alloc_gendisk(struct timed_disk *disk)
 {
 	bool hdd = disk->model.rotational;
 	struct queue_limits limits = {
-		.features		= hdd ? BLK_FEAT_ROTATIONAL : BLK_FEAT_WRITE_CACHE,
 		.max_hw_sectors		= MAX_SECTORS,
 		.max_segments		= MAX_SEGMENTS,
 		.max_hw_discard_sectors	= hdd ? 0 : UINT_MAX >> SECTOR_SHIFT,
 		.discard_granularity	= hdd ? 0 : SZ_4K,
 	};
 
-	return blk_mq_alloc_disk(&disk->tags, &limits, disk);
+	return compat_alloc_disk(&disk->tags, &limits, hdd, !hdd, disk);
 }
-#else
-static struct gendisk *alloc_gendisk(struct timed_disk *disk)
-{
-	struct gendisk *gendisk = blk_mq_alloc_disk(&disk->tags, disk);
-
-	if (IS_ERR(gendisk))
-		return gendisk;
-
-	blk_queue_max_hw_sectors(gendisk->queue, MAX_SECTORS);
-	blk_queue_max_segments(gendisk->queue, MAX_SEGMENTS);
-	if (!disk->model.rotational) {
-		blk_queue_flag_set(QUEUE_FLAG_NONROT, gendisk->queue);
-		blk_queue_write_cache(gendisk->queue, true, false);
-		blk_queue_max_discard_sectors(gendisk->queue, UINT_MAX >> SECTOR_SHIFT);
-		gendisk->queue->limits.discard_granularity = SZ_4K;
-	}
-	return gendisk;
-}
-#endif
 
 static int publish(struct timed_disk *disk, const char *name)
 {
@@ -123,7 +102,7 @@ static int publish(struct timed_disk *disk, const char *name)
 	disk->tags.queue_depth = TIMED_QUEUE_DEPTH;
 	disk->tags.numa_node = NUMA_NO_NODE;
 	disk->tags.cmd_size = sizeof(struct timed_command);
-	disk->tags.flags = BLK_MQ_F_SHOULD_MERGE;
+	disk->tags.flags = COMPAT_MQ_MERGE;
 	err = blk_mq_alloc_tag_set(&disk->tags);
 	if (err)
 		return err;

@@ -175,8 +175,7 @@ static enum hrtimer_restart answer(struct hrtimer *timer)
 
 void timed_model_init_command(struct timed_command *cmd)
 {
-	hrtimer_init(&cmd->timer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
-	cmd->timer.function = answer;
+	hrtimer_setup(&cmd->timer, answer, CLOCK_MONOTONIC, HRTIMER_MODE_ABS);
 }
 
 void timed_model_init(struct timed_model *model, bool rotational, u64 capacity)

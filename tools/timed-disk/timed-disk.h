@@ -14,6 +14,8 @@
 #include <linux/workqueue.h>
 #include <linux/xarray.h>
 
+#include "compat.h"
+
 #define TIMED_QUEUE_DEPTH	32
 #define TIMED_SSD_CHANNELS	8
 

@@ -1,0 +1,4 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/hrtimer.h>
+
+static_assert(sizeof(&hrtimer_setup));

@@ -116,7 +116,6 @@ unsigned int hy_buffer_begin_destaging(struct hy_buffer *buffer)
 	return request;
 }
 
-/* Copies from reads pin a version for a moment, so count what the log has instead. */
 static bool is_empty(struct hy_buffer *buffer)
 {
 	return list_empty(&buffer->dirty) && !atomic_read(&buffer->epoch_blocks) &&

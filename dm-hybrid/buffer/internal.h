@@ -39,6 +39,9 @@
 #define HY_NR_FRAGMENT_SIZES	4
 #define HY_RECOVERED_EPOCH	1
 
+/* Writes of up to so many blocks pass those that wait for room, and earn copies. */
+#define HY_SMALL_WRITE		16
+
 struct hy_frame {
 	/* While it holds a whole block. */
 	atomic_t references;
@@ -144,10 +147,10 @@ struct hy_log {
 	unsigned int futile_compressions, skip_compressions;
 };
 
-/* A reader of the tier below, who must know if the buffer lets go of these blocks. */
+/* A reader of the tier below, who must know if the buffer lets go of this block. */
 struct hy_watch {
 	struct list_head list;
-	u64 block, count;
+	u64 block;
 	bool dropped;
 };
 
@@ -370,10 +373,6 @@ void hy_copy_free(struct hy_buffer *buffer, struct page *copy);
 
 /* Says whether a write became pieces over the tier below, which earns copies their place. */
 void hy_copies_note_write(struct hy_buffer *buffer, struct hy_shard *shard, bool fine);
-bool hy_copies_spend(struct hy_buffer *buffer, struct hy_shard *shard, unsigned int count);
-
-/* Keeps a copy of a block that has no version and is @data below. */
-void hy_copy_keep(struct hy_buffer *buffer, struct hy_shard *shard, u64 block, const void *data);
 
 /* A dirty version has left; @data, if not NULL, is its whole block.  Needs commit_lock. */
 void hy_version_destaged(struct hy_buffer *buffer, struct hy_shard *shard,

@@ -19,9 +19,9 @@ struct slow_part {
 	struct bvec_iter part;
 };
 
-static void start_watching(struct hy_buffer *buffer, struct hy_watch *watch, u64 block, u64 count)
+static void start_watching(struct hy_buffer *buffer, struct hy_watch *watch, u64 block)
 {
-	*watch = (struct hy_watch){ .block = block, .count = count };
+	*watch = (struct hy_watch){ .block = block };
 	spin_lock(&buffer->lock);
 	list_add(&watch->list, &buffer->watches);
 	spin_unlock(&buffer->lock);
@@ -40,7 +40,7 @@ void hy_watches_notify(struct hy_buffer *buffer, u64 block, u64 count)
 
 	spin_lock(&buffer->lock);
 	list_for_each_entry(watch, &buffer->watches, list)
-		if (watch->block < block + count && block < watch->block + watch->count)
+		if (watch->block - block < count)
 			WRITE_ONCE(watch->dropped, true);
 	spin_unlock(&buffer->lock);
 }
@@ -117,7 +117,7 @@ blk_status_t hy_buffer_read_block(struct hy_buffer *buffer, u64 block, struct pa
 	struct base base = {};
 	blk_status_t status;
 
-	start_watching(buffer, &base.watch, block, 1);
+	start_watching(buffer, &base.watch, block);
 	for (;;) {
 		struct hy_shard *shard = hy_shard_lock(buffer, block);
 
@@ -172,21 +172,6 @@ static void end_read(struct hy_request *request)
 	}
 }
 
-static bool defer_part(struct hy_buffer *buffer, struct hy_request *request, struct bvec_iter part,
-		       work_func_t func)
-{
-	struct slow_part *slow = kmalloc(sizeof(*slow), HY_GFP_OPTIONAL);
-
-	if (!slow)
-		return false;
-	slow->request = request;
-	slow->part = part;
-	hy_request_get(request);
-	INIT_WORK(&slow->work, func);
-	queue_work(buffer->read_queue, &slow->work);
-	return true;
-}
-
 static void read_part_carefully(struct work_struct *work)
 {
 	struct slow_part *slow = container_of(work, struct slow_part, work);
@@ -196,70 +181,23 @@ static void read_part_carefully(struct work_struct *work)
 	kfree(slow);
 }
 
-static void keep_copy(struct hy_buffer *buffer, struct hy_watch *watch, u64 block, const void *data)
+static bool defer_part(struct hy_buffer *buffer, struct hy_request *request, struct bvec_iter part)
 {
-	struct hy_shard *shard = hy_shard_lock(buffer, block);
+	struct slow_part *slow = kmalloc(sizeof(*slow), HY_GFP_OPTIONAL);
 
-	if (!hy_visible_version(buffer, shard, block) && !READ_ONCE(watch->dropped))
-		hy_copy_keep(buffer, shard, block, data);
-	mutex_unlock(&shard->lock);
-}
-
-/* Reads through private pages and keeps copies, for the write that may follow. */
-static void read_and_keep(struct work_struct *work)
-{
-	struct slow_part *slow = container_of(work, struct slow_part, work);
-	struct hy_request *request = slow->request;
-	struct hy_buffer *buffer = request->owner;
-	unsigned int i, nr, wanted = hy_nr_blocks(&slow->part);
-	u64 block = hy_first_block(&slow->part);
-	struct page *pages[HY_MAX_READ_PAGES];
-	blk_status_t status = BLK_STS_RESOURCE;
-	struct hy_watch watch;
-
-	for (nr = 0; nr < wanted; nr++) {
-		pages[nr] = alloc_page(HY_GFP_OPTIONAL);
-		if (!pages[nr])
-			break;
-	}
-
-	start_watching(buffer, &watch, block, nr);
-	if (nr == wanted)
-		status = hy_cache_read_pages(buffer->cache, block, pages, nr,
-					     request->bio->bi_opf & (REQ_SYNC | REQ_META));
-	for (i = 0; i < nr; i++) {
-		if (!status) {
-			hy_copy_to_bio(request->bio, hy_take(request->bio, &slow->part, 1),
-				       page_address(pages[i]));
-			keep_copy(buffer, &watch, block + i, page_address(pages[i]));
-		}
-		__free_page(pages[i]);
-	}
-	stop_watching(buffer, &watch);
-
-	hy_request_put(request, status);
-	kfree(slow);
-}
-
-static bool is_worth_keeping(struct hy_buffer *buffer, const struct bvec_iter *part)
-{
-	struct hy_shard *shard = hy_shard_of(buffer, hy_first_block(part));
-	bool worth;
-
-	if (likely(!READ_ONCE(shard->copy_credit)) || !hy_is_aligned(part) ||
-	    hy_nr_blocks(part) > HY_MAX_READ_PAGES)
+	if (!slow)
 		return false;
-
-	mutex_lock(&shard->lock);
-	worth = hy_copies_spend(buffer, shard, hy_nr_blocks(part));
-	mutex_unlock(&shard->lock);
-	return worth;
+	slow->request = request;
+	slow->part = part;
+	hy_request_get(request);
+	INIT_WORK(&slow->work, read_part_carefully);
+	queue_work(buffer->read_queue, &slow->work);
+	return true;
 }
 
 static void read_below(struct hy_buffer *buffer, struct hy_request *request, struct bvec_iter part)
 {
-	if (part.bi_size &&
-	    !(is_worth_keeping(buffer, &part) && defer_part(buffer, request, part, read_and_keep)))
+	if (part.bi_size)
 		hy_cache_read(buffer->cache, request, part);
 }
 
@@ -300,7 +238,7 @@ void hy_buffer_read(struct hy_buffer *buffer, struct hy_request *request)
 		read_below(buffer, request, absent);
 		absent.bi_size = 0;
 		/* Without memory for the part, the whole request is read again. */
-		if (found == NEEDS_CARE && !defer_part(buffer, request, part, read_part_carefully))
+		if (found == NEEDS_CARE && !defer_part(buffer, request, part))
 			status = BLK_STS_RESOURCE;
 	}
 	read_below(buffer, request, absent);

@@ -185,7 +185,7 @@ static int copy(struct remap *remap, u64 destination, u64 source, unsigned int m
 
 	while (nr < min(max, remap->nr_pages) && is_absent(buffer, source + nr))
 		nr++;
-	if (!nr || hy_cache_read_pages(buffer->cache, source, remap->pages, nr, REQ_OP_READ)) {
+	if (!nr || hy_cache_read_pages(buffer->cache, source, remap->pages, nr)) {
 		nr = 1;
 		if (hy_buffer_read_block(buffer, source, remap->pages[0], HY_ALL_SECTORS))
 			return -EIO;

@@ -6,6 +6,10 @@
  * need the old block, and must not read a disk for it: hence the copies in DRAM.
  * Beyond the blocks that are stored as pieces, copies are made on speculation, and
  * only on the credit that such blocks earn.
+ *
+ * A clean version is always of a block that we have written whole.  One that was only
+ * read is no base for pieces: it may be unwritten or discarded space, which differs
+ * between a mirror's legs, and on some drives from one read to the next.
  */
 #include <linux/mm.h>
 
@@ -75,11 +79,11 @@ void hy_copies_note_write(struct hy_buffer *buffer, struct hy_shard *shard, bool
 		shard->copy_credit++;
 }
 
-bool hy_copies_spend(struct hy_buffer *buffer, struct hy_shard *shard, unsigned int count)
+static bool spend_credit(struct hy_buffer *buffer, struct hy_shard *shard)
 {
-	if (shard->copy_credit < count || !copy_limit(buffer))
+	if (!shard->copy_credit || !copy_limit(buffer))
 		return false;
-	shard->copy_credit -= count;
+	shard->copy_credit--;
 	return true;
 }
 
@@ -94,27 +98,6 @@ void hy_version_touch(struct hy_shard *shard, struct hy_version *version)
 {
 	if (version->state == HY_VERSION_CLEAN)
 		list_move_tail(&version->list, version->copy ? &shard->copies : &shard->clean);
-}
-
-void hy_copy_keep(struct hy_buffer *buffer, struct hy_shard *shard, u64 block, const void *data)
-{
-	struct page *copy = hy_copy_make(buffer, shard, data, false);
-	struct hy_grant grant = { .versions = 1 };
-	struct hy_version *version;
-
-	if (!copy)
-		return;
-	while (!hy_pool_reserve(&buffer->version_pool, 1)) {
-		if (!drop_oldest(buffer, shard, &shard->copies)) {
-			hy_copy_free(buffer, copy);
-			return;
-		}
-	}
-
-	version = hy_version_alloc(buffer, shard, &grant, block);
-	version->copy = copy;
-	hy_table_push(shard, version);
-	make_clean(buffer, shard, version);
 }
 
 void hy_version_destaged(struct hy_buffer *buffer, struct hy_shard *shard,
@@ -147,7 +130,7 @@ static bool reclaim_frame(struct hy_buffer *buffer, struct hy_shard *shard)
 
 	if (!version)
 		return false;
-	if (hy_copies_spend(buffer, shard, 1) &&
+	if (spend_credit(buffer, shard) &&
 	    hy_frame_load(buffer, version->content.frame, shard->block))
 		version->copy = hy_copy_make(buffer, shard, shard->block, false);
 	if (!version->copy)

@@ -46,11 +46,8 @@ static void store_pieces(struct store *store, u64 pieces)
 	hy_count(store->buffer->core, HY_FINE_BLOCKS, 1);
 }
 
-static bool may_lean_on_below(struct store *store, const void *reference)
+static bool may_lean_on_below(struct store *store)
 {
-	/* Unwritten or discarded space may change by itself, on a thin origin for one. */
-	if (!memchr_inv(reference, 0, HY_BLOCK_SIZE))
-		return false;
 	/* Pieces could not be destaged over a dirty cell, only past it to the origin. */
 	if (hy_cache_is_dirty(store->buffer->cache, store->new->block))
 		return false;
@@ -94,7 +91,7 @@ static bool store_fine(struct store *store)
 		 */
 		if (!store->buffer->dax)
 			pieces = round_to_sectors(pieces);
-		if (hweight64(pieces) > MAX_FINE_PIECES || !may_lean_on_below(store, reference))
+		if (hweight64(pieces) > MAX_FINE_PIECES || !may_lean_on_below(store))
 			return false;
 		content->base = HY_BASE_BELOW;
 		hy_copies_note_write(store->buffer, store->shard, true);
@@ -175,7 +172,7 @@ static void store_data(struct store *store, struct bio *bio, struct bvec_iter pa
 		store->new->content.base = HY_BASE_BELOW;
 
 	if (known == U64_MAX)
-		store_whole(store, hy_nr_blocks(&bio->bi_iter) <= HY_MAX_READ_PAGES);
+		store_whole(store, hy_nr_blocks(&bio->bi_iter) <= HY_SMALL_WRITE);
 	else
 		store_pieces(store, known);
 }

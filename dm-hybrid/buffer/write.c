@@ -7,8 +7,6 @@
  */
 #include "internal.h"
 
-/* Writes of up to so many blocks may pass those that are waiting for room. */
-#define SMALL_WRITE		16
 #define MIN_RANGE_BLOCKS	64U
 #define MAX_EPOCH_RANGES	(HY_MAX_RANGES / 2)
 
@@ -55,7 +53,7 @@ static bool try_write(struct hy_buffer *buffer, struct bio *bio)
 	struct hy_grant grant;
 
 	if (blocks > buffer->atomic_blocks || deserves_range(buffer, bio) ||
-	    (blocks > SMALL_WRITE && atomic_read(&buffer->nr_deferred_writes)) ||
+	    (blocks > HY_SMALL_WRITE && atomic_read(&buffer->nr_deferred_writes)) ||
 	    !hy_grant_try(buffer, &grant, frames_for(bio, blocks), blocks))
 		return false;
 

@@ -42,10 +42,10 @@ bool hy_cache_holds(struct hy_cache *cache, u64 block);
 
 /* Reads that wait. */
 
-/* Reads whole blocks as a request with the flags @opf would: counted, and maybe admitted. */
+/* Reads whole blocks as a request would: counted, and maybe admitted. */
 #define HY_MAX_READ_PAGES 16
 blk_status_t hy_cache_read_pages(struct hy_cache *cache, u64 block, struct page **pages,
-				 unsigned int nr, blk_opf_t opf);
+				 unsigned int nr);
 
 /*
  * Reads at least @sectors of one block, and leaves no trace in the policy.

@@ -400,7 +400,7 @@ static void wake_reader(struct hy_request *request)
 }
 
 blk_status_t hy_cache_read_pages(struct hy_cache *cache, u64 block, struct page **pages,
-				 unsigned int nr, blk_opf_t opf)
+				 unsigned int nr)
 {
 	struct bio_vec vecs[HY_MAX_READ_PAGES];
 	DECLARE_COMPLETION_ONSTACK(done);
@@ -408,7 +408,7 @@ blk_status_t hy_cache_read_pages(struct hy_cache *cache, u64 block, struct page 
 	unsigned int i;
 	struct bio bio;
 
-	bio_init(&bio, cache->core->origin.bdev, vecs, nr, opf);
+	bio_init(&bio, cache->core->origin.bdev, vecs, nr, REQ_OP_READ);
 	bio.bi_iter.bi_sector = block * HY_BLOCK_SECTORS;
 	for (i = 0; i < nr; i++)
 		__bio_add_page(&bio, pages[i], HY_BLOCK_SIZE, 0);

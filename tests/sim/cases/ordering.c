@@ -450,6 +450,31 @@ TEST(pieces_smaller_than_the_origins_sectors_survive_a_restart, BUFFERED, 1)
 	finish_and_explore(machine, 0);
 }
 
+/* Space that nobody has written differs between a mirror's legs. */
+TEST(pieces_never_lean_on_a_base_that_was_only_read, BUFFERED, 1)
+{
+	struct machine *before = start_plain(config, 64, ""), *machine;
+	u32 block;
+
+	/* Small changes to other blocks suggest that this one will get one too. */
+	for (block = 8; block < 64; block++) {
+		write_blocks(before, block, 1);
+		machine_drain(before);
+		change_few_bytes(before, block);
+	}
+	expect_status(before, "fine_blocks", >, 0);
+	client_read(before, 0, BLOCK(1), 0);
+	change_few_bytes(before, 0);
+	client_flush(before);
+
+	machine = crash(before, NOTHING_SURVIVES);
+	device_poke(&machine->devices[ORIGIN], 0, client_content(before, NOISE, 0, BLOCK(1)),
+		    BLOCK_BYTES);
+	sim_assert(!machine_try_start(machine, "cold on"));
+	inherit_model(machine, before);
+	finish(machine);
+}
+
 static void write_steadily(struct machine *machine)
 {
 	while (!machine->model.touched[399])

@@ -369,11 +369,6 @@ static int check_origin(struct assembly *assembly, bool starting)
 	return 0;
 }
 
-static u64 memory_bytes(void)
-{
-	return (u64)totalram_pages() << PAGE_SHIFT;
-}
-
 static int plan_log(struct assembly *assembly, struct hy_member *member, enum hy_role role)
 {
 	unsigned long bytes = hy_setting(assembly->settings, HY_KEY_BUFFER_SIZE);
@@ -382,7 +377,7 @@ static int plan_log(struct assembly *assembly, struct hy_member *member, enum hy
 
 	return hy_plan_log(&member->super, role, hy_device_blocks(&member->device),
 			   DIV_ROUND_UP_ULL(min_t(u64, bytes, SZ_1T), HY_BLOCK_SIZE), alignment,
-			   memory_bytes());
+			   hy_memory_bytes());
 }
 
 static int lay_out(struct assembly *assembly, enum hy_role role, bool with_log)
@@ -393,8 +388,9 @@ static int lay_out(struct assembly *assembly, enum hy_role role, bool with_log)
 	int r = 0;
 
 	memset(&member->super, 0, sizeof(member->super));
+	/* Only whole pages can be mapped. */
 	if (role == HY_ROLE_NVRAM && member->dax)
-		r = hy_plan_dax(&member->super, blocks);
+		r = hy_plan_dax(&member->super, round_down(blocks, PAGE_SIZE / HY_BLOCK_SIZE));
 	else if (with_log)
 		r = plan_log(assembly, member, role);
 	if (r || role != HY_ROLE_CACHE)
@@ -502,7 +498,7 @@ static int check_resources(struct assembly *assembly, bool starting)
 	if (buffer)
 		bytes += hy_buffer_dram_bytes(&buffer->super);
 
-	if (bytes > memory_bytes() / 2)
+	if (bytes > hy_memory_bytes() / 2)
 		return refuse(assembly, -ENOMEM,
 			      "The volume would take over half of this machine's memory: use smaller devices, the direct layout or a larger line_size");
 	/* A reload that cannot share the running volume needs room beside it. */

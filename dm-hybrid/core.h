@@ -20,6 +20,7 @@
 #include <linux/ratelimit.h>
 #include <linux/workqueue.h>
 
+#include "block-memory.h"
 #include "compat.h"
 #include "io.h"
 #include "members.h"
@@ -45,24 +46,6 @@ enum hy_topic {
 
 /* Ends the cause of a refusal to start. */
 #define HY_MAY_HIDE_WRITES ", and may hide writes that the origin lacks. See 'hybridctl check', or keep what is left with 'accept_loss on' (hybridctl: --force)"
-
-/* For memory that only makes things faster: there is always a way on without it. */
-#define HY_GFP_OPTIONAL (GFP_NOWAIT | __GFP_NOMEMALLOC | __GFP_NOWARN)
-
-/* The same, where it is worth one pass of reclaim. */
-#define HY_GFP_WANTED (HY_GFP_OPTIONAL | GFP_NOIO | __GFP_NORETRY)
-
-#define HY_URGENT_PAGES 64U
-
-/*
- * For page number @nth of a batch that is written down.  A batch costs several flushes
- * whatever its size, and when memory is short, reclaim may be waiting for just this
- * one.  So its first pages may come from the kernel's reserve.
- */
-static inline gfp_t hy_batch_gfp(unsigned int nth)
-{
-	return nth < HY_URGENT_PAGES ? HY_GFP_OPTIONAL | __GFP_HIGH : HY_GFP_OPTIONAL;
-}
 
 enum hy_counter {
 	HY_READ_HITS,

@@ -105,8 +105,8 @@ static void submit_sectors(struct hy_group *group, struct hy_device *device, blk
 		struct hy_group_bio *own = start_bio(group, device, opf,
 						     io->block * HY_BLOCK_SECTORS + first, 1);
 
-		__bio_add_page(&own->bio, io->page, (end - first) << SECTOR_SHIFT,
-			       first << SECTOR_SHIFT);
+		hy_block_add(&own->bio, io->data + (first << SECTOR_SHIFT),
+			     (end - first) << SECTOR_SHIFT);
 		own->ios = io;
 		own->nr = 1;
 		send_bio(own);
@@ -132,7 +132,7 @@ static void submit_run(struct hy_group *group, struct hy_device *device, blk_opf
 		struct hy_group_bio *own = start_bio(group, device, opf, sector, count);
 
 		for (i = 0; i < count; i++)
-			__bio_add_page(&own->bio, ios[i].page, HY_BLOCK_SIZE, 0);
+			hy_block_add(&own->bio, ios[i].data, HY_BLOCK_SIZE);
 		own->ios = ios;
 		own->nr = target == HY_IO_ORIGIN ? count : 0;
 		send_bio(own);

@@ -24,8 +24,8 @@ int hy_device_zero(struct hy_device *device, sector_t sector, sector_t count, bo
 struct hy_io {
 	u64 block;		/* of the volume; first, for hy_sort_blocks() */
 	u64 place;		/* the block of the cache device, with HY_IO_CACHE */
-	struct page *page;
-	u32 checksum;		/* hy_checksum() of the page */
+	void *data;
+	u32 checksum;		/* hy_checksum() of the data */
 	u16 flags;
 	u8 sectors;		/* the mask of those that go to or come from the origin */
 	blk_status_t status;	/* of the origin's I/O */

@@ -129,7 +129,8 @@ void hy_status_print(struct hy_target *target, char *result, unsigned int maxlen
 	DMEMIT(" draining=%d stuck_blocks=%llu lost_blocks=%llu dram_bytes=%llu",
 	       now.buffer.draining || now.cache.draining, now.buffer.stuck + now.cache.stuck,
 	       now.cache.lost,
-	       now.buffer.dram_bytes + now.cache.dram_bytes + sizeof(struct hy_volume) + PAGE_SIZE);
+	       now.buffer.dram_bytes + now.cache.dram_bytes + sizeof(struct hy_volume) +
+	       HY_BLOCK_SIZE);
 	for (counter = 0; counter < HY_NR_COUNTERS; counter++)
 		DMEMIT(" %s=%llu", counter_names[counter], sum_counter(core, counter));
 }

@@ -51,7 +51,7 @@ static void destroy(struct hy_volume *volume)
 		hy_cache_destroy(volume->cache);
 	cancel_work_sync(&core->health_work);
 	hy_io_exit(core);
-	free_page((unsigned long)core->members.block);
+	hy_block_free(core->members.block);
 	free_percpu(core->counters);
 	kfree(volume);
 }
@@ -87,7 +87,7 @@ static struct hy_volume *create(struct dm_target *ti, struct hy_target *target)
 	core->members.member[HY_ROLE_NVRAM].dax = persistent_memory(target->devs[HY_DEV_NVRAM]);
 
 	core->counters = alloc_percpu(struct hy_counters);
-	core->members.block = (void *)__get_free_pages(GFP_KERNEL, 0);
+	core->members.block = hy_block_alloc(GFP_KERNEL);
 	if (core->counters && core->members.block && !hy_io_init(core))
 		return volume;
 	destroy(volume);

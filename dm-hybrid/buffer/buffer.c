@@ -46,7 +46,7 @@ static int init_threads(struct hy_buffer *buffer)
 	if (!buffer->write_queue || !buffer->commit_queue || !buffer->read_queue ||
 	    !buffer->destager)
 		return -ENOMEM;
-	return mempool_init_page_pool(&buffer->pages, 1, 0);
+	return hy_block_pool_init(&buffer->blocks);
 }
 
 struct hy_buffer *hy_buffer_load(struct hy_core *core, struct hy_member *member,
@@ -89,7 +89,7 @@ void hy_buffer_destroy(struct hy_buffer *buffer)
 	if (buffer->destager)
 		hy_destager_destroy(buffer->destager);
 
-	mempool_exit(&buffer->pages);
+	mempool_exit(&buffer->blocks);
 	hy_log_exit(buffer);
 	hy_table_exit(buffer);
 	hy_frames_exit(buffer);
@@ -164,7 +164,7 @@ void hy_buffer_status(struct hy_buffer *buffer, struct hy_buffer_status *status)
 		/* Pairs with the hand-over of a drain to the cache, whose status is read next. */
 		.draining = smp_load_acquire(&buffer->draining),
 		.dram_bytes = hy_buffer_dram_bytes(super) +
-			      (u64)atomic_read(&buffer->nr_copies) * PAGE_SIZE,
+			      (u64)atomic_read(&buffer->nr_copies) * HY_BLOCK_SIZE,
 	};
 	if (status->state == HY_TIER_DETACHED)
 		return;

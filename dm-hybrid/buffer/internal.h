@@ -85,7 +85,7 @@ struct hy_version {
 	struct rb_node node;		/* of the newest version only */
 	struct list_head list;
 	struct hy_version *older;
-	struct page *copy;		/* the whole block, if the content needs what is below */
+	void *copy;			/* the whole block, if the content needs what is below */
 	u64 block;
 	u64 epoch;
 	struct hy_content content;
@@ -227,7 +227,7 @@ struct hy_buffer {
 	atomic_t nr_deferred_writes;
 	struct work_struct write_work, commit_work;
 	struct workqueue_struct *write_queue, *commit_queue, *read_queue;
-	mempool_t pages;
+	mempool_t blocks;
 };
 
 /* Frames and versions that a writer has reserved and not yet used. */
@@ -366,10 +366,10 @@ bool hy_grant_try(struct hy_buffer *buffer, struct hy_grant *grant, unsigned int
 		  unsigned int versions);
 void hy_grant_return(struct hy_buffer *buffer, struct hy_grant *grant);
 
-/* A page with @data, if the bound allows.  @replaces says that another is about to go. */
-struct page *hy_copy_make(struct hy_buffer *buffer, struct hy_shard *shard, const void *data,
+/* A copy of @data, if the bound allows.  @replaces says that another is about to go. */
+void *hy_copy_make(struct hy_buffer *buffer, struct hy_shard *shard, const void *data,
 			  bool replaces);
-void hy_copy_free(struct hy_buffer *buffer, struct page *copy);
+void hy_copy_free(struct hy_buffer *buffer, void *copy);
 
 /* Says whether a write became pieces over the tier below, which earns copies their place. */
 void hy_copies_note_write(struct hy_buffer *buffer, struct hy_shard *shard, bool fine);
@@ -487,7 +487,7 @@ int hy_buffer_recover(struct hy_buffer *buffer, char **error);
 void hy_buffer_read(struct hy_buffer *buffer, struct hy_request *request);
 
 /* Reads at least @sectors of a block, as the volume has it now.  Waits for I/O. */
-blk_status_t hy_buffer_read_block(struct hy_buffer *buffer, u64 block, struct page *page,
+blk_status_t hy_buffer_read_block(struct hy_buffer *buffer, u64 block, void *data,
 				  u8 sectors);
 
 /* Before versions or a range are dropped. */

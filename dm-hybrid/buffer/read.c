@@ -111,7 +111,7 @@ static blk_status_t assemble_block(struct hy_buffer *buffer, struct hy_shard *sh
 	return BLK_STS_OK;
 }
 
-blk_status_t hy_buffer_read_block(struct hy_buffer *buffer, u64 block, struct page *page,
+blk_status_t hy_buffer_read_block(struct hy_buffer *buffer, u64 block, void *data,
 				  u8 sectors)
 {
 	struct base base = {};
@@ -121,11 +121,11 @@ blk_status_t hy_buffer_read_block(struct hy_buffer *buffer, u64 block, struct pa
 	for (;;) {
 		struct hy_shard *shard = hy_shard_lock(buffer, block);
 
-		status = assemble_block(buffer, shard, page_address(page), sectors, &base);
+		status = assemble_block(buffer, shard, data, sectors, &base);
 		mutex_unlock(&shard->lock);
 		if (status != BLK_STS_AGAIN)
 			break;
-		base.status = hy_cache_read_block(buffer->cache, block, page, base.sectors);
+		base.status = hy_cache_read_block(buffer->cache, block, data, base.sectors);
 	}
 	stop_watching(buffer, &base.watch);
 
@@ -136,18 +136,18 @@ blk_status_t hy_buffer_read_block(struct hy_buffer *buffer, u64 block, struct pa
 
 static blk_status_t read_carefully(struct hy_buffer *buffer, struct bio *bio, struct bvec_iter rest)
 {
-	struct page *page = mempool_alloc(&buffer->pages, GFP_NOIO);
+	void *data = mempool_alloc(&buffer->blocks, GFP_NOIO);
 	blk_status_t status = BLK_STS_OK;
 
 	while (rest.bi_size && !status) {
 		struct bvec_iter part = hy_take(bio, &rest, 1);
 
-		status = hy_buffer_read_block(buffer, hy_first_block(&part), page,
+		status = hy_buffer_read_block(buffer, hy_first_block(&part), data,
 					      hy_sectors(&part));
 		if (!status)
-			hy_copy_to_bio(bio, part, page_address(page));
+			hy_copy_to_bio(bio, part, data);
 	}
-	mempool_free(page, &buffer->pages);
+	mempool_free(data, &buffer->blocks);
 	return status;
 }
 

@@ -26,8 +26,8 @@ struct remap {
 	struct hy_grant grant;
 	struct list_head versions;
 	unsigned int nr_versions;
-	struct page *pages[HY_MAX_READ_PAGES];	/* for sources below; allocated when needed */
-	unsigned int nr_pages;
+	void *data[HY_MAX_READ_BLOCKS];		/* for sources below; allocated when needed */
+	unsigned int nr_data;
 };
 
 static int refuse(struct remap *remap, int r, unsigned int number, const char *cause)
@@ -175,24 +175,24 @@ static int copy(struct remap *remap, u64 destination, u64 source, unsigned int m
 	unsigned int i, nr = 0;
 
 	/* Writeback may be waiting for entry_lock, so we must not wait for writeback. */
-	for (; remap->nr_pages < HY_MAX_READ_PAGES; remap->nr_pages++) {
-		remap->pages[remap->nr_pages] = alloc_page(HY_GFP_WANTED);
-		if (!remap->pages[remap->nr_pages])
+	for (; remap->nr_data < HY_MAX_READ_BLOCKS; remap->nr_data++) {
+		remap->data[remap->nr_data] = hy_block_alloc(HY_GFP_WANTED);
+		if (!remap->data[remap->nr_data])
 			break;
 	}
-	if (!remap->nr_pages)
+	if (!remap->nr_data)
 		return -ENOMEM;
 
-	while (nr < min(max, remap->nr_pages) && is_absent(buffer, source + nr))
+	while (nr < min(max, remap->nr_data) && is_absent(buffer, source + nr))
 		nr++;
-	if (!nr || hy_cache_read_pages(buffer->cache, source, remap->pages, nr)) {
+	if (!nr || hy_cache_read_blocks(buffer->cache, source, remap->data, nr)) {
 		nr = 1;
-		if (hy_buffer_read_block(buffer, source, remap->pages[0], HY_ALL_SECTORS))
+		if (hy_buffer_read_block(buffer, source, remap->data[0], HY_ALL_SECTORS))
 			return -EIO;
 	}
 
 	for (i = 0; i < nr; i++)
-		store_copy(remap, destination + i, page_address(remap->pages[i]));
+		store_copy(remap, destination + i, remap->data[i]);
 	return nr;
 }
 
@@ -281,8 +281,8 @@ static int build_and_install(struct remap *remap)
 
 	list_for_each_entry_safe(version, next, &remap->versions, list)
 		hy_version_free(buffer, version);
-	while (remap->nr_pages)
-		__free_page(remap->pages[--remap->nr_pages]);
+	while (remap->nr_data)
+		hy_block_free(remap->data[--remap->nr_data]);
 	return r;
 }
 

@@ -23,20 +23,21 @@
 
 static unsigned int copy_limit(struct hy_buffer *buffer)
 {
+	u64 memory = hy_memory_bytes() >> HY_BLOCK_SHIFT;
 	struct hy_core *core = buffer->core;
+	u64 limit = memory / 32;
 
 	if (!hy_get(core, HY_KEY_FINE_GRAINED))
 		return 0;
 	if (hy_setting_given(&core->settings, HY_KEY_COPY_BYTES))
-		return min3(hy_get(core, HY_KEY_COPY_BYTES) >> PAGE_SHIFT, totalram_pages() / 4,
-			    (unsigned long)buffer->version_pool.size);
-	return min_t(unsigned long, totalram_pages() / 32, buffer->version_pool.size);
+		limit = min_t(u64, hy_get(core, HY_KEY_COPY_BYTES) >> HY_BLOCK_SHIFT, memory / 4);
+	return min_t(u64, limit, buffer->version_pool.size);
 }
 
-void hy_copy_free(struct hy_buffer *buffer, struct page *copy)
+void hy_copy_free(struct hy_buffer *buffer, void *copy)
 {
 	if (copy) {
-		__free_page(copy);
+		hy_block_free(copy);
 		atomic_dec(&buffer->nr_copies);
 	}
 }
@@ -49,11 +50,11 @@ static bool drop_oldest(struct hy_buffer *buffer, struct hy_shard *shard, struct
 	return true;
 }
 
-struct page *hy_copy_make(struct hy_buffer *buffer, struct hy_shard *shard, const void *data,
+void *hy_copy_make(struct hy_buffer *buffer, struct hy_shard *shard, const void *data,
 			  bool replaces)
 {
 	unsigned int limit = copy_limit(buffer);
-	struct page *copy;
+	void *copy;
 
 	/* With @replaces the caller's own version may be the oldest, and must stay. */
 	while (!replaces && atomic_read(&buffer->nr_copies) >= limit)
@@ -62,9 +63,9 @@ struct page *hy_copy_make(struct hy_buffer *buffer, struct hy_shard *shard, cons
 	if (atomic_read(&buffer->nr_copies) >= limit + limit / 8)
 		return NULL;
 
-	copy = alloc_page(HY_GFP_OPTIONAL);
+	copy = hy_block_alloc(HY_GFP_OPTIONAL);
 	if (copy) {
-		memcpy(page_address(copy), data, HY_BLOCK_SIZE);
+		memcpy(copy, data, HY_BLOCK_SIZE);
 		atomic_inc(&buffer->nr_copies);
 	}
 	return copy;

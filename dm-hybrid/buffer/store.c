@@ -27,7 +27,7 @@ static bool may_be_similar(struct store *store)
 
 	for (offset = 3 * HY_PIECE_SIZE; offset < HY_BLOCK_SIZE; offset += SAMPLE_STRIDE) {
 		if (old->copy)
-			word = *(const u64 *)(page_address(old->copy) + offset);
+			word = *(const u64 *)(old->copy + offset);
 		else if (!hy_frame_peek(store->buffer, old->content.frame, offset, &word))
 			return false;
 		if (word == *(const u64 *)(store->shard->block + offset))
@@ -73,7 +73,7 @@ static bool store_fine(struct store *store)
 	if (!old || !(old->copy || old->content.base == HY_BASE_FRAME) || !may_be_similar(store))
 		return false;
 	if (old->copy)
-		reference = page_address(old->copy);
+		reference = old->copy;
 	else if (!hy_frame_load(store->buffer, old->content.frame, store->shard->spare))
 		return false;
 

@@ -114,7 +114,7 @@ bool hy_version_load(struct hy_buffer *buffer, struct hy_shard *shard,
 	const struct hy_content *content = &version->content;
 
 	if (version->copy) {
-		memcpy(data, page_address(version->copy), HY_BLOCK_SIZE);
+		memcpy(data, version->copy, HY_BLOCK_SIZE);
 		return true;
 	}
 

@@ -103,7 +103,7 @@ static void load_version(struct hy_buffer *buffer, struct hy_shard *shard,
 			 struct hy_version *version, struct hy_io *io)
 {
 	const struct hy_content *content = &version->content;
-	void *data = page_address(io->page);
+	void *data = io->data;
 
 	version->destaging = HY_PICKED;
 	io->flags = (version->metadata ? HY_IO_METADATA : 0) | (version->owed ? HY_IO_OWED : 0);
@@ -145,12 +145,12 @@ static bool needs_base(struct hy_buffer *buffer, const struct hy_version *versio
 }
 
 /*
- * Sets the sectors of @io to those that its page has the base of.  Nothing but this
+ * Sets the sectors of @io to those that its data has the base of.  Nothing but this
  * batch can change the base, so it need not be watched.
  */
 static void read_base(struct hy_buffer *buffer, struct hy_io *io)
 {
-	blk_status_t status = hy_cache_read_block(buffer->cache, io->block, io->page,
+	blk_status_t status = hy_cache_read_block(buffer->cache, io->block, io->data,
 						  HY_ALL_SECTORS);
 	unsigned int i;
 
@@ -162,7 +162,7 @@ static void read_base(struct hy_buffer *buffer, struct hy_io *io)
 
 	/* Pieces of a sector that is lost stay lost with it. */
 	for (i = 0; i < HY_BLOCK_SECTORS && !io->status; i++) {
-		status = hy_cache_read_block(buffer->cache, io->block, io->page, BIT(i));
+		status = hy_cache_read_block(buffer->cache, io->block, io->data, BIT(i));
 		if (!status)
 			io->sectors |= BIT(i);
 		else if (status != HY_STS_LOST)
@@ -243,7 +243,7 @@ static void release(struct hy_buffer *buffer, struct hy_io *io)
 	}
 	if (left)
 		hy_version_destaged(buffer, shard, version,
-				    io->sectors == HY_ALL_SECTORS ? page_address(io->page) : NULL);
+				    io->sectors == HY_ALL_SECTORS ? io->data : NULL);
 	mutex_unlock(&shard->lock);
 }
 

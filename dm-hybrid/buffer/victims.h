@@ -33,7 +33,7 @@ bool hy_buffer_is_draining(struct hy_buffer *buffer);
 void hy_victims_pick(struct hy_buffer *buffer, struct hy_batch *batch, unsigned int max,
 		     enum hy_victims which);
 
-/* Puts the block's committed content in the page of @io, or gives @io a status. */
+/* Puts the block's committed content in the memory of @io, or gives @io a status. */
 void hy_victim_load(struct hy_buffer *buffer, struct hy_io *io);
 
 /* Due between choosing what to send down, contents included, and sending it. */

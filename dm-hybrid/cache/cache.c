@@ -10,8 +10,8 @@
 
 static_assert(offsetof(struct hy_piece, bio) >= offsetof(struct hy_group_bio, bio));
 
-/* Two pages and the bios that are kept so that I/O goes on without free memory. */
-#define RESERVE_BYTES (5 * PAGE_SIZE)
+/* Two blocks and the bios that are kept so that I/O goes on without free memory. */
+#define RESERVE_BYTES (5 * HY_BLOCK_SIZE)
 
 bool hy_cache_can_address(const struct hy_super *super, sector_t sectors)
 {
@@ -35,7 +35,7 @@ static int init_index(struct hy_cache *cache)
 				     SECTOR_SIZE;
 	cache->cleaner.queue = hy_alloc_queue(cache->core, "clean", WQ_UNBOUND);
 	cache->resume_queue = hy_alloc_queue(cache->core, "resume", WQ_UNBOUND);
-	cache->clean_reserve = alloc_page(GFP_KERNEL);
+	cache->clean_reserve = hy_block_alloc(GFP_KERNEL);
 	if (!cache->cleaner.queue || !cache->resume_queue || !cache->clean_reserve)
 		return -ENOMEM;
 
@@ -70,7 +70,7 @@ struct hy_cache *hy_cache_load(struct hy_core *core, char **error)
 	r = cache->queue ? 0 : -ENOMEM;
 	r = r ?: bioset_init(&cache->bios, RESERVED_BIOS, offsetof(struct hy_piece, bio),
 			     BIOSET_NEED_BVECS | BIOSET_NEED_RESCUER);
-	r = r ?: mempool_init_page_pool(&cache->pages, 1, 0);
+	r = r ?: hy_block_pool_init(&cache->blocks);
 	if (!r && cache->member->users & HY_USER_CACHE)
 		r = init_index(cache) ?: hy_map_load(cache, error);
 	if (r) {
@@ -89,13 +89,12 @@ void hy_cache_destroy(struct hy_cache *cache)
 	hy_cleaner_stop(cache);
 	if (cache->cleaner.queue)
 		destroy_workqueue(cache->cleaner.queue);
-	if (cache->clean_reserve)
-		__free_page(cache->clean_reserve);
+	hy_block_free(cache->clean_reserve);
 
 	hy_map_exit(cache);
 	hy_policy_exit(&cache->policy);
 	hy_index_exit(&cache->index);
-	mempool_exit(&cache->pages);
+	mempool_exit(&cache->blocks);
 	bioset_exit(&cache->bios);
 	kfree(cache);
 }

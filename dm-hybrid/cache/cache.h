@@ -43,8 +43,8 @@ bool hy_cache_holds(struct hy_cache *cache, u64 block);
 /* Reads that wait. */
 
 /* Reads whole blocks as a request would: counted, and maybe admitted. */
-#define HY_MAX_READ_PAGES 16
-blk_status_t hy_cache_read_pages(struct hy_cache *cache, u64 block, struct page **pages,
+#define HY_MAX_READ_BLOCKS 16
+blk_status_t hy_cache_read_blocks(struct hy_cache *cache, u64 block, void **data,
 				 unsigned int nr);
 
 /*
@@ -52,7 +52,7 @@ blk_status_t hy_cache_read_pages(struct hy_cache *cache, u64 block, struct page 
  * HY_STS_LOST means that some of them are gone for good.
  */
 #define HY_STS_LOST BLK_STS_PROTECTION
-blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, struct page *page, u8 sectors);
+blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, void *data, u8 sectors);
 
 /* Batches.  These wait. */
 

@@ -55,10 +55,10 @@ static bool claim(struct hy_cache *cache, u64 block, struct hy_io *io)
 	return cell.state == HY_CELL_DIRTY;
 }
 
-/* Lets the block go on to the origin if its page is good, and else gives up the claim. */
+/* Lets the block go on to the origin if its data is good, and else gives up the claim. */
 static bool verify(struct hy_cache *cache, struct hy_io *io)
 {
-	u32 checksum = hy_checksum(page_address(io->page), HY_BLOCK_SIZE);
+	u32 checksum = hy_checksum(io->data, HY_BLOCK_SIZE);
 	bool good = hy_cache_checksum(cache, io->block, checksum) == io->checksum;
 
 	io->flags = good ? HY_IO_ORIGIN : 0;
@@ -72,7 +72,7 @@ static bool verify(struct hy_cache *cache, struct hy_io *io)
 static bool read_again(struct hy_cache *cache, struct hy_io *io)
 {
 	if (hy_device_failed(cache->device) ||
-	    hy_cache_read_block(cache, io->block, io->page, HY_ALL_SECTORS))
+	    hy_cache_read_block(cache, io->block, io->data, HY_ALL_SECTORS))
 		return false;
 	return claim(cache, io->block, io) && verify(cache, io);
 }
@@ -122,7 +122,7 @@ static unsigned int clean_claimed(struct hy_cache *cache, struct hy_io *ios, uns
 
 int hy_clean_block(struct hy_cache *cache, u64 block)
 {
-	struct hy_io io = { .page = cache->clean_reserve };
+	struct hy_io io = { .data = cache->clean_reserve };
 
 	if (claim(cache, block, &io))
 		clean_claimed(cache, &io, 1);
@@ -146,7 +146,7 @@ static void alloc_window(struct hy_cleaner *cleaner, u64 cells)
 
 	/* vmalloc() never gives up on a page table, and reclaim may be waiting for us. */
 	if (size > HY_RESERVED_WINDOW &&
-	    si_mem_available() > 2 * (size * WINDOW_ITEM_BYTES >> PAGE_SHIFT) + HY_URGENT_PAGES) {
+	    si_mem_available() > 2 * (size * WINDOW_ITEM_BYTES >> PAGE_SHIFT) + HY_URGENT_BLOCKS) {
 		unsigned int noio = memalloc_noio_save();
 
 		window = kvmalloc_array(size, WINDOW_ITEM_BYTES,
@@ -179,7 +179,7 @@ static bool refill_window(struct hy_cache *cache)
 	return cleaner->window_end;
 }
 
-/* Claims up to @max blocks of the window.  The first uses the reserved page. */
+/* Claims up to @max blocks of the window.  The first uses the reserved memory. */
 static unsigned int claim_next(struct hy_cache *cache, struct hy_io *ios, unsigned int max)
 {
 	struct hy_cleaner *cleaner = &cache->cleaner;
@@ -188,15 +188,15 @@ static unsigned int claim_next(struct hy_cache *cache, struct hy_io *ios, unsign
 	while (nr < max && cleaner->window_next < cleaner->window_end) {
 		u64 block = cleaner->window[cleaner->window_next];
 
-		ios[nr].page = nr ? alloc_page(hy_batch_gfp(nr)) : cache->clean_reserve;
-		if (!ios[nr].page)
+		ios[nr].data = nr ? hy_block_alloc(hy_batch_gfp(nr)) : cache->clean_reserve;
+		if (!ios[nr].data)
 			break;
 		cleaner->window_next++;
 		cleaner->cursor = block + 1;
 		if (claim(cache, block, &ios[nr]))
 			nr++;
 		else if (nr)
-			__free_page(ios[nr].page);
+			hy_block_free(ios[nr].data);
 	}
 	return nr;
 }
@@ -209,7 +209,7 @@ static void clean_round(struct hy_cache *cache, unsigned int max)
 
 	max = min(max, cleaner->window_end - cleaner->window_next);
 	for (; max > 1; max /= 2) {
-		/* The list is as urgent as the last page that it has room for. */
+		/* The list is as urgent as the last block that it has room for. */
 		ios = kmalloc_array(max, sizeof(*ios), hy_batch_gfp(max - 1));
 		if (ios)
 			break;
@@ -225,7 +225,7 @@ static void clean_round(struct hy_cache *cache, unsigned int max)
 	if (nr)
 		cleaner->futile_rounds = cleaned ? 0 : cleaner->futile_rounds + 1;
 	while (nr > 1)
-		__free_page(ios[--nr].page);
+		hy_block_free(ios[--nr].data);
 	kfree(ios);
 
 	WRITE_ONCE(cache->starved, false);

@@ -58,8 +58,7 @@ static void end_fill(struct fill *fill, enum hy_cell_state state)
 			hy_cell_publish(cache, io, state);
 			write_sequnlock_irq(&cache->lock);
 		}
-		if (io->page)
-			__free_page(io->page);
+		hy_block_free(io->data);
 	}
 	kfree(fill);
 	if (atomic_sub_and_test(nr, &cache->fill_blocks))
@@ -77,15 +76,15 @@ static void trim_to_claims(struct fill *fill)
 		fill->ios[i - 1].flags = 0;
 }
 
-static bool alloc_pages_for(struct fill *fill)
+static bool alloc_data(struct fill *fill)
 {
 	unsigned int i;
 
 	for (i = 0; i < fill->nr; i++) {
 		if (!(fill->ios[i].flags & HY_IO_ORIGIN))
 			continue;
-		fill->ios[i].page = alloc_page(HY_GFP_OPTIONAL);
-		if (!fill->ios[i].page)
+		fill->ios[i].data = hy_block_alloc(HY_GFP_OPTIONAL);
+		if (!fill->ios[i].data)
 			return false;
 	}
 	return true;
@@ -108,7 +107,7 @@ static bool claim(struct fill *fill, struct hy_reference *reference, unsigned lo
 
 	if (reference->flags & HY_REF_AROUND)
 		trim_to_claims(fill);
-	if (claimed && alloc_pages_for(fill))
+	if (claimed && alloc_data(fill))
 		return true;
 	end_fill(fill, HY_CELL_EMPTY);
 	return false;
@@ -149,7 +148,7 @@ static void store(struct fill *fill)
 		struct hy_io *io = &fill->ios[i];
 
 		if (io->flags & HY_IO_CACHE) {
-			io->checksum = hy_checksum(page_address(io->page), HY_BLOCK_SIZE);
+			io->checksum = hy_checksum(io->data, HY_BLOCK_SIZE);
 			stored++;
 		}
 	}
@@ -176,7 +175,7 @@ static void answer_reader(struct fill *fill)
 		status = hy_read_slowly(fill->cache, bio, rest);
 	else
 		for (; rest.bi_size; io++)
-			hy_copy_to_bio(bio, hy_take(bio, &rest, 1), page_address(io->page));
+			hy_copy_to_bio(bio, hy_take(bio, &rest, 1), io->data);
 	hy_request_put(fill->request, status);
 }
 
@@ -306,7 +305,7 @@ bool hy_fill_write(struct hy_cache *cache, struct hy_request *request)
 	rest = bio->bi_iter;
 	adopt_part(fill, request, rest);
 	for (i = 0; i < nr; i++)
-		hy_copy_from_bio(page_address(fill->ios[i].page), bio, hy_take(bio, &rest, 1));
+		hy_copy_from_bio(fill->ios[i].data, bio, hy_take(bio, &rest, 1));
 	start_origin_io(fill, REQ_OP_WRITE | (bio->bi_opf & HY_INHERITED_FLAGS), write_done);
 	return true;
 }

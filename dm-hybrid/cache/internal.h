@@ -31,7 +31,7 @@
 #define HY_NR_CELL_STATES	(HY_CELL_LOST + 1)
 #define HY_MAX_FILL_BLOCKS	256U
 #define HY_MAP_IOS		64
-#define HY_RESERVED_WINDOW	HY_URGENT_PAGES
+#define HY_RESERVED_WINDOW	HY_URGENT_BLOCKS
 
 /* Sets of cell states. */
 #define HY_CELLS_DIRTY	(BIT(HY_CELL_DIRTY) | BIT(HY_CELL_CLEANING) | BIT(HY_CELL_REPLACING))
@@ -52,7 +52,7 @@ struct hy_map {
 	u64 total_writes;
 	u32 pages_used;
 	unsigned long committed_at;	/* jiffies */
-	struct page *reserve;
+	void *reserve;
 	struct hy_io ios[HY_MAP_IOS];
 };
 
@@ -104,7 +104,7 @@ struct hy_cache {
 
 	/* Held by whoever but a batch takes dirty blocks to the origin, or overwrites them. */
 	struct mutex clean_lock;
-	struct page *clean_reserve;
+	void *clean_reserve;
 	struct hy_cleaner cleaner;
 
 	/* Hints between the cleaner and the rest, with no lock. */
@@ -130,7 +130,7 @@ struct hy_cache {
 	 * until it returns, and a rescuer frees only those of its own set.
 	 */
 	struct bio_set bios;
-	mempool_t pages;
+	mempool_t blocks;
 };
 
 /* cells.c */

@@ -18,7 +18,7 @@ u64 hy_map_bytes(const struct hy_super *super)
 {
 	u64 pages = hy_nr_map_pages(super);
 
-	return pages * sizeof(u64) + 2 * BITS_TO_LONGS((u32)pages) * sizeof(long) + PAGE_SIZE;
+	return pages * sizeof(u64) + 2 * BITS_TO_LONGS((u32)pages) * sizeof(long) + HY_BLOCK_SIZE;
 }
 
 int hy_map_init(struct hy_cache *cache)
@@ -29,7 +29,7 @@ int hy_map_init(struct hy_cache *cache)
 	map->changed = kvcalloc(BITS_TO_LONGS(pages), sizeof(long), GFP_KERNEL);
 	map->writing = kvcalloc(BITS_TO_LONGS(pages), sizeof(long), GFP_KERNEL);
 	map->writes = kvcalloc(pages, sizeof(*map->writes), GFP_KERNEL);
-	map->reserve = alloc_page(GFP_KERNEL);
+	map->reserve = hy_block_alloc(GFP_KERNEL);
 	map->committed_at = jiffies;
 	return map->changed && map->writing && map->writes && map->reserve ? 0 : -ENOMEM;
 }
@@ -39,8 +39,7 @@ void hy_map_exit(struct hy_cache *cache)
 	kvfree(cache->map.changed);
 	kvfree(cache->map.writing);
 	kvfree(cache->map.writes);
-	if (cache->map.reserve)
-		__free_page(cache->map.reserve);
+	hy_block_free(cache->map.reserve);
 }
 
 void hy_map_mark(struct hy_cache *cache, u64 cell)
@@ -114,7 +113,7 @@ static int write_copy(struct hy_cache *cache, unsigned int copy, u32 end, unsign
 	for_each_set_bit(page, map->writing, end) {
 		struct hy_io *io = &map->ios[nr++];
 
-		fill_page(cache, page, page_address(io->page));
+		fill_page(cache, page, io->data);
 		io->place = cache->member->super.map_start[copy] + page;
 		io->flags = HY_IO_CACHE;
 		if (nr < nr_ios && page + 1 < end)
@@ -138,15 +137,15 @@ static int write_pages(struct hy_cache *cache, u32 end, u32 count)
 		map->total_writes++;
 	}
 
-	map->ios[0].page = map->reserve;
+	map->ios[0].data = map->reserve;
 	for (nr = 1; nr < min_t(u32, count, HY_MAP_IOS); nr++) {
-		map->ios[nr].page = alloc_page(hy_batch_gfp(nr));
-		if (!map->ios[nr].page)
+		map->ios[nr].data = hy_block_alloc(hy_batch_gfp(nr));
+		if (!map->ios[nr].data)
 			break;
 	}
 	r = write_copy(cache, 0, end, nr) ?: write_copy(cache, 1, end, nr);
 	while (--nr)
-		__free_page(map->ios[nr].page);
+		hy_block_free(map->ios[nr].data);
 	return r;
 }
 

@@ -18,11 +18,11 @@ struct waiter {
 	u64 cell;
 };
 
-static blk_status_t read_origin_block(struct hy_cache *cache, u64 block, struct page *page,
+static blk_status_t read_origin_block(struct hy_cache *cache, u64 block, void *data,
 				      u8 sectors)
 {
 	struct hy_io io = {
-		.block = block, .page = page, .flags = HY_IO_ORIGIN, .sectors = sectors,
+		.block = block, .data = data, .flags = HY_IO_ORIGIN, .sectors = sectors,
 	};
 
 	/* The buffer asks for just the sectors that it lacks, which may be too little to read. */
@@ -33,15 +33,15 @@ static blk_status_t read_origin_block(struct hy_cache *cache, u64 block, struct 
 }
 
 static blk_status_t read_cell(struct hy_cache *cache, u64 block, const struct hy_cell *cell,
-			      struct page *page)
+			      void *data)
 {
 	struct hy_io io = {
-		.place = hy_cell_place(cache, cell->number), .page = page, .flags = HY_IO_CACHE,
+		.place = hy_cell_place(cache, cell->number), .data = data, .flags = HY_IO_CACHE,
 	};
 
 	if (hy_device_transfer(cache->device, REQ_OP_READ, &io, 1, HY_IO_CACHE))
 		return BLK_STS_IOERR;
-	if (hy_cache_checksum(cache, block, hy_checksum(page_address(page), HY_BLOCK_SIZE)) !=
+	if (hy_cache_checksum(cache, block, hy_checksum(data, HY_BLOCK_SIZE)) !=
 	    cell->checksum)
 		return BLK_STS_PROTECTION;
 	return BLK_STS_OK;
@@ -119,7 +119,7 @@ static bool lose_only_copy(struct hy_cache *cache, u64 block, const struct hy_ce
 	return true;
 }
 
-blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, struct page *page, u8 sectors)
+blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, void *data, u8 sectors)
 {
 	for (;;) {
 		unsigned int rewrites = READ_ONCE(cache->rewrites);
@@ -133,9 +133,9 @@ blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, struct page 
 		if (!hy_cell_is_readable(cache, &cell))
 			break;
 
-		status = read_cell(cache, block, &cell, page);
+		status = read_cell(cache, block, &cell, data);
 		if (status && hy_cell_is(&cell, HY_CELLS_DIRTY))
-			status = read_cell(cache, block, &cell, page);
+			status = read_cell(cache, block, &cell, data);
 		if (!status) {
 			if (cell.state == HY_CELL_UNPROVEN)
 				pass_judgement(cache, block, &cell, 0, HY_CELL_CLEAN);
@@ -149,24 +149,24 @@ blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, struct page 
 		if (lose_only_copy(cache, block, &cell, rewrites, status))
 			return BLK_STS_IOERR;
 	}
-	return read_origin_block(cache, block, page, sectors);
+	return read_origin_block(cache, block, data, sectors);
 }
 
 blk_status_t hy_read_slowly(struct hy_cache *cache, struct bio *bio, struct bvec_iter rest)
 {
-	struct page *page = mempool_alloc(&cache->pages, GFP_NOIO);
+	void *data = mempool_alloc(&cache->blocks, GFP_NOIO);
 	blk_status_t status = BLK_STS_OK;
 
 	while (rest.bi_size) {
 		struct bvec_iter part = hy_take(bio, &rest, 1);
 
-		if (hy_cache_read_block(cache, hy_first_block(&part), page, hy_sectors(&part))) {
-			memset(page_address(page), 0, HY_BLOCK_SIZE);
+		if (hy_cache_read_block(cache, hy_first_block(&part), data, hy_sectors(&part))) {
+			memset(data, 0, HY_BLOCK_SIZE);
 			status = BLK_STS_IOERR;
 		}
-		hy_copy_to_bio(bio, part, page_address(page));
+		hy_copy_to_bio(bio, part, data);
 	}
-	mempool_free(page, &cache->pages);
+	mempool_free(data, &cache->blocks);
 	return status;
 }
 
@@ -399,10 +399,10 @@ static void wake_reader(struct hy_request *request)
 	complete(request->owner);
 }
 
-blk_status_t hy_cache_read_pages(struct hy_cache *cache, u64 block, struct page **pages,
+blk_status_t hy_cache_read_blocks(struct hy_cache *cache, u64 block, void **data,
 				 unsigned int nr)
 {
-	struct bio_vec vecs[HY_MAX_READ_PAGES];
+	struct bio_vec vecs[HY_MAX_READ_BLOCKS];
 	DECLARE_COMPLETION_ONSTACK(done);
 	struct hy_request request;
 	unsigned int i;
@@ -411,7 +411,7 @@ blk_status_t hy_cache_read_pages(struct hy_cache *cache, u64 block, struct page 
 	bio_init(&bio, cache->core->origin.bdev, vecs, nr, REQ_OP_READ);
 	bio.bi_iter.bi_sector = block * HY_BLOCK_SECTORS;
 	for (i = 0; i < nr; i++)
-		__bio_add_page(&bio, pages[i], HY_BLOCK_SIZE, 0);
+		hy_block_add(&bio, data[i], HY_BLOCK_SIZE);
 
 	hy_request_init(&request, &bio, wake_reader);
 	request.owner = &done;

@@ -11,14 +11,14 @@
 #include "split.h"
 
 #define MAX_BATCH_BLOCKS	4096U
-#define RESERVED_PAGES		4
+#define RESERVED_BLOCKS		4
 #define STREAM_EXTENT		256U
 #define MAX_RETRY_DELAY		(4 * HY_RETRY_DELAY)
 
 struct slot {
 	struct hy_batch batch;
-	struct page **pages;		/* all but the reserved ones go when the destager rests */
-	unsigned int nr_pages;
+	void **blocks;			/* all but the reserved ones go when the destager rests */
+	unsigned int nr_blocks;
 	bool retries;
 };
 
@@ -48,7 +48,7 @@ struct hy_destager {
 	u64 stream_start, stream_end;
 };
 
-static_assert(HY_MIN_FRAMES / 5 >= RESERVED_PAGES);
+static_assert(HY_MIN_FRAMES / 5 >= RESERVED_BLOCKS);
 
 /* A fifth, so that two batches and an open epoch leave room for the next batch to gather. */
 static unsigned int batch_capacity(u32 nr_frames)
@@ -58,8 +58,8 @@ static unsigned int batch_capacity(u32 nr_frames)
 
 u64 hy_destager_bytes(u32 nr_frames)
 {
-	return sizeof(struct hy_destager) + 2 * RESERVED_PAGES * PAGE_SIZE +
-	       batch_capacity(nr_frames) * (2 * sizeof(struct hy_io) + 2 * sizeof(struct page *) +
+	return sizeof(struct hy_destager) + 2 * RESERVED_BLOCKS * HY_BLOCK_SIZE +
+	       batch_capacity(nr_frames) * (2 * sizeof(struct hy_io) + 2 * sizeof(void *) +
 					    sizeof(struct hy_extent));
 }
 
@@ -95,32 +95,32 @@ static void pick(struct hy_destager *destager, struct slot *slot, bool pressure,
 	hy_sort_blocks(batch->ios, batch->nr, sizeof(*batch->ios));
 }
 
-static void grow_pages(struct slot *slot, unsigned int nr)
+static void grow_memory(struct slot *slot, unsigned int nr)
 {
-	for (; slot->nr_pages < nr; slot->nr_pages++) {
-		slot->pages[slot->nr_pages] = alloc_page(hy_batch_gfp(slot->nr_pages));
-		if (!slot->pages[slot->nr_pages])
+	for (; slot->nr_blocks < nr; slot->nr_blocks++) {
+		slot->blocks[slot->nr_blocks] = hy_block_alloc(hy_batch_gfp(slot->nr_blocks));
+		if (!slot->blocks[slot->nr_blocks])
 			return;
 	}
 }
 
-static void shrink_pages(struct slot *slot, unsigned int nr)
+static void shrink_memory(struct slot *slot, unsigned int nr)
 {
-	while (slot->nr_pages > nr)
-		__free_page(slot->pages[--slot->nr_pages]);
+	while (slot->nr_blocks > nr)
+		hy_block_free(slot->blocks[--slot->nr_blocks]);
 }
 
-/* Short of memory, the batch shrinks to the pages that there are, and the rest is put back. */
+/* Short of memory, the batch shrinks to what there is, and the rest is put back. */
 static void load(struct hy_destager *destager, struct slot *slot)
 {
 	unsigned int i;
 
-	grow_pages(slot, slot->batch.nr);
+	grow_memory(slot, slot->batch.nr);
 	for (i = 0; i < slot->batch.nr; i++) {
 		struct hy_io *io = &slot->batch.ios[i];
 
-		io->page = i < slot->nr_pages ? slot->pages[i] : NULL;
-		if (io->page)
+		io->data = i < slot->nr_blocks ? slot->blocks[i] : NULL;
+		if (io->data)
 			hy_victim_load(destager->buffer, io);
 		else
 			io->status = BLK_STS_AGAIN;
@@ -255,7 +255,7 @@ static void finish(struct hy_destager *destager, struct slot *slot)
 
 	for (i = 0; i < batch->nr; i++) {
 		done += !batch->ios[i].status;
-		refused += batch->ios[i].status == BLK_STS_AGAIN && batch->ios[i].page;
+		refused += batch->ios[i].status == BLK_STS_AGAIN && batch->ios[i].data;
 	}
 
 	/* What was stuck is moving again, so go on with it. */
@@ -317,8 +317,8 @@ static void destage(struct work_struct *work)
 		last = next;
 		next = step(destager, last);
 	} while (last || next);
-	shrink_pages(&destager->slots[0], RESERVED_PAGES);
-	shrink_pages(&destager->slots[1], RESERVED_PAGES);
+	shrink_memory(&destager->slots[0], RESERVED_BLOCKS);
+	shrink_memory(&destager->slots[1], RESERVED_BLOCKS);
 
 	if (!READ_ONCE(destager->running))
 		return;
@@ -362,13 +362,13 @@ void hy_destager_stop(struct hy_destager *destager)
 static bool init_slot(struct hy_destager *destager, struct slot *slot)
 {
 	slot->batch.ios = kvcalloc(destager->capacity, sizeof(struct hy_io), GFP_KERNEL);
-	slot->pages = kvcalloc(destager->capacity, sizeof(struct page *), GFP_KERNEL);
-	if (!slot->batch.ios || !slot->pages)
+	slot->blocks = kvcalloc(destager->capacity, sizeof(void *), GFP_KERNEL);
+	if (!slot->batch.ios || !slot->blocks)
 		return false;
 
-	for (; slot->nr_pages < RESERVED_PAGES; slot->nr_pages++) {
-		slot->pages[slot->nr_pages] = alloc_page(GFP_KERNEL);
-		if (!slot->pages[slot->nr_pages])
+	for (; slot->nr_blocks < RESERVED_BLOCKS; slot->nr_blocks++) {
+		slot->blocks[slot->nr_blocks] = hy_block_alloc(GFP_KERNEL);
+		if (!slot->blocks[slot->nr_blocks])
 			return false;
 	}
 	return true;
@@ -376,8 +376,8 @@ static bool init_slot(struct hy_destager *destager, struct slot *slot)
 
 static void exit_slot(struct slot *slot)
 {
-	shrink_pages(slot, 0);
-	kvfree(slot->pages);
+	shrink_memory(slot, 0);
+	kvfree(slot->blocks);
 	kvfree(slot->batch.ios);
 }
 

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
-# Builds $(O)/sim/$(FLAVOUR)/run-sim.  FLAVOUR is checked (ASan and UBSan), fast or coverage.
+# Builds $(O)/sim/$(FLAVOUR)/run-sim.  FLAVOUR is checked (ASan and UBSan), fast,
+# large-pages (of 64 KiB) or coverage.
 .PHONY: all
 all:
 

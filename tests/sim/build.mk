@@ -10,6 +10,7 @@ OUT := $(abspath $(O))/sim/$(FLAVOUR)
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer -DSIM_ASAN
 FLAGS_checked := -O1 $(SANITIZE)
 FLAGS_fast := -O2
+FLAGS_large-pages := -O1 -DPAGE_SHIFT=16
 FLAGS_coverage := -Og --coverage -Wno-maybe-uninitialized
 FLAGS_mutant := -O1 -w '-DSKIPPED(...)=0'
 FLAGS_fuzz := -O1 $(SANITIZE) -Wno-unused-value -Wno-unused-function

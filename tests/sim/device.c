@@ -390,7 +390,7 @@ static bool is_persistent(const void *address)
 long dax_direct_access(struct dax_device *dax, pgoff_t page, long nr_pages,
 		       enum dax_access_mode mode, void **address, void *pfn)
 {
-	long available = bdev_nr_sectors(&mapped->bdev) / BLOCK_SECTORS - page;
+	long available = bdev_nr_sectors(&mapped->bdev) / PAGE_SECTORS - page;
 
 	sim_assert(dax == &mapped->dax && nr_pages > 0 && !pfn);
 	if (available <= 0)

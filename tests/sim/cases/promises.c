@@ -111,6 +111,27 @@ TEST(many_large_clears_fit_few_ranges, BUFFERED, 1)
 	explore(machine, 0, 30);
 }
 
+TEST(block_in_memory_takes_its_own_size, BIT(DAX_ALONE), 1)
+{
+	struct machine *machine = start_plain(config, 64, "");
+	u32 block, blocks = 32;
+	size_t bytes;
+	u64 reported;
+
+	write_blocks(machine, 0, blocks);
+	machine_drain(machine);
+	bytes = sim_memory.bytes;
+	reported = status_number(machine, "dram_bytes");
+
+	/* Each gets a copy in DRAM. */
+	for (block = 0; block < blocks; block++)
+		client_write(machine, BLOCK(block), BLOCK(1),
+			     client_content(machine, FEW_BYTES_CHANGED, BLOCK(block), BLOCK(1)), 0);
+	expect_status(machine, "dram_bytes", ==, reported + blocks * BLOCK_BYTES);
+	sim_assert(sim_memory.bytes - bytes < (blocks + 1) * BLOCK_BYTES);
+	finish(machine);
+}
+
 TEST(small_changes_are_stored_small, WITH_DAX, 1)
 {
 	struct machine *machine = start_plain(config, 64, "");

@@ -8,7 +8,9 @@
 #include "lib.h"
 #include "sync.h"
 
+#ifndef PAGE_SHIFT
 #define PAGE_SHIFT	12
+#endif
 #define PAGE_SIZE	(1UL << PAGE_SHIFT)
 
 #define gfp_t			unsigned int
@@ -91,17 +93,10 @@ extern const struct page sim_zero_page;
 #define kunmap_local(address)		((void)(address))
 #define get_order(bytes)		fls64(((bytes) - 1) >> PAGE_SHIFT)
 #define alloc_pages(gfp, order)	((struct page *)sim_alloc(BIT(order), PAGE_SIZE, PAGE_SIZE, gfp))
-#define alloc_page(gfp)			alloc_pages(gfp, 0)
 #define __get_free_pages(gfp, order)	((unsigned long)alloc_pages(gfp, order))
 #define __get_free_page(gfp)		__get_free_pages(gfp, 0)
 #define free_pages(address, order)	kfree((void *)(address))
 #define free_page(address)		free_pages(address, 0)
-
-static inline void __free_page(struct page *page)
-{
-	sim_assert(page);
-	kfree(page);
-}
 
 /* A pool's reserve is a count: its elements are allocated when they are handed out. */
 struct mempool {
@@ -117,9 +112,7 @@ void mempool_exit(mempool_t *pool);
 void *mempool_alloc(mempool_t *pool, gfp_t gfp);
 void mempool_free(void *element, mempool_t *pool);
 
-#define mempool_init_page_pool(pool, reserve, order) \
-	sim_mempool_init(pool, reserve, PAGE_SIZE << (order), PAGE_SIZE)
-#define mempool_init_kmalloc_pool(pool, reserve, size) sim_mempool_init(pool, reserve, size, 64)
+#define mempool_init_kmalloc_pool(pool, reserve, size) sim_mempool_init(pool, reserve, size, size)
 
 /* All threads share the counters of one CPU, of two. */
 #define for_each_possible_cpu(cpu)	for ((cpu) = 0; (cpu) < 2; (cpu)++)

@@ -99,7 +99,9 @@ int hybrid_set_scratch(struct hybrid_file *volume, uint64_t offset, uint64_t len
  * @flags: 0 or HYBRID_MOVE
  *
  * All ranges change together or not at all, durably before the call returns.
- * The device's page cache is written out before and dropped after.
+ * The device's page cache is written out before and dropped after.  Meanwhile
+ * nothing may write to any part of the device through that cache or mmap(2),
+ * since a large folio could carry a destination's old content back to it.
  *
  * Return: 0, -EINVAL for a bad range, -E2BIG past a limit, -EOPNOTSUPP if the
  * volume has lost its buffer, or another errno.  Only -EIO leaves the outcome
@@ -157,6 +159,11 @@ ssize_t hybrid_read(struct hybrid_transaction *transaction, struct hybrid_file *
  *
  * A file's length is not part of the atomic step.  A file that grows is first
  * extended with zeroes, which a crash or a failure may leave behind.
+ *
+ * Others may write to other blocks of the files meanwhile, also by mmap(2), and a
+ * commit that returns 0 still holds.  But the kernel may then write old neighbours
+ * back, which this call mends before it returns.  If it is cut short just then, by
+ * a crash, a kill or -EIO, the commit may be left in part.
  *
  * Return: 0, -EOPNOTSUPP for a block that cannot be mapped safely or a volume
  * that has lost its buffer, -ENOSPC, or another errno.  Only -EIO leaves the

@@ -12,7 +12,7 @@ $(OUT)/tests/bank: programs/bank.c programs/interrupt.c programs/interrupt.h
 
 $(OUT)/tests/transact: programs/transact.c $(TOP)/include/libhybrid.h | userspace
 	mkdir -p $(@D)
-	$(CC) $(CFLAGS) -Wno-unused-parameter -D_GNU_SOURCE -o $@ $< $(WITH_LIBHYBRID)
+	$(CC) $(CFLAGS) -Wno-unused-parameter -D_GNU_SOURCE -rdynamic -o $@ $< $(WITH_LIBHYBRID)
 
 $(OUT)/tests/journals-example.c: $(TOP)/Documentation/journals.md
 	mkdir -p $(@D)

@@ -102,6 +102,40 @@ test_a_commit_waits_for_a_suspended_volume() {
 	wait $!
 }
 
+# A large folio holds the old content of our block beside its neighbour's, and
+# is written back whole: by the commit itself, or by someone else in its midst.
+test_a_commit_outlasts_a_store_to_the_next_block() { # 6.12 latest sample each=xfs,ext4
+	local file=$MNT/file store after
+	mounted_volume "$VARIANT-dax"
+	for store in "-c 'mmap -w 0 16K' -c 'mwrite -S 0x73 4K 4K'" \
+		"-c 'pread -q 0 16K' -c 'pwrite -q -S 0x73 4K 4K'"; do
+		for after in true "sync $file" "sync $file; echo 1 >/proc/sys/vm/drop_caches"; do
+			letters "$file" 16000 a
+			transact open "$file" write 0 4K b write 15000 1000 c \
+				around_move "xfs_io $store $file" "$after" commit
+			assert_eq "$(runs "$file")" bsac "the page cache after '$store', '$after'"
+			drop_caches
+			assert_eq "$(runs "$file")" bsac "the disk after '$store', '$after'"
+			assert_eq "$(stat -c %s "$file")" 16000
+		done
+	done
+}
+
+test_a_commit_beside_a_store_is_durable() { # 6.12
+	local file=$MNT/file
+	if ((CUTS == 0)); then
+		mounted_volume xfs-dax
+		letters "$file" 16K a
+		drop_caches
+		transact open "$file" write 0 4K b around_move \
+			"xfs_io -c 'mmap -w 0 16K' -c 'mwrite -S 0x73 4K 4K' $file" "sync $file" commit
+		power_cut
+	fi
+	start v
+	mount "$DM/v" "$MNT"
+	assert_eq "$(runs "$file")" bsa
+}
+
 test_unsafe_files_on_ext4_are_refused() { # only 6.1 6.12
 	small_volume dax
 	file_system ext4 "$DM/v" -O inline_data,encrypt

@@ -17,11 +17,13 @@ struct commit {
 	struct hybrid_transaction *transaction;
 	struct hybrid_file *stager;	/* the file whose scratch area is used */
 
-	/* Both have room for one entry a block. */
+	/* Each has room for one entry a block. */
 	struct hybrid_range *ranges;
 	size_t nr_ranges;
 	struct span *spans;
 	size_t nr_spans;
+	struct hy_content *contents;
+	size_t nr_contents;
 
 	/* The state of the walk over one file's blocks. */
 	const struct hy_change *change;
@@ -53,6 +55,20 @@ static void add_span(struct commit *commit, const struct hybrid_file *file, uint
 		commit->spans[commit->nr_spans++] = (struct span) { file, offset, end };
 }
 
+static void add_content(struct commit *commit, const struct hy_block *block)
+{
+	struct hy_content *last = commit->nr_contents ? &commit->contents[commit->nr_contents - 1] :
+							NULL;
+	struct hy_content next = { commit->change->file, block->offset,
+				   commit->transaction->data + block->place, HYBRID_BLOCK_SIZE };
+
+	if (last && last->file == next.file && last->offset + last->length == next.offset &&
+	    last->data + last->length == next.data)
+		last->length += next.length;
+	else
+		commit->contents[commit->nr_contents++] = next;
+}
+
 static int map_block(struct commit *commit, const struct hy_block *block)
 {
 	const struct hybrid_file *file = commit->change->file;
@@ -70,6 +86,7 @@ static int map_block(struct commit *commit, const struct hy_block *block)
 	add_range(commit, hy_extent_address(&commit->extent, block->offset),
 		  hy_extent_address(&scratch->extent, staged));
 	add_span(commit, file, block->offset);
+	add_content(commit, block);
 	return 0;
 }
 
@@ -119,12 +136,33 @@ static int prepare(struct commit *commit)
 	return r ?: invalidate(commit);
 }
 
+/*
+ * Since the pages were dropped, another process may have read our old blocks into a
+ * large folio, and dirtied all of it with a store to a neighbour.  To drop that folio
+ * would write it over the commit, and writeback may have done so already.  A read
+ * through the page cache shows both.  Once it finds the new data, no old copy is left.
+ */
+static int reconcile(const struct commit *commit)
+{
+	const struct hy_content *first, *next, *end = commit->contents + commit->nr_contents;
+	int r = 0;
+
+	for (first = commit->contents; first < end && !r; first = next) {
+		for (next = first; next < end && next->file == first->file;)
+			next++;
+		r = hy_file_reconcile(first, next - first);
+	}
+	return r;
+}
+
 static int move_home(struct commit *commit)
 {
 	int r = hy_remap_send(&commit->stager->layers, commit->ranges, commit->nr_ranges,
 			      HYBRID_MOVE);
 
-	return invalidate(commit) ? -EIO : r;
+	if (r || commit->transaction->sole_writer)
+		return invalidate(commit) ? -EIO : r;
+	return reconcile(commit) ? -EIO : 0;
 }
 
 int hybrid_commit(struct hybrid_transaction *transaction)
@@ -137,12 +175,14 @@ int hybrid_commit(struct hybrid_transaction *transaction)
 		commit.stager = transaction->changes->file;
 		commit.ranges = calloc(nr_blocks, sizeof(*commit.ranges));
 		commit.spans = calloc(nr_blocks, sizeof(*commit.spans));
-		if (commit.ranges && commit.spans)
+		commit.contents = calloc(nr_blocks, sizeof(*commit.contents));
+		if (commit.ranges && commit.spans && commit.contents)
 			r = prepare(&commit) ?: move_home(&commit);
 		else
 			r = hy_no_memory();
 		free(commit.ranges);
 		free(commit.spans);
+		free(commit.contents);
 	}
 	if (!r)
 		hybrid_abort(transaction);

@@ -15,6 +15,8 @@
 #include "error.h"
 #include "file.h"
 
+#define COMPARE_BYTES	(4 * HYBRID_BLOCK_SIZE)
+
 const char *hybrid_version(void)
 {
 	return VERSION;
@@ -71,6 +73,9 @@ static int open_file(struct hybrid_file *file)
 
 	if (fcntl(file->fd, F_SETFL, O_DIRECT))
 		return hy_fail(errno, "%s: no direct I/O: %m", file->name);
+
+	/* A commit reads its own blocks back, and has no use for their neighbours. */
+	posix_fadvise(file->fd, 0, 0, POSIX_FADV_RANDOM);
 	return 0;
 }
 
@@ -277,4 +282,44 @@ int hy_file_invalidate(const struct hybrid_file *file, uint64_t start, uint64_t 
 	if (errno == EFAULT || (errno == EINVAL && size < end))
 		return 0;
 	return hy_fail(errno, "%s: cannot drop its page cache: %m", file->name);
+}
+
+/* Returns 1 if it had to write, or sets errno and returns -1. */
+static int reconcile(const struct hy_content *content)
+{
+	char seen[COMPARE_BYTES];
+	int fd = content->file->fd, written = 0;
+
+	for (size_t done = 0; done < content->length; done += sizeof(seen)) {
+		uint64_t offset = content->offset + done;
+		ssize_t length = pread(fd, seen, MIN(sizeof(seen), content->length - done), offset);
+
+		if (length < 0)
+			return -1;
+		/* It is short at the end of the file, which must not grow. */
+		if (!memcmp(seen, content->data + done, length))
+			continue;
+		if (write_fully(fd, content->data + done, length, offset))
+			return -1;
+		written = 1;
+	}
+	return written;
+}
+
+int hy_file_reconcile(const struct hy_content *contents, size_t count)
+{
+	const struct hybrid_file *file = contents->file;
+	bool written = false;
+	int r = fcntl(file->fd, F_SETFL, 0);
+
+	for (size_t i = 0; i < count && r >= 0; i++) {
+		r = reconcile(&contents[i]);
+		written |= r > 0;
+	}
+	if (r < 0 || (written && fdatasync(file->fd)))
+		r = hy_fail(errno, "%s: cannot check its page cache after the commit: %m",
+			    file->name);
+	if (fcntl(file->fd, F_SETFL, O_DIRECT))
+		return hy_fail(errno, "%s: no direct I/O: %m", file->name);
+	return MIN(r, 0);
 }

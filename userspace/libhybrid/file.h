@@ -61,4 +61,15 @@ int hy_file_stage(struct hybrid_file *file, const void *blocks, size_t length);
  */
 int hy_file_invalidate(const struct hybrid_file *file, uint64_t start, uint64_t end);
 
+/* Whole blocks of a file, and what they should hold. */
+struct hy_content {
+	const struct hybrid_file *file;
+	uint64_t offset;
+	const char *data;
+	size_t length;
+};
+
+/* Reads blocks of one file through the page cache, and durably rewrites those that differ. */
+int hy_file_reconcile(const struct hy_content *contents, size_t count);
+
 #endif

@@ -28,6 +28,7 @@ struct hybrid_transaction {
 	char *data;		/* aligned for direct I/O */
 	size_t length;
 	size_t capacity;
+	bool sole_writer;	/* the caller has locked other writers out of the whole files */
 };
 
 #endif

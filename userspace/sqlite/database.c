@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "header.h"
+#include "transaction.h"
 #include "vfs.h"
 
 #define NO_SIZE		(-1)
@@ -94,6 +95,8 @@ static int begin(struct database *db)
 		return rc;
 	if (hybrid_begin(&db->transaction))
 		return SQLITE_IOERR_NOMEM;
+	/* SQLite's lock covers the whole file, and SQLite maps it only for reading. */
+	db->transaction->sole_writer = true;
 	db->size = db->old_size;
 	return SQLITE_OK;
 }

@@ -8,12 +8,16 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <libhybrid.h>
+#include <linux/dm-ioctl.h>
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/param.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #define MAX_FILES	4
@@ -39,6 +43,7 @@ static struct file files[MAX_FILES], *file;
 static int nr_files;
 static struct hybrid_transaction *transaction;
 static bool trying;
+static char **around_move;
 
 static void call(long r)
 {
@@ -146,6 +151,30 @@ static void do_shell(char **word)
 		errx(2, "'%s' failed", word[0]);
 }
 
+static void do_around_move(char **word)
+{
+	around_move = word;
+}
+
+/* Stands in for the C library's, so that a test can act in the middle of a commit. */
+int ioctl(int fd, unsigned long request, ...)
+{
+	char **around = request == DM_TARGET_MSG ? around_move : NULL;
+	va_list args;
+	int r, error;
+
+	if (around)
+		do_shell(&around[0]);
+	va_start(args, request);
+	r = syscall(SYS_ioctl, fd, request, va_arg(args, void *));
+	va_end(args);
+	error = errno;
+	if (around)
+		do_shell(&around[1]);
+	errno = error;
+	return r;
+}
+
 static void compare(const struct file *f, const char *view, const struct content *content,
 		    const char *data, ssize_t found, size_t length, size_t offset)
 {
@@ -232,6 +261,7 @@ static const struct {
 	{ "remap", 1, do_remap },
 	{ "move", 1, do_move },
 	{ "shell", 1, do_shell },	/* COMMAND */
+	{ "around_move", 2, do_around_move },	/* COMMAND COMMAND: just before and after */
 	{ "churn", 2, do_churn },
 	{}
 };

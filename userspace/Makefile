@@ -41,6 +41,7 @@ EMPTY_HEADERS := $(patsubst %,$(OBJ)/empty/linux/%.h,bitops build_bug crc32c log
 CTL_OBJS := $(CORE_OBJS) $(FORMAT_OBJS) \
 	$(call objects,libhybrid,activate assemble attach create device drain hold hook host \
 		hybridtab identity loss member plan remove setting shim signature table tune volume) \
+	$(call objects,libhybrid,btrfs lvm text) \
 	$(patsubst %.c,$(OBJ)/%.o,$(wildcard hybridctl/*.c offline/*.c))
 
 .PHONY: all install install-hybridctl FORCE

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "../offline/offline.h"
+#include "hold.h"
 #include "host.h"
 #include "hybridctl.h"
 #include "identity.h"
@@ -222,6 +223,7 @@ static int handle_event(struct hy_volume *volume, void *context)
 
 	describe_health(volume, health, sizeof(health));
 	hy_say("%s: %s", volume->name, health);
+	hy_hide_running_origin(volume);
 	/* Its entry is from the table, which has no ids. */
 	if (!volume->listed && !hy_status_is(volume->status, "state", "ok"))
 		hy_volume_learn_ids(volume);

@@ -162,6 +162,8 @@ int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	    hy_check_interrupt();
 	if (!r && moved)
 		r = move_origin(volume, assembly);
+	if (!r)
+		hy_hide_origin(&volume->entry, &assembly->origin);
 	hy_assembly_drop_read_only(assembly);
 	assembly->gave_up_data = absentees || origin;
 	return r ?: drop_absentees(volume, assembly) ?: start_table(volume, assembly, request);
@@ -294,6 +296,7 @@ int hy_deactivate(const char *name)
 	r = hy_volume_open(name, HY_REACH_LISTED, &volume);
 	if (!r && volume.active) {
 		hy_volume_learn_ids(&volume);
+		hy_hide_running_origin(&volume);
 		r = hy_volume_stop(&volume);
 		if (!r)
 			hy_say("Deactivated '%s'.", name);

@@ -4,6 +4,7 @@
 #include <uuid/uuid.h>
 
 #include "dialog.h"
+#include "hold.h"
 #include "hook.h"
 #include "host.h"
 #include "identity.h"
@@ -73,15 +74,18 @@ static int check_formatted(const struct hy_volume *volume)
 static int build(struct hy_volume *volume, const struct hy_plan *plan)
 {
 	struct hy_saved_error saved;
-	int r = hy_plan_wipe(plan) ?: start_new(volume, plan) ?: check_formatted(volume) ?:
-		hy_volume_save(volume);
+	int r;
 
+	hy_hide_origin(&volume->entry, &plan->origin);
+	r = hy_plan_wipe(plan) ?: start_new(volume, plan) ?: check_formatted(volume) ?:
+	    hy_volume_save(volume);
 	if (!r)
 		return 0;
 	saved = hy_save_error();
 	if (volume->active)
 		hy_dm_remove(volume->name);
 	hy_plan_wipe(plan);
+	hy_reveal_origin(&volume->entry, &plan->origin);
 	hy_restore_error(&saved);
 	return r;
 }

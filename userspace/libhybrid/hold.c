@@ -2,48 +2,85 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "error.h"
+#include "btrfs.h"
+#include "dialog.h"
 #include "hold.h"
 #include "host.h"
 #include "identity.h"
+#include "lvm.h"
 #include "mapper.h"
 
 #define HOLD_UUID_PREFIX "HYBRID_HELD-"
 
-static int claim(const struct hy_tab_entry *entry)
+void hy_hide_origin(const struct hy_tab_entry *entry, const struct hy_device *origin)
+{
+	int r = hy_lvm_use_volume(entry, origin);
+
+	/* Early in a boot /etc is read-only, and there will be another call. */
+	if (r && r != -EROFS)
+		hy_warn("%s. LVM may use %s bare: mend that, then run 'hybridctl event %s'",
+			hy_error(), origin->path, entry->name);
+	if (hy_btrfs_hide(origin))
+		hy_warn("%s. 'btrfs device scan' may find %s: name the devices to it", hy_error(),
+			origin->path);
+}
+
+void hy_hide_running_origin(const struct hy_volume *volume)
+{
+	struct hy_device origin = hy_device_named(volume->table.origin);
+
+	/* One that dmsetup made has no UUID by which LVM could know it again. */
+	if (!strncmp(volume->dm.uuid, HY_DM_UUID_PREFIX, strlen(HY_DM_UUID_PREFIX)))
+		hy_hide_origin(&volume->entry, &origin);
+}
+
+void hy_reveal_origin(const struct hy_tab_entry *entry, const struct hy_device *origin)
+{
+	if (hy_lvm_use_origin(entry, origin))
+		hy_warn("%s. If LVM is to use the origin of '%s', run 'lvmdevices --adddev' on it",
+			hy_error(), entry->name);
+	hy_btrfs_reveal(origin);
+}
+
+static int claim(const struct hy_tab_entry *entry, const struct hy_device *origin)
 {
 	char name[HY_NAME_SIZE], uuid[HY_DM_UUID_SIZE];
-	struct hy_device origin;
-	struct hy_dm_device running;
+	struct hy_dm_device old;
 
-	if (!hy_dm_status(entry->name, 0, &running) || hy_identity_find(entry->origin, &origin) ||
-	    hy_device_holder(origin.dev))
+	if (access("/run/udev/control", F_OK) || !hy_tab_is_the_systems() ||
+	    hy_device_holder(origin->dev))
 		return 0;
 
 	snprintf(name, sizeof(name), "%.100s-held", entry->name);
 	snprintf(uuid, sizeof(uuid), HOLD_UUID_PREFIX "%.100s", entry->name);
 
 	/* One may be left from before the origin was unplugged. */
-	if (!hy_dm_status(name, 0, &running) && !strcmp(running.uuid, uuid))
+	if (!hy_dm_status(name, 0, &old) && !strcmp(old.uuid, uuid))
 		hy_dm_remove(name);
-	return hy_device_check_unused(&origin) ?:
-	       hy_dm_claim(name, uuid, origin.dev, origin.sector_size >> HY_SECTOR_SHIFT);
+	return hy_device_check_unused(origin) ?:
+	       hy_dm_claim(name, uuid, origin->dev, origin->sector_size >> HY_SECTOR_SHIFT);
 }
 
 int hy_hold(const char *name)
 {
 	const struct hy_tab_line *line;
+	struct hy_dm_device running;
+	struct hy_device origin;
 	struct hy_tab tab;
 	int r;
 
-	if (access("/run/udev/control", F_OK) || !hy_tab_is_the_systems())
+	if (!hy_dm_status(name, 0, &running))
 		return 0;
 
 	/* A bad line counts too, as it does for udev. */
 	r = hy_tab_load(&tab);
 	line = r ? NULL : hy_tab_find(&tab, name, NULL);
-	if (line && *line->entry.origin)
-		r = claim(&line->entry);
+	if (line && *line->entry.origin && !hy_identity_find(line->entry.origin, &origin)) {
+		/* A path may be another disk's today, whose place in LVM's list must stay. */
+		if (*line->entry.uuid && !hy_identity_is_path(line->entry.origin))
+			hy_hide_origin(&line->entry, &origin);
+		r = claim(&line->entry, &origin);
+	}
 	hy_tab_free(&tab);
 	return r;
 }

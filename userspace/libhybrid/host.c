@@ -13,17 +13,12 @@
 #include "dialog.h"
 #include "hook.h"
 #include "host.h"
+#include "text.h"
 
 #define RECORD_SIZE (HY_UUID_SIZE + 18)
 
 struct path {
 	char text[PATH_MAX];
-};
-
-/* Always ends with a NUL that is not counted. */
-struct file {
-	char *text;
-	size_t bytes;
 };
 
 static const char *from_environment(const char *name, const char *otherwise)
@@ -66,73 +61,11 @@ static struct path waiting_records(void)
 	return join(run_directory(), "/dropped", "");
 }
 
-/* Reads one byte past the limit, so that the caller can tell a file that exceeds it. */
-static int read_file(const char *path, struct file *file)
-{
-	FILE *in = fopen(path, "re");
-	int r = 0;
-
-	*file = (struct file) {};
-	if (!in && errno != ENOENT)
-		return hy_fail(errno, "cannot read %s: %m", path);
-
-	file->text = calloc(HY_TAB_MAX_BYTES + 2, 1);
-	if (!file->text)
-		r = hy_no_memory();
-	if (!in)
-		return r;
-	if (!r)
-		file->bytes = fread(file->text, 1, HY_TAB_MAX_BYTES + 1, in);
-	if (ferror(in))
-		r = hy_fail(errno, "cannot read %s: %m", path);
-	fclose(in);
-	return r;
-}
-
-static void make_parents(struct path path)
-{
-	char *slash = path.text;
-
-	while ((slash = strchr(slash + 1, '/'))) {
-		*slash = '\0';
-		mkdir(path.text, 0755);
-		*slash = '/';
-	}
-}
-
-static bool sync_parent(struct path path)
-{
-	int directory = open(dirname(path.text), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-	bool synced = directory >= 0 && !fsync(directory);
-
-	if (directory >= 0)
-		close(directory);
-	return synced;
-}
-
-/* Keeps the file's mode, and a link a link.  The caller holds the files' lock. */
+/* The caller holds the files' lock. */
 static int replace_file(const char *name, const char *text, size_t bytes)
 {
-	struct path path, next;
-	struct stat old;
-	FILE *out;
-	int r = 0;
+	int r = hy_text_replace(name, text, bytes);
 
-	if (!realpath(name, path.text))
-		path = join(name, "", "");
-	next = join(path.text, ".new", "");
-	make_parents(path);
-
-	out = fopen(next.text, "we");
-	if (!out)
-		return hy_fail(errno, "cannot write %s: %m", name);
-	if (fchmod(fileno(out), stat(path.text, &old) ? 0644 : old.st_mode & 0777) ||
-	    fwrite(text, 1, bytes, out) != bytes || fflush(out) || fsync(fileno(out)) ||
-	    rename(next.text, path.text) || !sync_parent(path)) {
-		r = hy_fail(errno, "cannot write %s: %m", name);
-		unlink(next.text);
-	}
-	fclose(out);
 	if (!r)
 		hy_hook_arm();
 	return r;
@@ -143,7 +76,7 @@ static int take_lock(const char *name, const char *waiting)
 	struct path path = join(run_directory(), "/", name);
 	int fd, r;
 
-	make_parents(path);
+	hy_make_parents(path.text);
 	fd = open(path.text, O_RDWR | O_CREAT | O_CLOEXEC, 0600);
 	if (fd < 0)
 		return hy_fail(errno, "cannot lock %s: %m%s", path.text,
@@ -173,8 +106,8 @@ static int lock_files(void)
 
 int hy_tab_load(struct hy_tab *tab)
 {
-	struct file file;
-	int r = read_file(hy_tab_path(), &file);
+	struct hy_text file;
+	int r = hy_text_read(hy_tab_path(), HY_TAB_MAX_BYTES, &file);
 
 	*tab = (struct hy_tab) {};
 	if (!r) {
@@ -199,7 +132,7 @@ int hy_tab_check_writable(void)
 
 	if (!realpath(hy_tab_path(), path.text))
 		path = join(hy_tab_path(), "", "");
-	make_parents(path);
+	hy_make_parents(path.text);
 	if (access(dirname(path.text), W_OK))
 		return hy_fail(errno,
 			       "cannot write %s: %m. Make it writable, or name another file in HYBRIDTAB",
@@ -209,7 +142,7 @@ int hy_tab_check_writable(void)
 
 static int edit_tab(const struct hy_tab *tab, const char *uuid, const struct hy_tab_entry *entry)
 {
-	struct file file;
+	struct hy_text file;
 	int r = hy_tab_edit(tab, uuid, entry, &file.text, &file.bytes);
 
 	if (r)
@@ -233,9 +166,9 @@ int hy_tab_store(const char *uuid, const struct hy_tab_entry *entry)
 	return r;
 }
 
-static int read_records(const char *path, struct file *file)
+static int read_records(const char *path, struct hy_text *file)
 {
-	int r = read_file(path, file);
+	int r = hy_text_read(path, HY_TAB_MAX_BYTES, file);
 
 	if (!r && file->bytes > HY_TAB_MAX_BYTES - RECORD_SIZE)
 		r = hy_fail(E2BIG, "%s is too large: delete the lines of devices that are gone",
@@ -247,7 +180,7 @@ static int read_records(const char *path, struct file *file)
 static int put_record(const char *path, const char *record, bool present)
 {
 	size_t length = strlen(record);
-	struct file file;
+	struct hy_text file;
 	int r = read_records(path, &file);
 	char *found = r ? NULL : strcasestr(file.text, record);
 
@@ -306,7 +239,7 @@ int hy_dropped_forget(const char *uuid, uint64_t id)
 
 static int find_record(const char *path, const char *record)
 {
-	struct file file;
+	struct hy_text file;
 	int r = read_records(path, &file) ?: !!strcasestr(file.text, record);
 
 	free(file.text);
@@ -326,7 +259,7 @@ int hy_dropped_find(const char *uuid, uint64_t id)
 int hy_dropped_persist(void)
 {
 	char *record, *rest;
-	struct file file;
+	struct hy_text file;
 	int held, r;
 
 	if (in_initramfs() || access(waiting_records().text, F_OK))

@@ -83,8 +83,13 @@ void hy_forget_erased(const struct hy_assembly *assembly)
 static int dissolve(const struct hy_assembly *assembly, bool erase)
 {
 	const bool all[HY_NR_ROLES] = { true, true };
-	int r = hy_retire(assembly, all, erase) ?: hy_tab_store(assembly->entry->uuid, NULL);
+	const struct hy_device none = {};
+	int r = hy_retire(assembly, all, erase);
 
+	if (r)
+		return r;
+	hy_reveal_origin(assembly->entry, assembly->has_origin ? &assembly->origin : &none);
+	r = hy_tab_store(assembly->entry->uuid, NULL);
 	if (!r && assembly->has_origin)
 		r = hy_hold_release(&assembly->origin);
 	if (r)

@@ -261,7 +261,10 @@ static int strike_members(struct hy_assembly *assembly)
 		hy_hook_add_device(&member->device);
 	}
 	hy_hook_add_device(&assembly->origin);
-	return r || !on_host ? r : hy_tab_store(uuid, NULL);
+	if (r || !on_host)
+		return r;
+	hy_reveal_origin(assembly->entry, &assembly->origin);
+	return hy_tab_store(uuid, NULL);
 }
 
 static int check_unchanged(const struct hy_assembly *assembly)

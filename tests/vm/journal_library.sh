@@ -102,38 +102,40 @@ test_a_commit_waits_for_a_suspended_volume() {
 	wait $!
 }
 
-# A large folio holds the old content of our block beside its neighbour's, and
-# is written back whole: by the commit itself, or by someone else in its midst.
+# commit_beside STORE AFTER: commits the block at 512K, and the end of the file. Just
+# before the move, a sequential read puts their old content into large folios, and
+# xfs_io runs STORE. The shell runs AFTER just after the move.
+commit_beside() {
+	letters "$MNT/file" 1000000 a
+	transact open "$MNT/file" write 512K 4K b write 999000 1000 c around_move \
+		"echo 1 >/proc/sys/vm/drop_caches; xfs_io -c 'pread -q -b 64K 0 1M' $1 $MNT/file" \
+		"$2" commit
+}
+
+MAPPED_STORE="-c 'mmap -w 0 1M' -c 'mwrite -S 0x73 516K 4K'"
+
+# A large folio is written back whole: by the commit, or by another in its midst.
 test_a_commit_outlasts_a_store_to_the_next_block() { # 6.12 latest sample each=xfs,ext4
-	local file=$MNT/file store after
+	local file=$MNT/file way
 	mounted_volume "$VARIANT-dax"
-	for store in "-c 'mmap -w 0 16K' -c 'mwrite -S 0x73 4K 4K'" \
-		"-c 'pread -q 0 16K' -c 'pwrite -q -S 0x73 4K 4K'"; do
-		for after in true "sync $file" "sync $file; echo 1 >/proc/sys/vm/drop_caches"; do
-			letters "$file" 16000 a
-			transact open "$file" write 0 4K b write 15000 1000 c \
-				around_move "xfs_io $store $file" "$after" commit
-			assert_eq "$(runs "$file")" bsac "the page cache after '$store', '$after'"
-			drop_caches
-			assert_eq "$(runs "$file")" bsac "the disk after '$store', '$after'"
-			assert_eq "$(stat -c %s "$file")" 16000
-		done
+	for way in "$MAPPED_STORE|true" "$MAPPED_STORE|sync $file; echo 1 >/proc/sys/vm/drop_caches" \
+		"-c 'pwrite -q -S 0x73 516K 4K'|sync $file"; do
+		commit_beside "${way%|*}" "${way#*|}"
+		assert_eq "$(runs "$file")" absac "the page cache after $way"
+		drop_caches
+		assert_eq "$(runs "$file") $(stat -c %s "$file")" "absac 1000000" "the disk after $way"
 	done
 }
 
-test_a_commit_beside_a_store_is_durable() { # 6.12
-	local file=$MNT/file
+test_a_commit_beside_a_store_is_durable() { # long 6.12 latest
 	if ((CUTS == 0)); then
 		mounted_volume xfs-dax
-		letters "$file" 16K a
-		drop_caches
-		transact open "$file" write 0 4K b around_move \
-			"xfs_io -c 'mmap -w 0 16K' -c 'mwrite -S 0x73 4K 4K' $file" "sync $file" commit
+		commit_beside "$MAPPED_STORE" "sync $MNT/file"
 		power_cut
 	fi
 	start v
 	mount "$DM/v" "$MNT"
-	assert_eq "$(runs "$file")" bsa
+	assert_eq "$(runs "$MNT/file")" absac
 }
 
 test_unsafe_files_on_ext4_are_refused() { # only 6.1 6.12

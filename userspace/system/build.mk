@@ -16,13 +16,15 @@ DRACUTDIR ?= $(SYSTEM_PREFIX)/lib/dracut/modules.d/90hybrid
 # Drivers of persistent memory, which no generator takes for a boot device's.
 MEMBER_MODULES := nfit nd_pmem nd_e820
 
-# $(call configure,MODE,SOURCE,DESTINATION) installs a file with its @NAMES@ filled in.
-configure = sed $(foreach name,SBINDIR SYSCONFDIR HELPERDIR UDEVRULESDIR UNITDIR MEMBER_MODULES, \
-	-e 's|@$(name)@|$($(name))|g') system/$(2) >$(OBJ)/system/configured && \
-	$(INSTALL) -D -m $(1) $(OBJ)/system/configured "$(DESTDIR)$(strip $(3))" && \
-	rm $(OBJ)/system/configured
+RULES := 12-hybrid.rules 58-hybrid.rules 94-hybrid-start.rules
 
-.PHONY: install-system
+# $(call configure,MODE,SOURCES,DESTINATION) joins files, and installs them with @NAMES@ filled in.
+configure = sed $(foreach name,SBINDIR SYSCONFDIR HELPERDIR UDEVRULESDIR UNITDIR MEMBER_MODULES RULES, \
+	-e 's|@$(name)@|$($(name))|g') $(addprefix system/,$(2)) >$(OBJ)/$@.configured && \
+	$(INSTALL) -D -m $(1) $(OBJ)/$@.configured "$(DESTDIR)$(strip $(3))" && \
+	rm $(OBJ)/$@.configured
+
+.PHONY: install-system install-rules
 
 all: $(OBJ)/system/shutdown
 install: install-system
@@ -30,11 +32,17 @@ install: install-system
 $(OBJ)/system/shutdown: $(OBJ)/system/shutdown.o $(CORE_OBJS)
 	$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $^ $(CORE_LIBS)
 
-install-system: $(OBJ)/system/shutdown
+install-rules:
+	@mkdir -p $(OBJ)
+	$(call configure,644,12-hybrid.head 58-hybrid.rules,$(UDEVRULESDIR)/12-hybrid.rules)
+	$(call configure,644,58-hybrid.rules,$(UDEVRULESDIR)/58-hybrid.rules)
+	$(call configure,644,94-hybrid-start.rules,$(UDEVRULESDIR)/94-hybrid-start.rules)
+
+install-system: $(OBJ)/system/shutdown install-rules
 	$(INSTALL) -D -m 755 $< "$(DESTDIR)$(SHUTDOWNDIR)/hybrid.shutdown"
 	$(call configure,755,boot-tab,$(HELPERDIR)/boot-tab)
 	$(call configure,755,tab-changed,$(HELPERDIR)/tab-changed)
-	$(call configure,644,58-hybrid.rules,$(UDEVRULESDIR)/58-hybrid.rules)
+	$(call configure,755,advise,$(HELPERDIR)/advise)
 	$(call configure,644,hybrid@.service,$(UNITDIR)/hybrid@.service)
 	$(call configure,644,hybrid-record.service,$(UNITDIR)/hybrid-record.service)
 	$(INSTALL) -d "$(DESTDIR)$(UNITDIR)/multi-user.target.wants"
@@ -45,5 +53,6 @@ install-system: $(OBJ)/system/shutdown
 			$(INITRAMFSDIR)/scripts/$(stage)/hybrid) &&) true
 	$(call configure,755,release-origins,$(INITRAMFSDIR)/scripts/local-bottom/hybrid)
 	$(call configure,755,release-origins,$(DRACUTDIR)/release-origins.sh)
+	$(call configure,755,advise,$(DRACUTDIR)/advise.sh)
 	$(call configure,755,dracut/module-setup.sh,$(DRACUTDIR)/module-setup.sh)
 	$(call configure,755,dracut/start-degraded.sh,$(DRACUTDIR)/start-degraded.sh)

@@ -16,9 +16,15 @@ installkernel() {
 }
 
 install() {
+	local rules
+
 	@HELPERDIR@/boot-tab "$initdir@SYSCONFDIR@"
 	inst_multiple @SBINDIR@/hybridctl
-	inst_simple @UDEVRULESDIR@/58-hybrid.rules "$udevdir/rules.d/58-hybrid.rules"
+	# shellcheck disable=SC2043 # a list, once it is installed
+	for rules in @RULES@; do
+		inst_simple "@UDEVRULESDIR@/$rules" "$udevdir/rules.d/$rules"
+	done
+	inst_hook emergency 40 "$moddir/advise.sh"
 	inst_hook cleanup 50 "$moddir/release-origins.sh"
 
 	if dracut_module_included systemd; then

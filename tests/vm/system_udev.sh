@@ -1,0 +1,112 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+#
+# Our udev rules among those of device-mapper, under a udevd with no systemd.
+
+# Named, so that hybridctl does not go on to rebuild the initramfs.
+export HYBRIDTAB=/etc/hybridtab
+unset DM_DISABLE_UDEV
+RULES=/usr/lib/udev/rules.d
+
+# start_udev debian|upstream: upstream's lvm2 numbers its files lower, and renamed a key
+start_udev() {
+	local rename='s/{DM_SUSPENDED}/{.DM_SUSPENDED}/g'
+	mkdir "$TMP/rules"
+	cp "$(dirname "$(command -v blkio)")"/rules.d/* $RULES/{60-persistent-storage,95-dm-notify}.rules \
+		"$TMP/rules"
+	if [ "$1" = upstream ]; then
+		sed "$rename" $RULES/55-dm.rules >"$TMP/rules/10-dm.rules"
+		sed "$rename" $RULES/60-persistent-storage-dm.rules >"$TMP/rules/13-dm-disk.rules"
+	else
+		cp $RULES/{55-dm,60-persistent-storage-dm}.rules "$TMP/rules"
+	fi
+	mount --bind "$TMP/rules" $RULES
+	trap stop_udev EXIT
+	/lib/systemd/systemd-udevd --resolve-names=never &
+	eventually 60 udevadm control --ping
+}
+
+stop_udev() {
+	dmsetup remove_all
+	udevadm control --exit
+	umount $RULES
+	rm -rf /run/udev /dev/disk
+	dmsetup mknodes
+}
+
+# announce add|change DEVICE...
+announce() {
+	timeout 60 udevadm trigger --settle --action="$1" "${@:2}"
+}
+
+property() {
+	udevadm info --query=property --property="$2" --value "$1"
+}
+
+# kind_of DEVICE: as later rules see it
+kind_of() {
+	echo "$(property "$1" ID_FS_TYPE) $(property "$1" ID_FS_USAGE)"
+}
+
+is_hidden() {
+	assert_eq "$(kind_of "$DM/origin")" "hybrid_origin raid"
+	assert_eq "$(kind_of "$DM/cache")" "dm_hybrid_member raid"
+	assert_match "$(property "$DM/origin" DEVLINKS)" /hybrid-origin/
+	refuses grep -E 'by-(uuid|label)' <<<"$(property "$DM/origin" DEVLINKS)"
+}
+
+# runs_nothing DEVICE: when it arrives
+runs_nothing() {
+	udevadm test --action=add "$1" >"$TMP/said" 2>&1
+	refuses grep "^run: .*hybridctl" "$TMP/said"
+}
+
+test_devices_are_hidden_also_while_suspended() { # each=debian,upstream
+	start_udev "$VARIANT"
+	disk origin 16M
+	disk cache 8M
+	mkfs.ext4 -q -L data "$DM/origin"
+	hybridctl create v --origin "$DM/origin" --cache "$DM/cache" --yes
+	hybridctl deactivate v
+	announce change "$DM"/{origin,cache}
+	is_hidden
+	[ ! -e "$DM/v" ] || fail "a made-up change has started the volume"
+
+	dmsetup suspend origin cache
+	announce change "$DM"/{origin,cache}
+	is_hidden
+	runs_nothing "$DM/cache"
+
+	dmsetup resume origin cache
+	eventually 60 test "$DM/v" -ef /dev/disk/by-label/data
+}
+
+test_a_multipath_path_or_a_private_device_starts_nothing() {
+	local key
+	start_udev debian
+	announce add "$ORIGIN" "$CACHE"
+	hybridctl create v --origin "$ORIGIN" --cache "$CACHE" --yes
+	hybridctl deactivate v
+	for key in DM_MULTIPATH_DEVICE_PATH DM_UDEV_DISABLE_OTHER_RULES_FLAG; do
+		echo "ENV{$key}=\"1\"" >"$TMP/rules/62-multipath.rules"
+		runs_nothing "$CACHE"
+		runs_nothing "$ORIGIN"
+	done
+	rm "$TMP/rules/62-multipath.rules"
+	udevadm test --action=add "$ORIGIN" 2>&1 | grep "^run: .*hybridctl hold v"
+	announce add "$ORIGIN" "$CACHE"
+	eventually 60 test -e "$DM/v"
+}
+
+test_the_scan_of_btrfs_passes_over_an_origin() {
+	modprobe btrfs
+	mkfs.btrfs -qK --mixed -b 64M "$ORIGIN"
+	start_udev debian
+	announce add "$ORIGIN" "$CACHE"
+	hybridctl create v --origin "$ORIGIN" --cache "$CACHE" --yes
+	announce change "$ORIGIN"
+	assert_eq "$(btrfs -v device scan | grep ^registered)" "registered: $DM/v"
+	hybridctl remove v --yes
+	announce change "$ORIGIN"
+	assert_eq "$(btrfs -v device scan | grep ^registered)" "registered: $ORIGIN"
+}

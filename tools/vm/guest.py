@@ -159,6 +159,11 @@ class Guest:
     def console(self) -> Path:
         return self.directory / "console.log"
 
+    def pmem_names(self) -> list[str]:
+        """The variables that will name the persistent memories, in the order of their slots."""
+        first = [] if any(disk.name == "nvram" for disk in self.disks) else ["NVRAM"]
+        return (first + [f"PMEM{n + 1}" for n in range(len(self.pmem))])[:len(self.pmem)]
+
     def prepare(self) -> None:
         """Fetch the kernel, build the modules, and make the images that are not there."""
         if any(size % (16 << 20) for size in self.pmem):
@@ -183,7 +188,7 @@ class Guest:
             "DM_DISABLE_UDEV": "1", "TOP": str(TOP), "O": str(OUT), "SHARE": "/share",
             "KERNEL": self.kernel, "KERNEL_DIR": str(kernel),
             "KMOD": f"{OUT}/kmod/{self.kernel}", "MODULES": " ".join(loaded),
-            "PMEM_COUNT": str(len(self.pmem)), "NVRAM": "/dev/pmem0" if self.pmem else "",
+            "PMEM_NAMES": " ".join(self.pmem_names()), "NVRAM": "",
             **{disk.name.upper(): f"/dev/vd{chr(ord('a') + n)}"
                for n, disk in enumerate(self.disks)},
             **self.environment}
@@ -224,7 +229,7 @@ class Guest:
             path = qemu_path(self.directory / f"pmem{n}.img")
             words += ["-object",
                       f"memory-backend-file,id=pmem{n},share=on,mem-path={path},size={size}",
-                      "-device", f"nvdimm,memdev=pmem{n}"]
+                      "-device", f"nvdimm,memdev=pmem{n},slot={n}"]
         return words
 
     def kill(self) -> None:

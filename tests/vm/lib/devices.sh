@@ -35,7 +35,7 @@ disk() {
 
 # pmem NAME SIZE: the same with DAX; only its ends are blank
 pmem() {
-	carve "$1" "$2" /dev/pmem1
+	carve "$1" "$2" "$PMEM1"
 	blank "$1"
 }
 

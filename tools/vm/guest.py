@@ -14,7 +14,11 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 TOP = HERE.parent.parent
 OUT = Path(os.environ.get("O") or TOP / "build").resolve()
-KERNELS = ("6.1", "6.12", "latest", "debug")
+CACHE = Path(os.environ.get("DM_HYBRID_CACHE") or
+             Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dm-hybrid")
+X86_KERNELS = ("6.1", "6.12", "latest", "debug")
+ARM64 = "arm64-16k"
+KERNELS = (*X86_KERNELS, ARM64)
 SBIN = "/usr/sbin:/usr/bin:/sbin:/bin"
 
 # What reaches the root and the disks, and what dm-hybrid.ko links against.
@@ -77,7 +81,32 @@ def run_tool(name: str, *arguments: str) -> Path:
     return Path(done.stdout.strip())
 
 
-def build_initramfs(kernel: Path, image: Path) -> None:
+def programs_for(kernel: str) -> Path:
+    """Where the project's programs are built for a guest with this kernel."""
+    return OUT / "arm64" if kernel == ARM64 else OUT
+
+
+def make_programs(kernel: str, directory: Path, *goals: str) -> None:
+    command = ["make", "-s", "-C", str(directory), f"O={programs_for(kernel)}", *goals]
+    if kernel == ARM64:
+        compiler, = (run_tool("kernel", ARM64) / "usr/bin").glob("aarch64-linux-gnu-gcc-[0-9][0-9]")
+        command.append(f"CC={compiler} --sysroot={run_tool('kernel', 'arm64-root')}")
+    if subprocess.call(command):
+        raise GuestError(f"cannot build {directory} for the kernel '{kernel}'")
+
+
+def root_layers(kernel: str) -> dict[str, Path]:
+    """The directories that make the guest's root, the uppermost first."""
+    layers = {"host": Path("/")}
+    if kernel == ARM64:
+        return {"arm64": run_tool("kernel", "arm64-root"), **layers}
+    # tools/deps puts there what would disturb the host if it were installed.
+    if (CACHE / "guest-packages").exists():
+        layers["packages"] = CACHE / "guest-packages"
+    return layers
+
+
+def build_initramfs(kernel: Path, busybox: Path, image: Path) -> None:
     release = (kernel / "release").read_text().strip()
     index = (kernel / "lib/modules" / release / "modules.dep").read_text()
     wanted = [name for name in CRC_MODULES if f"/{name}.ko" in index] + BOOT_MODULES.split()
@@ -89,7 +118,7 @@ def build_initramfs(kernel: Path, image: Path) -> None:
         root = Path(name)
         (root / "bin").mkdir()
         (root / "modules").mkdir()
-        shutil.copy("/bin/busybox", root / "bin")
+        shutil.copy(busybox, root / "bin")
         shutil.copy(HERE / "init", root)
         shutil.copy(HERE / "start", root)
         # The shell runs its built-in commands through /proc/self/exe, and
@@ -147,6 +176,7 @@ class Guest:
     modules: list[str] = field(default_factory=list)
     environment: dict[str, str] = field(default_factory=dict)
     append: str = ""
+    layers: dict[str, Path] = field(default_factory=dict)
     boots: int = 0
     switched_off: bool = False
     qemu: subprocess.Popen[bytes] | None = None
@@ -171,7 +201,9 @@ class Guest:
         self.share.mkdir(parents=True, exist_ok=True)
         self.console.write_text("")
         kernel = run_tool("kernel", self.kernel)
-        build_initramfs(kernel, self.directory / "initramfs")
+        self.layers = root_layers(self.kernel)
+        busybox = next(iter(self.layers.values())) / "bin/busybox"
+        build_initramfs(kernel, busybox, self.directory / "initramfs")
         loaded = []
         for module in self.modules:
             built = run_tool("kmod", self.kernel, module)
@@ -182,10 +214,11 @@ class Guest:
         for name, size in sizes.items():
             with (self.directory / f"{name}.img").open("ab") as image:
                 image.truncate(max(size, image.tell()))
+        out = programs_for(self.kernel)
         self.environment = {
-            "PATH": f"{OUT}/bin:{OUT}/tests:{HERE}/bin:{SBIN}", "LD_LIBRARY_PATH": f"{OUT}/lib",
+            "PATH": f"{out}/bin:{out}/tests:{HERE}/bin:{SBIN}", "LD_LIBRARY_PATH": f"{out}/lib",
             "HOME": "/root", "TERM": os.environ.get("TERM", "linux"), "PS1": r"guest:\w# ",
-            "DM_DISABLE_UDEV": "1", "TOP": str(TOP), "O": str(OUT), "SHARE": "/share",
+            "DM_DISABLE_UDEV": "1", "TOP": str(TOP), "O": str(out), "SHARE": "/share",
             "KERNEL": self.kernel, "KERNEL_DIR": str(kernel),
             "KMOD": f"{OUT}/kmod/{self.kernel}", "MODULES": " ".join(loaded),
             "PMEM_NAMES": " ".join(self.pmem_names()), "NVRAM": "",
@@ -193,31 +226,42 @@ class Guest:
                for n, disk in enumerate(self.disks)},
             **self.environment}
 
+    def platform(self) -> tuple[list[str], str]:
+        """The start of QEMU's command, and of the kernel's command line."""
+        if self.kernel == ARM64:
+            # Only firmware gives an arm64 kernel the ACPI tables that describe NVDIMMs.
+            return (["qemu-system-aarch64", "-machine", "virt,nvdimm=on,gic-version=3",
+                     "-cpu", "neoverse-n1", "-bios", "/usr/share/qemu-efi-aarch64/QEMU_EFI.fd"],
+                    "console=ttyAMA0")
+        return (["qemu-system-x86_64", "-machine", "q35,nvdimm=on,sata=off,smbus=off,i8042=off",
+                 "-cpu", "Nehalem,+clflushopt,+clwb"],
+                "console=ttyS0 no_timer_check tsc=reliable"
+                + ("" if self.virtual_time else clock_rate()))
+
     def qemu_command(self, interactive: bool) -> list[str]:
         kernel = Path(self.environment["KERNEL_DIR"])
         image = kernel / "vmlinux" if (kernel / "vmlinux").exists() else kernel / "vmlinuz"
-        words = ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-nic", "none",
-                 "-no-reboot", "-machine", "q35,nvdimm=on,sata=off,smbus=off,i8042=off",
-                 "-cpu", "Nehalem,+clflushopt,+clwb",
+        machine, parameters = self.platform()
+        words = [*machine, "-nodefaults", "-display", "none", "-nic", "none", "-no-reboot",
                  "-m", f"{self.memory >> 20}M,slots=8,maxmem=128G",
                  "-kernel", str(image), "-initrd", str(self.directory / "initramfs"),
-                 "-append", "console=ttyS0 loglevel=5 panic=-1 oops=panic mitigations=off "
-                 "cryptomgr.notests no_timer_check tsc=reliable kunit.enable=1 "
+                 "-append", f"{parameters} loglevel=5 panic=-1 oops=panic mitigations=off "
+                 f"cryptomgr.notests kunit.enable=1 layers={','.join(self.layers)} "
                  f"printk.devkmsg=on {SPEED} {ONE_PROCESSOR} {self.append}",
                  "-chardev", f"file,id=log,append=on,path={qemu_path(self.console)}",
                  "-serial", "chardev:log",
                  "-chardev", f"stdio,id=out,signal={'off' if interactive else 'on'}",
                  "-device", "virtio-serial-pci,max_ports=2", "-device", "virtconsole,chardev=out",
                  "-device", "virtio-rng-pci",
-                 "-virtfs", "local,path=/,mount_tag=host,security_model=none,readonly=on,"
-                 "multidevs=remap",
                  "-virtfs",
                  f"local,path={qemu_path(self.share)},mount_tag=share,security_model=none"]
+        for tag, layer in self.layers.items():
+            words += ["-virtfs", f"local,path={qemu_path(layer)},mount_tag={tag},"
+                      "security_model=none,readonly=on,multidevs=remap"]
         if self.virtual_time:
             words += "-accel tcg -smp 1 -icount shift=0,sleep=off -rtc clock=vm".split()
         else:
             words += ["-accel", "tcg,thread=multi", "-smp", str(self.cpus)]
-            words[words.index("-append") + 1] += clock_rate()
         for disk in self.disks:
             path = qemu_path(self.directory / f"{disk.name}.img")
             # The host's page cache outlives the guest, so the host need not sync.
@@ -246,7 +290,8 @@ class Guest:
             self.qemu = subprocess.Popen(self.qemu_command(interactive),
                                          stdin=None if interactive else subprocess.DEVNULL)
         except FileNotFoundError:
-            raise GuestError("QEMU is missing: 'tools/deps vm' installs it") from None
+            group = "long" if self.kernel == ARM64 else "vm"
+            raise GuestError(f"QEMU is missing: 'tools/deps {group}' installs it") from None
         try:
             if self.switched_off or self.qemu.wait(timeout):
                 raise GuestError("QEMU failed, or was stopped")

@@ -3,7 +3,7 @@
 #
 # The write buffer: commits, what it stores, and how it empties.
 
-test_only_committed_writes_survive_a_crash() { # quick each=dax,log_back,ssd_log
+test_only_committed_writes_survive_a_crash() { # quick each=dax,log_back,ssd_log arm64-16k
 	volume v "$VARIANT"
 	blkio "$DM/v" write 0 256K 1 flush write 0 64K 2 fua 1M 4K 2 \
 		write 32K 128K 3 zero 192K 16K discard 224K 16K write 2M 512 3
@@ -177,7 +177,7 @@ test_a_buffer_of_16_gib_works() { # long pmem=16400M memory=4G 6.1 only timeout=
 	blkio "$DM/v-origin" verify 5G 1G 1 size 4K stride 1M verify 8G 16G 2
 }
 
-test_persistent_memory_in_a_partition_stays_inside_it() { # 6.1 6.12
+test_persistent_memory_in_a_partition_stays_inside_it() { # 6.1 6.12 latest
 	blkio "$NVRAM" write 0 all 9 zero 4M 8M
 	addpart "$NVRAM" 1 8192 16384
 	disk origin 32M

@@ -129,7 +129,7 @@ test_a_miss_does_not_read_to_fill_its_line() {
 	assert_eq "$(hit_percent v blkio "$DM/v" size 4K stride 64K read 4K 4M)" 100 hits
 }
 
-test_the_cache_is_warm_after_a_stop() { # quick each=associative,direct
+test_the_cache_is_warm_after_a_stop() { # quick each=associative,direct arm64-16k
 	members v through
 	blkio "$DM/v-origin" write 0 8M 1
 	start v layout "$VARIANT"

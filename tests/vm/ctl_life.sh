@@ -22,7 +22,7 @@ test_a_volume_is_created_restarted_and_removed() { # each=through,dax,ssd_log
 	[ ! -s "$HYBRIDTAB.dropped" ]
 }
 
-test_a_disk_with_a_file_system_gets_all_three_tiers() { # quick
+test_a_disk_with_a_file_system_gets_all_three_tiers() { # quick arm64-16k
 	local uuid=5d1c7e0a-3b52-4c8e-9a41-0e6f2b7d9c13
 	unset HYBRIDTAB HYBRID_RUN_DIR
 	mkfs.ext4 -q -U $uuid -d include "$ORIGIN" 64M

@@ -16,7 +16,7 @@ own_members() {
 }
 
 # Whole blocks, fragments over each base, ranges, shared frames and a last block that is cut short.
-test_rescue_leaves_the_origin_as_the_volume_was() { # each=dax_back,ssd_log
+test_rescue_leaves_the_origin_as_the_volume_was() { # each=dax_back,ssd_log arm64-16k
 	local devices before
 	disk v-origin $((24 * 1048576 + 1536))
 	blkio "$DM/v-origin" write 0 all 1

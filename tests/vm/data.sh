@@ -4,7 +4,7 @@
 # The volume is a disk like its origin: any request works, and reads return what
 # was last written.
 
-test_random_requests_match_a_model() { # quick each=configs 6.1 6.12 debug sample
+test_random_requests_match_a_model() { # quick each=configs 6.1 6.12 debug sample arm64-16k
 	members v "$VARIANT" 32M 8M 4M
 	start v
 	local n pids=()
@@ -32,7 +32,7 @@ test_layouts_and_line_sizes_match_a_model() { # each=through,dax_back 6.1 6.12 s
 }
 
 # The buffers are aligned to 512 bytes only, so that blocks span pages.
-test_fio_verifies() { # each=configs 6.1 6.12 sample
+test_fio_verifies() { # each=configs 6.1 6.12 latest sample
 	members v "$VARIANT" 64M 16M
 	start v
 	fio --filename="$DM/v" --direct=1 --ioengine=libaio --iodepth=16 --verify=crc32c \
@@ -62,7 +62,7 @@ test_an_origin_with_data_reads_the_same_in_every_pass() { # each=associative,dir
 	assert_status v 'read_hits > 0' 'checksum_errors == 0'
 }
 
-test_xfs_mounts_unchanged_with_any_sector_sizes() { # each=512:512,512:4096,4096:512,4096:4096 6.1 6.12 sample
+test_xfs_mounts_unchanged_with_any_sector_sizes() { # each=512:512,512:4096,4096:512,4096:4096 6.1 6.12 latest sample
 	disk v-origin 320M "${VARIANT%:*}"
 	disk v-cache 32M "${VARIANT#*:}"
 	mkfs.xfs -qK "$DM/v-origin"
@@ -81,7 +81,7 @@ test_xfs_mounts_unchanged_with_any_sector_sizes() { # each=512:512,512:4096,4096
 	cmp "$MNT/new" /bin/busybox
 }
 
-test_small_requests_work_over_members_with_large_sectors() { # each=through,log_back
+test_small_requests_work_over_members_with_large_sectors() { # each=through,log_back arm64-16k
 	disk v-cache 8M 4096
 	disk v-nvram 4M 4096
 	members v "$VARIANT" 16M
@@ -91,7 +91,7 @@ test_small_requests_work_over_members_with_large_sectors() { # each=through,log_
 	assert_same_as_origin v
 }
 
-test_the_last_sector_of_an_odd_origin_works() { # each=through,dax_back,ssd_log
+test_the_last_sector_of_an_odd_origin_works() { # each=through,dax_back,ssd_log arm64-16k
 	local size=$(((16 << 20) + 3 * 512))
 	members v "$VARIANT" $size
 	start v line_size 65536

@@ -16,7 +16,7 @@ lost_sectors() {
 	message "$1" list_lost | awk '{ sum += $2 } END { print sum + 0 }'
 }
 
-test_rotten_clean_copies_are_served_from_the_origin() { # quick each=through,dax_back
+test_rotten_clean_copies_are_served_from_the_origin() { # quick each=through,dax_back arm64-16k
 	members v "$VARIANT"
 	blkio "$DM/v-origin" write 0 4M 1
 	start v read_around off
@@ -161,7 +161,7 @@ test_a_log_that_dies_is_destaged_from_memory() { # each=log_back:nvram,ssd_log:c
 	blkio "$DM/v-origin" verify 0 512K 1 verify 1M 512K 2
 }
 
-test_persistent_memory_whose_driver_lets_go_is_emptied() { # 6.1 6.12
+test_persistent_memory_whose_driver_lets_go_is_emptied() { # 6.1 6.12 latest
 	local driver=/sys/bus/nd/drivers/nd_pmem namespace unbinding
 	namespace=$(basename "$(readlink "/sys/block/${NVRAM##*/}/device")")
 	members v dax_back

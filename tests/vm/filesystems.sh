@@ -39,7 +39,7 @@ work_file_system() {
 	check_file_system "$1" "$DM/v-origin"
 }
 
-test_ext4() { # quick 6.1 6.12
+test_ext4() { # quick 6.1 6.12 arm64-16k
 	work_file_system ext4 dax_back
 }
 

@@ -24,7 +24,7 @@ oversize() {
 	echo $(($(status v remap_max_bytes) + 50000))
 }
 
-test_commits_rolls_back_grows_and_shrinks_with_no_journal_file() { # quick
+test_commits_rolls_back_grows_and_shrinks_with_no_journal_file() { # quick arm64-16k
 	local changed
 	mounted_volume ext4-dax_back
 	: >"$DB"

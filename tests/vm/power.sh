@@ -70,7 +70,7 @@ check_epochs() {
 	fi
 }
 
-test_flushes_are_atomic_and_durable() { # 6.1 6.12
+test_flushes_are_atomic_and_durable() { # 6.1 6.12 arm64-16k
 	start_all 32M
 	for_all check_epochs
 	((CUTS == $(scaled 2 20))) || cut_under write_epochs 15
@@ -116,7 +116,7 @@ mount_checked() {
 	mount -t "$1" "$DM/$2" "/mnt/$2"
 }
 
-test_synced_files_survive() { # each=ext4,xfs 6.1 6.12 sample
+test_synced_files_survive() { # each=ext4,xfs 6.1 6.12 latest sample
 	start_all 320M
 	for_all mount_checked "$VARIANT"
 	for_all check_files

@@ -5,7 +5,7 @@
 
 MIB=2048 # sectors
 
-test_remap_shares_a_buffered_source_and_is_durable() { # quick each=dax,log_back,ssd_log
+test_remap_shares_a_buffered_source_and_is_durable() { # quick each=dax,log_back,ssd_log arm64-16k
 	volume v "$VARIANT"
 	blkio "$DM/v" write 0 256K 1 flush
 	message v clear_stats
@@ -138,7 +138,7 @@ call() {
 	cat /sys/module/remap_caller/parameters/result
 }
 
-test_kernel_code_can_remap() { # module=tests/vm/caller 6.1 6.12
+test_kernel_code_can_remap() { # module=tests/vm/caller 6.1 6.12 latest
 	insmod "$KMOD/tests/vm/caller/remap-caller.ko"
 	volume v dax_back
 	volume plain through

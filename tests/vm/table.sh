@@ -168,7 +168,7 @@ test_a_read_only_table_serves_dirty_data_and_writes_nothing() { # each=dax_back,
 	assert_eq "$(disk_stat v-cache writes) $(disk_stat v-origin writes)" "$before" writes
 }
 
-test_reloads_under_writes_lose_nothing() { # each=through,dax_back,ssd_log sample 6.1 6.12
+test_reloads_under_writes_lose_nothing() { # each=through,dax_back,ssd_log sample 6.1 6.12 latest
 	volume v "$VARIANT"
 	epochs write "$DM/v" 16M "$TMP/journal" &
 	local round line writer=$!

@@ -62,7 +62,7 @@ test_blktrace_shows_where_reads_go() { # 6.1 6.12
 	assert_eq "$(sectors_in A v-origin)" 256 'sectors remapped to the origin'
 }
 
-test_tracepoints_show_hits_misses_and_admission() { # 6.1 6.12
+test_tracepoints_show_hits_misses_and_admission() { # 6.1 6.12 latest
 	volume v through read_around off
 	echo >$TRACING/trace
 	echo 1 >$TRACING/events/dm_hybrid/enable

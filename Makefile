@@ -39,7 +39,7 @@ deb:	## Debian packages
 	@tools/packaging/build
 
 guest-tools:
-	@tools/deps build vm
+	@tools/deps build kernels vm
 	@$(MAKE) -s -C userspace O='$(O)'
 
 demo: guest-tools	## three tiers, a workload and a power cut, in a QEMU guest
@@ -53,19 +53,19 @@ bench: guest-tools	## the benchmark; BENCH_ARGS go to tools/bench/run
 	@tools/bench/run $(BENCH_ARGS)
 
 test-quick:	## the everyday tests
-	@tools/deps build vm test
+	@tools/deps build kernels vm test
 	@tests/run quick
 
-test:	## the tests, on all three kernels
-	@tools/deps build vm test
+test:	## the tests, on four kernels
+	@tools/deps build kernels vm test
 	@tests/run full
 
 test-long:	## the same at length, the soak, and a whole system's boot
-	@tools/deps build vm test deb long
+	@tools/deps build kernels vm test deb long
 	@tests/run long
 
 lint:	## style and static checks
-	@tools/deps build lint
+	@tools/deps build kernels lint
 	@tools/lint
 
 # Not $(O), which may name a directory that holds other things too.

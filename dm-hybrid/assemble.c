@@ -11,9 +11,6 @@
 #include "buffer/buffer.h"
 #include "cache/cache.h"
 #include "core.h"
-#include "crc.h"
-
-#define SCAN_BYTES SZ_128K
 
 #define ALL_DIRTY_FLAGS (HY_VOLUME_CACHE_DIRTY | HY_VOLUME_LOG_DIRTY | HY_VOLUME_NVRAM_DIRTY)
 
@@ -44,53 +41,6 @@ static int refuse(struct assembly *assembly, int r, char *cause)
 	return r;
 }
 
-/* Reads a range through a bounded buffer, for its checksum and whether it is all zeroes. */
-static int scan(struct hy_device *device, u64 offset, u64 bytes, u32 *checksum, bool *zeroes)
-{
-	size_t size = SCAN_BYTES;
-	void *data = (void *)__get_free_pages(HY_GFP_WANTED, get_order(size));
-	int r = 0;
-
-	if (!data) {
-		size = HY_BLOCK_SIZE;
-		data = (void *)__get_free_pages(HY_GFP_WANTED, 0);
-		if (!data)
-			return -ENOMEM;
-	}
-
-	while (bytes && !r) {
-		size_t part = min_t(u64, bytes, size);
-
-		r = hy_device_read(device, offset, data, part);
-		if (checksum)
-			*checksum = hy_crc(*checksum, data, part);
-		if (zeroes && memchr_inv(data, 0, part))
-			*zeroes = false;
-		offset += part;
-		bytes -= part;
-	}
-	free_pages((unsigned long)data, get_order(size));
-	return r;
-}
-
-static int scan_ends(struct hy_device *device, sector_t sectors, u32 head_bytes, u32 tail_bytes,
-		     u32 *checksum, bool *zeroes)
-{
-	u64 bytes = (u64)sectors << SECTOR_SHIFT;
-	u64 head = min_t(u64, bytes, head_bytes);
-	u64 tail = min_t(u64, bytes - head, tail_bytes);
-
-	return scan(device, 0, head, checksum, zeroes) ?:
-	       scan(device, bytes - tail, tail, checksum, zeroes);
-}
-
-int hy_origin_fingerprint(struct hy_core *core, sector_t sectors, u32 *fingerprint)
-{
-	*fingerprint = ~0U;
-	return scan_ends(&core->origin, sectors, HY_FINGERPRINT_HEAD_BYTES,
-			 HY_FINGERPRINT_TAIL_BYTES, fingerprint, NULL);
-}
-
 /* Returns an enum hy_super_check, or -EIO. */
 static int read_super(struct hy_core *core, struct hy_member *member, unsigned int copy,
 		      struct hy_super *super)
@@ -99,20 +49,6 @@ static int read_super(struct hy_core *core, struct hy_member *member, unsigned i
 			   core->members.block, HY_BLOCK_SIZE))
 		return -EIO;
 	return hy_super_decode(core->members.block, hy_device_blocks(&member->device), super);
-}
-
-bool hy_member_answers(struct hy_core *core, struct hy_member *member)
-{
-	struct hy_super super;
-	bool answers = false;
-	unsigned int copy;
-
-	mutex_lock(&core->members.lock);
-	for (copy = 0; copy < 2 && !answers; copy++)
-		answers = read_super(core, member, copy, &super) == HY_SUPER_VALID &&
-			  super.id == member->super.id;
-	mutex_unlock(&core->members.lock);
-	return answers;
 }
 
 static int read_better_super(struct hy_core *core, struct hy_member *member)
@@ -127,17 +63,23 @@ static int read_better_super(struct hy_core *core, struct hy_member *member)
 		member->super = other;
 		member->first_copy = 0;
 	}
+	/* The copy that cannot be read may be intact, so the other is no proof of anything. */
+	if (min(first, second) < 0 && max(first, second) < HY_SUPER_TRUNCATED)
+		return -EIO;
 	return max(first, second);
 }
 
 static int identify_unmarked(struct assembly *assembly, enum hy_role role)
 {
 	struct hy_device *device = &assembly->core->members.member[role].device;
+	struct hy_span head = { 0, SZ_1M >> SECTOR_SHIFT };
+	struct hy_span tail = { bdev_nr_sectors(device->bdev) - head.count, head.count };
 	bool zeroes = true;
-	int r = scan_ends(device, bdev_nr_sectors(device->bdev), SZ_1M, SZ_1M, NULL, &zeroes);
+	int r = hy_device_scan(device, head, NULL, &zeroes) ?:
+		hy_device_scan(device, tail, NULL, &zeroes);
 
 	if (r)
-		return REFUSE(assembly, r, role, "cannot be read");
+		return REFUSE(assembly, r, role, "cannot be read" HY_TRY_AGAIN);
 	if (!zeroes)
 		return REFUSE(assembly, -EINVAL, role,
 			      "holds foreign data. To give it up, zero its first and last MiB");
@@ -168,7 +110,7 @@ static int identify(struct assembly *assembly, enum hy_role role)
 		return REFUSE(assembly, -EBADMSG, role,
 			      "has no intact superblock: see 'hybridctl check', or leave it out");
 	default:
-		return REFUSE(assembly, -EIO, role, "cannot be read");
+		return REFUSE(assembly, -EIO, role, "cannot be read" HY_TRY_AGAIN);
 	}
 
 	if (member->super.role != role)
@@ -325,6 +267,26 @@ static void forget_contents(struct hy_members *members)
 		members->member[role].super.flags = members->flags;
 }
 
+/* Returns whether the origin differs from how @witness left it, or an error. */
+static int compare_marks(struct hy_core *core, const struct hy_super *witness)
+{
+	const struct hy_marks *left = &witness->origin_marks;
+	struct hy_members *members = &core->members;
+	struct hy_marks *found = &members->marks;
+	int r;
+
+	*found = *left;
+	r = hy_origin_read_marks(&core->origin, witness->volume_sectors, found);
+	if (r || memcmp(found, left, sizeof(*found))) {
+		/* Whoever changed the origin may have discarded those places. */
+		memset(found, 0, sizeof(*found));
+		return r ?: true;
+	}
+	if (witness->volume_sectors == core->sectors)
+		members->marks_writes = atomic64_read(&core->origin.writes);
+	return false;
+}
+
 static int check_origin(struct assembly *assembly, bool starting)
 {
 	const struct hy_settings *settings = assembly->settings;
@@ -343,13 +305,15 @@ static int check_origin(struct assembly *assembly, bool starting)
 			      "The table is shorter than the volume, which cannot shrink: name the right origin, or grow this one back to its old size");
 
 	if (!changed && members->flags & HY_VOLUME_FINGERPRINT && (starting || dirty)) {
-		int r = hy_origin_fingerprint(core, witness->volume_sectors, &members->fingerprint);
+		int r = compare_marks(core, witness);
 
-		if (r)
-			return refuse(assembly, r, "The origin cannot be read");
-		changed = members->fingerprint != witness->origin_fingerprint;
-		if (witness->volume_sectors == core->sectors)
-			members->fingerprint_writes = atomic64_read(&core->origin.writes);
+		if (r == -ENOMEM)
+			return refuse(assembly, r, "Cannot allocate memory to read the origin");
+		/* Not even accept_loss gives data up for an error that may pass. */
+		if (r < 0 && dirty && !hy_setting(settings, HY_KEY_KEEP_DIRTY))
+			return refuse(assembly, r,
+				      "The origin cannot be read" HY_TRY_AGAIN ". To start without comparing it, add 'keep_dirty on' (hybridctl: --keep-dirty)");
+		changed = r;
 	}
 	if (!changed)
 		return 0;
@@ -364,7 +328,7 @@ static int check_origin(struct assembly *assembly, bool starting)
 		return refuse(assembly, -EINVAL,
 			      "The origin was changed or swapped while it lacked dirty data, or is a mirror whose legs differ. If nothing wrote to it, add 'keep_dirty on' (hybridctl: --keep-dirty). To keep it as it is and give that data up, add 'accept_loss on' (hybridctl: --force)");
 	if (starting)
-		hy_warn(core, "the origin has changed since the volume stopped: starting cold");
+		hy_warn(core, "the origin has changed since the volume stopped, or cannot be read: starting cold");
 	forget_contents(members);
 	return 0;
 }
@@ -516,7 +480,8 @@ static int assemble(struct assembly *assembly, bool starting)
 	int r;
 
 	members->left_out = false;
-	members->fingerprint_writes = 0;
+	members->marks_writes = 0;
+	memset(&members->marks, 0, sizeof(members->marks));
 	r = identify_all(assembly) ?: judge(assembly);
 	for (role = 0; role < HY_NR_ROLES && !r; role++)
 		if (found[role] != CURRENT)

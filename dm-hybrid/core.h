@@ -24,6 +24,7 @@
 #include "compat.h"
 #include "io.h"
 #include "members.h"
+#include "origin.h"
 #include "settings.h"
 
 #define DM_MSG_PREFIX "hybrid"
@@ -44,7 +45,9 @@ enum hy_topic {
 	HY_NR_TOPICS,
 };
 
-/* Ends the cause of a refusal to start. */
+/* These end the cause of a refusal to start. */
+#define HY_TRY_AGAIN ": check the device and its connection, and try again"
+#define HY_MAY_PASS HY_TRY_AGAIN ". Only if the error stays, keep what is left with 'accept_loss on' (hybridctl: --force)"
 #define HY_MAY_HIDE_WRITES ", and may hide writes that the origin lacks. See 'hybridctl check', or keep what is left with 'accept_loss on' (hybridctl: --force)"
 
 enum hy_counter {
@@ -73,6 +76,7 @@ enum hy_counter {
 	HY_REJECTIONS_FREQUENCY,
 	HY_REJECTIONS_METADATA,
 	HY_REJECTIONS_BUSY,
+	HY_IO_RETRIES,
 	HY_NR_COUNTERS,
 };
 

@@ -39,8 +39,10 @@ static void log_health(struct hy_device *device, bool failed)
 
 void hy_device_set_failed(struct hy_device *device, bool failed)
 {
-	if (failed)
+	if (failed) {
 		WRITE_ONCE(device->failed_at, jiffies);
+		hy_origin_distrust(device);
+	}
 	if (hy_device_failed(device) == failed)
 		return;
 
@@ -56,24 +58,22 @@ void hy_origin_note_request(struct hy_device *origin, bool failed)
 		hy_device_set_failed(origin, failed);
 }
 
-static void note_failed_write(struct hy_device *device)
+void hy_device_note_write(struct hy_device *device, sector_t sector, unsigned int bytes,
+			  blk_status_t status)
 {
-	hy_count(device->core, HY_IO_ERRORS, 1);
-	WRITE_ONCE(device->ever_failed, true);
-	if (device->is_member)
-		hy_device_set_failed(device, true);
-}
+	unsigned int number = atomic64_inc_return(&device->writes);
 
-void hy_device_note_write(struct hy_device *device, unsigned int bytes, blk_status_t status)
-{
-	atomic64_inc(&device->writes);
-	if (status) {
-		note_failed_write(device);
-	} else if (bytes) {
-		hy_count(device->core, device->written_counter, bytes);
-		if (!device->is_member)
-			hy_count(device->core, HY_ORIGIN_WRITES, 1);
-	}
+	if (status)
+		hy_count(device->core, HY_IO_ERRORS, 1);
+	if (status || !bytes)
+		return;
+
+	hy_count(device->core, device->written_counter, bytes);
+	if (device->is_member)
+		return;
+	hy_count(device->core, HY_ORIGIN_WRITES, 1);
+	WRITE_ONCE(device->latest_writes[number % HY_SAMPLE_PLACES],
+		   (u64)sector << HY_SAMPLE_SHIFT | min(bytes, HY_BLOCK_SIZE) >> SECTOR_SHIFT);
 }
 
 void hy_device_note_flush(struct hy_device *device, s64 writes)
@@ -103,7 +103,7 @@ int hy_device_flush(struct hy_device *device)
 		r = blkdev_issue_flush(device->bdev);
 		if (r) {
 			WRITE_ONCE(device->failed_flushes, device->failed_flushes + 1);
-			note_failed_write(device);
+			hy_count(device->core, HY_IO_ERRORS, 1);
 		} else {
 			hy_device_note_flush(device, writes);
 		}

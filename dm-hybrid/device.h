@@ -19,13 +19,20 @@ struct hy_device {
 	unsigned int written_counter;
 
 	/*
-	 * A member has failed for good at its first failed write or flush.  The
-	 * origin has failed until a write gets through again.
+	 * A member has failed for good once retry.c has given it up.  The origin
+	 * has failed until a write gets through again.
 	 */
 	bool is_member;
 	bool failed;
 	unsigned long failed_at;	/* the latest time, in jiffies */
-	bool ever_failed;		/* a write or a flush: what it reads may not be durable */
+	bool ever_failed;		/* so what it reads may not be durable */
+
+	/* For retry.c, in jiffies. */
+	bool in_outage;
+	unsigned long outage_began, last_error;
+
+	/* The origin's sample; a ring, by ->writes. */
+	u64 latest_writes[HY_SAMPLE_PLACES];
 
 	atomic64_t writes;		/* completed so far */
 	atomic64_t flushed_writes;	/* how many of those a completed flush covers */
@@ -54,7 +61,8 @@ static inline u64 hy_device_blocks(const struct hy_device *device)
 /* All three are safe in any context.  A change is logged and raises an event. */
 void hy_device_set_failed(struct hy_device *device, bool failed);
 void hy_origin_note_request(struct hy_device *origin, bool failed);
-void hy_device_note_write(struct hy_device *device, unsigned int bytes, blk_status_t status);
+void hy_device_note_write(struct hy_device *device, sector_t sector, unsigned int bytes,
+			  blk_status_t status);
 
 /* A flush that began when ->writes was @writes has succeeded. */
 void hy_device_note_flush(struct hy_device *device, s64 writes);

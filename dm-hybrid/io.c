@@ -9,8 +9,10 @@
 #include <linux/vmalloc.h>
 
 #include "core.h"
+#include "crc.h"
 
 #define RESERVED_BIOS		2
+#define SCAN_BYTES		SZ_128K
 #define MAX_COMMAND_SECTORS	(SZ_2G >> SECTOR_SHIFT)
 #define SYNC_WRITE		(REQ_OP_WRITE | REQ_SYNC | REQ_IDLE)
 
@@ -59,15 +61,18 @@ static void group_end_io(struct bio *bio)
 	unsigned int i;
 
 	if (op_is_write(bio_op(bio)))
-		hy_device_note_write(own->device, own->bytes, bio->bi_status);
+		hy_device_note_write(own->device, own->sector, own->bytes, bio->bi_status);
 	else if (bio->bi_status)
 		hy_count(own->device->core, HY_IO_ERRORS, 1);
 
-	/* Callers give some statuses a meaning of their own, so pass on only this one. */
+	/* Callers give other statuses a meaning of their own. */
 	if (bio->bi_status) {
-		WRITE_ONCE(group->status, BLK_STS_IOERR);
+		blk_status_t kind = hy_error_kind(bio->bi_status);
+
+		if (kind == BLK_STS_IOERR || !READ_ONCE(group->status))
+			WRITE_ONCE(group->status, kind);
 		for (i = 0; i < own->nr; i++)
-			own->ios[i].status = BLK_STS_IOERR;
+			own->ios[i].status = kind;
 	}
 	bio_put(bio);
 	hy_group_close(group);
@@ -90,6 +95,7 @@ static struct hy_group_bio *start_bio(struct hy_group *group, struct hy_device *
 
 static void send_bio(struct hy_group_bio *own)
 {
+	own->sector = own->bio.bi_iter.bi_sector;
 	own->bytes = own->bio.bi_iter.bi_size;
 	atomic_inc(&own->group->pending);
 	submit_bio(&own->bio);
@@ -177,7 +183,7 @@ blk_status_t hy_device_transfer(struct hy_device *device, blk_opf_t opf, struct 
 	return hy_group_wait(&group);
 }
 
-void hy_origin_retry_singly(struct hy_device *origin, struct hy_io *ios, unsigned int nr)
+void hy_device_write_singly(struct hy_device *origin, struct hy_io *ios, unsigned int nr)
 {
 	struct hy_group group;
 	unsigned int i;
@@ -191,24 +197,6 @@ void hy_origin_retry_singly(struct hy_device *origin, struct hy_io *ios, unsigne
 	}
 	hy_group_close(&group);
 	hy_group_wait(&group);
-}
-
-void hy_origin_settle(struct hy_device *origin, struct hy_io *ios, unsigned int nr,
-		      unsigned int failed_flushes)
-{
-	bool flushed = !hy_device_flush(origin) &&
-		       READ_ONCE(origin->failed_flushes) == failed_flushes;
-	bool failed = false;
-	unsigned int i;
-
-	for (i = 0; i < nr; i++) {
-		if (!(ios[i].flags & HY_IO_ORIGIN))
-			continue;
-		if (!flushed)
-			ios[i].status = BLK_STS_IOERR;
-		failed |= ios[i].status != BLK_STS_OK;
-	}
-	hy_device_set_failed(origin, failed);
 }
 
 static int compare_blocks(const void *left, const void *right)
@@ -267,29 +255,73 @@ void hy_group_write(struct hy_group *group, struct hy_device *device, u64 offset
 	submit_memory(group, device, SYNC_WRITE, offset, data, bytes);
 }
 
-static int transfer_memory(struct hy_device *device, blk_opf_t opf, u64 offset, const void *data,
-			   size_t bytes)
+static blk_status_t transfer_memory(struct hy_device *device, blk_opf_t opf, u64 offset,
+				    const void *data, size_t bytes)
 {
 	struct hy_group group;
 
 	hy_group_init(&group);
 	submit_memory(&group, device, opf, offset, data, bytes);
 	hy_group_close(&group);
-	return hy_group_wait(&group) ? -EIO : 0;
+	return hy_group_wait(&group);
+}
+
+blk_status_t hy_device_read_once(struct hy_device *device, u64 offset, void *data, size_t bytes)
+{
+	blk_status_t status = transfer_memory(device, REQ_OP_READ, offset, data, bytes);
+
+	if (is_vmalloc_addr(data))
+		invalidate_kernel_vmap_range(data, bytes);
+	return status;
 }
 
 int hy_device_read(struct hy_device *device, u64 offset, void *data, size_t bytes)
 {
-	int r = transfer_memory(device, REQ_OP_READ, offset, data, bytes);
+	struct hy_retry retry;
+	blk_status_t status;
 
-	if (is_vmalloc_addr(data))
-		invalidate_kernel_vmap_range(data, bytes);
-	return r;
+	hy_retry_begin(&retry, device);
+	do {
+		status = hy_device_read_once(device, offset, data, bytes);
+	} while (hy_retry_again(&retry, status));
+	return status ? -EIO : 0;
 }
 
-int hy_device_write(struct hy_device *device, u64 offset, const void *data, size_t bytes)
+blk_status_t hy_device_write(struct hy_device *device, u64 offset, const void *data, size_t bytes)
 {
 	return transfer_memory(device, SYNC_WRITE, offset, data, bytes);
+}
+
+int hy_device_scan(struct hy_device *device, struct hy_span span, u32 *checksum, bool *zeroes)
+{
+	u64 offset = span.sector << SECTOR_SHIFT, bytes = span.count << SECTOR_SHIFT;
+	size_t size = bytes > HY_BLOCK_SIZE ? SCAN_BYTES : HY_BLOCK_SIZE;
+	void *data;
+	int r = 0;
+
+	if (!bytes)
+		return 0;
+	data = kmalloc(size, HY_GFP_WANTED);
+	if (!data) {
+		size = HY_BLOCK_SIZE;
+		data = kmalloc(size, HY_GFP_WANTED);
+		if (!data)
+			return -ENOMEM;
+	}
+
+	while (bytes && !r) {
+		size_t part = min_t(u64, bytes, size);
+
+		r = hy_device_read(device, offset, data, part);
+		if (checksum)
+			*checksum = hy_crc(*checksum, data, part);
+		if (zeroes && memchr_inv(data, 0, part))
+			*zeroes = false;
+		offset += part;
+		bytes -= part;
+	}
+	kfree(data);
+	return r;
 }
 
 /*
@@ -307,11 +339,11 @@ static int send_command(struct hy_device *device, blk_opf_t opf, sector_t sector
 	bio.bi_iter.bi_size = count << SECTOR_SHIFT;
 	r = submit_bio_wait(&bio);
 	bio_uninit(&bio);
-	hy_device_note_write(device, 0, BLK_STS_OK);
+	hy_device_note_write(device, sector, 0, BLK_STS_OK);
 	return r;
 }
 
-static int write_zero_pages(struct hy_device *device, sector_t sector, unsigned int count)
+static blk_status_t write_zero_pages(struct hy_device *device, sector_t sector, unsigned int count)
 {
 	struct hy_group group;
 
@@ -331,7 +363,7 @@ static int write_zero_pages(struct hy_device *device, sector_t sector, unsigned 
 		cond_resched();
 	}
 	hy_group_close(&group);
-	return hy_group_wait(&group) ? -EIO : 0;
+	return hy_group_wait(&group);
 }
 
 /* Ends on a round number, so that few of the device's units of discard are cut. */
@@ -350,18 +382,19 @@ void hy_device_discard(struct hy_device *device, sector_t sector, sector_t count
 	}
 }
 
-int hy_device_zero(struct hy_device *device, sector_t sector, sector_t count, bool keep_mapped)
+blk_status_t hy_device_zero(struct hy_device *device, sector_t sector, sector_t count,
+			    bool keep_mapped)
 {
 	blk_opf_t opf = REQ_OP_WRITE_ZEROES | (keep_mapped ? REQ_NOUNMAP : 0);
 	sector_t end = sector + count;
-	int r = 0;
+	blk_status_t status = BLK_STS_OK;
 
-	for (; sector < end && !r; sector += count) {
+	for (; sector < end && !status; sector += count) {
 		count = command_sectors(sector, end);
 		/* Some disks claim to have the command until it is tried. */
 		if (!bdev_write_zeroes_sectors(device->bdev) ||
 		    send_command(device, opf, sector, count))
-			r = write_zero_pages(device, sector, count);
+			status = write_zero_pages(device, sector, count);
 	}
-	return r;
+	return status;
 }

@@ -9,16 +9,25 @@
 #include <linux/ktime.h>
 
 #include "device.h"
+#include "format/format.h"
 
-/* These wait for the device, so never from the map function. */
+/*
+ * These wait for the device, so never from the map function.  Those that return a status
+ * make one try, and give it as hy_error_kind() does.
+ */
 
 /* @data is lowmem or vmalloc memory, aligned to the device's sectors, as are the others. */
+blk_status_t hy_device_read_once(struct hy_device *device, u64 offset, void *data, size_t bytes);
 int hy_device_read(struct hy_device *device, u64 offset, void *data, size_t bytes);
-int hy_device_write(struct hy_device *device, u64 offset, const void *data, size_t bytes);
+blk_status_t hy_device_write(struct hy_device *device, u64 offset, const void *data, size_t bytes);
+
+/* Adds a span to *@checksum, and clears *@zeroes unless it is all zeroes.  Either may be NULL. */
+int hy_device_scan(struct hy_device *device, struct hy_span span, u32 *checksum, bool *zeroes);
 
 /* A discard is advice: it cannot fail, and does nothing on a device without it. */
 void hy_device_discard(struct hy_device *device, sector_t sector, sector_t count);
-int hy_device_zero(struct hy_device *device, sector_t sector, sector_t count, bool keep_mapped);
+blk_status_t hy_device_zero(struct hy_device *device, sector_t sector, sector_t count,
+			    bool keep_mapped);
 
 /* One block of a batch. */
 struct hy_io {
@@ -57,6 +66,7 @@ struct hy_group_bio {
 	struct hy_io *ios;	/* those that take this bio's error */
 	unsigned int nr;
 	unsigned int bytes;
+	sector_t sector;
 	struct bio bio;
 };
 
@@ -90,14 +100,7 @@ blk_status_t hy_device_transfer(struct hy_device *device, blk_opf_t opf, struct 
  * One bad sector fails a whole bio.  Writes each failed block to the origin again
  * by itself, so that only the bad ones keep their error.
  */
-void hy_origin_retry_singly(struct hy_device *origin, struct hy_io *ios, unsigned int nr);
-
-/*
- * Flushes the origin after a batch of writes that began when ->failed_flushes was
- * @failed_flushes.  Each of its blocks that is not durable then has a status.
- */
-void hy_origin_settle(struct hy_device *origin, struct hy_io *ios, unsigned int nr,
-		      unsigned int failed_flushes);
+void hy_device_write_singly(struct hy_device *origin, struct hy_io *ios, unsigned int nr);
 
 /* Sorts items of @size bytes that each begin with a block number.  May sleep. */
 void hy_sort_blocks(void *items, unsigned int nr, size_t size);

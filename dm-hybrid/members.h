@@ -36,6 +36,7 @@ struct hy_member {
 	u64 durable_sequence;
 	unsigned int first_copy;	/* the copy to overwrite first: the worse one */
 	unsigned int users;		/* 0 once it is no member any more */
+	bool struck_out;		/* it has left, and has taken the word that it has */
 	bool fresh;			/* laid out anew, and not yet written */
 };
 
@@ -46,9 +47,12 @@ struct hy_members {
 	struct hy_disk_super *block;	/* for I/O */
 
 	u32 flags;			/* HY_VOLUME_*, as the superblocks are to say */
-	u32 fingerprint;
-	s64 fingerprint_writes;		/* the origin's ->writes when it was taken; 0: never */
+	struct hy_marks marks;
+	s64 marks_writes;		/* the origin's ->writes when they were taken; 0: never */
 	bool left_out;			/* it started without a member that it had */
+
+	struct delayed_work strike_work;
+	unsigned long strike_delay;
 };
 
 /* assemble.c: these read the devices and write nothing. */
@@ -61,15 +65,14 @@ struct hy_members {
 int hy_members_assemble(struct hy_core *core, struct hy_settings *settings, bool starting,
 			char **error);
 
-/* Does the member still return its superblock?  Tells a bad block from a bad device. */
-bool hy_member_answers(struct hy_core *core, struct hy_member *member);
-
-int hy_origin_fingerprint(struct hy_core *core, sector_t sectors, u32 *fingerprint);
-
 /* members.c: all of these wait for I/O. */
 
 /* The member that holds the buffer, or NULL. */
 struct hy_member *hy_buffer_member(struct hy_core *core);
+
+/* Does the member return its superblock just now?  Tells a bad block from a bad device. */
+bool hy_member_answers(struct hy_core *core, struct hy_member *member);
+bool hy_member_can_read(struct hy_core *core, struct hy_member *member, u64 block);
 
 /* Writes the member's superblock.  The caller holds members->lock. */
 int hy_member_store(struct hy_core *core, struct hy_member *member);
@@ -80,7 +83,11 @@ void hy_members_change(struct hy_core *core, u32 set, u32 clear);
 /* A tier has durably emptied its part of @member.  With its last tier the member leaves. */
 void hy_member_release(struct hy_core *core, struct hy_member *member, unsigned int user);
 
+void hy_members_init(struct hy_members *members);
 void hy_members_start(struct hy_core *core);
+
+/* Ends their background I/O.  Safe beside any other call. */
+void hy_members_halt(struct hy_core *core);
 
 /* @clean says that all is on the media, which then vouch for the origin as it is now. */
 void hy_members_stop(struct hy_core *core, bool clean);

@@ -133,6 +133,8 @@ static int do_detach(struct message *message)
 static int do_clear_stats(struct message *message)
 {
 	hy_counters_clear(&message->volume->core);
+	if (hy_volume_is_loaded(message->volume))
+		hy_cache_forget_bad_blocks(message->volume->cache);
 	return 0;
 }
 
@@ -163,7 +165,7 @@ static int do_list_lost(struct message *message)
 		return refuse(message, -EINVAL, "Usage: list_lost [<sector>]");
 	if (!hy_volume_is_loaded(volume))
 		return refuse(message, -EBUSY, "The volume has not started: resume it first");
-	blocks = kvmalloc_array(2 * LOST_BLOCKS, sizeof(*blocks), GFP_KERNEL);
+	blocks = kvmalloc_array(3 * LOST_BLOCKS, sizeof(*blocks), GFP_KERNEL);
 	if (!blocks)
 		return -ENOMEM;
 

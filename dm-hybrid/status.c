@@ -43,6 +43,7 @@ static const char *const counter_names[HY_NR_COUNTERS] = {
 	[HY_REJECTIONS_FREQUENCY] = "rejected_frequency",
 	[HY_REJECTIONS_METADATA] = "rejected_metadata",
 	[HY_REJECTIONS_BUSY] = "rejected_busy",
+	[HY_IO_RETRIES] = "io_retries",
 };
 
 /* Whoever made the table may know better: of a member that none names, or that is not missed. */
@@ -68,7 +69,7 @@ static void take_snapshot(struct hy_volume *volume, struct snapshot *now)
 	if (now->cache.stranded || now->buffer.stranded)
 		now->health = HY_HEALTH_FAILED;
 	else if (now->cache_failed || now->buffer.failed || hy_device_failed(&core->origin) ||
-		 now->cache.lost || now->cache.stuck || now->buffer.stuck ||
+		 now->cache.lost || now->cache.stuck || now->cache.sick || now->buffer.stuck ||
 		 lacks_member(core))
 		now->health = HY_HEALTH_DEGRADED;
 }
@@ -133,6 +134,7 @@ void hy_status_print(struct hy_target *target, char *result, unsigned int maxlen
 	       HY_BLOCK_SIZE);
 	for (counter = 0; counter < HY_NR_COUNTERS; counter++)
 		DMEMIT(" %s=%llu", counter_names[counter], sum_counter(core, counter));
+	DMEMIT(" cache_bad_blocks=%llu", now.cache.bad_blocks);
 }
 
 static void report(struct hy_volume *volume)

@@ -4,7 +4,6 @@
  */
 #include <linux/module.h>
 #include <linux/slab.h>
-#include <linux/suspend.h>
 
 #include "crc.h"
 #include "volume.h"
@@ -220,38 +219,24 @@ static struct target_type hybrid_target = {
 	.io_hints = hybrid_io_hints,
 };
 
-/*
- * A hibernation image would hold our indexes as they were, while the media move on:
- * before the power goes, and again when the next kernel starts the volume.
- */
-static int refuse_hibernation(struct notifier_block *block, unsigned long event, void *unused)
-{
-	if (event != PM_HIBERNATION_PREPARE || !hy_any_volume())
-		return NOTIFY_DONE;
-	DMERR("cannot hibernate while a volume is active: deactivate it first");
-	return notifier_from_errno(-EBUSY);
-}
-
-static struct notifier_block hibernation_notifier = { .notifier_call = refuse_hibernation };
-
 static int __init hybrid_init(void)
 {
 	int r;
 
 	hy_crc_init();
-	r = register_pm_notifier(&hibernation_notifier);
+	r = hy_power_init();
 	if (r)
 		return r;
 	r = dm_register_target(&hybrid_target);
 	if (r)
-		unregister_pm_notifier(&hibernation_notifier);
+		hy_power_exit();
 	return r;
 }
 
 static void __exit hybrid_exit(void)
 {
 	dm_unregister_target(&hybrid_target);
-	unregister_pm_notifier(&hibernation_notifier);
+	hy_power_exit();
 }
 
 module_init(hybrid_init);

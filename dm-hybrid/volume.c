@@ -77,7 +77,7 @@ static struct hy_volume *create(struct dm_target *ti, struct hy_target *target)
 	for (topic = 0; topic < HY_NR_TOPICS; topic++)
 		ratelimit_default_init(&core->log_limits[topic]);
 	INIT_WORK(&core->health_work, hy_health_work);
-	mutex_init(&core->members.lock);
+	hy_members_init(&core->members);
 	hy_device_init(device_of(volume, HY_DEV_ORIGIN), core, bdev_of(target, HY_DEV_ORIGIN),
 		       "origin", HY_ORIGIN_WRITTEN, false);
 	hy_device_init(device_of(volume, HY_DEV_CACHE), core, bdev_of(target, HY_DEV_CACHE),
@@ -298,6 +298,18 @@ static char *take_over(struct hy_volume *volume, struct hy_target *target)
 	return error;
 }
 
+static blk_status_t flush_patiently(struct hy_device *device)
+{
+	struct hy_retry retry;
+	blk_status_t status;
+
+	hy_retry_begin(&retry, device);
+	do {
+		status = hy_retry_flush(&retry);
+	} while (hy_retry_again(&retry, status));
+	return status;
+}
+
 static int load(struct hy_volume *volume, struct hy_target *target, char **error)
 {
 	struct hy_core *core = &volume->core;
@@ -308,10 +320,11 @@ static int load(struct hy_volume *volume, struct hy_target *target, char **error
 	if (r)
 		return r;
 	hy_settings_copy(&core->settings, &target->settings);
+	hy_origin_set_sample(&core->origin, &core->members.marks);
 
 	/* Or a clean copy could outlive, in a crash, the origin's data that it was read from. */
-	if (!core->read_only && hy_device_flush(&core->origin)) {
-		*error = "The origin cannot be flushed";
+	if (!core->read_only && flush_patiently(&core->origin)) {
+		*error = "The origin cannot be flushed" HY_TRY_AGAIN;
 		return -EIO;
 	}
 
@@ -404,6 +417,22 @@ void hy_volume_stop(struct hy_volume *volume)
 	/* A member that failed just now must still be reported. */
 	flush_work(&volume->core.health_work);
 	set_reporter(volume, NULL);
+}
+
+void hy_volumes_halt(void)
+{
+	struct hy_volume *volume;
+
+	mutex_lock(&volumes_lock);
+	list_for_each_entry(volume, &volumes, list) {
+		if (!hy_volume_is_loaded(volume))
+			continue;
+		if (volume->buffer)
+			hy_buffer_halt(volume->buffer);
+		hy_cache_halt(volume->cache);
+		hy_members_halt(&volume->core);
+	}
+	mutex_unlock(&volumes_lock);
 }
 
 void hy_volume_kick(struct hy_volume *volume)

@@ -69,6 +69,9 @@ int hy_volume_start(struct dm_target *ti, struct hy_target *target);
 void hy_volume_stop(struct hy_volume *volume);
 void hy_volume_kick(struct hy_volume *volume);
 
+/* Ends the background I/O of all volumes, and waits for what is in flight. */
+void hy_volumes_halt(void);
+
 /* As dm_hybrid_remap().  Logs the cause of a refusal. */
 int hy_volume_remap(struct hy_volume *volume, const struct dm_hybrid_range *ranges,
 		    unsigned int nr_ranges, unsigned int flags);
@@ -77,6 +80,10 @@ int hy_volume_remap(struct hy_volume *volume, const struct dm_hybrid_range *rang
 void hy_status_print(struct hy_target *target, char *result, unsigned int maxlen);
 void hy_counters_clear(struct hy_core *core);
 void hy_health_work(struct work_struct *work);
+
+/* power.c */
+int hy_power_init(void);
+void hy_power_exit(void);
 
 /* message.c */
 int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *result,

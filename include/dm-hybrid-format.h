@@ -39,6 +39,13 @@
 #define HY_FINGERPRINT_HEAD_BYTES	(8U << 20)
 #define HY_FINGERPRINT_TAIL_BYTES	0x100000U
 
+/*
+ * The sample is places on the origin that were written last.  Each is its first sector,
+ * shifted, and its number of sectors, at most a block's.  An unused place is 0.
+ */
+#define HY_SAMPLE_PLACES	32
+#define HY_SAMPLE_SHIFT		4
+
 enum hy_role {
 	HY_ROLE_CACHE,
 	HY_ROLE_NVRAM,
@@ -107,7 +114,11 @@ struct hy_disk_super {
 	__le64 log_head;		/* replay starts at this position */
 	__le64 log_durable;		/* and must reach this one */
 
-	__u8 reserved[3744];
+	/* With HY_VOLUME_FINGERPRINT.  All zero if there is no sample. */
+	__le64 origin_sample[HY_SAMPLE_PLACES];
+	__le32 origin_sample_checksum;	/* of their data, in that order, begun with 0 */
+
+	__u8 reserved[3484];
 };
 
 #define HY_LABEL_MAGIC		"DMHYLABL"

@@ -17,6 +17,7 @@ static void init_state(struct hy_buffer *buffer)
 	buffer->atomic_blocks = hy_atomic_blocks(hy_buffer_super(buffer)->nr_frames);
 	buffer->state = HY_TIER_ACTIVE;
 	buffer->committed_epoch = HY_RECOVERED_EPOCH;
+	buffer->logged_epoch = HY_RECOVERED_EPOCH;
 	buffer->epoch = HY_RECOVERED_EPOCH + 1;
 
 	init_rwsem(&buffer->gate);
@@ -119,6 +120,11 @@ void hy_buffer_set_patience(struct hy_buffer *buffer, enum hy_patience patience)
 	hy_note_progress(buffer);
 }
 
+void hy_buffer_halt(struct hy_buffer *buffer)
+{
+	hy_destager_stop(buffer->destager);
+}
+
 bool hy_buffer_stop(struct hy_buffer *buffer)
 {
 	int r = hy_commit(buffer);
@@ -171,7 +177,7 @@ void hy_buffer_status(struct hy_buffer *buffer, struct hy_buffer_status *status)
 
 	status->medium = super->medium;
 	status->bytes = (u64)super->nr_frames << HY_BLOCK_SHIFT;
-	status->stuck = atomic_read(&buffer->nr_stuck) + READ_ONCE(buffer->ranges_stuck);
+	status->stuck = atomic_read(&buffer->nr_stuck) + hy_ranges_stuck_blocks(buffer);
 	status->stranded = status->failed && READ_ONCE(buffer->failing);
 	if (!status->failed)
 		status->atomic_bytes = (u64)buffer->atomic_blocks << HY_BLOCK_SHIFT;

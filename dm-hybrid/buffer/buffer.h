@@ -35,6 +35,9 @@ void hy_buffer_set_patience(struct hy_buffer *buffer, enum hy_patience patience)
 /* No request or other call is in flight.  Returns whether all is now on the media. */
 bool hy_buffer_stop(struct hy_buffer *buffer);
 
+/* Ends destaging, and waits for the batches in flight.  Safe beside any other call. */
+void hy_buffer_halt(struct hy_buffer *buffer);
+
 /* Takes over the caller's reference to any kind of request.  Safe in the map function. */
 void hy_buffer_submit(struct hy_buffer *buffer, struct hy_request *request);
 
@@ -68,7 +71,7 @@ struct hy_buffer_status {
 
 void hy_buffer_status(struct hy_buffer *buffer, struct hy_buffer_status *status);
 
-/* The lowest blocks from @from on that cannot leave.  Returns how many, at most @max. */
+/* The lowest blocks from @from on that cannot leave, as hy_cache_list_lost(). */
 unsigned int hy_buffer_list_stuck(struct hy_buffer *buffer, u64 from, u64 *blocks,
 				  unsigned int max);
 

@@ -42,19 +42,18 @@ static u64 data_bytes(struct hy_buffer *buffer, struct closed_epoch *epoch)
 }
 
 /* The ranges come first: the epoch's versions lie over them. */
-static int log_epoch(struct hy_buffer *buffer, struct closed_epoch *epoch)
+static void add_epoch(struct hy_buffer *buffer, void *context)
 {
+	struct closed_epoch *epoch = context;
 	struct hy_version *version;
 	struct hy_range range;
 	unsigned int i;
 
-	hy_log_begin(buffer, epoch->nr_versions + epoch->nr_ranges, data_bytes(buffer, epoch));
 	for (i = 0; epoch->nr_ranges && i < HY_MAX_RANGES; i++)
 		if (hy_range_get(buffer, i, &range) && range.epoch == epoch->number)
 			hy_log_add_range(buffer, i, HY_ENTRY_RANGE);
 	list_for_each_entry(version, &epoch->versions, list)
 		hy_log_add_version(buffer, version);
-	return hy_log_end(buffer);
 }
 
 static void apply_version(struct hy_buffer *buffer, struct hy_version *version)
@@ -66,6 +65,8 @@ static void apply_version(struct hy_buffer *buffer, struct hy_version *version)
 		if (replaced->destaging != HY_STAYING)
 			version->destaging = HY_PREDECESSOR_PICKED;
 		version->owed = replaced->owed;
+		if (buffer->unlogged && replaced->epoch <= buffer->logged_epoch)
+			buffer->overtaken = true;
 		hy_table_remove(buffer, shard, replaced);
 	}
 	version->state = HY_VERSION_DIRTY;
@@ -84,9 +85,11 @@ static void apply_epoch(struct hy_buffer *buffer, struct closed_epoch *epoch)
 	for (i = 0; epoch->nr_ranges && i < HY_MAX_RANGES; i++)
 		if (hy_range_get(buffer, i, &range) && range.epoch == epoch->number)
 			hy_range_apply(buffer, &range);
-	list_for_each_entry_safe(version, next, &epoch->versions, list)
+	list_for_each_entry_safe(version, next, &epoch->versions, list) {
 		apply_version(buffer, version);
-	buffer->committed_epoch = epoch->number;
+		cond_resched();
+	}
+	WRITE_ONCE(buffer->committed_epoch, epoch->number);
 }
 
 /* Without @may_wait, returns -EAGAIN and changes nothing if the commit needs I/O. */
@@ -111,8 +114,10 @@ static int commit(struct hy_buffer *buffer, bool may_wait)
 		return -EAGAIN;
 
 	if (entries) {
-		if (log_epoch(buffer, &epoch))
+		if (hy_log_commit(buffer, entries, data_bytes(buffer, &epoch), add_epoch, &epoch))
 			WRITE_ONCE(buffer->unlogged, true);
+		else
+			WRITE_ONCE(buffer->logged_epoch, epoch.number);
 		apply_epoch(buffer, &epoch);
 		hy_count(buffer->core, HY_COMMITS, 1);
 		hy_note_progress(buffer);

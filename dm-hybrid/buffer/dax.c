@@ -23,17 +23,26 @@ static void note_poison(struct hy_buffer *buffer, pgoff_t page)
 	}
 }
 
-/* One bad page fails the whole of a range, so look for it by halves. */
-static long map_some(struct hy_buffer *buffer, pgoff_t page, long count, void **address)
+static long access_pages(struct hy_buffer *buffer, pgoff_t page, long count, void **address)
 {
 	struct hy_member *member = buffer->member;
 	pgoff_t start = get_start_sect(member->device.bdev) >> PAGE_SECTORS_SHIFT;
 
-	for (;; count /= 2) {
-		long r = dax_direct_access(member->dax, start + page, count, DAX_ACCESS, address,
-					   NULL);
+	return dax_direct_access(member->dax, start + page, count, DAX_ACCESS, address, NULL);
+}
 
-		if ((r != -EHWPOISON && r != -EIO) || count == 1)
+static bool is_poison(long result)
+{
+	return result == -EHWPOISON || result == -EIO;
+}
+
+/* One bad page fails the whole of a range, so look for it by halves. */
+static long map_some(struct hy_buffer *buffer, pgoff_t page, long count, void **address)
+{
+	for (;; count /= 2) {
+		long r = access_pages(buffer, page, count, address);
+
+		if (!is_poison(r) || count == 1)
 			return r;
 	}
 }
@@ -73,7 +82,7 @@ static int map_all(struct hy_buffer *buffer, long pages)
 		void *address;
 
 		mapped = map_some(buffer, page, pages - page, &address);
-		if (mapped == -EHWPOISON || mapped == -EIO) {
+		if (is_poison(mapped)) {
 			note_poison(buffer, page);
 			mapped = 1;
 			continue;
@@ -102,6 +111,44 @@ void hy_dax_unmap(struct hy_buffer *buffer)
 	put_dev_pagemap(buffer->pagemap);
 }
 
+bool hy_dax_is_poisoned(struct hy_buffer *buffer, u64 offset, u64 bytes)
+{
+	pgoff_t page = offset >> PAGE_SHIFT;
+	int id = dax_read_lock();
+	void *address;
+	long r = access_pages(buffer, page, DIV_ROUND_UP_ULL(offset + bytes, PAGE_SIZE) - page,
+			      &address);
+
+	dax_read_unlock(id);
+	return is_poison(r);
+}
+
+void hy_dax_abandon(struct hy_buffer *buffer)
+{
+	if (!READ_ONCE(buffer->log.abandoned))
+		hy_err(buffer->core, "the NVRAM device %pg is poisoned: emptying it to go on without it",
+		       buffer->member->device.bdev);
+	WRITE_ONCE(buffer->log.abandoned, true);
+	hy_health_changed(buffer->core);
+}
+
+/* Could a replay read the commit?  One of the two tail words is enough. */
+static bool commit_is_readable(struct hy_buffer *buffer)
+{
+	u64 position, bytes;
+
+	for (position = buffer->log.tail; position < buffer->log.position; position += bytes) {
+		u64 offset;
+
+		bytes = buffer->log.position - position;
+		offset = hy_log_offset(hy_buffer_super(buffer), position, &bytes);
+		if (hy_dax_is_poisoned(buffer, offset, bytes))
+			return false;
+	}
+	return !hy_dax_is_poisoned(buffer, HY_TAIL_BLOCK(0) * HY_BLOCK_SIZE, sizeof(u64)) ||
+	       !hy_dax_is_poisoned(buffer, HY_TAIL_BLOCK(1) * HY_BLOCK_SIZE, sizeof(u64));
+}
+
 void hy_dax_add(struct hy_buffer *buffer, const struct hy_entry *entry)
 {
 	const struct hy_super *super = hy_buffer_super(buffer);
@@ -122,6 +169,8 @@ int hy_dax_commit(struct hy_buffer *buffer)
 	__le64 word = cpu_to_le64(hy_tail_word(hy_buffer_super(buffer)->id, log->position));
 	unsigned int copy;
 
+	if (!commit_is_readable(buffer))
+		hy_dax_abandon(buffer);
 	if (hy_log_failed(buffer))
 		return -EIO;
 

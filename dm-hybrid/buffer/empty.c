@@ -147,6 +147,7 @@ static void finish_leaving(struct hy_buffer *buffer, bool stuck)
 		/* Before the first write that passes the buffer by. */
 		hy_member_release(buffer->core, buffer->member, HY_USER_BUFFER);
 		buffer->unlogged = false;
+		hy_cache_expect_requests(buffer->cache);
 		set_state(buffer, HY_TIER_DETACHED);
 		hy_cache_kick(buffer->cache);
 	} else if (!stuck) {
@@ -222,7 +223,10 @@ static bool list_if_stuck(struct hy_buffer *buffer, struct hy_shard *shard,
 unsigned int hy_buffer_list_stuck(struct hy_buffer *buffer, u64 from, u64 *blocks, unsigned int max)
 {
 	struct listing listing = { .blocks = blocks, .max = max };
+	unsigned int nr;
 
 	hy_table_sweep(buffer, from, U64_MAX, list_if_stuck, &listing);
-	return listing.nr;
+	nr = listing.nr + hy_ranges_list_stuck(buffer, from, blocks + listing.nr, max);
+	hy_sort_blocks(blocks, nr, sizeof(*blocks));
+	return min(nr, max);
 }

@@ -10,6 +10,8 @@
 
 #include "internal.h"
 
+#define MAX_POISON_TRIES 64
+
 u64 hy_frames_bytes(const struct hy_super *super)
 {
 	u64 each = sizeof(struct hy_frame) + sizeof(u32);
@@ -117,12 +119,6 @@ u64 hy_changed_pieces(const void *left, const void *right)
 	return pieces;
 }
 
-static u32 take_frame(struct hy_buffer *buffer, struct hy_shard *shard, struct hy_grant *grant)
-{
-	grant->frames--;
-	return hy_pool_take(&buffer->frame_pool, &shard->frame_hint);
-}
-
 /* A poisoned frame stays out of the pool, and so counts as pinned for good. */
 static void release_frame(struct hy_buffer *buffer, u32 frame)
 {
@@ -130,6 +126,31 @@ static void release_frame(struct hy_buffer *buffer, u32 frame)
 		atomic_inc(&buffer->pinned_frames);
 	else
 		hy_pool_put(&buffer->frame_pool, frame);
+}
+
+/* The driver may learn of poison at any time, and a store does not clear it. */
+static u32 take_frame(struct hy_buffer *buffer, struct hy_shard *shard, struct hy_grant *grant)
+{
+	unsigned int tries;
+	u32 frame;
+
+	grant->frames--;
+	for (tries = 1;; tries++) {
+		frame = hy_pool_take(&buffer->frame_pool, &shard->frame_hint);
+		if (!buffer->dax ||
+		    !hy_dax_is_poisoned(buffer, hy_frame_data(buffer, frame) - buffer->dax,
+					HY_BLOCK_SIZE))
+			return frame;
+
+		hy_frame_retire(buffer, frame);
+		if (tries == MAX_POISON_TRIES || !hy_pool_reserve(&buffer->frame_pool, 1))
+			break;
+		release_frame(buffer, frame);
+	}
+
+	/* The writer cannot wait for another.  So no flush succeeds until its data has left. */
+	hy_dax_abandon(buffer);
+	return frame;
 }
 
 static void pin(struct hy_buffer *buffer, u32 frame)
@@ -161,7 +182,7 @@ void hy_frame_put(struct hy_buffer *buffer, u32 frame)
 static void begin_frame(struct hy_buffer *buffer, u32 frame, u32 checksum)
 {
 	WRITE_ONCE(buffer->frames[frame].checksum, checksum);
-	buffer->frames[frame].generation = READ_ONCE(buffer->log.newest) - 1;
+	buffer->frames[frame].stamp = READ_ONCE(buffer->log.stamp) - 1;
 	hy_frame_get(buffer, frame);
 }
 

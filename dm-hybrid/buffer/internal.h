@@ -47,7 +47,7 @@ struct hy_frame {
 	atomic_t references;
 	atomic_t pins;			/* those of them that are not clean */
 	u32 checksum;
-	u32 generation;			/* of the log, when last written there; commit_lock */
+	u32 stamp;			/* the log's, when last written there; commit_lock */
 	bool offered;			/* auto_share may use it */
 	bool poisoned;			/* never to be used again */
 
@@ -134,6 +134,7 @@ struct hy_log {
 	u32 chain;
 	u32 oldest, newest;		/* the head is where the oldest begins */
 	struct hy_generation generations[HY_NR_GENERATIONS];
+	bool repeating;			/* a commit, whose books are already kept */
 	bool abandoned;			/* it is damaged, so nothing may be added */
 
 	/* On a block device. */
@@ -144,6 +145,8 @@ struct hy_log {
 	struct hy_group groups[2];
 	struct hy_group *in_flight;	/* the write of ->sent; NULL between commits */
 	u32 body_bytes;
+	blk_status_t status;		/* of this try at the commit */
+	u32 stamp;			/* moves on when frames have to be written anew */
 	unsigned int futile_compressions, skip_compressions;
 };
 
@@ -201,9 +204,11 @@ struct hy_buffer {
 	struct hy_log log;
 	struct list_head dirty;		/* the least recently written first */
 	u64 committed_epoch;
+	u64 logged_epoch;		/* the last whose commit succeeded */
 	u32 clock;			/* blocks committed */
 	bool armed;			/* the superblocks say that the log may be dirty */
 	bool unlogged;			/* a commit is in DRAM alone */
+	bool overtaken;			/* and has replaced something that the log has */
 	enum hy_tier_state state;	/* changes under the gate too */
 	bool draining;
 	bool drain_cancelled;		/* the last one was */
@@ -342,6 +347,9 @@ void hy_version_forget_content(struct hy_buffer *buffer, struct hy_version *vers
 
 /* Makes @version its block's newest, in no list.  The one that was becomes ->older. */
 void hy_table_push(struct hy_shard *shard, struct hy_version *version);
+
+/* Makes it the oldest instead. */
+void hy_table_append(struct hy_shard *shard, struct hy_version *version);
 void hy_table_remove(struct hy_buffer *buffer, struct hy_shard *shard, struct hy_version *version);
 
 /* Puts @version in the open epoch.  Needs the gate. */
@@ -390,6 +398,11 @@ void hy_range_open(struct hy_buffer *buffer, u64 block, u64 count, enum hy_base 
 
 /* Removes the committed and clean versions that a range hides.  Needs commit_lock. */
 void hy_range_apply(struct hy_buffer *buffer, const struct hy_range *range);
+
+/* The blocks of the ranges that could not leave: how many, and up to @max from @from on. */
+u64 hy_ranges_stuck_blocks(struct hy_buffer *buffer);
+unsigned int hy_ranges_list_stuck(struct hy_buffer *buffer, u64 from, u64 *blocks,
+				  unsigned int max);
 
 /* Copies range @number if it is in use.  An open one may be added at any time. */
 bool hy_range_get(struct hy_buffer *buffer, unsigned int number, struct hy_range *range);
@@ -450,15 +463,20 @@ static inline bool hy_log_failed(struct hy_buffer *buffer)
 	return READ_ONCE(buffer->log.abandoned) || hy_device_failed(&buffer->member->device);
 }
 
-/* Can hy_log_begin() take so many entries, and so much data with them, without I/O? */
+/* Can hy_log_commit() take so many entries, and so much data with them, without I/O? */
 bool hy_log_has_room(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes);
 
-/* One commit.  If the log has failed, the end says so; the rest keeps the books anyway. */
-void hy_log_begin(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes);
+/*
+ * One commit, of what @add_entries adds, if anything.  After an error it is called again,
+ * and must add the same.  If the log has failed, the result says so, and the books are
+ * kept anyway.
+ */
+typedef void hy_entries_fn(struct hy_buffer *buffer, void *context);
+int hy_log_commit(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes,
+		  hy_entries_fn *add_entries, void *context);
 void hy_log_add_version(struct hy_buffer *buffer, struct hy_version *version);
 void hy_log_add_range(struct hy_buffer *buffer, unsigned int number, enum hy_entry_type type);
 void hy_log_add_drop(struct hy_buffer *buffer, u64 block);
-int hy_log_end(struct hy_buffer *buffer);
 
 /* Before the first commit of a run.  Needs commit_lock. */
 void hy_log_bury_torn_commit(struct hy_buffer *buffer);
@@ -478,7 +496,13 @@ void hy_dax_unmap(struct hy_buffer *buffer);
 void hy_dax_add(struct hy_buffer *buffer, const struct hy_entry *entry);
 int hy_dax_commit(struct hy_buffer *buffer);
 void hy_record_add(struct hy_buffer *buffer, struct hy_entry *entry);
-int hy_record_commit(struct hy_buffer *buffer);
+blk_status_t hy_record_commit(struct hy_buffer *buffer);
+
+/* Does the driver know of poison in these bytes of the member? */
+bool hy_dax_is_poisoned(struct hy_buffer *buffer, u64 offset, u64 bytes);
+
+/* The log takes no more commits, and the buffer leaves.  Safe in any context. */
+void hy_dax_abandon(struct hy_buffer *buffer);
 
 /* recover.c */
 int hy_buffer_recover(struct hy_buffer *buffer, char **error);

@@ -61,7 +61,8 @@ static u64 used_bytes(struct hy_log *log)
 
 static void new_generation(struct hy_log *log)
 {
-	WRITE_ONCE(log->newest, log->newest + 1);
+	log->newest++;
+	WRITE_ONCE(log->stamp, log->stamp + 1);
 	*generation(log, log->newest) = (struct hy_generation) {
 		.position = log->tail, .chain = log->chain,
 	};
@@ -101,6 +102,8 @@ void hy_log_forget(struct hy_buffer *buffer, u32 number)
 
 static void add(struct hy_buffer *buffer, struct hy_entry *entry)
 {
+	/* A commit may be of millions. */
+	cond_resched();
 	if (hy_log_failed(buffer))
 		return;
 	if (buffer->dax)
@@ -111,7 +114,7 @@ static void add(struct hy_buffer *buffer, struct hy_entry *entry)
 
 static u32 count_live(struct hy_log *log)
 {
-	generation(log, log->newest)->live++;
+	generation(log, log->newest)->live += !log->repeating;
 	return log->newest;
 }
 
@@ -159,9 +162,43 @@ void hy_log_add_drop(struct hy_buffer *buffer, u64 block)
 	add(buffer, &entry);
 }
 
-int hy_log_end(struct hy_buffer *buffer)
+/*
+ * Each try begins at the tail.  Whichever of them a crash leaves whole is this commit, and
+ * the chain of checksums keeps a mixture from passing for it.
+ */
+static int write_records(struct hy_buffer *buffer, hy_entries_fn *add_entries, void *context)
 {
-	int r = buffer->dax ? hy_dax_commit(buffer) : hy_record_commit(buffer);
+	struct hy_log *log = &buffer->log;
+	u32 chain = log->chain;
+	struct hy_retry retry;
+	blk_status_t status;
+
+	hy_retry_begin_vital(&retry, &buffer->member->device);
+	for (;;) {
+		if (add_entries)
+			add_entries(buffer, context);
+		status = hy_record_commit(buffer);
+		if (log->abandoned)
+			break;
+		status = status ?: hy_retry_flush(&retry);
+		if (!hy_retry_again(&retry, status))
+			break;
+		log->repeating = true;
+		log->position = log->tail;
+		log->chain = chain;
+		WRITE_ONCE(log->stamp, log->stamp + 1);
+	}
+	log->repeating = false;
+	return status ? -EIO : 0;
+}
+
+static int write_commit(struct hy_buffer *buffer, hy_entries_fn *add_entries, void *context)
+{
+	int r;
+
+	if (buffer->dax && add_entries)
+		add_entries(buffer, context);
+	r = buffer->dax ? hy_dax_commit(buffer) : write_records(buffer, add_entries, context);
 
 	/* The caller is about to free frames that the log still names: let no writer have them. */
 	if (r)
@@ -226,27 +263,29 @@ void hy_log_checkpoint(struct hy_buffer *buffer)
 		trim(buffer, old_head, generation(log, oldest)->position);
 }
 
-static void snapshot(struct hy_buffer *buffer)
+static void add_all_that_is_live(struct hy_buffer *buffer, void *unused)
 {
 	struct hy_entry mark = { .type = HY_ENTRY_SNAPSHOT };
 	struct hy_version *version;
 	struct hy_range range;
 	unsigned int i;
 
-	new_generation(&buffer->log);
 	add(buffer, &mark);
-	for (i = 0; i < HY_MAX_RANGES; i++) {
-		if (hy_range_get(buffer, i, &range) && range.epoch <= buffer->committed_epoch) {
-			hy_log_forget(buffer, range.generation);
+	for (i = 0; i < HY_MAX_RANGES; i++)
+		if (hy_range_get(buffer, i, &range) && range.epoch <= buffer->committed_epoch)
 			hy_log_add_range(buffer, i, HY_ENTRY_RANGE_KEPT);
-		}
-	}
-	list_for_each_entry(version, &buffer->dirty, list) {
-		hy_log_forget(buffer, version->generation);
+	list_for_each_entry(version, &buffer->dirty, list)
 		hy_log_add_version(buffer, version);
-		cond_resched();
-	}
-	hy_log_end(buffer);
+}
+
+static void snapshot(struct hy_buffer *buffer)
+{
+	unsigned int i;
+
+	for (i = 0; i < HY_NR_GENERATIONS; i++)
+		buffer->log.generations[i].live = 0;
+	new_generation(&buffer->log);
+	write_commit(buffer, add_all_that_is_live, NULL);
 }
 
 bool hy_log_has_room(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes)
@@ -271,7 +310,8 @@ static void make_room(struct hy_buffer *buffer, unsigned int entries, u64 data_b
 	}
 }
 
-void hy_log_begin(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes)
+int hy_log_commit(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes,
+		  hy_entries_fn *add_entries, void *context)
 {
 	struct hy_log *log = &buffer->log;
 
@@ -281,6 +321,7 @@ void hy_log_begin(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes
 	if (log->tail - generation(log, log->newest)->position >=
 	    ring_bytes(buffer) / (HY_NR_GENERATIONS / 2))
 		new_generation(log);
+	return write_commit(buffer, add_entries, context);
 }
 
 /*
@@ -292,8 +333,7 @@ void hy_log_bury_torn_commit(struct hy_buffer *buffer)
 	if (!buffer->log.may_be_torn)
 		return;
 	buffer->log.may_be_torn = false;
-	hy_log_begin(buffer, 0, 0);
-	hy_log_end(buffer);
+	hy_log_commit(buffer, 0, 0, NULL, NULL);
 }
 
 void hy_log_arm(struct hy_buffer *buffer)
@@ -301,8 +341,8 @@ void hy_log_arm(struct hy_buffer *buffer)
 	struct hy_core *core = buffer->core;
 
 	/* An empty commit, so that a replay finds a tail. */
-	if (buffer->dax)
-		hy_dax_commit(buffer);
+	if (buffer->dax && hy_dax_commit(buffer))
+		return;
 
 	mutex_lock(&core->members.lock);
 	set_head(buffer, buffer->log.oldest);

@@ -116,43 +116,114 @@ bool hy_ranges_are_due(struct hy_buffer *buffer, bool retry)
 	return (retry || !READ_ONCE(buffer->ranges_stuck)) && committed_ranges(buffer);
 }
 
-/* Returns those of @numbers that have @base and are now durable below. */
+/* Ranges that are durable below, but for the blocks that these versions stand for. */
+struct departure {
+	u64 numbers;
+	struct list_head versions;
+	unsigned int nr_versions;
+};
+
+static void add_departure(struct hy_buffer *buffer, void *context)
+{
+	struct departure *departure = context;
+	struct hy_version *version;
+	u64 rest;
+
+	list_for_each_entry(version, &departure->versions, list)
+		hy_log_add_version(buffer, version);
+	for (rest = departure->numbers; rest; rest &= rest - 1)
+		hy_log_add_range(buffer, __ffs64(rest), HY_ENTRY_RANGE_DROP);
+}
+
+/* Needs commit_lock, so that a block with no committed version stays without one. */
+static void keep_zeroes(struct hy_buffer *buffer, struct departure *departure,
+			struct hy_grant *grant, u64 block)
+{
+	struct hy_shard *shard = hy_shard_lock(buffer, block);
+	struct hy_version *version;
+
+	if (!hy_committed_version(hy_table_find(shard, block))) {
+		version = hy_version_alloc(buffer, shard, grant, block);
+		version->epoch = buffer->ranges[__ffs64(departure->numbers)].epoch;
+		version->content.base = HY_BASE_ZERO;
+		list_add_tail(&version->list, &departure->versions);
+		departure->nr_versions++;
+	}
+	mutex_unlock(&shard->lock);
+}
+
+/* It is older than whatever the block has. */
+static void install_zeroes(struct hy_buffer *buffer, struct hy_version *version)
+{
+	struct hy_shard *shard = hy_shard_lock(buffer, version->block);
+
+	hy_table_append(shard, version);
+	version->state = HY_VERSION_DIRTY;
+	list_move_tail(&version->list, &buffer->dirty);
+	hy_version_set_stuck(buffer, version, true);
+	mutex_unlock(&shard->lock);
+}
+
+/*
+ * With @bad, @numbers is one range, and those of its blocks stay behind as versions.
+ * So a bad sector holds up no later write to the rest of the range.
+ */
+static int drop(struct hy_buffer *buffer, u64 numbers, const struct hy_bad_blocks *bad)
+{
+	struct departure departure = { numbers, LIST_HEAD_INIT(departure.versions) };
+	struct hy_version *version, *next;
+	struct hy_grant grant = {};
+	unsigned int i;
+	int r;
+
+	if (bad && !hy_grant_try(buffer, &grant, 0, bad->nr))
+		return -ENOSPC;
+
+	mutex_lock(&buffer->commit_lock);
+	for (i = 0; bad && i < bad->nr; i++)
+		keep_zeroes(buffer, &departure, &grant, bad->blocks[i]);
+	hy_grant_return(buffer, &grant);
+	r = hy_log_commit(buffer, hweight64(numbers) + departure.nr_versions, 0, add_departure,
+			  &departure);
+	/* The log of a stranded cache still has the ranges. */
+	if (r && hy_cache_needs_logged_blocks(buffer->cache))
+		buffer->overtaken = true;
+
+	list_for_each_entry_safe(version, next, &departure.versions, list)
+		install_zeroes(buffer, version);
+	for (; numbers; numbers &= numbers - 1) {
+		const struct hy_range *range = &buffer->ranges[__ffs64(numbers)];
+
+		hy_watches_notify(buffer, range->block, range->count);
+		hy_log_forget(buffer, range->generation);
+		hy_range_set(buffer, __ffs64(numbers), NULL);
+	}
+	mutex_unlock(&buffer->commit_lock);
+	hy_note_progress(buffer);
+	return 0;
+}
+
+/* Returns those of @numbers that have @base, are now durable below, and are yet to be dropped. */
 static u64 send_down(struct hy_buffer *buffer, u64 numbers, enum hy_base base, bool *failed)
 {
 	u64 sent = 0;
 
 	for (; numbers; numbers &= numbers - 1) {
 		const struct hy_range *range = &buffer->ranges[__ffs64(numbers)];
+		u64 bit = BIT_ULL(__ffs64(numbers));
+		struct hy_bad_blocks bad = {};
 
 		if (range->base != base)
 			continue;
-		if (hy_cache_clear(buffer->cache, range->block, range->count, base == HY_BASE_ZERO))
+		/* A dirty cell of a bad block is dropped too, so the log must have the range. */
+		if (hy_cache_clear(buffer->cache, range->block, range->count, base == HY_BASE_ZERO,
+				   hy_log_failed(buffer) ? NULL : &bad) ||
+		    (bad.nr && drop(buffer, bit, &bad)))
 			*failed = true;
-		else
-			sent |= BIT_ULL(__ffs64(numbers));
+		else if (!bad.nr)
+			sent |= bit;
 	}
 	return sent;
-}
-
-static void drop(struct hy_buffer *buffer, u64 numbers)
-{
-	u64 rest;
-
-	mutex_lock(&buffer->commit_lock);
-	hy_log_begin(buffer, hweight64(numbers), 0);
-	for (rest = numbers; rest; rest &= rest - 1)
-		hy_log_add_range(buffer, __ffs64(rest), HY_ENTRY_RANGE_DROP);
-	hy_log_end(buffer);
-
-	for (rest = numbers; rest; rest &= rest - 1) {
-		const struct hy_range *range = &buffer->ranges[__ffs64(rest)];
-
-		hy_watches_notify(buffer, range->block, range->count);
-		hy_log_forget(buffer, range->generation);
-		hy_range_set(buffer, __ffs64(rest), NULL);
-	}
-	mutex_unlock(&buffer->commit_lock);
-	hy_note_progress(buffer);
 }
 
 /*
@@ -167,9 +238,59 @@ void hy_ranges_destage(struct hy_buffer *buffer)
 
 	hy_victims_prepare(buffer);
 	sent = send_down(buffer, numbers, HY_BASE_DISCARD, &failed);
-	if (!failed)
-		sent |= send_down(buffer, numbers, HY_BASE_ZERO, &failed);
-	WRITE_ONCE(buffer->ranges_stuck, failed);
+	/* Or a crash could send a discard down again, over zeroes that were dropped first. */
 	if (sent)
-		drop(buffer, sent);
+		drop(buffer, sent, NULL);
+	numbers &= ~sent;
+	sent = failed ? 0 : send_down(buffer, numbers, HY_BASE_ZERO, &failed);
+	if (sent)
+		drop(buffer, sent, NULL);
+
+	if (failed != READ_ONCE(buffer->ranges_stuck)) {
+		WRITE_ONCE(buffer->ranges_stuck, failed);
+		hy_health_changed(buffer->core);
+	}
+}
+
+/* Copies range @number if it is stuck. */
+static bool get_stuck(struct hy_buffer *buffer, unsigned int number, struct hy_range *range)
+{
+	return READ_ONCE(buffer->ranges_stuck) && hy_range_get(buffer, number, range) &&
+	       range->epoch <= READ_ONCE(buffer->committed_epoch);
+}
+
+u64 hy_ranges_stuck_blocks(struct hy_buffer *buffer)
+{
+	struct hy_range range;
+	unsigned int number;
+	u64 blocks = 0;
+
+	for (number = 0; number < HY_MAX_RANGES; number++)
+		if (get_stuck(buffer, number, &range))
+			blocks += range.count;
+	return blocks;
+}
+
+unsigned int hy_ranges_list_stuck(struct hy_buffer *buffer, u64 from, u64 *blocks,
+				  unsigned int max)
+{
+	unsigned int number, nr = 0;
+
+	while (nr < max) {
+		u64 first = U64_MAX, end = 0;
+		struct hy_range range;
+
+		for (number = 0; number < HY_MAX_RANGES; number++) {
+			if (get_stuck(buffer, number, &range) && range.block + range.count > from &&
+			    range.block < first) {
+				first = range.block;
+				end = range.block + range.count;
+			}
+		}
+		if (!end)
+			break;
+		for (from = max(from, first); from < end && nr < max; from++)
+			blocks[nr++] = from;
+	}
+	return nr;
 }

@@ -44,11 +44,10 @@ static u32 compress(struct hy_buffer *buffer)
 	return max(bytes, 0);
 }
 
-/* A failed write fails the device, which is how the commit learns of it. */
 static void wait_for_record(struct hy_log *log)
 {
 	if (log->in_flight)
-		hy_group_wait(log->in_flight);
+		log->status = hy_group_wait(log->in_flight) ?: log->status;
 	log->in_flight = NULL;
 }
 
@@ -124,10 +123,14 @@ void hy_record_add(struct hy_buffer *buffer, struct hy_entry *entry)
 	struct hy_disk_entry disk;
 	u32 frame_bytes = 0;
 
+	/* This try is lost already. */
+	if (log->status)
+		return;
+
 	/* A frame is written once in each generation, however many versions share it. */
 	if (entry->type == HY_ENTRY_VERSION && entry->base == HY_BASE_FRAME &&
-	    buffer->frames[entry->frame].generation != log->newest) {
-		buffer->frames[entry->frame].generation = log->newest;
+	    buffer->frames[entry->frame].stamp != log->stamp) {
+		buffer->frames[entry->frame].stamp = log->stamp;
 		entry->flags |= HY_ENTRY_HAS_FRAME;
 		frame_bytes = HY_BLOCK_SIZE;
 	}
@@ -141,10 +144,19 @@ void hy_record_add(struct hy_buffer *buffer, struct hy_entry *entry)
 	append(log, hy_sector_data(buffer, entry->fragment), fragment_bytes);
 }
 
-int hy_record_commit(struct hy_buffer *buffer)
+blk_status_t hy_record_commit(struct hy_buffer *buffer)
 {
-	if (!hy_log_failed(buffer))
+	struct hy_log *log = &buffer->log;
+	blk_status_t status;
+
+	if (hy_log_failed(buffer))
+		log->status = BLK_STS_IOERR;
+	if (!log->status)
 		write_record(buffer, HY_RECORD_COMMIT);
-	wait_for_record(&buffer->log);
-	return hy_log_failed(buffer) ? -EIO : hy_device_flush(&buffer->member->device);
+	wait_for_record(log);
+
+	status = log->status;
+	log->status = BLK_STS_OK;
+	log->body_bytes = 0;
+	return status;
 }

@@ -11,9 +11,12 @@
 
 #include "internal.h"
 
+#define LOG_IS_BAD "The buffer's log is damaged or unreadable"
+
 struct recovery {
 	struct hy_replay replay;
 	struct hy_buffer *buffer;
+	bool unreadable;
 };
 
 static struct hy_buffer *buffer_of(struct hy_replay *replay)
@@ -24,11 +27,14 @@ static struct hy_buffer *buffer_of(struct hy_replay *replay)
 static int read_member(struct hy_replay *replay, u64 offset, void *data, size_t bytes)
 {
 	struct hy_buffer *buffer = buffer_of(replay);
+	int r;
 
 	cond_resched();
 	if (buffer->dax)
 		return copy_mc_to_kernel(data, buffer->dax + offset, bytes) ? -EIO : 0;
-	return hy_device_read(&buffer->member->device, offset, data, bytes);
+	r = hy_device_read(&buffer->member->device, offset, data, bytes);
+	container_of(replay, struct recovery, replay)->unreadable |= !!r;
+	return r;
 }
 
 static bool forget(struct hy_buffer *buffer, struct hy_shard *shard, struct hy_version *version,
@@ -178,8 +184,15 @@ int hy_buffer_recover(struct hy_buffer *buffer, char **error)
 	r = replay_log(&recovery);
 	if (r == -ENOMEM)
 		return r;
+	/* Not even accept_loss gives up what is behind a device that is just away. */
+	if (recovery.unreadable && (r || recovery.replay.damaged) &&
+	    !hy_member_answers(buffer->core, buffer->member)) {
+		*error = "The log's device cannot be read" HY_TRY_AGAIN;
+		return -EIO;
+	}
 	if (r) {
-		*error = "The buffer's log is damaged or unreadable" HY_MAY_HIDE_WRITES;
+		*error = recovery.unreadable ? LOG_IS_BAD HY_MAY_PASS :
+					       LOG_IS_BAD HY_MAY_HIDE_WRITES;
 		return -EBADMSG;
 	}
 

@@ -123,14 +123,37 @@ static bool can_share(struct hy_buffer *buffer, struct hy_shard *shard,
 	       hy_frame_load(buffer, source->content.frame, shard->spare);
 }
 
-/* Returns false if the source is not whole in the buffer. */
-static bool share(struct remap *remap, u64 destination, u64 block)
+/*
+ * A commit that fails frees frames which the durable log still names.  It shuts writers
+ * out first, by the gate, so we too may take a frame only while we hold that.
+ */
+static struct hy_shard *begin_store(struct hy_buffer *buffer, u64 block)
+{
+	down_read(&buffer->gate);
+	if (buffer->state == HY_TIER_ACTIVE)
+		return hy_shard_lock(buffer, block);
+	up_read(&buffer->gate);
+	return NULL;
+}
+
+static void end_store(struct hy_buffer *buffer, struct hy_shard *shard)
+{
+	mutex_unlock(&shard->lock);
+	up_read(&buffer->gate);
+}
+
+/* Returns 1, 0 if the source is not whole in the buffer, or -EAGAIN if the buffer is leaving. */
+static int share(struct remap *remap, u64 destination, u64 block)
 {
 	struct hy_buffer *buffer = remap->buffer;
-	struct hy_shard *shard = hy_shard_lock(buffer, block);
-	struct hy_version *source = hy_visible_version(buffer, shard, block);
-	bool shared = can_share(buffer, shard, source);
+	struct hy_shard *shard = begin_store(buffer, block);
+	struct hy_version *source;
+	bool shared;
 
+	if (!shard)
+		return -EAGAIN;
+	source = hy_visible_version(buffer, shard, block);
+	shared = can_share(buffer, shard, source);
 	if (shared) {
 		struct hy_content *content = &add_version(remap, shard, destination)->content;
 
@@ -142,21 +165,25 @@ static bool share(struct remap *remap, u64 destination, u64 block)
 		if (content->pieces)
 			hy_fragment_store(buffer, shard, &remap->grant, content, shard->spare);
 	}
-	mutex_unlock(&shard->lock);
+	end_store(buffer, shard);
 	return shared;
 }
 
-static void store_copy(struct remap *remap, u64 destination, const void *data)
+static int store_copy(struct remap *remap, u64 destination, const void *data)
 {
 	struct hy_buffer *buffer = remap->buffer;
-	struct hy_shard *shard = hy_shard_lock(buffer, destination);
-	struct hy_content *content = &add_version(remap, shard, destination)->content;
+	struct hy_shard *shard = begin_store(buffer, destination);
+	struct hy_content *content;
 
+	if (!shard)
+		return -EAGAIN;
+	content = &add_version(remap, shard, destination)->content;
 	content->base = HY_BASE_FRAME;
 	content->frame = hy_frame_store(buffer, shard, &remap->grant, data,
 					hy_checksum(data, HY_BLOCK_SIZE));
-	mutex_unlock(&shard->lock);
+	end_store(buffer, shard);
 	hy_count(buffer->core, HY_REMAP_COPIED, 1);
+	return 0;
 }
 
 static bool is_absent(struct hy_buffer *buffer, u64 block)
@@ -192,7 +219,8 @@ static int copy(struct remap *remap, u64 destination, u64 source, unsigned int m
 	}
 
 	for (i = 0; i < nr; i++)
-		store_copy(remap, destination + i, remap->data[i]);
+		if (store_copy(remap, destination + i, remap->data[i]))
+			return -EAGAIN;
 	return nr;
 }
 
@@ -205,9 +233,8 @@ static int build_range(struct remap *remap, unsigned int number)
 	int done;
 
 	for (i = 0; i < blocks; i += done) {
-		done = 1;
-		if (!share(remap, destination + i, source + i))
-			done = copy(remap, destination + i, source + i, blocks - i);
+		done = share(remap, destination + i, source + i) ?:
+		       copy(remap, destination + i, source + i, blocks - i);
 		if (done == -EIO)
 			return refuse(remap, done, number, "has an unreadable source");
 		if (done < 0)
@@ -281,6 +308,8 @@ static int build_and_install(struct remap *remap)
 
 	list_for_each_entry_safe(version, next, &remap->versions, list)
 		hy_version_free(buffer, version);
+	INIT_LIST_HEAD(&remap->versions);
+	remap->nr_versions = 0;
 	while (remap->nr_data)
 		hy_block_free(remap->data[--remap->nr_data]);
 	return r;
@@ -305,7 +334,9 @@ int hy_buffer_remap(struct hy_buffer *buffer, const struct dm_hybrid_range *rang
 	memalloc_noio_restore(noio);
 	if (!r) {
 		mutex_lock(&buffer->entry_lock);
-		r = build_and_install(&remap);
+		do {
+			r = build_and_install(&remap);
+		} while (r == -EAGAIN);
 		mutex_unlock(&buffer->entry_lock);
 	}
 	kvfree(remap.sorted);

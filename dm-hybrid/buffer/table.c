@@ -199,6 +199,20 @@ void hy_table_push(struct hy_shard *shard, struct hy_version *version)
 	rb_insert_color(&version->node, &shard->versions);
 }
 
+void hy_table_append(struct hy_shard *shard, struct hy_version *version)
+{
+	struct hy_version *newer = hy_table_find(shard, version->block);
+
+	if (!newer) {
+		hy_table_push(shard, version);
+		return;
+	}
+	while (newer->older)
+		newer = newer->older;
+	RB_CLEAR_NODE(&version->node);
+	newer->older = version;
+}
+
 static void remove_older(struct hy_buffer *buffer, struct hy_version *newer)
 {
 	struct hy_version *version = newer->older;

@@ -2,6 +2,9 @@
 /*
  * Choosing committed versions for a batch, and freeing them once they are below.
  */
+#include <linux/sched/mm.h>
+#include <linux/slab.h>
+
 #include "internal.h"
 
 struct picking {
@@ -111,6 +114,9 @@ static void load_version(struct hy_buffer *buffer, struct hy_shard *shard,
 	version->owed = false;
 	if (hy_content_is_whole(content) && !hy_log_failed(buffer))
 		io->flags |= HY_IO_WHOLE;
+	if (hy_buffer_super(buffer)->role == HY_ROLE_CACHE &&
+	    version->epoch <= READ_ONCE(buffer->logged_epoch))
+		io->flags |= HY_IO_LOGGED;
 	if (hy_version_is_whole(version))
 		io->sectors = HY_ALL_SECTORS;
 	else
@@ -190,12 +196,45 @@ void hy_victim_load(struct hy_buffer *buffer, struct hy_io *io)
 }
 
 /*
+ * The log was on an SSD that has failed, and that a restart would still believe.  The
+ * buffer may leave ahead of it, unless a flush would then vouch for data that the log
+ * overrides.  Then, or if there is no memory or a range, all waits for the SSD to leave.
+ */
+static void tell_logged_blocks(struct hy_buffer *buffer)
+{
+	struct hy_version *version;
+	unsigned int noio, nr = 0;
+	u64 *blocks;
+
+	/* After this commit nothing is added, so the dirty versions are all that it names. */
+	hy_buffer_begin_leaving(buffer);
+	hy_commit_locked(buffer);
+	if (buffer->overtaken || READ_ONCE(buffer->nr_ranges))
+		return;
+
+	noio = memalloc_noio_save();
+	blocks = kvmalloc_array(atomic_read(&buffer->pinned_versions) + 1, sizeof(*blocks),
+				GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN);
+	memalloc_noio_restore(noio);
+	if (!blocks)
+		return;
+	list_for_each_entry(version, &buffer->dirty, list)
+		blocks[nr++] = version->block;
+	hy_cache_set_logged_blocks(buffer->cache, blocks, nr);
+}
+
+/*
  * After a crash, clean copies are believed because a replay covers whatever was on its
  * way down.  It will not cover a commit that is in DRAM alone.  The commit cannot say
  * so itself, since it may run where no I/O is allowed.
  */
 void hy_victims_prepare(struct hy_buffer *buffer)
 {
+	if (hy_cache_needs_logged_blocks(buffer->cache)) {
+		mutex_lock(&buffer->commit_lock);
+		tell_logged_blocks(buffer);
+		mutex_unlock(&buffer->commit_lock);
+	}
 	if (READ_ONCE(buffer->unlogged))
 		hy_members_change(buffer->core, 0, HY_VOLUME_BUFFERED);
 }
@@ -205,16 +244,11 @@ static bool has_left(const struct hy_version *version, const struct hy_io *io)
 	return version && version->destaging == HY_PICKED && !io->status;
 }
 
-static void log_drops(struct hy_buffer *buffer, struct hy_batch *batch, unsigned int count)
+static void add_drops(struct hy_buffer *buffer, void *context)
 {
+	struct hy_batch *batch = context;
 	unsigned int i;
 
-	/* So that this member can tell if the cache later comes back without the batch. */
-	if (hy_buffer_super(buffer)->role == HY_ROLE_NVRAM &&
-	    buffer->core->members.member[HY_ROLE_CACHE].device.bdev)
-		hy_log_checkpoint(buffer);
-
-	hy_log_begin(buffer, count, 0);
 	for (i = 0; i < batch->nr; i++) {
 		struct hy_io *io = &batch->ios[i];
 		struct hy_shard *shard = hy_shard_lock(buffer, io->block);
@@ -224,7 +258,15 @@ static void log_drops(struct hy_buffer *buffer, struct hy_batch *batch, unsigned
 		if (left)
 			hy_log_add_drop(buffer, io->block);
 	}
-	hy_log_end(buffer);
+}
+
+static int log_drops(struct hy_buffer *buffer, struct hy_batch *batch, unsigned int count)
+{
+	/* So that this member can tell if the cache later comes back without the batch. */
+	if (hy_buffer_super(buffer)->role == HY_ROLE_NVRAM &&
+	    buffer->core->members.member[HY_ROLE_CACHE].device.bdev)
+		hy_log_checkpoint(buffer);
+	return hy_log_commit(buffer, count, 0, add_drops, batch);
 }
 
 static void release(struct hy_buffer *buffer, struct hy_io *io)
@@ -256,10 +298,16 @@ void hy_victims_release(struct hy_buffer *buffer, struct hy_batch *batch)
 
 	/* A frame is reused only when the log no longer says that it holds its old block. */
 	mutex_lock(&buffer->commit_lock);
-	if (done)
-		log_drops(buffer, batch, done);
-	for (i = 0; i < batch->nr; i++)
+	if (done && log_drops(buffer, batch, done) && hy_cache_needs_logged_blocks(buffer->cache)) {
+		/* The log still names them, and the cache has yet to hear of that. */
+		for (i = 0; i < batch->nr; i++)
+			batch->ios[i].status = batch->ios[i].status ?: BLK_STS_AGAIN;
+		done = 0;
+	}
+	for (i = 0; i < batch->nr; i++) {
 		release(buffer, &batch->ios[i]);
+		cond_resched();
+	}
 	mutex_unlock(&buffer->commit_lock);
 
 	if (done) {

@@ -8,7 +8,7 @@
 #include "buffer.h"
 
 /* A drain or a detach wants the block on the origin. */
-#define HY_IO_OWED BIT(HY_IO_FIRST_FREE_FLAG + 6)
+#define HY_IO_OWED BIT(HY_IO_FIRST_FREE_FLAG + 7)
 
 enum hy_victims {
 	HY_VICTIMS_COLD,

@@ -13,8 +13,10 @@
 static void store_part(struct hy_buffer *buffer, struct hy_grant *grant, struct bio *bio,
 		       struct bvec_iter part)
 {
-	while (part.bi_size)
+	while (part.bi_size) {
 		hy_store_block(buffer, grant, bio, hy_take(bio, &part, 1));
+		cond_resched();
+	}
 }
 
 static void leave_epoch(struct hy_buffer *buffer, struct hy_grant *grant)

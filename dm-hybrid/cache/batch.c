@@ -91,9 +91,12 @@ static void route_to_origin(struct hy_cache *cache, struct hy_io *io, const stru
 static void route(struct hy_cache *cache, struct hy_batch *batch, struct hy_io *io,
 		  struct hy_reference *reference)
 {
-	const unsigned long busy = BIT(HY_CELL_CLEANING) | BIT(HY_CELL_CLEANED) |
-				   BIT(HY_CELL_RETIRED);
+	unsigned long busy = BIT(HY_CELL_CLEANING);
 	struct hy_cell cell;
+
+	/* These wait for a commit of the map, which a failed SSD will not have. */
+	if (!batch->passes_cache)
+		busy |= BIT(HY_CELL_CLEANED) | BIT(HY_CELL_RETIRED);
 
 	reference->flags = HY_REF_WRITE | (io->flags & HY_IO_METADATA ? HY_REF_META : 0);
 	reference->sequential = false;
@@ -102,7 +105,7 @@ static void route(struct hy_cache *cache, struct hy_batch *batch, struct hy_io *
 	cell = hy_cell_find(cache, io->block);
 	if (hy_cell_is(&cell, busy))
 		io->status = BLK_STS_AGAIN;
-	else if (!batch->dirties || !(io->flags & HY_IO_MAY_STAY) ||
+	else if (!batch->dirties || batch->passes_cache || !(io->flags & HY_IO_MAY_STAY) ||
 		 !route_to_cache(cache, io, &cell, reference))
 		route_to_origin(cache, io, &cell, reference);
 	write_sequnlock_irq(&cache->lock);
@@ -123,38 +126,27 @@ static void start_load(struct hy_batch *batch, struct hy_batch_load *load,
 	hy_group_close(&load->group);
 }
 
-blk_status_t hy_map_obstacle(struct hy_cache *cache)
-{
-	struct hy_cache_status status;
-
-	if (!cache->indexed || !hy_device_failed(cache->device))
-		return BLK_STS_OK;
-
-	hy_cache_status(cache, &status);
-	if (status.state == HY_TIER_DETACHED)
-		return BLK_STS_OK;
-	hy_cache_kick(cache);
-	return status.stranded && (status.stuck || status.lost) ? BLK_STS_IOERR : BLK_STS_AGAIN;
-}
-
 void hy_cache_start_batch(struct hy_cache *cache, struct hy_batch *batch)
 {
 	struct hy_reference reference = {};
-	blk_status_t obstacle;
+	blk_status_t refusal;
 	unsigned int i;
 
 	begin_dirtying(cache, batch);
-	obstacle = hy_map_obstacle(cache);
+	refusal = hy_stranded_refusal(cache);
+	batch->passes_cache = refusal;
 	for (i = 0; i < batch->nr; i++) {
 		struct hy_io *io = &batch->ios[i];
 
-		io->status = io->status ?: obstacle;
+		if (!io->status && refusal && !hy_stranded_allows_io(cache, io))
+			io->status = refusal;
 		if (!io->status)
 			route(cache, batch, io, &reference);
 	}
 
 	batch->started = ktime_get();
-	batch->failed_flushes = READ_ONCE(cache->core->origin.failed_flushes);
+	hy_retry_begin(&batch->origin.retry, &cache->core->origin);
+	hy_retry_begin_vital(&batch->cache.retry, cache->device);
 	start_load(batch, &batch->origin, &cache->core->origin, HY_IO_ORIGIN);
 	start_load(batch, &batch->cache, cache->device, HY_IO_CACHE);
 }
@@ -177,25 +169,49 @@ static bool send_discards(struct hy_cache *cache, struct hy_batch *batch)
 		while (i + count < batch->nr && is_discard(&ios[i + count]) &&
 		       ios[i + count].block == ios[i].block + count)
 			count++;
-		hy_device_discard(&cache->core->origin, ios[i].block * HY_BLOCK_SECTORS,
+		hy_origin_discard(&cache->core->origin, ios[i].block * HY_BLOCK_SECTORS,
 				  count * HY_BLOCK_SECTORS);
 		sent = true;
 	}
-	for (i = 0; i < batch->nr; i++)
-		if (is_discard(&ios[i]))
-			ios[i].flags |= HY_IO_ORIGIN;
 	return sent;
 }
 
 /* Leaves a status on each of the origin's blocks that is not durable. */
 static void finish_origin(struct hy_cache *cache, struct hy_batch *batch)
 {
-	struct hy_device *origin = &cache->core->origin;
+	struct hy_io *io;
+	bool flushed;
 
-	if (hy_group_wait(&batch->origin.group))
-		hy_origin_retry_singly(origin, batch->ios, batch->nr);
-	if (send_discards(cache, batch) || batch->origin.blocks)
-		hy_origin_settle(origin, batch->ios, batch->nr, batch->failed_flushes);
+	hy_group_wait(&batch->origin.group);
+	if (!send_discards(cache, batch) && !batch->origin.blocks)
+		return;
+
+	flushed = hy_origin_settle(&batch->origin.retry, batch->ios, batch->nr);
+	for (io = batch->ios; io < batch->ios + batch->nr; io++) {
+		if (is_discard(io)) {
+			io->flags |= HY_IO_ORIGIN;
+			io->status = flushed ? BLK_STS_OK : BLK_STS_IOERR;
+			if (batch->origin.retry.failures)
+				hy_origin_distrust(&cache->core->origin);
+		}
+	}
+}
+
+/* Returns whether the SSD has its blocks. */
+static bool finish_cache(struct hy_cache *cache, struct hy_batch *batch)
+{
+	blk_status_t status = hy_group_wait(&batch->cache.group);
+
+	while (batch->cache.blocks) {
+		/* The map must not call a cell dirty before its data is durable. */
+		if (!status && batch->dirties)
+			status = hy_retry_flush(&batch->cache.retry);
+		if (!hy_retry_again(&batch->cache.retry, status))
+			break;
+		status = hy_device_transfer(cache->device, REQ_OP_WRITE, batch->ios, batch->nr,
+					    HY_IO_CACHE);
+	}
+	return !status;
 }
 
 static void publish(struct hy_cache *cache, struct hy_io *io, bool on_cache)
@@ -239,14 +255,10 @@ static void take_back(struct hy_cache *cache, struct hy_batch *batch)
 
 void hy_cache_finish_batch(struct hy_cache *cache, struct hy_batch *batch)
 {
-	bool on_cache = !hy_group_wait(&batch->cache.group);
+	bool on_cache = finish_cache(cache, batch);
 	unsigned int i;
 
-	/* The map must not call a cell dirty before its data is durable. */
-	if (on_cache && batch->dirties)
-		on_cache = !hy_device_flush(cache->device);
 	finish_origin(cache, batch);
-	WRITE_ONCE(cache->failed_flushes, READ_ONCE(cache->core->origin.failed_flushes));
 	if (!cache->indexed)
 		return;
 
@@ -257,7 +269,7 @@ void hy_cache_finish_batch(struct hy_cache *cache, struct hy_batch *batch)
 		write_sequnlock_irq(&cache->lock);
 	}
 	/* Even if no block was cached: the map may still name an evicted copy of one. */
-	if (hy_map_commit(cache))
+	if (hy_map_commit(cache) && !batch->passes_cache)
 		take_back(cache, batch);
 	cache->dirtying_batches -= batch->dirties;
 	mutex_unlock(&cache->map_lock);

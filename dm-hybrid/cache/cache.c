@@ -22,7 +22,8 @@ bool hy_cache_can_address(const struct hy_super *super, sector_t sectors)
 u64 hy_cache_dram_bytes(const struct hy_super *super)
 {
 	return hy_index_bytes(super->layout, super->nr_slots, super->line_shift) +
-	       hy_policy_bytes(super->layout, super->nr_slots) + hy_map_bytes(super);
+	       hy_policy_bytes(super->layout, super->nr_slots) + hy_map_bytes(super) +
+	       hy_stranded_bytes(super);
 }
 
 static int init_index(struct hy_cache *cache)
@@ -40,7 +41,8 @@ static int init_index(struct hy_cache *cache)
 		return -ENOMEM;
 
 	return hy_index_init(&cache->index, super->layout, super->nr_slots, super->line_shift) ?:
-	       hy_policy_init(&cache->policy, &cache->index) ?: hy_map_init(cache);
+	       hy_policy_init(&cache->policy, &cache->index) ?: hy_map_init(cache) ?:
+	       hy_stranded_init(cache);
 }
 
 struct hy_cache *hy_cache_load(struct hy_core *core, char **error)
@@ -63,6 +65,8 @@ struct hy_cache *hy_cache_load(struct hy_core *core, char **error)
 	INIT_LIST_HEAD(&cache->resumed);
 	INIT_WORK(&cache->resume_work, hy_resume_work);
 	INIT_DELAYED_WORK(&cache->cleaner.work, hy_cleaner_work);
+	hy_health_init(cache);
+	hy_cache_expect_requests(cache);
 	cache->foreground_at = jiffies - MAX_JIFFY_OFFSET;
 	cache->streamed_at = cache->foreground_at;
 
@@ -82,15 +86,19 @@ struct hy_cache *hy_cache_load(struct hy_core *core, char **error)
 
 void hy_cache_destroy(struct hy_cache *cache)
 {
-	if (cache->queue)
+	hy_cleaner_stop(cache);
+	if (cache->queue) {
+		flush_workqueue(cache->queue);
+		hy_health_stop(cache);
 		destroy_workqueue(cache->queue);
+	}
 	if (cache->resume_queue)
 		destroy_workqueue(cache->resume_queue);
-	hy_cleaner_stop(cache);
 	if (cache->cleaner.queue)
 		destroy_workqueue(cache->cleaner.queue);
 	hy_block_free(cache->clean_reserve);
 
+	hy_stranded_exit(cache);
 	hy_map_exit(cache);
 	hy_policy_exit(&cache->policy);
 	hy_index_exit(&cache->index);
@@ -120,6 +128,20 @@ void hy_cache_start(struct hy_cache *cache)
 	hy_cache_kick(cache);
 }
 
+void hy_cache_expect_requests(struct hy_cache *cache)
+{
+	/* Batches write again what a failed flush may have lost, so no request has lost any. */
+	WRITE_ONCE(cache->failed_flushes, READ_ONCE(cache->core->origin.failed_flushes));
+}
+
+void hy_cache_halt(struct hy_cache *cache)
+{
+	WRITE_ONCE(cache->running, false);
+	cancel_delayed_work_sync(&cache->cleaner.work);
+	wait_event(cache->wait, !atomic_read(&cache->fill_blocks));
+	cancel_delayed_work_sync(&cache->health.work);
+}
+
 bool hy_cache_stop(struct hy_cache *cache)
 {
 	struct hy_core *core = cache->core;
@@ -127,11 +149,14 @@ bool hy_cache_stop(struct hy_cache *cache)
 	wait_event(cache->wait, !atomic_read(&cache->fill_blocks));
 	flush_workqueue(cache->queue);
 	hy_cleaner_stop(cache);
+	hy_health_stop(cache);
 
 	/* With a buffer, all that counts on the origin was flushed when it was written. */
 	if (!(core->members.flags & HY_VOLUME_BUFFERED) &&
-	    (hy_device_flush(&core->origin) || hy_cache_has_untold_failure(cache)))
+	    (hy_device_flush(&core->origin) || hy_cache_has_untold_failure(cache))) {
+		hy_origin_distrust(&core->origin);
 		hy_cache_drop_clean(cache);
+	}
 	if (!cache->indexed)
 		return true;
 
@@ -187,6 +212,7 @@ void hy_cache_status(struct hy_cache *cache, struct hy_cache_status *status)
 		return;
 
 	status->dram_bytes += hy_cache_dram_bytes(&cache->member->super);
+	status->bad_blocks = hy_health_bad_blocks(cache);
 	if (status->state == HY_TIER_DETACHED)
 		return;
 
@@ -195,6 +221,7 @@ void hy_cache_status(struct hy_cache *cache, struct hy_cache_status *status)
 	status->dirty = hy_cells_count(cache, HY_CELLS_DIRTY | BIT(HY_CELL_CLEANED));
 	status->lost = hy_cells_count(cache, BIT(HY_CELL_LOST));
 	status->stuck = min_t(u64, READ_ONCE(cache->stuck), status->dirty);
+	status->sick = hy_health_is_sick(cache);
 	status->stranded = hy_device_failed(cache->device) &&
 			   hy_cells_count(cache, HY_CELLS_ONLY_COPY);
 }

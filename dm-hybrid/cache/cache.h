@@ -26,6 +26,12 @@ void hy_cache_start(struct hy_cache *cache);
 /* No request is in flight.  Returns whether all is now on the media. */
 bool hy_cache_stop(struct hy_cache *cache);
 
+/* Ends all background I/O, and waits for it.  Safe beside any other call. */
+void hy_cache_halt(struct hy_cache *cache);
+
+/* The last batch is done, and writes come as requests from now on. */
+void hy_cache_expect_requests(struct hy_cache *cache);
+
 /* Requests.  These are safe in the map function. */
 
 /* Takes over the caller's reference to any kind of request. */
@@ -63,10 +69,12 @@ blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, void *data, 
 #define HY_IO_MAY_STAY	BIT(HY_IO_FIRST_FREE_FLAG + 3)	/* better left dirty on the SSD */
 #define HY_IO_LONG	BIT(HY_IO_FIRST_FREE_FLAG + 4)	/* but not worth waiting for room there */
 #define HY_IO_STREAM	BIT(HY_IO_FIRST_FREE_FLAG + 5)	/* nor worth evicting anything */
+#define HY_IO_LOGGED	BIT(HY_IO_FIRST_FREE_FLAG + 6)	/* the SSD's own log has this version */
 
 /* What a batch asked of one device. */
 struct hy_batch_load {
 	struct hy_group group;
+	struct hy_retry retry;
 	unsigned int blocks;
 	unsigned int runs;
 };
@@ -78,8 +86,8 @@ struct hy_batch {
 	/* Set by the cache. */
 	ktime_t started;
 	struct hy_batch_load origin, cache;
-	unsigned int failed_flushes;
 	bool dirties;
+	bool passes_cache;	/* which has failed, and names none of these blocks */
 };
 
 /* Would a block with HY_IO_MAY_STAY be left on the SSD? */
@@ -99,8 +107,22 @@ void hy_cache_finish_batch(struct hy_cache *cache, struct hy_batch *batch);
 /* Waits a short while for what BLK_STS_AGAIN was about. */
 void hy_cache_wait_for_room(struct hy_cache *cache);
 
-/* Durably zeroes or discards whole blocks.  No batch is in flight. */
-int hy_cache_clear(struct hy_cache *cache, u64 block, u64 count, bool zero);
+/*
+ * Durably zeroes or discards whole blocks.  No batch is in flight.  With @bad it also
+ * succeeds if only a few cannot be zeroed: the caller must keep those.
+ */
+int hy_cache_clear(struct hy_cache *cache, u64 block, u64 count, bool zero,
+		   struct hy_bad_blocks *bad);
+
+/*
+ * If the SSD fails with the caller's log on it, no batch gets through until the cache
+ * knows which blocks that log may name.  It takes over @blocks, for kvfree().
+ */
+bool hy_cache_needs_logged_blocks(struct hy_cache *cache);
+void hy_cache_set_logged_blocks(struct hy_cache *cache, u64 *blocks, unsigned int nr);
+
+/* The SSD has failed, and has not been left out yet. */
+bool hy_cache_is_stranded(struct hy_cache *cache);
 
 /*
  * Before the start: the caller holds these blocks whole and will write them again, so a
@@ -116,6 +138,8 @@ void hy_cache_drop_clean(struct hy_cache *cache);
 void hy_cache_drain(struct hy_cache *cache, bool on);
 int hy_cache_detach(struct hy_cache *cache, bool on);
 
+void hy_cache_forget_bad_blocks(struct hy_cache *cache);
+
 /* A setting or a device's health has changed. */
 void hy_cache_kick(struct hy_cache *cache);
 
@@ -123,7 +147,8 @@ struct hy_cache_status {
 	enum hy_tier_state state;
 	bool draining;
 	bool stranded;		/* its device has failed with only copies on it */
-	u64 blocks, used, dirty, lost, stuck;
+	bool sick;
+	u64 blocks, used, dirty, lost, stuck, bad_blocks;
 	u64 dram_bytes;
 };
 

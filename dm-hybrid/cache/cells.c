@@ -114,6 +114,8 @@ static unsigned long store_state(struct hy_cache *cache, u64 cell, enum hy_cell_
 	unsigned long before = states_in_slot(cache, slot_of(cache, cell));
 	unsigned long after;
 
+	if (BIT(old) & HY_CELLS_CLEAN && !(BIT(state) & HY_CELLS_CLEAN))
+		hy_ghosts_add(cache, hy_cell_block(cache, cell));
 	hy_index_set_state(&cache->index, cell, state);
 	after = states_in_slot(cache, slot_of(cache, cell));
 

@@ -71,8 +71,9 @@ static bool verify(struct hy_cache *cache, struct hy_io *io)
 /* A careful read finds out whether a bad block is lost, or only shared a bio with one. */
 static bool read_again(struct hy_cache *cache, struct hy_io *io)
 {
-	if (hy_device_failed(cache->device) ||
-	    hy_cache_read_block(cache, io->block, io->data, HY_ALL_SECTORS))
+	if (hy_device_failed(cache->device) && !hy_error_may_pass(cache->device, BLK_STS_IOERR))
+		return false;
+	if (hy_cache_read_block(cache, io->block, io->data, HY_ALL_SECTORS))
 		return false;
 	return claim(cache, io->block, io) && verify(cache, io);
 }
@@ -96,14 +97,14 @@ static bool read_claimed(struct hy_cache *cache, struct hy_io *ios, unsigned int
 static unsigned int clean_claimed(struct hy_cache *cache, struct hy_io *ios, unsigned int nr)
 {
 	struct hy_device *origin = &cache->core->origin;
-	unsigned int failed_flushes = READ_ONCE(origin->failed_flushes);
 	unsigned int i, cleaned = 0;
+	struct hy_retry retry;
 
 	if (!read_claimed(cache, ios, nr))
 		return 0;
-	if (hy_device_transfer(origin, REQ_OP_WRITE, ios, nr, HY_IO_ORIGIN))
-		hy_origin_retry_singly(origin, ios, nr);
-	hy_origin_settle(origin, ios, nr, failed_flushes);
+	hy_retry_begin(&retry, origin);
+	hy_device_transfer(origin, REQ_OP_WRITE, ios, nr, HY_IO_ORIGIN);
+	hy_origin_settle(&retry, ios, nr);
 
 	mutex_lock(&cache->map_lock);
 	for (i = 0; i < nr; i++) {
@@ -235,9 +236,14 @@ static void clean_round(struct hy_cache *cache, unsigned int max)
 
 static void set_stuck(struct hy_cache *cache, unsigned long blocks)
 {
-	if (!blocks != !cache->stuck)
+	if (!blocks != !xchg(&cache->stuck, blocks))
 		hy_health_changed(cache->core);
-	WRITE_ONCE(cache->stuck, blocks);
+}
+
+void hy_cleaner_note_unreadable(struct hy_cache *cache)
+{
+	if (!READ_ONCE(cache->stuck))
+		set_stuck(cache, 1);
 }
 
 /* What is dirty cannot be cleaned for now.  Say so to those who wait for it. */
@@ -323,7 +329,7 @@ static unsigned long clean(struct hy_cache *cache)
 	if (!hy_cells_count(cache, HY_CELLS_DIRTY)) {
 		cleaner->futile_rounds = 0;
 		set_stuck(cache, 0);
-	} else if (must_empty(cache) || READ_ONCE(cache->starved) || cache->stuck) {
+	} else if (must_empty(cache) || READ_ONCE(cache->starved) || READ_ONCE(cache->stuck)) {
 		return sweep(cache, ROUND_BLOCKS);
 	} else if (cleaner->pressed) {
 		/* The origin is at its best with a stream, and seeking away would spoil it. */

@@ -138,6 +138,8 @@ static void store(struct fill *fill)
 {
 	struct hy_cache *cache = fill->cache;
 	unsigned int i, stored = 0;
+	struct hy_retry retry;
+	blk_status_t status;
 
 	if (fill->group.status) {
 		end_fill(fill, HY_CELL_EMPTY);
@@ -152,7 +154,13 @@ static void store(struct fill *fill)
 			stored++;
 		}
 	}
-	if (hy_device_transfer(cache->device, REQ_OP_WRITE, fill->ios, fill->nr, HY_IO_CACHE)) {
+
+	hy_retry_begin_vital(&retry, cache->device);
+	do {
+		status = hy_device_transfer(cache->device, REQ_OP_WRITE, fill->ios, fill->nr,
+					    HY_IO_CACHE);
+	} while (hy_retry_again(&retry, status));
+	if (status) {
 		end_fill(fill, HY_CELL_EMPTY);
 		return;
 	}
@@ -172,7 +180,7 @@ static void answer_reader(struct fill *fill)
 
 	/* The bad sector may be one that the reader did not ask for. */
 	if (fill->group.status)
-		status = hy_read_slowly(fill->cache, bio, rest);
+		status = hy_read_again(fill->cache, bio, rest);
 	else
 		for (; rest.bi_size; io++)
 			hy_copy_to_bio(bio, hy_take(bio, &rest, 1), io->data);
@@ -247,14 +255,25 @@ bool hy_fill_miss(struct hy_cache *cache, struct hy_request *request, struct bve
 	return true;
 }
 
+static blk_opf_t write_flags(const struct hy_request *request)
+{
+	return REQ_OP_WRITE | (request->bio->bi_opf & HY_INHERITED_FLAGS);
+}
+
 static void write_done(struct work_struct *work)
 {
 	struct fill *fill = container_of(work, struct fill, work);
 	struct hy_request *request = fill->request;
 	blk_status_t status = fill->group.status;
 	struct hy_cache *cache = fill->cache;
+	struct hy_retry retry;
 	unsigned int i;
 
+	hy_retry_begin(&retry, &cache->core->origin);
+	while (hy_retry_again(&retry, status))
+		status = hy_device_transfer(&cache->core->origin, write_flags(request), fill->ios,
+					    fill->nr, HY_IO_ORIGIN);
+	fill->group.status = status;
 	hy_origin_note_request(&cache->core->origin, status != BLK_STS_OK);
 	for (i = 0; i < fill->nr; i++)
 		if (!(fill->ios[i].flags & HY_IO_CACHE))
@@ -306,6 +325,6 @@ bool hy_fill_write(struct hy_cache *cache, struct hy_request *request)
 	adopt_part(fill, request, rest);
 	for (i = 0; i < nr; i++)
 		hy_copy_from_bio(fill->ios[i].data, bio, hy_take(bio, &rest, 1));
-	start_origin_io(fill, REQ_OP_WRITE | (bio->bi_opf & HY_INHERITED_FLAGS), write_done);
+	start_origin_io(fill, write_flags(request), write_done);
 	return true;
 }

@@ -77,6 +77,27 @@ struct hy_cleaner {
 	u64 seen_lost;
 };
 
+struct hy_cache_health {
+	atomic64_t bad_blocks;
+	atomic_t doubts;		/* clean copies that met a path error */
+	u64 suspect;			/* the cell that met the latest */
+	unsigned int reported;		/* as sick */
+
+	/* The rest belongs to the work item. */
+	struct delayed_work work;
+	bool watching, answered;
+	unsigned long deadline;
+};
+
+/* All under cache->lock. */
+struct hy_stranded {
+	unsigned long *ghosts;
+	unsigned int ghost_bits;
+	unsigned long nr_ghosts;
+	u64 *logged;			/* ascending */
+	unsigned int nr_logged;
+};
+
 struct hy_cache {
 	struct hy_core *core;
 	struct hy_member *member;
@@ -96,6 +117,7 @@ struct hy_cache {
 	struct hy_index index;
 	struct hy_policy policy;
 	struct hy_streams streams;
+	struct hy_stranded stranded;
 
 	/* Held to commit the map, and to make any change that a commit is to record. */
 	struct mutex map_lock;
@@ -106,6 +128,8 @@ struct hy_cache {
 	struct mutex clean_lock;
 	void *clean_reserve;
 	struct hy_cleaner cleaner;
+
+	struct hy_cache_health health;
 
 	/* Hints between the cleaner and the rest, with no lock. */
 	bool running;
@@ -252,11 +276,15 @@ struct hy_piece {
 };
 
 /* The flags of a request that the I/O on its behalf keeps. */
-#define HY_INHERITED_FLAGS (REQ_SYNC | REQ_IDLE | REQ_META | REQ_PRIO | REQ_FUA | REQ_PREFLUSH)
+#define HY_INHERITED_FLAGS (REQ_SYNC | REQ_IDLE | REQ_META | REQ_PRIO | REQ_SWAP | REQ_FUA | \
+			    REQ_PREFLUSH)
 
 struct hy_piece *hy_piece_alloc(struct hy_cache *cache, struct hy_request *request,
 				struct bvec_iter part, struct hy_device *device);
 void hy_piece_submit(struct hy_piece *piece, sector_t sector, bio_end_io_t *end_io);
+
+/* Sends the part to the origin, also a second time, and waits for it. */
+blk_status_t hy_piece_transfer(struct hy_piece *piece);
 void hy_piece_defer(struct hy_piece *piece, work_func_t func);
 void hy_piece_end(struct hy_piece *piece, blk_status_t status);
 void hy_trace_remap(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part);
@@ -264,8 +292,8 @@ void hy_trace_remap(struct hy_cache *cache, struct hy_request *request, struct b
 /* read.c */
 void hy_read_origin(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part);
 
-/* Reads through a private page, where nobody else can change or see unchecked data.  Waits. */
-blk_status_t hy_read_slowly(struct hy_cache *cache, struct bio *bio, struct bvec_iter part);
+/* After the origin has failed a miss.  Waits. */
+blk_status_t hy_read_again(struct hy_cache *cache, struct bio *bio, struct bvec_iter part);
 
 /* The claim on @cell ends.  Needs the lock. */
 void hy_resume_readers(struct hy_cache *cache, u64 cell);
@@ -275,11 +303,32 @@ void hy_resume_work(struct work_struct *work);
 bool hy_fill_miss(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part);
 bool hy_fill_write(struct hy_cache *cache, struct hy_request *request);
 
-/*
- * batch.c: while a failed SSD's map can be neither written nor disowned, no write is
- * safe.  Returns BLK_STS_AGAIN as long as the SSD may yet be emptied.
- */
-blk_status_t hy_map_obstacle(struct hy_cache *cache);
+/* health.c: but for the first two, these are safe in any context. */
+void hy_health_init(struct hy_cache *cache);
+void hy_health_stop(struct hy_cache *cache);
+void hy_health_note_bad_block(struct hy_cache *cache);
+
+/* A read of @cell has met a path error.  With @doubt it counts as bad, unless that passes. */
+void hy_health_suspect(struct hy_cache *cache, u64 cell, bool doubt);
+u64 hy_health_bad_blocks(struct hy_cache *cache);
+bool hy_health_is_sick(struct hy_cache *cache);
+
+/* stranded.c */
+u64 hy_stranded_bytes(const struct hy_super *super);
+int hy_stranded_init(struct hy_cache *cache);
+void hy_stranded_exit(struct hy_cache *cache);
+
+/* These need the lock.  The last follows a commit that began with @nr_committed ghosts. */
+void hy_ghosts_add(struct hy_cache *cache, u64 block);
+void hy_ghosts_add_all(struct hy_cache *cache);
+void hy_ghosts_lay(struct hy_cache *cache, unsigned long nr_committed);
+
+/* May a request, or a block of a batch, be written to the origin of a stranded cache? */
+bool hy_stranded_allows(struct hy_cache *cache, const struct bvec_iter *part);
+bool hy_stranded_allows_io(struct hy_cache *cache, const struct hy_io *io);
+
+/* What the others get: BLK_STS_AGAIN while the SSD may yet be emptied, 0 once it has left. */
+blk_status_t hy_stranded_refusal(struct hy_cache *cache);
 
 /* map.c */
 u64 hy_map_bytes(const struct hy_super *super);
@@ -300,6 +349,9 @@ void hy_cleaner_stop(struct hy_cache *cache);
 
 /* There may be work for it in a while.  Safe in any context. */
 void hy_cleaner_nudge(struct hy_cache *cache);
+
+/* An only copy cannot be read.  Says so, and has the others taken off the SSD. */
+void hy_cleaner_note_unreadable(struct hy_cache *cache);
 
 /* These need clean_lock. */
 int hy_clean_block(struct hy_cache *cache, u64 block);

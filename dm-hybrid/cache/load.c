@@ -16,6 +16,11 @@ struct loader {
 	bool crashed;
 	bool evicted;		/* a line was dropped while this page was read */
 	bool damaged;		/* entries may be missing, or out of date */
+	bool unreadable;	/* some of that is an I/O error, which may pass */
+
+	/* For each page of the chunk at hand. */
+	DECLARE_BITMAP(unread, CHUNK_PAGES);	/* in either copy */
+	s8 repairs[CHUNK_PAGES];		/* the copy to write over the other, or -1 */
 };
 
 static u64 page_offset_of(struct loader *loader, unsigned int copy, u32 page)
@@ -33,10 +38,13 @@ static void read_chunk(struct loader *loader, unsigned int copy, u32 first, u32 
 	if (!hy_device_read(device, page_offset_of(loader, copy, first), pages,
 			    count * sizeof(*pages)))
 		return;
-	for (i = 0; i < count; i++)
+	for (i = 0; i < count; i++) {
 		if (hy_device_read(device, page_offset_of(loader, copy, first + i), &pages[i],
-				   sizeof(*pages)))
+				   sizeof(*pages))) {
 			memset(&pages[i], 0, sizeof(*pages));
+			__set_bit(i, loader->unread);
+		}
+	}
 }
 
 /*
@@ -132,20 +140,41 @@ static void restore_page(struct loader *loader, u32 number, const struct hy_disk
 static void load_page(struct loader *loader, u32 number, u32 i)
 {
 	const struct hy_disk_map_page *copies[2] = { &loader->copies[0][i], &loader->copies[1][i] };
-	struct hy_cache *cache = loader->cache;
 	bool repair;
-	int good = hy_map_page_choose(copies, cache->member->super.id, number, &repair);
+	int good = hy_map_page_choose(copies, loader->cache->member->super.id, number, &repair);
 
-	if (good < 0) {
+	loader->repairs[i] = good >= 0 && repair ? good : -1;
+	if (good >= 0) {
+		restore_page(loader, number, copies[good]);
+	} else {
 		loader->damaged = true;
-		return;
+		loader->unreadable |= test_bit(i, loader->unread);
 	}
+}
 
-	/* Or the next commit would overwrite the only good copy. */
-	if (repair && !cache->core->read_only)
-		hy_device_write(cache->device, page_offset_of(loader, !good, number), copies[good],
-				HY_BLOCK_SIZE);
-	restore_page(loader, number, copies[good]);
+/* Or the next commit would overwrite the only good copy, or rot would bring the other back. */
+static void repair_chunk(struct loader *loader, u32 first, u32 count)
+{
+	struct hy_device *device = loader->cache->device;
+	struct hy_retry retry;
+	blk_status_t status;
+	u32 i;
+
+	if (!memchr_inv(loader->repairs, -1, count) || hy_device_failed(device))
+		return;
+
+	hy_retry_begin_vital(&retry, device);
+	do {
+		status = BLK_STS_OK;
+		for (i = 0; i < count && !status; i++) {
+			int good = loader->repairs[i];
+
+			if (good >= 0)
+				status = hy_device_write(device,
+							 page_offset_of(loader, !good, first + i),
+							 &loader->copies[good][i], HY_BLOCK_SIZE);
+		}
+	} while (hy_retry_again(&retry, status ?: hy_retry_flush(&retry)));
 }
 
 static int load_pages(struct loader *loader)
@@ -161,10 +190,13 @@ static int load_pages(struct loader *loader)
 	for (first = 0; first < total; first += chunk) {
 		u32 count = min(chunk, total - first);
 
+		bitmap_zero(loader->unread, CHUNK_PAGES);
 		read_chunk(loader, 0, first, count);
 		read_chunk(loader, 1, first, count);
 		for (i = 0; i < count; i++)
 			load_page(loader, first + i, i);
+		if (!loader->cache->core->read_only)
+			repair_chunk(loader, first, count);
 		cond_resched();
 	}
 	vfree(loader->copies[0]);
@@ -176,9 +208,18 @@ static int recover_from_damage(struct loader *loader, char **error)
 	struct hy_cache *cache = loader->cache;
 	struct hy_core *core = cache->core;
 
-	if (core->members.flags & HY_VOLUME_CACHE_DIRTY && !hy_get(core, HY_KEY_ACCEPT_LOSS)) {
-		*error = "The cache's map is damaged or stale" HY_MAY_HIDE_WRITES;
-		return -EBADMSG;
+	if (core->members.flags & HY_VOLUME_CACHE_DIRTY) {
+		/* Not even accept_loss gives up what is behind a device that is just away. */
+		if (loader->unreadable && !hy_member_answers(core, cache->member)) {
+			*error = "The cache device cannot be read" HY_TRY_AGAIN;
+			return -EIO;
+		}
+		if (!hy_get(core, HY_KEY_ACCEPT_LOSS)) {
+			*error = loader->unreadable ?
+				 "The cache's map is damaged or unreadable" HY_MAY_PASS :
+				 "The cache's map is damaged or stale" HY_MAY_HIDE_WRITES;
+			return -EBADMSG;
+		}
 	}
 
 	hy_warn(core, "the cache's map is damaged or stale: starting cold");
@@ -210,6 +251,10 @@ int hy_map_load(struct hy_cache *cache, char **error)
 		r = load_pages(&loader);
 	if (!r && (loader.damaged || cache->map.total_writes < super->map_writes))
 		r = recover_from_damage(&loader, error);
+
+	/* The media may have entries that the index has never had. */
+	if (!loader.keep_clean || cache->map.nr_changed)
+		hy_ghosts_add_all(cache);
 
 	/* Until the first commit the map still has entries that a crash must not revive. */
 	if (!loader.keep_clean)

@@ -6,6 +6,9 @@
  * second, and flushes again.  So the only durable copy of a page is never in
  * flight, and afterwards either copy may rot without hiding a dirty block.
  *
+ * Fills go on meanwhile, so the two copies of a page may differ in clean entries.  That
+ * page is then marked for the next commit; after a crash, the loader makes them equal.
+ *
  * Pages need not land together: each entry that a commit changes either belongs
  * to a block that the tier above still holds, or is right both before and after.
  */
@@ -105,10 +108,12 @@ static void fill_page(struct hy_cache *cache, u32 page, struct hy_disk_map_page 
 	hy_map_page_seal(disk, cache->member->super.id, page, cache->map.writes[page]);
 }
 
-static int write_copy(struct hy_cache *cache, unsigned int copy, u32 end, unsigned int nr_ios)
+static blk_status_t write_copy(struct hy_cache *cache, unsigned int copy, u32 end,
+			       unsigned int nr_ios)
 {
 	struct hy_map *map = &cache->map;
 	unsigned int page, nr = 0;
+	blk_status_t status;
 
 	for_each_set_bit(page, map->writing, end) {
 		struct hy_io *io = &map->ios[nr++];
@@ -118,12 +123,25 @@ static int write_copy(struct hy_cache *cache, unsigned int copy, u32 end, unsign
 		io->flags = HY_IO_CACHE;
 		if (nr < nr_ios && page + 1 < end)
 			continue;
-		if (hy_device_transfer(cache->device, REQ_OP_WRITE | REQ_SYNC, map->ios, nr,
-				       HY_IO_CACHE))
-			return -EIO;
+		status = hy_device_transfer(cache->device, REQ_OP_WRITE | REQ_SYNC, map->ios, nr,
+					    HY_IO_CACHE);
+		if (status)
+			return status;
 		nr = 0;
 	}
-	return hy_device_flush(cache->device);
+	return BLK_STS_OK;
+}
+
+static int store_copy(struct hy_cache *cache, unsigned int copy, u32 end, unsigned int nr_ios)
+{
+	struct hy_retry retry;
+	blk_status_t status;
+
+	hy_retry_begin_vital(&retry, cache->device);
+	do {
+		status = write_copy(cache, copy, end, nr_ios) ?: hy_retry_flush(&retry);
+	} while (hy_retry_again(&retry, status));
+	return status ? -EIO : 0;
 }
 
 static int write_pages(struct hy_cache *cache, u32 end, u32 count)
@@ -143,7 +161,7 @@ static int write_pages(struct hy_cache *cache, u32 end, u32 count)
 		if (!map->ios[nr].data)
 			break;
 	}
-	r = write_copy(cache, 0, end, nr) ?: write_copy(cache, 1, end, nr);
+	r = store_copy(cache, 0, end, nr) ?: store_copy(cache, 1, end, nr);
 	while (--nr)
 		hy_block_free(map->ios[nr].data);
 	return r;
@@ -198,6 +216,7 @@ int hy_map_commit(struct hy_cache *cache)
 	bool detached = READ_ONCE(cache->state) == HY_TIER_DETACHED;
 	struct hy_map *map = &cache->map;
 	u32 nr_pages, count, end;
+	unsigned long ghosts;
 	unsigned int page;
 	int r = 0;
 
@@ -210,6 +229,7 @@ int hy_map_commit(struct hy_cache *cache)
 	write_seqlock_irq(&cache->lock);
 	swap(map->changed, map->writing);
 	count = map->nr_changed;
+	ghosts = cache->stranded.nr_ghosts;
 	WRITE_ONCE(map->nr_changed, 0);
 	WRITE_ONCE(map->changes, 0);
 	write_sequnlock_irq(&cache->lock);
@@ -230,6 +250,11 @@ int hy_map_commit(struct hy_cache *cache)
 			settle_page(cache, page);
 		}
 		cond_resched();
+	}
+	if (!r) {
+		write_seqlock_irq(&cache->lock);
+		hy_ghosts_lay(cache, ghosts);
+		write_sequnlock_irq(&cache->lock);
 	}
 	bitmap_zero(map->writing, nr_pages);
 	WRITE_ONCE(map->committed_at, jiffies);

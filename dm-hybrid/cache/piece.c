@@ -22,6 +22,24 @@ struct hy_piece *hy_piece_alloc(struct hy_cache *cache, struct hy_request *reque
 	return piece;
 }
 
+/* Not in the piece's own bio, which the drivers below may have changed in any way. */
+blk_status_t hy_piece_transfer(struct hy_piece *piece)
+{
+	struct hy_core *core = piece->cache->core;
+	blk_status_t status;
+	struct bio bio;
+
+	if (bio_init_clone(core->origin.bdev, &bio, piece->request->bio, GFP_NOIO))
+		return BLK_STS_RESOURCE;
+	bio.bi_opf &= REQ_OP_MASK | HY_INHERITED_FLAGS;
+	bio.bi_iter = piece->part;
+	trace_block_bio_remap(&bio, core->number, piece->part.bi_sector);
+	submit_bio_wait(&bio);
+	status = bio.bi_status;
+	bio_uninit(&bio);
+	return status;
+}
+
 void hy_piece_submit(struct hy_piece *piece, sector_t sector, bio_end_io_t *end_io)
 {
 	piece->bio.bi_iter.bi_sector = sector;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Reads: hits, misses, and what becomes of a copy that fails its checksum.
+ * Reads: hits, misses, and what becomes of a copy that cannot be read, or fails its
+ * checksum.
  */
 #include <linux/slab.h>
 
@@ -24,44 +25,63 @@ static blk_status_t read_origin_block(struct hy_cache *cache, u64 block, void *d
 	struct hy_io io = {
 		.block = block, .data = data, .flags = HY_IO_ORIGIN, .sectors = sectors,
 	};
+	struct hy_device *origin = &cache->core->origin;
+	struct hy_retry retry;
+	blk_status_t status;
 
 	/* The buffer asks for just the sectors that it lacks, which may be too little to read. */
-	if (bdev_logical_block_size(cache->core->origin.bdev) > SECTOR_SIZE)
+	if (bdev_logical_block_size(origin->bdev) > SECTOR_SIZE)
 		io.sectors = GENMASK(min_t(u64, cache->core->sectors - block * HY_BLOCK_SECTORS,
 					   HY_BLOCK_SECTORS) - 1, 0);
-	return hy_device_transfer(&cache->core->origin, REQ_OP_READ, &io, 1, HY_IO_ORIGIN);
+
+	hy_retry_begin(&retry, origin);
+	do {
+		status = hy_device_transfer(origin, REQ_OP_READ, &io, 1, HY_IO_ORIGIN);
+	} while (hy_retry_again(&retry, status));
+	return status;
 }
 
-static blk_status_t read_cell(struct hy_cache *cache, u64 block, const struct hy_cell *cell,
-			      void *data)
+/* One try at a copy on the SSD. */
+struct reading {
+	u64 block;
+	struct hy_cell cell;
+	unsigned int rewrites;		/* the cache's, before the cell was looked up */
+	u32 checksum;			/* of what was read */
+};
+
+/* BLK_STS_PROTECTION is a bad checksum. */
+static blk_status_t read_cell(struct hy_cache *cache, struct reading *reading, void *data)
 {
 	struct hy_io io = {
-		.place = hy_cell_place(cache, cell->number), .data = data, .flags = HY_IO_CACHE,
+		.place = hy_cell_place(cache, reading->cell.number),
+		.data = data,
+		.flags = HY_IO_CACHE,
 	};
+	blk_status_t status = hy_device_transfer(cache->device, REQ_OP_READ, &io, 1, HY_IO_CACHE);
 
-	if (hy_device_transfer(cache->device, REQ_OP_READ, &io, 1, HY_IO_CACHE))
-		return BLK_STS_IOERR;
-	if (hy_cache_checksum(cache, block, hy_checksum(data, HY_BLOCK_SIZE)) !=
-	    cell->checksum)
-		return BLK_STS_PROTECTION;
-	return BLK_STS_OK;
+	if (status)
+		return status;
+	reading->checksum = hy_cache_checksum(cache, reading->block,
+					      hy_checksum(data, HY_BLOCK_SIZE));
+	return reading->checksum == reading->cell.checksum ? BLK_STS_OK : BLK_STS_PROTECTION;
 }
 
 /*
- * Moves the block's cell to @state, unless it has been given other data since it
- * was @seen, when ->rewrites was @rewrites.  Returns whether it is still the same.
+ * Moves the cell to @state, unless it has been given other data since @reading looked
+ * it up.  Returns whether it is still the same.
  */
-static bool pass_judgement(struct hy_cache *cache, u64 block, const struct hy_cell *seen,
-			   unsigned int rewrites, enum hy_cell_state state)
+static bool pass_judgement(struct hy_cache *cache, const struct reading *reading,
+			   enum hy_cell_state state)
 {
+	const struct hy_cell *seen = &reading->cell;
 	struct hy_cell now;
 	bool same;
 
 	write_seqlock_irq(&cache->lock);
-	now = hy_cell_find(cache, block);
+	now = hy_cell_find(cache, reading->block);
 	same = now.number == seen->number && now.state == seen->state &&
 	       now.checksum == seen->checksum &&
-	       (!hy_cell_is(seen, HY_CELLS_DIRTY) || cache->rewrites == rewrites);
+	       (!hy_cell_is(seen, HY_CELLS_DIRTY) || cache->rewrites == reading->rewrites);
 	if (same && state == HY_CELL_LOST)
 		hy_cell_set(cache, now.number, state, HY_ALL_SECTORS);
 	else if (same)
@@ -70,89 +90,127 @@ static bool pass_judgement(struct hy_cache *cache, u64 block, const struct hy_ce
 	return same;
 }
 
-static void check_device(struct hy_cache *cache)
+/* The origin serves the read in any case, so there is no waiting for an error to pass. */
+static void judge_clean_copy(struct hy_cache *cache, const struct reading *reading,
+			     blk_status_t cause)
 {
-	if (!hy_device_failed(cache->device) && !hy_member_answers(cache->core, cache->member))
-		hy_device_set_failed(cache->device, true);
-}
+	const struct hy_cell *cell = &reading->cell;
+	bool keep = cell->state == HY_CELL_CLEANED || hy_error_may_pass(cache->device, cause);
 
-static void drop_clean_copy(struct hy_cache *cache, u64 block, const struct hy_cell *cell,
-			    blk_status_t cause)
-{
-	enum hy_cell_state state = cell->state == HY_CELL_CLEANED ? cell->state : HY_CELL_EMPTY;
-
-	if (!pass_judgement(cache, block, cell, 0, state))
+	if (!pass_judgement(cache, reading, keep ? cell->state : HY_CELL_EMPTY))
 		return;
-
 	if (cause == BLK_STS_PROTECTION && cell->state == HY_CELL_UNPROVEN) {
 		hy_count(cache->core, HY_UNPROVEN_DROPPED, 1);
 		return;
 	}
+
 	hy_count(cache->core, HY_CHECKSUM_ERRORS, cause == BLK_STS_PROTECTION);
-	check_device(cache);
-	if (!hy_device_failed(cache->device) && hy_may_log(cache->core, HY_TOPIC_BAD_COPY))
-		hy_warn(cache->core, "bad copy of sector %llu on the cache: read from the origin",
-			block * HY_BLOCK_SECTORS);
+	if (cause != BLK_STS_IOERR)
+		hy_health_note_bad_block(cache);
+	hy_health_suspect(cache, cell->number, cause == BLK_STS_IOERR);
+	if (hy_may_log(cache->core, HY_TOPIC_BAD_COPY))
+		hy_warn(cache->core, "%s copy of sector %llu on the cache: read from the origin",
+			cause == BLK_STS_PROTECTION ? "bad" : "unreadable",
+			reading->block * HY_BLOCK_SECTORS);
 }
 
 /*
- * An only copy has failed twice.  It is given up only if the fault is its own: a
- * device that has gone mad as a whole may yet come back.  Returns false if the
- * cell has changed meanwhile, so that the failure means nothing.
+ * An only copy has been read twice, with the same bad checksum.  Returns false if the
+ * cell has changed meanwhile, so that this means nothing.
  */
-static bool lose_only_copy(struct hy_cache *cache, u64 block, const struct hy_cell *cell,
-			   unsigned int rewrites, blk_status_t cause)
+static bool lose_only_copy(struct hy_cache *cache, const struct reading *reading)
 {
-	bool lost = hy_member_answers(cache->core, cache->member);
+	/* The cleaner or a batch has any other dirty cell, and a failed SSD takes no mark. */
+	bool lost = reading->cell.state == HY_CELL_DIRTY && !hy_device_failed(cache->device);
 
-	if (!lost)
-		hy_device_set_failed(cache->device, true);
-	lost &= cell->state == HY_CELL_DIRTY && !hy_device_failed(cache->device);
-	if (!pass_judgement(cache, block, cell, rewrites, lost ? HY_CELL_LOST : cell->state))
+	if (!pass_judgement(cache, reading, lost ? HY_CELL_LOST : reading->cell.state))
 		return false;
 
-	hy_count(cache->core, HY_CHECKSUM_ERRORS, cause == BLK_STS_PROTECTION);
+	hy_count(cache->core, HY_CHECKSUM_ERRORS, 1);
+	if (lost)
+		hy_health_note_bad_block(cache);
 	if (hy_may_log(cache->core, HY_TOPIC_LOSS))
 		hy_err(cache->core, "the only copy of sector %llu is bad on the cache: reads fail until it is written",
-		       block * HY_BLOCK_SECTORS);
+		       reading->block * HY_BLOCK_SECTORS);
 	hy_health_changed(cache->core);
 	return true;
 }
 
+/*
+ * Tells rot from a fault on the way.  Rot gives the same wrong data again, on a device
+ * that still has its superblock.  Anything else counts as a path error.
+ */
+static blk_status_t read_only_copy(struct hy_cache *cache, struct reading *reading, void *data)
+{
+	blk_status_t first = read_cell(cache, reading, data), second;
+	u32 checksum = reading->checksum;
+
+	if (!first || first == BLK_STS_IOERR)
+		return first;
+	second = read_cell(cache, reading, data);
+	if (second == BLK_STS_PROTECTION &&
+	    (first != second || reading->checksum != checksum ||
+	     !hy_member_answers(cache->core, cache->member)))
+		return BLK_STS_IOERR;
+	return second;
+}
+
+static void keep_unreadable_copy(struct hy_cache *cache, const struct reading *reading)
+{
+	if (hy_may_log(cache->core, HY_TOPIC_LOSS))
+		hy_err(cache->core, "the only copy of sector %llu cannot be read from the cache: it is kept, and tried again",
+		       reading->block * HY_BLOCK_SECTORS);
+	hy_cleaner_note_unreadable(cache);
+}
+
 blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, void *data, u8 sectors)
 {
+	struct hy_retry retry;
+
+	hy_retry_begin(&retry, cache->device);
 	for (;;) {
-		unsigned int rewrites = READ_ONCE(cache->rewrites);
-		struct hy_cell cell = hy_cell_lookup(cache, block);
+		struct reading reading = { .block = block, .rewrites = READ_ONCE(cache->rewrites) };
+		const struct hy_cell *cell = &reading.cell;
 		blk_status_t status;
 
-		if (cell.state == HY_CELL_SUPERSEDED)
+		reading.cell = hy_cell_lookup(cache, block);
+		if (cell->state == HY_CELL_SUPERSEDED)
 			return BLK_STS_IOERR;
-		if (cell.state == HY_CELL_LOST && cell.checksum & sectors)
+		if (cell->state == HY_CELL_LOST && cell->checksum & sectors)
 			return HY_STS_LOST;
-		if (!hy_cell_is_readable(cache, &cell))
+		if (!hy_cell_is_readable(cache, cell))
 			break;
 
-		status = read_cell(cache, block, &cell, data);
-		if (status && hy_cell_is(&cell, HY_CELLS_DIRTY))
-			status = read_cell(cache, block, &cell, data);
-		if (!status) {
-			if (cell.state == HY_CELL_UNPROVEN)
-				pass_judgement(cache, block, &cell, 0, HY_CELL_CLEAN);
+		if (hy_cell_is(cell, HY_CELLS_CLEAN)) {
+			status = read_cell(cache, &reading, data);
+			if (status) {
+				judge_clean_copy(cache, &reading, status);
+				break;
+			}
+			if (cell->state == HY_CELL_UNPROVEN)
+				pass_judgement(cache, &reading, HY_CELL_CLEAN);
 			return BLK_STS_OK;
 		}
 
-		if (hy_cell_is(&cell, HY_CELLS_CLEAN)) {
-			drop_clean_copy(cache, block, &cell, status);
-			break;
+		status = read_only_copy(cache, &reading, data);
+		if (status == BLK_STS_PROTECTION) {
+			if (lose_only_copy(cache, &reading))
+				return BLK_STS_IOERR;
+			continue;
 		}
-		if (lose_only_copy(cache, block, &cell, rewrites, status))
-			return BLK_STS_IOERR;
+		if (status)
+			hy_health_suspect(cache, cell->number, false);
+		if (hy_retry_again(&retry, status))
+			continue;
+		if (status)
+			keep_unreadable_copy(cache, &reading);
+		return status;
 	}
 	return read_origin_block(cache, block, data, sectors);
 }
 
-blk_status_t hy_read_slowly(struct hy_cache *cache, struct bio *bio, struct bvec_iter rest)
+/* Reads through private memory, where nobody else can change or see unchecked data. */
+static blk_status_t read_privately(struct hy_cache *cache, struct bio *bio, struct bvec_iter rest)
 {
 	void *data = mempool_alloc(&cache->blocks, GFP_NOIO);
 	blk_status_t status = BLK_STS_OK;
@@ -160,7 +218,8 @@ blk_status_t hy_read_slowly(struct hy_cache *cache, struct bio *bio, struct bvec
 	while (rest.bi_size) {
 		struct bvec_iter part = hy_take(bio, &rest, 1);
 
-		if (hy_cache_read_block(cache, hy_first_block(&part), data, hy_sectors(&part))) {
+		if (status ||
+		    hy_cache_read_block(cache, hy_first_block(&part), data, hy_sectors(&part))) {
 			memset(data, 0, HY_BLOCK_SIZE);
 			status = BLK_STS_IOERR;
 		}
@@ -170,11 +229,21 @@ blk_status_t hy_read_slowly(struct hy_cache *cache, struct bio *bio, struct bvec
 	return status;
 }
 
+blk_status_t hy_read_again(struct hy_cache *cache, struct bio *bio, struct bvec_iter part)
+{
+	blk_status_t status = read_privately(cache, bio, part);
+
+	hy_count(cache->core, HY_IO_RETRIES, 1);
+	if (!status)
+		hy_error_has_passed(&cache->core->origin);
+	return status;
+}
+
 static void read_slowly(struct work_struct *work)
 {
 	struct hy_piece *piece = container_of(work, struct hy_piece, work);
 
-	hy_piece_end(piece, hy_read_slowly(piece->cache, piece->request->bio, piece->part));
+	hy_piece_end(piece, read_privately(piece->cache, piece->request->bio, piece->part));
 }
 
 static bool hit_is_good(struct hy_piece *piece)
@@ -207,13 +276,24 @@ static void hit_end_io(struct bio *bio)
 		hy_piece_defer(piece, read_slowly);
 }
 
+static void read_origin_again(struct work_struct *work)
+{
+	struct hy_piece *piece = container_of(work, struct hy_piece, work);
+
+	hy_piece_end(piece, hy_read_again(piece->cache, piece->request->bio, piece->part));
+}
+
 static void miss_end_io(struct bio *bio)
 {
 	struct hy_piece *piece = container_of(bio, struct hy_piece, bio);
+	struct hy_core *core = piece->cache->core;
 
 	if (bio->bi_status)
-		hy_count(piece->cache->core, HY_IO_ERRORS, 1);
-	hy_piece_end(piece, bio->bi_status);
+		hy_count(core, HY_IO_ERRORS, 1);
+	if (hy_error_may_pass(&core->origin, bio->bi_status))
+		hy_piece_defer(piece, read_origin_again);
+	else
+		hy_piece_end(piece, bio->bi_status);
 }
 
 void hy_read_origin(struct hy_cache *cache, struct hy_request *request, struct bvec_iter part)

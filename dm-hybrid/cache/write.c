@@ -8,20 +8,13 @@
 #include "internal.h"
 
 /*
- * The origin has been overwritten where the map may name only copies.  Were they
- * dropped before its flush, a crash would bring back data older than theirs; were
- * they not dropped durably, a crash would bring them back.  Needs clean_lock.
+ * The origin has been overwritten, and flushed, where the map may name only copies.
+ * Were they dropped before that flush, a crash would bring back data older than theirs;
+ * were they not dropped durably, a crash would bring them back.  Needs clean_lock.
  */
-static int retire_range(struct hy_cache *cache, sector_t sector, sector_t count,
-			unsigned int failed_flushes)
+static int retire_range(struct hy_cache *cache, sector_t sector, sector_t count)
 {
-	struct hy_device *origin = &cache->core->origin;
 	int r;
-
-	if (hy_device_flush(origin) || READ_ONCE(origin->failed_flushes) != failed_flushes) {
-		hy_cells_overwritten(cache, sector, count, false, true);
-		return -EIO;
-	}
 
 	mutex_lock(&cache->map_lock);
 	hy_cells_overwritten(cache, sector, count, true, true);
@@ -34,69 +27,87 @@ static int retire_range(struct hy_cache *cache, sector_t sector, sector_t count,
 	return READ_ONCE(cache->state) == HY_TIER_DETACHED ? 0 : r;
 }
 
-static int clear_origin(struct hy_cache *cache, sector_t sector, sector_t count, blk_opf_t opf)
+static blk_status_t clear_origin(struct hy_cache *cache, sector_t sector, sector_t count,
+				 blk_opf_t opf)
 {
 	if ((opf & REQ_OP_MASK) == REQ_OP_WRITE_ZEROES)
 		return hy_device_zero(&cache->core->origin, sector, count, opf & REQ_NOUNMAP);
-	hy_device_discard(&cache->core->origin, sector, count);
-	return 0;
+	hy_origin_discard(&cache->core->origin, sector, count);
+	return BLK_STS_OK;
 }
 
-/* The origin must not change under the map of a failed SSD, until the SSD has been left out. */
+/* Waits until a failed SSD has been left out. */
 static int wait_for_map(struct hy_cache *cache)
 {
-	blk_status_t obstacle;
+	blk_status_t refusal;
 
-	while ((obstacle = hy_map_obstacle(cache)) == BLK_STS_AGAIN)
+	while ((refusal = hy_stranded_refusal(cache)) == BLK_STS_AGAIN)
 		hy_cache_wait_for_room(cache);
-	return obstacle ? -EIO : 0;
+	return refusal ? -EIO : 0;
 }
 
-int hy_cache_clear(struct hy_cache *cache, u64 block, u64 count, bool zero)
+int hy_cache_clear(struct hy_cache *cache, u64 block, u64 count, bool zero,
+		   struct hy_bad_blocks *bad)
 {
 	sector_t sector = block * HY_BLOCK_SECTORS, sectors = count * HY_BLOCK_SECTORS;
-	unsigned int failed_flushes;
+	blk_opf_t opf = zero ? REQ_OP_WRITE_ZEROES | REQ_NOUNMAP : REQ_OP_DISCARD;
+	struct hy_device *origin = &cache->core->origin;
+	struct hy_retry retry;
+	blk_status_t status;
 	int r = wait_for_map(cache);
 
 	if (r)
 		return r;
 
 	mutex_lock(&cache->clean_lock);
-	failed_flushes = READ_ONCE(cache->core->origin.failed_flushes);
-	r = clear_origin(cache, sector, sectors,
-			 zero ? REQ_OP_WRITE_ZEROES | REQ_NOUNMAP : REQ_OP_DISCARD);
-	hy_device_set_failed(&cache->core->origin, r);
-	if (!r)
-		r = retire_range(cache, sector, sectors, failed_flushes);
+	hy_retry_begin(&retry, origin);
+	do {
+		status = clear_origin(cache, sector, sectors, opf) ?: hy_retry_flush(&retry);
+	} while (hy_retry_again(&retry, status));
+	hy_device_set_failed(origin, status != BLK_STS_OK);
+
+	if (status && zero && bad && !hy_origin_zero_around(origin, block, count, bad))
+		status = hy_retry_flush(&retry);
+	if (status)
+		hy_cells_overwritten(cache, sector, sectors, false, true);
+	r = status ? -EIO : retire_range(cache, sector, sectors);
 	mutex_unlock(&cache->clean_lock);
 	return r;
 }
 
-static void note_write(struct hy_piece *piece, blk_status_t status)
-{
-	struct hy_device *origin = &piece->cache->core->origin;
-
-	hy_device_note_write(origin, piece->part.bi_size, status);
-	hy_origin_note_request(origin, status != BLK_STS_OK);
-}
-
-static int write_origin(struct hy_piece *piece)
+static blk_status_t write_once(struct hy_piece *piece)
 {
 	struct bio *bio = piece->request->bio;
-	int r;
+	blk_status_t status;
 
 	if (hy_is_clear(bio)) {
 		hy_trace_remap(piece->cache, piece->request, piece->part);
-		r = clear_origin(piece->cache, bio->bi_iter.bi_sector, bio_sectors(bio),
-				 bio->bi_opf);
-		if (r)
-			hy_origin_note_request(&piece->cache->core->origin, true);
-		return r;
+		return clear_origin(piece->cache, bio->bi_iter.bi_sector, bio_sectors(bio),
+				    bio->bi_opf);
 	}
 
-	r = submit_bio_wait(&piece->bio);
-	note_write(piece, errno_to_blk_status(r));
-	return r;
+	status = hy_piece_transfer(piece);
+	hy_device_note_write(&piece->cache->core->origin, piece->part.bi_sector,
+			     piece->part.bi_size, status);
+	return status;
+}
+
+static int write_origin(struct hy_piece *piece, bool durably)
+{
+	struct hy_device *origin = &piece->cache->core->origin;
+	struct hy_retry retry;
+	blk_status_t status;
+
+	hy_retry_begin(&retry, origin);
+	do {
+		status = write_once(piece);
+		if (!status && durably)
+			status = hy_retry_flush(&retry);
+	} while (hy_retry_again(&retry, status));
+
+	if (status || !hy_is_clear(piece->request->bio))
+		hy_origin_note_request(origin, status != BLK_STS_OK);
+	return blk_status_to_errno(status);
 }
 
 /* A dirty block that the write covers only in part must first be whole on the origin. */
@@ -124,38 +135,61 @@ static bool covers_unsettled(struct hy_cache *cache, const struct bvec_iter *par
 	return false;
 }
 
-static void write_slowly(struct work_struct *work)
+static bool is_held_up(struct hy_cache *cache, const struct bvec_iter *part)
 {
-	struct hy_piece *piece = container_of(work, struct hy_piece, work);
+	return hy_cache_is_stranded(cache) && !hy_stranded_allows(cache, part);
+}
+
+static blk_status_t write_carefully(struct hy_piece *piece)
+{
 	sector_t sector = piece->part.bi_sector, count = piece->part.bi_size >> SECTOR_SHIFT;
 	struct hy_cache *cache = piece->cache;
-	struct hy_device *origin = &cache->core->origin;
-	int r = wait_for_map(cache);
+	int r = is_held_up(cache, &piece->part) ? wait_for_map(cache) : 0;
 
 	if (!r && covers_unsettled(cache, &piece->part)) {
-		unsigned int failed_flushes;
-
 		mutex_lock(&cache->clean_lock);
-		failed_flushes = READ_ONCE(origin->failed_flushes);
-		r = clean_edges(cache, sector, sector + count) ?: write_origin(piece) ?:
-		    retire_range(cache, sector, count, failed_flushes);
+		r = clean_edges(cache, sector, sector + count) ?: write_origin(piece, true) ?:
+		    retire_range(cache, sector, count);
 		mutex_unlock(&cache->clean_lock);
 		hy_health_changed(cache->core);
 	} else if (!r) {
-		r = write_origin(piece);
-		if (!r && piece->request->bio->bi_opf & REQ_FUA)
-			r = hy_device_flush(origin);
+		r = write_origin(piece, piece->request->bio->bi_opf & REQ_FUA);
 	}
 	hy_cells_overwritten(cache, sector, count, false, true);
-	hy_piece_end(piece, errno_to_blk_status(r));
+	return errno_to_blk_status(r);
+}
+
+static void write_slowly(struct work_struct *work)
+{
+	struct hy_piece *piece = container_of(work, struct hy_piece, work);
+
+	hy_piece_end(piece, write_carefully(piece));
+}
+
+static void write_again(struct work_struct *work)
+{
+	struct hy_piece *piece = container_of(work, struct hy_piece, work);
+	blk_status_t status = write_carefully(piece);
+
+	hy_count(piece->cache->core, HY_IO_RETRIES, 1);
+	if (!status)
+		hy_error_has_passed(&piece->cache->core->origin);
+	hy_piece_end(piece, status);
 }
 
 static void write_end_io(struct bio *bio)
 {
 	struct hy_piece *piece = container_of(bio, struct hy_piece, bio);
 	struct hy_cache *cache = piece->cache;
+	struct hy_device *origin = &cache->core->origin;
 
-	note_write(piece, bio->bi_status);
+	hy_device_note_write(origin, piece->part.bi_sector, piece->part.bi_size, bio->bi_status);
+	if (hy_error_may_pass(origin, bio->bi_status)) {
+		hy_piece_defer(piece, write_again);
+		return;
+	}
+
+	hy_origin_note_request(origin, bio->bi_status != BLK_STS_OK);
 	hy_cells_overwritten(cache, piece->part.bi_sector, piece->part.bi_size >> SECTOR_SHIFT,
 			     false, false);
 	hy_piece_end(piece, bio->bi_status);
@@ -226,7 +260,7 @@ static void submit_flush(struct hy_cache *cache, struct hy_request *request)
 static void submit_write(struct hy_cache *cache, struct hy_request *request)
 {
 	struct bvec_iter part = request->bio->bi_iter;
-	bool slow = hy_is_clear(request->bio) || hy_map_obstacle(cache) ||
+	bool slow = hy_is_clear(request->bio) || is_held_up(cache, &part) ||
 		    covers_unsettled(cache, &part);
 	struct hy_piece *piece;
 

@@ -88,7 +88,9 @@ static void pick(struct hy_destager *destager, struct slot *slot, bool pressure,
 		hy_victims_pick(buffer, batch, max, HY_VICTIMS_STUCK);
 	slot->retries = retry && batch->nr;
 	if (!batch->nr && pressure) {
-		hy_victims_pick(buffer, batch, max, HY_VICTIMS_COLD);
+		/* The cold ones may be just those that a failed SSD holds up. */
+		if (!hy_cache_is_stranded(destager->cache))
+			hy_victims_pick(buffer, batch, max, HY_VICTIMS_COLD);
 		if (batch->nr <= max / 4)
 			hy_victims_pick(buffer, batch, max, HY_VICTIMS_ANY);
 	}

@@ -16,6 +16,26 @@
 
 /* super.c */
 
+/* Sectors of a device. */
+struct hy_span {
+	u64 sector, count;
+};
+
+/* How the origin was left. */
+struct hy_marks {
+	u32 fingerprint;
+	u32 sample_checksum;
+	u64 sample[HY_SAMPLE_PLACES];
+};
+
+/* The head, or with @tail the tail, that the fingerprint of a volume of @sectors covers. */
+struct hy_span hy_fingerprint_span(u64 sectors, bool tail);
+
+static inline struct hy_span hy_sample_span(u64 place)
+{
+	return (struct hy_span){ place >> HY_SAMPLE_SHIFT, place % (1U << HY_SAMPLE_SHIFT) };
+}
+
 /* struct hy_disk_super, in the CPU's byte order. */
 struct hy_super {
 	u32 version;
@@ -29,7 +49,7 @@ struct hy_super {
 
 	u64 volume_sectors;
 	u64 origin_sectors;
-	u32 origin_fingerprint;
+	struct hy_marks origin_marks;
 	u32 origin_sector_size;
 	char origin_id[HY_ORIGIN_ID_SIZE];
 
@@ -138,7 +158,7 @@ void hy_map_page_seal(struct hy_disk_map_page *page, u64 id, u32 number, u64 wri
 
 /*
  * Which of the two copies of page @number to believe, or -1 for neither.
- * *@repair says that the other copy is damaged or older.
+ * *@repair says that the other copy is damaged, older or different.
  */
 int hy_map_page_choose(const struct hy_disk_map_page *const copies[2], u64 id, u32 number,
 		       bool *repair);

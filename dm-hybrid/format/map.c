@@ -76,7 +76,8 @@ int hy_map_page_choose(const struct hy_disk_map_page *const copies[2], u64 id, u
 	bool first = page_is_valid(copies[0], id, number);
 	bool second = page_is_valid(copies[1], id, number);
 
-	*repair = first != second || (first && copies[0]->writes != copies[1]->writes);
+	/* Equal counts prove nothing: clean entries may change between a commit's two writes. */
+	*repair = first != second || (first && memcmp(copies[0], copies[1], sizeof(*copies[0])));
 	if (first && second)
 		return le64_to_cpu(copies[1]->writes) > le64_to_cpu(copies[0]->writes);
 	if (first || second)

@@ -147,6 +147,7 @@ struct walk {
 	u64 position;
 	u32 chain;
 	u64 window_start, window_end;
+	u64 careful_until;		/* a sector before this cannot be read */
 };
 
 #define WINDOW_BYTES (2 * HY_RECORD_MAX_BYTES)
@@ -173,10 +174,14 @@ static int peek(struct walk *walk, u32 bytes, const struct hy_disk_record **reco
 
 	if (walk->position + bytes > walk->window_end) {
 		u64 ahead = min_t(u64, WINDOW_BYTES, limit - walk->position);
-		int r;
+		int r = -EIO;
 
 		walk->window_end = 0;
-		r = read_log(walk->replay, walk->position, window, ahead);
+		if (walk->position >= walk->careful_until) {
+			r = read_log(walk->replay, walk->position, window, ahead);
+			if (r)
+				walk->careful_until = walk->position + ahead;
+		}
 		if (r) {
 			/* The bad sector may lie beyond what is needed. */
 			ahead = bytes;
@@ -222,6 +227,9 @@ static int next_record(struct walk *walk, const struct hy_disk_record **next)
 /*
  * A rotten record looks like the end of the log.  It is not, if any record after
  * it was written when more than our last commit was known to be durable.
+ *
+ * The chain has ended at a record that could be read, and a commit needs the chain.  So
+ * a sector out here that cannot be read hides none, and is passed over.
  */
 static int look_past(struct walk *walk)
 {
@@ -231,9 +239,9 @@ static int look_past(struct walk *walk)
 
 	for (;; walk->position += replay->super->log_alignment) {
 		r = peek(walk, replay->super->log_alignment, &record);
-		if (!record)
-			return r;
-		if (header_is_valid(replay->super, record, walk->position) &&
+		if (!record && !r)
+			return 0;
+		if (record && header_is_valid(replay->super, record, walk->position) &&
 		    le64_to_cpu(record->durable) > replay->tail.position)
 			return -EBADMSG;
 	}

@@ -4,6 +4,7 @@
  */
 #include <linux/bitops.h>
 #include <linux/build_bug.h>
+#include <linux/minmax.h>
 #include <linux/string.h>
 
 #include "../crc.h"
@@ -41,7 +42,10 @@ static void unpack(const struct hy_disk_super *disk, struct hy_super *super)
 
 	super->volume_sectors = le64_to_cpu(disk->volume_sectors);
 	super->origin_sectors = le64_to_cpu(disk->origin_sectors);
-	super->origin_fingerprint = le32_to_cpu(disk->origin_fingerprint);
+	super->origin_marks.fingerprint = le32_to_cpu(disk->origin_fingerprint);
+	super->origin_marks.sample_checksum = le32_to_cpu(disk->origin_sample_checksum);
+	for (i = 0; i < HY_SAMPLE_PLACES; i++)
+		super->origin_marks.sample[i] = le64_to_cpu(disk->origin_sample[i]);
 	super->origin_sector_size = le32_to_cpu(disk->origin_sector_size);
 	memcpy(super->origin_id, disk->origin_id, sizeof(super->origin_id) - 1);
 
@@ -65,6 +69,23 @@ static void unpack(const struct hy_disk_super *disk, struct hy_super *super)
 	super->log_durable = le64_to_cpu(disk->log_durable);
 }
 
+static bool sample_is_plausible(const struct hy_super *super)
+{
+	unsigned int i;
+
+	for (i = 0; i < HY_SAMPLE_PLACES; i++) {
+		struct hy_span span = hy_sample_span(super->origin_marks.sample[i]);
+
+		if (span.count > HY_BLOCK_SECTORS ||
+		    span.sector + span.count > super->volume_sectors)
+			return false;
+		/* In whole sectors of the origin, or it could not be read. */
+		if ((span.sector | span.count) << 9 & (super->origin_sector_size - 1))
+			return false;
+	}
+	return true;
+}
+
 static bool is_plausible(const struct hy_super *super)
 {
 	if (!super->id || (u32)super->role >= HY_NR_ROLES || super->sequence > MAX_COUNTER)
@@ -72,7 +93,8 @@ static bool is_plausible(const struct hy_super *super)
 	if (!super->volume_sectors ||
 	    super->volume_sectors > HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS)
 		return false;
-	return super->log_head <= super->log_durable && super->log_durable <= MAX_COUNTER;
+	return super->log_head <= super->log_durable && super->log_durable <= MAX_COUNTER &&
+	       sample_is_plausible(super);
 }
 
 enum hy_super_check hy_super_decode(const struct hy_disk_super *disk, u64 device_blocks,
@@ -116,7 +138,10 @@ void hy_super_encode(const struct hy_super *super, struct hy_disk_super *disk)
 
 	disk->volume_sectors = cpu_to_le64(super->volume_sectors);
 	disk->origin_sectors = cpu_to_le64(super->origin_sectors);
-	disk->origin_fingerprint = cpu_to_le32(super->origin_fingerprint);
+	disk->origin_fingerprint = cpu_to_le32(super->origin_marks.fingerprint);
+	disk->origin_sample_checksum = cpu_to_le32(super->origin_marks.sample_checksum);
+	for (i = 0; i < HY_SAMPLE_PLACES; i++)
+		disk->origin_sample[i] = cpu_to_le64(super->origin_marks.sample[i]);
 	disk->origin_sector_size = cpu_to_le32(super->origin_sector_size);
 	memcpy(disk->origin_id, super->origin_id, sizeof(disk->origin_id));
 
@@ -140,6 +165,14 @@ void hy_super_encode(const struct hy_super *super, struct hy_disk_super *disk)
 	disk->log_durable = cpu_to_le64(super->log_durable);
 
 	disk->checksum = cpu_to_le32(super_checksum(disk));
+}
+
+struct hy_span hy_fingerprint_span(u64 sectors, bool tail)
+{
+	u64 head = min_t(u64, sectors, HY_FINGERPRINT_HEAD_BYTES >> 9);
+	u64 count = min_t(u64, sectors - head, HY_FINGERPRINT_TAIL_BYTES >> 9);
+
+	return tail ? (struct hy_span){ sectors - count, count } : (struct hy_span){ 0, head };
 }
 
 u32 hy_buffer_dirty_flag(enum hy_role role)

@@ -6,6 +6,7 @@
 #include "kernel/memory.h"
 
 #define MAX_DAX_BYTES (32 << 20)
+#define MAX_STORES_IN_A_ROW 512
 
 /* One machine runs at a time, and has at most one device of persistent memory. */
 static u8 persistent_memory[MAX_DAX_BYTES] __aligned(PAGE_SIZE);
@@ -161,6 +162,33 @@ void device_kill(struct device *device)
 	device->faults.dies_at = device->requests + 1;
 }
 
+void device_drop_out(struct device *device, u64 duration)
+{
+	device->faults.outage = (struct outage) { sim_now + duration, true, true, true, 0, U64_MAX };
+}
+
+void device_hiccup(struct device *device, u64 duration)
+{
+	struct outage *outage = &device->faults.outage;
+	unsigned int kinds = sim_one_in(2) ? 7 : sim_between(1, 6);
+
+	*outage = (struct outage) { sim_now + duration, kinds & 1, kinds & 2, kinds & 4, 0, U64_MAX };
+	if (sim_one_in(2))
+		outage->start = sim_below(device->bdev.sectors);
+	if (sim_one_in(3))
+		outage->end = sim_between(outage->start + 1, device->bdev.sectors);
+}
+
+static bool is_away(const struct outage *outage, const struct bio *bio)
+{
+	if (sim_now >= outage->until)
+		return false;
+	if (bio->bi_opf & REQ_PREFLUSH)
+		return outage->flushes;
+	return (op_is_write(bio_op(bio)) ? outage->writes : outage->reads) &&
+	       bio->bi_iter.bi_sector < outage->end && bio_end_sector(bio) > outage->start;
+}
+
 static bool fails(const struct transfer *transfer)
 {
 	const struct faults *faults = &transfer->device->faults;
@@ -187,6 +215,9 @@ static bool is_fault(const struct bio *bio)
 	return bio->bi_status && bio_op(bio) != REQ_OP_DISCARD;
 }
 
+/* Sectors that hold this read differently each time. */
+static const u8 discarded[BLOCK_BYTES] = { [0 ... BLOCK_BYTES - 1] = 0xdc };
+
 static void read_data(struct device *device, struct bio *bio)
 {
 	u64 offset = bio->bi_iter.bi_sector * SECTOR_BYTES;
@@ -196,11 +227,15 @@ static void read_data(struct device *device, struct bio *bio)
 
 	bio_for_each_segment(bvec, bio, iter) {
 		u8 *data = bvec_virt(&bvec);
+		u32 i;
 
 		if (bio->bi_status)
 			memset(data, 0xdb, bvec.bv_len);
 		else
 			device_peek(device, offset, data, bvec.bv_len);
+		for (i = 0; i < bvec.bv_len; i += SECTOR_BYTES)
+			if (data[i] == *discarded && !memcmp(data + i, discarded, SECTOR_BYTES))
+				sim_random_bytes(data + i, sizeof(u64));
 		if (garbage)
 			data[sim_below(bvec.bv_len)] ^= BIT(sim_below(8));
 		offset += bvec.bv_len;
@@ -210,7 +245,6 @@ static void read_data(struct device *device, struct bio *bio)
 /* What a write, write-zeroes or discard puts in the next @bytes.  NULL leaves them alone. */
 static const u8 *next_data(struct bio *bio, struct bvec_iter *rest, u32 bytes)
 {
-	static const u8 discarded[BLOCK_BYTES] = { [0 ... BLOCK_BYTES - 1] = 0xdc };
 	struct bvec_iter iter, part = *rest;
 	struct bio_vec bvec;
 	u8 *data, *to;
@@ -286,8 +320,16 @@ static void finish(struct sim_timer *timer)
 	/* Some drivers leave the iterator advanced, and some do not. */
 	if (sim_one_in(2))
 		bio_advance(bio, bio->bi_iter.bi_size);
+	device->in_flight--;
 	sim_interrupt(interrupt, bio);
 	free(transfer);
+}
+
+static bool is_stalled(const struct faults *faults, const struct bio *bio)
+{
+	return faults->stalled &&
+	       (!faults->stalled_end ||
+		(bio->bi_iter.bi_size && bio->bi_iter.bi_sector < faults->stalled_end));
 }
 
 static void execute(struct sim_timer *timer)
@@ -296,12 +338,15 @@ static void execute(struct sim_timer *timer)
 	struct device *device = transfer->device;
 	struct bio *bio = transfer->bio;
 
-	if (device->faults.stalled) {
+	if (is_stalled(&device->faults, bio)) {
 		sim_timer_arm(timer, 100 * SIM_MS, execute);
 		return;
 	}
-	if (fails(transfer))
-		bio->bi_status = sim_pick(BLK_STS_IOERR, BLK_STS_MEDIUM);
+	if (is_away(&device->faults.outage, bio))
+		bio->bi_status = sim_pick(BLK_STS_IOERR, BLK_STS_TRANSPORT, BLK_STS_TIMEOUT);
+	else if (fails(transfer))
+		bio->bi_status = device->faults.bad_medium ? BLK_STS_MEDIUM :
+				 sim_pick(BLK_STS_IOERR, BLK_STS_MEDIUM);
 	if (is_fault(bio) && device->faults.only_once)
 		device->faults = (struct faults) {};
 
@@ -334,6 +379,8 @@ static void submit(struct block_device *bdev, struct bio *bio)
 		record_barrier(device, EVENT_MARK, 0, 0);
 	}
 
+	device->in_flight++;
+	device->flags_seen |= bio->bi_opf;
 	transfer->device = device;
 	transfer->bio = bio;
 	transfer->number = ++device->requests;
@@ -420,6 +467,8 @@ void memcpy_flushcache(void *to, const void *from, size_t bytes)
 		  offset / BLOCK_BYTES, offset % BLOCK_BYTES);
 	record_copy(mapped, EVENT_STORE, current->id, offset, from, bytes);
 	mapped->writes++;
+	if (++current->stores > MAX_STORES_IN_A_ROW)
+		sim_fail("so many stores with no cond_resched() would hog the CPU");
 	sim_preempt();
 }
 

@@ -8,15 +8,25 @@
 #include "journal.h"
 #include "kernel/block.h"
 
+/* For a while, some kinds of request to some sectors meet a path error. */
+struct outage {
+	u64 until;
+	bool reads, writes, flushes;
+	u64 start, end;
+};
+
 /* Odds are one in so many; 0 is never. */
 struct faults {
 	u32 read_odds, write_odds, flush_odds;
 	u32 garbage_odds;		/* a read succeeds with a wrong bit */
 	u64 bad_start, bad_end;		/* sectors that fail whenever they are written */
 	bool bad_reads;			/* ... or read */
+	bool bad_medium;		/* ... always with a medium error */
+	struct outage outage;
 	u64 dies_at;			/* from this request on all fail; 0: never */
 	bool only_once;			/* the first error ends all faults */
 	bool stalled;			/* requests wait until this is cleared */
+	u64 stalled_end;		/* if set, only those to sectors before it */
 };
 
 struct device_shape {
@@ -35,12 +45,18 @@ struct device {
 	u64 latency;
 	struct faults faults;
 	u64 requests, writes, flushes, errors;
+	unsigned int in_flight;
+	blk_opf_t flags_seen;
 	u32 first_error;		/* its time, or NEVER */
 };
 
 void device_init(struct device *device, enum device_role role, const struct device_shape *shape,
 		 struct journal *journal);
 void device_kill(struct device *device);
+
+/* An outage of the whole device, or of a random kind and part. */
+void device_drop_out(struct device *device, u64 duration);
+void device_hiccup(struct device *device, u64 duration);
 
 /* Access behind the module's back.  A poke is durable at once. */
 void device_peek(struct device *device, u64 offset, void *data, size_t bytes);

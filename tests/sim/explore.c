@@ -3,6 +3,7 @@
  * Cutting the power, recovering, and comparing with the model.
  */
 #include "explore.h"
+#include "inspect.h"
 
 #define MAX_DEPTH 3
 #define MAX_STATES_PER_POINT 6
@@ -50,6 +51,7 @@ static void recover_from(struct machine *machine, const struct machine *before, 
 	const u8 **found;
 
 	start_after_crash(machine);
+	expect_equal_map_copies(machine);
 	found = client_survey(machine, sim_one_in(16) ? NULL : model->touched);
 	model_check_crash(model, time, found);
 	machine_start_model(machine, found, model->touched);
@@ -68,13 +70,24 @@ static void use_further(struct machine *machine)
 		machine_drain(machine);
 		machine_check_origin(machine);
 	}
-	expect_status(machine, "checksum_errors", ==, 0);
+	if (!machine->flushes_have_failed)
+		expect_status(machine, "checksum_errors", ==, 0);
 	expect_status(machine, "lost_blocks", ==, 0);
+}
+
+/* Recovery must also restore the spare copies, which only later damage puts to use. */
+static void use_spare_copies(struct machine *machine)
+{
+	rot_one_of_each_pair(machine);
+	machine_start(machine);
+	client_verify(machine);
+	machine_stop(machine);
 }
 
 static void try_state(const struct machine *before, const struct cut *cut, enum survival survival)
 {
 	bool again = depth + 1 < MAX_DEPTH && sim_one_in(24);
+	bool further = sim_one_in(16);
 	size_t mark = arena_mark();
 	struct image images[NR_DEVICES];
 	struct machine *machine;
@@ -83,12 +96,15 @@ static void try_state(const struct machine *before, const struct cut *cut, enum 
 	sim_trace("==== power cut at [%u] of run %u", cut->time, depth);
 	cut_power(cut, survival, images);
 	machine = machine_power_on(setup_at(before, cut->time), images);
+	machine->flushes_have_failed = before->flushes_have_failed;
 	recover_from(machine, before, cut->time);
-	if (again || sim_one_in(16))
+	if (again || further)
 		use_further(machine);
 	machine_stop(machine);
 	if (again)
 		explore(machine, 0, 8);
+	else if (further)
+		use_spare_copies(machine);
 	depth--;
 	arena_release(mark);
 }

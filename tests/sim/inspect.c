@@ -44,6 +44,25 @@ enum hy_map_state map_state(struct machine *machine, u32 block)
 	return HY_MAP_EMPTY;
 }
 
+void expect_equal_map_copies(struct machine *machine)
+{
+	struct hy_disk_map_page pages[2];
+	struct hy_super super;
+	u32 number, copy;
+
+	if (!machine->setup.named[CACHE] || machine->setup.read_only)
+		return;
+	super = read_super(machine, CACHE);
+	for (number = 0; number < super.map_pages_used; number++) {
+		for (copy = 0; copy < 2; copy++)
+			device_peek(&machine->devices[CACHE],
+				    (super.map_start[copy] + number) * BLOCK_BYTES, &pages[copy],
+				    sizeof(*pages));
+		if (pages[0].writes == pages[1].writes && memcmp(pages, pages + 1, sizeof(*pages)))
+			sim_fail("the copies of map page %u differ under one count", number);
+	}
+}
+
 u32 find_copy(struct machine *machine, enum device_role role, u32 block)
 {
 	struct hy_super super = read_super(machine, role);
@@ -96,6 +115,23 @@ void rot_all_cells(struct machine *machine)
 
 	for (cell = 0; cell < hy_nr_cells(&super); cell++)
 		rot_block(machine, CACHE, super.data_start + cell);
+}
+
+void rot_one_of_each_pair(struct machine *machine)
+{
+	enum device_role role;
+	u32 page;
+
+	for (role = CACHE; role < NR_DEVICES; role++) {
+		struct hy_super super;
+
+		if (!machine->setup.named[role])
+			continue;
+		super = read_super(machine, role);
+		for (page = 0; page < super.map_pages_used; page++)
+			rot_block(machine, role, super.map_start[sim_below(2)] + page);
+		rot_block(machine, role, HY_SUPER_BLOCK(sim_below(2)));
+	}
 }
 
 void rot_log_head(struct machine *machine, enum device_role role)

@@ -20,6 +20,9 @@ void seal_super(struct hy_disk_super *disk);
 /* What the cache's on-media map says of @block. */
 enum hy_map_state map_state(struct machine *machine, u32 block);
 
+/* While no commit of the map is under way. */
+void expect_equal_map_copies(struct machine *machine);
+
 /* The cell or frame that holds the present content of the volume's @block. */
 u32 find_copy(struct machine *machine, enum device_role role, u32 block);
 
@@ -31,6 +34,9 @@ u32 time_of(const struct machine *machine, u32 from, enum event_type type);
 void rot_block(struct machine *machine, enum device_role role, u64 block);
 void rot_cell(struct machine *machine, u32 block);
 void rot_all_cells(struct machine *machine);
+
+/* Of each thing that the members keep twice, one copy. */
+void rot_one_of_each_pair(struct machine *machine);
 void rot_log_head(struct machine *machine, enum device_role role);
 
 /* Has the destager empty the buffer, by its watermarks and not by a drain. */

@@ -41,6 +41,7 @@ struct setup {
 	bool named[NR_DEVICES];
 	bool new[NR_DEVICES];		/* blank, or being formatted */
 	u64 sectors;
+	u64 spared_sectors;		/* at the end, which random workloads leave alone */
 	bool writeback, read_only;
 	bool changed_mode;
 	char options[512];		/* pairs of words, but for uuid, mode and format */
@@ -54,6 +55,9 @@ struct setup setup_plain(enum config config, u32 origin_blocks);
 
 /* Any shape and settings. */
 struct setup setup_random(enum config config);
+
+/* The same, and large enough for several map pages, batches and shards. */
+struct setup setup_wide(enum config config);
 
 void __printf(2, 3) setup_add(struct setup *setup, const char *format, ...);
 const char *random_setting(void);
@@ -74,6 +78,7 @@ struct machine {
 	struct op *unbuffered;		/* in flight while there may be no buffer */
 	bool may_lose_buffer;		/* at any moment */
 	bool errors_allowed;		/* a request may fail */
+	bool flushes_have_failed;	/* so a crash may spoil clean copies */
 	u32 crashed;			/* when crash() cut its power */
 };
 

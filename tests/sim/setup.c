@@ -103,9 +103,8 @@ static void vary_shape(struct device_shape *shape)
 		shape->sectors += round_down(sim_below(64), shape->sector_bytes / SECTOR_BYTES);
 }
 
-struct setup setup_random(enum config config)
+static struct setup vary(struct setup setup, enum config config)
 {
-	struct setup setup = setup_plain(config, sim_pick(12, 40, 40, 100, 100, 260, 260, 420));
 	unsigned int i;
 
 	if (config == CACHE_THROUGH || config == CACHE_BACK)
@@ -125,4 +124,18 @@ struct setup setup_random(enum config config)
 		if (sim_one_in(2))
 			setup_add(&setup, "%s", draw_setting(i));
 	return setup;
+}
+
+struct setup setup_random(enum config config)
+{
+	return vary(setup_plain(config, sim_pick(12, 40, 40, 100, 100, 260, 260, 420)), config);
+}
+
+struct setup setup_wide(enum config config)
+{
+	struct setup setup = setup_plain(config, sim_pick(3000, 6000, 16384));
+
+	setup.shapes[CACHE].sectors *= sim_pick(3, 6);
+	setup.shapes[NVRAM].sectors *= sim_pick(1, 4);
+	return vary(setup, config);
 }

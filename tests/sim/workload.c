@@ -279,7 +279,7 @@ void workload_run(struct machine *machine, const struct workload *workload)
 		.workload = workload,
 		.actions_left = workload->nr_actions,
 		.claimed = arena_zalloc(machine->model.nr_sectors),
-		.sectors = machine->setup.sectors,
+		.sectors = machine->setup.sectors - machine->setup.spared_sectors,
 	};
 
 	while (run.nr_running < workload->nr_threads) {

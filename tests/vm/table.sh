@@ -38,7 +38,7 @@ test_the_status_keys_are_pinned() { # quick
 		origin_written cache_written buffer_written log_raw_bytes origin_writes \
 		destaged_blocks cleaned_blocks fills read_around_blocks shared_blocks fine_blocks \
 		io_errors unproven_dropped rejected_sequential rejected_frequency \
-		rejected_metadata rejected_busy; do
+		rejected_metadata rejected_busy io_retries cache_bad_blocks; do
 		assert_match "$line" " $key="
 	done
 	assert_status v state=ok mode=writeback layout=associative buffer_medium=dax \

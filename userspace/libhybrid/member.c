@@ -171,9 +171,10 @@ int hy_member_erase(const struct hy_member *member, bool everything)
 	return r ?: hy_signature_wipe(&member->device);
 }
 
-static int add_to_fingerprint(const struct hy_device *origin, int fd, u64 offset, u64 bytes,
-			      u32 *fingerprint)
+static int add_to_checksum(const struct hy_device *origin, int fd, struct hy_span span,
+			   u32 *checksum)
 {
+	u64 offset = span.sector << HY_SECTOR_SHIFT, bytes = span.count << HY_SECTOR_SHIFT;
 	static u8 data[1 << 20];
 	int r = 0;
 
@@ -181,7 +182,7 @@ static int add_to_fingerprint(const struct hy_device *origin, int fd, u64 offset
 		size_t part = min(bytes, sizeof(data));
 
 		r = hy_device_read(origin, fd, offset, data, part);
-		*fingerprint = crc32c(*fingerprint, data, part);
+		*checksum = crc32c(*checksum, data, part);
 		offset += part;
 		bytes -= part;
 	}
@@ -190,11 +191,10 @@ static int add_to_fingerprint(const struct hy_device *origin, int fd, u64 offset
 
 int hy_member_origin_changed(const struct hy_member *member, const struct hy_device *origin)
 {
-	u64 bytes = member->super.volume_sectors << HY_SECTOR_SHIFT;
-	u64 head = min(bytes, HY_FINGERPRINT_HEAD_BYTES);
-	u64 tail = min(bytes - head, HY_FINGERPRINT_TAIL_BYTES);
-	u32 fingerprint = ~0U;
-	int fd, r;
+	const struct hy_marks *left = &member->super.origin_marks;
+	u32 fingerprint = ~0U, sample = 0;
+	unsigned int i;
+	int fd, r = 0;
 
 	if (origin->dev && origin->sector_size != member->super.origin_sector_size)
 		return 1;
@@ -204,10 +204,13 @@ int hy_member_origin_changed(const struct hy_member *member, const struct hy_dev
 	fd = hy_device_open(origin, O_RDONLY);
 	if (fd < 0)
 		return fd;
-	r = add_to_fingerprint(origin, fd, 0, head, &fingerprint) ?:
-	    add_to_fingerprint(origin, fd, bytes - tail, tail, &fingerprint);
+	for (i = 0; i < 2 && !r; i++)
+		r = add_to_checksum(origin, fd, hy_fingerprint_span(member->super.volume_sectors, i),
+				    &fingerprint);
+	for (i = 0; i < HY_SAMPLE_PLACES && !r; i++)
+		r = add_to_checksum(origin, fd, hy_sample_span(left->sample[i]), &sample);
 	close(fd);
-	return r ?: fingerprint != member->super.origin_fingerprint;
+	return r ?: fingerprint != left->fingerprint || sample != left->sample_checksum;
 }
 
 static u32 label_checksum(const struct hy_disk_label *label)

@@ -92,7 +92,7 @@ TEST(every_rotten_clean_copy_comes_from_the_origin, WITH_CACHE, 1)
 	rot_all_cells(machine);
 	client_verify(machine);
 	expect_status(machine, "checksum_errors", ==, 64);
-	sim_assert(status_is(machine, "state", "ok"));
+	sim_assert(status_is(machine, "cache_state", "active"));
 	finish(machine);
 }
 
@@ -306,6 +306,24 @@ TEST(damaged_map_of_a_dirty_cache_is_refused, WRITE_BACK, 1)
 	start_despite_loss(machine);
 }
 
+TEST(repair_of_the_map_outlasts_a_failed_flush, WRITE_BACK, 1)
+{
+	struct machine *before = start_plain(config, 400, "destage_to cache"), *machine;
+	struct hy_super super = read_super(before, CACHE);
+
+	write_blocks(before, 5, 1);
+	push_to_cache(before, 5);
+	machine_stop(before);
+	rot_block(before, CACHE, super.map_start[1]);
+	before->devices[CACHE].faults = (struct faults) { .flush_odds = 1, .only_once = true };
+	machine_start(before);
+
+	machine = crash(before, NOTHING_SURVIVES);
+	rot_block(machine, CACHE, super.map_start[0]);
+	recover(machine, before);
+	finish(machine);
+}
+
 TEST(unreadable_map_page_comes_from_its_other_copy, WITH_CACHE, 1)
 {
 	struct machine *machine = start_plain(config, 64, "");
@@ -319,6 +337,93 @@ TEST(unreadable_map_page_comes_from_its_other_copy, WITH_CACHE, 1)
 	faults->only_once = true;
 	machine_start(machine);
 	expect_status(machine, "cache_used", ==, 64);
+	finish(machine);
+}
+
+/* A fill lands between the writes of the two copies, and only the second has its entry. */
+TEST(entry_in_one_copy_of_a_map_page_never_returns, BIT(DAX_THROUGH) | BIT(LOG_THROUGH), 1)
+{
+	struct machine *before = start_plain(config, 64, "read_around off write_policy invalidate");
+	struct device *cache = &before->devices[CACHE];
+	struct hy_super super = read_super(before, CACHE);
+	struct machine *machine;
+
+	read_each(before, 0, 1);
+	cache->faults.stalled = true;
+	cache->faults.stalled_end = BLOCK(super.map_start[1]);
+	sim_sleep(5 * SIM_SECOND);
+	sim_assert(cache->in_flight == 1);
+	read_each(before, 1, 1);
+	sim_sleep(10 * SIM_MS);
+	cache->faults.stalled = false;
+	sim_sleep(200 * SIM_MS);
+	sim_assert(map_state(before, 0) == HY_MAP_CLEAN && map_state(before, 1) == HY_MAP_EMPTY);
+
+	machine = crash(before, ALL_SURVIVES);
+	machine_start(machine);
+	inherit_model(machine, before);
+	write_blocks(machine, 1, 1);
+	machine_drain(machine);
+	before = machine;
+	machine = crash(before, ALL_SURVIVES);
+	rot_block(machine, CACHE, super.map_start[0]);
+	recover(machine, before);
+	finish(machine);
+}
+
+TEST(unreadable_log_sector_stops_a_start_only_if_it_can_hide_a_commit, WITH_LOG, 4)
+{
+	struct machine *before = start_plain(config, 64, ""), *machine;
+	enum device_role role = buffer_role(before);
+	bool hides = sim_one_in(2);
+	struct hy_super super;
+	struct faults *faults;
+	u64 last, bytes = 1;
+	u32 from;
+
+	write_blocks(before, 0, 1);
+	client_flush(before);
+	write_blocks(before, 1, 1);
+	from = before->journal.nr;
+	client_flush(before);
+	last = before->journal.events[time_of(before, from, EVENT_WRITE)].offset;
+
+	machine = crash(before, ALL_SURVIVES);
+	super = read_super(machine, role);
+	faults = &machine->devices[role].faults;
+	faults->bad_start = hides ? last / SECTOR_BYTES + sim_below(BLOCK_SECTORS) :
+				    hy_log_offset(&super, super.log_head + BLOCK_BYTES *
+						  sim_between(4, super.log_blocks - 1),
+						  &bytes) / SECTOR_BYTES;
+	faults->bad_end = faults->bad_start + 1;
+	faults->bad_reads = true;
+	if (hides) {
+		expect_refusal(machine, "", "try again");
+		*faults = (struct faults) {};
+	}
+	recover(machine, before);
+	*faults = (struct faults) {};
+	finish(machine);
+}
+
+TEST(poison_found_after_the_start_takes_no_write, WITH_DAX, 4)
+{
+	struct machine *before = start_plain(config, 64, ""), *machine;
+	struct hy_super super = read_super(before, NVRAM);
+	u32 block, first = sim_pick(super.log_start, super.frames_start);
+	u32 end = first == super.log_start ? super.frames_start : first + super.nr_frames / 4;
+
+	machine_give_up_atomicity(before);
+	for (block = first; block < end; block++)
+		device_poison(&before->devices[NVRAM], BLOCK(block), true);
+	write_blocks(before, 0, 16);
+	client_flush(before);
+	client_verify(before);
+
+	machine = crash(before, SOME_SURVIVES);
+	for (block = first; block < end; block++)
+		device_poison(&machine->devices[NVRAM], BLOCK(block), true);
+	recover(machine, before);
 	finish(machine);
 }
 

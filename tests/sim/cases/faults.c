@@ -77,7 +77,7 @@ static void kill_under_load(struct machine *machine, enum device_role role)
 
 static void expect_degraded(struct machine *machine)
 {
-	sim_sleep(5 * SIM_SECOND);
+	sim_sleep(10 * SIM_SECOND);
 	sim_assert(status_is(machine, "state", "degraded"));
 	sim_assert(machine->md->events);
 	sim_assert(!strcmp(machine->md->disk.kobj.last_uevent, "DM_HYBRID_STATE=degraded"));
@@ -95,7 +95,7 @@ TEST(write_through_cache_dies_unnoticed, WITH_CACHE & ~WRITE_BACK, 4)
 	explore(machine, machine->devices[CACHE].first_error, 30);
 }
 
-TEST(log_device_dies_unnoticed, BIT(LOG_THROUGH) | BIT(LOG_BACK) | BIT(LOG_ALONE), 4)
+TEST(log_device_dies_unnoticed, WITH_NVRAM, 4)
 {
 	struct machine *machine = start_random(config);
 	struct dm_hybrid_range range = { 0, BLOCK(1), BLOCK(1) };
@@ -108,8 +108,45 @@ TEST(log_device_dies_unnoticed, BIT(LOG_THROUGH) | BIT(LOG_BACK) | BIT(LOG_ALONE
 	finish(machine);
 
 	/* With no other member, only the host can record that this one was dropped. */
-	if (config != LOG_ALONE)
+	if (BIT(config) & WITH_CACHE)
 		explore(machine, machine->devices[NVRAM].first_error, 30);
+}
+
+static void remap_from_below(struct machine *machine)
+{
+	struct dm_hybrid_range range = { BLOCK(300), BLOCK(350), BLOCK(40) };
+
+	client_remap(machine, &range, 1, false);
+}
+
+/* The remap has its room, and is still reading its source when the commit frees frames. */
+TEST(remap_takes_no_frame_that_a_failed_commit_has_freed, BIT(DAX_THROUGH) | BIT(DAX_BACK), 2)
+{
+	struct machine *machine = start_plain(config, 420, "high_watermark 100");
+	struct faults *origin = &machine->devices[ORIGIN].faults;
+	struct hy_super super = read_super(machine, NVRAM);
+	struct job *remap, *flush;
+	u32 from, block;
+
+	machine_give_up_atomicity(machine);
+	write_each(machine, 0, 40, 1);
+	client_flush(machine);
+	write_each(machine, 0, 40, 1);
+	/* So that the freed frames are nearly the only free ones. */
+	from = machine->journal.nr;
+	origin->stalled = true;
+	remap = start_job(machine, remap_from_below);
+	sim_sleep(SIM_SECOND);
+
+	for (block = super.log_start; block < super.frames_start; block++)
+		device_poison(&machine->devices[NVRAM], BLOCK(block), true);
+	flush = start_job(machine, (void *)client_flush);
+	sim_sleep(SIM_SECOND);
+	origin->stalled = false;
+	finish_job(remap);
+	finish_job(flush);
+	finish(machine);
+	explore(machine, from, 40);
 }
 
 /* Requests may fail from then on, but the device comes back with all that was promised. */
@@ -127,8 +164,8 @@ TEST(dirty_cache_dies_and_returns, WRITE_BACK, 4)
 		explore(machine, machine->devices[CACHE].first_error, 30);
 }
 
-/* A member that fails one write is given up, though it can still be read. */
-TEST(member_fails_one_write, ALL_CONFIGS & ~BIT(DAX_ALONE), 3)
+/* A member whose writes keep failing is given up, though it can still be read. */
+TEST(member_stops_taking_writes, ALL_CONFIGS & ~BIT(DAX_ALONE), 3)
 {
 	struct machine *machine = start_random(config);
 	struct workload workload = plain_workload(machine, sim_pick(30, 150));
@@ -136,21 +173,25 @@ TEST(member_fails_one_write, ALL_CONFIGS & ~BIT(DAX_ALONE), 3)
 	enum device_role role = has_log_device && (config == LOG_ALONE || sim_one_in(2)) ?
 				NVRAM : CACHE;
 	struct device *device = &machine->devices[role];
+	bool failed;
 	u32 from;
 
 	if (role == NVRAM || config == CACHE_BACK)
 		machine_give_up_atomicity(machine);
 	workload_run(machine, &workload);
-	device->faults.write_odds = sim_pick(0, 10);
-	device->faults.flush_odds = device->faults.write_odds ? 0 : 5;
-	device->faults.only_once = true;
+	device->faults.write_odds = sim_below(2);
+	device->faults.flush_odds = !device->faults.write_odds;
+	machine->flushes_have_failed = device->faults.flush_odds;
 	workload_run(machine, &workload);
+	sim_sleep(device->errors ? 6 * SIM_SECOND : 0);
+	failed = device->errors;
 	device->faults = (struct faults) {};
 	workload_run(machine, &workload);
-	if (device->errors)
+	if (failed)
 		expect_degraded(machine);
 
-	/* A sole member can be struck out only in itself, and that comes last. */
+	/* A sole member can be struck out only in itself, once it takes writes again. */
+	sim_sleep(20 * SIM_SECOND);
 	from = device->first_error;
 	if (!machine->setup.named[CACHE] || !machine->setup.named[NVRAM])
 		from = machine->journal.nr;
@@ -173,7 +214,7 @@ TEST(unlogged_writes_leave_no_stale_copy, BIT(LOG_THROUGH) | BIT(LOG_BACK), 4)
 	write_blocks(before, 100, 1);
 	client_flush(before);
 
-	before->devices[NVRAM].faults = (struct faults) { .write_odds = 1, .only_once = true };
+	before->devices[NVRAM].faults.write_odds = 1;
 	from = before->journal.nr;
 	if (zeroes)
 		client_clear(before, 0, BLOCK(64), REQ_OP_WRITE_ZEROES);
@@ -201,7 +242,7 @@ TEST(resume_does_not_vouch_for_unlogged_writes, BIT(LOG_THROUGH), 1)
 	machine_give_up_atomicity(machine);
 	write_blocks(machine, 0, 1);
 	machine->devices[ORIGIN].faults.bad_end = 1;
-	machine->devices[NVRAM].faults = (struct faults) { .write_odds = 1, .only_once = true };
+	machine->devices[NVRAM].faults.write_odds = 1;
 	sim_assert(!client_flush(machine));
 	machine_suspend(machine, false);
 	sim_assert(!machine_resume(machine));
@@ -218,6 +259,8 @@ TEST(range_waits_for_a_stranded_cache, BIT(DAX_BACK) | BIT(CACHE_BACK), 2)
 
 	write_each(machine, 0, 40, 2);
 	push_to_cache(machine, 0);
+	read_each(machine, 300, 1);
+	sim_sleep(SIM_SECOND);
 	device_peek(origin, 300 * BLOCK_BYTES, before, SECTOR_BYTES);
 	machine->errors_allowed = true;
 	machine_give_up_atomicity(machine);
@@ -390,7 +433,7 @@ TEST(reload_does_not_revive_a_failed_member, BIT(LOG_ALONE), 1)
 	client_flush(machine);
 	device_kill(&machine->devices[NVRAM]);
 	client_rewrite_all(machine);
-	heal(machine, NVRAM);
+	machine->devices[NVRAM].faults = (struct faults) {};
 	sim_assert(machine_load(machine, "format on") && strstr(sim_dm_error, "has failed"));
 	finish(machine);
 }

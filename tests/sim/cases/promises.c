@@ -111,6 +111,21 @@ TEST(many_large_clears_fit_few_ranges, BUFFERED, 1)
 	explore(machine, 0, 30);
 }
 
+/* The simulator fails a thread that stores for too long without offering the CPU. */
+TEST(huge_commit_lets_others_run, BIT(DAX_ALONE), 1)
+{
+	struct setup setup = setup_plain(config, 2000);
+	struct machine *machine;
+
+	setup.shapes[NVRAM].sectors = BLOCK(8000);
+	machine = machine_new(&setup);
+	machine_start(machine);
+	write_blocks(machine, 0, 2000);
+	client_flush(machine);
+	expect_status(machine, "commits", ==, 1);
+	finish(machine);
+}
+
 TEST(block_in_memory_takes_its_own_size, BIT(DAX_ALONE), 1)
 {
 	struct machine *machine = start_plain(config, 64, "");

@@ -53,6 +53,26 @@ TEST(crash_at_samples_of_a_long_history, ALL_CONFIGS, 1)
 	explore(machine, from, 80);
 }
 
+TEST(crash_in_a_wide_volume, ALL_CONFIGS, 1)
+{
+	struct setup setup = setup_wide(config);
+	struct machine *machine = machine_new(&setup);
+	unsigned int phases;
+
+	machine_start(machine);
+	for (phases = 0; phases < 2; phases++) {
+		struct workload workload = workload_random(machine, 200);
+
+		/* Each suspend reads the origin's ends, and so would take most of the time. */
+		workload.weights[DO_SUSPEND] = 0;
+		workload.max_blocks = sim_pick(16, 70, 300);
+		workload_run(machine, &workload);
+	}
+	expect_no_harm(machine);
+	finish(machine);
+	explore(machine, 0, 12);
+}
+
 /* A crash may leave marks that do harm only much later, or after the next one. */
 TEST(crash_again_and_again, ALL_CONFIGS, 2)
 {

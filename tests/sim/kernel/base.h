@@ -23,6 +23,7 @@
 #define u16		__u16
 #define u32		__u32
 #define u64		__u64
+#define s8		__s8
 #define s32		__s32
 #define s64		__s64
 #define sector_t	__u64

@@ -118,6 +118,13 @@ struct bio *bio_alloc_clone(struct block_device *bdev, struct bio *source, gfp_t
 	return bio;
 }
 
+int bio_init_clone(struct block_device *bdev, struct bio *bio, struct bio *source, gfp_t gfp)
+{
+	bio_init(bio, bdev, source->bi_io_vec, 0, source->bi_opf);
+	bio->bi_iter = source->bi_iter;
+	return 0;
+}
+
 void bio_put(struct bio *bio)
 {
 	bio_uninit(bio);

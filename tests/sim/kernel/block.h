@@ -16,6 +16,8 @@
 #define blk_status_t		u8
 #define BLK_STS_OK		0
 #define BLK_STS_NOTSUPP		1
+#define BLK_STS_TIMEOUT		2
+#define BLK_STS_TRANSPORT	4
 #define BLK_STS_MEDIUM		7
 #define BLK_STS_PROTECTION	8
 #define BLK_STS_RESOURCE	9
@@ -41,6 +43,7 @@ enum req_op {
 #define REQ_FUA		(1U << 17)
 #define REQ_PREFLUSH	(1U << 18)
 #define REQ_RAHEAD	(1U << 19)
+#define REQ_SWAP	(1U << 25)
 #define REQ_NOUNMAP	(1U << 27)
 
 #define op_is_write(op)		((op) & 1)
@@ -103,6 +106,7 @@ struct bio *bio_alloc_bioset(struct block_device *bdev, unsigned short nr_vector
 			     gfp_t gfp, struct bio_set *set);
 struct bio *bio_alloc_clone(struct block_device *bdev, struct bio *source, gfp_t gfp,
 			    struct bio_set *set);
+int bio_init_clone(struct block_device *bdev, struct bio *bio, struct bio *source, gfp_t gfp);
 void bio_put(struct bio *bio);
 void __bio_add_page(struct bio *bio, struct page *page, unsigned int bytes, unsigned int offset);
 

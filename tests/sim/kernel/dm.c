@@ -5,7 +5,7 @@
 #include "dm.h"
 
 struct target_type *sim_target_type;
-struct notifier_block *sim_pm_notifier;
+struct notifier_block *sim_pm_notifier, *sim_reboot_notifier;
 char sim_dm_error[512];
 
 static unsigned int nr_mapped_devices;

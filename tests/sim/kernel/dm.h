@@ -25,9 +25,12 @@ void sim_module_exit(void);
 
 struct notifier_block {
 	int (*notifier_call)(struct notifier_block *block, unsigned long event, void *data);
+	int priority;
 };
 
-extern struct notifier_block *sim_pm_notifier;
+extern struct notifier_block *sim_pm_notifier, *sim_reboot_notifier;
+#define register_reboot_notifier(block)	(sim_reboot_notifier = (block), 0)
+#define unregister_reboot_notifier(block) (sim_reboot_notifier = NULL)
 #define register_pm_notifier(block)	(sim_pm_notifier = (block), 0)
 #define unregister_pm_notifier(block)	(sim_pm_notifier = NULL)
 

@@ -98,6 +98,7 @@ void bitmap_set(unsigned long *map, unsigned int start, unsigned int count);
 #define find_next_zero_bit(map, size, from)	sim_find_bit(map, size, from, false)
 #define find_first_bit(map, size)		find_next_bit(map, size, 0)
 #define find_first_zero_bit(map, size)		find_next_zero_bit(map, size, 0)
+#define bitmap_fill(map, bits)			bitmap_set(map, 0, bits)
 #define bitmap_zero(map, bits)			memset(map, 0, BITS_TO_LONGS(bits) * sizeof(long))
 
 #define for_each_set_bit(n, map, size) \

@@ -249,6 +249,7 @@ static void ring_alarm(struct sim_timer *timer)
 
 void sim_block(const void *channel, u64 deadline)
 {
+	current->stores = 0;
 	current->channel = channel;
 	if (deadline != SIM_FOREVER)
 		sim_timer_arm(&current->alarm, deadline - min(deadline, sim_now), ring_alarm);

@@ -31,6 +31,7 @@ struct task_struct {
 	unsigned int atomic;		/* reasons not to sleep */
 	unsigned int irqs_off;
 	unsigned int locks;		/* of any kind */
+	unsigned int stores;		/* to persistent memory, since it offered the CPU */
 	bool in_irq;
 	bool killed;			/* has a fatal signal pending */
 

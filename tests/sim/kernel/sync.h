@@ -63,7 +63,9 @@ SIM_ATOMICS(atomic64, s64)
 #define atomic_inc_not_zero(a)		(atomic_read(a) && ++(a)->counter)
 #define atomic64_read(a)		atomic_read(a)
 #define atomic64_set(a, value)		atomic_set(a, value)
-#define atomic64_inc(a)			((void)atomic64_add_return(1, a))
+#define atomic64_add(n, a)		((void)atomic64_add_return(n, a))
+#define atomic64_inc_return(a)		atomic64_add_return(1, a)
+#define atomic64_inc(a)			atomic64_add(1, a)
 
 /* Jiffies wrap soon after each start, as the kernel's do on 32 bits. */
 #define HZ			250
@@ -87,7 +89,7 @@ SIM_ATOMICS(atomic64, s64)
 #define ktime_us_delta(a, b)	(((a) - (b)) / NSEC_PER_USEC)
 
 void might_sleep(void);
-#define cond_resched()		might_sleep()
+#define cond_resched()		(current->stores = 0, might_sleep())
 #define fsleep(us)		(might_sleep(), sim_sleep((us) * SIM_US))
 #define usleep_range(low, high)	fsleep(sim_between(low, high))
 #define msleep(ms)		fsleep((ms) * 1000ULL)
@@ -154,6 +156,8 @@ unsigned int read_seqbegin(seqlock_t *seqlock);
 
 #define seqlock_init(s)			sim_lock_init(s)
 #define read_seqretry(s, begun)		(READ_ONCE((s)->sequence) != (begun))
+#define read_seqlock_excl_irqsave(s, flags)	write_seqlock_irqsave(s, flags)
+#define read_sequnlock_excl_irqrestore(s, flags) write_sequnlock_irqrestore(s, flags)
 #define read_seqlock_excl_irq(s)	spin_lock_irq(s)
 #define read_sequnlock_excl_irq(s)	spin_unlock_irq(s)
 #define write_seqlock(s)		(spin_lock(s), (s)->sequence++)
@@ -203,6 +207,8 @@ struct completion {
 #define init_completion(c)			((void)((c)->done = 0))
 #define reinit_completion(c)			init_completion(c)
 #define wait_for_completion(c)	((void)wait_for_completion_timeout_ns(c, SIM_FOREVER))
+#define wait_for_completion_timeout(c, timeout) \
+	wait_for_completion_timeout_ns(c, (timeout) * SIM_JIFFY)
 #define wait_for_completion_io(c)		wait_for_completion(c)
 
 void complete(struct completion *completion);

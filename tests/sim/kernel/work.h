@@ -54,6 +54,7 @@ void flush_work(struct work_struct *work);
 bool cancel_work_sync(struct work_struct *work);
 bool cancel_delayed_work_sync(struct delayed_work *work);
 
+#define schedule_delayed_work(work, delay) queue_delayed_work(system_wq, work, delay)
 #define schedule_work(work) queue_work(system_wq, work)
 
 #endif

@@ -80,6 +80,11 @@ status_is() {
 	[ "$(status "$1" "$2")" = "$3" ]
 }
 
+# status_above NAME KEY NUMBER
+status_above() {
+	(($(status "$1" "$2") > $3))
+}
+
 # assert_status NAME 'ARITHMETIC'|KEY=WORD...: over the status keys, as of one moment
 assert_status() {
 	local _line _word

@@ -30,6 +30,7 @@
 #define HY_SUPER_BLOCK(copy)	((copy) * 32U)
 #define HY_LABEL_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 8U)	/* hybridctl's alone */
 #define HY_TAIL_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 16U)
+#define HY_MARK_BLOCK		1U				/* hybridctl's alone */
 #define HY_HEADER_BLOCKS	64U
 
 #define HY_SUPER_MAGIC		"DMHYBRID"

@@ -39,9 +39,9 @@ EMPTY_HEADERS := $(patsubst %,$(OBJ)/empty/linux/%.h,bitops build_bug crc32c log
 	minmax string)
 
 CTL_OBJS := $(CORE_OBJS) $(FORMAT_OBJS) \
-	$(call objects,libhybrid,activate assemble attach create device drain hold hook host \
-		hybridtab identity loss member plan remove setting shim signature table tune volume) \
-	$(call objects,libhybrid,btrfs lvm text) \
+	$(call objects,libhybrid,activate assemble attach btrfs create device doubt drain fitness \
+		hold hook host hybridtab identity loss lvm mark member plan remove setting shim \
+		signature stack table text tune volume) \
 	$(patsubst %.c,$(OBJ)/%.o,$(wildcard hybridctl/*.c offline/*.c))
 
 .PHONY: all install install-hybridctl FORCE
@@ -51,7 +51,7 @@ all: $(O)/bin/hybridctl
 
 $(O)/bin/hybridctl: $(CTL_OBJS)
 	@mkdir -p $(@D)
-	$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $^ $(CORE_LIBS) -lblkid -luuid -llz4
+	$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $^ $(CORE_LIBS) -lblkid -ludev -luuid -llz4
 
 $(OBJ)/%.o: %.c
 	@mkdir -p $(@D)

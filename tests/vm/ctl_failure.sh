@@ -278,3 +278,49 @@ test_a_command_that_stops_at_its_last_steps_finishes() { # each=remove,cache
 	verify_scattered "$DM/v"
 	finish_and_verify
 }
+
+test_an_interrupt_calls_off_only_its_own_work() {
+	ctl_create v dax_back
+	dirty_and_slow v
+	message v drain
+	interrupt_after_progress INT hybridctl drain v
+	assert_status v draining=1
+	message v drain cancel
+
+	message v detach buffer
+	message v detach cache
+	interrupt_after_progress INT hybridctl drain v
+	assert_status v cache_state=leaving
+	fault v-origin none
+}
+
+test_a_drain_that_another_cancels_is_not_called_done() {
+	local pid code=0
+	ctl_create v dax_back
+	dirty_and_slow v
+	hybridctl drain v >"$TMP/output" 2>&1 &
+	pid=$!
+	eventually 30 status_is v draining 1
+	message v drain cancel
+	wait $pid || code=$?
+	assert_match "$code $(<"$TMP/output")" '^130 .*was called off'
+	fault v-origin none
+}
+
+# The drain of a detach is cancelled, so that the detach itself has the work to do.
+test_a_detach_that_is_called_off_loses_nothing() { # each=interrupt,message
+	local pid code=0
+	ctl_create v dax_back
+	dirty_and_slow v
+	hybridctl detach v --cache --force >"$TMP/output" 2>&1 &
+	pid=$!
+	eventually 30 status_is v draining 1
+	message v drain cancel
+	eventually 30 status_is v cache_state leaving
+	if [ "$VARIANT" = interrupt ]; then kill -INT $pid; else message v detach cancel; fi
+	wait $pid || code=$?
+	assert_match "$code $(<"$TMP/output")" '^130 .*is intact'
+	assert_status v cache_state=active
+	fault v-origin none
+	verify_scattered "$DM/v"
+}

@@ -18,9 +18,7 @@ plug() {
 # partitioned FILE SIGNATURE: a disk of 16 MiB with one partition
 partitioned() {
 	truncate -s 16M "$TMP/$1"
-	printf '%b\0\0\0\0\0\0\x83\0\0\0\0\x08\0\0\0\x78\0\0' "$2" |
-		dd of="$TMP/$1" bs=1 seek=440 conv=notrunc status=none
-	printf '\x55\xaa' | dd of="$TMP/$1" bs=1 seek=510 conv=notrunc status=none
+	partition "$TMP/$1" "$2" 2048 30720
 }
 
 test_volumes_assemble_by_identity_in_any_order() {

@@ -67,7 +67,7 @@ test_create_refuses_what_is_in_use_and_asks_before_it_overwrites() {
 
 	script -qec "hybridctl create v --origin $DM/v-origin --cache $DM/v-cache" /dev/null <<<y
 	hybridctl deactivate v
-	refuses blkid -p "$DM/v-cache"
+	exits 0 'TYPE="nss"' blkid -p "$DM/v-cache"
 	exits 4 "already lists 'v'" ctl_create v through --yes
 	exits 4 "the origin of 'v'" hybridctl create w --origin "$DM/v-origin" --cache "$CACHE"
 	exits 4 "the cache of 'v'" hybridctl create w --origin "$ORIGIN" --cache "$DM/v-cache" --yes

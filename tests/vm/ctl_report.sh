@@ -67,3 +67,40 @@ test_promtool_accepts_the_metrics() {
 	DM_DEFAULT_NAME_MANGLING_MODE=none hybridctl list --reportformat json | jq -e .report
 	dmsetup remove --manglename none 'a"b\c'
 }
+
+test_a_volume_may_be_named_by_its_device() {
+	ctl_create v dax_through
+	ln -s "$DM/v" "$TMP/link"
+	exits 0 '^v: ok' hybridctl status "$DM/v"
+	exits 0 '^v: ok' hybridctl status "/dev/$(kernel_name v)"
+	exits 0 '^ *v *$' hybridctl list --noheadings -o name "$TMP/link"
+	exits 2 "v-cache is the cache of 'v'" hybridctl status "$DM/v-cache"
+	exits 2 'is not a hybrid volume' hybridctl status "$ORIGIN"
+	hybridctl set "$DM/v" admission=all
+	hybridctl drain "$DM/v"
+	exits 4 'is active' hybridctl rescue "$DM/v"
+	hybridctl deactivate "$DM/v"
+	exits 0 'dirty data is intact' hybridctl rescue "$DM/v" --dry-run
+	hybridctl activate "$DM/v"
+	hybridctl remove "$DM/v"
+	assert_gone v
+}
+
+test_status_tells_a_monitor_by_its_exit_code() {
+	ctl_create v through
+	exits 0 '^v: ok' hybridctl status v --check
+	hybridctl deactivate v
+	exits 3 'not active' hybridctl status v --check
+	fault v-cache dead
+	hybridctl activate v
+	exits 0 '^v: degraded' hybridctl status v
+	exits 12 '^v: degraded' hybridctl status v --check
+	exits 12 '^\{.*"degraded".*\}$' hybridctl status v --check --json
+
+	ctl_create w dax_back
+	dirty_cache w 16M 256K 1
+	fault w-cache dead
+	refuses hybridctl drain w
+	exits 0 '^w: failed' hybridctl status w
+	exits 13 '^w: failed' hybridctl status w --check
+}

@@ -88,6 +88,14 @@ int hy_confirm(const char *format, ...)
 	return hy_check_interrupt() ?: hy_fail(HY_EDECLINED, "declined: nothing was changed");
 }
 
+int hy_hesitate(void)
+{
+	/* A script that was started from a terminal may have sent the question elsewhere. */
+	if (assume_yes || !isatty(STDIN_FILENO) || !isatty(STDERR_FILENO))
+		return 0;
+	return hy_confirm("Go on?");
+}
+
 double hy_now(void)
 {
 	struct timespec now;

@@ -24,9 +24,12 @@ enum option_id {
 	OPT_COMPLETE,
 	OPT_TIMEOUT,
 	OPT_ADD,
+	OPT_COLD,
+	OPT_KEEP_DIRTY,
 	OPT_ERASE,
 	OPT_MOVE,
 	OPT_JSON,
+	OPT_CHECK,
 	OPT_FIELDS,
 	OPT_SORT,
 	OPT_SELECT,
@@ -69,6 +72,11 @@ void console_assume_yes(void);
 
 /* From now on a signal that asks us to stop waits for hy_check_interrupt(). */
 void console_defer_signals(void);
+
+/* name.c */
+
+/* Replaces the path of a volume's device with the volume's name.  A name stays. */
+int name_volume(char **word);
 
 /* Reports, each in the file of its name. */
 

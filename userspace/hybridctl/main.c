@@ -29,7 +29,7 @@ static const struct verb verbs[] = {
 	{ "activate", "NAME | --all", "find a volume's devices and start it", "--all --timeout 30",
 	  run_activate, 1, 1,
 	  OPT(ALL) | OPT(LISTED) | OPT(COMPLETE) | OPT(TIMEOUT) | OPT(ADD) | OPT(ORIGIN) |
-	  OPT(FORCE), true },
+	  OPT(COLD) | OPT(KEEP_DIRTY) | OPT(FORCE), true },
 	{ "deactivate", "NAME | --all", "stop a volume, keeping its cache and its dirty data",
 	  "data", run_deactivate, 1, 1, OPT(ALL), true },
 	{ "remove", "NAME", "drain a volume and give the origin back", "data --erase",
@@ -49,7 +49,7 @@ static const struct verb verbs[] = {
 	{ "list", "[NAME...]", "list volumes, as lvs does", "-o name,size,cache_dirty --units m",
 	  list_volumes, 0, ANY, REPORT_OPTIONS },
 	{ "status", "NAME", "show a volume's health and use", "data --json",
-	  show_status, 1, 1, OPT(JSON) },
+	  show_status, 1, 1, OPT(JSON) | OPT(CHECK) },
 	{ "top", "[NAME...]", "show rates, live", "--interval 5",
 	  show_top, 0, ANY, OPT(INTERVAL) | OPT(COUNT) },
 	{ "metrics", "[NAME...]", "print the counters for Prometheus", "data", show_metrics, 0,
@@ -60,7 +60,7 @@ static const struct verb verbs[] = {
 	  "/dev/nvme0n1p3 /dev/pmem0 --repair", run_check, 1, 2, OPT(REPAIR), true },
 	{ "rescue", "NAME | DEV [DEV]", "bring dirty data to the origin without the module",
 	  "/dev/nvme0n1p3 --origin /dev/sdb1", run_rescue, 1, 2,
-	  OPT(ORIGIN) | OPT(DRY_RUN) | OPT(FORCE), true },
+	  OPT(ORIGIN) | OPT(KEEP_DIRTY) | OPT(DRY_RUN) | OPT(FORCE), true },
 	{ "probe", "DEV", "tell udev which listed volume a device belongs to", "/dev/sdb1",
 	  run_probe, 1, 1 },
 	{ "tab", "", "print hybridtab as it is understood", "| grep writeback", run_tab },
@@ -85,6 +85,8 @@ static const struct {
 	{ 9, "no module, or no permission", { HY_ENOMODULE, EPERM, EACCES, EROFS } },
 	{ 10, "too little memory or space", { ENOMEM, ENOSPC } },
 	{ 11, "I/O error", { EIO } },
+	{ 12, "status --check: the volume needs attention", { HY_EDEGRADED } },
+	{ 13, "status --check: the volume has failed", { HY_EFAILED } },
 	{ 130, "interrupted", { EINTR } },
 };
 
@@ -129,6 +131,26 @@ static int print_verb_help(const struct verb *verb)
 	return 0;
 }
 
+/* The usage tells which words are volumes. */
+static int name_volumes(const struct verb *verb, struct command *command)
+{
+	unsigned int i, count = hy_starts_with(verb->usage, "[NAME...]") ? command->nr_words :
+				hy_starts_with(verb->usage, "NAME") && command->nr_words;
+	int r = 0;
+
+	/* rescue also takes members, so a path that is no volume is one of those. */
+	if (verb->run == run_rescue) {
+		char *name = command->words[0];
+
+		if (command->nr_words == 1 && !name_volume(&name))
+			command->words[0] = name;
+		return 0;
+	}
+	for (i = 0; i < count && !r && verb->run != run_create; i++)
+		r = name_volume(&command->words[i]);
+	return r;
+}
+
 static int run_verb(const struct verb *verb, int argc, char **argv)
 {
 	struct command command = {};
@@ -146,7 +168,7 @@ static int run_verb(const struct verb *verb, int argc, char **argv)
 		console_assume_yes();
 	if (verb->changes)
 		console_defer_signals();
-	return verb->run(&command);
+	return name_volumes(verb, &command) ?: verb->run(&command);
 }
 
 static int run(int argc, char **argv)

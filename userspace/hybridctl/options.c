@@ -30,9 +30,12 @@ static const struct {
 	[OPT_COMPLETE] = { "complete", NULL, "only if all its devices are there" },
 	[OPT_TIMEOUT] = { "timeout", "SECONDS", "wait so long for missing devices" },
 	[OPT_ADD] = { "add", NULL, "list it in hybridtab" },
+	[OPT_COLD] = { "cold", NULL, "drop the clean copies, and keep the dirty data" },
+	[OPT_KEEP_DIRTY] = { "keep-dirty", NULL, "use the dirty data although the origin changed" },
 	[OPT_ERASE] = { "erase", NULL, "zero the cached data too, not only our signatures" },
 	[OPT_MOVE] = { "move", NULL, "discard the sources in the same step" },
 	[OPT_JSON] = { "json", NULL, "print one JSON object" },
+	[OPT_CHECK] = { "check", NULL, "set the exit code: 0 ok, 12 degraded, 13 failed" },
 	[OPT_FIELDS] = { "options", "[+]FIELDS", "the columns; 'help' names them", 'o' },
 	[OPT_SORT] = { "sort", "[-]FIELDS", "the order of the rows", 'O' },
 	[OPT_SELECT] = { "select", "CONDITION", "only the rows that match", 'S' },
@@ -134,6 +137,8 @@ static int fill_request(struct command *command)
 	request->complete = given[OPT_COMPLETE];
 	request->listed = given[OPT_LISTED];
 	request->add = given[OPT_ADD];
+	request->cold = given[OPT_COLD];
+	request->keep_dirty = given[OPT_KEEP_DIRTY];
 	if (given[OPT_NOAUTO])
 		hy_setting_parse(&request->settings, "auto", "off");
 	if (given[OPT_INITRAMFS])

@@ -44,7 +44,7 @@ static void describe_member(FILE *out, const struct hy_volume *volume, enum hy_r
 
 	if (failed && hy_status_is(volume->status, "state", "failed"))
 		fprintf(out,
-			"; the %s has failed with dirty data: bring it back and restart the volume, or give that data up with 'hybridctl detach %s --%s --force'",
+			"; the %s has failed with dirty data: bring it back and restart the volume. Only if it is gone for good, give that data up with 'hybridctl detach %s --%s --force'",
 			hy_role_noun(role), name, key);
 	else if (failed || (volume->entry.member_ids[role] && !volume->table.members[role]))
 		fprintf(out,
@@ -55,6 +55,19 @@ static void describe_member(FILE *out, const struct hy_volume *volume, enum hy_r
 		 hy_volume_member_is(volume, role, "detached"))
 		fprintf(out, "; the %s is being detached: 'hybridctl detach %s --%s' finishes that",
 			hy_role_noun(role), name, key);
+}
+
+static bool has_unplaced_blocks(const struct hy_volume *volume)
+{
+	return hy_status_number(volume->status, "lost_blocks") ||
+	       hy_status_number(volume->status, "stuck_blocks");
+}
+
+static bool origin_has_shrunk(const struct hy_volume *volume)
+{
+	u64 sectors = hy_device_number(volume->table.origin, "size");
+
+	return sectors && sectors < volume->table.sectors;
 }
 
 void describe_health(const struct hy_volume *volume, char *text, size_t size)
@@ -73,8 +86,12 @@ void describe_health(const struct hy_volume *volume, char *text, size_t size)
 		describe_member(out, volume, role);
 	if (hy_status_is(status, "origin_state", "failing"))
 		fputs("; the origin is failing, and any dirty data is kept for it", out);
-	if (hy_status_number(status, "lost_blocks") || hy_status_number(status, "stuck_blocks"))
-		fprintf(out, "; some blocks are lost or stuck: 'hybridctl drain %s' lists them",
+	if (origin_has_shrunk(volume))
+		fprintf(out, "; the origin has shrunk: grow it back to %llu bytes",
+			volume->table.sectors << HY_SECTOR_SHIFT);
+	if (has_unplaced_blocks(volume))
+		fprintf(out,
+			"; some blocks are lost or stuck: 'hybridctl drain %s' tries again, and lists them",
 			volume->name);
 	fclose(out);
 }
@@ -190,6 +207,17 @@ static void print_json(const char *status)
 	puts("\n}");
 }
 
+/* What was printed says why, so there is no sentence. */
+static int judge(const struct hy_volume *volume)
+{
+	if (hy_status_is(volume->status, "state", "failed"))
+		return hy_fail(HY_EFAILED, "%s", "");
+	if (!hy_status_is(volume->status, "state", "ok") || has_unplaced_blocks(volume) ||
+	    origin_has_shrunk(volume))
+		return hy_fail(HY_EDEGRADED, "%s", "");
+	return 0;
+}
+
 int show_status(const struct command *command)
 {
 	struct hy_volume volume;
@@ -201,5 +229,5 @@ int show_status(const struct command *command)
 		print_json(volume.status);
 	else
 		print_text(&volume);
-	return 0;
+	return command->options[OPT_CHECK] ? judge(&volume) : 0;
 }

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "../offline/offline.h"
+#include "fitness.h"
 #include "hold.h"
 #include "host.h"
 #include "hybridctl.h"
@@ -31,9 +32,9 @@ int run_activate(const struct command *command)
 
 	if (command->nr_words)
 		return hy_activate(command->words[0], request);
-	if (request->force || request->origin || request->add)
+	if (request->force || request->origin || request->add || request->keep_dirty)
 		return hy_fail(EINVAL,
-			       "--force, --origin and --add are for one volume: give its name");
+			       "--force, --keep-dirty, --origin and --add are for one volume: give its name");
 	return hy_activate_all(request);
 }
 
@@ -172,18 +173,26 @@ int run_probe(const struct command *command)
 {
 	struct hy_tab_entry entry;
 	struct hy_device device;
+	struct hy_member member;
 	const char *role;
+	bool is_member;
 	int r = hy_device_resolve(command->words[0], &device);
 
 	if (r)
 		return r;
 	r = hy_probe(&device, &entry, &role);
+	is_member = !r && strcmp(role, "origin");
+	/* A leg must keep its own type, by which udev assembles the array. */
+	if (is_member && (hy_member_read(&device, &member) || hy_check_member_placement(&member)))
+		r = -ENODEV;
 	/* udev asks about every device, and logs what is said of each. */
 	if (r)
 		return r == -ENODEV ? hy_fail(ENODEV, "%s", "") : r;
 
 	hy_say("HYBRID_ROLE=%s\nHYBRID_NAME=%s\nHYBRID_UUID=%s\nHYBRID_AUTO=%d", role, entry.name,
 	       entry.uuid, *entry.name && !hy_setting_is(&entry.settings, HY_SET_AUTO, "off"));
+	if (is_member)
+		hy_say("ID_FS_TYPE=dm_hybrid_member\nID_FS_USAGE=raid");
 	return 0;
 }
 

@@ -12,6 +12,8 @@
 #include "identity.h"
 #include "loss.h"
 #include "manage.h"
+#include "signature.h"
+#include "stack.h"
 
 #define RETRY_MS 250
 
@@ -107,6 +109,16 @@ int hy_check_origin_is_free(const struct hy_device *origin, const char *uuid)
 		       origin->path, owner.name);
 }
 
+int hy_check_stand_in(const struct hy_assembly *assembly, bool moved)
+{
+	const struct hy_tab_entry *entry = assembly->entry;
+
+	if (!moved && (!hy_identity_matches(&assembly->origin, entry->origin) ||
+		       hy_identity_is_exact(&assembly->origin, entry->origin)))
+		return 0;
+	return hy_check_origin_is_free(&assembly->origin, entry->uuid);
+}
+
 /* With --origin, --force vouches for the device, and is no consent to a loss as well. */
 static int confirm_loss(const struct hy_request *request)
 {
@@ -117,12 +129,21 @@ static int confirm_loss(const struct hy_request *request)
 static int start_table(struct hy_volume *volume, struct hy_assembly *assembly,
 		       const struct hy_request *request)
 {
+	const struct hy_member *cache = assembly->members[HY_ROLE_CACHE];
 	struct hy_table table = make_table(volume, assembly);
 	bool read_only = is_read_only(assembly);
 	int r;
 
 	if (read_only)
 		hy_warn("a device of '%s' is read-only, so the volume is too", volume->name);
+	if (cache && hy_member_lacks_log(cache) && hy_tab_is_writeback(&volume->entry) &&
+	    !volume->entry.member_ids[HY_ROLE_NVRAM] && !assembly->members[HY_ROLE_NVRAM])
+		hy_warn("writeback needs room for a log on %s, so the cache starts empty",
+			cache->device.path);
+	if (request->keep_dirty)
+		hy_table_set(&table, "keep_dirty", "on");
+	if (request->cold)
+		hy_table_set(&table, "cold", "on");
 	if (!assembly->gave_up_data) {
 		r = hy_volume_start(volume, table, read_only);
 		if (r != -EBADMSG || !request->force)
@@ -137,6 +158,24 @@ static int start_table(struct hy_volume *volume, struct hy_assembly *assembly,
 	return hy_volume_start(volume, table, read_only);
 }
 
+/* After a crash nothing tells whether this is the disk that the dirty data belongs on. */
+static int confirm_unproven_origin(const struct hy_assembly *assembly, bool keep_dirty)
+{
+	const struct hy_device *origin = &assembly->origin;
+	char contents[HY_CONTENTS_SIZE];
+	int r;
+
+	if (!hy_assembly_is_dirty(assembly) ||
+	    (assembly->witness->super.flags & HY_VOLUME_FINGERPRINT && !keep_dirty))
+		return 0;
+	r = hy_signature_describe(origin, contents, sizeof(contents));
+	if (r)
+		return r;
+	hy_warn("nothing proves that %s is the origin of '%s'. It holds %s, and the dirty data will be written over that",
+		origin->path, assembly->entry->name, *contents ? contents : "no signature");
+	return hy_hesitate();
+}
+
 int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	     const struct hy_request *request)
 {
@@ -144,7 +183,7 @@ int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	int absentees, origin, r;
 
 	r = hy_assembly_check_origin(assembly, moved) ?:
-	    (moved ? hy_check_origin_is_free(&assembly->origin, volume->entry.uuid) : 0) ?:
+	    hy_check_stand_in(assembly, moved) ?:
 	    hy_hold_release(&assembly->origin) ?: hy_device_check_unused(&assembly->origin);
 	if (r)
 		return r;
@@ -154,14 +193,19 @@ int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	absentees = hy_loss_of_absentees(assembly, request->force);
 	if (absentees < 0)
 		return absentees;
-	origin = hy_loss_of_origin(assembly, request->force && !moved);
+	origin = hy_loss_of_origin(assembly, request->force && !moved, request->keep_dirty);
+	if (origin == -HY_ELOSS && moved)
+		return hy_fail(HY_ELOSS,
+			       "%s is not as '%s' left its origin: is it the right disk? If so, add --keep-dirty",
+			       assembly->origin.path, volume->name);
 	if (origin < 0)
-		return moved ? hy_fail(-origin, "%s. Is it the right disk?", hy_error()) : origin;
+		return origin;
 
 	r = (absentees ? confirm_loss(request) : 0) ?: hy_dm_require_target() ?:
 	    hy_check_interrupt();
 	if (!r && moved)
-		r = move_origin(volume, assembly);
+		r = confirm_unproven_origin(assembly, request->keep_dirty) ?:
+		    move_origin(volume, assembly);
 	if (!r)
 		hy_hide_origin(&volume->entry, &assembly->origin);
 	hy_assembly_drop_read_only(assembly);
@@ -174,7 +218,7 @@ static int explain_incomplete(const struct hy_assembly *assembly)
 	enum hy_role role = assembly->awaited[HY_ROLE_CACHE] ? HY_ROLE_CACHE : HY_ROLE_NVRAM;
 
 	if (!assembly->has_origin)
-		return hy_assembly_check_origin(assembly, false);
+		return hy_assembly_explain_origin(assembly);
 	return hy_fail(HY_EMISSING, "the %s of '%s' %s", hy_role_noun(role), assembly->entry->name,
 		       assembly->causes[role]);
 }
@@ -197,6 +241,9 @@ static int activate(struct hy_volume *volume, const void *context)
 	struct hy_assembly assembly;
 	int r;
 
+	if (volume->active && request->cold)
+		hy_warn("'%s' is active already, so --cold has no effect: deactivate it first",
+			volume->name);
 	if (volume->active)
 		return request->add ? add_to_list(volume) : 0;
 
@@ -286,6 +333,36 @@ int hy_activate_all(const struct hy_request *given)
 	return r;
 }
 
+/*
+ * A start notices a rollback of the origin by the volume's latest writes to it.  Those
+ * that never reached it would come back over the rollback, unnoticed.
+ */
+static int drain_for_snapshot(struct hy_volume *volume)
+{
+	struct hy_device device = hy_device_named(volume->dm.dev);
+	int r = 0;
+
+	if (!hy_volume_dirty_bytes(volume) || !hy_stack_has_snapshot(volume->table.origin))
+		return 0;
+
+	if (!volume->dm.read_only && !hy_device_check_readable(&device) &&
+	    !hy_status_is(volume->status, "state", "failed")) {
+		/* One that is mounted will not stop, so say that before a long wait. */
+		r = hy_device_check_unused(&device);
+		if (r)
+			return r;
+		hy_say("The origin of '%s' has a snapshot, so the dirty data is drained first.",
+		       volume->name);
+		r = hy_drain_volume(volume);
+		if (r == -EINTR)
+			return r;
+	}
+	if (r || hy_volume_dirty_bytes(volume))
+		hy_warn("'%s' keeps dirty data, which would undo a rollback of its origin: activate and drain it before a snapshot is merged",
+			volume->name);
+	return 0;
+}
+
 int hy_deactivate(const char *name)
 {
 	int held = hy_lock_volume(name), r;
@@ -297,7 +374,8 @@ int hy_deactivate(const char *name)
 	if (!r && volume.active) {
 		hy_volume_learn_ids(&volume);
 		hy_hide_running_origin(&volume);
-		r = hy_volume_stop(&volume);
+		hy_volume_mark_members(&volume);
+		r = drain_for_snapshot(&volume) ?: hy_volume_stop(&volume);
 		if (!r)
 			hy_say("Deactivated '%s'.", name);
 		if (!r && hy_hold(name))
@@ -347,6 +425,13 @@ static bool find_role(const struct hy_tab *tab, const struct hy_device *device,
 {
 	unsigned int i;
 
+	/* Two disks may share a LUKS UUID, and each be listed by the name that it is opened as. */
+	*role = "origin";
+	for (i = 0; i < tab->nr_lines && !member; i++) {
+		*entry = tab->lines[i].entry;
+		if (hy_identity_is_exact(device, entry->origin))
+			return true;
+	}
 	for (i = 0; i < tab->nr_lines; i++) {
 		*entry = tab->lines[i].entry;
 		*role = role_in(entry, device, member);

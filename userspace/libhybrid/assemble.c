@@ -3,24 +3,17 @@
 #include <sys/sysmacros.h>
 
 #include "assemble.h"
-#include "error.h"
+#include "dialog.h"
+#include "fitness.h"
 #include "host.h"
 #include "identity.h"
-#include "signature.h"
 
-/*
- * A path of a multipath device and a leg of a mirror show the superblock of what is
- * built on them, also before that is assembled.  They are not the member.
- */
-static bool read_candidate(const struct hy_device *device, struct hy_member *member)
+/* 1 if it has a superblock of ours.  One that another device is built on is not the member. */
+static int read_candidate(const struct hy_device *device, struct hy_member *member)
 {
-	char type[32];
-
-	if (hy_device_holder(device->dev) || hy_member_read(device, member) ||
-	    hy_member_is_foreign(member))
-		return false;
-	hy_signature_value(device, "TYPE", type, sizeof(type));
-	return strcmp(type, "linux_raid_member");
+	if (hy_device_holder(device->dev))
+		return 0;
+	return hy_member_read(device, member) ?: !hy_member_is_foreign(member);
 }
 
 /* The label may still say whose it is. */
@@ -37,7 +30,9 @@ static int note_unusable(struct hy_assembly *assembly, const struct hy_member *m
 
 	for (role = 0; role < HY_NR_ROLES; role++)
 		snprintf(assembly->causes[role], sizeof(assembly->causes[role]),
-			 "has no intact superblock (%s)", member->device.path);
+			 member->read_failed ? "could not be read (%s), which may pass" :
+					       "has no intact superblock (%s)",
+			 member->device.path);
 	return 0;
 }
 
@@ -45,13 +40,21 @@ static int scan_device(const struct hy_device *device, void *context)
 {
 	struct hy_assembly *assembly = context;
 	struct hy_member member;
+	int r = read_candidate(device, &member);
 
-	if (!read_candidate(device, &member))
+	if (r == -EBUSY || r == -EIO)
+		snprintf(assembly->unread, sizeof(assembly->unread), " (%s)", hy_error());
+	if (r <= 0)
 		return 0;
 	if (member.check != HY_SUPER_VALID)
 		return note_unusable(assembly, &member);
 	if (strcmp(member.uuid, assembly->entry->uuid))
 		return 0;
+	if (hy_check_member_is_fit(&member)) {
+		snprintf(assembly->causes[member.super.role], sizeof(assembly->causes[0]),
+			 "is missing (%s)", hy_error());
+		return hy_check_interrupt();
+	}
 
 	if (assembly->nr_found == HY_MAX_FOUND)
 		return hy_fail(ENOTUNIQ,
@@ -166,8 +169,9 @@ static int judge_absentee(struct hy_assembly *assembly, enum hy_role role)
 			!dropped && (role == HY_ROLE_NVRAM || hy_tab_is_writeback(entry));
 
 	if (!*assembly->causes[role])
-		snprintf(assembly->causes[role], sizeof(assembly->causes[role]), "%s",
-			 dropped ? "was dropped" : "is missing or blank");
+		snprintf(assembly->causes[role], sizeof(assembly->causes[role]), "%s%s",
+			 dropped ? "was dropped" : "is missing or blank",
+			 dropped ? "" : assembly->unread);
 	return 0;
 }
 
@@ -193,7 +197,9 @@ int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry, 
 	assembly->has_origin = !r;
 	if (r == -ENOTUNIQ && !origin)
 		return hy_fail(ENOTUNIQ, "%s, with --origin", hy_error());
-	return r == -ENODEV && !origin ? 0 : r;
+	if (r == -HY_EMISSING)
+		snprintf(assembly->origin_cause, sizeof(assembly->origin_cause), "%s", hy_error());
+	return (r == -ENODEV || r == -HY_EMISSING) && !origin ? 0 : r;
 }
 
 void hy_assembly_drop_read_only(struct hy_assembly *assembly)
@@ -246,7 +252,7 @@ static int find_twin(const struct hy_device *device, void *context)
 	const struct hy_assembly *assembly = context;
 
 	if (device->bytes != assembly->origin.bytes ||
-	    hy_member_origin_changed(assembly->witness, device))
+	    hy_member_origin_changed(assembly->witness, device) || hy_check_placement(device))
 		return 0;
 	return hy_fail(EMEDIUMTYPE,
 		       "'%s' knows its origin only by the path %s, and %s looks like it instead: name the right one with --origin DEV --force",
@@ -271,18 +277,66 @@ static int find_rival(const struct hy_device *device, void *context)
 		       assembly->entry->name, assembly->origin.path, device->path);
 }
 
+int hy_assembly_explain_origin(const struct hy_assembly *assembly)
+{
+	const struct hy_tab_entry *entry = assembly->entry;
+
+	if (*assembly->origin_cause)
+		return hy_fail(HY_EMISSING, "the origin of '%s', %s, is missing (%s)", entry->name,
+			       entry->origin, assembly->origin_cause);
+	return hy_fail(HY_EMISSING,
+		       "the origin of '%s', %s, is missing: connect it, and try again. If it has a new identity, name it with --origin DEV --force",
+		       entry->name, entry->origin);
+}
+
+/*
+ * A volume may itself be a leg of an array, and its origin then has the signature.  But
+ * another device with one, and of another size, is a leg of the array that is the origin.
+ */
+static int check_origin_is_no_leg(const struct hy_assembly *assembly, bool is_known)
+{
+	const struct hy_device *origin = &assembly->origin;
+	const struct hy_super *super = assembly->witness ? &assembly->witness->super : NULL;
+
+	if (!super)
+		return is_known ? 0 : hy_check_no_leg(origin, 0, 0);
+	if (origin->bytes >> HY_SECTOR_SHIFT == super->origin_sectors)
+		return 0;
+	return hy_check_no_leg(origin, 0, is_known ? super->volume_sectors << HY_SECTOR_SHIFT : 0);
+}
+
+static int refuse_smaller_origin(const struct hy_assembly *assembly)
+{
+	const char *name = assembly->entry->name;
+	u64 bytes = assembly->witness->super.volume_sectors << HY_SECTOR_SHIFT;
+
+	hy_set_error("%s has %llu bytes, which is less than '%s': is it the right origin? If it has shrunk, grow it back to %llu bytes",
+		     assembly->origin.path, assembly->origin.bytes, name, bytes);
+	if (hy_assembly_is_dirty(assembly))
+		return hy_fail(EMEDIUMTYPE,
+			       "%s, or copy it to a disk of that size and name that with --origin. Then run 'hybridctl activate %s --keep-dirty'",
+			       hy_error(), name);
+	return hy_fail(EMEDIUMTYPE,
+		       "%s. To keep it as small as it is, run 'hybridctl remove %s' and create the volume anew",
+		       hy_error(), name);
+}
+
 int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved)
 {
 	const struct hy_tab_entry *entry = assembly->entry;
 	const struct hy_device *origin = &assembly->origin;
 	const struct hy_member *witness = assembly->witness;
 	const char *identity = witness ? witness->super.origin_id : entry->origin;
+	bool is_known;
+	int r;
 
 	if (!assembly->has_origin)
-		return hy_fail(HY_EMISSING,
-			       "the origin of '%s', %s, is missing: connect it, or name its new place with --origin DEV --force",
-			       entry->name, entry->origin);
-	if (!moved && origin->dev && *identity && !hy_identity_matches(origin, identity))
+		return hy_assembly_explain_origin(assembly);
+	is_known = origin->dev && (!*identity || hy_identity_matches(origin, identity));
+	r = hy_check_origin_is_fit(origin) ?: check_origin_is_no_leg(assembly, is_known);
+	if (r)
+		return r;
+	if (!moved && origin->dev && !is_known)
 		return hy_fail(EMEDIUMTYPE,
 			       "%s is not the origin of '%s', which is %s. If it is that very disk in a new place, say so with --origin DEV --force",
 			       origin->path, entry->name, identity);
@@ -290,10 +344,7 @@ int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved)
 		return 0;
 
 	if (origin->bytes >> HY_SECTOR_SHIFT < witness->super.volume_sectors)
-		return hy_fail(EMEDIUMTYPE,
-			       "%s has %llu sectors, and '%s' had %llu: is it the right origin? If it has shrunk, grow it back",
-			       origin->path, origin->bytes >> HY_SECTOR_SHIFT, entry->name,
-			       witness->super.volume_sectors);
+		return refuse_smaller_origin(assembly);
 	if (moved || !origin->dev || !hy_identity_is_path(identity))
 		return 0;
 	if (witness->super.flags & HY_VOLUME_FINGERPRINT)
@@ -312,6 +363,7 @@ struct label_search {
 	bool dropped_too, found;
 	struct hy_tab_entry *entry;
 	u64 written;
+	struct hy_saved_error unfit;	/* why a device with the label was passed over */
 };
 
 static int try_label(const struct hy_device *device, void *context)
@@ -321,9 +373,13 @@ static int try_label(const struct hy_device *device, void *context)
 	struct hy_member member;
 	u64 written;
 
-	if (!read_candidate(device, &member) || !hy_label_read(device, &label, &written) ||
+	if (read_candidate(device, &member) <= 0 || !hy_label_read(device, &label, &written) ||
 	    strcmp(label.name, search->name))
 		return 0;
+	if (hy_check_member_is_fit(&member)) {
+		search->unfit = hy_save_error();
+		return hy_check_interrupt();
+	}
 	if (member.check == HY_SUPER_VALID && !search->dropped_too &&
 	    (hy_member_has_left(&member) || hy_dropped_find(member.uuid, member.super.id)))
 		return 0;
@@ -345,6 +401,9 @@ int hy_find_by_label(const char *name, bool dropped_too, struct hy_tab_entry *en
 	struct label_search search = { .name = name, .dropped_too = dropped_too, .entry = entry };
 	int r = hy_device_each(try_label, &search);
 
+	if (!r && !search.found && *search.unfit.sentence)
+		return hy_fail(ENODEV, "a member of '%s' is missing (%s)", name,
+			       search.unfit.sentence);
 	if (!r && !search.found)
 		return hy_fail(ENODEV,
 			       "there is no volume '%s' in %s or on any device: see 'hybridctl list'",

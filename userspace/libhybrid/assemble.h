@@ -11,13 +11,15 @@
 
 #include "member.h"
 
-#define HY_MAX_FOUND 8
+#define HY_MAX_FOUND	8
+#define HY_CAUSE_SIZE	512
 
 /* Points into itself, so it is not to be copied. */
 struct hy_assembly {
 	const struct hy_tab_entry *entry;
 	struct hy_device origin;
 	bool has_origin;
+	char origin_cause[HY_CAUSE_SIZE];	/* why it is there and cannot be used, if so */
 
 	/* Every unused device with the volume's UUID. */
 	struct hy_member found[HY_MAX_FOUND];
@@ -30,7 +32,8 @@ struct hy_assembly {
 	u64 absent_ids[HY_NR_ROLES];		/* of the member that it had, or 0 */
 	bool awaited[HY_NR_ROLES];		/* that member may yet appear */
 	bool holds_only_copies[HY_NR_ROLES];	/* or may, for all that is known */
-	char causes[HY_NR_ROLES][256];		/* why it is absent, as a predicate */
+	char causes[HY_NR_ROLES][HY_CAUSE_SIZE]; /* why it is absent, as a predicate */
+	char unread[HY_CAUSE_SIZE];		/* why a device that it may be was not read */
 
 	bool gave_up_data;			/* set by a forced start */
 };
@@ -53,7 +56,10 @@ bool hy_assembly_is_dirty(const struct hy_assembly *assembly);
 /* As hy_member_origin_changed(), by what all the members say. */
 int hy_assembly_origin_changed(const struct hy_assembly *assembly);
 
-/* Is the origin there, large enough and, unless @moved, the device that the members name? */
+/* Fails with why the origin is not there, and how to get it. */
+int hy_assembly_explain_origin(const struct hy_assembly *assembly);
+
+/* Is the origin there, fit, large enough and, unless @moved, the one that the members name? */
 int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved);
 
 /* Finds a volume that hybridtab does not list.  @dropped_too lets a dropped member speak. */

@@ -52,6 +52,7 @@ static int plan_attach(const struct hy_volume *volume, const struct hy_tab_entry
 		plan->members[role] = device;
 		plan->supers[role] = member.super;
 	}
+	plan->cache_is_dirty = is_working(volume, HY_ROLE_CACHE) && hy_volume_dirty_bytes(volume);
 	return hy_plan_make(plan, entry, request) ?: check_not_on_volume(volume, plan);
 }
 
@@ -146,6 +147,10 @@ static int attach(struct hy_volume *volume, const void *context)
 	if (!request->members[HY_ROLE_CACHE] && (*request->settings.value[HY_SET_LAYOUT] ||
 						 *request->settings.value[HY_SET_LINE_SIZE]))
 		return hy_fail(EINVAL, "--layout and --line-size go with --cache");
+	/* dmsetup may have set the mode, and the new table keeps it. */
+	if (!*entry.settings.value[HY_SET_MODE] &&
+	    hy_status_is(volume->status, "mode", "writeback"))
+		hy_setting_parse(&entry.settings, "mode", "writeback");
 	hy_setting_merge(&entry.settings, &request->settings);
 
 	r = hy_setting_check(&entry.settings) ?: hy_loss_of_failure(volume, false);

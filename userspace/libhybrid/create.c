@@ -93,7 +93,7 @@ static int build(struct hy_volume *volume, const struct hy_plan *plan)
 static int create(struct hy_volume *volume, const struct hy_request *request)
 {
 	struct hy_tab_entry *entry = &volume->entry;
-	struct hy_plan plan = {};
+	struct hy_plan plan = { .is_new_volume = true };
 	int r = check_name_is_free(volume->name) ?:
 		hy_plan_claim(request->origin, entry, &plan.origin) ?: check_origin(&plan.origin) ?:
 		hy_identity_choose(&plan.origin, entry->origin) ?:

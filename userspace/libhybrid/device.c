@@ -74,8 +74,16 @@ dev_t hy_device_parent(dev_t dev)
 	return hy_device_number(dev, "partition") ? related_dev(dev, "../dev") : 0;
 }
 
-/* The first of the "holders" or "slaves" of @dev, or with @base the first that is on that. */
-static dev_t find_relative(dev_t dev, const char *kind, dev_t base)
+u64 hy_device_queue_number(dev_t dev, const char *name)
+{
+	char path[64];
+
+	snprintf(path, sizeof(path), "queue/%s", name);
+	return hy_device_number(hy_device_parent(dev) ?: dev, path);
+}
+
+/* Asks @test about the "holders" or the "slaves" of @dev, and returns its first answer. */
+static dev_t ask_relatives(dev_t dev, const char *kind, hy_device_test test, const void *context)
 {
 	char path[PATH_MAX];
 	struct dirent *entry;
@@ -87,31 +95,78 @@ static dev_t find_relative(dev_t dev, const char *kind, dev_t base)
 	if (!relatives)
 		return 0;
 	while (!found && (entry = readdir(relatives))) {
+		dev_t relative;
+
 		snprintf(path, sizeof(path), "%s/%s/dev", kind, entry->d_name);
-		if (entry->d_name[0] != '.')
-			found = related_dev(dev, path);
-		if (found && base && !hy_device_is_on(found, base))
-			found = 0;
+		relative = entry->d_name[0] == '.' ? 0 : related_dev(dev, path);
+		if (relative)
+			found = test(relative, context);
 	}
 	closedir(relatives);
 	return found;
 }
 
+static dev_t itself(dev_t dev, const void *context)
+{
+	return dev;
+}
+
 dev_t hy_device_holder(dev_t dev)
 {
-	return find_relative(dev, "holders", 0);
+	return ask_relatives(dev, "holders", itself, NULL);
+}
+
+dev_t hy_device_ask_below(dev_t dev, hy_device_test test, const void *context)
+{
+	dev_t parent = hy_device_parent(dev);
+	char path[PATH_MAX];
+	struct stat file;
+
+	if (parent)
+		return test(parent, context);
+	if (hy_device_attribute(dev, "loop/backing_file", path, sizeof(path)) && !stat(path, &file))
+		return test(S_ISBLK(file.st_mode) ? file.st_rdev : file.st_dev, context);
+	return ask_relatives(dev, "slaves", test, context);
+}
+
+dev_t hy_device_below(dev_t dev)
+{
+	return hy_device_ask_below(dev, itself, NULL);
+}
+
+static dev_t find_base(dev_t dev, const void *base)
+{
+	return dev == *(const dev_t *)base ? dev : hy_device_ask_below(dev, find_base, base);
 }
 
 bool hy_device_is_on(dev_t dev, dev_t base)
 {
-	char path[PATH_MAX];
-	struct stat file;
+	return find_base(dev, &base);
+}
 
-	if (!dev || dev == base)
+bool hy_device_is_multipath(dev_t dev)
+{
+	char prefix[sizeof("mpath-")];
+
+	hy_device_attribute(dev, "dm/uuid", prefix, sizeof(prefix));
+	return !strcmp(prefix, "mpath-");
+}
+
+static dev_t find_suspended(dev_t dev, const void *context)
+{
+	if (hy_device_number(dev, "dm/suspended"))
 		return dev;
-	if (hy_device_attribute(dev, "loop/backing_file", path, sizeof(path)) && !stat(path, &file))
-		return hy_device_is_on(S_ISBLK(file.st_mode) ? file.st_rdev : file.st_dev, base);
-	return hy_device_is_on(hy_device_parent(dev), base) || find_relative(dev, "slaves", base);
+	return hy_device_ask_below(dev, find_suspended, NULL);
+}
+
+int hy_device_check_readable(const struct hy_device *device)
+{
+	dev_t suspended = find_suspended(device->dev, NULL);
+
+	if (!suspended)
+		return 0;
+	return hy_fail(EBUSY, "%s is suspended: wait for it, or see 'dmsetup resume'",
+		       hy_device_named(suspended).path);
 }
 
 static bool is_node_of(const char *path, dev_t dev)
@@ -143,8 +198,7 @@ static void describe(dev_t dev, struct hy_device *device)
 {
 	device->dev = dev;
 	device->bytes = hy_device_number(dev, "size") << HY_SECTOR_SHIFT;
-	device->sector_size = hy_device_number(hy_device_parent(dev) ?: dev,
-					       "queue/logical_block_size");
+	device->sector_size = hy_device_queue_number(dev, "logical_block_size");
 	device->read_only = hy_device_number(dev, "ro");
 }
 
@@ -183,11 +237,11 @@ int hy_device_from_path(const char *path, struct hy_device *device)
 	return 0;
 }
 
-/* A read of a suspended device hangs, and opening a drive may move its tray. */
-static bool is_readable(const struct hy_device *device)
+/* Opening a drive may move its tray. */
+static bool is_disk(const struct hy_device *device)
 {
-	return device->bytes && !hy_device_number(device->dev, "dm/suspended") &&
-	       strncmp(device->path, "/dev/sr", 7) && strncmp(device->path, "/dev/fd", 7);
+	return device->bytes && strncmp(device->path, "/dev/sr", 7) &&
+	       strncmp(device->path, "/dev/fd", 7);
 }
 
 int hy_device_each(int (*visit)(const struct hy_device *device, void *context), void *context)
@@ -202,7 +256,7 @@ int hy_device_each(int (*visit)(const struct hy_device *device, void *context), 
 		dev_t dev = parse_dev(entries[i]->d_name);
 		struct hy_device device;
 
-		if (!r && dev && !hy_device_from_number(dev, &device) && is_readable(&device))
+		if (!r && dev && !hy_device_from_number(dev, &device) && is_disk(&device))
 			r = visit(&device, context);
 		free(entries[i]);
 	}
@@ -258,6 +312,12 @@ int hy_device_open(const struct hy_device *device, int flags)
 	return fd;
 }
 
+int hy_device_open_to_read(const struct hy_device *device, int flags)
+{
+	return hy_device_check_readable(device) ?:
+	       hy_device_open(device, O_RDONLY | O_NONBLOCK | flags);
+}
+
 int hy_device_check_unused(const struct hy_device *device)
 {
 	int fd = hy_device_open(device, O_RDONLY | O_EXCL);
@@ -270,8 +330,9 @@ static int check_transfer(const struct hy_device *device, const char *verb, u64 
 {
 	if (done == (ssize_t)bytes)
 		return 0;
-	return hy_fail(EIO, "cannot %s sector %llu of %s: %s", verb, offset >> HY_SECTOR_SHIFT,
-		       device->path, done < 0 ? strerror(errno) : "it ends or fails there");
+	return hy_fail(EIO, "cannot %s sector %llu of %s: %s. Check the device, and try again",
+		       verb, offset >> HY_SECTOR_SHIFT, device->path,
+		       done < 0 ? strerror(errno) : "it ends or fails there");
 }
 
 int hy_device_read(const struct hy_device *device, int fd, u64 offset, void *data, size_t bytes)

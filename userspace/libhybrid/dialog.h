@@ -17,6 +17,9 @@ void hy_warn(const char *format, ...) __printf(1, 2);
 /* 0 for yes, else -HY_EDECLINED. */
 int hy_confirm(const char *format, ...) __printf(1, 2);
 
+/* After a warning: asks whether to go on, but only on a terminal, so that scripts do go on. */
+int hy_hesitate(void);
+
 struct hy_progress {
 	const char *title;
 

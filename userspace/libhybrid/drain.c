@@ -36,22 +36,45 @@ static int follow(struct hy_volume *volume, const char *message, const char *key
 	return r;
 }
 
+/* Does the status show a cause for dirty data to stay where it is? */
+static bool is_hindered(const struct hy_volume *volume)
+{
+	return hy_status_is(volume->status, "state", "failed") ||
+	       hy_status_is(volume->status, "origin_state", "failing") ||
+	       hy_status_number(volume->status, "stuck_blocks") ||
+	       hy_status_number(volume->status, "lost_blocks");
+}
+
+static int stop_short(const struct hy_volume *volume, const char *cause)
+{
+	return hy_fail(EINTR, "%s: '%s' is intact, with %s still dirty. Run this again to finish",
+		       cause, volume->name, HY_SIZE(hy_volume_dirty_bytes(volume)));
+}
+
 int hy_drain_volume(struct hy_volume *volume)
 {
-	int r = follow(volume, "drain", "draining", "1");
+	int r = hy_volume_refresh(volume);
+	bool ours = !hy_status_number(volume->status, "draining");
 
+	r = r ?: follow(volume, "drain", "draining", "1");
 	if (r != -EINTR)
 		return r;
-	hy_volume_send(volume, "drain cancel");
-	return hy_fail(EINTR,
-		       "interrupted: '%s' is intact, with %s still dirty. Run this again to finish",
-		       volume->name, HY_SIZE(hy_volume_dirty_bytes(volume)));
+	if (ours)
+		hy_volume_send(volume, "drain cancel");
+	return stop_short(volume, "interrupted");
 }
 
 int hy_drain_cache(struct hy_volume *volume)
 {
-	return hy_drain_volume(volume) ?: hy_status_number(volume->status, "cache_dirty") ||
-					  hy_status_number(volume->status, "lost_blocks");
+	int r = hy_drain_volume(volume);
+
+	if (r)
+		return r;
+	/* A drain that someone else has cancelled is no ground for giving data up. */
+	if (hy_status_number(volume->status, "cache_dirty") && !is_hindered(volume))
+		return stop_short(volume, "the drain was called off");
+	return hy_status_number(volume->status, "cache_dirty") ||
+	       hy_status_number(volume->status, "lost_blocks");
 }
 
 int hy_release_tier(struct hy_volume *volume, const char *tier)
@@ -69,12 +92,14 @@ int hy_release_tier(struct hy_volume *volume, const char *tier)
 		return 0;
 
 	r = follow(volume, leaving ? NULL : message, key, "leaving");
-	if (r == -EINTR)
-		return hy_fail(EINTR,
-			       "interrupted: '%s' is intact, and goes on emptying its %s. Run this again to finish",
-			       volume->name, tier);
-	return r ?: hy_status_is(volume->status, key, "active") ||
-		    hy_status_is(volume->status, "state", "failed");
+	if (r == -EINTR && !leaving)
+		hy_volume_send(volume, "detach cancel");
+	if (r)
+		return r == -EINTR ? stop_short(volume, "interrupted") : r;
+	if (hy_status_is(volume->status, key, "active") && !is_hindered(volume))
+		return stop_short(volume, "the detach was called off");
+	return hy_status_is(volume->status, key, "active") ||
+	       hy_status_is(volume->status, "state", "failed");
 }
 
 int hy_empty_or_give_up(struct hy_volume *volume, bool force,
@@ -97,19 +122,40 @@ int hy_empty_or_give_up(struct hy_volume *volume, bool force,
 	return r > 0 ? hy_loss_of_leftovers(volume, force) : r ?: lost;
 }
 
+/* The writes, discards and remaps so far.  0 while I/O is in flight, or if none is counted. */
+static u64 count_writes(const struct hy_volume *volume)
+{
+	u64 writes, in_flight, discards;
+	char line[512];
+
+	hy_device_attribute(volume->dm.dev, "stat", line, sizeof(line));
+	if (sscanf(line, "%*u %*u %*u %*u %llu %*u %*u %*u %llu %*u %*u %llu", &writes, &in_flight,
+		   &discards) != 3 || in_flight)
+		return 0;
+	return writes + discards + hy_status_number(volume->status, "remaps");
+}
+
 int hy_drain(const char *name)
 {
 	struct hy_volume volume;
-	int r = hy_volume_open(name, HY_REACH_ACTIVE, &volume) ?:
-		hy_loss_of_failure(&volume, false) ?: hy_drain_volume(&volume) ?:
-		hy_loss_of_failure(&volume, false) ?: hy_list_lost(&volume);
+	int r = hy_volume_open(name, HY_REACH_ACTIVE, &volume);
+	u64 writes;
 
+	if (r)
+		return r;
+	writes = count_writes(&volume);
+	r = hy_loss_of_failure(&volume, false) ?: hy_drain_volume(&volume) ?:
+	    hy_loss_of_failure(&volume, false) ?: hy_list_lost(&volume);
 	if (r < 0)
 		return r;
 	if (r || hy_status_number(volume.status, "stuck_blocks"))
 		return hy_fail(EIO,
-			       "some data of '%s' is not on %s. What is intact is kept: mend the origin or write those sectors anew, and drain again",
+			       "some data of '%s' is not on %s. What is intact is kept. An error may pass, so drain again; if it stays, mend the device or write those sectors anew",
 			       name, hy_device_named(volume.table.origin).path);
+	/* With writers, what is dirty now may be new. */
+	if (hy_volume_dirty_bytes(&volume) && count_writes(&volume) == writes &&
+	    (writes || !volume.dm.open_count))
+		return stop_short(&volume, "the drain was called off");
 	hy_say("All that was dirty in '%s' is on the origin.", name);
 	return 0;
 }

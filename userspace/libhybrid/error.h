@@ -17,6 +17,8 @@
 #define HY_ELOSS	ENOTRECOVERABLE	/* going on would lose data */
 #define HY_EMISSING	ENOMEDIUM	/* a device of the volume is not there */
 #define HY_ENOMODULE	ENOPKG		/* the kernel lacks the target */
+#define HY_EDEGRADED	EUCLEAN		/* a volume that was checked needs attention */
+#define HY_EFAILED	EOWNERDEAD	/* or has failed */
 
 /* The arguments may include hy_error(), to put the last sentence in context. */
 void hy_set_error(const char *format, ...) __printf(1, 2);

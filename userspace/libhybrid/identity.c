@@ -4,7 +4,8 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "error.h"
+#include "dialog.h"
+#include "fitness.h"
 #include "identity.h"
 #include "signature.h"
 #include "words.h"
@@ -14,17 +15,18 @@ struct kind {
 	const char *attributes[3];	/* in sysfs; the first that exists counts */
 	const char *signature;		/* else libblkid's name for it */
 	bool any_case;
+	bool is_of_paths;		/* each path to a disk shows it */
 	bool is_content;		/* the volume shows it too, so it is no identity */
 };
 
-/* The best first. */
+/* The best first, which is the one that a LUKS device has. */
 static const struct kind kinds[] = {
 	{ "DMUUID=", { "dm/uuid" } },
 	{ "DMNAME=", { "dm/name" } },
 	{ "MDUUID=", { "md/uuid" }, .any_case = true },
 	{ "PARTUUID=", .signature = "PART_ENTRY_UUID", .any_case = true },
-	{ "WWID=", { "wwid", "device/wwid" }, .any_case = true },
-	{ "SERIAL=", { "serial", "device/serial", "device/vpd_pg80" } },
+	{ "WWID=", { "wwid", "device/wwid" }, .any_case = true, .is_of_paths = true },
+	{ "SERIAL=", { "serial", "device/serial", "device/vpd_pg80" }, .is_of_paths = true },
 	{ "LOOP=", { "loop/backing_file" } },
 	{ "UUID=", .signature = "UUID", .any_case = true, .is_content = true },
 	{ "LABEL=", .signature = "LABEL", .is_content = true },
@@ -95,7 +97,7 @@ static const struct kind *kind_of(const char *identity)
 	return NULL;
 }
 
-bool hy_identity_matches(const struct hy_device *device, const char *identity)
+bool hy_identity_is_exact(const struct hy_device *device, const char *identity)
 {
 	const struct kind *kind = kind_of(identity);
 	char own[HY_IDENTITY_SIZE];
@@ -116,7 +118,57 @@ struct search {
 	const char *identity;
 	struct hy_device *device;
 	bool found;
+	struct hy_saved_error unfit;	/* why a device that has it was passed over */
 };
+
+static int find_other(const struct hy_device *device, void *context)
+{
+	const struct search *search = context;
+
+	return device->dev != search->device->dev && hy_identity_is_exact(device, search->identity);
+}
+
+static bool is_elsewhere(const char *identity, const struct hy_device *device)
+{
+	struct hy_device except = *device;
+	struct search search = { identity, &except };
+
+	return hy_device_each(find_other, &search);
+}
+
+/*
+ * cryptsetup's is CRYPT-LUKS<version>-<32 digits>-<name>, and kpartx puts its own prefix
+ * before that.  The version changes when a header is converted.
+ */
+static bool is_same_luks(const char *first, const char *second)
+{
+	static const char kind[] = "CRYPT-LUKS";
+	const size_t digits = 32, skip = strlen("CRYPT-LUKS2-");
+	const char *found = strstr(first, kind);
+	size_t prefix = found ? found - first : 0;
+
+	return found && strlen(first) > prefix + skip + digits &&
+	       strlen(second) > prefix + skip + digits &&
+	       !strncasecmp(first, second, prefix + strlen(kind)) &&
+	       strspn(found + skip, "0123456789abcdef") == digits &&
+	       !strncasecmp(found + skip, second + prefix + skip, digits + 1);
+}
+
+bool hy_identity_matches(const struct hy_device *device, const char *identity)
+{
+	const struct kind *kind = kind_of(identity);
+	char own[HY_IDENTITY_SIZE];
+	struct hy_device path;
+
+	if (hy_identity_is_exact(device, identity))
+		return true;
+	if (kind && kind->is_of_paths && hy_device_is_multipath(device->dev)) {
+		path = hy_device_named(hy_device_below(device->dev));
+		return hy_identity_is_exact(&path, identity);
+	}
+	return kind == &kinds[0] && identify(device, kind, own) && is_same_luks(own, identity) &&
+	       !is_elsewhere(identity, device);
+}
 
 static int try_device(const struct hy_device *device, void *context)
 {
@@ -124,6 +176,10 @@ static int try_device(const struct hy_device *device, void *context)
 
 	if (!hy_identity_matches(device, search->identity))
 		return 0;
+	if (hy_check_origin_is_fit(device)) {
+		search->unfit = hy_save_error();
+		return hy_check_interrupt();
+	}
 	if (search->found)
 		return hy_fail(ENOTUNIQ, "both %s and %s are %s: name one of them by its path",
 			       search->device->path, device->path, search->identity);
@@ -137,9 +193,11 @@ int hy_identity_find(const char *identity, struct hy_device *device)
 	struct search search = { identity, device };
 	int r = hy_device_each(try_device, &search);
 
-	if (!r && !search.found)
-		return hy_fail(ENODEV, "no device is %s: see 'lsblk' and 'blkid'", identity);
-	return r;
+	if (r || search.found)
+		return r;
+	if (*search.unfit.sentence)
+		return hy_fail(HY_EMISSING, "%s", search.unfit.sentence);
+	return hy_fail(ENODEV, "no device is %s: see 'lsblk' and 'blkid'", identity);
 }
 
 int hy_identity_choose(const struct hy_device *device, char identity[HY_IDENTITY_SIZE])
@@ -149,7 +207,7 @@ int hy_identity_choose(const struct hy_device *device, char identity[HY_IDENTITY
 
 	for (i = 0; i < ARRAY_SIZE(kinds); i++)
 		if (!kinds[i].is_content && identify(device, &kinds[i], identity) &&
-		    !hy_identity_find(identity, &found))
+		    !is_elsewhere(identity, device))
 			return 0;
 
 	/* A link that names the port lasts longer than the kernel's name.  Others may go. */

@@ -12,9 +12,19 @@
 /* The best identity that no other device shares. */
 int hy_identity_choose(const struct hy_device *device, char identity[HY_IDENTITY_SIZE]);
 
+/* Has the device that very identity? */
+bool hy_identity_is_exact(const struct hy_device *device, const char *identity);
+
+/*
+ * Or does it stand for the one that had?  A multipath device does for its paths, and a
+ * LUKS device for itself under another name, unless one has the old name.
+ */
 bool hy_identity_matches(const struct hy_device *device, const char *identity);
 
-/* -ENODEV if no device has it, and -ENOTUNIQ if several do. */
+/*
+ * -ENODEV if no device has it, and -ENOTUNIQ if several do.  -HY_EMISSING if those that
+ * have it are not fit for use, as fitness.h has it.
+ */
 int hy_identity_find(const char *identity, struct hy_device *device);
 
 static inline bool hy_identity_is_path(const char *identity)

@@ -137,14 +137,14 @@ int hy_loss_of_absentees(const struct hy_assembly *assembly, bool force)
 			continue;
 		list_unknown(name, role, assembly->has_origin ? assembly->origin.bytes : 0);
 		r = hy_fail(HY_ELOSS,
-			    "the %s of '%s' %s, and %s dirty data that would be lost. Bring it back, or accept the loss with --force, as in 'hybridctl activate %s --force'",
+			    "the %s of '%s' %s, and %s dirty data that would be lost. Bring it back, and try again. Only if it is gone for good, accept the loss with --force, as in 'hybridctl activate %s --force'",
 			    hy_role_noun(role), name, assembly->causes[role],
 			    assembly->witness ? "holds" : "may hold", name);
 	}
 	return r && force ? accept(name) : r;
 }
 
-int hy_loss_of_origin(const struct hy_assembly *assembly, bool force)
+int hy_loss_of_origin(const struct hy_assembly *assembly, bool force, bool keep_dirty)
 {
 	const char *name = assembly->entry->name;
 	int r;
@@ -154,6 +154,11 @@ int hy_loss_of_origin(const struct hy_assembly *assembly, bool force)
 	r = assembly->has_origin ? hy_assembly_origin_changed(assembly) : 1;
 	if (r <= 0)
 		return r;
+	if (keep_dirty && assembly->has_origin) {
+		hy_warn("%s is not as '%s' left it: keeping the dirty data, and no clean copy",
+			assembly->origin.path, name);
+		return 0;
+	}
 
 	if (hy_list_dirty(assembly))
 		hy_warn("%s", hy_error());
@@ -161,11 +166,11 @@ int hy_loss_of_origin(const struct hy_assembly *assembly, bool force)
 		return accept(name);
 	if (!assembly->has_origin)
 		return hy_fail(HY_ELOSS,
-			       "the origin of '%s', %s, is missing and lacks that data. Connect it, or accept the loss with --force",
+			       "the origin of '%s', %s, is missing and lacks that data. Connect it, and try again. Only if it is gone for good, accept the loss with --force",
 			       name, assembly->entry->origin);
 	return hy_fail(HY_ELOSS,
-		       "the origin of '%s', %s, was changed while it lacked dirty data, so the two no longer fit. To keep the origin as it is and lose that data, use --force, as in 'hybridctl activate %s --force'",
-		       name, assembly->origin.path, name);
+		       "the origin of '%s', %s, was changed while it lacked dirty data, or is a mirror whose legs differ. If nothing was meant to change it, 'hybridctl activate %s --keep-dirty' lays that data over it. If it was mounted or rolled back, and is to stay as it is, 'hybridctl activate %s --force' gives that data up",
+		       name, assembly->origin.path, name, name);
 }
 
 int hy_loss_of_failure(const struct hy_volume *volume, bool force)
@@ -182,7 +187,7 @@ int hy_loss_of_failure(const struct hy_volume *volume, bool force)
 		if (!r && hy_list_lost(volume) <= 0)
 			list_unknown(name, role, volume->table.sectors << HY_SECTOR_SHIFT);
 		r = hy_fail(HY_ELOSS,
-			    "the %s of '%s', %s, has failed with dirty data that would be lost. Bring it back and run 'hybridctl deactivate %s' and 'hybridctl activate %s'. To accept the loss, give --force to 'hybridctl detach' or 'remove'",
+			    "the %s of '%s', %s, has failed with dirty data that would be lost. Bring it back and run 'hybridctl deactivate %s' and 'hybridctl activate %s'. Only if it is gone for good, give --force to 'hybridctl detach' or 'remove'",
 			    hy_role_noun(role), name,
 			    hy_device_named(volume->table.members[role]).path, name, name);
 	}
@@ -198,6 +203,6 @@ int hy_loss_of_leftovers(const struct hy_volume *volume, bool force)
 	if (force)
 		return accept(volume->name);
 	return hy_fail(HY_ELOSS,
-		       "some data of '%s' cannot be brought to %s. Mend the origin or write those sectors anew and try again. To accept the loss, give --force to 'hybridctl detach' or 'remove'",
+		       "some data of '%s' cannot be brought to %s. Try again, since an error may pass; then mend the device or write those sectors anew. To accept the loss, give --force to 'hybridctl detach' or 'remove'",
 		       volume->name, hy_device_named(volume->table.origin).path);
 }

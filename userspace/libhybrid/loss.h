@@ -34,8 +34,8 @@ int hy_list_lost(const struct hy_volume *volume);
 /* Of what absent members hold. */
 int hy_loss_of_absentees(const struct hy_assembly *assembly, bool force);
 
-/* Of all dirty data, if the origin has changed behind the volume's back or is missing. */
-int hy_loss_of_origin(const struct hy_assembly *assembly, bool force);
+/* Of all dirty data, if the origin is missing, or has changed and @keep_dirty is not given. */
+int hy_loss_of_origin(const struct hy_assembly *assembly, bool force, bool keep_dirty);
 
 /* Of what the failed members of a running volume hold. */
 int hy_loss_of_failure(const struct hy_volume *volume, bool force);

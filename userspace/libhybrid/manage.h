@@ -15,7 +15,7 @@ struct hy_request {
 	bool roles[HY_NR_ROLES];		/* to detach */
 	struct hy_setting_values settings;
 	u64 timeout;				/* in seconds */
-	bool force, erase, dry_run, complete, listed, add;
+	bool force, erase, dry_run, complete, listed, add, keep_dirty, cold;
 };
 
 /* create.c */
@@ -34,7 +34,13 @@ int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 /* Fails for an origin that hybridtab lists for another volume than @uuid. */
 int hy_check_origin_is_free(const struct hy_device *origin, const char *uuid);
 
-/* Fills in the line of the listed volume that @device belongs to, and names its role there. */
+/* The same, for an origin that has @moved or only stands in for the one that was recorded. */
+int hy_check_stand_in(const struct hy_assembly *assembly, bool moved);
+
+/*
+ * Fills in the line of the listed volume that @device belongs to, and names its role there.
+ * Reads no device that is suspended.
+ */
 int hy_probe(const struct hy_device *device, struct hy_tab_entry *entry, const char **role);
 
 /* attach.c */
@@ -67,7 +73,10 @@ int hy_drain_volume(struct hy_volume *volume);
  */
 int hy_drain_cache(struct hy_volume *volume);
 
-/* Has the kernel empty "cache" or "buffer" and go on without it.  1 if data cannot leave. */
+/*
+ * Has the kernel empty "cache" or "buffer" and go on without it.  1 if data cannot leave.
+ * An interrupt calls that off, unless it was under way before.
+ */
 int hy_release_tier(struct hy_volume *volume, const char *tier);
 
 /*

@@ -56,7 +56,7 @@ int hy_member_read(const struct hy_device *device, struct hy_member *member)
 	*member = (struct hy_member) { .device = *device };
 	if (device->bytes < HY_HEADER_BLOCKS * HY_BLOCK_SIZE)
 		return 0;
-	fd = hy_device_open(device, O_RDONLY | O_DIRECT | O_NONBLOCK);
+	fd = hy_device_open_to_read(device, O_DIRECT);
 	if (fd < 0)
 		return fd;
 
@@ -80,12 +80,18 @@ int hy_member_read(const struct hy_device *device, struct hy_member *member)
 	}
 	close(fd);
 	uuid_unparse_lower(member->super.uuid, member->uuid);
+	member->read_failed = failures;
 	return failures == 2 ? -EIO : 0;
 }
 
 int hy_member_check(const struct hy_member *member)
 {
 	const char *path = member->device.path;
+
+	if (member->read_failed && member->check <= HY_SUPER_DAMAGED)
+		return hy_fail(EBADMSG,
+			       "a superblock of %s could not be read: check the device, and try again",
+			       path);
 
 	switch (member->check) {
 	case HY_SUPER_VALID:
@@ -201,7 +207,7 @@ int hy_member_origin_changed(const struct hy_member *member, const struct hy_dev
 	if (!(member->super.flags & HY_VOLUME_FINGERPRINT))
 		return 0;
 
-	fd = hy_device_open(origin, O_RDONLY);
+	fd = hy_device_open_to_read(origin, 0);
 	if (fd < 0)
 		return fd;
 	for (i = 0; i < 2 && !r; i++)
@@ -248,7 +254,7 @@ static bool decode_label(const struct hy_disk_label *label, struct hy_tab_entry 
 
 bool hy_label_read(const struct hy_device *device, struct hy_tab_entry *entry, u64 *written)
 {
-	int fd = hy_device_open(device, O_RDONLY | O_DIRECT | O_NONBLOCK);
+	int fd = hy_device_open_to_read(device, O_DIRECT);
 	bool found = false;
 	union block block;
 	unsigned int copy;
@@ -266,7 +272,7 @@ bool hy_label_read(const struct hy_device *device, struct hy_tab_entry *entry, u
 
 int hy_label_check(const struct hy_device *device, bool repair)
 {
-	int r = 0, fd = hy_device_open(device, O_RDONLY | O_DIRECT | O_NONBLOCK);
+	int r = 0, fd = hy_device_open_to_read(device, O_DIRECT);
 	bool intact[2], absent = true;
 	union block blocks[2];
 	unsigned int copy;

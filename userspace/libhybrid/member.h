@@ -18,6 +18,7 @@ struct hy_member {
 	char uuid[HY_UUID_SIZE];
 	enum hy_super_check copies[2];	/* one that cannot be read is damaged */
 	unsigned int better;
+	bool read_failed;		/* of either copy, which may pass */
 };
 
 /* "cache" or "NVRAM device", for sentences. */
@@ -36,6 +37,12 @@ bool hy_member_is_foreign(const struct hy_member *member);
 bool hy_member_has_left(const struct hy_member *member);
 
 bool hy_member_is_dirty(const struct hy_member *member);
+
+/* Would write-back with no NVRAM device have to format this cache anew, for a log? */
+static inline bool hy_member_lacks_log(const struct hy_member *cache)
+{
+	return cache->check == HY_SUPER_VALID && cache->super.medium == HY_MEDIUM_NONE;
+}
 
 /* Writes ->super to both copies.  The member must not be in use. */
 int hy_member_store(struct hy_member *member);

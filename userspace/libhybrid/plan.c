@@ -3,11 +3,12 @@
 #include <sys/sysinfo.h>
 
 #include "dialog.h"
+#include "doubt.h"
+#include "fitness.h"
 #include "hook.h"
 #include "host.h"
 #include "identity.h"
 #include "plan.h"
-#include "signature.h"
 
 /* The module's documented bounds on its DRAM, in bytes. */
 #define DRAM_FOR_CELL			5
@@ -53,7 +54,15 @@ int hy_plan_claim(const char *name, const struct hy_tab_entry *entry, struct hy_
 		return hy_fail(ENOSPC, "%s is empty", device->path);
 	if (device->read_only)
 		return hy_fail(EROFS, "%s is read-only: see 'blockdev --setrw'", device->path);
-	return check_not_listed(device, entry) ?: hy_device_check_unused(device);
+	r = check_not_listed(device, entry) ?: hy_device_check_unused(device) ?:
+	    hy_device_check_readable(device) ?: hy_check_placement(device) ?:
+	    hy_check_with_udev(device);
+	if (r != -HY_EMISSING)
+		return r;
+
+	/* The user has named it, and a script may do so where udev sees no events. */
+	hy_warn("%s. Until then the volume will not start again", hy_error());
+	return 0;
 }
 
 static int check_apart(const struct hy_device *a, const struct hy_device *b)
@@ -92,7 +101,8 @@ static bool has_log_on_cache(const struct hy_plan *plan, const struct hy_tab_ent
 	       hy_tab_is_writeback(entry);
 }
 
-static int lay_out(struct hy_plan *plan, const struct hy_tab_entry *entry, enum hy_role role)
+static int divide(struct hy_plan *plan, const struct hy_tab_entry *entry, enum hy_role role,
+		  bool with_log)
 {
 	const struct hy_setting_values *settings = &entry->settings;
 	const struct hy_device *device = &plan->members[role];
@@ -104,15 +114,29 @@ static int lay_out(struct hy_plan *plan, const struct hy_tab_entry *entry, enum 
 	u64 blocks = device->bytes >> HY_BLOCK_SHIFT;
 	int r = 0;
 
-	if (role == HY_ROLE_NVRAM &&
-	    hy_device_number(hy_device_parent(device->dev) ?: device->dev, "queue/dax"))
+	*super = (struct hy_super) {};
+	if (role == HY_ROLE_NVRAM && hy_device_queue_number(device->dev, "dax"))
 		r = hy_plan_dax(super, blocks);
-	else if (role == HY_ROLE_NVRAM || has_log_on_cache(plan, entry))
+	else if (with_log)
 		r = hy_plan_log(super, role, blocks, frames, device->sector_size, memory_bytes());
 	if (!r && role == HY_ROLE_CACHE)
 		r = hy_plan_cache(super, blocks, direct ? HY_LAYOUT_DIRECT : HY_LAYOUT_ASSOCIATIVE,
 				  __builtin_ctzll(line_size) - HY_BLOCK_SHIFT);
+	return r;
+}
 
+static int lay_out(struct hy_plan *plan, const struct hy_tab_entry *entry, enum hy_role role)
+{
+	bool with_log = role == HY_ROLE_NVRAM || has_log_on_cache(plan, entry);
+	const struct hy_device *device = &plan->members[role];
+	int r;
+
+	/* As the module does: in write-through, a buffer that is given a size gets its room. */
+	if (!with_log && !plan->members[HY_ROLE_NVRAM].dev &&
+	    hy_setting_number(&entry->settings, HY_SET_BUFFER_SIZE))
+		with_log = !divide(plan, entry, role, true);
+
+	r = divide(plan, entry, role, with_log);
 	if (r == -E2BIG)
 		return hy_fail(ENOMEM,
 			       "%s (%s) is past the limit of 2^31 lines or 256 GiB of persistent memory: use a partition of it, or a larger --line-size",
@@ -167,11 +191,35 @@ static void show_members(const struct hy_plan *plan, const struct hy_tab_entry *
 		       HY_SIZE((u64)buffer->nr_frames << HY_BLOCK_SHIFT),
 		       buffer->medium == HY_MEDIUM_DAX ? "of persistent memory" : "as a log",
 		       plan->is_new[holder] ? "; to be formatted" : "");
+	else if (cache->medium == HY_MEDIUM_LOG)
+		hy_say("  buffer  none; the cache keeps room for a log with a buffer of %s, for writeback",
+		       HY_SIZE((u64)cache->nr_frames << HY_BLOCK_SHIFT));
+}
+
+static const char *cost_of_cache(const struct hy_plan *plan, const struct hy_tab_entry *entry)
+{
+	if (hy_tab_is_writeback(entry) || plan->cache_is_dirty)
+		return "the writes that are not yet on the origin are lost";
+	/* Someone who is about to overwrite the wrong disk must find nothing reassuring. */
+	if (hy_doubt_order(plan))
+		return "the volume goes on without it";
+	return "nothing is lost from the volume, which goes on";
+}
+
+/* Only the ends of a device and its signatures are looked at. */
+static void show_destruction(const struct hy_plan *plan, enum hy_role role)
+{
+	if (*plan->contents[role])
+		hy_say("%s holds %s. That will be destroyed.", plan->members[role].path,
+		       plan->contents[role]);
+	else
+		hy_say("%s looks blank. Any of it may be overwritten.", plan->members[role].path);
 }
 
 static void show(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 {
 	bool writeback = hy_tab_is_writeback(entry);
+	enum hy_role role;
 
 	hy_say("Volume '%s', in %s mode:", entry->name, writeback ? "writeback" : "writethrough");
 	show_members(plan, entry);
@@ -182,11 +230,12 @@ static void show(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 
 	hy_say("If the origin fails, the volume is lost.");
 	if (plan->members[HY_ROLE_CACHE].dev)
-		hy_say("If the cache fails, %s.",
-		       writeback ? "the writes that are not yet on the origin are lost" :
-				   "nothing is lost and the volume goes on");
+		hy_say("If the cache fails, %s.", cost_of_cache(plan, entry));
 	if (plan->members[HY_ROLE_NVRAM].dev)
 		hy_say("If the NVRAM device fails, the writes that it holds can be lost.");
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (plan->is_new[role])
+			show_destruction(plan, role);
 }
 
 int hy_plan_make(struct hy_plan *plan, const struct hy_tab_entry *entry,
@@ -210,6 +259,8 @@ int hy_plan_make(struct hy_plan *plan, const struct hy_tab_entry *entry,
 		return r;
 
 	show(plan, entry);
+	hy_doubt_options(plan, &request->settings);
+	plan->is_doubtful = hy_doubt_devices(plan, entry->name);
 	if (dram_bytes(plan, entry) > memory_bytes() / 2)
 		return hy_fail(ENOMEM,
 			       "'%s' would take up to %s of DRAM, over half of this machine's memory (%s): use a larger --line-size, --layout direct, a smaller --buffer-size or a smaller partition",
@@ -220,13 +271,19 @@ int hy_plan_make(struct hy_plan *plan, const struct hy_tab_entry *entry,
 
 int hy_plan_confirm(const struct hy_plan *plan)
 {
+	bool asked = false;
 	enum hy_role role;
 	int r = 0;
 
-	for (role = 0; role < HY_NR_ROLES && !r; role++)
-		if (plan->is_new[role] && *plan->contents[role])
-			r = hy_confirm("%s holds %s. Overwrite it?", plan->members[role].path,
-				       plan->contents[role]);
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		if (!plan->is_new[role] || !*plan->contents[role])
+			continue;
+		r = hy_confirm("%s holds %s. Overwrite it?", plan->members[role].path,
+			       plan->contents[role]);
+		asked = true;
+	}
+	if (plan->is_doubtful && !asked)
+		r = hy_hesitate();
 	return r ?: hy_check_interrupt();
 }
 

@@ -133,12 +133,15 @@ static int prepare(struct hy_volume *volume, struct hy_assembly *assembly,
 
 	if (r)
 		return r;
+	/* It is there, so --force would give up data that is within reach. */
+	if (*assembly->origin_cause && (hy_assembly_is_dirty(assembly) || !request->force))
+		return hy_assembly_explain_origin(assembly);
 	if (!assembly->has_origin && !hy_assembly_is_dirty(assembly) && !request->force)
 		return hy_fail(HY_EMISSING,
-			       "the origin of '%s', %s, is missing: connect it, or forget the volume with --force",
+			       "the origin of '%s', %s, is missing: connect it, or if it is gone for good, forget the volume with --force",
 			       volume->name, volume->entry.origin);
 	if (!assembly->has_origin)
-		return hy_loss_of_origin(assembly, request->force);
+		return hy_loss_of_origin(assembly, request->force, false);
 	if (!hy_assembly_is_dirty(assembly))
 		return hy_loss_of_absentees(assembly, request->force);
 

@@ -120,6 +120,24 @@ static int check_changes(const struct hy_volume *volume, const struct hy_setting
 	return check_mode(volume, changes->value[HY_SET_MODE]);
 }
 
+static int confirm_first_writeback(const struct hy_volume *volume, const char *mode)
+{
+	struct hy_device device = hy_device_named(volume->table.members[HY_ROLE_CACHE]);
+	struct hy_member cache;
+	int r;
+
+	if (strcmp(mode, "writeback") || !hy_volume_member_is(volume, HY_ROLE_CACHE, "active") ||
+	    volume->table.members[HY_ROLE_NVRAM])
+		return 0;
+	r = hy_member_read(&device, &cache);
+	if (r || !hy_member_lacks_log(&cache))
+		return r;
+	hy_warn("writeback needs room for a log on %s. Making it empties the cache of %s of clean copies, which the origin has too",
+		device.path,
+		HY_SIZE(hy_status_number(volume->status, "cache_used") << HY_BLOCK_SHIFT));
+	return hy_hesitate();
+}
+
 static int set(struct hy_volume *volume, const void *context)
 {
 	const struct hy_setting_values *changes = &((const struct hy_request *)context)->settings;
@@ -132,7 +150,8 @@ static int set(struct hy_volume *volume, const void *context)
 	if (!r && volume->listed)
 		r = hy_tab_check_writable();
 	if (!r && volume->active)
-		r = send_settings(volume, changes);
+		r = confirm_first_writeback(volume, changes->value[HY_SET_MODE]) ?:
+		    send_settings(volume, changes);
 	if (r)
 		return r;
 
@@ -163,8 +182,8 @@ static int resize(struct hy_volume *volume, const void *context)
 
 	if (origin.bytes < before)
 		return hy_fail(ENOSPC,
-			       "%s has shrunk, and a volume cannot: grow it back to %llu bytes",
-			       origin.path, before);
+			       "%s has shrunk, and a volume cannot: grow it back to %llu bytes. To shrink it, run 'hybridctl remove %s' after that",
+			       origin.path, before, volume->name);
 	if (origin.bytes == before) {
 		hy_say("'%s' already fills %s (%s). Grow that first.", volume->name, origin.path,
 		       HY_SIZE(before));

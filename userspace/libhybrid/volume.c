@@ -8,6 +8,7 @@
 #include "hold.h"
 #include "host.h"
 #include "identity.h"
+#include "mark.h"
 #include "volume.h"
 
 /* A command was killed before it could make its table live. */
@@ -264,6 +265,18 @@ void hy_volume_learn_ids(struct hy_volume *volume)
 	}
 }
 
+void hy_volume_mark_members(const struct hy_volume *volume)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES && !volume->dm.read_only; role++) {
+		struct hy_device device = hy_device_named(volume->table.members[role]);
+
+		if (hy_volume_member_is(volume, role, "active") && hy_mark_write(&device))
+			hy_warn("%s may look blank to other tools: %s", device.path, hy_error());
+	}
+}
+
 int hy_volume_save(const struct hy_volume *volume)
 {
 	int r = volume->listed ? hy_tab_store(volume->entry.uuid, &volume->entry) : 0;
@@ -275,7 +288,8 @@ int hy_volume_save(const struct hy_volume *volume)
 		struct hy_device device = hy_device_named(volume->table.members[role]);
 		struct hy_tab_entry label = {};
 
-		if (!hy_volume_member_is(volume, role, "active") || volume->dm.read_only)
+		if (!hy_volume_member_is(volume, role, "active") || volume->dm.read_only ||
+		    hy_device_check_readable(&device))
 			continue;
 		hy_label_read(&device, &label, NULL);
 		hy_tab_format(&label, found);
@@ -338,9 +352,11 @@ int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_o
 	r = remove_remnant(volume->name) ?:
 	    hy_dm_create(volume->name, uuid, table.sectors, params, read_only) ?:
 	    hy_volume_refresh(volume);
-	if (!r)
-		hy_volume_learn_ids(volume);
-	return r;
+	if (r)
+		return r;
+	hy_volume_learn_ids(volume);
+	hy_volume_mark_members(volume);
+	return 0;
 }
 
 int hy_volume_reload(struct hy_volume *volume, struct hy_table table, const char *consent)
@@ -371,7 +387,10 @@ int hy_volume_reload(struct hy_volume *volume, struct hy_table table, const char
 	if (consent)
 		hy_table_set(&table, consent, "on");
 	hy_table_format(&table, params);
-	return hy_dm_reload(&volume->dm, table.sectors, params) ?: hy_volume_refresh(volume);
+	r = hy_dm_reload(&volume->dm, table.sectors, params) ?: hy_volume_refresh(volume);
+	if (!r)
+		hy_volume_mark_members(volume);
+	return r;
 }
 
 int hy_volume_stop(struct hy_volume *volume)

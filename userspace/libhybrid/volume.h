@@ -57,6 +57,9 @@ bool hy_volume_member_is(const struct hy_volume *volume, enum hy_role role, cons
 /* Copies the ids of the running members, which the module chooses, into the entry. */
 void hy_volume_learn_ids(struct hy_volume *volume);
 
+/* Gives the running members the mark of mark.h, if they lack it.  A failure only warns. */
+void hy_volume_mark_members(const struct hy_volume *volume);
+
 /* Stores the entry: in hybridtab if it is listed, and in the running members' labels. */
 int hy_volume_save(const struct hy_volume *volume);
 

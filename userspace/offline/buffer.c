@@ -121,7 +121,7 @@ static int read_member(struct hy_replay *replay, u64 offset, void *data, size_t 
 {
 	const struct hy_reader *reader = ((struct loader *)replay)->buffer->reader;
 
-	return hy_device_read(&reader->member->device, reader->fd, offset, data, bytes);
+	return hy_read_bytes(reader, offset, data, bytes);
 }
 
 int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader)
@@ -195,9 +195,8 @@ static bool read_stored(const struct hy_replayed *buffer, u64 offset, void *data
 
 	if (buffer->frames)
 		memcpy(data, buffer->frames + offset, bytes);
-	else if (hy_device_read(&reader->member->device, reader->fd,
-				(reader->super->frames_start << HY_BLOCK_SHIFT) + offset, data,
-				bytes))
+	else if (hy_read_bytes(reader, (reader->super->frames_start << HY_BLOCK_SHIFT) + offset,
+			       data, bytes))
 		return false;
 	return hy_checksum(data, bytes) == checksum;
 }

@@ -4,6 +4,7 @@
  * from its intact twin, or an empty entry where the origin has the block.
  */
 #include "dialog.h"
+#include "fitness.h"
 #include "loss.h"
 #include "offline.h"
 #include "reader.h"
@@ -189,17 +190,27 @@ static int check_cache(struct checker *checker, const struct hy_reader *reader)
 		       dirty ? "dirty blocks may be missing" : "the cache will start cold");
 
 	checker->mendable += walk.bad_copies + checker->bad_clean;
-	checker->hidden_loss |= (dirty && hy_map_is_damaged(&walk)) || checker->undecided;
+	checker->hidden_loss |= dirty && hy_map_is_damaged(&walk);
 	checker->harmless |= hy_map_is_damaged(&walk);
 	return 0;
 }
 
 static int conclude(struct checker *checker, const char *path)
 {
-	if (hy_ranges_print(&checker->lost, "The only copy of these sectors is damaged:") ||
-	    checker->hidden_loss)
+	bool lost = hy_print_unusable(&checker->lost);
+
+	if (hy_failed_reads() && (lost || checker->hidden_loss || checker->undecided))
+		return hy_fail(EBADMSG,
+			       "%llu blocks could not be read, which may pass: check the device and its cable, and run this again",
+			       hy_failed_reads());
+	if (checker->undecided)
+		return hy_fail(EBADMSG, "the cache alone cannot tell: check both members together");
+	if (checker->hidden_loss)
 		return hy_fail(EBADMSG,
 			       "there is damage that no copy can mend. 'hybridctl activate --force' and 'hybridctl rescue --force' keep what is intact");
+	if (lost)
+		return hy_fail(EBADMSG,
+			       "there is damage that no copy can mend. 'hybridctl activate' keeps all the rest: then write those sectors anew, from a backup");
 	if (checker->mendable && !checker->repair)
 		return hy_fail(EBADMSG,
 			       "no data is lost, but there is damage: run 'hybridctl check %s --repair'",
@@ -246,6 +257,8 @@ int hy_check(char *const devices[], unsigned int count, bool repair)
 
 	if (!r && count == HY_NR_ROLES)
 		r = check_pair(members);
+	for (i = 0; i < count && !r && repair; i++)
+		r = hy_check_member_is_fit(&members[i]);
 	for (i = 0; i < count && !r; i++)
 		r = hy_device_check_unused(&members[i].device) ?:
 		    check_super(&checker, &members[i]) ?:

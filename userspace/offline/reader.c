@@ -2,9 +2,16 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "error.h"
+#include "dialog.h"
 #include "identity.h"
 #include "reader.h"
+
+#define FIRST_RETRY_MS		20
+#define LONGEST_RETRY_MS	500
+/* For all reads together, or a device with many bad sectors would take for ever. */
+#define PATIENCE_MS		5000
+
+static u64 failed_reads;
 
 int hy_member_from_name(const char *name, struct hy_member *member)
 {
@@ -46,10 +53,38 @@ void hy_reader_close(struct hy_reader *reader)
 	*reader = (struct hy_reader) {};
 }
 
+int hy_read_bytes(const struct hy_reader *reader, u64 offset, void *data, size_t bytes)
+{
+	static unsigned int waited;
+	unsigned int pause = FIRST_RETRY_MS;
+	int r;
+
+	while ((r = hy_device_read(&reader->member->device, reader->fd, offset, data, bytes))) {
+		if (waited >= PATIENCE_MS || hy_pause(pause)) {
+			failed_reads++;
+			break;
+		}
+		waited += pause;
+		pause = min(2 * pause, LONGEST_RETRY_MS);
+	}
+	return r;
+}
+
 int hy_read_block(const struct hy_reader *reader, u64 number, void *data)
 {
-	return hy_device_read(&reader->member->device, reader->fd, number << HY_BLOCK_SHIFT, data,
-			      HY_BLOCK_SIZE);
+	return hy_read_bytes(reader, number << HY_BLOCK_SHIFT, data, HY_BLOCK_SIZE);
+}
+
+u64 hy_failed_reads(void)
+{
+	return failed_reads;
+}
+
+bool hy_print_unusable(struct hy_ranges *ranges)
+{
+	return hy_ranges_print(ranges, failed_reads ?
+			       "The only copy of these sectors could not be read, or is damaged:" :
+			       "The only copy of these sectors is damaged:");
 }
 
 int hy_write_block(const struct hy_reader *reader, u64 number, const void *data)

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "dialog.h"
+#include "fitness.h"
 #include "hold.h"
 #include "hook.h"
 #include "host.h"
@@ -18,6 +19,7 @@
 #include "loss.h"
 #include "offline.h"
 #include "reader.h"
+#include "signature.h"
 
 enum purpose {
 	LIST,		/* note the dirty sectors */
@@ -172,14 +174,19 @@ static int verify(const struct hy_assembly *assembly, bool force)
 {
 	struct pass pass = { VERIFY };
 	int r = run_pass(&pass, assembly);
-	bool lost = hy_ranges_print(&pass.noted, "The only copy of these sectors is damaged:");
+	bool lost = hy_print_unusable(&pass.noted);
 
 	if (r)
 		return r;
 	if (pass.hidden_loss)
-		hy_say("A map or a log is damaged, so any other sector may be out of date too.");
+		hy_say("A map or a log %s, so any other sector may be out of date too.",
+		       hy_failed_reads() ? "could not be read, or is damaged" : "is damaged");
 	hy_say("%s of dirty data is intact, and belongs on %s.", HY_SIZE(pass.bytes),
 	       assembly->origin.path);
+	if ((lost || pass.hidden_loss) && !force && hy_failed_reads())
+		return hy_fail(HY_ELOSS,
+			       "%llu blocks could not be read, which may pass: check the device and its cable, and run this again, or on a copy that ddrescue makes. Only if that fails too, --force writes what is intact",
+			       hy_failed_reads());
 	if ((lost || pass.hidden_loss) && !force)
 		return hy_fail(HY_ELOSS,
 			       "not all dirty data can be rescued: --force writes what is intact");
@@ -267,28 +274,34 @@ static int strike_members(struct hy_assembly *assembly)
 	return hy_tab_store(uuid, NULL);
 }
 
-static int check_unchanged(const struct hy_assembly *assembly)
+static int check_unchanged(const struct hy_assembly *assembly, bool keep_dirty)
 {
 	int r = hy_assembly_is_dirty(assembly) ? hy_assembly_origin_changed(assembly) : 0;
 
 	if (r <= 0)
 		return r;
-	return hy_fail(EMEDIUMTYPE,
-		       "%s is not as the volume left it, so the dirty data does not fit it. Name the right origin with --origin, or keep this one as it is with 'hybridctl remove --force'",
-		       assembly->origin.path);
+	if (!keep_dirty)
+		return hy_fail(EMEDIUMTYPE,
+			       "%s is not as the volume left it. If it is another disk, name the right one with --origin. If nothing was meant to change it, as when a mirror's legs differ, add --keep-dirty. If it was mounted or rolled back, and is to stay as it is, 'hybridctl remove --force' gives the dirty data up",
+			       assembly->origin.path);
+	hy_warn("%s is not as the volume left it: the dirty data overwrites what has changed in its sectors",
+		assembly->origin.path);
+	return 0;
 }
 
 /* --force may have been meant for the damage alone, so another disk is a question of its own. */
 static int check_origin(const struct hy_assembly *assembly, const struct hy_request *request)
 {
+	char contents[HY_CONTENTS_SIZE];
 	int r = hy_assembly_check_origin(assembly, false);
 
 	if (r != -EMEDIUMTYPE || !request->origin || !request->force)
-		return r;
-	return hy_assembly_check_origin(assembly, true) ?:
-	       hy_check_origin_is_free(&assembly->origin, assembly->entry->uuid) ?:
-	       hy_confirm("%s is not known as the origin of '%s'. Is it that very disk?",
-			  assembly->origin.path, assembly->entry->name);
+		return r ?: hy_check_stand_in(assembly, false);
+	return hy_assembly_check_origin(assembly, true) ?: hy_check_stand_in(assembly, true) ?:
+	       hy_signature_describe(&assembly->origin, contents, sizeof(contents)) ?:
+	       hy_confirm("%s is not known as the origin of '%s', and holds %s. Is it that very disk?",
+			  assembly->origin.path, assembly->entry->name,
+			  *contents ? contents : "no signature");
 }
 
 static int rescue(struct hy_assembly *assembly, const struct hy_request *request)
@@ -298,7 +311,7 @@ static int rescue(struct hy_assembly *assembly, const struct hy_request *request
 
 	r = check_origin(assembly, request) ?:
 	    (hy_is_held(&assembly->origin) ? 0 : hy_device_check_unused(&assembly->origin)) ?:
-	    check_unchanged(assembly);
+	    check_unchanged(assembly, request->keep_dirty);
 	if (r)
 		return r;
 	absentees = hy_loss_of_absentees(assembly, request->force);
@@ -336,7 +349,10 @@ static int rescue_members(char *const names[], unsigned int count, const struct 
 	struct hy_assembly assembly = { .entry = &entry, .nr_found = count, .has_origin = true };
 	const struct hy_member *first = &assembly.found[0];
 	int r = hy_members_from_names(names, count, assembly.found);
+	unsigned int i;
 
+	for (i = 0; i < count && !r; i++)
+		r = hy_check_member_is_fit(&assembly.found[i]);
 	if (r)
 		return r;
 	if (!hy_label_read(&first->device, &entry, NULL))
@@ -350,9 +366,9 @@ static int rescue_members(char *const names[], unsigned int count, const struct 
 		return hy_fail(EMEDIUMTYPE,
 			       "%s has left its volume, and what it holds is out of date",
 			       names[0]);
-	if (request->origin)
-		r = hy_device_resolve(request->origin, &assembly.origin);
-	else if (hy_identity_find(assembly.witness->super.origin_id, &assembly.origin))
+	r = request->origin ? hy_device_resolve(request->origin, &assembly.origin) :
+			      hy_identity_find(assembly.witness->super.origin_id, &assembly.origin);
+	if (!request->origin && (r == -ENODEV || r == -ENOTUNIQ))
 		r = hy_fail(HY_EMISSING, "cannot find the origin of %s: name it with --origin",
 			    names[0]);
 	return r ?: rescue(&assembly, request);

@@ -71,3 +71,54 @@ dirty_and_slow() {
 verify_scattered() {
 	blkio "$1" size 4K stride 16K verify 0 16M 1
 }
+
+# partition DEVICE SIGNATURE FIRST_SECTOR SECTORS [FIRST_SECTOR SECTORS]...: writes a DOS table
+partition() {
+	local device=$1 table="$2\0\0" number bit
+	shift 2
+	while (($#)); do
+		table+='\0\0\0\0\x83\0\0\0'
+		for number in "$1" "$2"; do
+			for bit in 0 8 16 24; do
+				printf -v table '%s\\x%02x' "$table" $((number >> bit & 255))
+			done
+		done
+		shift 2
+	done
+	printf '%b' "$table" | dd of="$device" bs=1 seek=440 conv=notrunc status=none
+	printf '\x55\xaa' | dd of="$device" bs=1 seek=510 conv=notrunc,fsync status=none
+}
+
+# answering REPLY COMMAND...: runs it on a terminal
+answering() {
+	script -qec "${*:2}" /dev/null <<<"$1"
+}
+
+# lacks REGEX: in $OUTPUT
+lacks() {
+	[[ ! $OUTPUT =~ $1 ]] || fail "'$1' is in the output (line ${BASH_LINENO[0]}): $OUTPUT"
+}
+
+# runs_on VOLUME DEVICE
+runs_on() {
+	[[ $(dmsetup deps "$1") == *"($(stat -Lc '%Hr, %Lr' "$2"))"* ]] ||
+		fail "$1 is not on $2 (line ${BASH_LINENO[0]}): $(dmsetup deps -o devname "$1")"
+}
+
+# own_lvm: lets LVM work with no udev and no daemon
+own_lvm() {
+	export LVM_SYSTEM_DIR=$TMP LVM_SUPPRESS_FD_WARNINGS=1
+	printf '%s\n' activation/{udev_sync,udev_rules,monitoring}=0 global/use_lvmpolld=0 \
+		backup/{backup,archive}=0 >"$TMP/lvm.conf"
+}
+
+# luks_format DEVICE [OPTION...]
+luks_format() {
+	echo -n secret >"$TMP/key"
+	cryptsetup -q luksFormat --pbkdf pbkdf2 --pbkdf-force-iterations 1000 "${@:2}" "$1" "$TMP/key"
+}
+
+# luks_open DEVICE NAME
+luks_open() {
+	cryptsetup open -d "$TMP/key" "$1" "$2"
+}

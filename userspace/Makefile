@@ -39,9 +39,9 @@ EMPTY_HEADERS := $(patsubst %,$(OBJ)/empty/linux/%.h,bitops build_bug crc32c log
 	minmax string)
 
 CTL_OBJS := $(CORE_OBJS) $(FORMAT_OBJS) \
-	$(call objects,libhybrid,activate assemble attach btrfs create device doubt drain fitness \
-		hold hook host hybridtab identity loss lvm mark member plan remove setting shim \
-		signature stack table text tune volume) \
+	$(call objects,libhybrid,activate assemble attach btrfs create deactivate device doubt \
+		drain fitness hold hook host hybridtab identity loss lvm mark member plan probe \
+		remove setting shim signature stack table text tune volume) \
 	$(patsubst %.c,$(OBJ)/%.o,$(wildcard hybridctl/*.c offline/*.c))
 
 .PHONY: all install install-hybridctl FORCE

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Starting and stopping a volume that exists.
+ * Starting a volume that exists.
  */
 #include <stdio.h>
-#include <unistd.h>
 
 #include "dialog.h"
 #include "hold.h"
@@ -13,7 +12,6 @@
 #include "loss.h"
 #include "manage.h"
 #include "signature.h"
-#include "stack.h"
 
 #define RETRY_MS 250
 
@@ -329,129 +327,6 @@ int hy_activate_all(const struct hy_request *given)
 	if (!r && first)
 		r = hy_fail(-first, "%u of the %u volumes in %s did not start", failures,
 			    tab.nr_lines, hy_tab_path());
-	hy_tab_free(&tab);
-	return r;
-}
-
-/*
- * A start notices a rollback of the origin by the volume's latest writes to it.  Those
- * that never reached it would come back over the rollback, unnoticed.
- */
-static int drain_for_snapshot(struct hy_volume *volume)
-{
-	struct hy_device device = hy_device_named(volume->dm.dev);
-	int r = 0;
-
-	if (!hy_volume_dirty_bytes(volume) || !hy_stack_has_snapshot(volume->table.origin))
-		return 0;
-
-	if (!volume->dm.read_only && !hy_device_check_readable(&device) &&
-	    !hy_status_is(volume->status, "state", "failed")) {
-		/* One that is mounted will not stop, so say that before a long wait. */
-		r = hy_device_check_unused(&device);
-		if (r)
-			return r;
-		hy_say("The origin of '%s' has a snapshot, so the dirty data is drained first.",
-		       volume->name);
-		r = hy_drain_volume(volume);
-		if (r == -EINTR)
-			return r;
-	}
-	if (r || hy_volume_dirty_bytes(volume))
-		hy_warn("'%s' keeps dirty data, which would undo a rollback of its origin: activate and drain it before a snapshot is merged",
-			volume->name);
-	return 0;
-}
-
-int hy_deactivate(const char *name)
-{
-	int held = hy_lock_volume(name), r;
-	struct hy_volume volume;
-
-	if (held < 0)
-		return held;
-	r = hy_volume_open(name, HY_REACH_LISTED, &volume);
-	if (!r && volume.active) {
-		hy_volume_learn_ids(&volume);
-		hy_hide_running_origin(&volume);
-		hy_volume_mark_members(&volume);
-		r = drain_for_snapshot(&volume) ?: hy_volume_stop(&volume);
-		if (!r)
-			hy_say("Deactivated '%s'.", name);
-		if (!r && hy_hold(name))
-			hy_warn("cannot keep others off the origin: %s", hy_error());
-	}
-	close(held);
-	return r;
-}
-
-int hy_hold_origin(const char *name)
-{
-	struct hy_dm_device running;
-	int held, r;
-
-	/* udev calls this, and must not wait out a long command on a running volume. */
-	if (!hy_dm_status(name, 0, &running))
-		return 0;
-	held = hy_lock_volume(name);
-	if (held < 0)
-		return held;
-	r = hy_hold(name);
-	close(held);
-	return r;
-}
-
-static const char *role_in(const struct hy_tab_entry *entry, const struct hy_device *device,
-			   const struct hy_member *member)
-{
-	dev_t parent = hy_device_parent(device->dev);
-	struct hy_device disk;
-
-	if (member)
-		return strcmp(member->uuid, entry->uuid) ? NULL : hy_role_keys[member->super.role];
-	if (hy_identity_matches(device, entry->origin))
-		return "origin";
-
-	/* The partitions of an origin are as stale as it is. */
-	if (parent && !hy_device_from_number(parent, &disk) &&
-	    hy_identity_matches(&disk, entry->origin))
-		return "origin";
-	return NULL;
-}
-
-/* A bad line counts too: a slip in its options must not expose the bare origin. */
-static bool find_role(const struct hy_tab *tab, const struct hy_device *device,
-		      const struct hy_member *member, struct hy_tab_entry *entry, const char **role)
-{
-	unsigned int i;
-
-	/* Two disks may share a LUKS UUID, and each be listed by the name that it is opened as. */
-	*role = "origin";
-	for (i = 0; i < tab->nr_lines && !member; i++) {
-		*entry = tab->lines[i].entry;
-		if (hy_identity_is_exact(device, entry->origin))
-			return true;
-	}
-	for (i = 0; i < tab->nr_lines; i++) {
-		*entry = tab->lines[i].entry;
-		*role = role_in(entry, device, member);
-		if (*role)
-			return true;
-	}
-	return false;
-}
-
-int hy_probe(const struct hy_device *device, struct hy_tab_entry *entry, const char **role)
-{
-	struct hy_member member;
-	struct hy_tab tab;
-	int r = hy_tab_load(&tab);
-
-	/* Origins first: they are known without a read that would wake them. */
-	if (!r && !find_role(&tab, device, NULL, entry, role) &&
-	    (!tab.nr_lines || hy_member_read(device, &member) || member.check != HY_SUPER_VALID ||
-	     hy_member_is_foreign(&member) || !find_role(&tab, device, &member, entry, role)))
-		r = hy_fail(ENODEV, "%s belongs to no volume in %s", device->path, hy_tab_path());
 	hy_tab_free(&tab);
 	return r;
 }

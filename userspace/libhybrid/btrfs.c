@@ -16,11 +16,6 @@
 /* The value is that of 98-hybrid-start.rules, which explains it. */
 #define MARK		"E:DM_MULTIPATH_DEVICE_PATH=1-hybrid-origin\n"
 
-static bool udev_runs(void)
-{
-	return !access(UDEV "/control", F_OK);
-}
-
 static bool is_part_of(dev_t dev, dev_t origin)
 {
 	return dev == origin || (origin && hy_device_parent(dev) == origin);
@@ -86,7 +81,7 @@ int hy_btrfs_hide(const struct hy_device *origin)
 {
 	dev_t dev = origin->dev;
 
-	if (udev_runs())
+	if (hy_udev_runs())
 		return 0;
 	delete_records(0);
 	return hy_device_each(write_record, &dev);
@@ -94,6 +89,6 @@ int hy_btrfs_hide(const struct hy_device *origin)
 
 void hy_btrfs_reveal(const struct hy_device *origin)
 {
-	if (!udev_runs())
+	if (!hy_udev_runs())
 		delete_records(origin->dev);
 }

@@ -144,6 +144,11 @@ bool hy_device_is_on(dev_t dev, dev_t base)
 	return find_base(dev, &base);
 }
 
+bool hy_udev_runs(void)
+{
+	return !access("/run/udev/control", F_OK);
+}
+
 bool hy_device_is_multipath(dev_t dev)
 {
 	char prefix[sizeof("mpath-")];

@@ -55,6 +55,7 @@ dev_t hy_device_below(dev_t dev);
 /* Is @dev the device @base, or built on it through any layers? */
 bool hy_device_is_on(dev_t dev, dev_t base);
 
+bool hy_udev_runs(void);
 bool hy_device_is_multipath(dev_t dev);
 
 /* Fails if it, or any device under it, is suspended.  A read would wait, and cannot be killed. */

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <libudev.h>
 #include <stdio.h>
-#include <unistd.h>
 
 #include "dialog.h"
 #include "fitness.h"
@@ -84,11 +83,6 @@ static bool is_private(dev_t dev)
 	return false;
 }
 
-static bool udev_runs(void)
-{
-	return !access("/run/udev/control", F_OK);
-}
-
 /* multipath lists the disks that it claims, with a digit in place of a SCSI name's type. */
 static bool multipath_lists(dev_t dev)
 {
@@ -117,7 +111,7 @@ static bool multipath_lists(dev_t dev)
 static bool is_path(dev_t dev)
 {
 	return hy_device_is_multipath(hy_device_holder(dev)) ||
-	       (!udev_runs() && multipath_lists(dev));
+	       (!hy_udev_runs() && multipath_lists(dev));
 }
 
 /* Was it cut from one device with no word to that device's owner, as kpartx and dm-crypt do? */
@@ -233,7 +227,7 @@ int hy_check_with_udev(const struct hy_device *device)
 	struct udev *udev;
 	int r;
 
-	if (!device->dev || !udev_runs())
+	if (!device->dev || !hy_udev_runs())
 		return 0;
 	udev = udev_new();
 	queue = udev ? udev_queue_new(udev) : NULL;

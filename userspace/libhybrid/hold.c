@@ -47,8 +47,7 @@ static int claim(const struct hy_tab_entry *entry, const struct hy_device *origi
 	char name[HY_NAME_SIZE], uuid[HY_DM_UUID_SIZE];
 	struct hy_dm_device old;
 
-	if (access("/run/udev/control", F_OK) || !hy_tab_is_the_systems() ||
-	    hy_device_holder(origin->dev))
+	if (!hy_udev_runs() || !hy_tab_is_the_systems() || hy_device_holder(origin->dev))
 		return 0;
 
 	snprintf(name, sizeof(name), "%.100s-held", entry->name);

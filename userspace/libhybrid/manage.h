@@ -24,8 +24,6 @@ int hy_create(const char *name, const struct hy_request *request);
 /* activate.c */
 int hy_activate(const char *name, const struct hy_request *request);
 int hy_activate_all(const struct hy_request *request);
-int hy_deactivate(const char *name);
-int hy_hold_origin(const char *name);
 
 /* Starts an opened volume from the devices that are there now. */
 int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
@@ -36,6 +34,12 @@ int hy_check_origin_is_free(const struct hy_device *origin, const char *uuid);
 
 /* The same, for an origin that has @moved or only stands in for the one that was recorded. */
 int hy_check_stand_in(const struct hy_assembly *assembly, bool moved);
+
+/* deactivate.c */
+int hy_deactivate(const char *name);
+int hy_hold_origin(const char *name);
+
+/* probe.c */
 
 /*
  * Fills in the line of the listed volume that @device belongs to, and names its role there.

@@ -104,3 +104,17 @@ test_status_tells_a_monitor_by_its_exit_code() {
 	exits 0 '^w: failed' hybridctl status w
 	exits 13 '^w: failed' hybridctl status w --check
 }
+
+test_a_cache_that_returns_bad_blocks_is_reported() {
+	ctl_create v through --read-around off
+	blkio "$DM/v" write 0 1M 1
+	warm v 0 1M
+	blkio "$DM/v-cache" flip $(($(dumped v-cache data_start) * 4096)) 2M
+	blkio "$DM/v" verify 0 1M 1
+	exits 12 '^v: degraded; the cache has returned 256 blocks wrong.*detach v --cache.*256 bad blocks' \
+		hybridctl status v --check
+	exits 0 'cache_bad_blocks\{volume="v"\} 256' hybridctl metrics v
+	assert_match "$OUTPUT" 'io_retries_total\{volume="v"\} 0'
+	message v clear_stats
+	hybridctl status v --check
+}

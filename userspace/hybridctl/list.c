@@ -171,6 +171,7 @@ static const struct column columns[] = {
 	{ "buffer_hits", "BufferHits", "Blocks read from the buffer.", NUMBER },
 	{ "read_misses", "ReadMisses", "Blocks read from the origin.", NUMBER },
 	{ "checksum_errors", "BadSums", "Blocks that failed their checksum.", NUMBER },
+	{ "cache_bad_blocks", "BadBlocks", "Blocks that the cache failed to return.", NUMBER },
 	{ "lost_blocks", "Lost", "Blocks whose only copy is damaged.", NUMBER },
 };
 

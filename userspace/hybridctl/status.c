@@ -6,6 +6,9 @@
 
 #include "hybridctl.h"
 
+/* The module calls the volume degraded once the cache has had so many. */
+#define MANY_BAD_BLOCKS 16
+
 double hit_percent(u64 hits, u64 reads)
 {
 	return reads ? 100.0 * hits / reads : -1;
@@ -57,6 +60,16 @@ static void describe_member(FILE *out, const struct hy_volume *volume, enum hy_r
 			hy_role_noun(role), name, key);
 }
 
+static void describe_bad_blocks(FILE *out, const struct hy_volume *volume)
+{
+	u64 blocks = hy_status_number(volume->status, "cache_bad_blocks");
+
+	if (blocks >= MANY_BAD_BLOCKS && hy_volume_member_is(volume, HY_ROLE_CACHE, "active"))
+		fprintf(out,
+			"; the cache has returned %llu blocks wrong or not at all: replace it, with 'hybridctl detach %s --cache' and 'attach'. If its cable was at fault, 'dmsetup message %s 0 clear_stats' forgets them",
+			blocks, volume->name, volume->name);
+}
+
 static bool has_unplaced_blocks(const struct hy_volume *volume)
 {
 	return hy_status_number(volume->status, "lost_blocks") ||
@@ -75,6 +88,7 @@ void describe_health(const struct hy_volume *volume, char *text, size_t size)
 	const char *status = volume->status;
 	FILE *out = fmemopen(text, size, "w");
 	enum hy_role role;
+	long unexplained;
 
 	*text = '\0';
 	if (!out)
@@ -82,8 +96,10 @@ void describe_health(const struct hy_volume *volume, char *text, size_t size)
 	fputs(hy_status_find(status, "state").value, out);
 	if (volume->dm.suspended)
 		fputs("; suspended", out);
+	unexplained = ftell(out);
 	for (role = 0; role < HY_NR_ROLES; role++)
 		describe_member(out, volume, role);
+	describe_bad_blocks(out, volume);
 	if (hy_status_is(status, "origin_state", "failing"))
 		fputs("; the origin is failing, and any dirty data is kept for it", out);
 	if (origin_has_shrunk(volume))
@@ -93,6 +109,9 @@ void describe_health(const struct hy_volume *volume, char *text, size_t size)
 		fprintf(out,
 			"; some blocks are lost or stuck: 'hybridctl drain %s' tries again, and lists them",
 			volume->name);
+	/* The entry of a volume that is not listed does not say which members it had. */
+	if (ftell(out) == unexplained && !hy_status_is(status, "state", "ok"))
+		fputs("; a device is missing or has failed: see 'dmesg'", out);
 	fclose(out);
 }
 
@@ -160,6 +179,8 @@ static void print_traffic(const struct hy_volume *volume)
 	hy_say("  errors    %llu of checksums, %llu of I/O; %llu blocks lost, %llu stuck",
 	       number(volume, "checksum_errors"), number(volume, "io_errors"),
 	       number(volume, "lost_blocks"), number(volume, "stuck_blocks"));
+	hy_say("            %llu bad blocks on the cache, %llu requests sent again",
+	       number(volume, "cache_bad_blocks"), number(volume, "io_retries"));
 }
 
 static void print_text(const struct hy_volume *volume)

@@ -58,6 +58,18 @@ test_a_last_member_that_fails_live_is_recorded() {
 	is_blank v-cache
 }
 
+test_a_member_that_drops_out_during_a_start_is_waited_for() {
+	ctl_create v ssd_log
+	blkio "$DM/v" write 16M 64K 1 flush
+	hybridctl deactivate v
+	fault v-cache dead
+	exits 6 'v-cache could not be read, which may pass.*try again.*--force' hybridctl activate v
+	(sleep 2 && fault v-cache none) &
+	hybridctl activate v --force
+	assert_status v state=ok
+	blkio "$DM/v" verify 16M 64K 1
+}
+
 test_a_clean_member_may_go() { # each=cache,nvram
 	ctl_create v log_back
 	blkio "$DM/v" write 0 1M 1 flush

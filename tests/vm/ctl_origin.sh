@@ -130,3 +130,15 @@ test_a_read_error_is_not_called_damage() {
 	exits 0 'the whole volume' hybridctl rescue v --yes
 	blkio "$DM/v-origin" verify 16M 256K 1
 }
+
+test_an_origin_that_cannot_be_compared_costs_no_dirty_data() { # each=activate,rescue
+	local holder=v
+	[ "$VARIANT" = activate ] || holder=v-origin
+	ctl_create v ssd_log
+	blkio "$DM/v" write 16M 64K 1 flush
+	hybridctl deactivate v
+	bad_sectors v-origin 4096 8
+	exits 11 'try again.*--keep-dirty' hybridctl "$VARIANT" v --force --yes
+	hybridctl "$VARIANT" v --keep-dirty --yes
+	blkio "$DM/$holder" verify 16M 64K 1
+}

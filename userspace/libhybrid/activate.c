@@ -245,7 +245,7 @@ static int activate(struct hy_volume *volume, const void *context)
 	if (volume->active)
 		return request->add ? add_to_list(volume) : 0;
 
-	r = hy_assemble(&assembly, &volume->entry, request->origin);
+	r = hy_assemble(&assembly, &volume->entry, request);
 	if (!r && request->complete && !hy_assembly_is_complete(&assembly))
 		r = explain_incomplete(&assembly);
 	r = r ?: hy_start(volume, &assembly, request);

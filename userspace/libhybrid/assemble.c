@@ -7,6 +7,11 @@
 #include "fitness.h"
 #include "host.h"
 #include "identity.h"
+#include "manage.h"
+
+/* As long as the module tries a device that fails. */
+#define OUTAGE_SECONDS	5
+#define RESCAN_MS	500
 
 /* 1 if it has a superblock of ours.  One that another device is built on is not the member. */
 static int read_candidate(const struct hy_device *device, struct hy_member *member)
@@ -39,11 +44,14 @@ static int note_unusable(struct hy_assembly *assembly, const struct hy_member *m
 static int scan_device(const struct hy_device *device, void *context)
 {
 	struct hy_assembly *assembly = context;
-	struct hy_member member;
+	struct hy_member member = {};
 	int r = read_candidate(device, &member);
 
-	if (r == -EBUSY || r == -EIO)
+	if (r == -EBUSY)
 		snprintf(assembly->unread, sizeof(assembly->unread), " (%s)", hy_error());
+	else if (member.read_failed && member.check != HY_SUPER_VALID)
+		snprintf(assembly->unread, sizeof(assembly->unread),
+			 " (%s could not be read, which may pass)", device->path);
 	if (r <= 0)
 		return 0;
 	if (member.check != HY_SUPER_VALID)
@@ -186,10 +194,29 @@ int hy_assembly_judge(struct hy_assembly *assembly)
 	return r;
 }
 
-int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry, const char *origin)
+/* Going on without a member cannot be undone, and a device that was not read may be it. */
+static bool is_worth_waiting(const struct hy_assembly *assembly, const struct hy_request *request)
 {
-	int r = hy_assembly_scan(assembly, entry) ?: hy_assembly_judge(assembly);
+	enum hy_role role;
 
+	for (role = 0; role < HY_NR_ROLES && *assembly->unread && !request->complete; role++)
+		if (assembly->awaited[role] &&
+		    (request->force || !assembly->holds_only_copies[role]))
+			return true;
+	return false;
+}
+
+int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry,
+		const struct hy_request *request)
+{
+	double deadline = hy_now() + OUTAGE_SECONDS;
+	const char *origin = request->origin;
+	int r;
+
+	do
+		r = hy_assembly_scan(assembly, entry) ?: hy_assembly_judge(assembly);
+	while (!r && is_worth_waiting(assembly, request) && hy_now() < deadline &&
+	       !(r = hy_pause(RESCAN_MS)));
 	if (r)
 		return r;
 	r = origin ? hy_device_resolve(origin, &assembly->origin) :

@@ -14,6 +14,8 @@
 #define HY_MAX_FOUND	8
 #define HY_CAUSE_SIZE	512
 
+struct hy_request;
+
 /* Points into itself, so it is not to be copied. */
 struct hy_assembly {
 	const struct hy_tab_entry *entry;
@@ -44,8 +46,9 @@ int hy_assembly_scan(struct hy_assembly *assembly, const struct hy_tab_entry *en
 /* Decides the members, and all that follows them, from ->found. */
 int hy_assembly_judge(struct hy_assembly *assembly);
 
-/* Both, and the origin: the device @origin if that is not NULL.  Absence is no error. */
-int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry, const char *origin);
+/* Both, and the origin, which @request may name.  Absence is no error. */
+int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry,
+		const struct hy_request *request);
 
 /* Goes on without a member that is clean and cannot be written, unless the origin is so too. */
 void hy_assembly_drop_read_only(struct hy_assembly *assembly);

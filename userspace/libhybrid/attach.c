@@ -265,7 +265,7 @@ static int detach(struct hy_volume *volume, const void *context)
 	enum hy_role role;
 
 	if (!r && !was_active)
-		r = hy_assemble(&assembly, &volume->entry, NULL) ?:
+		r = hy_assemble(&assembly, &volume->entry, request) ?:
 		    hy_start(volume, &assembly, request);
 	for (role = 0; role < HY_NR_ROLES && !r; role++)
 		if (request->roles[role])

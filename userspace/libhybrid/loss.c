@@ -144,6 +144,16 @@ int hy_loss_of_absentees(const struct hy_assembly *assembly, bool force)
 	return r && force ? accept(name) : r;
 }
 
+int hy_excuse_unread_origin(bool keep_dirty)
+{
+	if (!keep_dirty)
+		return hy_fail(EIO,
+			       "%s. To go on without comparing the origin, give --keep-dirty to 'hybridctl activate' or 'rescue'",
+			       hy_error());
+	hy_warn("the origin cannot be read, so it is not compared: keeping the dirty data");
+	return 0;
+}
+
 int hy_loss_of_origin(const struct hy_assembly *assembly, bool force, bool keep_dirty)
 {
 	const char *name = assembly->entry->name;
@@ -152,6 +162,8 @@ int hy_loss_of_origin(const struct hy_assembly *assembly, bool force, bool keep_
 	if (!hy_assembly_is_dirty(assembly))
 		return 0;
 	r = assembly->has_origin ? hy_assembly_origin_changed(assembly) : 1;
+	if (r == -EIO)
+		return hy_excuse_unread_origin(keep_dirty);
 	if (r <= 0)
 		return r;
 	if (keep_dirty && assembly->has_origin) {

@@ -37,6 +37,9 @@ int hy_loss_of_absentees(const struct hy_assembly *assembly, bool force);
 /* Of all dirty data, if the origin is missing, or has changed and @keep_dirty is not given. */
 int hy_loss_of_origin(const struct hy_assembly *assembly, bool force, bool keep_dirty);
 
+/* After a read of the origin has failed, so that it could not be compared. */
+int hy_excuse_unread_origin(bool keep_dirty);
+
 /* Of what the failed members of a running volume hold. */
 int hy_loss_of_failure(const struct hy_volume *volume, bool force);
 

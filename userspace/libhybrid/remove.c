@@ -129,7 +129,7 @@ static int empty_and_stop(struct hy_volume *volume, bool force)
 static int prepare(struct hy_volume *volume, struct hy_assembly *assembly,
 		   const struct hy_request *request)
 {
-	int r = hy_assemble(assembly, &volume->entry, NULL);
+	int r = hy_assemble(assembly, &volume->entry, request);
 
 	if (r)
 		return r;

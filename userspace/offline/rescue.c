@@ -278,6 +278,8 @@ static int check_unchanged(const struct hy_assembly *assembly, bool keep_dirty)
 {
 	int r = hy_assembly_is_dirty(assembly) ? hy_assembly_origin_changed(assembly) : 0;
 
+	if (r == -EIO)
+		return hy_excuse_unread_origin(keep_dirty);
 	if (r <= 0)
 		return r;
 	if (!keep_dirty)
@@ -339,8 +341,7 @@ static int rescue_volume(struct hy_volume *volume, const void *context)
 		return hy_fail(EBUSY,
 			       "'%s' is active, so the module works: use 'hybridctl remove %s'",
 			       volume->name, volume->name);
-	return hy_assemble(&assembly, &volume->entry, request->origin) ?:
-	       rescue(&assembly, request);
+	return hy_assemble(&assembly, &volume->entry, request) ?: rescue(&assembly, request);
 }
 
 static int rescue_members(char *const names[], unsigned int count, const struct hy_request *request)

@@ -14,7 +14,7 @@ ROOT_BYTES = 1 << 30
 KEPT_MODULES = {
     "kernel": "arch crypto drivers fs lib block",
     "kernel/drivers": "acpi block char dax md nvdimm scsi virtio",
-    "kernel/fs": "autofs ext4 jbd2 mbcache.ko",
+    "kernel/fs": "autofs btrfs ext4 jbd2 mbcache.ko",
 }
 MASKED_UNITS = """apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer e2scrub_all.timer
     e2scrub_reap.service fstrim.timer getty.target systemd-logind.service

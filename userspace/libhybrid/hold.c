@@ -37,7 +37,7 @@ void hy_hide_running_origin(const struct hy_volume *volume)
 void hy_reveal_origin(const struct hy_tab_entry *entry, const struct hy_device *origin)
 {
 	if (hy_lvm_use_origin(entry, origin))
-		hy_warn("%s. If LVM is to use the origin of '%s', run 'lvmdevices --adddev' on it",
+		hy_warn("%s. If LVM is to use the origin of '%s', run 'lvm lvmdevices --adddev' on it",
 			hy_error(), entry->name);
 	hy_btrfs_reveal(origin);
 }

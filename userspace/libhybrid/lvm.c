@@ -55,7 +55,7 @@ static int run_lvmdevices(const struct edit *edit, const char *device_to_add, in
 	if (!posix_spawn(&child, LVM, &actions, NULL, (char **)words, environ))
 		TEMP_FAILURE_RETRY(waitpid(child, &status, 0));
 	posix_spawn_file_actions_destroy(&actions);
-	return status ? hy_fail(EIO, "'lvmdevices --devicesfile %s' fails", edit->name) : 0;
+	return status ? hy_fail(EIO, "'lvm lvmdevices --devicesfile %s' fails", edit->name) : 0;
 }
 
 static bool same_word(const char *one, const char *other, const char *key)

@@ -28,6 +28,7 @@ start_udev() {
 
 stop_udev() {
 	dmsetup remove_all
+	[ ! -e /sys/block/md0 ] || mdadm -qS /dev/md0 || true
 	udevadm control --exit
 	umount $RULES
 	rm -rf /run/udev /dev/disk
@@ -96,6 +97,22 @@ test_a_multipath_path_or_a_private_device_starts_nothing() {
 	udevadm test --action=add "$ORIGIN" 2>&1 | grep "^run: .*hybridctl hold v"
 	announce add "$ORIGIN" "$CACHE"
 	eventually 60 test -e "$DM/v"
+}
+
+test_the_leg_of_a_mirror_keeps_its_type_and_starts_nothing() {
+	modprobe raid1
+	start_udev debian
+	announce add "$ORIGIN"
+	disk left 8M
+	disk right 8M
+	mdadm -qC /dev/md0 -R -e 1.0 -l1 -n2 --assume-clean "$DM"/{left,right}
+	hybridctl create v --origin "$ORIGIN" --cache /dev/md0 --yes
+	hybridctl deactivate v
+	udevadm settle
+	mdadm -qS /dev/md0
+	announce change "$DM/left"
+	assert_eq "$(kind_of "$DM/left")" "linux_raid_member raid"
+	runs_nothing "$DM/left"
 }
 
 test_the_scan_of_btrfs_passes_over_an_origin() {

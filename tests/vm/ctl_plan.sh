@@ -35,6 +35,19 @@ test_the_plan_names_what_it_destroys() {
 		hybridctl create v --origin "$DM/large" --nvram "$DM/small" --dry-run
 }
 
+test_the_plan_names_another_volume_in_a_partition() {
+	modprobe loop
+	truncate -s 16M "$TMP/ssd"
+	partition "$TMP/ssd" '\x01\x02\x03\x04' 2048 16384 18432 8192
+	losetup -P /dev/loop0 "$TMP/ssd"
+	disk v-origin 32M
+	hybridctl create v --origin "$DM/v-origin" --cache /dev/loop0p1 --mode writeback
+	hybridctl deactivate v
+	exits 0 "member of dm-hybrid in partition 1, .* in partition 2.*loop0p1, the cache of 'v'" \
+		hybridctl create w --origin "$ORIGIN" --cache /dev/loop0 --dry-run
+	exits 0 'Erasing all of /dev/loop0p1.*Removed' hybridctl remove v --erase
+}
+
 test_a_doubtful_plan_asks_only_on_a_terminal() {
 	disk small 16M
 	disk large 64M

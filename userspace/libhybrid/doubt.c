@@ -21,6 +21,33 @@ bool hy_doubt_order(const struct hy_plan *plan)
 		!rotates(&plan->origin));
 }
 
+struct survey {
+	const struct hy_device *disk;
+	bool found;
+};
+
+static int doubt_partition(const struct hy_device *device, void *context)
+{
+	struct survey *survey = context;
+	struct hy_tab_entry owner;
+	const char *role;
+
+	if (hy_device_parent(device->dev) != survey->disk->dev || hy_probe(device, &owner, &role))
+		return 0;
+	hy_warn("%s contains %s, the %s of '%s', which would be lost: run 'hybridctl remove %s' first",
+		survey->disk->path, device->path, role, owner.name, owner.name);
+	survey->found = true;
+	return 0;
+}
+
+static bool doubt_partitions(const struct hy_device *disk)
+{
+	struct survey survey = { disk };
+
+	hy_device_each(doubt_partition, &survey);
+	return survey.found;
+}
+
 static bool doubt_member(const struct hy_plan *plan, enum hy_role role)
 {
 	const struct hy_device *member = &plan->members[role], *origin = &plan->origin;
@@ -37,7 +64,7 @@ static bool doubt_member(const struct hy_plan *plan, enum hy_role role)
 	if (exposes)
 		hy_warn("%s is not encrypted, and will hold the plaintext of the encrypted %s, until 'hybridctl remove --erase'. Encrypt it too, or cache the disk that is under the encryption",
 			member->path, origin->path);
-	return slow || oversized || exposes;
+	return doubt_partitions(member) || slow || oversized || exposes;
 }
 
 /* An array may be built on volumes, but more often the array was meant. */

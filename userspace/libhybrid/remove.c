@@ -44,6 +44,8 @@ int hy_retire(const struct hy_assembly *assembly, const bool roles[HY_NR_ROLES],
 		if (!roles[member->super.role] || is_copy(assembly, member))
 			continue;
 		hy_hook_add_device(&member->device);
+		hy_say("Erasing %s %s.", erase ? "all of" : "our signatures from",
+		       member->device.path);
 		r = hy_member_erase(member, erase);
 		if (r == -EINTR)
 			return hy_fail(EINTR,

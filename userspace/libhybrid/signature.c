@@ -117,9 +117,7 @@ static int holds_data(const struct hy_device *device, int fd, u64 offset)
 	       data[0] || memcmp(data, data + 1, bytes - 1);
 }
 
-/* Adds to @text what is in those bytes, each with @place after it. */
-static void list_signatures(int fd, u64 offset, u64 bytes, const char *place, char *text,
-			    size_t size)
+static void list_signatures(int fd, u64 offset, u64 bytes, char *text, size_t size)
 {
 	blkid_probe probe = new_probe(fd, offset, bytes);
 	unsigned int i;
@@ -130,14 +128,26 @@ static void list_signatures(int fd, u64 offset, u64 bytes, const char *place, ch
 		char item[128];
 
 		if (*type && *label)
-			snprintf(item, sizeof(item), "%s '%.40s'%s", type, label, place);
+			snprintf(item, sizeof(item), "%s '%.40s'", type, label);
 		else
-			snprintf(item, sizeof(item), "%s%s",
-				 *type ? type : value_of(probe, "PTTYPE"), place);
+			snprintf(item, sizeof(item), "%s", *type ? type : value_of(probe, "PTTYPE"));
 		if (!strstr(text, item))
 			snprintf(text + length, size - length, "%s%s", length ? ", " : "", item);
 	}
 	blkid_free_probe(probe);
+}
+
+static void describe_partition(int fd, blkid_partition part, char *text, size_t size)
+{
+	u64 start = blkid_partition_get_start(part) << HY_SECTOR_SHIFT;
+	char magic[sizeof(HY_SUPER_MAGIC)] = "";
+
+	*text = '\0';
+	if (pread(fd, magic, sizeof(magic) - 1, start) > 0 && !strcmp(magic, HY_SUPER_MAGIC))
+		snprintf(text, size, "a member of dm-hybrid");
+	else
+		list_signatures(fd, start, blkid_partition_get_size(part) << HY_SECTOR_SHIFT, text,
+				size);
 }
 
 /* From the table itself, since the kernel does not show the partitions of every device. */
@@ -149,11 +159,15 @@ static void list_partitions(int fd, char *text, size_t size)
 
 	for (i = 0; list && i < blkid_partlist_numof_partitions(list); i++) {
 		blkid_partition part = blkid_partlist_get_partition(list, i);
-		char place[32];
+		size_t length = strlen(text);
+		char contents[128];
 
-		snprintf(place, sizeof(place), " in partition %d", blkid_partition_get_partno(part));
-		list_signatures(fd, blkid_partition_get_start(part) << HY_SECTOR_SHIFT,
-				blkid_partition_get_size(part) << HY_SECTOR_SHIFT, place, text, size);
+		if (blkid_partition_is_extended(part))
+			continue;
+		describe_partition(fd, part, contents, sizeof(contents));
+		snprintf(text + length, size - length, "%s%s in partition %d", length ? ", " : "",
+			 *contents ? contents : "something unknown",
+			 blkid_partition_get_partno(part));
 	}
 	blkid_free_probe(probe);
 }
@@ -178,7 +192,7 @@ int hy_signature_describe(const struct hy_device *device, char *text, size_t siz
 	*text = '\0';
 	if (fd < 0)
 		return fd;
-	list_signatures(fd, 0, 0, "", text, size);
+	list_signatures(fd, 0, 0, text, size);
 	list_partitions(fd, text, size);
 	tidy(text, size);
 

@@ -3,24 +3,25 @@
 #include "mapper.h"
 #include "stack.h"
 
-/* The status names the target as the table does, and has no key in it. */
-static bool is_target(dev_t dev, const char *type)
+/* How many targets it has, if the first is of @type.  Unlike the table, the status has no key. */
+static unsigned int count_targets(dev_t dev, const char *type)
 {
 	struct hy_dm_device device;
 
-	return !hy_dm_status(NULL, dev, &device) && device.nr_targets == 1 &&
-	       !strcmp(device.type, type);
+	if (hy_dm_status(NULL, dev, &device) || strcmp(device.type, type))
+		return 0;
+	return device.nr_targets;
 }
 
 static dev_t find_target(dev_t dev, const void *type)
 {
-	return is_target(dev, type) ? dev : hy_device_ask_below(dev, find_target, type);
+	return count_targets(dev, type) ? dev : hy_device_ask_below(dev, find_target, type);
 }
 
 /* A disk that the data reaches without passing through dm-crypt. */
 static dev_t find_plain(dev_t dev, const void *context)
 {
-	if (is_target(dev, "crypt"))
+	if (count_targets(dev, "crypt") == 1)
 		return 0;
 	return hy_device_below(dev) ? hy_device_ask_below(dev, find_plain, NULL) : dev;
 }

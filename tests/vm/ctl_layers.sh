@@ -166,6 +166,14 @@ test_an_origin_with_several_paths_is_used_through_multipath() {
 	blkio "$DM/v" verify 0 64K 1
 }
 
+# bare_udev: runs it with the distribution's rules alone, and with no device known to it
+bare_udev() {
+	mkdir -p /run/udev/rules.d
+	/lib/systemd/systemd-udevd &
+	trap 'udevadm control --exit; rm -r /run/udev' EXIT
+	eventually 60 udevadm control --ping
+}
+
 # udev_says DEVICE ASSIGNMENT
 udev_says() {
 	echo "KERNEL==\"${1##*/}\", $2" >/run/udev/rules.d/99-test.rules
@@ -178,10 +186,7 @@ test_what_udev_has_not_finished_or_keeps_private_is_left_alone() {
 	hybridctl create v --origin "$ORIGIN" --cache "$CACHE" --mode writeback
 	blkio "$DM/v" write 0 64K 1 flush
 	hybridctl deactivate v
-	mkdir -p /run/udev/rules.d
-	/lib/systemd/systemd-udevd &
-	trap 'udevadm control --exit; rm -r /run/udev' EXIT
-	eventually 60 udevadm control --ping
+	bare_udev
 
 	udevadm trigger --settle "$ORIGIN"
 	exits 8 "udev has not finished with $CACHE" hybridctl activate v --complete
@@ -190,11 +195,24 @@ test_what_udev_has_not_finished_or_keeps_private_is_left_alone() {
 		udev_says "$device" 'ENV{DM_MULTIPATH_DEVICE_PATH}="1"'
 		exits 8 "$device is a path of a multipath" hybridctl activate v --complete
 		udev_says "$device" 'ENV{DM_UDEV_DISABLE_OTHER_RULES_FLAG}="1"'
-		exits 8 "$device is a private part" hybridctl activate v --complete
+		exits 8 "$device is private, says udev" hybridctl activate v --complete
 		udev_says "$device" 'ENV{SYSTEMD_READY}="0", ENV{DM_MULTIPATH_DEVICE_PATH}="1-hybrid-origin"'
 	done
 	hybridctl activate v
 	blkio "$DM/v" verify 0 64K 1
+}
+
+test_a_new_logical_volume_is_not_private() { # long
+	own_lvm
+	bare_udev
+	vgcreate -qq new "$ORIGIN"
+	lvcreate -qqy -L 32M -n disk new
+	lvcreate -qqy -L 8M -n cache new
+	udevadm settle
+	exits 0 OTHER_RULES_FLAG=1 udevadm info /dev/new/disk
+	hybridctl create v --origin /dev/new/disk --cache /dev/new/cache --yes
+	hybridctl deactivate v
+	hybridctl activate v --complete
 }
 
 test_a_luks_device_may_be_opened_under_any_name() {

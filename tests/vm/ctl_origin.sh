@@ -99,17 +99,17 @@ test_a_volume_on_a_snapshot_origin_is_drained_when_it_stops() {
 test_a_rollback_of_a_logical_volume_holds() { # long each=writethrough,writeback
 	own_lvm
 	modprobe dm-snapshot
-	vgcreate -qq vg "$ORIGIN"
-	lvcreate -qqy -L 64M -n disk vg
+	vgcreate -qq "$VARIANT" "$ORIGIN"
+	lvcreate -qqy -L 64M -n disk "$VARIANT"
 	disk v-cache 16M
-	hybridctl create v --origin /dev/vg/disk --cache "$DM/v-cache" --mode "$VARIANT" --yes
+	hybridctl create v --origin "/dev/$VARIANT/disk" --cache "$DM/v-cache" --mode "$VARIANT" --yes
 	blkio "$DM/v" write 32M 256K 1 flush
 	hybridctl drain v
-	lvcreate -qqy -s -L 16M -n before vg/disk
+	lvcreate -qqy -s -L 16M -n before "$VARIANT/disk"
 	blkio "$DM/v" write 32M 256K 2 flush
 	warm v 32M 128K
 	hybridctl deactivate v
-	lvconvert --merge -i 1 vg/before
+	lvconvert --merge -i 1 "$VARIANT/before"
 	hybridctl activate v
 	blkio "$DM/v" verify 32M 256K 1
 }

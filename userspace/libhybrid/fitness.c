@@ -181,6 +181,21 @@ static bool is_unannounced(struct udev_device *record)
 	       !is_set(record, "DM_UDEV_PRIMARY_SOURCE_FLAG");
 }
 
+/* lvcreate keeps others off a new volume until the next event, which may never come. */
+static bool is_newly_made(struct udev_device *record)
+{
+	return hy_starts_with(udev_device_get_property_value(record, "DM_UUID") ?: "", "LVM-") &&
+	       is_set(record, "DM_SUBSYSTEM_UDEV_FLAG0");
+}
+
+static bool is_kept_private(struct udev_device *record)
+{
+	if (is_unannounced(record))
+		return false;
+	return is_set(record, "DM_UDEV_DISABLE_DISK_RULES_FLAG") ||
+	       (is_set(record, "DM_UDEV_DISABLE_OTHER_RULES_FLAG") && !is_newly_made(record));
+}
+
 static int ask_udev(struct udev *udev, const struct hy_device *top, dev_t dev, bool idle)
 {
 	struct udev_device *record = udev_device_new_from_devnum(udev, 'b', dev);
@@ -193,10 +208,9 @@ static int ask_udev(struct udev *udev, const struct hy_device *top, dev_t dev, b
 			    hy_device_named(dev).path);
 	else if (is_claimed_as_path(record))
 		r = refuse(top, dev, PATH);
-	else if (dev == top->dev && !is_unannounced(record) &&
-		 (is_set(record, "DM_UDEV_DISABLE_DISK_RULES_FLAG") ||
-		  is_set(record, "DM_UDEV_DISABLE_OTHER_RULES_FLAG")))
-		r = refuse(top, dev, PRIVATE);
+	else if (dev == top->dev && is_kept_private(record))
+		r = refuse(top, dev,
+			   "private, says udev: use the device that is built on it, or mend the rule that sets its DM_UDEV_DISABLE flags");
 	udev_device_unref(record);
 	return r;
 }

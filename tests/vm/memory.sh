@@ -3,7 +3,7 @@
 #
 # Memory pressure, failed allocations and leaks.
 
-test_swap_on_the_volume_never_hangs() { # each=through,dax_back,ssd_log memory=256M 6.1 6.12 latest only sample
+test_swap_on_the_volume_never_hangs() { # each=through,dax_back,ssd_log memory=256M 6.1 6.12 only sample
 	members v "$VARIANT" 192M 32M
 	start v
 	mkswap -q "$DM/v"

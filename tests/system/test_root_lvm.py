@@ -26,7 +26,7 @@ def test_caching_the_physical_volume_of_the_root(machine):
         # The installed system has the file, and the live one that runs hybridctl does not.
         mount /dev/vg/root /mnt
         echo devices/use_devicesfile=1 >>/mnt/etc/lvm/lvm.conf
-        LVM_SYSTEM_DIR=/mnt/etc/vgimportdevices vg
+        LVM_SYSTEM_DIR=/mnt/etc/lvm lvm vgimportdevices vg
         grep "DEVNAME=$(readlink -f $hdd) " /mnt/etc/lvm/devices/system.devices
         umount /mnt
 

@@ -9,6 +9,7 @@
 #include <linux/bio.h>
 #include <linux/mempool.h>
 #include <linux/mm.h>
+#include <linux/sched/mm.h>
 #include <linux/slab.h>
 
 #include <dm-hybrid-format.h>
@@ -58,6 +59,23 @@ static inline int hy_block_pool_init(mempool_t *pool)
 static inline void hy_block_add(struct bio *bio, void *data, unsigned int bytes)
 {
 	__bio_add_page(bio, virt_to_page(data), bytes, offset_in_page(data));
+}
+
+/*
+ * A large array, for kvfree(), on the I/O path.  vmalloc() never gives up on a page
+ * table, and reclaim may be waiting for us, so this is tried only if memory is ample.
+ */
+static inline void *hy_alloc_if_ample(size_t count, size_t size)
+{
+	unsigned int noio;
+	void *array;
+
+	if (si_mem_available() <= 2 * (count * size >> PAGE_SHIFT) + HY_URGENT_BLOCKS)
+		return NULL;
+	noio = memalloc_noio_save();
+	array = kvmalloc_array(count, size, GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN);
+	memalloc_noio_restore(noio);
+	return array;
 }
 
 static inline u64 hy_memory_bytes(void)

@@ -12,6 +12,12 @@
 
 struct hy_core;
 
+/* A run of path errors, in jiffies. */
+struct hy_outage {
+	bool ongoing;
+	unsigned long began, last_error;
+};
+
 struct hy_device {
 	struct hy_core *core;
 	struct block_device *bdev;	/* NULL if the table names none */
@@ -27,9 +33,8 @@ struct hy_device {
 	unsigned long failed_at;	/* the latest time, in jiffies */
 	bool ever_failed;		/* so what it reads may not be durable */
 
-	/* For retry.c, in jiffies. */
-	bool in_outage;
-	unsigned long outage_began, last_error;
+	/* For retry.c: as users and as background work have met it. */
+	struct hy_outage outages[2];
 
 	/* The origin's sample; a ring, by ->writes. */
 	u64 latest_writes[HY_SAMPLE_PLACES];

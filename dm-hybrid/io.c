@@ -280,7 +280,7 @@ int hy_device_read(struct hy_device *device, u64 offset, void *data, size_t byte
 	struct hy_retry retry;
 	blk_status_t status;
 
-	hy_retry_begin(&retry, device);
+	hy_retry_begin(&retry, device, HY_FOREGROUND);
 	do {
 		status = hy_device_read_once(device, offset, data, bytes);
 	} while (hy_retry_again(&retry, status));

@@ -89,7 +89,7 @@ static blk_status_t store_copy(struct hy_core *core, struct hy_member *member, u
 	struct hy_retry retry;
 	blk_status_t status;
 
-	hy_retry_begin_vital(&retry, &member->device);
+	hy_retry_begin(&retry, &member->device, HY_VITAL);
 	do {
 		status = write_copy(core, member, copy) ?: hy_retry_flush(&retry);
 	} while (hy_retry_again(&retry, status));

@@ -113,8 +113,13 @@ static int do_detach(struct message *message)
 	bool cache = !strcasecmp(message->argv[0], "cache");
 
 	if (!strcasecmp(message->argv[0], "cancel")) {
+		struct hy_cache_status status;
+
 		hy_cache_detach(volume->cache, false);
-		if (volume->buffer)
+		hy_cache_status(volume->cache, &status);
+		/* A log on the cache device follows a cache that has left. */
+		if (volume->buffer &&
+		    (message->target->devs[HY_DEV_NVRAM] || status.state != HY_TIER_DETACHED))
 			hy_buffer_cancel_detach(volume->buffer);
 		return 0;
 	}

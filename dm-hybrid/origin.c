@@ -77,21 +77,34 @@ static blk_status_t worst_status(const struct hy_io *ios, unsigned int nr)
 	return status;
 }
 
+static void set_status(struct hy_io *ios, unsigned int nr, blk_status_t status)
+{
+	for (; nr; nr--, ios++)
+		if (ios->flags & HY_IO_ORIGIN)
+			ios->status = status;
+}
+
 bool hy_origin_settle(struct hy_retry *retry, struct hy_io *ios, unsigned int nr)
 {
 	blk_status_t flush, status;
-	unsigned int i;
 
-	do {
-		if (worst_status(ios, nr))
-			hy_device_write_singly(retry->device, ios, nr);
-		flush = hy_retry_flush(retry);
-		for (i = 0; flush && i < nr; i++)
-			if (ios[i].flags & HY_IO_ORIGIN)
-				ios[i].status = flush;
-		status = flush ?: worst_status(ios, nr);
-	} while (hy_retry_again(retry, status));
+	/* A disk that was reset may have dropped its cache, so each try writes them all. */
+	for (;;) {
+		status = worst_status(ios, nr);
+		if (status != BLK_STS_IOERR || !hy_retry_again(retry, status)) {
+			if (status)
+				hy_device_write_singly(retry->device, ios, nr);
+			flush = hy_retry_flush(retry);
+			status = flush ?: worst_status(ios, nr);
+			if ((status && !flush) || !hy_retry_again(retry, flush))
+				break;
+		}
+		set_status(ios, nr, BLK_STS_OK);
+		hy_device_transfer(retry->device, REQ_OP_WRITE, ios, nr, HY_IO_ORIGIN);
+	}
 
+	if (flush)
+		set_status(ios, nr, flush);
 	hy_device_set_failed(retry->device, status != BLK_STS_OK);
 	return !flush;
 }

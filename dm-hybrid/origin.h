@@ -36,7 +36,7 @@ void hy_origin_set_sample(struct hy_device *origin, const struct hy_marks *marks
 void hy_origin_discard(struct hy_device *origin, sector_t sector, sector_t count);
 
 /*
- * Ends a batch whose first try @retry has seen begin: writes what has failed again, and
+ * Ends a batch whose first try @retry has seen begin: writes it again after an error, and
  * flushes.  Each block with HY_IO_ORIGIN that is not durable then has a status.
  * Returns whether the last flush succeeded.
  */

@@ -27,7 +27,9 @@ static struct completion halted;
 
 static void halt_volumes(struct work_struct *work)
 {
-	hy_volumes_halt();
+	/* All at once, since one that waits for a dead device holds up the rest. */
+	hy_volumes_halt(false);
+	hy_volumes_halt(true);
 	complete(&halted);
 }
 
@@ -46,7 +48,7 @@ static int halt_for_reboot(struct notifier_block *block, unsigned long event, vo
 
 static struct notifier_block hibernation_notifier = { .notifier_call = refuse_hibernation };
 
-/* Ahead of the devices that we stand on. */
+/* As early as can be, for the sake of the devices that we stand on. */
 static struct notifier_block reboot_notifier = {
 	.notifier_call = halt_for_reboot,
 	.priority = INT_MAX,

@@ -13,17 +13,13 @@
 /* An error after so long without one begins a new outage. */
 #define CALM			(2 * HY_PATIENCE)
 
-void hy_retry_begin(struct hy_retry *retry, struct hy_device *device)
+void hy_retry_begin(struct hy_retry *retry, struct hy_device *device, enum hy_purpose purpose)
 {
 	*retry = (struct hy_retry) {
-		.device = device, .failed_flushes = READ_ONCE(device->failed_flushes),
+		.device = device,
+		.purpose = purpose,
+		.failed_flushes = READ_ONCE(device->failed_flushes),
 	};
-}
-
-void hy_retry_begin_vital(struct hy_retry *retry, struct hy_device *device)
-{
-	hy_retry_begin(retry, device);
-	retry->vital = true;
 }
 
 blk_status_t hy_retry_flush(struct hy_retry *retry)
@@ -36,40 +32,41 @@ blk_status_t hy_retry_flush(struct hy_retry *retry)
 }
 
 /* Returns when the shared patience runs out.  A race here moves only that time. */
-static unsigned long note_path_error(struct hy_device *device)
+static unsigned long note_path_error(struct hy_outage *outage)
 {
 	unsigned long now = jiffies;
 
-	if (!READ_ONCE(device->in_outage) || now - READ_ONCE(device->last_error) > CALM)
-		WRITE_ONCE(device->outage_began, now);
-	WRITE_ONCE(device->last_error, now);
-	WRITE_ONCE(device->in_outage, true);
-	return READ_ONCE(device->outage_began) + HY_PATIENCE;
+	if (!READ_ONCE(outage->ongoing) || now - READ_ONCE(outage->last_error) > CALM)
+		WRITE_ONCE(outage->began, now);
+	WRITE_ONCE(outage->last_error, now);
+	WRITE_ONCE(outage->ongoing, true);
+	return READ_ONCE(outage->began) + HY_PATIENCE;
 }
 
 bool hy_error_may_pass(struct hy_device *device, blk_status_t status)
 {
 	return hy_error_kind(status) == BLK_STS_IOERR &&
-	       time_before(jiffies, note_path_error(device));
+	       time_before(jiffies, note_path_error(&device->outages[HY_FOREGROUND]));
 }
 
 void hy_error_has_passed(struct hy_device *device)
 {
-	WRITE_ONCE(device->in_outage, false);
+	WRITE_ONCE(device->outages[HY_FOREGROUND].ongoing, false);
 }
 
 static bool deserves_another_try(struct hy_retry *retry, blk_status_t status)
 {
 	bool medium = hy_error_kind(status) == BLK_STS_MEDIUM;
 	unsigned long deadline = jiffies + HY_PATIENCE;
+	bool vital = retry->purpose == HY_VITAL;
 
-	if (medium && (!retry->vital || ++retry->medium_errors == MEDIUM_WRITE_TRIES))
+	if (medium && (!vital || ++retry->medium_errors == MEDIUM_WRITE_TRIES))
 		return false;
-	if (retry->vital && hy_device_failed(retry->device))
+	if (vital && hy_device_failed(retry->device))
 		return false;
 
-	if (!retry->vital)
-		deadline = note_path_error(retry->device);
+	if (!vital)
+		deadline = note_path_error(&retry->device->outages[retry->purpose]);
 	if (!retry->failures)
 		retry->deadline = deadline;
 	return time_before(jiffies, retry->deadline);
@@ -78,14 +75,15 @@ static bool deserves_another_try(struct hy_retry *retry, blk_status_t status)
 bool hy_retry_again(struct hy_retry *retry, blk_status_t status)
 {
 	struct hy_device *device = retry->device;
+	bool vital = retry->purpose == HY_VITAL;
 
 	if (likely(!status)) {
-		if (retry->failures && !retry->vital)
-			hy_error_has_passed(device);
+		if (retry->failures && !vital)
+			WRITE_ONCE(device->outages[retry->purpose].ongoing, false);
 		return false;
 	}
 	if (!deserves_another_try(retry, status)) {
-		if (retry->vital)
+		if (vital)
 			hy_device_set_failed(device, true);
 		return false;
 	}
@@ -93,5 +91,5 @@ bool hy_retry_again(struct hy_retry *retry, blk_status_t status)
 	msleep(min(FIRST_PAUSE_MS << min(retry->failures++, 8U), LONGEST_PAUSE_MS));
 	hy_count(device->core, HY_IO_RETRIES, 1);
 	retry->failed_flushes = READ_ONCE(device->failed_flushes);
-	return !retry->vital || !hy_device_failed(device);
+	return !vital || !hy_device_failed(device);
 }

@@ -14,9 +14,9 @@
  * A flush that fails may have lost any write before it, whoever sent it.  So it is
  * never repeated alone: one try is the writes and their flush.
  *
- * Where giving up costs just an error, all requests to a device share one patience,
- * or a bad sector would cost it again at each read.  Where giving up costs the member,
- * the request has a patience of its own.
+ * Where giving up costs the member, a request has a patience of its own.  Elsewhere
+ * requests share one for each device, or a bad sector would cost it again at each read.
+ * Background work has another than users have, since it goes on trying what is stuck.
  */
 #ifndef HY_RETRY_H
 #define HY_RETRY_H
@@ -33,19 +33,22 @@ static inline blk_status_t hy_error_kind(blk_status_t status)
 	return status ? BLK_STS_IOERR : BLK_STS_OK;
 }
 
+enum hy_purpose {
+	HY_FOREGROUND,
+	HY_BACKGROUND,
+	HY_VITAL,			/* a write to a member, which fails if this does */
+};
+
 struct hy_retry {
 	struct hy_device *device;
-	bool vital;			/* the member fails if this does */
+	enum hy_purpose purpose;
 	unsigned int failures, medium_errors;
 	unsigned int failed_flushes;	/* the device's, before this try */
 	unsigned long deadline;		/* jiffies; set at the first failure */
 };
 
 /* Before the first try. */
-void hy_retry_begin(struct hy_retry *retry, struct hy_device *device);
-
-/* The same, for a write to a member. */
-void hy_retry_begin_vital(struct hy_retry *retry, struct hy_device *device);
+void hy_retry_begin(struct hy_retry *retry, struct hy_device *device, enum hy_purpose purpose);
 
 /* Makes this try's completed writes durable, or says that they may be lost.  Waits. */
 blk_status_t hy_retry_flush(struct hy_retry *retry);
@@ -54,8 +57,9 @@ blk_status_t hy_retry_flush(struct hy_retry *retry);
 bool hy_retry_again(struct hy_retry *retry, blk_status_t status);
 
 /*
- * For callers that cannot wait, and try again elsewhere.  The first notes an error, and
- * says whether that is worth it; the second follows if it was.  Safe in any context.
+ * For users' requests that cannot wait here, and try again elsewhere.  The first notes an
+ * error, and says whether that is worth it; the second follows if it was.  Safe in any
+ * context.
  */
 bool hy_error_may_pass(struct hy_device *device, blk_status_t status);
 void hy_error_has_passed(struct hy_device *device);

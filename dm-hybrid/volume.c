@@ -303,7 +303,7 @@ static blk_status_t flush_patiently(struct hy_device *device)
 	struct hy_retry retry;
 	blk_status_t status;
 
-	hy_retry_begin(&retry, device);
+	hy_retry_begin(&retry, device, HY_FOREGROUND);
 	do {
 		status = hy_retry_flush(&retry);
 	} while (hy_retry_again(&retry, status));
@@ -419,7 +419,7 @@ void hy_volume_stop(struct hy_volume *volume)
 	set_reporter(volume, NULL);
 }
 
-void hy_volumes_halt(void)
+void hy_volumes_halt(bool wait)
 {
 	struct hy_volume *volume;
 
@@ -428,9 +428,10 @@ void hy_volumes_halt(void)
 		if (!hy_volume_is_loaded(volume))
 			continue;
 		if (volume->buffer)
-			hy_buffer_halt(volume->buffer);
-		hy_cache_halt(volume->cache);
-		hy_members_halt(&volume->core);
+			hy_buffer_halt(volume->buffer, wait);
+		hy_cache_halt(volume->cache, wait);
+		if (wait)
+			hy_members_halt(&volume->core);
 	}
 	mutex_unlock(&volumes_lock);
 }

@@ -69,8 +69,8 @@ int hy_volume_start(struct dm_target *ti, struct hy_target *target);
 void hy_volume_stop(struct hy_volume *volume);
 void hy_volume_kick(struct hy_volume *volume);
 
-/* Ends the background I/O of all volumes, and waits for what is in flight. */
-void hy_volumes_halt(void);
+/* No volume starts any more background I/O.  May @wait for what is in flight. */
+void hy_volumes_halt(bool wait);
 
 /* As dm_hybrid_remap().  Logs the cause of a refusal. */
 int hy_volume_remap(struct hy_volume *volume, const struct dm_hybrid_range *ranges,

@@ -120,9 +120,12 @@ void hy_buffer_set_patience(struct hy_buffer *buffer, enum hy_patience patience)
 	hy_note_progress(buffer);
 }
 
-void hy_buffer_halt(struct hy_buffer *buffer)
+void hy_buffer_halt(struct hy_buffer *buffer, bool wait)
 {
-	hy_destager_stop(buffer->destager);
+	hy_destager_halt(buffer->destager);
+	hy_buffer_set_patience(buffer, HY_HALTED);
+	if (wait)
+		hy_destager_stop(buffer->destager);
 }
 
 bool hy_buffer_stop(struct hy_buffer *buffer)

@@ -28,6 +28,7 @@ enum hy_patience {
 	HY_WAIT,		/* for a while; then they fail */
 	HY_FAIL,
 	HY_REQUEUE,
+	HY_HALTED,		/* there is no destager, so they fail at once */
 };
 
 void hy_buffer_set_patience(struct hy_buffer *buffer, enum hy_patience patience);
@@ -35,8 +36,8 @@ void hy_buffer_set_patience(struct hy_buffer *buffer, enum hy_patience patience)
 /* No request or other call is in flight.  Returns whether all is now on the media. */
 bool hy_buffer_stop(struct hy_buffer *buffer);
 
-/* Ends destaging, and waits for the batches in flight.  Safe beside any other call. */
-void hy_buffer_halt(struct hy_buffer *buffer);
+/* Ends destaging, and may @wait for the batches in flight.  Safe beside any other call. */
+void hy_buffer_halt(struct hy_buffer *buffer, bool wait);
 
 /* Takes over the caller's reference to any kind of request.  Safe in the map function. */
 void hy_buffer_submit(struct hy_buffer *buffer, struct hy_request *request);

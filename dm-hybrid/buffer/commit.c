@@ -65,8 +65,8 @@ static void apply_version(struct hy_buffer *buffer, struct hy_version *version)
 		if (replaced->destaging != HY_STAYING)
 			version->destaging = HY_PREDECESSOR_PICKED;
 		version->owed = replaced->owed;
-		if (buffer->unlogged && replaced->epoch <= buffer->logged_epoch)
-			buffer->overtaken = true;
+		/* Even a commit that failed may have landed. */
+		buffer->overtaken |= buffer->unlogged;
 		hy_table_remove(buffer, shard, replaced);
 	}
 	version->state = HY_VERSION_DIRTY;

@@ -111,13 +111,11 @@ void hy_dax_unmap(struct hy_buffer *buffer)
 	put_dev_pagemap(buffer->pagemap);
 }
 
-bool hy_dax_is_poisoned(struct hy_buffer *buffer, u64 offset, u64 bytes)
+bool hy_dax_is_poisoned(struct hy_buffer *buffer, u64 offset)
 {
-	pgoff_t page = offset >> PAGE_SHIFT;
 	int id = dax_read_lock();
 	void *address;
-	long r = access_pages(buffer, page, DIV_ROUND_UP_ULL(offset + bytes, PAGE_SIZE) - page,
-			      &address);
+	long r = access_pages(buffer, offset >> PAGE_SHIFT, 1, &address);
 
 	dax_read_unlock(id);
 	return is_poison(r);
@@ -132,34 +130,24 @@ void hy_dax_abandon(struct hy_buffer *buffer)
 	hy_health_changed(buffer->core);
 }
 
-/* Could a replay read the commit?  One of the two tail words is enough. */
-static bool commit_is_readable(struct hy_buffer *buffer)
-{
-	u64 position, bytes;
-
-	for (position = buffer->log.tail; position < buffer->log.position; position += bytes) {
-		u64 offset;
-
-		bytes = buffer->log.position - position;
-		offset = hy_log_offset(hy_buffer_super(buffer), position, &bytes);
-		if (hy_dax_is_poisoned(buffer, offset, bytes))
-			return false;
-	}
-	return !hy_dax_is_poisoned(buffer, HY_TAIL_BLOCK(0) * HY_BLOCK_SIZE, sizeof(u64)) ||
-	       !hy_dax_is_poisoned(buffer, HY_TAIL_BLOCK(1) * HY_BLOCK_SIZE, sizeof(u64));
-}
-
 void hy_dax_add(struct hy_buffer *buffer, const struct hy_entry *entry)
 {
 	const struct hy_super *super = hy_buffer_super(buffer);
 	struct hy_log *log = &buffer->log;
 	struct hy_disk_entry disk;
 	u64 bytes = sizeof(disk);
+	u64 offset = hy_log_offset(super, log->position, &bytes);
+
+	/* Once in a commit for each block. */
+	if ((log->position == log->tail || !(offset % HY_BLOCK_SIZE)) &&
+	    hy_dax_is_poisoned(buffer, offset)) {
+		hy_dax_abandon(buffer);
+		return;
+	}
 
 	hy_entry_encode(entry, &disk);
 	disk.checksum = cpu_to_le32(hy_entry_checksum(&disk, super->id, log->position));
-	memcpy_flushcache(buffer->dax + hy_log_offset(super, log->position, &bytes), &disk,
-			  sizeof(disk));
+	memcpy_flushcache(buffer->dax + offset, &disk, sizeof(disk));
 	log->position += sizeof(disk);
 }
 
@@ -167,21 +155,28 @@ int hy_dax_commit(struct hy_buffer *buffer)
 {
 	struct hy_log *log = &buffer->log;
 	__le64 word = cpu_to_le64(hy_tail_word(hy_buffer_super(buffer)->id, log->position));
-	unsigned int copy;
+	unsigned int copy, stored = 0;
 
-	if (!commit_is_readable(buffer))
-		hy_dax_abandon(buffer);
 	if (hy_log_failed(buffer))
 		return -EIO;
 
 	/* Or a crash could keep the tail and lose an entry before it. */
 	pmem_wmb();
-	for (copy = 0; copy < 2; copy++)
-		memcpy_flushcache(buffer->dax + HY_TAIL_BLOCK(copy) * HY_BLOCK_SIZE, &word,
-				  sizeof(word));
+	for (copy = 0; copy < 2; copy++) {
+		u64 offset = HY_TAIL_BLOCK(copy) * HY_BLOCK_SIZE;
+
+		if (hy_dax_is_poisoned(buffer, offset))
+			continue;
+		memcpy_flushcache(buffer->dax + offset, &word, sizeof(word));
+		stored += sizeof(word);
+	}
+	if (!stored) {
+		hy_dax_abandon(buffer);
+		return -EIO;
+	}
 	/* Or a crash could undo a commit that was acknowledged, and whose old frames are reused. */
 	pmem_wmb();
 
-	hy_count(buffer->core, HY_BUFFER_WRITTEN, log->position - log->tail + 2 * sizeof(word));
+	hy_count(buffer->core, HY_BUFFER_WRITTEN, log->position - log->tail + stored);
 	return 0;
 }

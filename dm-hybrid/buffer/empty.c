@@ -144,6 +144,7 @@ bool hy_buffer_try_disarming(struct hy_buffer *buffer)
 static void finish_leaving(struct hy_buffer *buffer, bool stuck)
 {
 	if (is_empty(buffer)) {
+		hy_buffer_tell_cache(buffer);
 		/* Before the first write that passes the buffer by. */
 		hy_member_release(buffer->core, buffer->member, HY_USER_BUFFER);
 		buffer->unlogged = false;

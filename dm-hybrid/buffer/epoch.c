@@ -31,6 +31,8 @@ void hy_note_progress(struct hy_buffer *buffer)
 
 static int wait_for_progress(struct hy_buffer *buffer, int seen_progress)
 {
+	if (READ_ONCE(buffer->patience) == HY_HALTED)
+		return -ETIMEDOUT;
 	/* Pairs with the destager, which sets the time first. */
 	if (smp_load_acquire(&buffer->failing) &&
 	    (READ_ONCE(buffer->patience) != HY_WAIT ||
@@ -67,6 +69,14 @@ int hy_wait_until_settled(struct hy_buffer *buffer)
 		if (r)
 			return r;
 	}
+}
+
+int hy_wait_until_gone(struct hy_buffer *buffer)
+{
+	mutex_lock(&buffer->commit_lock);
+	hy_buffer_begin_leaving(buffer);
+	mutex_unlock(&buffer->commit_lock);
+	return hy_wait_until_settled(buffer);
 }
 
 int hy_wait_for_room(struct hy_buffer *buffer, int seen_progress)

@@ -128,7 +128,14 @@ static void release_frame(struct hy_buffer *buffer, u32 frame)
 		hy_pool_put(&buffer->frame_pool, frame);
 }
 
-/* The driver may learn of poison at any time, and a store does not clear it. */
+/* The driver may learn of poison at any time.  A store does not clear it, and may fault. */
+static bool is_poisoned(struct hy_buffer *buffer, u32 frame)
+{
+	if (buffer->dax && hy_dax_is_poisoned(buffer, hy_frame_data(buffer, frame) - buffer->dax))
+		hy_frame_retire(buffer, frame);
+	return READ_ONCE(buffer->frames[frame].poisoned);
+}
+
 static u32 take_frame(struct hy_buffer *buffer, struct hy_shard *shard, struct hy_grant *grant)
 {
 	unsigned int tries;
@@ -137,18 +144,15 @@ static u32 take_frame(struct hy_buffer *buffer, struct hy_shard *shard, struct h
 	grant->frames--;
 	for (tries = 1;; tries++) {
 		frame = hy_pool_take(&buffer->frame_pool, &shard->frame_hint);
-		if (!buffer->dax ||
-		    !hy_dax_is_poisoned(buffer, hy_frame_data(buffer, frame) - buffer->dax,
-					HY_BLOCK_SIZE))
+		if (!is_poisoned(buffer, frame))
 			return frame;
-
-		hy_frame_retire(buffer, frame);
 		if (tries == MAX_POISON_TRIES || !hy_pool_reserve(&buffer->frame_pool, 1))
 			break;
 		release_frame(buffer, frame);
 	}
 
-	/* The writer cannot wait for another.  So no flush succeeds until its data has left. */
+	/* The writer cannot wait for another in its epoch, which therefore must never commit. */
+	grant->spoilt = true;
 	hy_dax_abandon(buffer);
 	return frame;
 }
@@ -191,7 +195,8 @@ u32 hy_frame_store(struct hy_buffer *buffer, struct hy_shard *shard, struct hy_g
 {
 	u32 frame = take_frame(buffer, shard, grant);
 
-	write_data(buffer, hy_frame_data(buffer, frame), data, HY_BLOCK_SIZE);
+	if (!grant->spoilt)
+		write_data(buffer, hy_frame_data(buffer, frame), data, HY_BLOCK_SIZE);
 	begin_frame(buffer, frame, checksum);
 	return frame;
 }
@@ -274,7 +279,10 @@ void hy_fragment_store(struct hy_buffer *buffer, struct hy_shard *shard, struct 
 	struct hy_frame *frame;
 
 	spin_lock(&buffer->fragment_lock);
-	if (list_empty(partly_used))
+	while ((frame = list_first_entry_or_null(partly_used, struct hy_frame, list)) &&
+	       is_poisoned(buffer, frame - buffer->frames))
+		list_del_init(&frame->list);
+	if (!frame)
 		begin_fragments(buffer, take_frame(buffer, shard, grant), sectors);
 	frame = list_first_entry(partly_used, struct hy_frame, list);
 	content->fragment = (frame - buffer->frames) * HY_BLOCK_SECTORS + ffz(frame->used);
@@ -282,7 +290,8 @@ void hy_fragment_store(struct hy_buffer *buffer, struct hy_shard *shard, struct 
 	spin_unlock(&buffer->fragment_lock);
 
 	content->fragment_checksum = hy_checksum(packed, bytes);
-	write_data(buffer, hy_sector_data(buffer, content->fragment), packed, bytes);
+	if (!grant->spoilt)
+		write_data(buffer, hy_sector_data(buffer, content->fragment), packed, bytes);
 }
 
 bool hy_fragment_adopt(struct hy_buffer *buffer, const struct hy_content *content)

@@ -208,7 +208,8 @@ struct hy_buffer {
 	u32 clock;			/* blocks committed */
 	bool armed;			/* the superblocks say that the log may be dirty */
 	bool unlogged;			/* a commit is in DRAM alone */
-	bool overtaken;			/* and has replaced something that the log has */
+	bool overtaken;			/* and has replaced something that the log may have */
+	bool told;			/* a stranded cache knows what the log names */
 	enum hy_tier_state state;	/* changes under the gate too */
 	bool draining;
 	bool drain_cancelled;		/* the last one was */
@@ -239,6 +240,7 @@ struct hy_buffer {
 struct hy_grant {
 	unsigned int frames;
 	unsigned int versions;
+	bool spoilt;		/* poison left it no frame: what it has stored since is void */
 };
 
 static inline const struct hy_super *hy_buffer_super(const struct hy_buffer *buffer)
@@ -433,6 +435,7 @@ int hy_wait_for_room(struct hy_buffer *buffer, int seen_progress);
 int hy_grant_wait(struct hy_buffer *buffer, struct hy_grant *grant, unsigned int frames,
 		  unsigned int versions);
 int hy_wait_until_settled(struct hy_buffer *buffer);
+int hy_wait_until_gone(struct hy_buffer *buffer);	/* its log has failed; never 0 */
 void hy_note_progress(struct hy_buffer *buffer);
 blk_status_t hy_wait_status(struct hy_buffer *buffer, int r);
 
@@ -498,10 +501,10 @@ int hy_dax_commit(struct hy_buffer *buffer);
 void hy_record_add(struct hy_buffer *buffer, struct hy_entry *entry);
 blk_status_t hy_record_commit(struct hy_buffer *buffer);
 
-/* Does the driver know of poison in these bytes of the member? */
-bool hy_dax_is_poisoned(struct hy_buffer *buffer, u64 offset, u64 bytes);
+/* Does the driver know of poison in the page at this offset of the member? */
+bool hy_dax_is_poisoned(struct hy_buffer *buffer, u64 offset);
 
-/* The log takes no more commits, and the buffer leaves.  Safe in any context. */
+/* The log takes no more commits, and the buffer leaves.  Does not sleep. */
 void hy_dax_abandon(struct hy_buffer *buffer);
 
 /* recover.c */
@@ -516,6 +519,9 @@ blk_status_t hy_buffer_read_block(struct hy_buffer *buffer, u64 block, void *dat
 
 /* Before versions or a range are dropped. */
 void hy_watches_notify(struct hy_buffer *buffer, u64 block, u64 count);
+
+/* victims.c: if the log was on an SSD that has failed, says what it names.  Needs commit_lock. */
+void hy_buffer_tell_cache(struct hy_buffer *buffer);
 
 /* empty.c */
 bool hy_buffer_is_unwanted(struct hy_buffer *buffer);

@@ -173,7 +173,7 @@ static int write_records(struct hy_buffer *buffer, hy_entries_fn *add_entries, v
 	struct hy_retry retry;
 	blk_status_t status;
 
-	hy_retry_begin_vital(&retry, &buffer->member->device);
+	hy_retry_begin(&retry, &buffer->member->device, HY_VITAL);
 	for (;;) {
 		if (add_entries)
 			add_entries(buffer, context);

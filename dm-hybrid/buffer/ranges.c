@@ -185,9 +185,8 @@ static int drop(struct hy_buffer *buffer, u64 numbers, const struct hy_bad_block
 	hy_grant_return(buffer, &grant);
 	r = hy_log_commit(buffer, hweight64(numbers) + departure.nr_versions, 0, add_departure,
 			  &departure);
-	/* The log of a stranded cache still has the ranges. */
-	if (r && hy_cache_needs_logged_blocks(buffer->cache))
-		buffer->overtaken = true;
+	if (r)
+		buffer->overtaken = true;	/* the log still has the ranges */
 
 	list_for_each_entry_safe(version, next, &departure.versions, list)
 		install_zeroes(buffer, version);

@@ -125,7 +125,8 @@ blk_status_t hy_buffer_read_block(struct hy_buffer *buffer, u64 block, void *dat
 		mutex_unlock(&shard->lock);
 		if (status != BLK_STS_AGAIN)
 			break;
-		base.status = hy_cache_read_block(buffer->cache, block, data, base.sectors);
+		base.status = hy_cache_read_block(buffer->cache, block, data, base.sectors,
+						  HY_FOREGROUND);
 	}
 	stop_watching(buffer, &base.watch);
 

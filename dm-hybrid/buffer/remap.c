@@ -283,6 +283,7 @@ static int install(struct remap *remap)
 		list_del(&version->list);
 		hy_table_install(buffer, shard, version, 1);
 		mutex_unlock(&shard->lock);
+		cond_resched();
 	}
 	up_write(&buffer->gate);
 	return 0;
@@ -304,7 +305,7 @@ static int build_and_install(struct remap *remap)
 		r = build_range(remap, i);
 	hy_grant_return(buffer, &remap->grant);
 	if (!r)
-		r = install(remap);
+		r = remap->grant.spoilt ? -ENODEV : install(remap);
 
 	list_for_each_entry_safe(version, next, &remap->versions, list)
 		hy_version_free(buffer, version);

@@ -197,6 +197,11 @@ void hy_store_block(struct hy_buffer *buffer, struct hy_grant *grant, struct bio
 	else
 		store_data(&store, bio, part);
 
-	hy_table_install(buffer, shard, store.new, hy_nr_blocks(&bio->bi_iter));
+	if (unlikely(grant->spoilt)) {
+		hy_version_free(buffer, store.new);
+		atomic_dec(&buffer->epoch_blocks);
+	} else {
+		hy_table_install(buffer, shard, store.new, hy_nr_blocks(&bio->bi_iter));
+	}
 	mutex_unlock(&shard->lock);
 }

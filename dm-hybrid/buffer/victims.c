@@ -2,9 +2,6 @@
 /*
  * Choosing committed versions for a batch, and freeing them once they are below.
  */
-#include <linux/sched/mm.h>
-#include <linux/slab.h>
-
 #include "internal.h"
 
 struct picking {
@@ -157,7 +154,7 @@ static bool needs_base(struct hy_buffer *buffer, const struct hy_version *versio
 static void read_base(struct hy_buffer *buffer, struct hy_io *io)
 {
 	blk_status_t status = hy_cache_read_block(buffer->cache, io->block, io->data,
-						  HY_ALL_SECTORS);
+						  HY_ALL_SECTORS, HY_BACKGROUND);
 	unsigned int i;
 
 	if (status != HY_STS_LOST) {
@@ -168,7 +165,8 @@ static void read_base(struct hy_buffer *buffer, struct hy_io *io)
 
 	/* Pieces of a sector that is lost stay lost with it. */
 	for (i = 0; i < HY_BLOCK_SECTORS && !io->status; i++) {
-		status = hy_cache_read_block(buffer->cache, io->block, io->data, BIT(i));
+		status = hy_cache_read_block(buffer->cache, io->block, io->data, BIT(i),
+					     HY_BACKGROUND);
 		if (!status)
 			io->sectors |= BIT(i);
 		else if (status != HY_STS_LOST)
@@ -195,16 +193,24 @@ void hy_victim_load(struct hy_buffer *buffer, struct hy_io *io)
 	mutex_unlock(&shard->lock);
 }
 
+bool hy_buffer_is_held_up(struct hy_buffer *buffer)
+{
+	return hy_cache_is_stranded(buffer->cache) && hy_log_failed(buffer) && !buffer->told;
+}
+
 /*
- * The log was on an SSD that has failed, and that a restart would still believe.  The
- * buffer may leave ahead of it, unless a flush would then vouch for data that the log
- * overrides.  Then, or if there is no memory or a range, all waits for the SSD to leave.
+ * A restart would still believe that log.  The buffer may leave ahead of the SSD, unless
+ * a flush would then vouch for data that the log overrides.  Then, or if there is no
+ * memory or a range, all waits for the SSD to leave.
  */
-static void tell_logged_blocks(struct hy_buffer *buffer)
+void hy_buffer_tell_cache(struct hy_buffer *buffer)
 {
 	struct hy_version *version;
-	unsigned int noio, nr = 0;
+	unsigned int nr = 0;
 	u64 *blocks;
+
+	if (hy_buffer_super(buffer)->role != HY_ROLE_CACHE || !hy_buffer_is_held_up(buffer))
+		return;
 
 	/* After this commit nothing is added, so the dirty versions are all that it names. */
 	hy_buffer_begin_leaving(buffer);
@@ -212,15 +218,13 @@ static void tell_logged_blocks(struct hy_buffer *buffer)
 	if (buffer->overtaken || READ_ONCE(buffer->nr_ranges))
 		return;
 
-	noio = memalloc_noio_save();
-	blocks = kvmalloc_array(atomic_read(&buffer->pinned_versions) + 1, sizeof(*blocks),
-				GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN);
-	memalloc_noio_restore(noio);
+	blocks = hy_alloc_if_ample(atomic_read(&buffer->pinned_versions) + 1, sizeof(*blocks));
 	if (!blocks)
 		return;
 	list_for_each_entry(version, &buffer->dirty, list)
 		blocks[nr++] = version->block;
 	hy_cache_set_logged_blocks(buffer->cache, blocks, nr);
+	buffer->told = true;
 }
 
 /*
@@ -230,9 +234,9 @@ static void tell_logged_blocks(struct hy_buffer *buffer)
  */
 void hy_victims_prepare(struct hy_buffer *buffer)
 {
-	if (hy_cache_needs_logged_blocks(buffer->cache)) {
+	if (hy_buffer_is_held_up(buffer)) {
 		mutex_lock(&buffer->commit_lock);
-		tell_logged_blocks(buffer);
+		hy_buffer_tell_cache(buffer);
 		mutex_unlock(&buffer->commit_lock);
 	}
 	if (READ_ONCE(buffer->unlogged))
@@ -298,7 +302,7 @@ void hy_victims_release(struct hy_buffer *buffer, struct hy_batch *batch)
 
 	/* A frame is reused only when the log no longer says that it holds its old block. */
 	mutex_lock(&buffer->commit_lock);
-	if (done && log_drops(buffer, batch, done) && hy_cache_needs_logged_blocks(buffer->cache)) {
+	if (done && log_drops(buffer, batch, done) && hy_buffer_is_held_up(buffer)) {
 		/* The log still names them, and the cache has yet to hear of that. */
 		for (i = 0; i < batch->nr; i++)
 			batch->ios[i].status = batch->ios[i].status ?: BLK_STS_AGAIN;

@@ -39,6 +39,9 @@ void hy_victim_load(struct hy_buffer *buffer, struct hy_io *io);
 /* Due between choosing what to send down, contents included, and sending it. */
 void hy_victims_prepare(struct hy_buffer *buffer);
 
+/* The SSD and the log have both failed, and until the SSD has left nothing can be dropped. */
+bool hy_buffer_is_held_up(struct hy_buffer *buffer);
+
 /* Frees the blocks with no status, durably, and takes back the others. */
 void hy_victims_release(struct hy_buffer *buffer, struct hy_batch *batch);
 

@@ -65,7 +65,7 @@ static bool try_write(struct hy_buffer *buffer, struct bio *bio)
 	}
 	store_part(buffer, &grant, bio, bio->bi_iter);
 	leave_epoch(buffer, &grant);
-	return true;
+	return !grant.spoilt;
 }
 
 void hy_buffer_write(struct hy_buffer *buffer, struct hy_request *request)
@@ -135,7 +135,7 @@ static int write_parts(struct hy_buffer *buffer, struct bio *bio, const struct p
 	store_part(buffer, &grant, bio, parts->part[0]);
 	store_part(buffer, &grant, bio, parts->part[1]);
 	leave_epoch(buffer, &grant);
-	return 0;
+	return grant.spoilt ? hy_wait_until_gone(buffer) : 0;
 }
 
 /* Only we add ranges, and an epoch has at most half of them: the others can be destaged. */

@@ -138,15 +138,16 @@ void hy_cache_start_batch(struct hy_cache *cache, struct hy_batch *batch)
 	for (i = 0; i < batch->nr; i++) {
 		struct hy_io *io = &batch->ios[i];
 
-		if (!io->status && refusal && !hy_stranded_allows_io(cache, io))
+		if (!io->status && refusal &&
+		    !(batch->may_pass && hy_stranded_allows_io(cache, io)))
 			io->status = refusal;
 		if (!io->status)
 			route(cache, batch, io, &reference);
 	}
 
 	batch->started = ktime_get();
-	hy_retry_begin(&batch->origin.retry, &cache->core->origin);
-	hy_retry_begin_vital(&batch->cache.retry, cache->device);
+	hy_retry_begin(&batch->origin.retry, &cache->core->origin, HY_BACKGROUND);
+	hy_retry_begin(&batch->cache.retry, cache->device, HY_VITAL);
 	start_load(batch, &batch->origin, &cache->core->origin, HY_IO_ORIGIN);
 	start_load(batch, &batch->cache, cache->device, HY_IO_CACHE);
 }

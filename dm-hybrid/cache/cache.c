@@ -134,9 +134,11 @@ void hy_cache_expect_requests(struct hy_cache *cache)
 	WRITE_ONCE(cache->failed_flushes, READ_ONCE(cache->core->origin.failed_flushes));
 }
 
-void hy_cache_halt(struct hy_cache *cache)
+void hy_cache_halt(struct hy_cache *cache, bool wait)
 {
 	WRITE_ONCE(cache->running, false);
+	if (!wait)
+		return;
 	cancel_delayed_work_sync(&cache->cleaner.work);
 	wait_event(cache->wait, !atomic_read(&cache->fill_blocks));
 	cancel_delayed_work_sync(&cache->health.work);

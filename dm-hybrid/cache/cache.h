@@ -26,8 +26,8 @@ void hy_cache_start(struct hy_cache *cache);
 /* No request is in flight.  Returns whether all is now on the media. */
 bool hy_cache_stop(struct hy_cache *cache);
 
-/* Ends all background I/O, and waits for it.  Safe beside any other call. */
-void hy_cache_halt(struct hy_cache *cache);
+/* Starts no more background I/O, and may @wait for the rest.  Safe beside any other call. */
+void hy_cache_halt(struct hy_cache *cache, bool wait);
 
 /* The last batch is done, and writes come as requests from now on. */
 void hy_cache_expect_requests(struct hy_cache *cache);
@@ -58,7 +58,8 @@ blk_status_t hy_cache_read_blocks(struct hy_cache *cache, u64 block, void **data
  * HY_STS_LOST means that some of them are gone for good.
  */
 #define HY_STS_LOST BLK_STS_PROTECTION
-blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, void *data, u8 sectors);
+blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, void *data, u8 sectors,
+				 enum hy_purpose purpose);
 
 /* Batches.  These wait. */
 
@@ -82,6 +83,7 @@ struct hy_batch_load {
 struct hy_batch {
 	struct hy_io *ios;	/* ascending; those with a status are passed over */
 	unsigned int nr;
+	bool may_pass;		/* a stranded SSD, with the blocks that it does not name */
 
 	/* Set by the cache. */
 	ktime_t started;
@@ -115,10 +117,9 @@ int hy_cache_clear(struct hy_cache *cache, u64 block, u64 count, bool zero,
 		   struct hy_bad_blocks *bad);
 
 /*
- * If the SSD fails with the caller's log on it, no batch gets through until the cache
- * knows which blocks that log may name.  It takes over @blocks, for kvfree().
+ * The SSD has failed with the caller's log on it, which may name these blocks.  Requests
+ * for others may then pass it.  Takes over @blocks, for kvfree().
  */
-bool hy_cache_needs_logged_blocks(struct hy_cache *cache);
 void hy_cache_set_logged_blocks(struct hy_cache *cache, u64 *blocks, unsigned int nr);
 
 /* The SSD has failed, and has not been left out yet. */

@@ -3,8 +3,6 @@
  * The cache's background work: cleaning dirty blocks in sweeps of the origin,
  * keeping the map recent, and letting the SSD go.
  */
-#include <linux/mm.h>
-#include <linux/sched/mm.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
 
@@ -71,9 +69,7 @@ static bool verify(struct hy_cache *cache, struct hy_io *io)
 /* A careful read finds out whether a bad block is lost, or only shared a bio with one. */
 static bool read_again(struct hy_cache *cache, struct hy_io *io)
 {
-	if (hy_device_failed(cache->device) && !hy_error_may_pass(cache->device, BLK_STS_IOERR))
-		return false;
-	if (hy_cache_read_block(cache, io->block, io->data, HY_ALL_SECTORS))
+	if (hy_cache_read_block(cache, io->block, io->data, HY_ALL_SECTORS, HY_BACKGROUND))
 		return false;
 	return claim(cache, io->block, io) && verify(cache, io);
 }
@@ -81,12 +77,14 @@ static bool read_again(struct hy_cache *cache, struct hy_io *io)
 /* Returns whether any block is good. */
 static bool read_claimed(struct hy_cache *cache, struct hy_io *ios, unsigned int nr)
 {
-	bool any = false;
+	bool any = false, dead;
 	unsigned int i;
 
-	hy_device_transfer(cache->device, REQ_OP_READ, ios, nr, HY_IO_CACHE);
+	/* Each request to a dead SSD may take long to fail. */
+	dead = hy_device_transfer(cache->device, REQ_OP_READ, ios, nr, HY_IO_CACHE) &&
+	       hy_device_failed(cache->device) && !hy_member_answers(cache->core, cache->member);
 	for (i = 0; i < nr; i++)
-		any |= verify(cache, &ios[i]) || read_again(cache, &ios[i]);
+		any |= verify(cache, &ios[i]) || (!dead && read_again(cache, &ios[i]));
 	return any;
 }
 
@@ -102,7 +100,7 @@ static unsigned int clean_claimed(struct hy_cache *cache, struct hy_io *ios, uns
 
 	if (!read_claimed(cache, ios, nr))
 		return 0;
-	hy_retry_begin(&retry, origin);
+	hy_retry_begin(&retry, origin, HY_BACKGROUND);
 	hy_device_transfer(origin, REQ_OP_WRITE, ios, nr, HY_IO_ORIGIN);
 	hy_origin_settle(&retry, ios, nr);
 
@@ -145,15 +143,8 @@ static void alloc_window(struct hy_cleaner *cleaner, u64 cells)
 				min_t(u64, cells / MOST_SCANS, SZ_64M));
 	u64 *window = NULL;
 
-	/* vmalloc() never gives up on a page table, and reclaim may be waiting for us. */
-	if (size > HY_RESERVED_WINDOW &&
-	    si_mem_available() > 2 * (size * WINDOW_ITEM_BYTES >> PAGE_SHIFT) + HY_URGENT_BLOCKS) {
-		unsigned int noio = memalloc_noio_save();
-
-		window = kvmalloc_array(size, WINDOW_ITEM_BYTES,
-					GFP_KERNEL | __GFP_NORETRY | __GFP_NOWARN);
-		memalloc_noio_restore(noio);
-	}
+	if (size > HY_RESERVED_WINDOW)
+		window = hy_alloc_if_ample(size, WINDOW_ITEM_BYTES);
 	while (!window && size / 2 > HY_RESERVED_WINDOW) {
 		size /= 2;
 		window = kmalloc_array(size, WINDOW_ITEM_BYTES, HY_GFP_OPTIONAL);

@@ -27,7 +27,7 @@ static struct fill *alloc_fill(struct hy_cache *cache, u64 block, unsigned int n
 	struct fill *fill;
 	unsigned int i;
 
-	if (atomic_read(&cache->fill_blocks) > MAX_BLOCKS_IN_FLIGHT)
+	if (atomic_read(&cache->fill_blocks) > MAX_BLOCKS_IN_FLIGHT || !READ_ONCE(cache->running))
 		return NULL;
 	fill = kzalloc(struct_size(fill, ios, nr), HY_GFP_OPTIONAL);
 	if (!fill)
@@ -155,7 +155,7 @@ static void store(struct fill *fill)
 		}
 	}
 
-	hy_retry_begin_vital(&retry, cache->device);
+	hy_retry_begin(&retry, cache->device, HY_VITAL);
 	do {
 		status = hy_device_transfer(cache->device, REQ_OP_WRITE, fill->ios, fill->nr,
 					    HY_IO_CACHE);
@@ -269,7 +269,7 @@ static void write_done(struct work_struct *work)
 	struct hy_retry retry;
 	unsigned int i;
 
-	hy_retry_begin(&retry, &cache->core->origin);
+	hy_retry_begin(&retry, &cache->core->origin, HY_FOREGROUND);
 	while (hy_retry_again(&retry, status))
 		status = hy_device_transfer(&cache->core->origin, write_flags(request), fill->ios,
 					    fill->nr, HY_IO_ORIGIN);

@@ -89,11 +89,15 @@ struct hy_cache_health {
 	unsigned long deadline;
 };
 
+struct hy_ghosts {
+	unsigned long *bits;
+	bool any;
+};
+
 /* All under cache->lock. */
 struct hy_stranded {
-	unsigned long *ghosts;
+	struct hy_ghosts ghosts[2];	/* new ones, and those of the commit in progress */
 	unsigned int ghost_bits;
-	unsigned long nr_ghosts;
 	u64 *logged;			/* ascending */
 	unsigned int nr_logged;
 };
@@ -318,10 +322,11 @@ u64 hy_stranded_bytes(const struct hy_super *super);
 int hy_stranded_init(struct hy_cache *cache);
 void hy_stranded_exit(struct hy_cache *cache);
 
-/* These need the lock.  The last follows a commit that began with @nr_committed ghosts. */
+/* These need the lock.  The last is only for a commit that has succeeded. */
 void hy_ghosts_add(struct hy_cache *cache, u64 block);
 void hy_ghosts_add_all(struct hy_cache *cache);
-void hy_ghosts_lay(struct hy_cache *cache, unsigned long nr_committed);
+void hy_ghosts_begin_commit(struct hy_cache *cache);
+void hy_ghosts_end_commit(struct hy_cache *cache);
 
 /* May a request, or a block of a batch, be written to the origin of a stranded cache? */
 bool hy_stranded_allows(struct hy_cache *cache, const struct bvec_iter *part);

@@ -163,7 +163,7 @@ static void repair_chunk(struct loader *loader, u32 first, u32 count)
 	if (!memchr_inv(loader->repairs, -1, count) || hy_device_failed(device))
 		return;
 
-	hy_retry_begin_vital(&retry, device);
+	hy_retry_begin(&retry, device, HY_VITAL);
 	do {
 		status = BLK_STS_OK;
 		for (i = 0; i < count && !status; i++) {

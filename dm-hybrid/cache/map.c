@@ -137,7 +137,7 @@ static int store_copy(struct hy_cache *cache, unsigned int copy, u32 end, unsign
 	struct hy_retry retry;
 	blk_status_t status;
 
-	hy_retry_begin_vital(&retry, cache->device);
+	hy_retry_begin(&retry, cache->device, HY_VITAL);
 	do {
 		status = write_copy(cache, copy, end, nr_ios) ?: hy_retry_flush(&retry);
 	} while (hy_retry_again(&retry, status));
@@ -216,7 +216,6 @@ int hy_map_commit(struct hy_cache *cache)
 	bool detached = READ_ONCE(cache->state) == HY_TIER_DETACHED;
 	struct hy_map *map = &cache->map;
 	u32 nr_pages, count, end;
-	unsigned long ghosts;
 	unsigned int page;
 	int r = 0;
 
@@ -229,7 +228,7 @@ int hy_map_commit(struct hy_cache *cache)
 	write_seqlock_irq(&cache->lock);
 	swap(map->changed, map->writing);
 	count = map->nr_changed;
-	ghosts = cache->stranded.nr_ghosts;
+	hy_ghosts_begin_commit(cache);
 	WRITE_ONCE(map->nr_changed, 0);
 	WRITE_ONCE(map->changes, 0);
 	write_sequnlock_irq(&cache->lock);
@@ -253,7 +252,7 @@ int hy_map_commit(struct hy_cache *cache)
 	}
 	if (!r) {
 		write_seqlock_irq(&cache->lock);
-		hy_ghosts_lay(cache, ghosts);
+		hy_ghosts_end_commit(cache);
 		write_sequnlock_irq(&cache->lock);
 	}
 	bitmap_zero(map->writing, nr_pages);

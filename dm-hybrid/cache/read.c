@@ -20,7 +20,7 @@ struct waiter {
 };
 
 static blk_status_t read_origin_block(struct hy_cache *cache, u64 block, void *data,
-				      u8 sectors)
+				      u8 sectors, enum hy_purpose purpose)
 {
 	struct hy_io io = {
 		.block = block, .data = data, .flags = HY_IO_ORIGIN, .sectors = sectors,
@@ -34,7 +34,7 @@ static blk_status_t read_origin_block(struct hy_cache *cache, u64 block, void *d
 		io.sectors = GENMASK(min_t(u64, cache->core->sectors - block * HY_BLOCK_SECTORS,
 					   HY_BLOCK_SECTORS) - 1, 0);
 
-	hy_retry_begin(&retry, origin);
+	hy_retry_begin(&retry, origin, purpose);
 	do {
 		status = hy_device_transfer(origin, REQ_OP_READ, &io, 1, HY_IO_ORIGIN);
 	} while (hy_retry_again(&retry, status));
@@ -163,11 +163,12 @@ static void keep_unreadable_copy(struct hy_cache *cache, const struct reading *r
 	hy_cleaner_note_unreadable(cache);
 }
 
-blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, void *data, u8 sectors)
+blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, void *data, u8 sectors,
+				 enum hy_purpose purpose)
 {
 	struct hy_retry retry;
 
-	hy_retry_begin(&retry, cache->device);
+	hy_retry_begin(&retry, cache->device, purpose);
 	for (;;) {
 		struct reading reading = { .block = block, .rewrites = READ_ONCE(cache->rewrites) };
 		const struct hy_cell *cell = &reading.cell;
@@ -206,7 +207,7 @@ blk_status_t hy_cache_read_block(struct hy_cache *cache, u64 block, void *data, 
 			keep_unreadable_copy(cache, &reading);
 		return status;
 	}
-	return read_origin_block(cache, block, data, sectors);
+	return read_origin_block(cache, block, data, sectors, purpose);
 }
 
 /* Reads through private memory, where nobody else can change or see unchecked data. */
@@ -218,8 +219,8 @@ static blk_status_t read_privately(struct hy_cache *cache, struct bio *bio, stru
 	while (rest.bi_size) {
 		struct bvec_iter part = hy_take(bio, &rest, 1);
 
-		if (status ||
-		    hy_cache_read_block(cache, hy_first_block(&part), data, hy_sectors(&part))) {
+		if (status || hy_cache_read_block(cache, hy_first_block(&part), data,
+						  hy_sectors(&part), HY_FOREGROUND)) {
 			memset(data, 0, HY_BLOCK_SIZE);
 			status = BLK_STS_IOERR;
 		}

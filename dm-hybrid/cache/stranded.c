@@ -33,50 +33,57 @@ static unsigned int ghost_bits(const struct hy_super *super)
 
 u64 hy_stranded_bytes(const struct hy_super *super)
 {
-	return BIT(ghost_bits(super)) / BITS_PER_BYTE;
+	return 2 * BIT(ghost_bits(super)) / BITS_PER_BYTE;
 }
 
 int hy_stranded_init(struct hy_cache *cache)
 {
 	struct hy_stranded *stranded = &cache->stranded;
+	unsigned int i;
 
 	stranded->ghost_bits = ghost_bits(&cache->member->super);
-	stranded->ghosts = kvzalloc(hy_stranded_bytes(&cache->member->super), GFP_KERNEL);
-	return stranded->ghosts ? 0 : -ENOMEM;
+	for (i = 0; i < 2; i++) {
+		stranded->ghosts[i].bits = kvzalloc(BIT(stranded->ghost_bits) / BITS_PER_BYTE,
+						    GFP_KERNEL);
+		if (!stranded->ghosts[i].bits)
+			return -ENOMEM;
+	}
+	return 0;
 }
 
 void hy_stranded_exit(struct hy_cache *cache)
 {
-	kvfree(cache->stranded.ghosts);
+	kvfree(cache->stranded.ghosts[0].bits);
+	kvfree(cache->stranded.ghosts[1].bits);
 	kvfree(cache->stranded.logged);
 }
 
 void hy_ghosts_add(struct hy_cache *cache, u64 block)
 {
-	__set_bit(hash_64(block, cache->stranded.ghost_bits), cache->stranded.ghosts);
-	cache->stranded.nr_ghosts++;
+	struct hy_ghosts *ghosts = &cache->stranded.ghosts[0];
+
+	__set_bit(hash_64(block, cache->stranded.ghost_bits), ghosts->bits);
+	ghosts->any = true;
 }
 
 void hy_ghosts_add_all(struct hy_cache *cache)
 {
-	bitmap_fill(cache->stranded.ghosts, BIT(cache->stranded.ghost_bits));
-	cache->stranded.nr_ghosts++;
+	bitmap_fill(cache->stranded.ghosts[0].bits, BIT(cache->stranded.ghost_bits));
+	cache->stranded.ghosts[0].any = true;
 }
 
-void hy_ghosts_lay(struct hy_cache *cache, unsigned long nr_committed)
+void hy_ghosts_begin_commit(struct hy_cache *cache)
 {
-	struct hy_stranded *stranded = &cache->stranded;
-
-	if (nr_committed && nr_committed == stranded->nr_ghosts) {
-		bitmap_zero(stranded->ghosts, BIT(stranded->ghost_bits));
-		stranded->nr_ghosts = 0;
-	}
+	swap(cache->stranded.ghosts[0], cache->stranded.ghosts[1]);
 }
 
-bool hy_cache_needs_logged_blocks(struct hy_cache *cache)
+void hy_ghosts_end_commit(struct hy_cache *cache)
 {
-	return READ_ONCE(cache->member->users) == (HY_USER_CACHE | HY_USER_BUFFER) &&
-	       hy_device_failed(cache->device) && !READ_ONCE(cache->stranded.logged);
+	struct hy_ghosts *ghosts = &cache->stranded.ghosts[1];
+
+	if (ghosts->any)
+		bitmap_zero(ghosts->bits, BIT(cache->stranded.ghost_bits));
+	ghosts->any = false;
 }
 
 void hy_cache_set_logged_blocks(struct hy_cache *cache, u64 *blocks, unsigned int nr)
@@ -98,15 +105,16 @@ static int compare_block(const void *key, const void *element)
 static bool is_named(struct hy_cache *cache, u64 block, bool from_buffer)
 {
 	struct hy_stranded *stranded = &cache->stranded;
+	unsigned int bit = hash_64(block, stranded->ghost_bits);
 	unsigned long flags;
 	bool named;
 
 	read_seqlock_excl_irqsave(&cache->lock, flags);
 	named = hy_cell_find(cache, block).state != HY_CELL_EMPTY ||
-		test_bit(hash_64(block, stranded->ghost_bits), stranded->ghosts) ||
-		(!from_buffer && stranded->logged &&
-		 bsearch(&block, stranded->logged, stranded->nr_logged, sizeof(block),
-			 compare_block));
+		test_bit(bit, stranded->ghosts[0].bits) ||
+		test_bit(bit, stranded->ghosts[1].bits) ||
+		(!from_buffer && bsearch(&block, stranded->logged, stranded->nr_logged,
+					 sizeof(block), compare_block));
 	read_sequnlock_excl_irqrestore(&cache->lock, flags);
 	return named;
 }
@@ -133,7 +141,8 @@ bool hy_stranded_allows(struct hy_cache *cache, const struct bvec_iter *part)
 {
 	unsigned int i, nr = hy_nr_blocks(part);
 
-	if (nr > MAX_BLOCKS)
+	/* Unless told, we cannot know what the log of a buffer that has gone still names. */
+	if (nr > MAX_BLOCKS || !READ_ONCE(cache->stranded.logged))
 		return false;
 	for (i = 0; i < nr; i++)
 		if (is_named(cache, hy_first_block(part) + i, false))
@@ -143,8 +152,5 @@ bool hy_stranded_allows(struct hy_cache *cache, const struct bvec_iter *part)
 
 bool hy_stranded_allows_io(struct hy_cache *cache, const struct hy_io *io)
 {
-	/* The buffer must not let go of a block before we know that its log has it. */
-	if (hy_cache_needs_logged_blocks(cache))
-		return false;
 	return io->flags & HY_IO_LOGGED || !is_named(cache, io->block, true);
 }

@@ -60,7 +60,7 @@ int hy_cache_clear(struct hy_cache *cache, u64 block, u64 count, bool zero,
 		return r;
 
 	mutex_lock(&cache->clean_lock);
-	hy_retry_begin(&retry, origin);
+	hy_retry_begin(&retry, origin, HY_BACKGROUND);
 	do {
 		status = clear_origin(cache, sector, sectors, opf) ?: hy_retry_flush(&retry);
 	} while (hy_retry_again(&retry, status));
@@ -98,7 +98,7 @@ static int write_origin(struct hy_piece *piece, bool durably)
 	struct hy_retry retry;
 	blk_status_t status;
 
-	hy_retry_begin(&retry, origin);
+	hy_retry_begin(&retry, origin, HY_FOREGROUND);
 	do {
 		status = write_once(piece);
 		if (!status && durably)

@@ -295,6 +295,7 @@ static struct slot *step(struct hy_destager *destager, struct slot *last)
 	if (next->batch.nr) {
 		load(destager, next);
 		hy_victims_prepare(destager->buffer);
+		next->batch.may_pass = !hy_buffer_is_held_up(destager->buffer);
 		distribute(destager, &next->batch, last);
 		hy_cache_start_batch(destager->cache, &next->batch);
 		if (next->batch.cache.blocks && !next->batch.origin.blocks && is_with_origin(last))
@@ -354,9 +355,14 @@ void hy_destager_start(struct hy_destager *destager)
 	hy_destager_kick(destager);
 }
 
-void hy_destager_stop(struct hy_destager *destager)
+void hy_destager_halt(struct hy_destager *destager)
 {
 	WRITE_ONCE(destager->running, false);
+}
+
+void hy_destager_stop(struct hy_destager *destager)
+{
+	hy_destager_halt(destager);
 	cancel_work_sync(&destager->work);
 	cancel_delayed_work_sync(&destager->retry_timer);
 }

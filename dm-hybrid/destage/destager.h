@@ -17,7 +17,8 @@ void hy_destager_destroy(struct hy_destager *destager);
 
 void hy_destager_start(struct hy_destager *destager);
 
-/* Waits for the batches in flight. */
+/* It starts no more batches.  The second also waits for those in flight. */
+void hy_destager_halt(struct hy_destager *destager);
 void hy_destager_stop(struct hy_destager *destager);
 
 /* There may be work for it.  Safe in any context. */

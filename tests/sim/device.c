@@ -463,6 +463,8 @@ void memcpy_flushcache(void *to, const void *from, size_t bytes)
 	if (offset + bytes > bdev_nr_bytes(&mapped->bdev) || !mapped->bdev.writers)
 		sim_fail("a store to persistent memory at %llu, which is not ours to write",
 			 offset);
+	if (is_poisoned(offset, bytes, KNOWN_POISONED))
+		sim_fail("a store to known poison at %llu, which may fault", offset);
 	sim_trace("[%u] stores %zu bytes at block %llu + %llu", mapped->journal->nr, bytes,
 		  offset / BLOCK_BYTES, offset % BLOCK_BYTES);
 	record_copy(mapped, EVENT_STORE, current->id, offset, from, bytes);

@@ -330,7 +330,8 @@ test_a_member_that_fails_writes_loses_nothing() { # each=through:cache,dax_back:
 	blkio "$DM/v-origin" verify 16M 14M 1
 }
 
-test_a_cache_that_corrupts_writes_gives_no_wrong_data() {
+# The dm-flakey of 6.1 corrupts the writer's own memory, and so the origin's copy too.
+test_a_cache_that_corrupts_writes_gives_no_wrong_data() { # 6.12 only
 	members v dax_through 32M 16M 4M
 	start v write_policy allocate
 	fault v-cache flakey corrupt_bio_byte 100 w 90 0

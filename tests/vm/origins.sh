@@ -64,7 +64,8 @@ test_a_small_change_to_unwritten_space_is_right_on_either_leg() { # 6.1 only
 
 	for leg in right left; do
 		mirror $leg
-		start v
+		# The legs differ in the compared ends too.
+		start v keep_dirty on
 		dd if="$DM/v" bs=4K skip=4096 count=1 iflag=direct status=none | cmp - "$TMP/block"
 		stop v
 		stop_mirror

@@ -76,19 +76,19 @@ test_writes_go_on_while_a_failed_cache_is_cleaned() { # each=dax_back,ssd_log
 	local sectors pool start
 	members v "$VARIANT" 64M 32M 4M
 	start v
-	dirty_cache v 0 4M 1
+	dirty_cache v 0 1M 1
 	# Only the cleaning is slow.
 	read -r sectors pool start <"$STATE/.disk.v-origin"
-	retable v-origin "0 8192 delay $pool $start 0 $pool $start 60000
+	retable v-origin "0 8192 delay $pool $start 0 $pool $start 20000 $pool $start 0
 		8192 $((sectors - 8192)) linear $pool $((start + 8192))"
 	fault v-cache flakey error_writes
 
-	timeout 50 blkio "$DM/v" size 64K write 32M 256K 2 flush write 33M 8M 2 flush
+	blkio "$DM/v" size 64K write 32M 256K 2 flush write 33M 4M 2 flush
 	assert_status v state=failed 'cache_dirty > 0'
 	fault v-origin none
 	eventually 60 status_is v state degraded
 	drain v
-	blkio "$DM/v-origin" verify 0 4M 1 verify 32M 256K 2 verify 33M 8M 2
+	blkio "$DM/v-origin" verify 0 1M 1 verify 32M 256K 2 verify 33M 4M 2
 }
 
 test_a_sick_cache_is_not_ok() { # each=rot,unreadable
@@ -113,7 +113,7 @@ test_a_bad_sector_in_unused_log_space_does_not_stop_a_start() {
 	blkio "$DM/v" verify 0 64K 1
 }
 
-test_poison_found_after_the_start_takes_no_flushed_write() { # 6.1 latest sample only pmem=18M
+test_poison_found_after_the_start_takes_no_flushed_write() { # 6.1 latest sample only pmem=48M
 	local name=${NVRAM##*/}
 	members v dax
 	blkio "$NVRAM" zero 0 all

@@ -411,7 +411,8 @@ TEST(poison_found_after_the_start_takes_no_write, WITH_DAX, 4)
 	struct machine *before = start_plain(config, 64, ""), *machine;
 	struct hy_super super = read_super(before, NVRAM);
 	u32 block, first = sim_pick(super.log_start, super.frames_start);
-	u32 end = first == super.log_start ? super.frames_start : first + super.nr_frames / 4;
+	u32 end = first == super.log_start ? super.frames_start :
+					     first + super.nr_frames / sim_pick(1, 4);
 
 	machine_give_up_atomicity(before);
 	for (block = first; block < end; block++)
@@ -424,6 +425,16 @@ TEST(poison_found_after_the_start_takes_no_write, WITH_DAX, 4)
 	for (block = first; block < end; block++)
 		device_poison(&machine->devices[NVRAM], BLOCK(block), true);
 	recover(machine, before);
+	finish(machine);
+}
+
+TEST(poisoned_frame_takes_no_more_pieces, WITH_DAX, 1)
+{
+	struct machine *machine = start_plain(config, 64, "");
+
+	client_write(machine, 0, 1, client_content(machine, NOISE, 0, 1), 0);
+	device_poison(&machine->devices[NVRAM], BLOCK(find_copy(machine, NVRAM, 0)) + 1, true);
+	client_write(machine, BLOCK(1), 1, client_content(machine, NOISE, 0, 1), 0);
 	finish(machine);
 }
 

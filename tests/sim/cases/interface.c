@@ -378,7 +378,7 @@ TEST(only_its_own_message_cancels_a_detach, WRITE_BACK, 4)
 	machine->devices[ORIGIN].faults.stalled = false;
 	sim_sleep(20 * SIM_SECOND);
 	sim_assert(status_is(machine, key, cancels ? "active" : "detached"));
-	run_random(machine, 20);
+	client_rewrite_all(machine);
 	finish(machine);
 }
 

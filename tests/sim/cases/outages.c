@@ -322,6 +322,72 @@ TEST(crash_while_writes_pass_a_failed_cache, WRITE_BACK, 8)
 	explore(machine, from, 30);
 }
 
+static void rewrite_block_301(struct machine *machine)
+{
+	write_blocks(machine, 301, 1);
+	client_flush(machine);
+}
+
+/* Each leaves block 301 in the log, and the log unable to say that a later write replaces it. */
+TEST(log_beside_a_failed_cache_overrides_no_flushed_write, BIT(CACHE_BACK) | BIT(LOG_BACK), 6)
+{
+	struct machine *before = start_dirty(config), *machine;
+	struct faults *cache = &before->devices[CACHE].faults;
+	struct faults *origin = &before->devices[ORIGIN].faults;
+	struct job *first = NULL, *second;
+
+	machine_give_up_atomicity(before);
+	*origin = (struct faults) { .stalled = true, .stalled_end = BLOCK(40) };
+	if (config == LOG_BACK) {
+		/* Both members fail. */
+		rewrite_block_301(before);
+		fail_cache_writes(before);
+		before->devices[NVRAM].faults.write_odds = 1;
+		read_each(before, 400, 1);
+		sim_sleep(LONG);
+		write_blocks(before, 303, 1);
+		first = start_job(before, (void *)client_flush);
+	} else if (sim_one_in(2)) {
+		/* A commit lands, though its flush fails. */
+		cache->flush_odds = 1;
+		first = start_job(before, rewrite_block_301);
+	} else {
+		/* A range leaves, and that cannot be logged. */
+		client_clear(before, BLOCK(300), BLOCK(100), REQ_OP_WRITE_ZEROES);
+		client_flush(before);
+		fail_cache_writes(before);
+		machine_message(before, "drain");
+	}
+	sim_sleep(config == CACHE_BACK && first ? SIM_SECOND : LONG);
+	second = start_job(before, rewrite_block_301);
+	sim_sleep(2 * LONG);
+
+	before->crashed = before->journal.nr;
+	origin->stalled = false;
+	if (first)
+		finish_job(first);
+	finish_job(second);
+	sim_sleep(LONG);
+	machine = crash_at(before, before->crashed, ALL_SURVIVES);
+	recover(machine, before);
+	finish(machine);
+}
+
+TEST(stuck_block_costs_users_none_of_their_patience, WRITE_BACK, 1)
+{
+	struct machine *machine = start_dirty(config);
+	struct device *origin = &machine->devices[ORIGIN];
+
+	origin->faults.outage = (struct outage) { .until = U64_MAX, .writes = true, .end = 1 };
+	machine_drain(machine);
+	expect_status(machine, "stuck_blocks", ==, 1);
+	sim_sleep(4 * LONG);
+	device_drop_out(origin, SIM_SECOND);
+	read_each(machine, 300, 1);
+	sim_sleep(LONG);
+	finish(machine);
+}
+
 TEST(reboot_finds_no_background_io, ALL_CONFIGS, 2)
 {
 	struct machine *before = start_plain(config, 420, "destage_to cache"), *machine;

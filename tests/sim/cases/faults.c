@@ -114,13 +114,13 @@ TEST(log_device_dies_unnoticed, WITH_NVRAM, 4)
 
 static void remap_from_below(struct machine *machine)
 {
-	struct dm_hybrid_range range = { BLOCK(300), BLOCK(350), BLOCK(40) };
+	struct dm_hybrid_range range = { BLOCK(40), BLOCK(350), BLOCK(24) };
 
 	client_remap(machine, &range, 1, false);
 }
 
 /* The remap has its room, and is still reading its source when the commit frees frames. */
-TEST(remap_takes_no_frame_that_a_failed_commit_has_freed, BIT(DAX_THROUGH) | BIT(DAX_BACK), 2)
+TEST(remap_takes_no_frame_that_a_failed_commit_has_freed, BIT(DAX_THROUGH) | BIT(DAX_BACK), 6)
 {
 	struct machine *machine = start_plain(config, 420, "high_watermark 100");
 	struct faults *origin = &machine->devices[ORIGIN].faults;
@@ -132,7 +132,9 @@ TEST(remap_takes_no_frame_that_a_failed_commit_has_freed, BIT(DAX_THROUGH) | BIT
 	write_each(machine, 0, 40, 1);
 	client_flush(machine);
 	write_each(machine, 0, 40, 1);
-	/* So that the freed frames are nearly the only free ones. */
+	/* The search for a free frame goes round, so move it to any place. */
+	for (block = sim_below(super.nr_frames); block; block--)
+		write_blocks(machine, 0, 1);
 	from = machine->journal.nr;
 	origin->stalled = true;
 	remap = start_job(machine, remap_from_below);

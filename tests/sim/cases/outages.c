@@ -26,15 +26,19 @@ static void bring_outages(struct machine *machine)
 {
 	while (!weather_is_over) {
 		struct device *device = &machine->devices[random_device(machine)];
-		u64 requests = device->requests + sim_below(30), pause;
+		u64 duration = sim_pick(100 * SIM_US, SIM_MS, 5 * SIM_MS, 50 * SIM_MS, BRIEF);
+		u64 requests = device->requests + sim_below(10), pause;
 
-		for (pause = SIM_US; device->requests < requests && pause < SIM_SECOND; pause *= 2)
+		for (pause = SIM_US; device->requests < requests && pause < 20 * SIM_MS; pause *= 2)
 			sim_sleep(pause);
-		device_hiccup(device, sim_pick(100 * SIM_US, 5 * SIM_MS, 50 * SIM_MS, BRIEF));
+		device_hiccup(device, duration);
 		/* With no buffer, nothing can bring back what a failed flush may have lost. */
 		if (device->role == ORIGIN && machine->unbuffered)
 			device->faults.outage.flushes = false;
-		sim_sleep(device->faults.outage.until - sim_now + 2 * SIM_SECOND);
+		/* Long enough for the next try to get through. */
+		sim_sleep(2 * duration + 20 * SIM_MS);
+		while (device->in_flight && !weather_is_over)
+			sim_sleep(10 * SIM_MS);
 	}
 }
 
@@ -55,13 +59,14 @@ TEST(crash_among_brief_outages, ALL_CONFIGS, 3)
 	struct job *weather;
 	unsigned int rounds;
 
+	machine_message(machine, "set destage_to cache");
 	weather_is_over = false;
 	weather = start_job(machine, bring_outages);
 	for (rounds = 0; rounds < 6; rounds++) {
-		struct workload workload = workload_random(machine, sim_pick(10, 40));
+		struct workload workload = workload_random(machine, sim_pick(20, 80));
 
 		workload.weights[DO_REPLUG] = 0;
-		workload.weights[DO_IDLE] = 10;
+		workload.weights[DO_IDLE] = 0;
 		workload_run(machine, &workload);
 	}
 	weather_is_over = true;
@@ -349,6 +354,8 @@ TEST(log_beside_a_failed_cache_overrides_no_flushed_write, BIT(CACHE_BACK) | BIT
 		first = start_job(before, (void *)client_flush);
 	} else if (sim_one_in(2)) {
 		/* A commit lands, though its flush fails. */
+		write_blocks(before, 303, 1);
+		client_flush(before);
 		cache->flush_odds = 1;
 		first = start_job(before, rewrite_block_301);
 	} else {

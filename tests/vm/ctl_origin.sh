@@ -96,6 +96,24 @@ test_a_volume_on_a_snapshot_origin_is_drained_when_it_stops() {
 	blkio "$DM/v" verify 32M 64K 2
 }
 
+test_a_merge_that_is_under_way_starts_the_cache_cold() {
+	local sectors place
+	members v through 64M 16M
+	blkio "$DM/v-origin" write 32M 256K 1
+	ctl_create v through
+	warm v 32M 256K
+	hybridctl deactivate v
+
+	modprobe dm-snapshot
+	disk changes 4M
+	blkio "$DM/v-origin" write 32M 256K 2
+	read -r sectors place <"$STATE/.disk.v-origin"
+	dmsetup create real --table "0 $sectors linear $place"
+	retable v-origin "0 $sectors snapshot-merge $DM/real $DM/changes P 8"
+	exits 0 'being rolled back' hybridctl activate v
+	blkio "$DM/v" verify 32M 256K 2
+}
+
 test_a_rollback_of_a_logical_volume_holds() { # long each=writethrough,writeback
 	own_lvm
 	modprobe dm-snapshot

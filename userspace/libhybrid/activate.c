@@ -12,6 +12,7 @@
 #include "loss.h"
 #include "manage.h"
 #include "signature.h"
+#include "stack.h"
 
 #define RETRY_MS 250
 
@@ -140,7 +141,7 @@ static int start_table(struct hy_volume *volume, struct hy_assembly *assembly,
 			cache->device.path);
 	if (request->keep_dirty)
 		hy_table_set(&table, "keep_dirty", "on");
-	if (request->cold)
+	if (request->cold || hy_stack_is_merging(table.origin))
 		hy_table_set(&table, "cold", "on");
 	if (!assembly->gave_up_data) {
 		r = hy_volume_start(volume, table, read_only);
@@ -174,6 +175,20 @@ static int confirm_unproven_origin(const struct hy_assembly *assembly, bool keep
 	return hy_hesitate();
 }
 
+/* The comparison can miss a rollback, and after a crash there is none.  A merge shows one. */
+static int confirm_merge(const struct hy_assembly *assembly)
+{
+	if (!hy_stack_is_merging(assembly->origin.dev))
+		return 0;
+	hy_warn("%s is being rolled back to a snapshot, so the cache starts cold",
+		assembly->origin.path);
+	if (!hy_assembly_is_dirty(assembly))
+		return 0;
+	hy_warn("the dirty data of '%s' is kept, and lies over the rollback: check what is on it",
+		assembly->entry->name);
+	return hy_hesitate();
+}
+
 int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	     const struct hy_request *request)
 {
@@ -199,8 +214,8 @@ int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	if (origin < 0)
 		return origin;
 
-	r = (absentees ? confirm_loss(request) : 0) ?: hy_dm_require_target() ?:
-	    hy_check_interrupt();
+	r = (absentees ? confirm_loss(request) : 0) ?: (origin ? 0 : confirm_merge(assembly)) ?:
+	    hy_dm_require_target() ?: hy_check_interrupt();
 	if (!r && moved)
 		r = confirm_unproven_origin(assembly, request->keep_dirty) ?:
 		    move_origin(volume, assembly);

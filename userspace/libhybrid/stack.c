@@ -36,7 +36,12 @@ bool hy_stack_encrypts_all(dev_t dev)
 	return !find_plain(dev, NULL);
 }
 
+bool hy_stack_is_merging(dev_t dev)
+{
+	return find_target(dev, "snapshot-merge");
+}
+
 bool hy_stack_has_snapshot(dev_t dev)
 {
-	return find_target(dev, "snapshot-origin") || find_target(dev, "snapshot-merge");
+	return find_target(dev, "snapshot-origin") || hy_stack_is_merging(dev);
 }

@@ -14,5 +14,6 @@ bool hy_stack_encrypts_all(dev_t dev);
 
 /* Has it a snapshot that can be merged into it, or is being merged?  Thin ones do not show. */
 bool hy_stack_has_snapshot(dev_t dev);
+bool hy_stack_is_merging(dev_t dev);
 
 #endif

@@ -47,7 +47,7 @@ static void describe_member(FILE *out, const struct hy_volume *volume, enum hy_r
 
 	if (failed && hy_status_is(volume->status, "state", "failed"))
 		fprintf(out,
-			"; the %s has failed with dirty data: bring it back and restart the volume. Only if it is gone for good, give that data up with 'hybridctl detach %s --%s --force'",
+			"; the %s has failed with dirty data: bring it back, and restart the volume if it does not then recover. Only if it is gone for good, give that data up with 'hybridctl detach %s --%s --force'",
 			hy_role_noun(role), name, key);
 	else if (failed || (volume->entry.member_ids[role] && !volume->table.members[role]))
 		fprintf(out,

@@ -337,8 +337,9 @@ static int refuse_smaller_origin(const struct hy_assembly *assembly)
 	const char *name = assembly->entry->name;
 	u64 bytes = assembly->witness->super.volume_sectors << HY_SECTOR_SHIFT;
 
-	hy_set_error("%s has %llu bytes, which is less than '%s': is it the right origin? If it has shrunk, grow it back to %llu bytes",
-		     assembly->origin.path, assembly->origin.bytes, name, bytes);
+	hy_set_error("%s has %llu bytes, which is less than '%s': is it the right origin?",
+		     assembly->origin.path, assembly->origin.bytes, name);
+	hy_set_error("%s If it has shrunk, grow it back to %llu bytes", hy_error(), bytes);
 	if (hy_assembly_is_dirty(assembly))
 		return hy_fail(EMEDIUMTYPE,
 			       "%s, or copy it to a disk of that size and name that with --origin. Then run 'hybridctl activate %s --keep-dirty'",

@@ -100,7 +100,7 @@ static const char *why_buffer_size_is_idle(const struct hy_plan *plan)
 	if (plan->supers[holder].medium == HY_MEDIUM_DAX)
 		return "a buffer on persistent memory has the size of its device";
 	if (plan->supers[holder].medium == HY_MEDIUM_NONE)
-		return "writethrough has no buffer, and a log for one of that size does not fit the cache or is too small";
+		return "a log for that size does not fit the cache, or is too small to use";
 	return NULL;
 }
 

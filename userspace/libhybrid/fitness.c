@@ -30,18 +30,20 @@ static int refuse(const struct hy_device *top, dev_t culprit, const char *what)
 static int check_signature(const struct hy_device *top, const struct hy_device *device, u64 start,
 			   u64 end)
 {
-	char type[32], what[320];
+	char type[32], what[128];
+	int r;
 
 	if (!hy_signature_of_raid(device, start, end, type, sizeof(type)))
 		return 0;
-	/* Partitioning a disk leaves the signature of an array that it was once in. */
+	snprintf(what, sizeof(what), LEG, type);
+	r = refuse(top, device->dev, what);
 	if (device == top)
-		snprintf(what, sizeof(what), LEG, type);
-	else
-		snprintf(what, sizeof(what),
-			 LEG ". If the disk has left that array for good, 'wipefs --backup --all --force --types %s' takes only that signature away",
-			 type, type);
-	return refuse(top, device->dev, what);
+		return r;
+
+	/* Partitioning a disk leaves the signature of an array that it was once in. */
+	return hy_fail(EMEDIUMTYPE,
+		       "%s. If the disk has left that array for good, 'wipefs --backup --all --force --types %s' takes only that signature away",
+		       hy_error(), type);
 }
 
 int hy_check_no_leg(const struct hy_device *device, u64 start, u64 end)

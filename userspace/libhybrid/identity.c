@@ -116,7 +116,7 @@ bool hy_identity_is_exact(const struct hy_device *device, const char *identity)
 
 struct search {
 	const char *identity;
-	struct hy_device *device;
+	struct hy_device device;
 	bool found;
 	struct hy_saved_error unfit;	/* why a device that has it was passed over */
 };
@@ -125,13 +125,12 @@ static int find_other(const struct hy_device *device, void *context)
 {
 	const struct search *search = context;
 
-	return device->dev != search->device->dev && hy_identity_is_exact(device, search->identity);
+	return device->dev != search->device.dev && hy_identity_is_exact(device, search->identity);
 }
 
 static bool is_elsewhere(const char *identity, const struct hy_device *device)
 {
-	struct hy_device except = *device;
-	struct search search = { identity, &except };
+	struct search search = { identity, *device };
 
 	return hy_device_each(find_other, &search);
 }
@@ -182,17 +181,18 @@ static int try_device(const struct hy_device *device, void *context)
 	}
 	if (search->found)
 		return hy_fail(ENOTUNIQ, "both %s and %s are %s: name one of them by its path",
-			       search->device->path, device->path, search->identity);
-	*search->device = *device;
+			       search->device.path, device->path, search->identity);
+	search->device = *device;
 	search->found = true;
 	return 0;
 }
 
 int hy_identity_find(const char *identity, struct hy_device *device)
 {
-	struct search search = { identity, device };
+	struct search search = { .identity = identity };
 	int r = hy_device_each(try_device, &search);
 
+	*device = search.device;
 	if (r || search.found)
 		return r;
 	if (*search.unfit.sentence)

@@ -199,7 +199,7 @@ int hy_loss_of_failure(const struct hy_volume *volume, bool force)
 		if (!r && hy_list_lost(volume) <= 0)
 			list_unknown(name, role, volume->table.sectors << HY_SECTOR_SHIFT);
 		r = hy_fail(HY_ELOSS,
-			    "the %s of '%s', %s, has failed with dirty data that would be lost. Bring it back and run 'hybridctl deactivate %s' and 'hybridctl activate %s'. Only if it is gone for good, give --force to 'hybridctl detach' or 'remove'",
+			    "the %s of '%s', %s, has failed with dirty data that would be lost. Bring it back. If the volume does not then recover, run 'hybridctl deactivate %s' and 'hybridctl activate %s'. Only if it is gone for good, give --force to 'hybridctl detach' or 'remove'",
 			    hy_role_noun(role), name,
 			    hy_device_named(volume->table.members[role]).path, name, name);
 	}

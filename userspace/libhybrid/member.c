@@ -211,7 +211,8 @@ int hy_member_origin_changed(const struct hy_member *member, const struct hy_dev
 	if (fd < 0)
 		return fd;
 	for (i = 0; i < 2 && !r; i++)
-		r = add_to_checksum(origin, fd, hy_fingerprint_span(member->super.volume_sectors, i),
+		r = add_to_checksum(origin, fd,
+				    hy_fingerprint_span(member->super.volume_sectors, i),
 				    &fingerprint);
 	for (i = 0; i < HY_SAMPLE_PLACES && !r; i++)
 		r = add_to_checksum(origin, fd, hy_sample_span(left->sample[i]), &sample);

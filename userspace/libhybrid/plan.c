@@ -192,7 +192,7 @@ static void show_members(const struct hy_plan *plan, const struct hy_tab_entry *
 		       buffer->medium == HY_MEDIUM_DAX ? "of persistent memory" : "as a log",
 		       plan->is_new[holder] ? "; to be formatted" : "");
 	else if (cache->medium == HY_MEDIUM_LOG)
-		hy_say("  buffer  none; the cache keeps room for a log with a buffer of %s, for writeback",
+		hy_say("  buffer  none yet; the cache keeps room for a log with a buffer of %s",
 		       HY_SIZE((u64)cache->nr_frames << HY_BLOCK_SHIFT));
 }
 

@@ -130,7 +130,8 @@ static void list_signatures(int fd, u64 offset, u64 bytes, char *text, size_t si
 		if (*type && *label)
 			snprintf(item, sizeof(item), "%s '%.40s'", type, label);
 		else
-			snprintf(item, sizeof(item), "%s", *type ? type : value_of(probe, "PTTYPE"));
+			snprintf(item, sizeof(item), "%s",
+				 *type ? type : value_of(probe, "PTTYPE"));
 		if (!strstr(text, item))
 			snprintf(text + length, size - length, "%s%s", length ? ", " : "", item);
 	}

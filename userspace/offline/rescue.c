@@ -301,7 +301,7 @@ static int check_origin(const struct hy_assembly *assembly, const struct hy_requ
 		return r ?: hy_check_stand_in(assembly, false);
 	return hy_assembly_check_origin(assembly, true) ?: hy_check_stand_in(assembly, true) ?:
 	       hy_signature_describe(&assembly->origin, contents, sizeof(contents)) ?:
-	       hy_confirm("%s is not known as the origin of '%s', and holds %s. Is it that very disk?",
+	       hy_confirm("%s is not known as the origin of '%s', and has %s. Is it that disk?",
 			  assembly->origin.path, assembly->entry->name,
 			  *contents ? contents : "no signature");
 }

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
 #include <stdarg.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
@@ -50,7 +51,7 @@ int fdatasync(int fd)
 
 int unlink(const char *path)
 {
-	return counted(SYS_unlink, (long)path, 0, 0, 0);
+	return counted(SYS_unlinkat, AT_FDCWD, (long)path, 0, 0);
 }
 
 int ioctl(int fd, unsigned long request, ...)

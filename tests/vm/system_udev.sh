@@ -22,8 +22,8 @@ start_udev() {
 	fi
 	mount --bind "$TMP/rules" $RULES
 	trap stop_udev EXIT
-	/lib/systemd/systemd-udevd --resolve-names=never &
-	eventually 60 udevadm control --ping
+	/lib/systemd/systemd-udevd --debug --resolve-names=never 2>>"$TMP/said" &
+	eventually 60 udevadm control --log-level=info
 }
 
 stop_udev() {
@@ -56,10 +56,21 @@ is_hidden() {
 	refuses grep -E 'by-(uuid|label)' <<<"$(property "$DM/origin" DEVLINKS)"
 }
 
+# watch_arrival DEVICE: leaves in $TMP/said what udevd does about it
+# A newer 'udevadm test' skips the programs that the rules ask, so it would show nothing.
+watch_arrival() {
+	udevadm settle
+	: >"$TMP/said"
+	udevadm control --log-level=debug
+	announce add "$1"
+	udevadm control --log-level=info
+}
+
 # runs_nothing DEVICE: when it arrives
 runs_nothing() {
-	udevadm test --action=add "$1" >"$TMP/said" 2>&1
-	refuses grep "^run: .*hybridctl" "$TMP/said"
+	watch_arrival "$1"
+	grep -q 'Device processed' "$TMP/said"
+	refuses grep 'Running command .*hybridctl' "$TMP/said"
 }
 
 test_devices_are_hidden_also_while_suspended() { # each=debian,upstream
@@ -90,11 +101,14 @@ test_a_multipath_path_or_a_private_device_starts_nothing() {
 	hybridctl deactivate v
 	for key in DM_MULTIPATH_DEVICE_PATH DM_UDEV_DISABLE_OTHER_RULES_FLAG; do
 		echo "ENV{$key}=\"1\"" >"$TMP/rules/62-multipath.rules"
+		udevadm control --reload
 		runs_nothing "$CACHE"
 		runs_nothing "$ORIGIN"
 	done
 	rm "$TMP/rules/62-multipath.rules"
-	udevadm test --action=add "$ORIGIN" 2>&1 | grep "^run: .*hybridctl hold v"
+	udevadm control --reload
+	watch_arrival "$ORIGIN"
+	grep 'Running command .*hybridctl hold v' "$TMP/said"
 	announce add "$ORIGIN" "$CACHE"
 	eventually 60 test -e "$DM/v"
 }

@@ -9,7 +9,7 @@ OUT := $(abspath $(O))
 CFLAGS ?= -O2 -g -Wall -Wextra
 
 .DEFAULT_GOAL := all
-STAMPERS := $(addprefix $(OUT)/tests/,blkio epochs hog partition)
+STAMPERS := $(addprefix $(OUT)/tests/,blkio epochs hog blkpg)
 PROGRAMS := $(STAMPERS)
 include $(wildcard *.mk)
 

@@ -179,12 +179,12 @@ test_a_buffer_of_16_gib_works() { # long pmem=16400M memory=4G 6.1 only timeout=
 
 test_persistent_memory_in_a_partition_stays_inside_it() { # 6.1 6.12 latest
 	blkio "$NVRAM" write 0 all 9 zero 4M 8M
-	partition "$NVRAM" 1 8192 16384
+	blkpg "$NVRAM" 1 8192 16384
 	disk origin 32M
 	dmsetup create v --table "0 65536 hybrid $DM/origin - ${NVRAM}p1"
 	assert_status v buffer_medium=dax
 	blkio "$DM/v" write 0 24M 1 flush verify 0 24M 1
 	stop v
-	partition "$NVRAM" 1
+	blkpg "$NVRAM" 1
 	blkio "$NVRAM" verify 0 4M 9 verify 12M all 9
 }

@@ -86,7 +86,7 @@ test_partitions_leave_and_return_with_their_disk() {
 	local origin
 	use_a_devices_file
 	origin=$(loop_device origin)
-	partition "$origin" 2 2048 32768
+	blkpg "$origin" 2 2048 32768
 	vgcreate vg "${origin}p2"
 	cache "$origin"
 	lvm_sees ""
@@ -98,7 +98,7 @@ test_partitions_leave_and_return_with_their_disk() {
 	dmsetup remove v2
 	hybridctl remove v --yes
 	lvm_sees "${origin}p2"
-	partition "$origin" 2
+	blkpg "$origin" 2
 }
 
 test_an_entry_follows_its_label_when_disks_have_swapped_names() {

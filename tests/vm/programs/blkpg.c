@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * partition DISK NUMBER [START LENGTH]: tells the kernel of a partition, in sectors,
+ * blkpg DISK NUMBER [START LENGTH]: tells the kernel of a partition, in sectors,
  * with no table on the disk. Without the last two, it takes the partition away.
  * Debian 13 has no addpart or delpart.
  */
@@ -22,7 +22,7 @@ int main(int argc, char **argv)
 	int disk;
 
 	if (argc != 3 && argc != 5)
-		errx(3, "usage: partition DISK NUMBER [START LENGTH]");
+		errx(3, "usage: blkpg DISK NUMBER [START LENGTH]");
 	partition.pno = parse_size(argv[2]);
 	if (argc == 5) {
 		partition.start = parse_size(argv[3]) * SECTOR;

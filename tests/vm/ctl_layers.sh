@@ -166,18 +166,18 @@ test_an_origin_with_several_paths_is_used_through_multipath() {
 	blkio "$DM/v" verify 0 64K 1
 }
 
-# bare_udev: runs it with the distribution's rules alone, and with no device known to it
+# bare_udev: runs it without our rules, and with no device known to it
 bare_udev() {
 	mkdir -p /run/udev/rules.d
+	echo "IMPORT{file}=\"$TMP/udev-%k\"" >/run/udev/rules.d/99-test.rules
 	/lib/systemd/systemd-udevd &
-	trap 'udevadm control --exit; rm -r /run/udev' EXIT
+	trap 'udevadm settle; udevadm control --exit; wait; rm -r /run/udev' EXIT
 	eventually 60 udevadm control --ping
 }
 
-# udev_says DEVICE ASSIGNMENT
+# udev_says DEVICE KEY=VALUE...
 udev_says() {
-	echo "KERNEL==\"${1##*/}\", $2" >/run/udev/rules.d/99-test.rules
-	udevadm control --reload
+	printf '%s\n' "${@:2}" >"$TMP/udev-${1##*/}"
 	udevadm trigger --settle "$1"
 }
 
@@ -192,11 +192,11 @@ test_what_udev_has_not_finished_or_keeps_private_is_left_alone() {
 	exits 8 "udev has not finished with $CACHE" hybridctl activate v --complete
 	udevadm trigger --settle "$CACHE"
 	for device in "$CACHE" "$ORIGIN"; do
-		udev_says "$device" 'ENV{DM_MULTIPATH_DEVICE_PATH}="1"'
+		udev_says "$device" DM_MULTIPATH_DEVICE_PATH=1
 		exits 8 "$device is a path of a multipath" hybridctl activate v --complete
-		udev_says "$device" 'ENV{DM_UDEV_DISABLE_OTHER_RULES_FLAG}="1"'
+		udev_says "$device" DM_UDEV_DISABLE_OTHER_RULES_FLAG=1
 		exits 8 "$device is private, says udev" hybridctl activate v --complete
-		udev_says "$device" 'ENV{SYSTEMD_READY}="0", ENV{DM_MULTIPATH_DEVICE_PATH}="1-hybrid-origin"'
+		udev_says "$device" SYSTEMD_READY=0 DM_MULTIPATH_DEVICE_PATH=1-hybrid-origin
 	done
 	hybridctl activate v
 	blkio "$DM/v" verify 0 64K 1

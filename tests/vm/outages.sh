@@ -114,11 +114,14 @@ test_a_bad_sector_in_unused_log_space_does_not_stop_a_start() {
 }
 
 test_poison_found_after_the_start_takes_no_flushed_write() { # 6.1 latest sample only pmem=48M
-	local name=${NVRAM##*/}
+	local sector
 	members v dax
 	blkio "$NVRAM" zero 0 all
 	nvram=$NVRAM start v
-	echo "2048 $(($(blockdev --getsz "$NVRAM") - 2048))" >"/sys/block/$name/badblocks"
+	# Piece by piece, since 6.1 files a longer range out of order and then misses it.
+	for sector in $(seq 2048 512 $(($(blockdev --getsz "$NVRAM") - 512))); do
+		echo "$sector 512" >"/sys/block/${NVRAM##*/}/badblocks"
+	done
 	blkio "$DM/v" size 4K write 0 256K 1 flush
 	assert_status v state=degraded buffer_state=failed
 	blkio "$DM/v-origin" verify 0 256K 1

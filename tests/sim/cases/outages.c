@@ -340,17 +340,18 @@ TEST(log_beside_a_failed_cache_overrides_no_flushed_write, BIT(CACHE_BACK) | BIT
 	struct faults *cache = &before->devices[CACHE].faults;
 	struct faults *origin = &before->devices[ORIGIN].faults;
 	struct job *first = NULL, *second;
+	bool lands = false;
 
 	machine_give_up_atomicity(before);
 	*origin = (struct faults) { .stalled = true, .stalled_end = BLOCK(40) };
-	if (config == LOG_BACK) {
-		/* Both members fail. */
+	if (config == LOG_BACK || sim_one_in(3)) {
+		/* The log has the block, and fails with the SSD. */
 		rewrite_block_301(before);
 		fail_cache_writes(before);
 		before->devices[NVRAM].faults.write_odds = 1;
 		read_each(before, 400, 1);
 		sim_sleep(LONG);
-		write_blocks(before, 303, 1);
+		write_blocks(before, config == LOG_BACK ? 301 : 303, 1);
 		first = start_job(before, (void *)client_flush);
 	} else if (sim_one_in(2)) {
 		/* A commit lands, though its flush fails. */
@@ -358,6 +359,7 @@ TEST(log_beside_a_failed_cache_overrides_no_flushed_write, BIT(CACHE_BACK) | BIT
 		client_flush(before);
 		cache->flush_odds = 1;
 		first = start_job(before, rewrite_block_301);
+		lands = true;
 	} else {
 		/* A range leaves, and that cannot be logged. */
 		client_clear(before, BLOCK(300), BLOCK(100), REQ_OP_WRITE_ZEROES);
@@ -365,7 +367,7 @@ TEST(log_beside_a_failed_cache_overrides_no_flushed_write, BIT(CACHE_BACK) | BIT
 		fail_cache_writes(before);
 		machine_message(before, "drain");
 	}
-	sim_sleep(config == CACHE_BACK && first ? SIM_SECOND : LONG);
+	sim_sleep(lands ? SIM_SECOND : LONG);
 	second = start_job(before, rewrite_block_301);
 	sim_sleep(2 * LONG);
 
@@ -375,7 +377,7 @@ TEST(log_beside_a_failed_cache_overrides_no_flushed_write, BIT(CACHE_BACK) | BIT
 		finish_job(first);
 	finish_job(second);
 	sim_sleep(LONG);
-	machine = crash_at(before, before->crashed, ALL_SURVIVES);
+	machine = crash_at(before, before->crashed, lands ? ALL_SURVIVES : NOTHING_SURVIVES);
 	recover(machine, before);
 	finish(machine);
 }

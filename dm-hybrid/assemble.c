@@ -18,6 +18,7 @@
 #define REFUSE(assembly, r, role, ...)						\
 	refuse(assembly, r, (role) == HY_ROLE_CACHE ? "The cache device " __VA_ARGS__ :	\
 						      "The NVRAM device " __VA_ARGS__)
+#define OR_KEEP_DIRTY ". To start without comparing it, add 'keep_dirty on' (hybridctl: --keep-dirty)"
 #define LACKED_WRITES " writes that the origin lacks. Bring it back, or give that data up with 'accept_loss on' (hybridctl: --force)"
 
 enum finding {
@@ -312,7 +313,7 @@ static int check_origin(struct assembly *assembly, bool starting)
 		/* Not even accept_loss gives data up for an error that may pass. */
 		if (r < 0 && dirty && !hy_setting(settings, HY_KEY_KEEP_DIRTY))
 			return refuse(assembly, r,
-				      "The origin cannot be read" HY_TRY_AGAIN ". To start without comparing it, add 'keep_dirty on' (hybridctl: --keep-dirty)");
+				      "The origin cannot be read" HY_TRY_AGAIN OR_KEEP_DIRTY);
 		changed = r;
 	}
 	if (!changed)

@@ -50,7 +50,8 @@ static int check_table(struct dm_target *ti, struct hy_target *target)
 	if (ti->len > HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS)
 		return refuse(ti, -E2BIG, "The volume is larger than the limit of 1 PiB");
 	if (ti->len > bdev_nr_sectors(origin))
-		return refuse(ti, -EINVAL, "The table is longer than the origin: if the origin has shrunk, grow it back");
+		return refuse(ti, -EINVAL,
+			      "The table is longer than the origin: if the origin has shrunk, grow it back");
 	if (ti->len & ((bdev_logical_block_size(origin) >> SECTOR_SHIFT) - 1))
 		return refuse(ti, -EINVAL,
 			      "The table's length is no multiple of the origin's sectors");

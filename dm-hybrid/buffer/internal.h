@@ -378,7 +378,7 @@ void hy_grant_return(struct hy_buffer *buffer, struct hy_grant *grant);
 
 /* A copy of @data, if the bound allows.  @replaces says that another is about to go. */
 void *hy_copy_make(struct hy_buffer *buffer, struct hy_shard *shard, const void *data,
-			  bool replaces);
+		   bool replaces);
 void hy_copy_free(struct hy_buffer *buffer, void *copy);
 
 /* Says whether a write became pieces over the tier below, which earns copies their place. */

@@ -51,7 +51,7 @@ static bool drop_oldest(struct hy_buffer *buffer, struct hy_shard *shard, struct
 }
 
 void *hy_copy_make(struct hy_buffer *buffer, struct hy_shard *shard, const void *data,
-			  bool replaces)
+		   bool replaces)
 {
 	unsigned int limit = copy_limit(buffer);
 	void *copy;

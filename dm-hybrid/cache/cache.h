@@ -50,8 +50,7 @@ bool hy_cache_holds(struct hy_cache *cache, u64 block);
 
 /* Reads whole blocks as a request would: counted, and maybe admitted. */
 #define HY_MAX_READ_BLOCKS 16
-blk_status_t hy_cache_read_blocks(struct hy_cache *cache, u64 block, void **data,
-				 unsigned int nr);
+blk_status_t hy_cache_read_blocks(struct hy_cache *cache, u64 block, void **data, unsigned int nr);
 
 /*
  * Reads at least @sectors of one block, and leaves no trace in the policy.

@@ -480,8 +480,7 @@ static void wake_reader(struct hy_request *request)
 	complete(request->owner);
 }
 
-blk_status_t hy_cache_read_blocks(struct hy_cache *cache, u64 block, void **data,
-				 unsigned int nr)
+blk_status_t hy_cache_read_blocks(struct hy_cache *cache, u64 block, void **data, unsigned int nr)
 {
 	struct bio_vec vecs[HY_MAX_READ_BLOCKS];
 	DECLARE_COMPLETION_ONSTACK(done);

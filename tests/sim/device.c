@@ -164,7 +164,9 @@ void device_kill(struct device *device)
 
 void device_drop_out(struct device *device, u64 duration)
 {
-	device->faults.outage = (struct outage) { sim_now + duration, true, true, true, 0, U64_MAX };
+	device->faults.outage = (struct outage) {
+		sim_now + duration, true, true, true, 0, U64_MAX,
+	};
 }
 
 void device_hiccup(struct device *device, u64 duration)
@@ -172,7 +174,9 @@ void device_hiccup(struct device *device, u64 duration)
 	struct outage *outage = &device->faults.outage;
 	unsigned int kinds = sim_one_in(2) ? 7 : sim_between(1, 6);
 
-	*outage = (struct outage) { sim_now + duration, kinds & 1, kinds & 2, kinds & 4, 0, U64_MAX };
+	*outage = (struct outage) {
+		sim_now + duration, kinds & 1, kinds & 2, kinds & 4, 0, U64_MAX,
+	};
 	if (sim_one_in(2))
 		outage->start = sim_below(device->bdev.sectors);
 	if (sim_one_in(3))

@@ -103,8 +103,9 @@ static void vary_shape(struct device_shape *shape)
 		shape->sectors += round_down(sim_below(64), shape->sector_bytes / SECTOR_BYTES);
 }
 
-static struct setup vary(struct setup setup, enum config config)
+static struct setup vary(const struct setup *plain, enum config config)
 {
+	struct setup setup = *plain;
 	unsigned int i;
 
 	if (config == CACHE_THROUGH || config == CACHE_BACK)
@@ -128,7 +129,9 @@ static struct setup vary(struct setup setup, enum config config)
 
 struct setup setup_random(enum config config)
 {
-	return vary(setup_plain(config, sim_pick(12, 40, 40, 100, 100, 260, 260, 420)), config);
+	struct setup setup = setup_plain(config, sim_pick(12, 40, 40, 100, 100, 260, 260, 420));
+
+	return vary(&setup, config);
 }
 
 struct setup setup_wide(enum config config)
@@ -137,5 +140,5 @@ struct setup setup_wide(enum config config)
 
 	setup.shapes[CACHE].sectors *= sim_pick(3, 6);
 	setup.shapes[NVRAM].sectors *= sim_pick(1, 4);
-	return vary(setup, config);
+	return vary(&setup, config);
 }

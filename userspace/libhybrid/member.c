@@ -198,6 +198,7 @@ static int add_to_checksum(const struct hy_device *origin, int fd, struct hy_spa
 int hy_member_origin_changed(const struct hy_member *member, const struct hy_device *origin)
 {
 	const struct hy_marks *left = &member->super.origin_marks;
+	u64 sectors = member->super.volume_sectors;
 	u32 fingerprint = ~0U, sample = 0;
 	unsigned int i;
 	int fd, r = 0;
@@ -211,9 +212,7 @@ int hy_member_origin_changed(const struct hy_member *member, const struct hy_dev
 	if (fd < 0)
 		return fd;
 	for (i = 0; i < 2 && !r; i++)
-		r = add_to_checksum(origin, fd,
-				    hy_fingerprint_span(member->super.volume_sectors, i),
-				    &fingerprint);
+		r = add_to_checksum(origin, fd, hy_fingerprint_span(sectors, i), &fingerprint);
 	for (i = 0; i < HY_SAMPLE_PLACES && !r; i++)
 		r = add_to_checksum(origin, fd, hy_sample_span(left->sample[i]), &sample);
 	close(fd);

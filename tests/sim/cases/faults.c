@@ -112,6 +112,45 @@ TEST(log_device_dies_unnoticed, WITH_NVRAM, 4)
 		explore(machine, machine->devices[NVRAM].first_error, 30);
 }
 
+static void poison_the_log(struct machine *machine)
+{
+	struct hy_super super = read_super(machine, NVRAM);
+	u32 block;
+
+	for (block = super.log_start; block < super.frames_start; block++)
+		device_poison(&machine->devices[NVRAM], BLOCK(block), true);
+}
+
+static void poison_the_log_soon(struct machine *machine)
+{
+	sim_sleep(sim_below(50 * SIM_MS));
+	poison_the_log(machine);
+}
+
+/* A commit there sends no request, so a device that dies never fails it half way. */
+TEST(crash_after_persistent_memory_fails_a_commit, BIT(DAX_THROUGH) | BIT(DAX_BACK), 16)
+{
+	struct machine *machine = start_plain(config, 260, "high_watermark 100");
+	struct workload workload = plain_workload(machine, 100);
+	struct job *job;
+	u32 from;
+
+	workload.nr_threads = 8;
+	workload.hot_blocks = min(workload.hot_blocks, 24U);
+	workload.max_blocks = sim_pick(8, 16);
+	workload.weights[DO_REMAP] = 60;
+	workload.weights[DO_FLUSH] = 20;
+	workload.weights[DO_IDLE] = 0;
+	machine_give_up_atomicity(machine);
+	workload_run(machine, &workload);
+	from = machine->journal.nr;
+	job = start_job(machine, poison_the_log_soon);
+	workload_run(machine, &workload);
+	finish_job(job);
+	finish(machine);
+	explore(machine, from, 30);
+}
+
 static void remap_from_below(struct machine *machine)
 {
 	struct dm_hybrid_range range = { BLOCK(40), BLOCK(350), BLOCK(24) };
@@ -140,8 +179,7 @@ TEST(remap_takes_no_frame_that_a_failed_commit_has_freed, BIT(DAX_THROUGH) | BIT
 	remap = start_job(machine, remap_from_below);
 	sim_sleep(SIM_SECOND);
 
-	for (block = super.log_start; block < super.frames_start; block++)
-		device_poison(&machine->devices[NVRAM], BLOCK(block), true);
+	poison_the_log(machine);
 	flush = start_job(machine, (void *)client_flush);
 	sim_sleep(SIM_SECOND);
 	origin->stalled = false;

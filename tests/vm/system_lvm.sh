@@ -117,8 +117,12 @@ test_an_entry_follows_its_label_when_disks_have_swapped_names() {
 test_a_list_that_cannot_be_changed_is_reported() {
 	use_a_devices_file
 	vgcreate vg "$ORIGIN"
+	cp "$DEVICES" "${DEVICES/system/a}"
+	cp "$DEVICES" "${DEVICES/system/z}"
 	mkdir "$DEVICES.new"
 	exits 0 "cannot write $DEVICES.*LVM may use $ORIGIN.*hybridctl event v" cache "$ORIGIN"
+	lvm_sees "$DM/v" --devicesfile a.devices
+	lvm_sees "$DM/v" --devicesfile z.devices
 	rmdir "$DEVICES.new"
 	hybridctl event v
 	lvm_sees "$DM/v"

@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Keeping others off the origin of a listed volume that is not running.
+ * Keeping others off the origin of a volume.
  *
- * udev hides such an origin, but mount, fsck and mdadm also scan for themselves, and
- * would find a file system that lacks its latest writes.  So an empty device-mapper
- * device, NAME-held, claims it.  Where udev does not run, nothing is held.
+ * udev hides the listed origin of a stopped volume, but mount, fsck and mdadm also scan
+ * for themselves, and would find a file system that lacks its latest writes.  So an empty
+ * device-mapper device, NAME-held, claims it.  Where udev does not run, nothing is held.
  *
  * A claim stops neither LVM nor the scan of btrfs, whether the volume runs or not.  The
  * origin is hidden from each of those in its own way.

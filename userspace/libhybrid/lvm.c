@@ -41,9 +41,10 @@ struct edit {
 /* Its output goes to @output, or nowhere if that is negative. */
 static int run_lvmdevices(const struct edit *edit, const char *device_to_add, int output)
 {
-	const char *words[] = { LVM, "lvmdevices", "--devicesfile", edit->name,
-				"--config", "log/prefix=\"\" log/command_names=0 log/silent=0",
-				device_to_add ? "--adddev" : NULL, device_to_add, NULL };
+	const char *const words[] = {
+		LVM, "lvmdevices", "--devicesfile", edit->name, "--config", "log/silent=0",
+		device_to_add ? "--adddev" : NULL, device_to_add, NULL
+	};
 	posix_spawn_file_actions_t actions;
 	int status = -1;
 	pid_t child;
@@ -308,6 +309,7 @@ static bool is_devices_file(DIR *directory, const char *name)
 
 static int edit_files(const struct hy_tab_entry *volume, struct edit *edit)
 {
+	struct hy_saved_error saved = {};
 	char directory[PATH_MAX];
 	struct dirent *file;
 	DIR *files;
@@ -321,14 +323,23 @@ static int edit_files(const struct hy_tab_entry *volume, struct edit *edit)
 	files = access(LVM, X_OK) ? NULL : opendir(directory);
 	if (!files)
 		return 0;
-	while (!r && (file = readdir(files))) {
+	while ((file = readdir(files))) {
+		int outcome;
+
 		if (!is_devices_file(files, file->d_name))
 			continue;
 		edit->name = file->d_name;
 		snprintf(edit->path, sizeof(edit->path), "%s/%s", directory, file->d_name);
-		r = edit_file(edit);
+		/* The file that LVM uses may come after one that is broken. */
+		outcome = edit_file(edit);
+		if (outcome && !r) {
+			r = outcome;
+			saved = hy_save_error();
+		}
 	}
 	closedir(files);
+	if (r)
+		hy_restore_error(&saved);
 	return r;
 }
 

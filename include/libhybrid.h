@@ -167,7 +167,7 @@ ssize_t hybrid_read(struct hybrid_transaction *transaction, struct hybrid_file *
  *
  * Return: 0, -EOPNOTSUPP for a block that cannot be mapped safely or a volume
  * that has lost its buffer, -ENOSPC, or another errno.  Only -EIO leaves the
- * outcome open: the writes are then all there or none is.
+ * outcome open: but for the case above, the writes are then all there or none is.
  */
 int hybrid_commit(struct hybrid_transaction *transaction);
 

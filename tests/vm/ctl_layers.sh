@@ -47,6 +47,7 @@ test_a_leg_of_a_mirror_is_not_the_member() { # each=imsm,ddf,1.0
 	losetup -d /dev/loop1
 
 	exits 6 'loop0 is a leg of a RAID.*assemble' hybridctl activate v
+	exits 6 'loop0 is a leg of a RAID.*within reach' hybridctl activate v --force
 	exits 6 'loop0 is a leg of a RAID' hybridctl rescue v --yes
 	exits 7 'loop0 is a leg of a RAID' hybridctl rescue /dev/loop0 --yes --force
 	exits 7 'loop0 is a leg of a RAID' hybridctl check /dev/loop0 --repair
@@ -243,6 +244,8 @@ test_a_luks_device_may_be_opened_under_any_name() {
 	exits 7 'both .*--origin' hybridctl activate v
 
 	dmsetup remove backup
+	exits 7 'closed .*same LUKS UUID.*--origin' hybridctl activate v
+	blank clone
 	exits 0 HYBRID_ROLE=origin hybridctl probe "$DM/luks-1"
 	hybridctl activate v
 	blkio "$DM/v" verify 0 64K 1

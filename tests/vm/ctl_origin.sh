@@ -112,6 +112,14 @@ test_a_merge_that_is_under_way_starts_the_cache_cold() {
 	retable v-origin "0 $sectors snapshot-merge $DM/real $DM/changes P 8"
 	exits 0 'being rolled back' hybridctl activate v
 	blkio "$DM/v" verify 32M 256K 2
+
+	# Dirty data would lie over it.
+	hybridctl set v mode=writeback
+	blkio "$DM/v" write 32M 64K 3 flush
+	stop v
+	exits 6 'undo a part of the rollback.*--keep-dirty' hybridctl activate v
+	hybridctl activate v --keep-dirty
+	blkio "$DM/v" verify 32M 64K 3
 }
 
 test_a_rollback_of_a_logical_volume_holds() { # long each=writethrough,writeback
@@ -145,6 +153,26 @@ test_a_read_error_is_not_called_damage() {
 
 	# An outage that ends is waited out.
 	(sleep 2 && fault v-cache none) &
+	exits 0 'the whole volume' hybridctl rescue v --yes
+	blkio "$DM/v-origin" verify 16M 256K 1
+}
+
+test_a_forced_rescue_gives_up_only_what_it_has_listed() {
+	local first
+	ctl_create v ssd_log
+	dirty_cache v 16M 256K 1
+	hybridctl deactivate v
+	first=$(($(dumped v-cache data_start) * 8))
+	bad_sectors v-cache $first 8
+
+	# The rest drops out while the question waits for its answer.
+	{
+		eventually 60 grep -q 'end the volume' "$TMP/output"
+		bad_sectors v-cache $first $((32768 - first - 8))
+		echo yes
+	} | { script -qefc 'hybridctl rescue v --force' "$TMP/output" || true; }
+	assert_match "$(<"$TMP/output")" 'could not be read a second time'
+	fault v-cache none
 	exits 0 'the whole volume' hybridctl rescue v --yes
 	blkio "$DM/v-origin" verify 16M 256K 1
 }

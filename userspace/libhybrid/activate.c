@@ -176,7 +176,7 @@ static int confirm_unproven_origin(const struct hy_assembly *assembly, bool keep
 }
 
 /* The comparison can miss a rollback, and after a crash there is none.  A merge shows one. */
-static int confirm_merge(const struct hy_assembly *assembly)
+static int check_merge(const struct hy_assembly *assembly, const struct hy_request *request)
 {
 	if (!hy_stack_is_merging(assembly->origin.dev))
 		return 0;
@@ -184,9 +184,13 @@ static int confirm_merge(const struct hy_assembly *assembly)
 		assembly->origin.path);
 	if (!hy_assembly_is_dirty(assembly))
 		return 0;
+	if (!request->keep_dirty && !request->force)
+		return hy_fail(HY_ELOSS,
+			       "'%s' has dirty data, which would undo a part of the rollback. 'hybridctl activate %s --keep-dirty' keeps it all the same",
+			       assembly->entry->name, assembly->entry->name);
 	hy_warn("the dirty data of '%s' is kept, and lies over the rollback: check what is on it",
 		assembly->entry->name);
-	return hy_hesitate();
+	return 0;
 }
 
 int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
@@ -214,7 +218,8 @@ int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	if (origin < 0)
 		return origin;
 
-	r = (absentees ? confirm_loss(request) : 0) ?: (origin ? 0 : confirm_merge(assembly)) ?:
+	r = (absentees ? confirm_loss(request) : 0) ?:
+	    (origin ? 0 : check_merge(assembly, request)) ?:
 	    hy_dm_require_target() ?: hy_check_interrupt();
 	if (!r && moved)
 		r = confirm_unproven_origin(assembly, request->keep_dirty) ?:

@@ -61,6 +61,7 @@ static int scan_device(const struct hy_device *device, void *context)
 	if (hy_check_member_is_fit(&member)) {
 		snprintf(assembly->causes[member.super.role], sizeof(assembly->causes[0]),
 			 "is missing (%s)", hy_error());
+		assembly->within_reach[member.super.role] |= hy_member_is_dirty(&member);
 		return hy_check_interrupt();
 	}
 

@@ -13,7 +13,7 @@
 #define RECORD_PREFIX	UDEV "/data/b"
 #define RECORD_SIZE	128
 
-/* The value is that of 98-hybrid-start.rules, which explains it. */
+/* The value is that of 94-hybrid-start.rules, which explains it. */
 #define MARK		"E:DM_MULTIPATH_DEVICE_PATH=1-hybrid-origin\n"
 
 static bool is_part_of(dev_t dev, dev_t origin)

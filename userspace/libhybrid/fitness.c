@@ -42,8 +42,8 @@ static int check_signature(const struct hy_device *top, const struct hy_device *
 
 	/* Partitioning a disk leaves the signature of an array that it was once in. */
 	return hy_fail(EMEDIUMTYPE,
-		       "%s. If the disk has left that array for good, 'wipefs --backup --all --force --types %s' takes only that signature away",
-		       hy_error(), type);
+		       "%s. If the disk has left that array for good, 'wipefs --backup --all --force --types %s %s' takes only that signature away",
+		       hy_error(), type, device->path);
 }
 
 int hy_check_no_leg(const struct hy_device *device, u64 start, u64 end)

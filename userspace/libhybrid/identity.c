@@ -10,6 +10,8 @@
 #include "signature.h"
 #include "words.h"
 
+#define LUKS_KIND "CRYPT-LUKS"
+
 struct kind {
 	const char *prefix;
 	const char *attributes[3];	/* in sysfs; the first that exists counts */
@@ -141,14 +143,13 @@ static bool is_elsewhere(const char *identity, const struct hy_device *device)
  */
 static bool is_same_luks(const char *first, const char *second)
 {
-	static const char kind[] = "CRYPT-LUKS";
-	const size_t digits = 32, skip = strlen("CRYPT-LUKS2-");
-	const char *found = strstr(first, kind);
+	const size_t digits = 32, skip = strlen(LUKS_KIND "2-");
+	const char *found = strstr(first, LUKS_KIND);
 	size_t prefix = found ? found - first : 0;
 
 	return found && strlen(first) > prefix + skip + digits &&
 	       strlen(second) > prefix + skip + digits &&
-	       !strncasecmp(first, second, prefix + strlen(kind)) &&
+	       !strncasecmp(first, second, prefix + strlen(LUKS_KIND)) &&
 	       strspn(found + skip, "0123456789abcdef") == digits &&
 	       !strncasecmp(found + skip, second + prefix + skip, digits + 1);
 }
@@ -187,6 +188,38 @@ static int try_device(const struct hy_device *device, void *context)
 	return 0;
 }
 
+struct copy_search {
+	const struct hy_device *origin;
+	char uuid[HY_IDENTITY_SIZE];
+};
+
+/* The device that is open has a holder, and so have the legs and paths under it. */
+static int find_closed_copy(const struct hy_device *device, void *context)
+{
+	const struct copy_search *search = context;
+
+	if (hy_device_holder(device->dev) || hy_device_check_readable(device) ||
+	    !hy_identity_is_exact(device, search->uuid) || hy_check_placement(device))
+		return 0;
+	return hy_fail(ENOTUNIQ,
+		       "%s is open under a new name, and the closed %s has the same LUKS UUID: name the right one by its path",
+		       search->origin->path, device->path);
+}
+
+/* Only the recorded name tells a disk from its copy, so under another there must be none. */
+static int check_no_closed_copy(const struct hy_device *device, const char *identity)
+{
+	const char *digits = strstr(identity, LUKS_KIND);
+	struct copy_search search = { device };
+
+	if (!digits || hy_identity_is_exact(device, identity))
+		return 0;
+	digits += strlen(LUKS_KIND "2-");
+	snprintf(search.uuid, sizeof(search.uuid), "UUID=%.8s-%.4s-%.4s-%.4s-%.12s", digits,
+		 digits + 8, digits + 12, digits + 16, digits + 20);
+	return hy_device_each(find_closed_copy, &search);
+}
+
 int hy_identity_find(const char *identity, struct hy_device *device)
 {
 	struct search search = { .identity = identity };
@@ -194,7 +227,7 @@ int hy_identity_find(const char *identity, struct hy_device *device)
 
 	*device = search.device;
 	if (r || search.found)
-		return r;
+		return r ?: check_no_closed_copy(device, identity);
 	if (*search.unfit.sentence)
 		return hy_fail(HY_EMISSING, "%s", search.unfit.sentence);
 	return hy_fail(ENODEV, "no device is %s: see 'lsblk' and 'blkid'", identity);

@@ -135,6 +135,10 @@ int hy_loss_of_absentees(const struct hy_assembly *assembly, bool force)
 	for (role = 0; role < HY_NR_ROLES; role++) {
 		if (!assembly->holds_only_copies[role])
 			continue;
+		if (assembly->within_reach[role] && assembly->awaited[role])
+			return hy_fail(HY_ELOSS,
+				       "the %s of '%s' %s. Its dirty data is within reach, so not even --force gives that up",
+				       hy_role_noun(role), name, assembly->causes[role]);
 		list_unknown(name, role, assembly->has_origin ? assembly->origin.bytes : 0);
 		r = hy_fail(HY_ELOSS,
 			    "the %s of '%s' %s, and %s dirty data that would be lost. Bring it back, and try again. Only if it is gone for good, accept the loss with --force, as in 'hybridctl activate %s --force'",
@@ -181,7 +185,7 @@ int hy_loss_of_origin(const struct hy_assembly *assembly, bool force, bool keep_
 			       "the origin of '%s', %s, is missing and lacks that data. Connect it, and try again. Only if it is gone for good, accept the loss with --force",
 			       name, assembly->entry->origin);
 	return hy_fail(HY_ELOSS,
-		       "the origin of '%s', %s, was changed while it lacked dirty data, or is a mirror whose legs differ. If nothing was meant to change it, 'hybridctl activate %s --keep-dirty' lays that data over it. If it was mounted or rolled back, and is to stay as it is, 'hybridctl activate %s --force' gives that data up",
+		       "the origin of '%s', %s, was changed while it lacked dirty data, or is a mirror whose legs differ. If it is another disk, or a leg that missed writes, connect the right one. If nothing was meant to change it, 'hybridctl activate %s --keep-dirty' lays that data over it. If it was mounted or rolled back, and is to stay as it is, 'hybridctl activate %s --force' gives that data up",
 		       name, assembly->origin.path, name, name);
 }
 

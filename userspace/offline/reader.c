@@ -67,6 +67,9 @@ int hy_read_bytes(const struct hy_reader *reader, u64 offset, void *data, size_t
 		waited += pause;
 		pause = min(2 * pause, LONGEST_RETRY_MS);
 	}
+	/* That outage has passed. */
+	if (!r && pause != FIRST_RETRY_MS)
+		waited = 0;
 	return r;
 }
 

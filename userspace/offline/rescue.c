@@ -169,13 +169,20 @@ int hy_list_dirty(const struct hy_assembly *assembly)
 	return r;
 }
 
+/* What the user was shown, and so has agreed to. */
+struct verdict {
+	u64 intact_bytes, failed_reads;
+	bool loss;
+};
+
 /* Returns 1 if data is given up. */
-static int verify(const struct hy_assembly *assembly, bool force)
+static int verify(const struct hy_assembly *assembly, bool force, struct verdict *verdict)
 {
 	struct pass pass = { VERIFY };
 	int r = run_pass(&pass, assembly);
 	bool lost = hy_print_unusable(&pass.noted);
 
+	*verdict = (struct verdict) { pass.bytes, hy_failed_reads(), lost || pass.hidden_loss };
 	if (r)
 		return r;
 	if (pass.hidden_loss)
@@ -183,14 +190,14 @@ static int verify(const struct hy_assembly *assembly, bool force)
 		       hy_failed_reads() ? "could not be read, or is damaged" : "is damaged");
 	hy_say("%s of dirty data is intact, and belongs on %s.", HY_SIZE(pass.bytes),
 	       assembly->origin.path);
-	if ((lost || pass.hidden_loss) && !force && hy_failed_reads())
+	if (verdict->loss && !force && hy_failed_reads())
 		return hy_fail(HY_ELOSS,
 			       "%llu blocks could not be read, which may pass: check the device and its cable, and run this again, or on a copy that ddrescue makes. Only if that fails too, --force writes what is intact",
 			       hy_failed_reads());
-	if ((lost || pass.hidden_loss) && !force)
+	if (verdict->loss && !force)
 		return hy_fail(HY_ELOSS,
 			       "not all dirty data can be rescued: --force writes what is intact");
-	return lost || pass.hidden_loss;
+	return verdict->loss;
 }
 
 /* Real members have a real origin, which lacks their data whatever an image has been given. */
@@ -217,7 +224,7 @@ static int drop_fingerprints(const struct hy_assembly *assembly)
 	return hy_check_interrupt();
 }
 
-static int write_origin(const struct hy_assembly *assembly, bool loss_accepted)
+static int write_origin(const struct hy_assembly *assembly, const struct verdict *verdict)
 {
 	struct pass pass = { WRITE };
 	int r;
@@ -229,7 +236,10 @@ static int write_origin(const struct hy_assembly *assembly, bool loss_accepted)
 	    run_pass(&pass, assembly) ?: hy_device_flush(pass.origin, pass.fd);
 	close(pass.fd);
 
-	if (!r && !loss_accepted && (pass.noted.count || pass.hidden_loss))
+	/* Consent to one loss is none to another. */
+	if (!r && ((!verdict->loss && (pass.noted.count || pass.hidden_loss)) ||
+		   pass.bytes < verdict->intact_bytes ||
+		   hy_failed_reads() - verdict->failed_reads > verdict->failed_reads))
 		r = hy_fail(EIO, "a member could not be read a second time: run this again");
 	hy_ranges_free(&pass.noted);
 	return r;
@@ -309,6 +319,7 @@ static int check_origin(const struct hy_assembly *assembly, const struct hy_requ
 static int rescue(struct hy_assembly *assembly, const struct hy_request *request)
 {
 	const char *origin = assembly->origin.path;
+	struct verdict verdict;
 	int absentees, damage, r;
 
 	r = check_origin(assembly, request) ?:
@@ -319,12 +330,12 @@ static int rescue(struct hy_assembly *assembly, const struct hy_request *request
 	absentees = hy_loss_of_absentees(assembly, request->force);
 	if (absentees < 0)
 		return absentees;
-	damage = verify(assembly, request->force);
+	damage = verify(assembly, request->force, &verdict);
 	if (damage < 0 || request->dry_run)
 		return damage < 0 ? damage : 0;
 
 	r = hy_confirm("Write it to %s, and end the volume?", origin) ?:
-	    hy_hold_release(&assembly->origin) ?: write_origin(assembly, damage) ?:
+	    hy_hold_release(&assembly->origin) ?: write_origin(assembly, &verdict) ?:
 	    strike_members(assembly);
 	if (!r)
 		hy_say("%s holds %s, and can be used alone.", origin,

@@ -19,7 +19,7 @@ install() {
 	local rules
 
 	@HELPERDIR@/boot-tab "$initdir@SYSCONFDIR@"
-	inst_multiple @SBINDIR@/hybridctl
+	inst_multiple @SBINDIR@/hybridctl wipefs
 	# shellcheck disable=SC2043 # a list, once it is installed
 	for rules in @RULES@; do
 		inst_simple "@UDEVRULESDIR@/$rules" "$udevdir/rules.d/$rules"

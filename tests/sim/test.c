@@ -65,6 +65,15 @@ void expect_log(const char *text)
 		sim_fail("the log lacks '%s': %s", text, sim_log);
 }
 
+void expect_lost(struct machine *machine, const char *ranges)
+{
+	char reply[256];
+
+	sim_assert(sim_dm_message(machine->md, "list_lost", reply, sizeof(reply)) == 1);
+	if (strcmp(reply, ranges))
+		sim_fail("list_lost says '%s', not '%s'", reply, ranges);
+}
+
 static void run_job(void *argument)
 {
 	struct job *job = argument;

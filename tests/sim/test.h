@@ -41,6 +41,9 @@ void expect_refusal(struct machine *machine, const char *extra, const char *caus
 
 void expect_log(const char *text);
 
+/* The reply to list_lost. */
+void expect_lost(struct machine *machine, const char *ranges);
+
 /* Runs @job beside the caller, until finish_job(). */
 struct job {
 	void (*run)(struct machine *machine);

@@ -126,3 +126,16 @@ test_poison_found_after_the_start_takes_no_flushed_write() { # 6.1 latest sample
 	assert_status v state=degraded buffer_state=failed
 	blkio "$DM/v-origin" verify 0 256K 1
 }
+
+test_a_reboot_in_the_middle_of_a_drain_loses_nothing() { # each=slow,stalled 6.1 latest sample timeout=120
+	((CUTS)) || members v ssd_log
+	start v
+	if ((CUTS == 0)); then
+		dirty_cache v 0 4M 1
+		fault v-origin slow 0 500
+		[ "$VARIANT" = slow ] || dmsetup suspend --noflush v-origin
+		message v drain
+		power_cut --reboot
+	fi
+	blkio "$DM/v" verify 0 4M 1
+}

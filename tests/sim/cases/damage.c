@@ -110,15 +110,6 @@ static struct machine *lose_a_dirty_block(enum config config)
 	return machine;
 }
 
-static void expect_lost(struct machine *machine, const char *ranges)
-{
-	char reply[256];
-
-	sim_assert(sim_dm_message(machine->md, "list_lost", reply, sizeof(reply)) == 1);
-	if (strcmp(reply, ranges))
-		sim_fail("list_lost says '%s', not '%s'", reply, ranges);
-}
-
 TEST(lost_block_stays_lost_until_written, WRITE_BACK, 2)
 {
 	struct machine *before = lose_a_dirty_block(config), *machine;

@@ -59,13 +59,9 @@ TEST(discarded_space_does_not_look_like_a_change, ALL_CONFIGS, 1)
 
 static void expect_stuck(struct machine *machine, u32 blocks, const char *ranges)
 {
-	char reply[256];
-
 	expect_status(machine, "stuck_blocks", ==, blocks);
 	sim_assert(status_is(machine, "state", "degraded"));
-	sim_assert(sim_dm_message(machine->md, "list_lost", reply, sizeof(reply)) == 1);
-	if (strcmp(reply, ranges))
-		sim_fail("list_lost says '%s', not '%s'", reply, ranges);
+	expect_lost(machine, ranges);
 }
 
 TEST(bad_sector_under_zeroes_holds_up_only_its_block, BUFFERED, 2)

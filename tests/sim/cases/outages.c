@@ -135,7 +135,6 @@ TEST(unreadable_only_copy_is_kept, WRITE_BACK, 4)
 {
 	struct machine *machine = start_dirty(config);
 	struct faults *faults = &machine->devices[CACHE].faults;
-	char reply[256];
 
 	faults->bad_start = BLOCK(find_copy(machine, CACHE, 0));
 	faults->bad_end = faults->bad_start + 1;
@@ -147,8 +146,7 @@ TEST(unreadable_only_copy_is_kept, WRITE_BACK, 4)
 	machine_drain(machine);
 	expect_status(machine, "stuck_blocks", ==, 1);
 	expect_status(machine, "lost_blocks", ==, 0);
-	sim_assert(sim_dm_message(machine->md, "list_lost", reply, sizeof(reply)) == 1);
-	sim_assert(!strcmp(reply, "0 8\n"));
+	expect_lost(machine, "0 8\n");
 
 	machine_stop(machine);
 	sim_assert(map_state(machine, 0) == HY_MAP_DIRTY);

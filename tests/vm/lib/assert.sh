@@ -70,9 +70,9 @@ milliseconds() {
 	echo $((10#${uptime/./} * 10))
 }
 
-# power_cut: the test starts again from its top after a boot, with CUTS one higher
+# power_cut [--reboot]: the test starts again from its top after a boot, with CUTS one higher
 power_cut() {
 	echo $((CUTS + 1)) >"$STATE/.cuts"
 	: >"$STATE/.cutting"
-	exec power-cut
+	exec power-cut "$@"
 }

@@ -1,4 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/hrtimer.h>
 
-static_assert(sizeof(typeof(hrtimer_setup) *));
+extern typeof(hrtimer_setup) *probe;

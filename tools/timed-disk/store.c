@@ -139,8 +139,8 @@ static int open_backing(struct timed_store *store, const char *path, u64 capacit
 	if (bdev_logical_block_size(backing_device(store)) != SECTOR_SIZE)
 		return -EMEDIUMTYPE;
 
-	store->submitter = alloc_workqueue("timed-disk",
-					   WQ_MEM_RECLAIM | WQ_HIGHPRI | WQ_PERCPU, 0);
+	store->submitter = alloc_workqueue("timed-disk", WQ_MEM_RECLAIM | WQ_HIGHPRI | WQ_PERCPU,
+					   0);
 	if (!store->submitter)
 		return -ENOMEM;
 	return bioset_init(&store->clones, TIMED_QUEUE_DEPTH, 0, 0);

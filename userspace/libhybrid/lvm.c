@@ -171,14 +171,32 @@ static bool means_origin(const struct edit *edit, const char *entry, unsigned in
 	return is_bare(edit, device.dev);
 }
 
+/*
+ * Another physical volume's entry, which has the origin's name since two disks swapped
+ * theirs, would let LVM see the bare origin.  With no name, LVM looks for its label.
+ */
+static bool drop_stale_name(const struct edit *edit, const char *old, char new[LINE_SIZE])
+{
+	struct hy_device named = {};
+
+	if (!hy_status_is(old, "IDTYPE", "devname") ||
+	    hy_device_from_path(hy_status_find(old, "IDNAME").value, &named) ||
+	    !is_bare(edit, named.dev))
+		return false;
+	snprintf(new, LINE_SIZE, "IDTYPE=devname IDNAME=. DEVNAME=. PVID=%s",
+		 hy_status_find(old, "PVID").value);
+	return true;
+}
+
 static bool to_volume(struct edit *edit, const char *old, char new[LINE_SIZE])
 {
 	unsigned int partition;
 	char prefix[16] = "";
 
-	if (is_our_uuid(edit, hy_status_find(old, "IDNAME").value, &partition) ||
-	    (!means_volume(edit, old, &partition) && !means_origin(edit, old, &partition)))
+	if (is_our_uuid(edit, hy_status_find(old, "IDNAME").value, &partition))
 		return false;
+	if (!means_volume(edit, old, &partition) && !means_origin(edit, old, &partition))
+		return drop_stale_name(edit, old, new);
 	if (partition)
 		snprintf(prefix, sizeof(prefix), "part%u-", partition);
 	snprintf(new, LINE_SIZE, "IDTYPE=crypt_uuid IDNAME=%s%s DEVNAME=%s PVID=%s", prefix,

@@ -8,6 +8,7 @@
 #include <fcntl.h>
 #include <linux/blkpg.h>
 #include <sys/ioctl.h>
+#include <unistd.h>
 
 #include "stamp.h"
 
@@ -31,5 +32,5 @@ int main(int argc, char **argv)
 	disk = open(argv[1], O_RDONLY);
 	if (disk < 0 || ioctl(disk, BLKPG, &request))
 		err(1, "%s", argv[1]);
-	return 0;
+	return close(disk);
 }

@@ -11,6 +11,16 @@ static struct workload plain_workload(struct machine *machine, unsigned int nr_a
 
 	workload.weights[DO_RELOAD] = 0;
 	workload.weights[DO_REPLUG] = 0;
+
+	/*
+	 * A crash while failed persistent memory is emptied may lay logged pieces over an
+	 * unflushed write.  The manual allows such a torn sector, and the model cannot.
+	 */
+	if (machine->may_lose_buffer && machine->setup.named[NVRAM] &&
+	    machine->setup.shapes[NVRAM].dax) {
+		machine_message(machine, "set fine_grained off");
+		workload.weights[DO_SET] = 0;
+	}
 	return workload;
 }
 
@@ -131,17 +141,18 @@ static void poison_the_log_soon(struct machine *machine)
 TEST(crash_after_persistent_memory_fails_a_commit, BIT(DAX_THROUGH) | BIT(DAX_BACK), 16)
 {
 	struct machine *machine = start_plain(config, 260, "high_watermark 100");
-	struct workload workload = plain_workload(machine, 100);
+	struct workload workload;
 	struct job *job;
 	u32 from;
 
+	machine_give_up_atomicity(machine);
+	workload = plain_workload(machine, 100);
 	workload.nr_threads = 8;
 	workload.hot_blocks = min(workload.hot_blocks, 24U);
 	workload.max_blocks = sim_pick(8, 16);
 	workload.weights[DO_REMAP] = 60;
 	workload.weights[DO_FLUSH] = 20;
 	workload.weights[DO_IDLE] = 0;
-	machine_give_up_atomicity(machine);
 	workload_run(machine, &workload);
 	from = machine->journal.nr;
 	job = start_job(machine, poison_the_log_soon);

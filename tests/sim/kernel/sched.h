@@ -32,6 +32,7 @@ struct task_struct {
 	unsigned int irqs_off;
 	unsigned int locks;		/* of any kind */
 	unsigned int stores;		/* to persistent memory, since it offered the CPU */
+	u64 vouched_page;		/* + 1: found free of poison, since its last fence */
 	bool in_irq;
 	bool killed;			/* has a fatal signal pending */
 

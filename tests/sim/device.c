@@ -219,8 +219,8 @@ static bool is_fault(const struct bio *bio)
 	return bio->bi_status && bio_op(bio) != REQ_OP_DISCARD;
 }
 
-/* Sectors that hold this read differently each time. */
-static const u8 discarded[BLOCK_BYTES] = { [0 ... BLOCK_BYTES - 1] = 0xdc };
+/* Sectors that hold this read differently each time.  No released image has it. */
+static const u8 discarded[BLOCK_BYTES] = { [0 ... BLOCK_BYTES - 1] = 0xdf };
 
 static void read_data(struct device *device, struct bio *bio)
 {

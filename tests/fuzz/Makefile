@@ -9,6 +9,7 @@ MODULE_FLAGS := -fsanitize=fuzzer-no-link
 include ../sim/build.mk
 
 LIBRARY := $(TOP)/userspace/libhybrid
+TRACESIM := $(TOP)/tools/tracesim
 ON_VOLUME := $(addprefix $(OUT)/fuzz-,table message super map dax log)
 LINK = $(CC) $(FLAGS) -fsanitize=fuzzer -o $@
 
@@ -25,6 +26,7 @@ $(OUT)/fuzz-hybridtab: hybridtab.c $(addprefix $(LIBRARY)/,hybridtab.c setting.c
 		$(wildcard $(LIBRARY)/*.h)
 	$(LINK) -iquote $(LIBRARY) $(filter %.c,$^) -luuid
 
-$(OUT)/fuzz-trace: trace.c $(TOP)/tools/tracesim/trace.c $(addprefix $(LIBRARY)/,words.c error.c) \
-		$(TOP)/tools/tracesim/trace.h
-	$(LINK) -iquote $(LIBRARY) -iquote $(TOP)/tools/tracesim $(filter %.c,$^)
+$(OUT)/fuzz-trace: trace.c $(addprefix $(LIBRARY)/,words.c error.c) \
+		$(wildcard $(addprefix $(TRACESIM)/,trace.[ch] footprint.[ch] input/*.[ch]))
+	@mkdir -p $(@D)
+	$(LINK) -iquote $(LIBRARY) -iquote $(TRACESIM) $(filter %.c,$^)

@@ -10,9 +10,9 @@ cache := $(top)/dm-hybrid/cache
 library := $(top)/userspace/libhybrid
 stubs := $(O)/tracesim/linux
 
-sources := $(wildcard *.c $(cache)/policy*.c) $(cache)/index.c $(cache)/stream.c \
+sources := $(wildcard *.c input/*.c $(cache)/policy*.c) $(cache)/index.c $(cache)/stream.c \
 	$(library)/error.c $(library)/words.c
-headers := $(wildcard *.h $(cache)/policy*.h) $(cache)/index.h $(cache)/stream.h \
+headers := $(wildcard *.h input/*.h $(cache)/policy*.h) $(cache)/index.h $(cache)/stream.h \
 	$(library)/error.h $(library)/words.h $(top)/include/dm-hybrid-format.h
 
 # kernel.h stands in for these, so each is an empty file.
@@ -22,8 +22,8 @@ kernel_headers := $(addprefix $(stubs)/,$(addsuffix .h,bitmap bitops compiler ha
 $(O)/bin/hybrid-tracesim: $(sources) $(headers) Makefile | $(kernel_headers)
 	@mkdir -p $(@D)
 	$(CC) -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -include kernel.h -I$(O)/tracesim \
-		-I$(top)/include -iquote $(cache) -iquote $(library) $(CPPFLAGS) $(CFLAGS) \
-		$(LDFLAGS) -o $@.$$$$ $(sources) -lm && mv $@.$$$$ $@
+		-I$(top)/include -iquote . -iquote $(cache) -iquote $(library) $(CPPFLAGS) \
+		$(CFLAGS) $(LDFLAGS) -o $@.$$$$ $(sources) -lm && mv $@.$$$$ $@
 
 $(kernel_headers):
 	@mkdir -p $(@D) && touch $@

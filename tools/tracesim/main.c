@@ -8,6 +8,8 @@
 #include <strings.h>
 
 #include "error.h"
+#include "footprint.h"
+#include "input/input.h"
 #include "report.h"
 #include "stream.h"
 #include "words.h"
@@ -20,8 +22,17 @@ static const char usage[] =
 	"Usage: hybrid-tracesim [OPTION]... TRACE...\n"
 	"Replays a block trace through dm-hybrid's cache, cold, at several sizes.\n"
 	"\n"
-	"A TRACE is blkparse output, MSR Cambridge CSV or lines of 'R|W OFFSET LENGTH'\n"
-	"in bytes; - is standard input.  Several files are replayed as one.\n"
+	"A TRACE is a file, or - for standard input.  Several are replayed as one.\n"
+	"The format is detected.  Sectors have 512 bytes, and a header is optional.\n"
+	"\n"
+	"  blkparse  its default output\n"
+	"  fio       an iolog of version 2 or 3\n"
+	"  msr       Timestamp,Hostname,DiskNumber,Type,Offset,Size,ResponseTime (bytes)\n"
+	"  systor    Timestamp,Response,IOType,LUN,Offset,Size (bytes)\n"
+	"  tencent   Timestamp,Offset,Size,IOType,VolumeID (sectors; IOType 1 writes)\n"
+	"  alibaba   device_id,opcode,offset,length,timestamp (bytes)\n"
+	"  spc       ASU,LBA,Size,Opcode,Timestamp (LBA in sectors, Size in bytes)\n"
+	"  plain     R|W OFFSET LENGTH (bytes)\n"
 	"\n"
 	"  --size LIST            of cached data: 64G, or 10% of the trace's footprint\n"
 	"                         (default 5%,10%,25%,50%,100%)\n"
@@ -32,7 +43,9 @@ static const char usage[] =
 	"  --sequential-cutoff SIZE  0 is off (default 4M)\n"
 	"  --read-around on|off   (default on)\n"
 	"  --whole-blocks         round each request out to 4 KiB blocks\n"
-	"  --device NAME          one of several in the trace: 8,16 or HOST,DISK\n"
+	"  --device NAME          one of several in the trace: 8,16, HOST,DISK,\n"
+	"                         a number or fio's file; or all, behind one cache\n"
+	"  --format NAME          one of those above, where a file could be either\n"
 	"  --csv                  print exact counts\n"
 	"  --plot FILE            also draw the results as SVG\n"
 	"\n"
@@ -50,6 +63,7 @@ static const struct option options[] = {
 	{ "read-around", required_argument, NULL, 'r' },
 	{ "whole-blocks", no_argument, NULL, 'b' },
 	{ "device", required_argument, NULL, 'd' },
+	{ "format", required_argument, NULL, 'f' },
 	{ "csv", no_argument, NULL, 'c' },
 	{ "plot", required_argument, NULL, 'p' },
 	{ "help", no_argument, NULL, 'h' },
@@ -66,7 +80,7 @@ struct job {
 	bool one_layout;
 	struct size sizes[MAX_SIZES];
 	size_t nr_sizes;
-	const char *device;
+	struct input_options input;
 	const char *plot;
 	bool csv;
 };
@@ -157,7 +171,12 @@ static void parse_option(struct job *job, int letter, const char *name)
 		setup->whole_blocks = true;
 		break;
 	case 'd':
-		job->device = optarg;
+		job->input.device = optarg;
+		break;
+	case 'f':
+		job->input.format = format_by_name(optarg);
+		if (!job->input.format)
+			refuse("--format cannot be '%s': see --help", optarg);
 		break;
 	case 'c':
 		job->csv = true;
@@ -173,16 +192,31 @@ static void parse_option(struct job *job, int letter, const char *name)
 	}
 }
 
-static void load(struct trace *trace, const char *path, const char *device)
+static void print_remarks(const char *name, const struct input_remarks *remarks)
+{
+	if (remarks->titles)
+		error(0, 0, "%s: lines skipped as a title: %u", name, remarks->titles);
+	if (remarks->untyped)
+		error(0, 0, "%s: requests skipped for a blank IOType: %llu", name,
+		      remarks->untyped);
+	if (remarks->event)
+		error(0, 0, "%s: no Q events, so replaying %c events, which come after merging",
+		      name, remarks->event);
+}
+
+static void load(struct trace *trace, const char *path, const struct input_options *input)
 {
 	FILE *file = strcmp(path, "-") ? fopen(path, "r") : stdin;
+	const char *name = file == stdin ? "standard input" : path;
+	struct input_remarks remarks = {};
 
 	if (!file)
-		refuse("%s: %m", path);
-	else if (trace_read(trace, file, device))
-		refuse("%s: %s", file == stdin ? "standard input" : path, hy_error());
+		refuse("%s: %m", name);
+	else if (input_read(trace, file, input, &remarks))
+		refuse("%s: %s", name, hy_error());
 	else if (file != stdin)
 		fclose(file);
+	print_remarks(name, &remarks);
 }
 
 static int by_bytes(const void *left, const void *right)
@@ -233,9 +267,9 @@ int main(int argc, char **argv)
 	};
 	char default_sizes[] = "5%,10%,25%,50%,100%";
 	struct result results[LAYOUTS * MAX_SIZES];
+	struct footprint footprint;
 	struct trace trace = {};
 	int letter, which = 0;
-	u64 footprint;
 	size_t count;
 
 	while ((letter = getopt_long(argc, argv, "h", options, &which)) != -1)
@@ -246,10 +280,12 @@ int main(int argc, char **argv)
 		parse_sizes(&job, default_sizes);
 
 	for (; optind < argc; optind++)
-		load(&trace, argv[optind], job.device);
-	if (trace_footprint(&trace, &footprint))
+		load(&trace, argv[optind], &job.input);
+	if (trace_join_devices(&trace))
+		refuse("%s", hy_error());
+	if (footprint_measure(&footprint, &trace))
 		error(EXIT_FAILURE, 0, "%s", hy_error());
-	resolve_sizes(&job, footprint);
+	resolve_sizes(&job, footprint.blocks);
 	count = replay_all(&job, &trace, results);
 
 	if (job.csv) {
@@ -257,7 +293,7 @@ int main(int argc, char **argv)
 	} else {
 		printf("%" PRIu64 " reads and %" PRIu64 " writes, with a footprint of %s\n\n",
 		       results->outcome.read_requests, results->outcome.origin_write_requests,
-		       HY_SIZE(footprint * HY_BLOCK_SIZE));
+		       HY_SIZE(footprint.blocks * HY_BLOCK_SIZE));
 		report_table(stdout, results, count);
 	}
 	if (job.plot) {
@@ -268,6 +304,7 @@ int main(int argc, char **argv)
 		finish_output(file, job.plot);
 	}
 	finish_output(stdout, "the results");
+	footprint_free(&footprint);
 	trace_free(&trace);
 	return EXIT_SUCCESS;
 }

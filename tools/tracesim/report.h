@@ -6,6 +6,8 @@
 #ifndef TRACESIM_REPORT_H
 #define TRACESIM_REPORT_H
 
+#include <stdio.h>
+
 #include "replay.h"
 
 extern const char *const layout_names[];

@@ -4,19 +4,16 @@
  */
 #include <error.h>
 #include <getopt.h>
-#include <inttypes.h>
 #include <strings.h>
+#include <unistd.h>
 
 #include "error.h"
-#include "footprint.h"
 #include "input/input.h"
 #include "report.h"
 #include "stream.h"
 #include "words.h"
 
 #define EXIT_BAD_INPUT	2
-#define MAX_SIZES	64
-#define LAYOUTS		2
 
 static const char usage[] =
 	"Usage: hybrid-tracesim [OPTION]... TRACE...\n"
@@ -46,6 +43,7 @@ static const char usage[] =
 	"  --device NAME          one of several in the trace: 8,16, HOST,DISK,\n"
 	"                         a number or fio's file; or all, behind one cache\n"
 	"  --format NAME          one of those above, where a file could be either\n"
+	"  --no-references        leave out LRU and the optimum, to save time and memory\n"
 	"  --csv                  print exact counts\n"
 	"  --plot FILE            also draw the results as SVG\n"
 	"\n"
@@ -64,6 +62,7 @@ static const struct option options[] = {
 	{ "whole-blocks", no_argument, NULL, 'b' },
 	{ "device", required_argument, NULL, 'd' },
 	{ "format", required_argument, NULL, 'f' },
+	{ "no-references", no_argument, NULL, 'n' },
 	{ "csv", no_argument, NULL, 'c' },
 	{ "plot", required_argument, NULL, 'p' },
 	{ "help", no_argument, NULL, 'h' },
@@ -82,6 +81,7 @@ struct job {
 	size_t nr_sizes;
 	struct input_options input;
 	const char *plot;
+	bool no_references;
 	bool csv;
 };
 
@@ -149,7 +149,7 @@ static void parse_option(struct job *job, int letter, const char *name)
 		parse_sizes(job, optarg);
 		break;
 	case 'l':
-		setup->layout = parse_name(name, layout_names);
+		setup->layout = parse_name(name, NAMES(policy_names[0], policy_names[1]));
 		job->one_layout = true;
 		break;
 	case 'L':
@@ -177,6 +177,9 @@ static void parse_option(struct job *job, int letter, const char *name)
 		job->input.format = format_by_name(optarg);
 		if (!job->input.format)
 			refuse("--format cannot be '%s': see --help", optarg);
+		break;
+	case 'n':
+		job->no_references = true;
 		break;
 	case 'c':
 		job->csv = true;
@@ -238,20 +241,55 @@ static void resolve_sizes(struct job *job, u64 footprint)
 	qsort(job->sizes, job->nr_sizes, sizeof(*size), by_bytes);
 }
 
-static size_t replay_all(const struct job *job, const struct trace *trace, struct result *results)
+static void replay_layouts(const struct job *job, const struct trace *trace,
+			   struct results *results)
 {
-	size_t count = job->nr_sizes * (job->one_layout ? 1 : LAYOUTS), i;
+	struct setup setup = job->setup;
+	size_t i;
 
-	for (i = 0; i < count; i++) {
-		struct setup *setup = &results[i].setup;
+	results->nr_sizes = job->nr_sizes;
+	do {
+		for (i = 0; i < job->nr_sizes; i++) {
+			setup.cache_bytes = job->sizes[i].bytes;
+			results->cache_bytes[i] = setup.cache_bytes;
+			if (replay(trace, &setup, &results->outcomes[setup.layout][i]))
+				refuse("%s", hy_error());
+		}
+		results->replayed[setup.layout] = true;
+	} while (!job->one_layout && ++setup.layout < LAYOUTS);
+}
 
-		*setup = job->setup;
-		setup->layout += i / job->nr_sizes;
-		setup->cache_bytes = job->sizes[i % job->nr_sizes].bytes;
-		if (replay(trace, setup, &results[i].outcome))
-			refuse("%s", hy_error());
+/* They are only for comparison, so they are not worth a failure, or the OOM killer. */
+static void replay_references(const struct job *job, const struct trace *trace,
+			      const struct footprint *footprint, struct results *results)
+{
+	bool fits = reference_bytes(footprint) / getpagesize() <= (u64)sysconf(_SC_PHYS_PAGES) / 4;
+	struct setup setup = job->setup;
+	enum reference reference;
+	size_t i;
+
+	for (reference = 0; reference < REFERENCES; reference++) {
+		for (i = 0; fits && i < job->nr_sizes; i++) {
+			setup.cache_bytes = job->sizes[i].bytes;
+			fits = reference_replay(reference, trace, footprint, &setup,
+						&results->outcomes[LAYOUTS + reference][i]);
+		}
 	}
-	return count;
+	for (reference = 0; reference < REFERENCES; reference++)
+		results->replayed[LAYOUTS + reference] = fits;
+	if (!fits)
+		error(0, 0, "LRU and the optimum are left out: they would take %s of memory",
+		      HY_SIZE(reference_bytes(footprint)));
+}
+
+static void print_summary(const struct trace *trace, const struct footprint *footprint)
+{
+	size_t writes = 0, i;
+
+	for (i = 0; i < trace->count; i++)
+		writes += trace->requests[i].write;
+	printf("%zu reads and %zu writes, with a footprint of %s\n\n", trace->count - writes,
+	       writes, HY_SIZE(footprint->blocks * HY_BLOCK_SIZE));
 }
 
 static void finish_output(FILE *file, const char *name)
@@ -266,11 +304,10 @@ int main(int argc, char **argv)
 		.setup = { .sequential_cutoff = HY_DEFAULT_SEQUENTIAL_CUTOFF, .read_around = true },
 	};
 	char default_sizes[] = "5%,10%,25%,50%,100%";
-	struct result results[LAYOUTS * MAX_SIZES];
+	struct results results = {};
 	struct footprint footprint;
 	struct trace trace = {};
 	int letter, which = 0;
-	size_t count;
 
 	while ((letter = getopt_long(argc, argv, "h", options, &which)) != -1)
 		parse_option(&job, letter, options[which].name);
@@ -286,21 +323,21 @@ int main(int argc, char **argv)
 	if (footprint_measure(&footprint, &trace))
 		error(EXIT_FAILURE, 0, "%s", hy_error());
 	resolve_sizes(&job, footprint.blocks);
-	count = replay_all(&job, &trace, results);
+	replay_layouts(&job, &trace, &results);
+	if (!job.no_references)
+		replay_references(&job, &trace, &footprint, &results);
 
 	if (job.csv) {
-		report_csv(stdout, results, count);
+		report_csv(stdout, &results);
 	} else {
-		printf("%" PRIu64 " reads and %" PRIu64 " writes, with a footprint of %s\n\n",
-		       results->outcome.read_requests, results->outcome.origin_write_requests,
-		       HY_SIZE(footprint.blocks * HY_BLOCK_SIZE));
-		report_table(stdout, results, count);
+		print_summary(&trace, &footprint);
+		report_table(stdout, &results);
 	}
 	if (job.plot) {
 		FILE *file = fopen(job.plot, "w");
 
 		if (file)
-			report_svg(file, results, count);
+			report_svg(file, &results);
 		finish_output(file, job.plot);
 	}
 	finish_output(stdout, "the results");

@@ -4,6 +4,7 @@
  * the index and the policy, in the same order, but every transfer ends before
  * the next request begins.
  */
+#include "bitset.h"
 #include "error.h"
 #include "replay.h"
 #include "stream.h"
@@ -22,6 +23,7 @@ struct cache {
 	struct hy_index index;
 	struct hy_policy policy;
 	struct hy_streams streams;
+	struct bitset unasked;	/* cells that were read around, and have not been read since */
 	u64 filling[MAX_WRITE_BLOCKS];
 	unsigned int nr_filling;
 };
@@ -78,6 +80,11 @@ static bool fill(struct cache *cache, struct visit *visit, u64 block)
 
 	if (cell == NO_CELL)
 		return false;
+	/* An update leaves the mark: but for being read around, the block would not be here. */
+	if (visit->flags & HY_REF_AROUND)
+		bitset_add(&cache->unasked, cell);
+	else if (!(visit->flags & HY_REF_WRITE) || cache->setup->write_policy == WRITE_ALLOCATE)
+		bitset_remove(&cache->unasked, cell);
 	if (hy_index_state(&cache->index, cell) == HY_CELL_EMPTY)
 		cache->outcome->insertions++;
 	else
@@ -157,6 +164,15 @@ static void read_misses(struct cache *cache, u64 start, u64 end, unsigned int co
 	cache->outcome->origin_read += count;
 }
 
+static void read_hit(struct cache *cache, struct visit *visit, u64 block)
+{
+	u64 cell = refer(cache, visit, block);
+
+	cache->outcome->read_hits++;
+	cache->outcome->read_around_hits += bitset_has(&cache->unasked, cell);
+	bitset_remove(&cache->unasked, cell);
+}
+
 static void read_request(struct cache *cache, u64 start, u64 end, unsigned int flags)
 {
 	u64 block = start / HY_BLOCK_SIZE, last = (end - 1) / HY_BLOCK_SIZE;
@@ -175,17 +191,11 @@ static void read_request(struct cache *cache, u64 start, u64 end, unsigned int f
 			block += count;
 			missed = true;
 		} else {
-			refer(cache, &visit, block++);
-			cache->outcome->read_hits++;
+			read_hit(cache, &visit, block++);
 		}
 	}
 	cache->outcome->read_requests++;
 	cache->outcome->origin_read_requests += missed;
-}
-
-static bool covers(u64 start, u64 end, u64 block)
-{
-	return start <= block * HY_BLOCK_SIZE && (block + 1) * HY_BLOCK_SIZE <= end;
 }
 
 static void write_request(struct cache *cache, u64 start, u64 end, unsigned int flags)
@@ -256,11 +266,13 @@ int replay(const struct trace *trace, const struct setup *setup, struct outcome 
 			      hy_policy_bytes(setup->layout, slots),
 	};
 	if (hy_index_init(&cache.index, setup->layout, slots, setup->line_shift) ||
-	    hy_policy_init(&cache.policy, &cache.index))
+	    hy_policy_init(&cache.policy, &cache.index) ||
+	    !bitset_init(&cache.unasked, slots << setup->line_shift))
 		r = hy_fail(ENOMEM, "a cache of %s takes %s of memory, which is not to be had",
 			    HY_SIZE(setup->cache_bytes), HY_SIZE(outcome->dram_bytes));
 	else
 		r = run_requests(&cache, trace);
+	bitset_exit(&cache.unasked);
 	hy_policy_exit(&cache.policy);
 	hy_index_exit(&cache.index);
 	return r;

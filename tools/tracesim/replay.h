@@ -24,6 +24,7 @@ struct setup {
 /* In blocks, unless named otherwise. */
 struct outcome {
 	u64 read_hits;
+	u64 read_around_hits;		/* of those, first reads of what was read around */
 	u64 read_misses;
 	u64 blocks_written;
 	u64 read_requests;
@@ -36,10 +37,11 @@ struct outcome {
 	u64 dram_bytes;
 };
 
-struct result {
-	struct setup setup;
-	struct outcome outcome;
-};
+/* Do the bytes from @start to @end include all of @block? */
+static inline bool covers(u64 start, u64 end, u64 block)
+{
+	return start <= block * HY_BLOCK_SIZE && (block + 1) * HY_BLOCK_SIZE <= end;
+}
 
 /* Returns 0, or a negative errno with a sentence in hy_error(). */
 int replay(const struct trace *trace, const struct setup *setup, struct outcome *outcome);

@@ -3,8 +3,9 @@
 
 #include <linux/file.h>
 #include <linux/highmem.h>
+#include <linux/random.h>
 
-#include "timed-disk.h"
+#include "store.h"
 
 #define STORE_GFP	(GFP_ATOMIC | __GFP_NOWARN)
 
@@ -26,8 +27,12 @@ static struct page *add_page(struct timed_store *store, pgoff_t index, bool zero
 
 static int write_piece(struct timed_store *store, u64 place, const void *data, size_t len)
 {
-	struct page *page = xa_load(&store->pages, place >> PAGE_SHIFT);
+	struct page *page;
 
+	if (place >= store->kept)
+		return 0;
+
+	page = xa_load(&store->pages, place >> PAGE_SHIFT);
 	if (!page) {
 		if (!memchr_inv(data, 0, len))
 			return 0;
@@ -41,8 +46,16 @@ static int write_piece(struct timed_store *store, u64 place, const void *data, s
 
 static void read_piece(struct timed_store *store, u64 place, void *data, size_t len)
 {
-	struct page *page = xa_load(&store->pages, place >> PAGE_SHIFT);
+	struct page *page;
 
+	/* Zeroes would be too kind to a cache that compresses, or shares equal blocks. */
+	if (place >= store->kept) {
+		memcpy(data, store->noise + offset_in_page(place), len);
+		memcpy(data, &place, min(len, sizeof(place)));
+		return;
+	}
+
+	page = xa_load(&store->pages, place >> PAGE_SHIFT);
 	if (page)
 		memcpy(data, page_address(page) + offset_in_page(place), len);
 	else
@@ -90,7 +103,7 @@ static void clone_done(struct bio *clone)
 static void submit_clones(struct work_struct *work)
 {
 	struct timed_command *cmd = container_of(work, struct timed_command, work);
-	struct timed_store *store = &timed_disk_of(cmd)->store;
+	struct timed_store *store = cmd->store;
 	struct request *rq = blk_mq_rq_from_pdu(cmd);
 	struct bio *bio, *clone;
 
@@ -110,8 +123,8 @@ int timed_store_submit(struct timed_store *store, struct timed_command *cmd)
 	struct request *rq = blk_mq_rq_from_pdu(cmd);
 
 	/*
-	 * Flushes and discards take time and do nothing else.  The backing
-	 * device is a guest's, whose completed writes outlive the guest.
+	 * Flushes and discards leave the data alone.  The backing device is a
+	 * guest's, whose completed writes outlive the guest.
 	 */
 	if (req_op(rq) != REQ_OP_READ && req_op(rq) != REQ_OP_WRITE)
 		return 0;
@@ -119,6 +132,7 @@ int timed_store_submit(struct timed_store *store, struct timed_command *cmd)
 		return copy_request(store, rq);
 
 	atomic_inc(&cmd->holds);
+	cmd->store = store;
 	INIT_WORK(&cmd->work, submit_clones);
 	queue_work(store->submitter, &cmd->work);
 	return 0;
@@ -143,15 +157,20 @@ static int open_backing(struct timed_store *store, const char *path, u64 capacit
 					   0);
 	if (!store->submitter)
 		return -ENOMEM;
-	return bioset_init(&store->clones, TIMED_QUEUE_DEPTH, 0, 0);
+	return bioset_init(&store->clones, BIO_POOL_SIZE, 0, 0);
 }
 
-int timed_store_open(struct timed_store *store, const char *backing, u64 capacity)
+int timed_store_open(struct timed_store *store, const char *backing, u64 capacity, u64 kept)
 {
 	int err;
 
 	xa_init(&store->pages);
-	if (!*backing)
+	store->kept = kept;
+	store->noise = kmalloc(PAGE_SIZE, GFP_KERNEL);
+	if (!store->noise)
+		return -ENOMEM;
+	get_random_bytes(store->noise, PAGE_SIZE);
+	if (!backing)
 		return 0;
 
 	err = open_backing(store, backing, capacity);
@@ -185,4 +204,5 @@ void timed_store_close(struct timed_store *store)
 	xa_for_each(&store->pages, index, page)
 		__free_page(page);
 	xa_destroy(&store->pages);
+	kfree(store->noise);
 }

@@ -141,26 +141,45 @@ test_changing_to_writethrough_cleans_the_cache() {
 	blkio "$DM/v-origin" verify 0 2M 1
 }
 
-# The origin takes about 6 s for the stream. A small request that queued behind
-# it, and not beside it, would take a good part of that.
-test_small_requests_are_served_beside_a_long_stream() { # each=dax,ssd_log only
-	members v "$VARIANT" 256M 32M 8M
-	start v
-	fault v-origin slow 0 100
-	local began slowest=0 took count=0 total stream
-	total=$(milliseconds)
-	blkio "$DM/v" write 64M $((10 * $(status v buffer_bytes))) 1 flush &
+# is_held_back NAME BYTES: the buffer has no room for a large write of that size
+is_held_back() {
+	status_above "$1" buffer_dirty $(($(status "$1" buffer_bytes) * 15 / 16 - $2)) && idle "$1"
+}
+
+# The origin finishes no write, so a request that waited for any part of the stream would
+# never end, however fast the machine.
+test_small_requests_wait_for_no_write_of_a_stream() { # each=dax,ssd_log only
+	members v "$VARIANT" 256M 128M 8M
+	blkio "$DM/v-origin" write 32M 256K 1
+	start v destage_to origin
+	local size blocks block stream queued small=()
+	size=$(status v buffer_bytes)
+	fault v-origin slow 0 3600000
+	trap 'fault v-origin none' EXIT
+	watch_writes v-origin
+	blkio "$DM/v" size 256K write 64M $((2 * size)) 2 flush &
 	stream=$!
-	while kill -0 $stream 2>/dev/null; do
-		began=$(milliseconds)
-		blkio "$DM/v" read $((count * 4))K 4K write $((count++ * 4))K 4K 1 flush
-		took=$(($(milliseconds) - began))
-		slowest=$((took > slowest ? took : slowest))
+	eventually 60 is_held_back v $((256 << 10))
+
+	# Nearly all of the sixteenth that the stream must leave.
+	blocks=$((size / 17 / 4096))
+	for ((block = 0; block < blocks; block++)); do
+		small+=(write $((block * 4))K 4K 3 flush)
 	done
+	blkio "$DM/v" size 4K "${small[@]}" verify 0 $((blocks * 4))K 3 verify 32M 256K 1 &
+	eventually 60 has_ended $!
+	wait $!
+	kill -0 $stream
+	assert_status v 'origin_written == 0' "commits >= $blocks" 'read_misses > 0'
+
+	# A real disk may serve these before a miss.
+	queued=$(watched_bytes)
+	note "$blocks commits beside a stream that has $queued of $size bytes queued at the origin"
+	assert "$queued > 0 && $queued <= $size * 2 / 5" 'bytes queued'
+
+	fault v-origin none
 	wait $stream
-	total=$(($(milliseconds) - total))
-	note "$count small reads and commits during a stream of $total ms; the slowest took $slowest ms"
-	assert "$count >= 5 && $slowest < $total / 2"
+	blkio "$DM/v" verify 0 $((blocks * 4))K 3 verify 64M $((2 * size)) 2
 }
 
 test_a_buffer_of_16_gib_works() { # long pmem=16400M memory=4G 6.1 only timeout=1800

@@ -3,8 +3,6 @@
 #
 # The counters, blktrace and the tracepoints tell the same story.
 
-TRACING=/sys/kernel/tracing
-
 test_counters_agree_with_the_members_statistics() { # each=through,dax_back
 	volume v "$VARIANT" read_around off sequential_cutoff 0
 	local origin_read cache_read origin_written cache_written
@@ -64,37 +62,103 @@ test_blktrace_shows_where_reads_go() { # 6.1 6.12
 
 test_tracepoints_show_hits_misses_and_admission() { # 6.1 6.12 latest
 	volume v through read_around off
-	echo >$TRACING/trace
-	echo 1 >$TRACING/events/dm_hybrid/enable
+	echo >"$TRACING/trace"
+	echo 1 >"$TRACING/events/dm_hybrid/enable"
 	blkio "$DM/v" size 4K stride 1M read 0 8M
 	settle v
 	blkio "$DM/v" size 4K stride 1M read 0 5M
-	echo 0 >$TRACING/events/dm_hybrid/enable
-	assert_eq "$(grep -c hybrid_miss: $TRACING/trace)" 8 misses
-	assert_eq "$(grep -c hybrid_admit: $TRACING/trace)" 8 decisions
-	assert_eq "$(grep -c hybrid_hit: $TRACING/trace)" 5 hits
+	echo 0 >"$TRACING/events/dm_hybrid/enable"
+	assert_eq "$(grep -c hybrid_miss: "$TRACING/trace")" 8 misses
+	assert_eq "$(grep -c hybrid_admit: "$TRACING/trace")" 8 decisions
+	assert_eq "$(grep -c hybrid_hit: "$TRACING/trace")" 5 hits
 }
 
-# most_contended: the module's lock that was found taken most often, and how often
-most_contended() {
-	awk '/^ *[^ ].*: +[0-9]+ +[0-9]+ / { name = $1; count = $3 }
-		/\[dm_hybrid\]/ && count > most { most = count; worst = name }
-		END { print most + 0, worst }' /proc/lock_stat
+# Lockdep names a lock by the argument of its initialiser.
+lock_names() {
+	local makers='mutex_init|init_rwsem|[a-z_]*lock_init|init_waitqueue_head'
+	makers+='|DEFINE_MUTEX|DEFINE_[A-Z_]*LOCK|DECLARE_RWSEM'
+	grep -rhoP --include='*.[ch]' "\b($makers)\(\K[^()]+(?=\);)" dm-hybrid
 }
 
-test_two_processors_do_not_queue_on_one_lock() { # each=read,write debug only
-	local count name requests=8192
+# on_two_processors FUNCTION: runs it on each, with the offset of 4 MiB that are its own
+# For each of the module's locks that was taken, $TMP/locks then has its name, and how often
+# it was taken, taken on another processor than the time before, and waited for.
+on_two_processors() {
+	local cpu pids=()
+	message v clear_stats
+	echo 0 >/proc/lock_stat
+	echo 1 >/proc/sys/kernel/lock_stat
+	for cpu in 0 1; do
+		(
+			taskset -pc $cpu $BASHPID >/dev/null
+			"$1" $((cpu * 4 << 20))
+		) &
+		pids+=($!)
+	done
+	wait_all "${pids[@]}"
+	echo 0 >/proc/sys/kernel/lock_stat
+	awk 'NR == FNR { ours[$0]; next }
+		NF == 13 && sub(/:$/, "", $1) && $9 {
+			for (name in ours)
+				if (index($1, name)) { print $1, $9, $8, $3; break }
+		}' "$TMP/names" /proc/lock_stat >"$TMP/locks"
+	sed "s/^/$1: /" "$TMP/locks"
+}
+
+# locks taken|moved|waited [REGEX]: the sum over those whose names match
+locks() {
+	local -A column=([taken]=2 [moved]=3 [waited]=4)
+	awk -v column="${column[$1]}" -v names="${2:-.}" \
+		'$1 ~ names { sum += $column } END { print sum + 0 }' "$TMP/locks"
+}
+
+hits() {
+	blkio "$DM/v" size 4K order random read "$1" 4M read "$1" 4M
+}
+
+writes() {
+	blkio "$DM/v" size 4K order random write "$1" 4M 2 write "$1" 4M 3
+}
+
+writes_with_fsync() {
+	local at commands=()
+	for ((at = $1; at < $1 + (4 << 20); at += 32 << 10)); do
+		commands+=(write "$at" 32K 4 flush)
+	done
+	blkio "$DM/v" size 4K "${commands[@]}"
+}
+
+# The kernel counts no wait for a mutex that it gets by spinning. But to be waited for, a lock
+# must move between the processors, and here each shard's may do so only for its first use.
+test_two_processors_wait_for_locks_only_to_commit() { # debug only
+	local requests=4096 regions=32 fsyncs=256
 	members v dax_back 128M 32M 64M
 	start v
 	warm v 0 8M
-	echo 0 >/proc/lock_stat
-	echo 1 >/proc/sys/kernel/lock_stat
-	fio --filename="$DM/v" --direct=1 --name=both --numjobs=2 --cpus_allowed=0,1 \
-		--cpus_allowed_policy=split --rw="rand$VARIANT" --bs=4k --size=4M \
-		--offset_increment=4M --loops=4 --refill_buffers --output="$TMP/fio"
-	echo 0 >/proc/sys/kernel/lock_stat
-	grep -q 'class name' /proc/lock_stat
-	read -r count name < <(most_contended)
-	note "$count of $requests requests waited for the busiest lock $name"
-	assert "$count < $requests / 4"
+	lock_names >"$TMP/names"
+
+	on_two_processors hits
+	assert_status v "read_hits == $requests"
+	assert_eq "$(cut -d' ' -f1 "$TMP/locks")" '&shard->lock' 'what hits lock'
+	assert "$(locks taken) == $requests" 'locks taken by hits'
+	assert "$(locks waited) == 0 && $(locks moved) <= $regions" 'waits and moves'
+
+	# The first write marks the members as dirty.
+	blkio "$DM/v" write 64M 4K 1 flush
+	on_two_processors writes
+	assert_eq "$(cut -d' ' -f1 "$TMP/locks" | sort | xargs)" '&buffer->gate-R &shard->lock' \
+		'what writes lock'
+	assert "$(locks taken shard) == $requests && $(locks taken gate-R) == $requests" \
+		'locks taken by writes'
+	assert "$(locks moved gate-R) > 2 * $regions" 'turns that the two writers took'
+	assert "$(locks waited) == 0 && $(locks moved shard) <= $regions" 'waits and moves'
+
+	# A commit may wait for the one before it and for the writer in the gate, and keep one out.
+	blkio "$DM/v" flush
+	on_two_processors writes_with_fsync
+	note "$(locks waited) waits in $(locks taken gate-R) writes with $fsyncs fsyncs"
+	assert_status v "commits >= $fsyncs / 2"
+	assert "$(locks taken gate-W) >= $fsyncs / 2 && $(locks taken gate-W) <= $fsyncs" \
+		'times that the gate was shut'
+	assert "$(locks waited) <= 3 * $fsyncs" 'waits of writes with fsync'
 }

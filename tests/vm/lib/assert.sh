@@ -46,6 +46,11 @@ eventually() {
 	done
 }
 
+# has_ended PID: of a job. Unlike timeout(1), 'eventually' can give up on one that is in I/O.
+has_ended() {
+	! kill -0 "$1" 2>/dev/null
+}
+
 # kernel_log: what the kernel said since the last call, or the test's start
 kernel_log() {
 	dmesg --read-clear --notime

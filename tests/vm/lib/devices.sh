@@ -6,6 +6,7 @@
 # They come back by themselves, healthy, after a power cut.
 
 DM=/dev/mapper
+TRACING=/sys/kernel/tracing
 
 # bytes SIZE: 4K, 8M, 1G, 2T or a number
 bytes() {
@@ -99,6 +100,23 @@ disk_stat() {
 	written_bytes) echo $((stat[6] * 512)) ;;
 	requests) echo $((stat[0] + stat[4] + stat[11] + stat[15])) ;;
 	esac
+}
+
+# watch_writes NAME: until watched_bytes, which prints how much was sent to it, finished or not
+# Kernels differ in when disk_stat counts a request.
+watch_writes() {
+	local event=$TRACING/events/block/block_bio_queue
+	echo >$TRACING/trace
+	echo "dev == $(($(stat -Lc '%Hr << 20 | %Lr' "$DM/$1"))) && rwbs ~ \"*W*\"" >$event/filter
+	echo 1 >$event/enable
+}
+
+watched_bytes() {
+	local event=$TRACING/events/block/block_bio_queue
+	echo 0 >$event/enable
+	echo 0 >$event/filter
+	awk '/block_bio_queue:/ { sub(/.* \+ /, ""); sum += $1 } END { print sum * 512 }' \
+		$TRACING/trace
 }
 
 # digest NAME

@@ -160,11 +160,23 @@ test_kernel_code_can_remap() { # module=tests/vm/caller 6.1 6.12 latest
 }
 
 test_auto_share_stores_equal_blocks_once() { # each=dax,ssd_log
-	volume v "$VARIANT" auto_share on
+	members v "$VARIANT" 128M 128M
+	start v auto_share on
+	local block pairs=()
+	# The first write also writes the superblocks.
+	blkio "$DM/v" write 4M 4K 1 flush
+	message v clear_stats
+	for ((block = 0; block < 64; block++)); do
+		pairs+=(write $((1024 + block * 4))K 4K 1 write-copy $((2048 + block * 4))K 4K 1)
+	done
+	blkio "$DM/v" from 1M 2M "${pairs[@]}" flush verify-copy 2M 256K 1
+	assert_status v 'shared_blocks == 64' 'buffer_written < (256 + 16) << 10'
+
+	# The index has one place for each frame, so of these a few push each other out.
 	blkio "$DM/v" write 0 256K 1 flush
 	message v clear_stats
 	blkio "$DM/v" from 0 8M write-copy 8M 256K 1 flush
-	assert_status v 'shared_blocks >= 48' 'buffer_written < 80 << 10'
+	assert_status v 'shared_blocks >= 56' 'buffer_written < (64 - shared_blocks + 2) * 4096'
 	blkio "$DM/v" write 0 256K 2 flush
 	crash v
 	start v auto_share off

@@ -130,22 +130,73 @@ test_io_goes_on_when_a_clean_cache_dies() { # each=through,dax_through,dax_back 
 }
 
 test_a_dirty_cache_that_dies_gives_errors_and_no_stale_data() {
-	members v dax_back
+	members v dax_back 128M 32M 4M
 	blkio "$DM/v-origin" write 0 2M 1
 	start v
 	dirty_cache v 0 1M 2
 	stop v
 	start v
+	local size
+	size=$(status v buffer_bytes)
 	fault v-cache dead
-	assert "$(blkio "$DM/v" size 4K salvage 0 1M 2 unreadable) > 0" 'unreadable blocks'
-	blkio "$DM/v" verify 1M 1M 1 write 8M 1M 3 flush verify 8M 1M 3
+	assert_eq "$(blkio "$DM/v" size 4K salvage 0 1M 2 unreadable)" 256 'unreadable blocks'
 	eventually 60 status_is v state failed
+
+	# A block that the SSD holds stays in the buffer, and holds up no other.
+	blkio "$DM/v" verify 1M 1M 1 write 0 64K 3 flush write 8M 16M 3 flush \
+		verify 0 64K 3 verify 8M 16M 3
+	assert_status v state=failed 'cache_dirty == 256' "origin_written >= (16 << 20) - $size"
+	blkio "$DM/v-origin" verify 0 2M 1
 	stop v
 	refuses_table "$(cache=- table v)" 'cache device is missing.*accept_loss'
 
 	fault v-cache none
 	start v
-	blkio "$DM/v" verify 0 1M 2 verify 8M 1M 3
+	blkio "$DM/v" verify 0 64K 3 verify 64K 960K 2 verify 8M 16M 3
+}
+
+test_a_large_write_that_finds_the_dirty_cache_dead_goes_on() { # long each=dax_back,ssd_log
+	members v "$VARIANT" 128M 32M 4M
+	blkio "$DM/v-origin" write 0 1M 1
+	start v
+	dirty_cache v 0 1M 2
+	stop v
+	start v
+	fault v-cache dead
+	blkio "$DM/v" write 8M 16M 3 flush verify 8M 16M 3
+	assert_status v state=failed 'cache_dirty == 256' 'origin_written >= 12 << 20'
+	if [ "$VARIANT" = ssd_log ]; then
+		refuses timeout 120 blkio "$DM/v" write 0 64K 3
+		assert_match "$OUTPUT" 'Input/output error'
+	fi
+	blkio "$DM/v-origin" verify 0 1M 1
+}
+
+test_writes_to_a_dead_caches_blocks_fail_once_they_fill_the_buffer() { # long
+	members v dax_back 128M 32M 4M
+	blkio "$DM/v-origin" write 0 8M 1
+	start v
+	dirty_cache v 0 8M 2
+	stop v
+	start v
+	fault v-cache dead
+	refuses blkio "$DM/v" read 4M 4K
+	eventually 60 status_is v state failed
+	blkio "$DM/v" write 0 1M 3 flush
+	refuses timeout 120 blkio "$DM/v" size 64K write 1M 7M 3
+	assert_match "$OUTPUT" 'at ([0-9]+): Input/output error'
+	local failed=${BASH_REMATCH[1]}
+	assert "$failed >= $(status v buffer_bytes) * 7 / 8" 'bytes that the buffer took'
+	refuses timeout 120 blkio "$DM/v" write 32M 64K 3
+	assert_match "$OUTPUT" 'Input/output error'
+	blkio "$DM/v" flush verify 0 "$failed" 3
+	blkio "$DM/v-origin" verify 0 8M 1
+	stop v
+
+	fault v-cache none
+	start v
+	drain v
+	blkio "$DM/v-origin" verify 0 "$failed" 3 verify "$failed" $(((8 << 20) - failed)) 2
 }
 
 test_a_log_that_dies_is_destaged_from_memory() { # each=log_back:nvram,ssd_log:cache 6.1 debug sample

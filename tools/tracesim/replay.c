@@ -148,6 +148,8 @@ static void read_misses(struct cache *cache, u64 start, u64 end, unsigned int co
 	unsigned int before = 0, after = 0, i;
 	u64 block = start / HY_BLOCK_SIZE;
 
+	if (cache->nr_filling + count + HY_MAX_AROUND > ARRAY_SIZE(cache->filling))
+		end_fills(cache);
 	if (cache->setup->read_around && !visit.sequential)
 		hy_policy_around(&cache->policy, block, count, &before, &after);
 	before = min(before, block);
@@ -158,7 +160,6 @@ static void read_misses(struct cache *cache, u64 start, u64 end, unsigned int co
 	for (i = 0; i < count; i++)
 		fill(cache, &visit, block + i);
 	read_around(cache, block + count, after);
-	end_fills(cache);
 
 	cache->outcome->read_misses += count;
 	cache->outcome->origin_read += count;
@@ -166,13 +167,20 @@ static void read_misses(struct cache *cache, u64 start, u64 end, unsigned int co
 
 static void read_hit(struct cache *cache, struct visit *visit, u64 block)
 {
-	u64 cell = refer(cache, visit, block);
+	u64 cell = cell_of(cache, block);
 
+	/* The module waits for the fill, and takes the rest as if it were a new request. */
+	if (hy_index_state(&cache->index, cell) == HY_CELL_FILLING) {
+		end_fills(cache);
+		visit->lines_told = 0;
+	}
+	refer(cache, visit, block);
 	cache->outcome->read_hits++;
 	cache->outcome->read_around_hits += bitset_has(&cache->unasked, cell);
 	bitset_remove(&cache->unasked, cell);
 }
 
+/* The module starts all of a request's fills before any ends, so none can displace another. */
 static void read_request(struct cache *cache, u64 start, u64 end, unsigned int flags)
 {
 	u64 block = start / HY_BLOCK_SIZE, last = (end - 1) / HY_BLOCK_SIZE;
@@ -194,6 +202,7 @@ static void read_request(struct cache *cache, u64 start, u64 end, unsigned int f
 			read_hit(cache, &visit, block++);
 		}
 	}
+	end_fills(cache);
 	cache->outcome->read_requests++;
 	cache->outcome->origin_read_requests += missed;
 }

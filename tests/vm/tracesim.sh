@@ -3,12 +3,13 @@
 #
 # The trace simulator, given what blktrace recorded, agrees with the module.
 
+# small_files VISITS
 # Files of 1 to 12 blocks, the first few the most popular, read in pieces and
 # sometimes written. Prints commands for blkio.
 small_files() {
-	awk 'function draw() { return (seed = seed * 16807 % 2147483647) / 2147483647 }
+	awk -v wanted="$1" 'function draw() { return (seed = seed * 16807 % 2147483647) / 2147483647 }
 	BEGIN {
-		for (seed = 1; visits++ < 1200;) {
+		for (seed = 1; visits++ < wanted;) {
 			file = int(draw() ^ 3 * 1500)
 			start = file * 7919 % 1500 * 16
 			writing = draw() < 0.1
@@ -19,10 +20,22 @@ small_files() {
 	}'
 }
 
-# simulated COLUMN
+# simulated COLUMN...: their sum, as a mean over the replays
 simulated() {
-	awk -F, -v name="$1" 'NR == 1 { for (i = 1; $i != name; i++); } NR == 2 { print $i }' \
-		simulated.csv
+	awk -F, -v names=" $* " '
+	NR == 1 { for (i = 1; i <= NF; i++) if (index(names, " " $i " ")) columns[i] }
+	NR > 1 { for (i in columns) sum += $i }
+	END { print int(sum / (NR - 1)) }' simulated.csv
+}
+
+# The associative policy samples, so one different choice moves its totals by a
+# few percent. Caches a few blocks apart in size give a fair mean. The direct
+# layout has no such noise, and another size would give each line another slot.
+sizes_to_simulate() {
+	local blocks spread=0
+	blocks=$(status v cache_blocks)
+	[ "$VARIANT" = direct ] || spread=4
+	seq -s , $(((blocks - spread) * 4096)) 4096 $(((blocks + spread) * 4096))
 }
 
 # blktrace does not say when it has started. A flush is no request to the simulator.
@@ -31,32 +44,56 @@ traces_flushes() {
 	[ -s recorded ]
 }
 
-# The module's fills take time, during which their slots are pinned. So its
-# victims are others than the simulator's, though chosen by the same rule.
-test_tracesim_agrees_with_the_counters() { # each=associative,direct 6.1 only
-	local tracer key got expected
-	members v through 128M 8M
-	start v layout "$VARIANT" read_around off
+# record_and_replay on|off VISITS
+# Runs the load on volume v, with or without reading around, and leaves the
+# simulator's counts for it in simulated.csv.
+#
+# In the simulator a request's fills end before the next request begins. In the
+# module they go on in the background, and pin their slots. To make them end in
+# time, the members are memory, and the load yields the only CPU to the module.
+record_and_replay() {
+	local tracer
+	pmem v-origin 128M
+	pmem v-cache 8M
+	members v through
+	start v layout "$VARIANT" read_around "$1"
 	cd "$TMP" || return
-	small_files >commands
+	small_files "$2" >commands
 	blktrace -d "$DM/v" -a queue -o - >recorded &
 	tracer=$!
 	eventually 60 traces_flushes
 	# shellcheck disable=SC2046 # one word each
-	blkio "$DM/v" $(<commands)
+	chrt --idle 0 blkio "$DM/v" $(<commands)
 	kill -TERM $tracer
 	wait $tracer
 	settle v
 
 	blkparse -i - <recorded | hybrid-tracesim --csv --layout "$VARIANT" \
-		--read-around off --size $(($(status v cache_blocks) * 4096)) - >simulated.csv
+		--read-around "$1" --size "$(sizes_to_simulate)" - >simulated.csv
 	assert_status v 'read_misses > 2 * cache_blocks' \
-		"read_hits + read_misses == $(simulated read_hits) + $(simulated read_misses)"
-	for key in read_hits fills; do
-		got=$(status v $key)
-		expected=$(simulated read_hits)
-		[ $key = read_hits ] || expected=$(($(simulated insertions) + $(simulated updates)))
-		note "$key: $got in the module, $expected simulated"
-		assert "$got * 100 > $expected * 95 && $got * 100 < $expected * 105"
-	done
+		"read_hits + read_misses == $(simulated read_hits read_misses)"
+}
+
+# agrees KEY SIMULATED
+# A fill may still end late. From then on the module's victims are others than
+# the simulator's, though chosen by the same rule.
+agrees() {
+	local got
+	got=$(status v "$1")
+	note "$1: $got in the module, $2 simulated"
+	assert "$got * 100 > $2 * 95 && $got * 100 < $2 * 105"
+}
+
+test_tracesim_agrees_with_the_counters() { # each=associative,direct 6.1 only append=nr_cpus=1
+	record_and_replay off 1200
+	agrees read_hits "$(simulated read_hits)"
+	agrees fills "$(simulated insertions updates)"
+}
+
+test_tracesim_agrees_when_reading_around() { # each=associative,direct 6.1 only append=nr_cpus=1
+	record_and_replay on 2400
+	assert_status v 'read_around_blocks > cache_blocks'
+	agrees read_hits "$(simulated read_hits)"
+	agrees fills "$(simulated insertions updates)"
+	agrees read_around_blocks "$(simulated read_around_blocks)"
 }

@@ -2,6 +2,28 @@
 O ?= ../../build
 CFLAGS ?= -O2 -g
 
-$(O)/bench/dbload: dbload.c
-	mkdir -p $(@D)
-	$(CC) $(CPPFLAGS) $(CFLAGS) -Wall -Wextra $(LDFLAGS) -o $@ $< -lsqlite3
+TOP := ../..
+COMPILE = mkdir -p $(@D) && $(CC) -D_GNU_SOURCE $(CPPFLAGS) $(CFLAGS) -Wall -Wextra \
+	-Wno-unused-parameter $(LDFLAGS) -o $@ $(filter %.c %.o,$^)
+
+# The tools' build of the module's format code.
+FORMAT_OBJS := $(patsubst %,$(O)/userspace/%.o,format/geometry format/map format/super \
+	libhybrid/shim)
+
+.PHONY: all userspace
+
+all: $(addprefix $(O)/bench/,dbload fileload fill-map)
+
+$(O)/bench/dbload: cell/dbload.c cell/figures.c cell/figures.h
+	$(COMPILE) -lsqlite3
+
+$(O)/bench/fileload: cell/fileload.c cell/figures.c cell/figures.h
+	$(COMPILE) -pthread
+
+$(O)/bench/fill-map: cell/fill-map.c $(FORMAT_OBJS)
+	$(COMPILE) -I$(TOP)/include -I$(TOP)/userspace/libhybrid -idirafter $(TOP)/dm-hybrid
+
+$(FORMAT_OBJS): userspace ;
+
+userspace:
+	$(MAKE) -C $(TOP)/userspace O=$(abspath $(O))

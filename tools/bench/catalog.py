@@ -1,14 +1,11 @@
 # SPDX-License-Identifier: GPL-2.0
-"""What is measured on what.  rows.sh and stacks.sh say how."""
+"""What is measured on what.  The scripts in cell/ say how."""
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-BARE = "hdd"
-PEERS = ("dm-cache", "bcache", "wc", "wc+dm-cache", "wc+bcache")
-OURS = ("hybrid", "hybrid-ssd")
-TABLE_STACKS = (BARE, *PEERS, *OURS)
-STACKS = (*TABLE_STACKS, "hybrid-nvram")
+NEWEST, OLDEST = "latest", "6.1"
 
 
 class BenchError(Exception):
@@ -16,62 +13,208 @@ class BenchError(Exception):
 
 
 @dataclass(frozen=True)
+class Stack:
+    layers: tuple[str, ...]     # in cell/stacks.sh, the lowest first
+    keys: tuple[str, ...] = ()  # a peer's settings; dm-hybrid takes those of its table
+    nvram_mib: int = 0          # the least that it needs
+    kernel: str = ""            # the one that it builds for, if it is not part of Debian's
+
+
+STACKS = {
+    "bare": Stack(("bare",)),
+    "bcache": Stack(("bcache",), ("cutoff", "discard")),
+    "dm-cache": Stack(("dm_cache",), ("chunk",)),
+    "wc-ssd": Stack(("wc_ssd",), ("low",)),
+    "writeboost": Stack(("writeboost",), kernel=OLDEST),
+    "wc-pmem": Stack(("wc_pmem",), ("low",), 1),
+    "wc+bcache": Stack(("bcache", "wc_pmem"), ("cutoff", "discard", "low"), 1),
+    "wc+dm-cache": Stack(("dm_cache", "wc_pmem"), ("chunk", "low"), 1),
+    "pcache": Stack(("pcache",), ("crc",), 512, NEWEST),
+    "hybrid": Stack(("hybrid",)),
+    "hybrid-nvram": Stack(("hybrid_nvram",), nvram_mib=1),
+}
+OURS = "hybrid"
+SSD_PEERS = ("bare", "bcache", "dm-cache", "wc-ssd", "writeboost")
+
+
+@dataclass(frozen=True)
+class Machine:
+    name: str
+    title: str
+    origin: str                 # in cell/devices.sh
+    ssd: str
+    nvram_mib: int = 0
+    peers: tuple[str, ...] = SSD_PEERS
+    without_nvram: str = ""     # the same machine, for a stack that would not use it
+
+
+NAS = Machine("nas", "The NAS", "hdd", "ssd")
+SERVER = Machine("server", "The server", "striped", "nvme")
+PMEM = Machine("pmem", "The NAS with 30 MiB of persistent memory", "hdd", "ssd", 30,
+               (*SSD_PEERS, "wc-pmem", "wc+bcache", "wc+dm-cache"), "nas")
+BIG_PMEM = Machine("big-pmem", "The NAS with 526 MiB of persistent memory", "hdd", "ssd", 526,
+                   (*SSD_PEERS, "wc-pmem", "pcache"), "nas")
+MACHINES = {machine.name: machine for machine in (NAS, SERVER, PMEM, BIG_PMEM)}
+
+
+@dataclass(frozen=True)
 class Row:
     name: str
-    stacks: tuple[str, ...] = TABLE_STACKS
-    function: str = ""          # in rows.sh, if it is not the name
-    hdd_mib: int = 16384
+    load: str = ""              # a row_ function of cell/ and its arguments, if not the name
+    machines: tuple[Machine, ...] = (NAS, SERVER, PMEM, BIG_PMEM)
+    stacks: tuple[str, ...] = ()    # if not the machine's peers and ours
+    origin: str = ""            # if not the machine's
     ssd_mib: int = 256
+    writes: bool = False        # so a drain follows
+    files: bool = False         # so the origin has to keep what is written
+    streams: bool = False       # so a sequential cutoff matters
+    overflows: bool = False     # it writes more than the SSD holds
     two_cpus: bool = False      # and so on real time, which is noise under emulation
     requests: Path | None = None
 
 
+class Key(NamedTuple):
+    """Names a cell."""
+
+    machine: str
+    row: str
+    stack: str                  # NAME[,KEY=VALUE...]
+    kernel: str
+
+    @property
+    def family(self) -> str:
+        return family_of(self.stack)
+
+    def __str__(self) -> str:
+        return f"{self.row} on {self.machine}, {self.stack}, Linux {self.kernel}"
+
+
+def family_of(stack: str) -> str:
+    return stack.split(",")[0]
+
+
 def is_ours(stack: str) -> bool:
-    return stack.startswith("hybrid")
+    return stack.startswith(OURS)
 
 
-def needs_nvram(stack: str) -> bool:
-    return stack.split(",")[0] not in (BARE, "dm-cache", "bcache",
-                                       "hybrid-ssd")
+def tunings(family: str, row: Row) -> list[str]:
+    """The settings that are tried for a peer, the likeliest first."""
+    tried = [""]
+    if "bcache" in family:
+        tried = [",cutoff=0"] + [",cutoff=4M"] * row.streams
+    if family == "bcache" and row.overflows:
+        tried.append(",cutoff=0,discard=1")
+    if "dm-cache" in family:
+        tried = [",chunk=32", ",chunk=512"] + [",chunk=128"] * (family == "dm-cache")
+    if family in ("wc-ssd", "wc-pmem"):
+        tried = [",low=40"] + [",low=85"] * row.overflows
+    return [family + settings for settings in tried]
 
 
-def variants(stack: str, key: str, *values: str) -> tuple[str, ...]:
-    return tuple(f"{stack},{key}={value}" for value in values)
+def key_of(machine: Machine, row: Row, stack: str, kernel: str = "") -> Key:
+    needs = STACKS[family_of(stack)]
+    shared = machine.without_nvram and not needs.nvram_mib and not is_ours(stack)
+    # Newer kernels have taken discards out of bcache.
+    only = OLDEST if "discard=" in stack else needs.kernel
+    return Key(machine.without_nvram if shared else machine.name, row.name, stack,
+               only or kernel or NEWEST)
 
 
-TABLE = tuple(Row(name) for name in (
-    "hit-read", "after-scan", "skewed-read", "skewed-mixed", "sync-burst",
-    "sync-sustained", "stream-write", "sqlite", "postmark",
-)) + (
-    Row("never-hits", (BARE, *OURS)),
-    Row("cold-scan", (BARE, *OURS)),
+def stacks_of(machine: Machine, row: Row) -> list[str]:
+    return list(row.stacks) or [
+        stack for family in (OURS, *machine.peers) for stack in tunings(family, row)]
+
+
+def keys_of(machine: Machine, row: Row) -> list[Key]:
+    return [key_of(machine, row, stack) for stack in stacks_of(machine, row)]
+
+
+def variants(key: str, *values: str, of: str = OURS) -> tuple[str, ...]:
+    return tuple(f"{of},{key}={value}" for value in values)
+
+
+COMPARED = (
+    Row("hit-read"),
+    Row("after-scan", streams=True),
+    Row("skewed-read-fits", "skewed-read 128"),
+    Row("skewed-read", "skewed-read 2048"),
+    Row("skewed-mixed-fits", "skewed-mixed 128", writes=True),
+    Row("skewed-mixed", "skewed-mixed 2048", writes=True, overflows=True),
+    Row("sync-burst", writes=True),
+    Row("sync-threads", writes=True),
+    Row("sync-sustained-fits", "sync-sustained 128", writes=True),
+    Row("sync-sustained", "sync-sustained 2048", writes=True, overflows=True),
+    Row("deep-write", writes=True),
+    Row("overload", writes=True, overflows=True),
+    Row("stream-write", writes=True, streams=True, overflows=True),
+    Row("stream-raid5", "stream-write", (SERVER,), origin="raid5", writes=True, streams=True),
+    Row("copy-in", writes=True, files=True, streams=True, overflows=True),
+    Row("sqlite", "sqlite delete", writes=True, files=True),
+    Row("postmark", writes=True, files=True, streams=True, overflows=True),
+    Row("never-hits"),
+    Row("cold-scan", streams=True),
 )
 
-FINE = variants("hybrid", "fine_grained", "on", "off")
-SHARE = variants("hybrid", "auto_share", "on", "off")
-COMPRESS = variants("hybrid-ssd", "compress", "on", "off")
+FINE = variants("fine_grained", "on", "off")
+SHARE = variants("auto_share", "on", "off")
+COMPRESS = variants("compress", "on", "off")
 
 FEATURES = (
-    Row("pages-100-bytes", FINE),
-    Row("pages-whole", FINE),
-    Row("mixed-sizes",
-        variants("hybrid", "destage_to", "split", "cache", "origin")),
-    Row("scattered-writes",
-        variants("hybrid-nvram", "destage_order", "sweep", "age")),
-    Row("log-compressible", COMPRESS),
-    Row("log-random", COMPRESS),
-    Row("ext4-journal", SHARE),
-    Row("ext4-ordered", SHARE),
-    Row("nothing-shared", SHARE, function="sync-burst"),
-    Row("sqlite-vfs", OURS),
-    Row("sqlite-wal", OURS),
-    Row("activation", ("hybrid",), ssd_mib=128),
-    Row("activation-10x", ("hybrid",), function="activation", ssd_mib=1280),
+    Row("pages-100-bytes", "pages 100", (PMEM,), FINE, files=True),
+    Row("pages-whole", "pages 4096", (PMEM,), FINE, files=True),
+    Row("mixed-sizes", "", (PMEM,), variants("destage_to", "split", "cache", "origin")),
+    Row("scattered-writes", "", (PMEM,),
+        variants("destage_order", "sweep", "age", of="hybrid-nvram"), writes=True),
+    Row("log-compressible", "log-commits 50", (NAS,), COMPRESS),
+    Row("log-random", "log-commits 0", (NAS,), COMPRESS),
+    Row("ext4-journal", "ext4 journal", (NAS, PMEM), SHARE, files=True),
+    Row("ext4-ordered", "ext4 ordered", (NAS, PMEM), SHARE, files=True),
+    Row("nothing-shared", "sync-burst", (PMEM,), SHARE),
+    Row("sqlite-vfs", "sqlite vfs", (NAS, SERVER, PMEM), (OURS,), writes=True, files=True),
+    Row("sqlite-wal", "sqlite wal", (NAS, SERVER, PMEM), (OURS,), writes=True, files=True),
+    Row("large-buffer", "stream-write", (NAS,), variants("buffer_size", "33554432"), writes=True),
 )
+
+WRITE_THROUGH = "hybrid,mode=writethrough"
+LAYOUTS = ("direct", "associative")
+AZOR_SETTINGS = (("update", "all"), ("invalidate", "all"), ("allocate", "all"),
+                 ("update", "metadata"), ("update", "frequency"), ("update", "both"))
+
+
+def azor(layout: str, write_policy: str = "update", admission: str = "all") -> str:
+    """Azor neither passes streams by nor reads around."""
+    return (f"{WRITE_THROUGH},sequential_cutoff=0,read_around=off,layout={layout},"
+            f"write_policy={write_policy},admission={admission}")
+
+
+AZOR_STACKS = ("bare", WRITE_THROUGH,
+               *(azor(layout, *settings) for layout in LAYOUTS for settings in AZOR_SETTINGS))
+AZOR = (
+    Row("queries", "", (NAS,), AZOR_STACKS, ssd_mib=64, files=True),
+    Row("file-server", "", (NAS,), AZOR_STACKS, ssd_mib=24, files=True),
+    Row("oltp", "", (NAS,), AZOR_STACKS, ssd_mib=64, files=True),
+)
+
+PLAIN_BUFFER = "hybrid-nvram,fine_grained=off,auto_share=off"
+PAPERS = (
+    *AZOR,
+    *(Row(f"varmail-{mode}", f"varmail {mode}", (NAS,), ("bare", *COMPRESS), origin="ssd",
+          ssd_mib=1024, files=True) for mode in ("journal", "ordered")),
+    *(Row(name, f"synced-pages {mib}", (PMEM,), ("wc-pmem,low=85", PLAIN_BUFFER), origin="ssd")
+      for name, mib in (("synced-pages-fit", 8), ("synced-pages", 150))),
+)
+
+# Each is a little more than its name, to leave room for the log and the map.
+SCALE = tuple(
+    Row(f"{load.split()[0]}-{gib}g", load, (NAS,), (OURS,), ssd_mib=gib * 1032 + 1024,
+        writes="writes" in load, files=True)
+    for load in ("full-start", "full-hits", "full-writes 256") for gib in (10, 100))
 
 THREADED = (
-    Row("two-cpu-hits", ("hybrid",), two_cpus=True),
-    Row("two-cpu-writes", ("hybrid",), two_cpus=True),
+    Row("two-cpu-hits", "", (PMEM,), (OURS,), two_cpus=True),
+    Row("two-cpu-writes", "", (PMEM,), (OURS,), two_cpus=True),
 )
 
-ROWS = {row.name: row for row in TABLE + FEATURES + THREADED}
+# What the manual shows.
+GROUPS = {"peers": COMPARED, "features": FEATURES, "papers": PAPERS, "scale": SCALE}
+ROWS = {row.name: row for rows in (*GROUPS.values(), THREADED) for row in rows}

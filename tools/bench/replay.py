@@ -4,6 +4,8 @@
 import lzma
 import re
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from catalog import BenchError, Row
@@ -11,7 +13,8 @@ from catalog import BenchError, Row
 BLOCK = 4096
 MIB = 1 << 20
 MAX_REQUEST = 64 * MIB
-MAX_OFFSET = 1 << 46
+MAX_OFFSET = (4 << 40) - (1 << 30)
+PREFIX = "replay-"
 SMALLEST_SSD_MIB = 32
 REQUEST = re.compile(rb"\s*([RW])\s+(\d{1,19})\s+(\d{1,19})\s*")
 
@@ -30,29 +33,33 @@ def requests_of(trace: Path) -> Iterator[tuple[str, range]]:
             offset, length = int(match[2]), int(match[3])
             if not 0 < length <= MAX_REQUEST or offset > MAX_OFFSET:
                 raise BenchError(f"{trace}:{number}: a request is 1 byte to "
-                                 "64 MiB long, and starts within 64 TiB")
+                                 "64 MiB long, and starts within 4,095 GiB")
             yield ("read" if match[1] == b"R" else "write",
                    range(offset // BLOCK, -(-(offset + length) // BLOCK)))
 
 
-def row_of(trace: Path, cache_percent: int, directory: Path) -> Row:
-    """Writes the requests for fio, and sizes the disks by the footprint."""
+def row_of(trace: Path, cache_percent: int, limit: int | None, directory: Path) -> Row:
+    """Writes the first LIMIT requests for fio, and sizes the SSD by their footprint."""
     stem = re.sub(r"[^\w-]", "_", trace.name.split(".")[0], flags=re.ASCII)
-    name = f"replay-{stem}-{cache_percent}"
+    name = f"{PREFIX}{stem}-{cache_percent}"
     requests = directory / f"{name}.requests"
     touched: set[int] = set()
+    writes = False
     try:
         with requests.open("w") as out:
-            for verb, blocks in requests_of(trace):
+            for verb, blocks in islice(requests_of(trace), limit):
                 touched.update(blocks)
-                out.write(f"volume {verb} {blocks.start * BLOCK} "
-                          f"{len(blocks) * BLOCK}\n")
+                writes |= verb == "write"
+                out.write(f"volume {verb} {blocks.start * BLOCK} {len(blocks) * BLOCK}\n")
     except (lzma.LZMAError, EOFError) as error:
         raise BenchError(f"{trace}: {error}") from error
     if not touched:
         raise BenchError(f"{trace}: it holds no request")
 
-    ssd_mib = len(touched) * BLOCK * cache_percent // 100 // MIB
-    return Row(name, function="replay", requests=requests,
-               hdd_mib=max(Row.hdd_mib, max(touched) * BLOCK // MIB + 1),
-               ssd_mib=max(ssd_mib, SMALLEST_SSD_MIB))
+    ssd_mib = max(len(touched) * BLOCK * cache_percent // 100 // MIB, SMALLEST_SSD_MIB)
+    return replace(kept_row(name), ssd_mib=ssd_mib, writes=writes, requests=requests)
+
+
+def kept_row(name: str) -> Row:
+    """Enough of it to show its results, since no trace is part of the project."""
+    return Row(name, "replay", streams=True)

@@ -1,98 +1,102 @@
 # SPDX-License-Identifier: GPL-2.0
 """Cells as Markdown tables, aligned so that they also read in a terminal."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 
-from catalog import BARE, OURS, PEERS, TABLE_STACKS, Row
-from cells import Cell, Cells
+from catalog import NEWEST, OURS, is_ours
+from results import Cell, Load
 
 MIB = 1 << 20
 
 
 def number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 99.5 else f"{value:.3g}"
+    return f"{value:,.0f}" if value >= 99.5 else f"{value:.3g}" if value >= 0.001 else "0"
 
 
-def table(title: str, lines: list[list[str]], names: int = 1) -> str:
+def times(ratio: float) -> str:
+    return f"{ratio:.2f}" if ratio < 9.995 else number(ratio)
+
+
+def milliseconds(ns: int | None) -> str:
+    return number(ns / 1e6) if ns else "-"
+
+
+def seconds(ns: int | None) -> str:
+    return "-" if ns is None else f"{ns / 1e9:.1f}"
+
+
+def mib(count: int | None) -> str:
+    return "-" if count is None else f"{count / MIB:,.0f}"
+
+
+def table(lines: Sequence[Sequence[str]], names: int = 1) -> str:
     """The first line is the head; the first NAMES columns are not figures."""
-    if len(lines) == 1:
-        return ""
     widths = [max(4, *map(len, column)) for column in zip(*lines)]
     rule = ["-" * width if i < names else "-" * (width - 1) + ":"
             for i, width in enumerate(widths)]
-    body = ("| " + " | ".join(
+    return "".join("| " + " | ".join(
         text.ljust(width) if i < names else text.rjust(width)
         for i, (text, width) in enumerate(zip(line, widths))) + " |\n"
         for line in (lines[0], rule, *lines[1:]))
-    return f"{title}\n\n{''.join(body)}\n"
 
 
-def best_rival(cells: Cells, row: Row) -> Cell | None:
-    rivals = [cells[row.name, stack] for stack in (BARE, *PEERS)
-              if (row.name, stack) in cells]
-    return max(rivals, key=lambda cell: cell.rate) if rivals else None
-
-
-def rate(cell: Cell) -> str:
-    return number(cell.rate)
-
-
-def p99(cell: Cell) -> str:
-    return number(cell.p99_ns / 1e6) if cell.p99_ns else "-"
-
-
-def mib(cell: Cell, counter: str) -> str:
-    if counter not in cell.during:
-        return "-"
-    return f"{cell.during[counter] / MIB:,.0f}"
-
-
-def written(cell: Cell) -> str:
-    return " / ".join(mib(cell, counter) for counter in (
-        "hdd.written_bytes", "ssd.written_bytes", "hybrid.buffer_written"))
-
-
-def grid(title: str, cells: Cells, rows: Sequence[Row],
-         show: Callable[[Cell], str]) -> str:
-    lines = [["workload", *TABLE_STACKS]]
-    for row in rows:
-        found = [cells.get((row.name, stack)) for stack in TABLE_STACKS]
-        if any(found):
-            lines.append([row.name,
-                          *(show(cell) if cell else "" for cell in found)])
-    return table(title, lines)
-
-
-def ratios(cells: Cells, rows: Sequence[Row]) -> str:
-    lines = [["workload", "fastest other stack", *OURS]]
-    for row in rows:
-        rival = best_rival(cells, row)
-        ours = [cells.get((row.name, stack)) for stack in OURS]
-        if rival and any(ours):
-            lines.append([row.name, rival.stack,
-                          *(f"{cell.rate / rival.rate:.2f}" if cell else ""
-                            for cell in ours)])
-    return table("Speed over the fastest other stack measured", lines, 2)
-
-
-def comparison(cells: Cells, rows: Sequence[Row]) -> str:
-    return (grid("Operations a second", cells, rows, rate)
-            + ratios(cells, rows)
-            + grid("99th-percentile latency, ms", cells, rows, p99)
-            + grid("MiB written to the HDD / the SSD / dm-hybrid's buffer",
-                   cells, rows, written))
-
-
-def details(cells: Sequence[Cell]) -> str:
-    lines = [["workload", "stack", "ops/s", "p99 ms", "MiB HDD / SSD / buffer",
-              "HDD busy s", "KiB a HDD write", "DRAM KiB"]]
+def by_row(cells: Iterable[Cell]) -> dict[str, list[Cell]]:
+    rows: dict[str, list[Cell]] = {}
     for cell in cells:
-        writes = cell.during["hdd.writes"]
-        dram = cell.after.get("hybrid.dram_bytes")
-        lines.append([
-            cell.row, cell.stack, rate(cell), p99(cell), written(cell),
-            number(cell.during["hdd.busy_ns"] / 1e9),
-            number(cell.during["hdd.written_bytes"] / writes / 1024)
-            if writes else "-",
-            number(dram / 1024) if dram else "-"])
-    return table("Settings and features", lines, 2)
+        rows.setdefault(cell.key.row, []).append(cell)
+    return rows
+
+
+def best_settings(cells: Iterable[Cell]) -> list[Cell]:
+    """Of one row's cells: all of ours, and the fastest of each peer."""
+    best: dict[str, Cell] = {}
+    for cell in cells:
+        name = cell.key.stack if is_ours(cell.key.stack) else cell.key.family
+        if name not in best or cell.rate > best[name].rate:
+            best[name] = cell
+    return list(best.values())
+
+
+def contest(cells: Sequence[Cell]) -> tuple[Cell, Cell] | None:
+    """Of one row's cells: ours at its defaults, and the fastest of all others."""
+    ours = [cell for cell in cells if cell.key.stack == OURS]
+    others = [cell for cell in cells if not is_ours(cell.key.stack)]
+    return (ours[0], max(others, key=lambda cell: cell.rate)) if ours and others else None
+
+
+def stack_label(cell: Cell) -> str:
+    return cell.key.stack + ("" if cell.key.kernel == NEWEST else f" on {cell.key.kernel}")
+
+
+def load_columns(load: Load) -> list[str]:
+    return [number(load.rate), milliseconds(load.p99_ns), milliseconds(load.worst_ns)]
+
+
+def flash_bytes(cell: Cell) -> int | None:
+    """A real drive does not tell."""
+    return cell.total("ssd.flash_bytes") if "ssd.mapped_bytes" in cell.levels else None
+
+
+def figures(cells: Iterable[Cell]) -> str:
+    lines = [["workload", "stack", "ops/s", "p99 ms", "worst ms", "SSD MiB", "flash MiB",
+              "dirty MiB", "drain s"]]
+    for name, row in by_row(cells).items():
+        shown = sorted(best_settings(row), key=lambda cell: -cell.rate)
+        lines += [[name if cell is shown[0] else "", stack_label(cell), *load_columns(cell.load),
+                   mib(cell.total("ssd.written_bytes")), mib(flash_bytes(cell)),
+                   mib(cell.dirty_bytes), seconds(cell.drain_ns)] for cell in shown]
+        beside = [(cell, cell.beside) for cell in shown if cell.beside]
+        lines += [["its reader" if cell is shown[0] else "", stack_label(cell),
+                   *load_columns(load), "", "", "", ""] for cell, load in beside]
+    return table(lines, 2)
+
+
+def ratios(cells: Iterable[Cell]) -> str:
+    pairs = [pair for row in by_row(cells).values() if (pair := contest(row))]
+    return table([["workload", "fastest other stack", "our speed over it"],
+                  *([ours.key.row, stack_label(rival), times(ours.rate / rival.rate)]
+                    for ours, rival in pairs)], 2) if pairs else ""
+
+
+def overview(cells: Sequence[Cell]) -> str:
+    return "\n".join(filter(None, (figures(cells), ratios(cells))))

@@ -1,23 +1,29 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The database workloads that fio cannot make.  Prints its figures as JSON. */
 
-#define _GNU_SOURCE
 #include <err.h>
 #include <fcntl.h>
 #include <sqlite3.h>
 #include <stdalign.h>
+#include <stdbool.h>
 #include <stdint.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
+
+#include "figures.h"
 
 #define PAGE_BYTES		4096
 #define TABLE_PAGES		16384
 #define PAGES_PER_COMMIT	8
-#define PAGE_COMMITS		6144
-#define SQLITE_COMMITS		2000
+#define PAGE_COMMITS		4096
+#define SQLITE_COMMITS		1000
+
+#define QUERIES			32
+#define QUERY_TABLES		8
+#define QUERY_LOOKUPS		400
+#define LOOKUP_BYTES		16384
+#define SCAN_BYTES		262144
 
 struct table {
 	int fd;
@@ -25,20 +31,7 @@ struct table {
 	unsigned char *page;
 };
 
-static uint64_t now_ns(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return now.tv_sec * 1000000000ULL + now.tv_nsec;
-}
-
-static int by_value(const void *a, const void *b)
-{
-	const uint64_t *x = a, *y = b;
-
-	return (*x > *y) - (*x < *y);
-}
+static unsigned short seed[3] = { 1 };
 
 static void measure(void (*transaction)(void *), void *context, size_t count)
 {
@@ -53,29 +46,16 @@ static void measure(void (*transaction)(void *), void *context, size_t count)
 		took[i] = now_ns() - last;
 		last += took[i];
 	}
-	qsort(took, count, sizeof(*took), by_value);
-	printf("{\"operations\": %zu, \"ns\": %ju, \"p99_ns\": %ju}\n", count,
-	       (uintmax_t)(last - start), (uintmax_t)took[count * 99 / 100]);
+	print_figures(took, count, last - start);
 	free(took);
 }
 
-/* One random step for all words: a call for each would outweigh the I/O. */
-static void scramble(unsigned char *data, size_t len)
+/* Four picks in five go to one page in five, spread over all of them. */
+static off_t pick_page(long pages)
 {
-	uint64_t step = (uint64_t)lrand48() << 32 | lrand48() | 1, word = step;
-	size_t done;
+	long page = nrand48(seed) % pages;
 
-	for (done = 0; done + sizeof(word) <= len; done += sizeof(word), word += step)
-		memcpy(data + done, &word, sizeof(word));
-	memcpy(data + done, &word, len - done);
-}
-
-/* Four updates in five go to one page in five, spread over the table. */
-static off_t pick_page(void)
-{
-	long page = lrand48() % TABLE_PAGES;
-
-	return (lrand48() % 5 ? page - page % 5 : page) * (off_t)PAGE_BYTES;
+	return nrand48(seed) % 5 ? page - page % 5 : page;
 }
 
 static void update_pages(void *context)
@@ -83,11 +63,12 @@ static void update_pages(void *context)
 	struct table *table = context;
 
 	for (int i = 0; i < PAGES_PER_COMMIT; i++) {
-		off_t place = pick_page();
+		off_t place = pick_page(TABLE_PAGES) * PAGE_BYTES;
 
 		if (pread(table->fd, table->page, PAGE_BYTES, place) != PAGE_BYTES)
 			err(1, "read");
-		scramble(table->page + lrand48() % (PAGE_BYTES - table->change + 1), table->change);
+		scramble(table->page + nrand48(seed) % (PAGE_BYTES - table->change + 1),
+			 table->change, seed);
 		if (pwrite(table->fd, table->page, PAGE_BYTES, place) != PAGE_BYTES)
 			err(1, "write");
 	}
@@ -106,9 +87,37 @@ static void run_pages(const char *device, const char *change)
 	if (table.fd < 0)
 		err(1, "%s", device);
 
-	srand48(1);
 	measure(update_pages, &table, PAGE_COMMITS);
 	close(table.fd);
+}
+
+/* The first half of the file is tables, and the second their indexes. */
+static void run_query(void *context)
+{
+	static alignas(PAGE_BYTES) unsigned char data[SCAN_BYTES];
+	int fd = *(int *)context;
+	off_t half = lseek(fd, 0, SEEK_END) / 2, table_bytes = half / QUERY_TABLES;
+	off_t table = nrand48(seed) % QUERY_TABLES * table_bytes;
+
+	for (off_t done = 0; done < table_bytes; done += SCAN_BYTES)
+		if (pread(fd, data, SCAN_BYTES, table + done) != SCAN_BYTES)
+			err(1, "scan");
+	for (int i = 0; i < QUERY_LOOKUPS; i++) {
+		off_t place = half + pick_page(half / LOOKUP_BYTES) * LOOKUP_BYTES;
+
+		if (pread(fd, data, LOOKUP_BYTES, place) != LOOKUP_BYTES)
+			err(1, "lookup");
+	}
+}
+
+static void run_queries(const char *path)
+{
+	int fd = open(path, O_RDONLY | O_DIRECT);
+
+	if (fd < 0)
+		err(1, "%s", path);
+	measure(run_query, &fd, QUERIES);
+	close(fd);
 }
 
 static void execute(sqlite3 *db, const char *sql)
@@ -135,12 +144,13 @@ static void load_vfs(const char *extension)
 
 static void run_sqlite(const char *path, const char *mode, const char *extension)
 {
+	bool vfs = !strcmp(mode, "vfs");
 	sqlite3 *db;
 
-	if (extension)
+	if (vfs)
 		load_vfs(extension);
 	if (sqlite3_open_v2(path, &db, SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE,
-			    extension ? "hybrid" : NULL))
+			    vfs ? "hybrid" : NULL))
 		errx(1, "%s: %s", path, sqlite3_errmsg(db));
 
 	if (!strcmp(mode, "wal"))
@@ -156,9 +166,11 @@ int main(int argc, char **argv)
 {
 	if (argc == 4 && !strcmp(argv[1], "pages"))
 		run_pages(argv[2], argv[3]);
-	else if ((argc == 4 || argc == 5) && !strcmp(argv[1], "sqlite"))
+	else if (argc == 3 && !strcmp(argv[1], "queries"))
+		run_queries(argv[2]);
+	else if (argc == 5 && !strcmp(argv[1], "sqlite"))
 		run_sqlite(argv[2], argv[3], argv[4]);
 	else
-		errx(2, "usage: dbload pages DEVICE BYTES | sqlite FILE delete|wal|vfs [LIBRARY]");
+		errx(2, "usage: dbload pages DEVICE BYTES | queries FILE | sqlite FILE MODE VFS");
 	return 0;
 }

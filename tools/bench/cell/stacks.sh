@@ -1,0 +1,263 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+#
+# The stacks under test.  $LAYERS names a stack's layers, the lowest first, and
+# $SETTINGS holds KEY=VALUE words for them.  Each layer has these functions:
+#
+#   LAYER_make    builds it on $VOLUME, and leaves the new device there
+#   LAYER_dirty   prints the bytes that it has yet to write to the device below
+#   LAYER_drain   starts to write them, as fast as its manual knows how
+
+declare -A SET
+
+build_stack() {
+	local word layer
+
+	for word in $SETTINGS; do
+		SET[${word%%=*}]=${word#*=}
+	done
+	VOLUME=$ORIGIN
+	for layer in $LAYERS; do
+		"${layer}_make"
+	done
+}
+
+# has_layer NAME...
+has_layer() {
+	local layer
+
+	for layer; do
+		[[ " $LAYERS " != *" $layer "* ]] || return 0
+	done
+	return 1
+}
+
+status_of() {
+	dmsetup status --noflush "hybrid-bench-$1"
+}
+
+# tell NAME MESSAGE...
+tell() {
+	dmsetup message "hybrid-bench-$1" 0 "${@:2}"
+}
+
+bare_make() {
+	VOLUME=$ORIGIN
+}
+
+bare_dirty() {
+	echo 0
+}
+
+bare_drain() {
+	:
+}
+
+# ---- dm-hybrid
+
+# hybrid_on CACHE NVRAM
+hybrid_on() {
+	local key words=()
+
+	for key in "${!SET[@]}"; do
+		words+=("$key" "${SET[$key]}")
+	done
+	[[ -d /sys/module/dm_hybrid ]] || modprobe dm-hybrid
+	map hybrid "$(sectors "$VOLUME")" hybrid "$VOLUME" "$1" "$2" ${#words[@]} "${words[@]}"
+}
+
+hybrid_make() {
+	: "${SET[mode]:=writeback}"
+	hybrid_on "$SSD" "${NVRAM:--}"
+}
+
+hybrid_dirty() {
+	[[ $(status_of hybrid) =~ cache_dirty=([0-9]+).*buffer_dirty=([0-9]+) ]]
+	echo $((BASH_REMATCH[1] * 4096 + BASH_REMATCH[2]))
+}
+
+hybrid_drain() {
+	tell hybrid drain
+}
+
+hybrid_nvram_make() {
+	hybrid_on - "$NVRAM"
+}
+
+hybrid_nvram_dirty() {
+	hybrid_dirty
+}
+
+hybrid_nvram_drain() {
+	hybrid_drain
+}
+
+# ---- bcache, by the advice on benchmarks in its manual
+
+bcache_make() {
+	local device bucket=$((SSD_MIB < 4096 ? SSD_MIB : 4096))
+
+	BACKING=$(sysfs_of "$ORIGIN")/bcache
+	# The share of the SSD past which writes go round it; these are the highest allowed.
+	modprobe bcache bch_cutoff_writeback=70 bch_cutoff_writeback_sync=90
+	# A bucket is an erase block, and the data starts on a stripe of either array.
+	while ((bucket & (bucket - 1))); do
+		bucket=$((bucket & (bucket - 1)))
+	done
+	make-bcache --block 4k --bucket "${bucket}k" --data-offset 12288 --writeback \
+		${SET[discard]:+--discard} -B "$ORIGIN" -C "$SSD"
+	later bcache_stop
+	for device in "$ORIGIN" "$SSD"; do
+		# Where udev runs, it may have been quicker.
+		[[ -d $(sysfs_of "$device")/bcache ]] || echo "$device" >/sys/fs/bcache/register
+	done
+	for _ in {1..100}; do
+		[[ -e $BACKING/cache ]] && break
+		sleep 0.1
+	done
+	[[ $(<"$BACKING/cache_mode") == *'[writeback]'* ]]
+	echo 0 >"$BACKING/cache/congested_read_threshold_us"
+	echo 0 >"$BACKING/cache/congested_write_threshold_us"
+	echo 40 >"$BACKING/writeback_percent"
+	echo "${SET[cutoff]:-0}" >"$BACKING/sequential_cutoff"
+	VOLUME=/dev/$(basename "$(readlink "$BACKING/dev")")
+}
+
+# sysfs gives it like 12.3M.
+bcache_dirty() {
+	local units=kMGT
+
+	[[ $(<"$BACKING/dirty_data") =~ ([0-9]+)\.([0-9])([kMGT]) ]]
+	units=${units%"${BASH_REMATCH[3]}"*}
+	echo $((((BASH_REMATCH[1] * 10 + BASH_REMATCH[2]) << 10 * (${#units} + 1)) / 10))
+}
+
+bcache_drain() {
+	echo 0 >"$BACKING/writeback_delay"
+	echo 0 >"$BACKING/writeback_percent"
+	echo 1 >"$BACKING/writeback_running"
+}
+
+bcache_stop() {
+	local cache
+
+	cache=$(sysfs_of "$SSD")/bcache
+	[[ ! -d $BACKING ]] || echo 1 >"$BACKING/stop"
+	[[ ! -d $cache ]] || echo 1 >"$cache/set/stop"
+	for _ in {1..120}; do
+		sleep 0.5
+		[[ -d $BACKING || -d $cache ]] || return 0
+	done
+	return 1
+}
+
+# ---- dm-cache, laid out as lvmcache does it, with metadata and data both on the SSD
+
+# dm_cache_table POLICY MIGRATION_THRESHOLD
+dm_cache_table() {
+	echo "$(sectors "$ORIGIN")" cache /dev/mapper/hybrid-bench-{metadata,data} "$ORIGIN" \
+		"$CHUNK" 2 metadata2 writeback "$1" 2 migration_threshold "$2"
+}
+
+dm_cache_make() {
+	local size=$((SSD_MIB * 2048)) metadata
+
+	CHUNK=$((${SET[chunk]:-32} * 2))
+	metadata=$((8192 + (size >> 16) * 128))
+	modprobe -a dm-cache dm-cache-smq
+	map metadata "$metadata" linear "$SSD" 0
+	map data $(((size - metadata) / CHUNK * CHUNK)) linear "$SSD" "$metadata"
+	map cache "$(dm_cache_table smq 8192)"
+}
+
+dm_cache_dirty() {
+	local words
+
+	read -ra words < <(status_of cache)
+	echo $((words[13] * CHUNK * 512))
+}
+
+dm_cache_drain() {
+	dmsetup reload hybrid-bench-cache --table "0 $(dm_cache_table cleaner 65536)"
+	dmsetup resume --nolockfs hybrid-bench-cache
+}
+
+# ---- dm-writecache
+
+# writecache_on p|s DEVICE WORD...
+writecache_on() {
+	local words=(high_watermark 90 low_watermark "${SET[low]:-40}" "${@:3}")
+
+	modprobe dm-writecache
+	map writecache "$(sectors "$VOLUME")" writecache "$1" "$VOLUME" "$2" 4096 \
+		${#words[@]} "${words[@]}"
+}
+
+wc_ssd_make() {
+	writecache_on s "$SSD"
+}
+
+wc_ssd_dirty() {
+	local words
+
+	read -ra words < <(status_of writecache)
+	echo $(((words[4] - words[5]) * 4096))
+}
+
+wc_ssd_drain() {
+	tell writecache cleaner
+}
+
+wc_pmem_make() {
+	writecache_on p "$NVRAM" nofua
+}
+
+wc_pmem_dirty() {
+	wc_ssd_dirty
+}
+
+wc_pmem_drain() {
+	wc_ssd_drain
+}
+
+# ---- dm-writeboost
+
+writeboost_make() {
+	[[ -d /sys/module/dm_writeboost ]] || insmod "$PEER_MODULES/dm-writeboost.ko"
+	map writeboost "$(sectors "$ORIGIN")" writeboost "$ORIGIN" "$SSD" 6 \
+		writeback_threshold 70 nr_max_batched_writeback 32 read_cache_threshold 127
+}
+
+writeboost_dirty() {
+	local words
+
+	read -ra words < <(status_of writeboost)
+	echo $((words[9] * 4096))
+}
+
+writeboost_drain() {
+	dmsetup suspend --nolockfs hybrid-bench-writeboost
+	dmsetup resume hybrid-bench-writeboost
+	tell writeboost drop_caches
+}
+
+# ---- dm-pcache
+
+pcache_make() {
+	[[ -d /sys/module/dm_pcache ]] || insmod "$PEER_MODULES/dm-pcache.ko"
+	map pcache "$(sectors "$ORIGIN")" pcache "$NVRAM" "$ORIGIN" 4 cache_mode writeback \
+		data_crc "${SET[crc]:-false}"
+}
+
+# It tells only whether its log has been written back to the end, so: "some".
+pcache_dirty() {
+	local words
+
+	read -ra words < <(status_of pcache)
+	if [[ ${words[9]} == "${words[10]}" ]]; then echo 0; else echo -1; fi
+}
+
+# It is always writing back.
+pcache_drain() {
+	:
+}

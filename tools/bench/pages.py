@@ -1,0 +1,2 @@
+from inputs import HERE
+RESULTS = HERE / "results.jsonl"

@@ -11,7 +11,6 @@
 #include <linux/math64.h>
 #include <linux/sizes.h>
 #include <linux/slab.h>
-#include <linux/sysfs.h>
 
 #include "model.h"
 #include "write-cache.h"
@@ -270,8 +269,8 @@ static int hdd_show(struct timed_model *model, char *buf, u64 now)
 	struct hdd *hdd = hdd_of(model);
 
 	catch_up(hdd, now);
-	return sysfs_emit(buf, "cached_bytes=%llu asleep=%d wakes=%llu", hdd->cache.bytes,
-			  is_asleep(model, now), hdd->wakes);
+	return scnprintf(buf, PAGE_SIZE, "cached_bytes=%llu asleep=%d wakes=%llu",
+			 hdd->cache.bytes, is_asleep(model, now), hdd->wakes);
 }
 
 static struct timed_model *hdd_create(const struct timed_options *options)

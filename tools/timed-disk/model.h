@@ -41,7 +41,7 @@ struct timed_kind {
 	struct timed_model *(*create)(const struct timed_options *options);
 	void (*destroy)(struct timed_model *model);
 
-	/* These two run under the lock. */
+	/* These two run under the lock.  The second begins the line that sysfs shows. */
 	void (*submit)(struct timed_model *model, struct timed_command *cmd, u64 now);
 	int (*show)(struct timed_model *model, char *buf, u64 now);
 };

@@ -2,7 +2,6 @@
 /* When an SSD would answer: a consumer's SATA drive, or NVMe with power-loss protection. */
 
 #include <linux/slab.h>
-#include <linux/sysfs.h>
 
 #include "flash.h"
 #include "model.h"
@@ -126,9 +125,9 @@ static int ssd_show(struct timed_model *model, char *buf, u64 now)
 {
 	const struct flash *flash = &ssd_of(model)->flash;
 
-	return sysfs_emit(buf, "erase_bytes=%u mapped_bytes=%llu flash_bytes=%llu",
-			  1U << (flash->block_shift + FLASH_PAGE_SHIFT),
-			  flash->mapped << FLASH_PAGE_SHIFT, flash->programmed << FLASH_PAGE_SHIFT);
+	return scnprintf(buf, PAGE_SIZE, "erase_bytes=%u mapped_bytes=%llu flash_bytes=%llu",
+			 1U << (flash->block_shift + FLASH_PAGE_SHIFT),
+			 flash->mapped << FLASH_PAGE_SHIFT, flash->programmed << FLASH_PAGE_SHIFT);
 }
 
 static struct timed_model *ssd_create(const struct profile *profile, u64 capacity)

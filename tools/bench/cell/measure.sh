@@ -68,13 +68,13 @@ wait_until_clean() {
 
 # The time ends with the origin's last work, so that a late look does not count.
 drain() {
-	local layers start end idle_ns quiet_us i
+	local stack start end idle_ns quiet_us i
 
-	read -ra layers <<<"$LAYERS"
+	read -ra stack <<<"$LAYERS"
 	now_us start
-	for ((i = ${#layers[@]} - 1; i >= 0; i--)); do
-		"${layers[i]}_drain"
-		wait_until_clean "${layers[i]}"
+	for ((i = ${#stack[@]} - 1; i >= 0; i--)); do
+		"${stack[i]}_drain"
+		wait_until_clean "${stack[i]}"
 	done
 	quiet_us=''
 	for idle_ns in $(origin_counter idle_ns); do

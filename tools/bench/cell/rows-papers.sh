@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=bash
 #
-# Workloads of the shapes that the papers behind the design measured.
+# Workloads of the shapes that the papers behind the design measured.  Azor's file
+# system sent no flushes, so nor do those of its rows.
 
 # on_new_ext4 COMMAND...: on the bare origin, so that the cache starts cold, as Azor's did
 on_new_ext4() {
@@ -30,7 +31,7 @@ prepare_oltp() {
 }
 
 row_oltp() {
-	mount_volume ext4
+	mount_volume ext4 nobarrier
 	FILE=mnt/db measure zipf $((SSD_MIB * 2)) $((SSD_MIB * 5)) --iodepth=32 --rw=randrw \
 		--rwmixwrite=33 --fsync=32 --end_fsync=1
 }
@@ -41,7 +42,7 @@ prepare_file_server() {
 
 row_file_server() {
 	limit_memory 12M
-	mount_volume ext4
+	mount_volume ext4 nobarrier
 	measure in_limited_memory program fileload run server mnt
 }
 

@@ -30,30 +30,36 @@ zipf() {
 		--norandommap "${@:3}"
 }
 
-# rehearse SET_MIB OPTION...: the load itself, until it has touched as much as the SSD holds,
-# or nearly all of a smaller set.
-rehearse() {
+# settle SET_MIB OPTION...: brings an aged cache to where a long run of this load would.
+# It would hold all of a set that fits.  A larger one is run until it has touched as
+# much as the SSD holds.
+settle() {
 	! has_layer bare || return 0
-	SEED=2 zipf "$1" $(($1 < SSD_MIB ? $1 * 2 : SSD_MIB * 2)) "${@:2}"
+	age
+	[[ $2 != --rw=randread ]] || caches_reads || return 0
+	if (($1 > SSD_MIB)); then
+		SEED=2 zipf "$1" $((SSD_MIB * 2)) "${@:2}" --fsync=32 --end_fsync=1
+		return
+	fi
+	if [[ $2 != --rw=randread ]]; then
+		job --rw=randwrite --bs=64k --iodepth=8 --size="$1m" --end_fsync=1
+		sleep 60
+	fi
+	warm "$1"
 }
 
 row_skewed_read() {
-	age
-	! caches_reads || rehearse "$1" --rw=randread
-	measure zipf "$1" 256 --rw=randread
+	settle "$1" --rw=randread
+	measure zipf "$1" 192 --rw=randread
 }
 
 row_skewed_mixed() {
-	local mix=(--rw=randrw --rwmixwrite=30 --fsync=32 --end_fsync=1)
-
-	age
-	rehearse "$1" "${mix[@]}"
-	measure zipf "$1" 256 "${mix[@]}"
+	settle "$1" --rw=randrw --rwmixwrite=30
+	measure zipf "$1" 256 --rw=randrw --rwmixwrite=30 --fsync=32 --end_fsync=1
 }
 
 row_sync_sustained() {
-	age
-	rehearse "$1" --rw=randwrite --fsync=32 --end_fsync=1
+	settle "$1" --rw=randwrite
 	measure zipf "$1" 256 --rw=randwrite --ioengine=psync --iodepth=1 --fsync=1
 }
 
@@ -69,11 +75,13 @@ row_deep_write() {
 	measure job --rw=randwrite --iodepth=32 --size=96m --io_size=192m --end_fsync=1
 }
 
+# Over the whole origin, so that seeks are of their real length.
 row_overload() {
 	age
-	measure fio_with --name=writer --rw=randwrite --bs=16k --iodepth=8 --fsync=32 --end_fsync=1 \
-		--size=4g --io_size=$((SSD_MIB * 3 / 2))m --norandommap --exitall \
-		--name=reader --rw=randread --ioengine=psync --offset=12g --size=4g --norandommap
+	measure fio_with --norandommap --random_generator=tausworthe64 --exitall \
+		--name=writer --rw=randwrite --bs=16k --iodepth=8 --fsync=32 --end_fsync=1 \
+		--io_size=$((SSD_MIB * 3 / 2))m \
+		--name=reader --rw=randread --ioengine=psync --randseed=2
 }
 
 row_stream_write() {

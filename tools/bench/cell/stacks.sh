@@ -133,9 +133,7 @@ bcache_dirty() {
 }
 
 bcache_drain() {
-	echo 0 >"$BACKING/writeback_delay"
-	echo 0 >"$BACKING/writeback_percent"
-	echo 1 >"$BACKING/writeback_running"
+	echo 1 >"$BACKING/detach"
 }
 
 bcache_stop() {

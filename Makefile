@@ -61,7 +61,7 @@ test:	## the tests, on four kernels
 	@tests/run full
 
 test-long:	## the same at length, the soak, and a whole system's boot
-	@tools/deps build kernels vm test deb long
+	@tools/deps build kernels vm test deb long bench
 	@tests/run long
 
 lint:	## style and static checks

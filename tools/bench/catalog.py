@@ -69,6 +69,7 @@ class Row:
     files: bool = False         # so the origin has to keep what is written
     streams: bool = False       # so a sequential cutoff matters
     overflows: bool = False     # it writes more than the SSD holds
+    both_kernels: bool = False  # a peer on the older kernel is close, so ours runs there too
     two_cpus: bool = False      # and so on real time, which is noise under emulation
     requests: Path | None = None
 
@@ -125,8 +126,13 @@ def stacks_of(machine: Machine, row: Row) -> list[str]:
         stack for family in (OURS, *machine.peers) for stack in tunings(family, row)]
 
 
-def keys_of(machine: Machine, row: Row) -> list[Key]:
-    return [key_of(machine, row, stack) for stack in stacks_of(machine, row)]
+def keys_of(machine: Machine, row: Row, stacks: list[str] | None = None,
+            kernel: str = "") -> list[Key]:
+    stacks = stacks_of(machine, row) if stacks is None else stacks
+    keys = [key_of(machine, row, stack, kernel) for stack in stacks]
+    if row.both_kernels and OURS in stacks and not kernel:
+        keys.append(key_of(machine, row, OURS, OLDEST))
+    return keys
 
 
 def variants(key: str, *values: str, of: str = OURS) -> tuple[str, ...]:

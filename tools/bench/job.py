@@ -47,6 +47,8 @@ class Job:
     def failure(self, *logs: Path) -> BenchError:
         lines = [line for log in logs if log.exists()
                  for line in log.read_text(errors="replace").splitlines()[-40:]]
+        if any("command not found" in line for line in lines):
+            lines.append("'tools/deps bench' installs the programs that the rows need")
         return BenchError("\n".join(["failed:", *lines]))
 
     def collect(self, raw: Path, commit: str) -> results.Cell | BenchError:

@@ -2,6 +2,7 @@
 """Cells as Markdown tables, aligned so that they also read in a terminal."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from catalog import NEWEST, OURS, is_ours
 from results import Cell, Load
@@ -51,17 +52,31 @@ def best_settings(cells: Iterable[Cell]) -> list[Cell]:
     """Of one row's cells: all of ours, and the fastest of each peer."""
     best: dict[str, Cell] = {}
     for cell in cells:
-        name = cell.key.stack if is_ours(cell.key.stack) else cell.key.family
+        name = stack_label(cell) if is_ours(cell.key.stack) else cell.key.family
         if name not in best or cell.rate > best[name].rate:
             best[name] = cell
     return list(best.values())
 
 
-def contest(cells: Sequence[Cell]) -> tuple[Cell, Cell] | None:
-    """Of one row's cells: ours at its defaults, and the fastest of all others."""
-    ours = [cell for cell in cells if cell.key.stack == OURS]
+class Contest(NamedTuple):
+    ratio: float                # our speed at our defaults, over the rival's
+    rival: Cell
+
+
+def contest(cells: Sequence[Cell]) -> Contest | None:
+    """Kernels differ in speed, so a rival meets ours on its own kernel if that was measured."""
+    ours = {cell.key.kernel: cell for cell in cells if cell.key.stack == OURS}
     others = [cell for cell in cells if not is_ours(cell.key.stack)]
-    return (ours[0], max(others, key=lambda cell: cell.rate)) if ours and others else None
+    if not ours or not others:
+        return None
+    anyone = next(iter(ours.values()))
+    return min((Contest(ours.get(cell.key.kernel, anyone).rate / cell.rate, cell)
+                for cell in others), key=lambda one: one.ratio)
+
+
+def contests(cells: Iterable[Cell]) -> dict[str, Contest]:
+    """For each row, the one that we do worst in."""
+    return {name: worst for name, row in by_row(cells).items() if (worst := contest(row))}
 
 
 def stack_label(cell: Cell) -> str:
@@ -92,10 +107,10 @@ def figures(cells: Iterable[Cell]) -> str:
 
 
 def ratios(cells: Iterable[Cell]) -> str:
-    pairs = [pair for row in by_row(cells).values() if (pair := contest(row))]
-    return table([["workload", "fastest other stack", "our speed over it"],
-                  *([ours.key.row, stack_label(rival), times(ours.rate / rival.rate)]
-                    for ours, rival in pairs)], 2) if pairs else ""
+    lines = [[row, stack_label(worst.rival), times(worst.ratio)]
+             for row, worst in contests(cells).items()]
+    return table([["workload", "fastest other stack", "our speed over it"], *lines],
+                 2) if lines else ""
 
 
 def overview(cells: Sequence[Cell]) -> str:

@@ -114,9 +114,10 @@ def read(path: Path) -> Cells:
             continue
         try:
             fields = json.loads(line)
-            cell = Cell(**{**fields, "key": Key(*fields["key"]), "load": Load(**fields["load"]),
-                           "beside": fields["beside"] and Load(**fields["beside"])})
-        except (KeyError, TypeError, ValueError) as error:
+            fields.update(key=Key(*fields["key"]), load=Load(**fields["load"]),
+                          beside=fields["beside"] and Load(**fields["beside"]))
+            cell = Cell(**fields)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise BenchError(f"{path}:{number}: not a result ({error}); "
                              "delete the line to have it measured again") from error
         cells[cell.key] = cell

@@ -24,12 +24,12 @@ STACKS = {
     "bare": Stack(("bare",)),
     "bcache": Stack(("bcache",), ("cutoff", "discard")),
     "dm-cache": Stack(("dm_cache",), ("chunk",)),
-    "wc-ssd": Stack(("wc_ssd",), ("low",)),
-    "writeboost": Stack(("writeboost",), kernel=OLDEST),
+    "wc-ssd": Stack(("wc_ssd",), ("low", "pause")),
+    "writeboost": Stack(("writeboost",), ("cells", "ssd_mib"), kernel=OLDEST),
     "wc-pmem": Stack(("wc_pmem",), ("low",), 1),
     "wc+bcache": Stack(("bcache", "wc_pmem"), ("cutoff", "discard", "low"), 1),
     "wc+dm-cache": Stack(("dm_cache", "wc_pmem"), ("chunk", "low"), 1),
-    "pcache": Stack(("pcache",), ("crc",), 512, NEWEST),
+    "pcache": Stack(("pcache",), ("crc", "gc"), 512, NEWEST),
     "hybrid": Stack(("hybrid",)),
     "hybrid-nvram": Stack(("hybrid_nvram",), nvram_mib=1),
 }
@@ -53,7 +53,7 @@ SERVER = Machine("server", "The server", "striped", "nvme")
 PMEM = Machine("pmem", "The NAS with 30 MiB of persistent memory", "hdd", "ssd", 30,
                (*SSD_PEERS, "wc-pmem", "wc+bcache", "wc+dm-cache"), "nas")
 BIG_PMEM = Machine("big-pmem", "The NAS with 526 MiB of persistent memory", "hdd", "ssd", 526,
-                   (*SSD_PEERS, "wc-pmem", "pcache"), "nas")
+                   (*PMEM.peers, "pcache"), "nas")
 MACHINES = {machine.name: machine for machine in (NAS, SERVER, PMEM, BIG_PMEM)}
 
 
@@ -69,6 +69,8 @@ class Row:
     files: bool = False         # so the origin has to keep what is written
     streams: bool = False       # so a sequential cutoff matters
     overflows: bool = False     # it writes more than the SSD holds
+    fits: bool = False          # its set is warm, and fits the SSD
+    bursts: bool = False        # thousands of flushes to a new cache
     both_kernels: bool = False  # a peer on the older kernel is close, so ours runs there too
     two_cpus: bool = False      # and so on real time, which is noise under emulation
     requests: Path | None = None
@@ -99,17 +101,23 @@ def is_ours(stack: str) -> bool:
 
 
 def tunings(family: str, row: Row) -> list[str]:
-    """The settings that are tried for a peer, the likeliest first."""
-    tried = [""]
-    if "bcache" in family:
-        tried = [",cutoff=0"] + [",cutoff=4M"] * row.streams
-    if family == "bcache" and row.overflows:
-        tried.append(",cutoff=0,discard=1")
-    if "dm-cache" in family:
-        tried = [",chunk=32", ",chunk=512"] + [",chunk=128"] * (family == "dm-cache")
-    if family in ("wc-ssd", "wc-pmem"):
-        tried = [",low=40"] + [",low=85"] * row.overflows
-    return [family + settings for settings in tried]
+    """The settings that are tried for a peer, the likeliest first, each with its condition."""
+    cutoffs = {",cutoff=0": True, ",cutoff=4M": row.streams}
+    tried = {
+        "bcache": {**cutoffs, ",cutoff=0,discard=1": row.overflows},
+        "wc+bcache": cutoffs,
+        "dm-cache": {",chunk=32": True, ",chunk=512": True, ",chunk=128": row.streams},
+        "wc+dm-cache": {",chunk=32": True, ",chunk=512": row.streams},
+        "wc-ssd": {",low=40": True, ",low=85": row.writes and (row.overflows or row.fits),
+                   ",low=85,pause=0": row.overflows},
+        "wc-pmem": {",low=40": True, ",low=85": row.writes},
+        "pcache": {",gc=90": True, ",gc=70": row.overflows},
+        # Each flush ends a segment of 512 KiB, so a burst of them needs a large SSD to fit.
+        # And it caches what it has read only in whole batches of "cells".
+        "writeboost": {",ssd_mib=8192": row.bursts, ",cells=32": row.fits,
+                       "": not row.bursts and not row.fits},
+    }.get(family, {"": True})
+    return [family + settings for settings, wanted in tried.items() if wanted]
 
 
 def key_of(machine: Machine, row: Row, stack: str, kernel: str = "") -> Key:
@@ -140,22 +148,22 @@ def variants(key: str, *values: str, of: str = OURS) -> tuple[str, ...]:
 
 
 COMPARED = (
-    Row("hit-read"),
-    Row("after-scan", streams=True),
-    Row("skewed-read-fits", "skewed-read 128"),
+    Row("hit-read", fits=True, both_kernels=True),
+    Row("after-scan", streams=True, both_kernels=True),
+    Row("skewed-read-fits", "skewed-read 128", fits=True),
     Row("skewed-read", "skewed-read 2048"),
-    Row("skewed-mixed-fits", "skewed-mixed 128", writes=True),
+    Row("skewed-mixed-fits", "skewed-mixed 128", writes=True, fits=True),
     Row("skewed-mixed", "skewed-mixed 2048", writes=True, overflows=True),
-    Row("sync-burst", writes=True),
-    Row("sync-threads", writes=True),
-    Row("sync-sustained-fits", "sync-sustained 128", writes=True),
+    Row("sync-burst", writes=True, bursts=True),
+    Row("sync-threads", writes=True, bursts=True),
+    Row("sync-sustained-fits", "sync-sustained 128", writes=True, fits=True),
     Row("sync-sustained", "sync-sustained 2048", writes=True, overflows=True),
-    Row("deep-write", writes=True),
+    Row("deep-write", writes=True, both_kernels=True),
     Row("overload", writes=True, overflows=True),
     Row("stream-write", writes=True, streams=True, overflows=True),
     Row("stream-raid5", "stream-write", (SERVER,), origin="raid5", writes=True, streams=True),
     Row("copy-in", writes=True, files=True, streams=True, overflows=True),
-    Row("sqlite", "sqlite delete", writes=True, files=True),
+    Row("sqlite", "sqlite delete", writes=True, files=True, bursts=True),
     Row("postmark", writes=True, files=True, streams=True, overflows=True),
     Row("never-hits"),
     Row("cold-scan", streams=True),
@@ -166,15 +174,16 @@ SHARE = variants("auto_share", "on", "off")
 COMPRESS = variants("compress", "on", "off")
 
 FEATURES = (
-    Row("pages-100-bytes", "pages 100", (PMEM,), FINE, files=True),
-    Row("pages-whole", "pages 4096", (PMEM,), FINE, files=True),
-    Row("mixed-sizes", "", (PMEM,), variants("destage_to", "split", "cache", "origin")),
+    Row("pages-100-bytes", "pages 100", (PMEM,), FINE, writes=True, files=True),
+    Row("pages-whole", "pages 4096", (PMEM,), FINE, writes=True, files=True),
+    Row("mixed-sizes", "", (PMEM,), variants("destage_to", "split", "cache", "origin"),
+        writes=True),
     Row("scattered-writes", "", (PMEM,),
         variants("destage_order", "sweep", "age", of="hybrid-nvram"), writes=True),
     Row("log-compressible", "log-commits 50", (NAS,), COMPRESS),
     Row("log-random", "log-commits 0", (NAS,), COMPRESS),
-    Row("ext4-journal", "ext4 journal", (NAS, PMEM), SHARE, files=True),
-    Row("ext4-ordered", "ext4 ordered", (NAS, PMEM), SHARE, files=True),
+    Row("ext4-journal", "ext4 journal", (NAS, PMEM), SHARE, writes=True, files=True),
+    Row("ext4-ordered", "ext4 ordered", (NAS, PMEM), SHARE, writes=True, files=True),
     Row("nothing-shared", "sync-burst", (PMEM,), SHARE),
     Row("sqlite-vfs", "sqlite vfs", (NAS, SERVER, PMEM), (OURS,), writes=True, files=True),
     Row("sqlite-wal", "sqlite wal", (NAS, SERVER, PMEM), (OURS,), writes=True, files=True),
@@ -205,7 +214,7 @@ PLAIN_BUFFER = "hybrid-nvram,fine_grained=off,auto_share=off"
 PAPERS = (
     *AZOR,
     *(Row(f"varmail-{mode}", f"varmail {mode}", (NAS,), ("bare", *COMPRESS), origin="ssd",
-          ssd_mib=1024, files=True) for mode in ("journal", "ordered")),
+          ssd_mib=1024, writes=True, files=True) for mode in ("journal", "ordered")),
     *(Row(name, f"synced-pages {mib}", (PMEM,), ("wc-pmem,low=85", PLAIN_BUFFER), origin="ssd")
       for name, mib in (("synced-pages-fit", 8), ("synced-pages", 150))),
 )

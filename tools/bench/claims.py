@@ -91,7 +91,7 @@ CLAIMS = {
               JOURNAL, "hybrid,compress=off", measure=bytes_written),
     ],
     "TCoW": [
-        Claim(f"Run time with the atomic flush over without, {where}", "1.0014", row,
+        Claim(f"Run time over dm-writecache's, {where}", "1.0014", row,
               PLAIN_BUFFER, "wc-pmem,low=85", measure=run_time, machine=PMEM)
         for where, row in (("in a buffer of 20% of the data", "synced-pages"),
                            ("all in the buffer", "synced-pages-fit"))

@@ -8,7 +8,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from catalog import BenchError, Row
+from catalog import NAS, BenchError, Row
 
 BLOCK = 4096
 MIB = 1 << 20
@@ -57,9 +57,10 @@ def row_of(trace: Path, cache_percent: int, limit: int | None, directory: Path) 
         raise BenchError(f"{trace}: it holds no request")
 
     ssd_mib = max(len(touched) * BLOCK * cache_percent // 100 // MIB, SMALLEST_SSD_MIB)
-    return replace(kept_row(name), ssd_mib=ssd_mib, writes=writes, requests=requests)
+    return replace(kept_row(name), machines=Row.machines, ssd_mib=ssd_mib, writes=writes,
+                   requests=requests)
 
 
 def kept_row(name: str) -> Row:
     """Enough of it to show its results, since no trace is part of the project."""
-    return Row(name, "replay", streams=True)
+    return Row(name, "replay", (NAS,), streams=True)

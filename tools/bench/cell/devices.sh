@@ -14,6 +14,7 @@ later() {
 take_down() {
 	local status=$? command
 
+	trap '' HUP INT TERM
 	for command in "${undo[@]}"; do
 		eval "$command" || status=1
 	done
@@ -102,10 +103,12 @@ model_devices() {
 	fi
 }
 
-# slice NAME DEVICE MIB
+# slice NAME DEVICE MIB; udev would start whatever an old signature names, now or at boot.
 slice() {
+	zero_both_ends "$2"
 	map "$1" $(($3 * 2048)) linear "$2" 0
 	zero_both_ends "$VOLUME"
+	later zero_both_ends "$VOLUME"
 	printf -v "${1^^}" %s "$VOLUME"
 }
 

@@ -50,10 +50,14 @@ make_ext4() {
 		"$1" "$(small_size_kib "$1")"
 }
 
+umount_if_mounted() {
+	! mountpoint -q mnt || umount mnt
+}
+
 # mount_volume TYPE [OPTIONS]
 mount_volume() {
 	mount -t "$1" -o "${2:-defaults}" "$VOLUME" mnt
-	later umount mnt
+	later umount_if_mounted
 }
 
 new_ext4() {
@@ -79,12 +83,12 @@ caches_reads() {
 	has_layer hybrid bcache dm_cache writeboost pcache
 }
 
-# Twice the SSD's size of other data goes through the stack, half of it read and half
-# written.  Then it has a minute to do whatever it does at rest.
+# The SSD's size of other data is written through the stack, and half as much is read.
+# Then it has a minute to do whatever it does at rest.
 age() {
 	! has_layer bare || return 0
-	job --rw=randrw --bs=64k --iodepth=8 --offset=8g --size=$((SSD_MIB * 8))m \
-		--io_size=$((SSD_MIB * 2))m --end_fsync=1
+	job --rw=randrw --rwmixwrite=67 --bs=64k --iodepth=8 --offset=8g --size=$((SSD_MIB * 8))m \
+		--io_size=$((SSD_MIB * 3 / 2))m --end_fsync=1
 	sleep 60
 }
 
@@ -97,16 +101,17 @@ origin_read_bytes() {
 	echo $sum
 }
 
-# warm MIB: reads them until the origin is left alone.  A policy may want to see a block
-# several times, and some age their counts by the clock.
+# warm MIB: reads them until the origin is left alone, or nearly and with no more progress.
+# A policy may want to see a block several times, and some age their counts by the clock.
 warm() {
-	local pass before
+	local pass before missed=$(($1 << 20)) last
 
 	caches_reads || return 0
 	for pass in {2..17}; do
 		before=$(origin_read_bytes)
 		SEED=$pass job --rw=randread --bs=64k --iodepth=16 --size="$1m"
-		(($(origin_read_bytes) - before > ($1 << 20) / 1000)) || break
+		last=$missed missed=$(($(origin_read_bytes) - before))
+		((missed > ($1 << 20) / (missed < last ? 1000 : 50))) || break
 		sleep 2
 	done
 }

@@ -55,7 +55,9 @@ now_us() {
 wait_until_clean() {
 	local pause=20 waited=0 left
 
-	while left=$("$1_dirty"); ((left)); do
+	while :; do
+		left=$("$1_dirty")
+		((left)) || break
 		if ((waited > 3600000)); then
 			echo "$1 still has dirty data after a drain of an hour" >&2
 			return 1
@@ -87,14 +89,15 @@ drain() {
 }
 
 measure() {
-	local layer
+	local layer left
 
 	counters >before
 	profiled "$@"
 	counters >after
 	((DRAIN)) || return 0
 	for layer in $LAYERS; do
-		echo "left dirty_bytes=$("${layer}_dirty")"
+		left=$("${layer}_dirty")
+		echo "left dirty_bytes=$left"
 	done >>after
 	drain >drained
 	counters >>drained

@@ -8,7 +8,8 @@
 on_new_ext4() {
 	make_ext4 "$ORIGIN"
 	mount -t ext4 "$ORIGIN" mnt
-	"$@" || { umount mnt; return 1; }
+	later umount_if_mounted
+	"$@"
 	umount mnt
 }
 

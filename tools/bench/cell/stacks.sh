@@ -192,7 +192,7 @@ writecache_on() {
 }
 
 wc_ssd_make() {
-	writecache_on s "$SSD"
+	writecache_on s "$SSD" ${SET[pause]:+pause_writeback "${SET[pause]}"}
 }
 
 wc_ssd_dirty() {
@@ -222,8 +222,9 @@ wc_pmem_drain() {
 
 writeboost_make() {
 	[[ -d /sys/module/dm_writeboost ]] || insmod "$PEER_MODULES/dm-writeboost.ko"
-	map writeboost "$(sectors "$ORIGIN")" writeboost "$ORIGIN" "$SSD" 6 \
-		writeback_threshold 70 nr_max_batched_writeback 32 read_cache_threshold 127
+	map writeboost "$(sectors "$ORIGIN")" writeboost "$ORIGIN" "$SSD" 8 \
+		writeback_threshold 70 nr_max_batched_writeback 32 read_cache_threshold 127 \
+		nr_read_cache_cells "${SET[cells]:-2048}"
 }
 
 writeboost_dirty() {
@@ -245,6 +246,7 @@ pcache_make() {
 	[[ -d /sys/module/dm_pcache ]] || insmod "$PEER_MODULES/dm-pcache.ko"
 	map pcache "$(sectors "$ORIGIN")" pcache "$NVRAM" "$ORIGIN" 4 cache_mode writeback \
 		data_crc "${SET[crc]:-false}"
+	tell pcache gc_percent "${SET[gc]:-90}"
 }
 
 # It tells only whether its log has been written back to the end, so: "some".

@@ -25,7 +25,7 @@ STACKS = {
     "bcache": Stack(("bcache",), ("cutoff", "discard")),
     "dm-cache": Stack(("dm_cache",), ("chunk",)),
     "wc-ssd": Stack(("wc_ssd",), ("low", "pause")),
-    "writeboost": Stack(("writeboost",), ("cells", "ssd_mib"), kernel=OLDEST),
+    "writeboost": Stack(("writeboost",), ("ssd_mib",), kernel=OLDEST),
     "wc-pmem": Stack(("wc_pmem",), ("low",), 1),
     "wc+bcache": Stack(("bcache", "wc_pmem"), ("cutoff", "discard", "low"), 1),
     "wc+dm-cache": Stack(("dm_cache", "wc_pmem"), ("chunk", "low"), 1),
@@ -69,7 +69,7 @@ class Row:
     files: bool = False         # so the origin has to keep what is written
     streams: bool = False       # so a sequential cutoff matters
     overflows: bool = False     # it writes more than the SSD holds
-    fits: bool = False          # its set is warm, and fits the SSD
+    fits: bool = False          # it rewrites a warm set that fits the SSD
     bursts: bool = False        # thousands of flushes to a new cache
     both_kernels: bool = False  # a peer on the older kernel is close, so ours runs there too
     two_cpus: bool = False      # and so on real time, which is noise under emulation
@@ -113,9 +113,7 @@ def tunings(family: str, row: Row) -> list[str]:
         "wc-pmem": {",low=40": True, ",low=85": row.writes},
         "pcache": {",gc=90": True, ",gc=70": row.overflows},
         # Each flush ends a segment of 512 KiB, so a burst of them needs a large SSD to fit.
-        # And it caches what it has read only in whole batches of "cells".
-        "writeboost": {",ssd_mib=8192": row.bursts, ",cells=32": row.fits,
-                       "": not row.bursts and not row.fits},
+        "writeboost": {",ssd_mib=8192": row.bursts, "": not row.bursts},
     }.get(family, {"": True})
     return [family + settings for settings, wanted in tried.items() if wanted]
 
@@ -148,9 +146,9 @@ def variants(key: str, *values: str, of: str = OURS) -> tuple[str, ...]:
 
 
 COMPARED = (
-    Row("hit-read", fits=True, both_kernels=True),
+    Row("hit-read", both_kernels=True),
     Row("after-scan", streams=True, both_kernels=True),
-    Row("skewed-read-fits", "skewed-read 128", fits=True),
+    Row("skewed-read-fits", "skewed-read 128"),
     Row("skewed-read", "skewed-read 2048"),
     Row("skewed-mixed-fits", "skewed-mixed 128", writes=True, fits=True),
     Row("skewed-mixed", "skewed-mixed 2048", writes=True, overflows=True),

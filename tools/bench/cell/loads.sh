@@ -101,17 +101,19 @@ origin_read_bytes() {
 	echo $sum
 }
 
-# warm MIB: reads them until the origin is left alone, or nearly and with no more progress.
-# A policy may want to see a block several times, and some age their counts by the clock.
+# warm MIB: reads them until the origin is left alone.  A policy may want to see a block
+# several times, and some age their counts by the clock.
 warm() {
-	local pass before missed=$(($1 << 20)) last
+	local pass before
 
 	caches_reads || return 0
 	for pass in {2..17}; do
 		before=$(origin_read_bytes)
 		SEED=$pass job --rw=randread --bs=64k --iodepth=16 --size="$1m"
-		last=$missed missed=$(($(origin_read_bytes) - before))
-		((missed > ($1 << 20) / (missed < last ? 1000 : 50))) || break
+		(($(origin_read_bytes) - before > ($1 << 20) / 4000)) || break
+		# It keeps what it has read only when that makes up a batch of 8 MiB.
+		! has_layer writeboost ||
+			job --rw=randread --bs=64k --offset=$((12 + pass))g --size=1g --io_size=8m
 		sleep 2
 	done
 }

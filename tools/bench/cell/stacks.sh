@@ -222,9 +222,8 @@ wc_pmem_drain() {
 
 writeboost_make() {
 	[[ -d /sys/module/dm_writeboost ]] || insmod "$PEER_MODULES/dm-writeboost.ko"
-	map writeboost "$(sectors "$ORIGIN")" writeboost "$ORIGIN" "$SSD" 8 \
-		writeback_threshold 70 nr_max_batched_writeback 32 read_cache_threshold 127 \
-		nr_read_cache_cells "${SET[cells]:-2048}"
+	map writeboost "$(sectors "$ORIGIN")" writeboost "$ORIGIN" "$SSD" 6 \
+		writeback_threshold 70 nr_max_batched_writeback 32 read_cache_threshold 127
 }
 
 writeboost_dirty() {

@@ -119,7 +119,7 @@ bcache_make() {
 	echo 0 >"$BACKING/cache/congested_read_threshold_us"
 	echo 0 >"$BACKING/cache/congested_write_threshold_us"
 	echo 40 >"$BACKING/writeback_percent"
-	echo "${SET[cutoff]:-0}" >"$BACKING/sequential_cutoff"
+	numfmt --from=iec "${SET[cutoff]:-0}" >"$BACKING/sequential_cutoff"
 	VOLUME=/dev/$(basename "$(readlink "$BACKING/dev")")
 }
 

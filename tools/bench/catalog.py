@@ -20,14 +20,15 @@ class Stack:
     kernel: str = ""            # the one that it builds for, if it is not part of Debian's
 
 
+BCACHE_KEYS = ("cutoff", "discard", "gc", "percent")
 STACKS = {
     "bare": Stack(("bare",)),
-    "bcache": Stack(("bcache",), ("cutoff", "discard")),
+    "bcache": Stack(("bcache",), BCACHE_KEYS),
     "dm-cache": Stack(("dm_cache",), ("chunk",)),
     "wc-ssd": Stack(("wc_ssd",), ("low", "pause")),
     "writeboost": Stack(("writeboost",), ("ssd_mib",), kernel=OLDEST),
     "wc-pmem": Stack(("wc_pmem",), ("low",), 1),
-    "wc+bcache": Stack(("bcache", "wc_pmem"), ("cutoff", "discard", "low"), 1),
+    "wc+bcache": Stack(("bcache", "wc_pmem"), (*BCACHE_KEYS, "low"), 1),
     "wc+dm-cache": Stack(("dm_cache", "wc_pmem"), ("chunk", "low"), 1),
     "pcache": Stack(("pcache",), ("crc", "gc"), 512, NEWEST),
     "hybrid": Stack(("hybrid",)),
@@ -103,9 +104,11 @@ def is_ours(stack: str) -> bool:
 def tunings(family: str, row: Row) -> list[str]:
     """The settings that are tried for a peer, the likeliest first, each with its condition."""
     cutoffs = {",cutoff=0": True, ",cutoff=4M": row.streams}
+    # Once bcache has filled up with dirty data, this brings it back to write-back sooner.
+    eager, churns = ",cutoff=0,percent=10,gc=3", row.overflows and not row.streams
     tried = {
-        "bcache": {**cutoffs, ",cutoff=0,discard=1": row.overflows},
-        "wc+bcache": cutoffs,
+        "bcache": {**cutoffs, eager: churns or row.fits, ",cutoff=0,discard=1": row.overflows},
+        "wc+bcache": {**cutoffs, eager: churns},
         "dm-cache": {",chunk=32": True, ",chunk=512": True, ",chunk=128": row.streams},
         "wc+dm-cache": {",chunk=32": True, ",chunk=512": row.streams},
         "wc-ssd": {",low=40": True, ",low=85": row.writes and (row.overflows or row.fits),
@@ -152,8 +155,8 @@ COMPARED = (
     Row("skewed-read", "skewed-read 2048"),
     Row("skewed-mixed-fits", "skewed-mixed 128", writes=True, fits=True),
     Row("skewed-mixed", "skewed-mixed 2048", writes=True, overflows=True),
-    Row("sync-burst", writes=True, bursts=True),
-    Row("sync-threads", writes=True, bursts=True),
+    Row("sync-burst", writes=True, bursts=True, both_kernels=True),
+    Row("sync-threads", writes=True, bursts=True, both_kernels=True),
     Row("sync-sustained-fits", "sync-sustained 128", writes=True, fits=True),
     Row("sync-sustained", "sync-sustained 2048", writes=True, overflows=True),
     Row("deep-write", writes=True, both_kernels=True),
@@ -161,8 +164,8 @@ COMPARED = (
     Row("stream-write", writes=True, streams=True, overflows=True),
     Row("stream-raid5", "stream-write", (SERVER,), origin="raid5", writes=True, streams=True),
     Row("copy-in", writes=True, files=True, streams=True, overflows=True),
-    Row("sqlite", "sqlite delete", writes=True, files=True, bursts=True),
-    Row("postmark", writes=True, files=True, streams=True, overflows=True),
+    Row("sqlite", "sqlite delete", writes=True, files=True, bursts=True, both_kernels=True),
+    Row("postmark", writes=True, files=True, streams=True, overflows=True, both_kernels=True),
     Row("never-hits"),
     Row("cold-scan", streams=True),
 )

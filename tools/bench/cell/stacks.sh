@@ -118,9 +118,23 @@ bcache_make() {
 	[[ $(<"$BACKING/cache_mode") == *'[writeback]'* ]]
 	echo 0 >"$BACKING/cache/congested_read_threshold_us"
 	echo 0 >"$BACKING/cache/congested_write_threshold_us"
-	echo 40 >"$BACKING/writeback_percent"
+	echo "${SET[percent]:-40}" >"$BACKING/writeback_percent"
 	numfmt --from=iec "${SET[cutoff]:-0}" >"$BACKING/sequential_cutoff"
+	if [[ ${SET[gc]-} ]]; then
+		echo 1 >"$BACKING/cache/internal/gc_after_writeback"
+		bcache_collect "${SET[gc]}" &
+		later kill $!
+	fi
 	VOLUME=/dev/$(basename "$(readlink "$BACKING/dev")")
+}
+
+# bcache_collect SECONDS
+# Only a collection finds that dirty buckets have become clean, and only writes to the SSD
+# start one.  So once bcache has filled up and gone round its SSD, it may never come back.
+bcache_collect() {
+	while sleep "$1"; do
+		echo 1 >"$BACKING/cache/internal/trigger_gc"
+	done
 }
 
 # sysfs gives it like 12.3M.

@@ -63,8 +63,9 @@ row_sync_sustained() {
 	measure zipf "$1" 256 --rw=randwrite --ioengine=psync --iodepth=1 --fsync=1
 }
 
+# fio would leave the last write unsynced, and dm-writecache's cleaner then leaves it behind.
 row_sync_burst() {
-	measure synced_job --size=8m --io_size=32m --norandommap
+	measure synced_job --size=8m --io_size=32m --norandommap --end_fsync=1
 }
 
 row_sync_threads() {

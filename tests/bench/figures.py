@@ -106,8 +106,8 @@ def test_a_change_costs_only_the_cells_that_it_can_reach(scratch):
     assert cost_of("tools/bench/cell/stacks.sh", "\n# ", "\n# more ") == []
     assert cost_of("dm-hybrid/target.c", "return 0", "return 1") == ["hit-read@hybrid",
                                                                      "sqlite@hybrid"]
-    assert cost_of("tools/bench/cell/stacks.sh", "echo 40", "echo 30") == ["hit-read@bcache",
-                                                                           "sqlite@bcache"]
+    assert cost_of("tools/bench/cell/stacks.sh", "[percent]", "[share]") == ["hit-read@bcache",
+                                                                             "sqlite@bcache"]
     assert cost_of("tools/bench/cell/loads.sh", "sleep 60", "sleep 9") == ["hit-read@bcache",
                                                                            "hit-read@hybrid"]
     assert cost_of("tools/bench/cell/dbload.c", "1000", "99") == ["sqlite@bcache", "sqlite@hybrid"]

@@ -64,6 +64,7 @@ class Row:
     load: str = ""              # a row_ function of cell/ and its arguments, if not the name
     machines: tuple[Machine, ...] = (NAS, SERVER, PMEM, BIG_PMEM)
     stacks: tuple[str, ...] = ()    # if not the machine's peers and ours
+    handicap: tuple[str, ...] = ()  # settings for ours, where a default would flatter it
     origin: str = ""            # if not the machine's
     ssd_mib: int = 256
     writes: bool = False        # so a drain follows
@@ -112,7 +113,7 @@ def tunings(family: str, row: Row) -> list[str]:
         "dm-cache": {",chunk=32": True, ",chunk=512": True, ",chunk=128": row.streams},
         "wc+dm-cache": {",chunk=32": True, ",chunk=512": row.streams},
         "wc-ssd": {",low=40": True, ",low=85": row.writes and (row.overflows or row.fits),
-                   ",low=85,pause=0": row.overflows},
+                   ",low=70,pause=0": row.overflows, ",low=40,pause=0": churns},
         "wc-pmem": {",low=40": True, ",low=85": row.writes},
         "pcache": {",gc=90": True, ",gc=70": row.overflows},
         # Each flush ends a segment of 512 KiB, so a burst of them needs a large SSD to fit.
@@ -162,10 +163,13 @@ COMPARED = (
     Row("deep-write", writes=True, both_kernels=True),
     Row("overload", writes=True, overflows=True),
     Row("stream-write", writes=True, streams=True, overflows=True),
-    Row("stream-raid5", "stream-write", (SERVER,), origin="raid5", writes=True, streams=True),
+    Row("stream-raid5", "stream-write", (SERVER,), origin="raid5", writes=True, streams=True,
+        overflows=True),
     Row("copy-in", writes=True, files=True, streams=True, overflows=True),
     Row("sqlite", "sqlite delete", writes=True, files=True, bursts=True, both_kernels=True),
-    Row("postmark", writes=True, files=True, streams=True, overflows=True, both_kernels=True),
+    # Postmark fills every file from the start of one buffer, so most of its blocks are equal.
+    Row("postmark", handicap=("auto_share=off",), writes=True, files=True, streams=True,
+        overflows=True, both_kernels=True),
     Row("never-hits"),
     Row("cold-scan", streams=True),
 )
@@ -175,8 +179,8 @@ SHARE = variants("auto_share", "on", "off")
 COMPRESS = variants("compress", "on", "off")
 
 FEATURES = (
-    Row("pages-100-bytes", "pages 100", (PMEM,), FINE, writes=True, files=True),
-    Row("pages-whole", "pages 4096", (PMEM,), FINE, writes=True, files=True),
+    Row("pages-100-bytes", "pages 100", (PMEM,), FINE, origin="ssd", writes=True, files=True),
+    Row("pages-whole", "pages 4096", (PMEM,), FINE, origin="ssd", writes=True, files=True),
     Row("mixed-sizes", "", (PMEM,), variants("destage_to", "split", "cache", "origin"),
         writes=True),
     Row("scattered-writes", "", (PMEM,),

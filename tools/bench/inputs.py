@@ -35,8 +35,9 @@ FUNCTION = re.compile(r"^(\w+)\(\) [{(]$.*?^[})]$", re.MULTILINE | re.DOTALL)
 def settings_of(machine: Machine, row: Row, key: Key) -> dict[str, str]:
     """The variables that cell/run takes."""
     own_ssd = re.search(r",ssd_mib=(\d+)", key.stack)
+    words = [*(row.handicap if is_ours(key.stack) else ()), *key.stack.split(",")[1:]]
     return {"LOAD": row.load or row.name, "LAYERS": " ".join(STACKS[key.family].layers),
-            "SETTINGS": " ".join(key.stack.split(",")[1:]), "DRAIN": str(int(row.writes)),
+            "SETTINGS": " ".join(words), "DRAIN": str(int(row.writes)),
             "ORIGIN_KIND": row.origin or machine.origin,
             "KEEP_MIB": "" if row.files else str(KEPT_MIB), "SSD_KIND": machine.ssd,
             "SSD_MIB": own_ssd[1] if own_ssd else str(row.ssd_mib),

@@ -84,7 +84,9 @@ def stack_label(cell: Cell) -> str:
 
 
 def load_columns(load: Load) -> list[str]:
-    return [number(load.rate), milliseconds(load.p99_ns), milliseconds(load.worst_ns)]
+    """fio rounds a percentile to the middle of a bucket, which may lie past the worst."""
+    p99_ns = min(load.p99_ns or 0, load.worst_ns or 0)
+    return [number(load.rate), milliseconds(p99_ns), milliseconds(load.worst_ns)]
 
 
 def flash_bytes(cell: Cell) -> int | None:

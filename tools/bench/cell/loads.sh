@@ -6,6 +6,8 @@
 # "operations" and "ns".  prepare_NAME, if there is one, gets $ORIGIN before the stack does.
 
 # Latency runs from before the submission, which is where a stalled stack blocks.
+# $SEED also chooses the data.  Each phase of a row that writes needs its own, or
+# dm-hybrid would find that it has those bytes already.
 fio_with() {
 	fio --thread --disk_util=0 --eta=never --output-format=json --output=fio.json \
 		--filename="${FILE:-$VOLUME}" --direct=1 --bs=4k --ioengine=libaio --refill_buffers \
@@ -15,6 +17,12 @@ fio_with() {
 
 job() {
 	fio_with --name=job "$@"
+}
+
+# flushed_job REQUESTS OPTION...
+# fio leaves its closing flush out of the latencies, so flush before the last request too.
+flushed_job() {
+	job --fsync=$(($1 - 1)) --end_fsync=1 "${@:2}"
 }
 
 synced_job() {
@@ -87,8 +95,8 @@ caches_reads() {
 # Then it has a minute to do whatever it does at rest.
 age() {
 	! has_layer bare || return 0
-	job --rw=randrw --rwmixwrite=67 --bs=64k --iodepth=8 --offset=8g --size=$((SSD_MIB * 8))m \
-		--io_size=$((SSD_MIB * 3 / 2))m --end_fsync=1
+	SEED=3 job --rw=randrw --rwmixwrite=67 --bs=64k --iodepth=8 --offset=8g \
+		--size=$((SSD_MIB * 8))m --io_size=$((SSD_MIB * 3 / 2))m --end_fsync=1
 	sleep 60
 }
 

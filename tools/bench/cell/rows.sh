@@ -42,7 +42,7 @@ settle() {
 		return
 	fi
 	if [[ $2 != --rw=randread ]]; then
-		job --rw=randwrite --bs=64k --iodepth=8 --size="$1m" --end_fsync=1
+		SEED=2 job --rw=randwrite --bs=64k --iodepth=8 --size="$1m" --end_fsync=1
 		sleep 60
 	fi
 	warm "$1"
@@ -63,7 +63,7 @@ row_sync_sustained() {
 	measure zipf "$1" 256 --rw=randwrite --ioengine=psync --iodepth=1 --fsync=1
 }
 
-# fio would leave the last write unsynced, and dm-writecache's cleaner then leaves it behind.
+# Without --end_fsync, fio would leave the last write unsynced.
 row_sync_burst() {
 	measure synced_job --size=8m --io_size=32m --norandommap --end_fsync=1
 }
@@ -73,26 +73,35 @@ row_sync_threads() {
 }
 
 row_deep_write() {
-	measure job --rw=randwrite --iodepth=32 --size=96m --io_size=192m --end_fsync=1
+	measure flushed_job $((192 * 256)) --rw=randwrite --iodepth=32 --size=96m --io_size=192m
 }
 
-# Over the whole origin, so that seeks are of their real length.
+# flood MIB OPTION...: over the whole origin, so that seeks are of their real length.
+flood() {
+	fio_with --norandommap --random_generator=tausworthe64 --exitall \
+		--name=writer --rw=randwrite --bs=16k --iodepth=8 --fsync=32 --end_fsync=1 \
+		--io_size="$1m" "${@:2}"
+}
+
+# The clock starts when the stack is full, so that it gains nothing by filling up.
 row_overload() {
 	age
-	measure fio_with --norandommap --random_generator=tausworthe64 --exitall \
-		--name=writer --rw=randwrite --bs=16k --iodepth=8 --fsync=32 --end_fsync=1 \
-		--io_size=$((SSD_MIB * 3 / 2))m \
-		--name=reader --rw=randread --ioengine=psync --randseed=2
+	has_layer bare || SEED=4 flood "$SSD_MIB"
+	measure flood "$SSD_MIB" --name=reader --rw=randread --ioengine=psync --randseed=2
 }
 
 row_stream_write() {
-	measure job --rw=write --bs=1m --iodepth=4 --size=$((SSD_MIB * 3))m --end_fsync=1
+	local mib=$((SSD_MIB * 3))
+
+	measure flushed_job $mib --rw=write --bs=1m --iodepth=4 --size=${mib}m
 }
 
 row_copy_in() {
+	local mib=$((SSD_MIB * 3))
+
 	new_ext4
-	FILE=mnt/file measure job --direct=0 --rw=write --ioengine=psync --bs=1m --fallocate=none \
-		--size=$((SSD_MIB * 3))m --end_fsync=1
+	FILE=mnt/file measure flushed_job $mib --direct=0 --rw=write --ioengine=psync --bs=1m \
+		--fallocate=none --size=${mib}m
 }
 
 # row_sqlite delete|wal|vfs

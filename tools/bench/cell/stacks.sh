@@ -216,8 +216,9 @@ wc_ssd_dirty() {
 	echo $(((words[4] - words[5]) * 4096))
 }
 
+# This goes in the order of the disk.  The message "cleaner" goes by age, and takes far longer.
 wc_ssd_drain() {
-	tell writecache cleaner
+	tell writecache flush
 }
 
 wc_pmem_make() {

@@ -5,6 +5,7 @@
 #include <error.h>
 #include <getopt.h>
 #include <strings.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "error.h"
@@ -207,19 +208,52 @@ static void print_remarks(const char *name, const struct input_remarks *remarks)
 		      name, remarks->event);
 }
 
+/* A disk may have another number on another day, so files of two devices are not refused. */
 static void load(struct trace *trace, const char *path, const struct input_options *input)
 {
+	static char first_device[LINE_BYTES];
 	FILE *file = strcmp(path, "-") ? fopen(path, "r") : stdin;
 	const char *name = file == stdin ? "standard input" : path;
 	struct input_remarks remarks = {};
+	int r;
 
 	if (!file)
 		refuse("%s: %m", name);
-	else if (input_read(trace, file, input, &remarks))
+	r = input_read(trace, file, input, &remarks);
+	if (r == -ENODATA)
+		error(0, 0, "%s: %s", name, hy_error());
+	else if (r)
 		refuse("%s: %s", name, hy_error());
-	else if (file != stdin)
+	if (file != stdin)
 		fclose(file);
 	print_remarks(name, &remarks);
+
+	if (!*first_device)
+		strcpy(first_device, remarks.device);
+	else if (*remarks.device && strcasecmp(remarks.device, first_device))
+		error(0, 0, "%s: taking %.200s for the same disk as %.200s; --device all keeps them apart",
+		      name, remarks.device, first_device);
+}
+
+/* As in "--plot monday.txt tuesday.txt", where the plot's name was forgotten. */
+static void spare_a_trace(const char *plot, const struct format *format)
+{
+	const struct input_options input = { .format = format };
+	struct input_remarks remarks;
+	struct trace trace = {};
+	struct stat status;
+	bool is_trace;
+	FILE *file;
+
+	file = !stat(plot, &status) && S_ISREG(status.st_mode) ? fopen(plot, "r") : NULL;
+	if (!file)
+		return;
+	input_read(&trace, file, &input, &remarks);
+	is_trace = trace.count;
+	trace_free(&trace);
+	fclose(file);
+	if (is_trace)
+		refuse("%s is a trace, which --plot would overwrite: name a new file", plot);
 }
 
 static int by_bytes(const void *left, const void *right)
@@ -315,9 +349,13 @@ int main(int argc, char **argv)
 		refuse("name a trace, or - for standard input: see --help");
 	if (!job.nr_sizes)
 		parse_sizes(&job, default_sizes);
+	if (job.plot)
+		spare_a_trace(job.plot, job.input.format);
 
 	for (; optind < argc; optind++)
 		load(&trace, argv[optind], &job.input);
+	if (!trace.count)
+		return EXIT_BAD_INPUT;
 	if (trace_join_devices(&trace))
 		refuse("%s", hy_error());
 	if (footprint_measure(&footprint, &trace))

@@ -48,6 +48,18 @@ static bool starts_summary(const char *line)
 	return end && strstr(line, " (") && !end[1 + strspn(end + 1, ": \t")];
 }
 
+/* A summary is free text, but a trace that was appended to it must not pass for more of it. */
+static bool starts_another_format(struct reader *reader)
+{
+	const struct format *format;
+
+	cells_split(&reader->cells, reader->text.line, '\0');
+	for (format = formats; format->name; format++)
+		if (format->starts(reader, format))
+			return true;
+	return false;
+}
+
 /* A flush has no sectors, and a SCSI command has its bytes in their place. */
 static bool moves_data(char *const *at)
 {
@@ -72,15 +84,16 @@ static int measure(char *const *at, struct trace_request *request)
 static void forget_issue(struct reader *reader)
 {
 	struct trace *trace = reader->trace;
+	int device = request_number_device(reader, reader->cells.at[DEVICE_CELL]);
 	struct trace_request requeued, *request;
 	size_t back;
 
-	if (measure(reader->cells.at, &requeued))
+	if (device < 0 || measure(reader->cells.at, &requeued))
 		return;
 	for (back = 1; back <= trace->count - reader->first_request; back++) {
 		request = &trace->requests[trace->count - back];
 		if (request->offset == requeued.offset && request->length == requeued.length &&
-		    request->write == requeued.write) {
+		    request->write == requeued.write && request->device == device) {
 			memmove(request, request + 1, (back - 1) * sizeof(*request));
 			trace->count--;
 			return;
@@ -121,7 +134,7 @@ int blkparse_parse(struct reader *reader)
 
 	if (!is_event(reader->text.line)) {
 		reader->blkparse.in_summary |= starts_summary(reader->text.line);
-		if (reader->blkparse.in_summary)
+		if (reader->blkparse.in_summary && !starts_another_format(reader))
 			return 0;
 		return hy_fail(EINVAL, "not an event in blkparse's default format");
 	}

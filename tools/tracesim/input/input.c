@@ -46,9 +46,10 @@ static bool mentions(const struct cells *cells, const char *const *words)
 	return false;
 }
 
+static const char *const places[] = { "offset", "lba", "lbn", "sector", "addr", NULL };
+
 static bool could_be_header(const struct cells *cells)
 {
-	static const char *const places[] = { "offset", "lba", "lbn", "sector", "addr", NULL };
 	static const char *const amounts[] = { "size", "len", "bytes", "count", NULL };
 
 	return cells->count >= 3 && mentions(cells, places) && mentions(cells, amounts);
@@ -81,10 +82,12 @@ static int refuse_format(void)
 static int take_title(struct reader *reader)
 {
 	const struct cells *cells = &reader->cells;
+	bool tabular = cells->separated || strchr(reader->text.line, '\t') ||
+		       mentions(cells, places);
 
 	if (!reader->remarks->titles++)
 		reader->titles.first_line = reader->text.line_number;
-	reader->titles.cells = cells->separated ? cells->count : 0;
+	reader->titles.cells = tabular ? cells->count : 0;
 	reader->titles.last_line = reader->text.line_number;
 	if (reader->remarks->titles <= MAX_TITLES)
 		return 0;
@@ -175,7 +178,7 @@ static int finish(struct reader *reader)
 	if (reader->trace->count > reader->first_request)
 		return 0;
 	if (device)
-		return hy_fail(EINVAL, "no reads or writes of device '%.200s'", device);
+		return hy_fail(ENODATA, "no reads or writes of device '%.200s'", device);
 	return hy_fail(EINVAL, "no reads or writes");
 }
 

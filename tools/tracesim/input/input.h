@@ -7,6 +7,7 @@
 
 #include <stdio.h>
 
+#include "text.h"
 #include "trace.h"
 
 #define ALL_DEVICES	"all"
@@ -21,6 +22,7 @@ struct input_remarks {
 	unsigned int titles;		/* lines above the trace */
 	unsigned long long untyped;	/* requests recorded as neither read nor write */
 	char event;			/* of blkparse, if Q was not to be had */
+	char device[LINE_BYTES];	/* the file's only one, unless all were asked for */
 };
 
 /* Returns NULL if there is none of that name. */
@@ -28,8 +30,9 @@ const struct format *format_by_name(const char *name);
 
 /*
  * Appends the reads and writes in @file to @trace.  Returns 0, or a negative
- * errno with a sentence in hy_error() that names the line.  With ALL_DEVICES,
- * call trace_join_devices() after the last file.
+ * errno with a sentence in hy_error() that names the line; -ENODATA means that the
+ * file is sound, but lacks the chosen device.  With ALL_DEVICES, call
+ * trace_join_devices() after the last file.
  */
 int input_read(struct trace *trace, FILE *file, const struct input_options *options,
 	       struct input_remarks *remarks);

@@ -49,14 +49,13 @@ struct reader {
 	size_t first_request;		/* of this file */
 	const struct input_options *options;
 	struct input_remarks *remarks;
-	char first_device[LINE_BYTES];
 	const struct format *format;	/* NULL until a header or a request shows it */
 	char separator;			/* 0 unless the file has settled it */
 
 	struct {
 		unsigned long long first_line;
 		unsigned long long last_line;
-		unsigned int cells;	/* of the last title, if it has separators */
+		unsigned int cells;	/* of the last title, if it is laid out like a header */
 	} titles;
 	struct {
 		unsigned int count;
@@ -76,7 +75,8 @@ bool request_is_wanted(const struct reader *reader, const char *device);
 /* Converts @offset and @length, which are in the given units.  The length may come out as 0. */
 int request_measure(struct trace_request *request, char *offset, unsigned int offset_unit,
 		    char *length, unsigned int length_unit);
-/* @device is NULL if the format has none. */
+/* Returns the number that @device's requests carry.  It is NULL if the format has none. */
+int request_number_device(struct reader *reader, const char *device);
 int request_add(struct reader *reader, struct trace_request request, const char *device);
 
 /* columns.c */

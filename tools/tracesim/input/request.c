@@ -54,9 +54,10 @@ int request_measure(struct trace_request *request, char *offset, unsigned int of
 	return 0;
 }
 
-/* Returns the number that the request is to carry. */
-static int number_device(struct reader *reader, const char *device)
+int request_number_device(struct reader *reader, const char *device)
 {
+	char *first = reader->remarks->device;
+
 	if (!device && reader->options->device)
 		return hy_fail(EINVAL, "this format names no devices: leave out --device");
 	if (!device)
@@ -65,11 +66,11 @@ static int number_device(struct reader *reader, const char *device)
 		return trace_number_device(reader->trace, device);
 
 	if (reader->trace->count == reader->first_request)
-		strcpy(reader->first_device, device);
-	if (!same_device(reader, device, reader->first_device))
+		strcpy(first, device);
+	if (!same_device(reader, device, first))
 		return hy_fail(EINVAL,
 			       "both %.200s and %.200s are traced: choose one with --device, or give --device all",
-			       reader->first_device, device);
+			       first, device);
 	return 0;
 }
 
@@ -79,7 +80,7 @@ int request_add(struct reader *reader, struct trace_request request, const char 
 
 	if (!request.length)
 		return 0;
-	number = number_device(reader, device);
+	number = request_number_device(reader, device);
 	if (number < 0)
 		return number;
 	request.device = number;

@@ -66,8 +66,8 @@ FINE, WHOLE = "hybrid,fine_grained=on", "hybrid,fine_grained=off"
 
 CLAIMS = {
     "Azor": [
-        Claim("Queries: associative with both levels, over the bare disk", "2.91 to 14.02",
-              "queries", azor(ASSOCIATIVE, admission="both")),
+        Claim("Queries: associative, over the bare disk", "2.91 to 14.02", "queries",
+              azor(ASSOCIATIVE)),
         Claim("Queries: associative over direct", "2.16", "queries", azor(ASSOCIATIVE),
               azor(DIRECT)),
         *level("Queries", "queries", "both", "1.95", "1.53"),
@@ -83,25 +83,25 @@ CLAIMS = {
               "varmail-journal", JOURNAL, base_row="varmail-ordered"),
         Claim("Varmail: the same, over `data=journal` on the bare SSD", "up to 8",
               "varmail-journal", JOURNAL),
-        Claim("Varmail: bytes written, over `data=journal` on the bare SSD", "0.19 at best",
+        Claim("Varmail: bytes written, over `data=journal` on the bare SSD", "0.19 to 2.14",
               "varmail-journal", JOURNAL, measure=bytes_written),
         Claim("Varmail: speed with `compress` over without", "-", "varmail-journal", JOURNAL,
               "hybrid,compress=off"),
-        Claim("Varmail: bytes written with `compress` over without", "-", "varmail-journal",
-              JOURNAL, "hybrid,compress=off", measure=bytes_written),
+        Claim("Varmail: bytes written with `compress` over without", "0.19 to 2.12",
+              "varmail-journal", JOURNAL, "hybrid,compress=off", measure=bytes_written),
     ],
     "TCoW": [
-        Claim(f"Run time over dm-writecache's, {where}", "1.0014", row,
+        Claim(f"Run time with an atomic flush over without, {where}", theirs, row,
               PLAIN_BUFFER, "wc-pmem,low=85", measure=run_time, machine=PMEM)
-        for where, row in (("in a buffer of 20% of the data", "synced-pages"),
-                           ("all in the buffer", "synced-pages-fit"))
+        for where, theirs, row in (("in a buffer of 20% of the data", "1.0014", "synced-pages"),
+                                   ("all in the buffer", "-", "synced-pages-fit"))
     ],
     "AFCM": [
         Claim(f"Small changes to pages: {what} with `fine_grained` over without", theirs,
               "pages-100-bytes", FINE, WHOLE, measure=measure, machine=PMEM)
         for what, theirs, measure in (("speed", "up to 1.84", speed),
-                                      ("bytes below the buffer", "0.37", bytes_written),
-                                      ("bytes to the buffer", "0.87", buffer_bytes))
+                                      ("bytes below the buffer", "mean 0.37", bytes_written),
+                                      ("bytes to the buffer", "mean 0.87", buffer_bytes))
     ],
 }
 

@@ -48,9 +48,11 @@ def contests(cells: Cells, machine: Machine) -> dict[str, Contest]:
 
 
 def score(cells: Cells) -> str:
+    """The replays do not count, since our policy was tuned on their traces."""
     lines = [["machine", "ahead", "level", "behind", "at best", "at worst"]]
     for machine in HEADLINE:
-        ratios = sorted((contest.ratio, row) for row, contest in contests(cells, machine).items())
+        ratios = sorted((contest.ratio, row) for row, contest in contests(cells, machine).items()
+                        if not row.startswith(replay.PREFIX))
         ahead = sum(ratio >= LEVEL for ratio, _ in ratios)
         behind = sum(ratio <= 1 / LEVEL for ratio, _ in ratios)
         if ratios:

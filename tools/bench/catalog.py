@@ -107,11 +107,12 @@ def tunings(family: str, row: Row) -> list[str]:
     cutoffs = {",cutoff=0": True, ",cutoff=4M": row.streams}
     # Once bcache has filled up with dirty data, this brings it back to write-back sooner.
     eager, churns = ",cutoff=0,percent=10,gc=3", row.overflows and not row.streams
+    fills = row.writes and not row.overflows and not row.fits
     tried = {
         "bcache": {**cutoffs, eager: churns or row.fits, ",cutoff=0,discard=1": row.overflows},
         "wc+bcache": {**cutoffs, eager: churns},
-        "dm-cache": {",chunk=32": True, ",chunk=512": True, ",chunk=128": row.streams},
-        "wc+dm-cache": {",chunk=32": True, ",chunk=512": row.streams},
+        "dm-cache": {",chunk=32": True, ",chunk=512": True, ",chunk=128": True},
+        "wc+dm-cache": {",chunk=32": True, ",chunk=512": row.streams or fills},
         "wc-ssd": {",low=40": True, ",low=85": row.writes and (row.overflows or row.fits),
                    ",low=70,pause=0": row.overflows, ",low=40,pause=0": churns},
         "wc-pmem": {",low=40": True, ",low=85": row.writes},

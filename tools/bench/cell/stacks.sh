@@ -132,8 +132,12 @@ bcache_make() {
 # Only a collection finds that dirty buckets have become clean, and only writes to the SSD
 # start one.  So once bcache has filled up and gone round its SSD, it may never come back.
 bcache_collect() {
+	local set
+
+	# The origin's link to it goes with the drain.
+	set=$(readlink -f "$BACKING/cache")
 	while sleep "$1"; do
-		echo 1 >"$BACKING/cache/internal/trigger_gc"
+		echo 1 >"$set/internal/trigger_gc"
 	done
 }
 

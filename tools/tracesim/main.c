@@ -231,7 +231,8 @@ static void load(struct trace *trace, const char *path, const struct input_optio
 	if (!*first_device)
 		strcpy(first_device, remarks.device);
 	else if (*remarks.device && strcasecmp(remarks.device, first_device))
-		error(0, 0, "%s: taking %.200s for the same disk as %.200s; --device all keeps them apart",
+		error(0, 0,
+		      "%s: taking %.200s for the same disk as %.200s; --device all keeps them apart",
 		      name, remarks.device, first_device);
 }
 

@@ -66,8 +66,10 @@ int main(int argc, char **argv)
 	if (argc != 2)
 		errx(2, "usage: fill-map CACHE_DEVICE");
 	fd = open(argv[1], O_RDWR | O_DIRECT | O_EXCL);
-	if (fd < 0 || read(fd, &disk, sizeof(disk)) != sizeof(disk))
-		err(1, "%s", argv[1]);
+	if (fd < 0 || read(fd, &disk, sizeof(disk)) != sizeof(disk)) {
+		warn("%s", argv[1]);
+		return 1;
+	}
 	if (hy_super_decode(&disk, lseek(fd, 0, SEEK_END) / HY_BLOCK_SIZE, &super) !=
 	    HY_SUPER_VALID || super.role != HY_ROLE_CACHE || super.line_shift ||
 	    super.map_writes || super.flags & (HY_VOLUME_RUNNING | hy_dirty_flags(super.role)))

@@ -11,8 +11,8 @@
 #include "buffer/buffer.h"
 #include "cache/cache.h"
 #include "core.h"
-
-#define ALL_DIRTY_FLAGS (HY_VOLUME_CACHE_DIRTY | HY_VOLUME_LOG_DIRTY | HY_VOLUME_NVRAM_DIRTY)
+#include "format/plan.h"
+#include "format/trust.h"
 
 /* ti->error takes no arguments, so each cause is spelt out for both roles. */
 #define REFUSE(assembly, r, role, ...)						\
@@ -21,17 +21,10 @@
 #define OR_KEEP_DIRTY ". To start without comparing it, add 'keep_dirty on' (hybridctl: --keep-dirty)"
 #define LACKED_WRITES " writes that the origin lacks. Bring it back, or give that data up with 'accept_loss on' (hybridctl: --force)"
 
-enum finding {
-	NOT_NAMED,
-	BLANK,
-	CURRENT,
-	UNTRUSTED,	/* this volume's, but left out or stale */
-};
-
 struct assembly {
 	struct hy_core *core;
 	struct hy_settings *settings;
-	enum finding found[HY_NR_ROLES];
+	struct hy_trust trust;
 	const struct hy_super *witness;		/* of a current member; the cache's if it is one */
 	char *error;
 };
@@ -42,32 +35,38 @@ static int refuse(struct assembly *assembly, int r, char *cause)
 	return r;
 }
 
-/* Returns an enum hy_super_check, or -EIO. */
-static int read_super(struct hy_core *core, struct hy_member *member, unsigned int copy,
-		      struct hy_super *super)
+/* A copy that cannot be read counts as damaged, and sets *@read_failed. */
+static enum hy_super_check read_super(struct hy_core *core, struct hy_member *member,
+				      unsigned int copy, struct hy_super *super, bool *read_failed)
 {
 	if (hy_device_read(&member->device, (u64)HY_SUPER_BLOCK(copy) << HY_BLOCK_SHIFT,
-			   core->members.block, HY_BLOCK_SIZE))
-		return -EIO;
+			   core->members.block, HY_BLOCK_SIZE)) {
+		memset(super, 0, sizeof(*super));
+		*read_failed = true;
+		return HY_SUPER_DAMAGED;
+	}
 	return hy_super_decode(core->members.block, hy_device_blocks(&member->device), super);
 }
 
+/* Returns an enum hy_super_check, or -EIO. */
 static int read_better_super(struct hy_core *core, struct hy_member *member)
 {
-	int first = read_super(core, member, 0, &member->super);
-	struct hy_super other;
-	int second = read_super(core, member, 1, &other);
+	enum hy_super_check check, second_check;
+	bool read_failed = false;
+	struct hy_super second;
+
+	check = read_super(core, member, 0, &member->super, &read_failed);
+	second_check = read_super(core, member, 1, &second, &read_failed);
 
 	member->first_copy = 1;
-	if (second > first || (second == HY_SUPER_VALID && first == HY_SUPER_VALID &&
-			       other.sequence > member->super.sequence)) {
-		member->super = other;
+	if (hy_trust_second_copy(check, &member->super, second_check, &second)) {
+		check = second_check;
+		member->super = second;
 		member->first_copy = 0;
 	}
-	/* The copy that cannot be read may be intact, so the other is no proof of anything. */
-	if (min(first, second) < 0 && max(first, second) < HY_SUPER_TRUNCATED)
+	if (hy_trust_is_unreadable(check, read_failed))
 		return -EIO;
-	return max(first, second);
+	return check;
 }
 
 static int identify_unmarked(struct assembly *assembly, enum hy_role role)
@@ -84,7 +83,7 @@ static int identify_unmarked(struct assembly *assembly, enum hy_role role)
 	if (!zeroes)
 		return REFUSE(assembly, -EINVAL, role,
 			      "holds foreign data. To give it up, zero its first and last MiB");
-	assembly->found[role] = BLANK;
+	assembly->trust.found[role] = HY_FOUND_BLANK;
 	return 0;
 }
 
@@ -117,7 +116,7 @@ static int identify(struct assembly *assembly, enum hy_role role)
 	if (member->super.role != role)
 		return REFUSE(assembly, -EINVAL, role,
 			      "was formatted for the other role: swap the two in the table");
-	assembly->found[role] = CURRENT;
+	assembly->trust.found[role] = HY_FOUND_CURRENT;
 	member->durable_sequence = member->super.sequence;
 	return 0;
 }
@@ -137,7 +136,7 @@ static int identify_all(struct assembly *assembly)
 		r = member->device.bdev ? identify(assembly, role) : 0;
 		if (r)
 			return r;
-		if (assembly->found[role] != CURRENT)
+		if (assembly->trust.found[role] != HY_FOUND_CURRENT)
 			continue;
 
 		if (known && memcmp(&settings->uuid, member->super.uuid, sizeof(settings->uuid)))
@@ -156,11 +155,12 @@ static enum hy_standing standing_of(struct hy_core *core, enum hy_role role)
 {
 	struct hy_member *member = core->members.member;
 	enum hy_standing standing = hy_super_standing(&member[role].super, &member[!role].super);
+	bool read_failed = false;
 	struct hy_super again;
 
 	/* Under a live table, both may have been written between our reads of the two. */
 	if (standing == HY_STANDING_STALE &&
-	    read_super(core, &member[role], 1, &again) == HY_SUPER_VALID &&
+	    read_super(core, &member[role], 1, &again, &read_failed) == HY_SUPER_VALID &&
 	    again.sequence > member[role].super.sequence) {
 		member[role].super = again;
 		standing = hy_super_standing(&again, &member[!role].super);
@@ -168,33 +168,32 @@ static enum hy_standing standing_of(struct hy_core *core, enum hy_role role)
 	return standing;
 }
 
-/* Lets each superblock judge itself and the other.  A stale one is no witness. */
+/* Lets each superblock judge its own member, and then the other. */
 static int judge(struct assembly *assembly)
 {
 	struct hy_member *member = assembly->core->members.member;
 	enum hy_standing standing[HY_NR_ROLES] = {};
-	enum finding *found = assembly->found;
-	int role;
+	enum hy_finding *found = assembly->trust.found;
+	enum hy_role role;
 
-	for (role = 0; role < HY_NR_ROLES; role++)
-		if (found[role] == CURRENT &&
-		    hy_super_standing(&member[role].super, &member[role].super))
-			found[role] = UNTRUSTED;
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		assembly->trust.supers[role] = &member[role].super;
+		if (found[role] == HY_FOUND_CURRENT && hy_super_has_left(&member[role].super))
+			found[role] = HY_FOUND_UNTRUSTED;
+	}
 
-	if (found[HY_ROLE_CACHE] == CURRENT && found[HY_ROLE_NVRAM] == CURRENT)
+	if (found[HY_ROLE_CACHE] == HY_FOUND_CURRENT && found[HY_ROLE_NVRAM] == HY_FOUND_CURRENT)
 		for (role = 0; role < HY_NR_ROLES; role++)
 			standing[role] = standing_of(assembly->core, role);
 
-	if (standing[HY_ROLE_CACHE] && standing[HY_ROLE_CACHE] == standing[HY_ROLE_NVRAM])
+	if (!hy_trust_judge_pair(standing))
 		return refuse(assembly, -EINVAL,
 			      "The cache and the NVRAM device have each run without the other: leave the older one out");
 
-	for (role = HY_ROLE_NVRAM; role >= HY_ROLE_CACHE; role--) {
-		if (standing[role] && standing[!role] != HY_STANDING_STALE)
-			found[role] = UNTRUSTED;
-		if (found[role] == CURRENT)
-			assembly->witness = &member[role].super;
-	}
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (standing[role] != HY_STANDING_CURRENT)
+			found[role] = HY_FOUND_UNTRUSTED;
+	assembly->witness = hy_trust_witness(&assembly->trust);
 	return 0;
 }
 
@@ -203,59 +202,24 @@ static int check_absentee(struct assembly *assembly, enum hy_role role)
 	const struct hy_settings *settings = assembly->settings;
 	const struct hy_super *witness = assembly->witness;
 	bool accept_loss = hy_setting(settings, HY_KEY_ACCEPT_LOSS);
-	enum finding found = assembly->found[role];
-	bool held_data = witness && witness->flags & hy_dirty_flags(role);
+	enum hy_finding found = assembly->trust.found[role];
 
-	/* A member that has left knows little, but with no other its warning must do. */
-	if (!witness && found != UNTRUSTED && assembly->found[!role] == UNTRUSTED)
-		held_data = assembly->core->members.member[!role].super.flags &
-			    hy_dirty_flags(role);
-
-	if (held_data && !accept_loss) {
-		if (found == NOT_NAMED)
+	if (hy_trust_absentee_was_dirty(&assembly->trust, role) && !accept_loss) {
+		if (found == HY_FOUND_NOTHING)
 			return REFUSE(assembly, -ENODEV, role,
 				      "is missing, and holds" LACKED_WRITES);
 		return REFUSE(assembly, -ENODEV, role,
 			      "is blank or stale, and held" LACKED_WRITES);
 	}
 
-	if (found == BLANK && hy_setting_given(settings, HY_KEY_UUID) && !accept_loss &&
+	if (found == HY_FOUND_BLANK && hy_setting_given(settings, HY_KEY_UUID) && !accept_loss &&
 	    !hy_setting(settings, HY_KEY_FORMAT))
 		return REFUSE(assembly, -ENODEV, role,
 			      "is blank, but the table has a uuid. To format it, add 'format on'");
 
-	if (found == NOT_NAMED && witness && witness->member_ids[role])
+	if (found == HY_FOUND_NOTHING && witness && witness->member_ids[role])
 		assembly->core->members.left_out = true;
 	return 0;
-}
-
-/* These flags make the map's loader pass over clean entries, also after a crash. */
-static u32 void_clean_copies(u32 flags)
-{
-	return (flags | HY_VOLUME_RUNNING) & ~HY_VOLUME_BUFFERED;
-}
-
-/* Each member is the authority on its own dirtiness. */
-static u32 gather_flags(struct assembly *assembly)
-{
-	struct hy_member *member = assembly->core->members.member;
-	u32 seen = assembly->witness ? assembly->witness->flags : 0;
-	u32 flags = seen & (HY_VOLUME_RUNNING | HY_VOLUME_FINGERPRINT | HY_VOLUME_BUFFERED);
-	enum hy_role role;
-
-	for (role = 0; role < HY_NR_ROLES; role++) {
-		if (assembly->found[role] != CURRENT)
-			continue;
-		flags |= member[role].super.flags & hy_dirty_flags(role);
-		/* The other may have failed during a stop, and so have missed the next start. */
-		if (member[role].super.flags & HY_VOLUME_RUNNING)
-			flags = (flags | HY_VOLUME_RUNNING) & ~HY_VOLUME_FINGERPRINT;
-	}
-
-	/* A lost buffer no longer covers the destages that it had under way. */
-	if (assembly->found[HY_ROLE_NVRAM] != CURRENT && seen & HY_VOLUME_NVRAM_DIRTY)
-		flags = void_clean_copies(flags);
-	return hy_setting(assembly->settings, HY_KEY_COLD) ? void_clean_copies(flags) : flags;
 }
 
 /* The origin is the truth now: forget both tiers' contents. */
@@ -294,7 +258,7 @@ static int check_origin(struct assembly *assembly, bool starting)
 	const struct hy_super *witness = assembly->witness;
 	struct hy_core *core = assembly->core;
 	struct hy_members *members = &core->members;
-	bool dirty = members->flags & ALL_DIRTY_FLAGS;
+	bool dirty = members->flags & HY_VOLUME_ANY_DIRTY;
 	bool changed = witness->origin_sector_size != bdev_logical_block_size(core->origin.bdev);
 
 	if (witness->origin_id[0] && hy_setting_given(settings, HY_KEY_ORIGIN_ID) &&
@@ -322,7 +286,7 @@ static int check_origin(struct assembly *assembly, bool starting)
 	if (dirty && hy_setting(settings, HY_KEY_KEEP_DIRTY)) {
 		if (starting)
 			hy_warn(core, "the origin differs from how it was left: keeping the dirty data, and no clean copy");
-		members->flags = void_clean_copies(members->flags);
+		members->flags = hy_trust_void_clean_copies(members->flags);
 		return 0;
 	}
 	if (dirty && !hy_setting(settings, HY_KEY_ACCEPT_LOSS))
@@ -334,60 +298,33 @@ static int check_origin(struct assembly *assembly, bool starting)
 	return 0;
 }
 
-static int plan_log(struct assembly *assembly, struct hy_member *member, enum hy_role role)
-{
-	unsigned long bytes = hy_setting(assembly->settings, HY_KEY_BUFFER_SIZE);
-	/* A torn record must not take a part of its predecessor with it. */
-	u32 alignment = min(bdev_physical_block_size(member->device.bdev), HY_BLOCK_SIZE);
-
-	return hy_plan_log(&member->super, role, hy_device_blocks(&member->device),
-			   DIV_ROUND_UP_ULL(min_t(u64, bytes, SZ_1T), HY_BLOCK_SIZE), alignment,
-			   hy_memory_bytes());
-}
-
-static int lay_out(struct assembly *assembly, enum hy_role role, bool with_log)
+static int plan(struct assembly *assembly, enum hy_role role)
 {
 	struct hy_member *member = &assembly->core->members.member[role];
-	const struct hy_settings *settings = assembly->settings;
-	u64 blocks = hy_device_blocks(&member->device);
-	int r = 0;
-
-	memset(&member->super, 0, sizeof(member->super));
-	/* Only whole pages can be mapped. */
-	if (role == HY_ROLE_NVRAM && member->dax)
-		r = hy_plan_dax(&member->super, round_down(blocks, PAGE_SIZE / HY_BLOCK_SIZE));
-	else if (with_log)
-		r = plan_log(assembly, member, role);
-	if (r || role != HY_ROLE_CACHE)
-		return r;
-	return hy_plan_cache(&member->super, blocks, hy_setting(settings, HY_KEY_LAYOUT),
-			     ilog2(hy_setting(settings, HY_KEY_LINE_SIZE) / HY_BLOCK_SIZE));
-}
-
-static int plan(struct assembly *assembly, enum hy_role role, bool with_log)
-{
-	struct hy_member *member = &assembly->core->members.member[role];
+	struct hy_plan_device device = {
+		.blocks = hy_device_blocks(&member->device),
+		.physical_block_size = bdev_physical_block_size(member->device.bdev),
+		.persistent_memory = member->dax,
+		.page_size = PAGE_SIZE,
+		.memory_bytes = hy_memory_bytes(),
+	};
 	struct hy_super *super = &member->super;
 	/* The copy that is overwritten last must not outrank the new one meanwhile. */
-	u64 sequence = assembly->found[role] == BLANK ? 0 : super->sequence;
+	u64 sequence = assembly->trust.found[role] == HY_FOUND_BLANK ? 0 : super->sequence;
 	int r;
 
 	if (assembly->core->read_only)
 		return REFUSE(assembly, -EROFS, role,
 			      "needs formatting, which a read-only table cannot do");
 
-	/* A write-through table that sizes a buffer gets its room, ready for a change of mode. */
-	if (!with_log && assembly->found[HY_ROLE_NVRAM] == NOT_NAMED &&
-	    hy_setting(assembly->settings, HY_KEY_BUFFER_SIZE))
-		with_log = !lay_out(assembly, role, true);
-	r = lay_out(assembly, role, with_log);
+	r = hy_plan_member(super, role, &device, assembly->settings,
+			   assembly->trust.found[HY_ROLE_NVRAM] != HY_FOUND_NOTHING);
 	if (r == -E2BIG)
 		return REFUSE(assembly, r, role,
 			      "is past a limit: 2^31 lines, 256 GiB of DAX or a buffer_size of 4 GiB");
 	if (r)
 		return REFUSE(assembly, r, role, "is too small for this line_size or buffer_size");
 
-	super->role = role;
 	super->id = get_random_u64() | 1;
 	super->sequence = sequence;
 	member->durable_sequence = 0;
@@ -408,11 +345,11 @@ static int place_cache(struct assembly *assembly, bool starting)
 	struct hy_members *members = &assembly->core->members;
 	struct hy_member *cache = &members->member[HY_ROLE_CACHE];
 	struct hy_settings *settings = assembly->settings;
-	bool has_nvram = assembly->found[HY_ROLE_NVRAM] != NOT_NAMED;
-	bool wants_log = !has_nvram && hy_setting(settings, HY_KEY_MODE) == HY_MODE_WRITEBACK;
-	bool usable = assembly->found[HY_ROLE_CACHE] == CURRENT;
+	bool has_nvram = assembly->trust.found[HY_ROLE_NVRAM] != HY_FOUND_NOTHING;
+	bool wants_log = hy_plan_cache_needs_log(settings, has_nvram);
+	bool usable = assembly->trust.found[HY_ROLE_CACHE] == HY_FOUND_CURRENT;
 
-	if (assembly->found[HY_ROLE_CACHE] != BLANK) {
+	if (assembly->trust.found[HY_ROLE_CACHE] != HY_FOUND_BLANK) {
 		bool same = adopt(settings, HY_KEY_LAYOUT, cache->super.layout);
 
 		same &= adopt(settings, HY_KEY_LINE_SIZE, HY_BLOCK_SIZE << cache->super.line_shift);
@@ -437,7 +374,7 @@ static int place_cache(struct assembly *assembly, bool starting)
 	cache->users = HY_USER_CACHE;
 	if (wants_log || members->flags & HY_VOLUME_LOG_DIRTY)
 		cache->users |= HY_USER_BUFFER;
-	return usable ? 0 : plan(assembly, HY_ROLE_CACHE, wants_log);
+	return usable ? 0 : plan(assembly, HY_ROLE_CACHE);
 }
 
 /* Refuses at once what would otherwise fail, or exhaust the memory, at the first resume. */
@@ -476,7 +413,7 @@ static int check_resources(struct assembly *assembly, bool starting)
 static int assemble(struct assembly *assembly, bool starting)
 {
 	struct hy_members *members = &assembly->core->members;
-	enum finding *found = assembly->found;
+	enum hy_finding *found = assembly->trust.found;
 	enum hy_role role;
 	int r;
 
@@ -485,20 +422,22 @@ static int assemble(struct assembly *assembly, bool starting)
 	memset(&members->marks, 0, sizeof(members->marks));
 	r = identify_all(assembly) ?: judge(assembly);
 	for (role = 0; role < HY_NR_ROLES && !r; role++)
-		if (found[role] != CURRENT)
+		if (found[role] != HY_FOUND_CURRENT)
 			r = check_absentee(assembly, role);
 	if (r)
 		return r;
 
-	members->flags = gather_flags(assembly);
+	members->flags = hy_trust_starting_flags(&assembly->trust);
+	if (hy_setting(assembly->settings, HY_KEY_COLD))
+		members->flags = hy_trust_void_clean_copies(members->flags);
 	if (assembly->witness)
 		r = check_origin(assembly, starting);
-	if (!r && found[HY_ROLE_CACHE] != NOT_NAMED)
+	if (!r && found[HY_ROLE_CACHE] != HY_FOUND_NOTHING)
 		r = place_cache(assembly, starting);
-	if (!r && found[HY_ROLE_NVRAM] != NOT_NAMED) {
+	if (!r && found[HY_ROLE_NVRAM] != HY_FOUND_NOTHING) {
 		members->member[HY_ROLE_NVRAM].users = HY_USER_BUFFER;
-		if (found[HY_ROLE_NVRAM] != CURRENT)
-			r = plan(assembly, HY_ROLE_NVRAM, true);
+		if (found[HY_ROLE_NVRAM] != HY_FOUND_CURRENT)
+			r = plan(assembly, HY_ROLE_NVRAM);
 	}
 	return r ?: check_resources(assembly, starting);
 }

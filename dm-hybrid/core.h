@@ -22,10 +22,10 @@
 
 #include "block-memory.h"
 #include "compat.h"
+#include "format/settings.h"
 #include "io.h"
 #include "members.h"
 #include "origin.h"
-#include "settings.h"
 
 #define DM_MSG_PREFIX "hybrid"
 

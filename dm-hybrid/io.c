@@ -9,7 +9,7 @@
 #include <linux/vmalloc.h>
 
 #include "core.h"
-#include "crc.h"
+#include "format/crc.h"
 
 #define RESERVED_BIOS		2
 #define SCAN_BYTES		SZ_128K

@@ -20,8 +20,8 @@
 #define HY_MEMBERS_H
 
 #include "format/format.h"
+#include "format/settings.h"
 #include "io.h"
-#include "settings.h"
 
 /* The tiers that live on a member. */
 #define HY_USER_CACHE	BIT(0)

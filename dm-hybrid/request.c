@@ -4,7 +4,7 @@
  */
 #include <linux/highmem.h>
 
-#include "crc.h"
+#include "format/crc.h"
 #include "request.h"
 
 void hy_request_end_bio(struct hy_request *request)

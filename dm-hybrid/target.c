@@ -5,7 +5,7 @@
 #include <linux/module.h>
 #include <linux/slab.h>
 
-#include "crc.h"
+#include "format/crc.h"
 #include "volume.h"
 
 static int refuse(struct dm_target *ti, int r, char *cause)

@@ -10,7 +10,16 @@
 
 #include <linux/types.h>
 
+/*
+ * A new member gets the base version, and only the features that its settings ask for, so
+ * that older releases can still open it.  Extend the format with a feature bit.  Giving a
+ * meaning to bits that readers ignore today takes an incompatible feature.
+ */
+#define HY_FORMAT_BASE_VERSION	1
+
+/* The newest version, and the features, that this release can read. */
 #define HY_FORMAT_VERSION	1
+#define HY_COMPAT_SUPPORTED	0ULL
 #define HY_INCOMPAT_SUPPORTED	0ULL
 
 #define HY_BLOCK_SHIFT		12

@@ -23,7 +23,7 @@ MODULE := ../dm-hybrid
 
 ALL_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DVERSION='"$(VERSION)"' \
 	-DSYSCONFDIR='"$(SYSCONFDIR)"' -DHELPERDIR='"$(HELPERDIR)"' \
-	-I../include -Ilibhybrid -idirafter $(MODULE) $(CPPFLAGS)
+	-I../include -I$(OBJ)/empty -Ilibhybrid -idirafter $(MODULE) $(CPPFLAGS)
 ALL_CFLAGS = -std=gnu11 -fPIC -Wall -Wextra -Wshadow -Wmissing-prototypes \
 	-Wno-unused-parameter -Wno-missing-field-initializers -Wno-format-truncation $(CFLAGS)
 
@@ -33,10 +33,11 @@ objects = $(patsubst %,$(OBJ)/$(1)/%.o,$(2))
 CORE_OBJS := $(call objects,libhybrid,error mapper words)
 CORE_LIBS := -ldevmapper
 
-FORMAT_SOURCES := $(wildcard $(MODULE)/format/*.c)
+# The module's lowest layer, less the two files that only the kernel can run.
+FORMAT_SOURCES := $(filter-out %-x86.c %/settings.c,$(wildcard $(MODULE)/format/*.c))
 FORMAT_OBJS := $(FORMAT_SOURCES:$(MODULE)/%.c=$(OBJ)/%.o)
-EMPTY_HEADERS := $(patsubst %,$(OBJ)/empty/linux/%.h,bitops build_bug crc32c log2 lz4 math64 \
-	minmax string)
+EMPTY_HEADERS := $(patsubst %,$(OBJ)/empty/linux/%.h,bitops build_bug compiler crc32c log2 lz4 \
+	math64 minmax string uuid)
 
 CTL_OBJS := $(CORE_OBJS) $(FORMAT_OBJS) \
 	$(call objects,libhybrid,activate assemble attach btrfs create deactivate device doubt \
@@ -53,13 +54,13 @@ $(O)/bin/hybridctl: $(CTL_OBJS)
 	@mkdir -p $(@D)
 	$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $^ $(CORE_LIBS) -lblkid -ludev -luuid -llz4
 
-$(OBJ)/%.o: %.c
+$(OBJ)/%.o: %.c | $(EMPTY_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(ALL_CPPFLAGS) $(ALL_CFLAGS) -MD -MP -c -o $@ $<
 
 $(FORMAT_OBJS): $(OBJ)/%.o: $(MODULE)/%.c | $(EMPTY_HEADERS)
 	@mkdir -p $(@D)
-	$(CC) -I$(OBJ)/empty -include libhybrid/shim.h $(ALL_CPPFLAGS) $(ALL_CFLAGS) \
+	$(CC) -include libhybrid/shim.h $(ALL_CPPFLAGS) $(ALL_CFLAGS) \
 		-Wno-sign-compare -MD -MP -c -o $@ $<
 
 $(EMPTY_HEADERS):

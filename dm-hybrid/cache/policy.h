@@ -11,15 +11,8 @@
 
 #include <linux/bitops.h>
 
+#include "format/keys.h"
 #include "index.h"
-
-/* The levels of admission that are in force. */
-enum hy_admission {
-	HY_ADMIT_BOTH,
-	HY_ADMIT_METADATA,
-	HY_ADMIT_FREQUENCY,
-	HY_ADMIT_ALL,
-};
 
 /* What is known of one reference to a line. */
 #define HY_REF_META		BIT(0)	/* file system metadata */

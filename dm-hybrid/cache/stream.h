@@ -8,8 +8,6 @@
 
 #include <linux/types.h>
 
-#define HY_DEFAULT_SEQUENTIAL_CUTOFF (4U << 20)
-
 #define HY_STREAMS 16U
 
 /* Private to stream.c. */

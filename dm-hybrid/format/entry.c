@@ -7,8 +7,9 @@
 #include <linux/log2.h>
 #include <linux/string.h>
 
-#include "../crc.h"
-#include "format.h"
+#include "checksum.h"
+#include "crc.h"
+#include "entry.h"
 
 static_assert(sizeof(struct hy_disk_entry) == 64);
 

@@ -6,24 +6,17 @@
  * the DAX frames, the two copies of the map, and the cache's cells.
  */
 #include <linux/bitops.h>
-#include <linux/errno.h>
 #include <linux/log2.h>
 #include <linux/math64.h>
 #include <linux/minmax.h>
 
-#include "format.h"
+#include "geometry.h"
 
 /* Frames and cells start at a multiple of the largest line and the largest page. */
 #define AREA_ALIGNMENT		BIT_ULL(HY_MAX_LINE_SHIFT)
-#define MIN_SLOTS		8U
 #define MAX_DEVICE_BLOCKS	BIT_ULL(48)
 
-/* Default bounds on a log's DRAM, in frames. */
-#define SMALL_SHARED_LOG	2048ULL
-#define LARGE_SHARED_LOG	65536ULL
-#define LARGE_OWN_LOG		262144ULL
-
-static u64 align_area(u64 block)
+u64 hy_align_area(u64 block)
 {
 	return (block + AREA_ALIGNMENT - 1) & ~(AREA_ALIGNMENT - 1);
 }
@@ -80,113 +73,13 @@ u64 hy_snapshot_bytes(enum hy_medium medium, u32 nr_frames)
 }
 
 /* One snapshot that is live, the largest epoch, and room for the next snapshot. */
-static u64 min_log_blocks(enum hy_medium medium, u32 nr_frames)
+u64 hy_min_log_blocks(enum hy_medium medium, u32 nr_frames)
 {
 	u64 most = 2 * hy_atomic_blocks(nr_frames);
 	u64 bytes = 2 * hy_snapshot_bytes(medium, nr_frames) +
 		    hy_commit_bytes(medium, most + HY_MAX_RANGES, most << HY_BLOCK_SHIFT);
 
-	return align_area((bytes >> HY_BLOCK_SHIFT) + 1);
-}
-
-/* The most frames, up to @limit, whose buffer fits in @blocks of a device. */
-static u32 frames_that_fit(enum hy_medium medium, u64 blocks, u32 limit)
-{
-	u32 low = 0, high = limit;
-
-	while (low < high) {
-		u32 frames = high - (high - low) / 2;
-		u32 data_blocks = medium == HY_MEDIUM_DAX ? frames : 0;
-
-		if (min_log_blocks(medium, frames) + data_blocks <= blocks)
-			low = frames;
-		else
-			high = frames - 1;
-	}
-	return low;
-}
-
-int hy_plan_dax(struct hy_super *super, u64 device_blocks)
-{
-	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
-		return -ENOSPC;
-	if (device_blocks > HY_MAX_DAX_FRAMES)
-		return -E2BIG;
-
-	super->medium = HY_MEDIUM_DAX;
-	super->nr_frames = frames_that_fit(HY_MEDIUM_DAX, device_blocks - HY_HEADER_BLOCKS,
-					   HY_MAX_DAX_FRAMES);
-	super->log_start = HY_HEADER_BLOCKS;
-	super->log_blocks = min_log_blocks(HY_MEDIUM_DAX, super->nr_frames);
-	super->frames_start = super->log_start + super->log_blocks;
-	return 0;
-}
-
-static u64 default_log_frames(enum hy_role role, u64 device_blocks, u64 memory_bytes)
-{
-	u64 frames = LARGE_OWN_LOG;
-
-	/* The log is about three times its buffer, and is taken from the cache. */
-	if (role == HY_ROLE_CACHE) {
-		frames = min(device_blocks / 16, SMALL_SHARED_LOG);
-		frames = max(frames, device_blocks / 32);
-		frames = min(frames, LARGE_SHARED_LOG);
-	}
-	return min(frames, (memory_bytes >> HY_BLOCK_SHIFT) / 16);
-}
-
-int hy_plan_log(struct hy_super *super, enum hy_role role, u64 device_blocks, u64 nr_frames,
-		u32 alignment, u64 memory_bytes)
-{
-	u64 room, least;
-
-	if (nr_frames > HY_MAX_LOG_FRAMES)
-		return -E2BIG;
-	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
-		return -ENOSPC;
-
-	room = role == HY_ROLE_CACHE ? device_blocks / 2 : device_blocks - HY_HEADER_BLOCKS;
-	if (!nr_frames)
-		nr_frames = frames_that_fit(HY_MEDIUM_LOG, room,
-					    default_log_frames(role, device_blocks, memory_bytes));
-	least = min_log_blocks(HY_MEDIUM_LOG, nr_frames);
-	if (nr_frames < HY_MIN_FRAMES || least > room)
-		return -ENOSPC;
-
-	super->medium = HY_MEDIUM_LOG;
-	super->nr_frames = nr_frames;
-	super->log_start = HY_HEADER_BLOCKS;
-	/* More log means fewer snapshots, but a longer scan after a crash. */
-	super->log_blocks = role == HY_ROLE_CACHE ? least : min(room, 2 * least);
-	super->log_alignment = alignment;
-	return 0;
-}
-
-int hy_plan_cache(struct hy_super *super, u64 device_blocks, enum hy_layout layout,
-		  unsigned int line_shift)
-{
-	u64 start = align_area(HY_HEADER_BLOCKS + super->log_blocks);
-	u64 pages, slots;
-
-	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
-		return -ENOSPC;
-
-	/* Each page of the map costs two blocks, and describes its cells. */
-	pages = div_u64(device_blocks - start, HY_MAP_PAGE_CELLS + 2) + 1;
-	super->map_start[0] = start;
-	super->map_start[1] = start + pages;
-	super->data_start = align_area(start + 2 * pages);
-
-	slots = (device_blocks - super->data_start) >> line_shift;
-	if (slots < MIN_SLOTS)
-		return -ENOSPC;
-	if (slots > HY_MAX_CACHE_SLOTS)
-		return -E2BIG;
-
-	super->layout = layout;
-	super->line_shift = line_shift;
-	super->nr_slots = slots;
-	return 0;
+	return hy_align_area((bytes >> HY_BLOCK_SHIFT) + 1);
 }
 
 /* Moves *@end past an area, which must not begin before it. */
@@ -214,7 +107,7 @@ static bool append_buffer(u64 *end, const struct hy_super *super)
 	if (super->nr_frames < HY_MIN_FRAMES || super->nr_frames > max_frames ||
 	    (super->log_head | super->log_durable) & (alignment - 1))
 		return false;
-	if (super->log_blocks < min_log_blocks(super->medium, super->nr_frames) ||
+	if (super->log_blocks < hy_min_log_blocks(super->medium, super->nr_frames) ||
 	    super->log_blocks > HY_MAX_DAX_FRAMES / 2 ||
 	    !append_area(end, super->log_start, super->log_blocks))
 		return false;
@@ -225,7 +118,7 @@ static bool append_buffer(u64 *end, const struct hy_super *super)
 static bool append_cache(u64 *end, const struct hy_super *super)
 {
 	if ((u32)super->layout > HY_LAYOUT_DIRECT || super->line_shift > HY_MAX_LINE_SHIFT ||
-	    super->nr_slots < MIN_SLOTS || super->nr_slots > HY_MAX_CACHE_SLOTS)
+	    super->nr_slots < HY_MIN_CACHE_SLOTS || super->nr_slots > HY_MAX_CACHE_SLOTS)
 		return false;
 
 	return super->map_pages_used <= hy_nr_map_pages(super) &&

@@ -6,7 +6,8 @@
 #include <linux/build_bug.h>
 #include <linux/string.h>
 
-#include "format.h"
+#include "checksum.h"
+#include "map.h"
 
 static_assert(sizeof(struct hy_disk_map_page) == HY_BLOCK_SIZE);
 

@@ -12,7 +12,8 @@
 #include <linux/minmax.h>
 #include <linux/string.h>
 
-#include "format.h"
+#include "checksum.h"
+#include "replay.h"
 
 static_assert(sizeof(struct hy_disk_record) == 64);
 

@@ -23,8 +23,8 @@ $(ON_VOLUME): $(OUT)/fuzz-%: $(OUT)/harness/%.o $(OUT)/harness/volume.o $(MODULE
 	$(LINK) $^ -llz4
 
 $(OUT)/fuzz-hybridtab: hybridtab.c $(addprefix $(LIBRARY)/,hybridtab.c setting.c words.c error.c) \
-		$(wildcard $(LIBRARY)/*.h)
-	$(LINK) -iquote $(LIBRARY) $(filter %.c,$^) -luuid
+		$(MODULE)/format/keys.c $(wildcard $(LIBRARY)/*.h $(MODULE)/format/*.h)
+	$(LINK) -iquote $(LIBRARY) -include $(LIBRARY)/shim.h $(filter %.c,$^) -luuid
 
 $(OUT)/fuzz-trace: trace.c $(addprefix $(LIBRARY)/,words.c error.c) \
 		$(wildcard $(addprefix $(TRACESIM)/,trace.[ch] footprint.[ch] input/*.[ch]))

@@ -2,7 +2,7 @@
 #include <kunit/test.h>
 #include <linux/random.h>
 
-#include "crc.h"
+#include "format/crc.h"
 
 #define MOST_BYTES 8200
 

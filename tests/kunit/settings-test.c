@@ -3,7 +3,7 @@
 #include <linux/string.h>
 
 #include "cache/policy.h"
-#include "settings.h"
+#include "format/settings.h"
 
 #define LINE_BYTES	512
 #define UUID		"0f1e2d3c-4b5a-6978-8796-a5b4c3d2e1f0"

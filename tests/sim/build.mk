@@ -18,7 +18,7 @@ FLAGS_fuzz := -O1 $(SANITIZE) -Wno-unused-value -Wno-unused-function
 FLAGS := -std=gnu11 -g1 -msse4.2 -Wall -Werror -Wno-pointer-sign -fno-strict-aliasing \
 	-fno-strict-overflow -D_GNU_SOURCE -I$(TOP)/include -I$(MODULE) -I$(SIM)/include \
 	-MMD -MP $(FLAGS_$(FLAVOUR))
-MODULE_FLAGS += -include $(SIM)/kernel/kernel.h -I$(OUT)/empty
+MODULE_FLAGS += -include $(SIM)/kernel/kernel.h -include $(SIM)/release.h -I$(OUT)/empty
 
 MODULE_SOURCES := $(filter-out %.mod.c %-x86.c $(MODULE)/probes/%,$(wildcard $(MODULE)/*.c $(MODULE)/*/*.c))
 MODULE_OBJECTS := $(MODULE_SOURCES:$(MODULE)/%.c=$(OUT)/module/%.o)

@@ -2,9 +2,11 @@
 
 O ?= ../../build
 LIBRARY := ../../userspace/libhybrid
+MODULE := ../../dm-hybrid
 
 $(O)/tests/parse: parse.c $(patsubst %,$(LIBRARY)/%.c,error hybridtab setting words) \
-		$(wildcard $(LIBRARY)/*.h)
+		$(MODULE)/format/keys.c $(wildcard $(LIBRARY)/*.h $(MODULE)/format/*.h)
 	@mkdir -p $(@D)
 	$(CC) -g -Wall -fsanitize=address,undefined -fno-sanitize-recover=all -D_GNU_SOURCE \
-		-I$(LIBRARY) -o $@ $(filter %.c,$^) -luuid
+		-I$(LIBRARY) -I../../include -idirafter $(MODULE) -include $(LIBRARY)/shim.h \
+		-o $@ $(filter %.c,$^) -luuid

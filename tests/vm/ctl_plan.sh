@@ -143,6 +143,39 @@ test_a_buffer_size_takes_effect_or_says_why_not() {
 		ctl_create w dax --buffer-size 1M --line-size 8k --dry-run
 }
 
+test_the_plan_and_the_module_agree_on_what_is_persistent_memory() { # 6.1 latest
+	local shape start sectors medium words planned
+	disk origin 32M
+	for shape in '8192 16384 dax of persistent memory' '8193 16384 log as a log' \
+		'8192 16385 log as a log'; do
+		read -r start sectors medium words <<<"$shape"
+		blkpg "$NVRAM" 1 "$start" "$sectors"
+		exits 0 "p1, [0-9.]+ MiB $words" \
+			hybridctl create v --origin "$DM/origin" --nvram "${NVRAM}p1" --yes
+		[[ $OUTPUT =~ p1,\ ([0-9.]+\ MiB) ]]
+		planned=${BASH_REMATCH[1]}
+		assert_status v "buffer_medium=$medium"
+		exits 0 "frames: +[0-9]+ .$planned" hybridctl dump "${NVRAM}p1"
+		hybridctl remove v --yes
+		blkpg "$NVRAM" 1
+	done
+}
+
+# The guest has no virtio-pmem, so its NVDIMM bus is given that driver's name.
+test_the_plan_takes_virtio_pmem_for_a_block_device() {
+	local provider=/sys/bus/nd/devices/ndbus0/provider nvram
+	disk origin 32M
+	pmem mapped 8M
+	for nvram in "$NVRAM" "$DM/mapped"; do
+		local create=(hybridctl create v --origin "$DM/origin" --nvram "$nvram" --dry-run)
+		exits 0 'of persistent memory' "${create[@]}"
+		echo virtio-pmem >"$TMP/provider"
+		# shellcheck disable=SC2016 # the inner shell expands them
+		exits 0 'as a log' unshare --mount sh -c 'mount --bind "$1" "$2" && shift 2 && "$@"' \
+			- "$TMP/provider" $provider "${create[@]}"
+	done
+}
+
 test_the_first_change_to_writeback_says_that_it_empties_the_cache() {
 	ctl_create v through
 	warm v 0 1M

@@ -7,8 +7,8 @@ COMPILE = mkdir -p $(@D) && $(CC) -D_GNU_SOURCE $(CPPFLAGS) $(CFLAGS) -Wall -Wex
 	-Wno-unused-parameter $(LDFLAGS) -o $@ $(filter %.c %.o,$^)
 
 # The tools' build of the module's format code.
-FORMAT_OBJS := $(patsubst %,$(O)/userspace/%.o,format/geometry format/map format/super \
-	libhybrid/shim)
+FORMAT_OBJS := $(patsubst %,$(O)/userspace/%.o,format/checksum format/geometry format/map \
+	format/super-codec libhybrid/shim)
 
 .PHONY: all userspace
 

@@ -7,13 +7,14 @@ CFLAGS ?= -O2 -g
 
 top := ../..
 cache := $(top)/dm-hybrid/cache
+format := $(top)/dm-hybrid/format
 library := $(top)/userspace/libhybrid
 stubs := $(O)/tracesim/linux
 
 sources := $(wildcard *.c input/*.c $(cache)/policy*.c) $(cache)/index.c $(cache)/stream.c \
-	$(library)/error.c $(library)/words.c
+	$(format)/keys.c $(library)/error.c $(library)/words.c
 headers := $(wildcard *.h input/*.h $(cache)/policy*.h) $(cache)/index.h $(cache)/stream.h \
-	$(library)/error.h $(library)/words.h $(top)/include/dm-hybrid-format.h
+	$(format)/keys.h $(library)/error.h $(library)/words.h $(top)/include/dm-hybrid-format.h
 
 # kernel.h stands in for these, so each is an empty file.
 kernel_headers := $(addprefix $(stubs)/,$(addsuffix .h,bitmap bitops compiler hash kernel limits \
@@ -22,8 +23,9 @@ kernel_headers := $(addprefix $(stubs)/,$(addsuffix .h,bitmap bitops compiler ha
 $(O)/bin/hybrid-tracesim: $(sources) $(headers) Makefile | $(kernel_headers)
 	@mkdir -p $(@D)
 	$(CC) -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -include kernel.h -I$(O)/tracesim \
-		-I$(top)/include -iquote . -iquote $(cache) -iquote $(library) $(CPPFLAGS) \
-		$(CFLAGS) $(LDFLAGS) -o $@.$$$$ $(sources) -lm && mv $@.$$$$ $@
+		-I$(top)/include -iquote . -iquote $(cache) -iquote $(library) \
+		-idirafter $(top)/dm-hybrid $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) \
+		-o $@.$$$$ $(sources) -lm && mv $@.$$$$ $@
 
 $(kernel_headers):
 	@mkdir -p $(@D) && touch $@

@@ -9,9 +9,9 @@
 #include <unistd.h>
 
 #include "error.h"
+#include "format/keys.h"
 #include "input/input.h"
 #include "report.h"
-#include "stream.h"
 #include "words.h"
 
 #define EXIT_BAD_INPUT	2
@@ -87,17 +87,14 @@ struct job {
 };
 
 #define refuse(...) error(EXIT_BAD_INPUT, 0, __VA_ARGS__)
-#define NAMES(...) ((const char *const []){ __VA_ARGS__, NULL })
 
-static unsigned int parse_name(const char *option, const char *const *names)
+static unsigned int parse_choice(const char *option, enum hy_key key)
 {
-	unsigned int i;
+	int choice = hy_key_parse_choice(&hy_keys[key], optarg);
 
-	for (i = 0; names[i]; i++)
-		if (!strcasecmp(optarg, names[i]))
-			return i;
-	refuse("--%s cannot be '%s': see --help", option, optarg);
-	return 0;
+	if (choice < 0)
+		refuse("--%s cannot be '%s': see --help", option, optarg);
+	return choice;
 }
 
 static u64 parse_bytes(const char *option, const char *text)
@@ -132,13 +129,10 @@ static void parse_sizes(struct job *job, char *list)
 static unsigned int parse_line_shift(void)
 {
 	u64 bytes = parse_bytes("line-size", optarg);
-	unsigned int shift;
 
-	for (shift = 0; shift <= HY_MAX_LINE_SHIFT; shift++)
-		if (bytes == HY_BLOCK_SIZE << shift)
-			return shift;
-	refuse("--line-size must be 4K, 8K, 16K, 32K or 64K");
-	return 0;
+	if (!hy_key_takes_number(HY_KEY_LINE_SIZE, bytes))
+		refuse("--line-size must be 4K, 8K, 16K, 32K or 64K");
+	return fls(bytes / HY_BLOCK_SIZE) - 1;
 }
 
 static void parse_option(struct job *job, int letter, const char *name)
@@ -150,23 +144,23 @@ static void parse_option(struct job *job, int letter, const char *name)
 		parse_sizes(job, optarg);
 		break;
 	case 'l':
-		setup->layout = parse_name(name, NAMES(policy_names[0], policy_names[1]));
+		setup->layout = parse_choice(name, HY_KEY_LAYOUT);
 		job->one_layout = true;
 		break;
 	case 'L':
 		setup->line_shift = parse_line_shift();
 		break;
 	case 'a':
-		setup->admission = parse_name(name, NAMES("both", "metadata", "frequency", "all"));
+		setup->admission = parse_choice(name, HY_KEY_ADMISSION);
 		break;
 	case 'w':
-		setup->write_policy = parse_name(name, NAMES("update", "invalidate", "allocate"));
+		setup->write_policy = parse_choice(name, HY_KEY_WRITE_POLICY);
 		break;
 	case 'q':
 		setup->sequential_cutoff = parse_bytes(name, optarg);
 		break;
 	case 'r':
-		setup->read_around = parse_name(name, NAMES("off", "on"));
+		setup->read_around = parse_choice(name, HY_KEY_READ_AROUND);
 		break;
 	case 'b':
 		setup->whole_blocks = true;
@@ -336,7 +330,12 @@ static void finish_output(FILE *file, const char *name)
 int main(int argc, char **argv)
 {
 	struct job job = {
-		.setup = { .sequential_cutoff = HY_DEFAULT_SEQUENTIAL_CUTOFF, .read_around = true },
+		.setup = {
+			.admission = hy_keys[HY_KEY_ADMISSION].initial,
+			.write_policy = hy_keys[HY_KEY_WRITE_POLICY].initial,
+			.sequential_cutoff = hy_keys[HY_KEY_SEQUENTIAL_CUTOFF].initial,
+			.read_around = hy_keys[HY_KEY_READ_AROUND].initial,
+		},
 	};
 	char default_sizes[] = "5%,10%,25%,50%,100%";
 	struct results results = {};

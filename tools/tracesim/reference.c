@@ -82,11 +82,11 @@ static enum touch touch_of(const struct setup *setup, const struct trace_request
 {
 	if (!request->write)
 		return READ;
-	if (setup->write_policy == WRITE_INVALIDATE ||
+	if (setup->write_policy == HY_WRITE_INVALIDATE ||
 	    !(setup->whole_blocks || covers(request->offset, request->offset + request->length,
 					    block)))
 		return DROP;
-	return setup->write_policy == WRITE_ALLOCATE ? STORE : UPDATE;
+	return setup->write_policy == HY_WRITE_ALLOCATE ? STORE : UPDATE;
 }
 
 static void count_request(struct outcome *outcome, bool write, u64 blocks, u64 hits)

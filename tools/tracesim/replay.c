@@ -83,7 +83,7 @@ static bool fill(struct cache *cache, struct visit *visit, u64 block)
 	/* An update leaves the mark: but for being read around, the block would not be here. */
 	if (visit->flags & HY_REF_AROUND)
 		bitset_add(&cache->unasked, cell);
-	else if (!(visit->flags & HY_REF_WRITE) || cache->setup->write_policy == WRITE_ALLOCATE)
+	else if (!(visit->flags & HY_REF_WRITE) || cache->setup->write_policy == HY_WRITE_ALLOCATE)
 		bitset_remove(&cache->unasked, cell);
 	if (hy_index_state(&cache->index, cell) == HY_CELL_EMPTY)
 		cache->outcome->insertions++;
@@ -210,9 +210,9 @@ static void read_request(struct cache *cache, u64 start, u64 end, unsigned int f
 static void write_request(struct cache *cache, u64 start, u64 end, unsigned int flags)
 {
 	u64 first = start / HY_BLOCK_SIZE, last = (end - 1) / HY_BLOCK_SIZE, block;
-	enum write_policy policy = cache->setup->write_policy;
-	bool storable = policy != WRITE_INVALIDATE && last - first < MAX_WRITE_BLOCKS;
-	bool stored = storable && policy == WRITE_ALLOCATE;
+	enum hy_write_policy policy = cache->setup->write_policy;
+	bool storable = policy != HY_WRITE_INVALIDATE && last - first < MAX_WRITE_BLOCKS;
+	bool stored = storable && policy == HY_WRITE_ALLOCATE;
 	struct visit visit;
 
 	cache->outcome->origin_write_requests++;
@@ -228,7 +228,7 @@ static void write_request(struct cache *cache, u64 start, u64 end, unsigned int 
 	visit = start_visit(cache, start, end, flags | HY_REF_WRITE);
 	for (block = first; block <= last; block++)
 		if (covers(start, end, block) &&
-		    (policy == WRITE_ALLOCATE || is_cached(cache, block)))
+		    (policy == HY_WRITE_ALLOCATE || is_cached(cache, block)))
 			fill(cache, &visit, block);
 	end_fills(cache);
 }

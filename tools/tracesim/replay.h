@@ -8,14 +8,12 @@
 #include "policy.h"
 #include "trace.h"
 
-enum write_policy { WRITE_UPDATE, WRITE_INVALIDATE, WRITE_ALLOCATE };
-
 struct setup {
 	u64 cache_bytes;
 	enum hy_layout layout;
 	unsigned int line_shift;
 	enum hy_admission admission;
-	enum write_policy write_policy;
+	enum hy_write_policy write_policy;
 	u64 sequential_cutoff;
 	bool read_around;
 	bool whole_blocks;	/* round each request out to 4 KiB */

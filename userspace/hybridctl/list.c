@@ -93,7 +93,7 @@ static void nvram_of(const struct hy_volume *volume, char *text)
 
 static void auto_of(const struct hy_volume *volume, char *text)
 {
-	bool on = volume->listed && !hy_setting_is(&volume->entry.settings, HY_SET_AUTO, "off");
+	bool on = volume->listed && !hy_setting_is(&volume->entry.settings, HY_KEY_AUTO, "off");
 
 	snprintf(text, TEXT_SIZE, on ? "on" : "off");
 }
@@ -101,7 +101,7 @@ static void auto_of(const struct hy_volume *volume, char *text)
 static void initramfs_of(const struct hy_volume *volume, char *text)
 {
 	snprintf(text, TEXT_SIZE,
-		 hy_setting_is(&volume->entry.settings, HY_SET_INITRAMFS, "on") ? "on" : "off");
+		 hy_setting_is(&volume->entry.settings, HY_KEY_INITRAMFS, "on") ? "on" : "off");
 }
 
 static bool size_of(const struct hy_volume *volume, u64 *bytes)

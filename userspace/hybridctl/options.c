@@ -62,13 +62,13 @@ static void hyphenate(char *name)
 }
 
 /* NULL for a setting that has no option with a value. */
-static const char *setting_option(enum hy_setting_key key)
+static const char *setting_option(unsigned int key)
 {
 	static char names[HY_NR_SETTINGS][32];
 
-	snprintf(names[key], sizeof(names[key]), "%s", hy_setting_types[key].key);
+	snprintf(names[key], sizeof(names[key]), "%s", hy_setting_info(key)->name);
 	hyphenate(names[key]);
-	return hy_setting_types[key].scope == HY_SCOPE_HOST ? NULL : names[key];
+	return hy_setting_scope(key) == HY_SCOPE_HOST ? NULL : names[key];
 }
 
 static void declare(u64 allowed, struct option *longs, char *letters)
@@ -85,10 +85,10 @@ static void declare(u64 allowed, struct option *longs, char *letters)
 			letters += sprintf(letters, options[i].value ? "%c:" : "%c",
 					   options[i].letter);
 	}
-	for (i = 0; i < HY_NR_SETTINGS && allowed & OPT(SETTINGS); i++)
-		if (setting_option(i))
-			*longs++ = (struct option) { setting_option(i), required_argument, NULL,
-						     FIRST_SETTING + i };
+	hy_for_each_setting(key)
+		if (allowed & OPT(SETTINGS) && setting_option(key))
+			*longs++ = (struct option) { setting_option(key), required_argument, NULL,
+						     FIRST_SETTING + key };
 }
 
 static int take(struct command *command, int code, const char *value)
@@ -97,7 +97,7 @@ static int take(struct command *command, int code, const char *value)
 
 	if (code >= FIRST_SETTING)
 		return hy_setting_parse(&command->request.settings,
-					hy_setting_types[code - FIRST_SETTING].key, value);
+					hy_setting_info(code - FIRST_SETTING)->name, value);
 
 	while (code != FIRST_OPTION + (int)id && code != options[id].letter)
 		id++;
@@ -187,25 +187,23 @@ static void print_option(enum option_id id)
 
 void print_options(u64 allowed)
 {
-	unsigned int id, key;
+	unsigned int id;
 
 	for (id = 0; id < NR_OPTIONS; id++) {
 		if (!((allowed | ALWAYS) >> id & 1))
 			continue;
 		if (id != OPT_SETTINGS)
 			print_option(id);
-		for (key = 0; key < HY_NR_SETTINGS && id == OPT_SETTINGS; key++)
-			if (setting_option(key))
+		hy_for_each_setting(key)
+			if (id == OPT_SETTINGS && setting_option(key))
 				hy_say("      --%s %s", setting_option(key),
-				       hy_setting_types[key].values);
+				       hy_setting_syntax(key).text);
 	}
 }
 
 void print_settings(void)
 {
-	unsigned int key;
-
-	for (key = 0; key < HY_NR_SETTINGS; key++)
-		if (hy_setting_types[key].scope != HY_SCOPE_FORMAT)
-			hy_say("  %s=%s", hy_setting_types[key].key, hy_setting_types[key].values);
+	hy_for_each_setting(key)
+		if (hy_setting_scope(key) != HY_SCOPE_FORMAT)
+			hy_say("  %s=%s", hy_setting_info(key)->name, hy_setting_syntax(key).text);
 }

@@ -190,7 +190,7 @@ int run_probe(const struct command *command)
 		return r == -ENODEV ? hy_fail(ENODEV, "%s", "") : r;
 
 	hy_say("HYBRID_ROLE=%s\nHYBRID_NAME=%s\nHYBRID_UUID=%s\nHYBRID_AUTO=%d", role, entry.name,
-	       entry.uuid, *entry.name && !hy_setting_is(&entry.settings, HY_SET_AUTO, "off"));
+	       entry.uuid, *entry.name && !hy_setting_is(&entry.settings, HY_KEY_AUTO, "off"));
 	if (is_member)
 		hy_say("ID_FS_TYPE=dm_hybrid_member\nID_FS_USAGE=raid");
 	return 0;

@@ -67,7 +67,7 @@ static struct hy_table make_table(struct hy_volume *volume, const struct hy_asse
 	};
 	enum hy_role role;
 
-	hy_table_set(&table, "origin_id",
+	hy_table_set(&table, HY_KEY_ORIGIN_ID,
 		     witness ? witness->super.origin_id : volume->entry.origin);
 	for (role = 0; role < HY_NR_ROLES; role++)
 		if (assembly->members[role])
@@ -75,9 +75,9 @@ static struct hy_table make_table(struct hy_volume *volume, const struct hy_asse
 
 	/* The superblock knows these, also when an old copy of hybridtab does not. */
 	if (table.members[HY_ROLE_CACHE]) {
-		hy_table_set(&table, "layout",
-			     witness->super.layout == HY_LAYOUT_DIRECT ? "direct" : "associative");
-		hy_table_set_number(&table, "line_size",
+		hy_table_set(&table, HY_KEY_LAYOUT,
+			     hy_keys[HY_KEY_LAYOUT].names[witness->super.layout]);
+		hy_table_set_number(&table, HY_KEY_LINE_SIZE,
 				    HY_BLOCK_SIZE << witness->super.line_shift);
 	}
 	return table;
@@ -140,9 +140,9 @@ static int start_table(struct hy_volume *volume, struct hy_assembly *assembly,
 		hy_warn("writeback needs room for a log on %s, so the cache starts empty",
 			cache->device.path);
 	if (request->keep_dirty)
-		hy_table_set(&table, "keep_dirty", "on");
+		hy_table_set(&table, HY_KEY_KEEP_DIRTY, "on");
 	if (request->cold || hy_stack_is_merging(table.origin))
-		hy_table_set(&table, "cold", "on");
+		hy_table_set(&table, HY_KEY_COLD, "on");
 	if (!assembly->gave_up_data) {
 		r = hy_volume_start(volume, table, read_only);
 		if (r != -EBADMSG || !request->force)
@@ -153,7 +153,7 @@ static int start_table(struct hy_volume *volume, struct hy_assembly *assembly,
 			return r;
 		assembly->gave_up_data = true;
 	}
-	hy_table_set(&table, "accept_loss", "on");
+	hy_table_set(&table, HY_KEY_ACCEPT_LOSS, "on");
 	return hy_volume_start(volume, table, read_only);
 }
 
@@ -329,7 +329,7 @@ int hy_activate_all(const struct hy_request *given)
 			const struct hy_tab_entry *entry = &tab.lines[i].entry;
 			int outcome;
 
-			if (done[i] || hy_setting_is(&entry->settings, HY_SET_AUTO, "off"))
+			if (done[i] || hy_setting_is(&entry->settings, HY_KEY_AUTO, "off"))
 				continue;
 			outcome = hy_tab_check_line(&tab.lines[i]) ?:
 				  try_activate(entry->name, request, deadline);

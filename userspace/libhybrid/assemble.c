@@ -79,13 +79,31 @@ int hy_assembly_scan(struct hy_assembly *assembly, const struct hy_tab_entry *en
 	return hy_device_each(scan_device, assembly);
 }
 
-/* What @witness holds against @member.  One that @member knows to be stale is no witness. */
-static enum hy_standing accusation(const struct hy_member *member, const struct hy_member *witness)
+/* The standing of @member, once it and @other have judged each other. */
+static enum hy_standing judge_against(const struct hy_member *member, const struct hy_member *other)
 {
-	if (member->super.role == witness->super.role ||
-	    hy_super_standing(&witness->super, &member->super) == HY_STANDING_STALE)
+	enum hy_standing standing[2] = {
+		hy_super_standing(&member->super, &other->super),
+		hy_super_standing(&other->super, &member->super),
+	};
+
+	if (member->super.role == other->super.role)
 		return HY_STANDING_CURRENT;
-	return hy_super_standing(&member->super, &witness->super);
+	hy_trust_judge_pair(standing);
+	return standing[0];
+}
+
+static struct hy_trust current_members(const struct hy_assembly *assembly)
+{
+	return hy_member_trust(assembly->members[HY_ROLE_CACHE], assembly->members[HY_ROLE_NVRAM]);
+}
+
+static struct hy_member *find_witness(const struct hy_assembly *assembly)
+{
+	struct hy_trust current = current_members(assembly);
+	const struct hy_super *witness = hy_trust_witness(&current);
+
+	return witness ? assembly->members[witness->role] : NULL;
 }
 
 static int trust(struct hy_assembly *assembly, struct hy_member *member)
@@ -118,7 +136,7 @@ static int choose_members(struct hy_assembly *assembly)
 		r = hy_dropped_find(found[i].uuid, found[i].super.id);
 		if (r < 0)
 			return r;
-		dropped[i] = r || hy_member_has_left(&found[i]);
+		dropped[i] = r || hy_super_has_left(&found[i].super);
 	}
 
 	for (i = 0, r = 0; i < assembly->nr_found && !r; i++) {
@@ -126,7 +144,7 @@ static int choose_members(struct hy_assembly *assembly)
 
 		for (j = 0; j < assembly->nr_found && !standing; j++)
 			if (!dropped[j])
-				standing = accusation(&found[i], &found[j]);
+				standing = judge_against(&found[i], &found[j]);
 
 		if (standing == HY_STANDING_CURRENT)
 			r = trust(assembly, &found[i]);
@@ -137,7 +155,7 @@ static int choose_members(struct hy_assembly *assembly)
 			accused = &found[i];
 	}
 
-	assembly->witness = assembly->members[HY_ROLE_CACHE] ?: assembly->members[HY_ROLE_NVRAM];
+	assembly->witness = find_witness(assembly);
 	if (!r && accused && !assembly->witness)
 		return hy_fail(ENOTUNIQ,
 			       "%s and another member of '%s' have each run without the other: compare them with 'hybridctl dump', and disconnect the older",
@@ -159,6 +177,7 @@ static int judge_absentee(struct hy_assembly *assembly, enum hy_role role)
 {
 	const struct hy_super *witness = assembly->witness ? &assembly->witness->super : NULL;
 	const struct hy_tab_entry *entry = assembly->entry;
+	struct hy_trust current = current_members(assembly);
 	u64 named = witness ? witness->member_ids[role] : 0;
 	u64 id = named ?: entry->member_ids[role];
 	const struct hy_member *seen = find_id(assembly, id);
@@ -166,15 +185,15 @@ static int judge_absentee(struct hy_assembly *assembly, enum hy_role role)
 
 	if (dropped < 0)
 		return dropped;
-	if ((witness && !named) || (seen && hy_member_has_left(seen)))
+	if ((witness && !named) || (seen && hy_super_has_left(&seen->super)))
 		dropped = true;
 
 	assembly->absent_ids[role] = id;
 	assembly->awaited[role] = !dropped && !seen;
 	if (witness)
-		assembly->holds_only_copies[role] = witness->flags & hy_dirty_flags(role);
+		assembly->holds_dirty_data[role] = hy_trust_absentee_was_dirty(&current, role);
 	else
-		assembly->holds_only_copies[role] =
+		assembly->holds_dirty_data[role] =
 			!dropped && (role == HY_ROLE_NVRAM || hy_tab_is_writeback(entry));
 
 	if (!*assembly->causes[role])
@@ -202,7 +221,7 @@ static bool is_worth_waiting(const struct hy_assembly *assembly, const struct hy
 
 	for (role = 0; role < HY_NR_ROLES && *assembly->unread && !request->complete; role++)
 		if (assembly->awaited[role] &&
-		    (request->force || !assembly->holds_only_copies[role]))
+		    (request->force || !assembly->holds_dirty_data[role]))
 			return true;
 	return false;
 }
@@ -244,7 +263,7 @@ void hy_assembly_drop_read_only(struct hy_assembly *assembly)
 		distrust(assembly, member, "is read-only");
 		assembly->absent_ids[role] = member->super.id;
 		assembly->members[role] = NULL;
-		assembly->witness = assembly->members[!role] ?: assembly->witness;
+		assembly->witness = find_witness(assembly) ?: assembly->witness;
 	}
 }
 
@@ -256,12 +275,9 @@ bool hy_assembly_is_complete(const struct hy_assembly *assembly)
 
 bool hy_assembly_is_dirty(const struct hy_assembly *assembly)
 {
-	enum hy_role role;
+	struct hy_trust current = current_members(assembly);
 
-	for (role = 0; role < HY_NR_ROLES; role++)
-		if (assembly->members[role] && hy_member_is_dirty(assembly->members[role]))
-			return true;
-	return false;
+	return hy_trust_recorded_flags(&current) & HY_VOLUME_ANY_DIRTY;
 }
 
 int hy_assembly_origin_changed(const struct hy_assembly *assembly)
@@ -410,7 +426,7 @@ static int try_label(const struct hy_device *device, void *context)
 		return hy_check_interrupt();
 	}
 	if (member.check == HY_SUPER_VALID && !search->dropped_too &&
-	    (hy_member_has_left(&member) || hy_dropped_find(member.uuid, member.super.id)))
+	    (hy_super_has_left(&member.super) || hy_dropped_find(member.uuid, member.super.id)))
 		return 0;
 
 	if (search->found && strcmp(label.uuid, search->entry->uuid))

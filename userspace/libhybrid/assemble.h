@@ -33,7 +33,7 @@ struct hy_assembly {
 	/* For a role with no member to trust. */
 	u64 absent_ids[HY_NR_ROLES];		/* of the member that it had, or 0 */
 	bool awaited[HY_NR_ROLES];		/* that member may yet appear */
-	bool holds_only_copies[HY_NR_ROLES];	/* or may, for all that is known */
+	bool holds_dirty_data[HY_NR_ROLES];	/* or may, for all that is known */
 	bool within_reach[HY_NR_ROLES];		/* they were seen, on a device that is unfit */
 	char causes[HY_NR_ROLES][HY_CAUSE_SIZE]; /* why it is absent, as a predicate */
 	char unread[HY_CAUSE_SIZE];		/* why a device that it may be was not read */

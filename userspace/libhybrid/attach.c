@@ -68,7 +68,7 @@ static int let_go(struct hy_volume *volume, const struct hy_request *request)
 		if (!request->members[role] || is_working(volume, role))
 			continue;
 		if (volume->table.members[role])
-			r = hy_volume_reload(volume, volume->table, NULL);
+			r = hy_volume_reload(volume, volume->table, HY_NO_CONSENT);
 		else if (id)
 			r = hy_dropped_add(volume->entry.uuid, id);
 	}
@@ -113,15 +113,15 @@ static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
 		if (plan->is_new[role])
 			table.members[role] = plan->members[role].dev;
 	/* The kernel prints both watermarks, but moves one aside only if it is not named. */
-	if (*asked->value[HY_SET_HIGH_WATERMARK] || *asked->value[HY_SET_LOW_WATERMARK]) {
-		hy_table_set(&table, "high_watermark", "");
-		hy_table_set(&table, "low_watermark", "");
+	if (*asked->value[HY_KEY_HIGH_WATERMARK] || *asked->value[HY_KEY_LOW_WATERMARK]) {
+		hy_table_set(&table, HY_KEY_HIGH_WATERMARK, "");
+		hy_table_set(&table, HY_KEY_LOW_WATERMARK, "");
 	}
 	hy_table_apply(&table, &entry->settings);
 
 	volume->entry = *entry;
 	r = hy_plan_wipe(plan) ?: announce_members(volume, plan) ?:
-	    hy_volume_reload(volume, table, "format");
+	    hy_volume_reload(volume, table, HY_KEY_FORMAT);
 	if (!r) {
 		hy_volume_learn_ids(volume);
 		return hy_volume_save(volume);
@@ -144,11 +144,11 @@ static int attach(struct hy_volume *volume, const void *context)
 	enum hy_role role;
 	int r;
 
-	if (!request->members[HY_ROLE_CACHE] && (*request->settings.value[HY_SET_LAYOUT] ||
-						 *request->settings.value[HY_SET_LINE_SIZE]))
+	if (!request->members[HY_ROLE_CACHE] && (*request->settings.value[HY_KEY_LAYOUT] ||
+						 *request->settings.value[HY_KEY_LINE_SIZE]))
 		return hy_fail(EINVAL, "--layout and --line-size go with --cache");
 	/* dmsetup may have set the mode, and the new table keeps it. */
-	if (!*entry.settings.value[HY_SET_MODE] &&
+	if (!*entry.settings.value[HY_KEY_MODE] &&
 	    hy_status_is(volume->status, "mode", "writeback"))
 		hy_setting_parse(&entry.settings, "mode", "writeback");
 	hy_setting_merge(&entry.settings, &request->settings);
@@ -225,7 +225,7 @@ static int unload(struct hy_volume *volume, enum hy_role role, bool force)
 	if (lost < 0 || !table.members[role])
 		return lost < 0 ? lost : 0;
 	table.members[role] = 0;
-	return hy_volume_reload(volume, table, lost ? "accept_loss" : NULL);
+	return hy_volume_reload(volume, table, lost ? HY_KEY_ACCEPT_LOSS : HY_NO_CONSENT);
 }
 
 static int forget_members(struct hy_volume *volume, const struct hy_request *request)
@@ -246,10 +246,10 @@ static int forget_members(struct hy_volume *volume, const struct hy_request *req
 			entry->member_ids[role] = 0;
 	if (!entry->member_ids[HY_ROLE_NVRAM] &&
 	    hy_status_is(volume->status, "mode", "writethrough"))
-		*entry->settings.value[HY_SET_MODE] = '\0';
+		*entry->settings.value[HY_KEY_MODE] = '\0';
 
 	/* The second table differs only in that it is no longer degraded. */
-	r = hy_volume_save(volume) ?: hy_volume_reload(volume, volume->table, NULL);
+	r = hy_volume_save(volume) ?: hy_volume_reload(volume, volume->table, HY_NO_CONSENT);
 	if (!r)
 		hy_forget_erased(&assembly);
 	return r;

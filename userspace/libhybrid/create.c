@@ -53,8 +53,8 @@ static int start_new(struct hy_volume *volume, const struct hy_plan *plan)
 		.members = { plan->members[HY_ROLE_CACHE].dev, plan->members[HY_ROLE_NVRAM].dev },
 	};
 
-	hy_table_set(&table, "origin_id", volume->entry.origin);
-	hy_table_set(&table, "format", "on");
+	hy_table_set(&table, HY_KEY_ORIGIN_ID, volume->entry.origin);
+	hy_table_set(&table, HY_KEY_FORMAT, "on");
 	return hy_volume_start(volume, table, false);
 }
 

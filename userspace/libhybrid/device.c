@@ -157,6 +157,29 @@ bool hy_device_is_multipath(dev_t dev)
 	return !strcmp(prefix, "mpath-");
 }
 
+/*
+ * A store to virtio-pmem is durable only after a flush request to the host.  Sysfs does not
+ * show whether DAX is synchronous, so look at which driver provides the NVDIMM bus.
+ */
+static dev_t find_virtio_pmem(dev_t dev, const void *context)
+{
+	char provider[32];
+
+	hy_device_attribute(dev, "device/../../provider", provider, sizeof(provider));
+	if (!strcmp(provider, "virtio-pmem"))
+		return dev;
+	return hy_device_ask_below(dev, find_virtio_pmem, NULL);
+}
+
+bool hy_device_is_persistent_memory(const struct hy_device *device)
+{
+	u64 start = hy_device_number(device->dev, "start") << HY_SECTOR_SHIFT;
+
+	/* The kernel offers DAX only on a device or a partition that is made of whole pages. */
+	return hy_device_queue_number(device->dev, "dax") &&
+	       !((start | device->bytes) % getpagesize()) && !find_virtio_pmem(device->dev, NULL);
+}
+
 static dev_t find_suspended(dev_t dev, const void *context)
 {
 	if (hy_device_number(dev, "dm/suspended"))

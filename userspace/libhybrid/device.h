@@ -58,6 +58,9 @@ bool hy_device_is_on(dev_t dev, dev_t base);
 bool hy_udev_runs(void);
 bool hy_device_is_multipath(dev_t dev);
 
+/* Will the module map it as persistent memory?  If not, it keeps a log on it. */
+bool hy_device_is_persistent_memory(const struct hy_device *device);
+
 /* Fails if it, or any device under it, is suspended.  A read would wait, and cannot be killed. */
 int hy_device_check_readable(const struct hy_device *device);
 

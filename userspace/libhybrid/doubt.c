@@ -108,12 +108,12 @@ void hy_doubt_options(const struct hy_plan *plan, const struct hy_setting_values
 {
 	const char *why = why_buffer_size_is_idle(plan);
 
-	if (hy_setting_number(asked, HY_SET_BUFFER_SIZE) && why)
+	if (hy_setting_number(asked, HY_KEY_BUFFER_SIZE) && why)
 		hy_warn("--buffer-size has no effect: %s", why);
 	if (plan->members[HY_ROLE_CACHE].dev)
 		return;
-	if (*asked->value[HY_SET_LAYOUT])
+	if (*asked->value[HY_KEY_LAYOUT])
 		hy_warn("--layout has no effect until a cache is attached");
-	if (*asked->value[HY_SET_LINE_SIZE])
+	if (*asked->value[HY_KEY_LINE_SIZE])
 		hy_warn("--line-size has no effect until a cache is attached");
 }

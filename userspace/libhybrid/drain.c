@@ -117,7 +117,7 @@ int hy_empty_or_give_up(struct hy_volume *volume, bool force,
 		if (!failure)
 			break;
 		lost = true;
-		r = hy_volume_reload(volume, volume->table, "accept_loss") ?: empty(volume);
+		r = hy_volume_reload(volume, volume->table, HY_KEY_ACCEPT_LOSS) ?: empty(volume);
 	}
 	return r > 0 ? hy_loss_of_leftovers(volume, force) : r ?: lost;
 }

@@ -362,10 +362,10 @@ void hy_tab_format(const struct hy_tab_entry *entry, char line[HY_TAB_LINE_SIZE]
 		if (entry->member_ids[i])
 			end += sprintf(end, "%s=%016" PRIx64 ",", hy_role_keys[i],
 				       entry->member_ids[i]);
-	for (i = 0; i < HY_NR_SETTINGS; i++)
-		if (*entry->settings.value[i])
-			end += format_setting(end, hy_setting_types[i].key,
-					      entry->settings.value[i]);
+	hy_for_each_setting(key)
+		if (*entry->settings.value[key])
+			end += format_setting(end, hy_setting_info(key)->name,
+					      entry->settings.value[key]);
 	if (end == options)
 		sprintf(end, "defaults");
 	else

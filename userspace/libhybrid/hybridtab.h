@@ -63,7 +63,7 @@ int hy_check_name(const char *name);
 
 static inline bool hy_tab_is_writeback(const struct hy_tab_entry *entry)
 {
-	return hy_setting_is(&entry->settings, HY_SET_MODE, "writeback");
+	return hy_setting_is(&entry->settings, HY_KEY_MODE, "writeback");
 }
 
 #endif

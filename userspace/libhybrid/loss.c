@@ -133,7 +133,7 @@ int hy_loss_of_absentees(const struct hy_assembly *assembly, bool force)
 	int r = 0;
 
 	for (role = 0; role < HY_NR_ROLES; role++) {
-		if (!assembly->holds_only_copies[role])
+		if (!assembly->holds_dirty_data[role])
 			continue;
 		if (assembly->within_reach[role] && assembly->awaited[role])
 			return hy_fail(HY_ELOSS,

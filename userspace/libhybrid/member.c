@@ -71,8 +71,7 @@ int hy_member_read(const struct hy_device *device, struct hy_member *member)
 						&super);
 
 		member->copies[copy] = check;
-		if (check > member->check ||
-		    (check == member->check && super.sequence > member->super.sequence)) {
+		if (!copy || hy_trust_second_copy(member->check, &member->super, check, &super)) {
 			member->check = check;
 			member->super = super;
 			member->better = copy;
@@ -88,7 +87,7 @@ int hy_member_check(const struct hy_member *member)
 {
 	const char *path = member->device.path;
 
-	if (member->read_failed && member->check <= HY_SUPER_DAMAGED)
+	if (hy_trust_is_unreadable(member->check, member->read_failed))
 		return hy_fail(EBADMSG,
 			       "a superblock of %s could not be read: check the device, and try again",
 			       path);
@@ -126,14 +125,24 @@ bool hy_member_is_foreign(const struct hy_member *member)
 		hy_signature_value(&member->device, "PTTYPE", type, sizeof(type)));
 }
 
-bool hy_member_has_left(const struct hy_member *member)
-{
-	return hy_super_standing(&member->super, &member->super) != HY_STANDING_CURRENT;
-}
-
 bool hy_member_is_dirty(const struct hy_member *member)
 {
 	return member->super.flags & hy_dirty_flags(member->super.role);
+}
+
+struct hy_trust hy_member_trust(const struct hy_member *cache, const struct hy_member *nvram)
+{
+	const struct hy_member *members[] = { [HY_ROLE_CACHE] = cache, [HY_ROLE_NVRAM] = nvram };
+	struct hy_trust trust = {};
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		if (!members[role])
+			continue;
+		trust.found[role] = HY_FOUND_CURRENT;
+		trust.supers[role] = &members[role]->super;
+	}
+	return trust;
 }
 
 int hy_member_store(struct hy_member *member)

@@ -11,6 +11,8 @@
 #include "device.h"
 #include "hybridtab.h"
 
+#include "format/trust.h"
+
 struct hy_member {
 	struct hy_device device;
 	enum hy_super_check check;	/* of the better copy */
@@ -33,10 +35,10 @@ int hy_member_check(const struct hy_member *member);
 /* Is there no superblock, or only a second copy that somebody else's format has spared? */
 bool hy_member_is_foreign(const struct hy_member *member);
 
-/* Has it recorded that the volume went on without it? */
-bool hy_member_has_left(const struct hy_member *member);
-
 bool hy_member_is_dirty(const struct hy_member *member);
+
+/* Describes a volume whose current members are these.  Either may be NULL. */
+struct hy_trust hy_member_trust(const struct hy_member *cache, const struct hy_member *nvram);
 
 /* Would write-back with no NVRAM device have to format this cache anew, for a log? */
 static inline bool hy_member_lacks_log(const struct hy_member *cache)

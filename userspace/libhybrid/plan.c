@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdio.h>
 #include <sys/sysinfo.h>
+#include <unistd.h>
 
 #include "dialog.h"
 #include "doubt.h"
@@ -9,6 +10,8 @@
 #include "host.h"
 #include "identity.h"
 #include "plan.h"
+
+#include "format/plan.h"
 
 /* The module's documented bounds on its DRAM, in bytes. */
 #define DRAM_FOR_CELL			5
@@ -95,48 +98,44 @@ static int note_contents(struct hy_plan *plan, enum hy_role role)
 	return 0;
 }
 
-static bool has_log_on_cache(const struct hy_plan *plan, const struct hy_tab_entry *entry)
+/* The settings that the module will have when it is given @entry's table. */
+static struct hy_settings module_settings(const struct hy_tab_entry *entry)
 {
-	return plan->members[HY_ROLE_CACHE].dev && !plan->members[HY_ROLE_NVRAM].dev &&
-	       hy_tab_is_writeback(entry);
+	struct hy_settings settings;
+	enum hy_key key;
+
+	hy_settings_init(&settings);
+	for (key = 0; key < HY_NR_KEYS; key++) {
+		if (!*entry->settings.value[key])
+			continue;
+		settings.values[key] = min(hy_setting_number(&entry->settings, key), ULONG_MAX);
+		settings.given |= BIT(key);
+	}
+	return settings;
 }
 
-static int divide(struct hy_plan *plan, const struct hy_tab_entry *entry, enum hy_role role,
-		  bool with_log)
+static bool has_log_on_cache(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 {
-	const struct hy_setting_values *settings = &entry->settings;
-	const struct hy_device *device = &plan->members[role];
-	u64 line_size = hy_setting_number(settings, HY_SET_LINE_SIZE) ?: HY_BLOCK_SIZE;
-	u64 frames = (hy_setting_number(settings, HY_SET_BUFFER_SIZE) + HY_BLOCK_SIZE - 1) >>
-		     HY_BLOCK_SHIFT;
-	bool direct = hy_setting_is(settings, HY_SET_LAYOUT, "direct");
-	struct hy_super *super = &plan->supers[role];
-	u64 blocks = device->bytes >> HY_BLOCK_SHIFT;
-	int r = 0;
+	struct hy_settings settings = module_settings(entry);
 
-	*super = (struct hy_super) {};
-	if (role == HY_ROLE_NVRAM && hy_device_queue_number(device->dev, "dax"))
-		r = hy_plan_dax(super, blocks);
-	else if (with_log)
-		r = hy_plan_log(super, role, blocks, frames, device->sector_size, memory_bytes());
-	if (!r && role == HY_ROLE_CACHE)
-		r = hy_plan_cache(super, blocks, direct ? HY_LAYOUT_DIRECT : HY_LAYOUT_ASSOCIATIVE,
-				  __builtin_ctzll(line_size) - HY_BLOCK_SHIFT);
-	return r;
+	return plan->members[HY_ROLE_CACHE].dev &&
+	       hy_plan_cache_needs_log(&settings, plan->members[HY_ROLE_NVRAM].dev);
 }
 
 static int lay_out(struct hy_plan *plan, const struct hy_tab_entry *entry, enum hy_role role)
 {
-	bool with_log = role == HY_ROLE_NVRAM || has_log_on_cache(plan, entry);
 	const struct hy_device *device = &plan->members[role];
-	int r;
+	struct hy_settings settings = module_settings(entry);
+	struct hy_plan_device description = {
+		.blocks = device->bytes >> HY_BLOCK_SHIFT,
+		.physical_block_size = hy_device_queue_number(device->dev, "physical_block_size"),
+		.persistent_memory = hy_device_is_persistent_memory(device),
+		.page_size = getpagesize(),
+		.memory_bytes = memory_bytes(),
+	};
+	int r = hy_plan_member(&plan->supers[role], role, &description, &settings,
+			       plan->members[HY_ROLE_NVRAM].dev);
 
-	/* As the module does: in write-through, a buffer that is given a size gets its room. */
-	if (!with_log && !plan->members[HY_ROLE_NVRAM].dev &&
-	    hy_setting_number(&entry->settings, HY_SET_BUFFER_SIZE))
-		with_log = !divide(plan, entry, role, true);
-
-	r = divide(plan, entry, role, with_log);
 	if (r == -E2BIG)
 		return hy_fail(ENOMEM,
 			       "%s (%s) is past the limit of 2^31 lines or 256 GiB of persistent memory: use a partition of it, or a larger --line-size",
@@ -183,7 +182,7 @@ static void show_members(const struct hy_plan *plan, const struct hy_tab_entry *
 	if (members[HY_ROLE_CACHE].dev)
 		hy_say("  cache   %s, %s in %s lines of %s%s", members[HY_ROLE_CACHE].path,
 		       HY_SIZE(hy_nr_cells(cache) << HY_BLOCK_SHIFT),
-		       cache->layout == HY_LAYOUT_DIRECT ? "direct" : "associative",
+		       hy_keys[HY_KEY_LAYOUT].names[cache->layout],
 		       HY_SIZE(HY_BLOCK_SIZE << cache->line_shift),
 		       plan->is_new[HY_ROLE_CACHE] ? "; to be formatted" : "");
 	if (buffer)
@@ -218,10 +217,10 @@ static void show_destruction(const struct hy_plan *plan, enum hy_role role)
 
 static void show(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 {
-	bool writeback = hy_tab_is_writeback(entry);
 	enum hy_role role;
 
-	hy_say("Volume '%s', in %s mode:", entry->name, writeback ? "writeback" : "writethrough");
+	hy_say("Volume '%s', in %s mode:", entry->name,
+	       hy_keys[HY_KEY_MODE].names[hy_setting_number(&entry->settings, HY_KEY_MODE)]);
 	show_members(plan, entry);
 	hy_say("  DRAM    up to %s, of this machine's %s", HY_SIZE(dram_bytes(plan, entry)),
 	       HY_SIZE(memory_bytes()));

@@ -20,8 +20,8 @@ static bool is_copy(const struct hy_assembly *assembly, const struct hy_member *
 	const struct hy_member *other;
 
 	for (other = assembly->found; other < assembly->found + assembly->nr_found; other++)
-		if (other->super.id == member->super.id && hy_member_has_left(other))
-			return !hy_member_has_left(member);
+		if (other->super.id == member->super.id && hy_super_has_left(&other->super))
+			return !hy_super_has_left(&member->super);
 	return false;
 }
 

@@ -1,51 +1,48 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The settings of a volume, as people give them and as hybridtab keeps them.
+ *
+ * Their names, values and ranges are the module's, from format/keys.h.  This adds sizes with
+ * a suffix, and two keys that only the host uses.
  */
 #ifndef HY_SETTING_H
 #define HY_SETTING_H
 
-#include <stdbool.h>
 #include <stdint.h>
 
-enum hy_setting_key {
-	HY_SET_MODE,
-	HY_SET_LAYOUT,
-	HY_SET_LINE_SIZE,
-	HY_SET_BUFFER_SIZE,
-	HY_SET_WRITE_POLICY,
-	HY_SET_ADMISSION,
-	HY_SET_SEQUENTIAL_CUTOFF,
-	HY_SET_HIGH_WATERMARK,
-	HY_SET_LOW_WATERMARK,
-	HY_SET_AUTO_SHARE,
-	HY_SET_READ_AROUND,
-	HY_SET_FINE_GRAINED,
-	HY_SET_COPY_BYTES,
-	HY_SET_COMPRESS,
-	HY_SET_DESTAGE_ORDER,
-	HY_SET_DESTAGE_TO,
-	HY_SET_AUTO,
-	HY_SET_INITRAMFS,
-	HY_NR_SETTINGS,
-};
+#include "shim.h"
+
+#include "format/keys.h"
+
+/* The host's keys are numbered after the module's, so a key here is an unsigned int. */
+#define HY_KEY_AUTO		(HY_NR_KEYS + 0U)
+#define HY_KEY_INITRAMFS	(HY_NR_KEYS + 1U)
+#define HY_NR_SETTINGS		(HY_NR_KEYS + 2U)
 
 enum hy_setting_scope {
-	HY_SCOPE_LIVE,		/* a message changes it */
 	HY_SCOPE_FORMAT,	/* fixed when a member is formatted */
-	HY_SCOPE_HOST,		/* the kernel never hears of it */
+	HY_SCOPE_LIVE,		/* a message changes it */
+	HY_SCOPE_HOST,		/* never passed to the kernel */
+	HY_SCOPE_INTERNAL,	/* hybridctl puts it in the table itself; users cannot set it */
 };
 
-struct hy_setting_type {
-	const char *key;
-	const char *values;	/* "a|b", or SIZE, or PERCENT */
-	enum hy_setting_scope scope;
-	uint64_t least, most;
+const struct hy_key_info *hy_setting_info(unsigned int key);
+enum hy_setting_scope hy_setting_scope(unsigned int key);
+
+/* Visits the keys that users can set, in the order of hybridtab and of the help. */
+#define hy_for_each_setting(key) \
+	for (unsigned int key = HY_KEY_MODE; key < HY_NR_SETTINGS; key = hy_setting_next(key))
+
+unsigned int hy_setting_next(unsigned int key);
+
+/* What a key takes, for the help: "a|b", "SIZE" or "PERCENT". */
+struct hy_setting_syntax {
+	char text[96];
 };
 
-extern const struct hy_setting_type hy_setting_types[HY_NR_SETTINGS];
+struct hy_setting_syntax hy_setting_syntax(unsigned int key);
 
-/* Each as the table spells it, or empty for the module's default. */
+/* Each value as the table line spells it.  An empty one stands for the module's default. */
 struct hy_setting_values {
 	char value[HY_NR_SETTINGS][24];
 };
@@ -55,14 +52,16 @@ int hy_setting_parse(struct hy_setting_values *settings, const char *key, const 
 /* The same for "KEY=VALUE". */
 int hy_setting_assign(struct hy_setting_values *settings, const char *assignment);
 
-/* Takes over those of @changes that are not empty. */
+/* Copies those of @changes that are not empty. */
 void hy_setting_merge(struct hy_setting_values *settings, const struct hy_setting_values *changes);
 
-/* Checks what no single value shows. */
+/* Checks the rules that involve more than one key. */
 int hy_setting_check(const struct hy_setting_values *settings);
 
-bool hy_setting_is(const struct hy_setting_values *settings, enum hy_setting_key key,
-		   const char *value);
-uint64_t hy_setting_number(const struct hy_setting_values *settings, enum hy_setting_key key);
+/* Was @key given, and as @value? */
+bool hy_setting_is(const struct hy_setting_values *settings, unsigned int key, const char *value);
+
+/* The value as the module stores it, which is an index for a choice.  The default if empty. */
+uint64_t hy_setting_number(const struct hy_setting_values *settings, unsigned int key);
 
 #endif

@@ -14,6 +14,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <string.h>
+#include <uuid/uuid.h>
 
 typedef __u8 u8;
 typedef __u32 u32;
@@ -32,6 +33,8 @@ typedef __u64 u64;
 #define cpu_to_le64(x)	htole64(x)
 #define le32_to_cpu(x)	le32toh(x)
 #define le64_to_cpu(x)	le64toh(x)
+#define READ_ONCE(x)	(x)
+#define ilog2(x)	(63 - __builtin_clzll(x))
 #define hweight64(x)	((unsigned int)__builtin_popcountll(x))
 
 /* Every caller's operands are unsigned. */

@@ -5,8 +5,30 @@
 #include "error.h"
 #include "table.h"
 
-/* Room for all that a command may add to a parsed table. */
-#define MAX_PARSED_WORDS (HY_TABLE_MAX_WORDS - HY_NR_SETTINGS - 4)
+static unsigned int find(const struct hy_table *table, const char *key)
+{
+	unsigned int i = 0;
+
+	while (i < table->nr_words && strcmp(table->words[i].key, key))
+		i++;
+	return i;
+}
+
+static void set_word(struct hy_table *table, const char *key, const char *value)
+{
+	unsigned int i = find(table, key);
+	struct hy_word word;
+
+	if (*value) {
+		assert(i < HY_TABLE_MAX_WORDS);
+		snprintf(word.key, sizeof(word.key), "%s", key);
+		snprintf(word.value, sizeof(word.value), "%s", value);
+		table->words[i] = word;
+		table->nr_words += i == table->nr_words;
+	} else if (i < table->nr_words) {
+		table->words[i] = table->words[--table->nr_words];
+	}
+}
 
 static bool parse_device(const char *word, dev_t *dev)
 {
@@ -33,9 +55,9 @@ int hy_table_parse(const struct hy_dm_device *device, struct hy_table *table)
 	while (valid && rest && *rest) {
 		const char *key = strsep(&rest, " "), *value = strsep(&rest, " ");
 
-		valid = value && table->nr_words < MAX_PARSED_WORDS;
+		valid = value && table->nr_words < HY_TABLE_MAX_PARSED_WORDS;
 		if (valid)
-			hy_table_set(table, key, value);
+			set_word(table, key, value);
 	}
 	if (!valid)
 		return hy_fail(EPROTO, "cannot understand the table of '%s': upgrade hybridctl",
@@ -69,39 +91,19 @@ void hy_table_format(const struct hy_table *table, char params[HY_PARAMS_SIZE])
 	fclose(out);
 }
 
-static unsigned int find(const struct hy_table *table, const char *key)
+const char *hy_table_get(const struct hy_table *table, enum hy_key key)
 {
-	unsigned int i = 0;
-
-	while (i < table->nr_words && strcmp(table->words[i].key, key))
-		i++;
-	return i;
-}
-
-const char *hy_table_get(const struct hy_table *table, const char *key)
-{
-	unsigned int i = find(table, key);
+	unsigned int i = find(table, hy_keys[key].name);
 
 	return i < table->nr_words ? table->words[i].value : "";
 }
 
-void hy_table_set(struct hy_table *table, const char *key, const char *value)
+void hy_table_set(struct hy_table *table, enum hy_key key, const char *value)
 {
-	unsigned int i = find(table, key);
-	struct hy_word word;
-
-	if (*value) {
-		assert(i < HY_TABLE_MAX_WORDS);
-		snprintf(word.key, sizeof(word.key), "%s", key);
-		snprintf(word.value, sizeof(word.value), "%s", value);
-		table->words[i] = word;
-		table->nr_words += i == table->nr_words;
-	} else if (i < table->nr_words) {
-		table->words[i] = table->words[--table->nr_words];
-	}
+	set_word(table, hy_keys[key].name, value);
 }
 
-void hy_table_set_number(struct hy_table *table, const char *key, u64 number)
+void hy_table_set_number(struct hy_table *table, enum hy_key key, u64 number)
 {
 	char value[24];
 
@@ -109,13 +111,19 @@ void hy_table_set_number(struct hy_table *table, const char *key, u64 number)
 	hy_table_set(table, key, value);
 }
 
+void hy_table_merge(struct hy_table *table, const struct hy_table *other)
+{
+	unsigned int i;
+
+	for (i = 0; i < other->nr_words; i++)
+		set_word(table, other->words[i].key, other->words[i].value);
+}
+
 void hy_table_apply(struct hy_table *table, const struct hy_setting_values *settings)
 {
-	enum hy_setting_key key;
-
-	for (key = 0; key < HY_NR_SETTINGS; key++)
-		if (*settings->value[key] && hy_setting_types[key].scope != HY_SCOPE_HOST)
-			hy_table_set(table, hy_setting_types[key].key, settings->value[key]);
+	hy_for_each_setting(key)
+		if (*settings->value[key] && hy_setting_scope(key) != HY_SCOPE_HOST)
+			hy_table_set(table, key, settings->value[key]);
 }
 
 void hy_table_fit(struct hy_table *table, const struct hy_tab_entry *entry)
@@ -123,10 +131,10 @@ void hy_table_fit(struct hy_table *table, const struct hy_tab_entry *entry)
 	bool lacks_nvram = entry->member_ids[HY_ROLE_NVRAM] && !table->members[HY_ROLE_NVRAM];
 	bool lacks_cache = entry->member_ids[HY_ROLE_CACHE] && !table->members[HY_ROLE_CACHE];
 
-	if (lacks_nvram || lacks_cache || *hy_table_get(table, "degraded"))
-		hy_table_set(table, "degraded", lacks_nvram || lacks_cache ? "on" : "off");
+	if (lacks_nvram || lacks_cache || *hy_table_get(table, HY_KEY_DEGRADED))
+		hy_table_set(table, HY_KEY_DEGRADED, lacks_nvram || lacks_cache ? "on" : "off");
 
 	/* To stay in writeback without its NVRAM device, the cache would be formatted for a log. */
 	if (lacks_nvram || (!table->members[HY_ROLE_CACHE] && !table->members[HY_ROLE_NVRAM]))
-		hy_table_set(table, "mode", "writethrough");
+		hy_table_set(table, HY_KEY_MODE, "writethrough");
 }

@@ -10,26 +10,27 @@
 #include "loss.h"
 #include "manage.h"
 
-static int send_setting(const struct hy_volume *volume, enum hy_setting_key key, const char *value)
+static int send_setting(const struct hy_volume *volume, enum hy_key key, const char *value)
 {
 	char message[128];
 
-	snprintf(message, sizeof(message), "set %s %s", hy_setting_types[key].key, value);
+	snprintf(message, sizeof(message), "set %s %s", hy_keys[key].name, value);
 	return hy_volume_send(volume, message);
 }
 
 /* All but the mode. */
 static int send_settings(const struct hy_volume *volume, const struct hy_setting_values *settings)
 {
-	enum hy_setting_key key;
+	enum hy_key key;
 	int r = 0;
 
 	/* Lowered first, the low watermark is in the way of no new high one. */
-	if (*settings->value[HY_SET_HIGH_WATERMARK] && *settings->value[HY_SET_LOW_WATERMARK])
-		r = send_setting(volume, HY_SET_LOW_WATERMARK, "0");
+	if (*settings->value[HY_KEY_HIGH_WATERMARK] && *settings->value[HY_KEY_LOW_WATERMARK])
+		r = send_setting(volume, HY_KEY_LOW_WATERMARK, "0");
 
-	for (key = HY_SET_MODE + 1; key < HY_NR_SETTINGS && !r; key++)
-		if (*settings->value[key] && hy_setting_types[key].scope == HY_SCOPE_LIVE)
+	for (key = 0; key < HY_NR_KEYS && !r; key++)
+		if (*settings->value[key] && key != HY_KEY_MODE &&
+		    hy_setting_scope(key) == HY_SCOPE_LIVE)
 			r = send_setting(volume, key, settings->value[key]);
 	return r;
 }
@@ -47,8 +48,8 @@ static int reload_mode(struct hy_volume *volume, const char *mode)
 		return r > 0 ? hy_loss_of_leftovers(volume, false) : r;
 
 	table = volume->table;
-	hy_table_set(&table, "mode", mode);
-	r = hy_volume_reload(volume, table, NULL);
+	hy_table_set(&table, HY_KEY_MODE, mode);
+	r = hy_volume_reload(volume, table, HY_NO_CONSENT);
 	if (!r)
 		hy_volume_learn_ids(volume);
 	return r;
@@ -80,7 +81,7 @@ static int change_mode(struct hy_volume *volume, const char *mode)
 	if (hy_status_is(volume->status, "mode", mode))
 		return 0;
 	if (hy_volume_member_is(volume, HY_ROLE_NVRAM, "active"))
-		return send_setting(volume, HY_SET_MODE, mode);
+		return send_setting(volume, HY_KEY_MODE, mode);
 	return reload_mode(volume, mode);
 }
 
@@ -103,21 +104,19 @@ static int set_mode(struct hy_volume *volume, const char *mode)
 
 static int check_changes(const struct hy_volume *volume, const struct hy_setting_values *changes)
 {
-	enum hy_setting_key key;
+	hy_for_each_setting(key) {
+		enum hy_setting_scope scope = hy_setting_scope(key);
 
-	for (key = 0; key < HY_NR_SETTINGS; key++) {
-		const struct hy_setting_type *type = &hy_setting_types[key];
-
-		if (*changes->value[key] && type->scope == HY_SCOPE_FORMAT)
+		if (*changes->value[key] && scope == HY_SCOPE_FORMAT)
 			return hy_fail(EINVAL,
 				       "%s is fixed when a device is formatted: detach it, and give the value to 'hybridctl attach'",
-				       type->key);
-		if (*changes->value[key] && type->scope == HY_SCOPE_HOST && !volume->listed)
+				       hy_setting_info(key)->name);
+		if (*changes->value[key] && scope == HY_SCOPE_HOST && !volume->listed)
 			return hy_fail(ENODEV,
 				       "%s does not list '%s': run 'hybridctl activate %s --add'",
 				       hy_tab_path(), volume->name, volume->name);
 	}
-	return check_mode(volume, changes->value[HY_SET_MODE]);
+	return check_mode(volume, changes->value[HY_KEY_MODE]);
 }
 
 static int confirm_first_writeback(const struct hy_volume *volume, const char *mode)
@@ -150,17 +149,17 @@ static int set(struct hy_volume *volume, const void *context)
 	if (!r && volume->listed)
 		r = hy_tab_check_writable();
 	if (!r && volume->active)
-		r = confirm_first_writeback(volume, changes->value[HY_SET_MODE]) ?:
+		r = confirm_first_writeback(volume, changes->value[HY_KEY_MODE]) ?:
 		    send_settings(volume, changes);
 	if (r)
 		return r;
 
-	r = volume->active ? set_mode(volume, changes->value[HY_SET_MODE]) : 0;
+	r = volume->active ? set_mode(volume, changes->value[HY_KEY_MODE]) : 0;
 	if (r) {
 		/* The other settings are live, so they are kept. */
 		saved = hy_save_error();
-		memcpy(volume->entry.settings.value[HY_SET_MODE], before.value[HY_SET_MODE],
-		       sizeof(before.value[HY_SET_MODE]));
+		memcpy(volume->entry.settings.value[HY_KEY_MODE], before.value[HY_KEY_MODE],
+		       sizeof(before.value[HY_KEY_MODE]));
 		hy_volume_save(volume);
 		hy_restore_error(&saved);
 		return r;
@@ -191,7 +190,7 @@ static int resize(struct hy_volume *volume, const void *context)
 	}
 
 	table.sectors = origin.bytes >> HY_SECTOR_SHIFT;
-	r = hy_volume_reload(volume, table, NULL);
+	r = hy_volume_reload(volume, table, HY_NO_CONSENT);
 	if (!r)
 		hy_say("'%s' has grown from %s to %s. Now grow what is on it.", volume->name,
 		       HY_SIZE(before), HY_SIZE(origin.bytes));

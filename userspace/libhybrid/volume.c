@@ -56,8 +56,8 @@ static void entry_from_table(struct hy_volume *volume)
 	unsigned int i;
 
 	snprintf(entry->name, sizeof(entry->name), "%s", volume->name);
-	snprintf(entry->uuid, sizeof(entry->uuid), "%s", hy_table_get(table, "uuid"));
-	snprintf(entry->origin, sizeof(entry->origin), "%s", hy_table_get(table, "origin_id"));
+	snprintf(entry->uuid, sizeof(entry->uuid), "%s", hy_table_get(table, HY_KEY_UUID));
+	snprintf(entry->origin, sizeof(entry->origin), "%s", hy_table_get(table, HY_KEY_ORIGIN_ID));
 	/* The words that are no settings are refused, which is what is wanted. */
 	for (i = 0; i < table->nr_words; i++)
 		hy_setting_parse(&entry->settings, table->words[i].key, table->words[i].value);
@@ -79,7 +79,7 @@ static int open_in(const struct hy_tab *tab, const char *name, enum hy_reach rea
 	if (r && r != -ENODEV)
 		return r;
 
-	line = hy_tab_find(tab, r ? name : NULL, hy_table_get(&volume->table, "uuid"));
+	line = hy_tab_find(tab, r ? name : NULL, hy_table_get(&volume->table, HY_KEY_UUID));
 	if (line && !*line->problem) {
 		volume->entry = line->entry;
 		volume->listed = true;
@@ -338,13 +338,11 @@ int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_o
 {
 	char uuid[HY_DM_UUID_SIZE], params[HY_PARAMS_SIZE];
 	struct hy_table given = table;
-	unsigned int i;
 	int r;
 
-	hy_table_set(&table, "uuid", volume->entry.uuid);
+	hy_table_set(&table, HY_KEY_UUID, volume->entry.uuid);
 	hy_table_apply(&table, &volume->entry.settings);
-	for (i = 0; i < given.nr_words; i++)
-		hy_table_set(&table, given.words[i].key, given.words[i].value);
+	hy_table_merge(&table, &given);
 	hy_table_fit(&table, &volume->entry);
 	hy_table_format(&table, params);
 
@@ -359,9 +357,9 @@ int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_o
 	return 0;
 }
 
-int hy_volume_reload(struct hy_volume *volume, struct hy_table table, const char *consent)
+int hy_volume_reload(struct hy_volume *volume, struct hy_table table, enum hy_key consent)
 {
-	bool accept_loss = consent && !strcmp(consent, "accept_loss");
+	bool accept_loss = consent == HY_KEY_ACCEPT_LOSS;
 	char params[HY_PARAMS_SIZE];
 	enum hy_role role;
 	int r = 0;
@@ -384,7 +382,7 @@ int hy_volume_reload(struct hy_volume *volume, struct hy_table table, const char
 		return r;
 
 	hy_table_fit(&table, &volume->entry);
-	if (consent)
+	if (consent != HY_NO_CONSENT)
 		hy_table_set(&table, consent, "on");
 	hy_table_format(&table, params);
 	r = hy_dm_reload(&volume->dm, table.sectors, params) ?: hy_volume_refresh(volume);

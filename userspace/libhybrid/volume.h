@@ -70,10 +70,11 @@ int hy_volume_record_dropped(const struct hy_volume *volume);
 int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_only);
 
 /*
- * Makes @table live, less the members that have failed or left.  @consent is NULL,
- * "format" or "accept_loss".
+ * Makes @table live, without the members that have failed or left.  @consent is a one-time
+ * key to switch on: HY_KEY_FORMAT, HY_KEY_ACCEPT_LOSS, or HY_NO_CONSENT for none.
  */
-int hy_volume_reload(struct hy_volume *volume, struct hy_table table, const char *consent);
+#define HY_NO_CONSENT HY_NR_KEYS
+int hy_volume_reload(struct hy_volume *volume, struct hy_table table, enum hy_key consent);
 
 int hy_volume_stop(struct hy_volume *volume);
 

@@ -12,7 +12,7 @@
 struct checker {
 	bool repair;
 	struct hy_replayed buffer;
-	u32 flags;		/* the cache's, but running if either member says so */
+	u32 flags;		/* the volume's, as the given members record them */
 	bool lacks_buffer;	/* it is on the other member, which was not given */
 
 	u64 mendable;		/* faults that a repair takes away */
@@ -224,11 +224,12 @@ static int conclude(struct checker *checker, const char *path)
 static int check_members(struct checker *checker, const struct hy_reader readers[HY_NR_ROLES])
 {
 	const struct hy_reader *cache = &readers[HY_ROLE_CACHE], *nvram = &readers[HY_ROLE_NVRAM];
+	struct hy_trust trust = hy_member_trust(cache->member, nvram->member);
 	int r = 0;
 
-	checker->flags = (cache->member ? cache->super->flags : 0) |
-			 (nvram->member ? nvram->super->flags & HY_VOLUME_RUNNING : 0);
-	checker->lacks_buffer = !nvram->member && checker->flags & HY_VOLUME_NVRAM_DIRTY;
+	checker->flags = hy_trust_recorded_flags(&trust);
+	checker->lacks_buffer = !nvram->member &&
+				hy_trust_absentee_was_dirty(&trust, HY_ROLE_NVRAM);
 	if (nvram->member)
 		r = check_buffer(checker, nvram);
 	else if (cache->super->medium != HY_MEDIUM_NONE)

@@ -46,7 +46,7 @@ static void dump_volume(const struct hy_member *member)
 	      copy_states[member->copies[1]]);
 	FIELD("uuid", "%s", member->uuid);
 	FIELD("role", "%s%s", hy_role_keys[super->role],
-	      hy_member_has_left(member) ? " (has left the volume)" : "");
+	      hy_super_has_left(&member->super) ? " (has left the volume)" : "");
 	FIELD("id", "%016llx", super->id);
 	FIELD("sequence", "%llu", super->sequence);
 	dump_flags(super->flags);
@@ -63,7 +63,7 @@ static void dump_volume(const struct hy_member *member)
 
 static void dump_cache(const struct hy_super *super)
 {
-	FIELD("layout", "%s", super->layout == HY_LAYOUT_DIRECT ? "direct" : "associative");
+	FIELD("layout", "%s", hy_keys[HY_KEY_LAYOUT].names[super->layout]);
 	FIELD("line_size", "%u", HY_BLOCK_SIZE << super->line_shift);
 	FIELD("cache_blocks", "%llu (%s)", hy_nr_cells(super),
 	      HY_SIZE(hy_nr_cells(super) << HY_BLOCK_SHIFT));

@@ -1,24 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The superblock.
+ * Decoding, validating and encoding one copy of a superblock.
  */
 #include <linux/bitops.h>
 #include <linux/build_bug.h>
-#include <linux/minmax.h>
 #include <linux/string.h>
 
-#include "../crc.h"
-#include "format.h"
+#include "checksum.h"
+#include "geometry.h"
+#include "super-codec.h"
 
 static_assert(sizeof(struct hy_disk_super) == HY_BLOCK_SIZE);
 
 /* Far beyond any real count, and far enough below 2^64 that sums cannot wrap. */
 #define MAX_COUNTER BIT_ULL(62)
-
-u32 hy_checksum(const void *data, size_t bytes)
-{
-	return hy_crc(~0U, data, bytes);
-}
 
 static u32 super_checksum(const struct hy_disk_super *disk)
 {
@@ -31,6 +26,8 @@ static void unpack(const struct hy_disk_super *disk, struct hy_super *super)
 {
 	unsigned int i;
 
+	super->compat_features = le64_to_cpu(disk->compat_features) & HY_COMPAT_SUPPORTED;
+	super->incompat_features = le64_to_cpu(disk->incompat_features);
 	memcpy(super->uuid, disk->uuid, sizeof(super->uuid));
 	super->id = le64_to_cpu(disk->id);
 	super->sequence = le64_to_cpu(disk->sequence);
@@ -126,7 +123,9 @@ void hy_super_encode(const struct hy_super *super, struct hy_disk_super *disk)
 
 	memset(disk, 0, sizeof(*disk));
 	memcpy(disk->magic, HY_SUPER_MAGIC, sizeof(disk->magic));
-	disk->version = cpu_to_le32(HY_FORMAT_VERSION);
+	disk->version = cpu_to_le32(super->version);
+	disk->compat_features = cpu_to_le64(super->compat_features);
+	disk->incompat_features = cpu_to_le64(super->incompat_features);
 	memcpy(disk->uuid, super->uuid, sizeof(disk->uuid));
 	disk->id = cpu_to_le64(super->id);
 	disk->sequence = cpu_to_le64(super->sequence);
@@ -165,31 +164,4 @@ void hy_super_encode(const struct hy_super *super, struct hy_disk_super *disk)
 	disk->log_durable = cpu_to_le64(super->log_durable);
 
 	disk->checksum = cpu_to_le32(super_checksum(disk));
-}
-
-struct hy_span hy_fingerprint_span(u64 sectors, bool tail)
-{
-	u64 head = min_t(u64, sectors, HY_FINGERPRINT_HEAD_BYTES >> 9);
-	u64 count = min_t(u64, sectors - head, HY_FINGERPRINT_TAIL_BYTES >> 9);
-
-	return tail ? (struct hy_span){ sectors - count, count } : (struct hy_span){ 0, head };
-}
-
-u32 hy_buffer_dirty_flag(enum hy_role role)
-{
-	return role == HY_ROLE_CACHE ? HY_VOLUME_LOG_DIRTY : HY_VOLUME_NVRAM_DIRTY;
-}
-
-u32 hy_dirty_flags(enum hy_role role)
-{
-	return hy_buffer_dirty_flag(role) | (role == HY_ROLE_CACHE ? HY_VOLUME_CACHE_DIRTY : 0);
-}
-
-enum hy_standing hy_super_standing(const struct hy_super *member, const struct hy_super *witness)
-{
-	if (witness->member_ids[member->role] != member->id)
-		return HY_STANDING_LEFT_OUT;
-	if (witness->role != member->role && member->sequence < witness->peer_sequence)
-		return HY_STANDING_STALE;
-	return HY_STANDING_CURRENT;
 }

@@ -1,0 +1,13 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The checksum that protects data and metadata on the media.
+ */
+#ifndef HY_FORMAT_CHECKSUM_H
+#define HY_FORMAT_CHECKSUM_H
+
+#include <linux/types.h>
+
+/* CRC-32C, seeded with all ones and not inverted at the end.  Safe in any context. */
+u32 hy_checksum(const void *data, size_t bytes);
+
+#endif

@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The entries of the buffer's log, and the fragments that they describe.
+ */
+#ifndef HY_FORMAT_ENTRY_H
+#define HY_FORMAT_ENTRY_H
+
+#include "super.h"
+
+struct hy_entry {
+	enum hy_entry_type type;
+	enum hy_base base;
+	u8 flags;
+	u8 range;
+	u64 block;
+	u64 count;
+	u64 pieces;
+	u32 frame;
+	u32 frame_checksum;
+	u32 fragment;
+	u32 fragment_checksum;
+};
+
+void hy_entry_encode(const struct hy_entry *entry, struct hy_disk_entry *disk);
+
+/* False if the entry points outside the volume or the frames. */
+bool hy_entry_decode(const struct hy_super *super, const struct hy_disk_entry *disk,
+		     struct hy_entry *entry);
+
+/* The checksum of an entry at @position of a DAX log, and the word that commits up to it. */
+u32 hy_entry_checksum(const struct hy_disk_entry *disk, u64 id, u64 position);
+u64 hy_tail_word(u64 id, u64 position);
+
+/* The bytes that a fragment of @pieces holds, and the sectors that it takes. */
+unsigned int hy_fragment_bytes(u64 pieces);
+unsigned int hy_fragment_sectors(u64 pieces);
+
+/* Between a whole block and a fragment.  Packing may be done in place. */
+void hy_fragment_pack(void *fragment, const void *block, u64 pieces);
+void hy_fragment_overlay(void *block, const void *fragment, u64 pieces);
+
+/* The pieces of a mask of sectors, and the sectors that @pieces cover whole. */
+u64 hy_sector_pieces(u8 sectors);
+u8 hy_whole_sectors(u64 pieces);
+
+#endif

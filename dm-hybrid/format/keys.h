@@ -1,0 +1,98 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The keys of the table line: their names, values, ranges and defaults.  The module, hybridctl
+ * and the trace simulator all take these from the one table in keys.c.
+ */
+#ifndef HY_FORMAT_KEYS_H
+#define HY_FORMAT_KEYS_H
+
+#include <linux/types.h>
+
+#include <dm-hybrid-format.h>
+
+enum hy_key {
+	HY_KEY_UUID,
+	HY_KEY_MODE,
+	HY_KEY_LAYOUT,
+	HY_KEY_LINE_SIZE,
+	HY_KEY_WRITE_POLICY,
+	HY_KEY_ADMISSION,
+	HY_KEY_SEQUENTIAL_CUTOFF,
+	HY_KEY_HIGH_WATERMARK,
+	HY_KEY_LOW_WATERMARK,
+	HY_KEY_AUTO_SHARE,
+	HY_KEY_ORIGIN_ID,
+	HY_KEY_READ_AROUND,
+	HY_KEY_FINE_GRAINED,
+	HY_KEY_COPY_BYTES,
+	HY_KEY_COMPRESS,
+	HY_KEY_DESTAGE_ORDER,
+	HY_KEY_DESTAGE_TO,
+	HY_KEY_BUFFER_SIZE,
+	HY_KEY_DEGRADED,
+	HY_KEY_FORMAT,
+	HY_KEY_ACCEPT_LOSS,
+	HY_KEY_KEEP_DIRTY,
+	HY_KEY_COLD,
+	HY_NR_KEYS,
+};
+
+enum hy_mode { HY_MODE_WRITETHROUGH, HY_MODE_WRITEBACK };
+enum hy_write_policy { HY_WRITE_UPDATE, HY_WRITE_INVALIDATE, HY_WRITE_ALLOCATE };
+enum hy_admission { HY_ADMIT_BOTH, HY_ADMIT_METADATA, HY_ADMIT_FREQUENCY, HY_ADMIT_ALL };
+enum hy_destage_order { HY_ORDER_SWEEP, HY_ORDER_AGE };
+enum hy_destage_to { HY_TO_SPLIT, HY_TO_CACHE, HY_TO_ORIGIN };
+
+#define HY_DEFAULT_SEQUENTIAL_CUTOFF (4U << 20)
+
+enum hy_value_type {
+	HY_VALUE_TEXT,
+	HY_VALUE_CHOICE,	/* one of ->names, stored as its index */
+	HY_VALUE_SWITCH,	/* a choice of "off" and "on" */
+	HY_VALUE_BYTES,
+	HY_VALUE_PERCENT,
+};
+
+#define HY_KEYFLAG_LIVE		BIT(0)	/* the "set" message may change it */
+#define HY_KEYFLAG_LAYOUT	BIT(1)	/* it takes effect when a member is formatted */
+#define HY_KEYFLAG_SHOWN	BIT(2)	/* the table shows it even if it was never given */
+#define HY_KEYFLAG_ONCE		BIT(3)	/* it applies to one start, and is never shown */
+
+struct hy_key_info {
+	const char *name;
+	char *error;			/* for a bad value; not const, because ti->error is not */
+	enum hy_value_type type;
+	const char *const *names;	/* of a choice's values; ends with NULL */
+	u64 initial;
+	unsigned int flags;
+
+	/*
+	 * The numbers that a volume can use.  hy_key_takes_number() allows a few more, which
+	 * the module refuses later with a better message: crossed watermarks, for example.
+	 */
+	u64 least, most;
+};
+
+extern const struct hy_key_info hy_keys[HY_NR_KEYS];
+
+/* Ignores case.  Returns HY_NR_KEYS if there is no such key. */
+enum hy_key hy_key_find(const char *name);
+
+/* Returns the index of @text among the values of a choice or a switch, or -1.  Ignores case. */
+int hy_key_parse_choice(const struct hy_key_info *info, const char *text);
+
+/* Is @number well-formed for a key that takes bytes or a percentage? */
+bool hy_key_takes_number(enum hy_key key, u64 number);
+
+struct hy_watermarks {
+	unsigned long low, high;
+	bool low_given, high_given;	/* else it is a default, which may move */
+};
+
+/*
+ * The low watermark must be below the high one.  If one is set past the other's default,
+ * the other moves to make room.  Returns false if they still cross.
+ */
+bool hy_watermarks_settle(struct hy_watermarks *marks);
+
+#endif

@@ -1,0 +1,167 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Laying out a new member.
+ */
+#include <linux/bitops.h>
+#include <linux/errno.h>
+#include <linux/log2.h>
+#include <linux/math64.h>
+#include <linux/minmax.h>
+#include <linux/string.h>
+
+#include "geometry.h"
+#include "plan.h"
+
+/* Default bounds on a log's DRAM, in frames. */
+#define SMALL_SHARED_LOG	2048ULL
+#define LARGE_SHARED_LOG	65536ULL
+#define LARGE_OWN_LOG		262144ULL
+
+/* The most frames, up to @limit, whose buffer fits in @blocks of a device. */
+static u32 frames_that_fit(enum hy_medium medium, u64 blocks, u32 limit)
+{
+	u32 low = 0, high = limit;
+
+	while (low < high) {
+		u32 frames = high - (high - low) / 2;
+		u32 data_blocks = medium == HY_MEDIUM_DAX ? frames : 0;
+
+		if (hy_min_log_blocks(medium, frames) + data_blocks <= blocks)
+			low = frames;
+		else
+			high = frames - 1;
+	}
+	return low;
+}
+
+static int plan_dax(struct hy_super *super, u64 device_blocks)
+{
+	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
+		return -ENOSPC;
+	if (device_blocks > HY_MAX_DAX_FRAMES)
+		return -E2BIG;
+
+	super->medium = HY_MEDIUM_DAX;
+	super->nr_frames = frames_that_fit(HY_MEDIUM_DAX, device_blocks - HY_HEADER_BLOCKS,
+					   HY_MAX_DAX_FRAMES);
+	super->log_start = HY_HEADER_BLOCKS;
+	super->log_blocks = hy_min_log_blocks(HY_MEDIUM_DAX, super->nr_frames);
+	super->frames_start = super->log_start + super->log_blocks;
+	return 0;
+}
+
+static u64 default_log_frames(enum hy_role role, const struct hy_plan_device *device)
+{
+	u64 frames = LARGE_OWN_LOG;
+
+	/* The log is about three times its buffer, and is taken from the cache. */
+	if (role == HY_ROLE_CACHE) {
+		frames = min(device->blocks / 16, SMALL_SHARED_LOG);
+		frames = max(frames, device->blocks / 32);
+		frames = min(frames, LARGE_SHARED_LOG);
+	}
+	return min(frames, (device->memory_bytes >> HY_BLOCK_SHIFT) / 16);
+}
+
+static int plan_log(struct hy_super *super, const struct hy_plan_device *device,
+		    const struct hy_settings *settings)
+{
+	u64 bytes = hy_setting(settings, HY_KEY_BUFFER_SIZE);
+	u64 nr_frames = (bytes >> HY_BLOCK_SHIFT) + !!(bytes % HY_BLOCK_SIZE);
+	u64 device_blocks = device->blocks;
+	enum hy_role role = super->role;
+	u64 room, least;
+
+	if (nr_frames > HY_MAX_LOG_FRAMES)
+		return -E2BIG;
+	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
+		return -ENOSPC;
+
+	room = role == HY_ROLE_CACHE ? device_blocks / 2 : device_blocks - HY_HEADER_BLOCKS;
+	if (!nr_frames)
+		nr_frames = frames_that_fit(HY_MEDIUM_LOG, room, default_log_frames(role, device));
+	least = hy_min_log_blocks(HY_MEDIUM_LOG, nr_frames);
+	if (nr_frames < HY_MIN_FRAMES || least > room)
+		return -ENOSPC;
+
+	super->medium = HY_MEDIUM_LOG;
+	super->nr_frames = nr_frames;
+	super->log_start = HY_HEADER_BLOCKS;
+	/* More log means fewer snapshots, but a longer scan after a crash. */
+	super->log_blocks = role == HY_ROLE_CACHE ? least : min(room, 2 * least);
+	/* Records share no physical sector, so a torn write cannot damage the previous one. */
+	super->log_alignment = min_t(u32, device->physical_block_size, HY_BLOCK_SIZE);
+	return 0;
+}
+
+/* The cache takes all that the header area and the log, if there is one, have left. */
+static int plan_cache(struct hy_super *super, u64 device_blocks, const struct hy_settings *settings)
+{
+	unsigned int line_shift = ilog2(hy_setting(settings, HY_KEY_LINE_SIZE) / HY_BLOCK_SIZE);
+	u64 start = hy_align_area(HY_HEADER_BLOCKS + super->log_blocks);
+	u64 pages, slots;
+
+	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
+		return -ENOSPC;
+
+	/* Each page of the map costs two blocks, and describes its cells. */
+	pages = div_u64(device_blocks - start, HY_MAP_PAGE_CELLS + 2) + 1;
+	super->map_start[0] = start;
+	super->map_start[1] = start + pages;
+	super->data_start = hy_align_area(start + 2 * pages);
+
+	slots = (device_blocks - super->data_start) >> line_shift;
+	if (slots < HY_MIN_CACHE_SLOTS)
+		return -ENOSPC;
+	if (slots > HY_MAX_CACHE_SLOTS)
+		return -E2BIG;
+
+	super->layout = hy_setting(settings, HY_KEY_LAYOUT);
+	super->line_shift = line_shift;
+	super->nr_slots = slots;
+	return 0;
+}
+
+static int lay_out(struct hy_super *super, enum hy_role role, const struct hy_plan_device *device,
+		   const struct hy_settings *settings, bool with_log)
+{
+	int r;
+
+	/* A setting that needs a feature sets its bit here.  There is none yet. */
+	memset(super, 0, sizeof(*super));
+	super->version = HY_FORMAT_BASE_VERSION;
+	super->role = role;
+
+	if (role == HY_ROLE_NVRAM && device->persistent_memory) {
+		u64 page_blocks = device->page_size / HY_BLOCK_SIZE;
+
+		/* Only whole pages can be mapped. */
+		return plan_dax(super, device->blocks & ~(page_blocks - 1));
+	}
+
+	r = with_log ? plan_log(super, device, settings) : 0;
+	if (r || role != HY_ROLE_CACHE)
+		return r;
+	return plan_cache(super, device->blocks, settings);
+}
+
+bool hy_plan_cache_needs_log(const struct hy_settings *settings, bool has_nvram)
+{
+	return !has_nvram && hy_setting(settings, HY_KEY_MODE) == HY_MODE_WRITEBACK;
+}
+
+int hy_plan_member(struct hy_super *super, enum hy_role role, const struct hy_plan_device *device,
+		   const struct hy_settings *settings, bool has_nvram)
+{
+	if (role == HY_ROLE_NVRAM || hy_plan_cache_needs_log(settings, has_nvram))
+		return lay_out(super, role, device, settings, true);
+
+	/*
+	 * A write-through cache needs no log.  If buffer_size is set and a log of that size
+	 * fits, reserve it anyway: a later change to write-back then keeps the cache warm.
+	 */
+	if (!has_nvram && hy_setting(settings, HY_KEY_BUFFER_SIZE) &&
+	    !lay_out(super, role, device, settings, true))
+		return 0;
+	return lay_out(super, role, device, settings, false);
+}

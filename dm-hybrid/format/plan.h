@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Laying out a new member.  The module formats by this plan, and hybridctl shows the same
+ * plan to the user beforehand.
+ */
+#ifndef HY_FORMAT_PLAN_H
+#define HY_FORMAT_PLAN_H
+
+#include "settings.h"
+#include "super.h"
+
+/* All that a plan needs to know of the device, and of the machine that it is in. */
+struct hy_plan_device {
+	u64 blocks;
+	u32 physical_block_size;	/* in bytes */
+
+	/*
+	 * It can be mapped with DAX, and a CPU cache flush alone makes a store durable.
+	 * Not true of virtio-pmem, which needs a flush request like any block device.
+	 */
+	bool persistent_memory;
+
+	u32 page_size;			/* in bytes */
+	u64 memory_bytes;		/* the machine's DRAM, which limits a log's default size */
+};
+
+/* Must the cache device hold the buffer's log?  So it is in write-back with no NVRAM device. */
+bool hy_plan_cache_needs_log(const struct hy_settings *settings, bool has_nvram);
+
+/*
+ * Overwrites @super with the version, features, role and geometry of a new member.  All else
+ * is zero, for the caller to fill in.  Returns 0, -ENOSPC if the device is too small for the
+ * settings, or -E2BIG if the device or buffer_size is past a limit of the format.
+ */
+int hy_plan_member(struct hy_super *super, enum hy_role role, const struct hy_plan_device *device,
+		   const struct hy_settings *settings, bool has_nvram);
+
+#endif

@@ -1,0 +1,67 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A member's superblock in memory.  super-codec.h converts it to and from the media.
+ */
+#ifndef HY_FORMAT_SUPER_H
+#define HY_FORMAT_SUPER_H
+
+#include "marks.h"
+
+/* struct hy_disk_super, in the CPU's byte order. */
+struct hy_super {
+	/*
+	 * These three belong to the member, not to the code that runs it.  They are chosen
+	 * by hy_plan_member(), and every later write of the superblock preserves them.
+	 */
+	u32 version;
+	u64 compat_features;
+	u64 incompat_features;
+
+	u8 uuid[16];
+	u64 id;
+	u64 sequence;
+	enum hy_role role;
+	u32 flags;
+	u64 member_ids[HY_NR_ROLES];
+	u64 peer_sequence;
+
+	u64 volume_sectors;
+	u64 origin_sectors;
+	struct hy_marks origin_marks;
+	u32 origin_sector_size;
+	char origin_id[HY_ORIGIN_ID_SIZE];
+
+	enum hy_layout layout;
+	u32 line_shift;
+	u32 nr_slots;
+	u32 map_pages_used;
+	u64 map_writes;
+	u64 map_start[2];
+	u64 data_start;
+
+	enum hy_medium medium;
+	u32 nr_frames;
+	u64 frames_start;
+	u64 log_start;
+	u64 log_blocks;
+	u32 log_alignment;
+	u32 head_chain;
+	u64 log_head;
+	u64 log_durable;
+};
+
+/* The volume flag that says that the buffer on the member in @role may hold dirty data. */
+static inline u32 hy_buffer_dirty_flag(enum hy_role role)
+{
+	return role == HY_ROLE_CACHE ? HY_VOLUME_LOG_DIRTY : HY_VOLUME_NVRAM_DIRTY;
+}
+
+/* All the volume flags that say that the member in @role may hold dirty data. */
+static inline u32 hy_dirty_flags(enum hy_role role)
+{
+	return hy_buffer_dirty_flag(role) | (role == HY_ROLE_CACHE ? HY_VOLUME_CACHE_DIRTY : 0);
+}
+
+#define HY_VOLUME_ANY_DIRTY (HY_VOLUME_CACHE_DIRTY | HY_VOLUME_LOG_DIRTY | HY_VOLUME_NVRAM_DIRTY)
+
+#endif

@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Deciding from their superblocks which members of a volume to believe.
+ */
+#include <linux/bitops.h>
+
+#include "trust.h"
+
+bool hy_trust_second_copy(enum hy_super_check first_check, const struct hy_super *first,
+			  enum hy_super_check second_check, const struct hy_super *second)
+{
+	if (first_check != second_check)
+		return second_check > first_check;
+	return second->sequence > first->sequence;
+}
+
+enum hy_standing hy_super_standing(const struct hy_super *member, const struct hy_super *judge)
+{
+	if (judge->member_ids[member->role] != member->id)
+		return HY_STANDING_LEFT_OUT;
+	if (judge->role != member->role && member->sequence < judge->peer_sequence)
+		return HY_STANDING_STALE;
+	return HY_STANDING_CURRENT;
+}
+
+bool hy_trust_judge_pair(enum hy_standing standing[2])
+{
+	unsigned int i;
+
+	if (standing[0] != HY_STANDING_CURRENT && standing[0] == standing[1])
+		return false;
+
+	/* A stale member may date from before the other joined, so its word does not count. */
+	for (i = 0; i < 2; i++)
+		if (standing[i] == HY_STANDING_STALE)
+			standing[!i] = HY_STANDING_CURRENT;
+	return true;
+}
+
+const struct hy_super *hy_trust_witness(const struct hy_trust *trust)
+{
+	if (trust->found[HY_ROLE_CACHE] == HY_FOUND_CURRENT)
+		return trust->supers[HY_ROLE_CACHE];
+	if (trust->found[HY_ROLE_NVRAM] == HY_FOUND_CURRENT)
+		return trust->supers[HY_ROLE_NVRAM];
+	return NULL;
+}
+
+bool hy_trust_absentee_was_dirty(const struct hy_trust *trust, enum hy_role role)
+{
+	const struct hy_super *witness = hy_trust_witness(trust);
+
+	/* With no current member, heed the warning of an untrusted one: it is all there is. */
+	if (!witness && trust->found[role] != HY_FOUND_UNTRUSTED &&
+	    trust->found[!role] == HY_FOUND_UNTRUSTED)
+		witness = trust->supers[!role];
+	return witness && witness->flags & hy_dirty_flags(role);
+}
+
+u32 hy_trust_recorded_flags(const struct hy_trust *trust)
+{
+	const struct hy_super *witness = hy_trust_witness(trust);
+	enum hy_role role;
+	u32 flags;
+
+	if (!witness)
+		return 0;
+
+	flags = witness->flags & (HY_VOLUME_RUNNING | HY_VOLUME_FINGERPRINT | HY_VOLUME_BUFFERED);
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		if (trust->found[role] != HY_FOUND_CURRENT)
+			continue;
+		/* Each member knows best whether it holds dirty data itself. */
+		flags |= trust->supers[role]->flags & hy_dirty_flags(role);
+		/* The witness may have failed during a stop, and so have missed the next start. */
+		if (trust->supers[role]->flags & HY_VOLUME_RUNNING)
+			flags = (flags | HY_VOLUME_RUNNING) & ~HY_VOLUME_FINGERPRINT;
+	}
+	return flags;
+}
+
+u32 hy_trust_starting_flags(const struct hy_trust *trust)
+{
+	const struct hy_super *witness = hy_trust_witness(trust);
+	u32 flags = hy_trust_recorded_flags(trust);
+
+	/*
+	 * A destage may have written the origin and not yet the cache's copy.  Replaying the
+	 * buffer would repair that, but this buffer is gone, so any clean copy may be old.
+	 */
+	if (witness && witness->flags & HY_VOLUME_NVRAM_DIRTY &&
+	    trust->found[HY_ROLE_NVRAM] != HY_FOUND_CURRENT)
+		flags = hy_trust_void_clean_copies(flags);
+	return flags;
+}

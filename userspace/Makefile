@@ -2,6 +2,16 @@
 #
 # make [O=DIR] [install [DESTDIR=] [PREFIX=]]
 #
+# The folders, from the top down.  Each uses only those on later lines.
+#
+#   hybridctl/ sqlite/ system/  the command, the SQLite extension, and boot and shutdown
+#   offline/                    dump, check and rescue, which need no module
+#   manage/                     creating, starting, changing and removing volumes
+#   libhybrid/                  the public library, libhybrid.so
+#   common/                     what those share: errors, devices, members, hybridtab
+#   ../dm-hybrid/format/        the module's own code for the format, trust and planning
+#   shim/                       stand-ins for the kernel's helpers, which format/ calls
+#
 # A subdirectory adds its own products, in a build.mk, to "all" and "install".
 
 VERSION := 1.0.0
@@ -23,14 +33,14 @@ MODULE := ../dm-hybrid
 
 ALL_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DVERSION='"$(VERSION)"' \
 	-DSYSCONFDIR='"$(SYSCONFDIR)"' -DHELPERDIR='"$(HELPERDIR)"' \
-	-I../include -I$(OBJ)/empty -Ilibhybrid -idirafter $(MODULE) $(CPPFLAGS)
+	-I../include -I$(OBJ)/empty -iquote . -idirafter $(MODULE) $(CPPFLAGS)
 ALL_CFLAGS = -std=gnu11 -fPIC -Wall -Wextra -Wshadow -Wmissing-prototypes \
 	-Wno-unused-parameter -Wno-missing-field-initializers -Wno-format-truncation $(CFLAGS)
 
 objects = $(patsubst %,$(OBJ)/$(1)/%.o,$(2))
 
-# What both the shared library and hybridctl are made from.
-CORE_OBJS := $(call objects,libhybrid,error mapper words)
+# The part of common/ that the shared library and the shutdown program need.
+CORE_OBJS := $(call objects,common,error mapper words)
 CORE_LIBS := -ldevmapper
 
 # The module's lowest layer, less the two files that only the kernel can run.
@@ -39,11 +49,8 @@ FORMAT_OBJS := $(FORMAT_SOURCES:$(MODULE)/%.c=$(OBJ)/%.o)
 EMPTY_HEADERS := $(patsubst %,$(OBJ)/empty/linux/%.h,bitops build_bug compiler crc32c log2 lz4 \
 	math64 minmax string uuid)
 
-CTL_OBJS := $(CORE_OBJS) $(FORMAT_OBJS) \
-	$(call objects,libhybrid,activate assemble attach btrfs create deactivate device doubt \
-		drain fitness hold hook host hybridtab identity loss lvm mark member plan probe \
-		remove setting shim signature stack table text tune volume) \
-	$(patsubst %.c,$(OBJ)/%.o,$(wildcard hybridctl/*.c offline/*.c))
+CTL_OBJS := $(FORMAT_OBJS) $(patsubst %.c,$(OBJ)/%.o, \
+	$(wildcard hybridctl/*.c offline/*.c manage/*.c common/*.c shim/*.c))
 
 .PHONY: all install install-hybridctl FORCE
 .SECONDARY: $(EMPTY_HEADERS)
@@ -60,7 +67,7 @@ $(OBJ)/%.o: %.c | $(EMPTY_HEADERS)
 
 $(FORMAT_OBJS): $(OBJ)/%.o: $(MODULE)/%.c | $(EMPTY_HEADERS)
 	@mkdir -p $(@D)
-	$(CC) -include libhybrid/shim.h $(ALL_CPPFLAGS) $(ALL_CFLAGS) \
+	$(CC) -include shim/kernel.h $(ALL_CPPFLAGS) $(ALL_CFLAGS) \
 		-Wno-sign-compare -MD -MP -c -o $@ $<
 
 $(EMPTY_HEADERS):
@@ -77,7 +84,7 @@ install-hybridctl: $(O)/bin/hybridctl
 		"$(DESTDIR)$(DATADIR)/bash-completion/completions/hybridctl"
 
 # The paths are compiled in, so "make" and then "make install PREFIX=" must compile again.
-$(call objects,libhybrid,hook host): $(OBJ)/paths
+$(call objects,manage,hook paths): $(OBJ)/paths
 
 $(OBJ)/paths: FORCE
 	@mkdir -p $(@D)

@@ -8,7 +8,8 @@ override FLAVOUR := fuzz
 MODULE_FLAGS := -fsanitize=fuzzer-no-link
 include ../sim/build.mk
 
-LIBRARY := $(TOP)/userspace/libhybrid
+USERSPACE := $(TOP)/userspace
+COMMON := $(USERSPACE)/common
 TRACESIM := $(TOP)/tools/tracesim
 ON_VOLUME := $(addprefix $(OUT)/fuzz-,table message super map dax log)
 LINK = $(CC) $(FLAGS) -fsanitize=fuzzer -o $@
@@ -22,11 +23,11 @@ $(OUT)/harness/%.o: %.c
 $(ON_VOLUME): $(OUT)/fuzz-%: $(OUT)/harness/%.o $(OUT)/harness/volume.o $(MODULE_OBJECTS) $(SIM_OBJECTS)
 	$(LINK) $^ -llz4
 
-$(OUT)/fuzz-hybridtab: hybridtab.c $(addprefix $(LIBRARY)/,hybridtab.c setting.c words.c error.c) \
-		$(MODULE)/format/keys.c $(wildcard $(LIBRARY)/*.h $(MODULE)/format/*.h)
-	$(LINK) -iquote $(LIBRARY) -include $(LIBRARY)/shim.h $(filter %.c,$^) -luuid
+$(OUT)/fuzz-hybridtab: hybridtab.c $(addprefix $(COMMON)/,hybridtab.c setting.c words.c error.c) \
+		$(MODULE)/format/keys.c $(wildcard $(USERSPACE)/*/*.h $(MODULE)/format/*.h)
+	$(LINK) -iquote $(USERSPACE) -include shim/kernel.h $(filter %.c,$^) -luuid
 
-$(OUT)/fuzz-trace: trace.c $(addprefix $(LIBRARY)/,words.c error.c) \
+$(OUT)/fuzz-trace: trace.c $(addprefix $(COMMON)/,words.c error.c) \
 		$(wildcard $(addprefix $(TRACESIM)/,trace.[ch] footprint.[ch] input/*.[ch]))
 	@mkdir -p $(@D)
-	$(LINK) -iquote $(LIBRARY) -iquote $(TRACESIM) $(filter %.c,$^)
+	$(LINK) -iquote $(USERSPACE) -iquote $(TRACESIM) $(filter %.c,$^)

@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "hybridtab.h"
+#include "common/hybridtab.h"
 
 static void check_round_trip(const struct hy_tab_entry *entry)
 {

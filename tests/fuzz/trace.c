@@ -4,7 +4,7 @@
  */
 #include <assert.h>
 
-#include "error.h"
+#include "common/error.h"
 #include "footprint.h"
 #include "input/input.h"
 

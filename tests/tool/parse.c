@@ -12,9 +12,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "error.h"
-#include "hybridtab.h"
-#include "words.h"
+#include "common/error.h"
+#include "common/hybridtab.h"
+#include "common/words.h"
 
 static void print_sizes(char **texts)
 {

@@ -8,7 +8,7 @@ COMPILE = mkdir -p $(@D) && $(CC) -D_GNU_SOURCE $(CPPFLAGS) $(CFLAGS) -Wall -Wex
 
 # The tools' build of the module's format code.
 FORMAT_OBJS := $(patsubst %,$(O)/userspace/%.o,format/checksum format/geometry format/map \
-	format/super-codec libhybrid/shim)
+	format/super-codec shim/crc32c)
 
 .PHONY: all userspace
 
@@ -21,7 +21,7 @@ $(O)/bench/fileload: cell/fileload.c cell/figures.c cell/figures.h
 	$(COMPILE) -pthread
 
 $(O)/bench/fill-map: cell/fill-map.c $(FORMAT_OBJS)
-	$(COMPILE) -I$(TOP)/include -I$(TOP)/userspace/libhybrid -idirafter $(TOP)/dm-hybrid
+	$(COMPILE) -I$(TOP)/include -iquote $(TOP)/userspace -idirafter $(TOP)/dm-hybrid
 
 $(FORMAT_OBJS): userspace ;
 

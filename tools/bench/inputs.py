@@ -27,7 +27,8 @@ MODULE = ("dm-hybrid/**/*.[ch]", "include/dm-*.h")
 PROGRAMS = {"dbload": ("tools/bench/cell/dbload.c", "tools/bench/cell/figures.c"),
             "fileload": ("tools/bench/cell/fileload.c", "tools/bench/cell/figures.c"),
             "fill-map": ("tools/bench/cell/fill-map.c",)}
-VFS = ("userspace/sqlite/*.[ch]", "userspace/libhybrid/*.[ch]")
+VFS = ("userspace/sqlite/*.[ch]", "userspace/libhybrid/*.[ch]",
+       *(f"userspace/common/{name}.[ch]" for name in ("error", "mapper", "words")))
 
 FUNCTION = re.compile(r"^(\w+)\(\) [{(]$.*?^[})]$", re.MULTILINE | re.DOTALL)
 

@@ -8,13 +8,13 @@ CFLAGS ?= -O2 -g
 top := ../..
 cache := $(top)/dm-hybrid/cache
 format := $(top)/dm-hybrid/format
-library := $(top)/userspace/libhybrid
+common := $(top)/userspace/common
 stubs := $(O)/tracesim/linux
 
 sources := $(wildcard *.c input/*.c $(cache)/policy*.c) $(cache)/index.c $(cache)/stream.c \
-	$(format)/keys.c $(library)/error.c $(library)/words.c
+	$(format)/keys.c $(common)/error.c $(common)/words.c
 headers := $(wildcard *.h input/*.h $(cache)/policy*.h) $(cache)/index.h $(cache)/stream.h \
-	$(format)/keys.h $(library)/error.h $(library)/words.h $(top)/include/dm-hybrid-format.h
+	$(format)/keys.h $(common)/error.h $(common)/words.h $(top)/include/dm-hybrid-format.h
 
 # kernel.h stands in for these, so each is an empty file.
 kernel_headers := $(addprefix $(stubs)/,$(addsuffix .h,bitmap bitops compiler hash kernel limits \
@@ -23,7 +23,7 @@ kernel_headers := $(addprefix $(stubs)/,$(addsuffix .h,bitmap bitops compiler ha
 $(O)/bin/hybrid-tracesim: $(sources) $(headers) Makefile | $(kernel_headers)
 	@mkdir -p $(@D)
 	$(CC) -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -include kernel.h -I$(O)/tracesim \
-		-I$(top)/include -iquote . -iquote $(cache) -iquote $(library) \
+		-I$(top)/include -iquote . -iquote $(cache) -iquote $(top)/userspace \
 		-idirafter $(top)/dm-hybrid $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) \
 		-o $@.$$$$ $(sources) -lm && mv $@.$$$$ $@
 

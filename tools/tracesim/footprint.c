@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdlib.h>
 
-#include "error.h"
+#include "common/error.h"
 #include "footprint.h"
 
 #define BLOCK_BYTES	4096

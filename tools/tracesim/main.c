@@ -8,11 +8,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "error.h"
+#include "common/error.h"
+#include "common/words.h"
 #include "format/keys.h"
 #include "input/input.h"
 #include "report.h"
-#include "words.h"
 
 #define EXIT_BAD_INPUT	2
 

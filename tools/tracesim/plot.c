@@ -4,8 +4,8 @@
  */
 #include <math.h>
 
+#include "common/words.h"
 #include "report.h"
-#include "words.h"
 
 #define PANEL_WIDTH	340
 #define PANEL_HEIGHT	310

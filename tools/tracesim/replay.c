@@ -5,10 +5,10 @@
  * the next request begins.
  */
 #include "bitset.h"
-#include "error.h"
+#include "common/error.h"
+#include "common/words.h"
 #include "replay.h"
 #include "stream.h"
-#include "words.h"
 
 #define SECTOR_BYTES	(HY_BLOCK_SIZE / HY_BLOCK_SECTORS)
 #define NO_CELL		UINT64_MAX

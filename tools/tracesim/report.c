@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <inttypes.h>
 
+#include "common/words.h"
 #include "report.h"
-#include "words.h"
 
 const char *const policy_names[POLICIES] = { "associative", "direct", "LRU", "optimum" };
 

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "error.h"
+#include "common/error.h"
+#include "common/words.h"
 #include "trace.h"
-#include "words.h"
 
 /* Keeps each device's alignment, and is too wide for a run or a read around to cross. */
 #define DEVICE_GAP	(16ULL << 20)

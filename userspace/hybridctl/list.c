@@ -6,8 +6,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "identity.h"
+#include "common/error.h"
+#include "list.h"
 #include "sample.h"
+#include "status.h"
 
 #define DEFAULT_FIELDS "name,state,mode,size,origin,cache,nvram,used_percent,dirty,hit_percent"
 

@@ -4,8 +4,14 @@
  */
 #include <stdio.h>
 
-#include "hook.h"
-#include "hybridctl.h"
+#include "common/dialog.h"
+#include "manage/hook.h"
+#include "list.h"
+#include "metrics.h"
+#include "name.h"
+#include "status.h"
+#include "top.h"
+#include "verbs.h"
 
 #define ANY UINT_MAX
 
@@ -165,9 +171,9 @@ static int run_verb(const struct verb *verb, int argc, char **argv)
 		return hy_fail(EINVAL, "usage: hybridctl %s %s", verb->name, verb->usage);
 
 	if (command.options[OPT_YES])
-		console_assume_yes();
+		hy_assume_yes();
 	if (verb->changes)
-		console_defer_signals();
+		hy_defer_signals();
 	return name_volumes(verb, &command) ?: verb->run(&command);
 }
 
@@ -178,7 +184,7 @@ static int run(int argc, char **argv)
 
 	/* --yes may come before the verb. */
 	for (; argc && (!strcmp(*argv, "--yes") || !strcmp(*argv, "-y")); argc--, argv++)
-		console_assume_yes();
+		hy_assume_yes();
 	if (!argc)
 		return hy_fail(EINVAL, "a verb is needed: see 'hybridctl --help'");
 	if (!strcmp(*argv, "--version") || !strcmp(*argv, "-V")) {

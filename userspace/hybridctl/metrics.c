@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "common/dialog.h"
+#include "metrics.h"
 #include "sample.h"
 
 #define PREFIX "dm_hybrid_"

@@ -4,7 +4,11 @@
  */
 #include <unistd.h>
 
-#include "hybridctl.h"
+#include "common/error.h"
+#include "common/mapper.h"
+#include "common/words.h"
+#include "manage/probe.h"
+#include "name.h"
 
 #define MAPPER_DIRECTORY "/dev/mapper/"
 

@@ -5,7 +5,9 @@
 #include <getopt.h>
 #include <stdio.h>
 
-#include "hybridctl.h"
+#include "common/dialog.h"
+#include "common/words.h"
+#include "options.h"
 
 #define ALWAYS		(OPT(YES) | OPT(HELP))
 #define MAX_NUMBER	1000000000
@@ -85,7 +87,7 @@ static void declare(u64 allowed, struct option *longs, char *letters)
 			letters += sprintf(letters, options[i].value ? "%c:" : "%c",
 					   options[i].letter);
 	}
-	hy_for_each_setting(key)
+	for (unsigned int key = HY_KEY_MODE; key < HY_NR_SETTINGS; key = hy_setting_next(key))
 		if (allowed & OPT(SETTINGS) && setting_option(key))
 			*longs++ = (struct option) { setting_option(key), required_argument, NULL,
 						     FIRST_SETTING + key };
@@ -96,7 +98,7 @@ static int take(struct command *command, int code, const char *value)
 	enum option_id id = 0;
 
 	if (code >= FIRST_SETTING)
-		return hy_setting_parse(&command->request.settings,
+		return hy_setting_parse(&command->args.settings,
 					hy_setting_info(code - FIRST_SETTING)->name, value);
 
 	while (code != FIRST_OPTION + (int)id && code != options[id].letter)
@@ -123,27 +125,27 @@ int option_number(const struct command *command, enum option_id id, u64 least, u
 
 static int fill_request(struct command *command)
 {
-	struct hy_request *request = &command->request;
+	struct hy_args *args = &command->args;
 	const char *const *given = command->options;
 
-	request->origin = given[OPT_ORIGIN];
-	request->members[HY_ROLE_CACHE] = given[OPT_CACHE];
-	request->members[HY_ROLE_NVRAM] = given[OPT_NVRAM];
-	request->roles[HY_ROLE_CACHE] = given[OPT_OLD_CACHE];
-	request->roles[HY_ROLE_NVRAM] = given[OPT_OLD_NVRAM];
-	request->force = given[OPT_FORCE];
-	request->erase = given[OPT_ERASE];
-	request->dry_run = given[OPT_DRY_RUN];
-	request->complete = given[OPT_COMPLETE];
-	request->listed = given[OPT_LISTED];
-	request->add = given[OPT_ADD];
-	request->cold = given[OPT_COLD];
-	request->keep_dirty = given[OPT_KEEP_DIRTY];
+	args->origin = given[OPT_ORIGIN];
+	args->members[HY_ROLE_CACHE] = given[OPT_CACHE];
+	args->members[HY_ROLE_NVRAM] = given[OPT_NVRAM];
+	args->roles[HY_ROLE_CACHE] = given[OPT_OLD_CACHE];
+	args->roles[HY_ROLE_NVRAM] = given[OPT_OLD_NVRAM];
+	args->force = given[OPT_FORCE];
+	args->erase = given[OPT_ERASE];
+	args->dry_run = given[OPT_DRY_RUN];
+	args->complete = given[OPT_COMPLETE];
+	args->listed = given[OPT_LISTED];
+	args->add = given[OPT_ADD];
+	args->cold = given[OPT_COLD];
+	args->keep_dirty = given[OPT_KEEP_DIRTY];
 	if (given[OPT_NOAUTO])
-		hy_setting_parse(&request->settings, "auto", "off");
+		hy_setting_parse(&args->settings, "auto", "off");
 	if (given[OPT_INITRAMFS])
-		hy_setting_parse(&request->settings, "initramfs", "on");
-	return option_number(command, OPT_TIMEOUT, 0, &request->timeout);
+		hy_setting_parse(&args->settings, "initramfs", "on");
+	return option_number(command, OPT_TIMEOUT, 0, &args->timeout);
 }
 
 int parse_options(int argc, char **argv, u64 allowed, struct command *command)
@@ -187,14 +189,14 @@ static void print_option(enum option_id id)
 
 void print_options(u64 allowed)
 {
-	unsigned int id;
+	unsigned int id, key;
 
 	for (id = 0; id < NR_OPTIONS; id++) {
 		if (!((allowed | ALWAYS) >> id & 1))
 			continue;
 		if (id != OPT_SETTINGS)
 			print_option(id);
-		hy_for_each_setting(key)
+		for (key = HY_KEY_MODE; key < HY_NR_SETTINGS; key = hy_setting_next(key))
 			if (id == OPT_SETTINGS && setting_option(key))
 				hy_say("      --%s %s", setting_option(key),
 				       hy_setting_syntax(key).text);
@@ -203,7 +205,7 @@ void print_options(u64 allowed)
 
 void print_settings(void)
 {
-	hy_for_each_setting(key)
+	for (unsigned int key = HY_KEY_MODE; key < HY_NR_SETTINGS; key = hy_setting_next(key))
 		if (hy_setting_scope(key) != HY_SCOPE_FORMAT)
 			hy_say("  %s=%s", hy_setting_info(key)->name, hy_setting_syntax(key).text);
 }

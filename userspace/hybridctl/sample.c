@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdlib.h>
 
+#include "common/dialog.h"
 #include "sample.h"
+#include "status.h"
 
 static int add_volume(struct hy_volume *volume, void *context)
 {

@@ -2,10 +2,11 @@
 /*
  * The volumes as they were at one moment, for a report that goes over them repeatedly.
  */
-#ifndef SAMPLE_H
-#define SAMPLE_H
+#ifndef HYBRIDCTL_SAMPLE_H
+#define HYBRIDCTL_SAMPLE_H
 
-#include "hybridctl.h"
+#include "manage/volume.h"
+#include "options.h"
 
 struct sample {
 	struct hy_volume *volumes;

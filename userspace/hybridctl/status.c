@@ -4,7 +4,9 @@
  */
 #include <stdio.h>
 
-#include "hybridctl.h"
+#include "common/dialog.h"
+#include "common/member.h"
+#include "status.h"
 
 /* The module calls the volume degraded once the cache has had so many. */
 #define MANY_BAD_BLOCKS 16

@@ -6,7 +6,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "common/dialog.h"
 #include "sample.h"
+#include "status.h"
+#include "top.h"
 
 #define ROW "%-12s %-8s %5s %10s %5s %10s %10s %10s %10s %10s %8s %8s"
 

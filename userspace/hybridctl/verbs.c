@@ -5,12 +5,23 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "../offline/offline.h"
-#include "fitness.h"
-#include "hold.h"
-#include "host.h"
-#include "hybridctl.h"
-#include "identity.h"
+#include "common/dialog.h"
+#include "common/fitness.h"
+#include "common/identity.h"
+#include "manage/activate.h"
+#include "manage/attach.h"
+#include "manage/create.h"
+#include "manage/deactivate.h"
+#include "manage/drain.h"
+#include "manage/host.h"
+#include "manage/probe.h"
+#include "manage/remove.h"
+#include "manage/tune.h"
+#include "offline/check.h"
+#include "offline/dump.h"
+#include "offline/rescue.h"
+#include "status.h"
+#include "verbs.h"
 
 static int require_member(const struct command *command)
 {
@@ -21,21 +32,21 @@ static int require_member(const struct command *command)
 
 int run_create(const struct command *command)
 {
-	if (!command->request.origin)
+	if (!command->args.origin)
 		return hy_fail(EINVAL, "give --origin DEV, the disk that is to be cached");
-	return require_member(command) ?: hy_create(command->words[0], &command->request);
+	return require_member(command) ?: hy_create(command->words[0], &command->args);
 }
 
 int run_activate(const struct command *command)
 {
-	const struct hy_request *request = &command->request;
+	const struct hy_args *args = &command->args;
 
 	if (command->nr_words)
-		return hy_activate(command->words[0], request);
-	if (request->force || request->origin || request->add || request->keep_dirty)
+		return hy_activate(command->words[0], args);
+	if (args->force || args->origin || args->add || args->keep_dirty)
 		return hy_fail(EINVAL,
 			       "--force, --keep-dirty, --origin and --add are for one volume: give its name");
-	return hy_activate_all(request);
+	return hy_activate_all(args);
 }
 
 struct round {
@@ -75,19 +86,19 @@ int run_deactivate(const struct command *command)
 
 int run_remove(const struct command *command)
 {
-	return hy_remove(command->words[0], &command->request);
+	return hy_remove(command->words[0], &command->args);
 }
 
 int run_attach(const struct command *command)
 {
-	return require_member(command) ?: hy_attach(command->words[0], &command->request);
+	return require_member(command) ?: hy_attach(command->words[0], &command->args);
 }
 
 int run_detach(const struct command *command)
 {
 	if (!command->options[OPT_OLD_CACHE] && !command->options[OPT_OLD_NVRAM])
 		return hy_fail(EINVAL, "give --cache, --nvram or both");
-	return hy_detach(command->words[0], &command->request);
+	return hy_detach(command->words[0], &command->args);
 }
 
 int run_resize(const struct command *command)
@@ -97,13 +108,13 @@ int run_resize(const struct command *command)
 
 int run_set(const struct command *command)
 {
-	struct hy_request request = {};
+	struct hy_args args = {};
 	unsigned int i;
 	int r = 0;
 
 	for (i = 1; i < command->nr_words && !r; i++)
-		r = hy_setting_assign(&request.settings, command->words[i]);
-	return r ?: hy_set(command->words[0], &request);
+		r = hy_setting_assign(&args.settings, command->words[i]);
+	return r ?: hy_set(command->words[0], &args);
 }
 
 int run_drain(const struct command *command)
@@ -166,7 +177,7 @@ int run_check(const struct command *command)
 
 int run_rescue(const struct command *command)
 {
-	return hy_rescue(command->words, command->nr_words, &command->request);
+	return hy_rescue(command->words, command->nr_words, &command->args);
 }
 
 int run_probe(const struct command *command)
@@ -232,7 +243,7 @@ static int handle_event(struct hy_volume *volume, void *context)
 
 	describe_health(volume, health, sizeof(health));
 	hy_say("%s: %s", volume->name, health);
-	hy_hide_running_origin(volume);
+	hy_volume_hide_origin(volume);
 	/* Its entry is from the table, which has no ids. */
 	if (!volume->listed && !hy_status_is(volume->status, "state", "ok"))
 		hy_volume_learn_ids(volume);

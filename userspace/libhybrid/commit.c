@@ -2,7 +2,7 @@
 #include <search.h>
 #include <stdlib.h>
 
-#include "error.h"
+#include "common/error.h"
 #include "remap.h"
 #include "transaction.h"
 

@@ -9,9 +9,9 @@
 #include <sys/stat.h>
 #include <sys/vfs.h>
 
-#include "error.h"
+#include "common/error.h"
+#include "common/words.h"
 #include "extent.h"
-#include "words.h"
 
 #define REWRITE "rewrite the file with 'cp --reflink=never --sparse=never'"
 

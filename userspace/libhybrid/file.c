@@ -12,7 +12,7 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#include "error.h"
+#include "common/error.h"
 #include "file.h"
 
 #define COMPARE_BYTES	(4 * HYBRID_BLOCK_SIZE)
@@ -115,7 +115,7 @@ void hybrid_close(struct hybrid_file *file)
 /* No more blocks than ranges, so that no scattering can make a commit too large. */
 uint64_t hybrid_limit(const struct hybrid_file *file)
 {
-	uint64_t limit = MIN(file->layers.limit, (uint64_t)HY_MAX_RANGES * HYBRID_BLOCK_SIZE);
+	uint64_t limit = MIN(file->layers.limit, (uint64_t)HY_REMAP_RANGES * HYBRID_BLOCK_SIZE);
 
 	return hy_block_start(file->raw ? MIN(limit, file->scratch.length) : limit);
 }

@@ -6,10 +6,10 @@
 #include <string.h>
 #include <sys/sysmacros.h>
 
-#include "error.h"
+#include "common/error.h"
+#include "common/mapper.h"
+#include "common/words.h"
 #include "layer.h"
-#include "mapper.h"
-#include "words.h"
 
 /* Any other target keeps state, or a second copy, that a remap below it would miss. */
 static int step_down(const struct hy_dm_device *device, struct hy_layers *layers)

@@ -9,7 +9,7 @@
 #include <sys/types.h>
 
 #define HY_SECTOR_SIZE	512
-#define HY_MAX_RANGES	65536
+#define HY_REMAP_RANGES	65536
 
 struct hy_layers {
 	dev_t top;

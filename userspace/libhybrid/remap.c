@@ -6,9 +6,9 @@
 #include <sys/param.h>
 #include <unistd.h>
 
-#include "error.h"
+#include "common/error.h"
+#include "common/mapper.h"
 #include "file.h"
-#include "mapper.h"
 #include "remap.h"
 
 /* Three numbers of up to 20 digits, with a blank before each. */
@@ -103,9 +103,9 @@ int hybrid_remap(struct hybrid_file *volume, const struct hybrid_range *ranges, 
 		return hy_fail(EINVAL, "%s is a file: change it with a transaction", volume->name);
 	if (flags & ~HYBRID_MOVE)
 		return hy_fail(EINVAL, "unknown flags %#x", flags & ~HYBRID_MOVE);
-	if (!nr_ranges || nr_ranges > HY_MAX_RANGES)
+	if (!nr_ranges || nr_ranges > HY_REMAP_RANGES)
 		return hy_fail(nr_ranges ? E2BIG : EINVAL, "a remap has 1 to %d ranges, not %zu",
-			       HY_MAX_RANGES, nr_ranges);
+			       HY_REMAP_RANGES, nr_ranges);
 
 	r = check_ranges(volume, ranges, nr_ranges) ?: hy_file_settle(volume, 0) ?:
 	    invalidate(volume, ranges, nr_ranges);

@@ -5,9 +5,9 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "error.h"
+#include "common/error.h"
+#include "common/words.h"
 #include "transaction.h"
-#include "words.h"
 
 #define FIRST_CAPACITY	(4 * HYBRID_BLOCK_SIZE)
 #define READ_CHUNK	(256 * HYBRID_BLOCK_SIZE)

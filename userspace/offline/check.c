@@ -3,11 +3,11 @@
  * Verifying every checksum on a member.  A repair writes only what is proven: a copy
  * from its intact twin, or an empty entry where the origin has the block.
  */
-#include "dialog.h"
-#include "fitness.h"
-#include "loss.h"
-#include "offline.h"
-#include "reader.h"
+#include "common/dialog.h"
+#include "common/fitness.h"
+#include "common/map-walk.h"
+#include "common/replayed.h"
+#include "check.h"
 
 struct checker {
 	bool repair;

@@ -2,9 +2,11 @@
 #include <ctype.h>
 #include <stdio.h>
 
-#include "dialog.h"
-#include "offline.h"
-#include "reader.h"
+#include "common/dialog.h"
+#include "common/map-walk.h"
+#include "common/replayed.h"
+#include "common/words.h"
+#include "dump.h"
 
 #define FIELD(name, format, ...) hy_say("%-20s" format, name ":", __VA_ARGS__)
 

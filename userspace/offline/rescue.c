@@ -2,172 +2,24 @@
 /*
  * Bringing all dirty data to the origin without the module.
  *
- * The layers are written from the oldest up: the cache's dirty blocks, the buffer's
- * ranges, its versions.  None depends on what a later one writes, and the members keep
- * their data, so a rescue that was cut short can be run again, or the volume started.
+ * The members keep their data throughout.  So after a rescue that was cut short, it can be
+ * run again, or the volume can be started.
  */
 #include <fcntl.h>
 #include <stdio.h>
 #include <unistd.h>
 
-#include "dialog.h"
-#include "fitness.h"
-#include "hold.h"
-#include "hook.h"
-#include "host.h"
-#include "identity.h"
-#include "loss.h"
-#include "offline.h"
-#include "reader.h"
-#include "signature.h"
-
-enum purpose {
-	LIST,		/* note the dirty sectors */
-	VERIFY,		/* note those that are lost */
-	WRITE,
-};
-
-struct pass {
-	enum purpose purpose;
-	const struct hy_device *origin;
-	int fd;
-	u64 volume_bytes;
-	struct hy_reader readers[HY_NR_ROLES];
-	struct hy_replayed buffer;
-
-	struct hy_ranges noted;
-	u64 bytes;		/* that are intact */
-	bool hidden_loss;
-};
-
-/* The volume may end inside its last block. */
-static size_t block_bytes(const struct pass *pass, u64 block)
-{
-	return min(HY_BLOCK_SIZE, pass->volume_bytes - (block << HY_BLOCK_SHIFT));
-}
-
-static int put_block(struct pass *pass, u64 block, const void *data)
-{
-	pass->bytes += block_bytes(pass, block);
-	if (pass->purpose != WRITE)
-		return 0;
-	return hy_device_write(pass->origin, pass->fd, block << HY_BLOCK_SHIFT, data,
-			       block_bytes(pass, block));
-}
-
-static int note(struct pass *pass, u64 block, u8 sectors)
-{
-	u8 existing = (1U << (block_bytes(pass, block) >> HY_SECTOR_SHIFT)) - 1;
-
-	return hy_ranges_add_mask(&pass->noted, block, sectors & existing);
-}
-
-static int pass_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_entry *entry)
-{
-	struct pass *pass = walk->context;
-	u8 data[HY_BLOCK_SIZE], needed;
-
-	if (entry->state < HY_MAP_DIRTY)
-		return 0;
-	needed = ~hy_replayed_covers(&pass->buffer, entry->block);
-	if (entry->state == HY_MAP_LOST)
-		return note(pass, entry->block, needed & entry->checksum);
-	if (needed && pass->purpose != LIST && hy_read_cell(walk->reader, cell, entry, data))
-		return put_block(pass, entry->block, data);
-	return note(pass, entry->block, needed);
-}
-
-/* What was discarded may read as anything. */
-static int pass_range(struct pass *pass, const struct hy_entry *range)
-{
-	if (!range->count || range->base != HY_BASE_ZERO)
-		return 0;
-	pass->bytes += range->count << HY_BLOCK_SHIFT;
-	if (pass->purpose == LIST)
-		return hy_ranges_add(&pass->noted, range->block * HY_BLOCK_SECTORS,
-				     range->count * HY_BLOCK_SECTORS);
-	if (pass->purpose == VERIFY)
-		return 0;
-	return hy_device_zero(pass->origin, pass->fd, range->block << HY_BLOCK_SHIFT,
-			      range->count << HY_BLOCK_SHIFT);
-}
-
-static int pass_version(const struct hy_entry *version, void *context)
-{
-	u8 data[HY_BLOCK_SIZE] = {}, lost;
-	struct pass *pass = context;
-	u64 block = version->block;
-	int r = hy_check_interrupt();
-
-	if (r || pass->purpose == LIST)
-		return r ?: note(pass, block, HY_ALL_SECTORS);
-
-	/* A lost sector keeps what the origin has. */
-	lost = hy_replayed_read(&pass->buffer, version, data);
-	if (pass->purpose == WRITE && (lost || version->base == HY_BASE_BELOW)) {
-		r = hy_device_read(pass->origin, pass->fd, block << HY_BLOCK_SHIFT, data,
-				   block_bytes(pass, block));
-		lost = hy_replayed_read(&pass->buffer, version, data);
-	}
-	if (!r && lost != HY_ALL_SECTORS)
-		r = put_block(pass, block, data);
-	return r ?: note(pass, block, lost);
-}
-
-static int pass_layers(struct pass *pass)
-{
-	const struct hy_reader *cache = &pass->readers[HY_ROLE_CACHE];
-	const struct hy_reader *nvram = &pass->readers[HY_ROLE_NVRAM];
-	struct hy_map_walk walk = { cache, pass_cell, pass };
-	unsigned int i;
-	int r;
-
-	r = hy_replayed_load(&pass->buffer, nvram->member ? nvram : cache);
-	if (!r && cache->member && cache->super->flags & HY_VOLUME_CACHE_DIRTY)
-		r = hy_map_walk(&walk);
-	pass->hidden_loss = pass->buffer.damaged || hy_map_is_damaged(&walk);
-
-	for (i = 0; i < HY_MAX_RANGES && !r; i++)
-		r = pass_range(pass, &pass->buffer.ranges[i]);
-	return r ?: hy_replayed_each(&pass->buffer, pass_version, pass);
-}
-
-/* The caller frees pass->noted. */
-static int run_pass(struct pass *pass, const struct hy_assembly *assembly)
-{
-	enum hy_role role;
-	int r = 0;
-
-	pass->origin = &assembly->origin;
-	for (role = 0; role < HY_NR_ROLES && !r; role++) {
-		const struct hy_member *member = assembly->members[role];
-
-		if (!member)
-			continue;
-		pass->volume_bytes = max(pass->volume_bytes,
-					 member->super.volume_sectors << HY_SECTOR_SHIFT);
-		r = hy_reader_open(&pass->readers[role], member, false);
-	}
-	if (!r && pass->purpose != LIST && pass->volume_bytes > pass->origin->bytes)
-		r = hy_fail(EMEDIUMTYPE, "%s is smaller than the volume: is it the right origin?",
-			    pass->origin->path);
-	if (!r && assembly->witness)
-		r = pass_layers(pass);
-
-	hy_replayed_free(&pass->buffer);
-	for (role = 0; role < HY_NR_ROLES; role++)
-		hy_reader_close(&pass->readers[role]);
-	return r;
-}
-
-int hy_list_dirty(const struct hy_assembly *assembly)
-{
-	struct pass pass = { LIST };
-	int r = run_pass(&pass, assembly);
-
-	hy_ranges_print(&pass.noted, "These sectors were written, and are not on the origin:");
-	return r;
-}
+#include "common/dialog.h"
+#include "common/dirty-pass.h"
+#include "common/fitness.h"
+#include "common/identity.h"
+#include "common/signature.h"
+#include "manage/activate.h"
+#include "manage/hold.h"
+#include "manage/hook.h"
+#include "manage/host.h"
+#include "manage/loss.h"
+#include "rescue.h"
 
 /* What the user was shown, and so has agreed to. */
 struct verdict {
@@ -178,8 +30,8 @@ struct verdict {
 /* Returns 1 if data is given up. */
 static int verify(const struct hy_assembly *assembly, bool force, struct verdict *verdict)
 {
-	struct pass pass = { VERIFY };
-	int r = run_pass(&pass, assembly);
+	struct hy_dirty_pass pass = { HY_PASS_VERIFY, &assembly->origin };
+	int r = hy_dirty_pass_run(&pass, assembly->members);
 	bool lost = hy_print_unusable(&pass.noted);
 
 	*verdict = (struct verdict) { pass.bytes, hy_failed_reads(), lost || pass.hidden_loss };
@@ -226,14 +78,14 @@ static int drop_fingerprints(const struct hy_assembly *assembly)
 
 static int write_origin(const struct hy_assembly *assembly, const struct verdict *verdict)
 {
-	struct pass pass = { WRITE };
+	struct hy_dirty_pass pass = { HY_PASS_WRITE, &assembly->origin };
 	int r;
 
 	pass.fd = hy_device_open(&assembly->origin, O_RDWR | O_EXCL);
 	if (pass.fd < 0)
 		return pass.fd;
 	r = (is_for_a_copy(assembly) ? 0 : drop_fingerprints(assembly)) ?:
-	    run_pass(&pass, assembly) ?: hy_device_flush(pass.origin, pass.fd);
+	    hy_dirty_pass_run(&pass, assembly->members) ?: hy_device_flush(pass.origin, pass.fd);
 	close(pass.fd);
 
 	/* Consent to one loss is none to another. */
@@ -302,12 +154,12 @@ static int check_unchanged(const struct hy_assembly *assembly, bool keep_dirty)
 }
 
 /* --force may have been meant for the damage alone, so another disk is a question of its own. */
-static int check_origin(const struct hy_assembly *assembly, const struct hy_request *request)
+static int check_origin(const struct hy_assembly *assembly, const struct hy_args *args)
 {
 	char contents[HY_CONTENTS_SIZE];
 	int r = hy_assembly_check_origin(assembly, false);
 
-	if (r != -EMEDIUMTYPE || !request->origin || !request->force)
+	if (r != -EMEDIUMTYPE || !args->origin || !args->force)
 		return r ?: hy_check_stand_in(assembly, false);
 	return hy_assembly_check_origin(assembly, true) ?: hy_check_stand_in(assembly, true) ?:
 	       hy_signature_describe(&assembly->origin, contents, sizeof(contents)) ?:
@@ -316,22 +168,22 @@ static int check_origin(const struct hy_assembly *assembly, const struct hy_requ
 			  *contents ? contents : "no signature");
 }
 
-static int rescue(struct hy_assembly *assembly, const struct hy_request *request)
+static int rescue(struct hy_assembly *assembly, const struct hy_args *args)
 {
 	const char *origin = assembly->origin.path;
 	struct verdict verdict;
 	int absentees, damage, r;
 
-	r = check_origin(assembly, request) ?:
+	r = check_origin(assembly, args) ?:
 	    (hy_is_held(&assembly->origin) ? 0 : hy_device_check_unused(&assembly->origin)) ?:
-	    check_unchanged(assembly, request->keep_dirty);
+	    check_unchanged(assembly, args->keep_dirty);
 	if (r)
 		return r;
-	absentees = hy_loss_of_absentees(assembly, request->force);
+	absentees = hy_loss_of_absentees(assembly, args->force);
 	if (absentees < 0)
 		return absentees;
-	damage = verify(assembly, request->force, &verdict);
-	if (damage < 0 || request->dry_run)
+	damage = verify(assembly, args->force, &verdict);
+	if (damage < 0 || args->dry_run)
 		return damage < 0 ? damage : 0;
 
 	r = hy_confirm("Write it to %s, and end the volume?", origin) ?:
@@ -345,17 +197,17 @@ static int rescue(struct hy_assembly *assembly, const struct hy_request *request
 
 static int rescue_volume(struct hy_volume *volume, const void *context)
 {
-	const struct hy_request *request = context;
+	const struct hy_args *args = context;
 	struct hy_assembly assembly;
 
 	if (volume->active)
 		return hy_fail(EBUSY,
 			       "'%s' is active, so the module works: use 'hybridctl remove %s'",
 			       volume->name, volume->name);
-	return hy_assemble(&assembly, &volume->entry, request) ?: rescue(&assembly, request);
+	return hy_assemble(&assembly, &volume->entry, args) ?: rescue(&assembly, args);
 }
 
-static int rescue_members(char *const names[], unsigned int count, const struct hy_request *request)
+static int rescue_members(char *const names[], unsigned int count, const struct hy_args *args)
 {
 	struct hy_tab_entry entry = {};
 	struct hy_assembly assembly = { .entry = &entry, .nr_found = count, .has_origin = true };
@@ -378,17 +230,17 @@ static int rescue_members(char *const names[], unsigned int count, const struct 
 		return hy_fail(EMEDIUMTYPE,
 			       "%s has left its volume, and what it holds is out of date",
 			       names[0]);
-	r = request->origin ? hy_device_resolve(request->origin, &assembly.origin) :
+	r = args->origin ? hy_device_resolve(args->origin, &assembly.origin) :
 			      hy_identity_find(assembly.witness->super.origin_id, &assembly.origin);
-	if (!request->origin && (r == -ENODEV || r == -ENOTUNIQ))
+	if (!args->origin && (r == -ENODEV || r == -ENOTUNIQ))
 		r = hy_fail(HY_EMISSING, "cannot find the origin of %s: name it with --origin",
 			    names[0]);
-	return r ?: rescue(&assembly, request);
+	return r ?: rescue(&assembly, args);
 }
 
-int hy_rescue(char *const words[], unsigned int count, const struct hy_request *request)
+int hy_rescue(char *const words[], unsigned int count, const struct hy_args *args)
 {
 	if (count == 1 && !strpbrk(words[0], "/="))
-		return hy_volume_change(words[0], HY_REACH_LABELLED, rescue_volume, request);
-	return rescue_members(words, count, request);
+		return hy_volume_change(words[0], HY_REACH_LABELLED, rescue_volume, args);
+	return rescue_members(words, count, args);
 }

@@ -7,8 +7,8 @@
 
 all sqlite: $(O)/lib/hybrid_vfs.so
 
-$(O)/lib/hybrid_vfs.so: $(call objects,sqlite,database header journal lock vfs) $(LIBRARY_OBJS) \
-		sqlite/hybrid_vfs.map
+$(O)/lib/hybrid_vfs.so: $(call objects,sqlite,database header journal lock plain vfs) \
+		$(LIBRARY_OBJS) sqlite/hybrid_vfs.map
 	@mkdir -p $(@D)
 	$(link_shared)
 

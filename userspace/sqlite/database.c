@@ -11,9 +11,10 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "database.h"
 #include "header.h"
-#include "transaction.h"
-#include "vfs.h"
+#include "libhybrid/transaction.h"
+#include "lock.h"
 
 #define NO_SIZE		(-1)
 

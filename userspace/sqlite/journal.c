@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "vfs.h"
+#include "journal.h"
 
 #define FIRST_CAPACITY	16384
 

@@ -7,7 +7,8 @@
 #include <errno.h>
 #include <fcntl.h>
 
-#include "vfs.h"
+#include "lock.h"
+#include "plain.h"
 
 #define PENDING_BYTE	0x40000000
 #define RESERVED_BYTE	(PENDING_BYTE + 1)

@@ -1,15 +1,23 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The extension's entry point, and which kind of file gets which methods. */
+/*
+ * A SQLite VFS whose commits are libhybrid's.
+ *
+ * SQLite runs its usual rollback protocol, but the journal that it writes stays
+ * in memory, and its writes to the database go into a transaction of libhybrid.
+ * Until that commits, nothing on disk has changed, so a crash needs no journal.
+ *
+ * A transaction that libhybrid cannot take falls back: the journal is written to
+ * its file after all, and the database is written in place.  From there on the
+ * disk holds just what plain SQLite would have left.
+ *
+ * This file has the entry point, and chooses the methods for each kind of file.
+ */
 #include <sys/param.h>
 
-#include "vfs.h"
-
-SQLITE_EXTENSION_INIT1
+#include "database.h"
 
 /* The first with sqlite3_database_file_object(). */
 #define OLDEST_SQLITE 3032000
-
-sqlite3_vfs *hy_plain_vfs;
 
 static int vfs_open(sqlite3_vfs *vfs, const char *name, sqlite3_file *file, int flags,
 		    int *out_flags)

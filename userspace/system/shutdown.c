@@ -15,7 +15,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "mapper.h"
+#include "common/mapper.h"
 
 #define MAX_VOLUMES	64
 #define PATIENCE_MS	30000

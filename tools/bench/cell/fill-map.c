@@ -10,7 +10,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "shim.h"
+#include "common/format.h"
 
 #define CHUNK_PAGES	256
 

@@ -7,7 +7,7 @@
 #define TRACESIM_READER_H
 
 #include "cells.h"
-#include "error.h"
+#include "common/error.h"
 #include "input.h"
 
 #define SECTOR_BYTES	512

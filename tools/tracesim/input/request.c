@@ -5,8 +5,8 @@
 #include <string.h>
 #include <strings.h>
 
+#include "common/words.h"
 #include "reader.h"
-#include "words.h"
 
 static bool wants_all(const struct reader *reader)
 {

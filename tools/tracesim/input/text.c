@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <string.h>
 
-#include "error.h"
+#include "common/error.h"
 #include "text.h"
 
 #define DOS_END_OF_FILE	0x1a

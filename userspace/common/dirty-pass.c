@@ -1,0 +1,123 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "dialog.h"
+#include "dirty-pass.h"
+#include "map-walk.h"
+
+/* The volume may end inside its last block. */
+static size_t block_bytes(const struct hy_dirty_pass *pass, u64 block)
+{
+	return min(HY_BLOCK_SIZE, pass->volume_bytes - (block << HY_BLOCK_SHIFT));
+}
+
+static int put_block(struct hy_dirty_pass *pass, u64 block, const void *data)
+{
+	pass->bytes += block_bytes(pass, block);
+	if (pass->purpose != HY_PASS_WRITE)
+		return 0;
+	return hy_device_write(pass->origin, pass->fd, block << HY_BLOCK_SHIFT, data,
+			       block_bytes(pass, block));
+}
+
+static int note(struct hy_dirty_pass *pass, u64 block, u8 sectors)
+{
+	u8 existing = (1U << (block_bytes(pass, block) >> HY_SECTOR_SHIFT)) - 1;
+
+	return hy_ranges_add_mask(&pass->noted, block, sectors & existing);
+}
+
+static int pass_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_entry *entry)
+{
+	struct hy_dirty_pass *pass = walk->context;
+	u8 data[HY_BLOCK_SIZE], needed;
+
+	if (entry->state < HY_MAP_DIRTY)
+		return 0;
+	needed = ~hy_replayed_covers(&pass->buffer, entry->block);
+	if (entry->state == HY_MAP_LOST)
+		return note(pass, entry->block, needed & entry->checksum);
+	if (needed && pass->purpose != HY_PASS_LIST &&
+	    hy_read_cell(walk->reader, cell, entry, data))
+		return put_block(pass, entry->block, data);
+	return note(pass, entry->block, needed);
+}
+
+/* What was discarded may read as anything. */
+static int pass_range(struct hy_dirty_pass *pass, const struct hy_entry *range)
+{
+	if (!range->count || range->base != HY_BASE_ZERO)
+		return 0;
+	pass->bytes += range->count << HY_BLOCK_SHIFT;
+	if (pass->purpose == HY_PASS_LIST)
+		return hy_ranges_add(&pass->noted, range->block * HY_BLOCK_SECTORS,
+				     range->count * HY_BLOCK_SECTORS);
+	if (pass->purpose == HY_PASS_VERIFY)
+		return 0;
+	return hy_device_zero(pass->origin, pass->fd, range->block << HY_BLOCK_SHIFT,
+			      range->count << HY_BLOCK_SHIFT);
+}
+
+static int pass_version(const struct hy_entry *version, void *context)
+{
+	u8 data[HY_BLOCK_SIZE] = {}, lost;
+	struct hy_dirty_pass *pass = context;
+	u64 block = version->block;
+	int r = hy_check_interrupt();
+
+	if (r || pass->purpose == HY_PASS_LIST)
+		return r ?: note(pass, block, HY_ALL_SECTORS);
+
+	/* A lost sector keeps what the origin has. */
+	lost = hy_replayed_read(&pass->buffer, version, data);
+	if (pass->purpose == HY_PASS_WRITE && (lost || version->base == HY_BASE_BELOW)) {
+		r = hy_device_read(pass->origin, pass->fd, block << HY_BLOCK_SHIFT, data,
+				   block_bytes(pass, block));
+		lost = hy_replayed_read(&pass->buffer, version, data);
+	}
+	if (!r && lost != HY_ALL_SECTORS)
+		r = put_block(pass, block, data);
+	return r ?: note(pass, block, lost);
+}
+
+static int pass_layers(struct hy_dirty_pass *pass)
+{
+	const struct hy_reader *cache = &pass->readers[HY_ROLE_CACHE];
+	const struct hy_reader *nvram = &pass->readers[HY_ROLE_NVRAM];
+	struct hy_map_walk walk = { cache, pass_cell, pass };
+	unsigned int i;
+	int r;
+
+	r = hy_replayed_load(&pass->buffer, nvram->member ? nvram : cache);
+	if (!r && cache->member && cache->super->flags & HY_VOLUME_CACHE_DIRTY)
+		r = hy_map_walk(&walk);
+	pass->hidden_loss = pass->buffer.damaged || hy_map_is_damaged(&walk);
+
+	for (i = 0; i < HY_MAX_RANGES && !r; i++)
+		r = pass_range(pass, &pass->buffer.ranges[i]);
+	return r ?: hy_replayed_each(&pass->buffer, pass_version, pass);
+}
+
+int hy_dirty_pass_run(struct hy_dirty_pass *pass, struct hy_member *const members[HY_NR_ROLES])
+{
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		const struct hy_member *member = members[role];
+
+		if (!member)
+			continue;
+		pass->volume_bytes = max(pass->volume_bytes,
+					 member->super.volume_sectors << HY_SECTOR_SHIFT);
+		r = hy_reader_open(&pass->readers[role], member, false);
+	}
+	if (!r && pass->purpose != HY_PASS_LIST && pass->volume_bytes > pass->origin->bytes)
+		r = hy_fail(EMEDIUMTYPE, "%s is smaller than the volume: is it the right origin?",
+			    pass->origin->path);
+	if (!r && (members[HY_ROLE_CACHE] || members[HY_ROLE_NVRAM]))
+		r = pass_layers(pass);
+
+	hy_replayed_free(&pass->buffer);
+	for (role = 0; role < HY_NR_ROLES; role++)
+		hy_reader_close(&pass->readers[role]);
+	return r;
+}

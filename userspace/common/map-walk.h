@@ -1,0 +1,36 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Walking the map of a stopped cache, and reading the cells that it names.
+ */
+#ifndef HY_MAP_WALK_H
+#define HY_MAP_WALK_H
+
+#include "reader.h"
+
+struct hy_map_walk {
+	const struct hy_reader *reader;
+
+	/* Called for each entry that is not empty.  Returns an error, 0, or 1 to empty it. */
+	int (*visit)(struct hy_map_walk *walk, u64 cell, const struct hy_map_entry *entry);
+	void *context;
+	bool repair;		/* write a damaged copy, and emptied entries, anew */
+
+	/* Results. */
+	u32 bad_copies;		/* of pages whose other copy is good */
+	u64 bad_entries;
+	u32 lost_pages;
+	bool stale;		/* it has lost writes that the superblock knows of */
+};
+
+int hy_map_walk(struct hy_map_walk *walk);
+
+static inline bool hy_map_is_damaged(const struct hy_map_walk *walk)
+{
+	return walk->lost_pages || walk->bad_entries || walk->stale;
+}
+
+/* False if the cell cannot be read or does not have the entry's block. */
+bool hy_read_cell(const struct hy_reader *reader, u64 cell, const struct hy_map_entry *entry,
+		  void *data);
+
+#endif

@@ -1,0 +1,66 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Device-mapper's ioctls, with or without udev.  Failures are as in error.h, and
+ * carry the cause that the kernel logged.
+ */
+#ifndef HY_MAPPER_H
+#define HY_MAPPER_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#define HY_TARGET	"hybrid"
+#define HY_NAME_SIZE	128
+#define HY_DM_UUID_SIZE	129
+#define HY_PARAMS_SIZE	4096
+
+/* hybridctl gives a volume this device-mapper UUID, followed by the volume's own. */
+#define HY_DM_UUID_PREFIX "HYBRID-"
+
+struct hy_dm_device {
+	char name[HY_NAME_SIZE];
+	char uuid[HY_DM_UUID_SIZE];
+	dev_t dev;
+	int open_count;
+	bool suspended;
+	bool read_only;
+
+	/* The live table.  The rest describes its first target. */
+	unsigned int nr_targets;
+	uint64_t sectors;
+	char type[32];
+	char params[HY_PARAMS_SIZE];	/* its table line or its status line */
+};
+
+/*
+ * Any device-mapper device, by @name, or by @dev if @name is NULL.  -ENODEV if
+ * there is none.  Neither call flushes the device.
+ */
+int hy_dm_table(const char *name, dev_t dev, struct hy_dm_device *device);
+int hy_dm_status(const char *name, dev_t dev, struct hy_dm_device *device);
+
+bool hy_dm_is_hybrid(const struct hy_dm_device *device);
+
+/* Fails with the target's errno.  *@reply, if asked for, is NULL or the caller's to free. */
+int hy_dm_message(const char *name, dev_t dev, const char *message, char **reply);
+
+/* The same without the kernel's cause, since opening its log takes as long as a small remap. */
+int hy_dm_message_quickly(dev_t dev, const char *message);
+
+/* Calls @visit for each device's name, in ascending order, until one returns nonzero. */
+int hy_dm_each(int (*visit)(const char *name, void *context), void *context);
+
+/* Loads the module if need be. */
+int hy_dm_require_target(void);
+
+/* A hybrid volume.  A failed create leaves no device, and a failed reload the old table. */
+int hy_dm_create(const char *name, const char *uuid, uint64_t sectors, const char *params,
+		 bool read_only);
+int hy_dm_reload(const struct hy_dm_device *old, uint64_t sectors, const char *params);
+int hy_dm_remove(const char *name);
+
+/* A device that never starts, and whose loaded table keeps @dev from being opened exclusively. */
+int hy_dm_claim(const char *name, const char *uuid, dev_t dev, uint64_t sectors);
+
+#endif

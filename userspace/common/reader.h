@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Reading and writing the blocks of a member that the module is not using.
+ */
+#ifndef HY_READER_H
+#define HY_READER_H
+
+#include "member.h"
+#include "ranges.h"
+
+#define HY_ALL_SECTORS 0xffU
+
+struct hy_reader {
+	const struct hy_member *member;
+	const struct hy_super *super;
+	int fd;
+};
+
+/* Reads the superblock of the device that the user has named, which must be valid. */
+int hy_member_from_name(const char *name, struct hy_member *member);
+
+/* Two must be the cache and the NVRAM device of one volume.  @members has room for @count. */
+int hy_members_from_names(char *const names[], unsigned int count, struct hy_member *members);
+
+/* Keeps the module off the device.  Closing is safe on a zeroed reader. */
+int hy_reader_open(struct hy_reader *reader, const struct hy_member *member, bool writable);
+void hy_reader_close(struct hy_reader *reader);
+
+/* Tries again for a few seconds in all, since a device may drop out and come back. */
+int hy_read_bytes(const struct hy_reader *reader, u64 offset, void *data, size_t bytes);
+int hy_read_block(const struct hy_reader *reader, u64 number, void *data);
+
+/* The reads that have failed all the same, of any member.  What they were for may be intact. */
+u64 hy_failed_reads(void);
+
+/* Prints the sectors whose only copy could not be used, and empties the list.  False if none. */
+bool hy_print_unusable(struct hy_ranges *ranges);
+
+/* Durable on return. */
+int hy_write_block(const struct hy_reader *reader, u64 number, const void *data);
+
+#endif

@@ -1,0 +1,231 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <search.h>
+#include <stdlib.h>
+
+#include "error.h"
+#include "replayed.h"
+
+struct loader {
+	struct hy_replay replay;	/* first, so that the callbacks can find the rest */
+	struct hy_replayed *buffer;
+};
+
+struct tour {
+	int (*visit)(const struct hy_entry *version, void *context);
+	void *context;
+	int result;
+};
+
+static int compare_blocks(const void *a, const void *b)
+{
+	const struct hy_entry *first = a, *second = b;
+
+	return (first->block > second->block) - (first->block < second->block);
+}
+
+static bool range_has(const struct hy_entry *range, u64 block)
+{
+	return block >= range->block && block - range->block < range->count;
+}
+
+/* Makes every version inside a range equal to it, so that a search finds one of them. */
+static int compare_range(const void *range, const void *version)
+{
+	const struct hy_entry *found = version;
+
+	return range_has(range, found->block) ? 0 : compare_blocks(range, version);
+}
+
+static void remove_versions(struct hy_replayed *buffer, u64 block, u64 count)
+{
+	const struct hy_entry range = { .block = block, .count = count };
+	struct hy_entry **node;
+
+	while ((node = tfind(&range, &buffer->versions, compare_range))) {
+		struct hy_entry *version = *node;
+
+		tdelete(version, &buffer->versions, compare_blocks);
+		free(version);
+		buffer->nr_versions--;
+	}
+}
+
+static u64 frame_offset(const struct hy_entry *version)
+{
+	return (u64)version->frame << HY_BLOCK_SHIFT;
+}
+
+static u64 fragment_offset(const struct hy_entry *version)
+{
+	return (u64)version->fragment << HY_SECTOR_SHIFT;
+}
+
+static int add_version(struct hy_replayed *buffer, const struct hy_entry *entry, const void *frame,
+		       const void *fragment)
+{
+	struct hy_entry *version;
+
+	/* No module writes so many, and a crafted log must not exhaust the memory. */
+	remove_versions(buffer, entry->block, 1);
+	if (buffer->nr_versions >= 2 * hy_max_versions(buffer->reader->super->nr_frames)) {
+		buffer->damaged = true;
+		return 0;
+	}
+
+	version = malloc(sizeof(*version));
+	if (!version)
+		return hy_no_memory();
+	*version = *entry;
+	if (!tsearch(version, &buffer->versions, compare_blocks)) {
+		free(version);
+		return hy_no_memory();
+	}
+	buffer->nr_versions++;
+
+	if (frame)
+		memcpy(buffer->frames + frame_offset(entry), frame, HY_BLOCK_SIZE);
+	if (fragment)
+		memcpy(buffer->frames + fragment_offset(entry), fragment,
+		       hy_fragment_bytes(entry->pieces));
+	return 0;
+}
+
+static int apply(struct hy_replay *replay, const struct hy_entry *entry, const void *frame,
+		 const void *fragment)
+{
+	struct hy_replayed *buffer = ((struct loader *)replay)->buffer;
+
+	switch (entry->type) {
+	case HY_ENTRY_VERSION:
+		return add_version(buffer, entry, frame, fragment);
+	case HY_ENTRY_DROP:
+		remove_versions(buffer, entry->block, 1);
+		break;
+	case HY_ENTRY_RANGE:
+		remove_versions(buffer, entry->block, entry->count);
+		buffer->ranges[entry->range] = *entry;
+		break;
+	case HY_ENTRY_RANGE_KEPT:
+		buffer->ranges[entry->range] = *entry;
+		break;
+	case HY_ENTRY_RANGE_DROP:
+		buffer->ranges[entry->range].count = 0;
+		break;
+	default:
+		break;
+	}
+	return 0;
+}
+
+static int read_member(struct hy_replay *replay, u64 offset, void *data, size_t bytes)
+{
+	const struct hy_reader *reader = ((struct loader *)replay)->buffer->reader;
+
+	return hy_read_bytes(reader, offset, data, bytes);
+}
+
+int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader)
+{
+	static u8 scratch[HY_REPLAY_SCRATCH_BYTES] __aligned(HY_BLOCK_SIZE);
+	const struct hy_super *super = reader->super;
+	struct loader loader = {
+		.replay = { .super = super, .scratch = scratch, .salvage = true,
+			    .read = read_member, .apply = apply },
+		.buffer = buffer,
+	};
+	int r;
+
+	buffer->reader = reader;
+	if (super->medium == HY_MEDIUM_NONE)
+		return 0;
+	if (super->medium == HY_MEDIUM_LOG) {
+		buffer->frames = calloc(super->nr_frames, HY_BLOCK_SIZE);
+		if (!buffer->frames)
+			return hy_no_memory();
+	}
+
+	r = hy_replay(&loader.replay);
+	buffer->tail = loader.replay.tail.position;
+	buffer->damaged |= loader.replay.damaged;
+	return r;
+}
+
+void hy_replayed_free(struct hy_replayed *buffer)
+{
+	tdestroy(buffer->versions, free);
+	free(buffer->frames);
+	*buffer = (struct hy_replayed) {};
+}
+
+static void visit_node(const void *node, VISIT when, void *context)
+{
+	struct tour *tour = context;
+
+	if (!tour->result && (when == postorder || when == leaf))
+		tour->result = tour->visit(*(const struct hy_entry *const *)node, tour->context);
+}
+
+int hy_replayed_each(const struct hy_replayed *buffer,
+		     int (*visit)(const struct hy_entry *version, void *context), void *context)
+{
+	struct tour tour = { visit, context };
+
+	twalk_r(buffer->versions, visit_node, &tour);
+	return tour.result;
+}
+
+u8 hy_replayed_covers(const struct hy_replayed *buffer, u64 block)
+{
+	const struct hy_entry key = { .block = block };
+	struct hy_entry **node = tfind(&key, &buffer->versions, compare_blocks);
+	unsigned int i;
+
+	for (i = 0; i < HY_MAX_RANGES; i++)
+		if (range_has(&buffer->ranges[i], block))
+			return HY_ALL_SECTORS;
+	if (!node)
+		return 0;
+	return (*node)->base == HY_BASE_BELOW ? hy_whole_sectors((*node)->pieces) : HY_ALL_SECTORS;
+}
+
+static bool read_stored(const struct hy_replayed *buffer, u64 offset, void *data, size_t bytes,
+			u32 checksum)
+{
+	const struct hy_reader *reader = buffer->reader;
+
+	if (buffer->frames)
+		memcpy(data, buffer->frames + offset, bytes);
+	else if (hy_read_bytes(reader, (reader->super->frames_start << HY_BLOCK_SHIFT) + offset,
+			       data, bytes))
+		return false;
+	return hy_checksum(data, bytes) == checksum;
+}
+
+/* The sectors that @pieces touch at all. */
+static u8 touched_sectors(u64 pieces)
+{
+	return ~hy_whole_sectors(~pieces);
+}
+
+u8 hy_replayed_read(const struct hy_replayed *buffer, const struct hy_entry *version, void *data)
+{
+	u8 lost = version->base == HY_BASE_LOST ? HY_ALL_SECTORS : 0;
+	u8 stored[HY_BLOCK_SIZE];
+
+	if (version->base == HY_BASE_ZERO || version->base == HY_BASE_DISCARD)
+		memset(data, 0, HY_BLOCK_SIZE);
+	else if (version->base == HY_BASE_FRAME &&
+		 read_stored(buffer, frame_offset(version), stored, HY_BLOCK_SIZE,
+			     version->frame_checksum))
+		memcpy(data, stored, HY_BLOCK_SIZE);
+	else if (version->base == HY_BASE_FRAME)
+		lost = HY_ALL_SECTORS;
+
+	if (!version->pieces)
+		return lost;
+	if (!read_stored(buffer, fragment_offset(version), stored,
+			 hy_fragment_bytes(version->pieces), version->fragment_checksum))
+		return lost | touched_sectors(version->pieces);
+	hy_fragment_overlay(data, stored, version->pieces);
+	return lost & ~hy_whole_sectors(version->pieces);
+}

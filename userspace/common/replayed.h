@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The contents of a stopped member's buffer, found by replaying its log.
+ */
+#ifndef HY_REPLAYED_H
+#define HY_REPLAYED_H
+
+#include "reader.h"
+
+/* What a replay leaves.  Zero at first, which is an empty buffer. */
+struct hy_replayed {
+	const struct hy_reader *reader;
+	struct hy_entry ranges[HY_MAX_RANGES];	/* ->count is 0 for an unused one */
+	void *versions;				/* a tree of struct hy_entry, by block */
+	u32 nr_versions;
+	u8 *frames;				/* of a log; DAX frames stay on the device */
+	u64 tail;
+	bool damaged;				/* committed entries are missing */
+};
+
+int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader);
+void hy_replayed_free(struct hy_replayed *buffer);
+
+/* In ascending order, until a visit returns nonzero. */
+int hy_replayed_each(const struct hy_replayed *buffer,
+		     int (*visit)(const struct hy_entry *version, void *context), void *context);
+
+/* The sectors of @block for which the tiers below do not matter. */
+u8 hy_replayed_covers(const struct hy_replayed *buffer, u64 block);
+
+/* Lays @version over @data, the block as it is below.  Returns the sectors that are lost. */
+u8 hy_replayed_read(const struct hy_replayed *buffer, const struct hy_entry *version, void *data);
+
+#endif

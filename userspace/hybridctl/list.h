@@ -1,0 +1,12 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * hybridctl list.
+ */
+#ifndef HYBRIDCTL_LIST_H
+#define HYBRIDCTL_LIST_H
+
+#include "options.h"
+
+int list_volumes(const struct command *command);
+
+#endif

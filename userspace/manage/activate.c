@@ -1,0 +1,351 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdio.h>
+
+#include "common/dialog.h"
+#include "common/identity.h"
+#include "common/signature.h"
+#include "activate.h"
+#include "hold.h"
+#include "hook.h"
+#include "host.h"
+#include "loss.h"
+#include "paths.h"
+#include "probe.h"
+#include "stack.h"
+
+#define RETRY_MS 250
+
+/* The module accepts only the identity that the members have stored. */
+static int move_origin(struct hy_volume *volume, struct hy_assembly *assembly)
+{
+	char *identity = volume->entry.origin;
+	int r = hy_identity_choose(&assembly->origin, identity);
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		struct hy_member *member = assembly->members[role];
+
+		if (!member)
+			continue;
+		memset(member->super.origin_id, 0, sizeof(member->super.origin_id));
+		snprintf(member->super.origin_id, sizeof(member->super.origin_id), "%s", identity);
+		r = hy_member_store(member);
+	}
+	hy_hook_add_device(&assembly->origin);
+	return r ?: hy_volume_save(volume);
+}
+
+/* Recorded first: once the volume has written without a member, that must not be believed. */
+static int drop_absentees(struct hy_volume *volume, const struct hy_assembly *assembly)
+{
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		u64 id = assembly->absent_ids[role];
+
+		if (!id)
+			continue;
+		volume->entry.member_ids[role] = id;
+		r = hy_dropped_add(volume->entry.uuid, id);
+		if (!r)
+			hy_warn("the %s of '%s' %s: going on without it. Replace it with 'hybridctl attach', or do without with 'hybridctl detach %s --%s'",
+				hy_role_noun(role), volume->name, assembly->causes[role],
+				volume->name, hy_role_keys[role]);
+	}
+	return r;
+}
+
+static struct hy_table make_table(struct hy_volume *volume, const struct hy_assembly *assembly)
+{
+	const struct hy_member *witness = assembly->witness;
+	struct hy_table table = {
+		.sectors = witness ? witness->super.volume_sectors :
+				     assembly->origin.bytes >> HY_SECTOR_SHIFT,
+		.origin = assembly->origin.dev,
+	};
+	enum hy_role role;
+
+	hy_table_set(&table, HY_KEY_ORIGIN_ID,
+		     witness ? witness->super.origin_id : volume->entry.origin);
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (assembly->members[role])
+			table.members[role] = assembly->members[role]->device.dev;
+
+	/* The superblock knows these, also when an old copy of hybridtab does not. */
+	if (table.members[HY_ROLE_CACHE]) {
+		hy_table_set(&table, HY_KEY_LAYOUT,
+			     hy_keys[HY_KEY_LAYOUT].names[witness->super.layout]);
+		hy_table_set_number(&table, HY_KEY_LINE_SIZE,
+				    HY_BLOCK_SIZE << witness->super.line_shift);
+	}
+	return table;
+}
+
+static bool is_read_only(const struct hy_assembly *assembly)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (assembly->members[role] && assembly->members[role]->device.read_only)
+			return true;
+	return assembly->origin.read_only;
+}
+
+int hy_check_origin_is_free(const struct hy_device *origin, const char *uuid)
+{
+	struct hy_tab_entry owner;
+	const char *role;
+
+	if (!origin->dev || hy_probe(origin, &owner, &role) || !strcmp(owner.uuid, uuid))
+		return 0;
+	/* Two disks may have swapped their names. */
+	if (hy_identity_is_path(owner.origin))
+		return hy_confirm("%s lists the path %s for '%s'. Is it another disk now?",
+				  hy_tab_path(), origin->path, owner.name);
+	return hy_fail(EEXIST, "%s lists %s for '%s': is it the right disk?", hy_tab_path(),
+		       origin->path, owner.name);
+}
+
+int hy_check_stand_in(const struct hy_assembly *assembly, bool moved)
+{
+	const struct hy_tab_entry *entry = assembly->entry;
+
+	if (!moved && (!hy_identity_matches(&assembly->origin, entry->origin) ||
+		       hy_identity_is_exact(&assembly->origin, entry->origin)))
+		return 0;
+	return hy_check_origin_is_free(&assembly->origin, entry->uuid);
+}
+
+/* With --origin, --force vouches for the device, and is no consent to a loss as well. */
+static int confirm_loss(const struct hy_args *args)
+{
+	return args->origin ? hy_confirm("Give that data up?") : 0;
+}
+
+/* Damage shows only when the module reads the members, and consent is given only to what is. */
+static int start_table(struct hy_volume *volume, struct hy_assembly *assembly,
+		       const struct hy_args *args)
+{
+	const struct hy_member *cache = assembly->members[HY_ROLE_CACHE];
+	struct hy_table table = make_table(volume, assembly);
+	bool read_only = is_read_only(assembly);
+	int r;
+
+	if (read_only)
+		hy_warn("a device of '%s' is read-only, so the volume is too", volume->name);
+	if (cache && hy_member_lacks_log(cache) && hy_tab_is_writeback(&volume->entry) &&
+	    !volume->entry.member_ids[HY_ROLE_NVRAM] && !assembly->members[HY_ROLE_NVRAM])
+		hy_warn("writeback needs room for a log on %s, so the cache starts empty",
+			cache->device.path);
+	if (args->keep_dirty)
+		hy_table_set(&table, HY_KEY_KEEP_DIRTY, "on");
+	if (args->cold || hy_stack_is_merging(table.origin))
+		hy_table_set(&table, HY_KEY_COLD, "on");
+	if (!assembly->gave_up_data) {
+		r = hy_volume_start(volume, table, read_only);
+		if (r != -EBADMSG || !args->force)
+			return r;
+		hy_warn("%s. Going on: check what is on the volume", hy_error());
+		r = confirm_loss(args);
+		if (r)
+			return r;
+		assembly->gave_up_data = true;
+	}
+	hy_table_set(&table, HY_KEY_ACCEPT_LOSS, "on");
+	return hy_volume_start(volume, table, read_only);
+}
+
+/* After a crash nothing tells whether this is the disk that the dirty data belongs on. */
+static int confirm_unproven_origin(const struct hy_assembly *assembly, bool keep_dirty)
+{
+	const struct hy_device *origin = &assembly->origin;
+	char contents[HY_CONTENTS_SIZE];
+	int r;
+
+	if (!hy_assembly_is_dirty(assembly) ||
+	    (assembly->witness->super.flags & HY_VOLUME_FINGERPRINT && !keep_dirty))
+		return 0;
+	r = hy_signature_describe(origin, contents, sizeof(contents));
+	if (r)
+		return r;
+	hy_warn("nothing proves that %s is the origin of '%s'. It holds %s, and the dirty data will be written over that",
+		origin->path, assembly->entry->name, *contents ? contents : "no signature");
+	return hy_hesitate();
+}
+
+/* The comparison can miss a rollback, and after a crash there is none.  A merge shows one. */
+static int check_merge(const struct hy_assembly *assembly, const struct hy_args *args)
+{
+	if (!hy_stack_is_merging(assembly->origin.dev))
+		return 0;
+	hy_warn("%s is being rolled back to a snapshot, so the cache starts cold",
+		assembly->origin.path);
+	if (!hy_assembly_is_dirty(assembly))
+		return 0;
+	if (!args->keep_dirty && !args->force)
+		return hy_fail(HY_ELOSS,
+			       "'%s' has dirty data, which would undo a part of the rollback. 'hybridctl activate %s --keep-dirty' keeps it all the same",
+			       assembly->entry->name, assembly->entry->name);
+	hy_warn("the dirty data of '%s' is kept, and lies over the rollback: check what is on it",
+		assembly->entry->name);
+	return 0;
+}
+
+int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
+	     const struct hy_args *args)
+{
+	bool moved = args->origin && args->force;
+	int absentees, origin, r;
+
+	r = hy_assembly_check_origin(assembly, moved) ?:
+	    hy_check_stand_in(assembly, moved) ?:
+	    hy_hold_release(&assembly->origin) ?: hy_device_check_unused(&assembly->origin);
+	if (r)
+		return r;
+	if (!assembly->origin.dev)
+		return hy_fail(ENOTBLK, "%s is not a block device", assembly->origin.path);
+
+	absentees = hy_loss_of_absentees(assembly, args->force);
+	if (absentees < 0)
+		return absentees;
+	origin = hy_loss_of_origin(assembly, args->force && !moved, args->keep_dirty);
+	if (origin == -HY_ELOSS && moved)
+		return hy_fail(HY_ELOSS,
+			       "%s is not as '%s' left its origin: is it the right disk? If so, add --keep-dirty",
+			       assembly->origin.path, volume->name);
+	if (origin < 0)
+		return origin;
+
+	r = (absentees ? confirm_loss(args) : 0) ?:
+	    (origin ? 0 : check_merge(assembly, args)) ?:
+	    hy_dm_require_target() ?: hy_check_interrupt();
+	if (!r && moved)
+		r = confirm_unproven_origin(assembly, args->keep_dirty) ?:
+		    move_origin(volume, assembly);
+	if (!r)
+		hy_hide_origin(&volume->entry, &assembly->origin);
+	hy_assembly_drop_read_only(assembly);
+	assembly->gave_up_data = absentees || origin;
+	return r ?: drop_absentees(volume, assembly) ?: start_table(volume, assembly, args);
+}
+
+static int explain_incomplete(const struct hy_assembly *assembly)
+{
+	enum hy_role role = assembly->awaited[HY_ROLE_CACHE] ? HY_ROLE_CACHE : HY_ROLE_NVRAM;
+
+	if (!assembly->has_origin)
+		return hy_assembly_explain_origin(assembly);
+	return hy_fail(HY_EMISSING, "the %s of '%s' %s", hy_role_noun(role), assembly->entry->name,
+		       assembly->causes[role]);
+}
+
+static int add_to_list(struct hy_volume *volume)
+{
+	struct hy_device origin = hy_device_named(volume->table.origin);
+	int r = hy_check_origin_is_free(&origin, volume->entry.uuid);
+
+	if (r)
+		return r;
+	hy_hook_add_device(&origin);
+	volume->listed = true;
+	return hy_volume_save(volume);
+}
+
+static int activate(struct hy_volume *volume, const void *context)
+{
+	const struct hy_args *args = context;
+	struct hy_assembly assembly;
+	int r;
+
+	if (volume->active && args->cold)
+		hy_warn("'%s' is active already, so --cold has no effect: deactivate it first",
+			volume->name);
+	if (volume->active)
+		return args->add ? add_to_list(volume) : 0;
+
+	r = hy_assemble(&assembly, &volume->entry, args);
+	if (!r && args->complete && !hy_assembly_is_complete(&assembly))
+		r = explain_incomplete(&assembly);
+	r = r ?: hy_start(volume, &assembly, args);
+	if (r)
+		return r;
+
+	hy_say("Activated /dev/mapper/%s.", volume->name);
+	if (assembly.origin.bytes >> HY_SECTOR_SHIFT > volume->table.sectors)
+		hy_warn("%s has grown: 'hybridctl resize %s' uses the space", assembly.origin.path,
+			volume->name);
+	if (args->add)
+		return add_to_list(volume);
+	if (!volume->listed)
+		hy_warn("%s does not list '%s', so it will not start at boot: --add lists it",
+			hy_tab_path(), volume->name);
+
+	/* Early in a boot /etc is read-only.  Its ids matter only when members are absent. */
+	r = hy_volume_save(volume);
+	if (r && r != -EROFS)
+		hy_warn("%s", hy_error());
+	return 0;
+}
+
+/* -EAGAIN if a device is missing and there is time left to wait for it. */
+static int try_activate(const char *name, struct hy_args args, double deadline)
+{
+	enum hy_reach reach = args.listed ? HY_REACH_LISTED : HY_REACH_LABELLED;
+	bool patient = hy_now() < deadline;
+	int r;
+
+	args.complete |= patient;
+	r = hy_volume_change(name, reach, activate, &args);
+	return patient && (r == -HY_EMISSING || (r == -ENODEV && !args.listed)) ? -EAGAIN : r;
+}
+
+int hy_activate(const char *name, const struct hy_args *args)
+{
+	double deadline = hy_now() + args->timeout;
+	int r;
+
+	do
+		r = try_activate(name, *args, deadline);
+	while (r == -EAGAIN && !(r = hy_pause(RETRY_MS)));
+	return r;
+}
+
+int hy_activate_all(const struct hy_args *given)
+{
+	double deadline = hy_now() + given->timeout;
+	struct hy_args args = *given;
+	bool done[HY_TAB_MAX_ENTRIES] = {};
+	unsigned int failures = 0, i;
+	bool waiting = true;
+	struct hy_tab tab;
+	int r = hy_tab_load(&tab), first = 0;
+
+	args.listed = true;
+	while (!r && waiting) {
+		waiting = false;
+		for (i = 0; i < tab.nr_lines; i++) {
+			const struct hy_tab_entry *entry = &tab.lines[i].entry;
+			int outcome;
+
+			if (done[i] || hy_setting_is(&entry->settings, HY_KEY_AUTO, "off"))
+				continue;
+			outcome = hy_tab_check_line(&tab.lines[i]) ?:
+				  try_activate(entry->name, args, deadline);
+			done[i] = outcome != -EAGAIN;
+			waiting |= !done[i];
+			if (done[i] && outcome) {
+				hy_warn("%s", hy_error());
+				first = first ?: outcome;
+				failures++;
+			}
+		}
+		if (waiting)
+			r = hy_pause(RETRY_MS);
+	}
+	if (!r && first)
+		r = hy_fail(-first, "%u of the %u volumes in %s did not start", failures,
+			    tab.nr_lines, hy_tab_path());
+	hy_tab_free(&tab);
+	return r;
+}

@@ -1,0 +1,293 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Adding a member to a running volume, and taking one away.
+ */
+#include <sys/random.h>
+
+#include "common/dialog.h"
+#include "activate.h"
+#include "attach.h"
+#include "drain.h"
+#include "hook.h"
+#include "host.h"
+#include "loss.h"
+#include "prepare.h"
+#include "remove.h"
+
+static bool is_working(const struct hy_volume *volume, enum hy_role role)
+{
+	return hy_volume_member_is(volume, role, "active") ||
+	       hy_volume_member_is(volume, role, "leaving");
+}
+
+/* The module reads a new member while the volume is suspended, and would wait for itself. */
+static int check_not_on_volume(const struct hy_volume *volume, const struct hy_plan *plan)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (plan->is_new[role] && hy_device_is_on(plan->members[role].dev, volume->dm.dev))
+			return hy_fail(EINVAL, "%s lies on '%s' itself: name another device",
+				       plan->members[role].path, volume->name);
+	return 0;
+}
+
+static int plan_attach(const struct hy_volume *volume, const struct hy_tab_entry *entry,
+		       const struct hy_args *args, struct hy_plan *plan)
+{
+	enum hy_role role;
+
+	plan->origin = hy_device_named(volume->table.origin);
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		struct hy_device device = hy_device_named(volume->table.members[role]);
+		struct hy_member member;
+		int r;
+
+		if (!is_working(volume, role))
+			continue;
+		if (args->members[role])
+			return hy_fail(EEXIST,
+				       "the %s of '%s' is %s: run 'hybridctl detach %s --%s' first",
+				       hy_role_noun(role), volume->name, device.path, volume->name,
+				       hy_role_keys[role]);
+		r = hy_member_read(&device, &member);
+		if (r)
+			return r;
+		plan->members[role] = device;
+		plan->supers[role] = member.super;
+	}
+	plan->cache_is_dirty = is_working(volume, HY_ROLE_CACHE) && hy_volume_dirty_bytes(volume);
+	return hy_prepare_plan(plan, entry, args) ?: check_not_on_volume(volume, plan);
+}
+
+/* Frees the places of the new members, which may be the very devices that failed. */
+static int let_go(struct hy_volume *volume, const struct hy_args *args)
+{
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		u64 id = volume->entry.member_ids[role];
+
+		if (!args->members[role] || is_working(volume, role))
+			continue;
+		if (volume->table.members[role])
+			r = hy_volume_reload(volume, volume->table, HY_NO_CONSENT);
+		else if (id)
+			r = hy_dropped_add(volume->entry.uuid, id);
+	}
+	return r;
+}
+
+/* The module has one buffer: a log on the cache must be empty before the NVRAM takes over. */
+static int vacate_log(struct hy_volume *volume, const struct hy_plan *plan)
+{
+	int r = plan->is_new[HY_ROLE_NVRAM] ? hy_release_tier(volume, "buffer") : 0;
+
+	return r > 0 ? hy_loss_of_leftovers(volume, false) : r;
+}
+
+/*
+ * The module chooses the members' ids.  Until they are known, made-up ones are listed,
+ * so that after a crash the volume does not start without members that hold its data.
+ */
+static int announce_members(struct hy_volume *volume, const struct hy_plan *plan)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		uint64_t *id = &volume->entry.member_ids[role];
+
+		if (plan->is_new[role] && getrandom(id, sizeof(*id), 0) != sizeof(*id))
+			return hy_fail(errno, "cannot get random bytes: %m");
+	}
+	return hy_volume_save(volume) ?: hy_hook_update_initramfs();
+}
+
+static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
+		const struct hy_setting_values *asked, const struct hy_plan *plan)
+{
+	struct hy_tab_entry before = volume->entry;
+	struct hy_table table = volume->table;
+	struct hy_saved_error saved;
+	enum hy_role role;
+	int r;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (plan->is_new[role])
+			table.members[role] = plan->members[role].dev;
+	/* The kernel prints both watermarks, but moves one aside only if it is not named. */
+	if (*asked->value[HY_KEY_HIGH_WATERMARK] || *asked->value[HY_KEY_LOW_WATERMARK]) {
+		hy_table_set(&table, HY_KEY_HIGH_WATERMARK, "");
+		hy_table_set(&table, HY_KEY_LOW_WATERMARK, "");
+	}
+	hy_table_apply(&table, &entry->settings);
+
+	volume->entry = *entry;
+	r = hy_prepare_wipe(plan) ?: announce_members(volume, plan) ?:
+	    hy_volume_reload(volume, table, HY_KEY_FORMAT);
+	if (!r) {
+		hy_volume_learn_ids(volume);
+		return hy_volume_save(volume);
+	}
+
+	saved = hy_save_error();
+	volume->entry = before;
+	/* A new member that is busy is in the live table after all, and stays listed. */
+	if (hy_prepare_wipe(plan) != -EBUSY)
+		hy_volume_save(volume);
+	hy_restore_error(&saved);
+	return r;
+}
+
+static int attach(struct hy_volume *volume, const void *context)
+{
+	const struct hy_args *args = context;
+	struct hy_tab_entry entry = volume->entry;
+	struct hy_plan plan = {};
+	enum hy_role role;
+	int r;
+
+	if (!args->members[HY_ROLE_CACHE] &&
+	    (*args->settings.value[HY_KEY_LAYOUT] || *args->settings.value[HY_KEY_LINE_SIZE]))
+		return hy_fail(EINVAL, "--layout and --line-size go with --cache");
+	/* dmsetup may have set the mode, and the new table keeps it. */
+	if (!*entry.settings.value[HY_KEY_MODE] &&
+	    hy_status_is(volume->status, "mode", "writeback"))
+		hy_setting_parse(&entry.settings, "mode", "writeback");
+	hy_setting_merge(&entry.settings, &args->settings);
+
+	r = hy_setting_check(&entry.settings) ?: hy_loss_of_failure(volume, false);
+	if (!r && !args->dry_run)
+		r = let_go(volume, args);
+	r = r ?: plan_attach(volume, &entry, args, &plan);
+	if (r || args->dry_run)
+		return r;
+
+	r = (volume->listed ? hy_tab_check_writable() : 0) ?: hy_prepare_confirm(&plan) ?:
+	    vacate_log(volume, &plan) ?: join(volume, &entry, &args->settings, &plan);
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		if (plan.is_new[role] && !is_working(volume, role))
+			r = hy_fail(EIO, "%s failed while it was formatted: see 'dmesg'",
+				    plan.members[role].path);
+		else if (plan.is_new[role])
+			hy_say("%s is now the %s of '%s'.", plan.members[role].path,
+			       hy_role_noun(role), volume->name);
+	}
+	return r;
+}
+
+int hy_attach(const char *name, const struct hy_args *args)
+{
+	return hy_volume_change(name, HY_REACH_ACTIVE, attach, args);
+}
+
+/* The drain does the long part, since it can be called off. */
+static int empty_cache(struct hy_volume *volume)
+{
+	if (!is_working(volume, HY_ROLE_CACHE))
+		return 0;
+	return hy_drain_volume(volume) ?: hy_release_tier(volume, "cache");
+}
+
+static int empty_nvram(struct hy_volume *volume)
+{
+	bool writeback = volume->table.members[HY_ROLE_CACHE] &&
+			 hy_status_is(volume->status, "mode", "writeback");
+	int r;
+
+	/* With no NVRAM in the table, that is a log on the cache, which stays. */
+	if (writeback && !volume->table.members[HY_ROLE_NVRAM])
+		return 0;
+	/* The cache has had no buffer since the NVRAM went, but may still be dirty. */
+	if (!is_working(volume, HY_ROLE_NVRAM))
+		return is_working(volume, HY_ROLE_CACHE) ? hy_drain_cache(volume) : 0;
+
+	/* With no buffer the cache is write-through, so its last dirty lines go first. */
+	r = hy_drain_volume(volume);
+	if (!r && writeback)
+		r = hy_volume_send(volume, "set mode writethrough");
+	if (!r && is_working(volume, HY_ROLE_CACHE))
+		r = hy_drain_cache(volume);
+	r = r ?: hy_release_tier(volume, "buffer");
+	if (r && writeback && hy_volume_member_is(volume, HY_ROLE_NVRAM, "active")) {
+		struct hy_saved_error saved = hy_save_error();
+
+		hy_volume_send(volume, "set mode writeback");
+		hy_restore_error(&saved);
+	}
+	return r;
+}
+
+/* Takes a member out of the table.  The entry names it until it is erased. */
+static int unload(struct hy_volume *volume, enum hy_role role, bool force)
+{
+	int lost = hy_empty_or_give_up(volume, force,
+				       role == HY_ROLE_CACHE ? empty_cache : empty_nvram);
+	struct hy_table table = volume->table;
+
+	if (lost < 0 || !table.members[role])
+		return lost < 0 ? lost : 0;
+	table.members[role] = 0;
+	return hy_volume_reload(volume, table, lost ? HY_KEY_ACCEPT_LOSS : HY_NO_CONSENT);
+}
+
+static int forget_members(struct hy_volume *volume, const struct hy_args *args)
+{
+	struct hy_tab_entry *entry = &volume->entry;
+	struct hy_assembly assembly;
+	enum hy_role role;
+	int r = hy_assembly_scan(&assembly, entry);
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		assembly.absent_ids[role] = entry->member_ids[role];
+	r = r ?: hy_retire(&assembly, args->roles, args->erase);
+	if (r)
+		return r;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (args->roles[role])
+			entry->member_ids[role] = 0;
+	if (!entry->member_ids[HY_ROLE_NVRAM] &&
+	    hy_status_is(volume->status, "mode", "writethrough"))
+		*entry->settings.value[HY_KEY_MODE] = '\0';
+
+	/* The second table differs only in that it is no longer degraded. */
+	r = hy_volume_save(volume) ?: hy_volume_reload(volume, volume->table, HY_NO_CONSENT);
+	if (!r)
+		hy_forget_erased(&assembly);
+	return r;
+}
+
+static int detach(struct hy_volume *volume, const void *context)
+{
+	const struct hy_args *args = context;
+	int r = volume->listed ? hy_tab_check_writable() : 0;
+	bool was_active = volume->active;
+	struct hy_assembly assembly;
+	struct hy_saved_error saved;
+	enum hy_role role;
+
+	if (!r && !was_active)
+		r = hy_assemble(&assembly, &volume->entry, args) ?:
+		    hy_start(volume, &assembly, args);
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (args->roles[role])
+			r = unload(volume, role, args->force);
+	r = r ?: forget_members(volume, args);
+
+	saved = hy_save_error();
+	if (!was_active && volume->active && hy_volume_stop(volume))
+		hy_warn("%s", hy_error());
+	hy_restore_error(&saved);
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (args->roles[role])
+			hy_say("'%s' has no %s now.", volume->name, hy_role_noun(role));
+	return r;
+}
+
+int hy_detach(const char *name, const struct hy_args *args)
+{
+	return hy_volume_change(name, HY_REACH_LABELLED, detach, args);
+}

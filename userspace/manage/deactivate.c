@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Stopping a volume, and keeping others off the origin of one that is stopped.
+ */
+#include <unistd.h>
+
+#include "common/dialog.h"
+#include "deactivate.h"
+#include "drain.h"
+#include "hold.h"
+#include "host.h"
+#include "stack.h"
+
+/*
+ * A start notices a rollback of the origin by the volume's latest writes to it.  Those
+ * that never reached it would come back over the rollback, unnoticed.
+ */
+static int drain_for_snapshot(struct hy_volume *volume)
+{
+	struct hy_device device = hy_device_named(volume->dm.dev);
+	int r = 0;
+
+	if (!hy_volume_dirty_bytes(volume) || !hy_stack_has_snapshot(volume->table.origin))
+		return 0;
+
+	if (!volume->dm.read_only && !hy_device_check_readable(&device) &&
+	    !hy_status_is(volume->status, "state", "failed")) {
+		/* One that is mounted will not stop, so say that before a long wait. */
+		r = hy_device_check_unused(&device);
+		if (r)
+			return r;
+		hy_say("The origin of '%s' has a snapshot, so the dirty data is drained first.",
+		       volume->name);
+		r = hy_drain_volume(volume);
+		if (r == -EINTR)
+			return r;
+	}
+	if (r || hy_volume_dirty_bytes(volume))
+		hy_warn("'%s' keeps dirty data, which would undo a rollback of its origin: activate and drain it before a snapshot is merged",
+			volume->name);
+	return 0;
+}
+
+int hy_deactivate(const char *name)
+{
+	int held = hy_lock_volume(name), r;
+	struct hy_volume volume;
+
+	if (held < 0)
+		return held;
+	r = hy_volume_open(name, HY_REACH_LISTED, &volume);
+	if (!r && volume.active) {
+		hy_volume_learn_ids(&volume);
+		hy_volume_hide_origin(&volume);
+		hy_volume_mark_members(&volume);
+		r = drain_for_snapshot(&volume) ?: hy_volume_stop(&volume);
+		if (!r)
+			hy_say("Deactivated '%s'.", name);
+		if (!r && hy_hold(name))
+			hy_warn("cannot keep others off the origin: %s", hy_error());
+	}
+	close(held);
+	return r;
+}
+
+int hy_hold_origin(const char *name)
+{
+	struct hy_dm_device running;
+	int held, r;
+
+	/* udev calls this, and must not wait out a long command on a running volume. */
+	if (!hy_dm_status(name, 0, &running))
+		return 0;
+	held = hy_lock_volume(name);
+	if (held < 0)
+		return held;
+	r = hy_hold(name);
+	close(held);
+	return r;
+}

@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Waiting for the kernel to move dirty data down.  It does the work and keeps the
+ * volume whole throughout, so this process may die at any point.
+ */
+#include <stdio.h>
+
+#include "common/dialog.h"
+#include "drain.h"
+#include "loss.h"
+
+#define FIRST_POLL_MS	5
+#define LONGEST_POLL_MS	250
+
+/* Sends @message, and waits while the status has that value. */
+static int follow(struct hy_volume *volume, const char *message, const char *key,
+		  const char *value)
+{
+	struct hy_progress progress = { .title = "Draining" };
+	unsigned int pause = FIRST_POLL_MS;
+	int r = hy_volume_refresh(volume);
+
+	hy_progress_update(&progress, hy_volume_dirty_bytes(volume));
+	if (!r && message)
+		r = hy_volume_send(volume, message);
+	while (!r) {
+		r = hy_volume_refresh(volume);
+		hy_progress_update(&progress, hy_volume_dirty_bytes(volume));
+		if (r || !hy_status_is(volume->status, key, value) ||
+		    hy_status_is(volume->status, "state", "failed"))
+			break;
+		r = hy_pause(pause);
+		pause = min(2 * pause, LONGEST_POLL_MS);
+	}
+	hy_progress_end(&progress);
+	return r;
+}
+
+/* Does the status show a cause for dirty data to stay where it is? */
+static bool is_hindered(const struct hy_volume *volume)
+{
+	return hy_status_is(volume->status, "state", "failed") ||
+	       hy_status_is(volume->status, "origin_state", "failing") ||
+	       hy_status_number(volume->status, "stuck_blocks") ||
+	       hy_status_number(volume->status, "lost_blocks");
+}
+
+static int stop_short(const struct hy_volume *volume, const char *cause)
+{
+	return hy_fail(EINTR, "%s: '%s' is intact, with %s still dirty. Run this again to finish",
+		       cause, volume->name, HY_SIZE(hy_volume_dirty_bytes(volume)));
+}
+
+int hy_drain_volume(struct hy_volume *volume)
+{
+	int r = hy_volume_refresh(volume);
+	bool ours = !hy_status_number(volume->status, "draining");
+
+	r = r ?: follow(volume, "drain", "draining", "1");
+	if (r != -EINTR)
+		return r;
+	if (ours)
+		hy_volume_send(volume, "drain cancel");
+	return stop_short(volume, "interrupted");
+}
+
+int hy_drain_cache(struct hy_volume *volume)
+{
+	int r = hy_drain_volume(volume);
+
+	if (r)
+		return r;
+	/* A drain that someone else has cancelled is no ground for giving data up. */
+	if (hy_status_number(volume->status, "cache_dirty") && !is_hindered(volume))
+		return stop_short(volume, "the drain was called off");
+	return hy_status_number(volume->status, "cache_dirty") ||
+	       hy_status_number(volume->status, "lost_blocks");
+}
+
+int hy_release_tier(struct hy_volume *volume, const char *tier)
+{
+	char key[32], message[32];
+	bool leaving;
+	int r;
+
+	snprintf(key, sizeof(key), "%s_state", tier);
+	snprintf(message, sizeof(message), "detach %s", tier);
+	leaving = hy_status_is(volume->status, key, "leaving");
+	if (hy_status_is(volume->status, "state", "failed"))
+		return 1;
+	if (!leaving && !hy_status_is(volume->status, key, "active"))
+		return 0;
+
+	r = follow(volume, leaving ? NULL : message, key, "leaving");
+	if (r == -EINTR && !leaving)
+		hy_volume_send(volume, "detach cancel");
+	if (r)
+		return r == -EINTR ? stop_short(volume, "interrupted") : r;
+	if (hy_status_is(volume->status, key, "active") && !is_hindered(volume))
+		return stop_short(volume, "the detach was called off");
+	return hy_status_is(volume->status, key, "active") ||
+	       hy_status_is(volume->status, "state", "failed");
+}
+
+int hy_empty_or_give_up(struct hy_volume *volume, bool force,
+			int (*empty)(struct hy_volume *volume))
+{
+	int r = hy_status_is(volume->status, "state", "failed") ? 1 : empty(volume);
+	bool lost = false;
+
+	/* What the other member holds is still worth saving.  Each round is one member less. */
+	while (r >= 0) {
+		int failure = hy_loss_of_failure(volume, force);
+
+		if (failure < 0)
+			return failure;
+		if (!failure)
+			break;
+		lost = true;
+		r = hy_volume_reload(volume, volume->table, HY_KEY_ACCEPT_LOSS) ?: empty(volume);
+	}
+	return r > 0 ? hy_loss_of_leftovers(volume, force) : r ?: lost;
+}
+
+/* The writes, discards and remaps so far.  0 while I/O is in flight, or if none is counted. */
+static u64 count_writes(const struct hy_volume *volume)
+{
+	u64 writes, in_flight, discards;
+	char line[512];
+
+	hy_device_attribute(volume->dm.dev, "stat", line, sizeof(line));
+	if (sscanf(line, "%*u %*u %*u %*u %llu %*u %*u %*u %llu %*u %*u %llu", &writes, &in_flight,
+		   &discards) != 3 || in_flight)
+		return 0;
+	return writes + discards + hy_status_number(volume->status, "remaps");
+}
+
+int hy_drain(const char *name)
+{
+	struct hy_volume volume;
+	int r = hy_volume_open(name, HY_REACH_ACTIVE, &volume);
+	u64 writes;
+
+	if (r)
+		return r;
+	writes = count_writes(&volume);
+	r = hy_loss_of_failure(&volume, false) ?: hy_drain_volume(&volume) ?:
+	    hy_loss_of_failure(&volume, false) ?: hy_list_lost(&volume);
+	if (r < 0)
+		return r;
+	if (r || hy_status_number(volume.status, "stuck_blocks"))
+		return hy_fail(EIO,
+			       "some data of '%s' is not on %s. What is intact is kept. An error may pass, so drain again; if it stays, mend the device or write those sectors anew",
+			       name, hy_device_named(volume.table.origin).path);
+	/* With writers, what is dirty now may be new. */
+	if (hy_volume_dirty_bytes(&volume) && count_writes(&volume) == writes &&
+	    (writes || !volume.dm.open_count))
+		return stop_short(&volume, "the drain was called off");
+	hy_say("All that was dirty in '%s' is on the origin.", name);
+	return 0;
+}

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * What the host remembers: hybridtab, and beside it the members that were dropped.
+ * A file that does not exist is empty, and is made when it is first written.
+ */
+#ifndef HY_HOST_H
+#define HY_HOST_H
+
+#include "common/hybridtab.h"
+
+/* The caller frees @tab, also after a failure. */
+int hy_tab_load(struct hy_tab *tab);
+
+/* Fails with the problem of a bad line, and where it is. */
+int hy_tab_check_line(const struct hy_tab_line *line);
+
+/* Tells, before anything is changed, whether hy_tab_store() is bound to fail. */
+int hy_tab_check_writable(void);
+
+/* As hy_tab_edit().  The change is atomic, and durable on return. */
+int hy_tab_store(const char *uuid, const struct hy_tab_entry *entry);
+
+/*
+ * A volume that goes on without its last member has no superblock left to say so.
+ * The host is the witness then, and that member is never trusted again.
+ */
+int hy_dropped_add(const char *uuid, uint64_t id);
+
+/* 1 if it was dropped, 0 if not, or an error. */
+int hy_dropped_find(const char *uuid, uint64_t id);
+
+/* For a member that has been erased, and so cannot come back. */
+int hy_dropped_forget(const char *uuid, uint64_t id);
+
+/* Makes durable what was recorded in the initramfs, or while /etc was read-only. */
+int hy_dropped_persist(void);
+
+/* Waits for other commands that change the volume.  Returns a descriptor to close. */
+int hy_lock_volume(const char *name);
+
+#endif

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * What "create" or "attach" is about to do to its devices.  prepare.h fills this in.
+ */
+#ifndef HY_PLAN_H
+#define HY_PLAN_H
+
+#include "common/signature.h"
+
+struct hy_plan {
+	struct hy_device origin;
+	struct hy_device members[HY_NR_ROLES];	/* ->dev is 0 for a role that stays empty */
+	bool is_new[HY_NR_ROLES];
+	bool is_new_volume;
+	bool cache_is_dirty;			/* the one that stays */
+	bool is_doubtful;			/* and the user was warned */
+	struct hy_super supers[HY_NR_ROLES];	/* as the module will lay them out, or has */
+	char contents[HY_NR_ROLES][HY_CONTENTS_SIZE];	/* what a new member holds now */
+};
+
+#endif

@@ -1,0 +1,198 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Giving the origin back.  The steps are: empty the members, stop the volume, record
+ * the members as dropped, erase them, and delete the line.  Whichever step a crash
+ * cuts short, what is left starts as a whole volume, and can be removed again.
+ */
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "common/dialog.h"
+#include "activate.h"
+#include "drain.h"
+#include "hold.h"
+#include "hook.h"
+#include "host.h"
+#include "loss.h"
+#include "remove.h"
+
+/* The module marks the member that it lets go, and a backup of that is not ours to erase. */
+static bool is_copy(const struct hy_assembly *assembly, const struct hy_member *member)
+{
+	const struct hy_member *other;
+
+	for (other = assembly->found; other < assembly->found + assembly->nr_found; other++)
+		if (other->super.id == member->super.id && hy_super_has_left(&other->super))
+			return !hy_super_has_left(&member->super);
+	return false;
+}
+
+int hy_retire(const struct hy_assembly *assembly, const bool roles[HY_NR_ROLES], bool erase)
+{
+	const struct hy_member *member, *end = assembly->found + assembly->nr_found;
+	const char *uuid = assembly->entry->uuid;
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (roles[role] && assembly->absent_ids[role])
+			r = hy_dropped_add(uuid, assembly->absent_ids[role]);
+	for (member = assembly->found; member < end && !r; member++)
+		if (roles[member->super.role])
+			r = hy_dropped_add(uuid, member->super.id);
+	r = r ?: hy_hook_update_initramfs();
+
+	for (member = assembly->found; member < end && !r; member++) {
+		if (!roles[member->super.role] || is_copy(assembly, member))
+			continue;
+		hy_hook_add_device(&member->device);
+		hy_say("Erasing %s %s.", erase ? "all of" : "our signatures from",
+		       member->device.path);
+		r = hy_member_erase(member, erase);
+		if (r == -EINTR)
+			return hy_fail(EINTR,
+				       "interrupted while erasing %s: run this again to finish",
+				       member->device.path);
+		/* It may well be leaving because it has failed. */
+		if (r && !erase) {
+			hy_warn("%s. It keeps our signature, but is never trusted again",
+				hy_error());
+			r = 0;
+		}
+	}
+	return r;
+}
+
+static bool is_erased_everywhere(const struct hy_assembly *assembly, u64 id)
+{
+	const struct hy_member *member;
+	struct hy_member now;
+
+	for (member = assembly->found; member < assembly->found + assembly->nr_found; member++)
+		if (member->super.id == id &&
+		    (hy_member_read(&member->device, &now) || now.check != HY_SUPER_ABSENT))
+			return false;
+	return true;
+}
+
+void hy_forget_erased(const struct hy_assembly *assembly)
+{
+	const struct hy_member *member;
+
+	for (member = assembly->found; member < assembly->found + assembly->nr_found; member++)
+		if (is_erased_everywhere(assembly, member->super.id))
+			hy_dropped_forget(member->uuid, member->super.id);
+}
+
+static int dissolve(const struct hy_assembly *assembly, bool erase)
+{
+	const bool all[HY_NR_ROLES] = { true, true };
+	const struct hy_device none = {};
+	int r = hy_retire(assembly, all, erase);
+
+	if (r)
+		return r;
+	hy_reveal_origin(assembly->entry, assembly->has_origin ? &assembly->origin : &none);
+	r = hy_tab_store(assembly->entry->uuid, NULL);
+	if (!r && assembly->has_origin)
+		r = hy_hold_release(&assembly->origin);
+	if (r)
+		return r;
+	hy_forget_erased(assembly);
+	if (assembly->has_origin)
+		hy_hook_add_device(&assembly->origin);
+	return 0;
+}
+
+/* The drain does the long part, since it can be called off. */
+static int empty(struct hy_volume *volume)
+{
+	int r = hy_drain_volume(volume);
+
+	if (!r && (hy_status_number(volume->status, "stuck_blocks") ||
+		   hy_status_number(volume->status, "lost_blocks")))
+		return 1;
+	return r ?: hy_release_tier(volume, "buffer") ?: hy_release_tier(volume, "cache");
+}
+
+static int empty_and_stop(struct hy_volume *volume, bool force)
+{
+	struct hy_device device = hy_device_named(volume->dm.dev);
+	int fd, lost;
+
+	/* Nobody mounts it while we hold it. */
+	fd = hy_device_open(&device, O_RDONLY | O_EXCL | O_DIRECT);
+	if (fd < 0)
+		return fd;
+	lost = hy_empty_or_give_up(volume, force, empty);
+	close(fd);
+	return lost < 0 ? lost : hy_volume_stop(volume) ?: lost;
+}
+
+/* Starts it if the module has data to move.  Returns 1 if data was given up. */
+static int prepare(struct hy_volume *volume, struct hy_assembly *assembly,
+		   const struct hy_args *args)
+{
+	int r = hy_assemble(assembly, &volume->entry, args);
+
+	if (r)
+		return r;
+	/* It is there, so --force would give up data that is within reach. */
+	if (*assembly->origin_cause && (hy_assembly_is_dirty(assembly) || !args->force))
+		return hy_assembly_explain_origin(assembly);
+	if (!assembly->has_origin && !hy_assembly_is_dirty(assembly) && !args->force)
+		return hy_fail(HY_EMISSING,
+			       "the origin of '%s', %s, is missing: connect it, or if it is gone for good, forget the volume with --force",
+			       volume->name, volume->entry.origin);
+	if (!assembly->has_origin)
+		return hy_loss_of_origin(assembly, args->force, false);
+	if (!hy_assembly_is_dirty(assembly))
+		return hy_loss_of_absentees(assembly, args->force);
+
+	r = hy_start(volume, assembly, args);
+	if (r == -EBADMSG)
+		return hy_fail(EBADMSG, "%s. 'hybridctl rescue %s' saves what can be saved",
+			       hy_error(), volume->name);
+	return r ?: assembly->gave_up_data;
+}
+
+static int remove_volume(struct hy_volume *volume, const void *context)
+{
+	const struct hy_args *args = context;
+	struct hy_assembly assembly;
+	int r = volume->listed ? hy_tab_check_writable() : 0;
+	bool lost = false;
+
+	if (!r && !volume->active)
+		r = prepare(volume, &assembly, args);
+	if (r >= 0 && volume->active) {
+		struct hy_device origin = hy_device_named(volume->table.origin);
+
+		lost = r;
+		r = empty_and_stop(volume, args->force);
+		if (r < 0)
+			return r;
+		lost |= r;
+		r = hy_assembly_scan(&assembly, &volume->entry);
+		assembly.origin = origin;
+		assembly.has_origin = true;
+		assembly.absent_ids[HY_ROLE_CACHE] = volume->entry.member_ids[HY_ROLE_CACHE];
+		assembly.absent_ids[HY_ROLE_NVRAM] = volume->entry.member_ids[HY_ROLE_NVRAM];
+	}
+	if (r < 0)
+		return r;
+	lost |= r;
+
+	r = dissolve(&assembly, args->erase);
+	if (!r && assembly.has_origin)
+		hy_say("Removed '%s'. %s holds %s.", volume->name, assembly.origin.path,
+		       lost ? "what is left of it" : "all its data");
+	else if (!r)
+		hy_say("Removed '%s'.", volume->name);
+	return r;
+}
+
+int hy_remove(const char *name, const struct hy_args *args)
+{
+	return hy_volume_change(name, HY_REACH_REMNANTS, remove_volume, args);
+}

@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdio.h>
+#include <sys/sysmacros.h>
+
+#include "common/error.h"
+#include "table.h"
+
+static unsigned int find(const struct hy_table *table, const char *key)
+{
+	unsigned int i = 0;
+
+	while (i < table->nr_words && strcmp(table->words[i].key, key))
+		i++;
+	return i;
+}
+
+static void set_word(struct hy_table *table, const char *key, const char *value)
+{
+	unsigned int i = find(table, key);
+	struct hy_word word;
+
+	if (*value) {
+		assert(i < HY_TABLE_MAX_WORDS);
+		snprintf(word.key, sizeof(word.key), "%s", key);
+		snprintf(word.value, sizeof(word.value), "%s", value);
+		table->words[i] = word;
+		table->nr_words += i == table->nr_words;
+	} else if (i < table->nr_words) {
+		table->words[i] = table->words[--table->nr_words];
+	}
+}
+
+static bool parse_device(const char *word, dev_t *dev)
+{
+	unsigned int major = 0, minor = 0;
+	bool valid = word && (!strcmp(word, "-") || sscanf(word, "%u:%u", &major, &minor) == 2);
+
+	*dev = makedev(major, minor);
+	return valid;
+}
+
+int hy_table_parse(const struct hy_dm_device *device, struct hy_table *table)
+{
+	char params[HY_PARAMS_SIZE], *rest = params;
+	bool valid;
+
+	memcpy(params, device->params, sizeof(params));
+	*table = (struct hy_table) { .sectors = device->sectors };
+	valid = parse_device(strsep(&rest, " "), &table->origin) &&
+		parse_device(strsep(&rest, " "), &table->members[HY_ROLE_CACHE]) &&
+		parse_device(strsep(&rest, " "), &table->members[HY_ROLE_NVRAM]);
+
+	/* The count of the words that follow. */
+	(void)strsep(&rest, " ");
+	while (valid && rest && *rest) {
+		const char *key = strsep(&rest, " "), *value = strsep(&rest, " ");
+
+		valid = value && table->nr_words < HY_TABLE_MAX_PARSED_WORDS;
+		if (valid)
+			set_word(table, key, value);
+	}
+	if (!valid)
+		return hy_fail(EPROTO, "cannot understand the table of '%s': upgrade hybridctl",
+			       device->name);
+	return 0;
+}
+
+static void print_device(FILE *out, dev_t dev)
+{
+	if (dev)
+		fprintf(out, "%u:%u ", major(dev), minor(dev));
+	else
+		fputs("- ", out);
+}
+
+void hy_table_format(const struct hy_table *table, char params[HY_PARAMS_SIZE])
+{
+	FILE *out = fmemopen(params, HY_PARAMS_SIZE, "w");
+	unsigned int i;
+
+	/* The kernel refuses an empty line. */
+	*params = '\0';
+	if (!out)
+		return;
+	print_device(out, table->origin);
+	for (i = 0; i < HY_NR_ROLES; i++)
+		print_device(out, table->members[i]);
+	fprintf(out, "%u", 2 * table->nr_words);
+	for (i = 0; i < table->nr_words; i++)
+		fprintf(out, " %s %s", table->words[i].key, table->words[i].value);
+	fclose(out);
+}
+
+const char *hy_table_get(const struct hy_table *table, enum hy_key key)
+{
+	unsigned int i = find(table, hy_keys[key].name);
+
+	return i < table->nr_words ? table->words[i].value : "";
+}
+
+void hy_table_set(struct hy_table *table, enum hy_key key, const char *value)
+{
+	set_word(table, hy_keys[key].name, value);
+}
+
+void hy_table_set_number(struct hy_table *table, enum hy_key key, u64 number)
+{
+	char value[24];
+
+	snprintf(value, sizeof(value), "%llu", number);
+	hy_table_set(table, key, value);
+}
+
+void hy_table_merge(struct hy_table *table, const struct hy_table *other)
+{
+	unsigned int i;
+
+	for (i = 0; i < other->nr_words; i++)
+		set_word(table, other->words[i].key, other->words[i].value);
+}
+
+void hy_table_apply(struct hy_table *table, const struct hy_setting_values *settings)
+{
+	for (unsigned int key = HY_KEY_MODE; key < HY_NR_SETTINGS; key = hy_setting_next(key))
+		if (*settings->value[key] && hy_setting_scope(key) != HY_SCOPE_HOST)
+			hy_table_set(table, key, settings->value[key]);
+}
+
+void hy_table_fit(struct hy_table *table, const struct hy_tab_entry *entry)
+{
+	bool lacks_nvram = entry->member_ids[HY_ROLE_NVRAM] && !table->members[HY_ROLE_NVRAM];
+	bool lacks_cache = entry->member_ids[HY_ROLE_CACHE] && !table->members[HY_ROLE_CACHE];
+
+	if (lacks_nvram || lacks_cache || *hy_table_get(table, HY_KEY_DEGRADED))
+		hy_table_set(table, HY_KEY_DEGRADED, lacks_nvram || lacks_cache ? "on" : "off");
+
+	/* To stay in writeback without its NVRAM device, the cache would be formatted for a log. */
+	if (lacks_nvram || (!table->members[HY_ROLE_CACHE] && !table->members[HY_ROLE_NVRAM]))
+		hy_table_set(table, HY_KEY_MODE, "writethrough");
+}

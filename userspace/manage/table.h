@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A volume's table line, taken apart.  Keys that we do not know pass through.
+ */
+#ifndef HY_TABLE_H
+#define HY_TABLE_H
+
+#include "common/device.h"
+#include "common/hybridtab.h"
+#include "common/mapper.h"
+#include "common/words.h"
+
+/* A newer module may show a few keys that we do not know.  A command may add any that we do. */
+#define HY_TABLE_MAX_PARSED_WORDS	(HY_NR_KEYS + 3)
+#define HY_TABLE_MAX_WORDS		(HY_TABLE_MAX_PARSED_WORDS + HY_NR_KEYS)
+
+struct hy_table {
+	u64 sectors;
+	dev_t origin;
+	dev_t members[HY_NR_ROLES];	/* 0 for "-" */
+	struct hy_word words[HY_TABLE_MAX_WORDS];
+	unsigned int nr_words;
+};
+
+int hy_table_parse(const struct hy_dm_device *device, struct hy_table *table);
+void hy_table_format(const struct hy_table *table, char params[HY_PARAMS_SIZE]);
+
+/* The empty value stands for a key that is not there. */
+const char *hy_table_get(const struct hy_table *table, enum hy_key key);
+void hy_table_set(struct hy_table *table, enum hy_key key, const char *value);
+void hy_table_set_number(struct hy_table *table, enum hy_key key, u64 number);
+
+/* Sets each key that @other has. */
+void hy_table_merge(struct hy_table *table, const struct hy_table *other);
+
+/* Sets those of @settings that are not empty, and that the kernel knows. */
+void hy_table_apply(struct hy_table *table, const struct hy_setting_values *settings);
+
+/* Sets "degraded", and a mode that the table's members allow, for a volume that is to be @entry. */
+void hy_table_fit(struct hy_table *table, const struct hy_tab_entry *entry);
+
+#endif

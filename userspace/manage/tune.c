@@ -1,0 +1,202 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <stdio.h>
+
+#include "common/dialog.h"
+#include "drain.h"
+#include "hook.h"
+#include "host.h"
+#include "loss.h"
+#include "paths.h"
+#include "tune.h"
+
+static int send_setting(const struct hy_volume *volume, enum hy_key key, const char *value)
+{
+	char message[128];
+
+	snprintf(message, sizeof(message), "set %s %s", hy_keys[key].name, value);
+	return hy_volume_send(volume, message);
+}
+
+/* All but the mode. */
+static int send_settings(const struct hy_volume *volume, const struct hy_setting_values *settings)
+{
+	enum hy_key key;
+	int r = 0;
+
+	/* Lowered first, the low watermark is in the way of no new high one. */
+	if (*settings->value[HY_KEY_HIGH_WATERMARK] && *settings->value[HY_KEY_LOW_WATERMARK])
+		r = send_setting(volume, HY_KEY_LOW_WATERMARK, "0");
+
+	for (key = 0; key < HY_NR_KEYS && !r; key++)
+		if (*settings->value[key] && key != HY_KEY_MODE &&
+		    hy_setting_scope(key) == HY_SCOPE_LIVE)
+			r = send_setting(volume, key, settings->value[key]);
+	return r;
+}
+
+/* Without an NVRAM device, the buffer comes or goes with the mode. */
+static int reload_mode(struct hy_volume *volume, const char *mode)
+{
+	struct hy_table table;
+	int r = 0;
+
+	if (!strcmp(mode, "writethrough") && !hy_volume_member_is(volume, HY_ROLE_NVRAM, "active"))
+		r = hy_drain_volume(volume) ?: hy_release_tier(volume, "buffer") ?:
+		    hy_drain_cache(volume);
+	if (r)
+		return r > 0 ? hy_loss_of_leftovers(volume, false) : r;
+
+	table = volume->table;
+	hy_table_set(&table, HY_KEY_MODE, mode);
+	r = hy_volume_reload(volume, table, HY_NO_CONSENT);
+	if (!r)
+		hy_volume_learn_ids(volume);
+	return r;
+}
+
+static int check_mode(const struct hy_volume *volume, const char *mode)
+{
+	const uint64_t *ids = volume->entry.member_ids;
+	bool buffered = hy_volume_member_is(volume, HY_ROLE_NVRAM, "active");
+
+	if (!*mode || (ids[HY_ROLE_NVRAM] && buffered))
+		return 0;
+	if (!volume->active && ids[HY_ROLE_NVRAM] && !strcmp(mode, "writeback"))
+		return 0;
+	if (!volume->active)
+		return hy_fail(ENODEV,
+			       "that change of mode needs '%s' to be active: run 'hybridctl activate %s'",
+			       volume->name, volume->name);
+	if (!strcmp(mode, "writeback") &&
+	    (ids[HY_ROLE_NVRAM] || !hy_volume_member_is(volume, HY_ROLE_CACHE, "active")))
+		return hy_fail(HY_EMISSING,
+			       "'%s' lacks a device for writeback: see 'hybridctl status %s'",
+			       volume->name, volume->name);
+	return 0;
+}
+
+static int change_mode(struct hy_volume *volume, const char *mode)
+{
+	if (hy_status_is(volume->status, "mode", mode))
+		return 0;
+	if (hy_volume_member_is(volume, HY_ROLE_NVRAM, "active"))
+		return send_setting(volume, HY_KEY_MODE, mode);
+	return reload_mode(volume, mode);
+}
+
+/* The host says "writeback" from before the cache's first only copy until after its last. */
+static int set_mode(struct hy_volume *volume, const char *mode)
+{
+	int r;
+
+	if (!*mode)
+		return 0;
+	if (!strcmp(mode, "writeback"))
+		return hy_volume_save(volume) ?: hy_hook_update_initramfs() ?:
+		       change_mode(volume, mode);
+
+	r = change_mode(volume, mode);
+	if (!r && volume->table.members[HY_ROLE_CACHE])
+		r = hy_drain_cache(volume);
+	return r > 0 ? hy_loss_of_leftovers(volume, false) : r;
+}
+
+static int check_changes(const struct hy_volume *volume, const struct hy_setting_values *changes)
+{
+	for (unsigned int key = HY_KEY_MODE; key < HY_NR_SETTINGS; key = hy_setting_next(key)) {
+		enum hy_setting_scope scope = hy_setting_scope(key);
+
+		if (*changes->value[key] && scope == HY_SCOPE_FORMAT)
+			return hy_fail(EINVAL,
+				       "%s is fixed when a device is formatted: detach it, and give the value to 'hybridctl attach'",
+				       hy_setting_info(key)->name);
+		if (*changes->value[key] && scope == HY_SCOPE_HOST && !volume->listed)
+			return hy_fail(ENODEV,
+				       "%s does not list '%s': run 'hybridctl activate %s --add'",
+				       hy_tab_path(), volume->name, volume->name);
+	}
+	return check_mode(volume, changes->value[HY_KEY_MODE]);
+}
+
+static int confirm_first_writeback(const struct hy_volume *volume, const char *mode)
+{
+	struct hy_device device = hy_device_named(volume->table.members[HY_ROLE_CACHE]);
+	struct hy_member cache;
+	int r;
+
+	if (strcmp(mode, "writeback") || !hy_volume_member_is(volume, HY_ROLE_CACHE, "active") ||
+	    volume->table.members[HY_ROLE_NVRAM])
+		return 0;
+	r = hy_member_read(&device, &cache);
+	if (r || !hy_member_lacks_log(&cache))
+		return r;
+	hy_warn("writeback needs room for a log on %s. Making it empties the cache of %s of clean copies, which the origin has too",
+		device.path,
+		HY_SIZE(hy_status_number(volume->status, "cache_used") << HY_BLOCK_SHIFT));
+	return hy_hesitate();
+}
+
+static int set(struct hy_volume *volume, const void *context)
+{
+	const struct hy_setting_values *changes = &((const struct hy_args *)context)->settings;
+	struct hy_setting_values before = volume->entry.settings;
+	struct hy_saved_error saved;
+	int r;
+
+	hy_setting_merge(&volume->entry.settings, changes);
+	r = check_changes(volume, changes) ?: hy_setting_check(&volume->entry.settings);
+	if (!r && volume->listed)
+		r = hy_tab_check_writable();
+	if (!r && volume->active)
+		r = confirm_first_writeback(volume, changes->value[HY_KEY_MODE]) ?:
+		    send_settings(volume, changes);
+	if (r)
+		return r;
+
+	r = volume->active ? set_mode(volume, changes->value[HY_KEY_MODE]) : 0;
+	if (r) {
+		/* The other settings are live, so they are kept. */
+		saved = hy_save_error();
+		memcpy(volume->entry.settings.value[HY_KEY_MODE], before.value[HY_KEY_MODE],
+		       sizeof(before.value[HY_KEY_MODE]));
+		hy_volume_save(volume);
+		hy_restore_error(&saved);
+		return r;
+	}
+	return hy_volume_save(volume);
+}
+
+int hy_set(const char *name, const struct hy_args *args)
+{
+	return hy_volume_change(name, HY_REACH_LISTED, set, args);
+}
+
+static int resize(struct hy_volume *volume, const void *context)
+{
+	struct hy_device origin = hy_device_named(volume->table.origin);
+	u64 before = volume->table.sectors << HY_SECTOR_SHIFT;
+	struct hy_table table = volume->table;
+	int r;
+
+	if (origin.bytes < before)
+		return hy_fail(ENOSPC,
+			       "%s has shrunk, and a volume cannot: grow it back to %llu bytes. To shrink it, run 'hybridctl remove %s' after that",
+			       origin.path, before, volume->name);
+	if (origin.bytes == before) {
+		hy_say("'%s' already fills %s (%s). Grow that first.", volume->name, origin.path,
+		       HY_SIZE(before));
+		return 0;
+	}
+
+	table.sectors = origin.bytes >> HY_SECTOR_SHIFT;
+	r = hy_volume_reload(volume, table, HY_NO_CONSENT);
+	if (!r)
+		hy_say("'%s' has grown from %s to %s. Now grow what is on it.", volume->name,
+		       HY_SIZE(before), HY_SIZE(origin.bytes));
+	return r;
+}
+
+int hy_resize(const char *name)
+{
+	return hy_volume_change(name, HY_REACH_ACTIVE, resize, NULL);
+}

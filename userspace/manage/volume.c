@@ -1,0 +1,421 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <fcntl.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "common/dialog.h"
+#include "common/identity.h"
+#include "common/mark.h"
+#include "assemble.h"
+#include "hold.h"
+#include "host.h"
+#include "paths.h"
+#include "volume.h"
+
+/* A command was killed before it could make its table live. */
+static bool is_remnant(const struct hy_dm_device *device)
+{
+	return !device->nr_targets &&
+	       !strncmp(device->uuid, HY_DM_UUID_PREFIX, strlen(HY_DM_UUID_PREFIX));
+}
+
+/* Its inactive table may hold the devices.  The caller has the volume's lock. */
+static int remove_remnant(const char *name)
+{
+	struct hy_dm_device device;
+
+	return !hy_dm_table(name, 0, &device) && is_remnant(&device) ? hy_dm_remove(name) : 0;
+}
+
+int hy_volume_refresh(struct hy_volume *volume)
+{
+	struct hy_dm_device status;
+	int r = hy_dm_table(volume->name, 0, &volume->dm);
+
+	volume->active = false;
+	if (r)
+		return r;
+	if (is_remnant(&volume->dm))
+		return hy_fail(ENODEV, "there is no active volume '%s'", volume->name);
+	if (!hy_dm_is_hybrid(&volume->dm))
+		return hy_fail(EEXIST,
+			       "/dev/mapper/%s is not a hybrid volume: see 'dmsetup table %s'",
+			       volume->name, volume->name);
+
+	r = hy_table_parse(&volume->dm, &volume->table) ?: hy_dm_status(volume->name, 0, &status);
+	if (r)
+		return r;
+	memcpy(volume->status, status.params, sizeof(volume->status));
+	volume->active = true;
+	return 0;
+}
+
+static void entry_from_table(struct hy_volume *volume)
+{
+	struct hy_tab_entry *entry = &volume->entry;
+	const struct hy_table *table = &volume->table;
+	unsigned int i;
+
+	snprintf(entry->name, sizeof(entry->name), "%s", volume->name);
+	snprintf(entry->uuid, sizeof(entry->uuid), "%s", hy_table_get(table, HY_KEY_UUID));
+	snprintf(entry->origin, sizeof(entry->origin), "%s", hy_table_get(table, HY_KEY_ORIGIN_ID));
+	/* The words that are no settings are refused, which is what is wanted. */
+	for (i = 0; i < table->nr_words; i++)
+		hy_setting_parse(&entry->settings, table->words[i].key, table->words[i].value);
+}
+
+/* The caller has read @tab before, so an entry is never newer than the status. */
+static int open_in(const struct hy_tab *tab, const char *name, enum hy_reach reach,
+		   struct hy_volume *volume)
+{
+	const struct hy_tab_line *line;
+	int r;
+
+	*volume = (struct hy_volume) {};
+	if (!*name || strlen(name) >= sizeof(volume->name) || strchr(name, '/'))
+		return hy_check_name(name);
+	snprintf(volume->name, sizeof(volume->name), "%s", name);
+
+	r = hy_volume_refresh(volume);
+	if (r && r != -ENODEV)
+		return r;
+
+	line = hy_tab_find(tab, r ? name : NULL, hy_table_get(&volume->table, HY_KEY_UUID));
+	if (line && !*line->problem) {
+		volume->entry = line->entry;
+		volume->listed = true;
+	} else if (volume->active) {
+		entry_from_table(volume);
+	}
+
+	if (volume->active)
+		return 0;
+	if (line && reach == HY_REACH_ACTIVE)
+		return hy_fail(ENODEV, "'%s' is not active: run 'hybridctl activate %s'", name,
+			       name);
+	if (line)
+		return hy_tab_check_line(line);
+	if (reach >= HY_REACH_LABELLED)
+		return hy_find_by_label(name, reach == HY_REACH_REMNANTS, &volume->entry);
+	return hy_fail(ENODEV, "no volume '%s' is active or in %s: see 'hybridctl list'", name,
+		       hy_tab_path());
+}
+
+int hy_volume_open(const char *name, enum hy_reach reach, struct hy_volume *volume)
+{
+	struct hy_tab tab;
+	int r = hy_tab_load(&tab) ?: open_in(&tab, name, reach, volume);
+
+	hy_tab_free(&tab);
+	return r;
+}
+
+/* What the table of an unlisted volume does not say. */
+static int complete_entry(struct hy_volume *volume)
+{
+	struct hy_device origin = hy_device_named(volume->table.origin);
+
+	return *volume->entry.origin ? 0 : hy_identity_choose(&origin, volume->entry.origin);
+}
+
+static int check_consistent(const struct hy_volume *volume)
+{
+	const struct hy_tab_line *line;
+	struct hy_tab tab;
+	int r = hy_tab_load(&tab);
+
+	line = r ? NULL : hy_tab_find(&tab, volume->name, NULL);
+	if (line && !volume->listed)
+		r = hy_tab_check_line(line) ?:
+		    hy_fail(EEXIST,
+			    "the active '%s' is not the volume of that name in %s: deactivate it, or mend line %u",
+			    volume->name, hy_tab_path(), line->number);
+	hy_tab_free(&tab);
+	return r;
+}
+
+int hy_volume_change(const char *name, enum hy_reach reach,
+		     int (*change)(struct hy_volume *volume, const void *context),
+		     const void *context)
+{
+	int held = hy_lock_volume(name), r;
+	struct hy_saved_error saved;
+	struct hy_volume volume;
+
+	if (held < 0)
+		return held;
+	r = remove_remnant(name) ?: hy_volume_open(name, reach, &volume);
+	if (!r && volume.active) {
+		hy_volume_learn_ids(&volume);
+		r = check_consistent(&volume) ?: complete_entry(&volume);
+	}
+	r = r ?: change(&volume, context);
+
+	/* The change may have let go of the origin, or stopped the volume. */
+	saved = hy_save_error();
+	hy_hold(name);
+	hy_restore_error(&saved);
+	close(held);
+	return r;
+}
+
+struct tour {
+	struct hy_tab tab;
+	bool seen[HY_TAB_MAX_ENTRIES];
+	int (*visit)(struct hy_volume *volume, void *context);
+	void *context;
+};
+
+static int visit_active(const char *name, void *context)
+{
+	struct tour *tour = context;
+	const struct hy_tab *tab = &tour->tab;
+	struct hy_volume volume;
+	int r = open_in(tab, name, HY_REACH_ACTIVE, &volume);
+
+	/* It is somebody else's, or has gone meanwhile. */
+	if (r == -EEXIST || r == -ENODEV)
+		return 0;
+	if (volume.listed)
+		tour->seen[hy_tab_find(tab, NULL, volume.entry.uuid) - tab->lines] = true;
+	return r ?: tour->visit(&volume, tour->context);
+}
+
+int hy_volume_each(bool inactive_too, int (*visit)(struct hy_volume *volume, void *context),
+		   void *context)
+{
+	struct tour tour = { .visit = visit, .context = context };
+	int r = hy_tab_load(&tour.tab) ?: hy_dm_each(visit_active, &tour);
+	unsigned int i;
+
+	for (i = 0; inactive_too && !r && i < tour.tab.nr_lines; i++) {
+		struct hy_volume volume = { .entry = tour.tab.lines[i].entry, .listed = true };
+
+		memcpy(volume.name, volume.entry.name, sizeof(volume.name));
+		if (hy_tab_check_line(&tour.tab.lines[i]))
+			hy_warn("%s", hy_error());
+		else if (!tour.seen[i])
+			r = visit(&volume, context);
+	}
+	hy_tab_free(&tour.tab);
+	return r;
+}
+
+int hy_volume_send(const struct hy_volume *volume, const char *message)
+{
+	if (volume->dm.suspended)
+		return hy_fail(EBUSY, "'%s' is suspended: run 'dmsetup resume %s'", volume->name,
+			       volume->name);
+	return hy_dm_message(volume->name, 0, message, NULL);
+}
+
+int hy_volume_remap(const struct hy_volume *volume, const char *message)
+{
+	struct hy_device device = hy_device_named(volume->dm.dev);
+	int fd, r;
+
+	if (!hy_status_number(volume->status, "atomic_bytes"))
+		return hy_fail(EOPNOTSUPP,
+			       "'%s' has no buffer, which remap needs: attach an NVRAM device, or set mode=writeback",
+			       volume->name);
+	if (volume->dm.suspended)
+		return hy_volume_send(volume, message);
+
+	/* Remap acts below the device's page cache, so that is written first and dropped after. */
+	fd = hy_device_open(&device, O_RDONLY);
+	if (fd < 0)
+		return fd;
+	r = sync_file_range(fd, 0, 0, SYNC_FILE_RANGE_WRITE_AND_WAIT) ?
+	    hy_fail(EIO, "cannot write back %s: %m", device.path) : hy_volume_send(volume, message);
+	posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+	close(fd);
+	return r;
+}
+
+u64 hy_volume_dirty_bytes(const struct hy_volume *volume)
+{
+	return (hy_status_number(volume->status, "cache_dirty") << HY_BLOCK_SHIFT) +
+	       hy_status_number(volume->status, "buffer_dirty");
+}
+
+bool hy_volume_member_is(const struct hy_volume *volume, enum hy_role role, const char *state)
+{
+	const char *key = role == HY_ROLE_CACHE ? "cache_state" : "buffer_state";
+
+	return volume->active && volume->table.members[role] &&
+	       hy_status_is(volume->status, key, state);
+}
+
+void hy_volume_learn_ids(struct hy_volume *volume)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		u64 known = volume->entry.member_ids[role];
+		struct hy_member member;
+		struct hy_device device;
+
+		/* A read of a failed device may take long, and is tried only as a last resort. */
+		if (!volume->table.members[role] ||
+		    (known && !hy_volume_member_is(volume, role, "active")))
+			continue;
+		if (!hy_device_from_number(volume->table.members[role], &device) &&
+		    !hy_member_read(&device, &member) && member.check == HY_SUPER_VALID &&
+		    !strcmp(member.uuid, volume->entry.uuid))
+			volume->entry.member_ids[role] = member.super.id;
+	}
+}
+
+void hy_volume_mark_members(const struct hy_volume *volume)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES && !volume->dm.read_only; role++) {
+		struct hy_device device = hy_device_named(volume->table.members[role]);
+
+		if (hy_volume_member_is(volume, role, "active") && hy_mark_write(&device))
+			hy_warn("%s may look blank to other tools: %s", device.path, hy_error());
+	}
+}
+
+int hy_volume_save(const struct hy_volume *volume)
+{
+	int r = volume->listed ? hy_tab_store(volume->entry.uuid, &volume->entry) : 0;
+	char wanted[HY_TAB_LINE_SIZE], found[HY_TAB_LINE_SIZE];
+	enum hy_role role;
+
+	hy_tab_format(&volume->entry, wanted);
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		struct hy_device device = hy_device_named(volume->table.members[role]);
+		struct hy_tab_entry label = {};
+
+		if (!hy_volume_member_is(volume, role, "active") || volume->dm.read_only ||
+		    hy_device_check_readable(&device))
+			continue;
+		hy_label_read(&device, &label, NULL);
+		hy_tab_format(&label, found);
+		if (strcmp(wanted, found) && hy_label_write(&device, &volume->entry))
+			hy_warn("the label is out of date: %s", hy_error());
+	}
+	return r;
+}
+
+static bool has_gone(const struct hy_volume *volume, enum hy_role role)
+{
+	return hy_volume_member_is(volume, role, "failed") ||
+	       hy_volume_member_is(volume, role, "detached");
+}
+
+/* A failed buffer is emptied from memory.  Until then its device has the only durable copy. */
+static bool is_evacuating(const struct hy_volume *volume)
+{
+	return hy_status_is(volume->status, "buffer_state", "failed") &&
+	       hy_status_number(volume->status, "buffer_dirty") &&
+	       !hy_status_is(volume->status, "state", "failed");
+}
+
+static int record(const struct hy_volume *volume, enum hy_role role)
+{
+	u64 id = volume->entry.member_ids[role];
+
+	return id ? hy_dropped_add(volume->entry.uuid, id) : 0;
+}
+
+int hy_volume_record_dropped(const struct hy_volume *volume)
+{
+	enum hy_role role;
+	int r = 0;
+
+	/* A failed volume has not gone on: it needs that member back. */
+	if (hy_status_is(volume->status, "state", "failed") || is_evacuating(volume))
+		return 0;
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (has_gone(volume, role))
+			r = record(volume, role);
+	return r;
+}
+
+int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_only)
+{
+	char uuid[HY_DM_UUID_SIZE], params[HY_PARAMS_SIZE];
+	struct hy_table given = table;
+	int r;
+
+	hy_table_set(&table, HY_KEY_UUID, volume->entry.uuid);
+	hy_table_apply(&table, &volume->entry.settings);
+	hy_table_merge(&table, &given);
+	hy_table_fit(&table, &volume->entry);
+	hy_table_format(&table, params);
+
+	snprintf(uuid, sizeof(uuid), HY_DM_UUID_PREFIX "%s", volume->entry.uuid);
+	r = remove_remnant(volume->name) ?:
+	    hy_dm_create(volume->name, uuid, table.sectors, params, read_only) ?:
+	    hy_volume_refresh(volume);
+	if (r)
+		return r;
+	hy_volume_learn_ids(volume);
+	hy_volume_mark_members(volume);
+	return 0;
+}
+
+int hy_volume_reload(struct hy_volume *volume, struct hy_table table, enum hy_key consent)
+{
+	bool accept_loss = consent == HY_KEY_ACCEPT_LOSS;
+	char params[HY_PARAMS_SIZE];
+	enum hy_role role;
+	int r = 0;
+
+	while (!r && is_evacuating(volume))
+		r = hy_pause(100) ?: hy_volume_refresh(volume);
+	if (!r && hy_status_is(volume->status, "state", "failed") && !accept_loss)
+		return hy_fail(HY_ELOSS, "'%s' has failed: see 'hybridctl status %s'", volume->name,
+			       volume->name);
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		dev_t old = volume->table.members[role];
+
+		if (table.members[role] == old && has_gone(volume, role))
+			table.members[role] = 0;
+		if (old && !table.members[role])
+			r = record(volume, role);
+	}
+	if (r)
+		return r;
+
+	hy_table_fit(&table, &volume->entry);
+	if (consent != HY_NO_CONSENT)
+		hy_table_set(&table, consent, "on");
+	hy_table_format(&table, params);
+	r = hy_dm_reload(&volume->dm, table.sectors, params) ?: hy_volume_refresh(volume);
+	if (!r)
+		hy_volume_mark_members(volume);
+	return r;
+}
+
+void hy_volume_hide_origin(const struct hy_volume *volume)
+{
+	struct hy_device origin = hy_device_named(volume->table.origin);
+
+	/* One that dmsetup made has no UUID by which LVM could know it again. */
+	if (!strncmp(volume->dm.uuid, HY_DM_UUID_PREFIX, strlen(HY_DM_UUID_PREFIX)))
+		hy_hide_origin(&volume->entry, &origin);
+}
+
+int hy_volume_stop(struct hy_volume *volume)
+{
+	struct hy_device device = hy_device_named(volume->dm.dev);
+	int r = hy_volume_record_dropped(volume);
+
+	/* This names a mount at once, where the kernel would be asked again for seconds. */
+	if (!r && volume->dm.open_count && !volume->dm.suspended &&
+	    hy_device_check_unused(&device) == -EBUSY)
+		r = -EBUSY;
+	if (r)
+		return r;
+
+	r = hy_dm_remove(volume->name);
+	if (r == -EBUSY)
+		return hy_fail(EBUSY, "%s is open: see 'fuser -v %s'", device.path, device.path);
+	volume->active = r;
+	return r;
+}

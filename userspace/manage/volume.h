@@ -1,0 +1,82 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A volume, as the host and the kernel know it.
+ */
+#ifndef HY_VOLUME_H
+#define HY_VOLUME_H
+
+#include "table.h"
+
+struct hy_volume {
+	char name[HY_NAME_SIZE];
+	struct hy_tab_entry entry;
+	bool listed;		/* else the entry is from the labels or from the table */
+	bool active;
+
+	/* While it is active. */
+	struct hy_dm_device dm;
+	struct hy_table table;
+	char status[HY_PARAMS_SIZE];
+};
+
+/* Where hy_volume_open() may find it, in this order.  The kernel is always asked first. */
+enum hy_reach {
+	HY_REACH_ACTIVE,
+	HY_REACH_LISTED,
+	HY_REACH_LABELLED,
+	HY_REACH_REMNANTS,	/* also on members that were dropped */
+};
+
+/* Reads no device unless it has to look for labels. */
+int hy_volume_open(const char *name, enum hy_reach reach, struct hy_volume *volume);
+
+/* Runs @change on the opened volume, with other commands kept off it. */
+int hy_volume_change(const char *name, enum hy_reach reach,
+		     int (*change)(struct hy_volume *volume, const void *context),
+		     const void *context);
+
+/* Visits the active volumes, then with @inactive_too the others that hybridtab lists. */
+int hy_volume_each(bool inactive_too, int (*visit)(struct hy_volume *volume, void *context),
+		   void *context);
+
+/* Asks the kernel again. */
+int hy_volume_refresh(struct hy_volume *volume);
+
+int hy_volume_send(const struct hy_volume *volume, const char *message);
+
+/* Sends a "remap" or a "move". */
+int hy_volume_remap(const struct hy_volume *volume, const char *message);
+
+u64 hy_volume_dirty_bytes(const struct hy_volume *volume);
+
+/* The state of the tier that lives on the member, from the status: "active", "failed" ... */
+bool hy_volume_member_is(const struct hy_volume *volume, enum hy_role role, const char *state);
+
+/* Copies the ids of the running members, which the module chooses, into the entry. */
+void hy_volume_learn_ids(struct hy_volume *volume);
+
+/* Gives the running members the mark of mark.h, if they lack it.  A failure only warns. */
+void hy_volume_mark_members(const struct hy_volume *volume);
+
+/* Stores the entry: in hybridtab if it is listed, and in the running members' labels. */
+int hy_volume_save(const struct hy_volume *volume);
+
+/* Records on the host the members that the running volume has gone on without. */
+int hy_volume_record_dropped(const struct hy_volume *volume);
+
+/* Makes the device.  The entry's settings fill in what @table does not say. */
+int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_only);
+
+/*
+ * Makes @table live, without the members that have failed or left.  @consent is a one-time
+ * key to switch on: HY_KEY_FORMAT, HY_KEY_ACCEPT_LOSS, or HY_NO_CONSENT for none.
+ */
+#define HY_NO_CONSENT HY_NR_KEYS
+int hy_volume_reload(struct hy_volume *volume, struct hy_table table, enum hy_key consent);
+
+/* Hides the origin of a running volume again: it may have been given to LVM since its start. */
+void hy_volume_hide_origin(const struct hy_volume *volume);
+
+int hy_volume_stop(struct hy_volume *volume);
+
+#endif

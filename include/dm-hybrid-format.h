@@ -27,7 +27,7 @@
 #define HY_BLOCK_SECTORS	8U
 #define HY_MAX_LINE_SHIFT	4
 
-/* Limits.  They bound what a superblock can make its reader allocate. */
+/* Limits.  They cap the memory that a crafted superblock can make its reader allocate. */
 #define HY_MAX_ORIGIN_BLOCKS	BIT_ULL(38)	/* 1 PiB */
 #define HY_MAX_CACHE_SLOTS	0x80000000U
 #define HY_MAX_DAX_FRAMES	0x4000000U	/* 256 GiB */
@@ -37,21 +37,25 @@
 
 /* Each member begins with a header area, which holds these blocks. */
 #define HY_SUPER_BLOCK(copy)	((copy) * 32U)
-#define HY_LABEL_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 8U)	/* hybridctl's alone */
+#define HY_LABEL_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 8U)	/* used only by hybridctl */
 #define HY_TAIL_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 16U)
-#define HY_MARK_BLOCK		1U				/* hybridctl's alone */
+#define HY_MARK_BLOCK		1U				/* used only by hybridctl */
 #define HY_HEADER_BLOCKS	64U
 
 #define HY_SUPER_MAGIC		"DMHYBRID"
 #define HY_ORIGIN_ID_SIZE	128
 
-/* The fingerprint is one checksum over the volume's head, then what it leaves of the tail. */
+/*
+ * The origin's fingerprint is one checksum over the volume's head and then its tail.  On a
+ * small volume the tail is shortened, so that the two do not overlap.
+ */
 #define HY_FINGERPRINT_HEAD_BYTES	(8U << 20)
 #define HY_FINGERPRINT_TAIL_BYTES	0x100000U
 
 /*
- * The sample is places on the origin that were written last.  Each is its first sector,
- * shifted, and its number of sectors, at most a block's.  An unused place is 0.
+ * The sample lists the places on the origin that were written last.  Each is stored as its
+ * first sector << HY_SAMPLE_SHIFT, plus its length in sectors, which is at most one block.  An
+ * unused place is 0.
  */
 #define HY_SAMPLE_PLACES	32
 #define HY_SAMPLE_SHIFT		4
@@ -77,11 +81,14 @@ enum hy_medium {
 #define HY_VOLUME_RUNNING	BIT(0)	/* started, and not stopped since */
 #define HY_VOLUME_FINGERPRINT	BIT(1)	/* origin_fingerprint is valid */
 #define HY_VOLUME_BUFFERED	BIT(2)	/* every write goes through the buffer's log */
-#define HY_VOLUME_CACHE_DIRTY	BIT(3)	/* the cache's lines may hold only copies */
-#define HY_VOLUME_LOG_DIRTY	BIT(4)	/* so may the log on the cache device */
-#define HY_VOLUME_NVRAM_DIRTY	BIT(5)	/* so may the NVRAM device */
+#define HY_VOLUME_CACHE_DIRTY	BIT(3)	/* the cache may hold dirty data */
+#define HY_VOLUME_LOG_DIRTY	BIT(4)	/* the log on the cache may hold dirty data */
+#define HY_VOLUME_NVRAM_DIRTY	BIT(5)	/* the NVRAM device may hold dirty data */
 
-/* One block; two copies, written one after the other with a flush after each. */
+/*
+ * The superblock fills one block.  Its two copies are written one after the other, with a flush
+ * after each, so a crash leaves at least one intact.
+ */
 struct hy_disk_super {
 	__u8 magic[8];
 	__le32 checksum;		/* of the rest of the block */
@@ -96,7 +103,7 @@ struct hy_disk_super {
 
 	/* The volume's members, by role.  One that is not named here is not trusted. */
 	__le64 member_ids[HY_NR_ROLES];
-	__le64 peer_sequence;		/* the other member is stale if it has less */
+	__le64 peer_sequence;		/* a peer with a lower sequence is stale */
 
 	__le64 volume_sectors;
 	__le64 origin_sectors;
@@ -108,7 +115,7 @@ struct hy_disk_super {
 	__le32 layout;
 	__le32 line_shift;
 	__le32 nr_slots;
-	__le32 map_pages_used;		/* later pages were never written, and are empty */
+	__le32 map_pages_used;		/* later pages were never written: all empty */
 	__le64 map_writes;		/* the pages' write counts add up to at least this */
 	__le64 map_start[2];
 	__le64 data_start;
@@ -124,22 +131,22 @@ struct hy_disk_super {
 	__le64 log_head;		/* replay starts at this position */
 	__le64 log_durable;		/* and must reach this one */
 
-	/* With HY_VOLUME_FINGERPRINT.  All zero if there is no sample. */
+	/* Valid with HY_VOLUME_FINGERPRINT.  All zero if there is no sample. */
 	__le64 origin_sample[HY_SAMPLE_PLACES];
-	__le32 origin_sample_checksum;	/* of their data, in that order, begun with 0 */
+	__le32 origin_sample_checksum;	/* of their data, in order; seeded with 0 */
 
 	__u8 reserved[3484];
 };
 
 #define HY_LABEL_MAGIC		"DMHYLABL"
 
-/* One block, in two copies.  The module neither needs nor reads it. */
+/* hybridctl's label fills one block, and has two copies.  The module never reads it. */
 struct hy_disk_label {
 	__u8 magic[8];
 	__le32 checksum;		/* of the rest of the block */
 	__le32 reserved;
 	__le64 written;			/* in nanoseconds since 1970 */
-	char line[4072];		/* the volume's, as in hybridtab; padded with NUL */
+	char line[4072];		/* the volume's hybridtab line; padded with NUL */
 };
 
 /* The cache's map: one entry for each cell, in two copies. */
@@ -150,9 +157,9 @@ struct hy_disk_label {
 enum hy_map_state {
 	HY_MAP_EMPTY,
 	HY_MAP_CLEAN,
-	HY_MAP_UNPROVEN,	/* clean, and not read since a crash */
+	HY_MAP_UNPROVEN,	/* clean, but its data is unchecked since a crash */
 	HY_MAP_DIRTY,
-	HY_MAP_LOST,		/* the checksum is the mask of lost sectors */
+	HY_MAP_LOST,		/* the checksum field is a mask of the lost sectors */
 	HY_NR_MAP_STATES,
 };
 
@@ -168,7 +175,7 @@ struct hy_disk_map_page {
 	__le32 checksum;	/* of the rest of the block */
 	__le32 number;
 	__le64 id;		/* the member's */
-	__le64 writes;		/* of this page: the copy with more is the newer */
+	__le64 writes;		/* of this page; the copy with more is newer */
 	__u8 reserved[40];
 	struct hy_disk_map_entry entries[HY_MAP_PAGE_CELLS];
 };
@@ -187,18 +194,21 @@ enum hy_entry_type {
 	HY_ENTRY_VERSION = 1,	/* the block's content; replaces any earlier version */
 	HY_ENTRY_DROP,		/* the block's version has been destaged */
 	HY_ENTRY_RANGE,		/* blocks read as zeroes; removes their earlier versions */
-	HY_ENTRY_RANGE_KEPT,	/* a range logged again: it removes no version */
+	HY_ENTRY_RANGE_KEPT,	/* a range logged again; removes no version */
 	HY_ENTRY_RANGE_DROP,	/* the range has been destaged */
-	HY_ENTRY_SNAPSHOT,	/* begins a commit of all that is live; no earlier one is needed */
+	HY_ENTRY_SNAPSHOT,	/* the whole buffer follows; older entries are obsolete */
 };
 
-/* What a version's pieces are laid over. */
+/*
+ * A version is the content of one block in the buffer: a base, with the changed pieces laid
+ * over it.  These are the kinds of base.
+ */
 enum hy_base {
 	HY_BASE_BELOW,		/* the block as the cache or the origin has it */
 	HY_BASE_FRAME,
 	HY_BASE_ZERO,
 	HY_BASE_DISCARD,	/* zeroes that need not be written */
-	HY_BASE_LOST,		/* nothing: only whole sectors of pieces can be read */
+	HY_BASE_LOST,		/* lost: only sectors made wholly of pieces can be read */
 	HY_NR_BASES,
 };
 
@@ -210,7 +220,7 @@ struct hy_disk_entry {
 	__u8 type;
 	__u8 base;		/* of a range: ZERO or DISCARD */
 	__u8 flags;
-	__u8 range;		/* which of the HY_MAX_RANGES a range entry speaks of */
+	__u8 range;		/* of a range: its index, below HY_MAX_RANGES */
 	__le64 block;
 	__le64 count;		/* of a range: its blocks */
 	__le64 pieces;		/* bit n: the fragment holds piece n */
@@ -222,14 +232,15 @@ struct hy_disk_entry {
 };
 
 /*
- * On DAX the log is a ring of entries, and a commit is the store of one word at
- * the start of both tail blocks: the count of entries so far in its low half,
- * and a checksum in its high half.  Positions count bytes, never wrap, and are
- * taken modulo the log's size.  A log is replayed only if its DIRTY flag is set.
+ * On DAX the log is a ring of entries.  A commit stores one word at the start of both tail
+ * blocks: the count of entries so far in its low half, and a checksum in its high half.
  *
- * On a block device the log is a ring of records.  A record's body is a run of
- * entries, each followed by its frame if it has HY_ENTRY_HAS_FRAME, then by its
- * fragment if it has pieces.
+ * On a block device the log is a ring of records.  A record's body is a run of entries.  Each
+ * entry is followed by its frame if it has HY_ENTRY_HAS_FRAME, and then by its fragment if it
+ * has pieces.
+ *
+ * On both, a position counts bytes and only grows.  Its place in the ring is the position
+ * modulo the log's size.  A log is replayed only if its DIRTY flag is set.
  */
 #define HY_RECORD_MAGIC		0x52424d48U
 #define HY_RECORD_MAX_BODY	(128U << 10)
@@ -242,7 +253,7 @@ struct hy_disk_record {
 	__le32 magic;
 	__le64 id;		/* the member's */
 	__le64 position;
-	__le64 durable;		/* all before this position had been flushed */
+	__le64 durable;		/* the log had been flushed up to this position */
 	__le64 run;		/* random, and new at each start */
 	__le32 chain;		/* the previous record's checksum */
 	__le32 flags;

@@ -34,10 +34,10 @@ struct dm_hybrid_range {
  * them during the call and invalidates them afterwards.
  *
  * Context: Sleeps and waits for I/O, so never from a ->submit_bio() method.
- * Return: 0, or -ENODEV if @bdev is no running hybrid volume, -EOPNOTSUPP if it
+ * Return: 0, or -ENODEV if @bdev is not a running hybrid volume, -EOPNOTSUPP if it
  * has no buffer, -EROFS, -EBUSY if it is suspended, -EINVAL for a bad range,
- * -E2BIG past a limit, -ENOMEM, or -EIO.  Only -EIO leaves the outcome open:
- * the ranges have then all changed or none has.
+ * -E2BIG past a limit, -ENOMEM, or -EIO.  Only -EIO leaves the outcome unknown,
+ * and even then either all ranges have changed or none has.
  */
 int dm_hybrid_remap(struct block_device *bdev, const struct dm_hybrid_range *ranges,
 		    unsigned int nr_ranges, unsigned int flags);

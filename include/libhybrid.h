@@ -45,7 +45,7 @@ struct hybrid_range {
 const char *hybrid_version(void);
 
 /**
- * hybrid_error() - the cause of this thread's last failure, and the way out
+ * hybrid_error() - why this thread's last call failed, and what to do about it
  *
  * Return: a sentence that is valid until the thread's next call.
  */
@@ -105,7 +105,7 @@ int hybrid_set_scratch(struct hybrid_file *volume, uint64_t offset, uint64_t len
  *
  * Return: 0, -EINVAL for a bad range, -E2BIG past a limit, -EOPNOTSUPP if the
  * volume has lost its buffer, or another errno.  Only -EIO leaves the outcome
- * open: the ranges have then all changed or none has.
+ * unknown, and even then either all ranges have changed or none has.
  */
 int hybrid_remap(struct hybrid_file *volume, const struct hybrid_range *ranges, size_t nr_ranges,
 		 unsigned int flags);
@@ -139,7 +139,7 @@ int hybrid_write(struct hybrid_transaction *transaction, struct hybrid_file *fil
 		 const void *data, size_t length, uint64_t offset);
 
 /**
- * hybrid_read() - read, past the page cache
+ * hybrid_read() - read, bypassing the page cache
  * @transaction: whose writes to see, or NULL for only what is committed
  * @file: what to read from
  * @data: at any alignment
@@ -160,14 +160,16 @@ ssize_t hybrid_read(struct hybrid_transaction *transaction, struct hybrid_file *
  * A file's length is not part of the atomic step.  A file that grows is first
  * extended with zeroes, which a crash or a failure may leave behind.
  *
- * Others may write to other blocks of the files meanwhile, also by mmap(2), and a
- * commit that returns 0 still holds.  But the kernel may then write old neighbours
- * back, which this call mends before it returns.  If it is cut short just then, by
- * a crash, a kill or -EIO, the commit may be left in part.
+ * Other processes may write to other blocks of the files meanwhile, also by
+ * mmap(2), and a commit that returns 0 is still complete.  But such a write can
+ * dirty a large folio that holds the old content of our blocks, and the kernel
+ * may write that back over the commit.  This call detects and repairs that before
+ * it returns.  If a crash, a kill or -EIO interrupts the repair, only a part of
+ * the commit may survive.
  *
  * Return: 0, -EOPNOTSUPP for a block that cannot be mapped safely or a volume
  * that has lost its buffer, -ENOSPC, or another errno.  Only -EIO leaves the
- * outcome open: but for the case above, the writes are then all there or none is.
+ * outcome unknown.  Except in the case above, either all writes were made or none.
  */
 int hybrid_commit(struct hybrid_transaction *transaction);
 

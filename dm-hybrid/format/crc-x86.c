@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Every hit and every buffered write takes the checksum of a block.  crc32c() goes
- * through the crypto API for that, and is fast only with PCLMULQDQ and the FPU to
- * itself.  The lengths here are known, so a table can join the lanes instead.
+ * Every cache hit and every buffered write checksums a block.  crc32c() goes through the crypto
+ * API, and is fast only if it can use PCLMULQDQ and take over the FPU.  This version needs
+ * neither.  It splits a block into four lanes, and since their length is fixed, a table lookup
+ * can combine their CRCs.
  */
 #include <linux/cache.h>
 #include <linux/cpufeature.h>
@@ -10,7 +11,7 @@
 
 #include "crc.h"
 
-/* The instruction has a latency of three, so independent lanes keep it busy. */
+/* The crc32 instruction takes three cycles, so independent lanes keep its pipeline full. */
 #define LANE_BYTES	1024
 #define STRIPE_BYTES	(4 * LANE_BYTES)
 #define STEP_WORDS	16

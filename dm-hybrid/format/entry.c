@@ -43,7 +43,7 @@ static bool version_is_valid(const struct hy_super *super, const struct hy_entry
 					   entry->flags & HY_ENTRY_HAS_FRAME)
 		return false;
 
-	/* A block that the end of the volume cuts short is never stored whole. */
+	/* If the volume ends inside a block, that block is only ever stored as pieces. */
 	if (entry->block == whole_blocks &&
 	    (!entry->pieces || entry->pieces & ~hy_sector_pieces(last_sectors) ||
 	     (entry->base != HY_BASE_BELOW && entry->base != HY_BASE_LOST)))

@@ -27,7 +27,10 @@ void hy_entry_encode(const struct hy_entry *entry, struct hy_disk_entry *disk);
 bool hy_entry_decode(const struct hy_super *super, const struct hy_disk_entry *disk,
 		     struct hy_entry *entry);
 
-/* The checksum of an entry at @position of a DAX log, and the word that commits up to it. */
+/*
+ * For a DAX log: the checksum of the entry at @position, and the tail word that commits all
+ * entries before @position.
+ */
 u32 hy_entry_checksum(const struct hy_disk_entry *disk, u64 id, u64 position);
 u64 hy_tail_word(u64 id, u64 position);
 
@@ -35,11 +38,14 @@ u64 hy_tail_word(u64 id, u64 position);
 unsigned int hy_fragment_bytes(u64 pieces);
 unsigned int hy_fragment_sectors(u64 pieces);
 
-/* Between a whole block and a fragment.  Packing may be done in place. */
+/* Copies @pieces from a block to a fragment, and back.  Packing may be done in place. */
 void hy_fragment_pack(void *fragment, const void *block, u64 pieces);
 void hy_fragment_overlay(void *block, const void *fragment, u64 pieces);
 
-/* The pieces of a mask of sectors, and the sectors that @pieces cover whole. */
+/*
+ * Converts a mask of sectors to a mask of pieces, and back.  Only sectors that @pieces cover
+ * completely are returned.
+ */
 u64 hy_sector_pieces(u8 sectors);
 u8 hy_whole_sectors(u64 pieces);
 

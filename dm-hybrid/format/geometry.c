@@ -36,16 +36,20 @@ u32 hy_nr_map_pages(const struct hy_super *super)
 	return map_pages(hy_nr_cells(super));
 }
 
-/* Fragments and holes let a buffer hold more blocks than frames, at a cost in DRAM. */
+/*
+ * Fragments share frames and zeroed blocks need none, so a buffer can hold more versions than
+ * it has frames.  Each version costs DRAM, so the surplus is capped.
+ */
 u32 hy_max_versions(u32 nr_frames)
 {
 	return nr_frames + min(3 * nr_frames, 1U << 18);
 }
 
 /*
- * An open version may pin two frames, its base and its fragment, and the next
- * write reserves a frame for each of its blocks.  At 30% all that still fits,
- * so an epoch can always reach its limit without waiting for its own commit.
+ * A version in the open epoch may pin two frames, its base and its fragment, and the next write
+ * reserves one more frame for each of its blocks.  With a limit of 30% of the frames, all three
+ * fit.  So an epoch can always grow to its limit without waiting for space that only its own
+ * commit would free.
  */
 u32 hy_atomic_blocks(u32 nr_frames)
 {
@@ -72,7 +76,7 @@ u64 hy_snapshot_bytes(enum hy_medium medium, u32 nr_frames)
 			       (u64)nr_frames << HY_BLOCK_SHIFT);
 }
 
-/* One snapshot that is live, the largest epoch, and room for the next snapshot. */
+/* The log must hold the current snapshot, the largest possible epoch, and the next snapshot. */
 u64 hy_min_log_blocks(enum hy_medium medium, u32 nr_frames)
 {
 	u64 most = 2 * hy_atomic_blocks(nr_frames);

@@ -13,13 +13,13 @@
 /* Rounds up to a block at which an area may start. */
 u64 hy_align_area(u64 block);
 
-/* The block after the last that @super uses, or 0 if its areas make no sense. */
+/* Returns the block after the last one that @super uses, or 0 if its areas are inconsistent. */
 u64 hy_geometry_end(const struct hy_super *super);
 
 u64 hy_nr_cells(const struct hy_super *super);
 u32 hy_nr_map_pages(const struct hy_super *super);
 
-/* The most versions that a buffer of @nr_frames holds, and so that a replay may. */
+/* The most versions that a buffer of @nr_frames can hold.  A replay never finds more. */
 u32 hy_max_versions(u32 nr_frames);
 
 /* The blocks that one epoch may touch. */
@@ -28,7 +28,7 @@ u32 hy_atomic_blocks(u32 nr_frames);
 /* The most log space that a commit of so many entries and bytes of data takes. */
 u64 hy_commit_bytes(enum hy_medium medium, u64 entries, u64 data_bytes);
 
-/* The same, for a commit of all that a full buffer holds. */
+/* The same for a snapshot, which is a commit of everything in a full buffer. */
 u64 hy_snapshot_bytes(enum hy_medium medium, u32 nr_frames);
 
 /* The smallest log that a buffer of @nr_frames can run with. */

@@ -12,9 +12,9 @@
 static_assert(sizeof(struct hy_disk_map_page) == HY_BLOCK_SIZE);
 
 /*
- * A CRC is linear, so whoever chooses a block's data can choose its CRC.  The
- * address is therefore mixed with the member's random id, which only readers of
- * the raw device know: data cannot be made to pass for another address's.
+ * A CRC is linear, so whoever chooses a block's data can also choose its CRC.  To stop crafted
+ * data from passing as another block's, the block's address is mixed with the member's random
+ * id, which only readers of the raw device can know.
  */
 u32 hy_cell_checksum(u64 id, u64 block, u32 data_checksum)
 {
@@ -77,7 +77,10 @@ int hy_map_page_choose(const struct hy_disk_map_page *const copies[2], u64 id, u
 	bool first = page_is_valid(copies[0], id, number);
 	bool second = page_is_valid(copies[1], id, number);
 
-	/* Equal counts prove nothing: clean entries may change between a commit's two writes. */
+	/*
+	 * Copies with equal write counts can still differ, because clean entries may change
+	 * between the two writes of one commit.  So compare their contents.
+	 */
 	*repair = first != second || (first && memcmp(copies[0], copies[1], sizeof(*copies[0])));
 	if (first && second)
 		return le64_to_cpu(copies[1]->writes) > le64_to_cpu(copies[0]->writes);
@@ -86,7 +89,10 @@ int hy_map_page_choose(const struct hy_disk_map_page *const copies[2], u64 id, u
 	return -1;
 }
 
-/* Without a buffer the origin is written with no trace in the map. */
+/*
+ * Without a buffer, a write goes to the origin and leaves no trace in the on-media map.  After
+ * a crash any clean entry could then be out of date.
+ */
 bool hy_map_keeps_clean(u32 flags)
 {
 	return !(flags & HY_VOLUME_RUNNING) || flags & HY_VOLUME_BUFFERED;

@@ -19,21 +19,21 @@ u32 hy_cell_checksum(u64 id, u64 block, u32 data_checksum);
 
 void hy_map_entry_encode(const struct hy_map_entry *entry, struct hy_disk_map_entry *disk);
 
-/* False if the entry cannot be one of this volume. */
+/* Returns false if the entry is malformed, or names a block outside the volume. */
 bool hy_map_entry_decode(const struct hy_super *super, const struct hy_disk_map_entry *disk,
 			 struct hy_map_entry *entry);
 
-/* Completes a page whose entries are set. */
+/* Fills in the header and the checksum of a page, once its entries are set. */
 void hy_map_page_seal(struct hy_disk_map_page *page, u64 id, u32 number, u64 writes);
 
 /*
- * Which of the two copies of page @number to believe, or -1 for neither.
- * *@repair says that the other copy is damaged, older or different.
+ * Returns which of the two copies of page @number to use, or -1 if neither is valid.  Sets
+ * *@repair if the other copy is damaged, older or different.
  */
 int hy_map_page_choose(const struct hy_disk_map_page *const copies[2], u64 id, u32 number,
 		       bool *repair);
 
-/* Do a crash and these volume flags leave the map's clean entries good? */
+/* Can the map's clean entries be trusted, given the volume @flags that were found at a start? */
 bool hy_map_keeps_clean(u32 flags);
 
 #endif

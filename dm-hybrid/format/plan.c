@@ -12,7 +12,10 @@
 #include "geometry.h"
 #include "plan.h"
 
-/* Default bounds on a log's DRAM, in frames. */
+/*
+ * Bounds on the default size of a buffer with a log, in frames.  Its frames are in DRAM.  A
+ * "shared" log is on the cache device, and an "own" log on an NVRAM device.
+ */
 #define SMALL_SHARED_LOG	2048ULL
 #define LARGE_SHARED_LOG	65536ULL
 #define LARGE_OWN_LOG		262144ULL
@@ -54,7 +57,7 @@ static u64 default_log_frames(enum hy_role role, const struct hy_plan_device *de
 {
 	u64 frames = LARGE_OWN_LOG;
 
-	/* The log is about three times its buffer, and is taken from the cache. */
+	/* The log is about three times the size of its buffer, and the cache loses that space. */
 	if (role == HY_ROLE_CACHE) {
 		frames = min(device->blocks / 16, SMALL_SHARED_LOG);
 		frames = max(frames, device->blocks / 32);
@@ -87,7 +90,7 @@ static int plan_log(struct hy_super *super, const struct hy_plan_device *device,
 	super->medium = HY_MEDIUM_LOG;
 	super->nr_frames = nr_frames;
 	super->log_start = HY_HEADER_BLOCKS;
-	/* More log means fewer snapshots, but a longer scan after a crash. */
+	/* A longer log needs fewer snapshots, but takes longer to scan after a crash. */
 	super->log_blocks = role == HY_ROLE_CACHE ? least : min(room, 2 * least);
 	/* Records share no physical sector, so a torn write cannot damage the previous one. */
 	super->log_alignment = min_t(u32, device->physical_block_size, HY_BLOCK_SIZE);
@@ -104,7 +107,7 @@ static int plan_cache(struct hy_super *super, u64 device_blocks, const struct hy
 	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
 		return -ENOSPC;
 
-	/* Each page of the map costs two blocks, and describes its cells. */
+	/* Each page of the map takes two blocks, one for each copy, beside its cells. */
 	pages = div_u64(device_blocks - start, HY_MAP_PAGE_CELLS + 2) + 1;
 	super->map_start[0] = start;
 	super->map_start[1] = start + pages;

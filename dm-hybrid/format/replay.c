@@ -53,7 +53,7 @@ static int note_damage(struct hy_replay *replay)
 	return replay->salvage ? 0 : -EBADMSG;
 }
 
-/* The later of the two tail words.  A crash may leave them one commit apart. */
+/* Finds the tail: the later of the two tail words.  A crash may leave them one commit apart. */
 static bool find_dax_tail(struct hy_replay *replay)
 {
 	const u64 entry_bytes = sizeof(struct hy_disk_entry);
@@ -148,7 +148,7 @@ struct walk {
 	u64 position;
 	u32 chain;
 	u64 window_start, window_end;
-	u64 careful_until;		/* a sector before this cannot be read */
+	u64 careful_until;		/* a read failed: no read-ahead before this */
 };
 
 #define WINDOW_BYTES (2 * HY_RECORD_MAX_BYTES)
@@ -226,11 +226,12 @@ static int next_record(struct walk *walk, const struct hy_disk_record **next)
 }
 
 /*
- * A rotten record looks like the end of the log.  It is not, if any record after
- * it was written when more than our last commit was known to be durable.
+ * A corrupted record looks just like the end of the log.  To tell them apart, scan the rest of
+ * the ring.  If a record there says that the log was durable beyond the last commit that we
+ * found, commits have been lost.
  *
- * The chain has ended at a record that could be read, and a commit needs the chain.  So
- * a sector out here that cannot be read hides none, and is passed over.
+ * Unreadable sectors are skipped here.  The chain ended at a record that could be read, and
+ * every commit is part of the chain, so such a sector cannot hide one.
  */
 static int look_past(struct walk *walk)
 {
@@ -261,7 +262,7 @@ static int find_record_tail(struct hy_replay *replay)
 		}
 	}
 
-	/* After a stop the superblock knows the tail. */
+	/* After a clean stop the superblock has the exact tail, so nothing can lie beyond it. */
 	if (replay->tail.position < replay->super->log_durable)
 		r = r ? r : -EBADMSG;
 	else if (!(replay->super->flags & HY_VOLUME_RUNNING))
@@ -324,7 +325,10 @@ static int apply_record(struct hy_replay *replay, const struct hy_disk_record *r
 	return apply_body(replay, record, (const u8 *)body, body_bytes);
 }
 
-/* Two passes: a commit may span records, and none of it counts until its last is seen. */
+/*
+ * Takes two passes: the first finds the last complete commit, and the second applies the
+ * records up to it.  A commit may span several records, and counts only if its last is there.
+ */
 static int replay_records(struct hy_replay *replay)
 {
 	struct walk walk = start_walk(replay);

@@ -10,7 +10,7 @@
 #define HY_RECORD_MAX_BYTES	(HY_RECORD_MAX_BODY + HY_BLOCK_SIZE)
 #define HY_REPLAY_SCRATCH_BYTES	(3 * HY_RECORD_MAX_BYTES)
 
-/* A place between two commits. */
+/* A position in the log between two commits. */
 struct hy_log_point {
 	u64 position;
 	u32 chain;		/* the checksum of the record before it */
@@ -20,33 +20,38 @@ struct hy_replay {
 	/* Set by the caller. */
 	const struct hy_super *super;
 	void *scratch;		/* HY_REPLAY_SCRATCH_BYTES, page-aligned; log only */
-	bool salvage;		/* apply what can be applied in spite of damage */
+	bool salvage;		/* go on past damage, and apply what is intact */
 
 	/* Reads from the member.  On a log, always whole units of log_alignment. */
 	int (*read)(struct hy_replay *replay, u64 offset, void *data, size_t bytes);
 
 	/*
-	 * Takes each committed entry of a version or a range, in order.  On a log,
-	 * @frame and @fragment are the data to put at the entry's places, if the
-	 * record carries them.  Places are reused, so only those of versions that
-	 * outlive the replay count, and their checksums are for the caller to check.
+	 * Called for each committed version or range entry, in log order.  On a block device,
+	 * @frame and @fragment are the data that the record carries for the entry, or NULL.
+	 *
+	 * Frames are reused, so an early entry's data may be overwritten by a later one.  Only
+	 * the versions that are left when the replay ends count, and the caller must verify
+	 * their checksums.
 	 */
 	int (*apply)(struct hy_replay *replay, const struct hy_entry *entry, const void *frame,
 		     const void *fragment);
 
 	/* Results. */
-	struct hy_log_point needed;	/* the head, or a later snapshot */
+	struct hy_log_point needed;	/* the log before this is no longer needed */
 	struct hy_log_point tail;	/* after the last commit */
 	bool damaged;			/* committed entries are missing */
 };
 
 /*
- * Returns 0, -EBADMSG for damage unless salvaging, or a callback's error.  A log
- * that the superblock does not call dirty is empty, and is not read.
+ * Returns 0, -EBADMSG if the log is damaged and ->salvage is not set, or the error of a
+ * callback.  If the superblock's flags do not mark the log dirty, it is empty and is not read.
  */
 int hy_replay(struct hy_replay *replay);
 
-/* Where @position is on the member, and how many of @bytes follow before the ring wraps. */
+/*
+ * Returns the byte offset of @position on the member.  Shortens *@bytes so that it ends where
+ * the ring wraps, at the latest.
+ */
 u64 hy_log_offset(const struct hy_super *super, u64 position, u64 *bytes);
 
 /* Completes the header of a record whose stored body follows it. */

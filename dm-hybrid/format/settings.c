@@ -26,7 +26,7 @@ static bool parse_value(enum hy_key key, const char *text, unsigned long *value)
 	return true;
 }
 
-/* The id is printed back as one word, which a backslash would not survive. */
+/* The id is printed in the table as one word, where a backslash would be read as an escape. */
 static bool parse_origin_id(struct hy_settings *settings, const char *text)
 {
 	size_t length;

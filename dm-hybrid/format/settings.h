@@ -17,7 +17,7 @@
 
 struct hy_settings {
 	unsigned long values[HY_NR_KEYS];
-	unsigned long given;		/* bit for each key that was named */
+	unsigned long given;		/* a bit for each key that the user gave */
 	uuid_t uuid;
 	char origin_id[HY_ORIGIN_ID_SIZE];
 };
@@ -46,10 +46,10 @@ static inline bool hy_setting_given(const struct hy_settings *settings, enum hy_
 /* Is a one-time key such as "format" on?  If so, the members must be read afresh. */
 bool hy_settings_ask_once(const struct hy_settings *settings);
 
-/* Parses "[<#words> <key> <value> ...]".  Returns NULL, or why it cannot. */
+/* Parses "[<#words> <key> <value> ...]".  Returns NULL, or an error message. */
 char *hy_settings_parse(struct hy_settings *settings, unsigned int argc, char **argv);
 
-/* Changes one live setting.  Returns NULL, or why nothing has changed. */
+/* Changes one live setting.  Returns NULL, or an error message if nothing has changed. */
 char *hy_settings_change(struct hy_settings *settings, const char *key, const char *value);
 
 /* Copies all settings.  Others may be reading @to with hy_setting() meanwhile. */

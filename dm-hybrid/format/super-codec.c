@@ -12,7 +12,7 @@
 
 static_assert(sizeof(struct hy_disk_super) == HY_BLOCK_SIZE);
 
-/* Far beyond any real count, and far enough below 2^64 that sums cannot wrap. */
+/* A limit on counters from the media: no real one reaches it, and sums below it cannot wrap. */
 #define MAX_COUNTER BIT_ULL(62)
 
 static u32 super_checksum(const struct hy_disk_super *disk)
@@ -76,7 +76,7 @@ static bool sample_is_plausible(const struct hy_super *super)
 		if (span.count > HY_BLOCK_SECTORS ||
 		    span.sector + span.count > super->volume_sectors)
 			return false;
-		/* In whole sectors of the origin, or it could not be read. */
+		/* A place must be whole logical sectors of the origin, or it cannot be read. */
 		if ((span.sector | span.count) << 9 & (super->origin_sector_size - 1))
 			return false;
 	}

@@ -82,7 +82,7 @@ u64 hy_device_queue_number(dev_t dev, const char *name)
 	return hy_device_number(hy_device_parent(dev) ?: dev, path);
 }
 
-/* Asks @test about the "holders" or the "slaves" of @dev, and returns its first answer. */
+/* Calls @test for the "holders" or the "slaves" of @dev, and returns the first nonzero result. */
 static dev_t ask_relatives(dev_t dev, const char *kind, hy_device_test test, const void *context)
 {
 	char path[PATH_MAX];
@@ -265,7 +265,7 @@ int hy_device_from_path(const char *path, struct hy_device *device)
 	return 0;
 }
 
-/* Opening a drive may move its tray. */
+/* Skips CD and floppy drives: opening one may move its tray. */
 static bool is_disk(const struct hy_device *device)
 {
 	return device->bytes && strncmp(device->path, "/dev/sr", 7) &&
@@ -334,7 +334,7 @@ int hy_device_open(const struct hy_device *device, int flags)
 	if (fd < 0)
 		return hy_fail(errno, "cannot open %s: %m", device->path);
 
-	/* The module writes below the page cache, which may remember what was there before. */
+	/* The module's writes bypass the page cache, which may therefore hold old data. */
 	if (device->dev && !(flags & O_DIRECT))
 		posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
 	return fd;

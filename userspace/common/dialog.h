@@ -20,7 +20,7 @@ int hy_confirm(const char *format, ...) __printf(1, 2);
 /* From now on every question is answered with yes. */
 void hy_assume_yes(void);
 
-/* After a warning: asks whether to go on, but only on a terminal, so that scripts do go on. */
+/* Asks whether to go on after a warning.  With no terminal it does not ask, so scripts go on. */
 int hy_hesitate(void);
 
 struct hy_progress {

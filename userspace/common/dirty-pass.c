@@ -41,7 +41,7 @@ static int pass_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_ent
 	return note(pass, entry->block, needed);
 }
 
-/* What was discarded may read as anything. */
+/* Only zeroed ranges are written.  A discarded range may read as anything. */
 static int pass_range(struct hy_dirty_pass *pass, const struct hy_entry *range)
 {
 	if (!range->count || range->base != HY_BASE_ZERO)
@@ -66,7 +66,7 @@ static int pass_version(const struct hy_entry *version, void *context)
 	if (r || pass->purpose == HY_PASS_LIST)
 		return r ?: note(pass, block, HY_ALL_SECTORS);
 
-	/* A lost sector keeps what the origin has. */
+	/* Where a sector is lost, the origin keeps its old content. */
 	lost = hy_replayed_read(&pass->buffer, version, data);
 	if (pass->purpose == HY_PASS_WRITE && (lost || version->base == HY_BASE_BELOW)) {
 		r = hy_device_read(pass->origin, pass->fd, block << HY_BLOCK_SHIFT, data,

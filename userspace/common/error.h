@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A call that fails returns a negative errno, and leaves a sentence that names
- * the cause and the way out.
+ * Error reporting.  A call that fails returns a negative errno.  It also stores a message for
+ * the calling thread, its "sentence", which names the cause and says what to do about it.
  */
 #ifndef HY_ERROR_H
 #define HY_ERROR_H
@@ -12,13 +12,13 @@
 #define __printf(format, first) __attribute__((__format__(printf, format, first)))
 #endif
 
-/* What these mean between libhybrid and hybridctl, which makes exit codes of them. */
+/* Errnos with a special meaning in the tools.  hybridctl turns them into exit codes. */
 #define HY_EDECLINED	ECANCELED	/* a question was not answered with yes */
 #define HY_ELOSS	ENOTRECOVERABLE	/* going on would lose data */
 #define HY_EMISSING	ENOMEDIUM	/* a device of the volume is not there */
 #define HY_ENOMODULE	ENOPKG		/* the kernel lacks the target */
 #define HY_EDEGRADED	EUCLEAN		/* a volume that was checked needs attention */
-#define HY_EFAILED	EOWNERDEAD	/* or has failed */
+#define HY_EFAILED	EOWNERDEAD	/* a volume that was checked has failed */
 
 /* The arguments may include hy_error(), to put the last sentence in context. */
 void hy_set_error(const char *format, ...) __printf(1, 2);
@@ -35,7 +35,7 @@ void hy_set_error(const char *format, ...) __printf(1, 2);
 
 const char *hy_error(void);
 
-/* Keeps the sentence while its failure is cleaned up, which may fail too. */
+/* Saves the sentence of a failure during the cleanup, which may fail too and overwrite it. */
 struct hy_saved_error {
 	char sentence[1024];
 };

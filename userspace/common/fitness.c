@@ -11,7 +11,7 @@
 #define MULTIPATH_WWIDS		"/etc/multipath/wwids"
 #define LVM_UUID_LENGTH		(sizeof("LVM-") - 1 + 64)
 
-/* For a whole command, however many devices it looks at. */
+/* The time to wait for udev, in total for all the devices that one command looks at. */
 #define UDEV_PATIENCE_MS	5000
 #define UDEV_POLL_MS		50
 
@@ -40,7 +40,7 @@ static int check_signature(const struct hy_device *top, const struct hy_device *
 	if (device == top)
 		return r;
 
-	/* Partitioning a disk leaves the signature of an array that it was once in. */
+	/* The signature may be a leftover: partitioning a disk does not erase it. */
 	return hy_fail(EMEDIUMTYPE,
 		       "%s. If the disk has left that array for good, 'wipefs --backup --all --force --types %s %s' takes only that signature away",
 		       hy_error(), type, device->path);
@@ -61,7 +61,7 @@ static const char *logical_volume_of(const char *name)
 
 static bool is_private(dev_t dev)
 {
-	/* LVM forbids these in the names that users choose. */
+	/* The suffixes of LVM's hidden volumes.  LVM forbids them in names that users choose. */
 	static const char *const lvm_parts[] = {
 		"_rimage", "_rmeta", "_mimage", "_mlog", "_corig", "_wcorig", "_cdata", "_cmeta",
 		"_tdata", "_tmeta", "_vdata", "_iorig", "_imeta",
@@ -75,7 +75,7 @@ static bool is_private(dev_t dev)
 		       hy_starts_with(uuid, "CRYPT-TEMP-") ||
 		       hy_starts_with(uuid, "stratis-1-private-");
 
-	/* A layer, such as "-real" or "-cow". */
+	/* LVM's internal layers have a suffix on their UUID, such as "-real" or "-cow". */
 	if (strlen(uuid) > LVM_UUID_LENGTH)
 		return true;
 	hy_device_attribute(dev, "dm/name", name, sizeof(name));
@@ -85,7 +85,10 @@ static bool is_private(dev_t dev)
 	return false;
 }
 
-/* multipath lists the disks that it claims, with a digit in place of a SCSI name's type. */
+/*
+ * Is the disk in multipath's list of WWIDs?  That list writes the type of a SCSI WWID as one
+ * digit: 3 for "naa." and 2 for "eui.".
+ */
 static bool multipath_lists(dev_t dev)
 {
 	char wwid[256], wanted[264], line[264];
@@ -109,14 +112,17 @@ static bool multipath_lists(dev_t dev)
 	return found;
 }
 
-/* Where udev runs, multipath's own rule has the last word, since it knows the blacklist. */
+/* If udev runs, leave the decision to multipath's udev rule, which also knows the blacklist. */
 static bool is_path(dev_t dev)
 {
 	return hy_device_is_multipath(hy_device_holder(dev)) ||
 	       (!hy_udev_runs() && multipath_lists(dev));
 }
 
-/* Was it cut from one device with no word to that device's owner, as kpartx and dm-crypt do? */
+/*
+ * Is it a kpartx or dm-crypt device?  Those map one device without checking what it is part of,
+ * so the device below must be checked too.
+ */
 static bool is_plain_layer(dev_t dev)
 {
 	char uuid[HY_DM_UUID_SIZE + 1];
@@ -140,7 +146,7 @@ int hy_check_placement(const struct hy_device *device)
 		return refuse(device, device->dev, PRIVATE);
 
 	for (dev = device->dev; dev && !r; dev = base) {
-		/* What lies inside a partition says nothing about its disk. */
+		/* A signature inside the partition says nothing about the disk. */
 		u64 start = hy_device_number(dev, "start") << HY_SECTOR_SHIFT;
 		u64 end = start ? start + (hy_device_number(dev, "size") << HY_SECTOR_SHIFT) : 0;
 
@@ -166,7 +172,10 @@ static bool is_set(struct udev_device *record, const char *key)
 	return has_value(record, key, "1");
 }
 
-/* With 2, multipath waits for a second path.  Our rules give origins a value of their own. */
+/*
+ * 1 means a path, and 2 that multipath is waiting for a second path.  Our rules give origins
+ * another value, which is not a claim.
+ */
 static bool is_claimed_as_path(struct udev_device *record)
 {
 	return is_set(record, "DM_MULTIPATH_DEVICE_PATH") ||
@@ -174,8 +183,8 @@ static bool is_claimed_as_path(struct udev_device *record)
 }
 
 /*
- * Device-mapper's rules disable all others for a new device, until the event that says
- * it has a table.  A program that does without udev never sends that one.
+ * Device-mapper's udev rules disable all other rules for a new device, until an event announces
+ * its table.  A program that runs without udev support never sends that event.
  */
 static bool is_unannounced(struct udev_device *record)
 {
@@ -183,7 +192,10 @@ static bool is_unannounced(struct udev_device *record)
 	       !is_set(record, "DM_UDEV_PRIMARY_SOURCE_FLAG");
 }
 
-/* lvcreate keeps others off a new volume until the next event, which may never come. */
+/*
+ * lvcreate disables other rules for a new logical volume until its next event, which may never
+ * come.  That does not make the volume private.
+ */
 static bool is_newly_made(struct udev_device *record)
 {
 	return hy_starts_with(udev_device_get_property_value(record, "DM_UUID") ?: "", "LVM-") &&
@@ -217,7 +229,7 @@ static int ask_udev(struct udev *udev, const struct hy_device *top, dev_t dev, b
 	return r;
 }
 
-/* Any verdict may change while udev has events to handle. */
+/* Retries a refusal while udev still has events to handle, since they may change its answer. */
 static int await_udev(struct udev *udev, struct udev_queue *queue, const struct hy_device *device)
 {
 	static unsigned int waited;
@@ -253,7 +265,7 @@ int hy_check_with_udev(const struct hy_device *device)
 	return r;
 }
 
-/* A cell may hold any block, also one with the signature of an array. */
+/* The data areas are exempt: a cached block may happen to hold a RAID signature. */
 int hy_check_member_placement(const struct hy_member *member)
 {
 	u64 end = member->check == HY_SUPER_VALID ? hy_geometry_end(&member->super) : 0;

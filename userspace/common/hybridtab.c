@@ -248,7 +248,7 @@ static size_t put_utf8(char *to, unsigned int code)
 	return length;
 }
 
-/* Only a comment can have characters beyond 16 bits, and there a question mark will do. */
+/* Characters beyond 16 bits become question marks.  Only a comment can have them. */
 static size_t from_utf16(char *to, const unsigned char *from, size_t bytes)
 {
 	bool big_endian = from[0] == 0xfe;
@@ -351,7 +351,7 @@ static int format_setting(char *to, const char *key, const char *value)
 	return sprintf(to, "%s=%s,", key, value);
 }
 
-/* Every field is bounded, and all of them together fill less than a line. */
+/* Cannot overflow: every field is bounded, and their sum is below HY_TAB_LINE_SIZE. */
 void hy_tab_format(const struct hy_tab_entry *entry, char line[HY_TAB_LINE_SIZE])
 {
 	char *options = line + sprintf(line, "%s %s %s ", entry->name, entry->uuid, entry->origin);

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The text of hybridtab(5).  Nothing here does I/O, and the text is untrusted.
+ * Parsing and editing the text of hybridtab(5), which is untrusted.  Nothing here does I/O.
  */
 #ifndef HY_HYBRIDTAB_H
 #define HY_HYBRIDTAB_H
@@ -27,7 +27,7 @@ struct hy_tab_entry {
 	struct hy_setting_values settings;
 };
 
-/* A bad line still has those of its first three fields that are good; the others are empty. */
+/* In a bad line, each of name, UUID and origin is still filled in if that field is valid. */
 struct hy_tab_line {
 	struct hy_tab_entry entry;
 	char problem[256];	/* empty for a good line */
@@ -53,8 +53,9 @@ const struct hy_tab_line *hy_tab_find(const struct hy_tab *tab, const char *name
 void hy_tab_format(const struct hy_tab_entry *entry, char line[HY_TAB_LINE_SIZE]);
 
 /*
- * Makes the text in which the volume @uuid has the line of @entry, or none if that
- * is NULL.  Other lines and comments stay as they are.  The caller frees *@text.
+ * Returns in *@text a copy of the file in which the line of the volume @uuid is replaced by
+ * @entry, or deleted if @entry is NULL.  Other lines and comments are preserved.  The caller
+ * frees *@text.
  */
 int hy_tab_edit(const struct hy_tab *tab, const char *uuid, const struct hy_tab_entry *entry,
 		char **text, size_t *bytes);

@@ -18,10 +18,10 @@ struct kind {
 	const char *signature;		/* else libblkid's name for it */
 	bool any_case;
 	bool is_of_paths;		/* each path to a disk shows it */
-	bool is_content;		/* the volume shows it too, so it is no identity */
+	bool is_content;		/* the volume has it too: not an identity */
 };
 
-/* The best first, which is the one that a LUKS device has. */
+/* In order of preference.  hy_identity_matches() relies on DMUUID, a LUKS device's, being first. */
 static const struct kind kinds[] = {
 	{ "DMUUID=", { "dm/uuid" } },
 	{ "DMNAME=", { "dm/name" } },
@@ -35,7 +35,10 @@ static const struct kind kinds[] = {
 	{ "PARTLABEL=", .signature = "PART_ENTRY_NAME", .is_content = true },
 };
 
-/* False if the value was too long, and its checksum stands for its end. */
+/*
+ * Escapes @value into one word.  If that is too long, its end is replaced by a checksum, and
+ * false is returned.
+ */
 static bool encode(const char *prefix, const char *value, char identity[HY_IDENTITY_SIZE])
 {
 	char whole[3 * PATH_MAX + 16];
@@ -120,7 +123,7 @@ struct search {
 	const char *identity;
 	struct hy_device device;
 	bool found;
-	struct hy_saved_error unfit;	/* why a device that has it was passed over */
+	struct hy_saved_error unfit;	/* why a matching device was rejected */
 };
 
 static int find_other(const struct hy_device *device, void *context)
@@ -138,8 +141,9 @@ static bool is_elsewhere(const char *identity, const struct hy_device *device)
 }
 
 /*
- * cryptsetup's is CRYPT-LUKS<version>-<32 digits>-<name>, and kpartx puts its own prefix
- * before that.  The version changes when a header is converted.
+ * Are these the dm UUIDs of one LUKS device?  cryptsetup's have the form
+ * CRYPT-LUKS<version>-<32 digits>-<name>, and kpartx adds a prefix.  The name is ignored, and
+ * so is the version, which changes when a header is converted.
  */
 static bool is_same_luks(const char *first, const char *second)
 {
@@ -193,7 +197,10 @@ struct copy_search {
 	char uuid[HY_IDENTITY_SIZE];
 };
 
-/* The device that is open has a holder, and so have the legs and paths under it. */
+/*
+ * Fails for a closed device with the origin's LUKS UUID.  Devices with a holder are skipped:
+ * they are the open one, or the legs and paths under it.
+ */
 static int find_closed_copy(const struct hy_device *device, void *context)
 {
 	const struct copy_search *search = context;
@@ -206,7 +213,10 @@ static int find_closed_copy(const struct hy_device *device, void *context)
 		       search->origin->path, device->path);
 }
 
-/* Only the recorded name tells a disk from its copy, so under another there must be none. */
+/*
+ * A LUKS disk and a copy of it differ only in the name that they are opened under.  So a device
+ * with a new name is accepted only if no copy is connected.
+ */
 static int check_no_closed_copy(const struct hy_device *device, const char *identity)
 {
 	const char *digits = strstr(identity, LUKS_KIND);
@@ -243,7 +253,10 @@ int hy_identity_choose(const struct hy_device *device, char identity[HY_IDENTITY
 		    !is_elsewhere(identity, device))
 			return 0;
 
-	/* A link that names the port lasts longer than the kernel's name.  Others may go. */
+	/*
+	 * Keep a by-path link: it names the port, and outlasts the kernel's name for the
+	 * device.  Other links may disappear, so those are resolved.
+	 */
 	found = strncmp(device->path, "/dev/disk/by-path/", 18) ? hy_device_named(device->dev) :
 								  *device;
 	if (!encode("", found.path, identity) || !hy_identity_is_path(identity))
@@ -270,7 +283,7 @@ int hy_device_resolve(const char *name, struct hy_device *device)
 	}
 	snprintf(value, sizeof(value), "%.*s", length, start);
 
-	/* An identity is copied from hybridtab, so it is encoded already. */
+	/* Users copy an identity from hybridtab, where it is already escaped. */
 	if (kind->is_content)
 		encode(kind->prefix, value, identity);
 	else

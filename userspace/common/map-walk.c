@@ -72,7 +72,7 @@ static int walk_page(struct hy_map_walk *walk, u32 number, u64 *writes)
 	if (changed < 0 || !walk->repair || !(changed || differ))
 		return changed < 0 ? changed : 0;
 
-	/* The count stays, or a repair could hide that other pages have lost writes. */
+	/* Keep the write count.  Raising it could hide that other pages have lost writes. */
 	hy_map_page_seal(&pages[good], super->id, number, le64_to_cpu(pages[good].writes));
 	r = hy_write_block(reader, super->map_start[!good] + number, &pages[good]);
 	if (!r && changed)

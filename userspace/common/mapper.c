@@ -42,7 +42,7 @@ static int new_task(int type, const char *name, dev_t dev, struct dm_task **task
 	return hy_fail(EINVAL, "'%s' cannot be the name of a device", name ? name : "");
 }
 
-/* Asking would load dm-mod, only to hear that there are no devices. */
+/* Checked in sysfs, because an ioctl would load dm-mod only to report that it has no devices. */
 static bool mapper_is_absent(void)
 {
 	return !access("/sys/class", F_OK) && access("/sys/class/misc/device-mapper", F_OK);
@@ -292,7 +292,7 @@ static int load(const char *name, const char *type, uint64_t sectors, const char
 		r = run(task, "accept the volume");
 	dm_task_destroy(task);
 
-	/* The table is well formed, so what the target objects to is on the devices. */
+	/* Our table is well formed, so the target must have refused what is on the devices. */
 	return r == -EINVAL || r == -ENODEV ? -EBADMSG : r;
 }
 
@@ -303,7 +303,10 @@ static int change(int type, const char *name, const char *action)
 
 	if (r)
 		return r;
-	/* The data does not change, and a freeze could wait on a failed device. */
+	/*
+	 * Do not freeze the file system: its data stays the same, and a freeze could hang on a
+	 * failed device.
+	 */
 	if (type == DM_DEVICE_RESUME)
 		dm_task_skip_lockfs(task);
 	/* udev may have the device open for a moment. */
@@ -380,7 +383,7 @@ int hy_dm_reload(const struct hy_dm_device *old, uint64_t sectors, const char *p
 	if (!r)
 		return 0;
 
-	/* A table that fails to start has already displaced the old one. */
+	/* If the resume failed, the new table has already replaced the old.  Put that back. */
 	saved = hy_save_error();
 	change(DM_DEVICE_CLEAR, old->name, "drop the new table");
 	if (!hy_dm_table(old->name, 0, &now) && now.suspended &&

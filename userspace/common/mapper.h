@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Device-mapper's ioctls, with or without udev.  Failures are as in error.h, and
- * carry the cause that the kernel logged.
+ * Device-mapper's ioctls, with or without udev.  Failures are reported as in error.h, and
+ * include the cause that the kernel logged.
  */
 #ifndef HY_MAPPER_H
 #define HY_MAPPER_H
@@ -26,7 +26,7 @@ struct hy_dm_device {
 	bool suspended;
 	bool read_only;
 
-	/* The live table.  The rest describes its first target. */
+	/* How many targets the live table has.  The fields below describe the first. */
 	unsigned int nr_targets;
 	uint64_t sectors;
 	char type[32];
@@ -45,7 +45,10 @@ bool hy_dm_is_hybrid(const struct hy_dm_device *device);
 /* Fails with the target's errno.  *@reply, if asked for, is NULL or the caller's to free. */
 int hy_dm_message(const char *name, dev_t dev, const char *message, char **reply);
 
-/* The same without the kernel's cause, since opening its log takes as long as a small remap. */
+/*
+ * The same, but a failure does not include the kernel's cause.  Opening the kernel log for that
+ * takes as long as a small remap.
+ */
 int hy_dm_message_quickly(dev_t dev, const char *message);
 
 /* Calls @visit for each device's name, in ascending order, until one returns nonzero. */
@@ -54,13 +57,19 @@ int hy_dm_each(int (*visit)(const char *name, void *context), void *context);
 /* Loads the module if need be. */
 int hy_dm_require_target(void);
 
-/* A hybrid volume.  A failed create leaves no device, and a failed reload the old table. */
+/*
+ * These act on hybrid volumes.  A failed create leaves no device behind, and a failed reload
+ * leaves the old table live.
+ */
 int hy_dm_create(const char *name, const char *uuid, uint64_t sectors, const char *params,
 		 bool read_only);
 int hy_dm_reload(const struct hy_dm_device *old, uint64_t sectors, const char *params);
 int hy_dm_remove(const char *name);
 
-/* A device that never starts, and whose loaded table keeps @dev from being opened exclusively. */
+/*
+ * Claims @dev, so that nobody can open it exclusively.  This creates a device-mapper device
+ * whose table names @dev and is loaded, but never resumed.
+ */
 int hy_dm_claim(const char *name, const char *uuid, dev_t dev, uint64_t sectors);
 
 #endif

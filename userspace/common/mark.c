@@ -10,7 +10,7 @@
 struct mark {
 	char magic[4];
 	u8 zeroes[1020];	/* so that libblkid finds no UUID for udev to link */
-	char text[3072];	/* for whoever looks */
+	char text[3072];	/* for a person with a hex dump */
 } __aligned(HY_BLOCK_SIZE);
 
 static const struct mark ours = {
@@ -26,7 +26,7 @@ bool hy_mark_is_there(const struct hy_device *device, int fd)
 	       !memcmp(&found, &ours, sizeof(ours));
 }
 
-/* wipefs zeroes only the magic. */
+/* Is each byte zero, or the mark's own?  wipefs zeroes only the magic, and leaves the rest. */
 static bool is_unclaimed(const struct mark *found)
 {
 	const u8 *bytes = (const u8 *)found;
@@ -50,7 +50,7 @@ static int write_mark(const struct hy_device *device)
 	return r;
 }
 
-/* udev probes a device again after each open for writing, so we look first. */
+/* Reads first, and writes only if needed: every open for writing makes udev probe the device. */
 int hy_mark_write(const struct hy_device *device)
 {
 	int r, fd = hy_device_open_to_read(device, O_DIRECT);

@@ -29,7 +29,7 @@ static int read_block(const struct hy_device *device, int fd, u64 number, union 
 	return hy_device_read(device, fd, number << HY_BLOCK_SHIFT, block, sizeof(*block));
 }
 
-/* One after the other, so that a crash leaves one of the two whole. */
+/* Writes and flushes one copy before the other, so that a crash leaves one of them intact. */
 static int write_copies(const struct hy_device *device, int flags, u64 first, u64 second,
 			const union block *block)
 {
@@ -154,7 +154,7 @@ int hy_member_store(struct hy_member *member)
 			    HY_SUPER_BLOCK(member->better), &block);
 }
 
-/* Spares the header, by which a second try finds the member again. */
+/* Leaves the header area alone, so that an interrupted erase can find the member again. */
 static int erase_data(const struct hy_device *device)
 {
 	struct hy_progress progress = { .title = "Erasing" };

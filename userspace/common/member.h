@@ -16,21 +16,27 @@ struct hy_member {
 	enum hy_super_check check;	/* of the better copy */
 	struct hy_super super;
 	char uuid[HY_UUID_SIZE];
-	enum hy_super_check copies[2];	/* one that cannot be read is damaged */
+	enum hy_super_check copies[2];	/* an unreadable copy counts as damaged */
 	unsigned int better;
-	bool read_failed;		/* of either copy, which may pass */
+	bool read_failed;		/* for either copy; the error may be transient */
 };
 
 /* "cache" or "NVRAM device", for sentences. */
 const char *hy_role_noun(enum hy_role role);
 
-/* Fails only if neither copy can be read.  Safe beside the module. */
+/*
+ * Reads both superblock copies, and fails only if neither can be read.  Safe while the module
+ * uses the member.
+ */
 int hy_member_read(const struct hy_device *device, struct hy_member *member);
 
 /* Fails, with the cause, unless the superblock is valid. */
 int hy_member_check(const struct hy_member *member);
 
-/* Is there no superblock, or only a second copy that somebody else's format has spared? */
+/*
+ * Does the device belong to something else?  True if it has no superblock of ours, or if it was
+ * reformatted and only our second copy survived.
+ */
 bool hy_member_is_foreign(const struct hy_member *member);
 
 bool hy_member_is_dirty(const struct hy_member *member);
@@ -38,7 +44,7 @@ bool hy_member_is_dirty(const struct hy_member *member);
 /* Describes a volume whose current members are these.  Either may be NULL. */
 struct hy_trust hy_member_trust(const struct hy_member *cache, const struct hy_member *nvram);
 
-/* Would write-back with no NVRAM device have to format this cache anew, for a log? */
+/* Has this cache no room for a log?  Write-back without an NVRAM device must then reformat it. */
 static inline bool hy_member_lacks_log(const struct hy_member *cache)
 {
 	return cache->check == HY_SUPER_VALID && cache->super.medium == HY_MEDIUM_NONE;
@@ -50,7 +56,7 @@ int hy_member_store(struct hy_member *member);
 /* Erases our signatures, and with @everything the data too. */
 int hy_member_erase(const struct hy_member *member, bool everything);
 
-/* Does the origin differ from what the member saw at its last stop?  1, 0 or an error. */
+/* Has the origin changed since the member's last clean stop?  Returns 1, 0 or an error. */
 int hy_member_origin_changed(const struct hy_member *member, const struct hy_device *origin);
 
 /* @written, if asked for, is in nanoseconds since 1970. */
@@ -58,10 +64,13 @@ bool hy_label_read(const struct hy_device *device, struct hy_tab_entry *entry, u
 
 enum hy_label_check { HY_LABEL_INTACT_OR_ABSENT, HY_LABEL_MENDABLE, HY_LABEL_LOST };
 
-/* Returns one of those, as found, or an error.  With @repair, mends what it can. */
+/*
+ * Returns the enum hy_label_check from before any repair, or an error.  With @repair, rewrites
+ * a damaged copy from the intact one.
+ */
 int hy_label_check(const struct hy_device *device, bool repair);
 
-/* Safe beside the module, which leaves these blocks alone. */
+/* Safe while the module uses the member, because it never touches these blocks. */
 int hy_label_write(const struct hy_device *device, const struct hy_tab_entry *entry);
 
 #endif

@@ -8,7 +8,10 @@
 
 #define FIRST_RETRY_MS		20
 #define LONGEST_RETRY_MS	500
-/* For all reads together, or a device with many bad sectors would take for ever. */
+/*
+ * The total time to spend on retries.  A limit for each read would take too long on a device
+ * with many bad sectors.
+ */
 #define PATIENCE_MS		5000
 
 static u64 failed_reads;
@@ -67,7 +70,7 @@ int hy_read_bytes(const struct hy_reader *reader, u64 offset, void *data, size_t
 		waited += pause;
 		pause = min(2 * pause, LONGEST_RETRY_MS);
 	}
-	/* That outage has passed. */
+	/* A retry succeeded, so the outage is over.  The next one gets the full time again. */
 	if (!r && pause != FIRST_RETRY_MS)
 		waited = 0;
 	return r;
@@ -86,8 +89,8 @@ u64 hy_failed_reads(void)
 bool hy_print_unusable(struct hy_ranges *ranges)
 {
 	return hy_ranges_print(ranges, failed_reads ?
-			       "The only copy of these sectors could not be read, or is damaged:" :
-			       "The only copy of these sectors is damaged:");
+			       "The dirty data in these sectors could not be read, or is damaged:" :
+			       "The dirty data in these sectors is damaged:");
 }
 
 int hy_write_block(const struct hy_reader *reader, u64 number, const void *data)

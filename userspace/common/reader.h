@@ -22,18 +22,21 @@ int hy_member_from_name(const char *name, struct hy_member *member);
 /* Two must be the cache and the NVRAM device of one volume.  @members has room for @count. */
 int hy_members_from_names(char *const names[], unsigned int count, struct hy_member *members);
 
-/* Keeps the module off the device.  Closing is safe on a zeroed reader. */
+/*
+ * Opens the member exclusively, so the module cannot start on it.  Closing a zeroed reader is
+ * safe.
+ */
 int hy_reader_open(struct hy_reader *reader, const struct hy_member *member, bool writable);
 void hy_reader_close(struct hy_reader *reader);
 
-/* Tries again for a few seconds in all, since a device may drop out and come back. */
+/* These retry for a few seconds, since a device may drop out and come back. */
 int hy_read_bytes(const struct hy_reader *reader, u64 offset, void *data, size_t bytes);
 int hy_read_block(const struct hy_reader *reader, u64 number, void *data);
 
-/* The reads that have failed all the same, of any member.  What they were for may be intact. */
+/* How many reads, of any member, have failed despite the retries.  Their data may be intact. */
 u64 hy_failed_reads(void);
 
-/* Prints the sectors whose only copy could not be used, and empties the list.  False if none. */
+/* Prints the sectors whose dirty data is lost, and empties the list.  False if there are none. */
 bool hy_print_unusable(struct hy_ranges *ranges);
 
 /* Durable on return. */

@@ -28,7 +28,7 @@ static bool range_has(const struct hy_entry *range, u64 block)
 	return block >= range->block && block - range->block < range->count;
 }
 
-/* Makes every version inside a range equal to it, so that a search finds one of them. */
+/* Treats every version inside the range as equal to it, so that a search finds one of them. */
 static int compare_range(const void *range, const void *version)
 {
 	const struct hy_entry *found = version;
@@ -65,7 +65,7 @@ static int add_version(struct hy_replayed *buffer, const struct hy_entry *entry,
 {
 	struct hy_entry *version;
 
-	/* No module writes so many, and a crafted log must not exhaust the memory. */
+	/* The module never logs so many versions.  A crafted log must not exhaust memory. */
 	remove_versions(buffer, entry->block, 1);
 	if (buffer->nr_versions >= 2 * hy_max_versions(buffer->reader->super->nr_frames)) {
 		buffer->damaged = true;

@@ -7,7 +7,7 @@
 
 #include "reader.h"
 
-/* What a replay leaves.  Zero at first, which is an empty buffer. */
+/* The buffer after a replay.  Zero it before use; that is an empty buffer. */
 struct hy_replayed {
 	const struct hy_reader *reader;
 	struct hy_entry ranges[HY_MAX_RANGES];	/* ->count is 0 for an unused one */
@@ -25,10 +25,16 @@ void hy_replayed_free(struct hy_replayed *buffer);
 int hy_replayed_each(const struct hy_replayed *buffer,
 		     int (*visit)(const struct hy_entry *version, void *context), void *context);
 
-/* The sectors of @block for which the tiers below do not matter. */
+/*
+ * Returns a mask of the sectors of @block that the buffer supplies by itself.  What the cache
+ * and the origin hold for those does not matter.
+ */
 u8 hy_replayed_covers(const struct hy_replayed *buffer, u64 block);
 
-/* Lays @version over @data, the block as it is below.  Returns the sectors that are lost. */
+/*
+ * On entry @data is the block as the cache or the origin has it.  Applies @version to that, and
+ * returns a mask of the sectors that are lost.
+ */
 u8 hy_replayed_read(const struct hy_replayed *buffer, const struct hy_entry *version, void *data);
 
 #endif

@@ -14,7 +14,7 @@
 /* The module formats a device only if this much at each end is zeroes. */
 #define BLANK_BYTES (1U << 20)
 
-/* More than any device has; libblkid would go on for ever over one that ignores writes. */
+/* A bound for loops.  If a device ignores writes, libblkid finds the same signature for ever. */
 #define MAX_SIGNATURES 64
 
 /* Of the whole device if @bytes is 0. */
@@ -91,7 +91,7 @@ bool hy_signature_of_raid(const struct hy_device *device, u64 start, u64 end, ch
 		u64 offset = strtoull(value_of(probe, "SBMAGIC_OFFSET"), NULL, 10);
 		const char *found = value_of(probe, "TYPE");
 
-		/* A physical volume of LVM has that usage too. */
+		/* libblkid also counts an LVM physical volume as RAID, so check the type. */
 		if ((strstr(found, "_raid_member") || !strcmp(found, "drbd")) &&
 		    (offset < start || offset >= end))
 			snprintf(type, size, "%s", found);
@@ -150,7 +150,7 @@ static void describe_partition(int fd, blkid_partition part, char *text, size_t 
 				size);
 }
 
-/* From the table itself, since the kernel does not show the partitions of every device. */
+/* Reads the partition table itself, since the kernel does not scan every kind of device. */
 static void list_partitions(int fd, char *text, size_t size)
 {
 	blkid_probe probe = new_probe(fd, 0, 0);
@@ -172,7 +172,10 @@ static void list_partitions(int fd, char *text, size_t size)
 	blkid_free_probe(probe);
 }
 
-/* A label is anybody's text, on its way to a terminal.  A list that was cut says so. */
+/*
+ * Labels are untrusted and will be printed, so replace control characters.  Also marks a list
+ * that was cut short.
+ */
 static void tidy(char *text, size_t size)
 {
 	static const char more[] = " and more";
@@ -213,7 +216,7 @@ int hy_signature_wipe(const struct hy_device *device)
 
 	if (fd < 0)
 		return fd;
-	/* Some keep a copy far from both ends. */
+	/* Some formats keep a backup signature far from both ends of the device. */
 	probe = new_probe(fd, 0, 0);
 	for (i = 0; probe && i < MAX_SIGNATURES && !blkid_do_probe(probe); i++)
 		blkid_do_wipe(probe, 0);
@@ -222,7 +225,7 @@ int hy_signature_wipe(const struct hy_device *device)
 	r = hy_device_zero(device, fd, device->bytes - bytes, bytes) ?:
 	    hy_device_zero(device, fd, 0, bytes) ?: hy_device_flush(device, fd);
 
-	/* The kernel forgets the partitions that were there.  Most devices have none. */
+	/* Make the kernel forget the old partitions.  This fails on most devices, harmlessly. */
 	if (!r && device->dev)
 		ioctl(fd, BLKRRPART);
 	close(fd);

@@ -19,7 +19,10 @@ struct hy_text {
  */
 int hy_text_read(const char *path, size_t limit, struct hy_text *file);
 
-/* Atomic, and durable on return.  Keeps the file's mode, and a link a link.  Takes no lock. */
+/*
+ * Replaces the file atomically and durably.  Keeps its mode, and follows a symbolic link
+ * instead of replacing it.  Takes no lock.
+ */
 int hy_text_replace(const char *name, const char *text, size_t bytes);
 
 void hy_make_parents(const char *name);

@@ -25,7 +25,7 @@ bool hy_parse_number(const char *text, uint64_t *number);
 /* 4096, 512M, 4g, 1.5GiB or 8s, rounded down to bytes.  Every unit is a power of two. */
 int hy_parse_size(const char *text, uint64_t *bytes);
 
-/* Returned by value, so that one printf() can take several. */
+/* A size for people, such as "1.5 GiB".  Returned by value, so one printf() can take several. */
 struct hy_size_text {
 	char text[24];
 };

@@ -13,7 +13,10 @@
 
 #define DEFAULT_FIELDS "name,state,mode,size,origin,cache,nvram,used_percent,dirty,hit_percent"
 
-/* The report tells a field's function only an offset into the object, so a row is cells. */
+/*
+ * libdevmapper gives a field's callback only an offset into the row.  So a row is an array of
+ * cells, each of which knows its volume and its column.
+ */
 struct cell {
 	const struct hy_volume *volume;
 	const struct column *column;
@@ -23,7 +26,7 @@ struct column {
 	const char *id, *heading, *help;
 	uint32_t type;
 
-	/* One of these; with neither, it is the status key of the same name. */
+	/* Set at most one.  With neither, the column shows the status key named ->id. */
 	void (*text)(const struct hy_volume *volume, char *text);
 	bool (*number)(const struct hy_volume *volume, u64 *number);
 	unsigned int shift;	/* from that key's unit to bytes */
@@ -174,7 +177,7 @@ static const struct column columns[] = {
 	{ "read_misses", "ReadMisses", "Blocks read from the origin.", NUMBER },
 	{ "checksum_errors", "BadSums", "Blocks that failed their checksum.", NUMBER },
 	{ "cache_bad_blocks", "BadBlocks", "Blocks that the cache failed to return.", NUMBER },
-	{ "lost_blocks", "Lost", "Blocks whose only copy is damaged.", NUMBER },
+	{ "lost_blocks", "Lost", "Blocks of dirty data that are damaged.", NUMBER },
 };
 
 #define NR_COLUMNS ARRAY_SIZE(columns)

@@ -24,7 +24,7 @@ struct verb {
 	int (*run)(const struct command *command);
 	unsigned int least_words, most_words;
 	u64 options;
-	bool changes;		/* something, so that a signal must wait for a safe point */
+	bool changes;		/* it changes state, so signals wait for a safe point */
 };
 
 static const struct verb verbs[] = {
@@ -137,14 +137,14 @@ static int print_verb_help(const struct verb *verb)
 	return 0;
 }
 
-/* The usage tells which words are volumes. */
+/* Replaces device paths with volume names.  The verb's usage text says which words are volumes. */
 static int name_volumes(const struct verb *verb, struct command *command)
 {
 	unsigned int i, count = hy_starts_with(verb->usage, "[NAME...]") ? command->nr_words :
 				hy_starts_with(verb->usage, "NAME") && command->nr_words;
 	int r = 0;
 
-	/* rescue also takes members, so a path that is no volume is one of those. */
+	/* rescue also takes members, so a path that is not a volume is left as it is. */
 	if (verb->run == run_rescue) {
 		char *name = command->words[0];
 

@@ -11,7 +11,7 @@
 
 #define PREFIX "dm_hybrid_"
 
-/* A row with no help is one more series of the metric above it.  Counters end in _total. */
+/* A row with no help text is another series of the metric above it.  Counters end in _total. */
 struct series {
 	const char *key;
 	unsigned int shift;	/* from the status's unit to bytes */
@@ -55,7 +55,7 @@ static const struct series all_series[] = {
 	{ "io_retries", 0, NULL, "io_retries_total", "Requests sent again after an error." },
 	{ "cache_bad_blocks", 0, NULL, "cache_bad_blocks",
 	  "Blocks that the cache returned wrong or could not read." },
-	{ "lost_blocks", HY_BLOCK_SHIFT, NULL, "lost_bytes", "Data whose only copy is damaged." },
+	{ "lost_blocks", HY_BLOCK_SHIFT, NULL, "lost_bytes", "Dirty data that is damaged." },
 	{ "stuck_blocks", HY_BLOCK_SHIFT, NULL, "stuck_bytes",
 	  "Dirty data that the origin does not take." },
 	{ "draining", 0, NULL, "draining", "1 during a drain." },
@@ -68,7 +68,7 @@ static void print_heading(const char *name, const char *help)
 	       strstr(name, "_total") ? "counter" : "gauge");
 }
 
-/* dmsetup takes names that we would not.  A label must be UTF-8, so odd bytes are spelt out. */
+/* A volume made with dmsetup can have any name.  A label must be UTF-8, so escape odd bytes. */
 static void print_value(const char *name, const struct hy_volume *volume, const char *label,
 			u64 value)
 {

@@ -44,7 +44,7 @@ int name_volume(char **word)
 	if (r)
 		return r;
 
-	/* It lasts as long as the command line that it stands in. */
+	/* Never freed: it replaces a word of the command line. */
 	*word = strdup(volume.name);
 	return *word ? 0 : hy_no_memory();
 }

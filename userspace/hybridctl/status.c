@@ -8,7 +8,7 @@
 #include "common/member.h"
 #include "status.h"
 
-/* The module calls the volume degraded once the cache has had so many. */
+/* The module reports the volume as degraded once its cache has had this many bad blocks. */
 #define MANY_BAD_BLOCKS 16
 
 double hit_percent(u64 hits, u64 reads)
@@ -230,7 +230,7 @@ static void print_json(const char *status)
 	puts("\n}");
 }
 
-/* What was printed says why, so there is no sentence. */
+/* Sets only the exit code.  The status that was printed already explains it. */
 static int judge(const struct hy_volume *volume)
 {
 	if (hy_status_is(volume->status, "state", "failed"))

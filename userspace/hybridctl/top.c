@@ -13,7 +13,7 @@
 
 #define ROW "%-12s %-8s %5s %10s %5s %10s %10s %10s %10s %10s %8s %8s"
 
-/* A counter that has gone back was cleared. */
+/* A counter that has decreased was cleared in between. */
 static u64 increase(u64 before, u64 after)
 {
 	return after >= before ? after - before : after;

@@ -76,7 +76,7 @@ int run_deactivate(const struct command *command)
 	if (command->nr_words)
 		return hy_deactivate(command->words[0]);
 
-	/* One volume may be the origin of another. */
+	/* One volume may be the origin of another, so repeat for as long as a round stops any. */
 	do {
 		round = (struct round) { .last = round.left && !round.stopped };
 		r = hy_volume_each(false, deactivate_one, &round);
@@ -193,10 +193,10 @@ int run_probe(const struct command *command)
 		return r;
 	r = hy_probe(&device, &entry, &role);
 	is_member = !r && strcmp(role, "origin");
-	/* A leg must keep its own type, by which udev assembles the array. */
+	/* A RAID leg of a member must keep its own type, which udev needs to assemble the array. */
 	if (is_member && (hy_member_read(&device, &member) || hy_check_member_placement(&member)))
 		r = -ENODEV;
-	/* udev asks about every device, and logs what is said of each. */
+	/* Fail silently: udev runs this for every device, and logs the output. */
 	if (r)
 		return r == -ENODEV ? hy_fail(ENODEV, "%s", "") : r;
 
@@ -207,7 +207,7 @@ int run_probe(const struct command *command)
 	return 0;
 }
 
-/* A bad line starts nothing, but keeps its origin hidden. */
+/* A bad line is printed with "noauto": it starts nothing, but its origin stays hidden. */
 int run_tab(const struct command *command)
 {
 	struct hy_tab tab;
@@ -244,7 +244,7 @@ static int handle_event(struct hy_volume *volume, void *context)
 	describe_health(volume, health, sizeof(health));
 	hy_say("%s: %s", volume->name, health);
 	hy_volume_hide_origin(volume);
-	/* Its entry is from the table, which has no ids. */
+	/* An unlisted volume's entry comes from its table, which has no member ids. */
 	if (!volume->listed && !hy_status_is(volume->status, "state", "ok"))
 		hy_volume_learn_ids(volume);
 	return hy_volume_record_dropped(volume);
@@ -254,6 +254,6 @@ int run_event(const struct command *command)
 {
 	int r = each_named_volume(command, false, handle_event, NULL) ?: hy_dropped_persist();
 
-	/* It is early in the boot, and there will be another call. */
+	/* /etc is read-only early in the boot.  hybrid-record.service calls us again later. */
 	return r == -EROFS ? 0 : r;
 }

@@ -6,7 +6,7 @@
 #include "remap.h"
 #include "transaction.h"
 
-/* Blocks of one file, with whatever lies between them, whose page cache is dropped at once. */
+/* A run of one file whose page cache is dropped in one call.  It may include unchanged blocks. */
 struct span {
 	const struct hybrid_file *file;
 	uint64_t start;
@@ -94,12 +94,12 @@ static void visit_block(const void *node, VISIT visit, void *context)
 {
 	struct commit *commit = context;
 
-	/* These two come in ascending order. */
+	/* twalk() makes these two kinds of visit in ascending order. */
 	if ((visit == postorder || visit == leaf) && !commit->error)
 		commit->error = map_block(commit, *(struct hy_block *const *)node);
 }
 
-/* Afresh for each commit, since a file may be cloned or defragmented between two. */
+/* Looks the extents up again for each commit: the file may have been cloned or defragmented. */
 static int map_change(struct commit *commit, const struct hy_change *change)
 {
 	commit->change = change;
@@ -124,7 +124,7 @@ static int prepare(struct commit *commit)
 	const struct hy_change *change;
 	int r = 0;
 
-	/* Before the staging, so that the flush finds nothing of ours to commit. */
+	/* Sync before staging, so that this flush does not commit the staged blocks too. */
 	for (change = transaction->changes; change && !r; change = change->next)
 		r = hy_file_settle(change->file, change->end);
 	if (!r)
@@ -132,15 +132,17 @@ static int prepare(struct commit *commit)
 	for (change = transaction->changes; change && !r; change = change->next)
 		r = map_change(commit, change);
 
-	/* Also before the move, since this process may be killed right after it. */
+	/* Drop the cached pages before the move too: we may be killed right after it. */
 	return r ?: invalidate(commit);
 }
 
 /*
- * Since the pages were dropped, another process may have read our old blocks into a
- * large folio, and dirtied all of it with a store to a neighbour.  To drop that folio
- * would write it over the commit, and writeback may have done so already.  A read
- * through the page cache shows both.  Once it finds the new data, no old copy is left.
+ * After our pages were dropped, another process may have read the old blocks into a large
+ * folio, and dirtied the whole folio by writing to a neighbouring block.  Dropping that folio
+ * would write the old blocks over the commit, and writeback may already have done so.
+ *
+ * Reading through the page cache detects both cases, and differing blocks are rewritten.  Once
+ * a read finds the new data, no old copy is left.
  */
 static int reconcile(const struct commit *commit)
 {

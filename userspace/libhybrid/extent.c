@@ -70,7 +70,10 @@ int hy_extent_check_file(int fd, const char *name)
 	if (!(status.stx_mask & STATX_DIOALIGN))
 		return hy_fail(EOPNOTSUPP, "%s: libhybrid needs Linux 6.1 or later", name);
 
-	/* This is how ext4 tells.  Its journal's replay would undo a remap. */
+	/*
+	 * ext4 reports no direct I/O for a file whose data is journalled.  Replaying that
+	 * journal would undo a remap.
+	 */
 	if (!status.stx_dio_offset_align)
 		return hy_fail(EOPNOTSUPP,
 			       "%s has its data journalled: mount without data=journal, and 'chattr -j' it",

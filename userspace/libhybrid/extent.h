@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Where a file's blocks are on its device, and whether it is safe to change them
- * there, behind the file system's back.  What is not safe is -EOPNOTSUPP.
+ * Finding where a file's blocks are on its device, and whether it is safe to change them there
+ * without the file system's knowledge.  If it is not, these calls fail with EOPNOTSUPP.
  */
 #ifndef HY_EXTENT_H
 #define HY_EXTENT_H
@@ -18,7 +18,7 @@ struct hy_extent {
 /* The checks that hold for a whole regular file.  @name is for messages. */
 int hy_extent_check_file(int fd, const char *name);
 
-/* Makes *@extent one that holds the block at @offset, unless it does already. */
+/* Looks up the extent of the block at @offset, unless *@extent already contains it. */
 int hy_extent_find(int fd, const char *name, uint64_t offset, uint64_t end,
 		   struct hy_extent *extent);
 

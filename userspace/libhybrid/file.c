@@ -46,7 +46,10 @@ static int open_file(struct hybrid_file *file)
 	struct statfs fs;
 	int r;
 
-	/* Opening some other kinds of file blocks, or has effects of its own. */
+	/*
+	 * Check the type first: opening a FIFO or a character device may block or have side
+	 * effects.
+	 */
 	if (stat(file->name, &status))
 		return hy_fail(errno, "%s: %m", file->name);
 	file->raw = S_ISBLK(status.st_mode);
@@ -74,7 +77,7 @@ static int open_file(struct hybrid_file *file)
 	if (fcntl(file->fd, F_SETFL, O_DIRECT))
 		return hy_fail(errno, "%s: no direct I/O: %m", file->name);
 
-	/* A commit reads its own blocks back, and has no use for their neighbours. */
+	/* A commit reads back only its own blocks, so read-ahead would be wasted. */
 	posix_fadvise(file->fd, 0, 0, POSIX_FADV_RANDOM);
 	return 0;
 }
@@ -112,7 +115,7 @@ void hybrid_close(struct hybrid_file *file)
 	free(file);
 }
 
-/* No more blocks than ranges, so that no scattering can make a commit too large. */
+/* Allows no more blocks than one remap has ranges, so even a fully scattered commit fits. */
 uint64_t hybrid_limit(const struct hybrid_file *file)
 {
 	uint64_t limit = MIN(file->layers.limit, (uint64_t)HY_REMAP_RANGES * HYBRID_BLOCK_SIZE);
@@ -177,7 +180,10 @@ static int write_fully(int fd, const void *blocks, size_t length, uint64_t offse
 	return 0;
 }
 
-/* Not fallocate(2): the file system reads an unwritten block as zeroes, whatever is in it. */
+/*
+ * Writes real zeroes.  After fallocate(2) the extent would be "unwritten", and the file system
+ * would return zeroes whatever a remap put there.
+ */
 static int extend(const struct hybrid_file *file, uint64_t old_size, uint64_t size)
 {
 	static _Alignas(HYBRID_BLOCK_SIZE) char zeroes[64 * HYBRID_BLOCK_SIZE];
@@ -199,13 +205,13 @@ int hy_file_settle(const struct hybrid_file *file, uint64_t size)
 	if (size > old_size && extend(file, old_size, size))
 		return hy_fail(errno, "%s: cannot grow: %m", file->name);
 
-	/* Else a crash could take from the file the very blocks that a commit went to. */
+	/* Make the allocation durable, or a crash could lose the blocks that a commit went to. */
 	if (fdatasync(file->fd))
 		return hy_fail(errno, "%s: cannot sync: %m", file->name);
 	return 0;
 }
 
-/* xfs_fsr finds even a file with no name.  ext4 has no such flag, and needs none. */
+/* xfs_fsr would move even a file with no name.  ext4 has no such flag, and needs none. */
 static int forbid_defragmenting(int fd)
 {
 	struct fsxattr attributes;
@@ -216,7 +222,7 @@ static int forbid_defragmenting(int fd)
 	return ioctl(fd, FS_IOC_FSSETXATTR, &attributes);
 }
 
-/* Without a name, nothing can share it, and a crash leaves nothing behind. */
+/* The scratch file has no name, so nothing can clone it and a crash leaves nothing behind. */
 static int open_scratch(struct hybrid_file *file)
 {
 	int fd = openat(file->directory, ".", O_TMPFILE | O_EXCL | O_RDWR | O_CLOEXEC, 0600);
@@ -246,7 +252,10 @@ int hy_file_stage(struct hybrid_file *file, const void *blocks, size_t length)
 {
 	int r = file->scratch.fd < 0 ? open_scratch(file) : 0;
 
-	/* The flag binds xfs_fsr but not the kernel, so do not trust an old address there. */
+	/*
+	 * xfs_fsr obeys the no-defrag flag but the kernel does not enforce it, so on XFS look
+	 * the address up again.
+	 */
 	if (!file->raw && !file->ext4)
 		file->scratch.extent.length = 0;
 	if (!r && write_fully(file->scratch.fd, blocks, length, file->scratch.offset))
@@ -255,10 +264,10 @@ int hy_file_stage(struct hybrid_file *file, const void *blocks, size_t length)
 }
 
 /*
- * POSIX_FADV_DONTNEED is only advice: it keeps pages that are mapped, being read
- * ahead, or part of a large folio.  A direct write must drop them all, and does
- * so before it looks at its buffer.  So make one from no buffer, which then fails
- * with EFAULT and has written nothing.
+ * POSIX_FADV_DONTNEED is only advice: it keeps pages that are mapped, being read ahead, or part
+ * of a large folio.  A direct write must drop them all, and does so before it looks at its
+ * buffer.  So issue a direct write from a NULL buffer.  It drops the pages, and then fails with
+ * EFAULT without writing anything.
  */
 int hy_file_invalidate(const struct hybrid_file *file, uint64_t start, uint64_t end)
 {
@@ -267,9 +276,10 @@ int hy_file_invalidate(const struct hybrid_file *file, uint64_t start, uint64_t 
 	int r;
 
 	/*
-	 * After a failed write past the end, ext4 dirties the last page, which would
-	 * later land on top of the remap.  So stop at the end.  That may be unaligned,
-	 * which ext4 notices only after it has dropped the pages, and XFS before.
+	 * After a failed write past the end of the file, ext4 dirties the last page, which
+	 * would later overwrite the remap.  So on ext4 stop at the end of the file.  The length
+	 * may then be unaligned, which ext4 rejects only after it has dropped the pages.  XFS
+	 * rejects it before.
 	 */
 	r = file->ext4 ? hy_file_size(file, &size) : 0;
 	if (r)
@@ -296,7 +306,10 @@ static int reconcile(const struct hy_content *content)
 
 		if (length < 0)
 			return -1;
-		/* It is short at the end of the file, which must not grow. */
+		/*
+		 * The read is short at the end of the file.  Write no more, or the file would
+		 * grow.
+		 */
 		if (!memcmp(seen, content->data + done, length))
 			continue;
 		if (write_fully(fd, content->data + done, length, offset))

@@ -11,12 +11,12 @@
 #include "extent.h"
 #include "layer.h"
 
-/* Where a commit writes its blocks, to move them home from there. */
+/* The area where a commit first writes its blocks, before it remaps them into place. */
 struct hy_scratch {
 	int fd;			/* a nameless file, or the raw volume; -1 until needed */
 	uint64_t offset;
 	uint64_t length;	/* of a raw volume's area */
-	struct hy_extent extent;	/* the last one used; nothing else can move it */
+	struct hy_extent extent;	/* the last one that was looked up */
 };
 
 struct hybrid_file {
@@ -28,7 +28,7 @@ struct hybrid_file {
 	ino_t inode;
 	struct hy_layers layers;
 	struct hy_scratch scratch;
-	struct hy_change *change;	/* by the one transaction that has written to it */
+	struct hy_change *change;	/* of the one open transaction, or NULL */
 };
 
 static inline uint64_t hy_block_start(uint64_t offset)
@@ -43,7 +43,10 @@ static inline uint64_t hy_block_end(uint64_t offset)
 
 int hy_file_size(const struct hybrid_file *file, uint64_t *size);
 
-/* Whole blocks, aligned in memory too.  Returns the bytes in the file, and zeroes the rest. */
+/*
+ * Reads whole blocks into aligned memory.  Returns the number of bytes that lie inside the
+ * file, and zeroes the rest.
+ */
 ssize_t hy_file_read(const struct hybrid_file *file, void *blocks, size_t length, uint64_t offset);
 
 /* Extends the file with written zeroes to @size, if it is shorter, and makes it all durable. */
@@ -56,8 +59,8 @@ int hy_file_stage(struct hybrid_file *file, const void *blocks, size_t length);
 #define HY_MAX_INVALIDATE	(1ULL << 30)
 
 /*
- * Writes out and drops the cached pages of some blocks, of which the first is
- * mapped.  Like a write, it updates the time of modification.
+ * Writes out and drops the cached pages from @start to @end.  The first block must be
+ * allocated.  Like a write, this updates the file's modification time.
  */
 int hy_file_invalidate(const struct hybrid_file *file, uint64_t start, uint64_t end);
 

@@ -11,7 +11,10 @@
 #include "common/words.h"
 #include "layer.h"
 
-/* Any other target keeps state, or a second copy, that a remap below it would miss. */
+/*
+ * Only a linear target can be passed through.  Any other keeps state or a second copy of the
+ * data, which a remap below it would bypass.
+ */
 static int step_down(const struct hy_dm_device *device, struct hy_layers *layers)
 {
 	unsigned int major_number, minor_number;

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The way from a block device down to the hybrid volume that holds it.
+ * The stack of devices between a file's block device and the hybrid volume under it.
  */
 #ifndef HY_LAYER_H
 #define HY_LAYER_H

@@ -21,7 +21,7 @@ static int send_once(struct hy_layers *layers, const struct hybrid_range *ranges
 	char *message, *end;
 	int r;
 
-	/* LVM moves a logical volume, or puts a snapshot under it, while it is mounted. */
+	/* Check the layers again: LVM can move or snapshot a logical volume while it is mounted. */
 	if (layers->top != layers->volume) {
 		r = hy_layers_find(layers->top, layers);
 		if (r)
@@ -40,7 +40,7 @@ static int send_once(struct hy_layers *layers, const struct hybrid_range *ranges
 
 	r = hy_dm_message_quickly(layers->volume, message);
 
-	/* A refusal has changed nothing, so it is safe to ask again, and hear why. */
+	/* A refused remap has changed nothing, so send it again to get the kernel's reason. */
 	if (r == -EINVAL || r == -E2BIG || r == -EOPNOTSUPP || r == -EROFS)
 		r = hy_dm_message(NULL, layers->volume, message, NULL);
 	free(message);
@@ -52,13 +52,13 @@ int hy_remap_send(struct hy_layers *layers, const struct hybrid_range *ranges, s
 {
 	int r;
 
-	/* A write would wait for the resume too. */
+	/* The volume is suspended.  Wait for the resume, as a write would. */
 	while ((r = send_once(layers, ranges, nr_ranges, flags)) == -EBUSY)
 		usleep(SUSPENDED_WAIT_US);
 	return r;
 }
 
-/* The kernel knows only the volume's end, not that of a layer on it. */
+/* The module checks ranges against the volume, but knows nothing of a smaller layer on top. */
 static int check_ranges(const struct hybrid_file *volume, const struct hybrid_range *ranges,
 			size_t nr_ranges)
 {

@@ -12,7 +12,7 @@
 #define FIRST_CAPACITY	(4 * HYBRID_BLOCK_SIZE)
 #define READ_CHUNK	(256 * HYBRID_BLOCK_SIZE)
 
-/* Rounded up to a block, any end below this is still an off_t. */
+/* Any offset below this still fits in an off_t when it is rounded up to a block. */
 #define MAX_END		((uint64_t)INT64_MAX - HYBRID_BLOCK_SIZE)
 
 int hybrid_begin(struct hybrid_transaction **transaction)

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A transaction holds whole new blocks in memory.  Its commit writes them to a
- * scratch area with one system call, and moves them home with one message.
+ * A transaction holds its new blocks, whole, in memory.  A commit writes them to a scratch area
+ * with one system call, and then moves them into place with one remap message.
  */
 #ifndef HY_TRANSACTION_H
 #define HY_TRANSACTION_H

@@ -15,7 +15,10 @@
 
 #define RETRY_MS 250
 
-/* The module accepts only the identity that the members have stored. */
+/*
+ * Stores the origin's new identity in the members.  The module refuses a table whose identity
+ * differs from theirs.
+ */
 static int move_origin(struct hy_volume *volume, struct hy_assembly *assembly)
 {
 	char *identity = volume->entry.origin;
@@ -35,7 +38,10 @@ static int move_origin(struct hy_volume *volume, struct hy_assembly *assembly)
 	return r ?: hy_volume_save(volume);
 }
 
-/* Recorded first: once the volume has written without a member, that must not be believed. */
+/*
+ * Records absent members as dropped.  This must come before the start: once the volume has been
+ * written without a member, that member must never be trusted again.
+ */
 static int drop_absentees(struct hy_volume *volume, const struct hy_assembly *assembly)
 {
 	enum hy_role role;
@@ -72,7 +78,7 @@ static struct hy_table make_table(struct hy_volume *volume, const struct hy_asse
 		if (assembly->members[role])
 			table.members[role] = assembly->members[role]->device.dev;
 
-	/* The superblock knows these, also when an old copy of hybridtab does not. */
+	/* Take these from the superblock, in case hybridtab is an old copy. */
 	if (table.members[HY_ROLE_CACHE]) {
 		hy_table_set(&table, HY_KEY_LAYOUT,
 			     hy_keys[HY_KEY_LAYOUT].names[witness->super.layout]);
@@ -117,13 +123,19 @@ int hy_check_stand_in(const struct hy_assembly *assembly, bool moved)
 	return hy_check_origin_is_free(&assembly->origin, entry->uuid);
 }
 
-/* With --origin, --force vouches for the device, and is no consent to a loss as well. */
+/*
+ * With --origin, --force means "this is the right device".  A loss of data then needs a
+ * separate confirmation.
+ */
 static int confirm_loss(const struct hy_args *args)
 {
 	return args->origin ? hy_confirm("Give that data up?") : 0;
 }
 
-/* Damage shows only when the module reads the members, and consent is given only to what is. */
+/*
+ * Damage is found only when the module reads the members.  So even with --force, try a normal
+ * start first, and accept a loss only once the module has reported one.
+ */
 static int start_table(struct hy_volume *volume, struct hy_assembly *assembly,
 		       const struct hy_args *args)
 {
@@ -156,7 +168,7 @@ static int start_table(struct hy_volume *volume, struct hy_assembly *assembly,
 	return hy_volume_start(volume, table, read_only);
 }
 
-/* After a crash nothing tells whether this is the disk that the dirty data belongs on. */
+/* After a crash there is no fingerprint to show that the dirty data belongs on this disk. */
 static int confirm_unproven_origin(const struct hy_assembly *assembly, bool keep_dirty)
 {
 	const struct hy_device *origin = &assembly->origin;
@@ -174,7 +186,10 @@ static int confirm_unproven_origin(const struct hy_assembly *assembly, bool keep
 	return hy_hesitate();
 }
 
-/* The comparison can miss a rollback, and after a crash there is none.  A merge shows one. */
+/*
+ * Looks for a snapshot being merged into the origin, which rolls it back.  The fingerprint can
+ * miss a rollback, and after a crash there is no fingerprint.
+ */
 static int check_merge(const struct hy_assembly *assembly, const struct hy_args *args)
 {
 	if (!hy_stack_is_merging(assembly->origin.dev))
@@ -281,7 +296,10 @@ static int activate(struct hy_volume *volume, const void *context)
 		hy_warn("%s does not list '%s', so it will not start at boot: --add lists it",
 			hy_tab_path(), volume->name);
 
-	/* Early in a boot /etc is read-only.  Its ids matter only when members are absent. */
+	/*
+	 * Early in a boot /etc is read-only.  That is harmless: the member ids in hybridtab
+	 * matter only when members are absent.
+	 */
 	r = hy_volume_save(volume);
 	if (r && r != -EROFS)
 		hy_warn("%s", hy_error());

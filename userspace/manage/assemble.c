@@ -9,11 +9,14 @@
 #include "host.h"
 #include "paths.h"
 
-/* As long as the module tries a device that fails. */
+/* Matches the time for which the module retries a failing device. */
 #define OUTAGE_SECONDS	5
 #define RESCAN_MS	500
 
-/* 1 if it has a superblock of ours.  One that another device is built on is not the member. */
+/*
+ * Returns 1 if the device has a superblock of ours.  A device with a holder is skipped: it is
+ * in use, or is a leg or a path under the real member.
+ */
 static int read_candidate(const struct hy_device *device, struct hy_member *member)
 {
 	if (hy_device_holder(device->dev))
@@ -21,7 +24,7 @@ static int read_candidate(const struct hy_device *device, struct hy_member *memb
 	return hy_member_read(device, member) ?: !hy_member_is_foreign(member);
 }
 
-/* The label may still say whose it is. */
+/* The superblock is unusable, but the label may show that the device belongs to this volume. */
 static int note_unusable(struct hy_assembly *assembly, const struct hy_member *member)
 {
 	struct hy_tab_entry label;
@@ -214,7 +217,10 @@ int hy_assembly_judge(struct hy_assembly *assembly)
 	return r;
 }
 
-/* Going on without a member cannot be undone, and a device that was not read may be it. */
+/*
+ * Starting without a member cannot be undone.  If some device could not be read, it may be that
+ * member, so scan again for a while.
+ */
 static bool is_worth_waiting(const struct hy_assembly *assembly, const struct hy_args *args)
 {
 	enum hy_role role;
@@ -284,13 +290,19 @@ int hy_assembly_origin_changed(const struct hy_assembly *assembly)
 {
 	const struct hy_member *nvram = assembly->members[HY_ROLE_NVRAM];
 
-	/* A cache that failed during a stop keeps a fingerprint that the other member disowns. */
+	/*
+	 * If the NVRAM device has no fingerprint, the cache's is out of date: the cache failed
+	 * during a stop, or could not be written since.
+	 */
 	if (nvram && !(nvram->super.flags & HY_VOLUME_FINGERPRINT))
 		return hy_member_origin_changed(nvram, &assembly->origin);
 	return hy_member_origin_changed(assembly->witness, &assembly->origin);
 }
 
-/* Fails for a device that the members' fingerprint fits, when the origin's does not. */
+/*
+ * The origin does not match the recorded fingerprint.  Fails if @device does, because the two
+ * disks have probably swapped paths.
+ */
 static int find_twin(const struct hy_device *device, void *context)
 {
 	const struct hy_assembly *assembly = context;
@@ -303,7 +315,10 @@ static int find_twin(const struct hy_device *device, void *context)
 		       assembly->entry->name, assembly->origin.path, device->path);
 }
 
-/* After a crash there is no fingerprint.  Fails for a disk that may have had the origin's path. */
+/*
+ * After a crash there is no fingerprint.  Fails if @device is so like the origin that it could
+ * have had the origin's path before the reboot.
+ */
 static int find_rival(const struct hy_device *device, void *context)
 {
 	const struct hy_assembly *assembly = context;
@@ -334,8 +349,9 @@ int hy_assembly_explain_origin(const struct hy_assembly *assembly)
 }
 
 /*
- * A volume may itself be a leg of an array, and its origin then has the signature.  But
- * another device with one, and of another size, is a leg of the array that is the origin.
+ * A RAID signature on the origin is normal if the volume is itself a leg of an array.  But if
+ * the device's size also differs from the recorded one, it is probably a leg of the array that
+ * is the real origin.
  */
 static int check_origin_is_no_leg(const struct hy_assembly *assembly, bool is_known)
 {
@@ -396,7 +412,10 @@ int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved)
 		return hy_assembly_origin_changed(assembly) > 0 ?
 		       hy_device_each(find_twin, (void *)assembly) : 0;
 
-	/* A port keeps its name, and without a buffer no clean copy outlasts a crash. */
+	/*
+	 * A link in /dev/disk is stable across reboots.  And a volume with no buffer and no
+	 * dirty data starts cold after a crash, so it has nothing to apply to the wrong disk.
+	 */
 	if (!strncmp(identity, "/dev/disk/", 10) ||
 	    !(witness->super.flags & HY_VOLUME_BUFFERED || hy_assembly_is_dirty(assembly)))
 		return 0;

@@ -20,7 +20,10 @@ static bool is_working(const struct hy_volume *volume, enum hy_role role)
 	       hy_volume_member_is(volume, role, "leaving");
 }
 
-/* The module reads a new member while the volume is suspended, and would wait for itself. */
+/*
+ * A new member must not be built on the volume itself.  The module reads it while the volume is
+ * suspended, and would deadlock.
+ */
 static int check_not_on_volume(const struct hy_volume *volume, const struct hy_plan *plan)
 {
 	enum hy_role role;
@@ -60,7 +63,10 @@ static int plan_attach(const struct hy_volume *volume, const struct hy_tab_entry
 	return hy_prepare_plan(plan, entry, args) ?: check_not_on_volume(volume, plan);
 }
 
-/* Frees the places of the new members, which may be the very devices that failed. */
+/*
+ * Drops the failed or missing members whose roles are to be filled.  This comes first, because
+ * a new member may be the very device that failed.
+ */
 static int let_go(struct hy_volume *volume, const struct hy_args *args)
 {
 	enum hy_role role;
@@ -79,7 +85,10 @@ static int let_go(struct hy_volume *volume, const struct hy_args *args)
 	return r;
 }
 
-/* The module has one buffer: a log on the cache must be empty before the NVRAM takes over. */
+/*
+ * A volume has one buffer, so a log on the cache must be emptied before an NVRAM device takes
+ * over.
+ */
 static int vacate_log(struct hy_volume *volume, const struct hy_plan *plan)
 {
 	int r = plan->is_new[HY_ROLE_NVRAM] ? hy_release_tier(volume, "buffer") : 0;
@@ -88,8 +97,9 @@ static int vacate_log(struct hy_volume *volume, const struct hy_plan *plan)
 }
 
 /*
- * The module chooses the members' ids.  Until they are known, made-up ones are listed,
- * so that after a crash the volume does not start without members that hold its data.
+ * The module chooses the new members' ids, so they are not known yet.  List random ones
+ * meanwhile.  Otherwise, after a crash, the volume could start without a member that holds
+ * dirty data.
  */
 static int announce_members(struct hy_volume *volume, const struct hy_plan *plan)
 {
@@ -116,7 +126,10 @@ static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
 	for (role = 0; role < HY_NR_ROLES; role++)
 		if (plan->is_new[role])
 			table.members[role] = plan->members[role].dev;
-	/* The kernel prints both watermarks, but moves one aside only if it is not named. */
+	/*
+	 * The live table shows both watermarks, even defaults.  Take them out, so that the
+	 * module can move the one that the user has not set.
+	 */
 	if (*asked->value[HY_KEY_HIGH_WATERMARK] || *asked->value[HY_KEY_LOW_WATERMARK]) {
 		hy_table_set(&table, HY_KEY_HIGH_WATERMARK, "");
 		hy_table_set(&table, HY_KEY_LOW_WATERMARK, "");
@@ -133,7 +146,7 @@ static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
 
 	saved = hy_save_error();
 	volume->entry = before;
-	/* A new member that is busy is in the live table after all, and stays listed. */
+	/* If a new member is busy, the new table did go live, so it must stay listed. */
 	if (hy_prepare_wipe(plan) != -EBUSY)
 		hy_volume_save(volume);
 	hy_restore_error(&saved);
@@ -182,7 +195,7 @@ int hy_attach(const char *name, const struct hy_args *args)
 	return hy_volume_change(name, HY_REACH_ACTIVE, attach, args);
 }
 
-/* The drain does the long part, since it can be called off. */
+/* Drain first: that is the slow part, and it can be cancelled safely. */
 static int empty_cache(struct hy_volume *volume)
 {
 	if (!is_working(volume, HY_ROLE_CACHE))
@@ -196,14 +209,14 @@ static int empty_nvram(struct hy_volume *volume)
 			 hy_status_is(volume->status, "mode", "writeback");
 	int r;
 
-	/* With no NVRAM in the table, that is a log on the cache, which stays. */
+	/* Write-back with no NVRAM device means that the log is on the cache.  It stays. */
 	if (writeback && !volume->table.members[HY_ROLE_NVRAM])
 		return 0;
-	/* The cache has had no buffer since the NVRAM went, but may still be dirty. */
+	/* The NVRAM device has already gone, but the cache may still hold dirty data. */
 	if (!is_working(volume, HY_ROLE_NVRAM))
 		return is_working(volume, HY_ROLE_CACHE) ? hy_drain_cache(volume) : 0;
 
-	/* With no buffer the cache is write-through, so its last dirty lines go first. */
+	/* Without a buffer the cache must be write-through, so drain it first. */
 	r = hy_drain_volume(volume);
 	if (!r && writeback)
 		r = hy_volume_send(volume, "set mode writethrough");
@@ -219,7 +232,7 @@ static int empty_nvram(struct hy_volume *volume)
 	return r;
 }
 
-/* Takes a member out of the table.  The entry names it until it is erased. */
+/* Takes a member out of the table.  hybridtab keeps naming it until it has been erased. */
 static int unload(struct hy_volume *volume, enum hy_role role, bool force)
 {
 	int lost = hy_empty_or_give_up(volume, force,
@@ -252,7 +265,7 @@ static int forget_members(struct hy_volume *volume, const struct hy_args *args)
 	    hy_status_is(volume->status, "mode", "writethrough"))
 		*entry->settings.value[HY_KEY_MODE] = '\0';
 
-	/* The second table differs only in that it is no longer degraded. */
+	/* Reload, to take "degraded" out of the table. */
 	r = hy_volume_save(volume) ?: hy_volume_reload(volume, volume->table, HY_NO_CONSENT);
 	if (!r)
 		hy_forget_erased(&assembly);

@@ -21,14 +21,17 @@ static bool is_part_of(dev_t dev, dev_t origin)
 	return dev == origin || (origin && hy_device_parent(dev) == origin);
 }
 
-/* A device's number is used again after it has gone, but its sequence number is not. */
+/*
+ * The record includes the disk's sequence number, which, unlike its device number, is never
+ * reused.  That lets delete_records() recognise the record of a device that has gone.
+ */
 static void format_record(dev_t dev, char record[RECORD_SIZE])
 {
 	snprintf(record, RECORD_SIZE, MARK "E:HYBRID_DISKSEQ=%llu\n",
 		 hy_device_number(hy_device_parent(dev) ?: dev, "diskseq"));
 }
 
-/* Those of @origin, and those that have outlived their devices. */
+/* Deletes our records for @origin, and those whose devices have gone. */
 static void delete_records(dev_t origin)
 {
 	unsigned int major, minor;
@@ -55,7 +58,7 @@ static void delete_records(dev_t origin)
 		rmdir(UDEV);
 }
 
-/* mdadm takes /run/udev for a sign that udev runs, so it is made only where it can help. */
+/* mdadm assumes that udev runs if /run/udev exists, so create that only if btrfs may need it. */
 static bool may_hold_btrfs(const struct hy_device *device)
 {
 	char type[32];

@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * "btrfs device scan" reads every disk itself.  Between a volume and its origin, which
- * look the same, it picks by chance, and the origin is busy or stale.  It passes over
- * just one kind of device: that which udev's database calls a path of a multipath disk.
+ * Hiding an origin from "btrfs device scan", which reads every disk itself.  A volume and its
+ * origin look the same to it, so it may pick the origin, which is busy or out of date.  It
+ * skips only one kind of device: one that udev's database marks as a path of a multipath disk.
  *
- * Our udev rules say that of an origin.  These functions do it where no udev runs.
- * btrfs-progs reads the database all the same.
+ * Our udev rules mark origins that way.  These functions write the same record when udev is not
+ * running, since btrfs-progs reads the database regardless.
  */
 #ifndef HY_BTRFS_H
 #define HY_BTRFS_H

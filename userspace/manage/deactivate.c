@@ -12,8 +12,9 @@
 #include "stack.h"
 
 /*
- * A start notices a rollback of the origin by the volume's latest writes to it.  Those
- * that never reached it would come back over the rollback, unnoticed.
+ * A start detects a rollback of the origin by checking the volume's latest writes to it.  Dirty
+ * data has not been written there, so the check would pass and the data would later overwrite
+ * the rollback.  So drain before stopping if the origin has a snapshot.
  */
 static int drain_for_snapshot(struct hy_volume *volume)
 {
@@ -25,7 +26,7 @@ static int drain_for_snapshot(struct hy_volume *volume)
 
 	if (!volume->dm.read_only && !hy_device_check_readable(&device) &&
 	    !hy_status_is(volume->status, "state", "failed")) {
-		/* One that is mounted will not stop, so say that before a long wait. */
+		/* A mounted volume cannot be stopped.  Say so now, not after a long drain. */
 		r = hy_device_check_unused(&device);
 		if (r)
 			return r;
@@ -68,7 +69,7 @@ int hy_hold_origin(const char *name)
 	struct hy_dm_device running;
 	int held, r;
 
-	/* udev calls this, and must not wait out a long command on a running volume. */
+	/* udev calls this, and must not wait for the lock during a long command. */
 	if (!hy_dm_status(name, 0, &running))
 		return 0;
 	held = hy_lock_volume(name);

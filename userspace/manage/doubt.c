@@ -69,7 +69,7 @@ static bool doubt_member(const struct hy_plan *plan, enum hy_role role)
 	return doubt_partitions(member) || slow || oversized || exposes;
 }
 
-/* An array may be built on volumes, but more often the array was meant. */
+/* A volume can be a leg of an array, but usually the user meant to cache the whole array. */
 static bool doubt_origin(const struct hy_device *origin, const char *name)
 {
 	char type[32];
@@ -92,7 +92,7 @@ bool hy_doubt_devices(const struct hy_plan *plan, const char *name)
 	return doubtful;
 }
 
-/* NULL if it has an effect. */
+/* Returns why --buffer-size has no effect, or NULL if it has one. */
 static const char *why_buffer_size_is_idle(const struct hy_plan *plan)
 {
 	enum hy_role holder = plan->members[HY_ROLE_NVRAM].dev ? HY_ROLE_NVRAM : HY_ROLE_CACHE;

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * What is allowed in a plan, and probably not what its user meant.
+ * Warnings about a plan that is valid, but probably not what the user meant.
  */
 #ifndef HY_DOUBT_H
 #define HY_DOUBT_H

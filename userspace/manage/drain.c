@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Waiting for the kernel to move dirty data down.  It does the work and keeps the
- * volume whole throughout, so this process may die at any point.
+ * Waiting for the module to write dirty data back.  The module does the work and keeps the
+ * volume consistent throughout, so this process may be killed at any point.
  */
 #include <stdio.h>
 
@@ -12,7 +12,7 @@
 #define FIRST_POLL_MS	5
 #define LONGEST_POLL_MS	250
 
-/* Sends @message, and waits while the status has that value. */
+/* Sends @message, if any, and shows progress for as long as the status has @key=@value. */
 static int follow(struct hy_volume *volume, const char *message, const char *key,
 		  const char *value)
 {
@@ -70,7 +70,7 @@ int hy_drain_cache(struct hy_volume *volume)
 
 	if (r)
 		return r;
-	/* A drain that someone else has cancelled is no ground for giving data up. */
+	/* If someone else cancelled the drain, the data is not stuck and must not be given up. */
 	if (hy_status_number(volume->status, "cache_dirty") && !is_hindered(volume))
 		return stop_short(volume, "the drain was called off");
 	return hy_status_number(volume->status, "cache_dirty") ||
@@ -108,7 +108,10 @@ int hy_empty_or_give_up(struct hy_volume *volume, bool force,
 	int r = hy_status_is(volume->status, "state", "failed") ? 1 : empty(volume);
 	bool lost = false;
 
-	/* What the other member holds is still worth saving.  Each round is one member less. */
+	/*
+	 * If a member fails, give up its data and go on to save the other's.  Each round drops
+	 * a member, so the loop ends.
+	 */
 	while (r >= 0) {
 		int failure = hy_loss_of_failure(volume, force);
 
@@ -152,7 +155,7 @@ int hy_drain(const char *name)
 		return hy_fail(EIO,
 			       "some data of '%s' is not on %s. What is intact is kept. An error may pass, so drain again; if it stays, mend the device or write those sectors anew",
 			       name, hy_device_named(volume.table.origin).path);
-	/* With writers, what is dirty now may be new. */
+	/* Dirty data means an unfinished drain only if nobody has written meanwhile. */
 	if (hy_volume_dirty_bytes(&volume) && count_writes(&volume) == writes &&
 	    (writes || !volume.dm.open_count))
 		return stop_short(&volume, "the drain was called off");

@@ -45,7 +45,7 @@ static int claim(const struct hy_tab_entry *entry, const struct hy_device *origi
 	snprintf(name, sizeof(name), "%.100s-held", entry->name);
 	snprintf(uuid, sizeof(uuid), HOLD_UUID_PREFIX "%.100s", entry->name);
 
-	/* One may be left from before the origin was unplugged. */
+	/* An old claim may be left from before the origin was unplugged. */
 	if (!hy_dm_status(name, 0, &old) && !strcmp(old.uuid, uuid))
 		hy_dm_remove(name);
 	return hy_device_check_unused(origin) ?:
@@ -63,11 +63,11 @@ int hy_hold(const char *name)
 	if (!hy_dm_status(name, 0, &running))
 		return 0;
 
-	/* A bad line counts too, as it does for udev. */
+	/* A line with bad options still protects its origin, as in the udev rules. */
 	r = hy_tab_load(&tab);
 	line = r ? NULL : hy_tab_find(&tab, name, NULL);
 	if (line && *line->entry.origin && !hy_identity_find(line->entry.origin, &origin)) {
-		/* A path may be another disk's today, whose place in LVM's list must stay. */
+		/* A path may name another disk by now, and that disk must stay in LVM's list. */
 		if (*line->entry.uuid && !hy_identity_is_path(line->entry.origin))
 			hy_hide_origin(&line->entry, &origin);
 		r = claim(&line->entry, &origin);

@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Keeping others off the origin of a volume.
+ * Keeping other programs off the origin of a volume.
  *
- * udev hides the listed origin of a stopped volume, but mount, fsck and mdadm also scan
- * for themselves, and would find a file system that lacks its latest writes.  So an empty
- * device-mapper device, NAME-held, claims it.  Where udev does not run, nothing is held.
+ * udev hides the listed origin of a stopped volume.  But mount, fsck and mdadm also scan for
+ * themselves, and would find a file system that lacks its latest writes.  So an empty
+ * device-mapper device, NAME-held, claims the origin.  Nothing is held if udev is not running.
  *
- * A claim stops neither LVM nor the scan of btrfs, whether the volume runs or not.  The
- * origin is hidden from each of those in its own way.
+ * A claim does not stop LVM or "btrfs device scan", whether the volume runs or not.  lvm.h and
+ * btrfs.h hide the origin from those two.
  */
 #ifndef HY_HOLD_H
 #define HY_HOLD_H
@@ -15,7 +15,10 @@
 #include "common/device.h"
 #include "common/hybridtab.h"
 
-/* Hides a stopped volume's listed origin, and claims it if it is free.  Needs the lock. */
+/*
+ * Hides the origin of a stopped, listed volume, and claims it if it is free.  The caller holds
+ * the volume's lock.
+ */
 int hy_hold(const char *name);
 
 bool hy_is_held(const struct hy_device *origin);
@@ -24,8 +27,9 @@ bool hy_is_held(const struct hy_device *origin);
 int hy_hold_release(const struct hy_device *origin);
 
 /*
- * Hide it before the volume appears, since LVM looks at a new device only once.  Each may
- * be repeated, and only warns of a failure.  The origin's dev is 0 if it is missing.
+ * Hide the origin before the volume appears, since LVM looks at a new device only once.  Both
+ * calls can be repeated, and only warn if they fail.  @origin->dev is 0 if the origin is
+ * missing.
  */
 void hy_hide_origin(const struct hy_tab_entry *entry, const struct hy_device *origin);
 void hy_reveal_origin(const struct hy_tab_entry *entry, const struct hy_device *origin);

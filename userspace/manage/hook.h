@@ -10,15 +10,15 @@
 
 void hy_hook_arm(void);
 
-/* One that has joined or left a volume. */
+/* Notes a device that has joined or left a volume, so that udev looks at it again. */
 void hy_hook_add_device(const struct hy_device *device);
 
-/* Runs it if armed.  It calls hybridctl, so no lock may be held. */
+/* Runs tab-changed, if hy_hook_arm() was called.  It calls hybridctl, so hold no lock. */
 void hy_hook_run(void);
 
 /*
- * The initramfs has its own copy of the files.  Brings that up to date now, before a
- * step that the old copy would not survive.  Locks may be held.
+ * The initramfs has its own copy of the host's files.  Call this to update it at once, before a
+ * step after which the old copy would start the volume wrongly.  Locks may be held.
  */
 int hy_hook_update_initramfs(void);
 

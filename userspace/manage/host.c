@@ -155,7 +155,7 @@ static int read_records(const char *path, struct hy_text *file)
 	return r;
 }
 
-/* Makes the file have the record, or not have it. */
+/* Adds the record to the file if @present, and otherwise removes it. */
 static int put_record(const char *path, const char *record, bool present)
 {
 	size_t length = strlen(record);
@@ -180,7 +180,7 @@ static void format_record(char record[RECORD_SIZE], const char *uuid, uint64_t i
 	snprintf(record, RECORD_SIZE, "%s %016" PRIx64, uuid, id);
 }
 
-/* There /etc can be written, but is thrown away. */
+/* In an initramfs /etc is writable, but its contents do not survive. */
 static bool in_initramfs(void)
 {
 	return !access("/etc/initrd-release", F_OK) || !access("/conf/initramfs.conf", F_OK);
@@ -229,7 +229,7 @@ int hy_dropped_find(const char *uuid, uint64_t id)
 {
 	char record[RECORD_SIZE];
 
-	/* In the order in which a record moves, so that one on its way is not missed. */
+	/* Records move from /run to /etc.  Look in that order, or a moving one could be missed. */
 	format_record(record, uuid, id);
 	return find_record(waiting_records().text, record) ?:
 	       find_record(durable_records().text, record);

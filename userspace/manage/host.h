@@ -14,25 +14,28 @@ int hy_tab_load(struct hy_tab *tab);
 /* Fails with the problem of a bad line, and where it is. */
 int hy_tab_check_line(const struct hy_tab_line *line);
 
-/* Tells, before anything is changed, whether hy_tab_store() is bound to fail. */
+/* Fails if hy_tab_store() is sure to fail.  Call it before changing anything. */
 int hy_tab_check_writable(void);
 
 /* As hy_tab_edit().  The change is atomic, and durable on return. */
 int hy_tab_store(const char *uuid, const struct hy_tab_entry *entry);
 
 /*
- * A volume that goes on without its last member has no superblock left to say so.
- * The host is the witness then, and that member is never trusted again.
+ * Records that a member was dropped and must never be trusted again.  When a volume goes on
+ * without its last member, no superblock is left to say so, and this is the only record.
  */
 int hy_dropped_add(const char *uuid, uint64_t id);
 
 /* 1 if it was dropped, 0 if not, or an error. */
 int hy_dropped_find(const char *uuid, uint64_t id);
 
-/* For a member that has been erased, and so cannot come back. */
+/* Deletes that record.  Only for a member that has been erased, and so cannot come back. */
 int hy_dropped_forget(const char *uuid, uint64_t id);
 
-/* Makes durable what was recorded in the initramfs, or while /etc was read-only. */
+/*
+ * Moves records from /run to /etc.  They wait there in the initramfs, or while /etc is
+ * read-only.
+ */
 int hy_dropped_persist(void);
 
 /* Waits for other commands that change the volume.  Returns a descriptor to close. */

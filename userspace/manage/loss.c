@@ -6,7 +6,7 @@
 #include "common/dirty-pass.h"
 #include "loss.h"
 
-/* Adds one reply's worth, and moves *@from past it. */
+/* Adds the ranges in one reply of the module, and moves *@from past them. */
 static int fetch_lost(const struct hy_volume *volume, u64 *from, struct hy_ranges *ranges)
 {
 	char message[48], *reply, *rest, *line;
@@ -41,7 +41,7 @@ int hy_list_lost(const struct hy_volume *volume)
 	return r;
 }
 
-/* Which sectors a member holds is written only on that member. */
+/* Only the member itself records which sectors it holds, so report the whole volume. */
 static void list_unknown(const char *name, enum hy_role role, u64 bytes)
 {
 	struct hy_ranges ranges = {};

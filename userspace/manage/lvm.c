@@ -64,7 +64,7 @@ static bool same_word(const char *one, const char *other, const char *key)
 	return hy_status_is(one, key, hy_status_find(other, key).value);
 }
 
-/* The device that LVM takes an entry to mean.  Only LVM knows how it spells each identifier. */
+/* Finds an entry's device in the output of lvmdevices: only LVM can resolve its identifiers. */
 static struct hy_device device_of(const struct edit *edit, const char *entry)
 {
 	struct hy_device device = {};
@@ -109,7 +109,10 @@ static bool has_label(const struct hy_device *device, const char *pvid)
 	return !strcmp(uuid, pvid);
 }
 
-/* For the origin, or a partition of it: by its label if @pvid is set, else by its number. */
+/*
+ * A search for the origin or one of its partitions: by LVM label if ->pvid is set, and
+ * otherwise by partition number.
+ */
 struct search {
 	const struct edit *edit;
 	const char *pvid;
@@ -163,7 +166,7 @@ static bool means_origin(const struct edit *edit, const char *entry, unsigned in
 	struct hy_word pvid = hy_status_find(entry, "PVID");
 	struct hy_device device = device_of(edit, entry);
 
-	/* Disks swap names.  LVM then goes by the label, and so must we. */
+	/* When disks have swapped names, LVM goes by the label.  Do the same. */
 	if (hy_status_is(entry, "IDTYPE", "devname") && strlen(pvid.value) > 1 &&
 	    !has_label(&device, pvid.value))
 		device = find_bare(edit, pvid.value, 0);
@@ -172,8 +175,8 @@ static bool means_origin(const struct edit *edit, const char *entry, unsigned in
 }
 
 /*
- * Another physical volume's entry, which has the origin's name since two disks swapped
- * theirs, would let LVM see the bare origin.  With no name, LVM looks for its label.
+ * After two disks swap names, the entry of another physical volume may name the origin, and
+ * would let LVM see it.  Clear the name, so that LVM looks for that entry's label.
  */
 static bool drop_stale_name(const struct edit *edit, const char *old, char new[LINE_SIZE])
 {
@@ -232,7 +235,10 @@ static int translate_lines(struct edit *edit, char *text, FILE *out)
 
 	while (text && *text) {
 		line = strsep(&text, "\n");
-		/* A command that read the old version then knows not to write it back. */
+		/*
+		 * Raise the version, so that a running LVM command does not write its old copy
+		 * back.
+		 */
 		if (sscanf(line, "VERSION=%u.%u.%u", &major, &minor, &counter) == 3) {
 			fprintf(out, "VERSION=%u.%u.%u\n", major, minor, counter + 1);
 		} else if (*line != '#' && *hy_status_find(line, "IDTYPE").value &&
@@ -285,7 +291,10 @@ static int rewrite_under_lvms_lock(struct edit *edit)
 	return r;
 }
 
-/* A name may not last.  A listed device that is added again gets the best identifier it has. */
+/*
+ * A device name may change at the next boot.  Adding a listed device again makes LVM choose the
+ * best identifier for it.
+ */
 static int improve_identifier(const struct hy_device *device, void *context)
 {
 	const struct edit *edit = context;
@@ -348,7 +357,7 @@ static int edit_files(const struct hy_tab_entry *volume, struct edit *edit)
 			continue;
 		edit->name = file->d_name;
 		snprintf(edit->path, sizeof(edit->path), "%s/%s", directory, file->d_name);
-		/* The file that LVM uses may come after one that is broken. */
+		/* Go on after a failure: a later file may be the one that LVM uses. */
 		outcome = edit_file(edit);
 		if (outcome && !r) {
 			r = outcome;

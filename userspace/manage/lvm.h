@@ -1,14 +1,15 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * LVM's devices files, lvmdevices(8).  Where there is one, LVM ignores its filters and
- * uses just the devices that are listed.  So a volume must take its origin's place there.
+ * Editing LVM's devices files; see lvmdevices(8).  With such a file LVM ignores its filters,
+ * and uses only the devices that are listed.  So a volume must replace its origin in the list.
  *
- * LVM itself would list a volume by its name.  When that name is gone it looks for the
- * label on other devices, and finds the origin.  So we list the volume by its dm UUID.
- * LVM has no type of identifier for that, but "crypt_uuid" matches any dm device's.
+ * LVM itself would list a volume by its name.  When no device has that name, it searches other
+ * devices for the physical volume's label, and finds the bare origin.  So we list the volume by
+ * its dm UUID.  LVM has no identifier type for that, but "crypt_uuid" matches the UUID of any
+ * dm device.
  *
- * A file that lists neither the origin nor the volume is left alone.  The volume need
- * not be running.
+ * A file that lists neither the origin nor the volume is left alone.  The volume need not be
+ * running.
  */
 #ifndef HY_LVM_H
 #define HY_LVM_H

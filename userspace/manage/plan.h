@@ -12,8 +12,8 @@ struct hy_plan {
 	struct hy_device members[HY_NR_ROLES];	/* ->dev is 0 for a role that stays empty */
 	bool is_new[HY_NR_ROLES];
 	bool is_new_volume;
-	bool cache_is_dirty;			/* the one that stays */
-	bool is_doubtful;			/* and the user was warned */
+	bool cache_is_dirty;			/* an existing cache, which is kept */
+	bool is_doubtful;			/* the user was warned of something */
 	struct hy_super supers[HY_NR_ROLES];	/* as the module will lay them out, or has */
 	char contents[HY_NR_ROLES][HY_CONTENTS_SIZE];	/* what a new member holds now */
 };

@@ -14,7 +14,7 @@
 
 #include "format/plan.h"
 
-/* The module's documented bounds on its DRAM, in bytes. */
+/* Upper bounds on the module's use of DRAM, in bytes, as its manual gives them. */
 #define DRAM_FOR_CELL			5
 #define DRAM_FOR_ASSOCIATIVE_SLOT	11
 #define DRAM_FOR_DIRECT_SLOT		5
@@ -64,7 +64,7 @@ int hy_prepare_claim(const char *name, const struct hy_tab_entry *entry, struct 
 	if (r != -HY_EMISSING)
 		return r;
 
-	/* The user has named it, and a script may do so where udev sees no events. */
+	/* Only warn: the user named this device, perhaps in a script where udev gets no events. */
 	hy_warn("%s. Until then the volume will not start again", hy_error());
 	return 0;
 }
@@ -200,13 +200,13 @@ static const char *cost_of_cache(const struct hy_plan *plan, const struct hy_tab
 {
 	if (hy_tab_is_writeback(entry) || plan->cache_is_dirty)
 		return "the writes that are not yet on the origin are lost";
-	/* Someone who is about to overwrite the wrong disk must find nothing reassuring. */
+	/* If the devices look swapped, do not reassure a user who may destroy the wrong disk. */
 	if (hy_doubt_order(plan))
 		return "the volume goes on without it";
 	return "nothing is lost from the volume, which goes on";
 }
 
-/* Only the ends of a device and its signatures are looked at. */
+/* It only "looks" blank, because just its two ends and its signatures were examined. */
 static void show_destruction(const struct hy_plan *plan, enum hy_role role)
 {
 	if (*plan->contents[role])

@@ -9,20 +9,23 @@
 #include "args.h"
 #include "plan.h"
 
-/* Resolves a device that is to join the volume @entry, which nothing else may be using. */
+/* Resolves a device that is to join the volume @entry.  Fails if anything else is using it. */
 int hy_prepare_claim(const char *name, const struct hy_tab_entry *entry, struct hy_device *device);
 
 /*
- * The caller has set the origin and the members that stay.  Adds those of @args,
- * and shows the result.  Writes nothing.
+ * The caller has filled in the origin and the members that are kept.  This adds the new members
+ * in @args, lays them out, and shows the plan.  It writes nothing.
  */
 int hy_prepare_plan(struct hy_plan *plan, const struct hy_tab_entry *entry,
 		    const struct hy_args *args);
 
-/* Asks about each new member that is not blank, or else about what is doubtful. */
+/*
+ * Asks before overwriting each new member that is not blank.  If there is none, asks only if
+ * the plan drew a warning.
+ */
 int hy_prepare_confirm(const struct hy_plan *plan);
 
-/* Makes the new members blank: before they are formatted, and to undo that. */
+/* Makes the new members blank.  Used before formatting them, and to undo a failed attempt. */
 int hy_prepare_wipe(const struct hy_plan *plan);
 
 #endif

@@ -17,20 +17,23 @@ static const char *role_in(const struct hy_tab_entry *entry, const struct hy_dev
 	if (hy_identity_matches(device, entry->origin))
 		return "origin";
 
-	/* The partitions of an origin are as stale as it is. */
+	/* The partitions of an origin lack the volume's dirty data too. */
 	if (parent && !hy_device_from_number(parent, &disk) &&
 	    hy_identity_matches(&disk, entry->origin))
 		return "origin";
 	return NULL;
 }
 
-/* A bad line counts too: a slip in its options must not expose the bare origin. */
+/* Bad lines count too: a typo in the options must not expose the bare origin. */
 static bool find_role(const struct hy_tab *tab, const struct hy_device *device,
 		      const struct hy_member *member, struct hy_tab_entry *entry, const char **role)
 {
 	unsigned int i;
 
-	/* Two disks may share a LUKS UUID, and each be listed by the name that it is opened as. */
+	/*
+	 * Try exact matches first.  Two disks may share a LUKS UUID, and then only the names
+	 * that they are opened under tell them apart.
+	 */
 	*role = "origin";
 	for (i = 0; i < tab->nr_lines && !member; i++) {
 		*entry = tab->lines[i].entry;
@@ -52,7 +55,7 @@ int hy_probe(const struct hy_device *device, struct hy_tab_entry *entry, const c
 	struct hy_tab tab;
 	int r = hy_tab_load(&tab);
 
-	/* Origins first: they are known without a read that would wake them. */
+	/* Try origins first: that needs no read, which would wake a sleeping disk. */
 	if (!r && !find_role(&tab, device, NULL, entry, role) &&
 	    (!tab.nr_lines || hy_member_read(device, &member) || member.check != HY_SUPER_VALID ||
 	     hy_member_is_foreign(&member) || !find_role(&tab, device, &member, entry, role)))

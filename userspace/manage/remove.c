@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Giving the origin back.  The steps are: empty the members, stop the volume, record
- * the members as dropped, erase them, and delete the line.  Whichever step a crash
- * cuts short, what is left starts as a whole volume, and can be removed again.
+ * Removing a volume, which leaves all its data on the origin.  The steps are: empty the
+ * members, stop the volume, record the members as dropped, erase them, and delete the hybridtab
+ * line.  After a crash at any step, what is left still starts with all its data, and can be
+ * removed again.
  */
 #include <fcntl.h>
 #include <unistd.h>
@@ -16,7 +17,10 @@
 #include "loss.h"
 #include "remove.h"
 
-/* The module marks the member that it lets go, and a backup of that is not ours to erase. */
+/*
+ * The module marks a member that it lets go.  Another device with the same id and without that
+ * mark is somebody's backup of it, and must not be erased.
+ */
 static bool is_copy(const struct hy_assembly *assembly, const struct hy_member *member)
 {
 	const struct hy_member *other;
@@ -53,7 +57,7 @@ int hy_retire(const struct hy_assembly *assembly, const bool roles[HY_NR_ROLES],
 			return hy_fail(EINTR,
 				       "interrupted while erasing %s: run this again to finish",
 				       member->device.path);
-		/* It may well be leaving because it has failed. */
+		/* Only warn: the member may be leaving precisely because it has failed. */
 		if (r && !erase) {
 			hy_warn("%s. It keeps our signature, but is never trusted again",
 				hy_error());
@@ -104,7 +108,7 @@ static int dissolve(const struct hy_assembly *assembly, bool erase)
 	return 0;
 }
 
-/* The drain does the long part, since it can be called off. */
+/* Drain first: that is the slow part, and it can be cancelled safely. */
 static int empty(struct hy_volume *volume)
 {
 	int r = hy_drain_volume(volume);
@@ -120,7 +124,7 @@ static int empty_and_stop(struct hy_volume *volume, bool force)
 	struct hy_device device = hy_device_named(volume->dm.dev);
 	int fd, lost;
 
-	/* Nobody mounts it while we hold it. */
+	/* Holding it open exclusively keeps it from being mounted. */
 	fd = hy_device_open(&device, O_RDONLY | O_EXCL | O_DIRECT);
 	if (fd < 0)
 		return fd;
@@ -129,7 +133,7 @@ static int empty_and_stop(struct hy_volume *volume, bool force)
 	return lost < 0 ? lost : hy_volume_stop(volume) ?: lost;
 }
 
-/* Starts it if the module has data to move.  Returns 1 if data was given up. */
+/* Starts the volume if it has dirty data to write back.  Returns 1 if data was given up. */
 static int prepare(struct hy_volume *volume, struct hy_assembly *assembly,
 		   const struct hy_args *args)
 {
@@ -137,7 +141,7 @@ static int prepare(struct hy_volume *volume, struct hy_assembly *assembly,
 
 	if (r)
 		return r;
-	/* It is there, so --force would give up data that is within reach. */
+	/* The origin is present but unusable.  Not even --force gives dirty data up for that. */
 	if (*assembly->origin_cause && (hy_assembly_is_dirty(assembly) || !args->force))
 		return hy_assembly_explain_origin(assembly);
 	if (!assembly->has_origin && !hy_assembly_is_dirty(assembly) && !args->force)

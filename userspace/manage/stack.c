@@ -3,7 +3,10 @@
 #include "common/mapper.h"
 #include "stack.h"
 
-/* How many targets it has, if the first is of @type.  Unlike the table, the status has no key. */
+/*
+ * Returns the number of targets if the first is of @type, else 0.  Asks for the status, because
+ * the table of a dm-crypt device contains its key.
+ */
 static unsigned int count_targets(dev_t dev, const char *type)
 {
 	struct hy_dm_device device;

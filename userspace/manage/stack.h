@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * What device-mapper does to a device's data on its way down, through any layers.
- * Nothing here reads a device.
+ * Which device-mapper targets lie under a device, through any number of layers.  Nothing here
+ * reads from a device.
  */
 #ifndef HY_STACK_H
 #define HY_STACK_H
@@ -12,7 +12,10 @@
 bool hy_stack_encrypts_any(dev_t dev);
 bool hy_stack_encrypts_all(dev_t dev);
 
-/* Has it a snapshot that can be merged into it, or is being merged?  Thin ones do not show. */
+/*
+ * Does it have a snapshot that can be merged into it, or that is being merged?  Thin snapshots
+ * are not detected.
+ */
 bool hy_stack_has_snapshot(dev_t dev);
 bool hy_stack_is_merging(dev_t dev);
 

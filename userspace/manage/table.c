@@ -134,7 +134,7 @@ void hy_table_fit(struct hy_table *table, const struct hy_tab_entry *entry)
 	if (lacks_nvram || lacks_cache || *hy_table_get(table, HY_KEY_DEGRADED))
 		hy_table_set(table, HY_KEY_DEGRADED, lacks_nvram || lacks_cache ? "on" : "off");
 
-	/* To stay in writeback without its NVRAM device, the cache would be formatted for a log. */
+	/* Staying in write-back without the NVRAM device would reformat the cache, to add a log. */
 	if (lacks_nvram || (!table->members[HY_ROLE_CACHE] && !table->members[HY_ROLE_NVRAM]))
 		hy_table_set(table, HY_KEY_MODE, "writethrough");
 }

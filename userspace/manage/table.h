@@ -36,7 +36,10 @@ void hy_table_merge(struct hy_table *table, const struct hy_table *other);
 /* Sets those of @settings that are not empty, and that the kernel knows. */
 void hy_table_apply(struct hy_table *table, const struct hy_setting_values *settings);
 
-/* Sets "degraded", and a mode that the table's members allow, for a volume that is to be @entry. */
+/*
+ * Adjusts the table for the members that @entry has and the table lacks: sets "degraded", and
+ * falls back to write-through where needed.
+ */
 void hy_table_fit(struct hy_table *table, const struct hy_tab_entry *entry);
 
 #endif

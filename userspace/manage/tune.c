@@ -17,13 +17,13 @@ static int send_setting(const struct hy_volume *volume, enum hy_key key, const c
 	return hy_volume_send(volume, message);
 }
 
-/* All but the mode. */
+/* Sends all live settings except the mode. */
 static int send_settings(const struct hy_volume *volume, const struct hy_setting_values *settings)
 {
 	enum hy_key key;
 	int r = 0;
 
-	/* Lowered first, the low watermark is in the way of no new high one. */
+	/* Set the low watermark to 0 first, so that it cannot cross the new high one. */
 	if (*settings->value[HY_KEY_HIGH_WATERMARK] && *settings->value[HY_KEY_LOW_WATERMARK])
 		r = send_setting(volume, HY_KEY_LOW_WATERMARK, "0");
 
@@ -34,7 +34,7 @@ static int send_settings(const struct hy_volume *volume, const struct hy_setting
 	return r;
 }
 
-/* Without an NVRAM device, the buffer comes or goes with the mode. */
+/* Without an NVRAM device, only write-back has a buffer.  So a change of mode needs a reload. */
 static int reload_mode(struct hy_volume *volume, const char *mode)
 {
 	struct hy_table table;
@@ -84,7 +84,10 @@ static int change_mode(struct hy_volume *volume, const char *mode)
 	return reload_mode(volume, mode);
 }
 
-/* The host says "writeback" from before the cache's first only copy until after its last. */
+/*
+ * hybridtab must say "writeback" whenever the cache may hold dirty data.  So it is saved before
+ * a change to write-back, and only after the drain in a change to write-through.
+ */
 static int set_mode(struct hy_volume *volume, const char *mode)
 {
 	int r;
@@ -155,7 +158,7 @@ static int set(struct hy_volume *volume, const void *context)
 
 	r = volume->active ? set_mode(volume, changes->value[HY_KEY_MODE]) : 0;
 	if (r) {
-		/* The other settings are live, so they are kept. */
+		/* The other settings have taken effect, so save them with the old mode. */
 		saved = hy_save_error();
 		memcpy(volume->entry.settings.value[HY_KEY_MODE], before.value[HY_KEY_MODE],
 		       sizeof(before.value[HY_KEY_MODE]));

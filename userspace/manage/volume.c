@@ -12,14 +12,14 @@
 #include "paths.h"
 #include "volume.h"
 
-/* A command was killed before it could make its table live. */
+/* A dm device of ours with no live table, left by a command that was killed. */
 static bool is_remnant(const struct hy_dm_device *device)
 {
 	return !device->nr_targets &&
 	       !strncmp(device->uuid, HY_DM_UUID_PREFIX, strlen(HY_DM_UUID_PREFIX));
 }
 
-/* Its inactive table may hold the devices.  The caller has the volume's lock. */
+/* A remnant's inactive table may hold the devices open.  The caller has the volume's lock. */
 static int remove_remnant(const char *name)
 {
 	struct hy_dm_device device;
@@ -59,12 +59,12 @@ static void entry_from_table(struct hy_volume *volume)
 	snprintf(entry->name, sizeof(entry->name), "%s", volume->name);
 	snprintf(entry->uuid, sizeof(entry->uuid), "%s", hy_table_get(table, HY_KEY_UUID));
 	snprintf(entry->origin, sizeof(entry->origin), "%s", hy_table_get(table, HY_KEY_ORIGIN_ID));
-	/* The words that are no settings are refused, which is what is wanted. */
+	/* Keys that users cannot set, such as uuid, fail to parse and so are skipped. */
 	for (i = 0; i < table->nr_words; i++)
 		hy_setting_parse(&entry->settings, table->words[i].key, table->words[i].value);
 }
 
-/* The caller has read @tab before, so an entry is never newer than the status. */
+/* The caller reads @tab first, so an entry is never newer than the status that is read here. */
 static int open_in(const struct hy_tab *tab, const char *name, enum hy_reach reach,
 		   struct hy_volume *volume)
 {
@@ -110,7 +110,7 @@ int hy_volume_open(const char *name, enum hy_reach reach, struct hy_volume *volu
 	return r;
 }
 
-/* What the table of an unlisted volume does not say. */
+/* Chooses an identity for the origin, if the table of an unlisted volume gives none. */
 static int complete_entry(struct hy_volume *volume)
 {
 	struct hy_device origin = hy_device_named(volume->table.origin);
@@ -151,7 +151,10 @@ int hy_volume_change(const char *name, enum hy_reach reach,
 	}
 	r = r ?: change(&volume, context);
 
-	/* The change may have let go of the origin, or stopped the volume. */
+	/*
+	 * The change may have released the origin or stopped the volume, so hold the origin
+	 * again.
+	 */
 	saved = hy_save_error();
 	hy_hold(name);
 	hy_restore_error(&saved);
@@ -173,7 +176,7 @@ static int visit_active(const char *name, void *context)
 	struct hy_volume volume;
 	int r = open_in(tab, name, HY_REACH_ACTIVE, &volume);
 
-	/* It is somebody else's, or has gone meanwhile. */
+	/* Skip a device that is not a hybrid volume, or that has just been removed. */
 	if (r == -EEXIST || r == -ENODEV)
 		return 0;
 	if (volume.listed)
@@ -255,7 +258,7 @@ void hy_volume_learn_ids(struct hy_volume *volume)
 		struct hy_member member;
 		struct hy_device device;
 
-		/* A read of a failed device may take long, and is tried only as a last resort. */
+		/* Reading a failed device may be slow, so do that only if its id is unknown. */
 		if (!volume->table.members[role] ||
 		    (known && !hy_volume_member_is(volume, role, "active")))
 			continue;
@@ -306,7 +309,10 @@ static bool has_gone(const struct hy_volume *volume, enum hy_role role)
 	       hy_volume_member_is(volume, role, "detached");
 }
 
-/* A failed buffer is emptied from memory.  Until then its device has the only durable copy. */
+/*
+ * When the buffer's device fails, the module writes its dirty data back from memory.  Until
+ * that is done, the data is durable only on the failed device, which must not be dropped.
+ */
 static bool is_evacuating(const struct hy_volume *volume)
 {
 	return hy_status_is(volume->status, "buffer_state", "failed") &&
@@ -326,7 +332,7 @@ int hy_volume_record_dropped(const struct hy_volume *volume)
 	enum hy_role role;
 	int r = 0;
 
-	/* A failed volume has not gone on: it needs that member back. */
+	/* A failed volume has not run without the member, and needs it back. */
 	if (hy_status_is(volume->status, "state", "failed") || is_evacuating(volume))
 		return 0;
 	for (role = 0; role < HY_NR_ROLES && !r; role++)
@@ -396,7 +402,7 @@ void hy_volume_hide_origin(const struct hy_volume *volume)
 {
 	struct hy_device origin = hy_device_named(volume->table.origin);
 
-	/* One that dmsetup made has no UUID by which LVM could know it again. */
+	/* A volume made with dmsetup lacks the dm UUID that LVM would know it by. */
 	if (!strncmp(volume->dm.uuid, HY_DM_UUID_PREFIX, strlen(HY_DM_UUID_PREFIX)))
 		hy_hide_origin(&volume->entry, &origin);
 }
@@ -406,7 +412,7 @@ int hy_volume_stop(struct hy_volume *volume)
 	struct hy_device device = hy_device_named(volume->dm.dev);
 	int r = hy_volume_record_dropped(volume);
 
-	/* This names a mount at once, where the kernel would be asked again for seconds. */
+	/* Check for a mount first.  The removal itself would be retried for seconds. */
 	if (!r && volume->dm.open_count && !volume->dm.suspended &&
 	    hy_device_check_unused(&device) == -EBUSY)
 		r = -EBUSY;

@@ -10,7 +10,7 @@
 struct hy_volume {
 	char name[HY_NAME_SIZE];
 	struct hy_tab_entry entry;
-	bool listed;		/* else the entry is from the labels or from the table */
+	bool listed;		/* in hybridtab; else ->entry is from labels or the table */
 	bool active;
 
 	/* While it is active. */
@@ -19,7 +19,7 @@ struct hy_volume {
 	char status[HY_PARAMS_SIZE];
 };
 
-/* Where hy_volume_open() may find it, in this order.  The kernel is always asked first. */
+/* How far hy_volume_open() searches.  Each level includes those above it. */
 enum hy_reach {
 	HY_REACH_ACTIVE,
 	HY_REACH_LISTED,
@@ -39,7 +39,7 @@ int hy_volume_change(const char *name, enum hy_reach reach,
 int hy_volume_each(bool inactive_too, int (*visit)(struct hy_volume *volume, void *context),
 		   void *context);
 
-/* Asks the kernel again. */
+/* Reads the table and the status from the kernel again. */
 int hy_volume_refresh(struct hy_volume *volume);
 
 int hy_volume_send(const struct hy_volume *volume, const char *message);
@@ -49,7 +49,7 @@ int hy_volume_remap(const struct hy_volume *volume, const char *message);
 
 u64 hy_volume_dirty_bytes(const struct hy_volume *volume);
 
-/* The state of the tier that lives on the member, from the status: "active", "failed" ... */
+/* Is the tier on this member in @state?  The status says "active", "failed" and so on. */
 bool hy_volume_member_is(const struct hy_volume *volume, enum hy_role role, const char *state);
 
 /* Copies the ids of the running members, which the module chooses, into the entry. */
@@ -64,7 +64,7 @@ int hy_volume_save(const struct hy_volume *volume);
 /* Records on the host the members that the running volume has gone on without. */
 int hy_volume_record_dropped(const struct hy_volume *volume);
 
-/* Makes the device.  The entry's settings fill in what @table does not say. */
+/* Creates the dm device.  The entry's settings fill in what @table does not say. */
 int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_only);
 
 /*

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Verifying every checksum on a member.  A repair writes only what is proven: a copy
- * from its intact twin, or an empty entry where the origin has the block.
+ * Verifying every checksum on a member.  A repair never guesses.  It restores a damaged copy
+ * from the intact one, or empties a map entry whose block the origin also has.
  */
 #include "common/dialog.h"
 #include "common/fitness.h"
@@ -13,11 +13,11 @@ struct checker {
 	bool repair;
 	struct hy_replayed buffer;
 	u32 flags;		/* the volume's, as the given members record them */
-	bool lacks_buffer;	/* it is on the other member, which was not given */
+	bool lacks_buffer;	/* the buffer is on a member that was not given */
 
-	u64 mendable;		/* faults that a repair takes away */
-	bool hidden_loss;	/* damage that may hide only copies */
-	bool harmless;		/* damage that no copy mends, and that loses no data */
+	u64 mendable;		/* faults that --repair can fix */
+	bool hidden_loss;	/* damage that may hide dirty data */
+	bool harmless;		/* damage that cannot be repaired, but loses no data */
 	struct hy_ranges lost;
 
 	/* Of the cache's blocks. */
@@ -61,7 +61,7 @@ static int check_label(struct checker *checker, const struct hy_device *device)
 	return min(r, 0);
 }
 
-/* After a crash the two words may differ, and replay has then found one of them. */
+/* Checked only after a clean stop.  After a crash the two tail words may rightly differ. */
 static int check_tails(struct checker *checker, const struct hy_reader *reader)
 {
 	const struct hy_super *super = reader->super;
@@ -124,7 +124,10 @@ static int check_clean_cell(struct checker *checker, const struct hy_reader *rea
 		return 0;
 	}
 
-	/* Clean cells are reused with no word to the map, so a crash leaves some like this. */
+	/*
+	 * A clean cell is reused without updating the on-media map, so after a crash a mismatch
+	 * is normal.
+	 */
 	if (checker->flags & HY_VOLUME_RUNNING || entry->state == HY_MAP_UNPROVEN) {
 		checker->overtaken++;
 		return 0;
@@ -148,7 +151,10 @@ static int check_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_en
 		lost = HY_ALL_SECTORS;
 	}
 
-	/* A cell is overwritten in place while the buffer has the whole of its block. */
+	/*
+	 * A cell is overwritten in place only while the buffer holds its whole block.  So a bad
+	 * cell loses only the sectors that the buffer does not cover.
+	 */
 	lost &= ~hy_replayed_covers(&checker->buffer, entry->block);
 	if (lost && checker->lacks_buffer && entry->state == HY_MAP_DIRTY) {
 		checker->undecided++;
@@ -237,7 +243,7 @@ static int check_members(struct checker *checker, const struct hy_reader readers
 	return r || !cache->member ? r : check_cache(checker, cache);
 }
 
-/* The buffer of a member that is out of date says nothing about the other's cells. */
+/* Both members must be current.  An old buffer says nothing about the cache's cells. */
 static int check_pair(const struct hy_member members[HY_NR_ROLES])
 {
 	if (!hy_super_standing(&members[0].super, &members[1].super) &&

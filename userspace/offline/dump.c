@@ -38,7 +38,7 @@ static void dump_volume(const struct hy_member *member)
 	char origin[HY_ORIGIN_ID_SIZE];
 	size_t i;
 
-	/* It is anybody's text, on its way to a terminal. */
+	/* The text is untrusted and will be printed, so replace control characters. */
 	for (i = 0; super->origin_id[i]; i++)
 		origin[i] = isgraph((unsigned char)super->origin_id[i]) ? super->origin_id[i] : '?';
 	origin[i] = '\0';

@@ -52,13 +52,19 @@ static int verify(const struct hy_assembly *assembly, bool force, struct verdict
 	return verdict->loss;
 }
 
-/* Real members have a real origin, which lacks their data whatever an image has been given. */
+/*
+ * Is this a rescue from real members into an image file?  The real origin then still lacks the
+ * dirty data, so the members must stay as they are.
+ */
 static bool is_for_a_copy(const struct hy_assembly *assembly)
 {
 	return !assembly->origin.dev && assembly->witness && assembly->witness->device.dev;
 }
 
-/* Or our own writes would pass for a change behind the volume's back, at a second try. */
+/*
+ * Invalidates the fingerprints before the origin is written.  Otherwise a second attempt would
+ * take our own writes for someone else's change to the origin.
+ */
 static int drop_fingerprints(const struct hy_assembly *assembly)
 {
 	enum hy_role role;
@@ -69,7 +75,10 @@ static int drop_fingerprints(const struct hy_assembly *assembly)
 		if (!member || !(member->super.flags & HY_VOLUME_FINGERPRINT))
 			continue;
 		member->super.flags &= ~HY_VOLUME_FINGERPRINT;
-		/* A worn-out SSD turns read-only, and that is a time for a rescue. */
+		/*
+		 * Only warn: a worn-out SSD turns read-only, and that is just when a rescue is
+		 * needed.
+		 */
 		if (hy_member_store(member))
 			hy_warn("%s. Going on, but this must not be interrupted", hy_error());
 	}
@@ -88,7 +97,7 @@ static int write_origin(const struct hy_assembly *assembly, const struct verdict
 	    hy_dirty_pass_run(&pass, assembly->members) ?: hy_device_flush(pass.origin, pass.fd);
 	close(pass.fd);
 
-	/* Consent to one loss is none to another. */
+	/* The user agreed to the loss that verify() found.  Fail if this pass lost more. */
 	if (!r && ((!verdict->loss && (pass.noted.count || pass.hidden_loss)) ||
 		   pass.bytes < verdict->intact_bytes ||
 		   hy_failed_reads() - verdict->failed_reads > verdict->failed_reads))
@@ -97,7 +106,7 @@ static int write_origin(const struct hy_assembly *assembly, const struct verdict
 	return r;
 }
 
-/* The members are struck out but not erased, so that nothing is gone if this was a mistake. */
+/* Marks the members as having left.  They are not erased, in case the rescue was a mistake. */
 static int strike_members(struct hy_assembly *assembly)
 {
 	const char *uuid = assembly->entry->uuid;
@@ -111,7 +120,10 @@ static int strike_members(struct hy_assembly *assembly)
 		return 0;
 	}
 
-	/* The cache goes first, and a second try must not miss it. */
+	/*
+	 * The cache leaves first.  Clear its dirty flags on the NVRAM device, so that a second
+	 * attempt does not refuse to run without it.
+	 */
 	if (nvram) {
 		nvram->super.flags &= ~hy_dirty_flags(HY_ROLE_CACHE);
 		hy_member_store(nvram);
@@ -153,7 +165,7 @@ static int check_unchanged(const struct hy_assembly *assembly, bool keep_dirty)
 	return 0;
 }
 
-/* --force may have been meant for the damage alone, so another disk is a question of its own. */
+/* --force may have been meant only for damaged data, so ask separately about an unknown disk. */
 static int check_origin(const struct hy_assembly *assembly, const struct hy_args *args)
 {
 	char contents[HY_CONTENTS_SIZE];

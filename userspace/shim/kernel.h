@@ -23,7 +23,7 @@ typedef __u64 u64;
 #define __packed __attribute__((__packed__))
 #define __aligned(bytes) __attribute__((__aligned__(bytes)))
 
-/* The kernel's needs no message. */
+/* The kernel's static_assert() takes no message. */
 #undef static_assert
 #define static_assert(condition) _Static_assert(condition, #condition)
 
@@ -37,7 +37,7 @@ typedef __u64 u64;
 #define ilog2(x)	(63 - __builtin_clzll(x))
 #define hweight64(x)	((unsigned int)__builtin_popcountll(x))
 
-/* Every caller's operands are unsigned. */
+/* Simpler than the kernel's macros, because all callers pass unsigned values. */
 static inline u64 min(u64 a, u64 b)
 {
 	return a < b ? a : b;
@@ -72,7 +72,7 @@ static inline u64 roundup_pow_of_two(u64 n)
 	return n > 1 ? 2ULL << (63 - __builtin_clzll(n - 1)) : 1;
 }
 
-/* As the kernel's: the caller seeds it, and nothing is inverted. */
+/* Like the kernel's crc32c(): the caller gives the seed, and the result is not inverted. */
 u32 crc32c(u32 crc, const void *data, size_t bytes);
 
 #endif

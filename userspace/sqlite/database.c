@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The database file.  vfs.h tells how it works with its journal. */
+/*
+ * The database file.  vfs.c explains how it works with its journal.
+ */
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
@@ -33,8 +35,8 @@ struct database {
 	struct hy_journal *journal;
 
 	int directory;
-	struct timespec directory_synced;	/* its ctime when it was */
-	bool has_journal_file;			/* there was one then */
+	struct timespec directory_synced;	/* its ctime at the last sync */
+	bool has_journal_file;			/* at that sync */
 
 	/* What SQLite has written and the disk has not seen. */
 	struct hybrid_transaction *transaction;
@@ -165,7 +167,10 @@ static int replay_in_place(struct database *db)
 	return rc ?: resize(db, db->size);
 }
 
-/* SQLite has journalled every page that it has written, so this may come at any write. */
+/*
+ * Switches this transaction to a journal file and writes in place.  That is safe at any write,
+ * because SQLite journals each page before it writes it.
+ */
 static int fall_back(struct database *db, const char *cause)
 {
 	int rc;
@@ -248,8 +253,8 @@ static int sync_journal_file(struct database *db)
 }
 
 /*
- * Plain SQLite removes or empties its journal, and need not sync that.  If a crash
- * brought that journal back, it would be played over our later commits.
+ * Plain SQLite may remove or empty its journal without syncing that.  If a crash brought the
+ * journal back, it would be replayed over our later commits.  So make its removal durable.
  */
 static int bury_journals(struct database *db)
 {
@@ -270,7 +275,10 @@ static int bury_journals(struct database *db)
 	if (fsync(db->directory))
 		return system_error(db, SQLITE_IOERR_DIR_FSYNC);
 
-	/* A second change gets the same ctime until that tick, or on old ext4 that second, ends. */
+	/*
+	 * Remember the ctime only once its clock tick has passed (a whole second, on old ext4).
+	 * Until then another change could get the same ctime, and be missed.
+	 */
 	if (now.tv_sec != status.st_ctim.tv_sec ||
 	    (status.st_ctim.tv_nsec && now.tv_nsec > status.st_ctim.tv_nsec))
 		db->directory_synced = status.st_ctim;
@@ -278,8 +286,8 @@ static int bury_journals(struct database *db)
 }
 
 /*
- * A crash may leave the zeroes that the file grew by.  SQLite ignores them after
- * a header, which gives the length, so an empty file first gets that.
+ * A crash may leave behind the zeroes that the file was extended with.  SQLite ignores them if
+ * a header gives the database's length.  So an empty file first gets a header.
  */
 static int write_first_page(struct database *db)
 {
@@ -292,7 +300,7 @@ static int write_first_page(struct database *db)
 	rc = database_read(&db->file, page, HY_HEADER_SIZE, 0);
 	length = rc ? 0 : roundup(hy_header_make_empty(page), HYBRID_BLOCK_SIZE);
 
-	/* Directly, or ext4 could make the new length durable before the data. */
+	/* Use direct I/O, or ext4 could make the new length durable before the data. */
 	if (length) {
 		rc = fcntl(db->fd, F_SETFL, O_DIRECT) ? system_error(db, SQLITE_IOERR_WRITE) :
 							write_in_place(db, page, length, 0);
@@ -319,7 +327,7 @@ static int commit_writes(struct database *db)
 	return SQLITE_OK;
 }
 
-/* The file shrinks last: until then the pages past the header's count are merely unused. */
+/* Truncates last.  A crash before that only leaves unused pages past the header's page count. */
 static int commit(struct database *db)
 {
 	sqlite3_int64 size = db->size, on_disk = db->old_size;
@@ -339,7 +347,10 @@ static int commit(struct database *db)
 	return rc || size == on_disk ? rc : resize(db, size);
 }
 
-/* A transaction over several databases commits by removing @super_journal, after all this. */
+/*
+ * A transaction over several databases commits later, by removing @super_journal.  It must be
+ * able to roll back until then, so it needs a real journal.
+ */
 static int make_durable(struct database *db, const char *super_journal)
 {
 	int rc;
@@ -353,7 +364,7 @@ static int make_durable(struct database *db, const char *super_journal)
 	return rc;
 }
 
-/* SQLITE_FCNTL_SYNC has just done it all. */
+/* Nothing to do: SQLITE_FCNTL_SYNC always comes first, and has made the data durable. */
 static int database_sync(sqlite3_file *file, int flags)
 {
 	return SQLITE_OK;
@@ -428,7 +439,7 @@ static int database_close(sqlite3_file *file)
 {
 	struct database *db = to_database(file);
 
-	/* A child process may hold the descriptor too, and the locks with it. */
+	/* Unlock explicitly: a child process may share the descriptor, and so keep the locks. */
 	database_unlock(file, SQLITE_LOCK_NONE);
 	hybrid_close(db->hybrid);
 	if (db->directory >= 0)
@@ -438,7 +449,7 @@ static int database_close(sqlite3_file *file)
 	return SQLITE_OK;
 }
 
-/* The first version has neither shared memory nor memory mapping. */
+/* Version 1 of the methods has no shared memory and no mmap, so SQLite uses neither. */
 static const sqlite3_io_methods methods = {
 	.iVersion = 1,
 	.xClose = database_close,

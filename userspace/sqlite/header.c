@@ -16,7 +16,7 @@ struct first_page {
 	uint8_t reserved_bytes;		/* at the end of each page */
 	uint8_t payload_fractions[3];
 
-	uint32_t change_counter;	/* the layout ends before this */
+	uint32_t change_counter;	/* the fields above describe the layout */
 	uint32_t nr_pages;
 	uint32_t other_state[5];
 	uint32_t largest_root;		/* 0 without auto_vacuum */

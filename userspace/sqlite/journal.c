@@ -185,7 +185,7 @@ int hy_journal_open(struct hy_journal *journal, struct hy_journal **owner, const
 
 	if (out_flags)
 		*out_flags = flags;
-	/* Without this flag SQLite is after a journal that a crash has left. */
+	/* Without this flag, SQLite is opening a journal file that a crash left behind. */
 	if (!(flags & SQLITE_OPEN_CREATE)) {
 		int rc = open_plain(journal, out_flags);
 

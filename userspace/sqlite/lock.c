@@ -42,7 +42,7 @@ static int exclude(struct hy_lock *lock)
 {
 	int rc;
 
-	/* Mostly there is no reader to wait for. */
+	/* Usually there are no readers, and one call takes all the locks. */
 	if (lock->level == SQLITE_LOCK_RESERVED && !set(lock, F_WRLCK, PENDING_BYTE, ALL_BYTES))
 		return SQLITE_OK;
 
@@ -50,7 +50,10 @@ static int exclude(struct hy_lock *lock)
 	if (rc)
 		return rc;
 
-	/* One that comes from a shared lock, to recover, must not seem to hold a reserved one. */
+	/*
+	 * Crash recovery comes here straight from a shared lock.  It must not reach a level
+	 * that implies the reserved lock, which it does not hold.
+	 */
 	if (lock->level == SQLITE_LOCK_RESERVED)
 		lock->level = SQLITE_LOCK_PENDING;
 	return set(lock, F_WRLCK, SHARED_START, SHARED_BYTES);

@@ -16,7 +16,7 @@
 
 #include "database.h"
 
-/* The first with sqlite3_database_file_object(). */
+/* The first release that has sqlite3_database_file_object(). */
 #define OLDEST_SQLITE 3032000
 
 static int vfs_open(sqlite3_vfs *vfs, const char *name, sqlite3_file *file, int flags,
@@ -45,8 +45,8 @@ static int vfs_open(sqlite3_vfs *vfs, const char *name, sqlite3_file *file, int 
 }
 
 /*
- * Most journals never were files.  For the others, the removal is the commit,
- * and so is made durable whatever SQLite asks.
+ * Most journals exist only in memory, so a missing file is no error.  For a journal on disk the
+ * removal is the commit, so it is always synced, whatever SQLite asks.
  */
 static int vfs_delete(sqlite3_vfs *vfs, const char *name, int sync_directory)
 {
@@ -72,7 +72,7 @@ int sqlite3_hybridvfs_init(struct sqlite3 *db, char **error, const struct sqlite
 	mutex = sqlite3_mutex_alloc(SQLITE_MUTEX_STATIC_VFS2);
 	sqlite3_mutex_enter(mutex);
 	if (!hy_plain_vfs) {
-		/* The methods that are kept take no notice of which VFS they are called on. */
+		/* Copy the unix VFS.  The methods that we keep ignore their VFS argument. */
 		hy_plain_vfs = sqlite3_vfs_find("unix");
 		vfs = *hy_plain_vfs;
 		vfs.zName = "hybrid";

@@ -13,7 +13,7 @@ SHUTDOWNDIR ?= $(SYSTEM_PREFIX)/lib/systemd/system-shutdown
 INITRAMFSDIR ?= $(SYSTEM_PREFIX)/share/initramfs-tools
 DRACUTDIR ?= $(SYSTEM_PREFIX)/lib/dracut/modules.d/90hybrid
 
-# Drivers of persistent memory, which no generator takes for a boot device's.
+# The drivers of persistent memory, which no initramfs generator includes by itself.
 MEMBER_MODULES := nfit nd_pmem nd_e820
 
 RULES := 12-hybrid.rules 58-hybrid.rules 94-hybrid-start.rules

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The last step of a shutdown, run by systemd-shutdown(8).  It has removed every
- * volume but those under the root file system.  Suspending them stops them cleanly,
- * so that the next boot finds a warm cache and has nothing to recover.
+ * The last step of a shutdown, run by systemd-shutdown(8).  By then it has removed every volume
+ * except those under the root file system.  Suspending those stops them cleanly, so the next
+ * boot finds a warm cache and has nothing to recover.
  *
- * From then on, whatever reads the root file system waits for ever.  So when in
- * doubt we do nothing, which costs no more than a power cut on an idle machine.
+ * After that, any read of the root file system blocks for ever.  So when in doubt we do
+ * nothing, which is no worse than a power cut on an idle machine.
  */
 #include <glob.h>
 #include <libdevmapper.h>
@@ -53,7 +53,7 @@ static bool is_running_sibling(const char *stat_path)
 	       atoi(fields + 4) == getppid() && atoi(line) != getpid();
 }
 
-/* The other programs of our directory run beside us, and need the root. */
+/* systemd runs the other shutdown hooks in parallel with us, and they still need the root. */
 static bool siblings_have_ended(void)
 {
 	unsigned int waited;
@@ -63,7 +63,7 @@ static bool siblings_have_ended(void)
 		glob_t found;
 		size_t i;
 
-		/* First, so that those after us have been started. */
+		/* Sleep first, so that systemd has started the hooks that come after us. */
 		usleep(POLL_MS * 1000);
 		if (glob("/proc/[0-9]*/stat", GLOB_NOSORT, NULL, &found))
 			return false;
@@ -88,7 +88,7 @@ static bool suspend(const char *name)
 	return done;
 }
 
-/* Run by hand on a live system, we would freeze it. */
+/* A guard: run by hand on a live system, this program would freeze it. */
 static bool system_is_ending(void)
 {
 	char program[256] = "";
@@ -108,7 +108,10 @@ int main(int argc, char **argv)
 		return EXIT_FAILURE;
 	}
 
-	/* kexec(8) is yet to be read from the root; an initramfs will unmount it. */
+	/*
+	 * Do nothing if kexec(8) has yet to be read from the root file system, or if an
+	 * initramfs is going to unmount that.
+	 */
 	if (!strcmp(argv[1], "kexec") || !access("/run/initramfs/shutdown", X_OK))
 		return EXIT_SUCCESS;
 

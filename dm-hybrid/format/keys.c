@@ -12,7 +12,7 @@
 #define SHOWN	HY_KEYFLAG_SHOWN
 #define ONCE	HY_KEYFLAG_ONCE
 
-#define NAMES(...) HY_VALUE_CHOICE, ((const char *const []){ __VA_ARGS__, NULL })
+#define NAMES(...) ((const char *const []){ __VA_ARGS__, NULL })
 #define KEY(rule, ...) __VA_ARGS__, __VA_ARGS__ " must be " rule
 #define SWITCH(key, on, how) \
 	{ KEY("on or off", key), HY_VALUE_SWITCH, off_on, .initial = (on), .flags = (how) }
@@ -31,18 +31,20 @@ const struct hy_key_info hy_keys[HY_NR_KEYS] = {
 	[HY_KEY_UUID] = { "uuid", "uuid must be 32 hex digits, grouped 8-4-4-4-12",
 			  .flags = SHOWN },
 	[HY_KEY_MODE] = { "mode", "mode must be writethrough or writeback",
-			  NAMES("writethrough", "writeback"), .flags = LIVE | SHOWN },
+			  HY_VALUE_CHOICE, NAMES("writethrough", "writeback"),
+			  .flags = LIVE | SHOWN },
 	[HY_KEY_LAYOUT] = { "layout", "layout must be associative or direct",
-			    NAMES("associative", "direct"), .flags = LAYOUT | SHOWN },
+			    HY_VALUE_CHOICE, NAMES("associative", "direct"),
+			    .flags = LAYOUT | SHOWN },
 	[HY_KEY_LINE_SIZE] = { "line_size", "line_size must be a power of two from 4096 to 65536",
 			       HY_VALUE_BYTES, .initial = HY_BLOCK_SIZE, .flags = LAYOUT | SHOWN,
 			       .least = HY_BLOCK_SIZE, .most = HY_BLOCK_SIZE << HY_MAX_LINE_SHIFT },
 	[HY_KEY_WRITE_POLICY] = { "write_policy",
 				  "write_policy must be update, invalidate or allocate",
-				  NAMES("update", "invalidate", "allocate"),
+				  HY_VALUE_CHOICE, NAMES("update", "invalidate", "allocate"),
 				  .flags = LIVE | SHOWN },
 	[HY_KEY_ADMISSION] = { "admission", "admission must be both, metadata, frequency or all",
-			       NAMES("both", "metadata", "frequency", "all"),
+			       HY_VALUE_CHOICE, NAMES("both", "metadata", "frequency", "all"),
 			       .initial = HY_ADMIT_BOTH, .flags = LIVE | SHOWN },
 	[HY_KEY_SEQUENTIAL_CUTOFF] = BYTES("sequential_cutoff", HY_DEFAULT_SEQUENTIAL_CUTOFF,
 					   NO_LIMIT, LIVE | SHOWN),
@@ -56,9 +58,10 @@ const struct hy_key_info hy_keys[HY_NR_KEYS] = {
 	[HY_KEY_COPY_BYTES] = BYTES("copy_bytes", 0, NO_LIMIT, LIVE),
 	[HY_KEY_COMPRESS] = SWITCH("compress", 1, LIVE),
 	[HY_KEY_DESTAGE_ORDER] = { "destage_order", "destage_order must be sweep or age",
-				   NAMES("sweep", "age"), .flags = LIVE },
+				   HY_VALUE_CHOICE, NAMES("sweep", "age"), .flags = LIVE },
 	[HY_KEY_DESTAGE_TO] = { "destage_to", "destage_to must be split, cache or origin",
-				NAMES("split", "cache", "origin"), .flags = LIVE },
+				HY_VALUE_CHOICE, NAMES("split", "cache", "origin"),
+				.flags = LIVE },
 	[HY_KEY_BUFFER_SIZE] = BYTES("buffer_size", 0, (u64)HY_MAX_LOG_FRAMES << HY_BLOCK_SHIFT,
 				     LAYOUT),
 	[HY_KEY_DEGRADED] = SWITCH("degraded", 0, 0),

@@ -172,3 +172,18 @@ def test_what_is_no_usable_member_is_named(work):
     for block in SUPERBLOCKS:
         flip(cache, block)
     hybridctl(place, "check", "cache", "--repair", code=7, says="both superblocks")
+
+
+def test_members_that_each_call_the_other_stale_are_refused(work):
+    peer_sequence = 88
+    place, members = sample(work, "dax_back-clean")
+    for member in members:
+        data = bytearray((place / member).read_bytes())
+        for start in (block * BLOCK for block in SUPERBLOCKS):
+            data[start + peer_sequence:start + peer_sequence + 8] = (2**32).to_bytes(8, "little")
+            checksum = crc32c(data[start + 12:start + BLOCK])
+            data[start + 8:start + 12] = checksum.to_bytes(4, "little")
+        (place / member).write_bytes(data)
+    before = contents(place)
+    rescue(place, members, "--yes", code=7, says="each run without the other")
+    assert contents(place) == before

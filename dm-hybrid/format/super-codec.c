@@ -39,10 +39,10 @@ static void unpack(const struct hy_disk_super *disk, struct hy_super *super)
 
 	super->volume_sectors = le64_to_cpu(disk->volume_sectors);
 	super->origin_sectors = le64_to_cpu(disk->origin_sectors);
-	super->origin_marks.fingerprint = le32_to_cpu(disk->origin_fingerprint);
-	super->origin_marks.sample_checksum = le32_to_cpu(disk->origin_sample_checksum);
+	super->origin_imprint.fingerprint = le32_to_cpu(disk->origin_fingerprint);
+	super->origin_imprint.sample_checksum = le32_to_cpu(disk->origin_sample_checksum);
 	for (i = 0; i < HY_SAMPLE_PLACES; i++)
-		super->origin_marks.sample[i] = le64_to_cpu(disk->origin_sample[i]);
+		super->origin_imprint.sample[i] = le64_to_cpu(disk->origin_sample[i]);
 	super->origin_sector_size = le32_to_cpu(disk->origin_sector_size);
 	memcpy(super->origin_id, disk->origin_id, sizeof(super->origin_id) - 1);
 
@@ -71,7 +71,7 @@ static bool sample_is_plausible(const struct hy_super *super)
 	unsigned int i;
 
 	for (i = 0; i < HY_SAMPLE_PLACES; i++) {
-		struct hy_span span = hy_sample_span(super->origin_marks.sample[i]);
+		struct hy_span span = hy_sample_span(super->origin_imprint.sample[i]);
 
 		if (span.count > HY_BLOCK_SECTORS ||
 		    span.sector + span.count > super->volume_sectors)
@@ -137,10 +137,10 @@ void hy_super_encode(const struct hy_super *super, struct hy_disk_super *disk)
 
 	disk->volume_sectors = cpu_to_le64(super->volume_sectors);
 	disk->origin_sectors = cpu_to_le64(super->origin_sectors);
-	disk->origin_fingerprint = cpu_to_le32(super->origin_marks.fingerprint);
-	disk->origin_sample_checksum = cpu_to_le32(super->origin_marks.sample_checksum);
+	disk->origin_fingerprint = cpu_to_le32(super->origin_imprint.fingerprint);
+	disk->origin_sample_checksum = cpu_to_le32(super->origin_imprint.sample_checksum);
 	for (i = 0; i < HY_SAMPLE_PLACES; i++)
-		disk->origin_sample[i] = cpu_to_le64(super->origin_marks.sample[i]);
+		disk->origin_sample[i] = cpu_to_le64(super->origin_imprint.sample[i]);
 	disk->origin_sector_size = cpu_to_le32(super->origin_sector_size);
 	memcpy(disk->origin_id, super->origin_id, sizeof(disk->origin_id));
 

@@ -5,7 +5,7 @@
 #ifndef HY_FORMAT_SUPER_H
 #define HY_FORMAT_SUPER_H
 
-#include "marks.h"
+#include "imprint.h"
 
 /* struct hy_disk_super, in the CPU's byte order. */
 struct hy_super {
@@ -27,7 +27,7 @@ struct hy_super {
 
 	u64 volume_sectors;
 	u64 origin_sectors;
-	struct hy_marks origin_marks;
+	struct hy_imprint origin_imprint;
 	u32 origin_sector_size;
 	char origin_id[HY_ORIGIN_ID_SIZE];
 

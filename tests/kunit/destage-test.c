@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <kunit/test.h>
 
-#include "destage/rank.h"
-#include "destage/split.h"
+#include "pool/buffer/heat.h"
+#include "volume/destage/split.h"
 
 #define CAPACITY 8192U
 

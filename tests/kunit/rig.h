@@ -8,7 +8,7 @@
 
 #include <kunit/test.h>
 
-#include "cache/policy.h"
+#include "pool/cache/policy/policy.h"
 
 #define SLOTS 2048U
 

@@ -2,7 +2,7 @@
 #include <kunit/test.h>
 #include <linux/string.h>
 
-#include "cache/policy.h"
+#include "pool/cache/policy/policy.h"
 #include "format/settings.h"
 
 #define LINE_BYTES	512

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <kunit/test.h>
 
-#include "cache/stream.h"
+#include "pool/cache/policy/stream.h"
 
 #define APART BIT_ULL(32)
 

@@ -6,24 +6,24 @@ O ?= ../../build
 CFLAGS ?= -O2 -g
 
 top := ../..
-cache := $(top)/dm-hybrid/cache
+cache := $(top)/dm-hybrid/pool/cache
 format := $(top)/dm-hybrid/format
 common := $(top)/userspace/common
 stubs := $(O)/tracesim/linux
 
-sources := $(wildcard *.c input/*.c $(cache)/policy*.c) $(cache)/index.c $(cache)/stream.c \
+sources := $(wildcard *.c input/*.c $(cache)/policy/*.c) $(cache)/index/index.c \
 	$(format)/keys.c $(common)/error.c $(common)/words.c
-headers := $(wildcard *.h input/*.h $(cache)/policy*.h) $(cache)/index.h $(cache)/stream.h \
-	$(format)/keys.h $(common)/error.h $(common)/words.h $(top)/include/dm-hybrid-format.h
+headers := $(wildcard *.h input/*.h $(cache)/policy/*.h $(cache)/index/*.h) $(format)/keys.h \
+	$(format)/units.h $(common)/error.h $(common)/words.h $(top)/include/dm-hybrid-format.h
 
 # kernel.h stands in for these, so each is an empty file.
-kernel_headers := $(addprefix $(stubs)/,$(addsuffix .h,bitmap bitops compiler hash kernel limits \
-	math64 minmax slab string vmalloc))
+kernel_headers := $(addprefix $(stubs)/,$(addsuffix .h,bitmap bitops bug compiler hash kernel \
+	limits math64 minmax slab string vmalloc))
 
 $(O)/bin/hybrid-tracesim: $(sources) $(headers) Makefile | $(kernel_headers)
 	@mkdir -p $(@D)
 	$(CC) -std=gnu11 -Wall -Wextra -D_GNU_SOURCE -include kernel.h -I$(O)/tracesim \
-		-I$(top)/include -iquote . -iquote $(cache) -iquote $(top)/userspace \
+		-I$(top)/include -iquote . -iquote $(top)/userspace \
 		-idirafter $(top)/dm-hybrid $(CPPFLAGS) $(CFLAGS) $(LDFLAGS) \
 		-o $@.$$$$ $(sources) -lm && mv $@.$$$$ $@
 

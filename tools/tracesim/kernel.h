@@ -6,6 +6,7 @@
 #ifndef TRACESIM_KERNEL_H
 #define TRACESIM_KERNEL_H
 
+#include <assert.h>
 #include <limits.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -18,6 +19,8 @@
 #define u64	uint64_t
 
 #define __packed			__attribute__((packed))
+#define __force
+#define WARN_ON_ONCE(condition)		assert(!(condition))
 #define READ_ONCE(place)		(place)
 #define WRITE_ONCE(place, value)	((place) = (value))
 

@@ -8,7 +8,7 @@
 #include "common/error.h"
 #include "common/words.h"
 #include "replay.h"
-#include "stream.h"
+#include "pool/cache/policy/stream.h"
 
 #define SECTOR_BYTES	(HY_BLOCK_SIZE / HY_BLOCK_SECTORS)
 #define NO_CELL		UINT64_MAX
@@ -47,7 +47,7 @@ static bool is_cached(const struct cache *cache, u64 block)
 {
 	u64 cell = cell_of(cache, block);
 
-	return cell != NO_CELL && hy_index_state(&cache->index, cell) != HY_CELL_EMPTY;
+	return cell != NO_CELL && hy_index_state(&cache->index, hy_cell(cell)) != HY_CELL_EMPTY;
 }
 
 /* Tells the policy of @block, and returns its cell if it has or gets one. */
@@ -85,11 +85,11 @@ static bool fill(struct cache *cache, struct visit *visit, u64 block)
 		bitset_add(&cache->unasked, cell);
 	else if (!(visit->flags & HY_REF_WRITE) || cache->setup->write_policy == HY_WRITE_ALLOCATE)
 		bitset_remove(&cache->unasked, cell);
-	if (hy_index_state(&cache->index, cell) == HY_CELL_EMPTY)
+	if (hy_index_state(&cache->index, hy_cell(cell)) == HY_CELL_EMPTY)
 		cache->outcome->insertions++;
 	else
 		cache->outcome->updates++;
-	hy_index_set_state(&cache->index, cell, HY_CELL_FILLING);
+	hy_index_set_state(&cache->index, hy_cell(cell), HY_CELL_FILLING);
 	cache->filling[cache->nr_filling++] = cell;
 	return true;
 }
@@ -97,7 +97,7 @@ static bool fill(struct cache *cache, struct visit *visit, u64 block)
 static void end_fills(struct cache *cache)
 {
 	while (cache->nr_filling)
-		hy_index_set_state(&cache->index, cache->filling[--cache->nr_filling],
+		hy_index_set_state(&cache->index, hy_cell(cache->filling[--cache->nr_filling]),
 				   HY_CELL_CLEAN);
 }
 
@@ -109,9 +109,9 @@ static void invalidate(struct cache *cache, u64 block)
 
 	if (cell == NO_CELL)
 		return;
-	hy_index_set_state(index, cell, HY_CELL_EMPTY);
+	hy_index_set_state(index, hy_cell(cell), HY_CELL_EMPTY);
 	for (i = 0; i < 1U << index->line_shift; i++)
-		if (hy_index_state(index, ((u64)slot << index->line_shift) + i) != HY_CELL_EMPTY)
+		if (hy_index_state(index, hy_index_cell(index, slot, i)) != HY_CELL_EMPTY)
 			return;
 	hy_index_remove(index, slot);
 	hy_policy_forget(&cache->policy, slot);
@@ -151,7 +151,7 @@ static void read_misses(struct cache *cache, u64 start, u64 end, unsigned int co
 	if (cache->nr_filling + count + HY_MAX_AROUND > ARRAY_SIZE(cache->filling))
 		end_fills(cache);
 	if (cache->setup->read_around && !visit.sequential)
-		hy_policy_around(&cache->policy, block, count, &before, &after);
+		hy_policy_around(&cache->policy, hy_block(block), count, &before, &after);
 	before = min(before, block);
 	after = min(after, HY_MAX_ORIGIN_BLOCKS - block - count);
 	hy_streams_skip(&cache->streams, after * HY_BLOCK_SECTORS);
@@ -170,7 +170,7 @@ static void read_hit(struct cache *cache, struct visit *visit, u64 block)
 	u64 cell = cell_of(cache, block);
 
 	/* The module waits for the fill, and takes the rest as if it were a new request. */
-	if (hy_index_state(&cache->index, cell) == HY_CELL_FILLING) {
+	if (hy_index_state(&cache->index, hy_cell(cell)) == HY_CELL_FILLING) {
 		end_fills(cache);
 		visit->lines_told = 0;
 	}

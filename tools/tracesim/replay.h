@@ -5,7 +5,7 @@
 #ifndef TRACESIM_REPLAY_H
 #define TRACESIM_REPLAY_H
 
-#include "policy.h"
+#include "pool/cache/policy/policy.h"
 #include "trace.h"
 
 struct setup {

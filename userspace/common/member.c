@@ -205,7 +205,7 @@ static int add_to_checksum(const struct hy_device *origin, int fd, struct hy_spa
 
 int hy_member_origin_changed(const struct hy_member *member, const struct hy_device *origin)
 {
-	const struct hy_marks *left = &member->super.origin_marks;
+	const struct hy_imprint *left = &member->super.origin_imprint;
 	u64 sectors = member->super.volume_sectors;
 	u32 fingerprint = ~0U, sample = 0;
 	unsigned int i;

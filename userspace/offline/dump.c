@@ -60,7 +60,7 @@ static void dump_volume(const struct hy_member *member)
 	FIELD("origin_id", "%s", *origin ? origin : "-");
 	FIELD("origin_sectors", "%llu", super->origin_sectors);
 	FIELD("origin_sector_size", "%u", super->origin_sector_size);
-	FIELD("origin_fingerprint", "%08x", super->origin_marks.fingerprint);
+	FIELD("origin_fingerprint", "%08x", super->origin_imprint.fingerprint);
 }
 
 static void dump_cache(const struct hy_super *super)

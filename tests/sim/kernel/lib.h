@@ -152,6 +152,7 @@ extern char sim_log[8192];
 	((condition) ? (sim_fail("WARN_ON(%s) at %s:%d", #condition, __FILE__, __LINE__), true) : \
 		       false)
 #define WARN_ON_ONCE(condition) ({ bool warned__ = WARN_ON(condition); warned__; })
+#define WARN_ONCE(condition, ...) ((condition) ? sim_fail(__VA_ARGS__) : (void)0)
 
 /* Tracepoints do nothing, but their arguments are evaluated. */
 #define TRACE_DEFINE_ENUM(name)		static_assert(true)

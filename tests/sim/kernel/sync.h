@@ -105,7 +105,11 @@ struct sim_lock {
 
 #define SIM_LOCK_INIT		{ .lock.ready = true }
 #define sim_lock_init(l)	((void)(*(l) = (typeof(*(l)))SIM_LOCK_INIT))
-#define lockdep_assert_held(l)	sim_assert((l)->lock.owner == current || (l)->lock.readers)
+
+/* Every kind of lock begins with a struct sim_lock. */
+#define SIM_LOCK(l)		((const struct sim_lock *)(l))
+#define lockdep_assert_held(l)	sim_assert(SIM_LOCK(l)->owner == current || SIM_LOCK(l)->readers)
+#define lockdep_assert_held_write(l) sim_assert(SIM_LOCK(l)->owner == current)
 
 void sim_acquire(struct sim_lock *lock, bool shared);
 bool sim_try_acquire(struct sim_lock *lock, bool shared);

@@ -1,0 +1,221 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/sched/mm.h>
+#include <linux/slab.h>
+
+#include "dm/instance.h"
+#include "dm/message.h"
+
+#define LOST_BLOCKS	4096U
+#define LOST_LINES	128
+
+struct message {
+	struct hy_table *table;
+	struct hy_volume *volume;
+	unsigned int argc;	/* after the verb */
+	char **argv;
+	char *result;
+	unsigned int maxlen;
+};
+
+static int refuse(struct message *message, int r, const char *cause)
+{
+	hy_err(&message->volume->monitor, "%s", cause);
+	return r;
+}
+
+static int remap_with(struct message *message, unsigned int flags)
+{
+	unsigned int i, nr = message->argc / 3;
+	struct dm_hybrid_range *ranges;
+	int r = 0;
+
+	if (message->argc % 3)
+		return refuse(message, -EINVAL, "remap: each range is <dst> <src> <len>");
+	if (nr > DM_HYBRID_MAX_RANGES)
+		return hy_admin_remap(message->volume, NULL, nr, flags);
+
+	ranges = kvmalloc_array(nr, sizeof(*ranges), GFP_KERNEL);
+	if (!ranges)
+		return -ENOMEM;
+	for (i = 0; i < nr && !r; i++) {
+		char **words = &message->argv[3 * i];
+
+		if (kstrtoull(words[0], 10, &ranges[i].destination) ||
+		    kstrtoull(words[1], 10, &ranges[i].source) ||
+		    kstrtoull(words[2], 10, &ranges[i].length)) {
+			hy_err(&message->volume->monitor,
+			       "remap: range %u is not three numbers of sectors", i + 1);
+			r = -EINVAL;
+		}
+	}
+	r = r ?: hy_admin_remap(message->volume, ranges, nr, flags);
+	kvfree(ranges);
+	return r;
+}
+
+static int do_remap(struct message *message)
+{
+	return remap_with(message, 0);
+}
+
+static int do_move(struct message *message)
+{
+	return remap_with(message, DM_HYBRID_MOVE);
+}
+
+static char *change_setting(struct hy_table *table, const char *key, const char *value)
+{
+	struct hy_settings changed = table->settings;
+	char *error = hy_settings_change(&changed, key, value);
+
+	if (error)
+		return error;
+	if (hy_setting(&changed, HY_KEY_MODE) != hy_setting(&table->settings, HY_KEY_MODE) &&
+	    !table->devs[HY_DEVICE_NVRAM])
+		return "mode is live only with an NVRAM device: reload the table";
+
+	hy_settings_copy(&table->settings, &changed);
+	if (table->live) {
+		hy_settings_copy(&table->instance->volume.settings, &changed);
+		hy_volume_kick(&table->instance->volume);
+	}
+	return NULL;
+}
+
+static int do_set(struct message *message)
+{
+	char *error;
+
+	mutex_lock(&message->table->lock);
+	error = change_setting(message->table, message->argv[0], message->argv[1]);
+	mutex_unlock(&message->table->lock);
+	return error ? refuse(message, -EINVAL, error) : 0;
+}
+
+static int do_drain(struct message *message)
+{
+	if (message->argc && strcasecmp(message->argv[0], "cancel"))
+		return refuse(message, -EINVAL, "Usage: drain [cancel]");
+	return hy_admin_drain(message->volume, !message->argc);
+}
+
+static int do_detach(struct message *message)
+{
+	const char *what = message->argv[0];
+	int r = 0;
+
+	if (!strcasecmp(what, "cancel"))
+		hy_admin_cancel_detach(message->volume);
+	else if (!strcasecmp(what, "cache"))
+		r = hy_admin_detach_cache(message->volume);
+	else if (!strcasecmp(what, "buffer"))
+		r = hy_admin_detach_buffer(message->volume);
+	else
+		return refuse(message, -EINVAL, "Usage: detach cache|buffer|cancel");
+	return r ? refuse(message, r, "detach: the volume has no such tier") : 0;
+}
+
+static int do_clear_stats(struct message *message)
+{
+	hy_admin_clear_stats(message->volume);
+	return 0;
+}
+
+static void print_runs(struct message *message, const hy_block_t *blocks, unsigned int nr)
+{
+	unsigned int maxlen = message->maxlen, sz = 0, lines = 0, i = 0;
+	char *result = message->result;
+
+	DMEMIT("%s", "");
+	while (i < nr && lines++ < LOST_LINES) {
+		u64 start = hy_block_sector(blocks[i]), end = start;
+
+		for (; i < nr && hy_block_sector(blocks[i]) <= end; i++)
+			end = hy_block_sector(blocks[i]) + HY_BLOCK_SECTORS;
+		DMEMIT("%llu %llu\n", start,
+		       min_t(u64, end, message->volume->origin.sectors) - start);
+	}
+}
+
+static int do_list_lost(struct message *message)
+{
+	struct hy_volume *volume = message->volume;
+	unsigned int nr;
+	u64 from = 0;
+	hy_block_t *blocks;
+
+	if (message->argc && kstrtoull(message->argv[0], 10, &from))
+		return refuse(message, -EINVAL, "Usage: list_lost [<sector>]");
+	if (!hy_volume_is_loaded(volume))
+		return refuse(message, -EBUSY, "The volume has not started: resume it first");
+	blocks = kvmalloc_array(3 * LOST_BLOCKS, sizeof(*blocks), GFP_KERNEL);
+	if (!blocks)
+		return -ENOMEM;
+
+	/* Begin with the first block that starts at or after the sector. */
+	nr = hy_admin_list_lost(volume, hy_block_add(hy_block_at(from), !!(from % HY_BLOCK_SECTORS)),
+				blocks, LOST_BLOCKS);
+	print_runs(message, blocks, nr);
+	kvfree(blocks);
+	return 1;
+}
+
+static const struct verb {
+	const char *name;
+	const char *usage;
+	unsigned int min_args, max_args;
+	bool needs_running;
+	int (*run)(struct message *message);
+} verbs[] = {
+	{ "remap", "<dst> <src> <len> [...]", 3, UINT_MAX, false, do_remap },
+	{ "move", "<dst> <src> <len> [...]", 3, UINT_MAX, false, do_move },
+	{ "set", "<key> <value>", 2, 2, false, do_set },
+	{ "drain", "[cancel]", 0, 1, true, do_drain },
+	{ "detach", "cache|buffer|cancel", 1, 1, true, do_detach },
+	{ "list_lost", "[<sector>]", 0, 1, false, do_list_lost },
+	{ "clear_stats", "", 0, 0, false, do_clear_stats },
+};
+
+static int run_while_running(const struct verb *verb, struct message *message)
+{
+	struct hy_volume *volume = message->volume;
+	int r;
+
+	down_read(&volume->calls);
+	if (!volume->running)
+		r = refuse(message, -EBUSY, "The volume is suspended: resume it first");
+	else if (hy_volume_is_read_only(volume))
+		r = refuse(message, -EROFS, "The volume is read-only");
+	else
+		r = verb->run(message);
+	up_read(&volume->calls);
+	return r;
+}
+
+int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *result,
+	       unsigned int maxlen)
+{
+	struct hy_table *table = ti->private;
+	struct hy_volume *volume = &table->instance->volume;
+	struct message message = { table, volume, argc - 1, argv + 1, result, maxlen };
+	const struct verb *verb;
+	unsigned int noio;
+	int r;
+
+	for (verb = verbs; argc && verb < verbs + ARRAY_SIZE(verbs); verb++) {
+		if (strcasecmp(argv[0], verb->name))
+			continue;
+		if (message.argc < verb->min_args || message.argc > verb->max_args) {
+			hy_err(&volume->monitor, "Usage: %s %s", verb->name, verb->usage);
+			return -EINVAL;
+		}
+
+		/* A suspend waits for us, so our allocations must not wait for the volume. */
+		noio = memalloc_noio_save();
+		r = verb->needs_running ? run_while_running(verb, &message) : verb->run(&message);
+		memalloc_noio_restore(noio);
+		return r;
+	}
+	return refuse(&message, -EINVAL,
+		      "Unknown message: use remap, move, set, drain, detach, list_lost or clear_stats");
+}

@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The origin has no header, so a clean stop records checksums of parts of it: its imprint.
+ * The next start compares them, to notice an origin that was swapped or written to.
+ */
+#ifndef HY_FORMAT_IMPRINT_H
+#define HY_FORMAT_IMPRINT_H
+
+#include <linux/types.h>
+#include <asm/byteorder.h>
+
+#include <dm-hybrid-format.h>
+
+/* A run of sectors on a device. */
+struct hy_span {
+	u64 sector, count;
+};
+
+struct hy_imprint {
+	u32 fingerprint;		/* checksum of the origin's head and tail */
+	u32 sample_checksum;		/* checksum of the places in ->sample */
+	u64 sample[HY_SAMPLE_PLACES];	/* the places written last; see hy_sample_span() */
+};
+
+/* The fingerprint covers two spans of a volume of @sectors.  Returns the head or the @tail. */
+struct hy_span hy_fingerprint_span(u64 sectors, bool tail);
+
+static inline struct hy_span hy_sample_span(u64 place)
+{
+	return (struct hy_span){ place >> HY_SAMPLE_SHIFT, place % (1U << HY_SAMPLE_SHIFT) };
+}
+
+#endif

@@ -1,0 +1,84 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The origin: the disk that is being cached.  It holds a plain image of the volume.
+ *
+ * DOC: Recognising the origin
+ *
+ * The origin has no header of ours.  So when the volume stops, we record two checksums, called
+ * its imprint.  One covers the first and last megabytes, which a mount or a mkfs changes.  The
+ * other covers a sample of the sectors that we wrote last, which a rollback changes.
+ *
+ * Discarded space may read differently on each leg of a mirror, or from one read to the next.
+ * So a discard removes its sectors from the sample.  In the first and last megabytes, it
+ * writes zeroes instead of discarding.
+ */
+#ifndef HY_IO_ORIGIN_H
+#define HY_IO_ORIGIN_H
+
+#include "io/retry.h"
+#include "io/transfer.h"
+
+struct hy_origin {
+	struct hy_device device;
+	sector_t sectors;		/* the volume's size, which is constant */
+	u64 latest_writes[HY_SAMPLE_PLACES];	/* the next sample; the device fills it in */
+
+	/* Used only while the volume starts or stops. */
+	struct hy_imprint imprint;
+	s64 imprint_writes;		/* device.writes when it was taken, or 0 for never */
+};
+
+void hy_origin_init(struct hy_origin *origin, struct block_device *bdev, sector_t sectors,
+		    struct hy_monitor *monitor, struct bio_set *bios);
+
+/* The number of whole blocks.  A shorter one may follow them, and is never cached. */
+static inline u64 hy_origin_blocks(const struct hy_origin *origin)
+{
+	return origin->sectors / HY_BLOCK_SECTORS;
+}
+
+/* Notes the outcome of a user's write in the origin's health.  Safe in any context. */
+void hy_origin_note_request(struct hy_origin *origin, bool failed);
+
+/* The imprint.  No write to the origin is in flight during these calls. */
+
+void hy_origin_forget_imprint(struct hy_origin *origin);
+
+/*
+ * Reads the origin, and compares it with @left, which was taken when the volume had @sectors.
+ * Returns 0 if they match, and adopts @left.  Returns 1 if they differ, or an error.
+ */
+int hy_origin_compare_imprint(struct hy_origin *origin, const struct hy_imprint *left,
+			      sector_t sectors);
+
+/* Starts the next sample from the adopted imprint's. */
+void hy_origin_resume_sample(struct hy_origin *origin);
+
+/* Brings ->imprint up to date.  An origin that has not been written since is left asleep. */
+int hy_origin_take_imprint(struct hy_origin *origin);
+
+/* Writing.  All of these wait for the device. */
+
+/* As hy_transfer_discard(), but keeps the imprint reliable. */
+void hy_origin_discard(struct hy_origin *origin, sector_t sector, sector_t count);
+
+/*
+ * Makes a set of writes durable, after their first try has completed.  @retry was begun before
+ * that try.  This repeats the writes after an error, and flushes.  Afterwards each block with
+ * HY_IO_ORIGIN either is durable or has a status.  Returns whether the last flush succeeded.
+ */
+bool hy_origin_settle(struct hy_retry *retry, struct hy_io *ios, unsigned int nr);
+
+#define HY_MAX_UNWRITABLE 32
+
+/* The few blocks of a range that the origin refuses to write. */
+struct hy_unwritable {
+	unsigned int nr;
+	hy_block_t blocks[HY_MAX_UNWRITABLE];
+};
+
+/* Zeroes a range, and lists in @bad the blocks that fail.  Returns -EIO if there are too many. */
+int hy_origin_zero_around(struct hy_origin *origin, hy_block_t block, u64 count,
+			  struct hy_unwritable *bad);
+
+#endif

@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/highmem.h>
+
+#include "format/crc.h"
+#include "io/request.h"
+
+void hy_request_end_bio(struct hy_request *request)
+{
+	request->bio->bi_status = request->status;
+	bio_endio(request->bio);
+}
+
+void hy_part_copy_from_bio(void *block, struct bio *bio, struct bvec_iter part)
+{
+	char *to = block + hy_part_offset(&part);
+	struct bvec_iter iter;
+	struct bio_vec bvec;
+
+	__bio_for_each_segment(bvec, bio, iter, part) {
+		memcpy_from_bvec(to, &bvec);
+		to += bvec.bv_len;
+	}
+}
+
+void hy_part_copy_to_bio(struct bio *bio, struct bvec_iter part, const void *block)
+{
+	const char *from = block + hy_part_offset(&part);
+	struct bvec_iter iter;
+	struct bio_vec bvec;
+
+	__bio_for_each_segment(bvec, bio, iter, part) {
+		memcpy_to_bvec(&bvec, from);
+		from += bvec.bv_len;
+	}
+}
+
+u32 hy_part_checksum(struct bio *bio, struct bvec_iter part)
+{
+	struct bvec_iter iter;
+	struct bio_vec bvec;
+	u32 checksum = ~0U;
+
+	__bio_for_each_segment(bvec, bio, iter, part) {
+		void *data = bvec_kmap_local(&bvec);
+
+		checksum = hy_crc(checksum, data, bvec.bv_len);
+		kunmap_local(data);
+	}
+	return checksum;
+}

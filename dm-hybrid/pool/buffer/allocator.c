@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/bitmap.h>
+#include <linux/slab.h>
+
+#include "pool/buffer/allocator.h"
+
+int hy_allocator_init(struct hy_allocator *allocator, u32 size)
+{
+	allocator->size = size;
+	atomic_set(&allocator->available, size);
+	allocator->taken = kvcalloc(BITS_TO_LONGS(size), sizeof(long), GFP_KERNEL);
+	return allocator->taken ? 0 : -ENOMEM;
+}
+
+void hy_allocator_exit(struct hy_allocator *allocator)
+{
+	kvfree(allocator->taken);
+}
+
+bool hy_allocator_reserve(struct hy_allocator *allocator, unsigned int count)
+{
+	int available = atomic_read(&allocator->available);
+
+	do {
+		if (available < (int)count)
+			return false;
+	} while (!atomic_try_cmpxchg(&allocator->available, &available, available - count));
+	return true;
+}
+
+void hy_allocator_unreserve(struct hy_allocator *allocator, unsigned int count)
+{
+	if (count)
+		atomic_add(count, &allocator->available);
+}
+
+u32 hy_allocator_take(struct hy_allocator *allocator, u32 *hint)
+{
+	unsigned long number = *hint;
+
+	for (;;) {
+		number = find_next_zero_bit(allocator->taken, allocator->size, number);
+		if (number >= allocator->size)
+			number = 0;
+		else if (!test_and_set_bit_lock(number, allocator->taken))
+			break;
+	}
+	*hint = number + 1;
+	return number;
+}
+
+bool hy_allocator_take_this(struct hy_allocator *allocator, u32 number)
+{
+	if (test_and_set_bit_lock(number, allocator->taken))
+		return false;
+	atomic_dec(&allocator->available);
+	return true;
+}
+
+void hy_allocator_put(struct hy_allocator *allocator, u32 number)
+{
+	WARN_ON_ONCE(!test_bit(number, allocator->taken));
+	clear_bit_unlock(number, allocator->taken);
+	/* Whoever reserves this number next must find its bit clear. */
+	smp_mb__before_atomic();
+	atomic_inc(&allocator->available);
+}

@@ -1,0 +1,240 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/slab.h>
+
+#include "io/sort.h"
+#include "pool/buffer/buffer.h"
+
+u64 hy_buffer_dram_bytes(const struct hy_super *super)
+{
+	return sizeof(struct hy_buffer) + hy_frames_bytes(super) + hy_log_bytes(super) +
+	       hy_versions_bytes(super->nr_frames);
+}
+
+void hy_buffer_log_version(struct hy_buffer *buffer, struct hy_version *version)
+{
+	const struct hy_content *content = &version->content;
+	struct hy_entry entry = {
+		.type = HY_ENTRY_VERSION,
+		.base = content->base,
+		.block = hy_block_nr(version->block),
+		.flags = version->metadata ? HY_ENTRY_METADATA : 0,
+		.pieces = content->pieces,
+		.fragment = content->fragment,
+		.fragment_checksum = content->fragment_checksum,
+	};
+	const void *frame = NULL;
+
+	WARN_ON_ONCE(version->state == HY_VERSION_CLEAN);
+	if (content->base == HY_BASE_FRAME) {
+		entry.frame = content->frame;
+		entry.frame_checksum = buffer->frames.all[content->frame].checksum;
+		frame = hy_frame_data_to_log(&buffer->frames, content->frame);
+	}
+	version->generation = hy_log_add(&buffer->log, &entry, frame,
+					 hy_fragment_data(&buffer->frames, content->fragment));
+}
+
+void hy_buffer_log_range(struct hy_buffer *buffer, unsigned int number, enum hy_entry_type type)
+{
+	struct hy_range *range = &buffer->ranges.all[number];
+	struct hy_entry entry = {
+		.type = type,
+		.base = range->base,
+		.range = number,
+		.block = hy_block_nr(range->block),
+		.count = range->count,
+	};
+	u32 generation = hy_log_add(&buffer->log, &entry, NULL, NULL);
+
+	if (type != HY_ENTRY_RANGE_DROP)
+		range->generation = generation;
+}
+
+void hy_buffer_log_drop(struct hy_buffer *buffer, hy_block_t block)
+{
+	struct hy_entry entry = { .type = HY_ENTRY_DROP, .block = hy_block_nr(block) };
+
+	hy_log_add(&buffer->log, &entry, NULL, NULL);
+}
+
+static void add_live(struct hy_callback *callback)
+{
+	struct hy_buffer *buffer = container_of(callback, struct hy_buffer, add_live);
+	struct hy_version *version;
+	struct hy_range range;
+	unsigned int i;
+
+	for (i = 0; i < HY_MAX_RANGES; i++)
+		if (hy_ranges_get(&buffer->ranges, i, &range) && range.committed)
+			hy_buffer_log_range(buffer, i, HY_ENTRY_RANGE_KEPT);
+	list_for_each_entry(version, &buffer->dirty, list)
+		hy_buffer_log_version(buffer, version);
+}
+
+void hy_buffer_apply_version(struct hy_buffer *buffer, struct hy_version *version)
+{
+	struct hy_shard *shard = hy_shard_lock(&buffer->versions, version->block);
+	struct hy_version *replaced = version->older;
+
+	lockdep_assert_held(&buffer->log.commit_lock);
+	WARN_ON_ONCE(version->state != HY_VERSION_UNCOMMITTED);
+	if (replaced) {
+		WARN_ON_ONCE(replaced->state != HY_VERSION_DIRTY || replaced->older);
+		if (replaced->destaging != HY_STAYING)
+			version->destaging = HY_PREDECESSOR_PICKED;
+		version->owed = replaced->owed;
+		/* The log may name the old version, even if its commit seemed to fail too. */
+		if (buffer->state == HY_BUFFER_UNLOGGED)
+			buffer->log.outdated = true;
+		hy_versions_remove(&buffer->versions, shard, replaced);
+	}
+	version->state = HY_VERSION_DIRTY;
+	version->heat.committed_at = buffer->clock;
+	list_move_tail(&version->list, &buffer->dirty);
+	mutex_unlock(&shard->lock);
+	WRITE_ONCE(buffer->clock, buffer->clock + 1);
+}
+
+static bool remove_hidden(struct hy_versions *versions, struct hy_shard *shard,
+			  struct hy_version *newest, void *context)
+{
+	struct hy_version *hidden = newest;
+
+	if (newest->state != HY_VERSION_CLEAN)
+		hidden = hy_version_committed(newest);
+	if (hidden)
+		hy_versions_remove(versions, shard, hidden);
+	return true;
+}
+
+void hy_buffer_apply_range(struct hy_buffer *buffer, unsigned int number)
+{
+	struct hy_range range = buffer->ranges.all[number];
+
+	lockdep_assert_held(&buffer->log.commit_lock);
+	WARN_ON_ONCE(range.committed);
+	hy_versions_visit(&buffer->versions, range.block, hy_block_add(range.block, range.count),
+			  remove_hidden, NULL);
+	range.committed = true;
+	hy_ranges_set(&buffer->ranges, number, &range);
+}
+
+static void note_poison(struct hy_pmem *pmem, u64 offset)
+{
+	struct hy_buffer *buffer = container_of(pmem, struct hy_buffer, pmem);
+	const struct hy_super *super = hy_log_super(&buffer->log);
+
+	if (offset >= super->frames_start)
+		hy_frame_note_poison(&buffer->frames, offset - super->frames_start);
+	else if (offset >= super->log_start)
+		buffer->log.ring.abandoned = true;
+}
+
+static int map_frames(struct hy_buffer *buffer, struct hy_member *member, char **error)
+{
+	int r = hy_pmem_map(&buffer->pmem, member->device.bdev, member->dax,
+			    hy_geometry_end(&member->super), note_poison);
+
+	if (r)
+		*error = "The NVRAM device cannot be mapped in one piece";
+	else
+		buffer->frames.data = buffer->pmem.base +
+				      (member->super.frames_start << HY_BLOCK_SHIFT);
+	return r;
+}
+
+struct hy_buffer *hy_buffer_create(struct hy_members *members, struct hy_member *member,
+				   struct hy_cache *cache, char **error)
+{
+	struct hy_buffer *buffer = kvzalloc(sizeof(*buffer), GFP_KERNEL);
+	bool dax = member->super.medium == HY_MEDIUM_DAX;
+	int r;
+
+	*error = "Cannot allocate the buffer's index";
+	if (!buffer)
+		return ERR_PTR(-ENOMEM);
+
+	buffer->cache = cache;
+	buffer->monitor = members->monitor;
+	buffer->settings = members->settings;
+	buffer->add_live.run = add_live;
+	buffer->state = HY_BUFFER_IDLE;
+	INIT_LIST_HEAD(&buffer->dirty);
+	hy_ranges_init(&buffer->ranges);
+	hy_watches_init(&buffer->watches);
+
+	r = hy_log_init(&buffer->log, members, member, dax ? &buffer->pmem : NULL,
+			&buffer->add_live) ?:
+	    hy_frames_init(&buffer->frames, &buffer->log) ?:
+	    hy_versions_init(&buffer->versions, &buffer->frames, &buffer->ranges);
+	if (!r && dax)
+		r = map_frames(buffer, member, error);
+	if (r) {
+		hy_buffer_destroy(buffer);
+		return ERR_PTR(r);
+	}
+	hy_space_init(&buffer->space, &buffer->versions, members->settings);
+	return buffer;
+}
+
+void hy_buffer_destroy(struct hy_buffer *buffer)
+{
+	hy_versions_exit(&buffer->versions);
+	hy_frames_exit(&buffer->frames);
+	hy_log_exit(&buffer->log);
+	hy_pmem_unmap(&buffer->pmem);
+	kvfree(buffer);
+}
+
+void hy_buffer_status(struct hy_buffer *buffer, struct hy_buffer_status *status)
+{
+	const struct hy_super *super = hy_log_super(&buffer->log);
+	struct hy_versions *versions = &buffer->versions;
+	u64 entries = atomic_read(&versions->pinned) + hy_ranges_count(&buffer->ranges);
+	u64 frames = atomic_read(&buffer->frames.pinned);
+
+	*status = (struct hy_buffer_status) {
+		.state = hy_buffer_tier_state(buffer),
+		.failed = hy_log_failed(&buffer->log),
+		.dram_bytes = hy_buffer_dram_bytes(super) +
+			      (u64)atomic_read(&versions->nr_copies) * HY_BLOCK_SIZE,
+	};
+	if (status->state == HY_TIER_DETACHED)
+		return;
+
+	status->medium = super->medium;
+	status->bytes = (u64)super->nr_frames << HY_BLOCK_SHIFT;
+	status->stuck = atomic_read(&versions->nr_stuck) + hy_ranges_count_stuck(&buffer->ranges);
+	/* A discard takes no frame, but the buffer is not empty while it has one. */
+	if (entries)
+		status->dirty_bytes = max(frames << HY_BLOCK_SHIFT,
+					  entries * sizeof(struct hy_disk_entry));
+}
+
+struct listing {
+	hy_block_t *blocks;
+	unsigned int nr, max;
+};
+
+static bool list_if_stuck(struct hy_versions *versions, struct hy_shard *shard,
+			  struct hy_version *newest, void *context)
+{
+	struct hy_version *version = hy_version_committed(newest);
+	struct listing *listing = context;
+
+	if (version && version->stuck)
+		listing->blocks[listing->nr++] = version->block;
+	return listing->nr < listing->max;
+}
+
+unsigned int hy_buffer_list_stuck(struct hy_buffer *buffer, hy_block_t from, hy_block_t *blocks,
+				  unsigned int max)
+{
+	struct listing listing = { .blocks = blocks, .max = max };
+	unsigned int nr;
+
+	hy_versions_visit(&buffer->versions, from, HY_NO_BLOCK, list_if_stuck, &listing);
+	nr = listing.nr + hy_ranges_list_stuck(&buffer->ranges, from, blocks + listing.nr, max);
+	hy_sort(blocks, nr, sizeof(*blocks));
+	return min(nr, max);
+}

@@ -1,0 +1,148 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * An entry that a later one replaces may name a frame that has since been reused.  So during the
+ * replay a version only notes which frame and fragment it names.  Afterwards, the versions that
+ * are left adopt theirs.
+ */
+#include "pool/buffer/restore.h"
+#include "pool/cache/walk.h"
+#include "pool/log/recovery.h"
+
+struct restore {
+	struct hy_recovery recovery;
+	struct hy_buffer *buffer;
+};
+
+static bool forget(struct hy_versions *versions, struct hy_shard *shard, struct hy_version *version,
+		   void *context)
+{
+	/* It has adopted nothing yet, so it must free nothing. */
+	version->content = (struct hy_content){ .base = HY_BASE_BELOW };
+	hy_versions_remove(versions, shard, version);
+	return true;
+}
+
+static int add_version(struct hy_buffer *buffer, struct hy_shard *shard,
+		       const struct hy_entry *entry)
+{
+	struct hy_grant grant = { .versions = 1 };
+	struct hy_version *version;
+
+	if (!hy_allocator_reserve(&buffer->versions.allocator, 1))
+		return -EBADMSG;
+
+	version = hy_version_alloc(&buffer->versions, shard, &grant, hy_block(entry->block));
+	version->epoch = HY_RECOVERED_EPOCH;
+	version->metadata = entry->flags & HY_ENTRY_METADATA;
+	version->content = (struct hy_content) {
+		.base = entry->base,
+		.frame = entry->base == HY_BASE_FRAME ? entry->frame : 0,
+		.pieces = entry->pieces,
+		.fragment = entry->pieces ? entry->fragment : 0,
+		.fragment_checksum = entry->fragment_checksum,
+	};
+	/* We borrow this field until the frame is adopted. */
+	version->generation = entry->frame_checksum;
+	hy_shard_push(shard, version);
+	list_add_tail(&version->list, &buffer->dirty);
+	return 0;
+}
+
+static int apply_block(struct hy_buffer *buffer, const struct hy_entry *entry)
+{
+	struct hy_shard *shard = hy_shard_lock(&buffer->versions, hy_block(entry->block));
+	struct hy_version *old = hy_shard_find(shard, hy_block(entry->block));
+	int r = 0;
+
+	if (old)
+		forget(&buffer->versions, shard, old, NULL);
+	if (entry->type == HY_ENTRY_VERSION)
+		r = add_version(buffer, shard, entry);
+	mutex_unlock(&shard->lock);
+	return r;
+}
+
+static int apply(struct hy_replay *replay, const struct hy_entry *entry, const void *frame,
+		 const void *fragment)
+{
+	struct hy_buffer *buffer = container_of(replay, struct restore, recovery.replay)->buffer;
+	const struct hy_range range = {
+		.block = hy_block(entry->block),
+		.count = entry->count,
+		.epoch = HY_RECOVERED_EPOCH,
+		.base = entry->base,
+		.committed = true,
+	};
+
+	if (frame)
+		memcpy(hy_frame_data(&buffer->frames, entry->frame), frame, HY_BLOCK_SIZE);
+	if (fragment)
+		memcpy(hy_fragment_data(&buffer->frames, entry->fragment), fragment,
+		       hy_fragment_bytes(entry->pieces));
+
+	if (entry->type == HY_ENTRY_VERSION || entry->type == HY_ENTRY_DROP)
+		return apply_block(buffer, entry);
+
+	if (entry->type == HY_ENTRY_RANGE)
+		hy_versions_visit(&buffer->versions, range.block,
+				  hy_block_add(range.block, range.count), forget, NULL);
+	hy_ranges_set(&buffer->ranges, entry->range,
+		      entry->type == HY_ENTRY_RANGE_DROP ? NULL : &range);
+	return 0;
+}
+
+/* If two versions name the same memory for different data, the later one's block is lost. */
+static void adopt_data(struct hy_buffer *buffer, struct hy_version *version)
+{
+	struct hy_content *content = &version->content;
+
+	if (content->base == HY_BASE_FRAME &&
+	    !hy_frame_adopt(&buffer->frames, content->frame, version->generation))
+		content->base = HY_BASE_LOST;
+
+	if (content->pieces && !hy_fragment_adopt(&buffer->frames, content)) {
+		content->pieces = 0;
+		hy_version_forget_content(&buffer->versions, version);
+		content->base = HY_BASE_LOST;
+	}
+	version->generation = 0;
+	version->state = HY_VERSION_DIRTY;
+}
+
+/* A range may have replaced a version that was being written over a dirty cell. */
+static void supersede_ranges(struct hy_buffer *buffer)
+{
+	struct hy_range range;
+	unsigned int number;
+
+	for (number = 0; number < HY_MAX_RANGES; number++)
+		if (hy_ranges_get(&buffer->ranges, number, &range))
+			hy_walk_supersede(&buffer->cache->cells, range.block, range.count);
+}
+
+int hy_buffer_restore(struct hy_buffer *buffer, char **error)
+{
+	struct restore restore = { .recovery.replay.apply = apply, .buffer = buffer };
+	struct hy_replay *replay = &restore.recovery.replay;
+	struct hy_version *version;
+	int r = hy_recovery_run(&restore.recovery, &buffer->log, error);
+
+	if (r)
+		return r;
+
+	list_for_each_entry(version, &buffer->dirty, list) {
+		adopt_data(buffer, version);
+		if (hy_content_is_whole(&version->content))
+			hy_walk_supersede(&buffer->cache->cells, version->block, 1);
+		cond_resched();
+	}
+	supersede_ranges(buffer);
+	hy_frames_set_poisoned_aside(&buffer->frames);
+
+	hy_log_resume(&buffer->log, replay,
+		      atomic_read(&buffer->versions.pinned) + hy_ranges_count(&buffer->ranges));
+	/* A lost version may have been on its way to the origin, so any clean copy may be stale. */
+	if (replay->damaged)
+		hy_walk_drop_clean(&buffer->cache->cells);
+	return 0;
+}

@@ -1,0 +1,74 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Room in the buffer, and the clean versions that occupy it until a writer needs it.
+ *
+ * DOC: Copies
+ *
+ * A block device is not told which bytes of a block have changed.  To find out we need the old
+ * block, and reading a disk for it would cost more than it saves.  So a version may keep a copy
+ * of its whole block in DRAM.  A block that is stored as pieces gets one.  Any other gets one
+ * only as a gamble that it will be changed a little, and a shard pays for such gambles with the
+ * credit that it earns when they win.
+ *
+ * A clean version is always of a block that we have written whole.  A block that was only read
+ * cannot be a base for pieces.  It may be unwritten or discarded space, which differs between
+ * the legs of a mirror, and on some drives from one read to the next.
+ */
+#ifndef HY_POOL_BUFFER_SPACE_H
+#define HY_POOL_BUFFER_SPACE_H
+
+#include "pool/buffer/versions.h"
+
+/* A write of up to this many blocks overtakes those that wait for room, and earns credit. */
+#define HY_SMALL_WRITE 16
+
+struct hy_space {
+	/* Constant. */
+	struct hy_frames *frames;
+	struct hy_versions *versions;
+	const struct hy_settings *settings;
+
+	atomic_t reclaim_hand;		/* goes round the shards */
+};
+
+void hy_space_init(struct hy_space *space, struct hy_versions *versions,
+		   const struct hy_settings *settings);
+
+/*
+ * Reserves all that is asked for or nothing, and frees clean versions if it must.  It takes
+ * shards' locks, but waits for no I/O.
+ */
+bool hy_space_reserve(struct hy_space *space, struct hy_grant *grant, unsigned int frames,
+		      unsigned int versions);
+
+/* The rest does not sleep. */
+
+/* Gives back what is left of @grant. */
+void hy_space_unreserve(struct hy_space *space, struct hy_grant *grant);
+
+/* How full of dirty data the buffer will be, in percent, once @leaving blocks have left. */
+unsigned int hy_space_pressure(struct hy_space *space, unsigned int leaving);
+
+/* Is it time to start destaging? */
+static inline bool hy_space_is_above_watermark(struct hy_space *space)
+{
+	return hy_space_pressure(space, 0) >= hy_setting(space->settings, HY_KEY_HIGH_WATERMARK);
+}
+
+/* These need the shard's lock. */
+
+/* Returns a copy of @data, or NULL.  @replaces says that the block's old copy is about to go. */
+void *hy_space_make_copy(struct hy_space *space, struct hy_shard *shard, const void *data,
+			 bool replaces);
+
+/* Notes a small write.  @fine says that a copy or a clean version let it be stored as pieces. */
+void hy_space_note_write(struct hy_space *space, struct hy_shard *shard, bool fine);
+
+/*
+ * A dirty version has been destaged, so it becomes clean or is freed.  @data is its whole block,
+ * or NULL.  This needs commit_lock too.
+ */
+void hy_space_note_destaged(struct hy_space *space, struct hy_shard *shard,
+			    struct hy_version *version, const void *data);
+
+#endif

@@ -1,0 +1,181 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/slab.h>
+
+#include "pool/cache/cache.h"
+#include "pool/cache/load.h"
+
+bool hy_cache_can_address(const struct hy_super *super, sector_t sectors)
+{
+	return hy_index_can_address(super->layout, super->nr_slots, super->line_shift,
+				    DIV_ROUND_UP_ULL(sectors, HY_BLOCK_SECTORS));
+}
+
+u64 hy_cache_dram_bytes(const struct hy_super *super)
+{
+	return hy_cells_bytes(super) + hy_map_bytes(super);
+}
+
+static int build(struct hy_cache *cache, struct hy_members *members, char **error)
+{
+	struct hy_cells *cells = &cache->cells;
+	struct hy_ssd *ssd = &cache->ssd;
+	int r;
+
+	cache->queue = hy_monitor_alloc_queue(members->monitor, "cache", WQ_UNBOUND);
+	if (!cache->queue)
+		return -ENOMEM;
+
+	hy_ssd_init(ssd, members);
+	hy_cells_init(cells);
+	hy_fills_init(&cache->fills, ssd, &cache->claims, cache->queue);
+	hy_ssd_health_init(&cache->health, ssd, cells, cache->queue);
+	hy_stranded_init(&cache->stranded, cells);
+
+	r = hy_ssd_exists(ssd) ? hy_cells_alloc(cells, &ssd->member->super) : 0;
+	r = r ?: hy_claims_init(&cache->claims, cells, members->monitor, members->settings) ?:
+	    hy_map_init(&cache->map, ssd, cells);
+	if (r || !hy_ssd_exists(ssd))
+		return r;
+	return hy_map_load(&cache->map, error);
+}
+
+struct hy_cache *hy_cache_load(struct hy_members *members, char **error)
+{
+	struct hy_cache *cache = kzalloc(sizeof(*cache), GFP_KERNEL);
+	int r;
+
+	*error = "Cannot allocate the cache's index";
+	if (!cache)
+		return ERR_PTR(-ENOMEM);
+
+	r = build(cache, members, error);
+	if (r) {
+		hy_cache_destroy(cache);
+		return ERR_PTR(r);
+	}
+	return cache;
+}
+
+void hy_cache_destroy(struct hy_cache *cache)
+{
+	if (cache->queue) {
+		hy_cache_quiesce(cache);
+		destroy_workqueue(cache->queue);
+	}
+	hy_claims_exit(&cache->claims);
+	hy_stranded_exit(&cache->stranded);
+	hy_map_exit(&cache->map);
+	hy_cells_exit(&cache->cells);
+	kfree(cache);
+}
+
+void hy_cache_start(struct hy_cache *cache)
+{
+	if (!hy_ssd_exists(&cache->ssd))
+		return;
+
+	/* Entries that the load has dropped must be gone from the SSD before the first write. */
+	hy_map_commit(&cache->map);
+	hy_fills_enable(&cache->fills, true);
+}
+
+void hy_cache_halt(struct hy_cache *cache, bool wait)
+{
+	hy_fills_enable(&cache->fills, false);
+	if (!wait)
+		return;
+	hy_fills_wait(&cache->fills);
+	hy_ssd_health_halt(&cache->health);
+}
+
+void hy_cache_quiesce(struct hy_cache *cache)
+{
+	hy_fills_enable(&cache->fills, false);
+	hy_fills_wait(&cache->fills);
+	flush_workqueue(cache->queue);
+	hy_ssd_health_stop(&cache->health);
+}
+
+bool hy_cache_stop(struct hy_cache *cache)
+{
+	struct hy_map *map = &cache->map;
+
+	if (!hy_ssd_exists(&cache->ssd))
+		return true;
+	WARN_ON_ONCE(hy_cells_count(&cache->cells, HY_CELLS_CLAIMED | BIT(HY_CELL_CLEANING) |
+						   BIT(HY_CELL_REPLACING)));
+
+	/* After a clean stop the next start trusts clean entries, so record which are unproven. */
+	if (map->lacks_unproven && hy_cells_count(&cache->cells, BIT(HY_CELL_UNPROVEN)))
+		hy_map_note_all_changed(map);
+	map->lacks_unproven = false;
+	if (!hy_map_commit(map)) {
+		hy_cache_try_declaring_clean(cache);
+		return true;
+	}
+
+	hy_cache_try_leaving(cache);
+	return hy_ssd_state(&cache->ssd) == HY_TIER_DETACHED;
+}
+
+void hy_cache_try_declaring_clean(struct hy_cache *cache)
+{
+	mutex_lock(&cache->map.lock);
+	if (!cache->nr_dirtying && !hy_cells_count(&cache->cells, HY_CELLS_UNSETTLED))
+		hy_members_change(cache->ssd.members, 0, HY_VOLUME_CACHE_DIRTY);
+	mutex_unlock(&cache->map.lock);
+}
+
+static void leave(struct hy_cache *cache)
+{
+	struct hy_ssd *ssd = &cache->ssd;
+
+	/* The device may stay on as the member that holds the log, so declare its map empty. */
+	mutex_lock(&ssd->members->lock);
+	ssd->member->super.map_pages_used = 0;
+	ssd->member->super.map_writes = 0;
+	mutex_unlock(&ssd->members->lock);
+	hy_member_release(ssd->members, ssd->member, HY_USER_CACHE);
+
+	/* A message may be moving the state between ACTIVE and LEAVING just now. */
+	while (!hy_ssd_move(ssd, hy_ssd_state(ssd), HY_TIER_DETACHED))
+		;
+	hy_map_commit_locked(&cache->map);
+	hy_monitor_notify(ssd->monitor);
+}
+
+void hy_cache_try_leaving(struct hy_cache *cache)
+{
+	if (hy_ssd_state(&cache->ssd) == HY_TIER_DETACHED || hy_ssd_works(&cache->ssd))
+		return;
+
+	mutex_lock(&cache->map.lock);
+	if (!cache->nr_dirtying && !hy_cells_count(&cache->cells, HY_CELLS_DIRTY_OR_LOST))
+		leave(cache);
+	mutex_unlock(&cache->map.lock);
+}
+
+void hy_cache_status(struct hy_cache *cache, struct hy_cache_status *status)
+{
+	struct hy_cells *cells = &cache->cells;
+
+	*status = (struct hy_cache_status) {
+		.state = hy_ssd_state(&cache->ssd),
+		.dram_bytes = sizeof(*cache),
+	};
+	if (status->state == HY_TIER_NONE)
+		return;
+
+	status->dram_bytes += hy_cache_dram_bytes(&cache->ssd.member->super);
+	status->bad_blocks = hy_ssd_health_bad_blocks(&cache->health);
+	if (status->state == HY_TIER_DETACHED)
+		return;
+
+	status->blocks = cells->count;
+	status->used = hy_cells_count(cells, HY_CELLS_CLEAN | HY_CELLS_DIRTY);
+	status->dirty = hy_cells_count(cells, HY_CELLS_DIRTY | BIT(HY_CELL_CLEANED));
+	status->lost = hy_cells_count(cells, BIT(HY_CELL_LOST));
+	status->sick = hy_ssd_health_is_sick(&cache->health);
+	status->stranded = hy_device_failed(cache->ssd.device) &&
+			   hy_cells_count(cells, HY_CELLS_DIRTY_OR_LOST);
+}

@@ -1,0 +1,100 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The cache: blocks kept on the SSD, and the record of which they are.  It exists in every
+ * pool.  Without an SSD it has no cells, and every lookup misses.
+ *
+ * The cache does not decide when to read or write the origin.  volume/cached/ does.
+ *
+ * Lock order: map.lock, the members' lock, cells.lock.
+ */
+#ifndef HY_POOL_CACHE_CACHE_H
+#define HY_POOL_CACHE_CACHE_H
+
+#include "io/callback.h"
+#include "pool/cache/fill.h"
+#include "pool/cache/health.h"
+#include "pool/cache/map.h"
+#include "pool/cache/stranded.h"
+
+struct hy_cache {
+	struct hy_ssd ssd;
+	struct hy_cells cells;
+	struct hy_claims claims;
+	struct hy_fills fills;
+	struct hy_map map;
+	struct hy_ssd_health health;
+	struct hy_stranded stranded;
+
+	/* For fills, and for any part of a request that has to wait. */
+	struct workqueue_struct *queue;
+
+	/* Run when dirty data cannot be read from the SSD.  Set before the first read. */
+	struct hy_callback *on_unreadable;
+
+	unsigned int nr_dirtying;	/* batches that may make cells dirty; under map.lock */
+};
+
+bool hy_cache_can_address(const struct hy_super *super, sector_t sectors);
+
+/* The DRAM that the cells and the map of this SSD take. */
+u64 hy_cache_dram_bytes(const struct hy_super *super);
+
+/* The life cycle.  These sleep, and the caller serialises them. */
+
+/* Builds the cache from the assembled members, and reads its map. */
+struct hy_cache *hy_cache_load(struct hy_members *members, char **error);
+void hy_cache_destroy(struct hy_cache *cache);
+void hy_cache_start(struct hy_cache *cache);
+
+/* Starts no more I/O, and may @wait for what is in flight.  Safe beside any other call. */
+void hy_cache_halt(struct hy_cache *cache, bool wait);
+
+/*
+ * The two steps of a stop, when no request is in flight and the cleaner has stopped.
+ * hy_cache_quiesce() ends all background I/O.  hy_cache_stop() commits the map, and returns
+ * whether everything is now on the media.
+ */
+void hy_cache_quiesce(struct hy_cache *cache);
+bool hy_cache_stop(struct hy_cache *cache);
+
+/* Clears HY_VOLUME_CACHE_DIRTY if no cell is or may become dirty.  Sleeps. */
+void hy_cache_try_declaring_clean(struct hy_cache *cache);
+
+/*
+ * If the SSD is leaving or has failed, and has no dirty or lost cell, takes it out of the
+ * volume.  The caller keeps the cleaner out.  Sleeps.
+ */
+void hy_cache_try_leaving(struct hy_cache *cache);
+
+/* The rest is safe in any context.  An answer may be out of date at once. */
+
+/* Does a read of this cell's block go to the SSD? */
+static inline bool hy_cache_can_read(struct hy_cache *cache, const struct hy_cell_view *view)
+{
+	return hy_view_is(view, HY_CELLS_DIRTY) ||
+	       (hy_view_is(view, HY_CELLS_CLEAN) && hy_ssd_works(&cache->ssd));
+}
+
+/* Is the origin's copy of @block out of date? */
+static inline bool hy_cache_is_dirty(struct hy_cache *cache, hy_block_t block)
+{
+	return hy_cells_block_is(&cache->cells, block, HY_CELLS_ORIGIN_STALE);
+}
+
+/* Does a read of this cell's block go to the origin? */
+static inline bool hy_cache_is_miss(struct hy_cache *cache, const struct hy_cell_view *view)
+{
+	return !hy_cache_can_read(cache, view) && !hy_view_is(view, HY_CELLS_ORIGIN_STALE);
+}
+
+struct hy_cache_status {
+	enum hy_tier_state state;
+	bool stranded;		/* the SSD has failed with dirty data on it */
+	bool sick;
+	u64 blocks, used, dirty, lost, bad_blocks;
+	u64 dram_bytes;
+};
+
+void hy_cache_status(struct hy_cache *cache, struct hy_cache_status *status);
+
+#endif

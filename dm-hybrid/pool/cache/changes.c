@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/bitmap.h>
+#include <linux/hash.h>
+#include <linux/math64.h>
+#include <linux/slab.h>
+
+#include "pool/cache/changes.h"
+
+#define MIN_HASH_BITS	12
+#define MAX_HASH_BITS	20
+
+static unsigned int hash_bits(const struct hy_super *super)
+{
+	return clamp_t(unsigned int, ilog2(hy_nr_cells(super)), MIN_HASH_BITS, MAX_HASH_BITS);
+}
+
+u64 hy_changes_bytes(const struct hy_super *super)
+{
+	return BITS_TO_LONGS(hy_nr_map_pages(super)) * sizeof(long) +
+	       2 * BIT(hash_bits(super)) / BITS_PER_BYTE;
+}
+
+int hy_changes_init(struct hy_changes *changes, const struct hy_super *super)
+{
+	unsigned int i;
+
+	changes->hash_bits = hash_bits(super);
+	for (i = 0; i < 2; i++) {
+		changes->dropped[i].bits = kvzalloc(BIT(changes->hash_bits) / BITS_PER_BYTE,
+						    GFP_KERNEL);
+		if (!changes->dropped[i].bits)
+			return -ENOMEM;
+	}
+	changes->pages = kvcalloc(BITS_TO_LONGS(hy_nr_map_pages(super)), sizeof(long), GFP_KERNEL);
+	return changes->pages ? 0 : -ENOMEM;
+}
+
+void hy_changes_exit(struct hy_changes *changes)
+{
+	kvfree(changes->pages);
+	kvfree(changes->dropped[0].bits);
+	kvfree(changes->dropped[1].bits);
+}
+
+void hy_changes_note_page(struct hy_changes *changes, u32 page)
+{
+	if (!__test_and_set_bit(page, changes->pages))
+		WRITE_ONCE(changes->nr_pages, changes->nr_pages + 1);
+	WRITE_ONCE(changes->nr_cells, changes->nr_cells + 1);
+}
+
+void hy_changes_note_cell(struct hy_changes *changes, hy_cell_t cell)
+{
+	hy_changes_note_page(changes, div_u64(hy_cell_nr(cell), HY_MAP_PAGE_CELLS));
+}
+
+void hy_changes_forget_page(struct hy_changes *changes, u32 page)
+{
+	if (__test_and_clear_bit(page, changes->pages))
+		changes->nr_pages--;
+}
+
+static unsigned int bit_of(const struct hy_changes *changes, hy_block_t block)
+{
+	return hash_64(hy_block_nr(block), changes->hash_bits);
+}
+
+void hy_changes_note_dropped(struct hy_changes *changes, hy_block_t block)
+{
+	__set_bit(bit_of(changes, block), changes->dropped[0].bits);
+	changes->dropped[0].any = true;
+}
+
+void hy_changes_note_all_dropped(struct hy_changes *changes)
+{
+	bitmap_fill(changes->dropped[0].bits, BIT(changes->hash_bits));
+	changes->dropped[0].any = true;
+}
+
+bool hy_changes_may_have_dropped(const struct hy_changes *changes, hy_block_t block)
+{
+	unsigned int bit = bit_of(changes, block);
+
+	return test_bit(bit, changes->dropped[0].bits) || test_bit(bit, changes->dropped[1].bits);
+}
+
+u32 hy_changes_begin_commit(struct hy_changes *changes, unsigned long **pages)
+{
+	u32 count = changes->nr_pages;
+
+	swap(changes->pages, *pages);
+	swap(changes->dropped[0], changes->dropped[1]);
+	WRITE_ONCE(changes->nr_pages, 0);
+	WRITE_ONCE(changes->nr_cells, 0);
+	return count;
+}
+
+void hy_changes_end_commit(struct hy_changes *changes)
+{
+	struct hy_dropped *dropped = &changes->dropped[1];
+
+	if (dropped->any)
+		bitmap_zero(dropped->bits, BIT(changes->hash_bits));
+	dropped->any = false;
+}

@@ -1,0 +1,157 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/slab.h>
+
+#include "io/memory.h"
+#include "pool/cache/fill.h"
+
+/* Limits the memory of fills if the SSD falls behind the origin. */
+#define MAX_BLOCKS_IN_FLIGHT 8192
+
+void hy_fills_init(struct hy_fills *fills, struct hy_ssd *ssd, struct hy_claims *claims,
+		   struct workqueue_struct *queue)
+{
+	fills->ssd = ssd;
+	fills->claims = claims;
+	fills->queue = queue;
+	init_waitqueue_head(&fills->wait);
+}
+
+void hy_fills_wait(struct hy_fills *fills)
+{
+	wait_event(fills->wait, !atomic_read(&fills->blocks));
+}
+
+struct hy_fill *hy_fill_alloc(struct hy_fills *fills, hy_block_t block, unsigned int nr)
+{
+	struct hy_fill *fill;
+	unsigned int i;
+
+	if (atomic_read(&fills->blocks) > MAX_BLOCKS_IN_FLIGHT || !READ_ONCE(fills->enabled))
+		return NULL;
+	fill = kzalloc(struct_size(fill, ios, nr), HY_GFP_OPTIONAL);
+	if (!fill)
+		return NULL;
+
+	fill->fills = fills;
+	fill->nr = nr;
+	for (i = 0; i < nr; i++) {
+		fill->ios[i].block = hy_block_add(block, i);
+		fill->ios[i].sectors = HY_ALL_SECTORS;
+		fill->ios[i].flags = HY_IO_ORIGIN;
+	}
+	atomic_add(nr, &fills->blocks);
+	return fill;
+}
+
+/* Publishes the claimed cells in @state, and frees the fill. */
+static void end_fill(struct hy_fill *fill, enum hy_cell_state state)
+{
+	struct hy_fills *fills = fill->fills;
+	struct hy_cells *cells = fills->claims->cells;
+	unsigned int i, nr = fill->nr;
+
+	for (i = 0; i < nr; i++) {
+		struct hy_io *io = &fill->ios[i];
+
+		if (io->flags & HY_IO_CACHE) {
+			write_seqlock_irq(&cells->lock);
+			hy_claims_publish(fills->claims, io, state);
+			write_sequnlock_irq(&cells->lock);
+		}
+		hy_memory_free(io->data);
+	}
+	kfree(fill);
+	if (atomic_sub_and_test(nr, &fills->blocks))
+		wake_up(&fills->wait);
+}
+
+/* Nobody asked for the blocks around a miss, so read only from the first claim to the last. */
+static void trim_to_claims(struct hy_fill *fill)
+{
+	unsigned int i;
+
+	for (i = 0; i < fill->nr && !(fill->ios[i].flags & HY_IO_CACHE); i++)
+		fill->ios[i].flags = 0;
+	for (i = fill->nr; i && !(fill->ios[i - 1].flags & HY_IO_CACHE); i--)
+		fill->ios[i - 1].flags = 0;
+}
+
+static bool alloc_data(struct hy_fill *fill)
+{
+	unsigned int i;
+
+	for (i = 0; i < fill->nr; i++) {
+		if (!(fill->ios[i].flags & HY_IO_ORIGIN))
+			continue;
+		fill->ios[i].data = hy_memory_alloc(HY_GFP_OPTIONAL);
+		if (!fill->ios[i].data)
+			return false;
+	}
+	return true;
+}
+
+bool hy_fill_claim(struct hy_fill *fill, struct hy_reference *reference, unsigned long states)
+{
+	struct hy_claims *claims = fill->fills->claims;
+	bool claimed = false;
+	unsigned int i;
+
+	for (i = 0; i < fill->nr; i++) {
+		if (fill->ios[i].sectors != HY_ALL_SECTORS)
+			continue;
+		write_seqlock_irq(&claims->cells->lock);
+		claimed |= hy_claims_take(claims, reference, &fill->ios[i], states);
+		write_sequnlock_irq(&claims->cells->lock);
+	}
+
+	if (reference->flags & HY_REF_AROUND)
+		trim_to_claims(fill);
+	if (claimed && alloc_data(fill))
+		return true;
+	end_fill(fill, HY_CELL_EMPTY);
+	return false;
+}
+
+void hy_fill_start(struct hy_fill *fill, struct hy_device *origin, struct bio_set *bios,
+		   blk_opf_t opf, work_func_t done)
+{
+	INIT_WORK(&fill->work, done);
+	hy_group_init(&fill->group);
+	fill->group.bios = bios;
+	fill->group.queue = fill->fills->queue;
+	fill->group.work = &fill->work;
+	hy_group_submit(&fill->group, origin, opf, fill->ios, fill->nr, HY_IO_ORIGIN);
+	hy_group_close(&fill->group);
+}
+
+static unsigned int write_cells(struct hy_fill *fill)
+{
+	struct hy_device *device = fill->fills->ssd->device;
+	unsigned int i, count = 0;
+	struct hy_retry retry;
+	blk_status_t status;
+
+	for (i = 0; i < fill->nr; i++) {
+		struct hy_io *io = &fill->ios[i];
+
+		if (io->flags & HY_IO_CACHE) {
+			io->checksum = hy_checksum(io->data, HY_BLOCK_SIZE);
+			count++;
+		}
+	}
+
+	hy_retry_begin(&retry, device, HY_VITAL);
+	do {
+		status = hy_transfer(device, REQ_OP_WRITE, fill->ios, fill->nr, HY_IO_CACHE);
+	} while (hy_retry_again(&retry, status));
+	return status ? 0 : count;
+}
+
+unsigned int hy_fill_store(struct hy_fill *fill)
+{
+	unsigned int stored = fill->group.status ? 0 : write_cells(fill);
+
+	hy_count(fill->fills->ssd->monitor, HY_FILLS, stored);
+	end_fill(fill, stored ? HY_CELL_CLEAN : HY_CELL_EMPTY);
+	return stored;
+}

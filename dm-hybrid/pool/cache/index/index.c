@@ -1,0 +1,304 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * DOC: how a line's number is stored
+ *
+ * Both layouts divide a line's number and keep only the quotient, because the
+ * remainder follows from where the line is found.  So the DRAM for a slot does
+ * not grow with the origin.
+ *
+ * direct       The remainder is the slot.  Its tag is the quotient plus one.
+ * associative  The remainder, rotated by a hash of the quotient, is a bucket.
+ *              The slots of a bucket form a chain, whose last link names the
+ *              bucket.  Neighbouring lines get neighbouring buckets, and no
+ *              stride piles lines up in one.
+ *
+ * A link is 0 in an unused slot and in an empty bucket, 1 + n for slot n, and
+ * 1 + nr_slots + n for the end of the chain of bucket n.
+ */
+#include <linux/bitops.h>
+#include <linux/bug.h>
+#include <linux/errno.h>
+#include <linux/hash.h>
+#include <linux/limits.h>
+#include <linux/math64.h>
+#include <linux/slab.h>
+#include <linux/string.h>
+#include <linux/vmalloc.h>
+
+#include "pool/cache/index/index.h"
+
+#define SLOTS_PER_BUCKET	4U
+#define ENTRY_BITS		48U
+
+/* The quotient, above a link of link_bits. */
+struct hy_index_entry {
+	u16 parts[ENTRY_BITS / 16];
+};
+
+static u32 buckets_for(u32 nr_slots)
+{
+	return nr_slots / SLOTS_PER_BUCKET + 1;
+}
+
+static unsigned int link_bits_for(u32 nr_slots)
+{
+	return fls(nr_slots + buckets_for(nr_slots));
+}
+
+static u64 state_bytes(u64 cells)
+{
+	return (cells + 1) / 2;
+}
+
+bool hy_index_can_address(enum hy_layout layout, u32 nr_slots, unsigned int line_shift,
+			  u64 origin_blocks)
+{
+	u64 last_line = origin_blocks ? (origin_blocks - 1) >> line_shift : 0;
+
+	if (!nr_slots || nr_slots > HY_MAX_CACHE_SLOTS)
+		return false;
+	if (layout == HY_LAYOUT_DIRECT)
+		return div_u64(last_line, nr_slots) < (u32)~0U;
+	return !(div_u64(last_line, buckets_for(nr_slots)) >>
+		 (ENTRY_BITS - link_bits_for(nr_slots)));
+}
+
+u64 hy_index_bytes(enum hy_layout layout, u32 nr_slots, unsigned int line_shift)
+{
+	u64 cells = (u64)nr_slots << line_shift;
+	u64 bytes = cells * sizeof(u32) + state_bytes(cells);
+
+	if (layout == HY_LAYOUT_DIRECT)
+		return bytes + (u64)nr_slots * sizeof(u32);
+	return bytes + (u64)nr_slots * sizeof(struct hy_index_entry) +
+	       (u64)buckets_for(nr_slots) * sizeof(u32);
+}
+
+/* kvcalloc() refuses more than 2 GiB, which the arrays of a cache of a few TiB exceed. */
+void *hy_index_alloc_array(u64 count, size_t size)
+{
+	u64 bytes = count * size;
+
+	if (bytes != (size_t)bytes)
+		return NULL;
+	if (bytes > INT_MAX)
+		return __vmalloc(bytes, GFP_KERNEL | __GFP_ZERO | __GFP_NOWARN);
+	return kvcalloc(count, size, GFP_KERNEL | __GFP_NOWARN);
+}
+
+int hy_index_init(struct hy_index *index, enum hy_layout layout, u32 nr_slots,
+		  unsigned int line_shift)
+{
+	u64 cells = (u64)nr_slots << line_shift;
+
+	*index = (struct hy_index) {
+		.layout = layout,
+		.line_shift = line_shift,
+		.nr_slots = nr_slots,
+		.nr_buckets = buckets_for(nr_slots),
+		.link_bits = link_bits_for(nr_slots),
+	};
+	index->checksums = hy_index_alloc_array(cells, sizeof(u32));
+	index->states = hy_index_alloc_array(state_bytes(cells), 1);
+	if (layout == HY_LAYOUT_DIRECT) {
+		index->tags = hy_index_alloc_array(nr_slots, sizeof(u32));
+	} else {
+		index->entries = hy_index_alloc_array(nr_slots, sizeof(*index->entries));
+		index->heads = hy_index_alloc_array(index->nr_buckets, sizeof(u32));
+	}
+	if (index->checksums && index->states && (index->tags || (index->entries && index->heads)))
+		return 0;
+
+	hy_index_exit(index);
+	return -ENOMEM;
+}
+
+void hy_index_exit(struct hy_index *index)
+{
+	kvfree(index->checksums);
+	kvfree(index->states);
+	kvfree(index->tags);
+	kvfree(index->entries);
+	kvfree(index->heads);
+	memset(index, 0, sizeof(*index));
+}
+
+static u64 read_entry(const struct hy_index *index, u32 slot)
+{
+	const u16 *parts = index->entries[slot].parts;
+
+	return READ_ONCE(parts[0]) | (u64)READ_ONCE(parts[1]) << 16 |
+	       (u64)READ_ONCE(parts[2]) << 32;
+}
+
+static void write_entry(struct hy_index *index, u32 slot, u64 quotient, u32 link)
+{
+	u64 entry = quotient << index->link_bits | link;
+	u16 *parts = index->entries[slot].parts;
+
+	WRITE_ONCE(parts[0], (u16)entry);
+	WRITE_ONCE(parts[1], (u16)(entry >> 16));
+	WRITE_ONCE(parts[2], (u16)(entry >> 32));
+}
+
+static u32 link_of(const struct hy_index *index, u64 entry)
+{
+	return entry & ((1ULL << index->link_bits) - 1);
+}
+
+static u64 quotient_of(const struct hy_index *index, u64 entry)
+{
+	return entry >> index->link_bits;
+}
+
+static bool links_to_slot(const struct hy_index *index, u32 link)
+{
+	return link && link <= index->nr_slots;
+}
+
+static u32 rotation(const struct hy_index *index, u64 quotient)
+{
+	return (u64)hash_64(quotient, 32) * index->nr_buckets >> 32;
+}
+
+static u32 bucket_of_line(const struct hy_index *index, u64 line, u64 *quotient)
+{
+	u32 bucket;
+
+	*quotient = div_u64_rem(line, index->nr_buckets, &bucket);
+	bucket += rotation(index, *quotient);
+	return bucket < index->nr_buckets ? bucket : bucket - index->nr_buckets;
+}
+
+/* Beside a change, the result may be any number. */
+static u32 bucket_of_slot(const struct hy_index *index, u32 slot)
+{
+	u32 link = slot + 1, steps = index->nr_slots;
+
+	while (links_to_slot(index, link) && steps--)
+		link = link_of(index, read_entry(index, link - 1));
+	return link - 1 - index->nr_slots;
+}
+
+static u32 find_in_chain(const struct hy_index *index, u64 line)
+{
+	u32 steps = index->nr_slots, link;
+	u64 quotient;
+
+	link = READ_ONCE(index->heads[bucket_of_line(index, line, &quotient)]);
+	while (links_to_slot(index, link) && steps--) {
+		u64 entry = read_entry(index, link - 1);
+
+		if (quotient_of(index, entry) == quotient)
+			return link - 1;
+		link = link_of(index, entry);
+	}
+	return HY_NO_SLOT;
+}
+
+u32 hy_index_find(const struct hy_index *index, u64 line)
+{
+	u64 quotient;
+	u32 slot;
+
+	if (index->layout != HY_LAYOUT_DIRECT)
+		return find_in_chain(index, line);
+
+	quotient = div_u64_rem(line, index->nr_slots, &slot);
+	return READ_ONCE(index->tags[slot]) == quotient + 1 ? slot : HY_NO_SLOT;
+}
+
+u32 hy_index_home(const struct hy_index *index, u64 line)
+{
+	u32 slot;
+
+	div_u64_rem(line, index->nr_slots, &slot);
+	return slot;
+}
+
+bool hy_index_fits(const struct hy_index *index, u32 slot, u64 line)
+{
+	return index->layout != HY_LAYOUT_DIRECT || hy_index_home(index, line) == slot;
+}
+
+bool hy_index_is_used(const struct hy_index *index, u32 slot)
+{
+	if (index->layout == HY_LAYOUT_DIRECT)
+		return READ_ONCE(index->tags[slot]);
+	return read_entry(index, slot);
+}
+
+u64 hy_index_line(const struct hy_index *index, u32 slot)
+{
+	u32 bucket, turn;
+	u64 quotient;
+
+	if (index->layout == HY_LAYOUT_DIRECT)
+		return (u64)(READ_ONCE(index->tags[slot]) - 1) * index->nr_slots + slot;
+
+	quotient = quotient_of(index, read_entry(index, slot));
+	bucket = bucket_of_slot(index, slot);
+	turn = rotation(index, quotient);
+	if (bucket < turn)
+		bucket += index->nr_buckets;
+	return quotient * index->nr_buckets + (bucket - turn);
+}
+
+void hy_index_insert(struct hy_index *index, u32 slot, u64 line)
+{
+	WARN_ON_ONCE(hy_index_is_used(index, slot));
+	if (index->layout == HY_LAYOUT_DIRECT) {
+		WRITE_ONCE(index->tags[slot], div_u64(line, index->nr_slots) + 1);
+	} else {
+		u64 quotient;
+		u32 bucket = bucket_of_line(index, line, &quotient);
+		u32 first = index->heads[bucket];
+
+		write_entry(index, slot, quotient, first ? first : 1 + index->nr_slots + bucket);
+		WRITE_ONCE(index->heads[bucket], slot + 1);
+	}
+	index->used_slots++;
+}
+
+static void unchain(struct hy_index *index, u32 slot)
+{
+	u32 *head = &index->heads[bucket_of_slot(index, slot)];
+	u32 next = link_of(index, read_entry(index, slot));
+	u32 link = *head;
+
+	if (link == slot + 1)
+		WRITE_ONCE(*head, links_to_slot(index, next) ? next : 0);
+	while (link != slot + 1) {
+		u64 entry = read_entry(index, link - 1);
+
+		if (link_of(index, entry) == slot + 1)
+			write_entry(index, link - 1, quotient_of(index, entry), next);
+		link = link_of(index, entry);
+	}
+	write_entry(index, slot, 0, 0);
+}
+
+void hy_index_remove(struct hy_index *index, u32 slot)
+{
+	unsigned int i;
+
+	WARN_ON_ONCE(!hy_index_is_used(index, slot));
+	if (index->layout == HY_LAYOUT_DIRECT)
+		WRITE_ONCE(index->tags[slot], 0);
+	else
+		unchain(index, slot);
+	for (i = 0; i < 1U << index->line_shift; i++)
+		hy_index_set_state(index, hy_index_cell(index, slot, i), HY_CELL_EMPTY);
+	index->used_slots--;
+}
+
+bool hy_index_is_evictable(const struct hy_index *index, u32 slot)
+{
+	unsigned int i;
+
+	for (i = 0; i < 1U << index->line_shift; i++)
+		if (!hy_cell_state_in(hy_index_state(index, hy_index_cell(index, slot, i)),
+				      HY_CELLS_EVICTABLE))
+			return false;
+	return true;
+}

@@ -1,0 +1,102 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The cache's index: which line is in which slot, and the state of each block.
+ *
+ * block    4 KiB of the origin, by its number.
+ * line     1 << line_shift neighbouring blocks; its number is block >> line_shift.
+ * slot     The place of one line on the cache device.
+ * cell     The place of one block: (slot << line_shift) + its offset in the line.
+ *
+ * The index takes no lock and does no I/O.  The caller serialises all changes.
+ * Readers may run beside a change: they stay in bounds and terminate, but
+ * their answer is good only if the caller's seqcount says that nothing moved.
+ */
+#ifndef HY_POOL_CACHE_INDEX_INDEX_H
+#define HY_POOL_CACHE_INDEX_INDEX_H
+
+#include <linux/compiler.h>
+#include <linux/types.h>
+
+#include "format/units.h"
+#include "pool/cache/index/state.h"
+
+#define HY_NO_SLOT ((u32)~0U)
+
+struct hy_index {
+	enum hy_layout layout;
+	unsigned int line_shift;
+	u32 nr_slots;
+	u32 used_slots;
+
+	u32 *checksums;		/* one for each cell */
+	u8 *states;		/* half a byte for each cell */
+
+	/* Private to index.c from here on. */
+	u32 *tags;		/* direct: one for each slot */
+	struct hy_index_entry *entries;	/* associative: one for each slot */
+	u32 *heads;		/* associative: one for each bucket */
+	u32 nr_buckets;
+	unsigned int link_bits;
+};
+
+/* Is every line of an origin of @origin_blocks addressable with this geometry? */
+bool hy_index_can_address(enum hy_layout layout, u32 nr_slots, unsigned int line_shift,
+			  u64 origin_blocks);
+
+/* The DRAM that hy_index_init() takes. */
+u64 hy_index_bytes(enum hy_layout layout, u32 nr_slots, unsigned int line_shift);
+
+/* May sleep.  hy_index_exit() is safe on a zeroed index and after a failed init. */
+int hy_index_init(struct hy_index *index, enum hy_layout layout, u32 nr_slots,
+		  unsigned int line_shift);
+void hy_index_exit(struct hy_index *index);
+
+/* A zeroed array of any size, for kvfree().  May sleep. */
+void *hy_index_alloc_array(u64 count, size_t size);
+
+/* The slot that holds @line, or HY_NO_SLOT. */
+u32 hy_index_find(const struct hy_index *index, u64 line);
+
+/* May @line be put in @slot?  Always so in the associative layout. */
+bool hy_index_fits(const struct hy_index *index, u32 slot, u64 line);
+
+/* The one slot that @line fits in the direct layout. */
+u32 hy_index_home(const struct hy_index *index, u64 line);
+
+bool hy_index_is_used(const struct hy_index *index, u32 slot);
+
+/* The line in a used @slot. */
+u64 hy_index_line(const struct hy_index *index, u32 slot);
+
+/* @slot is unused, @line fits it and is in no other slot. */
+void hy_index_insert(struct hy_index *index, u32 slot, u64 line);
+
+/* @slot is used.  Its cells become empty. */
+void hy_index_remove(struct hy_index *index, u32 slot);
+
+bool hy_index_is_evictable(const struct hy_index *index, u32 slot);
+
+/* The cell at @offset within @slot. */
+static inline hy_cell_t hy_index_cell(const struct hy_index *index, u32 slot, unsigned int offset)
+{
+	return hy_cell(((u64)slot << index->line_shift) + offset);
+}
+
+static inline enum hy_cell_state hy_index_state(const struct hy_index *index, hy_cell_t cell)
+{
+	u64 number = hy_cell_nr(cell);
+
+	return (READ_ONCE(index->states[number / 2]) >> (number % 2 * 4)) & 0xf;
+}
+
+/* This only stores the state.  The module changes one with hy_cells_move(). */
+static inline void hy_index_set_state(struct hy_index *index, hy_cell_t cell,
+				      enum hy_cell_state state)
+{
+	unsigned int shift = hy_cell_nr(cell) % 2 * 4;
+	u8 *pair = &index->states[hy_cell_nr(cell) / 2];
+
+	WRITE_ONCE(*pair, (*pair & ~(0xf << shift)) | state << shift);
+}
+
+#endif

@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/build_bug.h>
+
+#include "pool/cache/index/state.h"
+
+#define TO(state) BIT(HY_CELL_##state)
+
+/* The index keeps a state in half a byte. */
+static_assert(HY_NR_CELL_STATES <= 16);
+
+static const struct {
+	u8 in_map;
+	u16 moves;
+} states[HY_NR_CELL_STATES] = {
+	/* All moves but the first happen only while the map is loaded. */
+	[HY_CELL_EMPTY] =      { HY_MAP_EMPTY,	  TO(FILLING) | TO(CLEAN) | TO(UNPROVEN) |
+						  TO(DIRTY) | TO(LOST) },
+	[HY_CELL_CLEAN] =      { HY_MAP_CLEAN,	  TO(EMPTY) | TO(FILLING) },
+	[HY_CELL_UNPROVEN] =   { HY_MAP_UNPROVEN, TO(EMPTY) | TO(FILLING) | TO(CLEAN) },
+	[HY_CELL_FILLING] =    { HY_MAP_EMPTY,	  TO(EMPTY) | TO(CLEAN) | TO(DIRTY) |
+						  TO(CANCELLED) },
+	[HY_CELL_CANCELLED] =  { HY_MAP_EMPTY,	  TO(EMPTY) },
+
+	/* The only ways from dirty back to reusable lead through these two, and a map commit. */
+	[HY_CELL_RETIRED] =    { HY_MAP_EMPTY,	  TO(EMPTY) },
+	[HY_CELL_CLEANED] =    { HY_MAP_CLEAN,	  TO(CLEAN) | TO(RETIRED) },
+
+	[HY_CELL_DIRTY] =      { HY_MAP_DIRTY,	  TO(CLEANING) | TO(REPLACING) | TO(SUPERSEDED) |
+						  TO(LOST) | TO(RETIRED) },
+	[HY_CELL_CLEANING] =   { HY_MAP_DIRTY,	  TO(CLEANED) | TO(DIRTY) },
+	[HY_CELL_REPLACING] =  { HY_MAP_DIRTY,	  TO(RETIRED) | TO(DIRTY) },
+	[HY_CELL_SUPERSEDED] = { HY_MAP_LOST,	  TO(RETIRED) | TO(DIRTY) },
+	[HY_CELL_LOST] =       { HY_MAP_LOST,	  TO(RETIRED) | TO(SUPERSEDED) },
+};
+
+bool hy_cell_state_may_move(enum hy_cell_state from, enum hy_cell_state to)
+{
+	return from == to || hy_cell_state_in(to, states[from].moves);
+}
+
+enum hy_map_state hy_cell_state_in_map(enum hy_cell_state state)
+{
+	return states[state].in_map;
+}

@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The cache device, which we call the SSD, and whether the cache on it is in service.
+ * Everything here is safe in any context but an interrupt, and the inline functions there too.
+ */
+#ifndef HY_POOL_CACHE_SSD_H
+#define HY_POOL_CACHE_SSD_H
+
+#include "pool/members/members.h"
+#include "pool/members/tier.h"
+
+struct hy_ssd {
+	/* Constant. */
+	struct hy_members *members;
+	struct hy_member *member;
+	struct hy_device *device;
+	struct hy_monitor *monitor;
+
+	spinlock_t lock;		/* held to change the state */
+	enum hy_tier_state state;
+};
+
+void hy_ssd_init(struct hy_ssd *ssd, struct hy_members *members);
+
+/* Moves to the state @to, but only from @from.  Returns whether it did. */
+bool hy_ssd_move(struct hy_ssd *ssd, enum hy_tier_state from, enum hy_tier_state to);
+
+static inline enum hy_tier_state hy_ssd_state(const struct hy_ssd *ssd)
+{
+	return READ_ONCE(ssd->state);
+}
+
+/* Was the volume started with an SSD?  This stays true after the SSD has left. */
+static inline bool hy_ssd_exists(const struct hy_ssd *ssd)
+{
+	return hy_ssd_state(ssd) != HY_TIER_NONE;
+}
+
+/* May the SSD be given data, and may its clean copies be read? */
+static inline bool hy_ssd_works(const struct hy_ssd *ssd)
+{
+	return hy_ssd_state(ssd) == HY_TIER_ACTIVE && !hy_device_failed(ssd->device);
+}
+
+/* The SSD is stranded if it has failed and has not left yet.  See stranded.h. */
+static inline bool hy_ssd_is_stranded(const struct hy_ssd *ssd)
+{
+	return hy_ssd_exists(ssd) && hy_device_failed(ssd->device) &&
+	       hy_ssd_state(ssd) != HY_TIER_DETACHED;
+}
+
+#endif

@@ -1,0 +1,199 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "pool/cache/verify.h"
+
+#define BAD_CHECKSUM BLK_STS_PROTECTION
+
+static blk_status_t read_origin(struct hy_origin *origin, hy_block_t block, void *data, u8 sectors,
+				enum hy_purpose purpose)
+{
+	struct hy_io io = {
+		.block = block, .data = data, .flags = HY_IO_ORIGIN, .sectors = sectors,
+	};
+	struct hy_retry retry;
+	blk_status_t status;
+
+	/* The caller may want less than one of the origin's own sectors. */
+	if (bdev_logical_block_size(origin->device.bdev) > SECTOR_SIZE)
+		io.sectors = GENMASK(min_t(u64, origin->sectors - hy_block_sector(block),
+					   HY_BLOCK_SECTORS) - 1, 0);
+
+	hy_retry_begin(&retry, &origin->device, purpose);
+	do {
+		status = hy_transfer(&origin->device, REQ_OP_READ, &io, 1, HY_IO_ORIGIN);
+	} while (hy_retry_again(&retry, status));
+	return status;
+}
+
+/* One try at reading a cell. */
+struct reading {
+	hy_block_t block;
+	struct hy_cell_view view;
+	unsigned int rewrites;		/* the cells' count, from before the lookup */
+	u32 checksum;			/* of what was read */
+};
+
+static blk_status_t read_cell(struct hy_cache *cache, struct reading *reading, void *data)
+{
+	struct hy_io io = {
+		.place = hy_cells_place_of(&cache->cells, reading->view.cell),
+		.data = data,
+		.flags = HY_IO_CACHE,
+	};
+	blk_status_t status = hy_transfer(cache->ssd.device, REQ_OP_READ, &io, 1, HY_IO_CACHE);
+
+	if (status)
+		return status;
+	reading->checksum = hy_cells_checksum(&cache->cells, reading->block,
+					      hy_checksum(data, HY_BLOCK_SIZE));
+	return reading->checksum == reading->view.checksum ? BLK_STS_OK : BAD_CHECKSUM;
+}
+
+/*
+ * Moves the cell to @state, unless it has changed since @reading looked it up.  What we read
+ * then says nothing about it, and this returns false.
+ */
+static bool move_if_unchanged(struct hy_cells *cells, const struct reading *reading,
+			      enum hy_cell_state state)
+{
+	const struct hy_cell_view *seen = &reading->view;
+	struct hy_cell_view now;
+	bool same;
+
+	write_seqlock_irq(&cells->lock);
+	now = hy_cells_find(cells, reading->block);
+	same = now.cell == seen->cell && now.state == seen->state &&
+	       now.checksum == seen->checksum &&
+	       (!hy_view_is(seen, HY_CELLS_DIRTY) || cells->rewrites == reading->rewrites);
+	if (same && state == HY_CELL_LOST)
+		hy_cells_set(cells, now.cell, state, HY_ALL_SECTORS);
+	else if (same)
+		hy_cells_move(cells, now.cell, state);
+	write_sequnlock_irq(&cells->lock);
+	return same;
+}
+
+/* The origin can serve this read, so we do not wait for an error to pass. */
+static void judge_clean_copy(struct hy_cache *cache, const struct reading *reading,
+			     blk_status_t cause)
+{
+	const struct hy_cell_view *view = &reading->view;
+	bool keep = view->state == HY_CELL_CLEANED || hy_retry_may_pass(cache->ssd.device, cause);
+	struct hy_monitor *monitor = cache->ssd.monitor;
+
+	if (!move_if_unchanged(&cache->cells, reading, keep ? view->state : HY_CELL_EMPTY))
+		return;
+	if (cause == BAD_CHECKSUM && view->state == HY_CELL_UNPROVEN) {
+		hy_count(monitor, HY_UNPROVEN_DROPPED, 1);
+		return;
+	}
+
+	hy_count(monitor, HY_CHECKSUM_ERRORS, cause == BAD_CHECKSUM);
+	if (cause != BLK_STS_IOERR)
+		hy_ssd_health_note_bad_block(&cache->health);
+	hy_ssd_health_suspect(&cache->health, view->cell, cause == BLK_STS_IOERR);
+	if (hy_monitor_may_log(monitor, HY_TOPIC_BAD_COPY))
+		hy_warn(monitor, "%s copy of sector %llu on the cache: read from the origin",
+			cause == BAD_CHECKSUM ? "bad" : "unreadable",
+			hy_block_sector(reading->block));
+}
+
+/*
+ * A dirty cell has been read twice, with the same bad checksum.  Returns false if the cell has
+ * changed meanwhile, so that the read must be tried again.
+ */
+static bool lose_dirty_data(struct hy_cache *cache, const struct reading *reading)
+{
+	/*
+	 * A dirty cell in any other state belongs to the cleaner or to a batch.  And a failed SSD
+	 * cannot record the loss.
+	 */
+	bool lost = reading->view.state == HY_CELL_DIRTY && !hy_device_failed(cache->ssd.device);
+	struct hy_monitor *monitor = cache->ssd.monitor;
+
+	if (!move_if_unchanged(&cache->cells, reading, lost ? HY_CELL_LOST : reading->view.state))
+		return false;
+
+	hy_count(monitor, HY_CHECKSUM_ERRORS, 1);
+	if (lost)
+		hy_ssd_health_note_bad_block(&cache->health);
+	if (hy_monitor_may_log(monitor, HY_TOPIC_LOSS))
+		hy_err(monitor, "the only copy of sector %llu is bad on the cache: reads fail until it is written, because it was dirty data",
+		       hy_block_sector(reading->block));
+	hy_monitor_notify(monitor);
+	return true;
+}
+
+/*
+ * Tells rot on the SSD from data that was damaged on its way here.  Rot gives the same wrong data
+ * twice, from a device that still returns its superblock.  Anything else counts as a path error.
+ */
+static blk_status_t read_dirty_cell(struct hy_cache *cache, struct reading *reading, void *data)
+{
+	blk_status_t first = read_cell(cache, reading, data), second;
+	u32 checksum = reading->checksum;
+
+	if (!first || first == BLK_STS_IOERR)
+		return first;
+	second = read_cell(cache, reading, data);
+	if (second == BAD_CHECKSUM &&
+	    (first != second || reading->checksum != checksum ||
+	     !hy_member_answers(cache->ssd.members, cache->ssd.member)))
+		return BLK_STS_IOERR;
+	return second;
+}
+
+static void report_unreadable(struct hy_cache *cache, hy_block_t block)
+{
+	if (hy_monitor_may_log(cache->ssd.monitor, HY_TOPIC_LOSS))
+		hy_err(cache->ssd.monitor, "the only copy of sector %llu cannot be read from the cache: it is kept, and tried again, because it is dirty data",
+		       hy_block_sector(block));
+	hy_callback_run(cache->on_unreadable);
+}
+
+blk_status_t hy_verify_read(struct hy_cache *cache, struct hy_origin *origin, hy_block_t block,
+			    void *data, u8 sectors, enum hy_purpose purpose)
+{
+	struct hy_cells *cells = &cache->cells;
+	struct hy_retry retry;
+
+	hy_retry_begin(&retry, cache->ssd.device, purpose);
+	for (;;) {
+		struct reading reading = { .block = block, .rewrites = READ_ONCE(cells->rewrites) };
+		const struct hy_cell_view *view = &reading.view;
+		blk_status_t status;
+
+		reading.view = hy_cells_lookup(cells, block);
+		if (view->state == HY_CELL_SUPERSEDED)
+			return BLK_STS_IOERR;
+		if (view->state == HY_CELL_LOST && view->checksum & sectors)
+			return HY_STS_LOST;
+		if (!hy_cache_can_read(cache, view))
+			break;
+
+		if (hy_view_is(view, HY_CELLS_CLEAN)) {
+			status = read_cell(cache, &reading, data);
+			if (status) {
+				judge_clean_copy(cache, &reading, status);
+				break;
+			}
+			if (view->state == HY_CELL_UNPROVEN)
+				move_if_unchanged(cells, &reading, HY_CELL_CLEAN);
+			return BLK_STS_OK;
+		}
+
+		status = read_dirty_cell(cache, &reading, data);
+		if (status == BAD_CHECKSUM) {
+			if (lose_dirty_data(cache, &reading))
+				return BLK_STS_IOERR;
+			continue;
+		}
+		if (status)
+			hy_ssd_health_suspect(&cache->health, view->cell, false);
+		if (hy_retry_again(&retry, status))
+			continue;
+		if (status)
+			report_unreadable(cache, block);
+		return status;
+	}
+	return read_origin(origin, block, data, sectors, purpose);
+}

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The slow and careful way to read one block.  It reads into private memory, checks the data,
+ * and decides what to do with a cell that cannot be read or fails its checksum.
+ */
+#ifndef HY_POOL_CACHE_VERIFY_H
+#define HY_POOL_CACHE_VERIFY_H
+
+#include "pool/cache/cache.h"
+
+/* Some of the sectors that were asked for are lost until they are written again. */
+#define HY_STS_LOST BLK_STS_PROTECTION
+
+/*
+ * Reads at least @sectors of @block: from the SSD if it has the block, and otherwise from
+ * @origin.  The read is not counted, and the policy does not hear of it.  Waits.
+ */
+blk_status_t hy_verify_read(struct hy_cache *cache, struct hy_origin *origin, hy_block_t block,
+			    void *data, u8 sectors, enum hy_purpose purpose);
+
+#endif

@@ -1,0 +1,119 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/sched.h>
+
+#include "io/sort.h"
+#include "pool/cache/walk.h"
+
+/* Goes along the range or along the cells, whichever is shorter. */
+struct walk {
+	hy_block_t first;
+	u64 count;
+	bool may_sleep;
+	u64 step;
+};
+
+static bool next_block(struct hy_cells *cells, struct walk *walk, hy_block_t *block)
+{
+	while (walk->step < min(walk->count, cells->count)) {
+		u64 i = walk->step++;
+
+		if (walk->may_sleep && i % 1024 == 1023)
+			cond_resched();
+		if (walk->count <= cells->count)
+			*block = hy_block_add(walk->first, i);
+		else
+			*block = hy_cells_peek(cells, hy_cell(i), ~BIT(HY_CELL_EMPTY));
+		if (hy_block_within(*block, walk->first, walk->count))
+			return true;
+	}
+	return false;
+}
+
+void hy_walk_block_overwritten(struct hy_cells *cells, hy_block_t block, u8 sectors, bool durable)
+{
+	struct hy_cell_view view = hy_cells_find(cells, block);
+
+	hy_cells_assert_locked(cells);
+	if (view.state == HY_CELL_FILLING)
+		hy_cells_move(cells, view.cell, HY_CELL_CANCELLED);
+	else if (view.state == HY_CELL_CLEAN || view.state == HY_CELL_UNPROVEN)
+		hy_cells_move(cells, view.cell, HY_CELL_EMPTY);
+	else if (!durable || !hy_view_is(&view, HY_CELLS_UNSETTLED))
+		return;
+	else if (view.state == HY_CELL_LOST && view.checksum & ~sectors)
+		hy_cells_set(cells, view.cell, HY_CELL_LOST, view.checksum & ~sectors);
+	else
+		hy_cells_move(cells, view.cell, HY_CELL_RETIRED);
+}
+
+static void overwrite_block(struct hy_cells *cells, hy_block_t block, sector_t start, sector_t end,
+			    bool durable)
+{
+	sector_t base = hy_block_sector(block);
+	sector_t from = max(start, base), to = min(end, base + HY_BLOCK_SECTORS);
+	unsigned long flags;
+
+	if (from >= to)
+		return;
+	write_seqlock_irqsave(&cells->lock, flags);
+	hy_walk_block_overwritten(cells, block, GENMASK(to - base - 1, from - base), durable);
+	write_sequnlock_irqrestore(&cells->lock, flags);
+}
+
+void hy_walk_overwritten(struct hy_cells *cells, sector_t sector, sector_t count, bool durable,
+			 bool may_sleep)
+{
+	u64 end = DIV_ROUND_UP_ULL(sector + count, HY_BLOCK_SECTORS);
+	hy_block_t block, first = hy_block_at(sector);
+	struct walk walk = { first, end - hy_block_nr(first), may_sleep };
+
+	while (next_block(cells, &walk, &block))
+		overwrite_block(cells, block, sector, sector + count, durable);
+}
+
+void hy_walk_drop_clean(struct hy_cells *cells)
+{
+	hy_walk_overwritten(cells, 0, HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS, false, true);
+}
+
+void hy_walk_supersede(struct hy_cells *cells, hy_block_t block, u64 count)
+{
+	struct walk walk = { block, count, true };
+
+	while (next_block(cells, &walk, &block)) {
+		struct hy_cell_view view;
+
+		write_seqlock_irq(&cells->lock);
+		view = hy_cells_find(cells, block);
+		if (hy_view_is(&view, HY_CELLS_ORIGIN_STALE))
+			hy_cells_move(cells, view.cell, HY_CELL_SUPERSEDED);
+		write_sequnlock_irq(&cells->lock);
+	}
+}
+
+unsigned int hy_walk_collect(struct hy_cells *cells, unsigned long states, hy_block_t from,
+			     hy_block_t *blocks, unsigned int max)
+{
+	hy_block_t limit = HY_NO_BLOCK;
+	unsigned int nr = 0;
+	u64 i;
+
+	for (i = 0; i < cells->count; i++) {
+		hy_block_t block = HY_NO_BLOCK;
+
+		/* Few cells match as a rule, so this test saves most of the calls. */
+		if (hy_cell_state_in(hy_index_state(&cells->index, hy_cell(i)), states))
+			block = hy_cells_peek(cells, hy_cell(i), states);
+		if (!hy_block_before(block, from) && hy_block_before(block, limit))
+			blocks[nr++] = block;
+		if (nr == 2 * max) {
+			hy_sort(blocks, nr, sizeof(*blocks));
+			nr = max;
+			limit = blocks[max];
+		}
+		if (i % 4096 == 4095)
+			cond_resched();
+	}
+	hy_sort(blocks, nr, sizeof(*blocks));
+	return min(nr, max);
+}

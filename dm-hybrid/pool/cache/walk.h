@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Work on all the cells that hold a range of blocks.  Unless it says otherwise, a function here
+ * takes the cells' lock for one block at a time, and may sleep.
+ */
+#ifndef HY_POOL_CACHE_WALK_H
+#define HY_POOL_CACHE_WALK_H
+
+#include "pool/cache/cells.h"
+
+/*
+ * These @sectors of @block have been written on the origin, so a clean copy is out of date.
+ * With @durable they have been flushed too, and dirty data is dropped as well; the caller then
+ * holds the map's lock.  The caller holds the cells' lock.
+ */
+void hy_walk_block_overwritten(struct hy_cells *cells, hy_block_t block, u8 sectors, bool durable);
+
+/* The same for a range.  Without @may_sleep it is safe in any context, but must be short. */
+void hy_walk_overwritten(struct hy_cells *cells, sector_t sector, sector_t count, bool durable,
+			 bool may_sleep);
+
+/* Drops every clean copy, because the origin may have changed anywhere. */
+void hy_walk_drop_clean(struct hy_cells *cells);
+
+/*
+ * Call this before the start for blocks that the buffer holds whole.  It will write them again,
+ * so their dirty cells, which a crash may have torn, no longer matter.
+ */
+void hy_walk_supersede(struct hy_cells *cells, hy_block_t block, u64 count);
+
+/*
+ * Lists in order the lowest @max blocks from @from on whose cells are in @states, and returns
+ * how many it found.  @blocks must have room for 2 * @max.  This scans the whole index.
+ */
+unsigned int hy_walk_collect(struct hy_cells *cells, unsigned long states, hy_block_t from,
+			     hy_block_t *blocks, unsigned int max);
+
+#endif

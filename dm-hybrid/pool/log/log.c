@@ -1,0 +1,304 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "pool/log/dax.h"
+#include "pool/log/log.h"
+
+u64 hy_log_bytes(const struct hy_super *super)
+{
+	return super->medium == HY_MEDIUM_LOG ? hy_records_bytes() : 0;
+}
+
+static u64 ring_bytes(struct hy_log *log)
+{
+	return hy_log_super(log)->log_blocks << HY_BLOCK_SHIFT;
+}
+
+int hy_log_init(struct hy_log *log, struct hy_members *members, struct hy_member *member,
+		struct hy_pmem *pmem, struct hy_callback *add_live)
+{
+	const struct hy_super *super = &member->super;
+
+	log->members = members;
+	log->pmem = pmem;
+	log->add_live = add_live;
+	log->ring.member = member;
+	log->ring.monitor = members->monitor;
+	log->usable = ring_bytes(log) - hy_snapshot_bytes(super->medium, super->nr_frames);
+	mutex_init(&log->commit_lock);
+	return pmem ? 0 : hy_records_init(&log->records, &log->ring, members->settings);
+}
+
+void hy_log_exit(struct hy_log *log)
+{
+	hy_records_exit(&log->records);
+}
+
+static struct hy_generation *generation(struct hy_log *log, u32 number)
+{
+	return &log->generations[number % HY_NR_GENERATIONS];
+}
+
+static u64 used_bytes(struct hy_log *log)
+{
+	return log->ring.tail - generation(log, log->oldest)->position;
+}
+
+static void new_generation(struct hy_log *log)
+{
+	log->newest++;
+	WRITE_ONCE(log->stamp, log->stamp + 1);
+	*generation(log, log->newest) = (struct hy_generation) {
+		.position = log->ring.tail, .chain = log->ring.chain,
+	};
+}
+
+void hy_log_resume(struct hy_log *log, const struct hy_replay *replay, u32 live)
+{
+	const struct hy_super *super = hy_log_super(log);
+	struct hy_ring *ring = &log->ring;
+
+	/* The replay went by this member's flag, and we go by the volume's. */
+	WARN_ON_ONCE(hy_log_is_armed(log) != !!(super->flags & hy_buffer_dirty_flag(super->role)));
+
+	ring->tail = replay->tail.position;
+	ring->chain = replay->tail.chain;
+
+	if (hy_log_is_armed(log)) {
+		/* A crash may have come between a snapshot and the checkpoint after it. */
+		log->oldest = -1;
+		*generation(log, log->oldest) = (struct hy_generation) {
+			super->log_head, super->head_chain,
+		};
+		*generation(log, 0) = (struct hy_generation) {
+			replay->needed.position, replay->needed.chain, live,
+		};
+		log->may_be_torn = !log->pmem && super->flags & HY_VOLUME_RUNNING;
+	} else {
+		/* The ring may be full of old entries.  Skip a whole turn, so that none is valid. */
+		ring->tail = super->log_durable + ring_bytes(log);
+		*generation(log, 0) = (struct hy_generation){ ring->tail, ring->chain };
+	}
+	ring->position = ring->tail;
+	new_generation(log);
+}
+
+void hy_log_forget(struct hy_log *log, u32 number)
+{
+	lockdep_assert_held(&log->commit_lock);
+	WARN_ON_ONCE(!generation(log, number)->live);
+	generation(log, number)->live--;
+}
+
+static bool describes_data(const struct hy_entry *entry)
+{
+	return entry->type == HY_ENTRY_VERSION || entry->type == HY_ENTRY_RANGE ||
+	       entry->type == HY_ENTRY_RANGE_KEPT;
+}
+
+u32 hy_log_add(struct hy_log *log, struct hy_entry *entry, const void *frame, const void *fragment)
+{
+	lockdep_assert_held(&log->commit_lock);
+	if (describes_data(entry) && !log->repeating)
+		generation(log, log->newest)->live++;
+
+	/* A commit may have millions of entries. */
+	cond_resched();
+	if (hy_log_failed(log))
+		return log->newest;
+
+	if (log->pmem)
+		hy_dax_add(&log->ring, log->pmem, entry);
+	else
+		hy_records_add(&log->records, entry, frame, fragment);
+	return log->newest;
+}
+
+/*
+ * Each try starts at the tail.  Any try that a crash leaves whole is this same commit.  A
+ * mixture of two tries cannot pass for it, because each record has the previous one's checksum.
+ */
+static int write_records(struct hy_log *log, hy_entries_fn *add_entries, void *context)
+{
+	struct hy_ring *ring = &log->ring;
+	u32 chain = ring->chain;
+	struct hy_retry retry;
+	blk_status_t status;
+
+	hy_retry_begin(&retry, &ring->member->device, HY_VITAL);
+	for (;;) {
+		if (add_entries)
+			add_entries(context);
+		status = hy_records_finish(&log->records);
+		if (ring->abandoned)
+			break;
+		status = status ?: hy_retry_flush(&retry);
+		if (!hy_retry_again(&retry, status))
+			break;
+		log->repeating = true;
+		ring->position = ring->tail;
+		ring->chain = chain;
+		WRITE_ONCE(log->stamp, log->stamp + 1);
+	}
+	log->repeating = false;
+	return status ? -EIO : 0;
+}
+
+static int write_commit(struct hy_log *log, hy_entries_fn *add_entries, void *context)
+{
+	int r;
+
+	if (log->pmem) {
+		if (add_entries)
+			add_entries(context);
+		r = hy_dax_commit(&log->ring, log->pmem);
+	} else {
+		r = write_records(log, add_entries, context);
+	}
+
+	WARN_ON_ONCE(r && !hy_log_failed(log));
+	if (!r)
+		log->ring.tail = log->ring.position;
+	/* The tail must never overtake the head. */
+	WARN_ON_ONCE(!r && used_bytes(log) > ring_bytes(log));
+	return r;
+}
+
+static void trim(struct hy_log *log, u64 from, u64 to)
+{
+	from = round_up(from, HY_BLOCK_SIZE);
+	to = round_down(to, HY_BLOCK_SIZE);
+
+	while (from < to) {
+		u64 bytes = to - from;
+		u64 offset = hy_log_offset(hy_log_super(log), from, &bytes);
+
+		hy_transfer_discard(&log->ring.member->device, offset >> SECTOR_SHIFT,
+				    bytes >> SECTOR_SHIFT);
+		from += bytes;
+	}
+}
+
+static void set_head(struct hy_log *log, u32 number)
+{
+	struct hy_super *super = &log->ring.member->super;
+
+	lockdep_assert_held(&log->members->lock);
+	super->log_head = generation(log, number)->position;
+	super->head_chain = generation(log, number)->chain;
+	super->log_durable = log->ring.tail;
+}
+
+void hy_log_checkpoint(struct hy_log *log)
+{
+	u64 old_head = generation(log, log->oldest)->position;
+	u32 oldest = log->oldest;
+	int r;
+
+	lockdep_assert_held(&log->commit_lock);
+	if (hy_log_failed(log))
+		return;
+
+	while (oldest != log->newest && !generation(log, oldest)->live)
+		oldest++;
+	if (!generation(log, oldest)->live && generation(log, oldest)->position != log->ring.tail) {
+		new_generation(log);
+		oldest++;
+	}
+
+	mutex_lock(&log->members->lock);
+	set_head(log, oldest);
+	r = hy_member_store(log->members, log->ring.member);
+	mutex_unlock(&log->members->lock);
+	if (r)
+		return;
+
+	log->oldest = oldest;
+	if (!log->pmem)
+		trim(log, old_head, generation(log, oldest)->position);
+}
+
+static void add_snapshot(void *context)
+{
+	struct hy_entry entry = { .type = HY_ENTRY_SNAPSHOT };
+	struct hy_log *log = context;
+
+	hy_log_add(log, &entry, NULL, NULL);
+	hy_callback_run(log->add_live);
+}
+
+/* If this fails, so does the commit that it makes room for. */
+static void snapshot(struct hy_log *log)
+{
+	unsigned int i;
+
+	for (i = 0; i < HY_NR_GENERATIONS; i++)
+		log->generations[i].live = 0;
+	new_generation(log);
+	write_commit(log, add_snapshot, log);
+}
+
+bool hy_log_has_room(struct hy_log *log, unsigned int entries, u64 data_bytes)
+{
+	lockdep_assert_held(&log->commit_lock);
+	return used_bytes(log) + hy_commit_bytes(hy_log_super(log)->medium, entries, data_bytes) <=
+	       log->usable;
+}
+
+static void make_room(struct hy_log *log, unsigned int entries, u64 data_bytes)
+{
+	hy_log_checkpoint(log);
+	if (hy_log_failed(log) || hy_log_has_room(log, entries, data_bytes))
+		return;
+
+	/* We always leave room for a snapshot.  A log without that room was not written by us. */
+	if (used_bytes(log) <= log->usable) {
+		snapshot(log);
+		hy_log_checkpoint(log);
+	} else {
+		WRITE_ONCE(log->ring.abandoned, true);
+	}
+}
+
+int hy_log_commit(struct hy_log *log, unsigned int entries, u64 data_bytes,
+		  hy_entries_fn *add_entries, void *context)
+{
+	if (!hy_log_has_room(log, entries, data_bytes))
+		make_room(log, entries, data_bytes);
+	if (log->ring.tail - generation(log, log->newest)->position >=
+	    ring_bytes(log) / (HY_NR_GENERATIONS / 2))
+		new_generation(log);
+	return write_commit(log, add_entries, context);
+}
+
+/*
+ * A crash may have left a torn commit beyond the tail.  If a user wrote the same data again, and
+ * a second crash tore that commit too, it could supply just the sectors that the first one lacks.
+ * The old commit would then look whole.  An empty commit overwrites its first header.
+ */
+int hy_log_bury_torn_commit(struct hy_log *log)
+{
+	if (!log->may_be_torn)
+		return 0;
+	log->may_be_torn = false;
+	return hy_log_commit(log, 0, 0, NULL, NULL);
+}
+
+void hy_log_arm(struct hy_log *log)
+{
+	lockdep_assert_held(&log->commit_lock);
+
+	/* An empty commit stores the tail word, without which a replay would report damage. */
+	if (log->pmem && hy_dax_commit(&log->ring, log->pmem))
+		return;
+
+	mutex_lock(&log->members->lock);
+	set_head(log, log->oldest);
+	mutex_unlock(&log->members->lock);
+	hy_members_change(log->members, hy_buffer_dirty_flag(hy_log_super(log)->role), 0);
+}
+
+void hy_log_disarm(struct hy_log *log)
+{
+	lockdep_assert_held(&log->commit_lock);
+	if (hy_log_is_armed(log))
+		hy_members_change(log->members, 0, hy_buffer_dirty_flag(hy_log_super(log)->role));
+}

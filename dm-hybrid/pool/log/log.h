@@ -1,0 +1,127 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The log makes the buffer durable.  It takes commits, each a list of entries, on either medium.
+ * It does not know what the entries mean.
+ *
+ * DOC: Freeing the log
+ *
+ * The ring is divided into generations, and we count the live entries in each.  The head moves
+ * past a generation when all its entries have been replaced or dropped.  A block that stays in
+ * the buffer for long would stop the head.  So the log always keeps room for a snapshot, which
+ * is one commit that repeats everything that is live.  After it, nothing older is needed.
+ */
+#ifndef HY_POOL_LOG_LOG_H
+#define HY_POOL_LOG_LOG_H
+
+#include "io/callback.h"
+#include "io/pmem.h"
+#include "pool/log/record.h"
+
+#define HY_NR_GENERATIONS 32
+
+/* A stretch of the log.  A replay can start at its beginning. */
+struct hy_generation {
+	u64 position;
+	u32 chain;
+	u32 live;			/* entries in it that are still needed */
+};
+
+struct hy_log {
+	/* Constant. */
+	struct hy_members *members;
+	struct hy_pmem *pmem;		/* NULL if the log is on a block device */
+	struct hy_callback *add_live;	/* adds every live entry, for a snapshot */
+	u64 usable;			/* the ring's bytes, less those kept for a snapshot */
+
+	/* Guards the rest.  Commits become durable in the order in which they take this lock. */
+	struct mutex commit_lock;
+	struct hy_ring ring;
+	struct hy_records records;
+	u32 oldest, newest;		/* generations; the head is where the oldest begins */
+	struct hy_generation generations[HY_NR_GENERATIONS];
+	u32 stamp;			/* see hy_log_stamp() */
+	bool repeating;			/* a commit, whose entries have been counted already */
+	bool may_be_torn;		/* a part of a commit may lie beyond the tail */
+	bool outdated;			/* it has failed, and names data that the buffer has freed */
+};
+
+/* The DRAM that hy_log_init() takes. */
+u64 hy_log_bytes(const struct hy_super *super);
+
+/* These sleep.  hy_log_exit() is safe after a failure. */
+int hy_log_init(struct hy_log *log, struct hy_members *members, struct hy_member *member,
+		struct hy_pmem *pmem, struct hy_callback *add_live);
+void hy_log_exit(struct hy_log *log);
+
+/* Sets the log up to go on after a replay that has left @live entries. */
+void hy_log_resume(struct hy_log *log, const struct hy_replay *replay, u32 live);
+
+/* These need no lock, and are safe in any context. */
+
+static inline const struct hy_super *hy_log_super(const struct hy_log *log)
+{
+	return hy_ring_super(&log->ring);
+}
+
+/* A log that has failed takes no more commits. */
+static inline bool hy_log_failed(const struct hy_log *log)
+{
+	return hy_ring_failed(&log->ring);
+}
+
+static inline bool hy_log_is_on_ssd(const struct hy_log *log)
+{
+	return hy_log_super(log)->role == HY_ROLE_CACHE;
+}
+
+/* The log is armed while the superblocks say that it may hold dirty data. */
+static inline bool hy_log_is_armed(const struct hy_log *log)
+{
+	return hy_members_have(log->members, hy_buffer_dirty_flag(hy_log_super(log)->role));
+}
+
+/*
+ * The data of a shared frame need be logged only once while this number stays the same.  It
+ * changes with each generation, and when a commit is repeated.
+ */
+static inline u32 hy_log_stamp(const struct hy_log *log)
+{
+	return READ_ONCE(log->stamp);
+}
+
+/* The rest needs commit_lock.  These two do not sleep. */
+
+/* Can hy_log_commit() take so many entries, with so much data, without first making room? */
+bool hy_log_has_room(struct hy_log *log, unsigned int entries, u64 data_bytes);
+
+/* An entry in @generation is no longer needed. */
+void hy_log_forget(struct hy_log *log, u32 generation);
+
+/* These wait for I/O.  On persistent memory, a commit that has room does not. */
+
+/*
+ * Makes one commit of the entries that @add_entries passes to hy_log_add().  After an I/O error
+ * @add_entries is called again, and must add the same entries.  An error means that the log has
+ * failed.  The entries are counted as live all the same.
+ */
+typedef void hy_entries_fn(void *context);
+int hy_log_commit(struct hy_log *log, unsigned int entries, u64 data_bytes,
+		  hy_entries_fn *add_entries, void *context);
+
+/*
+ * Adds an entry to the commit, and returns its generation.  If the entry describes data, it is
+ * live until hy_log_forget().  On a block device, @frame and @fragment are the data to carry.
+ */
+u32 hy_log_add(struct hy_log *log, struct hy_entry *entry, const void *frame, const void *fragment);
+
+/* Call this before the first commit after a start.  It fails as hy_log_commit() does. */
+int hy_log_bury_torn_commit(struct hy_log *log);
+
+/* Records in the superblock how much of the log is needed, and frees the rest. */
+void hy_log_checkpoint(struct hy_log *log);
+
+/* Arm the log before it gets dirty data.  Disarm it only when the buffer has none. */
+void hy_log_arm(struct hy_log *log);
+void hy_log_disarm(struct hy_log *log);
+
+#endif

@@ -1,0 +1,66 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/uaccess.h>
+#include <linux/vmalloc.h>
+
+#include "pool/log/recovery.h"
+
+#define LOG_IS_BAD "The buffer's log is damaged or unreadable"
+
+static int read_member(struct hy_replay *replay, u64 offset, void *data, size_t bytes)
+{
+	struct hy_recovery *recovery = container_of(replay, struct hy_recovery, replay);
+	struct hy_log *log = recovery->log;
+	int r;
+
+	cond_resched();
+	if (log->pmem)
+		return copy_mc_to_kernel(data, log->pmem->base + offset, bytes) ? -EIO : 0;
+	r = hy_transfer_read(&log->ring.member->device, offset, data, bytes);
+	recovery->unreadable |= !!r;
+	return r;
+}
+
+static int replay_log(struct hy_log *log, struct hy_replay *replay)
+{
+	int r;
+
+	replay->super = hy_log_super(log);
+	replay->salvage = hy_setting(log->members->settings, HY_KEY_ACCEPT_LOSS);
+	replay->read = read_member;
+	if (!log->pmem && hy_log_is_armed(log)) {
+		replay->scratch = vmalloc(HY_REPLAY_SCRATCH_BYTES);
+		if (!replay->scratch)
+			return -ENOMEM;
+	}
+	r = hy_replay(replay);
+	vfree(replay->scratch);
+	return r;
+}
+
+int hy_recovery_run(struct hy_recovery *recovery, struct hy_log *log, char **error)
+{
+	int r;
+
+	recovery->log = log;
+	r = replay_log(log, &recovery->replay);
+	if (r == -ENOMEM)
+		return r;
+
+	/* Even with accept_loss, keep the data of a device that may only be unplugged. */
+	if (recovery->unreadable && (r || recovery->replay.damaged) &&
+	    !hy_member_answers(log->members, log->ring.member)) {
+		*error = "The log's device cannot be read" HY_TRY_AGAIN;
+		return -EIO;
+	}
+	if (r) {
+		*error = recovery->unreadable ? LOG_IS_BAD HY_MAY_PASS :
+						LOG_IS_BAD HY_MAY_HIDE_WRITES;
+		return -EBADMSG;
+	}
+
+	if (recovery->replay.damaged) {
+		hy_warn(log->ring.monitor, "the buffer's log is damaged: saving what is left, then going on without it");
+		log->ring.abandoned = true;
+	}
+	return 0;
+}

@@ -1,0 +1,393 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/random.h>
+#include <linux/sizes.h>
+
+#include "format/plan.h"
+#include "format/trust.h"
+#include "io/memory.h"
+#include "pool/members/assemble.h"
+
+/* ti->error takes no arguments, so each cause is spelt out for both roles. */
+#define REFUSE(assembly, r, role, ...)						\
+	refuse(assembly, r, (role) == HY_ROLE_CACHE ? "The cache device " __VA_ARGS__ :	\
+						      "The NVRAM device " __VA_ARGS__)
+#define OR_KEEP_DIRTY ". To start without comparing it, add 'keep_dirty on' (hybridctl: --keep-dirty)"
+#define LACKED_WRITES " writes that the origin lacks. Bring it back, or give that data up with 'accept_loss on' (hybridctl: --force)"
+
+struct assembly {
+	struct hy_members *members;
+	struct hy_settings *settings;
+	struct hy_trust trust;
+	const struct hy_super *witness;		/* of a current member; the cache's if it is one */
+	char *error;
+};
+
+static int refuse(struct assembly *assembly, int r, char *cause)
+{
+	assembly->error = cause;
+	return r;
+}
+
+/* A copy that cannot be read counts as damaged, and sets *@read_failed. */
+static enum hy_super_check read_super(struct hy_members *members, struct hy_member *member,
+				      unsigned int copy, struct hy_super *super, bool *read_failed)
+{
+	if (hy_transfer_read(&member->device, (u64)HY_SUPER_BLOCK(copy) << HY_BLOCK_SHIFT,
+			     members->block, HY_BLOCK_SIZE)) {
+		memset(super, 0, sizeof(*super));
+		*read_failed = true;
+		return HY_SUPER_DAMAGED;
+	}
+	return hy_super_decode(members->block, hy_device_blocks(&member->device), super);
+}
+
+/* Returns an enum hy_super_check, or -EIO. */
+static int read_better_super(struct hy_members *members, struct hy_member *member)
+{
+	enum hy_super_check check, second_check;
+	bool read_failed = false;
+	struct hy_super second;
+
+	check = read_super(members, member, 0, &member->super, &read_failed);
+	second_check = read_super(members, member, 1, &second, &read_failed);
+
+	member->first_copy = 1;
+	if (hy_trust_second_copy(check, &member->super, second_check, &second)) {
+		check = second_check;
+		member->super = second;
+		member->first_copy = 0;
+	}
+	if (hy_trust_is_unreadable(check, read_failed))
+		return -EIO;
+	return check;
+}
+
+static int identify_unmarked(struct assembly *assembly, enum hy_role role)
+{
+	struct hy_device *device = &assembly->members->member[role].device;
+	struct hy_span head = { 0, SZ_1M >> SECTOR_SHIFT };
+	struct hy_span tail = { bdev_nr_sectors(device->bdev) - head.count, head.count };
+	bool zeroes = true;
+	int r = hy_transfer_scan(device, head, NULL, &zeroes) ?:
+		hy_transfer_scan(device, tail, NULL, &zeroes);
+
+	if (r)
+		return REFUSE(assembly, r, role, "cannot be read" HY_TRY_AGAIN);
+	if (!zeroes)
+		return REFUSE(assembly, -EINVAL, role,
+			      "holds foreign data. To give it up, zero its first and last MiB");
+	assembly->trust.found[role] = HY_FOUND_BLANK;
+	return 0;
+}
+
+static int identify(struct assembly *assembly, enum hy_role role)
+{
+	struct hy_member *member = &assembly->members->member[role];
+
+	if (hy_device_blocks(&member->device) < HY_MIN_MEMBER_BLOCKS)
+		return REFUSE(assembly, -ENOSPC, role, "is too small: it needs 1 MiB");
+
+	switch (read_better_super(assembly->members, member)) {
+	case HY_SUPER_VALID:
+		break;
+	case HY_SUPER_ABSENT:
+		return identify_unmarked(assembly, role);
+	case HY_SUPER_NEWER:
+		hy_err(assembly->members->monitor, "%pg has format version %u or a newer feature; this module reads version %u",
+		       member->device.bdev, member->super.version, HY_FORMAT_VERSION);
+		return REFUSE(assembly, -EINVAL, role, "has a newer format: upgrade dm-hybrid");
+	case HY_SUPER_TRUNCATED:
+		return REFUSE(assembly, -EINVAL, role,
+			      "is smaller than when it was formatted: restore its size");
+	case HY_SUPER_DAMAGED:
+		return REFUSE(assembly, -EBADMSG, role,
+			      "has no intact superblock: see 'hybridctl check', or leave it out");
+	default:
+		return REFUSE(assembly, -EIO, role, "cannot be read" HY_TRY_AGAIN);
+	}
+
+	if (member->super.role != role)
+		return REFUSE(assembly, -EINVAL, role,
+			      "was formatted for the other role: swap the two in the table");
+	assembly->trust.found[role] = HY_FOUND_CURRENT;
+	member->durable_sequence = member->super.sequence;
+	return 0;
+}
+
+static int identify_all(struct assembly *assembly)
+{
+	struct hy_settings *settings = assembly->settings;
+	bool known = hy_setting_given(settings, HY_KEY_UUID);
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		struct hy_member *member = &assembly->members->member[role];
+		int r;
+
+		member->users = 0;
+		member->fresh = false;
+		r = member->device.bdev ? identify(assembly, role) : 0;
+		if (r)
+			return r;
+		if (assembly->trust.found[role] != HY_FOUND_CURRENT)
+			continue;
+
+		if (known && memcmp(&settings->uuid, member->super.uuid, sizeof(settings->uuid)))
+			return REFUSE(assembly, -EINVAL, role,
+				      "belongs to another volume: see 'hybridctl dump'");
+		memcpy(&settings->uuid, member->super.uuid, sizeof(settings->uuid));
+		known = true;
+	}
+
+	if (!known && uuid_is_null(&settings->uuid))
+		uuid_gen(&settings->uuid);
+	return 0;
+}
+
+static enum hy_standing standing_of(struct hy_members *members, enum hy_role role)
+{
+	struct hy_member *member = members->member;
+	enum hy_standing standing = hy_super_standing(&member[role].super, &member[!role].super);
+	bool read_failed = false;
+	struct hy_super again;
+
+	/* A running volume may have written both superblocks between our reads of them. */
+	if (standing == HY_STANDING_STALE &&
+	    read_super(members, &member[role], 1, &again, &read_failed) == HY_SUPER_VALID &&
+	    again.sequence > member[role].super.sequence) {
+		member[role].super = again;
+		standing = hy_super_standing(&again, &member[!role].super);
+	}
+	return standing;
+}
+
+/* Lets each superblock judge its own member, and then the other. */
+static int judge(struct assembly *assembly)
+{
+	struct hy_member *member = assembly->members->member;
+	enum hy_standing standing[HY_NR_ROLES] = {};
+	enum hy_finding *found = assembly->trust.found;
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		assembly->trust.supers[role] = &member[role].super;
+		if (found[role] == HY_FOUND_CURRENT && hy_super_has_left(&member[role].super))
+			found[role] = HY_FOUND_UNTRUSTED;
+	}
+
+	if (found[HY_ROLE_CACHE] == HY_FOUND_CURRENT && found[HY_ROLE_NVRAM] == HY_FOUND_CURRENT)
+		for (role = 0; role < HY_NR_ROLES; role++)
+			standing[role] = standing_of(assembly->members, role);
+
+	if (!hy_trust_judge_pair(standing))
+		return refuse(assembly, -EINVAL,
+			      "The cache and the NVRAM device have each run without the other: leave the older one out");
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (standing[role] != HY_STANDING_CURRENT)
+			found[role] = HY_FOUND_UNTRUSTED;
+	assembly->witness = hy_trust_witness(&assembly->trust);
+	return 0;
+}
+
+static int check_absentee(struct assembly *assembly, enum hy_role role)
+{
+	const struct hy_settings *settings = assembly->settings;
+	const struct hy_super *witness = assembly->witness;
+	bool accept_loss = hy_setting(settings, HY_KEY_ACCEPT_LOSS);
+	enum hy_finding found = assembly->trust.found[role];
+
+	if (hy_trust_absentee_was_dirty(&assembly->trust, role) && !accept_loss) {
+		if (found == HY_FOUND_NOTHING)
+			return REFUSE(assembly, -ENODEV, role,
+				      "is missing, and holds" LACKED_WRITES);
+		return REFUSE(assembly, -ENODEV, role,
+			      "is blank or stale, and held" LACKED_WRITES);
+	}
+
+	if (found == HY_FOUND_BLANK && hy_setting_given(settings, HY_KEY_UUID) && !accept_loss &&
+	    !hy_setting(settings, HY_KEY_FORMAT))
+		return REFUSE(assembly, -ENODEV, role,
+			      "is blank, but the table has a uuid. To format it, add 'format on'");
+
+	if (found == HY_FOUND_NOTHING && witness && witness->member_ids[role])
+		assembly->members->left_out = true;
+	return 0;
+}
+
+/* The origin has the only valid data now, so forget what both tiers hold. */
+static void forget_contents(struct hy_members *members)
+{
+	enum hy_role role;
+
+	members->flags = HY_VOLUME_RUNNING;
+	for (role = 0; role < HY_NR_ROLES; role++)
+		members->member[role].super.flags = members->flags;
+}
+
+static int check_origin(struct assembly *assembly, bool starting)
+{
+	const struct hy_settings *settings = assembly->settings;
+	const struct hy_super *witness = assembly->witness;
+	struct hy_members *members = assembly->members;
+	struct hy_origin *origin = members->origin;
+	bool dirty = members->flags & HY_VOLUME_ANY_DIRTY;
+	bool changed = witness->origin_sector_size != bdev_logical_block_size(origin->device.bdev);
+
+	if (witness->origin_id[0] && hy_setting_given(settings, HY_KEY_ORIGIN_ID) &&
+	    strcmp(witness->origin_id, settings->origin_id))
+		return refuse(assembly, -EINVAL,
+			      "The origin is not this volume's: 'hybridctl dump' names the right one");
+	if (witness->volume_sectors > origin->sectors)
+		return refuse(assembly, -EINVAL,
+			      "The table is shorter than the volume, which cannot shrink: name the right origin, or grow this one back to its old size");
+
+	if (!changed && members->flags & HY_VOLUME_FINGERPRINT && (starting || dirty)) {
+		int r = hy_origin_compare_imprint(origin, &witness->origin_imprint,
+						  witness->volume_sectors);
+
+		if (r == -ENOMEM)
+			return refuse(assembly, r, "Cannot allocate memory to read the origin");
+		/* Even with accept_loss, do not give data up for an error that may pass. */
+		if (r < 0 && dirty && !hy_setting(settings, HY_KEY_KEEP_DIRTY))
+			return refuse(assembly, r,
+				      "The origin cannot be read" HY_TRY_AGAIN OR_KEEP_DIRTY);
+		changed = r;
+	}
+	if (!changed)
+		return 0;
+
+	if (dirty && hy_setting(settings, HY_KEY_KEEP_DIRTY)) {
+		if (starting)
+			hy_warn(members->monitor, "the origin differs from how it was left: keeping the dirty data, and no clean copy");
+		members->flags = hy_trust_void_clean_copies(members->flags);
+		return 0;
+	}
+	if (dirty && !hy_setting(settings, HY_KEY_ACCEPT_LOSS))
+		return refuse(assembly, -EINVAL,
+			      "The origin was changed or swapped while it lacked dirty data, or is a mirror whose legs differ. If nothing wrote to it, add 'keep_dirty on' (hybridctl: --keep-dirty). To keep it as it is and give that data up, add 'accept_loss on' (hybridctl: --force)");
+	if (starting)
+		hy_warn(members->monitor, "the origin has changed since the volume stopped, or cannot be read: starting cold");
+	forget_contents(members);
+	return 0;
+}
+
+static int plan(struct assembly *assembly, enum hy_role role)
+{
+	struct hy_member *member = &assembly->members->member[role];
+	struct hy_plan_device device = {
+		.blocks = hy_device_blocks(&member->device),
+		.physical_block_size = bdev_physical_block_size(member->device.bdev),
+		.persistent_memory = member->dax,
+		.page_size = PAGE_SIZE,
+		.memory_bytes = hy_memory_bytes(),
+	};
+	struct hy_super *super = &member->super;
+	/* An old superblock copy must not have a higher sequence than the first new one. */
+	u64 sequence = assembly->trust.found[role] == HY_FOUND_BLANK ? 0 : super->sequence;
+	int r;
+
+	if (assembly->members->read_only)
+		return REFUSE(assembly, -EROFS, role,
+			      "needs formatting, which a read-only table cannot do");
+
+	r = hy_plan_member(super, role, &device, assembly->settings,
+			   assembly->trust.found[HY_ROLE_NVRAM] != HY_FOUND_NOTHING);
+	if (r == -E2BIG)
+		return REFUSE(assembly, r, role,
+			      "is past a limit: 2^31 lines, 256 GiB of DAX or a buffer_size of 4 GiB");
+	if (r)
+		return REFUSE(assembly, r, role, "is too small for this line_size or buffer_size");
+
+	super->id = get_random_u64() | 1;
+	super->sequence = sequence;
+	member->durable_sequence = 0;
+	member->fresh = true;
+	return 0;
+}
+
+/* If the table does not give the key, it takes the value that the cache was formatted with. */
+static bool adopt(struct hy_settings *settings, enum hy_key key, unsigned long value)
+{
+	if (!hy_setting_given(settings, key))
+		settings->values[key] = value;
+	return settings->values[key] == value;
+}
+
+static int place_cache(struct assembly *assembly, bool starting)
+{
+	struct hy_members *members = assembly->members;
+	struct hy_member *cache = &members->member[HY_ROLE_CACHE];
+	struct hy_settings *settings = assembly->settings;
+	bool has_nvram = assembly->trust.found[HY_ROLE_NVRAM] != HY_FOUND_NOTHING;
+	bool wants_log = hy_plan_cache_needs_log(settings, has_nvram);
+	bool usable = assembly->trust.found[HY_ROLE_CACHE] == HY_FOUND_CURRENT;
+
+	if (assembly->trust.found[HY_ROLE_CACHE] != HY_FOUND_BLANK) {
+		bool same = adopt(settings, HY_KEY_LAYOUT, cache->super.layout);
+
+		same &= adopt(settings, HY_KEY_LINE_SIZE, HY_BLOCK_SIZE << cache->super.line_shift);
+		if (usable && !same)
+			return refuse(assembly, -EINVAL,
+				      "The cache device has another layout or line_size: leave those keys out, or detach it first");
+	}
+
+	if (members->flags & HY_VOLUME_LOG_DIRTY && (has_nvram || !cache->super.medium))
+		return refuse(assembly, -EBUSY,
+			      "The log on the cache device holds dirty data: send 'detach buffer' before adding an NVRAM device");
+
+	if (usable && wants_log && !cache->super.medium) {
+		if (members->flags & HY_VOLUME_CACHE_DIRTY)
+			return refuse(assembly, -EBUSY,
+				      "The cache device is dirty and has no room for a log: use mode writethrough until it has drained");
+		if (starting)
+			hy_warn(members->monitor, "making room for a log on the cache device: the cache starts cold");
+		usable = false;
+	}
+
+	cache->users = HY_USER_CACHE;
+	if (wants_log || members->flags & HY_VOLUME_LOG_DIRTY)
+		cache->users |= HY_USER_BUFFER;
+	return usable ? 0 : plan(assembly, HY_ROLE_CACHE);
+}
+
+static int assemble(struct assembly *assembly, bool starting)
+{
+	struct hy_members *members = assembly->members;
+	enum hy_finding *found = assembly->trust.found;
+	enum hy_role role;
+	int r;
+
+	members->left_out = false;
+	hy_origin_forget_imprint(members->origin);
+	r = identify_all(assembly) ?: judge(assembly);
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (found[role] != HY_FOUND_CURRENT)
+			r = check_absentee(assembly, role);
+	if (r)
+		return r;
+
+	members->flags = hy_trust_starting_flags(&assembly->trust);
+	if (hy_setting(assembly->settings, HY_KEY_COLD))
+		members->flags = hy_trust_void_clean_copies(members->flags);
+	if (assembly->witness)
+		r = check_origin(assembly, starting);
+	if (!r && found[HY_ROLE_CACHE] != HY_FOUND_NOTHING)
+		r = place_cache(assembly, starting);
+	if (!r && found[HY_ROLE_NVRAM] != HY_FOUND_NOTHING) {
+		members->member[HY_ROLE_NVRAM].users = HY_USER_BUFFER;
+		if (found[HY_ROLE_NVRAM] != HY_FOUND_CURRENT)
+			r = plan(assembly, HY_ROLE_NVRAM);
+	}
+	return r;
+}
+
+int hy_members_assemble(struct hy_members *members, struct hy_settings *settings, bool starting,
+			char **error)
+{
+	struct assembly assembly = { .members = members, .settings = settings };
+	int r = assemble(&assembly, starting);
+
+	*error = assembly.error;
+	return r;
+}

@@ -1,0 +1,88 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/slab.h>
+
+#include "volume/buffered/buffered.h"
+
+struct hy_buffered *hy_buffered_create(struct hy_buffer *buffer, struct hy_cached *cached,
+				       struct hy_callback *wake_destager)
+{
+	struct hy_buffered *buffered = kvzalloc(sizeof(*buffered), GFP_KERNEL);
+
+	if (!buffered)
+		return NULL;
+
+	buffered->buffer = buffer;
+	buffered->cached = cached;
+	hy_room_init(&buffered->room, buffer, wake_destager);
+	hy_epochs_init(&buffered->epochs, &buffered->room);
+
+	/*
+	 * Each kind of work may wait long, and may wait for another kind.  So each has a work
+	 * queue of its own, and with it a thread that runs even when memory is short.
+	 */
+	if (hy_committer_init(&buffered->committer, &buffered->epochs) ||
+	    hy_writer_init(&buffered->writer, &buffered->committer, cached) ||
+	    hy_reader_init(&buffered->reader, buffer, cached)) {
+		hy_buffered_destroy(buffered);
+		return NULL;
+	}
+	hy_emptier_init(&buffered->emptier, &buffered->committer, cached);
+	return buffered;
+}
+
+void hy_buffered_destroy(struct hy_buffered *buffered)
+{
+	hy_writer_exit(&buffered->writer);
+	hy_committer_exit(&buffered->committer);
+	hy_reader_exit(&buffered->reader);
+	kvfree(buffered);
+}
+
+void hy_buffered_start(struct hy_buffered *buffered)
+{
+	struct hy_log *log = &buffered->buffer->log;
+	enum hy_buffer_state state;
+
+	hy_room_set_stall(&buffered->room, HY_STALL_WAIT);
+	mutex_lock(&log->commit_lock);
+	if (hy_log_bury_torn_commit(log))
+		hy_epochs_begin_leaving(&buffered->epochs);
+	state = buffered->buffer->state;
+	mutex_unlock(&log->commit_lock);
+
+	if (state != HY_BUFFER_DETACHED && state != HY_BUFFER_UNLOGGED)
+		hy_members_change(log->members, HY_VOLUME_BUFFERED, 0);
+	if (hy_emptier_is_buffer_unwanted(&buffered->emptier))
+		hy_emptier_detach(&buffered->emptier);
+}
+
+bool hy_buffered_stop(struct hy_buffered *buffered)
+{
+	struct hy_log *log = &buffered->buffer->log;
+	bool durable = true;
+
+	mutex_lock(&log->commit_lock);
+	if (buffered->buffer->state != HY_BUFFER_DETACHED &&
+	    !hy_emptier_try_disarming(&buffered->emptier)) {
+		hy_log_checkpoint(log);
+		durable = !hy_log_failed(log);
+	}
+	mutex_unlock(&log->commit_lock);
+	return durable;
+}
+
+void hy_buffered_status(struct hy_buffered *buffered, struct hy_buffered_status *status)
+{
+	bool attached;
+
+	/* Read this first.  A drain that has ended must not be shown with dirty data. */
+	status->draining = hy_emptier_is_draining(&buffered->emptier);
+	hy_buffer_status(buffered->buffer, &status->buffer);
+	status->buffer.dram_bytes += sizeof(*buffered);
+
+	attached = status->buffer.state != HY_TIER_DETACHED;
+	status->stranded = attached && status->buffer.failed && READ_ONCE(buffered->room.failing);
+	status->atomic_bytes = 0;
+	if (attached && !status->buffer.failed)
+		status->atomic_bytes = (u64)buffered->epochs.max_blocks << HY_BLOCK_SHIFT;
+}

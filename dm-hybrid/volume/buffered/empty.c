@@ -1,0 +1,209 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "volume/buffered/empty.h"
+
+void hy_emptier_init(struct hy_emptier *emptier, struct hy_committer *committer,
+		     struct hy_cached *cached)
+{
+	emptier->buffer = committer->buffer;
+	emptier->epochs = committer->epochs;
+	emptier->committer = committer;
+	emptier->cached = cached;
+}
+
+static bool is_leaving(struct hy_buffer *buffer)
+{
+	return hy_buffer_tier_state(buffer) == HY_TIER_LEAVING;
+}
+
+/* With @try_afresh, the stuck versions and ranges get another chance. */
+static void set_owed(struct hy_buffer *buffer, bool owed, bool try_afresh)
+{
+	struct hy_version *version;
+
+	lockdep_assert_held(&buffer->log.commit_lock);
+	list_for_each_entry(version, &buffer->dirty, list) {
+		struct hy_shard *shard = hy_shard_lock(&buffer->versions, version->block);
+
+		version->owed = owed;
+		if (try_afresh)
+			hy_version_set_stuck(&buffer->versions, version, false);
+		mutex_unlock(&shard->lock);
+		cond_resched();
+	}
+	if (try_afresh)
+		WRITE_ONCE(buffer->ranges.stuck, false);
+}
+
+void hy_emptier_detach(struct hy_emptier *emptier)
+{
+	mutex_lock(&emptier->buffer->log.commit_lock);
+	set_owed(emptier->buffer, true, true);
+	hy_epochs_begin_leaving(emptier->epochs);
+	mutex_unlock(&emptier->buffer->log.commit_lock);
+}
+
+bool hy_emptier_is_buffer_unwanted(struct hy_emptier *emptier)
+{
+	return hy_log_is_on_ssd(&emptier->buffer->log) &&
+	       hy_setting(emptier->buffer->settings, HY_KEY_MODE) != HY_MODE_WRITEBACK;
+}
+
+void hy_emptier_cancel_detach(struct hy_emptier *emptier)
+{
+	struct hy_buffer *buffer = emptier->buffer;
+
+	mutex_lock(&buffer->log.commit_lock);
+	if (is_leaving(buffer) && !hy_log_failed(&buffer->log) &&
+	    !hy_emptier_is_buffer_unwanted(emptier)) {
+		if (emptier->drain != HY_DRAIN_RUNNING)
+			set_owed(buffer, false, false);
+		hy_epochs_move_buffer(emptier->epochs, HY_BUFFER_IDLE);
+	}
+	mutex_unlock(&buffer->log.commit_lock);
+}
+
+int hy_emptier_drain(struct hy_emptier *emptier, bool on)
+{
+	struct hy_buffer *buffer = emptier->buffer;
+	struct hy_room *room = emptier->epochs->room;
+	int r = on ? hy_commit(emptier->committer) : 0;
+
+	mutex_lock(&buffer->log.commit_lock);
+	if (on || !is_leaving(buffer))
+		set_owed(buffer, on, on);
+	WRITE_ONCE(emptier->drain, on ? HY_DRAIN_RUNNING : HY_DRAIN_CANCELLED);
+	room->empty_requests++;
+	if (!on)
+		hy_cleaner_drain(&emptier->cached->cleaner, false);
+	mutex_unlock(&buffer->log.commit_lock);
+
+	hy_room_wake_destager(room);
+	return r;
+}
+
+unsigned int hy_emptier_begin_run(struct hy_emptier *emptier)
+{
+	struct hy_buffer *buffer = emptier->buffer;
+	unsigned int requests;
+
+	mutex_lock(&buffer->log.commit_lock);
+	if (hy_log_failed(&buffer->log))
+		hy_epochs_begin_leaving(emptier->epochs);
+	if (is_leaving(buffer)) {
+		hy_commit_locked(emptier->committer);
+		set_owed(buffer, true, false);
+	}
+	requests = emptier->epochs->room->empty_requests;
+	mutex_unlock(&buffer->log.commit_lock);
+	return requests;
+}
+
+static bool is_empty(struct hy_emptier *emptier)
+{
+	return list_empty(&emptier->buffer->dirty) && !atomic_read(&emptier->epochs->nr_blocks) &&
+	       !hy_ranges_count(&emptier->buffer->ranges);
+}
+
+bool hy_emptier_try_disarming(struct hy_emptier *emptier)
+{
+	struct hy_buffer *buffer = emptier->buffer;
+	bool empty;
+
+	down_write(&emptier->epochs->gate);
+	empty = is_empty(emptier);
+	if (empty && buffer->state == HY_BUFFER_OPEN)
+		hy_buffer_move(buffer, HY_BUFFER_IDLE);
+	up_write(&emptier->epochs->gate);
+
+	if (empty)
+		hy_log_disarm(&buffer->log);
+	return empty;
+}
+
+/*
+ * The next start would still trust the log on a stranded SSD.  If the cache knows which blocks
+ * that log names, it holds up writes to just those, and the buffer can leave before the SSD.
+ *
+ * We cannot list the blocks if the log names data that we have freed, if there is a range, or if
+ * there is no memory.  Then everything waits until the SSD has left.
+ */
+void hy_emptier_tell_cache(struct hy_emptier *emptier)
+{
+	struct hy_buffer *buffer = emptier->buffer;
+	struct hy_version *version;
+	unsigned int nr = 0;
+	hy_block_t *blocks;
+
+	if (!hy_log_is_on_ssd(&buffer->log) || !hy_buffer_is_held_up(buffer))
+		return;
+
+	/* After this commit nothing is added, so the log names no block but the dirty versions'. */
+	hy_epochs_begin_leaving(emptier->epochs);
+	hy_commit_locked(emptier->committer);
+	if (buffer->log.outdated || hy_ranges_count(&buffer->ranges))
+		return;
+
+	blocks = hy_memory_alloc_if_ample(atomic_read(&buffer->versions.pinned) + 1,
+					  sizeof(*blocks));
+	if (!blocks)
+		return;
+	list_for_each_entry(version, &buffer->dirty, list)
+		blocks[nr++] = version->block;
+	hy_stranded_set_logged(&buffer->cache->stranded, blocks, nr);
+}
+
+static void finish_leaving(struct hy_emptier *emptier, bool stuck)
+{
+	struct hy_log *log = &emptier->buffer->log;
+
+	if (is_empty(emptier)) {
+		hy_emptier_tell_cache(emptier);
+		/* This must be durable before the first write that goes past the buffer. */
+		hy_member_release(log->members, log->ring.member, HY_USER_BUFFER);
+		hy_cached_expect_requests(emptier->cached);
+		hy_epochs_move_buffer(emptier->epochs, HY_BUFFER_DETACHED);
+		hy_cleaner_kick(&emptier->cached->cleaner);
+	} else if (!stuck) {
+		hy_room_wake_destager(emptier->epochs->room);
+	} else if (!hy_log_failed(log)) {
+		hy_epochs_move_buffer(emptier->epochs, HY_BUFFER_IDLE);
+	}
+}
+
+static void finish_draining(struct hy_emptier *emptier)
+{
+	if (hy_buffer_tier_state(emptier->buffer) == HY_TIER_ACTIVE)
+		hy_emptier_try_disarming(emptier);
+	hy_cleaner_drain(&emptier->cached->cleaner, true);
+	/* Pairs with hy_emptier_is_draining(), so that the status shows no gap between the two. */
+	smp_store_release(&emptier->drain, HY_DRAIN_NONE);
+}
+
+/* Between one writer that times out and the next, the buffer is full though nobody waits. */
+static bool is_hopeless(struct hy_room *room)
+{
+	return is_leaving(room->buffer) || hy_room_is_starving(room) ||
+	       (room->failing && hy_space_pressure(&room->buffer->space, 0) > 50);
+}
+
+bool hy_emptier_end_run(struct hy_emptier *emptier, unsigned int requests, bool cut_short)
+{
+	struct hy_buffer *buffer = emptier->buffer;
+	struct hy_room *room = emptier->epochs->room;
+	bool stuck;
+
+	mutex_lock(&buffer->log.commit_lock);
+	stuck = atomic_read(&buffer->versions.nr_stuck) || READ_ONCE(buffer->ranges.stuck);
+
+	/* A request that came during this run has woken the destager for another. */
+	if (requests == room->empty_requests) {
+		if (is_leaving(buffer))
+			finish_leaving(emptier, stuck);
+		if (emptier->drain == HY_DRAIN_RUNNING)
+			finish_draining(emptier);
+	}
+	/* Writers give up only if there is nothing else to destage, so that waiting is futile. */
+	hy_room_set_failing(room, stuck && !cut_short && is_hopeless(room));
+	mutex_unlock(&buffer->log.commit_lock);
+	return !stuck;
+}

@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "volume/buffered/epoch.h"
+
+void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room)
+{
+	unsigned int i;
+
+	epochs->buffer = room->buffer;
+	epochs->room = room;
+	epochs->max_blocks = hy_atomic_blocks(hy_log_super(&room->buffer->log)->nr_frames);
+	epochs->number = HY_RECOVERED_EPOCH + 1;
+	init_rwsem(&epochs->gate);
+	for (i = 0; i < HY_NR_SHARDS; i++)
+		INIT_LIST_HEAD(&epochs->open[i].versions);
+}
+
+bool hy_epochs_try_join(struct hy_epochs *epochs, unsigned int blocks)
+{
+	down_read(&epochs->gate);
+	if (hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN && !READ_ONCE(epochs->spoken_for)) {
+		if (atomic_add_return(blocks, &epochs->nr_blocks) <= epochs->max_blocks)
+			return true;
+		atomic_sub(blocks, &epochs->nr_blocks);
+	}
+	up_read(&epochs->gate);
+	return false;
+}
+
+void hy_epochs_add_version(struct hy_epochs *epochs, struct hy_shard *shard,
+			   struct hy_version *version, unsigned int write_blocks)
+{
+	struct hy_versions *versions = &epochs->buffer->versions;
+	unsigned int number = shard - versions->shards;
+	struct list_head *open = &epochs->open[number].versions;
+
+	lockdep_assert_held(&epochs->gate);
+	WARN_ON_ONCE(epochs->buffer->state != HY_BUFFER_OPEN);
+	if (list_empty(open))
+		set_bit(number, epochs->open_shards);
+	list_add_tail(&version->list, open);
+
+	/* A block counts once in its epoch, however often it is written. */
+	if (hy_versions_install(versions, shard, version, epochs->number, write_blocks))
+		atomic_dec(&epochs->nr_blocks);
+}
+
+bool hy_epochs_has_block(struct hy_epochs *epochs, hy_block_t block)
+{
+	struct hy_shard *shard = hy_shard_lock(&epochs->buffer->versions, block);
+	struct hy_version *version = hy_shard_find(shard, block);
+	bool open = version && version->epoch == epochs->number;
+
+	lockdep_assert_held(&epochs->gate);
+	mutex_unlock(&shard->lock);
+	return open;
+}
+
+static bool remove_if_open(struct hy_versions *versions, struct hy_shard *shard,
+			   struct hy_version *newest, void *context)
+{
+	struct hy_epochs *epochs = context;
+
+	if (newest->epoch == epochs->number) {
+		hy_versions_remove(versions, shard, newest);
+		atomic_dec(&epochs->nr_blocks);
+	}
+	return true;
+}
+
+void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, enum hy_base base)
+{
+	const struct hy_range range = {
+		.block = block, .count = count, .epoch = epochs->number, .base = base,
+	};
+	struct hy_buffer *buffer = epochs->buffer;
+
+	lockdep_assert_held_write(&epochs->gate);
+	/* The range comes first, or a reader could see the data that the open versions replaced. */
+	hy_ranges_add(&buffer->ranges, &range);
+	WRITE_ONCE(epochs->nr_ranges, epochs->nr_ranges + 1);
+	hy_versions_visit(&buffer->versions, block, hy_block_add(block, count), remove_if_open,
+			  epochs);
+}
+
+void hy_epochs_close(struct hy_epochs *epochs, struct hy_closed_epoch *closed)
+{
+	unsigned int i;
+
+	/* So every writer of the epoch has stored and fenced its data. */
+	lockdep_assert_held_write(&epochs->gate);
+
+	INIT_LIST_HEAD(&closed->versions);
+	for_each_set_bit(i, epochs->open_shards, HY_NR_SHARDS)
+		list_splice_tail_init(&epochs->open[i].versions, &closed->versions);
+	bitmap_zero(epochs->open_shards, HY_NR_SHARDS);
+
+	closed->number = epochs->number++;
+	closed->nr_ranges = epochs->nr_ranges;
+	atomic_set(&epochs->nr_blocks, 0);
+	WRITE_ONCE(epochs->nr_ranges, 0);
+}
+
+void hy_epochs_move_buffer(struct hy_epochs *epochs, enum hy_buffer_state state)
+{
+	down_write(&epochs->gate);
+	hy_buffer_move(epochs->buffer, state);
+	up_write(&epochs->gate);
+	hy_room_note_progress(epochs->room);
+	hy_monitor_notify(epochs->buffer->monitor);
+}
+
+void hy_epochs_begin_leaving(struct hy_epochs *epochs)
+{
+	lockdep_assert_held(&epochs->buffer->log.commit_lock);
+	if (hy_buffer_tier_state(epochs->buffer) != HY_TIER_ACTIVE)
+		return;
+	hy_epochs_move_buffer(epochs, HY_BUFFER_LEAVING);
+	epochs->room->empty_requests++;
+	hy_room_wake_destager(epochs->room);
+}
+
+int hy_epochs_log(struct hy_epochs *epochs, unsigned int entries, u64 data_bytes,
+		  hy_entries_fn *add_entries, void *context)
+{
+	int r = hy_log_commit(&epochs->buffer->log, entries, data_bytes, add_entries, context);
+
+	if (r)
+		hy_epochs_begin_leaving(epochs);
+	return r;
+}

@@ -1,0 +1,88 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * DOC: Epochs
+ *
+ * An epoch is all of a volume's writes between two commits.  After a crash, either all of them
+ * are there or none is.  One epoch is open at a time, and new writes join it.
+ *
+ * A writer holds the gate, shared, from when it joins the open epoch until all its blocks are
+ * stored.  A commit takes the gate exclusively to close the epoch, so it never splits a write.
+ * The holder of the gate never waits for I/O or for memory.  So the map function may wait for it.
+ *
+ * Lock order: the room's entry_lock, the log's commit_lock, the gate, one shard's lock.
+ */
+#ifndef HY_VOLUME_BUFFERED_EPOCH_H
+#define HY_VOLUME_BUFFERED_EPOCH_H
+
+#include <linux/rwsem.h>
+
+#include "volume/buffered/room.h"
+
+/* The open epoch's versions in one shard.  Under that shard's lock, or the exclusive gate. */
+struct hy_open_list {
+	struct list_head versions;
+} ____cacheline_aligned_in_smp;
+
+struct hy_epochs {
+	/* Constant. */
+	struct hy_buffer *buffer;
+	struct hy_room *room;
+	u32 max_blocks;			/* in one epoch: this is atomic_bytes */
+
+	struct rw_semaphore gate;
+
+	/* These change under the exclusive gate. */
+	u64 number;			/* of the open epoch */
+	unsigned int nr_ranges;		/* in it */
+	bool spoken_for;		/* a writer is waiting to be first in the next epoch */
+
+	/* These change under the shared gate too. */
+	atomic_t nr_blocks;		/* in the open epoch, with those of writers in progress */
+	DECLARE_BITMAP(open_shards, HY_NR_SHARDS);
+	struct hy_open_list open[HY_NR_SHARDS];
+};
+
+/* An epoch that has been closed, and is being committed. */
+struct hy_closed_epoch {
+	u64 number;
+	struct list_head versions;
+	unsigned int nr_ranges;
+};
+
+void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room);
+
+/* Joins the open epoch with @blocks, if that needs no waiting.  Then the gate is held shared. */
+bool hy_epochs_try_join(struct hy_epochs *epochs, unsigned int blocks);
+
+/* These need the gate. */
+
+/* Puts @version in the open epoch.  It came in a write of @write_blocks.  Needs its shard too. */
+void hy_epochs_add_version(struct hy_epochs *epochs, struct hy_shard *shard,
+			   struct hy_version *version, unsigned int write_blocks);
+
+/* Does the open epoch have a version of @block?  Takes the shard's lock. */
+bool hy_epochs_has_block(struct hy_epochs *epochs, hy_block_t block);
+
+/* These need the gate exclusively. */
+
+void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, enum hy_base base);
+
+/* Moves the open epoch's contents to @closed, and opens the next one. */
+void hy_epochs_close(struct hy_epochs *epochs, struct hy_closed_epoch *closed);
+
+/* These need commit_lock, and take the gate. */
+
+/* Changes the buffer's state while no writer is in an epoch, and wakes those that wait. */
+void hy_epochs_move_buffer(struct hy_epochs *epochs, enum hy_buffer_state state);
+
+/* If the buffer is in service, shuts writers out and has the destager empty it. */
+void hy_epochs_begin_leaving(struct hy_epochs *epochs);
+
+/*
+ * Does hy_log_commit().  If that fails, the caller is about to free frames that the log still
+ * names.  No writer may reuse them, so the buffer begins to leave.
+ */
+int hy_epochs_log(struct hy_epochs *epochs, unsigned int entries, u64 data_bytes,
+		  hy_entries_fn *add_entries, void *context);
+
+#endif

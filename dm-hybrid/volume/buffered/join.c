@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "volume/buffered/join.h"
+
+static int open_buffer(struct hy_epochs *epochs)
+{
+	struct hy_buffer *buffer = epochs->buffer;
+	struct hy_log *log = &buffer->log;
+
+	mutex_lock(&log->commit_lock);
+	if (buffer->state == HY_BUFFER_IDLE && !hy_log_is_armed(log) && !hy_log_failed(log))
+		hy_log_arm(log);
+	if (hy_log_failed(log))
+		hy_epochs_begin_leaving(epochs);
+
+	down_write(&epochs->gate);
+	if (buffer->state == HY_BUFFER_IDLE)
+		hy_buffer_move(buffer, HY_BUFFER_OPEN);
+	up_write(&epochs->gate);
+	mutex_unlock(&log->commit_lock);
+	return hy_room_wait_until_settled(epochs->room);
+}
+
+static bool fits(struct hy_epochs *epochs, hy_count_fn *count_new, const void *context)
+{
+	unsigned int blocks = atomic_read(&epochs->nr_blocks);
+
+	/* A move makes two versions for each block, so it may exceed the limit of an empty epoch. */
+	return !blocks || blocks + count_new(epochs, context) <= epochs->max_blocks;
+}
+
+int hy_join(struct hy_committer *committer, unsigned int blocks, hy_count_fn *count_new,
+	    const void *context)
+{
+	struct hy_epochs *epochs = committer->epochs;
+
+	lockdep_assert_held(&epochs->room->entry_lock);
+	for (;;) {
+		bool open;
+		int r;
+
+		down_write(&epochs->gate);
+		open = hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN;
+		if (open && fits(epochs, count_new, context)) {
+			WRITE_ONCE(epochs->spoken_for, false);
+			atomic_add(blocks, &epochs->nr_blocks);
+			return 0;
+		}
+		/* Otherwise small writers could get into each new epoch before us, for ever. */
+		WRITE_ONCE(epochs->spoken_for, true);
+		up_write(&epochs->gate);
+
+		r = open ? hy_commit_forced(committer) : open_buffer(epochs);
+		if (r) {
+			WRITE_ONCE(epochs->spoken_for, false);
+			return r;
+		}
+	}
+}

@@ -1,0 +1,298 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "pool/cache/walk.h"
+#include "volume/cached/batch.h"
+
+/* The share of slots that may be dirty.  The rest stays available for fills. */
+#define MAX_DIRTY_PERCENT 90
+
+/* Does the block go to the SSD alone, to become dirty there? */
+static bool stays(const struct hy_io *io)
+{
+	return (io->flags & (HY_IO_CACHE | HY_IO_ORIGIN)) == HY_IO_CACHE;
+}
+
+static void begin_dirtying(struct hy_cached *cached, struct hy_batch *batch)
+{
+	struct hy_cache *cache = cached->cache;
+	unsigned int i;
+
+	batch->dirties = false;
+	for (i = 0; i < batch->nr && !(batch->ios[i].flags & HY_IO_MAY_STAY); i++)
+		;
+	if (i == batch->nr)
+		return;
+
+	mutex_lock(&cache->map.lock);
+	if (hy_cleaner_allows_dirty(&cached->cleaner)) {
+		/* The other member must know first, or it could start without the SSD's data. */
+		hy_members_change(cache->ssd.members, HY_VOLUME_CACHE_DIRTY, 0);
+		cache->nr_dirtying++;
+		batch->dirties = true;
+	}
+	mutex_unlock(&cache->map.lock);
+}
+
+/* Returns false if the block should go to the origin after all. */
+static bool route_to_cache(struct hy_cached *cached, struct hy_io *io,
+			   const struct hy_cell_view *view, struct hy_reference *reference)
+{
+	struct hy_cache *cache = cached->cache;
+
+	if (hy_view_is(view, HY_CELLS_ORIGIN_STALE)) {
+		/* The buffer has only pieces over this cell, and a torn write would ruin the rest. */
+		if (!(io->flags & HY_IO_WHOLE))
+			return false;
+		hy_cells_move(&cache->cells, view->cell, HY_CELL_SUPERSEDED);
+		hy_claims_touch(&cache->claims, reference, io->block, view->cell);
+		io->place = hy_cells_place_of(&cache->cells, view->cell);
+		io->flags |= HY_IO_CACHE;
+		return true;
+	}
+
+	/* A small write waits for room, because it costs the disk less in the cleaner's sweep. */
+	if (hy_cells_dirty_percent(&cache->cells) >= MAX_DIRTY_PERCENT) {
+		if (io->flags & HY_IO_LONG || READ_ONCE(cached->cleaner.stuck) ||
+		    hy_device_failed(&cached->origin->device))
+			return false;
+		WRITE_ONCE(cached->cleaner.starved, true);
+		io->status = BLK_STS_AGAIN;
+		return true;
+	}
+
+	reference->flags |= io->flags & HY_IO_STREAM ? HY_REF_SPARE : HY_REF_FORCE;
+	return hy_claims_take(&cache->claims, reference, io, HY_CELLS_EVICTABLE);
+}
+
+static void route_to_origin(struct hy_cached *cached, struct hy_io *io,
+			    const struct hy_cell_view *view, struct hy_reference *reference)
+{
+	bool has_all_data = !(io->flags & HY_IO_DISCARD) && io->sectors == HY_ALL_SECTORS;
+	struct hy_cache *cache = cached->cache;
+
+	if (view->state == HY_CELL_DIRTY)
+		hy_cells_move(&cache->cells, view->cell, HY_CELL_REPLACING);
+
+	reference->flags &= ~(HY_REF_SPARE | HY_REF_FORCE);
+	reference->sequential = io->flags & HY_IO_STREAM &&
+				hy_setting(cached->settings, HY_KEY_SEQUENTIAL_CUTOFF);
+	if (has_all_data)
+		hy_claims_take(&cache->claims, reference, io, hy_cached_states_to_update(cached));
+	if (!(io->flags & HY_IO_DISCARD))
+		io->flags |= HY_IO_ORIGIN;
+	if (io->flags & HY_IO_STREAM)
+		WRITE_ONCE(cached->cleaner.streamed_at, jiffies);
+}
+
+static void route(struct hy_cached *cached, struct hy_batch *batch, struct hy_io *io,
+		  struct hy_reference *reference)
+{
+	struct hy_cells *cells = &cached->cache->cells;
+	unsigned long busy = BIT(HY_CELL_CLEANING);
+	struct hy_cell_view view;
+
+	/* A stranded SSD's map is never committed, so waiting for that would be for ever. */
+	if (!batch->bypasses)
+		busy |= HY_CELLS_SETTLING;
+
+	reference->flags = HY_REF_WRITE | (io->flags & HY_IO_METADATA ? HY_REF_META : 0);
+	reference->sequential = false;
+
+	write_seqlock_irq(&cells->lock);
+	view = hy_cells_find(cells, io->block);
+	/* That would be another batch with the same block. */
+	WARN_ON_ONCE(view.state == HY_CELL_REPLACING);
+	if (hy_view_is(&view, busy))
+		io->status = BLK_STS_AGAIN;
+	else if (!batch->dirties || batch->bypasses || !(io->flags & HY_IO_MAY_STAY) ||
+		 !route_to_cache(cached, io, &view, reference))
+		route_to_origin(cached, io, &view, reference);
+	write_sequnlock_irq(&cells->lock);
+}
+
+static void start_side(struct hy_batch *batch, struct hy_batch_side *side,
+		       struct hy_device *device, u16 target)
+{
+	unsigned int i;
+
+	side->blocks = 0;
+	for (i = 0; i < batch->nr; i++)
+		side->blocks += !!(batch->ios[i].flags & target);
+
+	hy_group_init(&side->group);
+	side->runs = hy_group_submit(&side->group, device, REQ_OP_WRITE, batch->ios, batch->nr,
+				     target);
+	hy_group_close(&side->group);
+}
+
+/* After a crash the log overrides the map, so a block that the log has may go in any case. */
+static bool may_bypass(struct hy_cache *cache, const struct hy_batch *batch,
+		       const struct hy_io *io)
+{
+	return batch->may_bypass &&
+	       (io->flags & HY_IO_LOGGED || !hy_stranded_is_cached(&cache->stranded, io->block));
+}
+
+void hy_batch_start(struct hy_cached *cached, struct hy_batch *batch)
+{
+	struct hy_device *origin = &cached->origin->device, *ssd = cached->cache->ssd.device;
+	struct hy_reference reference = {};
+	blk_status_t refusal;
+	unsigned int i;
+
+	begin_dirtying(cached, batch);
+	refusal = hy_cleaner_stranded_status(&cached->cleaner);
+	batch->bypasses = refusal;
+	for (i = 0; i < batch->nr; i++) {
+		struct hy_io *io = &batch->ios[i];
+
+		WARN_ON_ONCE(i && !hy_block_before(io[-1].block, io->block));
+		if (!io->status && refusal && !may_bypass(cached->cache, batch, io))
+			io->status = refusal;
+		if (!io->status)
+			route(cached, batch, io, &reference);
+	}
+
+	batch->started = ktime_get();
+	hy_retry_begin(&batch->origin.retry, origin, HY_BACKGROUND);
+	hy_retry_begin(&batch->cache.retry, ssd, HY_VITAL);
+	start_side(batch, &batch->origin, origin, HY_IO_ORIGIN);
+	start_side(batch, &batch->cache, ssd, HY_IO_CACHE);
+}
+
+static bool is_discard(const struct hy_io *io)
+{
+	return io->flags & HY_IO_DISCARD && !io->status;
+}
+
+static bool send_discards(struct hy_origin *origin, struct hy_batch *batch)
+{
+	struct hy_io *ios = batch->ios;
+	unsigned int i, count;
+	bool sent = false;
+
+	for (i = 0; i < batch->nr; i += count) {
+		count = 1;
+		if (!is_discard(&ios[i]))
+			continue;
+		while (i + count < batch->nr && is_discard(&ios[i + count]) &&
+		       ios[i + count].block == hy_block_add(ios[i].block, count))
+			count++;
+		hy_origin_discard(origin, hy_block_sector(ios[i].block), count * HY_BLOCK_SECTORS);
+		sent = true;
+	}
+	return sent;
+}
+
+/* Gives a status to each block for the origin that is not durable there. */
+static void finish_origin(struct hy_origin *origin, struct hy_batch *batch)
+{
+	struct hy_io *io;
+	bool flushed;
+
+	hy_group_wait(&batch->origin.group);
+	if (!send_discards(origin, batch) && !batch->origin.blocks)
+		return;
+
+	flushed = hy_origin_settle(&batch->origin.retry, batch->ios, batch->nr);
+	for (io = batch->ios; io < batch->ios + batch->nr; io++) {
+		if (is_discard(io)) {
+			io->flags |= HY_IO_ORIGIN;
+			io->status = flushed ? BLK_STS_OK : BLK_STS_IOERR;
+			/* A retry repeats the writes but not the discards, which may be lost. */
+			if (batch->origin.retry.failures)
+				hy_device_distrust(&origin->device);
+		}
+	}
+}
+
+/* Returns whether the SSD has its blocks. */
+static bool finish_cache(struct hy_device *ssd, struct hy_batch *batch)
+{
+	blk_status_t status = hy_group_wait(&batch->cache.group);
+
+	while (batch->cache.blocks) {
+		/* Otherwise a crash could leave a dirty entry in the map without its data. */
+		if (!status && batch->dirties)
+			status = hy_retry_flush(&batch->cache.retry);
+		if (!hy_retry_again(&batch->cache.retry, status))
+			break;
+		status = hy_transfer(ssd, REQ_OP_WRITE, batch->ios, batch->nr, HY_IO_CACHE);
+	}
+	return !status;
+}
+
+static void publish_dirty(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
+{
+	struct hy_cells *cells = &cache->cells;
+	hy_cell_t cell = hy_cells_cell_at(cells, io->place);
+
+	/* The superblocks say that the cache may be dirty before any cell is. */
+	WARN_ON_ONCE(!hy_members_have(cache->ssd.members, HY_VOLUME_CACHE_DIRTY));
+
+	if (on_ssd)
+		WRITE_ONCE(cells->rewrites, cells->rewrites + 1);
+	/* A superseded cell that could not be written stays so, because the origin is stale. */
+	if (on_ssd || hy_index_state(&cells->index, cell) != HY_CELL_SUPERSEDED)
+		on_ssd &= hy_claims_publish(&cache->claims, io,
+					    on_ssd ? HY_CELL_DIRTY : HY_CELL_EMPTY);
+	if (!on_ssd)
+		io->status = BLK_STS_AGAIN;
+}
+
+static void publish(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
+{
+	lockdep_assert_held(&cache->map.lock);
+	if (stays(io)) {
+		publish_dirty(cache, io, on_ssd);
+	} else if (io->flags & HY_IO_CACHE) {
+		hy_claims_publish(&cache->claims, io, on_ssd ? HY_CELL_CLEAN : HY_CELL_EMPTY);
+	} else if (io->flags & HY_IO_ORIGIN && !io->status) {
+		hy_walk_block_overwritten(&cache->cells, io->block, io->sectors, true);
+	} else if (io->flags & HY_IO_ORIGIN) {
+		struct hy_cell_view view = hy_cells_find(&cache->cells, io->block);
+
+		if (view.state == HY_CELL_REPLACING)
+			hy_cells_move(&cache->cells, view.cell, HY_CELL_DIRTY);
+	}
+}
+
+/*
+ * The commit of the map has failed, so the buffer keeps all the blocks.  The cells that have just
+ * become dirty need no cleaning, and must not keep the failed SSD from leaving.
+ */
+static void take_back(struct hy_cells *cells, struct hy_batch *batch)
+{
+	struct hy_io *io;
+
+	for (io = batch->ios; io < batch->ios + batch->nr; io++) {
+		if (stays(io) && !io->status)
+			hy_cells_move_from(cells, hy_cells_cell_at(cells, io->place), HY_CELL_DIRTY,
+					   io->flags & HY_IO_WHOLE ? HY_CELL_SUPERSEDED :
+								     HY_CELL_RETIRED);
+		io->status = io->status ?: BLK_STS_AGAIN;
+	}
+}
+
+void hy_batch_finish(struct hy_cached *cached, struct hy_batch *batch)
+{
+	struct hy_cache *cache = cached->cache;
+	bool on_ssd = finish_cache(cache->ssd.device, batch);
+	unsigned int i;
+
+	finish_origin(cached->origin, batch);
+	if (!hy_ssd_exists(&cache->ssd))
+		return;
+
+	mutex_lock(&cache->map.lock);
+	for (i = 0; i < batch->nr; i++) {
+		write_seqlock_irq(&cache->cells.lock);
+		publish(cache, &batch->ios[i], on_ssd);
+		write_sequnlock_irq(&cache->cells.lock);
+	}
+	/* Commit even if no block was cached.  The map may still name an evicted copy of one. */
+	if (hy_map_commit_locked(&cache->map) && !batch->bypasses)
+		take_back(&cache->cells, batch);
+	cache->nr_dirtying -= batch->dirties;
+	mutex_unlock(&cache->map.lock);
+	hy_cleaner_kick(&cached->cleaner);
+}

@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Reading from the origin what the cache does not have.
+ */
+#ifndef HY_VOLUME_CACHED_MISS_H
+#define HY_VOLUME_CACHED_MISS_H
+
+#include "volume/cached/cached.h"
+
+/* The most blocks that hy_miss_read() takes when there is an SSD. */
+#define HY_MAX_MISS_BLOCKS 256U
+
+/*
+ * Starts reading @part from the origin.  Fills the cache with those of its blocks, and of their
+ * neighbours, that the policy admits.  Safe in the map function.
+ */
+void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct bvec_iter part);
+
+#endif

@@ -1,0 +1,232 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/slab.h>
+
+#include "pool/cache/trace.h"
+#include "volume/cached/miss.h"
+#include "volume/cached/read.h"
+
+/* A hit is checked where it completes, often in an interrupt, so it must be short. */
+#define MAX_HIT_BLOCKS 32
+
+/* The rest of a read whose next block is being filled. */
+struct paused_read {
+	struct hy_waiter waiter;
+	struct hy_cached *cached;
+	struct hy_request *request;
+	struct bvec_iter rest;
+};
+
+static void read_part(struct hy_cached *cached, struct hy_request *request, struct bvec_iter part,
+		      bool may_wait);
+
+static void read_slowly(struct work_struct *work)
+{
+	struct hy_clone *clone = container_of(work, struct hy_clone, work);
+
+	hy_clone_end(clone, hy_cached_read_carefully(clone->cached, clone->request->bio,
+						     clone->part));
+}
+
+static bool hit_is_good(struct hy_clone *clone)
+{
+	struct hy_cache *cache = clone->cached->cache;
+	struct bio *bio = clone->request->bio;
+	struct bvec_iter rest = clone->part;
+	hy_block_t first = hy_part_block(&rest);
+	unsigned int i;
+
+	for (i = 0; rest.bi_size; i++) {
+		u32 checksum = hy_part_checksum(bio, hy_part_take(bio, &rest, 1));
+		hy_block_t block = hy_block_add(first, i);
+		struct hy_cell_view view = hy_cells_lookup(&cache->cells, block);
+
+		if (view.cell != hy_cell_add(clone->cell, i) || !hy_cache_can_read(cache, &view) ||
+		    view.checksum != hy_cells_checksum(&cache->cells, block, checksum))
+			return false;
+	}
+	return true;
+}
+
+static void hit_end_io(struct bio *bio)
+{
+	struct hy_clone *clone = container_of(bio, struct hy_clone, bio);
+
+	/* A mismatch does not prove the SSD wrong: the cell or the user's pages may have changed. */
+	if (likely(!bio->bi_status && hit_is_good(clone)))
+		hy_clone_end(clone, BLK_STS_OK);
+	else
+		hy_cached_defer(clone, read_slowly);
+}
+
+static bool pages_suit_ssd(struct hy_cached *cached, struct bio *bio, struct bvec_iter part)
+{
+	struct bvec_iter iter;
+	struct bio_vec bvec;
+
+	if (!cached->needs_aligned_pages)
+		return true;
+	if (hy_part_offset(&part))
+		return false;
+	__bio_for_each_segment(bvec, bio, iter, part)
+		if ((bvec.bv_offset | bvec.bv_len) % HY_BLOCK_SIZE)
+			return false;
+	return true;
+}
+
+/* An unproven cell may hold another block's data, which must not reach the user's pages. */
+static bool is_plain_hit(struct hy_cache *cache, const struct hy_cell_view *view)
+{
+	return hy_cache_can_read(cache, view) && view->state != HY_CELL_UNPROVEN;
+}
+
+/* Takes blocks off the front of @rest for as long as their cells follow @first on the SSD. */
+static void read_hits(struct hy_cached *cached, struct hy_request *request, struct bvec_iter *rest,
+		      const struct hy_cell_view *first, struct hy_reference *reference)
+{
+	unsigned int nr = 1, whole = hy_part_offset(rest) ? 0 : rest->bi_size >> HY_BLOCK_SHIFT;
+	struct hy_cache *cache = cached->cache;
+	bool plain = whole && is_plain_hit(cache, first);
+	hy_block_t block = hy_part_block(rest);
+	struct hy_clone *clone;
+	hy_place_t place;
+
+	hy_claims_touch(&cache->claims, reference, block, first->cell);
+	for (; plain && nr < min_t(unsigned int, whole, MAX_HIT_BLOCKS); nr++) {
+		struct hy_cell_view view = hy_cells_lookup(&cache->cells, hy_block_add(block, nr));
+
+		if (view.cell != hy_cell_add(first->cell, nr) || !is_plain_hit(cache, &view))
+			break;
+		hy_claims_touch(&cache->claims, reference, hy_block_add(block, nr), view.cell);
+	}
+
+	hy_count(cached->monitor, HY_READ_HITS, nr);
+	trace_hybrid_hit(cached->monitor->number, hy_block_nr(block), nr);
+
+	clone = hy_cached_clone(cached, request, hy_part_take(request->bio, rest, nr),
+				cache->ssd.device);
+	clone->cell = first->cell;
+	place = hy_cells_place_of(&cache->cells, first->cell);
+	if (plain && pages_suit_ssd(cached, request->bio, clone->part))
+		hy_clone_submit(clone, cache->ssd.device, hy_place_nr(place) * HY_BLOCK_SECTORS,
+				hit_end_io);
+	else
+		hy_cached_defer(clone, read_slowly);
+}
+
+/* Takes blocks off the front of @rest for as long as they miss. */
+static void read_misses(struct hy_cached *cached, struct hy_request *request,
+			struct bvec_iter *rest)
+{
+	unsigned int nr = hy_part_nr_blocks(rest);
+	struct hy_cache *cache = cached->cache;
+	hy_block_t block = hy_part_block(rest);
+
+	if (hy_ssd_exists(&cache->ssd)) {
+		u64 cacheable = hy_origin_blocks(cached->origin) - hy_block_nr(block);
+		unsigned int most = min_t(u64, min(nr, HY_MAX_MISS_BLOCKS), cacheable);
+
+		for (nr = 1; nr < most; nr++) {
+			struct hy_cell_view view = hy_cells_lookup(&cache->cells,
+								   hy_block_add(block, nr));
+
+			if (!hy_cache_is_miss(cache, &view) || view.state == HY_CELL_FILLING)
+				break;
+		}
+		WRITE_ONCE(cached->cleaner.foreground_at, jiffies);
+		hy_cleaner_nudge(&cached->cleaner);
+	}
+
+	hy_count(cached->monitor, HY_READ_MISSES, nr);
+	trace_hybrid_miss(cached->monitor->number, hy_block_nr(block), nr);
+	hy_miss_read(cached, request, hy_part_take(request->bio, rest, nr));
+}
+
+static void resume_read(struct hy_waiter *waiter)
+{
+	struct paused_read *read = container_of(waiter, struct paused_read, waiter);
+
+	read_part(read->cached, read->request, read->rest, false);
+	hy_request_put(read->request, BLK_STS_OK);
+	kfree(read);
+}
+
+/* The data is already on its way.  A second read of it would cost the disk a whole turn. */
+static bool wait_for_fill(struct hy_cached *cached, struct hy_request *request,
+			  struct bvec_iter rest)
+{
+	struct paused_read *read = kmalloc(sizeof(*read), HY_GFP_OPTIONAL);
+
+	if (!read)
+		return false;
+	read->waiter.resume = resume_read;
+	read->cached = cached;
+	read->request = request;
+	read->rest = rest;
+
+	hy_request_get(request);
+	if (hy_claims_wait(&cached->cache->claims, hy_part_block(&rest), &read->waiter))
+		return true;
+	hy_request_put(request, BLK_STS_OK);
+	kfree(read);
+	return false;
+}
+
+/* A read waits for each block only once, or a stream of writes to that block would starve it. */
+static void read_part(struct hy_cached *cached, struct hy_request *request, struct bvec_iter part,
+		      bool may_wait)
+{
+	struct hy_reference reference = {
+		.flags = request->bio->bi_opf & REQ_META ? HY_REF_META : 0,
+	};
+	struct hy_cache *cache = cached->cache;
+
+	while (part.bi_size) {
+		struct hy_cell_view view = hy_cells_lookup(&cache->cells, hy_part_block(&part));
+
+		if (view.state == HY_CELL_FILLING && may_wait) {
+			if (wait_for_fill(cached, request, part))
+				return;
+			may_wait = false;
+			continue;
+		}
+
+		if (hy_cache_is_miss(cache, &view))
+			read_misses(cached, request, &part);
+		else
+			read_hits(cached, request, &part, &view, &reference);
+		may_wait = true;
+	}
+}
+
+void hy_cached_read(struct hy_cached *cached, struct hy_request *request, struct bvec_iter part)
+{
+	read_part(cached, request, part, true);
+}
+
+static void wake_reader(struct hy_request *request)
+{
+	complete(request->owner);
+}
+
+blk_status_t hy_cached_read_blocks(struct hy_cached *cached, hy_block_t block, void **data,
+				   unsigned int nr)
+{
+	struct bio_vec vecs[HY_MAX_READ_BLOCKS];
+	DECLARE_COMPLETION_ONSTACK(done);
+	struct hy_request request;
+	unsigned int i;
+	struct bio bio;
+
+	bio_init(&bio, cached->origin->device.bdev, vecs, nr, REQ_OP_READ);
+	bio.bi_iter.bi_sector = hy_block_sector(block);
+	for (i = 0; i < nr; i++)
+		hy_memory_add_to_bio(&bio, data[i], HY_BLOCK_SIZE);
+
+	hy_request_init(&request, &bio, wake_reader);
+	request.owner = &done;
+	hy_cached_read(cached, &request, bio.bi_iter);
+	hy_request_put(&request, BLK_STS_OK);
+	wait_for_completion_io(&done);
+	bio_uninit(&bio);
+	return request.status;
+}

@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "pool/cache/verify.h"
+#include "volume/cached/round.h"
+
+bool hy_round_claim(struct hy_cache *cache, hy_block_t block, struct hy_io *io)
+{
+	struct hy_cells *cells = &cache->cells;
+	struct hy_cell_view view;
+
+	write_seqlock_irq(&cells->lock);
+	view = hy_cells_find(cells, block);
+	if (view.state == HY_CELL_DIRTY)
+		hy_cells_move(cells, view.cell, HY_CELL_CLEANING);
+	write_sequnlock_irq(&cells->lock);
+
+	io->block = block;
+	io->place = hy_cells_place_of(cells, view.cell);
+	io->checksum = view.checksum;
+	io->sectors = HY_ALL_SECTORS;
+	io->flags = HY_IO_CACHE;
+	io->status = BLK_STS_OK;
+	return view.state == HY_CELL_DIRTY;
+}
+
+static void end_claim(struct hy_cells *cells, const struct hy_io *io, enum hy_cell_state state)
+{
+	/* Nobody else moves a cell that is being cleaned. */
+	WARN_ON_ONCE(!hy_cells_move_from(cells, hy_cells_cell_at(cells, io->place),
+					 HY_CELL_CLEANING, state));
+}
+
+/* If the block's data is good, routes it to the origin.  Otherwise gives up the claim. */
+static bool check(struct hy_cells *cells, struct hy_io *io)
+{
+	u32 checksum = hy_checksum(io->data, HY_BLOCK_SIZE);
+	bool good = hy_cells_checksum(cells, io->block, checksum) == io->checksum;
+
+	io->flags = good ? HY_IO_ORIGIN : 0;
+	if (!good)
+		end_claim(cells, io, HY_CELL_DIRTY);
+	return good;
+}
+
+/* A careful read finds out whether the block is really lost, or shared a bio with a bad one. */
+static bool read_again(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *io)
+{
+	if (hy_verify_read(cache, origin, io->block, io->data, HY_ALL_SECTORS, HY_BACKGROUND))
+		return false;
+	return hy_round_claim(cache, io->block, io) && check(&cache->cells, io);
+}
+
+/* Returns whether any block is good. */
+static bool read_claimed(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *ios,
+			 unsigned int nr)
+{
+	struct hy_ssd *ssd = &cache->ssd;
+	bool any = false, dead;
+	unsigned int i;
+
+	/* Each request to a dead SSD may take long to fail, so do not retry block by block. */
+	dead = hy_transfer(ssd->device, REQ_OP_READ, ios, nr, HY_IO_CACHE) &&
+	       hy_device_failed(ssd->device) && !hy_member_answers(ssd->members, ssd->member);
+	for (i = 0; i < nr; i++)
+		any |= check(&cache->cells, &ios[i]) ||
+		       (!dead && read_again(cache, origin, &ios[i]));
+	return any;
+}
+
+/*
+ * The order is: write the origin, flush it, commit the map, and only then reuse the cells.  If
+ * the map said clean before the flush, a crash could drop data that the origin never got.  If a
+ * cell were reused before the commit, a crash would leave a dirty entry with the wrong data.
+ */
+unsigned int hy_round_clean(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *ios,
+			    unsigned int nr)
+{
+	unsigned int i, cleaned = 0;
+	struct hy_retry retry;
+
+	if (!read_claimed(cache, origin, ios, nr))
+		return 0;
+	hy_retry_begin(&retry, &origin->device, HY_BACKGROUND);
+	hy_transfer(&origin->device, REQ_OP_WRITE, ios, nr, HY_IO_ORIGIN);
+	hy_origin_settle(&retry, ios, nr);
+
+	mutex_lock(&cache->map.lock);
+	for (i = 0; i < nr; i++) {
+		if (!(ios[i].flags & HY_IO_ORIGIN))
+			continue;
+		end_claim(&cache->cells, &ios[i], ios[i].status ? HY_CELL_DIRTY : HY_CELL_CLEANED);
+		cleaned += !ios[i].status;
+	}
+	hy_map_commit_locked(&cache->map);
+	mutex_unlock(&cache->map.lock);
+
+	hy_count(origin->device.monitor, HY_CLEANED_BLOCKS, cleaned);
+	return cleaned;
+}

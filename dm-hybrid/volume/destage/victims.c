@@ -1,0 +1,316 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "pool/cache/verify.h"
+#include "volume/destage/victims.h"
+
+struct picking {
+	struct hy_buffered *buffered;
+	hy_block_t *hand;
+	struct hy_batch *batch;
+	unsigned int max;
+	enum hy_victims which;
+};
+
+static bool is_wanted(struct hy_buffer *buffer, struct hy_version *version, enum hy_victims which)
+{
+	bool wants_stuck = which == HY_VICTIMS_STUCK;
+
+	if (version->destaging != HY_STAYING || version->stuck != wants_stuck ||
+	    (which == HY_VICTIMS_OWED && !version->owed))
+		return false;
+	/* A range under the version must be destaged first. */
+	if (hy_ranges_epoch(&buffer->ranges, version->block, version->epoch))
+		return false;
+	return which != HY_VICTIMS_COLD ||
+	       !hy_heat_spares(&version->heat, READ_ONCE(buffer->clock),
+			       buffer->frames.allocator.size);
+}
+
+static bool pick_one(struct hy_versions *versions, struct hy_shard *shard,
+		     struct hy_version *newest, void *context)
+{
+	struct hy_version *version = hy_version_committed(newest);
+	struct picking *picking = context;
+	struct hy_batch *batch = picking->batch;
+
+	if (version && is_wanted(picking->buffered->buffer, version, picking->which)) {
+		version->destaging = HY_PICKED;
+		batch->ios[batch->nr++] = (struct hy_io){ .block = version->block };
+		*picking->hand = hy_block_add(version->block, 1);
+		if (!version->stuck)
+			hy_room_note_hope(&picking->buffered->room);
+	}
+	return batch->nr < picking->max;
+}
+
+static void pick_oldest(struct hy_buffer *buffer, struct picking *picking)
+{
+	struct hy_version *version;
+	bool more = true;
+
+	picking->which = HY_VICTIMS_ANY;
+	mutex_lock(&buffer->log.commit_lock);
+	list_for_each_entry(version, &buffer->dirty, list) {
+		struct hy_shard *shard = hy_shard_lock(&buffer->versions, version->block);
+
+		more = pick_one(&buffer->versions, shard, version, picking);
+		mutex_unlock(&shard->lock);
+		if (!more)
+			break;
+	}
+	mutex_unlock(&buffer->log.commit_lock);
+}
+
+/*
+ * The hand goes round the volume in address order, as in TS-CLOCK.  So a batch is all the cold
+ * blocks of one stretch of the disk, and not a few from everywhere.
+ */
+void hy_victims_pick(struct hy_buffered *buffered, hy_block_t *hand, struct hy_batch *batch,
+		     unsigned int max, enum hy_victims which)
+{
+	struct picking picking = { buffered, hand, batch, max, which };
+	struct hy_buffer *buffer = buffered->buffer;
+	hy_block_t start = *hand;
+
+	WARN_ON_ONCE(batch->nr >= max);
+	if (which == HY_VICTIMS_COLD &&
+	    hy_setting(buffer->settings, HY_KEY_DESTAGE_ORDER) == HY_ORDER_AGE) {
+		pick_oldest(buffer, &picking);
+		return;
+	}
+
+	hy_versions_visit(&buffer->versions, start, HY_NO_BLOCK, pick_one, &picking);
+	if (batch->nr < max)
+		hy_versions_visit(&buffer->versions, hy_block(0), start, pick_one, &picking);
+}
+
+/* The block's committed version.  NULL if a range has removed the one that was picked. */
+static struct hy_version *find_picked(struct hy_shard *shard, hy_block_t block)
+{
+	struct hy_version *version = hy_version_committed(hy_shard_find(shard, block));
+
+	return version && version->destaging != HY_STAYING ? version : NULL;
+}
+
+/* Those of @sectors that make up whole sectors of the origin, which may be larger than 512. */
+static u8 writable_sectors(struct hy_origin *origin, u8 sectors)
+{
+	unsigned int i, size = bdev_logical_block_size(origin->device.bdev) >> SECTOR_SHIFT;
+
+	for (i = 0; i < HY_BLOCK_SECTORS; i += size)
+		if (~sectors & GENMASK(i + size - 1, i))
+			sectors &= ~GENMASK(i + size - 1, i);
+	return sectors;
+}
+
+static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
+			 struct hy_version *version, struct hy_io *io)
+{
+	const struct hy_content *content = &version->content;
+	struct hy_buffer *buffer = buffered->buffer;
+
+	version->destaging = HY_PICKED;
+	io->flags = (version->metadata ? HY_IO_METADATA : 0) | (version->owed ? HY_IO_OWED : 0);
+	/* If a later drain makes the version owed again, this batch does not count for that. */
+	version->owed = false;
+	if (hy_content_is_whole(content) && !hy_log_failed(&buffer->log))
+		io->flags |= HY_IO_WHOLE;
+	if (hy_log_is_on_ssd(&buffer->log) &&
+	    version->epoch <= READ_ONCE(buffered->committer.logged_epoch))
+		io->flags |= HY_IO_LOGGED;
+	if (hy_version_is_whole(version))
+		io->sectors = HY_ALL_SECTORS;
+	else
+		io->sectors = writable_sectors(buffered->cached->origin,
+					       io->sectors | hy_whole_sectors(content->pieces));
+
+	if (content->base == HY_BASE_DISCARD && !content->pieces) {
+		io->flags |= HY_IO_DISCARD;
+	} else if (content->base == HY_BASE_LOST ||
+		   !hy_version_load(&buffer->versions, shard, version, io->data)) {
+		if (!version->stuck && hy_monitor_may_log(buffer->monitor, HY_TOPIC_LOSS))
+			hy_err(buffer->monitor, "the only copy of sector %llu is bad in the buffer: reads fail until it is written, because it was dirty data",
+			       hy_block_sector(io->block));
+		io->status = BLK_STS_IOERR;
+	} else if (content->base == HY_BASE_FRAME && !content->pieces) {
+		io->checksum = buffer->frames.all[content->frame].checksum;
+	} else {
+		io->checksum = hy_checksum(io->data, HY_BLOCK_SIZE);
+	}
+}
+
+/* Pieces that are whole sectors can go to the origin alone, unless the block is on the SSD. */
+static bool needs_base(struct hy_cached *cached, const struct hy_version *version)
+{
+	u64 pieces = version->content.pieces;
+	struct hy_cell_view view;
+
+	if (version->copy || version->content.base != HY_BASE_BELOW ||
+	    hy_block_nr(version->block) >= hy_origin_blocks(cached->origin))
+		return false;
+	if (pieces != hy_sector_pieces(writable_sectors(cached->origin, hy_whole_sectors(pieces))))
+		return true;
+	view = hy_cells_lookup(&cached->cache->cells, version->block);
+	return !hy_cache_is_miss(cached->cache, &view);
+}
+
+static blk_status_t read_below(struct hy_cached *cached, struct hy_io *io, u8 sectors)
+{
+	return hy_verify_read(cached->cache, cached->origin, io->block, io->data, sectors,
+			      HY_BACKGROUND);
+}
+
+/*
+ * Reads the base into @io, and sets its sectors to those that could be read.  Only this batch can
+ * change the base, so we need no watch.
+ */
+static void read_base(struct hy_cached *cached, struct hy_io *io)
+{
+	blk_status_t status = read_below(cached, io, HY_ALL_SECTORS);
+	unsigned int i;
+
+	if (status != HY_STS_LOST) {
+		io->sectors = HY_ALL_SECTORS;
+		io->status = status;
+		return;
+	}
+
+	/* Pieces that cover only a part of a lost sector stay lost with it. */
+	for (i = 0; i < HY_BLOCK_SECTORS && !io->status; i++) {
+		status = read_below(cached, io, BIT(i));
+		if (!status)
+			io->sectors |= BIT(i);
+		else if (status != HY_STS_LOST)
+			io->status = status;
+	}
+}
+
+void hy_victims_load(struct hy_buffered *buffered, struct hy_io *io)
+{
+	struct hy_shard *shard = hy_shard_lock(&buffered->buffer->versions, io->block);
+	struct hy_version *version = find_picked(shard, io->block);
+
+	if (version && needs_base(buffered->cached, version)) {
+		mutex_unlock(&shard->lock);
+		read_base(buffered->cached, io);
+		mutex_lock(&shard->lock);
+		version = find_picked(shard, io->block);
+	}
+
+	if (!version)
+		io->status = BLK_STS_AGAIN;
+	else if (!io->status)
+		load_version(buffered, shard, version, io);
+	mutex_unlock(&shard->lock);
+}
+
+void hy_victims_prepare(struct hy_buffered *buffered)
+{
+	struct hy_buffer *buffer = buffered->buffer;
+
+	if (hy_buffer_is_held_up(buffer)) {
+		mutex_lock(&buffer->log.commit_lock);
+		hy_emptier_tell_cache(&buffered->emptier);
+		mutex_unlock(&buffer->log.commit_lock);
+	}
+
+	/*
+	 * After a crash we trust the cache's clean copies, because the log has every block that was
+	 * on its way to the origin.  That is no longer true once a commit is only in DRAM.  The
+	 * commit could not record that itself, because it may run where I/O is not allowed.
+	 */
+	if (hy_buffer_state(buffer) == HY_BUFFER_UNLOGGED)
+		hy_members_change(buffer->log.members, 0, HY_VOLUME_BUFFERED);
+}
+
+static bool has_left(const struct hy_version *version, const struct hy_io *io)
+{
+	return version && version->destaging == HY_PICKED && !io->status;
+}
+
+struct drops {
+	struct hy_buffer *buffer;
+	struct hy_batch *batch;
+};
+
+static void add_drops(void *context)
+{
+	struct drops *drops = context;
+	unsigned int i;
+
+	for (i = 0; i < drops->batch->nr; i++) {
+		struct hy_io *io = &drops->batch->ios[i];
+		struct hy_shard *shard = hy_shard_lock(&drops->buffer->versions, io->block);
+		bool left = has_left(find_picked(shard, io->block), io);
+
+		mutex_unlock(&shard->lock);
+		if (left)
+			hy_buffer_log_drop(drops->buffer, io->block);
+	}
+}
+
+static int log_drops(struct hy_buffered *buffered, struct hy_batch *batch, unsigned int count)
+{
+	struct hy_buffer *buffer = buffered->buffer;
+	struct drops drops = { buffer, batch };
+
+	/*
+	 * This stores the SSD's latest sequence number on the NVRAM device.  If the SSD later comes
+	 * back without this batch, the next start sees that it is stale.
+	 */
+	if (!hy_log_is_on_ssd(&buffer->log) && buffer->cache->ssd.device->bdev)
+		hy_log_checkpoint(&buffer->log);
+	return hy_epochs_log(&buffered->epochs, count, 0, add_drops, &drops);
+}
+
+static void release(struct hy_buffered *buffered, struct hy_io *io)
+{
+	struct hy_buffer *buffer = buffered->buffer;
+	struct hy_shard *shard = hy_shard_lock(&buffer->versions, io->block);
+	struct hy_version *version = find_picked(shard, io->block);
+	bool left = has_left(version, io);
+
+	if (version) {
+		if (version->destaging == HY_PICKED && io->status != BLK_STS_AGAIN)
+			hy_version_set_stuck(&buffer->versions, version, io->status);
+		if (io->status && io->flags & HY_IO_OWED &&
+		    (buffered->emptier.drain != HY_DRAIN_CANCELLED ||
+		     hy_buffer_tier_state(buffer) == HY_TIER_LEAVING))
+			version->owed = true;
+		version->destaging = HY_STAYING;
+	}
+	if (left) {
+		hy_watches_fire(&buffer->watches, io->block, 1);
+		hy_space_note_destaged(&buffer->space, shard, version,
+				       io->sectors == HY_ALL_SECTORS ? io->data : NULL);
+	}
+	mutex_unlock(&shard->lock);
+}
+
+void hy_victims_release(struct hy_buffered *buffered, struct hy_batch *batch)
+{
+	struct hy_buffer *buffer = buffered->buffer;
+	unsigned int i, done = 0;
+
+	for (i = 0; i < batch->nr; i++)
+		done += !batch->ios[i].status;
+
+	/* The drops are logged before a frame is freed, or a replay could find it reused. */
+	mutex_lock(&buffer->log.commit_lock);
+	if (done && log_drops(buffered, batch, done) && hy_buffer_is_held_up(buffer)) {
+		/* The log still names these blocks, so keep them until the cache has been told. */
+		for (i = 0; i < batch->nr; i++)
+			batch->ios[i].status = batch->ios[i].status ?: BLK_STS_AGAIN;
+		done = 0;
+	}
+	for (i = 0; i < batch->nr; i++) {
+		release(buffered, &batch->ios[i]);
+		cond_resched();
+	}
+	mutex_unlock(&buffer->log.commit_lock);
+
+	if (done) {
+		hy_count(buffer->monitor, HY_DESTAGED_BLOCKS, done);
+		hy_room_note_hope(&buffered->room);
+		hy_room_note_progress(&buffered->room);
+	}
+}

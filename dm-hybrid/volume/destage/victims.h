@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A victim is a committed version that has been chosen to leave the buffer.  These functions
+ * choose the victims of a batch, load their data, and free them when the batch is done.  Only the
+ * destager calls them, and all may sleep.
+ */
+#ifndef HY_VOLUME_DESTAGE_VICTIMS_H
+#define HY_VOLUME_DESTAGE_VICTIMS_H
+
+#include "volume/buffered/buffered.h"
+#include "volume/cached/batch.h"
+
+/* A drain or a detach wants the block on the origin. */
+#define HY_IO_OWED HY_IO_CALLERS
+
+enum hy_victims {
+	HY_VICTIMS_COLD,
+	HY_VICTIMS_ANY,
+	HY_VICTIMS_OWED,
+	HY_VICTIMS_STUCK,	/* those that have failed before, which the other kinds leave out */
+};
+
+/*
+ * Adds victims to @batch until it has @max.  The search starts at *@hand, and moves it on.  A
+ * block is not picked again until it has been released.
+ */
+void hy_victims_pick(struct hy_buffered *buffered, hy_block_t *hand, struct hy_batch *batch,
+		     unsigned int max, enum hy_victims which);
+
+/* Puts the block's committed data in the memory of @io, or gives @io a status. */
+void hy_victims_load(struct hy_buffered *buffered, struct hy_io *io);
+
+/* Call this after the data of a batch or a range is fixed, and before it is written. */
+void hy_victims_prepare(struct hy_buffered *buffered);
+
+/* Durably drops the blocks that have no status.  The others stay in the buffer. */
+void hy_victims_release(struct hy_buffered *buffered, struct hy_batch *batch);
+
+#endif

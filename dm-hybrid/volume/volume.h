@@ -1,0 +1,85 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * A volume is one origin, served through a pool.  It knows nothing of device-mapper's tables.
+ *
+ * A volume reads its media at its first start, and has everything on them again at each stop.
+ * Nothing is written while it is made or freed.
+ */
+#ifndef HY_VOLUME_VOLUME_H
+#define HY_VOLUME_VOLUME_H
+
+#include <linux/rwsem.h>
+
+#include <dm-hybrid.h>
+
+#include "pool/pool.h"
+#include "volume/destage/destager.h"
+
+struct hy_volume {
+	struct hy_monitor monitor;
+	struct hy_settings settings;
+	struct bio_set bios;		/* for the devices' transfers */
+	struct hy_origin origin;
+	struct hy_pool pool;
+
+	/* Administrative calls hold this shared.  A start or a stop holds it exclusively. */
+	struct rw_semaphore calls;
+	bool running;
+
+	/* These are set once, by the load.  The first two stay NULL if there is no buffer. */
+	struct hy_buffered *buffered;
+	struct hy_destager *destager;
+	struct hy_cached *cached;	/* set last; see hy_volume_is_loaded() */
+	struct hy_callback wake_destager;
+};
+
+/* What a table says of a volume, but for its settings. */
+struct hy_volume_devices {
+	struct block_device *origin;
+	struct hy_pool_device members[HY_NR_ROLES];
+	sector_t sectors;
+	bool read_only;
+};
+
+static inline bool hy_volume_is_loaded(struct hy_volume *volume)
+{
+	/* Pairs with the end of hy_volume_load(). */
+	return smp_load_acquire(&volume->cached);
+}
+
+static inline bool hy_volume_is_read_only(const struct hy_volume *volume)
+{
+	return volume->pool.members.read_only;
+}
+
+/* The life cycle.  These sleep.  An error has its cause in *@error. */
+
+/*
+ * @volume is zeroed.  @health_changed is as for hy_monitor_init().  hy_volume_exit() is needed
+ * after a failure too.
+ */
+int hy_volume_init(struct hy_volume *volume, const struct hy_volume_devices *devices,
+		   struct mapped_device *md, work_func_t health_changed);
+void hy_volume_exit(struct hy_volume *volume);
+
+/* Finds out whether a load would be refused, and fills in @settings.  Only reads. */
+int hy_volume_check(struct hy_volume *volume, struct hy_settings *settings, char **error);
+
+/* These need ->calls exclusively.  For a stop, no request may be in flight. */
+int hy_volume_load(struct hy_volume *volume, struct hy_settings *settings, char **error);
+void hy_volume_start(struct hy_volume *volume);
+void hy_volume_stop(struct hy_volume *volume);
+
+/* The rest is for a volume that is loaded. */
+
+/* Takes any request, with the caller's reference.  Safe in the map function. */
+void hy_volume_submit(struct hy_volume *volume, struct hy_request *request);
+
+/* Starts no more background I/O, and may @wait for the rest.  Safe beside any other call. */
+void hy_volume_halt(struct hy_volume *volume, bool wait);
+
+/* These do not sleep.  Call the first when a setting or a device's health has changed. */
+void hy_volume_kick(struct hy_volume *volume);
+void hy_volume_set_stall(struct hy_volume *volume, enum hy_stall stall);
+
+#endif

@@ -140,9 +140,9 @@ static void print_runs(struct message *message, const hy_block_t *blocks, unsign
 static int do_list_lost(struct message *message)
 {
 	struct hy_volume *volume = message->volume;
+	hy_block_t first, *blocks;
 	unsigned int nr;
 	u64 from = 0;
-	hy_block_t *blocks;
 
 	if (message->argc && kstrtoull(message->argv[0], 10, &from))
 		return refuse(message, -EINVAL, "Usage: list_lost [<sector>]");
@@ -153,8 +153,8 @@ static int do_list_lost(struct message *message)
 		return -ENOMEM;
 
 	/* Begin with the first block that starts at or after the sector. */
-	nr = hy_admin_list_lost(volume, hy_block_add(hy_block_at(from), !!(from % HY_BLOCK_SECTORS)),
-				blocks, LOST_BLOCKS);
+	first = hy_block_add(hy_block_at(from), !!(from % HY_BLOCK_SECTORS));
+	nr = hy_admin_list_lost(volume, first, blocks, LOST_BLOCKS);
 	print_runs(message, blocks, nr);
 	kvfree(blocks);
 	return 1;

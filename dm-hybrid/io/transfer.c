@@ -105,7 +105,7 @@ static void submit_sectors(struct hy_group *group, struct hy_device *device, blk
 						     hy_block_sector(io->block) + first, 1);
 
 		hy_memory_add_to_bio(&own->bio, io->data + (first << SECTOR_SHIFT),
-			     (end - first) << SECTOR_SHIFT);
+				     (end - first) << SECTOR_SHIFT);
 		own->ios = io;
 		own->nr = 1;
 		send_bio(own);
@@ -166,7 +166,7 @@ unsigned int hy_group_submit(struct hy_group *group, struct hy_device *device, b
 }
 
 blk_status_t hy_transfer(struct hy_device *device, blk_opf_t opf, struct hy_io *ios,
-				unsigned int nr, u16 target)
+			 unsigned int nr, u16 target)
 {
 	struct hy_group group;
 
@@ -354,7 +354,7 @@ void hy_transfer_discard(struct hy_device *device, sector_t sector, sector_t cou
 }
 
 blk_status_t hy_transfer_zero(struct hy_device *device, sector_t sector, sector_t count,
-			    bool keep_mapped)
+			      bool keep_mapped)
 {
 	blk_opf_t opf = REQ_OP_WRITE_ZEROES | (keep_mapped ? REQ_NOUNMAP : 0);
 	sector_t end = sector + count;

@@ -45,7 +45,7 @@ struct hy_frames {
 	struct hy_allocator allocator;
 	atomic_t pinned;		/* frames that reclaim cannot free */
 
-	spinlock_t fragment_lock;
+	spinlock_t fragment_lock;	/* guards the lists, and the frames on them */
 	struct list_head partly_used[HY_NR_FRAGMENT_SIZES];
 };
 

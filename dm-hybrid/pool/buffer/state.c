@@ -25,7 +25,8 @@ enum hy_tier_state hy_buffer_state_tier(enum hy_buffer_state state)
 
 void hy_buffer_state_move(enum hy_buffer_state *state, enum hy_buffer_state to)
 {
-	WARN_ONCE(!(states[*state].moves & BIT(to)), "buffer moves from state %d to %d", *state, to);
+	WARN_ONCE(!(states[*state].moves & BIT(to)), "buffer moves from state %d to %d", *state,
+		  to);
 	/* Pairs with hy_buffer_state(): whoever sees DETACHED sees all that the detach has done. */
 	smp_store_release(state, to);
 }

@@ -169,7 +169,7 @@ static void store_data(struct store *store, struct bio *bio, struct bvec_iter pa
 	else
 		hy_part_copy_from_bio(store->shard->block, bio, part);
 
-	/* If the volume ends within this block and we have all of it, a lost base does not matter. */
+	/* If the volume ends within this block and we have all of it, it needs no base. */
 	if (sectors_left < HY_BLOCK_SECTORS && hweight8(hy_whole_sectors(known)) == sectors_left)
 		store->new->content.base = HY_BASE_BELOW;
 

@@ -13,7 +13,7 @@
 #include "format/units.h"
 
 struct hy_watches {
-	spinlock_t lock;
+	spinlock_t lock;		/* guards the list */
 	struct list_head list;
 };
 

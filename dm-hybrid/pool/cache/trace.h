@@ -55,6 +55,6 @@ DEFINE_EVENT_PRINT(hybrid_block, hybrid_admit,
 #endif
 
 #undef TRACE_INCLUDE_PATH
-#define TRACE_INCLUDE_PATH pool/cache
+#define TRACE_INCLUDE_PATH .
 #define TRACE_INCLUDE_FILE trace
 #include <trace/define_trace.h>

@@ -73,7 +73,7 @@ void hy_log_resume(struct hy_log *log, const struct hy_replay *replay, u32 live)
 		};
 		log->may_be_torn = !log->pmem && super->flags & HY_VOLUME_RUNNING;
 	} else {
-		/* The ring may be full of old entries.  Skip a whole turn, so that none is valid. */
+		/* The ring may be full of old entries.  Skip a whole turn, so none is valid. */
 		ring->tail = super->log_durable + ring_bytes(log);
 		*generation(log, 0) = (struct hy_generation){ ring->tail, ring->chain };
 	}

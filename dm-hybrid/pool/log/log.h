@@ -42,7 +42,7 @@ struct hy_log {
 	u32 stamp;			/* see hy_log_stamp() */
 	bool repeating;			/* a commit, whose entries have been counted already */
 	bool may_be_torn;		/* a part of a commit may lie beyond the tail */
-	bool outdated;			/* it has failed, and names data that the buffer has freed */
+	bool outdated;			/* it has failed, and names data that has been freed */
 };
 
 /* The DRAM that hy_log_init() takes. */

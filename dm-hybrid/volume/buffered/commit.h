@@ -17,7 +17,7 @@ struct hy_committer {
 
 	u64 logged_epoch;		/* the last that the log has; changes under commit_lock */
 
-	spinlock_t lock;
+	spinlock_t lock;		/* guards the list */
 	struct list_head requests;	/* flushes and FUA writes that wait for the work item */
 };
 

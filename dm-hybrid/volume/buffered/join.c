@@ -24,7 +24,7 @@ static bool fits(struct hy_epochs *epochs, hy_count_fn *count_new, const void *c
 {
 	unsigned int blocks = atomic_read(&epochs->nr_blocks);
 
-	/* A move makes two versions for each block, so it may exceed the limit of an empty epoch. */
+	/* A move makes two versions for each block, so even alone it may exceed the limit. */
 	return !blocks || blocks + count_new(epochs, context) <= epochs->max_blocks;
 }
 

@@ -212,7 +212,7 @@ void hy_reader_submit(struct hy_reader *reader, struct hy_request *request)
 		hy_count(reader->buffer->monitor, HY_BUFFER_HITS, 1);
 		read_below(reader, request, absent);
 		absent.bi_size = 0;
-		/* Any error makes end_read() read the whole request again, which needs no memory. */
+		/* Any error makes end_read() read the whole request again, using the reserve. */
 		if (found == NEEDS_CARE && !defer_part(reader, request, part))
 			status = BLK_STS_RESOURCE;
 	}

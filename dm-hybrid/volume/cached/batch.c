@@ -39,7 +39,7 @@ static bool route_to_cache(struct hy_cached *cached, struct hy_io *io,
 	struct hy_cache *cache = cached->cache;
 
 	if (hy_view_is(view, HY_CELLS_ORIGIN_STALE)) {
-		/* The buffer has only pieces over this cell, and a torn write would ruin the rest. */
+		/* A torn write would destroy this cell, so the buffer must have all of it. */
 		if (!(io->flags & HY_IO_WHOLE))
 			return false;
 		hy_cells_move(&cache->cells, view->cell, HY_CELL_SUPERSEDED);

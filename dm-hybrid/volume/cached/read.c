@@ -51,7 +51,7 @@ static void hit_end_io(struct bio *bio)
 {
 	struct hy_clone *clone = container_of(bio, struct hy_clone, bio);
 
-	/* A mismatch does not prove the SSD wrong: the cell or the user's pages may have changed. */
+	/* A mismatch need not be the SSD's fault: the cell or the pages may have changed. */
 	if (likely(!bio->bi_status && hit_is_good(clone)))
 		hy_clone_end(clone, BLK_STS_OK);
 	else

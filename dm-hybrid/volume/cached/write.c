@@ -346,7 +346,7 @@ static void submit_flush(struct hy_cached *cached, struct hy_request *request)
 
 	/*
 	 * If this flush fails, it may lose the cleaner's writes too.  So while the cleaner has
-	 * work, we use hy_device_flush(), which counts a failure before another flush can succeed.
+	 * work, we take the slow path, which counts a failure before another flush can succeed.
 	 */
 	if (unreported || hy_cells_count(&cached->cache->cells, HY_CELLS_UNSETTLED))
 		hy_cached_defer(clone, flush_slowly);

@@ -132,7 +132,8 @@ static u64 clear(struct hy_buffered *buffered, u64 numbers, enum hy_base base, b
 			continue;
 		/* A bad block's dirty cell is dropped too, which is safe only if the log works. */
 		if (hy_cached_clear(buffered->cached, range->block, range->count,
-				    base == HY_BASE_ZERO, hy_log_failed(&buffer->log) ? NULL : &bad) ||
+				    base == HY_BASE_ZERO,
+				    hy_log_failed(&buffer->log) ? NULL : &bad) ||
 		    (bad.nr && drop(buffered, bit, &bad)))
 			*failed = true;
 		else if (!bad.nr)

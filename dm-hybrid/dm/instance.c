@@ -7,7 +7,7 @@
 #include "compat.h"
 #include "dm/instance.h"
 
-#define ABANDONS_DATA "The table leaves out a device that holds writes that the origin lacks: send 'detach' first, or add 'accept_loss on'"
+#define ABANDONS_DATA "The table leaves out a device that holds dirty data (writes that the origin lacks): send 'detach' first, or add 'accept_loss on'"
 #define REVIVES_MEMBER "The table names a device that has failed: leave it out, and zero it before using it again"
 
 static DEFINE_MUTEX(instances_lock);

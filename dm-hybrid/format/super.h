@@ -11,7 +11,8 @@
 struct hy_super {
 	/*
 	 * These three belong to the member, not to the code that runs it.  They are chosen
-	 * by hy_plan_member(), and every later write of the superblock preserves them.
+	 * by hy_plan_member(), and every later write of the superblock preserves them, except
+	 * for compatible features that the writer does not know.
 	 */
 	u32 version;
 	u64 compat_features;

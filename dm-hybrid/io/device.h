@@ -58,7 +58,7 @@ struct hy_device {
 void hy_device_init(struct hy_device *device, enum hy_device_kind kind, struct block_device *bdev,
 		    struct hy_monitor *monitor, struct bio_set *bios);
 
-/* From here to hy_device_flush(), all are safe in any context. */
+/* All of these but hy_device_flush() are safe in any context. */
 
 static inline bool hy_device_failed(const struct hy_device *device)
 {

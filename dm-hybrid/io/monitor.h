@@ -21,7 +21,7 @@
 #define HY_TRY_AGAIN ": check the device and its connection, and try again"
 #define HY_MAY_PASS HY_TRY_AGAIN \
 	". Only if the error stays, keep what is left with 'accept_loss on' (hybridctl: --force)"
-#define HY_MAY_HIDE_WRITES ", and may hide writes that the origin lacks. See 'hybridctl check', or keep what is left with 'accept_loss on' (hybridctl: --force)"
+#define HY_MAY_HIDE_WRITES ", and may hide dirty data (writes that the origin lacks). See 'hybridctl check', or keep what is left with 'accept_loss on' (hybridctl: --force)"
 
 /*
  * Messages that I/O can cause without end.  Each monitor has a rate limit for each topic.

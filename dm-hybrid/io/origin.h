@@ -19,11 +19,11 @@
 #include "io/transfer.h"
 
 struct hy_origin {
-	struct hy_device device;
 	sector_t sectors;		/* the volume's size, which is constant */
+	struct hy_device device;
 	u64 latest_writes[HY_SAMPLE_PLACES];	/* the next sample; the device fills it in */
 
-	/* Used only while the volume starts or stops. */
+	/* These change only while the volume starts or stops. */
 	struct hy_imprint imprint;
 	s64 imprint_writes;		/* device.writes when it was taken, or 0 for never */
 };

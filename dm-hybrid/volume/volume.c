@@ -25,6 +25,9 @@ int hy_volume_init(struct hy_volume *volume, const struct hy_volume_devices *dev
 
 static void unload(struct hy_volume *volume, struct hy_cached *cached)
 {
+	/* The destager uses the buffered part, whose work queues in turn kick the destager. */
+	if (volume->destager)
+		hy_destager_stop(volume->destager);
 	if (volume->buffered)
 		hy_buffered_destroy(volume->buffered);
 	if (volume->destager)

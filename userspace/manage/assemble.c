@@ -92,8 +92,19 @@ static enum hy_standing judge_against(const struct hy_member *member, const stru
 
 	if (member->super.role == other->super.role)
 		return HY_STANDING_CURRENT;
-	hy_trust_judge_pair(standing);
+	if (!hy_trust_judge_pair(standing) && standing[0] == HY_STANDING_STALE)
+		return HY_STANDING_CURRENT;	/* see are_both_stale() */
 	return standing[0];
+}
+
+/*
+ * If two members each call the other stale, neither can be ruled out.  So both remain candidates,
+ * and a third device cannot win merely because those two have accused each other.
+ */
+static bool are_both_stale(const struct hy_member *one, const struct hy_member *other)
+{
+	return one && other && hy_super_standing(&one->super, &other->super) == HY_STANDING_STALE &&
+	       hy_super_standing(&other->super, &one->super) == HY_STANDING_STALE;
 }
 
 static struct hy_trust current_members(const struct hy_assembly *assembly)
@@ -159,7 +170,11 @@ static int choose_members(struct hy_assembly *assembly)
 	}
 
 	assembly->witness = find_witness(assembly);
-	if (!r && accused && !assembly->witness)
+	if (are_both_stale(assembly->members[HY_ROLE_CACHE], assembly->members[HY_ROLE_NVRAM]))
+		accused = assembly->members[HY_ROLE_CACHE];
+	else if (assembly->witness)
+		accused = NULL;
+	if (!r && accused)
 		return hy_fail(ENOTUNIQ,
 			       "%s and another member of '%s' have each run without the other: compare them with 'hybridctl dump', and disconnect the older",
 			       accused->device.path, assembly->entry->name);

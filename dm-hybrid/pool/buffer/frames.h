@@ -39,10 +39,10 @@ struct hy_frames {
 	struct hy_log *log;
 	struct hy_monitor *monitor;
 	struct hy_frame *all;
+	u32 *by_checksum;		/* a hash table of offered frames; a hint, with no lock */
 
-	/* No lock. */
-	u32 *by_checksum;		/* a hash table of offered frames; only a hint */
-	struct hy_allocator allocator;
+	/* No lock.  Every write changes these, so they are kept apart from what reads use. */
+	struct hy_allocator allocator ____cacheline_aligned_in_smp;
 	atomic_t pinned;		/* frames that reclaim cannot free */
 
 	spinlock_t fragment_lock;	/* guards the lists, and the frames on them */

@@ -137,7 +137,7 @@ typedef bool reclaim_fn(struct hy_space *space, struct hy_shard *shard);
 
 static bool reclaim_some(struct hy_space *space, reclaim_fn *reclaim)
 {
-	unsigned int i, hand = atomic_inc_return(&space->reclaim_hand);
+	unsigned int i, hand = atomic_inc_return(&space->versions->reclaim_hand);
 	struct hy_shard *shard = &space->versions->shards[hand % HY_NR_SHARDS];
 
 	mutex_lock(&shard->lock);

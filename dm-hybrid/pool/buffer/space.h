@@ -6,9 +6,9 @@
  *
  * A block device is not told which bytes of a block have changed.  To find out we need the old
  * block, and reading a disk for it would cost more than it saves.  So a version may keep a copy
- * of its whole block in DRAM.  A block that is stored as pieces gets one.  Any other gets one
- * only as a gamble that it will be changed a little, and a shard pays for such gambles with the
- * credit that it earns when they win.
+ * of its whole block in DRAM.  A block needs one to be stored as pieces over what the cache
+ * or the origin has.  A clean version that loses its frame may get one too, as a gamble that it
+ * will be changed a little.  A shard pays for such gambles with credit that it earns when they win.
  *
  * A clean version is always of a block that we have written whole.  A block that was only read
  * cannot be a base for pieces.  It may be unwritten or discarded space, which differs between
@@ -22,13 +22,11 @@
 /* A write of up to this many blocks overtakes those that wait for room, and earns credit. */
 #define HY_SMALL_WRITE 16
 
+/* Constant. */
 struct hy_space {
-	/* Constant. */
 	struct hy_frames *frames;
 	struct hy_versions *versions;
 	const struct hy_settings *settings;
-
-	atomic_t reclaim_hand;		/* goes round the shards */
 };
 
 void hy_space_init(struct hy_space *space, struct hy_versions *versions,
@@ -61,7 +59,7 @@ static inline bool hy_space_is_above_watermark(struct hy_space *space)
 void *hy_space_make_copy(struct hy_space *space, struct hy_shard *shard, const void *data,
 			 bool replaces);
 
-/* Notes a small write.  @fine says that a copy or a clean version let it be stored as pieces. */
+/* Notes a write that earns credit.  @fine says that it became pieces over the base below. */
 void hy_space_note_write(struct hy_space *space, struct hy_shard *shard, bool fine);
 
 /*

@@ -16,7 +16,7 @@ enum hy_buffer_state {
 	HY_BUFFER_OPEN,
 	/* Writers wait while the destager empties it. */
 	HY_BUFFER_LEAVING,
-	/* The same, but the log has failed to take a commit, which is therefore only in DRAM. */
+	/* The same, but the log has failed to take an epoch, which is therefore only in DRAM. */
 	HY_BUFFER_UNLOGGED,
 	/* Empty and out of use.  Requests go past it. */
 	HY_BUFFER_DETACHED,

@@ -56,7 +56,7 @@ struct hy_version {
 	struct rb_node node;		/* only the newest version is in the tree */
 	struct list_head list;
 	struct hy_version *older;
-	void *copy;			/* the whole block in DRAM, if the content is not whole */
+	void *copy;			/* the whole block in DRAM, or NULL; see space.h */
 	hy_block_t block;
 	u64 epoch;
 	struct hy_content content;
@@ -77,7 +77,7 @@ struct hy_shard {
 	void *block;			/* scratch: the block that is being read or written */
 	void *spare;			/* scratch: what it is compared with */
 	u32 frame_hint, version_hint;
-	unsigned int copy_credit;	/* see space.c */
+	unsigned int copy_credit;	/* see space.h */
 	unsigned int blind_writes;
 } ____cacheline_aligned_in_smp;
 
@@ -88,10 +88,11 @@ struct hy_versions {
 	struct hy_version *all;
 	void *scratch;
 
-	/* No lock. */
-	struct hy_allocator allocator;
+	/* No lock.  Every write changes these, so they are kept apart from what reads use. */
+	struct hy_allocator allocator ____cacheline_aligned_in_smp;
 	atomic_t pinned;		/* versions that are not clean */
 	atomic_t nr_copies, nr_stuck;
+	atomic_t reclaim_hand;		/* the shard that space.c last freed versions in */
 
 	struct hy_shard shards[HY_NR_SHARDS];
 };
@@ -149,7 +150,7 @@ bool hy_version_load(struct hy_versions *versions, struct hy_shard *shard,
 struct hy_version *hy_version_alloc(struct hy_versions *versions, struct hy_shard *shard,
 				    struct hy_grant *grant, hy_block_t block);
 
-/* Frees a version that is in no tree or list.  That needs no lock. */
+/* Frees a version that is in no tree or list.  Only a dirty one needs a lock: commit_lock. */
 void hy_version_free(struct hy_versions *versions, struct hy_version *version);
 
 /* Frees the version's frame and fragment, and leaves it with no pieces over HY_BASE_BELOW. */

@@ -64,7 +64,7 @@ static unsigned int cells_in_page(struct hy_map *map, u32 page)
 static void encode_cell(struct hy_cells *cells, hy_cell_t cell, struct hy_disk_map_entry *disk)
 {
 	enum hy_cell_state state = hy_index_state(&cells->index, cell);
-	struct hy_map_entry entry = { .state = hy_cell_state_in_map(state) };
+	struct hy_map_entry entry = { .state = hy_cell_states[state].in_map };
 
 	if (entry.state == HY_MAP_EMPTY)
 		return;

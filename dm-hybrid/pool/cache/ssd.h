@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The cache device, which we call the SSD, and whether the cache on it is in service.
- * Everything here is safe in any context but an interrupt, and the inline functions there too.
+ * Nothing here sleeps.  hy_ssd_move() needs process context, and the rest is safe anywhere.
  */
 #ifndef HY_POOL_CACHE_SSD_H
 #define HY_POOL_CACHE_SSD_H

@@ -117,7 +117,7 @@ static bool lose_dirty_data(struct hy_cache *cache, const struct reading *readin
 	if (lost)
 		hy_ssd_health_note_bad_block(&cache->health);
 	if (hy_monitor_may_log(monitor, HY_TOPIC_LOSS))
-		hy_err(monitor, "the only copy of sector %llu is bad on the cache: reads fail until it is written, because it was dirty data",
+		hy_err(monitor, "the only copy of sector %llu is bad on the cache: reads fail until it is written. It held dirty data",
 		       hy_block_sector(reading->block));
 	hy_monitor_notify(monitor);
 	return true;
@@ -145,7 +145,7 @@ static blk_status_t read_dirty_cell(struct hy_cache *cache, struct reading *read
 static void report_unreadable(struct hy_cache *cache, hy_block_t block)
 {
 	if (hy_monitor_may_log(cache->ssd.monitor, HY_TOPIC_LOSS))
-		hy_err(cache->ssd.monitor, "the only copy of sector %llu cannot be read from the cache: it is kept, and tried again, because it is dirty data",
+		hy_err(cache->ssd.monitor, "the only copy of sector %llu cannot be read from the cache: it is kept, and tried again. It holds dirty data",
 		       hy_block_sector(block));
 	hy_callback_run(cache->on_unreadable);
 }

@@ -40,9 +40,9 @@ struct hy_log {
 	u32 oldest, newest;		/* generations; the head is where the oldest begins */
 	struct hy_generation generations[HY_NR_GENERATIONS];
 	u32 stamp;			/* see hy_log_stamp() */
-	bool repeating;			/* a commit, whose entries have been counted already */
+	bool repeating;			/* a commit is being retried, so count no entry again */
 	bool may_be_torn;		/* a part of a commit may lie beyond the tail */
-	bool outdated;			/* it has failed, and names data that has been freed */
+	bool outdated;			/* it has failed, and may name data that has been freed */
 };
 
 /* The DRAM that hy_log_init() takes. */

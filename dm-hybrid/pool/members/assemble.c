@@ -12,7 +12,7 @@
 	refuse(assembly, r, (role) == HY_ROLE_CACHE ? "The cache device " __VA_ARGS__ :	\
 						      "The NVRAM device " __VA_ARGS__)
 #define OR_KEEP_DIRTY ". To start without comparing it, add 'keep_dirty on' (hybridctl: --keep-dirty)"
-#define LACKED_WRITES " writes that the origin lacks. Bring it back, or give that data up with 'accept_loss on' (hybridctl: --force)"
+#define DIRTY_DATA " dirty data (writes that the origin lacks). Bring it back, or give that data up with 'accept_loss on' (hybridctl: --force)"
 
 struct assembly {
 	struct hy_members *members;
@@ -200,9 +200,9 @@ static int check_absentee(struct assembly *assembly, enum hy_role role)
 	if (hy_trust_absentee_was_dirty(&assembly->trust, role) && !accept_loss) {
 		if (found == HY_FOUND_NOTHING)
 			return REFUSE(assembly, -ENODEV, role,
-				      "is missing, and holds" LACKED_WRITES);
+				      "is missing, and holds" DIRTY_DATA);
 		return REFUSE(assembly, -ENODEV, role,
-			      "is blank or stale, and held" LACKED_WRITES);
+			      "is blank or stale, and held" DIRTY_DATA);
 	}
 
 	if (found == HY_FOUND_BLANK && hy_setting_given(settings, HY_KEY_UUID) && !accept_loss &&

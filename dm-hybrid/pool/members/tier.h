@@ -9,7 +9,7 @@
 enum hy_tier_state {
 	HY_TIER_NONE,		/* the volume was started without it */
 	HY_TIER_ACTIVE,
-	HY_TIER_LEAVING,	/* being emptied, on request or because its device failed */
+	HY_TIER_LEAVING,	/* being emptied, on request or because the log has failed */
 	HY_TIER_DETACHED,	/* empty, and out of use until the next table */
 };
 

@@ -34,7 +34,9 @@ struct hy_epochs {
 	/* These change under the exclusive gate. */
 	u64 number;			/* of the open epoch */
 	unsigned int nr_ranges;		/* in it */
-	bool spoken_for;		/* a writer is waiting to be first in the next epoch */
+
+	/* A writer is waiting to be first in the next epoch.  This changes under entry_lock. */
+	bool spoken_for;
 
 	/* These change under the shared gate too. */
 	atomic_t nr_blocks;		/* in the open epoch, with those of writers in progress */

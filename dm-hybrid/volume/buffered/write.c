@@ -6,7 +6,7 @@
 
 #define MIN_RANGE_BLOCKS	64U
 
-/* The other half can be destaged, so a writer that waits for a free range always gets one. */
+/* The other half can be destaged, so a writer never waits for its own epoch to free a range. */
 #define MAX_EPOCH_RANGES	(HY_MAX_RANGES / 2)
 
 static void store_block(struct hy_writer *writer, struct hy_grant *grant, struct bio *bio,

@@ -42,6 +42,7 @@ struct hy_cached *hy_cached_create(struct hy_origin *origin, struct hy_cache *ca
 
 void hy_cached_destroy(struct hy_cached *cached)
 {
+	/* A fill that ended during the stop may have set the cleaner's timer again. */
 	hy_cleaner_stop(&cached->cleaner);
 	hy_cache_quiesce(cached->cache);
 	hy_cleaner_exit(&cached->cleaner);

@@ -89,7 +89,10 @@ void hy_cleaner_halt(struct hy_cleaner *cleaner, bool wait);
 void hy_cleaner_kick(struct hy_cleaner *cleaner);
 void hy_cleaner_nudge(struct hy_cleaner *cleaner);
 
-/* These start or cancel emptying the cache.  The second returns -ENODEV if there is no SSD. */
+/*
+ * These start or cancel emptying the cache, and need process context.  The second returns -ENODEV
+ * if there is no SSD.
+ */
 void hy_cleaner_drain(struct hy_cleaner *cleaner, bool on);
 int hy_cleaner_detach(struct hy_cleaner *cleaner, bool on);
 

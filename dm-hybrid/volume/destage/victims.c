@@ -128,7 +128,7 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 	} else if (content->base == HY_BASE_LOST ||
 		   !hy_version_load(&buffer->versions, shard, version, io->data)) {
 		if (!version->stuck && hy_monitor_may_log(buffer->monitor, HY_TOPIC_LOSS))
-			hy_err(buffer->monitor, "the only copy of sector %llu is bad in the buffer: reads fail until it is written, because it was dirty data",
+			hy_err(buffer->monitor, "the only copy of sector %llu is bad in the buffer: reads fail until it is written. It held dirty data",
 			       hy_block_sector(io->block));
 		io->status = BLK_STS_IOERR;
 	} else if (content->base == HY_BASE_FRAME && !content->pieces) {

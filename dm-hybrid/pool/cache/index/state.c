@@ -8,11 +8,8 @@
 /* The index keeps a state in half a byte. */
 static_assert(HY_NR_CELL_STATES <= 16);
 
-static const struct {
-	u8 in_map;
-	u16 moves;
-} states[HY_NR_CELL_STATES] = {
-	/* All moves but the first happen only while the map is loaded. */
+const struct hy_cell_rules hy_cell_states[HY_NR_CELL_STATES] = {
+	/* Only hy_map_load() makes the moves other than to FILLING. */
 	[HY_CELL_EMPTY] =      { HY_MAP_EMPTY,	  TO(FILLING) | TO(CLEAN) | TO(UNPROVEN) |
 						  TO(DIRTY) | TO(LOST) },
 	[HY_CELL_CLEAN] =      { HY_MAP_CLEAN,	  TO(EMPTY) | TO(FILLING) },
@@ -32,13 +29,3 @@ static const struct {
 	[HY_CELL_SUPERSEDED] = { HY_MAP_LOST,	  TO(RETIRED) | TO(DIRTY) },
 	[HY_CELL_LOST] =       { HY_MAP_LOST,	  TO(RETIRED) | TO(SUPERSEDED) },
 };
-
-bool hy_cell_state_may_move(enum hy_cell_state from, enum hy_cell_state to)
-{
-	return from == to || hy_cell_state_in(to, states[from].moves);
-}
-
-enum hy_map_state hy_cell_state_in_map(enum hy_cell_state state)
-{
-	return states[state].in_map;
-}

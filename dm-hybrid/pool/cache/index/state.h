@@ -46,7 +46,7 @@ enum hy_cell_state {
 /* The SSD cannot leave while any cell is in these states. */
 #define HY_CELLS_DIRTY_OR_LOST	(HY_CELLS_DIRTY | BIT(HY_CELL_LOST))
 
-/* The block must not be read from the origin. */
+/* The origin's copy of the block is out of date, at least in part. */
 #define HY_CELLS_ORIGIN_STALE	(HY_CELLS_DIRTY_OR_LOST | BIT(HY_CELL_SUPERSEDED))
 
 /* These wait for the next commit of the map. */
@@ -60,10 +60,17 @@ static inline bool hy_cell_state_in(enum hy_cell_state state, unsigned long stat
 	return BIT(state) & states;
 }
 
-/* Staying in the same state is always allowed. */
-bool hy_cell_state_may_move(enum hy_cell_state from, enum hy_cell_state to);
+struct hy_cell_rules {
+	u8 in_map;		/* enum hy_map_state: what a commit of the map writes */
+	u16 moves;		/* the set of states that the cell may move to */
+};
 
-/* What a commit of the map writes for a cell in @state. */
-enum hy_map_state hy_cell_state_in_map(enum hy_cell_state state);
+extern const struct hy_cell_rules hy_cell_states[HY_NR_CELL_STATES];
+
+/* Staying in the same state is always allowed. */
+static inline bool hy_cell_state_may_move(enum hy_cell_state from, enum hy_cell_state to)
+{
+	return from == to || hy_cell_state_in(to, hy_cell_states[from].moves);
+}
 
 #endif

@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Every difference between the kernels that we build for.  Callers are written for the
- * newest one.
+ * All the differences between the kernels that we build for are handled here.  The rest of the
+ * code is written for the newest kernel.
  *
- * Stable and vendor kernels take backports, so a version number proves nothing.  A macro
- * is tested with #ifdef.  Anything else has a file in probes/, and HAVE_NAME is defined
- * if probes/name.c compiles.  The simulator has no probes, and so plays the oldest kernel.
+ * Stable and vendor kernels take backports, so a version number does not say what a kernel has.
+ * We test for a macro with #ifdef.  For anything else there is a small file in probes/, and the
+ * build defines HAVE_NAME if probes/name.c compiles.  The simulator runs no probes, so it looks
+ * like the oldest kernel.
  */
 #ifndef HY_COMPAT_H
 #define HY_COMPAT_H
@@ -17,7 +18,7 @@
 #define BLK_OPEN_WRITE FMODE_WRITE
 #endif
 
-/* A work queue used to be per-CPU unless it said otherwise. */
+/* In older kernels a work queue is per-CPU by default, and there is no flag for that. */
 #ifndef HAVE_WQ_PERCPU
 #define WQ_PERCPU 0
 #endif
@@ -44,21 +45,21 @@ static inline void hrtimer_setup(struct hrtimer *timer,
 }
 #endif
 
-/* Requests used to be merged only if the driver asked. */
+/* Older kernels merge requests only if the driver asks for it. */
 #ifdef HAVE_MQ_SHOULD_MERGE
 #define COMPAT_MQ_MERGE BLK_MQ_F_SHOULD_MERGE
 #else
 #define COMPAT_MQ_MERGE 0
 #endif
 
-/* The last argument of blk_mq_ops.init_request. */
+/* The type of the last argument of blk_mq_ops.init_request. */
 #ifdef HAVE_MQ_SIGNED_NODE
 #define compat_node_t int
 #else
 #define compat_node_t unsigned int
 #endif
 
-/* Of @limits, an older kernel gets the sizes of requests and of discards. */
+/* On an older kernel, this applies only the request and discard sizes from @limits. */
 static inline struct gendisk *compat_alloc_disk(struct blk_mq_tag_set *tags,
 						struct queue_limits *limits, bool rotational,
 						bool write_cache, void *data)

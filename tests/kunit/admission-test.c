@@ -40,7 +40,7 @@ static void restored_lines_keep_their_slots_and_rank(struct kunit *test)
 		hy_index_insert(&rig->index, slot, slot);
 		hy_policy_restore(&rig->policy, slot, slot < TREE);
 	}
-	rig_sweep(rig, area(1), 2 * SLOTS, 1, 0);
+	rig_visit(rig, area(1), 2 * SLOTS, 1, 0);
 	KUNIT_EXPECT_EQ(test, rig->index.used_slots, SLOTS);
 	KUNIT_EXPECT_GE(test, rig_percent(rig, 0, HOT), 95);
 	KUNIT_EXPECT_TRUE(test, hy_policy_is_metadata(&rig->policy, TREE - 1));
@@ -51,8 +51,8 @@ static void a_hot_set_survives_a_scan(struct kunit *test)
 {
 	struct rig *rig = rig_start(test, SLOTS, 0);
 
-	rig_sweep(rig, 0, HOT, 2, 0);
-	rig_sweep(rig, area(1), 6 * SLOTS, 1, 0);
+	rig_visit(rig, 0, HOT, 2, 0);
+	rig_visit(rig, area(1), 6 * SLOTS, 1, 0);
 	KUNIT_EXPECT_GE(test, rig_percent(rig, 0, HOT), 95);
 }
 
@@ -65,8 +65,8 @@ static void without_frequency_a_scan_is_admitted(struct kunit *test)
 		struct rig *rig = rig_start(test, SLOTS, 0);
 
 		rig->admission = levels[i];
-		rig_sweep(rig, 0, SLOTS, 3, 0);
-		rig_sweep(rig, area(1), SLOTS, 1, 0);
+		rig_visit(rig, 0, SLOTS, 3, 0);
+		rig_visit(rig, area(1), SLOTS, 1, 0);
 		KUNIT_EXPECT_EQ(test, rig->insertions, 2 * SLOTS);
 	}
 }
@@ -76,11 +76,11 @@ static void shift_hot_sets(struct kunit *test, unsigned int flags)
 	struct rig *rig = rig_start(test, SLOTS, 0);
 	unsigned int set;
 
-	rig_sweep(rig, 0, SLOTS, 10, flags);
+	rig_visit(rig, 0, SLOTS, 10, flags);
 	for (set = 1; set <= 3; set++) {
-		rig_sweep(rig, area(set), HOT, 3, flags);
+		rig_visit(rig, area(set), HOT, 3, flags);
 		KUNIT_EXPECT_GE(test, rig_percent(rig, area(set), HOT), 90);
-		rig_sweep(rig, area(set), HOT, 5, flags);
+		rig_visit(rig, area(set), HOT, 5, flags);
 	}
 }
 
@@ -100,8 +100,8 @@ static unsigned int percent_of_tree_left(struct kunit *test, enum hy_admission a
 	struct rig *rig = rig_start(test, SLOTS, 0);
 
 	rig->admission = admission;
-	rig_sweep(rig, 0, TREE, 1, HY_REF_META);
-	rig_sweep(rig, area(1), SLOTS, 6, 0);
+	rig_visit(rig, 0, TREE, 1, HY_REF_META);
+	rig_visit(rig, area(1), SLOTS, 6, 0);
 	return rig_percent(rig, 0, TREE);
 }
 
@@ -117,8 +117,8 @@ static void metadata_displaces_hot_data(struct kunit *test)
 {
 	struct rig *rig = rig_start(test, SLOTS, 0);
 
-	rig_sweep(rig, 0, SLOTS, 5, 0);
-	rig_sweep(rig, area(1), TREE, 1, HY_REF_META);
+	rig_visit(rig, 0, SLOTS, 5, 0);
+	rig_visit(rig, area(1), TREE, 1, HY_REF_META);
 	KUNIT_EXPECT_EQ(test, rig_percent(rig, area(1), TREE), 100);
 }
 
@@ -126,8 +126,8 @@ static void a_journal_leaves_room_for_data(struct kunit *test)
 {
 	struct rig *rig = rig_start(test, SLOTS, 0);
 
-	rig_sweep(rig, 0, SLOTS, 2, HY_REF_META | HY_REF_WRITE);
-	rig_sweep(rig, area(1), SLOTS / 2, 3, 0);
+	rig_visit(rig, 0, SLOTS, 2, HY_REF_META | HY_REF_WRITE);
+	rig_visit(rig, area(1), SLOTS / 2, 3, 0);
 	KUNIT_EXPECT_GE(test, rig_percent(rig, area(1), SLOTS / 2), 90);
 }
 
@@ -135,9 +135,9 @@ static void unused_metadata_ages_out(struct kunit *test)
 {
 	struct rig *rig = rig_start(test, 128, 0);
 
-	rig_sweep(rig, 0, 32, 1, HY_REF_META);
-	rig_sweep(rig, area(1), 128 * 26, 1, 0);
-	rig_sweep(rig, area(2), 128, 10, 0);
+	rig_visit(rig, 0, 32, 1, HY_REF_META);
+	rig_visit(rig, area(1), 128 * 26, 1, 0);
+	rig_visit(rig, area(2), 128, 10, 0);
 	KUNIT_EXPECT_LE(test, rig_percent(rig, 0, 32), 25);
 }
 
@@ -146,7 +146,7 @@ static void a_loop_past_the_cache_still_hits(struct kunit *test)
 	struct rig *rig = rig_start(test, SLOTS, 0);
 	unsigned int hits = 0, line;
 
-	rig_sweep(rig, 0, SLOTS * 3 / 2, 5, 0);
+	rig_visit(rig, 0, SLOTS * 3 / 2, 5, 0);
 	for (line = 0; line < SLOTS * 3 / 2; line++)
 		hits += rig_refer(rig, line, 0);
 	KUNIT_EXPECT_GE(test, hits, SLOTS * 9 / 10);
@@ -157,7 +157,7 @@ static void pinned_slots_are_passed_over(struct kunit *test)
 	struct rig *rig = rig_start(test, SLOTS, 0);
 	u32 pinned = SLOTS - SLOTS / 10, slot;
 
-	rig_sweep(rig, 0, SLOTS, 1, 0);
+	rig_visit(rig, 0, SLOTS, 1, 0);
 	for (slot = 0; slot < pinned; slot++)
 		hy_index_set_state(&rig->index, slot, HY_CELL_DIRTY);
 	for (slot = pinned; slot < SLOTS; slot++) {
@@ -178,8 +178,8 @@ static void destaged_writes_displace_each_other(struct kunit *test)
 {
 	struct rig *rig = rig_start(test, SLOTS, 0);
 
-	rig_sweep(rig, 0, HOT, 3, 0);
-	rig_sweep(rig, area(1), 4 * SLOTS, 1, HY_REF_WRITE | HY_REF_FORCE);
+	rig_visit(rig, 0, HOT, 3, 0);
+	rig_visit(rig, area(1), 4 * SLOTS, 1, HY_REF_WRITE | HY_REF_FORCE);
 	KUNIT_EXPECT_EQ(test, rig->insertions, HOT + 4 * SLOTS);
 	KUNIT_EXPECT_GE(test, rig_percent(rig, 0, HOT), 95);
 }
@@ -190,7 +190,7 @@ static void neighbours_get_neighbouring_slots(struct kunit *test)
 	unsigned int jumps = 0, line;
 
 	rig->admission = HY_ADMIT_ALL;
-	rig_sweep(rig, 0, 2 * SLOTS, 1, 0);
+	rig_visit(rig, 0, 2 * SLOTS, 1, 0);
 	for (line = 0; line < SLOTS; line++) {
 		u32 last = rig->slot;
 
@@ -207,8 +207,8 @@ static void the_smallest_caches_work(struct kunit *test)
 	for (slots = 1; slots <= 3; slots++) {
 		struct rig *rig = rig_start(test, slots, 0);
 
-		rig_sweep(rig, 0, 50, 2, 0);
-		rig_sweep(rig, area(1), 1, 50, 0);
+		rig_visit(rig, 0, 50, 2, 0);
+		rig_visit(rig, area(1), 1, 50, 0);
 		KUNIT_EXPECT_EQ(test, rig_percent(rig, area(1), 1), 100);
 	}
 }

@@ -75,7 +75,7 @@ bool rig_refer(struct rig *rig, u64 line, unsigned int flags)
 	return false;
 }
 
-void rig_sweep(struct rig *rig, u64 first, u32 count, unsigned int passes, unsigned int flags)
+void rig_visit(struct rig *rig, u64 first, u32 count, unsigned int passes, unsigned int flags)
 {
 	u32 i;
 

@@ -39,7 +39,7 @@ u32 rig_random(struct rig *rig, u32 range);
 bool rig_refer(struct rig *rig, u64 line, unsigned int flags);
 
 /* Refers to @count lines from @first, @passes times. */
-void rig_sweep(struct rig *rig, u64 first, u32 count, unsigned int passes, unsigned int flags);
+void rig_visit(struct rig *rig, u64 first, u32 count, unsigned int passes, unsigned int flags);
 
 /* How much of the range is cached.  The policy does not hear of it. */
 unsigned int rig_percent(const struct rig *rig, u64 first, u32 count);

@@ -21,8 +21,8 @@
 #define __packed			__attribute__((packed))
 #define __force
 #define WARN_ON_ONCE(condition)		assert(!(condition))
-#define READ_ONCE(place)		(place)
-#define WRITE_ONCE(place, value)	((place) = (value))
+#define READ_ONCE(x)			(x)
+#define WRITE_ONCE(x, value)		((x) = (value))
 
 #define ARRAY_SIZE(array)	(sizeof(array) / sizeof(*(array)))
 #define min_t(type, a, b)	({ type a_ = (a), b_ = (b); a_ < b_ ? a_ : b_; })

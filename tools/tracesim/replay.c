@@ -80,7 +80,7 @@ static bool fill(struct cache *cache, struct visit *visit, u64 block)
 
 	if (cell == NO_CELL)
 		return false;
-	/* An update leaves the mark: but for being read around, the block would not be here. */
+	/* An update keeps the bit: the block is only here because it was read around. */
 	if (visit->flags & HY_REF_AROUND)
 		bitset_add(&cache->unasked, cell);
 	else if (!(visit->flags & HY_REF_WRITE) || cache->setup->write_policy == HY_WRITE_ALLOCATE)

@@ -16,6 +16,8 @@
 #include <string.h>
 #include <uuid/uuid.h>
 
+#include "crc32c.h"
+
 typedef __u8 u8;
 typedef __u32 u32;
 typedef __u64 u64;
@@ -71,8 +73,5 @@ static inline u64 roundup_pow_of_two(u64 n)
 {
 	return n > 1 ? 2ULL << (63 - __builtin_clzll(n - 1)) : 1;
 }
-
-/* Like the kernel's crc32c(): the caller gives the seed, and the result is not inverted. */
-u32 crc32c(u32 crc, const void *data, size_t bytes);
 
 #endif

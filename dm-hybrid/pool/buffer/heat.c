@@ -4,10 +4,13 @@
 
 #include "pool/buffer/heat.h"
 
-/* Four sweeps cool the hottest block. */
+/* Each sweep halves the count, so four sweeps cool even the hottest block. */
 #define MAX_REWRITES 15
 
-/* From 256 KiB up.  To spare the last blocks of such writes would only cut a stream. */
+/*
+ * A write of 256 KiB or more is not spared for being recent.  It is probably part of a stream,
+ * and keeping its last blocks back would only split one sequential write to the origin in two.
+ */
 #define STREAM_ORDER 6
 
 struct hy_heat hy_heat_of_write(const struct hy_heat *previous, unsigned int nr_blocks)
@@ -18,7 +21,7 @@ struct hy_heat hy_heat_of_write(const struct hy_heat *previous, unsigned int nr_
 	};
 }
 
-/* A large write is cheap to destage, and gains least by staying. */
+/* A large write is cheap to destage, so it gains the least from staying in the buffer. */
 bool hy_heat_spares(struct hy_heat *heat, u32 now, u32 capacity)
 {
 	bool frequent = heat->rewrites >> heat->size_order / 2;

@@ -1,9 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * The cache's tracepoints: hits, misses and the policy's verdicts.
+ *
+ * They are safe in any context.
+ */
 #undef TRACE_SYSTEM
 #define TRACE_SYSTEM dm_hybrid
 
-#if !defined(HY_TRACE_H) || defined(TRACE_HEADER_MULTI_READ)
-#define HY_TRACE_H
+#if !defined(HY_POOL_CACHE_TRACE_H) || defined(TRACE_HEADER_MULTI_READ)
+#define HY_POOL_CACHE_TRACE_H
 
 #include <linux/tracepoint.h>
 
@@ -15,7 +20,10 @@ TRACE_DEFINE_ENUM(HY_REJECTED_FREQUENCY);
 TRACE_DEFINE_ENUM(HY_REJECTED_METADATA);
 TRACE_DEFINE_ENUM(HY_REJECTED_BUSY);
 
-/* @volume is the device number of the volume; @detail is a count or a verdict. */
+/*
+ * @volume is the volume's device number.  @detail is a number of blocks for a hit or a miss,
+ * and an enum hy_verdict for hybrid_admit.
+ */
 DECLARE_EVENT_CLASS(hybrid_block,
 		    TP_PROTO(dev_t volume, u64 block, unsigned int detail),
 		    TP_ARGS(volume, block, detail),

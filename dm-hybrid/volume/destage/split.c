@@ -5,23 +5,27 @@
 
 #include "volume/destage/split.h"
 
-/* Too short a sample measures the latency of one request, not a speed. */
-#define MIN_SAMPLE_BLOCKS 64
+/* Timing fewer blocks than this would measure the latency of one request, and not a speed. */
+#define MIN_TIMED_BLOCKS 64
 
-/* A stall must not drive a device out of use, where it could never be measured again. */
-static u32 blend(u32 estimate, u64 sample)
+/*
+ * Moves @estimate a quarter of the way to @measured, which counts as at most four times the
+ * estimate.  Otherwise one stall could make a device look so slow that it gets no more work,
+ * and then it would never be measured again.
+ */
+static u32 blend(u32 estimate, u64 measured)
 {
-	sample = min_t(u64, sample, min_t(u64, 4ULL * estimate + 4, 1U << 30));
-	return max_t(u64, (3ULL * estimate + sample) / 4, 1);
+	measured = min_t(u64, measured, min_t(u64, 4ULL * estimate + 4, 1U << 30));
+	return max_t(u64, (3ULL * estimate + measured) / 4, 1);
 }
 
-/* One sample cannot give both terms, so it corrects the one that had the larger share. */
+/* One timing cannot determine both terms, so it corrects the one that took more of the time. */
 void hy_speed_learn(struct hy_speed *speed, u32 extents, u32 blocks, u64 ns)
 {
 	u64 seeking = (u64)extents * speed->extent_ns;
 	u64 moving = (u64)blocks * speed->block_ns;
 
-	if (blocks < MIN_SAMPLE_BLOCKS || !extents)
+	if (blocks < MIN_TIMED_BLOCKS || !extents)
 		return;
 	if (moving >= seeking)
 		speed->block_ns = blend(speed->block_ns,
@@ -44,7 +48,7 @@ void hy_split(struct hy_extent *extents, unsigned int nr, const struct hy_speed 
 	      const struct hy_speed *cache)
 {
 	unsigned int i, nr_long = 0;
-	s64 lead = 0;		/* of the cache's service time over the origin's */
+	s64 lead = 0;		/* how much longer the cache would take than the origin */
 
 	for (i = 0; i < nr; i++) {
 		extents[i].to_origin = 0;

@@ -1,14 +1,16 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Sharing a batch between the SSD and the HDD so that both finish together.
- * Plain functions on plain data.
+ * Divides the blocks that are being destaged between the SSD and the origin, so that both
+ * devices finish at the same time.
+ *
+ * These functions take no lock and do not sleep.  The caller guards the structs.
  */
 #ifndef HY_VOLUME_DESTAGE_SPLIT_H
 #define HY_VOLUME_DESTAGE_SPLIT_H
 
 #include <linux/types.h>
 
-/* No shorter extent pays for a seek. */
+/* An extent of fewer blocks than this is not worth a seek on the origin. */
 #define HY_LONG_EXTENT 16U
 
 /* A device's service time is extents * extent_ns + blocks * block_ns. */
@@ -17,7 +19,7 @@ struct hy_speed {
 	u32 block_ns;
 };
 
-/* Where the estimates begin. */
+/* The estimates to start with, before anything has been measured. */
 #define HY_SPEED_OF_HDD ((struct hy_speed){ .extent_ns = 4000000, .block_ns = 25000 })
 #define HY_SPEED_OF_SSD ((struct hy_speed){ .extent_ns = 10000, .block_ns = 8000 })
 
@@ -26,16 +28,20 @@ static inline u64 hy_speed_ns(const struct hy_speed *speed, u32 extents, u32 blo
 	return (u64)extents * speed->extent_ns + (u64)blocks * speed->block_ns;
 }
 
-/* The device took @ns for @blocks in @extents. */
+/* Corrects @speed, given that the device took @ns to write @blocks in @extents. */
 void hy_speed_learn(struct hy_speed *speed, u32 extents, u32 blocks, u64 ns);
 
+/* A run of consecutive blocks. */
 struct hy_extent {
-	u32 first;		/* the caller's */
+	u32 first;		/* set by the caller, to identify the extent */
 	u32 blocks;
-	u32 to_origin;		/* the result: so many of its first blocks */
+	u32 to_origin;		/* the result: how many blocks, from its start, go to the origin */
 };
 
-/* The largest extents go to the origin and the smallest to the cache.  Reorders @extents. */
+/*
+ * Sets to_origin in each extent.  The longest extents go to the origin, and the rest to the
+ * cache.  This reorders @extents.
+ */
 void hy_split(struct hy_extent *extents, unsigned int nr, const struct hy_speed *origin,
 	      const struct hy_speed *cache);
 

@@ -2,18 +2,21 @@
 /*
  * DOC: how a line's number is stored
  *
- * Both layouts divide a line's number and keep only the quotient, because the
- * remainder follows from where the line is found.  So the DRAM for a slot does
- * not grow with the origin.
+ * Both layouts divide a line's number and store only the quotient.  The remainder decides where
+ * the line is stored, so it can be worked out again.  That is why the DRAM for a slot does not
+ * grow with the size of the origin.
  *
- * direct       The remainder is the slot.  Its tag is the quotient plus one.
- * associative  The remainder, rotated by a hash of the quotient, is a bucket.
- *              The slots of a bucket form a chain, whose last link names the
- *              bucket.  Neighbouring lines get neighbouring buckets, and no
- *              stride piles lines up in one.
+ * In the direct layout, the divisor is the number of slots, and the remainder is the slot.  The
+ * slot's tag is the quotient plus one, or 0 if the slot is unused.
  *
- * A link is 0 in an unused slot and in an empty bucket, 1 + n for slot n, and
- * 1 + nr_slots + n for the end of the chain of bucket n.
+ * The associative layout is a hash table, and the divisor is the number of buckets.  The bucket
+ * is the remainder plus a hash of the quotient, wrapped around.  So adjacent lines get adjacent
+ * buckets, but a load that reads every Nth line does not pile up in one.  The slots of a bucket
+ * are linked in a chain, and the last link says which bucket that is.  A link is:
+ *
+ *   0                  in an unused slot, or in an empty bucket
+ *   1 + n              to slot n
+ *   1 + nr_slots + n   at the end of the chain of bucket n
  */
 #include <linux/bitops.h>
 #include <linux/bug.h>
@@ -30,9 +33,9 @@
 #define SLOTS_PER_BUCKET	4U
 #define ENTRY_BITS		48U
 
-/* The quotient, above a link of link_bits. */
+/* The low link_bits are the link to the next slot.  The bits above them are the quotient. */
 struct hy_index_entry {
-	u16 parts[ENTRY_BITS / 16];
+	u16 words[ENTRY_BITS / 16];
 };
 
 static u32 buckets_for(u32 nr_slots)
@@ -74,7 +77,7 @@ u64 hy_index_bytes(enum hy_layout layout, u32 nr_slots, unsigned int line_shift)
 	       (u64)buckets_for(nr_slots) * sizeof(u32);
 }
 
-/* kvcalloc() refuses more than 2 GiB, which the arrays of a cache of a few TiB exceed. */
+/* kvcalloc() refuses more than 2 GiB, and a cache of a few TiB needs larger arrays than that. */
 void *hy_index_alloc_array(u64 count, size_t size)
 {
 	u64 bytes = count * size;
@@ -125,20 +128,20 @@ void hy_index_exit(struct hy_index *index)
 
 static u64 read_entry(const struct hy_index *index, u32 slot)
 {
-	const u16 *parts = index->entries[slot].parts;
+	const u16 *words = index->entries[slot].words;
 
-	return READ_ONCE(parts[0]) | (u64)READ_ONCE(parts[1]) << 16 |
-	       (u64)READ_ONCE(parts[2]) << 32;
+	return READ_ONCE(words[0]) | (u64)READ_ONCE(words[1]) << 16 |
+	       (u64)READ_ONCE(words[2]) << 32;
 }
 
 static void write_entry(struct hy_index *index, u32 slot, u64 quotient, u32 link)
 {
 	u64 entry = quotient << index->link_bits | link;
-	u16 *parts = index->entries[slot].parts;
+	u16 *words = index->entries[slot].words;
 
-	WRITE_ONCE(parts[0], (u16)entry);
-	WRITE_ONCE(parts[1], (u16)(entry >> 16));
-	WRITE_ONCE(parts[2], (u16)(entry >> 32));
+	WRITE_ONCE(words[0], (u16)entry);
+	WRITE_ONCE(words[1], (u16)(entry >> 16));
+	WRITE_ONCE(words[2], (u16)(entry >> 32));
 }
 
 static u32 link_of(const struct hy_index *index, u64 entry)
@@ -170,7 +173,7 @@ static u32 bucket_of_line(const struct hy_index *index, u64 line, u64 *quotient)
 	return bucket < index->nr_buckets ? bucket : bucket - index->nr_buckets;
 }
 
-/* Beside a change, the result may be any number. */
+/* If the index changes during the call, the result may be any number. */
 static u32 bucket_of_slot(const struct hy_index *index, u32 slot)
 {
 	u32 link = slot + 1, steps = index->nr_slots;
@@ -247,6 +250,7 @@ u64 hy_index_line(const struct hy_index *index, u32 slot)
 void hy_index_insert(struct hy_index *index, u32 slot, u64 line)
 {
 	WARN_ON_ONCE(hy_index_is_used(index, slot));
+	WARN_ON_ONCE(!hy_index_fits(index, slot, line));
 	if (index->layout == HY_LAYOUT_DIRECT) {
 		WRITE_ONCE(index->tags[slot], div_u64(line, index->nr_slots) + 1);
 	} else {

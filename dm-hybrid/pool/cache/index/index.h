@@ -1,15 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The cache's index: which line is in which slot, and the state of each block.
+ * The cache's index: which line is in which slot, and the state and checksum of each cell.
  *
- * block    4 KiB of the origin, by its number.
- * line     1 << line_shift neighbouring blocks; its number is block >> line_shift.
- * slot     The place of one line on the cache device.
- * cell     The place of one block: (slot << line_shift) + its offset in the line.
+ * The index takes no lock and does no I/O.  Its calls are safe in any context, unless they say
+ * that they may sleep.  The caller serialises all changes.
  *
- * The index takes no lock and does no I/O.  The caller serialises all changes.
- * Readers may run beside a change: they stay in bounds and terminate, but
- * their answer is good only if the caller's seqcount says that nothing moved.
+ * A lookup may run at the same time as a change.  It then still terminates and stays within the
+ * arrays, but its answer may be wrong.  The caller detects that with a seqcount, and tries
+ * again.
  */
 #ifndef HY_POOL_CACHE_INDEX_INDEX_H
 #define HY_POOL_CACHE_INDEX_INDEX_H
@@ -24,14 +22,14 @@
 
 struct hy_index {
 	enum hy_layout layout;
-	unsigned int line_shift;
+	unsigned int line_shift;	/* a line has 1 << line_shift blocks */
 	u32 nr_slots;
 	u32 used_slots;
 
 	u32 *checksums;		/* one for each cell */
 	u8 *states;		/* half a byte for each cell */
 
-	/* Private to index.c from here on. */
+	/* The rest is private to index.c. */
 	u32 *tags;		/* direct: one for each slot */
 	struct hy_index_entry *entries;	/* associative: one for each slot */
 	u32 *heads;		/* associative: one for each bucket */
@@ -39,7 +37,7 @@ struct hy_index {
 	unsigned int link_bits;
 };
 
-/* Is every line of an origin of @origin_blocks addressable with this geometry? */
+/* Can an index of this shape store the number of every line in an origin of @origin_blocks? */
 bool hy_index_can_address(enum hy_layout layout, u32 nr_slots, unsigned int line_shift,
 			  u64 origin_blocks);
 
@@ -51,16 +49,16 @@ int hy_index_init(struct hy_index *index, enum hy_layout layout, u32 nr_slots,
 		  unsigned int line_shift);
 void hy_index_exit(struct hy_index *index);
 
-/* A zeroed array of any size, for kvfree().  May sleep. */
+/* Allocates a zeroed array of any size.  Free it with kvfree().  May sleep. */
 void *hy_index_alloc_array(u64 count, size_t size);
 
 /* The slot that holds @line, or HY_NO_SLOT. */
 u32 hy_index_find(const struct hy_index *index, u64 line);
 
-/* May @line be put in @slot?  Always so in the associative layout. */
+/* May @line be put in @slot?  In the associative layout, it always may. */
 bool hy_index_fits(const struct hy_index *index, u32 slot, u64 line);
 
-/* The one slot that @line fits in the direct layout. */
+/* The only slot that @line may use in the direct layout. */
 u32 hy_index_home(const struct hy_index *index, u64 line);
 
 bool hy_index_is_used(const struct hy_index *index, u32 slot);
@@ -68,12 +66,13 @@ bool hy_index_is_used(const struct hy_index *index, u32 slot);
 /* The line in a used @slot. */
 u64 hy_index_line(const struct hy_index *index, u32 slot);
 
-/* @slot is unused, @line fits it and is in no other slot. */
+/* Puts @line into @slot.  The slot must be unused, and the line must fit it and be in no other. */
 void hy_index_insert(struct hy_index *index, u32 slot, u64 line);
 
-/* @slot is used.  Its cells become empty. */
+/* Takes the line out of @slot, which must be used, and empties its cells. */
 void hy_index_remove(struct hy_index *index, u32 slot);
 
+/* Is every cell of @slot in one of the states HY_CELLS_EVICTABLE?  An unused slot is evictable. */
 bool hy_index_is_evictable(const struct hy_index *index, u32 slot);
 
 /* The cell at @offset within @slot. */

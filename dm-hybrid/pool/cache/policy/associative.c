@@ -1,59 +1,65 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Admission and replacement in the associative layout.
+ * DOC: how the associative layout chooses a victim
  *
- * Each slot has a mark, which the model turns into a worth.  The victim is the
- * least worthy of a sample of slots, and a line is admitted if it is worth more.
- * The slots after a victim go next while they are as cheap, so that lines which
- * arrive together lie together on the cache device and leave together.
+ * Each slot has a history, which the model turns into a worth.  To find a victim, we draw a
+ * shortlist of slots from all over the cache and take the one that is worth least.  The
+ * candidate is admitted if it is worth clearly more than that.
  *
- * A line that is not cached keeps its number of reads in a ghost: one byte in a
- * table of fixed size, which forgets by being overwritten.
+ * The next victims are the slots that follow, for as long as they are worth as little.  That is
+ * a run of victims.  It makes lines that arrive together lie together on the SSD, and leave
+ * together.
  *
- * The model needs time to tell a scan from a new hot set.  The ghosts tell at
- * once, and while they do, no newcomer displaces a line that has been read again.
+ * A line that is not cached keeps its number of reads in a ghost, which is one byte in a table
+ * of fixed size.  A ghost is forgotten when another line's ghost overwrites it.
+ *
+ * The model needs time to tell a scan from a new set of hot lines, but the ghosts show a scan
+ * at once.  While they do, a new line may not evict one that has been read more than once.
  */
 #include <linux/bitmap.h>
 #include <linux/minmax.h>
 
-#include "pool/cache/policy/parts.h"
+#include "pool/cache/policy/associative.h"
+#include "pool/cache/policy/hash.h"
+#include "pool/cache/policy/model.h"
+#include "pool/cache/policy/scan.h"
 
-#define GROUP_SLOTS	64U	/* for each bit of the vacancies */
+#define CLUSTER_SLOTS	64U	/* slots for each bit of the vacancies */
 
-#define CANDIDATES	48U	/* in a sample */
-#define MAX_DRAWS	512U	/* to find them among pinned slots */
+#define SHORTLIST	48U	/* slots that are compared to find a victim */
+#define MAX_DRAWS	512U	/* to fill the shortlist, if few slots may be evicted */
 #define LOOKAHEAD	16U	/* slots after the last victim that count as near */
-#define MAX_RUN		64U	/* victims between two samples */
+#define MAX_RUN		64U	/* victims from one shortlist to the next */
 
-#define GHOST_READS	3U	/* the mask of the reads, below a fingerprint */
-#define GHOST_FINGERPRINTS 64U
-#define GHOST_RUN	64U	/* so many neighbouring lines have neighbouring ghosts */
+#define GHOST_READS	3U	/* mask of a ghost's reads; the other bits are a digest */
+#define GHOST_DIGESTS	64U
+#define GHOST_RUN	64U	/* this many adjacent lines have adjacent ghosts */
 
-/* Metadata that was never read, such as a journal, is spared only briefly. */
-#define UNREAD_METADATA_AGE	(2 * HY_TURNOVER)
+/* Metadata that is never read, such as a journal, is protected only up to this age. */
+#define UNREAD_METADATA_AGE	(2 * HY_MODEL_TURNOVER)
 
 struct hy_associative {
 	const struct hy_index *index;
 	struct hy_model *model;
-	unsigned long *vacancies;	/* set if the group may have an unused slot */
-	u16 *marks;
+	unsigned long *vacancies;	/* set if the cluster may have an unused slot */
+	u16 *histories;
 	u8 *ghosts;
 
 	u32 next_vacancy;
 	u32 next_victim;
 	u32 run_left;
 	u32 draw;
-	u32 cheap;		/* what victims have been worth of late */
-	u32 familiarity;
+	u32 cheap;		/* what recent victims were worth */
+	u32 familiarity;	/* see scan.h */
 
-	/* Of the claim in hand. */
-	u16 mark;
-	bool spare_reread;
+	/* About the candidate that is being decided. */
+	u16 history;
+	bool spare_reread;	/* it may not evict a line that was read more than once */
 };
 
-static u32 groups_for(u32 nr_slots)
+static u32 clusters_for(u32 nr_slots)
 {
-	return (nr_slots - 1) / GROUP_SLOTS + 1;
+	return (nr_slots - 1) / CLUSTER_SLOTS + 1;
 }
 
 static u32 ghosts_for(u32 nr_slots)
@@ -63,7 +69,7 @@ static u32 ghosts_for(u32 nr_slots)
 
 static size_t vacancy_bytes(u32 nr_slots)
 {
-	return BITS_TO_LONGS(groups_for(nr_slots)) * sizeof(long);
+	return BITS_TO_LONGS(clusters_for(nr_slots)) * sizeof(long);
 }
 
 u64 hy_associative_bytes(u32 nr_slots)
@@ -74,7 +80,7 @@ u64 hy_associative_bytes(u32 nr_slots)
 
 struct hy_associative *hy_associative_create(const struct hy_index *index)
 {
-	u32 nr_slots = index->nr_slots, group;
+	u32 nr_slots = index->nr_slots, cluster;
 	struct hy_associative *set = hy_index_alloc_array(hy_associative_bytes(nr_slots), 1);
 
 	if (!set)
@@ -82,66 +88,70 @@ struct hy_associative *hy_associative_create(const struct hy_index *index)
 	set->index = index;
 	set->vacancies = (void *)(set + 1);
 	set->model = (void *)set->vacancies + vacancy_bytes(nr_slots);
-	set->marks = (void *)set->model + hy_model_bytes(nr_slots);
-	set->ghosts = (void *)(set->marks + nr_slots);
+	set->histories = (void *)set->model + hy_model_bytes(nr_slots);
+	set->ghosts = (void *)(set->histories + nr_slots);
 
 	hy_model_init(set->model, nr_slots);
-	for (group = 0; group < groups_for(nr_slots); group++)
-		__set_bit(group, set->vacancies);
+	for (cluster = 0; cluster < clusters_for(nr_slots); cluster++)
+		__set_bit(cluster, set->vacancies);
 	return set;
 }
 
-static u8 *ghost_of(const struct hy_associative *set, u64 line, u8 *fingerprint)
+static u8 *ghost_of(const struct hy_associative *set, u64 line, u8 *digest)
 {
-	u32 first = hy_scale(hy_scramble(line / GHOST_RUN),
+	u32 first = hy_policy_scale(hy_policy_hash(line / GHOST_RUN),
 			     ghosts_for(set->index->nr_slots) - GHOST_RUN + 1);
 
-	*fingerprint = hy_scramble(line) & ~GHOST_READS;
+	*digest = hy_policy_hash(line) & ~GHOST_READS;
 	return &set->ghosts[first + line % GHOST_RUN];
 }
 
 static unsigned int recall_reads(const struct hy_associative *set, u64 line)
 {
-	u8 fingerprint, ghost = *ghost_of(set, line, &fingerprint);
+	u8 digest, ghost = *ghost_of(set, line, &digest);
 
-	return (ghost & ~GHOST_READS) == fingerprint ? ghost & GHOST_READS : 0;
+	return (ghost & ~GHOST_READS) == digest ? ghost & GHOST_READS : 0;
 }
 
 static void remember_reads(struct hy_associative *set, u64 line, unsigned int reads)
 {
-	u8 fingerprint, *ghost = ghost_of(set, line, &fingerprint);
+	u8 digest, *ghost = ghost_of(set, line, &digest);
 
 	if (reads)
-		*ghost = fingerprint | min(reads, GHOST_READS);
+		*ghost = digest | min(reads, GHOST_READS);
 }
 
-/* The mark of a line that had been read @reads times before this reference. */
-static u16 mark_after(const struct hy_associative *set, unsigned int reads, unsigned int flags)
+/* The history of a line after this reference, if it had been read @reads times before. */
+static u16 history_after(const struct hy_associative *set, unsigned int reads, unsigned int flags)
 {
-	unsigned int class = flags & HY_REF_META ? HY_MARK_META : 0;
+	unsigned int class = flags & HY_REF_META ? HY_HISTORY_META : 0;
 
 	if (flags & HY_REF_WRITE)
-		class |= HY_MARK_WRITTEN;
+		class |= HY_HISTORY_WRITTEN;
 	else if (!(flags & HY_REF_AROUND))
-		reads = min(reads + 1, HY_MAX_READS);
-	return hy_model_mark(set->model, class | reads << HY_MARK_READS_SHIFT, 0);
+		reads = min(reads + 1, HY_HISTORY_MAX_READS);
+	return hy_model_history(set->model, class | reads << HY_HISTORY_READS_SHIFT, 0);
 }
 
 bool hy_associative_hit(struct hy_associative *set, u32 slot, u64 line, unsigned int flags)
 {
-	u16 old = READ_ONCE(set->marks[slot]), mark = mark_after(set, hy_mark_reads(old), flags);
+	u16 old = READ_ONCE(set->histories[slot]);
+	u16 history = history_after(set, hy_history_reads(old), flags);
 
-	if (mark != old)
-		WRITE_ONCE(set->marks[slot], mark);
-	hy_model_observe(set->model, line, mark);
-	return !hy_mark_class(old);
+	if (history != old)
+		WRITE_ONCE(set->histories[slot], history);
+	hy_model_observe(set->model, line, history);
+	return !hy_history_class(old);
 }
 
-/* Continues from the last one, so that a run of lines gets a run of slots. */
+/*
+ * Finds an unused slot.  It starts after the last one taken, so that lines which arrive
+ * together get adjacent slots.
+ */
 static u32 find_vacancy(struct hy_associative *set)
 {
 	const struct hy_index *index = set->index;
-	u32 groups = groups_for(index->nr_slots), slot = set->next_vacancy;
+	u32 clusters = clusters_for(index->nr_slots), slot = set->next_vacancy;
 
 	if (index->used_slots == index->nr_slots)
 		return HY_NO_SLOT;
@@ -149,54 +159,55 @@ static u32 find_vacancy(struct hy_associative *set)
 		return slot;
 
 	for (;;) {
-		u32 group = find_next_bit(set->vacancies, groups, slot / GROUP_SLOTS), end;
+		u32 cluster = find_next_bit(set->vacancies, clusters, slot / CLUSTER_SLOTS), end;
 
-		if (group >= groups)
-			group = find_next_bit(set->vacancies, groups, 0);
-		if (group >= groups)
+		if (cluster >= clusters)
+			cluster = find_next_bit(set->vacancies, clusters, 0);
+		if (cluster >= clusters)
 			return HY_NO_SLOT;
-		end = min((group + 1) * GROUP_SLOTS, index->nr_slots);
-		for (slot = group * GROUP_SLOTS; slot < end; slot++)
+		end = min((cluster + 1) * CLUSTER_SLOTS, index->nr_slots);
+		for (slot = cluster * CLUSTER_SLOTS; slot < end; slot++)
 			if (!hy_index_is_used(index, slot))
 				return slot;
-		__clear_bit(group, set->vacancies);
+		__clear_bit(cluster, set->vacancies);
 	}
 }
 
-/* Keeps the vacancies exact, so that no search wades through full groups. */
+/* Clears the cluster's bit if @taken was its last unused slot, so that searches skip it. */
 static void take_vacancy(struct hy_associative *set, u32 taken)
 {
-	u32 first = taken - taken % GROUP_SLOTS;
-	u32 slot = min(first + GROUP_SLOTS, set->index->nr_slots);
+	u32 first = taken - taken % CLUSTER_SLOTS;
+	u32 slot = min(first + CLUSTER_SLOTS, set->index->nr_slots);
 
 	while (slot-- > first)
 		if (slot != taken && !hy_index_is_used(set->index, slot))
 			return;
-	__clear_bit(taken / GROUP_SLOTS, set->vacancies);
+	__clear_bit(taken / CLUSTER_SLOTS, set->vacancies);
 }
 
-/* HY_ADMITTED if @claim may have @slot, were it worth enough. */
-static enum hy_verdict may_evict(const struct hy_associative *set, const struct hy_claim *claim,
-				 u32 slot)
+/* Returns HY_ADMITTED if no rule stops @candidate from taking @slot.  Worth is compared later. */
+static enum hy_verdict may_evict(const struct hy_associative *set,
+				 const struct hy_candidate *candidate, u32 slot)
 {
-	u16 mark = READ_ONCE(set->marks[slot]);
+	u16 history = READ_ONCE(set->histories[slot]);
 
 	if (!hy_index_is_evictable(set->index, slot))
 		return HY_REJECTED_BUSY;
-	if (claim->spare_metadata && (mark & HY_MARK_META) &&
-	    (hy_mark_reads(mark) || !(claim->flags & HY_REF_META)))
+	if (candidate->spare_metadata && (history & HY_HISTORY_META) &&
+	    (hy_history_reads(history) || !(candidate->flags & HY_REF_META)))
 		return HY_REJECTED_METADATA;
-	if (set->spare_reread && hy_mark_reads(mark) > 1)
+	if (set->spare_reread && hy_history_reads(history) > 1)
 		return HY_REJECTED_FREQUENCY;
 	return HY_ADMITTED;
 }
 
 static u32 worth_of(const struct hy_associative *set, u32 slot)
 {
-	return hy_model_worth(set->model, READ_ONCE(set->marks[slot]));
+	return hy_model_worth(set->model, READ_ONCE(set->histories[slot]));
 }
 
-static bool continue_run(struct hy_associative *set, const struct hy_claim *claim, u32 *victim)
+static bool continue_run(struct hy_associative *set, const struct hy_candidate *candidate,
+			 u32 *victim)
 {
 	u32 slot, end = min(set->next_victim + LOOKAHEAD, set->index->nr_slots);
 
@@ -204,10 +215,10 @@ static bool continue_run(struct hy_associative *set, const struct hy_claim *clai
 		return false;
 	set->run_left--;
 	for (slot = set->next_victim; slot < end; slot++) {
-		/* The very next slot saves the device a request, so it may cost a little more. */
+		/* The very next slot saves the SSD a request, so it may be worth a little more. */
 		u32 bar = set->cheap + (slot == set->next_victim ? set->cheap / 4 : 0);
 
-		if (worth_of(set, slot) <= bar && may_evict(set, claim, slot) == HY_ADMITTED) {
+		if (worth_of(set, slot) <= bar && may_evict(set, candidate, slot) == HY_ADMITTED) {
 			*victim = slot;
 			return true;
 		}
@@ -215,7 +226,10 @@ static bool continue_run(struct hy_associative *set, const struct hy_claim *clai
 	return false;
 }
 
-/* Steps by the golden ratio of a power of two: evenly spread, and every slot in turn. */
+/*
+ * Returns the next slot for a shortlist.  The step is a power of two divided by the golden
+ * ratio, and odd.  So the draws are spread evenly, and reach every slot before they repeat.
+ */
 static u32 draw_slot(struct hy_associative *set)
 {
 	unsigned int bits = fls((set->index->nr_slots - 1) | 1);
@@ -227,59 +241,62 @@ static u32 draw_slot(struct hy_associative *set)
 	return set->draw;
 }
 
-static enum hy_verdict start_run(struct hy_associative *set, const struct hy_claim *claim,
+static enum hy_verdict start_run(struct hy_associative *set, const struct hy_candidate *candidate,
 				 u32 *victim)
 {
-	u32 draws = min(MAX_DRAWS, set->index->nr_slots), candidates = 0, least = ~0U, back;
+	u32 draws = min(MAX_DRAWS, set->index->nr_slots), listed = 0, least = ~0U, back;
 	enum hy_verdict refusal = HY_REJECTED_BUSY;
 
-	while (draws-- && candidates < CANDIDATES) {
+	while (draws-- && listed < SHORTLIST) {
 		u32 slot = draw_slot(set), worth = worth_of(set, slot);
-		enum hy_verdict verdict = may_evict(set, claim, slot);
+		enum hy_verdict verdict = may_evict(set, candidate, slot);
 
 		if (verdict != HY_ADMITTED) {
 			refusal = min(refusal, verdict);
 			continue;
 		}
-		candidates++;
+		listed++;
 		if (worth < least) {
 			least = worth;
 			*victim = slot;
 		}
 	}
-	if (!candidates)
+	if (!listed)
 		return refusal;
 
-	/* Back to where its neighbours begin: a request that is half cached still misses. */
+	/*
+	 * Start the run at the first of the victim's equally cheap neighbours.  Keeping them
+	 * would gain little, because a request that is half cached still misses.
+	 */
 	for (back = 0; back < LOOKAHEAD && *victim; back++) {
 		if (worth_of(set, *victim - 1) > least ||
-		    may_evict(set, claim, *victim - 1) != HY_ADMITTED)
+		    may_evict(set, candidate, *victim - 1) != HY_ADMITTED)
 			break;
 		--*victim;
 	}
 
-	/* One unlucky sample must not cost a whole run of good lines. */
+	/* Raise the bar slowly, or one unlucky shortlist would evict a run of good lines. */
 	set->cheap = min(least, set->cheap + set->cheap / 8 + 1);
 	set->next_victim = *victim;
 	set->run_left = MAX_RUN;
 	return HY_ADMITTED;
 }
 
-static enum hy_verdict find_victim(struct hy_associative *set, const struct hy_claim *claim,
+static enum hy_verdict find_victim(struct hy_associative *set, const struct hy_candidate *candidate,
 				   u32 *slot)
 {
-	u32 worth = claim->must_earn ? hy_model_worth_admitting(set->model, set->mark) : ~0U;
+	u32 worth = candidate->must_earn ? hy_model_worth_admitting(set->model, set->history) : ~0U;
 	enum hy_verdict verdict = HY_ADMITTED;
 
-	if (claim->flags & HY_REF_SPARE)
+	if (candidate->flags & HY_REF_SPARE)
 		return HY_REJECTED_SEQUENTIAL;
 	if (!worth)
 		return HY_REJECTED_FREQUENCY;
-	if (!continue_run(set, claim, slot))
-		verdict = start_run(set, claim, slot);
+	if (!continue_run(set, candidate, slot))
+		verdict = start_run(set, candidate, slot);
 	if (verdict != HY_ADMITTED)
 		return verdict;
-	/* Worths are estimates, and swapping equals only wears the device. */
+	/* Demand a margin: worths are estimates, and swapping equals only wears the SSD. */
 	if (worth - worth / 5 <= worth_of(set, *slot))
 		return HY_REJECTED_FREQUENCY;
 
@@ -287,69 +304,78 @@ static enum hy_verdict find_victim(struct hy_associative *set, const struct hy_c
 	return HY_ADMITTED;
 }
 
-enum hy_verdict hy_associative_choose(struct hy_associative *set, const struct hy_claim *claim,
-				      u32 *slot)
+enum hy_verdict hy_associative_choose(struct hy_associative *set,
+				      const struct hy_candidate *candidate, u32 *slot)
 {
-	unsigned int reads = recall_reads(set, claim->line);
-	u16 mark = mark_after(set, reads, claim->flags);
+	unsigned int reads = recall_reads(set, candidate->line);
+	u16 history = history_after(set, reads, candidate->flags);
 	enum hy_verdict verdict = HY_ADMITTED;
 
-	if (!(claim->flags & (HY_REF_AROUND | HY_REF_FORCE | HY_REF_SPARE)))
-		hy_note_familiarity(&set->familiarity, reads);
-	set->mark = mark;
-	set->spare_reread = claim->must_earn && reads < 2 &&
-			    hy_is_scan(set->familiarity, GHOST_FINGERPRINTS);
+	if (!(candidate->flags & (HY_REF_AROUND | HY_REF_FORCE | HY_REF_SPARE)))
+		hy_scan_note_miss(&set->familiarity, reads);
+	set->history = history;
+	set->spare_reread = candidate->must_earn && reads < 2 &&
+			    hy_scan_detected(set->familiarity, GHOST_DIGESTS);
 
-	/* Being a neighbour is no reference, so it must not pass for a read of a known line. */
-	if (!(claim->flags & HY_REF_AROUND) || !hy_mark_class(mark))
-		hy_model_observe(set->model, claim->line, mark);
+	/*
+	 * Reading around is no real reference.  If the line has earlier reads, the model would
+	 * mistake this for another one, so it is not told.
+	 */
+	if (!(candidate->flags & HY_REF_AROUND) || !hy_history_class(history))
+		hy_model_observe(set->model, candidate->line, history);
 	hy_model_count_miss(set->model);
 
 	*slot = find_vacancy(set);
 	if (*slot == HY_NO_SLOT)
-		verdict = find_victim(set, claim, slot);
+		verdict = find_victim(set, candidate, slot);
 	if (verdict != HY_ADMITTED)
-		remember_reads(set, claim->line, hy_mark_reads(mark));
+		remember_reads(set, candidate->line, hy_history_reads(history));
 	return verdict;
 }
 
-void hy_associative_place(struct hy_associative *set, u32 slot)
+void hy_associative_admit(struct hy_associative *set, u32 slot)
 {
 	if (hy_index_is_used(set->index, slot)) {
 		remember_reads(set, hy_index_line(set->index, slot),
-			       hy_mark_reads(READ_ONCE(set->marks[slot])));
+			       hy_history_reads(READ_ONCE(set->histories[slot])));
 	} else {
 		take_vacancy(set, slot);
 		set->next_vacancy = slot + 1;
 	}
-	WRITE_ONCE(set->marks[slot], set->mark);
+	WRITE_ONCE(set->histories[slot], set->history);
 }
 
-/* It earned its slot once, so it counts as read twice. */
+/* The line earned its slot before the volume stopped, so it counts as read twice. */
 void hy_associative_restore(struct hy_associative *set, u32 slot, bool metadata)
 {
 	take_vacancy(set, slot);
-	WRITE_ONCE(set->marks[slot], mark_after(set, 1, metadata ? HY_REF_META : 0));
+	WRITE_ONCE(set->histories[slot], history_after(set, 1, metadata ? HY_REF_META : 0));
 }
 
 void hy_associative_forget(struct hy_associative *set, u32 slot)
 {
-	__set_bit(slot / GROUP_SLOTS, set->vacancies);
+	__set_bit(slot / CLUSTER_SLOTS, set->vacancies);
 }
 
-/* Holds an old mark at the greatest age, or its tick would come round again. */
+/*
+ * A history has only 11 bits for its tick, so a very old line would look new again when the
+ * clock wraps.  This keeps such a line at the greatest age.  It also ends the protection of
+ * metadata that has reached that age, or UNREAD_METADATA_AGE without a read.
+ */
 void hy_associative_age(struct hy_associative *set, u32 slot)
 {
-	u16 mark = READ_ONCE(set->marks[slot]);
-	unsigned int age = hy_model_age(set->model, mark);
+	u16 history = READ_ONCE(set->histories[slot]);
+	unsigned int age = hy_model_age(set->model, history);
 
-	if (age == HY_MAX_AGE ||
-	    ((mark & HY_MARK_META) && !hy_mark_reads(mark) && age >= UNREAD_METADATA_AGE))
-		WRITE_ONCE(set->marks[slot],
-			   hy_model_mark(set->model, hy_mark_class(mark) & ~HY_MARK_META, age));
+	if (age == HY_MODEL_MAX_AGE ||
+	    ((history & HY_HISTORY_META) && !hy_history_reads(history) &&
+	     age >= UNREAD_METADATA_AGE))
+		WRITE_ONCE(set->histories[slot],
+			   hy_model_history(set->model,
+					    hy_history_class(history) & ~HY_HISTORY_META, age));
 }
 
 bool hy_associative_is_metadata(const struct hy_associative *set, u32 slot)
 {
-	return READ_ONCE(set->marks[slot]) & HY_MARK_META;
+	return READ_ONCE(set->histories[slot]) & HY_HISTORY_META;
 }

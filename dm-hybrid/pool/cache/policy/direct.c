@@ -1,43 +1,48 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Admission in the direct layout, in one byte a slot.
+ * DOC: how the direct layout decides
  *
- * A line has one place, so the only question is whether it displaces the line
- * that is there.  Reads give the resident credit.  A challenger that is turned
- * down leaves its fingerprint; if it comes back before the resident is read
- * again, the resident loses its credit, and the next time its slot.
+ * A line can use only one slot, so the only question is whether it evicts the line that is
+ * there, the resident.  Each slot has one byte for this, its standing: the resident's credit, a
+ * flag for metadata, and the digest of the last challenger.
  *
- * Whether a line that was read only once should yield to any newcomer depends on
- * the load.  A few slots always yield, a few never do, and the rest follow the
- * group that misses less: the set duelling of Qureshi, Jaleel, Patt, Steely and
- * Emer, "Adaptive Insertion Policies for High Performance Caching".
+ * Reads give the resident credit.  A candidate that is rejected leaves its digest, and so
+ * becomes the challenger.  If it comes back before the resident is read again, the resident's
+ * credit drops to one.  If the credit was only one, the challenger gets the slot.
+ *
+ * Whether a resident that was read only once should yield to any candidate depends on the load.
+ * So a small team of slots always yields, another never does, and all other slots copy the team
+ * that misses less.  This is the set duelling of Qureshi, Jaleel, Patt, Steely and Emer,
+ * "Adaptive Insertion Policies for High Performance Caching".
  */
 #include <linux/minmax.h>
 
-#include "pool/cache/policy/parts.h"
+#include "pool/cache/policy/direct.h"
+#include "pool/cache/policy/hash.h"
+#include "pool/cache/policy/scan.h"
 
-#define CREDIT		3U	/* the mask, and the most */
+#define CREDIT		3U	/* mask of the credit, and so its maximum */
 #define META		BIT(2)
 #define CHALLENGER_SHIFT 3
-#define FINGERPRINTS	31U	/* 0 is no challenger */
+#define DIGESTS		31U	/* they start at 1, because 0 means no challenger */
 
-/* Rounds of the hand for which one credit of metadata lasts. */
-#define METADATA_ROUNDS	8U
+/* Metadata loses one credit in this many laps of the hand. */
+#define METADATA_LAPS	8U
 
-#define DUEL_PERIOD	32U	/* so many slots hold one of each group */
+#define DUEL_PERIOD	32U	/* among this many slots, each team has one */
 #define MAX_SCORE	1024
 
-/* Yielding wears the cache device, so it has to miss clearly less. */
+/* What a miss counts against each team.  Yielding wears the SSD, so its misses count more. */
 #define YIELDING_MISS	33
 #define HOLDING_MISS	32
 
 struct hy_direct {
 	const struct hy_index *index;
-	unsigned int round;
+	unsigned int lap;
 	unsigned int challenges;
 	u32 familiarity;
-	int score;		/* above 0 while yielding is the better */
-	u8 records[];
+	int score;		/* above 0 while the yielding team is winning */
+	u8 standings[];
 };
 
 u64 hy_direct_bytes(u32 nr_slots)
@@ -54,7 +59,7 @@ struct hy_direct *hy_direct_create(const struct hy_index *index)
 	return direct;
 }
 
-static u8 record_after(unsigned int credit, unsigned int flags)
+static u8 standing_after(unsigned int credit, unsigned int flags)
 {
 	if (flags & (HY_REF_WRITE | HY_REF_AROUND))
 		return credit | (flags & HY_REF_META ? META : 0);
@@ -65,95 +70,108 @@ static u8 record_after(unsigned int credit, unsigned int flags)
 
 bool hy_direct_hit(struct hy_direct *direct, u32 slot, unsigned int flags)
 {
-	u8 old = READ_ONCE(direct->records[slot]), record = record_after(old & CREDIT, flags);
+	u8 old = READ_ONCE(direct->standings[slot]);
+	u8 standing = standing_after(old & CREDIT, flags);
 
-	if (record != old)
-		WRITE_ONCE(direct->records[slot], record);
+	if (standing != old)
+		WRITE_ONCE(direct->standings[slot], standing);
 	return !(old & CREDIT);
 }
 
-/* Scores a miss at @slot, and tells whether one credit yields there. */
+/*
+ * Counts a miss at @slot, if the slot is in a team.  Returns whether a resident with one credit
+ * yields there.  Team 0 yields, and team 1 does not.
+ */
 static bool duel(struct hy_direct *direct, u32 slot, unsigned int flags)
 {
-	unsigned int group = (slot + hy_scramble(slot / DUEL_PERIOD)) % DUEL_PERIOD;
+	unsigned int team = (slot + hy_policy_hash(slot / DUEL_PERIOD)) % DUEL_PERIOD;
 
-	if (group > 1)
+	if (team > 1)
 		return direct->score > 0;
 	if (!(flags & (HY_REF_WRITE | HY_REF_AROUND)))
-		direct->score = clamp(direct->score + (group ? HOLDING_MISS : -YIELDING_MISS),
+		direct->score = clamp(direct->score + (team ? HOLDING_MISS : -YIELDING_MISS),
 				      -MAX_SCORE * HOLDING_MISS, MAX_SCORE * HOLDING_MISS);
-	return !group;
+	return !team;
 }
 
+/* @line wants @slot, whose resident has credit.  Returns whether @line gets it. */
 static bool challenge(struct hy_direct *direct, u32 slot, u64 line)
 {
-	u8 record = READ_ONCE(direct->records[slot]);
-	unsigned int fingerprint = hy_scale(hy_scramble(line), FINGERPRINTS) + 1;
-	unsigned int last = record >> CHALLENGER_SHIFT, credit = record & CREDIT;
+	u8 standing = READ_ONCE(direct->standings[slot]);
+	unsigned int digest = hy_policy_scale(hy_policy_hash(line), DIGESTS) + 1;
+	unsigned int last = standing >> CHALLENGER_SHIFT, credit = standing & CREDIT;
 
-	hy_note_familiarity(&direct->familiarity, last == fingerprint);
-	if (last == fingerprint && !hy_is_scan(direct->familiarity, FINGERPRINTS)) {
+	hy_scan_note_miss(&direct->familiarity, last == digest);
+	if (last == digest && !hy_scan_detected(direct->familiarity, DIGESTS)) {
 		if (credit <= 1)
 			return true;
 		credit = 1;
-	} else if (last && hy_scramble(direct->challenges++) % 4 == 0) {
-		/* Or two challengers that take turns would keep each other out. */
+	} else if (last && hy_policy_hash(direct->challenges++) % 4 == 0) {
+		/*
+		 * Sometimes keep the old challenger.  Otherwise two lines that take turns would
+		 * overwrite each other for ever, and neither would get in.
+		 */
 		return false;
 	}
-	WRITE_ONCE(direct->records[slot],
-		   fingerprint << CHALLENGER_SHIFT | (record & META) | credit);
+	WRITE_ONCE(direct->standings[slot],
+		   digest << CHALLENGER_SHIFT | (standing & META) | credit);
 	return false;
 }
 
-enum hy_verdict hy_direct_choose(struct hy_direct *direct, const struct hy_claim *claim, u32 *slot)
+enum hy_verdict hy_direct_choose(struct hy_direct *direct, const struct hy_candidate *candidate,
+				 u32 *slot)
 {
-	unsigned int record, yielding_credit;
+	unsigned int standing, yielding_credit;
 
-	*slot = hy_index_home(direct->index, claim->line);
+	*slot = hy_index_home(direct->index, candidate->line);
 	if (!hy_index_is_used(direct->index, *slot))
 		return HY_ADMITTED;
-	if (claim->flags & HY_REF_SPARE)
+	if (candidate->flags & HY_REF_SPARE)
 		return HY_REJECTED_SEQUENTIAL;
 	if (!hy_index_is_evictable(direct->index, *slot))
 		return HY_REJECTED_BUSY;
 
-	record = READ_ONCE(direct->records[*slot]);
-	if (claim->spare_metadata && (record & META) && !(claim->flags & HY_REF_META))
+	standing = READ_ONCE(direct->standings[*slot]);
+	if (candidate->spare_metadata && (standing & META) && !(candidate->flags & HY_REF_META))
 		return HY_REJECTED_METADATA;
-	if (!claim->must_earn)
+	if (!candidate->must_earn)
 		return HY_ADMITTED;
 
-	yielding_credit = duel(direct, *slot, claim->flags);
-	if ((record & CREDIT) <= yielding_credit)
+	yielding_credit = duel(direct, *slot, candidate->flags);
+	if ((standing & CREDIT) <= yielding_credit)
 		return HY_ADMITTED;
-	if (!(claim->flags & (HY_REF_WRITE | HY_REF_AROUND)) &&
-	    challenge(direct, *slot, claim->line))
+	if (!(candidate->flags & (HY_REF_WRITE | HY_REF_AROUND)) &&
+	    challenge(direct, *slot, candidate->line))
 		return HY_ADMITTED;
 	return HY_REJECTED_FREQUENCY;
 }
 
-void hy_direct_place(struct hy_direct *direct, u32 slot, unsigned int flags)
+void hy_direct_admit(struct hy_direct *direct, u32 slot, unsigned int flags)
 {
-	WRITE_ONCE(direct->records[slot], record_after(0, flags));
+	WRITE_ONCE(direct->standings[slot], standing_after(0, flags));
 }
 
 void hy_direct_restore(struct hy_direct *direct, u32 slot, bool metadata)
 {
-	WRITE_ONCE(direct->records[slot], record_after(1, metadata ? HY_REF_META : 0));
+	WRITE_ONCE(direct->standings[slot], standing_after(1, metadata ? HY_REF_META : 0));
 }
 
-/* Data may not challenge metadata, so time has to take its credit, and then its rank. */
+/*
+ * Ordinary data may not challenge protected metadata, so unused metadata would stay for ever.
+ * Time therefore takes away its credit, and then its metadata flag.
+ */
 void hy_direct_age(struct hy_direct *direct, u32 slot)
 {
-	u8 record = READ_ONCE(direct->records[slot]);
+	u8 standing = READ_ONCE(direct->standings[slot]);
 
 	if (!slot)
-		direct->round++;
-	if ((record & META) && (direct->round + slot) % METADATA_ROUNDS == 0)
-		WRITE_ONCE(direct->records[slot], record & CREDIT ? record - 1U : record & ~META);
+		direct->lap++;
+	if ((standing & META) && (direct->lap + slot) % METADATA_LAPS == 0)
+		WRITE_ONCE(direct->standings[slot],
+			   standing & CREDIT ? standing - 1U : standing & ~META);
 }
 
 bool hy_direct_is_metadata(const struct hy_direct *direct, u32 slot)
 {
-	return READ_ONCE(direct->records[slot]) & META;
+	return READ_ONCE(direct->standings[slot]) & META;
 }

@@ -2,45 +2,49 @@
 /*
  * DOC: what a line is worth
  *
- * A line is worth the hits that it will bring for each tick that it holds a
- * slot: its hit density, after Beckmann, Chen and Cidon, "LHD: Improving Cache
- * Hit Rate by Maximizing Hit Density".  The model learns that for each class
- * and age, so recency, frequency, loops and reads of fresh writes each count as
- * much as they have been paying of late.
+ * A line's worth is the number of hits that it is expected to bring for each tick that it
+ * occupies a slot.  This is the hit density of Beckmann, Chen and Cidon, "LHD: Improving Cache
+ * Hit Rate by Maximizing Hit Density".  The model learns it for each class and age.  So
+ * recency, frequency, loops and reads of freshly written data each count for as much as they
+ * have recently paid.
  *
- * It watches a sample of all lines, cached or not, and so learns what a line
- * would have brought even if the policy turned it away.  A watch ends with the
- * line's next reference.  Watches that are still open, or are pushed out, count
- * for the time that they lasted, which keeps the rates free of bias.
+ * The model tracks a fraction of all lines, chosen by hash, whether or not they are cached.  So
+ * it also learns what a rejected line would have brought.  A tracker follows one line until the
+ * line's next reference, which is then counted as a read or a write.  At every tick, each
+ * tracker also adds to the exposure: the time that lines of its class and age have waited.  A
+ * tracker that never sees a reference, or that another one replaces, thus still counts for as
+ * long as it lasted.  Leaving those out would make the hit rates too high.
  *
- * Time is counted in misses.  Nothing ages while everything hits, and hits
- * share no clock.
+ * Time is counted in misses.  So nothing ages while every read hits, and hits do not have to
+ * write to a shared clock.
  */
 #include <linux/bitops.h>
 #include <linux/limits.h>
 #include <linux/math64.h>
 #include <linux/minmax.h>
 
-#include "pool/cache/policy/parts.h"
+#include "pool/cache/policy/hash.h"
+#include "pool/cache/policy/model.h"
 
-/* Ages 0 to 3 have a band each, and every further doubling has two. */
+/* Ages are counted in bands.  Ages 0 to 3 have one each, and each further doubling has two. */
 #define BANDS		18U
 
-#define WAYS		4U
-#define MAX_WATCHES	4096U
-#define WATCHED_TURNOVERS 2U	/* how long a watch should last */
+#define WAYS		4U	/* trackers in each set of the hash table */
+#define MAX_TRACKERS	4096U
+#define TRACKED_TURNOVERS 2U	/* how long a tracker should last */
 
-#define EVENT		256U		/* one event, or one tick of one watch, in a tally */
+#define EVENT		256U		/* what one reference, or one tick of waiting, counts */
 #define MAX_TALLY	(65536 * EVENT)
 #define FADE_SHIFT	7		/* tallies halve in about three turnovers */
 #define MISSES_PER_RATING 8U
 
-#define ONE		65536U		/* certainty */
+#define ONE		65536U		/* a probability of 1 */
 #define WORTH_SHIFT	20
 
-/* An admission wears the cache device, and has to bring this much of a hit. */
+/* An admission wears the SSD.  This is its cost, as a fraction of one hit. */
 #define ADMISSION_COST	(ONE / 32)
 
+/* What the trackers have seen of the lines in one class and band. */
 struct tally {
 	u32 reads;
 	u32 writes;
@@ -50,18 +54,18 @@ struct tally {
 struct hy_model {
 	u32 now;
 	u32 nr_sets;
-	u32 last_watched_hash;
+	u32 last_tracked_hash;
 	u32 tick_length;
-	u32 worth[HY_CLASSES][BANDS];
-	u32 worth_admitting[HY_CLASSES];
+	u32 worth[HY_HISTORY_CLASSES][BANDS];
+	u32 worth_admitting[HY_HISTORY_CLASSES];
 
 	u32 misses;		/* in this tick */
 	u32 rating_turn;
-	struct tally tallies[HY_CLASSES][BANDS];
-	u32 watches[][WAYS];	/* a fingerprint above a mark, or 0 */
+	struct tally tallies[HY_HISTORY_CLASSES][BANDS];
+	u32 trackers[][WAYS];	/* a digest << 16 | a history, or 0 if free */
 };
 
-/* What becomes of a line that enters a band. */
+/* The chances that a line which enters a band is read there, and that it reaches the next. */
 struct outlook {
 	u32 hit;
 	u32 survival;
@@ -84,7 +88,7 @@ static unsigned int band_width(unsigned int band)
 
 static u32 sets_for(u32 nr_slots)
 {
-	return min_t(u32, nr_slots / 2 + 1, MAX_WATCHES / WAYS);
+	return min_t(u32, nr_slots / 2 + 1, MAX_TRACKERS / WAYS);
 }
 
 u64 hy_model_bytes(u32 nr_slots)
@@ -92,34 +96,37 @@ u64 hy_model_bytes(u32 nr_slots)
 	return sizeof(struct hy_model) + sets_for(nr_slots) * sizeof(u32[WAYS]);
 }
 
-u16 hy_model_mark(const struct hy_model *model, unsigned int class, unsigned int age)
+u16 hy_model_history(const struct hy_model *model, unsigned int class, unsigned int age)
 {
-	return (READ_ONCE(model->now) - age) << HY_MARK_TICK_SHIFT | class;
+	return (READ_ONCE(model->now) - age) << HY_HISTORY_TICK_SHIFT | class;
 }
 
-unsigned int hy_model_age(const struct hy_model *model, u16 mark)
+unsigned int hy_model_age(const struct hy_model *model, u16 history)
 {
-	u16 since = hy_model_mark(model, hy_mark_class(mark), 0) - mark;
+	u16 since = hy_model_history(model, hy_history_class(history), 0) - history;
 
-	return min_t(unsigned int, since >> HY_MARK_TICK_SHIFT, HY_MAX_AGE);
+	return min_t(unsigned int, since >> HY_HISTORY_TICK_SHIFT, HY_MODEL_MAX_AGE);
 }
 
-u32 hy_model_worth(const struct hy_model *model, u16 mark)
+u32 hy_model_worth(const struct hy_model *model, u16 history)
 {
-	return model->worth[hy_mark_class(mark)][band_of(hy_model_age(model, mark))];
+	return model->worth[hy_history_class(history)][band_of(hy_model_age(model, history))];
 }
 
-u32 hy_model_worth_admitting(const struct hy_model *model, u16 mark)
+u32 hy_model_worth_admitting(const struct hy_model *model, u16 history)
 {
-	return model->worth_admitting[hy_mark_class(mark)];
+	return model->worth_admitting[hy_history_class(history)];
 }
 
-static struct tally *tally_of(struct hy_model *model, u16 mark)
+static struct tally *tally_of(struct hy_model *model, u16 history)
 {
-	return &model->tallies[hy_mark_class(mark)][band_of(hy_model_age(model, mark))];
+	return &model->tallies[hy_history_class(history)][band_of(hy_model_age(model, history))];
 }
 
-/* Saturates, so that a load that only hits soon stops writing to shared memory. */
+/*
+ * The count stops at MAX_TALLY, so that a load with only hits soon stops writing to memory that
+ * all CPUs share.
+ */
 static void count_event(u32 *events)
 {
 	u32 old = READ_ONCE(*events);
@@ -128,50 +135,50 @@ static void count_event(u32 *events)
 		WRITE_ONCE(*events, old + EVENT);
 }
 
-/* @line has just been referenced, and @mark is what that makes of it. */
-void hy_model_observe(struct hy_model *model, u64 line, u16 mark)
+void hy_model_observe(struct hy_model *model, u64 line, u16 history)
 {
-	u32 hash = hy_scramble(line), fingerprint, *set, watch;
+	u32 hash = hy_policy_hash(line), digest, *set, tracker;
 	unsigned int way, chosen;
 
-	if (hash > model->last_watched_hash)
+	if (hash > model->last_tracked_hash)
 		return;
 
-	hash = hy_scramble(~line);
-	set = model->watches[hy_scale(hash, model->nr_sets)];
-	fingerprint = (hash | 1) << 16;
+	hash = hy_policy_hash(~line);
+	set = model->trackers[hy_policy_scale(hash, model->nr_sets)];
+	digest = (hash | 1) << 16;
 	chosen = (hash + READ_ONCE(model->now)) % WAYS;
 	for (way = 0; way < WAYS; way++) {
-		watch = READ_ONCE(set[way]);
-		if (!watch)
+		tracker = READ_ONCE(set[way]);
+		if (!tracker)
 			chosen = way;
-		if ((watch ^ fingerprint) >> 16)
+		if ((tracker ^ digest) >> 16)
 			continue;
 
-		/* Being read around a miss does not end a watch. */
-		if (!hy_mark_class(mark))
+		/* Reading a line around a miss is no real reference, so keep waiting. */
+		if (!hy_history_class(history))
 			return;
-		if (mark & HY_MARK_WRITTEN)
-			count_event(&tally_of(model, watch)->writes);
+		if (history & HY_HISTORY_WRITTEN)
+			count_event(&tally_of(model, tracker)->writes);
 		else
-			count_event(&tally_of(model, watch)->reads);
+			count_event(&tally_of(model, tracker)->reads);
 		chosen = way;
 		break;
 	}
-	if (watch != (fingerprint | mark))
-		WRITE_ONCE(set[chosen], fingerprint | mark);
+	if (tracker != (digest | history))
+		WRITE_ONCE(set[chosen], digest | history);
 }
 
 /*
- * Adds one imagined observation to the tally: that a line's chance falls with
- * its age and rises with its reads.  It decides where there is no evidence.
+ * Turns a tally into probabilities.  It first adds a little made-up evidence, which says that a
+ * line is less likely to be read the older it is, and more likely the more reads it has had.
+ * That decides the result only while the tally is nearly empty.
  */
 static struct outlook outlook_of(const struct tally *tally, unsigned int class, unsigned int band,
 				 unsigned int age)
 {
-	unsigned int reads = max(hy_mark_reads(class), 1U), width = band_width(band);
+	unsigned int reads = max(hy_history_reads(class), 1U), width = band_width(band);
 	u64 hits = (u64)(READ_ONCE(tally->reads) + EVENT * (reads + 1) / 2) * width;
-	u64 stays = tally->exposure + 3 * EVENT * (age + width / 2 + HY_TURNOVER / 8);
+	u64 stays = tally->exposure + 3 * EVENT * (age + width / 2 + HY_MODEL_TURNOVER / 8);
 	u64 all = stays + hits + (u64)READ_ONCE(tally->writes) * width;
 
 	return (struct outlook) {
@@ -180,7 +187,10 @@ static struct outlook outlook_of(const struct tally *tally, unsigned int class, 
 	};
 }
 
-/* The density of a line in @band, less @cost, if it is kept for the best length of time. */
+/*
+ * The hit density of a line in @band, if it is kept for the length of time that gives the
+ * highest density.  @cost is subtracted from its hits.
+ */
 static u32 best_density(const struct outlook *outlooks, unsigned int band, u32 cost)
 {
 	u64 alive = ONE, hits = 0, ticks = 0, best_hits = 0, best_ticks = 1;
@@ -224,15 +234,16 @@ static void end_tick(struct hy_model *model)
 	unsigned int i;
 
 	for (i = 0; i < model->nr_sets * WAYS; i++) {
-		u32 *place = &model->watches[i / WAYS][i % WAYS], watch = READ_ONCE(*place);
+		u32 *stored = &model->trackers[i / WAYS][i % WAYS];
+		u32 tracker = READ_ONCE(*stored);
 
-		if (!watch)
+		if (!tracker)
 			continue;
-		tally_of(model, watch)->exposure += EVENT;
-		if (hy_model_age(model, watch) == HY_MAX_AGE)
-			WRITE_ONCE(*place, 0);
+		tally_of(model, tracker)->exposure += EVENT;
+		if (hy_model_age(model, tracker) == HY_MODEL_MAX_AGE)
+			WRITE_ONCE(*stored, 0);
 	}
-	for (i = 0; i < HY_CLASSES * BANDS; i++) {
+	for (i = 0; i < HY_HISTORY_CLASSES * BANDS; i++) {
 		struct tally *tally = &model->tallies[i / BANDS][i % BANDS];
 
 		fade(&tally->reads);
@@ -245,23 +256,22 @@ static void end_tick(struct hy_model *model)
 void hy_model_count_miss(struct hy_model *model)
 {
 	if (++model->rating_turn % MISSES_PER_RATING == 0)
-		rate_class(model, model->rating_turn / MISSES_PER_RATING % HY_CLASSES);
+		rate_class(model, model->rating_turn / MISSES_PER_RATING % HY_HISTORY_CLASSES);
 	if (++model->misses == model->tick_length) {
 		model->misses = 0;
 		end_tick(model);
 	}
 }
 
-/* @model is hy_model_bytes() of zeroes. */
 void hy_model_init(struct hy_model *model, u32 nr_slots)
 {
 	unsigned int class;
 	u64 share;
 
 	model->nr_sets = sets_for(nr_slots);
-	share = div_u64((u64)model->nr_sets * WAYS << 32, nr_slots) / WATCHED_TURNOVERS;
-	model->last_watched_hash = min_t(u64, share, (u32)~0U);
-	model->tick_length = nr_slots / HY_TURNOVER + 1;
-	for (class = 0; class < HY_CLASSES; class++)
+	share = div_u64((u64)model->nr_sets * WAYS << 32, nr_slots) / TRACKED_TURNOVERS;
+	model->last_tracked_hash = min_t(u64, share, (u32)~0U);
+	model->tick_length = nr_slots / HY_MODEL_TURNOVER + 1;
+	for (class = 0; class < HY_HISTORY_CLASSES; class++)
 		rate_class(model, class);
 }

@@ -1,17 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What the two layouts' policies share: which levels of admission apply to a
- * line, and the account of the metadata in the cache.
+ * What the two layouts have in common: deciding which admission rules apply to a candidate, and
+ * counting the metadata in the cache.
  *
- * The metadata level holds while metadata fills at most half of the slots.
- * Past that, metadata competes like data until its share has fallen again, so a
- * journal or a huge tree cannot lock the data out.
+ * Metadata is protected only while it fills at most half of the slots.  Above that it competes
+ * like other data, until its share has fallen again.  So a journal or a huge directory tree
+ * cannot keep all other data out of the cache.
  */
+#include <linux/bug.h>
 #include <linux/errno.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 
-#include "pool/cache/policy/parts.h"
+#include "pool/cache/policy/around.h"
+#include "pool/cache/policy/associative.h"
+#include "pool/cache/policy/direct.h"
+#include "pool/cache/policy/policy.h"
 
 u64 hy_policy_bytes(enum hy_layout layout, u32 nr_slots)
 {
@@ -50,7 +54,10 @@ bool hy_policy_is_metadata(const struct hy_policy *policy, u32 slot)
 	return hy_associative_is_metadata(policy->associative, slot);
 }
 
-/* A hit may change a slot's kind unseen, so the counts are right only roughly. */
+/*
+ * Notes that @slot has changed between data and metadata.  A hit can make that change too, and
+ * is not counted.  So the counts are only approximate, and the hand corrects them on every lap.
+ */
 static void count_metadata(struct hy_policy *policy, u32 slot, bool was, bool is)
 {
 	if (was == is)
@@ -100,33 +107,35 @@ enum hy_verdict hy_policy_miss(struct hy_policy *policy, enum hy_admission admis
 {
 	bool by_metadata = admission == HY_ADMIT_BOTH || admission == HY_ADMIT_METADATA;
 	bool by_frequency = admission == HY_ADMIT_BOTH || admission == HY_ADMIT_FREQUENCY;
-	struct hy_claim claim = { .line = line, .flags = flags };
+	struct hy_candidate candidate = { .line = line, .flags = flags };
 	enum hy_verdict verdict;
 
-	/* Nothing is known of a neighbour, whatever the request was. */
+	/* A neighbour of a miss need not be metadata, even if the request that missed was. */
 	if (flags & HY_REF_AROUND)
-		claim.flags &= ~HY_REF_META;
+		candidate.flags &= ~HY_REF_META;
 	else if (!(flags & HY_REF_WRITE))
 		hy_around_hit(policy->around, line);
 
 	advance_hand(policy);
-	claim.spare_metadata = by_metadata && policy->metadata_slots <= policy->index->nr_slots / 2;
-	claim.must_earn = by_frequency && !(flags & HY_REF_FORCE) &&
-			  !(claim.spare_metadata && (claim.flags & HY_REF_META));
+	candidate.spare_metadata = by_metadata &&
+				   policy->metadata_slots <= policy->index->nr_slots / 2;
+	candidate.must_earn = by_frequency && !(flags & HY_REF_FORCE) &&
+			      !(candidate.spare_metadata && (candidate.flags & HY_REF_META));
 
 	if (policy->direct)
-		verdict = hy_direct_choose(policy->direct, &claim, slot);
+		verdict = hy_direct_choose(policy->direct, &candidate, slot);
 	else
-		verdict = hy_associative_choose(policy->associative, &claim, slot);
+		verdict = hy_associative_choose(policy->associative, &candidate, slot);
 	if (verdict != HY_ADMITTED)
 		return verdict;
+	WARN_ON_ONCE(!hy_index_is_evictable(policy->index, *slot));
 
 	count_metadata(policy, *slot, hy_policy_is_metadata(policy, *slot),
-		       claim.flags & HY_REF_META);
+		       candidate.flags & HY_REF_META);
 	if (policy->direct)
-		hy_direct_place(policy->direct, *slot, claim.flags);
+		hy_direct_admit(policy->direct, *slot, candidate.flags);
 	else
-		hy_associative_place(policy->associative, *slot);
+		hy_associative_admit(policy->associative, *slot);
 	return HY_ADMITTED;
 }
 
@@ -141,6 +150,7 @@ void hy_policy_restore(struct hy_policy *policy, u32 slot, bool metadata)
 
 void hy_policy_forget(struct hy_policy *policy, u32 slot)
 {
+	WARN_ON_ONCE(hy_index_is_used(policy->index, slot));
 	hy_policy_restore(policy, slot, false);
 	if (policy->associative)
 		hy_associative_forget(policy->associative, slot);
@@ -149,5 +159,6 @@ void hy_policy_forget(struct hy_policy *policy, u32 slot)
 void hy_policy_around(struct hy_policy *policy, hy_block_t block, unsigned int count,
 		      unsigned int *before, unsigned int *after)
 {
-	hy_around_window(policy->around, hy_block_nr(block), count, before, after);
+	hy_around_span(policy->around, hy_block_nr(block), count, before, after);
+	WARN_ON_ONCE(*before + *after > HY_MAX_AROUND);
 }

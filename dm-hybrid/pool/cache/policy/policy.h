@@ -1,44 +1,30 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Admission and replacement: which lines deserve a slot.
+ * The policy: it decides which lines enter the cache, and which are evicted for them.
  *
- * The policy reads the index and returns decisions.  It changes neither the
- * index nor a device, never sleeps and takes no lock.  The caller serialises
- * all calls except hy_policy_hit().
+ * The policy reads the index and returns decisions.  It never changes the index, and does no
+ * I/O.  Only its setup and teardown may sleep.  The other calls take no lock and are safe in
+ * any context, but the caller must serialise all of them except hy_policy_hit().
  */
-#ifndef HY_POLICY_H
-#define HY_POLICY_H
-
-#include <linux/bitops.h>
+#ifndef HY_POOL_CACHE_POLICY_POLICY_H
+#define HY_POOL_CACHE_POLICY_POLICY_H
 
 #include "format/keys.h"
 #include "pool/cache/index/index.h"
-
-/* What is known of one reference to a line. */
-#define HY_REF_META		BIT(0)	/* file system metadata */
-#define HY_REF_WRITE		BIT(1)
-#define HY_REF_FORCE		BIT(2)	/* wants a slot whatever its frequency */
-#define HY_REF_SPARE		BIT(3)	/* wants a slot only if one is unused */
-#define HY_REF_AROUND		BIT(4)	/* not asked for: a neighbour of a miss */
-
-enum hy_verdict {
-	HY_ADMITTED,
-	HY_REJECTED_SEQUENTIAL,
-	HY_REJECTED_FREQUENCY,
-	HY_REJECTED_METADATA,
-	HY_REJECTED_BUSY,	/* no evictable slot was found */
-};
+#include "pool/cache/policy/candidate.h"
 
 struct hy_policy {
 	const struct hy_index *index;
 
-	/* Private to policy*.c from here on.  Exactly one of the first two is set. */
+	/* The rest is private to policy.c.  Exactly one of the first two is set. */
 	struct hy_associative *associative;
 	struct hy_direct *direct;
 	struct hy_around *around;
 
 	u32 metadata_slots;
-	u32 hand;		/* ages the slots in turn, and counts the metadata afresh */
+
+	/* The hand moves on by one slot at each miss.  It ages slots, and recounts metadata. */
+	u32 hand;
 	u32 metadata_behind_hand;
 };
 
@@ -50,32 +36,33 @@ int hy_policy_init(struct hy_policy *policy, const struct hy_index *index);
 void hy_policy_exit(struct hy_policy *policy);
 
 /*
- * A reference to @line, which was just seen in @slot.  Runs on many CPUs at
- * once and beside every other call: a lost update costs accuracy, nothing else.
+ * Reports a reference to @line, which the caller has just found in @slot.  This may run on many
+ * CPUs at once, and at the same time as any other call.  A race can lose an update, which only
+ * makes the policy a little less accurate.
  */
 void hy_policy_hit(struct hy_policy *policy, u32 slot, u64 line, unsigned int flags);
 
 /*
- * A reference to @line, which is in no slot.  On HY_ADMITTED, *@slot is unused
- * or evictable, and the caller must put @line there before its next call.
- * Takes bounded time, however many slots are pinned.
+ * Reports a reference to @line, which is in no slot, and decides whether to admit it.  On
+ * HY_ADMITTED, *@slot is unused or evictable, and the caller must put @line there before it
+ * calls the policy again.  The time taken is bounded, however few slots are evictable.
  */
 enum hy_verdict hy_policy_miss(struct hy_policy *policy, enum hy_admission admission, u64 line,
 			       unsigned int flags, u32 *slot);
 
-/* The caller has put a line from the on-media map into @slot. */
+/* Reports that the caller has put a line from the map on the SSD into @slot. */
 void hy_policy_restore(struct hy_policy *policy, u32 slot, bool metadata);
 
-/* The caller has taken the line out of @slot, which is now unused. */
+/* Reports that the caller has taken the line out of @slot, which is now unused. */
 void hy_policy_forget(struct hy_policy *policy, u32 slot);
 
 bool hy_policy_is_metadata(const struct hy_policy *policy, u32 slot);
 
 /*
- * How many blocks to read before and after a miss of @count blocks at @block;
- * none while that does not pay.  The sum is at most HY_MAX_AROUND.  The caller
- * clips the range to the volume, and offers the neighbours that are not cached
- * to hy_policy_miss() with HY_REF_AROUND.
+ * Says how many blocks to read before and after a miss of @count blocks at @block.  Both are 0
+ * while reading around does not pay, and their sum is at most HY_MAX_AROUND.  The caller clips
+ * the result to the volume.  It then offers each neighbour that is not cached to
+ * hy_policy_miss(), with HY_REF_AROUND.
  */
 #define HY_MAX_AROUND 128
 void hy_policy_around(struct hy_policy *policy, hy_block_t block, unsigned int count,

@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A request that continues nothing is only a possible start.  Starts have a
- * table of their own, so that any amount of random I/O leaves the runs alone.
+ * A request that continues no run might be the start of one.  Such starts have a table of their
+ * own, so that no amount of random I/O can push out the real runs.
  *
- * Hits are not noted, so a scan shows gaps where it crosses cached blocks.  A
- * run may skip a gap that is small beside its length.
+ * The caller does not report hits, so a stream has gaps where it crosses cached blocks.  A run
+ * may therefore skip a gap that is small compared with its length.
  *
- * Data that is wanted again at once is no scan, however it arrived: a table
- * that grows, say.  A request for a run's tail starts its count afresh.
+ * Data that is requested again at once is worth caching, even if it arrived sequentially.  A
+ * growing database table is an example.  So a request for the last sectors of a run resets the
+ * run's length to zero.
  */
 #include <linux/minmax.h>
 #include <linux/string.h>
@@ -17,7 +18,7 @@
 #define BYTES_PER_SECTOR	512U
 #define GAP_DIVISOR		4U
 #define MAX_GAP			2048U	/* sectors */
-#define MAX_TAIL		2048U
+#define MAX_GAPLESS		2048U
 
 static unsigned int find(const struct hy_stream *table, u64 sector)
 {
@@ -29,7 +30,7 @@ static unsigned int find(const struct hy_stream *table, u64 sector)
 	return i;
 }
 
-/* Moves what @sector continues, if anything, to the head of the runs. */
+/* If @sector continues a run or a start, moves that to runs[0] and returns true. */
 static bool take_run(struct hy_streams *streams, u64 sector)
 {
 	unsigned int run = find(streams->runs, sector);
@@ -56,7 +57,7 @@ static void note_reuse(struct hy_streams *streams, u64 sector)
 	struct hy_stream *run;
 
 	for (run = streams->runs; run < streams->runs + HY_STREAMS; run++)
-		if (run->end - 1 - sector < run->tail)
+		if (run->end - 1 - sector < run->gapless)
 			*run = (struct hy_stream) { .end = run->end, .reach = 1 };
 }
 
@@ -77,7 +78,8 @@ u64 hy_streams_note(struct hy_streams *streams, u64 sector, u32 sectors)
 	}
 
 	stream = latest(streams);
-	stream->tail = min(sectors + (sector == stream->end ? stream->tail : 0), MAX_TAIL);
+	stream->gapless = min(sectors + (sector == stream->end ? stream->gapless : 0),
+			      MAX_GAPLESS);
 	stream->sectors += sector + sectors - stream->end;
 	stream->end = sector + sectors;
 	stream->reach = min_t(u64, stream->sectors / GAP_DIVISOR, MAX_GAP) + 1;

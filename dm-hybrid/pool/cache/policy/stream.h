@@ -1,10 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Detection of sequential runs.  Plain data: the caller serialises all calls,
- * and a zeroed structure is ready for use.
+ * Detects streams: runs of requests in which each starts about where the one before ended.
+ *
+ * A zeroed struct hy_streams is ready for use.  The calls take no lock and are safe in any
+ * context, but the caller must serialise them.
  */
-#ifndef HY_STREAM_H
-#define HY_STREAM_H
+#ifndef HY_POOL_CACHE_POLICY_STREAM_H
+#define HY_POOL_CACHE_POLICY_STREAM_H
 
 #include <linux/types.h>
 
@@ -15,18 +17,21 @@ struct hy_streams {
 	struct hy_stream {
 		u64 end;
 		u64 sectors;
-		u32 tail;	/* sectors before the end that had no gap */
-		u32 reach;	/* a request that starts less far past the end continues it */
-	} runs[HY_STREAMS];	/* of several requests, the latest first */
-	struct hy_stream starts[HY_STREAMS];	/* of one request, a ring */
+		u32 gapless;	/* how many sectors before the end were requested without a gap */
+		u32 reach;	/* a request in [end, end + reach) continues the run */
+	} runs[HY_STREAMS];	/* runs of several requests, the latest first */
+	struct hy_stream starts[HY_STREAMS];	/* single requests, in a ring */
 	unsigned int last_start;
-	bool continued;		/* the last request went to a run */
+	bool continued;		/* the last request continued a run */
 };
 
 /* Notes a request, and returns the length in bytes of the run that it ends. */
 u64 hy_streams_note(struct hy_streams *streams, u64 sector, u32 sectors);
 
-/* The @sectors after the request last noted are being cached, so its run may skip them. */
+/*
+ * Lets the run of the last request skip @sectors more.  The caller is reading those into the
+ * cache, so they will be hits and will not be noted.
+ */
 void hy_streams_skip(struct hy_streams *streams, u32 sectors);
 
 #endif

@@ -3,63 +3,63 @@
 
 #define FILE_BLOCKS 24U
 
-struct span {
+struct around {
 	unsigned int before, after;
 	unsigned int misses;
 };
 
-static void read_block(struct rig *rig, struct span *span, u64 block)
+static void read_block(struct rig *rig, struct around *around, u64 block)
 {
 	if (hy_index_find(&rig->index, block) != HY_NO_SLOT) {
 		rig_refer(rig, block, 0);
 		return;
 	}
-	span->misses++;
-	hy_policy_around(&rig->policy, block, 1, &span->before, &span->after);
-	KUNIT_ASSERT_LE(rig->test, span->before + span->after, HY_MAX_AROUND);
-	rig_visit(rig, block - span->before, span->before, 1, HY_REF_AROUND);
+	around->misses++;
+	hy_policy_around(&rig->policy, block, 1, &around->before, &around->after);
+	KUNIT_ASSERT_LE(rig->test, around->before + around->after, HY_MAX_AROUND);
+	rig_visit(rig, block - around->before, around->before, 1, HY_REF_AROUND);
 	rig_refer(rig, block, 0);
-	rig_visit(rig, block + 1, span->after, 1, HY_REF_AROUND);
+	rig_visit(rig, block + 1, around->after, 1, HY_REF_AROUND);
 }
 
 /* Reads @count files of @length, block by block, at random places among @range. */
-static struct span read_files(struct rig *rig, unsigned int count, unsigned int length,
-			      int direction, u32 range)
+static struct around read_files(struct rig *rig, unsigned int count, unsigned int length,
+				int direction, u32 range)
 {
-	struct span span = {};
+	struct around around = {};
 	unsigned int i;
 
 	while (count--) {
 		u64 first = area(1) + rig_random(rig, range);
 
 		for (i = 0; i < length; i++)
-			read_block(rig, &span, first + (int)i * direction);
+			read_block(rig, &around, first + (int)i * direction);
 	}
-	return span;
+	return around;
 }
 
 static void reads_ahead_while_that_pays(struct kunit *test)
 {
 	struct rig *rig = rig_start(test, SLOTS, 0);
-	struct span span;
+	struct around around;
 
 	read_files(rig, 150, FILE_BLOCKS, 1, 1U << 30);
-	span = read_files(rig, 50, FILE_BLOCKS, 1, 1U << 30);
-	KUNIT_EXPECT_LE(test, span.misses, 50 * FILE_BLOCKS / 6);
-	KUNIT_EXPECT_LE(test, span.after, 2 * FILE_BLOCKS);
-	KUNIT_EXPECT_EQ(test, span.before, 0);
+	around = read_files(rig, 50, FILE_BLOCKS, 1, 1U << 30);
+	KUNIT_EXPECT_LE(test, around.misses, 50 * FILE_BLOCKS / 6);
+	KUNIT_EXPECT_LE(test, around.after, 2 * FILE_BLOCKS);
+	KUNIT_EXPECT_EQ(test, around.before, 0);
 
-	span = read_files(rig, 1200, 1, 1, 1U << 30);
-	KUNIT_EXPECT_EQ(test, span.after, 0);
+	around = read_files(rig, 1200, 1, 1, 1U << 30);
+	KUNIT_EXPECT_EQ(test, around.after, 0);
 }
 
 static void reads_behind_a_load_that_descends(struct kunit *test)
 {
 	struct rig *rig = rig_start(test, SLOTS, 0);
-	struct span span = read_files(rig, 150, FILE_BLOCKS, -1, 1U << 30);
+	struct around around = read_files(rig, 150, FILE_BLOCKS, -1, 1U << 30);
 
-	KUNIT_EXPECT_GE(test, span.before, FILE_BLOCKS / 2);
-	KUNIT_EXPECT_EQ(test, span.after, 0);
+	KUNIT_EXPECT_GE(test, around.before, FILE_BLOCKS / 2);
+	KUNIT_EXPECT_EQ(test, around.after, 0);
 }
 
 static void never_starts_on_a_random_load(struct kunit *test)
@@ -68,9 +68,9 @@ static void never_starts_on_a_random_load(struct kunit *test)
 	unsigned int i;
 
 	for (i = 0; i < 2 * SLOTS; i++) {
-		struct span span = read_files(rig, 1, 1, 1, 64 * SLOTS);
+		struct around around = read_files(rig, 1, 1, 1, 64 * SLOTS);
 
-		KUNIT_ASSERT_EQ(test, span.before + span.after, 0);
+		KUNIT_ASSERT_EQ(test, around.before + around.after, 0);
 	}
 }
 

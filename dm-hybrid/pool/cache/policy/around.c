@@ -138,7 +138,7 @@ static void probe_next_zone(struct hy_around *around, u64 block, unsigned int co
  * How many blocks to read on one side of a miss.  That side has the zones from @zone to @end -
  * 1.
  */
-static unsigned int side_span(const struct hy_around *around, unsigned int zone, unsigned int end)
+static unsigned int side_blocks(const struct hy_around *around, unsigned int zone, unsigned int end)
 {
 	bool full = around->index->used_slots == around->index->nr_slots;
 	u32 bar = MARGIN + (full ? around->rates[FAR] : 0);
@@ -149,14 +149,14 @@ static unsigned int side_span(const struct hy_around *around, unsigned int zone,
 	return blocks;
 }
 
-void hy_around_span(struct hy_around *around, u64 block, unsigned int count,
-		    unsigned int *before, unsigned int *after)
+void hy_around_choose(struct hy_around *around, u64 block, unsigned int count,
+		      unsigned int *before, unsigned int *after)
 {
 	around->missed += (count >> around->index->line_shift) ?: 1;
 	if (around->missed >= around->interval) {
 		around->missed = 0;
 		probe_next_zone(around, block, count);
 	}
-	*after = side_span(around, 0, ZONES_AFTER);
-	*before = side_span(around, ZONES_AFTER, ZONES);
+	*after = side_blocks(around, 0, ZONES_AFTER);
+	*before = side_blocks(around, ZONES_AFTER, ZONES);
 }

@@ -21,7 +21,7 @@ u64 hy_around_bytes(void);
 void hy_around_hit(struct hy_around *around, u64 line);
 
 /* Reports a miss of @count blocks at @block, and says how many blocks to read on each side. */
-void hy_around_span(struct hy_around *around, u64 block, unsigned int count,
-		    unsigned int *before, unsigned int *after);
+void hy_around_choose(struct hy_around *around, u64 block, unsigned int count,
+		      unsigned int *before, unsigned int *after);
 
 #endif

@@ -3,7 +3,7 @@
  * DOC: how the direct layout decides
  *
  * A line can use only one slot, so the only question is whether it evicts the line that is
- * there, the resident.  Each slot has one byte for this, its standing: the resident's credit, a
+ * there, the resident.  Each slot has one byte for this, its account: the resident's credit, a
  * flag for metadata, and the digest of the last challenger.
  *
  * Reads give the resident credit.  A candidate that is rejected leaves its digest, and so
@@ -42,7 +42,7 @@ struct hy_direct {
 	unsigned int challenges;
 	u32 familiarity;
 	int score;		/* above 0 while the yielding team is winning */
-	u8 standings[];
+	u8 accounts[];
 };
 
 u64 hy_direct_bytes(u32 nr_slots)
@@ -59,7 +59,7 @@ struct hy_direct *hy_direct_create(const struct hy_index *index)
 	return direct;
 }
 
-static u8 standing_after(unsigned int credit, unsigned int flags)
+static u8 account_after(unsigned int credit, unsigned int flags)
 {
 	if (flags & (HY_REF_WRITE | HY_REF_AROUND))
 		return credit | (flags & HY_REF_META ? META : 0);
@@ -70,11 +70,11 @@ static u8 standing_after(unsigned int credit, unsigned int flags)
 
 bool hy_direct_hit(struct hy_direct *direct, u32 slot, unsigned int flags)
 {
-	u8 old = READ_ONCE(direct->standings[slot]);
-	u8 standing = standing_after(old & CREDIT, flags);
+	u8 old = READ_ONCE(direct->accounts[slot]);
+	u8 account = account_after(old & CREDIT, flags);
 
-	if (standing != old)
-		WRITE_ONCE(direct->standings[slot], standing);
+	if (account != old)
+		WRITE_ONCE(direct->accounts[slot], account);
 	return !(old & CREDIT);
 }
 
@@ -97,9 +97,9 @@ static bool duel(struct hy_direct *direct, u32 slot, unsigned int flags)
 /* @line wants @slot, whose resident has credit.  Returns whether @line gets it. */
 static bool challenge(struct hy_direct *direct, u32 slot, u64 line)
 {
-	u8 standing = READ_ONCE(direct->standings[slot]);
+	u8 account = READ_ONCE(direct->accounts[slot]);
 	unsigned int digest = hy_policy_scale(hy_policy_hash(line), DIGESTS) + 1;
-	unsigned int last = standing >> CHALLENGER_SHIFT, credit = standing & CREDIT;
+	unsigned int last = account >> CHALLENGER_SHIFT, credit = account & CREDIT;
 
 	hy_scan_note_miss(&direct->familiarity, last == digest);
 	if (last == digest && !hy_scan_detected(direct->familiarity, DIGESTS)) {
@@ -113,15 +113,15 @@ static bool challenge(struct hy_direct *direct, u32 slot, u64 line)
 		 */
 		return false;
 	}
-	WRITE_ONCE(direct->standings[slot],
-		   digest << CHALLENGER_SHIFT | (standing & META) | credit);
+	WRITE_ONCE(direct->accounts[slot],
+		   digest << CHALLENGER_SHIFT | (account & META) | credit);
 	return false;
 }
 
 enum hy_verdict hy_direct_choose(struct hy_direct *direct, const struct hy_candidate *candidate,
 				 u32 *slot)
 {
-	unsigned int standing, yielding_credit;
+	unsigned int account, yielding_credit;
 
 	*slot = hy_index_home(direct->index, candidate->line);
 	if (!hy_index_is_used(direct->index, *slot))
@@ -131,14 +131,14 @@ enum hy_verdict hy_direct_choose(struct hy_direct *direct, const struct hy_candi
 	if (!hy_index_is_evictable(direct->index, *slot))
 		return HY_REJECTED_BUSY;
 
-	standing = READ_ONCE(direct->standings[*slot]);
-	if (candidate->spare_metadata && (standing & META) && !(candidate->flags & HY_REF_META))
+	account = READ_ONCE(direct->accounts[*slot]);
+	if (candidate->spare_metadata && (account & META) && !(candidate->flags & HY_REF_META))
 		return HY_REJECTED_METADATA;
 	if (!candidate->must_earn)
 		return HY_ADMITTED;
 
 	yielding_credit = duel(direct, *slot, candidate->flags);
-	if ((standing & CREDIT) <= yielding_credit)
+	if ((account & CREDIT) <= yielding_credit)
 		return HY_ADMITTED;
 	if (!(candidate->flags & (HY_REF_WRITE | HY_REF_AROUND)) &&
 	    challenge(direct, *slot, candidate->line))
@@ -148,12 +148,12 @@ enum hy_verdict hy_direct_choose(struct hy_direct *direct, const struct hy_candi
 
 void hy_direct_admit(struct hy_direct *direct, u32 slot, unsigned int flags)
 {
-	WRITE_ONCE(direct->standings[slot], standing_after(0, flags));
+	WRITE_ONCE(direct->accounts[slot], account_after(0, flags));
 }
 
 void hy_direct_restore(struct hy_direct *direct, u32 slot, bool metadata)
 {
-	WRITE_ONCE(direct->standings[slot], standing_after(1, metadata ? HY_REF_META : 0));
+	WRITE_ONCE(direct->accounts[slot], account_after(1, metadata ? HY_REF_META : 0));
 }
 
 /*
@@ -162,16 +162,16 @@ void hy_direct_restore(struct hy_direct *direct, u32 slot, bool metadata)
  */
 void hy_direct_age(struct hy_direct *direct, u32 slot)
 {
-	u8 standing = READ_ONCE(direct->standings[slot]);
+	u8 account = READ_ONCE(direct->accounts[slot]);
 
 	if (!slot)
 		direct->lap++;
-	if ((standing & META) && (direct->lap + slot) % METADATA_LAPS == 0)
-		WRITE_ONCE(direct->standings[slot],
-			   standing & CREDIT ? standing - 1U : standing & ~META);
+	if ((account & META) && (direct->lap + slot) % METADATA_LAPS == 0)
+		WRITE_ONCE(direct->accounts[slot],
+			   account & CREDIT ? account - 1U : account & ~META);
 }
 
 bool hy_direct_is_metadata(const struct hy_direct *direct, u32 slot)
 {
-	return READ_ONCE(direct->standings[slot]) & META;
+	return READ_ONCE(direct->accounts[slot]) & META;
 }

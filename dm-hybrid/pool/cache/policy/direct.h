@@ -25,14 +25,14 @@ u64 hy_direct_bytes(u32 nr_slots);
 bool hy_direct_hit(struct hy_direct *direct, u32 slot, unsigned int flags);
 
 /*
- * Decides on @candidate.  On HY_ADMITTED, the slot's standing is still the victim's, and the
+ * Decides on @candidate.  On HY_ADMITTED, the slot's account is still the victim's, and the
  * caller must next call hy_direct_admit() with *@slot.
  */
 enum hy_verdict hy_direct_choose(struct hy_direct *direct, const struct hy_candidate *candidate,
 				 u32 *slot);
 void hy_direct_admit(struct hy_direct *direct, u32 slot, unsigned int flags);
 
-/* Gives @slot the standing of a line that was loaded from the map. */
+/* Gives @slot the account of a line that was loaded from the map. */
 void hy_direct_restore(struct hy_direct *direct, u32 slot, bool metadata);
 
 /* The hand calls this for each slot in turn. */

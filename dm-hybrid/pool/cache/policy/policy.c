@@ -159,6 +159,6 @@ void hy_policy_forget(struct hy_policy *policy, u32 slot)
 void hy_policy_around(struct hy_policy *policy, hy_block_t block, unsigned int count,
 		      unsigned int *before, unsigned int *after)
 {
-	hy_around_span(policy->around, hy_block_nr(block), count, before, after);
+	hy_around_choose(policy->around, hy_block_nr(block), count, before, after);
 	WARN_ON_ONCE(*before + *after > HY_MAX_AROUND);
 }

@@ -53,11 +53,11 @@
 #define HY_FINGERPRINT_TAIL_BYTES	0x100000U
 
 /*
- * The sample lists the places on the origin that were written last.  Each is stored as its
+ * The sample lists the spans on the origin that were written last.  Each is stored as its
  * first sector << HY_SAMPLE_SHIFT, plus its length in sectors, which is at most one block.  An
- * unused place is 0.
+ * unused span is 0.
  */
-#define HY_SAMPLE_PLACES	32
+#define HY_SAMPLE_SPANS	32
 #define HY_SAMPLE_SHIFT		4
 
 enum hy_role {
@@ -132,7 +132,7 @@ struct hy_disk_super {
 	__le64 log_durable;		/* and must reach this one */
 
 	/* Valid with HY_VOLUME_FINGERPRINT.  All zero if there is no sample. */
-	__le64 origin_sample[HY_SAMPLE_PLACES];
+	__le64 origin_sample[HY_SAMPLE_SPANS];
 	__le32 origin_sample_checksum;	/* of their data, in order; seeded with 0 */
 
 	__u8 reserved[3484];
@@ -239,7 +239,7 @@ struct hy_disk_entry {
  * entry is followed by its frame if it has HY_ENTRY_HAS_FRAME, and then by its fragment if it
  * has pieces.
  *
- * On both, a position counts bytes and only grows.  Its place in the ring is the position
+ * On both, a position counts bytes and only grows.  Its offset in the ring is the position
  * modulo the log's size.  A log is replayed only if its DIRTY flag is set.
  */
 #define HY_RECORD_MAGIC		0x52424d48U

@@ -2,7 +2,7 @@
 /*
  * Every cache hit and every buffered write checksums a block.  crc32c() goes through the crypto
  * API, and is fast only if it can use PCLMULQDQ and take over the FPU.  This version needs
- * neither.  It splits a block into four lanes, and since their length is fixed, a table lookup
+ * neither.  It splits a block into four strands, and since their length is fixed, a table lookup
  * can combine their CRCs.
  */
 #include <linux/cache.h>
@@ -11,46 +11,46 @@
 
 #include "crc.h"
 
-/* The crc32 instruction takes three cycles, so independent lanes keep its pipeline full. */
-#define LANE_BYTES	1024
-#define STRIPE_BYTES	(4 * LANE_BYTES)
+/* The crc32 instruction takes three cycles, so independent strands keep its pipeline full. */
+#define STRAND_BYTES	1024
+#define STRIPE_BYTES	(4 * STRAND_BYTES)
 #define STEP_WORDS	16
 
-/* What each byte of a CRC becomes after a lane of zeroes. */
+/* What each byte of a CRC becomes after a strand of zeroes. */
 static u32 shifted[sizeof(u32)][256] __read_mostly;
 
 void hy_crc_init(void)
 {
 	const void *zeroes = page_address(ZERO_PAGE(0));
-	u32 place, byte;
+	u32 shift, byte;
 
-	for (place = 0; place < ARRAY_SIZE(shifted); place++)
+	for (shift = 0; shift < ARRAY_SIZE(shifted); shift++)
 		for (byte = 0; byte < ARRAY_SIZE(shifted[0]); byte++)
-			shifted[place][byte] = crc32c(byte << 8 * place, zeroes, LANE_BYTES);
+			shifted[shift][byte] = crc32c(byte << 8 * shift, zeroes, STRAND_BYTES);
 }
 
-static u32 join(u32 crc, u32 next_lane)
+static u32 join(u32 crc, u32 next_strand)
 {
 	return shifted[0][crc & 0xff] ^ shifted[1][crc >> 8 & 0xff] ^ shifted[2][crc >> 16 & 0xff] ^
-	       shifted[3][crc >> 24] ^ next_lane;
+	       shifted[3][crc >> 24] ^ next_strand;
 }
 
 static u32 add_stripe(u32 crc, const void *data)
 {
-	const void *end = data + LANE_BYTES;
+	const void *end = data + STRAND_BYTES;
 	u64 a = crc, b = 0, c = 0, d = 0;
 
 	for (; data < end; data += STEP_WORDS * sizeof(u64))
 		asm(".set .Lword, 0\n\t"
 		    ".rept %c[words]\n\t"
 		    "crc32q .Lword(%[data]), %[a]\n\t"
-		    "crc32q .Lword + %c[lane](%[data]), %[b]\n\t"
-		    "crc32q .Lword + 2 * %c[lane](%[data]), %[c]\n\t"
-		    "crc32q .Lword + 3 * %c[lane](%[data]), %[d]\n\t"
+		    "crc32q .Lword + %c[strand](%[data]), %[b]\n\t"
+		    "crc32q .Lword + 2 * %c[strand](%[data]), %[c]\n\t"
+		    "crc32q .Lword + 3 * %c[strand](%[data]), %[d]\n\t"
 		    ".set .Lword, .Lword + 8\n\t"
 		    ".endr"
 		    : [a] "+&r" (a), [b] "+&r" (b), [c] "+&r" (c), [d] "+&r" (d)
-		    : [data] "r" (data), [lane] "i" (LANE_BYTES), [words] "i" (STEP_WORDS)
+		    : [data] "r" (data), [strand] "i" (STRAND_BYTES), [words] "i" (STEP_WORDS)
 		    : "memory");
 	return join(join(join(a, b), c), d);
 }

@@ -18,16 +18,16 @@ struct hy_span {
 
 struct hy_imprint {
 	u32 fingerprint;		/* checksum of the origin's head and tail */
-	u32 sample_checksum;		/* checksum of the places in ->sample */
-	u64 sample[HY_SAMPLE_PLACES];	/* the places written last; see hy_sample_span() */
+	u32 sample_checksum;		/* checksum of the spans in ->sample */
+	u64 sample[HY_SAMPLE_SPANS];	/* the spans written last; see hy_sample_span() */
 };
 
 /* The fingerprint covers two spans of a volume of @sectors.  Returns the head or the @tail. */
 struct hy_span hy_fingerprint_span(u64 sectors, bool tail);
 
-static inline struct hy_span hy_sample_span(u64 place)
+static inline struct hy_span hy_sample_span(u64 packed)
 {
-	return (struct hy_span){ place >> HY_SAMPLE_SHIFT, place % (1U << HY_SAMPLE_SHIFT) };
+	return (struct hy_span){ packed >> HY_SAMPLE_SHIFT, packed % (1U << HY_SAMPLE_SHIFT) };
 }
 
 #endif

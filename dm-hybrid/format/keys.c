@@ -100,7 +100,7 @@ bool hy_key_takes_number(enum hy_key key, u64 number)
 	return info->type != HY_VALUE_PERCENT || number <= 100;
 }
 
-bool hy_watermarks_settle(struct hy_watermarks *marks)
+bool hy_watermarks_adjust(struct hy_watermarks *marks)
 {
 	if (marks->low >= marks->high) {
 		if (!marks->low_given)

@@ -93,6 +93,6 @@ struct hy_watermarks {
  * The low watermark must be below the high one.  If one is set past the other's default,
  * the other moves to make room.  Returns false if they still cross.
  */
-bool hy_watermarks_settle(struct hy_watermarks *marks);
+bool hy_watermarks_adjust(struct hy_watermarks *marks);
 
 #endif

@@ -72,7 +72,7 @@ static bool set_watermark(struct hy_settings *settings, enum hy_key key, unsigne
 		.high_given = !is_low || hy_setting_given(settings, HY_KEY_HIGH_WATERMARK),
 	};
 
-	if (!hy_watermarks_settle(&marks))
+	if (!hy_watermarks_adjust(&marks))
 		return false;
 
 	WRITE_ONCE(settings->values[HY_KEY_HIGH_WATERMARK], marks.high);

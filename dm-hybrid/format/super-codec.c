@@ -41,7 +41,7 @@ static void unpack(const struct hy_disk_super *disk, struct hy_super *super)
 	super->origin_sectors = le64_to_cpu(disk->origin_sectors);
 	super->origin_imprint.fingerprint = le32_to_cpu(disk->origin_fingerprint);
 	super->origin_imprint.sample_checksum = le32_to_cpu(disk->origin_sample_checksum);
-	for (i = 0; i < HY_SAMPLE_PLACES; i++)
+	for (i = 0; i < HY_SAMPLE_SPANS; i++)
 		super->origin_imprint.sample[i] = le64_to_cpu(disk->origin_sample[i]);
 	super->origin_sector_size = le32_to_cpu(disk->origin_sector_size);
 	memcpy(super->origin_id, disk->origin_id, sizeof(super->origin_id) - 1);
@@ -70,13 +70,13 @@ static bool sample_is_plausible(const struct hy_super *super)
 {
 	unsigned int i;
 
-	for (i = 0; i < HY_SAMPLE_PLACES; i++) {
+	for (i = 0; i < HY_SAMPLE_SPANS; i++) {
 		struct hy_span span = hy_sample_span(super->origin_imprint.sample[i]);
 
 		if (span.count > HY_BLOCK_SECTORS ||
 		    span.sector + span.count > super->volume_sectors)
 			return false;
-		/* A place must be whole logical sectors of the origin, or it cannot be read. */
+		/* A span must be whole logical sectors of the origin, or it cannot be read. */
 		if ((span.sector | span.count) << 9 & (super->origin_sector_size - 1))
 			return false;
 	}
@@ -139,7 +139,7 @@ void hy_super_encode(const struct hy_super *super, struct hy_disk_super *disk)
 	disk->origin_sectors = cpu_to_le64(super->origin_sectors);
 	disk->origin_fingerprint = cpu_to_le32(super->origin_imprint.fingerprint);
 	disk->origin_sample_checksum = cpu_to_le32(super->origin_imprint.sample_checksum);
-	for (i = 0; i < HY_SAMPLE_PLACES; i++)
+	for (i = 0; i < HY_SAMPLE_SPANS; i++)
 		disk->origin_sample[i] = cpu_to_le64(super->origin_imprint.sample[i]);
 	disk->origin_sector_size = cpu_to_le32(super->origin_sector_size);
 	memcpy(disk->origin_id, super->origin_id, sizeof(disk->origin_id));

@@ -19,7 +19,7 @@
 
 /* Endings for the message that says why a volume cannot start. */
 #define HY_TRY_AGAIN ": check the device and its connection, and try again"
-#define HY_MAY_PASS HY_TRY_AGAIN \
+#define HY_MAY_BE_TEMPORARY HY_TRY_AGAIN \
 	". Only if the error stays, keep what is left with 'accept_loss on' (hybridctl: --force)"
 #define HY_MAY_HIDE_WRITES ", and may hide dirty data (writes that the origin lacks). See 'hybridctl check', or keep what is left with 'accept_loss on' (hybridctl: --force)"
 

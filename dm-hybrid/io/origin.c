@@ -37,7 +37,7 @@ static int read_imprint(struct hy_origin *origin, sector_t sectors)
 	}
 
 	imprint->sample_checksum = 0;
-	for (i = 0; i < HY_SAMPLE_PLACES && !r; i++) {
+	for (i = 0; i < HY_SAMPLE_SPANS && !r; i++) {
 		span = hy_sample_span(imprint->sample[i]);
 		r = hy_transfer_scan(&origin->device, span, &imprint->sample_checksum, NULL);
 	}
@@ -83,7 +83,7 @@ int hy_origin_take_imprint(struct hy_origin *origin)
 
 	memcpy(sample, origin->latest_writes, sizeof(origin->latest_writes));
 	/* So that the disk reads the sample in one pass. */
-	hy_sort(sample, HY_SAMPLE_PLACES, sizeof(*sample));
+	hy_sort(sample, HY_SAMPLE_SPANS, sizeof(*sample));
 	r = read_imprint(origin, origin->sectors);
 	if (!r)
 		origin->imprint_writes = writes;
@@ -109,7 +109,7 @@ void hy_origin_discard(struct hy_origin *origin, sector_t sector, sector_t count
 	if (!bdev_max_discard_sectors(device->bdev))
 		return;
 
-	for (i = 0; i < HY_SAMPLE_PLACES; i++)
+	for (i = 0; i < HY_SAMPLE_SPANS; i++)
 		if (overlap(hy_sample_span(READ_ONCE(origin->latest_writes[i])), sector,
 			    count).count)
 			WRITE_ONCE(origin->latest_writes[i], 0);
@@ -138,7 +138,7 @@ static void set_status(struct hy_io *ios, unsigned int nr, blk_status_t status)
 			ios->status = status;
 }
 
-bool hy_origin_settle(struct hy_retry *retry, struct hy_io *ios, unsigned int nr)
+bool hy_origin_persist(struct hy_retry *retry, struct hy_io *ios, unsigned int nr)
 {
 	blk_status_t flush, status;
 

@@ -21,7 +21,7 @@
 struct hy_origin {
 	sector_t sectors;		/* the volume's size, which is constant */
 	struct hy_device device;
-	u64 latest_writes[HY_SAMPLE_PLACES];	/* the next sample; the device fills it in */
+	u64 latest_writes[HY_SAMPLE_SPANS];	/* the next sample; the device fills it in */
 
 	/* These change only while the volume starts or stops. */
 	struct hy_imprint imprint;
@@ -67,7 +67,7 @@ void hy_origin_discard(struct hy_origin *origin, sector_t sector, sector_t count
  * that try.  This repeats the writes after an error, and flushes.  Afterwards each block with
  * HY_IO_ORIGIN either is durable or has a status.  Returns whether the last flush succeeded.
  */
-bool hy_origin_settle(struct hy_retry *retry, struct hy_io *ios, unsigned int nr);
+bool hy_origin_persist(struct hy_retry *retry, struct hy_io *ios, unsigned int nr);
 
 #define HY_MAX_UNWRITABLE 32
 

@@ -22,7 +22,7 @@ static int note(struct hy_dirty_pass *pass, u64 block, u8 sectors)
 {
 	u8 existing = (1U << (block_bytes(pass, block) >> HY_SECTOR_SHIFT)) - 1;
 
-	return hy_ranges_add_mask(&pass->noted, block, sectors & existing);
+	return hy_sectors_add_mask(&pass->noted, block, sectors & existing);
 }
 
 static int pass_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_entry *entry)
@@ -48,7 +48,7 @@ static int pass_range(struct hy_dirty_pass *pass, const struct hy_entry *range)
 		return 0;
 	pass->bytes += range->count << HY_BLOCK_SHIFT;
 	if (pass->purpose == HY_PASS_LIST)
-		return hy_ranges_add(&pass->noted, range->block * HY_BLOCK_SECTORS,
+		return hy_sectors_add(&pass->noted, range->block * HY_BLOCK_SECTORS,
 				     range->count * HY_BLOCK_SECTORS);
 	if (pass->purpose == HY_PASS_VERIFY)
 		return 0;

@@ -29,7 +29,7 @@ struct hy_dirty_pass {
 	struct hy_replayed buffer;
 
 	/* Results. */
-	struct hy_ranges noted;		/* the caller frees it, also after a failure */
+	struct hy_sectors noted;		/* the caller frees it, also after a failure */
 	u64 bytes;			/* of dirty data that is intact */
 	bool hidden_loss;		/* a map or a log is damaged, so more may be lost */
 };

@@ -362,7 +362,7 @@ int hy_dm_create(const char *name, const char *uuid, uint64_t sectors, const cha
 				      resume(name));
 }
 
-int hy_dm_claim(const char *name, const char *uuid, dev_t dev, uint64_t sectors)
+int hy_dm_hold(const char *name, const char *uuid, dev_t dev, uint64_t sectors)
 {
 	char params[32];
 

@@ -67,9 +67,9 @@ int hy_dm_reload(const struct hy_dm_device *old, uint64_t sectors, const char *p
 int hy_dm_remove(const char *name);
 
 /*
- * Claims @dev, so that nobody can open it exclusively.  This creates a device-mapper device
+ * Holds @dev, so that nobody can open it exclusively.  This creates a device-mapper device
  * whose table names @dev and is loaded, but never resumed.
  */
-int hy_dm_claim(const char *name, const char *uuid, dev_t dev, uint64_t sectors);
+int hy_dm_hold(const char *name, const char *uuid, dev_t dev, uint64_t sectors);
 
 #endif

@@ -221,7 +221,7 @@ int hy_member_origin_changed(const struct hy_member *member, const struct hy_dev
 		return fd;
 	for (i = 0; i < 2 && !r; i++)
 		r = add_to_checksum(origin, fd, hy_fingerprint_span(sectors, i), &fingerprint);
-	for (i = 0; i < HY_SAMPLE_PLACES && !r; i++)
+	for (i = 0; i < HY_SAMPLE_SPANS && !r; i++)
 		r = add_to_checksum(origin, fd, hy_sample_span(left->sample[i]), &sample);
 	close(fd);
 	return r ?: fingerprint != left->fingerprint || sample != left->sample_checksum;

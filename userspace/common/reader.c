@@ -86,9 +86,9 @@ u64 hy_failed_reads(void)
 	return failed_reads;
 }
 
-bool hy_print_unusable(struct hy_ranges *ranges)
+bool hy_print_unusable(struct hy_sectors *ranges)
 {
-	return hy_ranges_print(ranges, failed_reads ?
+	return hy_sectors_print(ranges, failed_reads ?
 			       "The dirty data in these sectors could not be read, or is damaged:" :
 			       "The dirty data in these sectors is damaged:");
 }

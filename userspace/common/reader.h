@@ -6,7 +6,7 @@
 #define HY_READER_H
 
 #include "member.h"
-#include "ranges.h"
+#include "sectors.h"
 
 #define HY_ALL_SECTORS 0xffU
 
@@ -37,7 +37,7 @@ int hy_read_block(const struct hy_reader *reader, u64 number, void *data);
 u64 hy_failed_reads(void);
 
 /* Prints the sectors whose dirty data is lost, and empties the list.  False if there are none. */
-bool hy_print_unusable(struct hy_ranges *ranges);
+bool hy_print_unusable(struct hy_sectors *ranges);
 
 /* Durable on return. */
 int hy_write_block(const struct hy_reader *reader, u64 number, const void *data);

@@ -168,7 +168,7 @@ int hy_setting_check(const struct hy_setting_values *settings)
 		.high_given = *high,
 	};
 
-	if (!hy_watermarks_settle(&marks))
+	if (!hy_watermarks_adjust(&marks))
 		return hy_fail(EINVAL, "low_watermark (%s) must be below high_watermark (%s)", low,
 			       high);
 	return 0;

@@ -8,7 +8,7 @@
 
 #include "common/error.h"
 #include "list.h"
-#include "sample.h"
+#include "reading.h"
 #include "status.h"
 
 #define DEFAULT_FIELDS "name,state,mode,size,origin,cache,nvram,used_percent,dirty,hit_percent"
@@ -297,7 +297,7 @@ static struct dm_report *new_report(const struct command *command, struct units 
 	return report;
 }
 
-static bool print_report(struct dm_report *report, const struct sample *sample, bool json)
+static bool print_report(struct dm_report *report, const struct reading *reading, bool json)
 {
 	struct dm_report_group *group;
 	bool done;
@@ -307,11 +307,11 @@ static bool print_report(struct dm_report *report, const struct sample *sample, 
 	done = group && (!json || dm_report_group_push(group, NULL, "report")) &&
 	       dm_report_group_push(group, report, "volume");
 
-	for (i = 0; i < sample->count && done; i++) {
+	for (i = 0; i < reading->count && done; i++) {
 		struct cell row[NR_COLUMNS];
 
 		for (j = 0; j < NR_COLUMNS; j++)
-			row[j] = (struct cell) { &sample->volumes[i], &columns[j] };
+			row[j] = (struct cell) { &reading->volumes[i], &columns[j] };
 		done = dm_report_object(report, row);
 	}
 	done = done && dm_report_output(report);
@@ -333,24 +333,24 @@ static int parse_units(const struct command *command, struct units *units)
 int list_volumes(const struct command *command)
 {
 	const char *format = command->options[OPT_REPORTFORMAT] ?: "basic";
-	struct sample sample = {};
+	struct reading reading = {};
 	struct dm_report *report;
 	struct units units;
 	int r;
 
 	if (strcmp(format, "basic") && strcmp(format, "json"))
 		return hy_fail(EINVAL, "--reportformat must be basic or json, not '%.40s'", format);
-	r = parse_units(command, &units) ?: take_sample(command, true, &sample);
+	r = parse_units(command, &units) ?: take_reading(command, true, &reading);
 
 	/* A report is printed through the library's own logger. */
 	dm_log_with_errno_init(NULL);
 	report = r ? NULL : new_report(command, &units);
 	if (!r && !report)
 		r = hy_fail(EINVAL, "see 'hybridctl list -o help' for the fields");
-	if (!r && !print_report(report, &sample, !strcmp(format, "json")))
+	if (!r && !print_report(report, &reading, !strcmp(format, "json")))
 		r = hy_fail(ENOMEM, "cannot make the report");
 	if (report)
 		dm_report_free(report);
-	free(sample.volumes);
+	free(reading.volumes);
 	return r;
 }

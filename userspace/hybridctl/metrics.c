@@ -7,7 +7,7 @@
 
 #include "common/dialog.h"
 #include "metrics.h"
-#include "sample.h"
+#include "reading.h"
 
 #define PREFIX "dm_hybrid_"
 
@@ -81,15 +81,15 @@ static void print_value(const char *name, const struct hy_volume *volume, const 
 	printf("\"%s%s} %llu\n", label ? "," : "", label ? label : "", value);
 }
 
-static void print_states(const struct sample *sample)
+static void print_states(const struct reading *reading)
 {
 	static const char *const states[] = { "ok", "degraded", "failed", "inactive" };
 	char label[32];
 	size_t i, j;
 
 	print_heading("state", "1 for the state that the volume is in.");
-	for (i = 0; i < sample->count; i++) {
-		const struct hy_volume *volume = &sample->volumes[i];
+	for (i = 0; i < reading->count; i++) {
+		const struct hy_volume *volume = &reading->volumes[i];
 		struct hy_word state = hy_status_find(volume->status, "state");
 
 		for (j = 0; j < ARRAY_SIZE(states); j++) {
@@ -100,7 +100,7 @@ static void print_states(const struct sample *sample)
 	}
 }
 
-static void print_series(const struct sample *sample)
+static void print_series(const struct reading *reading)
 {
 	const char *name = NULL;
 	size_t i, j;
@@ -112,8 +112,8 @@ static void print_series(const struct sample *sample)
 			name = series->name;
 			print_heading(name, series->help);
 		}
-		for (j = 0; j < sample->count; j++) {
-			const struct hy_volume *volume = &sample->volumes[j];
+		for (j = 0; j < reading->count; j++) {
+			const struct hy_volume *volume = &reading->volumes[j];
 
 			if (*hy_status_find(volume->status, series->key).value)
 				print_value(name, volume, series->label,
@@ -125,13 +125,13 @@ static void print_series(const struct sample *sample)
 
 int show_metrics(const struct command *command)
 {
-	struct sample sample;
-	int r = take_sample(command, true, &sample);
+	struct reading reading;
+	int r = take_reading(command, true, &reading);
 
-	if (!r && sample.count) {
-		print_states(&sample);
-		print_series(&sample);
+	if (!r && reading.count) {
+		print_states(&reading);
+		print_series(&reading);
 	}
-	free(sample.volumes);
+	free(reading.volumes);
 	return r;
 }

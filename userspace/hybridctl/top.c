@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "common/dialog.h"
-#include "sample.h"
+#include "reading.h"
 #include "status.h"
 #include "top.h"
 
@@ -53,7 +53,7 @@ static void print_row(const struct hy_volume *volume, const char *before, double
 	       HY_SIZE(rate(before, now, "origin_written", seconds)), commits, rejected);
 }
 
-static void print_view(const struct sample *before, const struct sample *now)
+static void print_view(const struct reading *before, const struct reading *now)
 {
 	size_t i, j;
 
@@ -75,15 +75,15 @@ static void print_view(const struct sample *before, const struct sample *now)
 
 int show_top(const struct command *command)
 {
-	struct sample before = {}, now;
+	struct reading before = {}, now;
 	u64 interval = 1, count = ~0ULL;
 	int r = option_number(command, OPT_INTERVAL, 1, &interval) ?:
 		option_number(command, OPT_COUNT, 1, &count) ?:
-		take_sample(command, false, &before);
+		take_reading(command, false, &before);
 
 	while (!r && count--) {
 		sleep(interval);
-		r = take_sample(command, false, &now);
+		r = take_reading(command, false, &now);
 		if (!r)
 			print_view(&before, &now);
 		free(before.volumes);

@@ -22,12 +22,12 @@ struct commit {
 	size_t nr_ranges;
 	struct span *spans;
 	size_t nr_spans;
-	struct hy_content *contents;
+	struct hy_file_content *contents;
 	size_t nr_contents;
 
 	/* The state of the walk over one file's blocks. */
 	const struct hy_change *change;
-	struct hy_extent extent;
+	struct hy_file_extent extent;
 	int error;
 };
 
@@ -55,12 +55,12 @@ static void add_span(struct commit *commit, const struct hybrid_file *file, uint
 		commit->spans[commit->nr_spans++] = (struct span) { file, offset, end };
 }
 
-static void add_content(struct commit *commit, const struct hy_block *block)
+static void add_content(struct commit *commit, const struct hy_staged_block *block)
 {
-	struct hy_content *last = commit->nr_contents ? &commit->contents[commit->nr_contents - 1] :
+	struct hy_file_content *last = commit->nr_contents ? &commit->contents[commit->nr_contents - 1] :
 							NULL;
-	struct hy_content next = { commit->change->file, block->offset,
-				   commit->transaction->data + block->place, HYBRID_BLOCK_SIZE };
+	struct hy_file_content next = { commit->change->file, block->offset,
+				   commit->transaction->data + block->staged_at, HYBRID_BLOCK_SIZE };
 
 	if (last && last->file == next.file && last->offset + last->length == next.offset &&
 	    last->data + last->length == next.data)
@@ -69,11 +69,11 @@ static void add_content(struct commit *commit, const struct hy_block *block)
 		commit->contents[commit->nr_contents++] = next;
 }
 
-static int map_block(struct commit *commit, const struct hy_block *block)
+static int map_block(struct commit *commit, const struct hy_staged_block *block)
 {
 	const struct hybrid_file *file = commit->change->file;
 	struct hy_scratch *scratch = &commit->stager->scratch;
-	uint64_t staged = scratch->offset + block->place;
+	uint64_t staged = scratch->offset + block->staged_at;
 	int r;
 
 	r = hy_extent_find(file->fd, file->name, block->offset, hy_block_end(commit->change->end),
@@ -96,14 +96,14 @@ static void visit_block(const void *node, VISIT visit, void *context)
 
 	/* twalk() makes these two kinds of visit in ascending order. */
 	if ((visit == postorder || visit == leaf) && !commit->error)
-		commit->error = map_block(commit, *(struct hy_block *const *)node);
+		commit->error = map_block(commit, *(struct hy_staged_block *const *)node);
 }
 
 /* Looks the extents up again for each commit: the file may have been cloned or defragmented. */
 static int map_change(struct commit *commit, const struct hy_change *change)
 {
 	commit->change = change;
-	commit->extent = (struct hy_extent) { .length = change->file->raw ? change->old_size : 0 };
+	commit->extent = (struct hy_file_extent) { .length = change->file->raw ? change->old_size : 0 };
 	twalk_r(change->blocks, visit_block, commit);
 	return commit->error;
 }
@@ -126,7 +126,7 @@ static int prepare(struct commit *commit)
 
 	/* Sync before staging, so that this flush does not commit the staged blocks too. */
 	for (change = transaction->changes; change && !r; change = change->next)
-		r = hy_file_settle(change->file, change->end);
+		r = hy_file_extend(change->file, change->end);
 	if (!r)
 		r = hy_file_stage(commit->stager, transaction->data, transaction->length);
 	for (change = transaction->changes; change && !r; change = change->next)
@@ -146,7 +146,7 @@ static int prepare(struct commit *commit)
  */
 static int reconcile(const struct commit *commit)
 {
-	const struct hy_content *first, *next, *end = commit->contents + commit->nr_contents;
+	const struct hy_file_content *first, *next, *end = commit->contents + commit->nr_contents;
 	int r = 0;
 
 	for (first = commit->contents; first < end && !r; first = next) {

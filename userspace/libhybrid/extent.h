@@ -9,7 +9,7 @@
 #include <stdint.h>
 
 /* In bytes.  All zeroes is an extent that holds nothing. */
-struct hy_extent {
+struct hy_file_extent {
 	uint64_t offset;
 	uint64_t address;
 	uint64_t length;
@@ -20,9 +20,9 @@ int hy_extent_check_file(int fd, const char *name);
 
 /* Looks up the extent of the block at @offset, unless *@extent already contains it. */
 int hy_extent_find(int fd, const char *name, uint64_t offset, uint64_t end,
-		   struct hy_extent *extent);
+		   struct hy_file_extent *extent);
 
-static inline uint64_t hy_extent_address(const struct hy_extent *extent, uint64_t offset)
+static inline uint64_t hy_extent_address(const struct hy_file_extent *extent, uint64_t offset)
 {
 	return extent->address + (offset - extent->offset);
 }

@@ -195,7 +195,7 @@ static int extend(const struct hybrid_file *file, uint64_t old_size, uint64_t si
 	return size != end || hy_block_end(old_size) == end ? ftruncate(file->fd, size) : 0;
 }
 
-int hy_file_settle(const struct hybrid_file *file, uint64_t size)
+int hy_file_extend(const struct hybrid_file *file, uint64_t size)
 {
 	uint64_t old_size;
 	int r = hy_file_size(file, &old_size);
@@ -295,7 +295,7 @@ int hy_file_invalidate(const struct hybrid_file *file, uint64_t start, uint64_t 
 }
 
 /* Returns 1 if it had to write, or sets errno and returns -1. */
-static int reconcile(const struct hy_content *content)
+static int reconcile(const struct hy_file_content *content)
 {
 	char seen[COMPARE_BYTES];
 	int fd = content->file->fd, written = 0;
@@ -319,7 +319,7 @@ static int reconcile(const struct hy_content *content)
 	return written;
 }
 
-int hy_file_reconcile(const struct hy_content *contents, size_t count)
+int hy_file_reconcile(const struct hy_file_content *contents, size_t count)
 {
 	const struct hybrid_file *file = contents->file;
 	bool written = false;

@@ -16,7 +16,7 @@ struct hy_scratch {
 	int fd;			/* a nameless file, or the raw volume; -1 until needed */
 	uint64_t offset;
 	uint64_t length;	/* of a raw volume's area */
-	struct hy_extent extent;	/* the last one that was looked up */
+	struct hy_file_extent extent;	/* the last one that was looked up */
 };
 
 struct hybrid_file {
@@ -50,7 +50,7 @@ int hy_file_size(const struct hybrid_file *file, uint64_t *size);
 ssize_t hy_file_read(const struct hybrid_file *file, void *blocks, size_t length, uint64_t offset);
 
 /* Extends the file with written zeroes to @size, if it is shorter, and makes it all durable. */
-int hy_file_settle(const struct hybrid_file *file, uint64_t size);
+int hy_file_extend(const struct hybrid_file *file, uint64_t size);
 
 /* Writes whole blocks to the start of the scratch area. */
 int hy_file_stage(struct hybrid_file *file, const void *blocks, size_t length);
@@ -65,7 +65,7 @@ int hy_file_stage(struct hybrid_file *file, const void *blocks, size_t length);
 int hy_file_invalidate(const struct hybrid_file *file, uint64_t start, uint64_t end);
 
 /* Whole blocks of a file, and what they should hold. */
-struct hy_content {
+struct hy_file_content {
 	const struct hybrid_file *file;
 	uint64_t offset;
 	const char *data;
@@ -73,6 +73,6 @@ struct hy_content {
 };
 
 /* Reads blocks of one file through the page cache, and durably rewrites those that differ. */
-int hy_file_reconcile(const struct hy_content *contents, size_t count);
+int hy_file_reconcile(const struct hy_file_content *contents, size_t count);
 
 #endif

@@ -107,7 +107,7 @@ int hybrid_remap(struct hybrid_file *volume, const struct hybrid_range *ranges, 
 		return hy_fail(nr_ranges ? E2BIG : EINVAL, "a remap has 1 to %d ranges, not %zu",
 			       HY_REMAP_RANGES, nr_ranges);
 
-	r = check_ranges(volume, ranges, nr_ranges) ?: hy_file_settle(volume, 0) ?:
+	r = check_ranges(volume, ranges, nr_ranges) ?: hy_file_extend(volume, 0) ?:
 	    invalidate(volume, ranges, nr_ranges);
 	if (r)
 		return r;

@@ -75,15 +75,15 @@ static int add_change(struct hybrid_transaction *transaction, struct hybrid_file
 
 static int compare_blocks(const void *a, const void *b)
 {
-	const struct hy_block *x = a, *y = b;
+	const struct hy_staged_block *x = a, *y = b;
 
 	return (x->offset > y->offset) - (x->offset < y->offset);
 }
 
-static struct hy_block *find_block(const struct hy_change *change, uint64_t offset)
+static struct hy_staged_block *find_block(const struct hy_change *change, uint64_t offset)
 {
-	struct hy_block key = { .offset = offset };
-	struct hy_block **node = tfind(&key, &change->blocks, compare_blocks);
+	struct hy_staged_block key = { .offset = offset };
+	struct hy_staged_block **node = tfind(&key, &change->blocks, compare_blocks);
 
 	return node ? *node : NULL;
 }
@@ -141,7 +141,7 @@ static int reserve(struct hy_change *change, uint64_t offset, uint64_t end)
 static int add_block(struct hy_change *change, uint64_t offset, bool overwritten)
 {
 	struct hybrid_transaction *transaction = change->transaction;
-	struct hy_block *block;
+	struct hy_staged_block *block;
 
 	if (!overwritten) {
 		ssize_t r = hy_file_read(change->file, transaction->data + transaction->length,
@@ -154,7 +154,7 @@ static int add_block(struct hy_change *change, uint64_t offset, bool overwritten
 	block = malloc(sizeof(*block));
 	if (!block)
 		return hy_no_memory();
-	*block = (struct hy_block) { .offset = offset, .place = transaction->length };
+	*block = (struct hy_staged_block) { .offset = offset, .staged_at = transaction->length };
 	if (!tsearch(block, &change->blocks, compare_blocks)) {
 		free(block);
 		return hy_no_memory();
@@ -177,9 +177,9 @@ static int add_blocks(struct hy_change *change, uint64_t offset, uint64_t end)
 		return 0;
 
 	for (at = hy_block_start(offset); at < end; at += HYBRID_BLOCK_SIZE) {
-		struct hy_block *block = find_block(change, at);
+		struct hy_staged_block *block = find_block(change, at);
 
-		if (block && block->place >= old_length) {
+		if (block && block->staged_at >= old_length) {
 			tdelete(block, &change->blocks, compare_blocks);
 			free(block);
 		}
@@ -191,9 +191,9 @@ static int add_blocks(struct hy_change *change, uint64_t offset, uint64_t end)
 /* The transaction's copy of the byte at @offset, or NULL. */
 static char *find_byte(const struct hy_change *change, uint64_t offset)
 {
-	struct hy_block *block = find_block(change, hy_block_start(offset));
+	struct hy_staged_block *block = find_block(change, hy_block_start(offset));
 
-	return block ? change->transaction->data + block->place + (offset - block->offset) : NULL;
+	return block ? change->transaction->data + block->staged_at + (offset - block->offset) : NULL;
 }
 
 static size_t rest_of_block(uint64_t offset, uint64_t end)

@@ -8,9 +8,9 @@
 
 #include "file.h"
 
-struct hy_block {
+struct hy_staged_block {
 	uint64_t offset;	/* in its file */
-	size_t place;		/* in the transaction's data, and so in the scratch area */
+	size_t staged_at;	/* in the transaction's data, and so in the scratch area */
 };
 
 /* What a transaction does to one file. */
@@ -18,7 +18,7 @@ struct hy_change {
 	struct hy_change *next;
 	struct hybrid_transaction *transaction;
 	struct hybrid_file *file;
-	void *blocks;		/* a tsearch(3) tree of struct hy_block */
+	void *blocks;		/* a tsearch(3) tree of struct hy_staged_block */
 	uint64_t old_size;
 	uint64_t end;		/* of the highest write */
 };

@@ -34,7 +34,7 @@ void hy_reveal_origin(const struct hy_tab_entry *entry, const struct hy_device *
 	hy_btrfs_reveal(origin);
 }
 
-static int claim(const struct hy_tab_entry *entry, const struct hy_device *origin)
+static int hold(const struct hy_tab_entry *entry, const struct hy_device *origin)
 {
 	char name[HY_NAME_SIZE], uuid[HY_DM_UUID_SIZE];
 	struct hy_dm_device old;
@@ -45,11 +45,11 @@ static int claim(const struct hy_tab_entry *entry, const struct hy_device *origi
 	snprintf(name, sizeof(name), "%.100s-held", entry->name);
 	snprintf(uuid, sizeof(uuid), HOLD_UUID_PREFIX "%.100s", entry->name);
 
-	/* An old claim may be left from before the origin was unplugged. */
+	/* An old hold may be left from before the origin was unplugged. */
 	if (!hy_dm_status(name, 0, &old) && !strcmp(old.uuid, uuid))
 		hy_dm_remove(name);
 	return hy_device_check_unused(origin) ?:
-	       hy_dm_claim(name, uuid, origin->dev, origin->sector_size >> HY_SECTOR_SHIFT);
+	       hy_dm_hold(name, uuid, origin->dev, origin->sector_size >> HY_SECTOR_SHIFT);
 }
 
 int hy_hold(const char *name)
@@ -70,7 +70,7 @@ int hy_hold(const char *name)
 		/* A path may name another disk by now, and that disk must stay in LVM's list. */
 		if (*line->entry.uuid && !hy_identity_is_path(line->entry.origin))
 			hy_hide_origin(&line->entry, &origin);
-		r = claim(&line->entry, &origin);
+		r = hold(&line->entry, &origin);
 	}
 	hy_tab_free(&tab);
 	return r;

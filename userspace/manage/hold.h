@@ -4,9 +4,9 @@
  *
  * udev hides the listed origin of a stopped volume.  But mount, fsck and mdadm also scan for
  * themselves, and would find a file system that lacks its latest writes.  So an empty
- * device-mapper device, NAME-held, claims the origin.  Nothing is held if udev is not running.
+ * device-mapper device, NAME-held, holds the origin.  Nothing is held if udev is not running.
  *
- * A claim does not stop LVM or "btrfs device scan", whether the volume runs or not.  lvm.h and
+ * A hold does not stop LVM or "btrfs device scan", whether the volume runs or not.  lvm.h and
  * btrfs.h hide the origin from those two.
  */
 #ifndef HY_HOLD_H
@@ -16,7 +16,7 @@
 #include "common/hybridtab.h"
 
 /*
- * Hides the origin of a stopped, listed volume, and claims it if it is free.  The caller holds
+ * Hides the origin of a stopped, listed volume, and holds it if it is free.  The caller holds
  * the volume's lock.
  */
 int hy_hold(const char *name);

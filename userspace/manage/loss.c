@@ -7,7 +7,7 @@
 #include "loss.h"
 
 /* Adds the ranges in one reply of the module, and moves *@from past them. */
-static int fetch_lost(const struct hy_volume *volume, u64 *from, struct hy_ranges *ranges)
+static int fetch_lost(const struct hy_volume *volume, u64 *from, struct hy_sectors *ranges)
 {
 	char message[48], *reply, *rest, *line;
 	u64 sector, count;
@@ -18,7 +18,7 @@ static int fetch_lost(const struct hy_volume *volume, u64 *from, struct hy_range
 	for (rest = reply; !r && (line = strsep(&rest, "\n"));) {
 		if (sscanf(line, "%llu %llu", &sector, &count) != 2)
 			continue;
-		r = hy_ranges_add(ranges, sector, count);
+		r = hy_sectors_add(ranges, sector, count);
 		*from = max(*from, sector + count);
 	}
 	free(reply);
@@ -27,7 +27,7 @@ static int fetch_lost(const struct hy_volume *volume, u64 *from, struct hy_range
 
 int hy_list_lost(const struct hy_volume *volume)
 {
-	struct hy_ranges ranges = {};
+	struct hy_sectors ranges = {};
 	u64 from = 0, before;
 	int r;
 
@@ -37,19 +37,19 @@ int hy_list_lost(const struct hy_volume *volume)
 	} while (!r && from > before && from < volume->table.sectors);
 
 	r = r ?: (int)min(ranges.count, INT_MAX);
-	hy_ranges_print(&ranges, "These sectors are damaged, or the origin does not take them:");
+	hy_sectors_print(&ranges, "These sectors are damaged, or the origin does not take them:");
 	return r;
 }
 
 /* Only the member itself records which sectors it holds, so report the whole volume. */
 static void list_unknown(const char *name, enum hy_role role, u64 bytes)
 {
-	struct hy_ranges ranges = {};
+	struct hy_sectors ranges = {};
 
 	hy_say("Only the %s knows which writes to '%s' the origin lacks.", hy_role_noun(role),
 	       name);
-	if (bytes && !hy_ranges_add(&ranges, 0, bytes >> HY_SECTOR_SHIFT))
-		hy_ranges_print(&ranges, "Without it, any of these may be out of date:");
+	if (bytes && !hy_sectors_add(&ranges, 0, bytes >> HY_SECTOR_SHIFT))
+		hy_sectors_print(&ranges, "Without it, any of these may be out of date:");
 }
 
 static int accept(const char *name)
@@ -95,7 +95,7 @@ static int list_dirty(const struct hy_assembly *assembly)
 	struct hy_dirty_pass pass = { HY_PASS_LIST };
 	int r = hy_dirty_pass_run(&pass, assembly->members);
 
-	hy_ranges_print(&pass.noted, "These sectors were written, and are not on the origin:");
+	hy_sectors_print(&pass.noted, "These sectors were written, and are not on the origin:");
 	return r;
 }
 

@@ -44,7 +44,7 @@ static int check_not_listed(const struct hy_device *device, const struct hy_tab_
 		       role, owner.name, owner.name);
 }
 
-int hy_prepare_claim(const char *name, const struct hy_tab_entry *entry, struct hy_device *device)
+int hy_prepare_resolve(const char *name, const struct hy_tab_entry *entry, struct hy_device *device)
 {
 	int r = hy_device_resolve(name, device);
 
@@ -248,7 +248,7 @@ int hy_prepare_plan(struct hy_plan *plan, const struct hy_tab_entry *entry,
 	for (role = 0; role < HY_NR_ROLES && !r; role++) {
 		plan->is_new[role] = args->members[role];
 		if (plan->is_new[role])
-			r = hy_prepare_claim(args->members[role], entry, &members[role]) ?:
+			r = hy_prepare_resolve(args->members[role], entry, &members[role]) ?:
 			    check_apart(&plan->origin, &members[role]);
 	}
 	r = r ?: check_apart(&members[HY_ROLE_CACHE], &members[HY_ROLE_NVRAM]);

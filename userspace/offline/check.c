@@ -18,7 +18,7 @@ struct checker {
 	u64 mendable;		/* faults that --repair can fix */
 	bool hidden_loss;	/* damage that may hide dirty data */
 	bool harmless;		/* damage that cannot be repaired, but loses no data */
-	struct hy_ranges lost;
+	struct hy_sectors lost;
 
 	/* Of the cache's blocks. */
 	u64 clean, dirty, bad_clean, bad_dirty, overtaken, undecided;
@@ -93,7 +93,7 @@ static int check_version(const struct hy_entry *version, void *context)
 	struct checker *checker = context;
 	u8 data[HY_BLOCK_SIZE];
 
-	return hy_ranges_add_mask(&checker->lost, version->block,
+	return hy_sectors_add_mask(&checker->lost, version->block,
 				  hy_replayed_read(&checker->buffer, version, data));
 }
 
@@ -162,7 +162,7 @@ static int check_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_en
 	}
 	checker->bad_dirty += !!lost;
 	checker->overtaken += !lost;
-	return hy_ranges_add_mask(&checker->lost, entry->block, lost);
+	return hy_sectors_add_mask(&checker->lost, entry->block, lost);
 }
 
 static int check_cache(struct checker *checker, const struct hy_reader *reader)
@@ -273,7 +273,7 @@ int hy_check(char *const devices[], unsigned int count, bool repair)
 		    hy_reader_open(&readers[members[i].super.role], &members[i], repair);
 	r = r ?: check_members(&checker, readers) ?: conclude(&checker, devices[0]);
 
-	hy_ranges_free(&checker.lost);
+	hy_sectors_free(&checker.lost);
 	hy_replayed_free(&checker.buffer);
 	for (i = 0; i < HY_NR_ROLES; i++)
 		hy_reader_close(&readers[i]);

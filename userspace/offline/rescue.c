@@ -102,7 +102,7 @@ static int write_origin(const struct hy_assembly *assembly, const struct verdict
 		   pass.bytes < verdict->intact_bytes ||
 		   hy_failed_reads() - verdict->failed_reads > verdict->failed_reads))
 		r = hy_fail(EIO, "a member could not be read a second time: run this again");
-	hy_ranges_free(&pass.noted);
+	hy_sectors_free(&pass.noted);
 	return r;
 }
 

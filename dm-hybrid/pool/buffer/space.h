@@ -19,7 +19,7 @@
 
 #include "pool/buffer/versions.h"
 
-/* A write of up to this many blocks overtakes those that wait for room, and earns credit. */
+/* A write of up to this many blocks overtakes those that wait for room. */
 #define HY_SMALL_WRITE 16
 
 /* Constant. */

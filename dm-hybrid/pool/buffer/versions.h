@@ -78,7 +78,7 @@ struct hy_shard {
 	void *spare;			/* scratch: what it is compared with */
 	u32 frame_hint, version_hint;
 	unsigned int copy_credit;	/* see space.h */
-	unsigned int blind_writes;
+	unsigned int blind_writes;	/* counts small writes that were stored whole */
 } ____cacheline_aligned_in_smp;
 
 struct hy_versions {

@@ -97,7 +97,7 @@ u32 hy_changes_begin_commit(struct hy_changes *changes, unsigned long **pages)
 
 void hy_changes_end_commit(struct hy_changes *changes)
 {
-	struct hy_dropped *dropped = &changes->dropped[1];
+	struct hy_dropped_blocks *dropped = &changes->dropped[1];
 
 	if (dropped->any)
 		bitmap_zero(dropped->bits, BIT(changes->hash_bits));

@@ -13,7 +13,7 @@
  * The blocks whose clean copies the index has dropped, though the map may still name them.
  * Each block sets one bit, chosen by a hash, so a test can give a false "yes".
  */
-struct hy_dropped {
+struct hy_dropped_blocks {
 	unsigned long *bits;
 	bool any;
 };
@@ -23,7 +23,7 @@ struct hy_changes {
 	u32 nr_pages;			/* these two may also be read without the lock */
 	unsigned long nr_cells;
 
-	struct hy_dropped dropped[2];	/* since the last commit began, and before that */
+	struct hy_dropped_blocks dropped[2];	/* since the last commit began, and before that */
 	unsigned int hash_bits;
 };
 

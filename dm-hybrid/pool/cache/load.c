@@ -225,7 +225,7 @@ static int recover_from_damage(struct loader *loader, char **error)
 		}
 		if (!hy_setting(members->settings, HY_KEY_ACCEPT_LOSS)) {
 			*error = loader->unreadable ?
-				 "The cache's map is damaged or unreadable" HY_MAY_PASS :
+				 "The cache's map is damaged or unreadable" HY_MAY_BE_TEMPORARY :
 				 "The cache's map is damaged or stale" HY_MAY_HIDE_WRITES;
 			return -EBADMSG;
 		}

@@ -53,7 +53,7 @@ int hy_recovery_run(struct hy_recovery *recovery, struct hy_log *log, char **err
 		return -EIO;
 	}
 	if (r) {
-		*error = recovery->unreadable ? LOG_IS_BAD HY_MAY_PASS :
+		*error = recovery->unreadable ? LOG_IS_BAD HY_MAY_BE_TEMPORARY :
 						LOG_IS_BAD HY_MAY_HIDE_WRITES;
 		return -EBADMSG;
 	}

@@ -116,7 +116,7 @@ int hy_commit(struct hy_committer *committer)
 		return 0;
 
 	/* The log has failed, so the commit is durable only once the buffer is empty. */
-	return hy_room_wait_until_settled(committer->room) == -ENODEV ? 0 : -EIO;
+	return hy_room_wait_while_leaving(committer->room) == -ENODEV ? 0 : -EIO;
 }
 
 int hy_commit_forced(struct hy_committer *committer)

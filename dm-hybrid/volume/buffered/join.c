@@ -17,7 +17,7 @@ static int open_buffer(struct hy_epochs *epochs)
 		hy_buffer_move(buffer, HY_BUFFER_OPEN);
 	up_write(&epochs->gate);
 	mutex_unlock(&log->commit_lock);
-	return hy_room_wait_until_settled(epochs->room);
+	return hy_room_wait_while_leaving(epochs->room);
 }
 
 static bool fits(struct hy_epochs *epochs, hy_count_fn *count_new, const void *context)

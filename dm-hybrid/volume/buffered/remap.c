@@ -311,7 +311,7 @@ static int build_and_install(struct remap *remap)
 
 	/* This lock also keeps another remap from changing the sources while we read them. */
 	lockdep_assert_held(&room->entry_lock);
-	r = hy_room_wait_until_settled(room) ?:
+	r = hy_room_wait_while_leaving(room) ?:
 	    hy_room_reserve(room, &remap->grant, remap->blocks, nr_versions);
 	if (r)
 		return r;

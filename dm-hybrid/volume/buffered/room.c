@@ -65,7 +65,7 @@ blk_status_t hy_room_status(struct hy_room *room, int r)
 	return BLK_STS_IOERR;
 }
 
-int hy_room_wait_until_settled(struct hy_room *room)
+int hy_room_wait_while_leaving(struct hy_room *room)
 {
 	for (;;) {
 		int r, progress = atomic_read(&room->progress);
@@ -84,7 +84,7 @@ static int starve(struct hy_room *room, int seen_progress)
 	lockdep_assert_held(&room->entry_lock);
 	WRITE_ONCE(room->starving, true);
 	hy_room_wake_destager(room);
-	return hy_room_wait_until_settled(room) ?: wait_for_progress(room, seen_progress);
+	return hy_room_wait_while_leaving(room) ?: wait_for_progress(room, seen_progress);
 }
 
 int hy_room_reserve(struct hy_room *room, struct hy_grant *grant, unsigned int frames,

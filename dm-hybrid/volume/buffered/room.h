@@ -75,7 +75,7 @@ blk_status_t hy_room_status(struct hy_room *room, int r);
  */
 
 /* Waits while the buffer is leaving.  Returns 0 if it is, or is again, in service. */
-int hy_room_wait_until_settled(struct hy_room *room);
+int hy_room_wait_while_leaving(struct hy_room *room);
 
 /* These need entry_lock.  The first waits until hy_space_reserve() succeeds. */
 int hy_room_reserve(struct hy_room *room, struct hy_grant *grant, unsigned int frames,

@@ -128,7 +128,7 @@ static int wait_until_gone(struct hy_epochs *epochs)
 	mutex_lock(&epochs->buffer->log.commit_lock);
 	hy_epochs_begin_leaving(epochs);
 	mutex_unlock(&epochs->buffer->log.commit_lock);
-	return hy_room_wait_until_settled(epochs->room);
+	return hy_room_wait_while_leaving(epochs->room);
 }
 
 /* Stores @parts.  If there is a @range, which is whole blocks, it joins the same epoch. */

@@ -54,7 +54,7 @@ static bool route_to_cache(struct hy_cached *cached, struct hy_io *io,
 		if (io->flags & HY_IO_LONG || READ_ONCE(cached->cleaner.stuck) ||
 		    hy_device_failed(&cached->origin->device))
 			return false;
-		WRITE_ONCE(cached->cleaner.starved, true);
+		WRITE_ONCE(cached->cleaner.batch_waits, true);
 		io->status = BLK_STS_AGAIN;
 		return true;
 	}
@@ -193,7 +193,7 @@ static void finish_origin(struct hy_origin *origin, struct hy_batch *batch)
 	if (!send_discards(origin, batch) && !batch->origin.blocks)
 		return;
 
-	flushed = hy_origin_settle(&batch->origin.retry, batch->ios, batch->nr);
+	flushed = hy_origin_persist(&batch->origin.retry, batch->ios, batch->nr);
 	for (io = batch->ios; io < batch->ios + batch->nr; io++) {
 		if (is_discard(io)) {
 			io->flags |= HY_IO_ORIGIN;

@@ -47,7 +47,7 @@ int hy_cleaner_clean_block(struct hy_cleaner *cleaner, hy_block_t block)
 	struct hy_io io = { .data = cleaner->reserve };
 
 	lockdep_assert_held(&cleaner->mutex);
-	if (hy_round_claim(cleaner->cache, block, &io))
+	if (hy_round_take(cleaner->cache, block, &io))
 		hy_round_clean(cleaner->cache, cleaner->origin, &io, 1);
 	return hy_cells_block_is(&cleaner->cache->cells, block, BIT(HY_CELL_DIRTY)) ? -EIO : 0;
 }
@@ -93,8 +93,8 @@ static bool refill_window(struct hy_sweep *sweep, struct hy_cells *cells)
 	return sweep->window_end;
 }
 
-/* Claims up to @max blocks of the window.  The first uses the reserved memory. */
-static unsigned int claim_next(struct hy_cleaner *cleaner, struct hy_io *ios, unsigned int max)
+/* Takes up to @max blocks of the window.  The first uses the reserved memory. */
+static unsigned int take_next(struct hy_cleaner *cleaner, struct hy_io *ios, unsigned int max)
 {
 	struct hy_sweep *sweep = &cleaner->sweep;
 	unsigned int nr = 0;
@@ -108,7 +108,7 @@ static unsigned int claim_next(struct hy_cleaner *cleaner, struct hy_io *ios, un
 			break;
 		sweep->window_next++;
 		sweep->cursor = hy_block_add(block, 1);
-		if (hy_round_claim(cleaner->cache, block, &ios[nr]))
+		if (hy_round_take(cleaner->cache, block, &ios[nr]))
 			nr++;
 		else if (nr)
 			hy_memory_free(ios[nr].data);
@@ -131,7 +131,7 @@ static void clean_round(struct hy_cleaner *cleaner, unsigned int max)
 	}
 
 	mutex_lock(&cleaner->mutex);
-	nr = claim_next(cleaner, ios ?: &one, max);
+	nr = take_next(cleaner, ios ?: &one, max);
 	cleaned = nr ? hy_round_clean(cleaner->cache, cleaner->origin, ios ?: &one, nr) : 0;
 	mutex_unlock(&cleaner->mutex);
 
@@ -143,7 +143,7 @@ static void clean_round(struct hy_cleaner *cleaner, unsigned int max)
 		hy_memory_free(ios[--nr].data);
 	kfree(ios);
 
-	WRITE_ONCE(cleaner->starved, false);
+	WRITE_ONCE(cleaner->batch_waits, false);
 	WRITE_ONCE(cleaner->rounds, cleaner->rounds + 1);
 	wake_up(&cleaner->wait);
 }
@@ -263,7 +263,7 @@ static unsigned long clean(struct hy_cleaner *cleaner)
 	if (!count_dirty(cleaner)) {
 		sweep->futile_rounds = 0;
 		set_stuck(cleaner, 0);
-	} else if (must_empty(cleaner) || READ_ONCE(cleaner->starved) ||
+	} else if (must_empty(cleaner) || READ_ONCE(cleaner->batch_waits) ||
 		   READ_ONCE(cleaner->stuck)) {
 		return step(cleaner, ROUND_BLOCKS);
 	} else if (sweep->pressed) {
@@ -346,7 +346,7 @@ static void do_work(struct work_struct *work)
 		return;
 
 	/* A kick does not cut short a pause that we made for readers or for a failing origin. */
-	if (within(sweep->paused_at, sweep->pause) && !READ_ONCE(cleaner->starved) &&
+	if (within(sweep->paused_at, sweep->pause) && !READ_ONCE(cleaner->batch_waits) &&
 	    READ_ONCE(cleaner->drain) != HY_CLEANER_DRAINING) {
 		delay = sweep->pause - (jiffies - sweep->paused_at);
 		delay = min(delay, sweep->pause);

@@ -61,7 +61,7 @@ struct hy_cleaner {
 
 	/* Hints with no lock. */
 	bool running;
-	bool starved;			/* a batch is waiting for room on the SSD */
+	bool batch_waits;		/* a batch is waiting for room on the SSD */
 	unsigned long stuck;		/* blocks that the last sweep could not clean */
 	unsigned long foreground_at;	/* jiffies: when a request last went to the origin */
 	unsigned long streamed_at;	/* jiffies: when a batch last sent it a stream */
@@ -106,7 +106,7 @@ static inline u64 hy_cleaner_stuck(struct hy_cleaner *cleaner, const struct hy_c
 }
 
 /*
- * What to answer a write of a block that a stranded SSD names.  That is BLK_STS_AGAIN while the
+ * The status for a write to a block that a stranded SSD names.  That is BLK_STS_AGAIN while the
  * cleaner may still empty the SSD, an error if it cannot, and 0 if the SSD is not stranded.
  */
 blk_status_t hy_cleaner_stranded_status(struct hy_cleaner *cleaner);

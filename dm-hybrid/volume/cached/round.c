@@ -2,7 +2,7 @@
 #include "pool/cache/verify.h"
 #include "volume/cached/round.h"
 
-bool hy_round_claim(struct hy_cache *cache, hy_block_t block, struct hy_io *io)
+bool hy_round_take(struct hy_cache *cache, hy_block_t block, struct hy_io *io)
 {
 	struct hy_cells *cells = &cache->cells;
 	struct hy_cell_view view;
@@ -22,14 +22,14 @@ bool hy_round_claim(struct hy_cache *cache, hy_block_t block, struct hy_io *io)
 	return view.state == HY_CELL_DIRTY;
 }
 
-static void end_claim(struct hy_cells *cells, const struct hy_io *io, enum hy_cell_state state)
+static void give_back(struct hy_cells *cells, const struct hy_io *io, enum hy_cell_state state)
 {
 	/* Nobody else moves a cell that is being cleaned. */
 	WARN_ON_ONCE(!hy_cells_move_from(cells, hy_cells_cell_at(cells, io->place),
 					 HY_CELL_CLEANING, state));
 }
 
-/* If the block's data is good, routes it to the origin.  Otherwise gives up the claim. */
+/* If the block's data is good, routes it to the origin.  Otherwise it is dirty again. */
 static bool check(struct hy_cells *cells, struct hy_io *io)
 {
 	u32 checksum = hy_checksum(io->data, HY_BLOCK_SIZE);
@@ -37,7 +37,7 @@ static bool check(struct hy_cells *cells, struct hy_io *io)
 
 	io->flags = good ? HY_IO_ORIGIN : 0;
 	if (!good)
-		end_claim(cells, io, HY_CELL_DIRTY);
+		give_back(cells, io, HY_CELL_DIRTY);
 	return good;
 }
 
@@ -46,11 +46,11 @@ static bool read_again(struct hy_cache *cache, struct hy_origin *origin, struct 
 {
 	if (hy_verify_read(cache, origin, io->block, io->data, HY_ALL_SECTORS, HY_BACKGROUND))
 		return false;
-	return hy_round_claim(cache, io->block, io) && check(&cache->cells, io);
+	return hy_round_take(cache, io->block, io) && check(&cache->cells, io);
 }
 
 /* Returns whether any block is good. */
-static bool read_claimed(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *ios,
+static bool read_taken(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *ios,
 			 unsigned int nr)
 {
 	struct hy_ssd *ssd = &cache->ssd;
@@ -77,17 +77,17 @@ unsigned int hy_round_clean(struct hy_cache *cache, struct hy_origin *origin, st
 	unsigned int i, cleaned = 0;
 	struct hy_retry retry;
 
-	if (!read_claimed(cache, origin, ios, nr))
+	if (!read_taken(cache, origin, ios, nr))
 		return 0;
 	hy_retry_begin(&retry, &origin->device, HY_BACKGROUND);
 	hy_transfer(&origin->device, REQ_OP_WRITE, ios, nr, HY_IO_ORIGIN);
-	hy_origin_settle(&retry, ios, nr);
+	hy_origin_persist(&retry, ios, nr);
 
 	mutex_lock(&cache->map.lock);
 	for (i = 0; i < nr; i++) {
 		if (!(ios[i].flags & HY_IO_ORIGIN))
 			continue;
-		end_claim(&cache->cells, &ios[i], ios[i].status ? HY_CELL_DIRTY : HY_CELL_CLEANED);
+		give_back(&cache->cells, &ios[i], ios[i].status ? HY_CELL_DIRTY : HY_CELL_CLEANED);
 		cleaned += !ios[i].status;
 	}
 	hy_map_commit_locked(&cache->map);

@@ -382,6 +382,20 @@ TEST(only_its_own_message_cancels_a_detach, WRITE_BACK, 4)
 	finish(machine);
 }
 
+TEST(cancel_does_not_bring_a_detached_buffer_back, BUFFERED, 1)
+{
+	struct machine *machine = start_plain(config, 64, "");
+
+	write_each(machine, 0, 4, 2);
+	machine_give_up_atomicity(machine);
+	machine_message(machine, "detach buffer");
+	status_wait_while(machine, "buffer_state", "leaving");
+	machine_message(machine, "detach cancel");
+	sim_assert(status_is(machine, "buffer_state", "detached"));
+	client_rewrite_all(machine);
+	finish(machine);
+}
+
 TEST(buffer_size_in_write_through_keeps_room_for_a_log, BIT(CACHE_BACK), 1)
 {
 	struct setup setup = setup_plain(config, 64);

@@ -2,19 +2,19 @@
 /*
  * The volumes as they were at one moment, for a report that goes over them repeatedly.
  */
-#ifndef HYBRIDCTL_SAMPLE_H
-#define HYBRIDCTL_SAMPLE_H
+#ifndef HYBRIDCTL_READING_H
+#define HYBRIDCTL_READING_H
 
 #include "manage/volume.h"
 #include "options.h"
 
-struct sample {
+struct reading {
 	struct hy_volume *volumes;
 	size_t count;
 	double time;
 };
 
 /* Takes the named volumes, or all.  The caller frees ->volumes, also after a failure. */
-int take_sample(const struct command *command, bool inactive_too, struct sample *sample);
+int take_reading(const struct command *command, bool inactive_too, struct reading *reading);
 
 #endif

@@ -57,10 +57,12 @@ static void add_span(struct commit *commit, const struct hybrid_file *file, uint
 
 static void add_content(struct commit *commit, const struct hy_staged_block *block)
 {
-	struct hy_file_content *last = commit->nr_contents ? &commit->contents[commit->nr_contents - 1] :
-							NULL;
-	struct hy_file_content next = { commit->change->file, block->offset,
-				   commit->transaction->data + block->staged_at, HYBRID_BLOCK_SIZE };
+	struct hy_file_content *last =
+		commit->nr_contents ? &commit->contents[commit->nr_contents - 1] : NULL;
+	struct hy_file_content next = {
+		commit->change->file, block->offset, commit->transaction->data + block->staged_at,
+		HYBRID_BLOCK_SIZE,
+	};
 
 	if (last && last->file == next.file && last->offset + last->length == next.offset &&
 	    last->data + last->length == next.data)
@@ -103,7 +105,9 @@ static void visit_block(const void *node, VISIT visit, void *context)
 static int map_change(struct commit *commit, const struct hy_change *change)
 {
 	commit->change = change;
-	commit->extent = (struct hy_file_extent) { .length = change->file->raw ? change->old_size : 0 };
+	commit->extent = (struct hy_file_extent) {
+		.length = change->file->raw ? change->old_size : 0,
+	};
 	twalk_r(change->blocks, visit_block, commit);
 	return commit->error;
 }

@@ -128,6 +128,8 @@ int hy_extent_find(int fd, const char *name, uint64_t offset, uint64_t end,
 	if (wrong)
 		return hy_fail(EOPNOTSUPP, "%s: byte %" PRIu64 " is %s", name, offset, wrong);
 
-	*extent = (struct hy_file_extent) { found->fe_logical, found->fe_physical, found->fe_length };
+	*extent = (struct hy_file_extent) {
+		found->fe_logical, found->fe_physical, found->fe_length,
+	};
 	return 0;
 }

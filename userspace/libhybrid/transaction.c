@@ -193,7 +193,9 @@ static char *find_byte(const struct hy_change *change, uint64_t offset)
 {
 	struct hy_staged_block *block = find_block(change, hy_block_start(offset));
 
-	return block ? change->transaction->data + block->staged_at + (offset - block->offset) : NULL;
+	if (!block)
+		return NULL;
+	return change->transaction->data + block->staged_at + (offset - block->offset);
 }
 
 static size_t rest_of_block(uint64_t offset, uint64_t end)

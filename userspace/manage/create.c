@@ -99,8 +99,8 @@ static int create(struct hy_volume *volume, const struct hy_args *args)
 	struct hy_tab_entry *entry = &volume->entry;
 	struct hy_plan plan = { .is_new_volume = true };
 	int r = check_name_is_free(volume->name) ?:
-		hy_prepare_resolve(args->origin, entry, &plan.origin) ?: check_origin(&plan.origin) ?:
-		hy_identity_choose(&plan.origin, entry->origin) ?:
+		hy_prepare_resolve(args->origin, entry, &plan.origin) ?:
+		check_origin(&plan.origin) ?: hy_identity_choose(&plan.origin, entry->origin) ?:
 		hy_prepare_plan(&plan, entry, args);
 
 	if (r)

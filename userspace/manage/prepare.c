@@ -95,7 +95,7 @@ static int note_contents(struct hy_plan *plan, enum hy_role role)
 	else
 		snprintf(text, sizeof(plan->contents[role]), "the %s of the volume %s%s",
 			 hy_role_noun(member.super.role), member.uuid,
-			 hy_member_is_dirty(&member) ? ", with dirty data that its origin lacks" : "");
+			 hy_member_is_dirty(&member) ? ", with dirty data" : "");
 	return 0;
 }
 

@@ -10,7 +10,8 @@
 #include "plan.h"
 
 /* Resolves a device that is to join the volume @entry.  Fails if anything else is using it. */
-int hy_prepare_resolve(const char *name, const struct hy_tab_entry *entry, struct hy_device *device);
+int hy_prepare_resolve(const char *name, const struct hy_tab_entry *entry,
+		       struct hy_device *device);
 
 /*
  * The caller has filled in the origin and the members that are kept.  This adds the new members

@@ -51,7 +51,7 @@ static bool read_again(struct hy_cache *cache, struct hy_origin *origin, struct 
 
 /* Returns whether any block is good. */
 static bool read_taken(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *ios,
-			 unsigned int nr)
+		       unsigned int nr)
 {
 	struct hy_ssd *ssd = &cache->ssd;
 	bool any = false, dead;

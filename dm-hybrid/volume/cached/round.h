@@ -14,7 +14,7 @@
  */
 bool hy_round_take(struct hy_cache *cache, hy_block_t block, struct hy_io *io);
 
-/* Cleans the blocks that were taken, and gives them back.  Returns how many reached the origin.  Waits. */
+/* Cleans the blocks that were taken.  Returns how many reached the origin.  Waits. */
 unsigned int hy_round_clean(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *ios,
 			    unsigned int nr);
 

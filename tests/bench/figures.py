@@ -102,10 +102,10 @@ def test_a_change_costs_only_the_cells_that_it_can_reach(scratch):
         (scratch / name).write_text(text.replace(old, new, 1))
         return sorted(line.split()[0] for line in before - digests())
 
-    assert cost_of("dm-hybrid/target.c", "/*", "/* more\n") == []
+    assert cost_of("dm-hybrid/dm/target.c", "/*", "/* more\n") == []
     assert cost_of("tools/bench/cell/stacks.sh", "\n# ", "\n# more ") == []
-    assert cost_of("dm-hybrid/target.c", "return 0", "return 1") == ["hit-read@hybrid",
-                                                                     "sqlite@hybrid"]
+    assert cost_of("dm-hybrid/dm/target.c", "return 0", "return 1") == ["hit-read@hybrid",
+                                                                        "sqlite@hybrid"]
     assert cost_of("tools/bench/cell/stacks.sh", "[percent]", "[share]") == ["hit-read@bcache",
                                                                              "sqlite@bcache"]
     assert cost_of("tools/bench/cell/loads.sh", "sleep 60", "sleep 9") == ["hit-read@bcache",

@@ -146,7 +146,7 @@ test_two_processors_wait_for_locks_only_to_commit() { # debug only
 	# The first write marks the members as dirty.
 	blkio "$DM/v" write 64M 4K 1 flush
 	on_two_processors writes
-	assert_eq "$(cut -d' ' -f1 "$TMP/locks" | sort | xargs)" '&buffer->gate-R &shard->lock' \
+	assert_eq "$(cut -d' ' -f1 "$TMP/locks" | sort | xargs)" '&epochs->gate-R &shard->lock' \
 		'what writes lock'
 	assert "$(locks taken shard) == $requests && $(locks taken gate-R) == $requests" \
 		'locks taken by writes'

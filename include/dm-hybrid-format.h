@@ -25,6 +25,7 @@
 #define HY_BLOCK_SHIFT		12
 #define HY_BLOCK_SIZE		4096U
 #define HY_BLOCK_SECTORS	8U
+#define HY_ALL_SECTORS		0xffU	/* a mask with a bit for each sector of a block */
 #define HY_MAX_LINE_SHIFT	4
 
 /* Limits.  They cap the memory that a crafted superblock can make its reader allocate. */

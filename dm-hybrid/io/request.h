@@ -14,9 +14,6 @@
 
 #include "format/units.h"
 
-/* A mask with a bit for each sector of a block. */
-#define HY_ALL_SECTORS 0xffU
-
 struct hy_request {
 	struct bio *bio;
 	void (*end)(struct hy_request *request);

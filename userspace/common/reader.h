@@ -8,8 +8,6 @@
 #include "member.h"
 #include "sectors.h"
 
-#define HY_ALL_SECTORS 0xffU
-
 struct hy_reader {
 	const struct hy_member *member;
 	const struct hy_super *super;

@@ -82,29 +82,38 @@ int hy_assembly_scan(struct hy_assembly *assembly, const struct hy_tab_entry *en
 	return hy_device_each(scan_device, assembly);
 }
 
+/* Has two members judge each other, as hy_trust_judge_pair() does. */
+static bool judge_pair(const struct hy_member *one, const struct hy_member *other,
+		       enum hy_standing standing[2])
+{
+	standing[0] = hy_super_standing(&one->super, &other->super);
+	standing[1] = hy_super_standing(&other->super, &one->super);
+	return hy_trust_judge_pair(standing);
+}
+
 /* The standing of @member, once it and @other have judged each other. */
 static enum hy_standing judge_against(const struct hy_member *member, const struct hy_member *other)
 {
-	enum hy_standing standing[2] = {
-		hy_super_standing(&member->super, &other->super),
-		hy_super_standing(&other->super, &member->super),
-	};
+	enum hy_standing standing[2];
 
 	if (member->super.role == other->super.role)
 		return HY_STANDING_CURRENT;
-	if (!hy_trust_judge_pair(standing) && standing[0] == HY_STANDING_STALE)
-		return HY_STANDING_CURRENT;	/* see are_both_stale() */
+	/*
+	 * If each calls the other stale, both remain candidates, or a third device would win by
+	 * default.  They are refused later, if both are chosen.
+	 */
+	if (!judge_pair(member, other, standing) && standing[0] == HY_STANDING_STALE)
+		return HY_STANDING_CURRENT;
 	return standing[0];
 }
 
-/*
- * If two members each call the other stale, neither can be ruled out.  So both remain candidates,
- * and a third device cannot win merely because those two have accused each other.
- */
-static bool are_both_stale(const struct hy_member *one, const struct hy_member *other)
+static bool members_disagree(const struct hy_assembly *assembly)
 {
-	return one && other && hy_super_standing(&one->super, &other->super) == HY_STANDING_STALE &&
-	       hy_super_standing(&other->super, &one->super) == HY_STANDING_STALE;
+	const struct hy_member *cache = assembly->members[HY_ROLE_CACHE];
+	const struct hy_member *nvram = assembly->members[HY_ROLE_NVRAM];
+	enum hy_standing standing[2];
+
+	return cache && nvram && !judge_pair(cache, nvram, standing);
 }
 
 static struct hy_trust current_members(const struct hy_assembly *assembly)
@@ -170,7 +179,7 @@ static int choose_members(struct hy_assembly *assembly)
 	}
 
 	assembly->witness = find_witness(assembly);
-	if (are_both_stale(assembly->members[HY_ROLE_CACHE], assembly->members[HY_ROLE_NVRAM]))
+	if (members_disagree(assembly))
 		accused = assembly->members[HY_ROLE_CACHE];
 	else if (assembly->witness)
 		accused = NULL;

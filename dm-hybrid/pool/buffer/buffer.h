@@ -57,6 +57,11 @@ static inline enum hy_tier_state hy_buffer_tier_state(const struct hy_buffer *bu
 	return hy_buffer_state_tier(hy_buffer_state(buffer));
 }
 
+static inline bool hy_buffer_is_leaving(const struct hy_buffer *buffer)
+{
+	return hy_buffer_tier_state(buffer) == HY_TIER_LEAVING;
+}
+
 /*
  * Both the SSD and the log have failed, and the cache has not been told which blocks the log
  * names.  Then no version may be dropped until the SSD has left.

@@ -34,7 +34,6 @@ static unsigned int line_blocks(struct hy_cells *cells)
 	return 1U << cells->index.line_shift;
 }
 
-/* Also called inside a read section of the seqlock, so it asserts no lock. */
 struct hy_cell_view hy_cells_find(struct hy_cells *cells, hy_block_t block)
 {
 	struct hy_cell_view view = { .cell = HY_NO_CELL, .state = HY_CELL_EMPTY };
@@ -63,29 +62,12 @@ struct hy_cell_view hy_cells_lookup(struct hy_cells *cells, hy_block_t block)
 	return view;
 }
 
-/* As hy_cells_find(), it asserts no lock. */
 hy_block_t hy_cells_block_in(struct hy_cells *cells, hy_cell_t cell)
 {
 	u64 line = hy_index_line(&cells->index, hy_cells_slot_of(cells, cell));
 
 	return hy_block((line << cells->index.line_shift) +
 			(hy_cell_nr(cell) & (line_blocks(cells) - 1)));
-}
-
-hy_block_t hy_cells_peek(struct hy_cells *cells, hy_cell_t cell, unsigned long states)
-{
-	unsigned int sequence;
-	hy_block_t block;
-
-	if (!hy_cell_state_in(hy_index_state(&cells->index, cell), states))
-		return HY_NO_BLOCK;
-	do {
-		sequence = read_seqbegin(&cells->lock);
-		block = HY_NO_BLOCK;
-		if (hy_cell_state_in(hy_index_state(&cells->index, cell), states))
-			block = hy_cells_block_in(cells, cell);
-	} while (read_seqretry(&cells->lock, sequence));
-	return block;
 }
 
 u64 hy_cells_count(struct hy_cells *cells, unsigned long states)

@@ -99,9 +99,6 @@ static inline bool hy_cells_block_is(struct hy_cells *cells, hy_block_t block,
 	return hy_cell_state_in(hy_cells_lookup(cells, block).state, states);
 }
 
-/* The block in @cell if the cell is in one of @states, or else HY_NO_BLOCK. */
-hy_block_t hy_cells_peek(struct hy_cells *cells, hy_cell_t cell, unsigned long states);
-
 /* How many cells are in @states, which must not include HY_CELL_EMPTY. */
 u64 hy_cells_count(struct hy_cells *cells, unsigned long states);
 
@@ -112,7 +109,7 @@ unsigned int hy_cells_dirty_percent(struct hy_cells *cells);
 bool hy_cells_move_from(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state from,
 			enum hy_cell_state to);
 
-/* The caller holds the lock. */
+/* The caller holds the lock.  For the two lookups, a read section of it is enough. */
 
 static inline void hy_cells_assert_locked(struct hy_cells *cells)
 {

@@ -4,6 +4,23 @@
 #include "io/sort.h"
 #include "pool/cache/walk.h"
 
+/* The block in @cell if the cell is in one of @states, or else HY_NO_BLOCK.  Takes no lock. */
+static hy_block_t peek_block(struct hy_cells *cells, hy_cell_t cell, unsigned long states)
+{
+	unsigned int sequence;
+	hy_block_t block;
+
+	if (!hy_cell_state_in(hy_index_state(&cells->index, cell), states))
+		return HY_NO_BLOCK;
+	do {
+		sequence = read_seqbegin(&cells->lock);
+		block = HY_NO_BLOCK;
+		if (hy_cell_state_in(hy_index_state(&cells->index, cell), states))
+			block = hy_cells_block_in(cells, cell);
+	} while (read_seqretry(&cells->lock, sequence));
+	return block;
+}
+
 /* Goes along the range or along the cells, whichever is shorter. */
 struct walk {
 	hy_block_t first;
@@ -22,7 +39,7 @@ static bool next_block(struct hy_cells *cells, struct walk *walk, hy_block_t *bl
 		if (walk->count <= cells->count)
 			*block = hy_block_add(walk->first, i);
 		else
-			*block = hy_cells_peek(cells, hy_cell(i), ~BIT(HY_CELL_EMPTY));
+			*block = peek_block(cells, hy_cell(i), ~BIT(HY_CELL_EMPTY));
 		if (hy_block_within(*block, walk->first, walk->count))
 			return true;
 	}
@@ -99,11 +116,8 @@ unsigned int hy_walk_collect(struct hy_cells *cells, unsigned long states, hy_bl
 	u64 i;
 
 	for (i = 0; i < cells->count; i++) {
-		hy_block_t block = HY_NO_BLOCK;
+		hy_block_t block = peek_block(cells, hy_cell(i), states);
 
-		/* Few cells match as a rule, so this test saves most of the calls. */
-		if (hy_cell_state_in(hy_index_state(&cells->index, hy_cell(i)), states))
-			block = hy_cells_peek(cells, hy_cell(i), states);
 		if (!hy_block_before(block, from) && hy_block_before(block, limit))
 			blocks[nr++] = block;
 		if (nr == 2 * max) {

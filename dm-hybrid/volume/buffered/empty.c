@@ -10,11 +10,6 @@ void hy_emptier_init(struct hy_emptier *emptier, struct hy_committer *committer,
 	emptier->cached = cached;
 }
 
-static bool is_leaving(struct hy_buffer *buffer)
-{
-	return hy_buffer_tier_state(buffer) == HY_TIER_LEAVING;
-}
-
 /* With @try_afresh, the stuck versions and ranges get another chance. */
 static void set_owed(struct hy_buffer *buffer, bool owed, bool try_afresh)
 {
@@ -53,7 +48,7 @@ void hy_emptier_cancel_detach(struct hy_emptier *emptier)
 	struct hy_buffer *buffer = emptier->buffer;
 
 	mutex_lock(&buffer->log.commit_lock);
-	if (is_leaving(buffer) && !hy_log_failed(&buffer->log) &&
+	if (hy_buffer_is_leaving(buffer) && !hy_log_failed(&buffer->log) &&
 	    !hy_emptier_is_buffer_unwanted(emptier)) {
 		if (emptier->drain != HY_DRAIN_RUNNING)
 			set_owed(buffer, false, false);
@@ -69,7 +64,7 @@ int hy_emptier_drain(struct hy_emptier *emptier, bool on)
 	int r = on ? hy_commit(emptier->committer) : 0;
 
 	mutex_lock(&buffer->log.commit_lock);
-	if (on || !is_leaving(buffer))
+	if (on || !hy_buffer_is_leaving(buffer))
 		set_owed(buffer, on, on);
 	WRITE_ONCE(emptier->drain, on ? HY_DRAIN_RUNNING : HY_DRAIN_CANCELLED);
 	room->empty_requests++;
@@ -89,7 +84,7 @@ unsigned int hy_emptier_begin_run(struct hy_emptier *emptier)
 	mutex_lock(&buffer->log.commit_lock);
 	if (hy_log_failed(&buffer->log))
 		hy_epochs_begin_leaving(emptier->epochs);
-	if (is_leaving(buffer)) {
+	if (hy_buffer_is_leaving(buffer)) {
 		hy_commit_locked(emptier->committer);
 		set_owed(buffer, true, false);
 	}
@@ -182,7 +177,7 @@ static void finish_draining(struct hy_emptier *emptier)
 /* Between one writer that times out and the next, the buffer is full though nobody waits. */
 static bool is_hopeless(struct hy_room *room)
 {
-	return is_leaving(room->buffer) || hy_room_is_starving(room) ||
+	return hy_buffer_is_leaving(room->buffer) || hy_room_is_starving(room) ||
 	       (room->failing && hy_space_pressure(&room->buffer->space, 0) > 50);
 }
 
@@ -197,7 +192,7 @@ bool hy_emptier_end_run(struct hy_emptier *emptier, unsigned int requests, bool 
 
 	/* A request that came during this run has woken the destager for another. */
 	if (requests == room->empty_requests) {
-		if (is_leaving(buffer))
+		if (hy_buffer_is_leaving(buffer))
 			finish_leaving(emptier, stuck);
 		if (emptier->drain == HY_DRAIN_RUNNING)
 			finish_draining(emptier);

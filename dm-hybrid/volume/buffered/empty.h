@@ -41,8 +41,7 @@ static inline bool hy_emptier_is_draining(const struct hy_emptier *emptier)
 /* Is a drain or a detach under way? */
 static inline bool hy_emptier_is_busy(const struct hy_emptier *emptier)
 {
-	return hy_emptier_is_draining(emptier) ||
-	       hy_buffer_tier_state(emptier->buffer) == HY_TIER_LEAVING;
+	return hy_emptier_is_draining(emptier) || hy_buffer_is_leaving(emptier->buffer);
 }
 
 /* In write-through the SSD must hold no dirty data, so a log on it is only emptied. */

@@ -59,10 +59,8 @@ void hy_cached_start(struct hy_cached *cached)
 
 void hy_cached_halt(struct hy_cached *cached, bool wait)
 {
-	hy_cache_halt(cached->cache, false);
 	hy_cleaner_halt(&cached->cleaner, wait);
-	if (wait)
-		hy_cache_halt(cached->cache, true);
+	hy_cache_halt(cached->cache, wait);
 }
 
 bool hy_cached_stop(struct hy_cached *cached)

@@ -273,8 +273,7 @@ static void release(struct hy_buffered *buffered, struct hy_io *io)
 		if (version->destaging == HY_PICKED && io->status != BLK_STS_AGAIN)
 			hy_version_set_stuck(&buffer->versions, version, io->status);
 		if (io->status && io->flags & HY_IO_OWED &&
-		    (buffered->emptier.drain != HY_DRAIN_CANCELLED ||
-		     hy_buffer_tier_state(buffer) == HY_TIER_LEAVING))
+		    (buffered->emptier.drain != HY_DRAIN_CANCELLED || hy_buffer_is_leaving(buffer)))
 			version->owed = true;
 		version->destaging = HY_STAYING;
 	}

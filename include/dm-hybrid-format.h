@@ -17,10 +17,14 @@
  */
 #define HY_FORMAT_BASE_VERSION	1
 
+/* Incompatible features of a cache device. */
+#define HY_INCOMPAT_SEGMENTS	0x1ULL	/* segments, the map's journal, placed frames */
+#define HY_INCOMPAT_COMPRESS	0x2ULL	/* cells may be packed; needs segments */
+
 /* The newest version, and the features, that this release can read. */
 #define HY_FORMAT_VERSION	1
 #define HY_COMPAT_SUPPORTED	0ULL
-#define HY_INCOMPAT_SUPPORTED	0ULL
+#define HY_INCOMPAT_SUPPORTED	(HY_INCOMPAT_SEGMENTS | HY_INCOMPAT_COMPRESS)
 
 #define HY_BLOCK_SHIFT		12
 #define HY_BLOCK_SIZE		4096U
@@ -31,6 +35,9 @@
 /* Limits.  They cap the memory that a crafted superblock can make its reader allocate. */
 #define HY_MAX_ORIGIN_BLOCKS	BIT_ULL(38)	/* 1 PiB */
 #define HY_MAX_CACHE_SLOTS	0x80000000U
+#define HY_MAX_SEGMENTED_SLOTS	0x7fff0000U
+#define HY_MAX_SEGMENTED_CELLS	0xffff0000U
+#define HY_MAX_SEGMENT_SHIFT	10		/* 4 MiB */
 #define HY_MAX_DAX_FRAMES	0x4000000U	/* 256 GiB */
 #define HY_MAX_LOG_FRAMES	0x100000U	/* 4 GiB of DRAM */
 #define HY_MIN_FRAMES		32U
@@ -136,7 +143,18 @@ struct hy_disk_super {
 	__le64 origin_sample[HY_SAMPLE_SPANS];
 	__le32 origin_sample_checksum;	/* of their data, in order; seeded with 0 */
 
-	__u8 reserved[3484];
+	/* With HY_INCOMPAT_SEGMENTS.  The last three count the blocks written to the journal. */
+	__le32 segment_shift;		/* log2 of the blocks in a segment */
+	__le64 journal_start[2];
+	__le64 journal_blocks;		/* in each copy */
+	__le64 journal_head;		/* replay starts at this block */
+	__le64 journal_folded;		/* the pages whose turn came before this one are written */
+	__le64 journal_tail;		/* replay ends before this one */
+
+	/* Bytes written to this device.  A release that does not know the field resets it. */
+	__le64 lifetime_written;
+
+	__u8 reserved[3424];
 };
 
 #define HY_LABEL_MAGIC		"DMHYLABL"
@@ -172,13 +190,52 @@ struct hy_disk_map_entry {
 /* A multiple of the largest line, so that no line spans two pages. */
 #define HY_MAP_PAGE_CELLS	336U
 
+/* With HY_INCOMPAT_COMPRESS each cell has a packing too, so a page describes fewer. */
+#define HY_PACKED_PAGE_CELLS	252U
+
+/*
+ * A packing says where in its segment a cell's data lies.  Its low bits are the length of the
+ * data, which is then an LZ4 block, or 0 for a plain block at a multiple of the block size.  The
+ * other bits are the offset, in units of HY_PACKING_UNIT.
+ */
+#define HY_PACKING_SHIFT	12
+#define HY_PACKING_UNIT		4U
+
 struct hy_disk_map_page {
 	__le32 checksum;	/* of the rest of the block */
 	__le32 number;
 	__le64 id;		/* the member's */
 	__le64 writes;		/* of this page; the copy with more is newer */
 	__u8 reserved[40];
-	struct hy_disk_map_entry entries[HY_MAP_PAGE_CELLS];
+	union {
+		struct hy_disk_map_entry entries[HY_MAP_PAGE_CELLS];
+		struct {
+			struct hy_disk_map_entry packed_entries[HY_PACKED_PAGE_CELLS];
+			__le32 packings[HY_PACKED_PAGE_CELLS];
+		};
+	};
+};
+
+/*
+ * With HY_INCOMPAT_SEGMENTS, changes to the map are first appended to its journal, which is a
+ * ring of blocks in two copies.  A page's ->writes is then the journal's tail at the time when
+ * the page was written, so only the changes in later blocks apply to it.
+ */
+#define HY_JOURNAL_CHANGES	203U
+
+struct hy_disk_change {
+	__le32 cell;
+	struct hy_disk_map_entry entry;
+	__le32 packing;
+};
+
+struct hy_disk_journal_block {
+	__le32 checksum;	/* of the rest of the block */
+	__le32 count;		/* of the changes in use */
+	__le64 id;		/* the member's */
+	__le64 number;		/* how many blocks were written before it */
+	__u8 reserved[12];
+	struct hy_disk_change changes[HY_JOURNAL_CHANGES];
 };
 
 /*
@@ -215,6 +272,8 @@ enum hy_base {
 
 #define HY_ENTRY_METADATA	BIT(0)	/* the file system marked the write */
 #define HY_ENTRY_HAS_FRAME	BIT(1)	/* the record carries the frame */
+#define HY_ENTRY_PLACED		BIT(2)	/* a cell of the cache holds the frame */
+#define HY_ENTRY_JUST_PLACED	BIT(3)	/* and this commit wrote that cell */
 
 struct hy_disk_entry {
 	__le32 checksum;	/* DAX only: of the rest, the member's id and the position */
@@ -229,7 +288,12 @@ struct hy_disk_entry {
 	__le32 frame_checksum;
 	__le32 fragment;	/* in sectors from the first frame */
 	__le32 fragment_checksum;
-	__u8 reserved[16];
+
+	/* With HY_ENTRY_PLACED, which needs HY_INCOMPAT_SEGMENTS. */
+	__le32 cell;
+	__le32 packing;
+	__le32 stored_checksum;	/* of the cell's data as it lies on the device */
+	__u8 reserved[4];
 };
 
 /*

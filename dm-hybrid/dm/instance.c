@@ -114,6 +114,7 @@ static bool can_share(struct hy_instance *instance, struct dm_target *ti, struct
 	const struct hy_settings *live = &volume->settings;
 	struct hy_settings *settings = &table->settings;
 	enum hy_device_kind kind;
+	unsigned int i;
 
 	if (!is_current(instance) || hy_volume_is_read_only(volume) != is_read_only(ti) ||
 	    volume->origin.sectors != ti->len)
@@ -130,17 +131,20 @@ static bool can_share(struct hy_instance *instance, struct dm_target *ti, struct
 	if (!table->devs[HY_DEVICE_NVRAM] &&
 	    hy_setting(settings, HY_KEY_MODE) != hy_setting(live, HY_KEY_MODE))
 		return false;
-	return agrees(settings, live, HY_KEY_LAYOUT) && agrees(settings, live, HY_KEY_LINE_SIZE) &&
-	       !hy_settings_ask_once(settings);
+	for (i = 0; i < HY_NR_CACHE_KEYS; i++)
+		if (!agrees(settings, live, hy_cache_keys[i]))
+			return false;
+	return !hy_settings_ask_once(settings);
 }
 
 static void share(struct hy_instance *instance, struct hy_table *table)
 {
 	const struct hy_settings *live = &instance->volume.settings;
+	unsigned int i;
 
 	table->settings.uuid = live->uuid;
-	table->settings.values[HY_KEY_LAYOUT] = hy_setting(live, HY_KEY_LAYOUT);
-	table->settings.values[HY_KEY_LINE_SIZE] = hy_setting(live, HY_KEY_LINE_SIZE);
+	for (i = 0; i < HY_NR_CACHE_KEYS; i++)
+		table->settings.values[hy_cache_keys[i]] = hy_setting(live, hy_cache_keys[i]);
 	table->instance = instance;
 	instance->references++;
 }

@@ -10,6 +10,8 @@
 #include "checksum.h"
 #include "crc.h"
 #include "entry.h"
+#include "geometry.h"
+#include "packing.h"
 
 static_assert(sizeof(struct hy_disk_entry) == 64);
 
@@ -29,6 +31,9 @@ void hy_entry_encode(const struct hy_entry *entry, struct hy_disk_entry *disk)
 		.frame_checksum = cpu_to_le32(entry->frame_checksum),
 		.fragment = cpu_to_le32(entry->fragment),
 		.fragment_checksum = cpu_to_le32(entry->fragment_checksum),
+		.cell = cpu_to_le32(entry->cell),
+		.packing = cpu_to_le32(entry->packing),
+		.stored_checksum = cpu_to_le32(entry->stored_checksum),
 	};
 }
 
@@ -51,6 +56,23 @@ static bool version_is_valid(const struct hy_super *super, const struct hy_entry
 
 	return !entry->pieces || (entry->fragment / HY_BLOCK_SECTORS < super->nr_frames &&
 				  !(entry->fragment % hy_fragment_sectors(entry->pieces)));
+}
+
+/* Without segments, the flags and fields of a place are reserved, and so are ignored. */
+static bool decode_place(const struct hy_super *super, const struct hy_disk_entry *disk,
+			 struct hy_entry *entry)
+{
+	if (!hy_has_segments(super))
+		entry->flags &= ~(HY_ENTRY_PLACED | HY_ENTRY_JUST_PLACED);
+	if (!(entry->flags & HY_ENTRY_PLACED))
+		return !(entry->flags & HY_ENTRY_JUST_PLACED);
+
+	entry->cell = le32_to_cpu(disk->cell);
+	entry->packing = le32_to_cpu(disk->packing);
+	entry->stored_checksum = le32_to_cpu(disk->stored_checksum);
+	return hy_relocates(super) && entry->base == HY_BASE_FRAME &&
+	       !(entry->flags & HY_ENTRY_HAS_FRAME) && entry->cell < hy_nr_cells(super) &&
+	       hy_packing_is_valid(super, entry->packing);
 }
 
 static bool range_is_valid(const struct hy_super *super, const struct hy_entry *entry)
@@ -80,7 +102,7 @@ bool hy_entry_decode(const struct hy_super *super, const struct hy_disk_entry *d
 	};
 
 	if (entry->type == HY_ENTRY_VERSION)
-		return version_is_valid(super, entry);
+		return version_is_valid(super, entry) && decode_place(super, disk, entry);
 	if (entry->pieces || entry->flags || entry->range >= HY_MAX_RANGES)
 		return false;
 	if (entry->type == HY_ENTRY_RANGE || entry->type == HY_ENTRY_RANGE_KEPT)

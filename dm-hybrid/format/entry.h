@@ -19,11 +19,16 @@ struct hy_entry {
 	u32 frame_checksum;
 	u32 fragment;
 	u32 fragment_checksum;
+
+	/* With HY_ENTRY_PLACED. */
+	u32 cell;
+	u32 packing;
+	u32 stored_checksum;
 };
 
 void hy_entry_encode(const struct hy_entry *entry, struct hy_disk_entry *disk);
 
-/* False if the entry points outside the volume or the frames. */
+/* False if the entry points outside the volume, the frames or the cells. */
 bool hy_entry_decode(const struct hy_super *super, const struct hy_disk_entry *disk,
 		     struct hy_entry *entry);
 

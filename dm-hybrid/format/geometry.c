@@ -3,7 +3,8 @@
  * Where things lie on a member, and how large they must be.
  *
  * After the header area come, in this order and each only if present: the log,
- * the DAX frames, the two copies of the map, and the cache's cells.
+ * the DAX frames, the two copies of the map, the two copies of its journal, and
+ * the cache's cells.
  */
 #include <linux/bitops.h>
 #include <linux/log2.h>
@@ -11,10 +12,15 @@
 #include <linux/minmax.h>
 
 #include "geometry.h"
+#include "journal.h"
 
 /* Frames and cells start at a multiple of the largest line and the largest page. */
 #define AREA_ALIGNMENT		BIT_ULL(HY_MAX_LINE_SHIFT)
 #define MAX_DEVICE_BLOCKS	BIT_ULL(48)
+
+#define AMPLE_SEGMENTS		256
+#define FEW_SEGMENTS		32
+#define CELLS_FOR_BLOCK		2048
 
 u64 hy_align_area(u64 block)
 {
@@ -26,14 +32,40 @@ u64 hy_nr_cells(const struct hy_super *super)
 	return (u64)super->nr_slots << super->line_shift;
 }
 
-static u32 map_pages(u64 cells)
-{
-	return div_u64(cells + HY_MAP_PAGE_CELLS - 1, HY_MAP_PAGE_CELLS);
-}
-
 u32 hy_nr_map_pages(const struct hy_super *super)
 {
-	return map_pages(hy_nr_cells(super));
+	return div_u64(hy_nr_cells(super) + hy_page_cells(super) - 1, hy_page_cells(super));
+}
+
+u64 hy_data_blocks(const struct hy_super *super)
+{
+	return hy_nr_cells(super) >> hy_compresses(super);
+}
+
+/*
+ * A few segments are always open or free, and hold nothing.  So a small cache gets small
+ * segments, to lose little room to those.
+ */
+unsigned int hy_choose_segment_shift(u64 blocks, unsigned int line_shift, bool compress)
+{
+	unsigned int shift = ilog2(max_t(u64, blocks / AMPLE_SEGMENTS, 1));
+
+	/* Packing and moving make no sense in segments of a single line. */
+	if (compress || blocks >> line_shift >= 4 * FEW_SEGMENTS)
+		shift = max_t(unsigned int, shift, line_shift + 2);
+	return min_t(unsigned int, max(shift, line_shift), HY_MAX_SEGMENT_SHIFT);
+}
+
+/*
+ * Each page is folded once in a lap of the journal.  A lap of one block for every CELLS_FOR_BLOCK
+ * has some 30 changes for each page, whatever the size of the cache.
+ */
+u64 hy_choose_journal_blocks(u64 cells)
+{
+	u64 lap = max_t(u64, cells / CELLS_FOR_BLOCK, 1);
+	u64 commit = min_t(u64, lap, HY_MAX_JOURNAL_COMMIT);
+
+	return max(lap, 2 * commit) + 2 * commit;
 }
 
 /*
@@ -119,6 +151,29 @@ static bool append_buffer(u64 *end, const struct hy_super *super)
 	       append_area(end, super->frames_start, super->nr_frames);
 }
 
+static bool append_journal(u64 *end, const struct hy_super *super)
+{
+	u64 cells = hy_nr_cells(super), blocks = super->journal_blocks;
+	u64 segment_cells;
+
+	if (super->layout != HY_LAYOUT_ASSOCIATIVE || super->nr_slots > HY_MAX_SEGMENTED_SLOTS ||
+	    cells > HY_MAX_SEGMENTED_CELLS || super->segment_shift < super->line_shift ||
+	    super->segment_shift > HY_MAX_SEGMENT_SHIFT)
+		return false;
+	segment_cells = BIT_ULL(super->segment_shift + hy_compresses(super));
+	if (cells & (segment_cells - 1) || cells < HY_MIN_SEGMENTS * segment_cells)
+		return false;
+
+	if (blocks < HY_MIN_JOURNAL_BLOCKS || blocks > HY_MIN_JOURNAL_BLOCKS + cells)
+		return false;
+	return super->journal_head <= super->journal_folded &&
+	       super->journal_folded <= super->journal_tail &&
+	       super->journal_folded - super->journal_head <= hy_journal_lap(super) &&
+	       super->journal_tail - super->journal_head <= blocks &&
+	       append_area(end, super->journal_start[0], blocks) &&
+	       append_area(end, super->journal_start[1], blocks);
+}
+
 static bool append_cache(u64 *end, const struct hy_super *super)
 {
 	if ((u32)super->layout > HY_LAYOUT_DIRECT || super->line_shift > HY_MAX_LINE_SHIFT ||
@@ -128,13 +183,18 @@ static bool append_cache(u64 *end, const struct hy_super *super)
 	return super->map_pages_used <= hy_nr_map_pages(super) &&
 	       append_area(end, super->map_start[0], hy_nr_map_pages(super)) &&
 	       append_area(end, super->map_start[1], hy_nr_map_pages(super)) &&
-	       append_area(end, super->data_start, hy_nr_cells(super));
+	       (!hy_has_segments(super) || append_journal(end, super)) &&
+	       append_area(end, super->data_start, hy_data_blocks(super));
 }
 
 u64 hy_geometry_end(const struct hy_super *super)
 {
 	u64 end = HY_HEADER_BLOCKS;
 
+	if (hy_compresses(super) && !hy_relocates(super))
+		return 0;
+	if (hy_has_segments(super) && super->role != HY_ROLE_CACHE)
+		return 0;
 	if ((super->role == HY_ROLE_NVRAM || super->medium != HY_MEDIUM_NONE) &&
 	    !append_buffer(&end, super))
 		return 0;

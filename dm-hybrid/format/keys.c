@@ -56,7 +56,9 @@ const struct hy_key_info hy_keys[HY_NR_KEYS] = {
 	[HY_KEY_READ_AROUND] = SWITCH("read_around", 1, LIVE),
 	[HY_KEY_FINE_GRAINED] = SWITCH("fine_grained", 1, LIVE),
 	[HY_KEY_COPY_BYTES] = BYTES("copy_bytes", 0, NO_LIMIT, LIVE),
-	[HY_KEY_COMPRESS] = SWITCH("compress", 1, LIVE),
+	[HY_KEY_COMPRESS] = { "compress", "compress must be on or off, or auto", HY_VALUE_CHOICE,
+			      NAMES("off", "on", "auto"), .initial = HY_COMPRESS_AUTO,
+			      .flags = LIVE },
 	[HY_KEY_DESTAGE_ORDER] = { "destage_order", "destage_order must be sweep or age",
 				   HY_VALUE_CHOICE, NAMES("sweep", "age"), .flags = LIVE },
 	[HY_KEY_DESTAGE_TO] = { "destage_to", "destage_to must be split, cache or origin",
@@ -64,11 +66,20 @@ const struct hy_key_info hy_keys[HY_NR_KEYS] = {
 				.flags = LIVE },
 	[HY_KEY_BUFFER_SIZE] = BYTES("buffer_size", 0, (u64)HY_MAX_LOG_FRAMES << HY_BLOCK_SHIFT,
 				     LAYOUT),
+	[HY_KEY_PLACEMENT] = { "placement", "placement must be segments or fixed",
+			       HY_VALUE_CHOICE, NAMES("segments", "fixed"), .flags = LAYOUT },
+	[HY_KEY_CACHE_COMPRESS] = SWITCH("cache_compress", 0, LAYOUT),
+	[HY_KEY_WRITE_BUDGET] = BYTES("write_budget", 0, NO_LIMIT, LIVE),
+	[HY_KEY_TRIM] = SWITCH("trim", 1, LIVE),
 	[HY_KEY_DEGRADED] = SWITCH("degraded", 0, 0),
 	[HY_KEY_FORMAT] = SWITCH("format", 0, ONCE),
 	[HY_KEY_ACCEPT_LOSS] = SWITCH("accept_loss", 0, ONCE),
 	[HY_KEY_KEEP_DIRTY] = SWITCH("keep_dirty", 0, ONCE),
 	[HY_KEY_COLD] = SWITCH("cold", 0, ONCE),
+};
+
+const enum hy_key hy_cache_keys[HY_NR_CACHE_KEYS] = {
+	HY_KEY_LAYOUT, HY_KEY_LINE_SIZE, HY_KEY_PLACEMENT, HY_KEY_CACHE_COMPRESS,
 };
 
 enum hy_key hy_key_find(const char *name)

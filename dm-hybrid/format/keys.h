@@ -29,6 +29,10 @@ enum hy_key {
 	HY_KEY_DESTAGE_ORDER,
 	HY_KEY_DESTAGE_TO,
 	HY_KEY_BUFFER_SIZE,
+	HY_KEY_PLACEMENT,
+	HY_KEY_CACHE_COMPRESS,
+	HY_KEY_WRITE_BUDGET,
+	HY_KEY_TRIM,
 	HY_KEY_DEGRADED,
 	HY_KEY_FORMAT,
 	HY_KEY_ACCEPT_LOSS,
@@ -42,6 +46,8 @@ enum hy_write_policy { HY_WRITE_UPDATE, HY_WRITE_INVALIDATE, HY_WRITE_ALLOCATE }
 enum hy_admission { HY_ADMIT_BOTH, HY_ADMIT_METADATA, HY_ADMIT_FREQUENCY, HY_ADMIT_ALL };
 enum hy_destage_order { HY_ORDER_SWEEP, HY_ORDER_AGE };
 enum hy_destage_to { HY_TO_SPLIT, HY_TO_CACHE, HY_TO_ORIGIN };
+enum hy_placement { HY_PLACEMENT_SEGMENTS, HY_PLACEMENT_FIXED };
+enum hy_compress { HY_COMPRESS_OFF, HY_COMPRESS_ON, HY_COMPRESS_AUTO };
 
 #define HY_DEFAULT_SEQUENTIAL_CUTOFF (4U << 20)
 
@@ -74,6 +80,10 @@ struct hy_key_info {
 };
 
 extern const struct hy_key_info hy_keys[HY_NR_KEYS];
+
+/* The keys that say how a cache is laid out.  Its superblock fixes their values. */
+#define HY_NR_CACHE_KEYS 4
+extern const enum hy_key hy_cache_keys[HY_NR_CACHE_KEYS];
 
 /* Ignores case.  Returns HY_NR_KEYS if there is no such key. */
 enum hy_key hy_key_find(const char *name);

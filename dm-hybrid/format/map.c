@@ -8,6 +8,7 @@
 
 #include "checksum.h"
 #include "map.h"
+#include "packing.h"
 
 static_assert(sizeof(struct hy_disk_map_page) == HY_BLOCK_SIZE);
 
@@ -41,6 +42,7 @@ bool hy_map_entry_decode(const struct hy_super *super, const struct hy_disk_map_
 	entry->metadata = word & HY_MAP_METADATA;
 	entry->block = word & HY_MAP_BLOCK_MASK;
 	entry->checksum = le32_to_cpu(disk->checksum);
+	entry->packing = 0;
 
 	if (entry->state == HY_MAP_EMPTY)
 		return true;
@@ -48,6 +50,24 @@ bool hy_map_entry_decode(const struct hy_super *super, const struct hy_disk_map_
 		return false;
 	return entry->state < HY_NR_MAP_STATES &&
 	       entry->block < super->volume_sectors / HY_BLOCK_SECTORS;
+}
+
+void hy_map_page_set(const struct hy_super *super, struct hy_disk_map_page *page,
+		     unsigned int number, const struct hy_map_entry *entry)
+{
+	hy_map_entry_encode(entry, &page->entries[number]);
+	if (hy_compresses(super))
+		page->packings[number] = cpu_to_le32(entry->packing);
+}
+
+bool hy_map_page_get(const struct hy_super *super, const struct hy_disk_map_page *page,
+		     unsigned int number, struct hy_map_entry *entry)
+{
+	if (!hy_map_entry_decode(super, &page->entries[number], entry))
+		return false;
+	if (hy_compresses(super) && entry->state != HY_MAP_EMPTY)
+		entry->packing = le32_to_cpu(page->packings[number]);
+	return hy_packing_is_valid(super, entry->packing);
 }
 
 static u32 page_checksum(const struct hy_disk_map_page *page)

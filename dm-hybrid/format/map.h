@@ -12,9 +12,10 @@ struct hy_map_entry {
 	bool metadata;
 	u64 block;
 	u32 checksum;
+	u32 packing;		/* 0 unless the cache compresses */
 };
 
-/* Turns hy_checksum() of a block's data into the checksum that the map keeps. */
+/* Turns hy_checksum() of a block's data, as it is stored, into the checksum that the map keeps. */
 u32 hy_cell_checksum(u64 id, u64 block, u32 data_checksum);
 
 void hy_map_entry_encode(const struct hy_map_entry *entry, struct hy_disk_map_entry *disk);
@@ -22,6 +23,12 @@ void hy_map_entry_encode(const struct hy_map_entry *entry, struct hy_disk_map_en
 /* Returns false if the entry is malformed, or names a block outside the volume. */
 bool hy_map_entry_decode(const struct hy_super *super, const struct hy_disk_map_entry *disk,
 			 struct hy_map_entry *entry);
+
+/* The same two for entry @number of a page, together with its packing. */
+void hy_map_page_set(const struct hy_super *super, struct hy_disk_map_page *page,
+		     unsigned int number, const struct hy_map_entry *entry);
+bool hy_map_page_get(const struct hy_super *super, const struct hy_disk_map_page *page,
+		     unsigned int number, struct hy_map_entry *entry);
 
 /* Fills in the header and the checksum of a page, once its entries are set. */
 void hy_map_page_seal(struct hy_disk_map_page *page, u64 id, u32 number, u64 writes);

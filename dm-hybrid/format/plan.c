@@ -97,32 +97,110 @@ static int plan_log(struct hy_super *super, const struct hy_plan_device *device,
 	return 0;
 }
 
-/* The cache takes all that the header area and the log, if there is one, have left. */
-static int plan_cache(struct hy_super *super, u64 device_blocks, const struct hy_settings *settings)
+char *hy_plan_conflict(const struct hy_settings *settings)
 {
-	unsigned int line_shift = ilog2(hy_setting(settings, HY_KEY_LINE_SIZE) / HY_BLOCK_SIZE);
-	u64 start = hy_align_area(HY_HEADER_BLOCKS + super->log_blocks);
-	u64 pages, slots;
+	bool direct = hy_setting(settings, HY_KEY_LAYOUT) == HY_LAYOUT_DIRECT;
+	bool fixed = hy_setting(settings, HY_KEY_PLACEMENT) == HY_PLACEMENT_FIXED;
 
-	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
-		return -ENOSPC;
+	if (direct && !fixed && hy_setting_given(settings, HY_KEY_PLACEMENT))
+		return "The direct layout cannot have segments: leave placement out, or use layout associative";
+	if (hy_setting(settings, HY_KEY_CACHE_COMPRESS) &&
+	    (direct || fixed || hy_setting(settings, HY_KEY_LINE_SIZE) != HY_BLOCK_SIZE))
+		return "cache_compress needs layout associative, placement segments and line_size 4096";
+	return NULL;
+}
 
+unsigned long hy_plan_setting(const struct hy_super *super, enum hy_key key)
+{
+	switch (key) {
+	case HY_KEY_LAYOUT:
+		return super->layout;
+	case HY_KEY_LINE_SIZE:
+		return HY_BLOCK_SIZE << super->line_shift;
+	case HY_KEY_PLACEMENT:
+		return hy_has_segments(super) ? HY_PLACEMENT_SEGMENTS : HY_PLACEMENT_FIXED;
+	default:
+		return hy_compresses(super);
+	}
+}
+
+static int plan_fixed(struct hy_super *super, u64 start, u64 device_blocks)
+{
 	/* Each page of the map takes two blocks, one for each copy, beside its cells. */
-	pages = div_u64(device_blocks - start, HY_MAP_PAGE_CELLS + 2) + 1;
+	u64 slots, pages = div_u64(device_blocks - start, HY_MAP_PAGE_CELLS + 2) + 1;
+
 	super->map_start[0] = start;
 	super->map_start[1] = start + pages;
 	super->data_start = hy_align_area(start + 2 * pages);
 
-	slots = (device_blocks - super->data_start) >> line_shift;
+	slots = (device_blocks - super->data_start) >> super->line_shift;
 	if (slots < HY_MIN_CACHE_SLOTS)
 		return -ENOSPC;
 	if (slots > HY_MAX_CACHE_SLOTS)
 		return -E2BIG;
-
-	super->layout = hy_setting(settings, HY_KEY_LAYOUT);
-	super->line_shift = line_shift;
 	super->nr_slots = slots;
 	return 0;
+}
+
+/* The map and its journal are sized as if they took no room themselves, which wastes little. */
+static int plan_segments(struct hy_super *super, u64 start, u64 device_blocks)
+{
+	bool compress = hy_compresses(super);
+	u64 cells = (device_blocks - start) << compress;
+	u64 pages = div_u64(cells, hy_page_cells(super)) + 1;
+	u64 segments, mask;
+
+	super->segment_shift = hy_choose_segment_shift(device_blocks - start, super->line_shift,
+						       compress);
+	super->journal_blocks = hy_choose_journal_blocks(cells);
+	super->map_start[0] = start;
+	super->map_start[1] = start + pages;
+	super->journal_start[0] = start + 2 * pages;
+	super->journal_start[1] = super->journal_start[0] + super->journal_blocks;
+
+	/* Segments lie at multiples of their size, as a drive's erase blocks and trims do. */
+	mask = BIT_ULL(super->segment_shift) - 1;
+	super->data_start = hy_align_area(super->journal_start[1] + super->journal_blocks);
+	super->data_start = (super->data_start + mask) & ~mask;
+
+	segments = (device_blocks - min(super->data_start, device_blocks)) >> super->segment_shift;
+	cells = segments << (super->segment_shift + compress);
+	if (segments < HY_MIN_SEGMENTS)
+		return -ENOSPC;
+	if (cells > HY_MAX_SEGMENTED_CELLS || cells >> super->line_shift > HY_MAX_SEGMENTED_SLOTS)
+		return -E2BIG;
+	super->nr_slots = cells >> super->line_shift;
+	return 0;
+}
+
+/* The cache takes all that the header area and the log, if there is one, have left. */
+static int plan_cache(struct hy_super *super, u64 device_blocks, const struct hy_settings *settings)
+{
+	u64 start = hy_align_area(HY_HEADER_BLOCKS + super->log_blocks);
+	struct hy_super segmented;
+	int r;
+
+	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
+		return -ENOSPC;
+
+	super->layout = hy_setting(settings, HY_KEY_LAYOUT);
+	super->line_shift = ilog2(hy_setting(settings, HY_KEY_LINE_SIZE) / HY_BLOCK_SIZE);
+	if (super->layout == HY_LAYOUT_DIRECT ||
+	    hy_setting(settings, HY_KEY_PLACEMENT) == HY_PLACEMENT_FIXED)
+		return plan_fixed(super, start, device_blocks);
+
+	segmented = *super;
+	segmented.incompat_features = HY_INCOMPAT_SEGMENTS;
+	if (hy_setting(settings, HY_KEY_CACHE_COMPRESS) && !super->line_shift)
+		segmented.incompat_features |= HY_INCOMPAT_COMPRESS;
+	r = plan_segments(&segmented, start, device_blocks);
+	if (!r)
+		*super = segmented;
+
+	/* A table that is silent gets what fits, so no device is refused for the default's sake. */
+	if (r && !hy_setting_given(settings, HY_KEY_PLACEMENT) && !hy_compresses(&segmented))
+		r = plan_fixed(super, start, device_blocks);
+	return r;
 }
 
 static int lay_out(struct hy_super *super, enum hy_role role, const struct hy_plan_device *device,
@@ -130,7 +208,6 @@ static int lay_out(struct hy_super *super, enum hy_role role, const struct hy_pl
 {
 	int r;
 
-	/* A setting that needs a feature sets its bit here.  There is none yet. */
 	memset(super, 0, sizeof(*super));
 	super->version = HY_FORMAT_BASE_VERSION;
 	super->role = role;

@@ -27,6 +27,12 @@ struct hy_plan_device {
 /* Must the cache device hold the buffer's log?  So it is in write-back with no NVRAM device. */
 bool hy_plan_cache_needs_log(const struct hy_settings *settings, bool has_nvram);
 
+/* Returns NULL, or why no cache can have the layout that @settings ask for. */
+char *hy_plan_conflict(const struct hy_settings *settings);
+
+/* The value that one of hy_cache_keys has on the cache of @super. */
+unsigned long hy_plan_setting(const struct hy_super *super, enum hy_key key);
+
 /*
  * Overwrites @super with the version, features, role and geometry of a new member.  All else
  * is zero, for the caller to fill in.  Returns 0, -ENOSPC if the device is too small for the

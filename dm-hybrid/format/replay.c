@@ -149,6 +149,8 @@ struct walk {
 	u32 chain;
 	u64 window_start, window_end;
 	u64 careful_until;		/* a read failed: no read-ahead before this */
+	bool checking;			/* the entries go to ->check_place, and are not applied */
+	bool torn;			/* a cell has failed that check */
 };
 
 #define WINDOW_BYTES (2 * HY_RECORD_MAX_BYTES)
@@ -233,7 +235,7 @@ static int next_record(struct walk *walk, const struct hy_disk_record **next)
  * Unreadable sectors are skipped here.  The chain ended at a record that could be read, and
  * every commit is part of the chain, so such a sector cannot hide one.
  */
-static int look_past(struct walk *walk)
+static int look_past(struct walk *walk, u64 *durable)
 {
 	struct hy_replay *replay = walk->replay;
 	const struct hy_disk_record *record;
@@ -243,20 +245,25 @@ static int look_past(struct walk *walk)
 		r = peek(walk, replay->super->log_alignment, &record);
 		if (!record && !r)
 			return 0;
-		if (record && header_is_valid(replay->super, record, walk->position) &&
-		    le64_to_cpu(record->durable) > replay->tail.position)
+		if (record && header_is_valid(replay->super, record, walk->position))
+			*durable = max(*durable, le64_to_cpu(record->durable));
+		if (*durable > replay->tail.position)
 			return -EBADMSG;
 	}
 }
 
-static int find_record_tail(struct hy_replay *replay)
+/* Sets *@certain to the end of the last commit whose cells must have been flushed. */
+static int find_record_tail(struct hy_replay *replay, struct hy_log_point *certain)
 {
+	u64 durable = replay->super->log_durable;
 	struct walk walk = start_walk(replay);
 	const struct hy_disk_record *record;
 	int r;
 
 	while (!(r = next_record(&walk, &record)) && record) {
+		durable = max(durable, min(le64_to_cpu(record->durable), replay->tail.position));
 		if (le32_to_cpu(record->flags) & HY_RECORD_COMMIT) {
+			*certain = replay->tail;
 			replay->tail.position = walk.position;
 			replay->tail.chain = walk.chain;
 		}
@@ -268,16 +275,32 @@ static int find_record_tail(struct hy_replay *replay)
 	else if (!(replay->super->flags & HY_VOLUME_RUNNING))
 		r = 0;
 	else if (!r)
-		r = look_past(&walk);
+		r = look_past(&walk, &durable);
+
+	if (durable >= replay->tail.position || !hy_relocates(replay->super))
+		*certain = replay->tail;
 
 	if (r && (r == -EBADMSG || replay->salvage))
 		return note_damage(replay);
 	return r;
 }
 
-static int apply_body(struct hy_replay *replay, const struct hy_disk_record *record, const u8 *body,
+static int check_entry(struct walk *walk, const struct hy_entry *entry)
+{
+	int r;
+
+	if (walk->torn || !(entry->flags & HY_ENTRY_JUST_PLACED))
+		return 0;
+	r = walk->replay->check_place(walk->replay, entry);
+	walk->torn = r == -EBADMSG;
+	return r && !walk->torn ? note_damage(walk->replay) : 0;
+}
+
+static int apply_body(struct walk *walk, const struct hy_disk_record *record, const u8 *body,
 		      u32 bytes)
 {
+	struct hy_replay *replay = walk->replay;
+
 	while (bytes) {
 		u32 frame_bytes, fragment_bytes, item_bytes;
 		struct hy_entry entry;
@@ -295,7 +318,9 @@ static int apply_body(struct hy_replay *replay, const struct hy_disk_record *rec
 		if (bytes < item_bytes)
 			return note_damage(replay);
 
-		if (entry.type == HY_ENTRY_SNAPSHOT)
+		if (walk->checking)
+			r = check_entry(walk, &entry);
+		else if (entry.type == HY_ENTRY_SNAPSHOT)
 			replay->needed = (struct hy_log_point) {
 				le64_to_cpu(record->position), le32_to_cpu(record->chain),
 			};
@@ -310,38 +335,60 @@ static int apply_body(struct hy_replay *replay, const struct hy_disk_record *rec
 	return 0;
 }
 
-static int apply_record(struct hy_replay *replay, const struct hy_disk_record *record)
+static int apply_record(struct walk *walk, const struct hy_disk_record *record)
 {
+	struct hy_replay *replay = walk->replay;
 	int stored_bytes = le32_to_cpu(record->stored_bytes);
 	int body_bytes = le32_to_cpu(record->body_bytes);
 	char *body = (char *)replay->scratch + WINDOW_BYTES;
 
 	if (!(le32_to_cpu(record->flags) & HY_RECORD_LZ4))
-		return apply_body(replay, record, (const u8 *)(record + 1), stored_bytes);
+		return apply_body(walk, record, (const u8 *)(record + 1), stored_bytes);
 
 	if (LZ4_decompress_safe((const char *)(record + 1), body, stored_bytes, body_bytes) !=
 	    body_bytes)
 		return note_damage(replay);
-	return apply_body(replay, record, (const u8 *)body, body_bytes);
+	return apply_body(walk, record, (const u8 *)body, body_bytes);
+}
+
+static int apply_until(struct walk *walk, u64 end)
+{
+	const struct hy_disk_record *record;
+	int r = 0;
+
+	while (!r && walk->position < end) {
+		r = next_record(walk, &record);
+		if (!record)
+			return r ? r : note_damage(walk->replay);
+		r = apply_record(walk, record);
+	}
+	return r;
 }
 
 /*
  * Takes two passes: the first finds the last complete commit, and the second applies the
- * records up to it.  A commit may span several records, and counts only if its last is there.
+ * records up to it.  A commit may span several records, and counts only if its last is there,
+ * and so are the cells that it wrote.
  */
 static int replay_records(struct hy_replay *replay)
 {
-	struct walk walk = start_walk(replay);
-	const struct hy_disk_record *record;
-	int r = find_record_tail(replay);
+	struct walk check, walk = start_walk(replay);
+	struct hy_log_point certain = replay->tail;
+	int r = find_record_tail(replay, &certain);
 
-	while (!r && walk.position < replay->tail.position) {
-		r = next_record(&walk, &record);
-		if (!record)
-			return r ? r : note_damage(replay);
-		r = apply_record(replay, record);
-	}
-	return r;
+	r = r ? r : apply_until(&walk, certain.position);
+	if (r || walk.position != certain.position || certain.position == replay->tail.position)
+		return r;
+
+	check = walk;
+	check.checking = true;
+	r = apply_until(&check, replay->tail.position);
+	if (check.torn)
+		replay->tail = certain;
+
+	/* The check has used the same scratch space for its window. */
+	walk.window_end = 0;
+	return r ? r : apply_until(&walk, replay->tail.position);
 }
 
 int hy_replay(struct hy_replay *replay)

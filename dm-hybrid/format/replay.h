@@ -36,6 +36,17 @@ struct hy_replay {
 	int (*apply)(struct hy_replay *replay, const struct hy_entry *entry, const void *frame,
 		     const void *fragment);
 
+	/*
+	 * After a crash, the last commit's records may have reached the device without the cells
+	 * that they name.  So once the earlier commits are applied, this is called for each of its
+	 * entries with HY_ENTRY_JUST_PLACED.  It returns -EBADMSG if the cell lacks the data, and
+	 * the commit then does not count.  Any other error is damage.
+	 *
+	 * A cell that was never written may not read the same twice, so the caller must keep what
+	 * it has read.  The entry's frame is free for that.  Needed only with segments.
+	 */
+	int (*check_place)(struct hy_replay *replay, const struct hy_entry *entry);
+
 	/* Results. */
 	struct hy_log_point needed;	/* the log before this is no longer needed */
 	struct hy_log_point tail;	/* after the last commit */

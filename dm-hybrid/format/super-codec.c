@@ -22,6 +22,19 @@ static u32 super_checksum(const struct hy_disk_super *disk)
 	return hy_checksum((const u8 *)disk + skipped, sizeof(*disk) - skipped);
 }
 
+static void unpack_segments(const struct hy_disk_super *disk, struct hy_super *super)
+{
+	unsigned int i;
+
+	super->segment_shift = le32_to_cpu(disk->segment_shift);
+	for (i = 0; i < 2; i++)
+		super->journal_start[i] = le64_to_cpu(disk->journal_start[i]);
+	super->journal_blocks = le64_to_cpu(disk->journal_blocks);
+	super->journal_head = le64_to_cpu(disk->journal_head);
+	super->journal_folded = le64_to_cpu(disk->journal_folded);
+	super->journal_tail = le64_to_cpu(disk->journal_tail);
+}
+
 static void unpack(const struct hy_disk_super *disk, struct hy_super *super)
 {
 	unsigned int i;
@@ -54,6 +67,9 @@ static void unpack(const struct hy_disk_super *disk, struct hy_super *super)
 	for (i = 0; i < 2; i++)
 		super->map_start[i] = le64_to_cpu(disk->map_start[i]);
 	super->data_start = le64_to_cpu(disk->data_start);
+	super->lifetime_written = le64_to_cpu(disk->lifetime_written);
+	if (hy_has_segments(super))
+		unpack_segments(disk, super);
 
 	super->medium = le32_to_cpu(disk->medium);
 	super->nr_frames = le32_to_cpu(disk->nr_frames);
@@ -89,6 +105,8 @@ static bool is_plausible(const struct hy_super *super)
 		return false;
 	if (!super->volume_sectors ||
 	    super->volume_sectors > HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS)
+		return false;
+	if (super->journal_tail > MAX_COUNTER)
 		return false;
 	return super->log_head <= super->log_durable && super->log_durable <= MAX_COUNTER &&
 	       sample_is_plausible(super);
@@ -152,6 +170,14 @@ void hy_super_encode(const struct hy_super *super, struct hy_disk_super *disk)
 	for (i = 0; i < 2; i++)
 		disk->map_start[i] = cpu_to_le64(super->map_start[i]);
 	disk->data_start = cpu_to_le64(super->data_start);
+	disk->segment_shift = cpu_to_le32(super->segment_shift);
+	for (i = 0; i < 2; i++)
+		disk->journal_start[i] = cpu_to_le64(super->journal_start[i]);
+	disk->journal_blocks = cpu_to_le64(super->journal_blocks);
+	disk->journal_head = cpu_to_le64(super->journal_head);
+	disk->journal_folded = cpu_to_le64(super->journal_folded);
+	disk->journal_tail = cpu_to_le64(super->journal_tail);
+	disk->lifetime_written = cpu_to_le64(super->lifetime_written);
 
 	disk->medium = cpu_to_le32(super->medium);
 	disk->nr_frames = cpu_to_le32(super->nr_frames);

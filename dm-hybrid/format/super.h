@@ -39,6 +39,11 @@ struct hy_super {
 	u64 map_writes;
 	u64 map_start[2];
 	u64 data_start;
+	u32 segment_shift;
+	u64 journal_start[2];
+	u64 journal_blocks;
+	u64 journal_head, journal_folded, journal_tail;
+	u64 lifetime_written;
 
 	enum hy_medium medium;
 	u32 nr_frames;
@@ -50,6 +55,34 @@ struct hy_super {
 	u64 log_head;
 	u64 log_durable;
 };
+
+static inline bool hy_has_segments(const struct hy_super *super)
+{
+	return super->incompat_features & HY_INCOMPAT_SEGMENTS;
+}
+
+static inline bool hy_compresses(const struct hy_super *super)
+{
+	return super->incompat_features & HY_INCOMPAT_COMPRESS;
+}
+
+/*
+ * Does each write of a block go to a new cell?  Then the log can name cells in place of carrying
+ * data.  A block in a longer line has to stay with the rest of its line.
+ */
+static inline bool hy_relocates(const struct hy_super *super)
+{
+	return hy_has_segments(super) && !super->line_shift;
+}
+
+/* Declares the map empty, without writing any of it. */
+static inline void hy_super_void_map(struct hy_super *super)
+{
+	super->map_pages_used = 0;
+	super->map_writes = 0;
+	super->journal_head = super->journal_tail;
+	super->journal_folded = super->journal_tail;
+}
 
 /* The volume flag that says that the buffer on the member in @role may hold dirty data. */
 static inline u32 hy_buffer_dirty_flag(enum hy_role role)

@@ -285,6 +285,7 @@ static int plan(struct assembly *assembly, enum hy_role role)
 	struct hy_super *super = &member->super;
 	/* An old superblock copy must not have a higher sequence than the first new one. */
 	u64 sequence = assembly->trust.found[role] == HY_FOUND_BLANK ? 0 : super->sequence;
+	u64 lifetime_written = super->lifetime_written;
 	int r;
 
 	if (assembly->members->read_only)
@@ -301,17 +302,43 @@ static int plan(struct assembly *assembly, enum hy_role role)
 
 	super->id = get_random_u64() | 1;
 	super->sequence = sequence;
+	super->lifetime_written = lifetime_written;
 	member->durable_sequence = 0;
 	member->fresh = true;
 	return 0;
 }
 
-/* If the table does not give the key, it takes the value that the cache was formatted with. */
-static bool adopt(struct hy_settings *settings, enum hy_key key, unsigned long value)
+/*
+ * A key of the layout that the table does not give takes the value that the cache was formatted
+ * with.  Returns whether those that it does give agree with the cache.
+ */
+static bool adopt_layout(struct hy_settings *settings, const struct hy_super *super)
 {
-	if (!hy_setting_given(settings, key))
-		settings->values[key] = value;
-	return settings->values[key] == value;
+	bool same = true;
+	unsigned int i;
+
+	for (i = 0; i < HY_NR_CACHE_KEYS; i++) {
+		enum hy_key key = hy_cache_keys[i];
+
+		if (!hy_setting_given(settings, key))
+			settings->values[key] = hy_plan_setting(super, key);
+		same &= settings->values[key] == hy_plan_setting(super, key);
+	}
+	return same;
+}
+
+static int plan_cache(struct assembly *assembly)
+{
+	struct hy_member *cache = &assembly->members->member[HY_ROLE_CACHE];
+	char *conflict = hy_plan_conflict(assembly->settings);
+	int r;
+
+	if (conflict)
+		return refuse(assembly, -EINVAL, conflict);
+	r = plan(assembly, HY_ROLE_CACHE);
+	if (!r)
+		adopt_layout(assembly->settings, &cache->super);
+	return r;
 }
 
 static int place_cache(struct assembly *assembly, bool starting)
@@ -323,14 +350,10 @@ static int place_cache(struct assembly *assembly, bool starting)
 	bool wants_log = hy_plan_cache_needs_log(settings, has_nvram);
 	bool usable = assembly->trust.found[HY_ROLE_CACHE] == HY_FOUND_CURRENT;
 
-	if (assembly->trust.found[HY_ROLE_CACHE] != HY_FOUND_BLANK) {
-		bool same = adopt(settings, HY_KEY_LAYOUT, cache->super.layout);
-
-		same &= adopt(settings, HY_KEY_LINE_SIZE, HY_BLOCK_SIZE << cache->super.line_shift);
-		if (usable && !same)
-			return refuse(assembly, -EINVAL,
-				      "The cache device has another layout or line_size: leave those keys out, or detach it first");
-	}
+	if (assembly->trust.found[HY_ROLE_CACHE] != HY_FOUND_BLANK &&
+	    !adopt_layout(settings, &cache->super) && usable)
+		return refuse(assembly, -EINVAL,
+			      "The cache device has another layout or line_size, or another placement or cache_compress: leave those keys out, or detach it first");
 
 	if (members->flags & HY_VOLUME_LOG_DIRTY && (has_nvram || !cache->super.medium))
 		return refuse(assembly, -EBUSY,
@@ -348,7 +371,7 @@ static int place_cache(struct assembly *assembly, bool starting)
 	cache->users = HY_USER_CACHE;
 	if (wants_log || members->flags & HY_VOLUME_LOG_DIRTY)
 		cache->users |= HY_USER_BUFFER;
-	return usable ? 0 : plan(assembly, HY_ROLE_CACHE);
+	return usable ? 0 : plan_cache(assembly);
 }
 
 static int assemble(struct assembly *assembly, bool starting)

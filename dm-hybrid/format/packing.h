@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Where a cell's data lies on the cache device, and how to get a block back from it.  Without
+ * compression every packing is 0, and each cell has a block of the data area to itself.
+ */
+#ifndef HY_FORMAT_PACKING_H
+#define HY_FORMAT_PACKING_H
+
+#include "super.h"
+
+/* A block is stored compressed only if that leaves at most this many bytes. */
+#define HY_MAX_PACKED_BYTES (HY_BLOCK_SIZE / 8 * 7)
+
+/* @bytes is HY_BLOCK_SIZE for a plain block. */
+static inline u32 hy_packing(u32 offset, u32 bytes)
+{
+	return offset / HY_PACKING_UNIT << HY_PACKING_SHIFT | bytes % HY_BLOCK_SIZE;
+}
+
+/* From the start of the cell's segment. */
+static inline u32 hy_packing_offset(u32 packing)
+{
+	return (packing >> HY_PACKING_SHIFT) * HY_PACKING_UNIT;
+}
+
+static inline bool hy_is_packed(u32 packing)
+{
+	return packing % HY_BLOCK_SIZE;
+}
+
+static inline u32 hy_packing_bytes(u32 packing)
+{
+	return hy_is_packed(packing) ? packing % HY_BLOCK_SIZE : HY_BLOCK_SIZE;
+}
+
+bool hy_packing_is_valid(const struct hy_super *super, u32 packing);
+
+/* The byte on the device at which the data of @cell begins. */
+u64 hy_cell_offset(const struct hy_super *super, u64 cell, u32 packing);
+
+/*
+ * Decompresses the data of a packed cell into @block.  The caller has already checked @stored
+ * against its checksum.  Returns false if it is not a whole block all the same.
+ */
+bool hy_unpack(void *block, const void *stored, u32 packing);
+
+#endif

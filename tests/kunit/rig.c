@@ -41,7 +41,7 @@ struct rig *rig_start(struct kunit *test, u32 nr_slots, unsigned int line_shift)
 	rig_exit(test);
 	*rig = (struct rig) { .test = test };
 	KUNIT_ASSERT_EQ(test, hy_index_init(&rig->index, *layout, nr_slots, line_shift), 0);
-	KUNIT_ASSERT_EQ(test, hy_policy_init(&rig->policy, &rig->index), 0);
+	KUNIT_ASSERT_EQ(test, hy_policy_init(&rig->policy, &rig->index, NULL), 0);
 	return rig;
 }
 

@@ -275,7 +275,7 @@ int replay(const struct trace *trace, const struct setup *setup, struct outcome 
 			      hy_policy_bytes(setup->layout, slots),
 	};
 	if (hy_index_init(&cache.index, setup->layout, slots, setup->line_shift) ||
-	    hy_policy_init(&cache.policy, &cache.index) ||
+	    hy_policy_init(&cache.policy, &cache.index, NULL) ||
 	    !bitset_init(&cache.unasked, slots << setup->line_shift))
 		r = hy_fail(ENOMEM, "a cache of %s takes %s of memory, which is not to be had",
 			    HY_SIZE(setup->cache_bytes), HY_SIZE(outcome->dram_bytes));

@@ -18,7 +18,7 @@ int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super)
 	cells->data_start = super->data_start;
 	cells->member_id = super->id;
 	return hy_index_init(&cells->index, super->layout, super->nr_slots, super->line_shift) ?:
-	       hy_policy_init(&cells->policy, &cells->index) ?:
+	       hy_policy_init(&cells->policy, &cells->index, NULL) ?:
 	       hy_changes_init(&cells->changes, super);
 }
 

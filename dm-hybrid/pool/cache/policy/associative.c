@@ -345,6 +345,25 @@ void hy_associative_admit(struct hy_associative *set, u32 slot)
 	WRITE_ONCE(set->histories[slot], set->history);
 }
 
+void hy_associative_note_miss(struct hy_associative *set, u64 line, unsigned int flags)
+{
+	set->history = history_after(set, recall_reads(set, line), flags);
+	hy_model_observe(set->model, line, set->history);
+	hy_model_count_miss(set->model);
+}
+
+void hy_associative_move(struct hy_associative *set, u32 from, u32 to)
+{
+	WRITE_ONCE(set->histories[to], READ_ONCE(set->histories[from]));
+	WRITE_ONCE(set->histories[from], 0);
+}
+
+void hy_associative_evict(struct hy_associative *set, u32 slot)
+{
+	remember_reads(set, hy_index_line(set->index, slot),
+		       hy_history_reads(READ_ONCE(set->histories[slot])));
+}
+
 /* The line earned its slot before the volume stopped, so it counts as read twice. */
 void hy_associative_restore(struct hy_associative *set, u32 slot, bool metadata)
 {

@@ -29,6 +29,11 @@ enum hy_verdict hy_associative_choose(struct hy_associative *set,
 				      const struct hy_candidate *candidate, u32 *slot);
 void hy_associative_admit(struct hy_associative *set, u32 slot);
 
+/* With segments. */
+void hy_associative_note_miss(struct hy_associative *set, u64 line, unsigned int flags);
+void hy_associative_move(struct hy_associative *set, u32 from, u32 to);
+void hy_associative_evict(struct hy_associative *set, u32 slot);
+
 /* Gives @slot the history of a line that was loaded from the map. */
 void hy_associative_restore(struct hy_associative *set, u32 slot, bool metadata);
 

@@ -24,9 +24,10 @@ u64 hy_policy_bytes(enum hy_layout layout, u32 nr_slots)
 	return hy_around_bytes() + hy_associative_bytes(nr_slots);
 }
 
-int hy_policy_init(struct hy_policy *policy, const struct hy_index *index)
+int hy_policy_init(struct hy_policy *policy, const struct hy_index *index,
+		   const struct hy_segments *segments)
 {
-	*policy = (struct hy_policy) { .index = index };
+	*policy = (struct hy_policy) { .index = index, .segments = segments };
 	if (index->layout == HY_LAYOUT_DIRECT)
 		policy->direct = hy_direct_create(index);
 	else
@@ -137,6 +138,69 @@ enum hy_verdict hy_policy_miss(struct hy_policy *policy, enum hy_admission admis
 	else
 		hy_associative_admit(policy->associative, *slot);
 	return HY_ADMITTED;
+}
+
+enum hy_verdict hy_policy_judge(struct hy_policy *policy, enum hy_admission admission, u64 line,
+				unsigned int flags)
+{
+	if (flags & HY_REF_AROUND)
+		flags &= ~HY_REF_META;
+	else if (!(flags & HY_REF_WRITE))
+		hy_around_hit(policy->around, line);
+	advance_hand(policy);
+	hy_associative_note_miss(policy->associative, line, flags);
+	if ((flags & HY_REF_SPARE) && !(flags & HY_REF_FORCE) &&
+	    hy_segments_are_full(policy->segments))
+		return HY_REJECTED_SEQUENTIAL;
+	return HY_ADMITTED;
+}
+
+void hy_policy_admit(struct hy_policy *policy, u32 slot)
+{
+	hy_associative_admit(policy->associative, slot);
+	count_metadata(policy, slot, false, hy_policy_is_metadata(policy, slot));
+}
+
+void hy_policy_move(struct hy_policy *policy, u32 from, u32 to)
+{
+	bool metadata = hy_policy_is_metadata(policy, from);
+
+	hy_associative_move(policy->associative, from, to);
+	count_metadata(policy, from, metadata, false);
+	count_metadata(policy, to, false, metadata);
+}
+
+void hy_policy_evict(struct hy_policy *policy, u32 slot)
+{
+	hy_associative_evict(policy->associative, slot);
+}
+
+u32 hy_policy_pick_segment(struct hy_policy *policy)
+{
+	const struct hy_segments *segments = policy->segments;
+	u32 tries = min(segments->count, 1024U);
+
+	while (tries--) {
+		u32 segment = policy->next_segment++ % segments->count;
+
+		if (hy_segment_is_reclaimable(segments, segment))
+			return segment;
+	}
+	return HY_NO_SEGMENT;
+}
+
+bool hy_policy_keeps(struct hy_policy *policy, u32 slot)
+{
+	return policy->segments->slot_shift && slot % 2 && hy_policy_is_metadata(policy, slot);
+}
+
+void hy_policy_spend(struct hy_policy *policy, u64 budget, u64 now_ns, u64 written)
+{
+}
+
+bool hy_policy_may_write(const struct hy_policy *policy)
+{
+	return true;
 }
 
 void hy_policy_restore(struct hy_policy *policy, u32 slot, bool metadata)

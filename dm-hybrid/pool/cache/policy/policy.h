@@ -10,11 +10,12 @@
 #define HY_POOL_CACHE_POLICY_POLICY_H
 
 #include "format/keys.h"
-#include "pool/cache/index/index.h"
+#include "pool/cache/index/segments.h"
 #include "pool/cache/policy/candidate.h"
 
 struct hy_policy {
 	const struct hy_index *index;
+	const struct hy_segments *segments;	/* NULL with fixed placement */
 
 	/* The rest is private to policy.c.  Exactly one of the first two is set. */
 	struct hy_associative *associative;
@@ -22,6 +23,7 @@ struct hy_policy {
 	struct hy_around *around;
 
 	u32 metadata_slots;
+	u32 next_segment;
 
 	/* The hand moves on by one slot at each miss.  It ages slots, and recounts metadata. */
 	u32 hand;
@@ -32,7 +34,8 @@ struct hy_policy {
 u64 hy_policy_bytes(enum hy_layout layout, u32 nr_slots);
 
 /* May sleep.  hy_policy_exit() is safe on a zeroed policy and after a failed init. */
-int hy_policy_init(struct hy_policy *policy, const struct hy_index *index);
+int hy_policy_init(struct hy_policy *policy, const struct hy_index *index,
+		   const struct hy_segments *segments);
 void hy_policy_exit(struct hy_policy *policy);
 
 /*
@@ -43,12 +46,46 @@ void hy_policy_exit(struct hy_policy *policy);
 void hy_policy_hit(struct hy_policy *policy, u32 slot, u64 line, unsigned int flags);
 
 /*
- * Reports a reference to @line, which is in no slot, and decides whether to admit it.  On
- * HY_ADMITTED, *@slot is unused or evictable, and the caller must put @line there before it
- * calls the policy again.  The time taken is bounded, however few slots are evictable.
+ * With fixed placement: reports a reference to @line, which is in no slot, and decides whether
+ * to admit it.  On HY_ADMITTED, *@slot is unused or evictable, and the caller must put @line
+ * there before it calls the policy again.  The time taken is bounded, however few slots are
+ * evictable.
  */
 enum hy_verdict hy_policy_miss(struct hy_policy *policy, enum hy_admission admission, u64 line,
 			       unsigned int flags, u32 *slot);
+
+/*
+ * With segments: the same, but it picks no slot and evicts nothing.  HY_REF_FORCE is always
+ * admitted.  After HY_ADMITTED, a caller that has an unused slot for the line calls
+ * hy_policy_admit() next, and then puts the line there.
+ */
+enum hy_verdict hy_policy_judge(struct hy_policy *policy, enum hy_admission admission, u64 line,
+				unsigned int flags);
+void hy_policy_admit(struct hy_policy *policy, u32 slot);
+
+/* Reports that a line moves to another slot.  No hy_policy_forget() follows for @from. */
+void hy_policy_move(struct hy_policy *policy, u32 from, u32 to);
+
+/* Reports that reclaim will evict the line that is still in @slot.  hy_policy_forget() follows. */
+void hy_policy_evict(struct hy_policy *policy, u32 slot);
+
+/* Returns the segment to reclaim next, or HY_NO_SEGMENT if it finds none that may be. */
+u32 hy_policy_pick_segment(struct hy_policy *policy);
+
+/*
+ * Is the evictable line in @slot, in the segment that was picked last, worth moving?  Ask once
+ * for each line.  The answer is no for enough of them that reclaim gains room.
+ */
+bool hy_policy_keeps(struct hy_policy *policy, u32 slot);
+
+/*
+ * Tells the policy the budget in bytes a day, or 0 for none, and how many bytes have been
+ * @written to the SSD so far, for any reason.  Call it before admitting, and before each batch.
+ */
+void hy_policy_spend(struct hy_policy *policy, u64 budget, u64 now_ns, u64 written);
+
+/* False while the budget is used up.  The caller should then avoid every write that it can. */
+bool hy_policy_may_write(const struct hy_policy *policy);
 
 /* Reports that the caller has put a line from the map on the SSD into @slot. */
 void hy_policy_restore(struct hy_policy *policy, u32 slot, bool metadata);

@@ -45,6 +45,13 @@ def test_bad_usage_names_the_cause(work):
         (f"create a {devices} --line_size 3k", "from 4.0 KiB to 64.0 KiB"),
         (f"create a {devices} --mode fast", r"writethrough\|writeback"),
         (f"create a {devices} --low-watermark 9 --high-watermark 8", "must be below"),
+        (f"create a {devices} --placement here", r"segments\|fixed"),
+        (f"create a {devices} --layout direct --placement segments", "give --placement fixed"),
+        (f"create a {devices} --cache-compress on --layout direct", "give --layout associative"),
+        (f"create a {devices} --cache-compress on --placement fixed", "give --placement segments"),
+        (f"create a {devices} --cache-compress on --line-size 8k", "4k, or --cache-compress off"),
+        ("set a write_budget=lots", "write_budget: 'lots' is not a size"),
+        ("set a trim=maybe", r"on\|off"), ("set a compress=yes", r"off\|on\|auto"),
         ("attach a", "--cache DEV"), ("detach a", "--cache, --nvram"),
         ("set a admission", "KEY=VALUE"), ("set a colour=red", "no setting 'colour'"),
         ("set a high_watermark=101", "percentage"), ("remap a 0 8 8 16", "three numbers"),
@@ -72,6 +79,11 @@ def test_completion(work):
     same(complete(work, "detach", "data", "--cache", "--e"), ["--erase"])
     same(complete(work, "set", "data", "adm"), ["admission="])
     same(complete(work, "set", "data", "admission", "=", "m"), ["metadata"])
+    same(complete(work, "create", "data", "--placement", ""), ["segments", "fixed"])
+    same(complete(work, "attach", "data", "--cache-"), ["--cache-compress"])
+    same(complete(work, "set", "data", "write_"), ["write_policy=", "write_budget="])
+    same(complete(work, "set", "data", "pl"), [])
+    same(complete(work, "set", "data", "compress", "="), ["off", "on", "auto"])
     same(complete(work, "check", "./im"), ["./image"])
 
 

@@ -47,6 +47,19 @@ def test_hybridtab_as_people_save_it(work):
         same(parse(work, content), TAB)
 
 
+def test_hybridtab_has_the_keys_for_flash(work):
+    for given, stored in (
+        ("Write-Budget=1.5T", f"write_budget={3 << 39}"), ("write_budget=0", "write_budget=0"),
+        ("trim=OFF", "trim=off"), ("Placement=Fixed", "placement=fixed"),
+        ("cache-compress=On", "cache_compress=on"), ("compress=ON", "compress=on"),
+        ("compress=off", "compress=off"), ("compress=Auto", "compress=auto"),
+        # The cache's superblock overrides these, so a conflict must not stop a boot.
+        ("layout=direct,cache_compress=on", "layout=direct,cache_compress=on"),
+    ):
+        line = HOME.replace("noauto", "{}") + "\n"
+        same(parse(work, line.format(given)), line.format(stored))
+
+
 def test_the_initramfs_gets_the_lines_as_they_are_understood(work):
     text = TAB.replace(",", ", ").replace("noauto", "colour=red")
     (work / "tab").write_bytes(text.encode("utf-16"))

@@ -7,8 +7,8 @@ COMPILE = mkdir -p $(@D) && $(CC) -D_GNU_SOURCE $(CPPFLAGS) $(CFLAGS) -Wall -Wex
 	-Wno-unused-parameter $(LDFLAGS) -o $@ $(filter %.c %.o,$^)
 
 # The tools' build of the module's format code.
-FORMAT_OBJS := $(patsubst %,$(O)/userspace/%.o,format/checksum format/geometry format/map \
-	format/super-codec shim/crc32c)
+FORMAT_OBJS := $(patsubst %,$(O)/userspace/%.o,format/checksum format/geometry format/journal \
+	format/map format/packing format/super-codec shim/crc32c)
 
 .PHONY: all userspace
 
@@ -21,7 +21,7 @@ $(O)/bench/fileload: cell/fileload.c cell/figures.c cell/figures.h
 	$(COMPILE) -pthread
 
 $(O)/bench/fill-map: cell/fill-map.c $(FORMAT_OBJS)
-	$(COMPILE) -I$(TOP)/include -iquote $(TOP)/userspace -idirafter $(TOP)/dm-hybrid
+	$(COMPILE) -I$(TOP)/include -iquote $(TOP)/userspace -idirafter $(TOP)/dm-hybrid -llz4
 
 $(FORMAT_OBJS): userspace ;
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "cell.h"
 #include "dialog.h"
 #include "dirty-pass.h"
 #include "map-walk.h"
@@ -36,7 +37,7 @@ static int pass_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_ent
 	if (entry->state == HY_MAP_LOST)
 		return note(pass, entry->block, needed & entry->checksum);
 	if (needed && pass->purpose != HY_PASS_LIST &&
-	    hy_read_cell(walk->reader, cell, entry, data))
+	    !hy_read_cell(walk->reader, cell, entry, data))
 		return put_block(pass, entry->block, data);
 	return note(pass, entry->block, needed);
 }

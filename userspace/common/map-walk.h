@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Walking the map of a stopped cache, and reading the cells that it names.
+ * Walking the map of a stopped cache: its pages, with the changes in its journal applied.
  */
 #ifndef HY_MAP_WALK_H
 #define HY_MAP_WALK_H
@@ -13,12 +13,18 @@ struct hy_map_walk {
 	/* Called for each entry that is not empty.  Returns an error, 0, or 1 to empty it. */
 	int (*visit)(struct hy_map_walk *walk, u64 cell, const struct hy_map_entry *entry);
 	void *context;
-	bool repair;		/* rewrite damaged copies, and store emptied entries */
+
+	/*
+	 * Rewrite damaged copies, and store emptied entries.  Only clean entries may be emptied.
+	 * With segments they stay if the map is damaged, because no start trusts them then.
+	 */
+	bool repair;
 
 	/* Results. */
 	u32 bad_copies;		/* of pages whose other copy is good */
+	u64 bad_journal_copies;	/* the same for blocks of the journal */
 	u64 bad_entries;
-	u32 lost_pages;
+	u64 lost_pages;		/* and blocks of the journal */
 	bool stale;		/* the map is older than the superblock says */
 };
 
@@ -28,9 +34,5 @@ static inline bool hy_map_is_damaged(const struct hy_map_walk *walk)
 {
 	return walk->lost_pages || walk->bad_entries || walk->stale;
 }
-
-/* Returns false if the cell cannot be read, or does not match the entry's checksum. */
-bool hy_read_cell(const struct hy_reader *reader, u64 cell, const struct hy_map_entry *entry,
-		  void *data);
 
 #endif

@@ -144,14 +144,19 @@ struct hy_trust hy_member_trust(const struct hy_member *cache, const struct hy_m
 	return trust;
 }
 
-int hy_member_store(struct hy_member *member)
+int hy_member_mend(const struct hy_member *member)
 {
 	union block block;
 
-	member->super.sequence++;
 	hy_super_encode(&member->super, &block.super);
 	return write_copies(&member->device, O_EXCL, HY_SUPER_BLOCK(!member->better),
 			    HY_SUPER_BLOCK(member->better), &block);
+}
+
+int hy_member_store(struct hy_member *member)
+{
+	member->super.sequence++;
+	return hy_member_mend(member);
 }
 
 /* Leaves the header area alone, so that an interrupted erase can find the member again. */

@@ -53,6 +53,12 @@ static inline bool hy_member_lacks_log(const struct hy_member *cache)
 /* Writes ->super to both copies.  The member must not be in use. */
 int hy_member_store(struct hy_member *member);
 
+/*
+ * The same, but keeps the sequence.  A higher one could make a member that has been rolled back
+ * pass its peer's peer_sequence.
+ */
+int hy_member_mend(const struct hy_member *member);
+
 /* Erases our signatures, and with @everything the data too. */
 int hy_member_erase(const struct hy_member *member, bool everything);
 

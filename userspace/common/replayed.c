@@ -2,7 +2,8 @@
 #include <search.h>
 #include <stdlib.h>
 
-#include "error.h"
+#include "cell.h"
+#include "dialog.h"
 #include "replayed.h"
 
 struct loader {
@@ -124,13 +125,65 @@ static int read_member(struct hy_replay *replay, u64 offset, void *data, size_t 
 	return hy_read_bytes(reader, offset, data, bytes);
 }
 
+static int load_frame(struct hy_replayed *buffer, const struct hy_entry *version)
+{
+	int r;
+
+	if (buffer->kept[version->frame])
+		return 0;
+	r = hy_read_placed_frame(buffer->reader, version, buffer->frames + frame_offset(version));
+	buffer->kept[version->frame] = !r;
+	return r;
+}
+
+static int check_place(struct hy_replay *replay, const struct hy_entry *entry)
+{
+	struct hy_replayed *buffer = ((struct loader *)replay)->buffer;
+	int r = load_frame(buffer, entry);
+
+	buffer->torn |= r == -EBADMSG;
+	return r;
+}
+
+static int load_version(const struct hy_entry *version, void *context)
+{
+	struct hy_replayed *buffer = context;
+
+	if (!(version->flags & HY_ENTRY_PLACED))
+		return 0;
+	buffer->cells[buffer->nr_cells++] = version->cell;
+	if (load_frame(buffer, version))
+		((struct hy_entry *)version)->base = HY_BASE_LOST;
+	return hy_check_interrupt();
+}
+
+static int compare_cells(const void *a, const void *b)
+{
+	const u32 *first = a, *second = b;
+
+	return (*first > *second) - (*first < *second);
+}
+
+/* Only now is it known which cells still count.  The others may have been reused or trimmed. */
+static int load_placed_frames(struct hy_replayed *buffer)
+{
+	int r;
+
+	buffer->cells = calloc(buffer->nr_versions + 1, sizeof(*buffer->cells));
+	if (!buffer->cells)
+		return hy_no_memory();
+	r = hy_replayed_each(buffer, load_version, buffer);
+	qsort(buffer->cells, buffer->nr_cells, sizeof(*buffer->cells), compare_cells);
+	return r;
+}
+
 int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader)
 {
 	static u8 scratch[HY_REPLAY_SCRATCH_BYTES] __aligned(HY_BLOCK_SIZE);
 	const struct hy_super *super = reader->super;
 	struct loader loader = {
 		.replay = { .super = super, .scratch = scratch, .salvage = true,
-			    .read = read_member, .apply = apply },
+			    .read = read_member, .apply = apply, .check_place = check_place },
 		.buffer = buffer,
 	};
 	int r;
@@ -140,20 +193,23 @@ int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader)
 		return 0;
 	if (super->medium == HY_MEDIUM_LOG) {
 		buffer->frames = calloc(super->nr_frames, HY_BLOCK_SIZE);
-		if (!buffer->frames)
+		buffer->kept = calloc(super->nr_frames, 1);
+		if (!buffer->frames || !buffer->kept)
 			return hy_no_memory();
 	}
 
 	r = hy_replay(&loader.replay);
 	buffer->tail = loader.replay.tail.position;
 	buffer->damaged |= loader.replay.damaged;
-	return r;
+	return r ?: load_placed_frames(buffer);
 }
 
 void hy_replayed_free(struct hy_replayed *buffer)
 {
 	tdestroy(buffer->versions, free);
 	free(buffer->frames);
+	free(buffer->kept);
+	free(buffer->cells);
 	*buffer = (struct hy_replayed) {};
 }
 
@@ -186,6 +242,14 @@ u8 hy_replayed_covers(const struct hy_replayed *buffer, u64 block)
 	if (!node)
 		return 0;
 	return (*node)->base == HY_BASE_BELOW ? hy_whole_sectors((*node)->pieces) : HY_ALL_SECTORS;
+}
+
+bool hy_replayed_names_cell(const struct hy_replayed *buffer, u64 cell)
+{
+	u32 key = cell;
+
+	return buffer->nr_cells &&
+	       bsearch(&key, buffer->cells, buffer->nr_cells, sizeof(key), compare_cells);
 }
 
 static bool read_stored(const struct hy_replayed *buffer, u64 offset, void *data, size_t bytes,

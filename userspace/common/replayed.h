@@ -14,10 +14,15 @@ struct hy_replayed {
 	void *versions;				/* a tree of struct hy_entry, by block */
 	u32 nr_versions;
 	u8 *frames;				/* of a log; DAX frames stay on the device */
+	u8 *kept;				/* for each frame: it was read from its cell */
+	u32 *cells;				/* those that the versions name, sorted */
+	u32 nr_cells;
 	u64 tail;
+	bool torn;				/* the last commit's cells were not all written */
 	bool damaged;				/* committed entries are missing */
 };
 
+/* A version whose frame is in a damaged cell gets HY_BASE_LOST. */
 int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader);
 void hy_replayed_free(struct hy_replayed *buffer);
 
@@ -30,6 +35,9 @@ int hy_replayed_each(const struct hy_replayed *buffer,
  * and the origin hold for those does not matter.
  */
 u8 hy_replayed_covers(const struct hy_replayed *buffer, u64 block);
+
+/* Does a version have its frame in @cell? */
+bool hy_replayed_names_cell(const struct hy_replayed *buffer, u64 cell);
 
 /*
  * On entry @data is the block as the cache or the origin has it.  Applies @version to that, and

@@ -131,7 +131,7 @@ static bool used_percent_of(const struct hy_volume *volume, u64 *percent)
 {
 	u64 blocks = hy_status_number(volume->status, "cache_blocks");
 
-	*percent = dm_make_percent(hy_status_number(volume->status, "cache_used"), blocks);
+	*percent = dm_make_percent(status_occupied_bytes(volume->status), blocks << HY_BLOCK_SHIFT);
 	return blocks;
 }
 
@@ -165,6 +165,11 @@ static const struct column columns[] = {
 	{ "cache_dirty", "CacheDirty", "Dirty data in the cache.", SIZE, .shift = HY_BLOCK_SHIFT },
 	{ "used_percent", "Used%", "How full the cache is.", PERCENT, NULL, used_percent_of },
 	{ "line_size", "Line", "Size of the cache's lines.", SIZE },
+	{ "placement", "Placement", "segments or fixed.", STRING },
+	{ "cache_compress", "Compress", "Whether the cache is compressed.", STRING },
+	{ "cache_stored_bytes", "Stored", "Room that the cache's data takes.", SIZE },
+	{ "cache_lifetime_written", "Lifetime", "All that was ever written to the cache.", SIZE },
+	{ "write_budget", "Budget", "Writes to the cache in a day; 0 is no limit.", SIZE },
 	{ "buffer_medium", "Medium", "none, dax or log.", STRING },
 	{ "buffer_bytes", "Buffer", "Size of the buffer.", SIZE },
 	{ "buffer_dirty", "BufferDirty", "Dirty data in the buffer.", SIZE },

@@ -33,6 +33,18 @@ static const struct series all_series[] = {
 	  "Data that is not yet on the origin." },
 	{ "buffer_dirty", 0, "tier=\"buffer\"" },
 	{ "cache_used", HY_BLOCK_SHIFT, NULL, "cache_used_bytes", "Data in the cache." },
+	{ "cache_stored_bytes", 0, NULL, "cache_stored_bytes",
+	  "The room that the cache's data takes, after compression." },
+	{ "cache_lifetime_written", 0, NULL, "cache_lifetime_written_bytes_total",
+	  "Writes to the cache device since it was attached." },
+	{ "write_budget", 0, NULL, "write_budget_bytes",
+	  "The writes to the cache device that one day may have, or 0 for no limit." },
+	{ "cache_trimmed", 0, NULL, "cache_trimmed_bytes_total",
+	  "Free space that the cache device was told of." },
+	{ "reclaimed_segments", 0, NULL, "reclaimed_segments_total",
+	  "Segments of the cache that were emptied for reuse." },
+	{ "moved_blocks", HY_BLOCK_SHIFT, NULL, "moved_bytes_total",
+	  "Data copied out of those segments, to stay in the cache." },
 	{ "rejected_sequential", 0, "reason=\"sequential\"", "rejections_total",
 	  "Misses that the cache did not admit." },
 	{ "rejected_frequency", 0, "reason=\"frequency\"" },
@@ -100,6 +112,23 @@ static void print_states(const struct reading *reading)
 	}
 }
 
+/* The status's words that are not numbers become labels, as is usual in an "info" metric. */
+static void print_placements(const struct reading *reading)
+{
+	print_heading("cache_info", "Always 1. Its labels say how the cache lies on its device.");
+	for (size_t i = 0; i < reading->count; i++) {
+		const struct hy_volume *volume = &reading->volumes[i];
+		struct hy_word placement = hy_status_find(volume->status, "placement");
+		char labels[2 * sizeof(placement)];
+
+		if (!volume->table.members[HY_ROLE_CACHE] || !*placement.value)
+			continue;
+		snprintf(labels, sizeof(labels), "placement=\"%s\",cache_compress=\"%s\"",
+			 placement.value, hy_status_find(volume->status, "cache_compress").value);
+		print_value("cache_info", volume, labels, 1);
+	}
+}
+
 static void print_series(const struct reading *reading)
 {
 	const char *name = NULL;
@@ -130,6 +159,7 @@ int show_metrics(const struct command *command)
 
 	if (!r && reading.count) {
 		print_states(&reading);
+		print_placements(&reading);
 		print_series(&reading);
 	}
 	free(reading.volumes);

@@ -26,6 +26,19 @@ u64 status_reads(const char *status)
 	return status_hits(status) + hy_status_number(status, "read_misses");
 }
 
+/*
+ * A compressed cache is full when it runs out of room, or else of cells, of which it has two for
+ * each block.
+ */
+u64 status_occupied_bytes(const char *status)
+{
+	u64 bytes = hy_status_number(status, "cache_used") << HY_BLOCK_SHIFT;
+
+	if (!hy_status_is(status, "cache_compress", "on"))
+		return bytes;
+	return max(bytes / 2, hy_status_number(status, "cache_stored_bytes"));
+}
+
 int each_named_volume(const struct command *command, bool inactive_too,
 		      int (*visit)(struct hy_volume *volume, void *context), void *context)
 {
@@ -127,9 +140,46 @@ static double percent(u64 part, u64 whole)
 	return whole ? 100.0 * part / whole : 0;
 }
 
+static void print_placement(const struct hy_volume *volume)
+{
+	u64 used = number(volume, "cache_used") << HY_BLOCK_SHIFT;
+	u64 stored = number(volume, "cache_stored_bytes");
+
+	if (!hy_status_is(volume->status, "placement", "segments"))
+		hy_say("            with fixed placement");
+	else if (!hy_status_is(volume->status, "cache_compress", "on"))
+		hy_say("            in segments");
+	else if (!stored)
+		hy_say("            in segments, compressed");
+	else
+		hy_say("            in segments, compressed %.2f to 1: %s of data in %s",
+		       (double)used / stored, HY_SIZE(used), HY_SIZE(stored));
+}
+
+static void print_wear(const struct hy_volume *volume)
+{
+	u64 budget = number(volume, "write_budget");
+	char limit[64] = "no write budget";
+
+	/* The module that is loaded may be older than this program. */
+	if (!*hy_status_find(volume->status, "cache_lifetime_written").value)
+		return;
+	if (budget)
+		snprintf(limit, sizeof(limit), "a budget of %s a day", HY_SIZE(budget));
+	hy_say("  wear      %s written in the cache's lifetime; %s",
+	       HY_SIZE(number(volume, "cache_lifetime_written")), limit);
+	if (hy_status_is(volume->status, "placement", "segments"))
+		hy_say("            %llu segments reclaimed, %s moved, %s trimmed",
+		       number(volume, "reclaimed_segments"),
+		       HY_SIZE(number(volume, "moved_blocks") << HY_BLOCK_SHIFT),
+		       HY_SIZE(number(volume, "cache_trimmed")));
+}
+
 static void print_cache(const struct hy_volume *volume)
 {
-	u64 blocks = number(volume, "cache_blocks"), dirty = number(volume, "cache_dirty");
+	u64 bytes = number(volume, "cache_blocks") << HY_BLOCK_SHIFT;
+	u64 used = number(volume, "cache_used"), dirty = number(volume, "cache_dirty");
+	double full = percent(status_occupied_bytes(volume->status), bytes);
 
 	if (!volume->table.members[HY_ROLE_CACHE]) {
 		hy_say("  cache     none");
@@ -137,9 +187,10 @@ static void print_cache(const struct hy_volume *volume)
 	}
 	hy_say("  cache     %s, %s, %s: %.0f%% full, %.0f%% dirty (%s)",
 	       hy_device_named(volume->table.members[HY_ROLE_CACHE]).path,
-	       HY_SIZE(blocks << HY_BLOCK_SHIFT), hy_status_find(volume->status, "layout").value,
-	       percent(number(volume, "cache_used"), blocks), percent(dirty, blocks),
-	       HY_SIZE(dirty << HY_BLOCK_SHIFT));
+	       HY_SIZE(bytes), hy_status_find(volume->status, "layout").value, full,
+	       full * percent(dirty, used) / 100, HY_SIZE(dirty << HY_BLOCK_SHIFT));
+	print_placement(volume);
+	print_wear(volume);
 }
 
 static void print_buffer(const struct hy_volume *volume)

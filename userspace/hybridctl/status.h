@@ -15,6 +15,9 @@ double hit_percent(u64 hits, u64 reads);
 u64 status_hits(const char *status);
 u64 status_reads(const char *status);
 
+/* How much of the cache's size is taken. */
+u64 status_occupied_bytes(const char *status);
+
 /* One line on the volume's state and what to do about it. */
 void describe_health(const struct hy_volume *volume, char *text, size_t size);
 

@@ -36,7 +36,7 @@ static void print_row(const struct hy_volume *volume, const char *before, double
 		snprintf(hit, sizeof(hit), "%.1f", hits);
 	if (blocks)
 		snprintf(full, sizeof(full), "%.1f",
-			 100.0 * hy_status_number(now, "cache_used") / blocks);
+			 100.0 * status_occupied_bytes(now) / (blocks << HY_BLOCK_SHIFT));
 	snprintf(commits, sizeof(commits), "%.0f", rate(before, now, "commits", seconds));
 	snprintf(rejected, sizeof(rejected), "%.0f",
 		 rate(before, now, "rejected_sequential", seconds) +

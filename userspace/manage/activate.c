@@ -13,6 +13,8 @@
 #include "probe.h"
 #include "stack.h"
 
+#include "format/plan.h"
+
 #define RETRY_MS 250
 
 /*
@@ -62,6 +64,26 @@ static int drop_absentees(struct hy_volume *volume, const struct hy_assembly *as
 	return r;
 }
 
+/*
+ * Takes the keys of the cache's layout from its superblock, in case hybridtab is an old copy.  A
+ * placement that nobody has asked for stays out of the table, so a new cache gets the default.
+ */
+static void take_layout(struct hy_table *table, const struct hy_setting_values *listed,
+			const struct hy_super *cache)
+{
+	for (unsigned int i = 0; i < HY_NR_CACHE_KEYS; i++) {
+		enum hy_key key = hy_cache_keys[i];
+		unsigned long value = hy_plan_setting(cache, key);
+
+		if (!(hy_keys[key].flags & HY_KEYFLAG_SHOWN) && !*listed->value[key])
+			continue;
+		if (hy_keys[key].names)
+			hy_table_set(table, key, hy_keys[key].names[value]);
+		else
+			hy_table_set_number(table, key, value);
+	}
+}
+
 static struct hy_table make_table(struct hy_volume *volume, const struct hy_assembly *assembly)
 {
 	const struct hy_member *witness = assembly->witness;
@@ -78,13 +100,8 @@ static struct hy_table make_table(struct hy_volume *volume, const struct hy_asse
 		if (assembly->members[role])
 			table.members[role] = assembly->members[role]->device.dev;
 
-	/* Take these from the superblock, in case hybridtab is an old copy. */
-	if (table.members[HY_ROLE_CACHE]) {
-		hy_table_set(&table, HY_KEY_LAYOUT,
-			     hy_keys[HY_KEY_LAYOUT].names[witness->super.layout]);
-		hy_table_set_number(&table, HY_KEY_LINE_SIZE,
-				    HY_BLOCK_SIZE << witness->super.line_shift);
-	}
+	if (table.members[HY_ROLE_CACHE])
+		take_layout(&table, &volume->entry.settings, &witness->super);
 	return table;
 }
 

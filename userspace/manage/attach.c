@@ -153,27 +153,46 @@ static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
 	return r;
 }
 
+/*
+ * A new cache is laid out as the options say, or else as hybridtab does, or else as the live
+ * table does.  Adds the last to @settings, which has the others.
+ */
+static int settle_layout(const struct hy_volume *volume, const struct hy_args *args,
+			 struct hy_setting_values *settings)
+{
+	for (unsigned int i = 0; i < HY_NR_CACHE_KEYS; i++) {
+		enum hy_key key = hy_cache_keys[i];
+		const char *live = hy_table_get(&volume->table, key);
+
+		if (*args->settings.value[key] && !args->members[HY_ROLE_CACHE])
+			return hy_fail(EINVAL,
+				       "--placement, --cache-compress, --layout and --line-size go with --cache");
+		if (!*settings->value[key] && *live)
+			hy_setting_parse(settings, hy_keys[key].name, live);
+	}
+	return args->members[HY_ROLE_CACHE] ? hy_prepare_check_layout(settings) : 0;
+}
+
 static int attach(struct hy_volume *volume, const void *context)
 {
 	const struct hy_args *args = context;
-	struct hy_tab_entry entry = volume->entry;
+	struct hy_tab_entry entry = volume->entry, planned;
 	struct hy_plan plan = {};
 	enum hy_role role;
 	int r;
 
-	if (!args->members[HY_ROLE_CACHE] &&
-	    (*args->settings.value[HY_KEY_LAYOUT] || *args->settings.value[HY_KEY_LINE_SIZE]))
-		return hy_fail(EINVAL, "--layout and --line-size go with --cache");
 	/* dmsetup may have set the mode, and the new table keeps it. */
 	if (!*entry.settings.value[HY_KEY_MODE] &&
 	    hy_status_is(volume->status, "mode", "writeback"))
 		hy_setting_parse(&entry.settings, "mode", "writeback");
 	hy_setting_merge(&entry.settings, &args->settings);
+	planned = entry;
 
-	r = hy_setting_check(&entry.settings) ?: hy_loss_of_failure(volume, false);
+	r = settle_layout(volume, args, &planned.settings) ?: hy_setting_check(&entry.settings) ?:
+	    hy_loss_of_failure(volume, false);
 	if (!r && !args->dry_run)
 		r = let_go(volume, args);
-	r = r ?: plan_attach(volume, &entry, args, &plan);
+	r = r ?: plan_attach(volume, &planned, args, &plan);
 	if (r || args->dry_run)
 		return r;
 

@@ -124,7 +124,7 @@ static int create(struct hy_volume *volume, const struct hy_args *args)
 int hy_create(const char *name, const struct hy_args *args)
 {
 	struct hy_volume volume = { .entry.settings = args->settings, .listed = true };
-	int held, r = hy_setting_check(&args->settings);
+	int held, r = hy_setting_check(&args->settings) ?: hy_prepare_check_layout(&args->settings);
 	uuid_t uuid;
 
 	if (r)

@@ -118,4 +118,8 @@ void hy_doubt_options(const struct hy_plan *plan, const struct hy_setting_values
 		hy_warn("--layout has no effect until a cache is attached");
 	if (*asked->value[HY_KEY_LINE_SIZE])
 		hy_warn("--line-size has no effect until a cache is attached");
+	if (*asked->value[HY_KEY_PLACEMENT])
+		hy_warn("--placement has no effect until a cache is attached");
+	if (*asked->value[HY_KEY_CACHE_COMPRESS])
+		hy_warn("--cache-compress has no effect until a cache is attached");
 }

@@ -18,6 +18,10 @@
 #define DRAM_FOR_CELL			5
 #define DRAM_FOR_ASSOCIATIVE_SLOT	11
 #define DRAM_FOR_DIRECT_SLOT		5
+#define DRAM_FOR_PACKING		4	/* of each slot, with compression */
+#define DRAM_FOR_SEGMENT		9
+#define DRAM_FOR_CHANGE			8	/* that one commit of the journal can hold */
+#define EXTRA_SLOTS			8192	/* with segments */
 #define DRAM_FOR_VERSION		128
 #define DRAM_FOR_FRAME			32
 #define DRAM_FOR_VOLUME			(1U << 20)
@@ -99,25 +103,45 @@ static int note_contents(struct hy_plan *plan, enum hy_role role)
 	return 0;
 }
 
-/* The settings that the module will have when it is given @entry's table. */
-static struct hy_settings module_settings(const struct hy_tab_entry *entry)
+/* The settings that the module will have when its table gives @values. */
+static struct hy_settings module_settings(const struct hy_setting_values *values)
 {
 	struct hy_settings settings;
 	enum hy_key key;
 
 	hy_settings_init(&settings);
 	for (key = 0; key < HY_NR_KEYS; key++) {
-		if (!*entry->settings.value[key])
+		if (!*values->value[key])
 			continue;
-		settings.values[key] = min(hy_setting_number(&entry->settings, key), ULONG_MAX);
+		settings.values[key] = min(hy_setting_number(values, key), ULONG_MAX);
 		settings.given |= BIT(key);
 	}
 	return settings;
 }
 
+int hy_prepare_check_layout(const struct hy_setting_values *values)
+{
+	struct hy_settings settings = module_settings(values);
+	const char *cure = "--line-size 4k";
+
+	if (!hy_plan_conflict(&settings))
+		return 0;
+	if (!hy_setting(&settings, HY_KEY_CACHE_COMPRESS))
+		return hy_fail(EINVAL,
+			       "the direct layout cannot have segments: give --placement fixed, or --layout associative");
+
+	if (hy_setting(&settings, HY_KEY_LAYOUT) == HY_LAYOUT_DIRECT)
+		cure = "--layout associative";
+	else if (hy_setting(&settings, HY_KEY_PLACEMENT) == HY_PLACEMENT_FIXED)
+		cure = "--placement segments";
+	return hy_fail(EINVAL,
+		       "a compressed cache needs the associative layout, segments and lines of 4 KiB: give %s, or --cache-compress off",
+		       cure);
+}
+
 static bool has_log_on_cache(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 {
-	struct hy_settings settings = module_settings(entry);
+	struct hy_settings settings = module_settings(&entry->settings);
 
 	return plan->members[HY_ROLE_CACHE].dev &&
 	       hy_plan_cache_needs_log(&settings, plan->members[HY_ROLE_NVRAM].dev);
@@ -126,7 +150,7 @@ static bool has_log_on_cache(const struct hy_plan *plan, const struct hy_tab_ent
 static int lay_out(struct hy_plan *plan, const struct hy_tab_entry *entry, enum hy_role role)
 {
 	const struct hy_device *device = &plan->members[role];
-	struct hy_settings settings = module_settings(entry);
+	struct hy_settings settings = module_settings(&entry->settings);
 	struct hy_plan_device description = {
 		.blocks = device->bytes >> HY_BLOCK_SHIFT,
 		.physical_block_size = hy_device_queue_number(device->dev, "physical_block_size"),
@@ -137,6 +161,15 @@ static int lay_out(struct hy_plan *plan, const struct hy_tab_entry *entry, enum 
 	int r = hy_plan_member(&plan->supers[role], role, &description, &settings,
 			       plan->members[HY_ROLE_NVRAM].dev);
 
+	if (r == -E2BIG && role == HY_ROLE_CACHE && hy_setting(&settings, HY_KEY_CACHE_COMPRESS))
+		return hy_fail(ENOMEM,
+			       "%s (%s) is past the limit of 4 TiB for a compressed cache: use a partition of it, or --cache-compress off",
+			       device->path, HY_SIZE(device->bytes));
+	if (r == -E2BIG && role == HY_ROLE_CACHE &&
+	    hy_setting_is(&entry->settings, HY_KEY_PLACEMENT, "segments"))
+		return hy_fail(ENOMEM,
+			       "%s (%s) is past the limit of 2^31 lines or 16 TiB for segments: use a partition of it, or a larger --line-size with --placement fixed",
+			       device->path, HY_SIZE(device->bytes));
 	if (r == -E2BIG)
 		return hy_fail(ENOMEM,
 			       "%s (%s) is past the limit of 2^31 lines or 256 GiB of persistent memory: use a partition of it, or a larger --line-size",
@@ -156,19 +189,62 @@ static const struct hy_super *buffer_of(const struct hy_plan *plan,
 	return has_log_on_cache(plan, entry) ? &plan->supers[HY_ROLE_CACHE] : NULL;
 }
 
+static u64 dram_for_slot(const struct hy_super *cache)
+{
+	u64 bytes = DRAM_FOR_CELL << cache->line_shift;
+
+	if (cache->layout == HY_LAYOUT_DIRECT)
+		return bytes + DRAM_FOR_DIRECT_SLOT;
+	return bytes + DRAM_FOR_ASSOCIATIVE_SLOT + (hy_compresses(cache) ? DRAM_FOR_PACKING : 0);
+}
+
+static u64 dram_for_cache(const struct hy_super *cache)
+{
+	u64 bytes = cache->nr_slots * dram_for_slot(cache);
+
+	if (!hy_has_segments(cache))
+		return bytes;
+	return bytes + EXTRA_SLOTS * dram_for_slot(cache) +
+	       (hy_data_blocks(cache) >> cache->segment_shift) * DRAM_FOR_SEGMENT +
+	       (u64)hy_journal_commit_blocks(cache) * HY_JOURNAL_CHANGES * DRAM_FOR_CHANGE;
+}
+
+/* The part of that which the same cache would not need without compression. */
+static u64 dram_for_compression(const struct hy_super *cache)
+{
+	return cache->nr_slots * dram_for_slot(cache) -
+	       hy_data_blocks(cache) * (DRAM_FOR_CELL + DRAM_FOR_ASSOCIATIVE_SLOT);
+}
+
 static u64 dram_bytes(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 {
-	const struct hy_super *cache = &plan->supers[HY_ROLE_CACHE];
 	const struct hy_super *buffer = buffer_of(plan, entry);
-	u64 bytes = DRAM_FOR_VOLUME + hy_nr_cells(cache) * DRAM_FOR_CELL;
+	u64 bytes = DRAM_FOR_VOLUME + dram_for_cache(&plan->supers[HY_ROLE_CACHE]);
 
-	bytes += (u64)cache->nr_slots * (cache->layout == HY_LAYOUT_DIRECT ?
-					 DRAM_FOR_DIRECT_SLOT : DRAM_FOR_ASSOCIATIVE_SLOT);
 	if (!buffer)
 		return bytes;
 	bytes += (u64)hy_max_versions(buffer->nr_frames) * DRAM_FOR_VERSION;
 	return bytes + (u64)buffer->nr_frames *
 		       (DRAM_FOR_FRAME + (buffer->medium == HY_MEDIUM_LOG ? HY_BLOCK_SIZE : 0));
+}
+
+static void show_cache(const struct hy_plan *plan)
+{
+	const struct hy_super *cache = &plan->supers[HY_ROLE_CACHE];
+	u64 segment_bytes = HY_BLOCK_SIZE << cache->segment_shift;
+
+	hy_say("  cache   %s, %s in %s lines of %s%s", plan->members[HY_ROLE_CACHE].path,
+	       HY_SIZE(hy_data_blocks(cache) << HY_BLOCK_SHIFT),
+	       hy_keys[HY_KEY_LAYOUT].names[cache->layout],
+	       HY_SIZE(HY_BLOCK_SIZE << cache->line_shift),
+	       plan->is_new[HY_ROLE_CACHE] ? "; to be formatted" : "");
+	if (!hy_has_segments(cache))
+		hy_say("          with fixed placement");
+	else if (hy_compresses(cache))
+		hy_say("          placed in segments of %s, and compressed: it holds up to %s",
+		       HY_SIZE(segment_bytes), HY_SIZE(hy_nr_cells(cache) << HY_BLOCK_SHIFT));
+	else
+		hy_say("          placed in segments of %s", HY_SIZE(segment_bytes));
 }
 
 static void show_members(const struct hy_plan *plan, const struct hy_tab_entry *entry)
@@ -181,11 +257,7 @@ static void show_members(const struct hy_plan *plan, const struct hy_tab_entry *
 	hy_say("  origin  %s, %s, known as %s; its data is kept", plan->origin.path,
 	       HY_SIZE(plan->origin.bytes), entry->origin);
 	if (members[HY_ROLE_CACHE].dev)
-		hy_say("  cache   %s, %s in %s lines of %s%s", members[HY_ROLE_CACHE].path,
-		       HY_SIZE(hy_nr_cells(cache) << HY_BLOCK_SHIFT),
-		       hy_keys[HY_KEY_LAYOUT].names[cache->layout],
-		       HY_SIZE(HY_BLOCK_SIZE << cache->line_shift),
-		       plan->is_new[HY_ROLE_CACHE] ? "; to be formatted" : "");
+		show_cache(plan);
 	if (buffer)
 		hy_say("  buffer  %s, %s %s%s", members[holder].path,
 		       HY_SIZE((u64)buffer->nr_frames << HY_BLOCK_SHIFT),
@@ -218,6 +290,7 @@ static void show_destruction(const struct hy_plan *plan, enum hy_role role)
 
 static void show(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 {
+	const struct hy_super *cache = &plan->supers[HY_ROLE_CACHE];
 	enum hy_role role;
 
 	hy_say("Volume '%s', in %s mode:", entry->name,
@@ -225,6 +298,9 @@ static void show(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 	show_members(plan, entry);
 	hy_say("  DRAM    up to %s, of this machine's %s", HY_SIZE(dram_bytes(plan, entry)),
 	       HY_SIZE(memory_bytes()));
+	if (hy_compresses(cache))
+		hy_say("          %s of that is for --cache-compress",
+		       HY_SIZE(dram_for_compression(cache)));
 	if (buffer_of(plan, entry))
 		hy_say("          and, while memory is free, copies of blocks up to --copy-bytes");
 
@@ -263,9 +339,11 @@ int hy_prepare_plan(struct hy_plan *plan, const struct hy_tab_entry *entry,
 	plan->is_doubtful = hy_doubt_devices(plan, entry->name);
 	if (dram_bytes(plan, entry) > memory_bytes() / 2)
 		return hy_fail(ENOMEM,
-			       "'%s' would take up to %s of DRAM, over half of this machine's memory (%s): use a larger --line-size, --layout direct, a smaller --buffer-size or a smaller partition",
+			       "'%s' would take up to %s of DRAM, over half of this machine's memory (%s): use %s, a smaller --buffer-size or a smaller partition",
 			       entry->name, HY_SIZE(dram_bytes(plan, entry)),
-			       HY_SIZE(memory_bytes()));
+			       HY_SIZE(memory_bytes()),
+			       hy_compresses(&plan->supers[HY_ROLE_CACHE]) ?
+			       "--cache-compress off" : "a larger --line-size, --layout direct");
 	return 0;
 }
 

@@ -29,4 +29,7 @@ int hy_prepare_confirm(const struct hy_plan *plan);
 /* Makes the new members blank.  Used before formatting them, and to undo a failed attempt. */
 int hy_prepare_wipe(const struct hy_plan *plan);
 
+/* Refuses settings that no cache can be laid out with. */
+int hy_prepare_check_layout(const struct hy_setting_values *values);
+
 #endif

@@ -3,6 +3,7 @@
  * Verifying every checksum on a member.  A repair never guesses.  It restores a damaged copy
  * from the intact one, or empties a map entry whose block the origin also has.
  */
+#include "common/cell.h"
 #include "common/dialog.h"
 #include "common/fitness.h"
 #include "common/map-walk.h"
@@ -39,7 +40,7 @@ static int check_super(struct checker *checker, struct hy_member *member)
 		return 0;
 	}
 	if (checker->repair)
-		r = hy_member_store(member);
+		r = hy_member_mend(member);
 	if (!r)
 		hy_say("%s: superblock %u is damaged; %s", path, !member->better, outcome(checker));
 	checker->mendable++;
@@ -109,6 +110,9 @@ static int check_buffer(struct checker *checker, const struct hy_reader *reader)
 	hy_say("%s: the buffer holds %u dirty blocks, and its log is %s",
 	       reader->member->device.path,
 	       buffer->nr_versions, buffer->damaged ? "damaged" : "intact");
+	if (buffer->torn)
+		hy_say("%s: a crash cut the last commit short, so it does not count",
+		       reader->member->device.path);
 	return check_tails(checker, reader);
 }
 
@@ -119,16 +123,17 @@ static int check_clean_cell(struct checker *checker, const struct hy_reader *rea
 
 	if (!hy_map_keeps_clean(checker->flags))
 		return 0;
-	if (hy_read_cell(reader, cell, entry, data)) {
+	if (!hy_read_cell(reader, cell, entry, data)) {
 		checker->clean++;
 		return 0;
 	}
 
 	/*
 	 * A clean cell is reused without updating the on-media map, so after a crash a mismatch
-	 * is normal.
+	 * is normal.  So it is if the log has taken the cell for a frame.
 	 */
-	if (checker->flags & HY_VOLUME_RUNNING || entry->state == HY_MAP_UNPROVEN) {
+	if (checker->flags & HY_VOLUME_RUNNING || entry->state == HY_MAP_UNPROVEN ||
+	    hy_replayed_names_cell(&checker->buffer, cell)) {
 		checker->overtaken++;
 		return 0;
 	}
@@ -144,7 +149,7 @@ static int check_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_en
 	if (entry->state < HY_MAP_DIRTY)
 		return check_clean_cell(checker, walk->reader, cell, entry);
 	if (entry->state == HY_MAP_DIRTY) {
-		if (hy_read_cell(walk->reader, cell, entry, data)) {
+		if (!hy_read_cell(walk->reader, cell, entry, data)) {
 			checker->dirty++;
 			return 0;
 		}
@@ -174,11 +179,17 @@ static int check_cache(struct checker *checker, const struct hy_reader *reader)
 
 	if (r)
 		return r;
+	/* Without the changes that are missing, an entry may well describe a cell's earlier use. */
+	if (hy_has_segments(reader->super) && hy_map_is_damaged(&walk))
+		checker->bad_clean = 0;
 	hy_say("%s: the cache holds %llu clean and %llu dirty blocks that are intact", path,
 	       checker->clean, checker->dirty);
 	if (walk.bad_copies)
 		hy_say("%s: %u pages of the map have a damaged copy; %s", path, walk.bad_copies,
 		       outcome(checker));
+	if (walk.bad_journal_copies)
+		hy_say("%s: %llu blocks of the map's journal have a damaged copy; %s", path,
+		       walk.bad_journal_copies, outcome(checker));
 	if (checker->bad_clean)
 		hy_say("%s: %llu clean blocks are damaged, and the origin has them; %s", path,
 		       checker->bad_clean, outcome(checker));
@@ -195,7 +206,7 @@ static int check_cache(struct checker *checker, const struct hy_reader *reader)
 		       walk.stale ? "has lost writes" : "is damaged in both copies",
 		       dirty ? "dirty blocks may be missing" : "the cache will start cold");
 
-	checker->mendable += walk.bad_copies + checker->bad_clean;
+	checker->mendable += walk.bad_copies + walk.bad_journal_copies + checker->bad_clean;
 	checker->hidden_loss |= dirty && hy_map_is_damaged(&walk);
 	checker->harmless |= hy_map_is_damaged(&walk);
 	return 0;

@@ -8,6 +8,8 @@
 #include "common/words.h"
 #include "dump.h"
 
+#include "format/plan.h"
+
 #define FIELD(name, format, ...) hy_say("%-20s" format, name ":", __VA_ARGS__)
 
 static const char *const copy_states[] = {
@@ -44,6 +46,8 @@ static void dump_volume(const struct hy_member *member)
 	origin[i] = '\0';
 
 	FIELD("format_version", "%u", super->version);
+	FIELD("incompat_features", "0x%llx%s%s", super->incompat_features,
+	      hy_has_segments(super) ? " segments" : "", hy_compresses(super) ? " compress" : "");
 	FIELD("superblocks", "%s, %s", copy_states[member->copies[0]],
 	      copy_states[member->copies[1]]);
 	FIELD("uuid", "%s", member->uuid);
@@ -63,16 +67,39 @@ static void dump_volume(const struct hy_member *member)
 	FIELD("origin_fingerprint", "%08x", super->origin_imprint.fingerprint);
 }
 
+static void dump_segments(const struct hy_super *super)
+{
+	FIELD("segment_blocks", "%u (%s)", 1U << super->segment_shift,
+	      HY_SIZE(HY_BLOCK_SIZE << super->segment_shift));
+	FIELD("cells", "%llu", hy_nr_cells(super));
+	FIELD("journal_start", "%llu %llu", super->journal_start[0], super->journal_start[1]);
+	FIELD("journal_blocks", "%llu", super->journal_blocks);
+	FIELD("journal_head", "%llu", super->journal_head);
+	FIELD("journal_folded", "%llu", super->journal_folded);
+	FIELD("journal_tail", "%llu", super->journal_tail);
+}
+
+static const char *setting_name(const struct hy_super *super, enum hy_key key)
+{
+	return hy_keys[key].names[hy_plan_setting(super, key)];
+}
+
 static void dump_cache(const struct hy_super *super)
 {
-	FIELD("layout", "%s", hy_keys[HY_KEY_LAYOUT].names[super->layout]);
+	FIELD("layout", "%s", setting_name(super, HY_KEY_LAYOUT));
 	FIELD("line_size", "%u", HY_BLOCK_SIZE << super->line_shift);
-	FIELD("cache_blocks", "%llu (%s)", hy_nr_cells(super),
-	      HY_SIZE(hy_nr_cells(super) << HY_BLOCK_SHIFT));
+	FIELD("placement", "%s", setting_name(super, HY_KEY_PLACEMENT));
+	FIELD("cache_compress", "%s", setting_name(super, HY_KEY_CACHE_COMPRESS));
+	FIELD("cache_blocks", "%llu (%s)", hy_data_blocks(super),
+	      HY_SIZE(hy_data_blocks(super) << HY_BLOCK_SHIFT));
 	FIELD("map_start", "%llu %llu", super->map_start[0], super->map_start[1]);
 	FIELD("map_pages", "%u", hy_nr_map_pages(super));
 	FIELD("map_pages_used", "%u", super->map_pages_used);
 	FIELD("data_start", "%llu", super->data_start);
+	if (hy_has_segments(super))
+		dump_segments(super);
+	FIELD("lifetime_written", "%llu (%s)", super->lifetime_written,
+	      HY_SIZE(super->lifetime_written));
 }
 
 static void dump_buffer(const struct hy_super *super)
@@ -88,14 +115,30 @@ static void dump_buffer(const struct hy_super *super)
 	FIELD("log_durable", "%llu", super->log_durable);
 }
 
+struct place_text {
+	char text[64];
+};
+
+/* With compression, a cell's number does not say where its data is. */
+static struct place_text describe_place(const struct hy_super *super, u64 cell, u32 packing)
+{
+	struct place_text place = {};
+
+	if (hy_compresses(super))
+		snprintf(place.text, sizeof(place.text), " offset %llu bytes %u",
+			 hy_cell_offset(super, cell, packing), hy_packing_bytes(packing));
+	return place;
+}
+
 static int dump_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_entry *entry)
 {
 	static const char *const states[HY_NR_MAP_STATES] = {
 		"empty", "clean", "unproven", "dirty", "lost",
 	};
 
-	hy_say("cell %llu block %llu %s%s", cell, entry->block, states[entry->state],
-	       entry->metadata ? " metadata" : "");
+	hy_say("cell %llu block %llu %s%s%s", cell, entry->block, states[entry->state],
+	       entry->metadata ? " metadata" : "",
+	       describe_place(walk->reader->super, cell, entry->packing).text);
 	return 0;
 }
 
@@ -104,9 +147,14 @@ static int dump_version(const struct hy_entry *version, void *context)
 	static const char *const bases[HY_NR_BASES] = {
 		"below", "frame", "zero", "discard", "lost",
 	};
+	const struct hy_reader *reader = context;
+	char cell[96] = "";
 
-	hy_say("version block %llu base %s frame %u pieces %016llx fragment %u", version->block,
-	       bases[version->base], version->frame, version->pieces, version->fragment);
+	if (version->flags & HY_ENTRY_PLACED)
+		snprintf(cell, sizeof(cell), " cell %u%s", version->cell,
+			 describe_place(reader->super, version->cell, version->packing).text);
+	hy_say("version block %llu base %s frame %u pieces %016llx fragment %u%s", version->block,
+	       bases[version->base], version->frame, version->pieces, version->fragment, cell);
 	return 0;
 }
 
@@ -121,7 +169,7 @@ static int dump_entries(const struct hy_member *member)
 	if (!r && member->super.role == HY_ROLE_CACHE)
 		r = hy_map_walk(&walk);
 	r = r ?: hy_replayed_load(&buffer, &reader) ?:
-	    hy_replayed_each(&buffer, dump_version, NULL);
+	    hy_replayed_each(&buffer, dump_version, &reader);
 	for (i = 0; i < HY_MAX_RANGES && !r; i++)
 		if (buffer.ranges[i].count)
 			hy_say("range block %llu count %llu %s", buffer.ranges[i].block,

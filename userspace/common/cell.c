@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "cell.h"
+
+/* @checksum is hy_checksum() of the bytes as they are stored. */
+static int read_stored(const struct hy_reader *reader, u64 cell, u32 packing, u32 checksum,
+		       void *block)
+{
+	u8 stored[HY_BLOCK_SIZE], unpacked[HY_BLOCK_SIZE];
+	u32 bytes = hy_packing_bytes(packing);
+
+	if (hy_read_bytes(reader, hy_cell_offset(reader->super, cell, packing), stored, bytes))
+		return -EIO;
+	if (hy_checksum(stored, bytes) != checksum ||
+	    (hy_is_packed(packing) && !hy_unpack(unpacked, stored, packing)))
+		return -EBADMSG;
+	memcpy(block, hy_is_packed(packing) ? unpacked : stored, HY_BLOCK_SIZE);
+	return 0;
+}
+
+int hy_read_cell(const struct hy_reader *reader, u64 cell, const struct hy_map_entry *entry,
+		 void *block)
+{
+	/* hy_cell_checksum() is its own inverse. */
+	return read_stored(reader, cell, entry->packing,
+			   hy_cell_checksum(reader->super->id, entry->block, entry->checksum),
+			   block);
+}
+
+int hy_read_placed_frame(const struct hy_reader *reader, const struct hy_entry *version,
+			 void *block)
+{
+	return read_stored(reader, version->cell, version->packing, version->stored_checksum,
+			   block);
+}

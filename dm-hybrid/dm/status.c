@@ -28,6 +28,9 @@ static const char *const counter_names[HY_NR_COUNTERS] = {
 	[HY_REJECTIONS_METADATA] = "rejected_metadata",
 	[HY_REJECTIONS_BUSY] = "rejected_busy",
 	[HY_IO_RETRIES] = "io_retries",
+	[HY_CACHE_TRIMMED] = "cache_trimmed",
+	[HY_MOVED_BLOCKS] = "moved_blocks",
+	[HY_RECLAIMED_SEGMENTS] = "reclaimed_segments",
 };
 
 static const char *tier_name(enum hy_tier_state state, bool failed)
@@ -35,6 +38,13 @@ static const char *tier_name(enum hy_tier_state state, bool failed)
 	static const char *const names[] = { "none", "active", "leaving", "detached" };
 
 	return failed ? "failed" : names[state];
+}
+
+static unsigned int print_counter(struct hy_volume *volume, enum hy_counter counter, char *result,
+				  unsigned int maxlen)
+{
+	return scnprintf(result, maxlen, " %s=%llu", counter_names[counter],
+			 hy_monitor_read_counter(&volume->monitor, counter));
 }
 
 void hy_status_print(struct hy_table *table, char *result, unsigned int maxlen)
@@ -71,8 +81,16 @@ void hy_status_print(struct hy_table *table, char *result, unsigned int maxlen)
 	       cache->lost,
 	       buffer->dram_bytes + now.cached.dram_bytes + sizeof(struct hy_instance) +
 	       HY_BLOCK_SIZE);
-	for (counter = 0; counter < HY_NR_COUNTERS; counter++)
-		DMEMIT(" %s=%llu", counter_names[counter],
-		       hy_monitor_read_counter(&volume->monitor, counter));
+	/* New keys go at the end of the line. */
+	for (counter = 0; counter <= HY_IO_RETRIES; counter++)
+		sz += print_counter(volume, counter, result + sz, maxlen - sz);
 	DMEMIT(" cache_bad_blocks=%llu", cache->bad_blocks);
+	DMEMIT(" placement=%s cache_compress=%s cache_stored_bytes=%llu",
+	       hy_setting_name(settings, HY_KEY_PLACEMENT),
+	       hy_setting_name(settings, HY_KEY_CACHE_COMPRESS), cache->stored_bytes);
+	sz += print_counter(volume, HY_CACHE_TRIMMED, result + sz, maxlen - sz);
+	DMEMIT(" cache_lifetime_written=%llu", cache->lifetime_written);
+	sz += print_counter(volume, HY_MOVED_BLOCKS, result + sz, maxlen - sz);
+	sz += print_counter(volume, HY_RECLAIMED_SEGMENTS, result + sz, maxlen - sz);
+	DMEMIT(" write_budget=%lu", hy_setting(settings, HY_KEY_WRITE_BUDGET));
 }

@@ -73,8 +73,10 @@ void hy_device_note_write(struct hy_device *device, sector_t sector, unsigned in
 		return;
 
 	hy_count(device->monitor, kinds[device->kind].written, bytes);
-	if (is_member(device))
+	if (is_member(device)) {
+		atomic64_add(bytes, &device->written);
 		return;
+	}
 	hy_count(device->monitor, HY_ORIGIN_WRITES, 1);
 	WRITE_ONCE(device->latest_writes[number % HY_SAMPLE_SPANS],
 		   (u64)sector << HY_SAMPLE_SHIFT | min(bytes, HY_BLOCK_SIZE) >> SECTOR_SHIFT);

@@ -42,6 +42,7 @@ struct hy_device {
 	bool distrusted;		/* see hy_device_distrust() */
 	struct hy_outage outages[2];	/* for HY_FOREGROUND and for HY_BACKGROUND */
 
+	atomic64_t written;		/* bytes, in a member's whole life */
 	atomic64_t writes;		/* how many have completed */
 	atomic64_t flushed_writes;	/* how many of those a completed flush covers */
 

@@ -7,6 +7,7 @@
 #define HY_IO_MEMORY_H
 
 #include <linux/bio.h>
+#include <linux/highmem.h>
 #include <linux/mempool.h>
 #include <linux/mm.h>
 #include <linux/sched/mm.h>
@@ -55,10 +56,15 @@ static inline int hy_memory_init_reserve(mempool_t *reserve)
 	return mempool_init_kmalloc_pool(reserve, 1, HY_BLOCK_SIZE);
 }
 
-/* Adds a block, or a part of one, to a bio that has a free vector. */
+/* Adds a block, or a part of one, to a bio with a free vector.  A write may be from vmalloc. */
 static inline void hy_memory_add_to_bio(struct bio *bio, void *data, unsigned int bytes)
 {
-	__bio_add_page(bio, virt_to_page(data), bytes, offset_in_page(data));
+	bool is_vmalloc = is_vmalloc_addr(data);
+
+	if (is_vmalloc)
+		flush_kernel_vmap_range(data, bytes);
+	__bio_add_page(bio, is_vmalloc ? vmalloc_to_page(data) : virt_to_page(data), bytes,
+		       offset_in_page(data));
 }
 
 /*

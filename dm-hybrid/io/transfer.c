@@ -114,12 +114,12 @@ static void submit_sectors(struct hy_group *group, struct hy_device *device, blk
 
 static u64 address_of(const struct hy_io *io, u16 target)
 {
-	return target == HY_IO_CACHE ? hy_place_nr(io->place) : hy_block_nr(io->block);
+	return target == HY_IO_ORIGIN ? hy_block_nr(io->block) : hy_place_nr(io->place);
 }
 
 static bool is_whole(const struct hy_io *io, u16 target)
 {
-	return io->flags & target && (target == HY_IO_CACHE || io->sectors == HY_ALL_SECTORS);
+	return io->flags & target && (target != HY_IO_ORIGIN || io->sectors == HY_ALL_SECTORS);
 }
 
 static void submit_run(struct hy_group *group, struct hy_device *device, blk_opf_t opf,

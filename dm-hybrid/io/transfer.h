@@ -42,9 +42,12 @@ blk_status_t hy_transfer_zero(struct hy_device *device, sector_t sector, sector_
 /* One block to be read or written. */
 struct hy_io {
 	hy_block_t block;	/* first, for hy_sort() */
-	hy_place_t place;	/* with HY_IO_CACHE */
+	hy_place_t place;	/* on the cache device */
+	hy_cell_t cell;		/* that is read or written there */
 	void *data;
 	u32 checksum;		/* hy_checksum() of the data */
+	u32 stored_checksum;	/* the same for what the cell holds, which may be packed */
+	u32 packing;
 	u16 flags;
 	u8 sectors;		/* the mask of those that go to or come from the origin */
 	blk_status_t status;	/* of the I/O to the origin */
@@ -53,7 +56,12 @@ struct hy_io {
 /* Which device the block is read from or written to.  It may be both. */
 #define HY_IO_ORIGIN		BIT(0)
 #define HY_IO_CACHE		BIT(1)
-#define HY_IO_FIRST_FREE_FLAG	2
+
+/* The cache sets these.  Of the blocks with HY_IO_CACHE, only some need a plain transfer. */
+#define HY_IO_PLAIN		BIT(2)	/* it is transferred as it is, at ->place */
+#define HY_IO_HELD		BIT(3)	/* we have a hold on the segment of ->cell */
+#define HY_IO_IN_CELL		BIT(4)	/* ->cell is known to hold the data */
+#define HY_IO_FIRST_FREE_FLAG	5
 
 /* A group is a number of bios that are waited for together. */
 struct hy_group {
@@ -83,9 +91,10 @@ struct hy_group_bio {
 void hy_group_init(struct hy_group *group);
 
 /*
- * Submits those of @ios that have the flag @target, and does not wait.  Neighbouring blocks
- * go in one bio.  Returns the number of runs of neighbours.  The map function may call this
- * if it has set ->bios to a set with a rescuer.
+ * Submits those of @ios that have the flag @target, and does not wait.  Any target but
+ * HY_IO_ORIGIN means the blocks' places.  Neighbouring blocks go in one bio.  Returns the number
+ * of runs of neighbours.  The map function may call this if it has set ->bios to a set with a
+ * rescuer.
  */
 unsigned int hy_group_submit(struct hy_group *group, struct hy_device *device, blk_opf_t opf,
 			     struct hy_io *ios, unsigned int nr, u16 target);
@@ -93,6 +102,12 @@ unsigned int hy_group_submit(struct hy_group *group, struct hy_device *device, b
 /* Starts the same write as hy_transfer_write(), and does not wait. */
 void hy_group_write(struct hy_group *group, struct hy_device *device, u64 offset, const void *data,
 		    size_t bytes);
+
+/* Counts a failure that did not come from one of the group's bios. */
+static inline void hy_group_fail(struct hy_group *group)
+{
+	WRITE_ONCE(group->status, BLK_STS_IOERR);
+}
 
 /* Says that no more bios will be added. */
 void hy_group_close(struct hy_group *group);

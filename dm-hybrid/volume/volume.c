@@ -189,6 +189,7 @@ void hy_volume_halt(struct hy_volume *volume, bool wait)
 	if (volume->buffered) {
 		hy_destager_halt(volume->destager);
 		hy_volume_set_stall(volume, HY_STALL_HALTED);
+		hy_log_trimmer_halt(&volume->pool.buffer->log.trimmer, wait);
 		if (wait)
 			hy_destager_stop(volume->destager);
 	}
@@ -200,6 +201,7 @@ void hy_volume_halt(struct hy_volume *volume, bool wait)
 void hy_volume_kick(struct hy_volume *volume)
 {
 	hy_cleaner_kick(&volume->cached->cleaner);
+	hy_placer_kick(&volume->pool.cache->placer);
 	if (volume->destager)
 		hy_destager_kick(volume->destager);
 }

@@ -7,7 +7,7 @@
 u64 hy_buffer_dram_bytes(const struct hy_super *super)
 {
 	return sizeof(struct hy_buffer) + hy_frames_bytes(super) + hy_log_bytes(super) +
-	       hy_versions_bytes(super->nr_frames);
+	       hy_places_bytes(super) + hy_versions_bytes(super->nr_frames);
 }
 
 void hy_buffer_log_version(struct hy_buffer *buffer, struct hy_version *version)
@@ -28,7 +28,8 @@ void hy_buffer_log_version(struct hy_buffer *buffer, struct hy_version *version)
 	if (content->base == HY_BASE_FRAME) {
 		entry.frame = content->frame;
 		entry.frame_checksum = buffer->frames.all[content->frame].checksum;
-		frame = hy_frame_data_to_log(&buffer->frames, content->frame);
+		if (!hy_places_name(&buffer->places, &entry))
+			frame = hy_frame_data_to_log(&buffer->frames, content->frame);
 	}
 	version->generation = hy_log_add(&buffer->log, &entry, frame,
 					 hy_fragment_data(&buffer->frames, content->fragment));
@@ -166,6 +167,7 @@ struct hy_buffer *hy_buffer_create(struct hy_members *members, struct hy_member 
 	r = hy_log_init(&buffer->log, members, member, dax ? &buffer->pmem : NULL,
 			&buffer->add_live) ?:
 	    hy_frames_init(&buffer->frames, &buffer->log) ?:
+	    hy_places_init(&buffer->places, &buffer->frames, cache) ?:
 	    hy_versions_init(&buffer->versions, &buffer->frames, &buffer->ranges);
 	if (!r && dax)
 		r = map_frames(buffer, member, error);
@@ -180,6 +182,7 @@ struct hy_buffer *hy_buffer_create(struct hy_members *members, struct hy_member 
 void hy_buffer_destroy(struct hy_buffer *buffer)
 {
 	hy_versions_exit(&buffer->versions);
+	hy_places_exit(&buffer->places);
 	hy_frames_exit(&buffer->frames);
 	hy_log_exit(&buffer->log);
 	hy_pmem_unmap(&buffer->pmem);

@@ -8,6 +8,7 @@
 #ifndef HY_POOL_BUFFER_BUFFER_H
 #define HY_POOL_BUFFER_BUFFER_H
 
+#include "pool/buffer/places.h"
 #include "pool/buffer/space.h"
 #include "pool/buffer/state.h"
 #include "pool/buffer/watch.h"
@@ -25,6 +26,7 @@ struct hy_buffer {
 
 	/* Each of these has its own locks. */
 	struct hy_frames frames;
+	struct hy_places places;
 	struct hy_versions versions;
 	struct hy_space space;
 	struct hy_ranges ranges;

@@ -25,6 +25,7 @@ int hy_frames_init(struct hy_frames *frames, struct hy_log *log)
 	frames->pmem = log->pmem;
 	frames->monitor = log->ring.monitor;
 	spin_lock_init(&frames->fragment_lock);
+	spin_lock_init(&frames->place_lock);
 	for (i = 0; i < HY_NR_FRAGMENT_SIZES; i++)
 		INIT_LIST_HEAD(&frames->partly_used[i]);
 
@@ -33,6 +34,8 @@ int hy_frames_init(struct hy_frames *frames, struct hy_log *log)
 	if (!frames->all || !frames->by_checksum ||
 	    hy_allocator_init(&frames->allocator, nr_frames))
 		return -ENOMEM;
+	for (i = 0; i < nr_frames; i++)
+		frames->all[i].cell = HY_NO_FRAME_CELL;
 
 	if (frames->pmem)
 		return 0;
@@ -177,13 +180,28 @@ static void pin(struct hy_frames *frames, u32 frame)
 		atomic_inc(&frames->pinned);
 }
 
+/* Another version may have pinned the frame again, and a commit may have named its cell. */
+static void give_up_cell(struct hy_frames *frames, struct hy_frame *frame)
+{
+	spin_lock(&frames->place_lock);
+	if (!atomic_read(&frame->pins) && frame->cell != HY_NO_FRAME_CELL) {
+		if (!WARN_ON_ONCE(frames->nr_unused_cells == frames->allocator.size))
+			frames->unused_cells[frames->nr_unused_cells++] = frame->cell;
+		WRITE_ONCE(frame->cell, HY_NO_FRAME_CELL);
+	}
+	spin_unlock(&frames->place_lock);
+}
+
 void hy_frame_unpin(struct hy_frames *frames, u32 frame)
 {
 	int pins = atomic_dec_return(&frames->all[frame].pins);
 
 	WARN_ON_ONCE(pins < 0);
-	if (!pins)
-		atomic_dec(&frames->pinned);
+	if (pins)
+		return;
+	atomic_dec(&frames->pinned);
+	if (READ_ONCE(frames->all[frame].cell) != HY_NO_FRAME_CELL)
+		give_up_cell(frames, &frames->all[frame]);
 }
 
 void hy_frame_get(struct hy_frames *frames, u32 frame)

@@ -15,6 +15,7 @@
 #include "pool/log/log.h"
 
 #define HY_NR_FRAGMENT_SIZES 4
+#define HY_NO_FRAME_CELL ((u32)~0U)
 
 struct hy_frame {
 	/* While it holds a whole block. */
@@ -23,6 +24,11 @@ struct hy_frame {
 	u32 checksum;
 	u32 stamp;			/* the log's, when last written there; under commit_lock */
 	bool offered;			/* auto_share may use it */
+
+	/* The cell that has the same data, if any; see places.h.  Under place_lock. */
+	u32 cell;			/* or HY_NO_FRAME_CELL */
+	u32 stored_checksum;
+	u64 placed_in;			/* the try at a commit that wrote it */
 
 	bool poisoned;			/* it must never be used again */
 
@@ -47,6 +53,11 @@ struct hy_frames {
 
 	spinlock_t fragment_lock;	/* guards the lists, and the frames on them */
 	struct list_head partly_used[HY_NR_FRAGMENT_SIZES];
+
+	/* The cells of frames that have been unpinned since the last commit. */
+	spinlock_t place_lock;
+	u32 *unused_cells;		/* NULL unless frames get cells */
+	u32 nr_unused_cells;
 };
 
 /* What a version says of its block: some pieces, laid over a base. */

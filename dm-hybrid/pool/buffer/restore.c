@@ -4,6 +4,7 @@
  * replay a version only notes which frame and fragment it names.  Afterwards, the versions that
  * are left adopt theirs.
  */
+#include "pool/buffer/named.h"
 #include "pool/buffer/restore.h"
 #include "pool/cache/walk.h"
 #include "pool/log/recovery.h"
@@ -11,6 +12,7 @@
 struct restore {
 	struct hy_recovery recovery;
 	struct hy_buffer *buffer;
+	struct hy_named_cells named;
 };
 
 static bool forget(struct hy_versions *versions, struct hy_shard *shard, struct hy_version *version,
@@ -65,7 +67,8 @@ static int apply_block(struct hy_buffer *buffer, const struct hy_entry *entry)
 static int apply(struct hy_replay *replay, const struct hy_entry *entry, const void *frame,
 		 const void *fragment)
 {
-	struct hy_buffer *buffer = container_of(replay, struct restore, recovery.replay)->buffer;
+	struct restore *restore = container_of(replay, struct restore, recovery.replay);
+	struct hy_buffer *buffer = restore->buffer;
 	const struct hy_range range = {
 		.block = hy_block(entry->block),
 		.count = entry->count,
@@ -74,6 +77,7 @@ static int apply(struct hy_replay *replay, const struct hy_entry *entry, const v
 		.committed = true,
 	};
 
+	hy_named_note(&restore->named, entry);
 	if (frame)
 		memcpy(hy_frame_data(&buffer->frames, entry->frame), frame, HY_BLOCK_SIZE);
 	if (fragment)
@@ -89,6 +93,15 @@ static int apply(struct hy_replay *replay, const struct hy_entry *entry, const v
 	hy_ranges_set(&buffer->ranges, entry->range,
 		      entry->type == HY_ENTRY_RANGE_DROP ? NULL : &range);
 	return 0;
+}
+
+static int check_place(struct hy_replay *replay, const struct hy_entry *entry)
+{
+	struct restore *restore = container_of(replay, struct restore, recovery.replay);
+	int r = hy_named_check(&restore->named, entry);
+
+	restore->recovery.unreadable |= r == -EIO;
+	return r;
 }
 
 /* If two versions name the same memory for different data, the later one's block is lost. */
@@ -120,12 +133,12 @@ static void supersede_ranges(struct hy_buffer *buffer)
 			hy_walk_supersede(&buffer->cache->cells, range.block, range.count);
 }
 
-int hy_buffer_restore(struct hy_buffer *buffer, char **error)
+static int restore_buffer(struct restore *restore, char **error)
 {
-	struct restore restore = { .recovery.replay.apply = apply, .buffer = buffer };
-	struct hy_replay *replay = &restore.recovery.replay;
+	struct hy_replay *replay = &restore->recovery.replay;
+	struct hy_buffer *buffer = restore->buffer;
 	struct hy_version *version;
-	int r = hy_recovery_run(&restore.recovery, &buffer->log, error);
+	int r = hy_recovery_run(&restore->recovery, &buffer->log, error);
 
 	if (r)
 		return r;
@@ -136,6 +149,9 @@ int hy_buffer_restore(struct hy_buffer *buffer, char **error)
 			hy_walk_supersede(&buffer->cache->cells, version->block, 1);
 		cond_resched();
 	}
+	r = hy_named_load(&restore->named, error);
+	if (r)
+		return r;
 	supersede_ranges(buffer);
 	hy_frames_set_poisoned_aside(&buffer->frames);
 
@@ -145,4 +161,16 @@ int hy_buffer_restore(struct hy_buffer *buffer, char **error)
 	if (replay->damaged)
 		hy_walk_drop_clean(&buffer->cache->cells);
 	return 0;
+}
+
+int hy_buffer_restore(struct hy_buffer *buffer, char **error)
+{
+	struct restore restore = {
+		.recovery.replay = { .apply = apply, .check_place = check_place },
+		.buffer = buffer,
+	};
+	int r = hy_named_init(&restore.named, &buffer->places) ?: restore_buffer(&restore, error);
+
+	hy_named_exit(&restore.named);
+	return r;
 }

@@ -6,13 +6,12 @@
 
 bool hy_cache_can_address(const struct hy_super *super, sector_t sectors)
 {
-	return hy_index_can_address(super->layout, super->nr_slots, super->line_shift,
-				    DIV_ROUND_UP_ULL(sectors, HY_BLOCK_SECTORS));
+	return hy_cells_can_address(super, DIV_ROUND_UP_ULL(sectors, HY_BLOCK_SECTORS));
 }
 
 u64 hy_cache_dram_bytes(const struct hy_super *super)
 {
-	return hy_cells_bytes(super) + hy_map_bytes(super);
+	return hy_cells_bytes(super) + hy_map_bytes(super) + hy_placer_bytes(super);
 }
 
 static int build(struct hy_cache *cache, struct hy_members *members, char **error)
@@ -27,16 +26,19 @@ static int build(struct hy_cache *cache, struct hy_members *members, char **erro
 
 	hy_ssd_init(ssd, members);
 	hy_cells_init(cells);
-	hy_fills_init(&cache->fills, ssd, &cache->claims, cache->queue);
+	hy_map_init(&cache->map, ssd, cells);
+	hy_placer_init(&cache->placer, &cache->map, &cache->health, &cache->on_unreadable,
+		       cache->queue);
+	hy_fills_init(&cache->fills, &cache->placer, &cache->claims, cache->queue);
 	hy_ssd_health_init(&cache->health, ssd, cells, cache->queue);
 	hy_stranded_init(&cache->stranded, cells);
 
 	r = hy_ssd_exists(ssd) ? hy_cells_alloc(cells, &ssd->member->super) : 0;
-	r = r ?: hy_claims_init(&cache->claims, cells, members->monitor, members->settings) ?:
-	    hy_map_init(&cache->map, ssd, cells);
+	r = r ?: hy_claims_init(&cache->claims, cells, ssd->device, members->settings);
 	if (r || !hy_ssd_exists(ssd))
 		return r;
-	return hy_map_load(&cache->map, error);
+	return hy_map_alloc(&cache->map) ?: hy_placer_alloc(&cache->placer) ?:
+	       hy_map_load(&cache->map, error);
 }
 
 struct hy_cache *hy_cache_load(struct hy_members *members, char **error)
@@ -64,6 +66,7 @@ void hy_cache_destroy(struct hy_cache *cache)
 	}
 	hy_claims_exit(&cache->claims);
 	hy_stranded_exit(&cache->stranded);
+	hy_placer_exit(&cache->placer);
 	hy_map_exit(&cache->map);
 	hy_cells_exit(&cache->cells);
 	kfree(cache);
@@ -76,15 +79,18 @@ void hy_cache_start(struct hy_cache *cache)
 
 	/* Entries that the load has dropped must be gone from the SSD before the first write. */
 	hy_map_commit(&cache->map);
+	hy_placer_start(&cache->placer);
 	hy_fills_enable(&cache->fills, true);
 }
 
 void hy_cache_halt(struct hy_cache *cache, bool wait)
 {
 	hy_fills_enable(&cache->fills, false);
+	hy_placer_halt(&cache->placer, false);
 	if (!wait)
 		return;
 	hy_fills_wait(&cache->fills);
+	hy_placer_halt(&cache->placer, true);
 	hy_ssd_health_halt(&cache->health);
 }
 
@@ -92,6 +98,7 @@ void hy_cache_quiesce(struct hy_cache *cache)
 {
 	hy_fills_enable(&cache->fills, false);
 	hy_fills_wait(&cache->fills);
+	hy_placer_halt(&cache->placer, true);
 	flush_workqueue(cache->queue);
 	hy_ssd_health_stop(&cache->health);
 }
@@ -104,6 +111,8 @@ bool hy_cache_stop(struct hy_cache *cache)
 		return true;
 	WARN_ON_ONCE(hy_cells_count(&cache->cells, HY_CELLS_CLAIMED | BIT(HY_CELL_CLEANING) |
 						   BIT(HY_CELL_REPLACING)));
+
+	hy_placer_stop(&cache->placer);
 
 	/* After a clean stop the next start trusts clean entries, so record which are unproven. */
 	if (map->lacks_unproven && hy_cells_count(&cache->cells, BIT(HY_CELL_UNPROVEN)))
@@ -118,10 +127,22 @@ bool hy_cache_stop(struct hy_cache *cache)
 	return hy_ssd_state(&cache->ssd) == HY_TIER_DETACHED;
 }
 
+void hy_cache_record_wear(struct hy_cache *cache)
+{
+	struct hy_ssd *ssd = &cache->ssd;
+	u64 step = clamp_t(u64, cache->cells.count << HY_BLOCK_SHIFT >> 4, SZ_4M, SZ_1G);
+
+	mutex_lock(&ssd->members->lock);
+	if (hy_ssd_works(ssd) && ssd->member->users &&
+	    atomic64_read(&ssd->device->written) - ssd->member->super.lifetime_written > step)
+		hy_member_store(ssd->members, ssd->member);
+	mutex_unlock(&ssd->members->lock);
+}
+
 void hy_cache_try_declaring_clean(struct hy_cache *cache)
 {
 	mutex_lock(&cache->map.lock);
-	if (!cache->nr_dirtying && !hy_cells_count(&cache->cells, HY_CELLS_UNSETTLED))
+	if (!cache->map.nr_dirtying && !hy_cells_count(&cache->cells, HY_CELLS_UNSETTLED))
 		hy_members_change(cache->ssd.members, 0, HY_VOLUME_CACHE_DIRTY);
 	mutex_unlock(&cache->map.lock);
 }
@@ -132,8 +153,7 @@ static void leave(struct hy_cache *cache)
 
 	/* The device may stay on as the member that holds the log, so declare its map empty. */
 	mutex_lock(&ssd->members->lock);
-	ssd->member->super.map_pages_used = 0;
-	ssd->member->super.map_writes = 0;
+	hy_super_void_map(&ssd->member->super);
 	mutex_unlock(&ssd->members->lock);
 	hy_member_release(ssd->members, ssd->member, HY_USER_CACHE);
 
@@ -149,10 +169,13 @@ void hy_cache_try_leaving(struct hy_cache *cache)
 	if (hy_ssd_state(&cache->ssd) == HY_TIER_DETACHED || hy_ssd_works(&cache->ssd))
 		return;
 
+	/* The device may be given to someone else as soon as it has left. */
+	hy_placer_pause(&cache->placer);
 	mutex_lock(&cache->map.lock);
-	if (!cache->nr_dirtying && !hy_cells_count(&cache->cells, HY_CELLS_DIRTY_OR_LOST))
+	if (!cache->map.nr_dirtying && !hy_cells_count(&cache->cells, HY_CELLS_DIRTY_OR_LOST))
 		leave(cache);
 	mutex_unlock(&cache->map.lock);
+	hy_placer_resume(&cache->placer);
 }
 
 void hy_cache_status(struct hy_cache *cache, struct hy_cache_status *status)
@@ -167,11 +190,13 @@ void hy_cache_status(struct hy_cache *cache, struct hy_cache_status *status)
 		return;
 
 	status->dram_bytes += hy_cache_dram_bytes(&cache->ssd.member->super);
+	status->lifetime_written = atomic64_read(&cache->ssd.device->written);
 	status->bad_blocks = hy_ssd_health_bad_blocks(&cache->health);
 	if (status->state == HY_TIER_DETACHED)
 		return;
 
-	status->blocks = cells->count;
+	status->blocks = hy_data_blocks(cells->super);
+	status->stored_bytes = hy_cells_stored_bytes(cells);
 	status->used = hy_cells_count(cells, HY_CELLS_CLEAN | HY_CELLS_DIRTY);
 	status->dirty = hy_cells_count(cells, HY_CELLS_DIRTY | BIT(HY_CELL_CLEANED));
 	status->lost = hy_cells_count(cells, BIT(HY_CELL_LOST));

@@ -5,7 +5,7 @@
  *
  * The cache does not decide when to read or write the origin.  volume/cached/ does.
  *
- * Lock order: map.lock, the members' lock, cells.lock.
+ * Lock order: the reclaimer's lock, a packer's lock, map.lock, the members' lock, cells.lock.
  */
 #ifndef HY_POOL_CACHE_CACHE_H
 #define HY_POOL_CACHE_CACHE_H
@@ -22,6 +22,7 @@ struct hy_cache {
 	struct hy_claims claims;
 	struct hy_fills fills;
 	struct hy_map map;
+	struct hy_placer placer;
 	struct hy_ssd_health health;
 	struct hy_stranded stranded;
 
@@ -30,8 +31,6 @@ struct hy_cache {
 
 	/* Run when dirty data cannot be read from the SSD.  Set before the first read. */
 	struct hy_callback *on_unreadable;
-
-	unsigned int nr_dirtying;	/* batches that may make cells dirty; under map.lock */
 };
 
 bool hy_cache_can_address(const struct hy_super *super, sector_t sectors);
@@ -56,6 +55,9 @@ void hy_cache_halt(struct hy_cache *cache, bool wait);
  */
 void hy_cache_quiesce(struct hy_cache *cache);
 bool hy_cache_stop(struct hy_cache *cache);
+
+/* Stores the count of bytes written to the SSD, if a crash would lose much of it.  Sleeps. */
+void hy_cache_record_wear(struct hy_cache *cache);
 
 /* Clears HY_VOLUME_CACHE_DIRTY if no cell is or may become dirty.  Sleeps. */
 void hy_cache_try_declaring_clean(struct hy_cache *cache);
@@ -92,6 +94,7 @@ struct hy_cache_status {
 	bool stranded;		/* the SSD has failed with dirty data on it */
 	bool sick;
 	u64 blocks, used, dirty, lost, bad_blocks;
+	u64 stored_bytes, lifetime_written;
 	u64 dram_bytes;
 };
 

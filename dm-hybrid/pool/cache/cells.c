@@ -1,10 +1,33 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "pool/cache/cells.h"
 
+/* Enough for all fills in flight, or for two batches. */
+#define MAX_TRANSIT_SLOTS 8192U
+
+static u32 transit_slots(const struct hy_super *super)
+{
+	return hy_relocates(super) ? min(super->nr_slots, MAX_TRANSIT_SLOTS) : 0;
+}
+
+static u32 index_slots(const struct hy_super *super)
+{
+	return super->nr_slots + transit_slots(super);
+}
+
+bool hy_cells_can_address(const struct hy_super *super, u64 blocks)
+{
+	return hy_index_can_address(super->layout, index_slots(super), super->line_shift, blocks);
+}
+
 u64 hy_cells_bytes(const struct hy_super *super)
 {
-	return hy_index_bytes(super->layout, super->nr_slots, super->line_shift) +
-	       hy_policy_bytes(super->layout, super->nr_slots) + hy_changes_bytes(super);
+	u64 bytes = hy_index_bytes(super->layout, index_slots(super), super->line_shift) +
+		    hy_policy_bytes(super->layout, index_slots(super)) + hy_changes_bytes(super);
+
+	if (hy_has_segments(super))
+		bytes += hy_segments_bytes(super->nr_slots, super->segment_shift, super->line_shift,
+					   hy_compresses(super));
+	return bytes;
 }
 
 void hy_cells_init(struct hy_cells *cells)
@@ -14,11 +37,18 @@ void hy_cells_init(struct hy_cells *cells)
 
 int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super)
 {
+	struct hy_segments *segments = hy_has_segments(super) ? &cells->segments : NULL;
+
 	cells->count = hy_nr_cells(super);
-	cells->data_start = super->data_start;
+	cells->nr_transit = transit_slots(super);
+	cells->super = super;
 	cells->member_id = super->id;
-	return hy_index_init(&cells->index, super->layout, super->nr_slots, super->line_shift) ?:
-	       hy_policy_init(&cells->policy, &cells->index, NULL) ?:
+	cells->dirty_room = hy_data_blocks(super) << HY_BLOCK_SHIFT;
+	if (segments && hy_segments_init(segments, super->nr_slots, super->segment_shift,
+					 super->line_shift, hy_compresses(super)))
+		return -ENOMEM;
+	return hy_index_init(&cells->index, super->layout, index_slots(super), super->line_shift) ?:
+	       hy_policy_init(&cells->policy, &cells->index, segments) ?:
 	       hy_changes_init(&cells->changes, super);
 }
 
@@ -27,6 +57,7 @@ void hy_cells_exit(struct hy_cells *cells)
 	hy_changes_exit(&cells->changes);
 	hy_policy_exit(&cells->policy);
 	hy_index_exit(&cells->index);
+	hy_segments_exit(&cells->segments);
 }
 
 static unsigned int line_blocks(struct hy_cells *cells)
@@ -46,6 +77,7 @@ struct hy_cell_view hy_cells_find(struct hy_cells *cells, hy_block_t block)
 					  hy_block_nr(block) & (line_blocks(cells) - 1));
 		view.state = hy_index_state(&cells->index, view.cell);
 		view.checksum = READ_ONCE(cells->index.checksums[hy_cell_nr(view.cell)]);
+		view.packing = hy_cells_packing(cells, view.cell);
 	}
 	return view;
 }
@@ -70,6 +102,20 @@ hy_block_t hy_cells_block_in(struct hy_cells *cells, hy_cell_t cell)
 			(hy_cell_nr(cell) & (line_blocks(cells) - 1)));
 }
 
+void hy_cells_describe(struct hy_cells *cells, hy_cell_t cell, struct hy_map_entry *entry)
+{
+	enum hy_cell_state state = hy_index_state(&cells->index, cell);
+
+	*entry = (struct hy_map_entry){ .state = hy_cell_states[state].in_map };
+	if (entry->state == HY_MAP_EMPTY)
+		return;
+	entry->block = hy_block_nr(hy_cells_block_in(cells, cell));
+	entry->metadata = hy_policy_is_metadata(&cells->policy, hy_cells_slot_of(cells, cell));
+	entry->checksum = state == HY_CELL_SUPERSEDED ? HY_ALL_SECTORS :
+							cells->index.checksums[hy_cell_nr(cell)];
+	entry->packing = hy_cells_packing(cells, cell);
+}
+
 u64 hy_cells_count(struct hy_cells *cells, unsigned long states)
 {
 	unsigned int sequence, state;
@@ -85,19 +131,77 @@ u64 hy_cells_count(struct hy_cells *cells, unsigned long states)
 	return count;
 }
 
-unsigned int hy_cells_dirty_percent(struct hy_cells *cells)
+u64 hy_cells_stored_bytes(struct hy_cells *cells)
 {
-	return div_u64(100ULL * READ_ONCE(cells->dirty_slots), cells->index.nr_slots);
+	unsigned int sequence;
+	u64 bytes;
+
+	if (!cells->segments.packings)
+		return hy_cells_count(cells, HY_CELLS_CLEAN | HY_CELLS_DIRTY) << HY_BLOCK_SHIFT;
+	do {
+		sequence = read_seqbegin(&cells->lock);
+		bytes = cells->segments.live;
+	} while (read_seqretry(&cells->lock, sequence));
+	return bytes;
 }
 
-static unsigned long states_in_slot(struct hy_cells *cells, u32 slot)
+unsigned int hy_cells_dirty_percent(struct hy_cells *cells)
 {
-	unsigned long states = 0;
-	unsigned int i;
+	return div64_u64(100 * READ_ONCE(cells->dirty_bytes), READ_ONCE(cells->dirty_room) | 1);
+}
 
-	for (i = 0; i < line_blocks(cells); i++)
-		states |= BIT(hy_index_state(&cells->index, hy_index_cell(&cells->index, slot, i)));
-	return states;
+static void note_segments(struct hy_cells *cells, bool opened)
+{
+	if (cells->on_segments && (opened || cells->seen_freed != cells->segments.nr_freed))
+		hy_callback_run(cells->on_segments);
+	cells->seen_freed = cells->segments.nr_freed;
+}
+
+u32 hy_cells_take_slot(struct hy_cells *cells, enum hy_source source, u32 bytes)
+{
+	bool fits = hy_segments_fits(&cells->segments, source, bytes);
+	u32 slot = hy_segments_take(&cells->segments, source, bytes);
+
+	hy_cells_assert_locked(cells);
+	note_segments(cells, !fits);
+	return slot;
+}
+
+void hy_cells_release_slot(struct hy_cells *cells, u32 slot)
+{
+	hy_cells_assert_locked(cells);
+	hy_segments_release(&cells->segments, slot);
+	note_segments(cells, false);
+}
+
+/* A hold changes nothing that a lookup sees, so these two let hits go on. */
+void hy_cells_hold(struct hy_cells *cells, hy_cell_t cell)
+{
+	read_seqlock_excl_irq(&cells->lock);
+	hy_segments_hold(&cells->segments, hy_cells_slot_of(cells, cell));
+	read_sequnlock_excl_irq(&cells->lock);
+}
+
+void hy_cells_release(struct hy_cells *cells, hy_cell_t cell)
+{
+	read_seqlock_excl_irq(&cells->lock);
+	hy_cells_release_slot(cells, hy_cells_slot_of(cells, cell));
+	read_sequnlock_excl_irq(&cells->lock);
+}
+
+/* Claims end in about the order in which they began, so the search is short. */
+u32 hy_cells_find_transit(struct hy_cells *cells)
+{
+	u32 slot;
+
+	if (cells->transit_used == cells->nr_transit)
+		return HY_NO_SLOT;
+	do {
+		if (++cells->transit_hand == cells->nr_transit)
+			cells->transit_hand = 0;
+		slot = cells->segments.nr_slots + cells->transit_hand;
+	} while (hy_index_is_used(&cells->index, slot));
+	return slot;
 }
 
 /* Must the cell's page of the map be written after this move? */
@@ -112,42 +216,74 @@ static bool changes_map(enum hy_cell_state from, enum hy_cell_state to)
 	return both & ~empty && both & ~HY_CELLS_CLEAN && both & ~HY_CELLS_DIRTY;
 }
 
+/* Keeps the counts that go by slots, whose states were @before and are now @after. */
+static void count_slot(struct hy_cells *cells, u32 slot, unsigned long before, unsigned long after)
+{
+	int dirtied = !!(after & HY_CELLS_DIRTY) - !!(before & HY_CELLS_DIRTY);
+	int filled = (before == BIT(HY_CELL_EMPTY)) - (after == BIT(HY_CELL_EMPTY));
+	struct hy_segments *segments = &cells->segments;
+	s64 bytes = (s64)HY_BLOCK_SIZE << cells->index.line_shift;
+
+	if (hy_cells_have_segments(cells) && slot >= segments->nr_slots) {
+		cells->transit_used += filled;
+		return;
+	}
+	if (hy_cells_have_segments(cells)) {
+		bytes = hy_segments_charge(segments, slot);
+		if (filled > 0)
+			hy_segments_use(segments, slot);
+		if (filled < 0)
+			hy_segments_vacate(segments, slot);
+		note_segments(cells, false);
+	}
+	WRITE_ONCE(cells->dirty_bytes, cells->dirty_bytes + dirtied * bytes);
+}
+
 /* Every change of a cell's state is made here.  Returns the states in its slot afterwards. */
-static unsigned long move(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state to)
+static unsigned long put_state(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state to)
 {
 	enum hy_cell_state from = hy_index_state(&cells->index, cell);
 	u32 slot = hy_cells_slot_of(cells, cell);
-	unsigned long after, before = states_in_slot(cells, slot);
+	unsigned long after, before = hy_index_states(&cells->index, slot);
 
 	hy_cells_assert_locked(cells);
-	WARN_ONCE(!hy_cell_state_may_move(from, to), "cell moves from state %d to %d", from, to);
-
 	if (hy_cell_state_in(from, HY_CELLS_CLEAN) && !hy_cell_state_in(to, HY_CELLS_CLEAN))
 		hy_changes_note_dropped(&cells->changes, hy_cells_block_in(cells, cell));
 	hy_index_set_state(&cells->index, cell, to);
-	after = states_in_slot(cells, slot);
+	after = hy_index_states(&cells->index, slot);
 
 	cells->nr_in_state[from]--;
 	cells->nr_in_state[to]++;
-	WRITE_ONCE(cells->dirty_slots, cells->dirty_slots + !!(after & HY_CELLS_DIRTY) -
-				       !!(before & HY_CELLS_DIRTY));
+	count_slot(cells, slot, before, after);
 	if (changes_map(from, to))
-		hy_changes_note_cell(&cells->changes, cell);
+		hy_changes_note_cell(&cells->changes, cell,
+				     (BIT(from) | BIT(to)) & HY_CELLS_UNSETTLED);
 	return after;
+}
+
+static unsigned long move(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state to)
+{
+	enum hy_cell_state from = hy_index_state(&cells->index, cell);
+
+	WARN_ONCE(!hy_cell_state_may_move(from, to), "cell moves from state %d to %d", from, to);
+	return put_state(cells, cell, to);
 }
 
 void hy_cells_move(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state state)
 {
-	if (move(cells, cell, state) == BIT(HY_CELL_EMPTY)) {
-		hy_index_remove(&cells->index, hy_cells_slot_of(cells, cell));
-		hy_policy_forget(&cells->policy, hy_cells_slot_of(cells, cell));
+	u32 slot = hy_cells_slot_of(cells, cell);
+
+	if (move(cells, cell, state) == BIT(HY_CELL_EMPTY) &&
+	    hy_index_is_used(&cells->index, slot)) {
+		hy_index_remove(&cells->index, slot);
+		hy_policy_forget(&cells->policy, slot);
 	}
 }
 
 void hy_cells_set(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state state, u32 checksum)
 {
 	WRITE_ONCE(cells->index.checksums[hy_cell_nr(cell)], checksum);
-	hy_changes_note_cell(&cells->changes, cell);
+	hy_changes_note_cell(&cells->changes, cell, hy_cell_state_in(state, HY_CELLS_UNSETTLED));
 	hy_cells_move(cells, cell, state);
 }
 
@@ -173,4 +309,43 @@ void hy_cells_evict(struct hy_cells *cells, u32 slot)
 	for (i = 0; i < line_blocks(cells); i++)
 		move(cells, hy_index_cell(&cells->index, slot, i), HY_CELL_EMPTY);
 	hy_index_remove(&cells->index, slot);
+}
+
+/* What is left of a cell in @state when its block goes to another. */
+static enum hy_cell_state left_behind(enum hy_cell_state state)
+{
+	return hy_cell_state_in(state, HY_CELLS_UNSETTLED) ? HY_CELL_RETIRED : HY_CELL_EMPTY;
+}
+
+static void relink(struct hy_cells *cells, u32 from, u32 to)
+{
+	hy_index_relink(&cells->index, from, to);
+	hy_policy_move(&cells->policy, from, to);
+}
+
+/* No block changes its state here, so the table of moves does not apply. */
+void hy_cells_move_line(struct hy_cells *cells, u32 from, u32 to)
+{
+	struct hy_index *index = &cells->index;
+	unsigned int i;
+
+	WARN_ON_ONCE(hy_index_states(&cells->index, to) != BIT(HY_CELL_EMPTY));
+	for (i = 0; i < line_blocks(cells); i++) {
+		hy_cell_t old = hy_index_cell(index, from, i), new = hy_index_cell(index, to, i);
+		enum hy_cell_state state = hy_index_state(index, old);
+
+		WRITE_ONCE(index->checksums[hy_cell_nr(new)], index->checksums[hy_cell_nr(old)]);
+		put_state(cells, new, state);
+		put_state(cells, old, left_behind(state));
+	}
+	relink(cells, from, to);
+}
+
+void hy_cells_supplant(struct hy_cells *cells, hy_cell_t from, hy_cell_t to,
+		       enum hy_cell_state state, u32 checksum)
+{
+	WARN_ON_ONCE(!hy_cells_relocate(cells));
+	move(cells, from, left_behind(hy_index_state(&cells->index, from)));
+	relink(cells, hy_cell_nr(from), hy_cell_nr(to));
+	hy_cells_set(cells, to, state, checksum);
 }

@@ -15,12 +15,23 @@
  *   batch moves it to REPLACING.  Each skips a cell that the other has taken.  So an old version
  *   of a block never reaches the origin after a newer one.
  * - While the map on the SSD says that a cell is dirty, the cell is not reused.
+ *
+ * DOC: Lines that change their slots
+ *
+ * With segments, reclaim may move a line to another slot at any time.  So whoever lets go of the
+ * lock must find a block's cell again afterwards.  A dirty cell that the line leaves behind is
+ * RETIRED, though its slot has no line, and keeps its segment from being freed until the map's
+ * next commit.
+ *
+ * If the cache also relocates, a claim does not yet know where its data will go.  The line waits
+ * in a transit slot, which has no place on the SSD and no entry in the map.
  */
 #ifndef HY_POOL_CACHE_CELLS_H
 #define HY_POOL_CACHE_CELLS_H
 
 #include <linux/seqlock.h>
 
+#include "io/callback.h"
 #include "io/monitor.h"
 #include "pool/cache/changes.h"
 #include "pool/cache/policy/policy.h"
@@ -28,15 +39,22 @@
 struct hy_cells {
 	/* Constant.  Without an SSD there are no cells, and every lookup misses. */
 	u64 count;
-	u64 data_start;
+	u32 nr_transit;			/* slots, which follow the real ones in the index */
+	const struct hy_super *super;	/* for its geometry */
 	u64 member_id;
+	struct hy_callback *on_segments;	/* one was freed or opened; runs under the lock */
 
 	/* Guards the rest.  Interrupts take it too. */
 	seqlock_t lock;
 	u64 nr_in_state[HY_NR_CELL_STATES];	/* not kept for HY_CELL_EMPTY */
-	u32 dirty_slots;
+	u64 dirty_bytes;		/* that slots with a dirty cell take; read without the lock */
+	u64 dirty_room;			/* that they could take; likewise */
 	unsigned int rewrites;		/* counts the times that a cell has become dirty */
+	unsigned int nr_scans;		/* walks along the cells that must miss no clean copy */
+	u32 transit_hand, transit_used;
+	u32 seen_freed;			/* the segments' count when ->on_segments last ran */
 	struct hy_index index;
+	struct hy_segments segments;	/* all zeroes with the fixed placement */
 	struct hy_policy policy;
 	struct hy_changes changes;
 };
@@ -46,7 +64,11 @@ struct hy_cell_view {
 	hy_cell_t cell;			/* HY_NO_CELL if the block's line is in no slot */
 	enum hy_cell_state state;
 	u32 checksum;
+	u32 packing;
 };
+
+/* Can the index of this cache store the number of every block in a volume of @blocks? */
+bool hy_cells_can_address(const struct hy_super *super, u64 blocks);
 
 /* The DRAM that hy_cells_alloc() takes. */
 u64 hy_cells_bytes(const struct hy_super *super);
@@ -61,14 +83,22 @@ static inline bool hy_view_is(const struct hy_cell_view *view, unsigned long sta
 	return hy_cell_state_in(view->state, states);
 }
 
-static inline hy_place_t hy_cells_place_of(const struct hy_cells *cells, hy_cell_t cell)
+static inline bool hy_cells_have_segments(const struct hy_cells *cells)
 {
-	return hy_place(cells->data_start + hy_cell_nr(cell));
+	return cells->segments.count;
 }
 
-static inline hy_cell_t hy_cells_cell_at(const struct hy_cells *cells, hy_place_t place)
+/* See hy_relocates(). */
+static inline bool hy_cells_relocate(const struct hy_cells *cells)
 {
-	return hy_cell(hy_place_nr(place) - cells->data_start);
+	return cells->nr_transit;
+}
+
+/* The place in which the data of @cell begins. */
+static inline hy_place_t hy_cells_place_of(const struct hy_cells *cells, hy_cell_t cell,
+					   u32 packing)
+{
+	return hy_place(hy_cell_offset(cells->super, hy_cell_nr(cell), packing) >> HY_BLOCK_SHIFT);
 }
 
 static inline u32 hy_cells_slot_of(const struct hy_cells *cells, hy_cell_t cell)
@@ -81,7 +111,15 @@ static inline u64 hy_cells_line_of(const struct hy_cells *cells, hy_block_t bloc
 	return hy_block_nr(block) >> cells->index.line_shift;
 }
 
-/* Turns the hy_checksum() of a block's data into the checksum that its cell keeps. */
+/* It stays the same only while the cell is in use or held. */
+static inline u32 hy_cells_packing(const struct hy_cells *cells, hy_cell_t cell)
+{
+	if (hy_cell_nr(cell) >= cells->count)
+		return 0;
+	return hy_segments_packing(&cells->segments, hy_cells_slot_of(cells, cell));
+}
+
+/* Turns the hy_checksum() of stored data into the checksum that its cell keeps, and back. */
 static inline u32 hy_cells_checksum(const struct hy_cells *cells, hy_block_t block,
 				    u32 data_checksum)
 {
@@ -102,12 +140,19 @@ static inline bool hy_cells_block_is(struct hy_cells *cells, hy_block_t block,
 /* How many cells are in @states, which must not include HY_CELL_EMPTY. */
 u64 hy_cells_count(struct hy_cells *cells, unsigned long states);
 
-/* The share of slots with a dirty cell.  One dirty cell keeps its whole line in the cache. */
+/* The room on the SSD that the cached lines take. */
+u64 hy_cells_stored_bytes(struct hy_cells *cells);
+
+/* How much of the room for dirty data is taken.  One dirty cell takes its whole line's. */
 unsigned int hy_cells_dirty_percent(struct hy_cells *cells);
 
 /* Does hy_cells_move() if the cell is in state @from.  Returns whether it was. */
 bool hy_cells_move_from(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state from,
 			enum hy_cell_state to);
+
+/* These add and drop a hold on the segment of @cell. */
+void hy_cells_hold(struct hy_cells *cells, hy_cell_t cell);
+void hy_cells_release(struct hy_cells *cells, hy_cell_t cell);
 
 /* The caller holds the lock.  For the two lookups, a read section of it is enough. */
 
@@ -119,6 +164,9 @@ static inline void hy_cells_assert_locked(struct hy_cells *cells)
 struct hy_cell_view hy_cells_find(struct hy_cells *cells, hy_block_t block);
 hy_block_t hy_cells_block_in(struct hy_cells *cells, hy_cell_t cell);
 
+/* What the map should say of @cell. */
+void hy_cells_describe(struct hy_cells *cells, hy_cell_t cell, struct hy_map_entry *entry);
+
 /* Changes the state of a cell.  If its line is then empty, frees the slot. */
 void hy_cells_move(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state state);
 
@@ -127,5 +175,27 @@ void hy_cells_set(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state sta
 
 /* Empties an evictable slot.  The caller tells the policy. */
 void hy_cells_evict(struct hy_cells *cells, u32 slot);
+
+/* The rest is for a cache with segments. */
+
+/* These do hy_segments_take() and hy_segments_release(), and tell whoever waits for that. */
+u32 hy_cells_take_slot(struct hy_cells *cells, enum hy_source source, u32 bytes);
+void hy_cells_release_slot(struct hy_cells *cells, u32 slot);
+
+/* An unused transit slot, or HY_NO_SLOT. */
+u32 hy_cells_find_transit(struct hy_cells *cells);
+
+/*
+ * Moves the line in @from to the empty slot @to, with its history, and its cells' states and
+ * checksums.  If the map may say that any of them is dirty, the caller holds the map's lock.
+ */
+void hy_cells_move_line(struct hy_cells *cells, u32 from, u32 to);
+
+/*
+ * The same for a line of one block that has been written anew: the cell @to gets @state and
+ * @checksum, whatever @from had.
+ */
+void hy_cells_supplant(struct hy_cells *cells, hy_cell_t from, hy_cell_t to,
+		       enum hy_cell_state state, u32 checksum);
 
 #endif

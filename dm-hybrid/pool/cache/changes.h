@@ -18,10 +18,23 @@ struct hy_dropped_blocks {
 	bool any;
 };
 
+struct hy_cell_list {
+	u32 *cells;
+	u32 nr;
+};
+
 struct hy_changes {
 	unsigned long *pages;		/* a bit for each page of the map that is out of date */
 	u32 nr_pages;			/* these two may also be read without the lock */
 	unsigned long nr_cells;
+	unsigned int page_cells;
+
+	/*
+	 * With a journal, a changed cell is listed for the next commit to append.  Only if the
+	 * list has no room for it is its page marked.
+	 */
+	struct hy_cell_list lists[2];	/* since the last commit began, and that commit's */
+	u32 list_room;			/* 0 without a journal, and until the map is loaded */
 
 	struct hy_dropped_blocks dropped[2];	/* since the last commit began, and before that */
 	unsigned int hash_bits;
@@ -34,7 +47,24 @@ u64 hy_changes_bytes(const struct hy_super *super);
 int hy_changes_init(struct hy_changes *changes, const struct hy_super *super);
 void hy_changes_exit(struct hy_changes *changes);
 
-void hy_changes_note_cell(struct hy_changes *changes, hy_cell_t cell);
+/* The map has been loaded, so changes may go to its journal from now on. */
+void hy_changes_use_journal(struct hy_changes *changes, const struct hy_super *super);
+
+/*
+ * Changes to clean cells come a segment at a time, and so cost few pages.  Those that concern
+ * @dirty data are scattered, so half of the list is kept for them.
+ */
+void hy_changes_note_cell(struct hy_changes *changes, hy_cell_t cell, bool dirty);
+
+/* Will the next @count changes to dirty data all go to the journal, and so be atomic? */
+static inline bool hy_changes_can_list(const struct hy_changes *changes, unsigned int count)
+{
+	return changes->lists[0].nr + count <= changes->list_room;
+}
+
+/* About how many blocks a commit would write to each copy.  Needs no lock. */
+u32 hy_changes_cost(const struct hy_changes *changes);
+
 void hy_changes_note_page(struct hy_changes *changes, u32 page);
 
 /* The page has just been loaded, so the map and the index agree on it. */
@@ -46,7 +76,7 @@ bool hy_changes_may_have_dropped(const struct hy_changes *changes, hy_block_t bl
 
 /*
  * Exchanges the bitmap of changed pages for *@pages, which is all zeroes.  Returns how many
- * pages have changed.
+ * pages have changed.  The listed cells are then in ->lists[1], until the next commit begins.
  */
 u32 hy_changes_begin_commit(struct hy_changes *changes, unsigned long **pages);
 

@@ -29,23 +29,67 @@ void hy_claims_note_rejection(struct hy_claims *claims, hy_block_t block, enum h
 	hy_count(claims->monitor, HY_REJECTIONS_SEQUENTIAL + (verdict - HY_REJECTED_SEQUENTIAL), 1);
 }
 
-static enum hy_verdict admit_line(struct hy_claims *claims, struct hy_reference *reference)
+void hy_claims_review_budget(struct hy_claims *claims)
 {
+	unsigned long budget = hy_setting(claims->settings, HY_KEY_WRITE_BUDGET);
+
+	hy_cells_assert_locked(claims->cells);
+	hy_policy_spend(&claims->cells->policy, budget, ktime_get_ns(),
+			atomic64_read(&claims->device->written));
+}
+
+/* The fixed placement: the policy names a slot, and we evict what is in it. */
+static enum hy_verdict choose_victim(struct hy_cells *cells, enum hy_admission admission,
+				     const struct hy_reference *reference, u32 *slot)
+{
+	enum hy_verdict verdict = hy_policy_miss(&cells->policy, admission, reference->line,
+						 reference->flags, slot);
+
+	if (verdict == HY_ADMITTED && hy_index_is_used(&cells->index, *slot))
+		hy_cells_evict(cells, *slot);
+	return verdict;
+}
+
+/* Segments: the policy only says yes or no, and reclaim makes the room. */
+static enum hy_verdict choose_next(struct hy_cells *cells, enum hy_admission admission,
+				   const struct hy_reference *reference, u32 *slot)
+{
+	enum hy_source source = reference->flags & HY_REF_WRITE ? HY_FROM_WRITER : HY_FROM_ORIGIN;
+	enum hy_verdict verdict = hy_policy_judge(&cells->policy, admission, reference->line,
+						  reference->flags);
+
+	if (verdict != HY_ADMITTED)
+		return verdict;
+	if (hy_cells_relocate(cells))
+		*slot = hy_cells_find_transit(cells);
+	else
+		*slot = hy_cells_take_slot(cells, source, cells->segments.line_bytes);
+	if (*slot == HY_NO_SLOT)
+		return HY_REJECTED_BUSY;
+	hy_policy_admit(&cells->policy, *slot);
+	return HY_ADMITTED;
+}
+
+static enum hy_verdict admit_line(struct hy_claims *claims, struct hy_reference *reference,
+				  hy_block_t block)
+{
+	enum hy_admission admission = hy_setting(claims->settings, HY_KEY_ADMISSION);
 	struct hy_cells *cells = claims->cells;
+	bool segments = hy_cells_have_segments(cells);
 	enum hy_verdict verdict;
 	u32 slot;
 
 	if (reference->sequential)
 		return HY_REJECTED_SEQUENTIAL;
 
-	verdict = hy_policy_miss(&cells->policy, hy_setting(claims->settings, HY_KEY_ADMISSION),
-				 reference->line, reference->flags, &slot);
-	if (verdict == HY_ADMITTED) {
-		if (hy_index_is_used(&cells->index, slot))
-			hy_cells_evict(cells, slot);
-		hy_index_insert(&cells->index, slot, reference->line);
-	}
-	return verdict;
+	verdict = (segments ? choose_next : choose_victim)(cells, admission, reference, &slot);
+	if (verdict != HY_ADMITTED)
+		return verdict;
+	hy_index_insert(&cells->index, slot, reference->line);
+	hy_cells_move(cells, hy_cells_find(cells, block).cell, HY_CELL_FILLING);
+	if (segments && !hy_cells_relocate(cells))
+		hy_cells_release_slot(cells, slot);
+	return HY_ADMITTED;
 }
 
 /* Asks the policy for a slot for the line of @block.  Returns the block's cell, or HY_NO_CELL. */
@@ -54,7 +98,7 @@ static hy_cell_t admit(struct hy_claims *claims, struct hy_reference *reference,
 	hy_cell_t cell;
 
 	if (enter_line(claims, reference, block))
-		reference->verdict = admit_line(claims, reference);
+		reference->verdict = admit_line(claims, reference, block);
 
 	cell = hy_cells_find(claims->cells, block).cell;
 	if (cell != HY_NO_CELL)
@@ -62,6 +106,27 @@ static hy_cell_t admit(struct hy_claims *claims, struct hy_reference *reference,
 	else if (!(reference->flags & HY_REF_AROUND))
 		hy_claims_note_rejection(claims, block, reference->verdict ?: HY_REJECTED_BUSY);
 	return cell;
+}
+
+/* A clean copy is about to be replaced.  Returns the cell for that claim, or HY_NO_CELL. */
+static hy_cell_t send_to_transit(struct hy_cells *cells, hy_cell_t cell)
+{
+	u32 slot = hy_cells_find_transit(cells);
+
+	if (slot == HY_NO_SLOT)
+		return HY_NO_CELL;
+	hy_cells_move(cells, cell, HY_CELL_FILLING);
+	hy_cells_move_line(cells, hy_cell_nr(cell), slot);
+	return hy_cell(slot);
+}
+
+void hy_claims_aim(struct hy_claims *claims, struct hy_io *io, hy_cell_t cell)
+{
+	io->flags |= HY_IO_CACHE;
+	if (hy_cells_relocate(claims->cells))
+		return;
+	io->cell = cell;
+	io->place = hy_cells_place_of(claims->cells, cell, 0);
 }
 
 bool hy_claims_take(struct hy_claims *claims, struct hy_reference *reference, struct hy_io *io,
@@ -74,16 +139,19 @@ bool hy_claims_take(struct hy_claims *claims, struct hy_reference *reference, st
 	if (!hy_view_is(&view, states))
 		return false;
 
-	if (view.cell == HY_NO_CELL)
+	if (view.cell == HY_NO_CELL) {
 		view.cell = admit(claims, reference, io->block);
-	else if (!(reference->flags & HY_REF_AROUND))
-		hy_claims_touch(claims, reference, io->block, view.cell);
+	} else {
+		if (!(reference->flags & HY_REF_AROUND))
+			hy_claims_touch(claims, reference, io->block, view.cell);
+		if (hy_cells_relocate(claims->cells))
+			view.cell = send_to_transit(claims->cells, view.cell);
+	}
 	if (view.cell == HY_NO_CELL)
 		return false;
 
 	hy_cells_move(claims->cells, view.cell, HY_CELL_FILLING);
-	io->place = hy_cells_place_of(claims->cells, view.cell);
-	io->flags |= HY_IO_CACHE;
+	hy_claims_aim(claims, io, view.cell);
 	return true;
 }
 
@@ -94,19 +162,19 @@ bool hy_claims_wait(struct hy_claims *claims, hy_block_t block, struct hy_waiter
 	read_seqlock_excl_irq(&claims->cells->lock);
 	view = hy_cells_find(claims->cells, block);
 	if (view.state == HY_CELL_FILLING) {
-		waiter->cell = view.cell;
+		waiter->block = block;
 		list_add_tail(&waiter->list, &claims->waiting);
 	}
 	read_sequnlock_excl_irq(&claims->cells->lock);
 	return view.state == HY_CELL_FILLING;
 }
 
-static void wake_waiters(struct hy_claims *claims, hy_cell_t cell)
+static void wake_waiters(struct hy_claims *claims, hy_block_t block)
 {
 	struct hy_waiter *waiter, *next;
 
 	list_for_each_entry_safe(waiter, next, &claims->waiting, list) {
-		if (waiter->cell == cell) {
+		if (waiter->block == block) {
 			list_move_tail(&waiter->list, &claims->resumed);
 			queue_work(claims->resume_queue, &claims->resume_work);
 		}
@@ -130,25 +198,28 @@ static void resume_waiters(struct work_struct *work)
 bool hy_claims_publish(struct hy_claims *claims, const struct hy_io *io, enum hy_cell_state state)
 {
 	struct hy_cells *cells = claims->cells;
-	hy_cell_t cell = hy_cells_cell_at(cells, io->place);
-	enum hy_cell_state old = hy_index_state(&cells->index, cell);
+	u32 checksum = hy_cells_checksum(cells, io->block, io->stored_checksum);
+	struct hy_cell_view claim = hy_cells_find(cells, io->block);
 
-	/* A batch overwrites a dirty cell in the state SUPERSEDED, which serves as its claim. */
-	WARN_ON_ONCE(!hy_cell_state_in(old, HY_CELLS_CLAIMED | BIT(HY_CELL_SUPERSEDED)));
+	/* A batch replaces dirty data in the state SUPERSEDED, which serves as its claim. */
+	WARN_ON_ONCE(!hy_view_is(&claim, HY_CELLS_CLAIMED | BIT(HY_CELL_SUPERSEDED)));
 
-	wake_waiters(claims, cell);
-	if (old == HY_CELL_CANCELLED || state == HY_CELL_EMPTY)
-		hy_cells_move(cells, cell, HY_CELL_EMPTY);
+	wake_waiters(claims, io->block);
+	if (claim.state == HY_CELL_CANCELLED || state == HY_CELL_EMPTY)
+		hy_cells_move(cells, claim.cell, HY_CELL_EMPTY);
+	else if (hy_cells_relocate(cells))
+		hy_cells_supplant(cells, claim.cell, io->cell, state, checksum);
 	else
-		hy_cells_set(cells, cell, state, hy_cells_checksum(cells, io->block, io->checksum));
-	return old != HY_CELL_CANCELLED;
+		hy_cells_set(cells, claim.cell, state, checksum);
+	return claim.state != HY_CELL_CANCELLED;
 }
 
-int hy_claims_init(struct hy_claims *claims, struct hy_cells *cells, struct hy_monitor *monitor,
+int hy_claims_init(struct hy_claims *claims, struct hy_cells *cells, struct hy_device *device,
 		   const struct hy_settings *settings)
 {
 	claims->cells = cells;
-	claims->monitor = monitor;
+	claims->device = device;
+	claims->monitor = device->monitor;
 	claims->settings = settings;
 	INIT_LIST_HEAD(&claims->waiting);
 	INIT_LIST_HEAD(&claims->resumed);
@@ -156,7 +227,7 @@ int hy_claims_init(struct hy_claims *claims, struct hy_cells *cells, struct hy_m
 	if (!cells->count)
 		return 0;
 
-	claims->resume_queue = hy_monitor_alloc_queue(monitor, "resume", WQ_UNBOUND);
+	claims->resume_queue = hy_monitor_alloc_queue(device->monitor, "resume", WQ_UNBOUND);
 	return claims->resume_queue ? 0 : -ENOMEM;
 }
 

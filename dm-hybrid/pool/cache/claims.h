@@ -16,6 +16,7 @@ struct hy_claims {
 	struct hy_cells *cells;
 	struct hy_monitor *monitor;
 	const struct hy_settings *settings;
+	struct hy_device *device;
 
 	/* Lists of struct hy_waiter, under the cells' lock. */
 	struct list_head waiting, resumed;
@@ -42,11 +43,11 @@ struct hy_waiter {
 
 	/* Private. */
 	struct list_head list;
-	hy_cell_t cell;
+	hy_block_t block;
 };
 
 /* These sleep.  hy_claims_exit() is safe after a failure. */
-int hy_claims_init(struct hy_claims *claims, struct hy_cells *cells, struct hy_monitor *monitor,
+int hy_claims_init(struct hy_claims *claims, struct hy_cells *cells, struct hy_device *device,
 		   const struct hy_settings *settings);
 void hy_claims_exit(struct hy_claims *claims);
 
@@ -69,10 +70,16 @@ void hy_claims_touch(struct hy_claims *claims, struct hy_reference *reference, h
 /*
  * Claims the cell for the block of @io if the cell is in one of @states, which are evictable.
  * If they include HY_CELL_EMPTY, the policy may give the block's line a slot.  On success this
- * sets the place of @io and its flag HY_IO_CACHE.
+ * does hy_claims_aim().
  */
 bool hy_claims_take(struct hy_claims *claims, struct hy_reference *reference, struct hy_io *io,
 		    unsigned long states);
+
+/* Gives @io the flag HY_IO_CACHE, and the claimed @cell unless its data will go to a new one. */
+void hy_claims_aim(struct hy_claims *claims, struct hy_io *io, hy_cell_t cell);
+
+/* Tells the policy how much of the write budget is gone.  Call it now and then before claims. */
+void hy_claims_review_budget(struct hy_claims *claims);
 
 /*
  * Ends a claim.  @state is what the cell becomes if it now holds the data of @io, or else

@@ -7,10 +7,11 @@
 /* Limits the memory of fills if the SSD falls behind the origin. */
 #define MAX_BLOCKS_IN_FLIGHT 8192
 
-void hy_fills_init(struct hy_fills *fills, struct hy_ssd *ssd, struct hy_claims *claims,
+void hy_fills_init(struct hy_fills *fills, struct hy_placer *placer, struct hy_claims *claims,
 		   struct workqueue_struct *queue)
 {
-	fills->ssd = ssd;
+	fills->ssd = placer->store.ssd;
+	fills->placer = placer;
 	fills->claims = claims;
 	fills->queue = queue;
 	init_waitqueue_head(&fills->wait);
@@ -43,26 +44,30 @@ struct hy_fill *hy_fill_alloc(struct hy_fills *fills, hy_block_t block, unsigned
 	return fill;
 }
 
-/* Publishes the claimed cells in @state, and frees the fill. */
-static void end_fill(struct hy_fill *fill, enum hy_cell_state state)
+/* Publishes the cells that are @written, and frees the fill.  Returns how many those were. */
+static unsigned int end_fill(struct hy_fill *fill, bool written)
 {
+	unsigned int i, count = 0, nr = fill->nr;
 	struct hy_fills *fills = fill->fills;
 	struct hy_cells *cells = fills->claims->cells;
-	unsigned int i, nr = fill->nr;
 
 	for (i = 0; i < nr; i++) {
 		struct hy_io *io = &fill->ios[i];
+		bool stored = written && hy_store_has_cell(cells, io);
 
 		if (io->flags & HY_IO_CACHE) {
 			write_seqlock_irq(&cells->lock);
-			hy_claims_publish(fills->claims, io, state);
+			hy_claims_publish(fills->claims, io, stored ? HY_CELL_CLEAN : HY_CELL_EMPTY);
+			hy_store_let_go(cells, io);
 			write_sequnlock_irq(&cells->lock);
+			count += stored;
 		}
 		hy_memory_free(io->data);
 	}
 	kfree(fill);
 	if (atomic_sub_and_test(nr, &fills->blocks))
 		wake_up(&fills->wait);
+	return count;
 }
 
 /* Nobody asked for the blocks around a miss, so read only from the first claim to the last. */
@@ -108,7 +113,7 @@ bool hy_fill_claim(struct hy_fill *fill, struct hy_reference *reference, unsigne
 		trim_to_claims(fill);
 	if (claimed && alloc_data(fill))
 		return true;
-	end_fill(fill, HY_CELL_EMPTY);
+	end_fill(fill, false);
 	return false;
 }
 
@@ -124,34 +129,30 @@ void hy_fill_start(struct hy_fill *fill, struct hy_device *origin, struct bio_se
 	hy_group_close(&fill->group);
 }
 
-static unsigned int write_cells(struct hy_fill *fill)
+static blk_status_t write_cells(struct hy_fill *fill)
 {
-	struct hy_device *device = fill->fills->ssd->device;
-	unsigned int i, count = 0;
 	struct hy_retry retry;
-	blk_status_t status;
+	struct hy_group group;
+	unsigned int i;
 
-	for (i = 0; i < fill->nr; i++) {
-		struct hy_io *io = &fill->ios[i];
+	for (i = 0; i < fill->nr; i++)
+		if (fill->ios[i].flags & HY_IO_CACHE)
+			fill->ios[i].checksum = hy_checksum(fill->ios[i].data, HY_BLOCK_SIZE);
 
-		if (io->flags & HY_IO_CACHE) {
-			io->checksum = hy_checksum(io->data, HY_BLOCK_SIZE);
-			count++;
-		}
-	}
-
-	hy_retry_begin(&retry, device, HY_VITAL);
+	hy_retry_begin(&retry, fill->fills->ssd->device, HY_VITAL);
 	do {
-		status = hy_transfer(device, REQ_OP_WRITE, fill->ios, fill->nr, HY_IO_CACHE);
-	} while (hy_retry_again(&retry, status));
-	return status ? 0 : count;
+		hy_group_init(&group);
+		hy_placer_write(fill->fills->placer, HY_FROM_ORIGIN, &group, fill->ios, fill->nr);
+		hy_group_close(&group);
+	} while (hy_retry_again(&retry, hy_group_wait(&group)));
+	return group.status;
 }
 
 unsigned int hy_fill_store(struct hy_fill *fill)
 {
-	unsigned int stored = fill->group.status ? 0 : write_cells(fill);
+	struct hy_monitor *monitor = fill->fills->ssd->monitor;
+	unsigned int stored = end_fill(fill, !fill->group.status && !write_cells(fill));
 
-	hy_count(fill->fills->ssd->monitor, HY_FILLS, stored);
-	end_fill(fill, stored ? HY_CELL_CLEAN : HY_CELL_EMPTY);
+	hy_count(monitor, HY_FILLS, stored);
 	return stored;
 }

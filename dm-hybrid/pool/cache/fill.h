@@ -14,11 +14,12 @@
 #include <linux/wait.h>
 
 #include "pool/cache/claims.h"
-#include "pool/cache/ssd.h"
+#include "pool/cache/placer.h"
 
 /* All the fills of one cache.  No lock. */
 struct hy_fills {
 	struct hy_ssd *ssd;
+	struct hy_placer *placer;
 	struct hy_claims *claims;
 	struct workqueue_struct *queue;	/* runs the callbacks */
 
@@ -41,7 +42,7 @@ struct hy_fill {
 	struct hy_io ios[];
 };
 
-void hy_fills_init(struct hy_fills *fills, struct hy_ssd *ssd, struct hy_claims *claims,
+void hy_fills_init(struct hy_fills *fills, struct hy_placer *placer, struct hy_claims *claims,
 		   struct workqueue_struct *queue);
 
 /* While fills are disabled, hy_fill_alloc() fails. */

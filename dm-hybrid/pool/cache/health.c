@@ -72,6 +72,7 @@ static void check(struct work_struct *work)
 						    work);
 	hy_cell_t cell = READ_ONCE(health->suspect);
 	struct hy_ssd *ssd = health->ssd;
+	hy_place_t place;
 	bool answers;
 
 	if (hy_device_failed(ssd->device) || hy_ssd_state(ssd) == HY_TIER_DETACHED)
@@ -84,8 +85,8 @@ static void check(struct work_struct *work)
 
 	answers = hy_member_answers(ssd->members, ssd->member);
 	health->answered |= answers;
-	if (answers &&
-	    hy_member_can_read(ssd->members, ssd->member, hy_cells_place_of(health->cells, cell))) {
+	place = hy_cells_place_of(health->cells, cell, hy_cells_packing(health->cells, cell));
+	if (answers && hy_member_can_read(ssd->members, ssd->member, place)) {
 		hy_retry_has_passed(ssd->device);
 		end_check(health, true);
 	} else if (time_before(jiffies, health->deadline)) {

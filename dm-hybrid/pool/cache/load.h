@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Reading the map into the index when the volume starts: one pass, in order, over both copies.
+ * Reading the map into the index when the volume starts: one pass, in order, over both copies of
+ * its pages, and then of its journal.
  */
 #ifndef HY_POOL_CACHE_LOAD_H
 #define HY_POOL_CACHE_LOAD_H

@@ -13,6 +13,17 @@
  *
  * The pages of a commit need not reach the SSD together.  Each entry that a commit changes is
  * either for a block that the buffer still holds, or correct both before and after.
+ *
+ * DOC: The lazy map
+ *
+ * With segments, a commit appends the changed cells to the journal instead, and then stores the
+ * journal's new tail in the superblock.  So those changes count all together or not at all, which
+ * is what lets reclaim move dirty data.
+ *
+ * The pages take turns, a few for each block of the journal.  A page that the journal has changes
+ * for is written when its turn comes, and that is called folding.  After a whole lap of turns, no
+ * page needs the oldest block any more.  Pages are written only after the journal has all that it
+ * is going to get, so that no page is ahead of it by half of a move.
  */
 #ifndef HY_POOL_CACHE_MAP_H
 #define HY_POOL_CACHE_MAP_H
@@ -33,23 +44,43 @@ struct hy_map {
 	 */
 	struct mutex lock;
 	unsigned long *writing;		/* a bit for each page of the commit in progress */
-	u64 *writes;			/* how often each page has been written */
+	unsigned long *unfolded;	/* and for each that lacks changes that the journal has */
+	u32 nr_unfolded;
+	u64 *writes;			/* each page's count, as it was last written */
 	u64 total_writes;
 	u32 pages_used;
+	u64 journal_head, journal_folded, journal_tail;
+	unsigned int nr_dirtying;	/* batches that may make cells dirty */
 	unsigned long committed_at;	/* jiffies; may also be read without the lock */
 	bool lacks_unproven;		/* it still says clean for cells that are unproven */
 	void *reserve;			/* memory for one page */
 	struct hy_io ios[HY_MAP_IOS];
 };
 
-/* The DRAM that hy_map_init() takes. */
+static inline hy_cell_t hy_map_cell_in_page(const struct hy_map *map, u32 page, unsigned int entry)
+{
+	return hy_cell((u64)page * hy_page_cells(map->cells->super) + entry);
+}
+
+/* The last page may describe fewer cells than the others. */
+static inline unsigned int hy_map_cells_in_page(const struct hy_map *map, u32 page)
+{
+	return min_t(u64, hy_page_cells(map->cells->super),
+		     map->cells->count - hy_cell_nr(hy_map_cell_in_page(map, page, 0)));
+}
+
+/* The DRAM that hy_map_alloc() takes. */
 u64 hy_map_bytes(const struct hy_super *super);
 
-/* All of these sleep.  hy_map_exit() is safe after a failure. */
-int hy_map_init(struct hy_map *map, struct hy_ssd *ssd, struct hy_cells *cells);
+/* All of these sleep.  hy_map_alloc() needs an SSD.  hy_map_exit() is safe after a failure. */
+void hy_map_init(struct hy_map *map, struct hy_ssd *ssd, struct hy_cells *cells);
+int hy_map_alloc(struct hy_map *map);
 void hy_map_exit(struct hy_map *map);
 
-/* Makes the next commit write every page that is in use. */
+/* The journal has a change for @page. */
+void hy_map_note_unfolded(struct hy_map *map, u32 page);
+
+/* Makes the next commit write every page that is in use, so that the journal is not needed. */
 void hy_map_note_all_changed(struct hy_map *map);
 
 /* Makes the index durable, and frees the cells that waited for that. */

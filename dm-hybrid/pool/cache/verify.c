@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "pool/cache/verify.h"
 
-#define BAD_CHECKSUM BLK_STS_PROTECTION
-
 static blk_status_t read_origin(struct hy_origin *origin, hy_block_t block, void *data, u8 sectors,
 				enum hy_purpose purpose)
 {
@@ -34,18 +32,23 @@ struct reading {
 
 static blk_status_t read_cell(struct hy_cache *cache, struct reading *reading, void *data)
 {
-	struct hy_io io = {
-		.place = hy_cells_place_of(&cache->cells, reading->view.cell),
-		.data = data,
-		.flags = HY_IO_CACHE,
-	};
-	blk_status_t status = hy_transfer(cache->ssd.device, REQ_OP_READ, &io, 1, HY_IO_CACHE);
+	struct hy_io io = { .block = reading->block, .data = data };
+	blk_status_t status;
 
-	if (status)
-		return status;
-	reading->checksum = hy_cells_checksum(&cache->cells, reading->block,
-					      hy_checksum(data, HY_BLOCK_SIZE));
-	return reading->checksum == reading->view.checksum ? BLK_STS_OK : BAD_CHECKSUM;
+	hy_fetch_aim(&cache->cells, &io, &reading->view);
+	status = hy_placer_read(&cache->placer, &io);
+	reading->checksum = io.checksum;
+	return status;
+}
+
+static bool is_unchanged(struct hy_cells *cells, const struct reading *reading,
+			 const struct hy_cell_view *now)
+{
+	const struct hy_cell_view *seen = &reading->view;
+
+	return now->cell == seen->cell && now->state == seen->state &&
+	       now->checksum == seen->checksum && now->packing == seen->packing &&
+	       (!hy_view_is(seen, HY_CELLS_DIRTY) || cells->rewrites == reading->rewrites);
 }
 
 /*
@@ -55,15 +58,12 @@ static blk_status_t read_cell(struct hy_cache *cache, struct reading *reading, v
 static bool move_if_unchanged(struct hy_cells *cells, const struct reading *reading,
 			      enum hy_cell_state state)
 {
-	const struct hy_cell_view *seen = &reading->view;
 	struct hy_cell_view now;
 	bool same;
 
 	write_seqlock_irq(&cells->lock);
 	now = hy_cells_find(cells, reading->block);
-	same = now.cell == seen->cell && now.state == seen->state &&
-	       now.checksum == seen->checksum &&
-	       (!hy_view_is(seen, HY_CELLS_DIRTY) || cells->rewrites == reading->rewrites);
+	same = is_unchanged(cells, reading, &now);
 	if (same && state == HY_CELL_LOST)
 		hy_cells_set(cells, now.cell, state, HY_ALL_SECTORS);
 	else if (same)
@@ -82,18 +82,18 @@ static void judge_clean_copy(struct hy_cache *cache, const struct reading *readi
 
 	if (!move_if_unchanged(&cache->cells, reading, keep ? view->state : HY_CELL_EMPTY))
 		return;
-	if (cause == BAD_CHECKSUM && view->state == HY_CELL_UNPROVEN) {
+	if (cause == HY_STS_BAD_CHECKSUM && view->state == HY_CELL_UNPROVEN) {
 		hy_count(monitor, HY_UNPROVEN_DROPPED, 1);
 		return;
 	}
 
-	hy_count(monitor, HY_CHECKSUM_ERRORS, cause == BAD_CHECKSUM);
+	hy_count(monitor, HY_CHECKSUM_ERRORS, cause == HY_STS_BAD_CHECKSUM);
 	if (cause != BLK_STS_IOERR)
 		hy_ssd_health_note_bad_block(&cache->health);
 	hy_ssd_health_suspect(&cache->health, view->cell, cause == BLK_STS_IOERR);
 	if (hy_monitor_may_log(monitor, HY_TOPIC_BAD_COPY))
 		hy_warn(monitor, "%s copy of sector %llu on the cache: read from the origin",
-			cause == BAD_CHECKSUM ? "bad" : "unreadable",
+			cause == HY_STS_BAD_CHECKSUM ? "bad" : "unreadable",
 			hy_block_sector(reading->block));
 }
 
@@ -135,7 +135,7 @@ static blk_status_t read_dirty_cell(struct hy_cache *cache, struct reading *read
 	if (!first || first == BLK_STS_IOERR)
 		return first;
 	second = read_cell(cache, reading, data);
-	if (second == BAD_CHECKSUM &&
+	if (second == HY_STS_BAD_CHECKSUM &&
 	    (first != second || reading->checksum != checksum ||
 	     !hy_member_answers(cache->ssd.members, cache->ssd.member)))
 		return BLK_STS_IOERR;
@@ -172,6 +172,8 @@ blk_status_t hy_verify_read(struct hy_cache *cache, struct hy_origin *origin, hy
 
 		if (hy_view_is(view, HY_CELLS_CLEAN)) {
 			status = read_cell(cache, &reading, data);
+			if (status && hy_cells_lookup(cells, block).cell != view->cell)
+				continue;
 			if (status) {
 				judge_clean_copy(cache, &reading, status);
 				break;
@@ -182,7 +184,10 @@ blk_status_t hy_verify_read(struct hy_cache *cache, struct hy_origin *origin, hy
 		}
 
 		status = read_dirty_cell(cache, &reading, data);
-		if (status == BAD_CHECKSUM) {
+		/* The place that a block has left may be trimmed or reused, and proves nothing. */
+		if (status && hy_cells_lookup(cells, block).cell != view->cell)
+			continue;
+		if (status == HY_STS_BAD_CHECKSUM) {
 			if (lose_dirty_data(cache, &reading))
 				return BLK_STS_IOERR;
 			continue;

@@ -15,7 +15,8 @@ static hy_block_t peek_block(struct hy_cells *cells, hy_cell_t cell, unsigned lo
 	do {
 		sequence = read_seqbegin(&cells->lock);
 		block = HY_NO_BLOCK;
-		if (hy_cell_state_in(hy_index_state(&cells->index, cell), states))
+		if (hy_cell_state_in(hy_index_state(&cells->index, cell), states) &&
+		    hy_index_is_used(&cells->index, hy_cells_slot_of(cells, cell)))
 			block = hy_cells_block_in(cells, cell);
 	} while (read_seqretry(&cells->lock, sequence));
 	return block;
@@ -29,20 +30,41 @@ struct walk {
 	u64 step;
 };
 
+static void count_scan(struct hy_cells *cells, int change)
+{
+	unsigned long flags;
+
+	read_seqlock_excl_irqsave(&cells->lock, flags);
+	cells->nr_scans += change;
+	read_sequnlock_excl_irqrestore(&cells->lock, flags);
+}
+
+/*
+ * A line could get behind a walk along the cells in two ways.  A claim leaves its transit slot,
+ * so those slots come first.  And reclaim moves lines, so it drops clean ones while we walk.
+ */
 static bool next_block(struct hy_cells *cells, struct walk *walk, hy_block_t *block)
 {
-	while (walk->step < min(walk->count, cells->count)) {
+	u64 all = cells->count + cells->nr_transit;
+	bool scans = walk->count > all;
+
+	if (scans && !walk->step)
+		count_scan(cells, 1);
+	while (walk->step < min(walk->count, all)) {
 		u64 i = walk->step++;
+		u64 cell = i < cells->nr_transit ? cells->count + i : i - cells->nr_transit;
 
 		if (walk->may_sleep && i % 1024 == 1023)
 			cond_resched();
-		if (walk->count <= cells->count)
-			*block = hy_block_add(walk->first, i);
+		if (scans)
+			*block = peek_block(cells, hy_cell(cell), ~BIT(HY_CELL_EMPTY));
 		else
-			*block = peek_block(cells, hy_cell(i), ~BIT(HY_CELL_EMPTY));
+			*block = hy_block_add(walk->first, i);
 		if (hy_block_within(*block, walk->first, walk->count))
 			return true;
 	}
+	if (scans)
+		count_scan(cells, -1);
 	return false;
 }
 

@@ -24,7 +24,9 @@ int hy_log_init(struct hy_log *log, struct hy_members *members, struct hy_member
 	log->ring.monitor = members->monitor;
 	log->usable = ring_bytes(log) - hy_snapshot_bytes(super->medium, super->nr_frames);
 	mutex_init(&log->commit_lock);
-	return pmem ? 0 : hy_records_init(&log->records, &log->ring, members->settings);
+	hy_log_trimmer_init(&log->trimmer, &log->ring, members->settings);
+	return pmem ? 0 : hy_records_init(&log->records, &log->ring, &log->trimmer,
+					  members->settings);
 }
 
 void hy_log_exit(struct hy_log *log)
@@ -125,9 +127,13 @@ static int write_records(struct hy_log *log, hy_entries_fn *add_entries, void *c
 
 	hy_retry_begin(&retry, &ring->member->device, HY_VITAL);
 	for (;;) {
+		log->tries++;
+		hy_group_init(&log->data);
 		if (add_entries)
 			add_entries(context);
+		hy_group_close(&log->data);
 		status = hy_records_finish(&log->records);
+		status = hy_group_wait(&log->data) ?: status;
 		if (ring->abandoned)
 			break;
 		status = status ?: hy_retry_flush(&retry);
@@ -139,6 +145,8 @@ static int write_records(struct hy_log *log, hy_entries_fn *add_entries, void *c
 		WRITE_ONCE(log->stamp, log->stamp + 1);
 	}
 	log->repeating = false;
+	if (!status)
+		WRITE_ONCE(log->settled_tries, log->tries);
 	return status ? -EIO : 0;
 }
 
@@ -160,21 +168,6 @@ static int write_commit(struct hy_log *log, hy_entries_fn *add_entries, void *co
 	/* The tail must never overtake the head. */
 	WARN_ON_ONCE(!r && used_bytes(log) > ring_bytes(log));
 	return r;
-}
-
-static void trim(struct hy_log *log, u64 from, u64 to)
-{
-	from = round_up(from, HY_BLOCK_SIZE);
-	to = round_down(to, HY_BLOCK_SIZE);
-
-	while (from < to) {
-		u64 bytes = to - from;
-		u64 offset = hy_log_offset(hy_log_super(log), from, &bytes);
-
-		hy_transfer_discard(&log->ring.member->device, offset >> SECTOR_SHIFT,
-				    bytes >> SECTOR_SHIFT);
-		from += bytes;
-	}
 }
 
 static void set_head(struct hy_log *log, u32 number)
@@ -213,7 +206,7 @@ void hy_log_checkpoint(struct hy_log *log)
 
 	log->oldest = oldest;
 	if (!log->pmem)
-		trim(log, old_head, generation(log, oldest)->position);
+		hy_log_trimmer_add(&log->trimmer, old_head, generation(log, oldest)->position);
 }
 
 static void add_snapshot(void *context)

@@ -33,12 +33,17 @@ struct hy_log {
 	struct hy_callback *add_live;	/* adds every live entry, for a snapshot */
 	u64 usable;			/* the ring's bytes, less those kept for a snapshot */
 
+	struct hy_log_trimmer trimmer;	/* has its own lock */
+
 	/* Guards the rest.  Commits become durable in the order in which they take this lock. */
 	struct mutex commit_lock;
 	struct hy_ring ring;
 	struct hy_records records;
 	u32 oldest, newest;		/* generations; the head is where the oldest begins */
 	struct hy_generation generations[HY_NR_GENERATIONS];
+	u64 tries;			/* at commits to a block device, with the current one */
+	u64 settled_tries;		/* those of the commits that have succeeded; no lock to read */
+	struct hy_group data;		/* see hy_log_add() */
 	u32 stamp;			/* see hy_log_stamp() */
 	bool repeating;			/* a commit is being retried, so count no entry again */
 	bool may_be_torn;		/* a part of a commit may lie beyond the tail */
@@ -111,6 +116,9 @@ int hy_log_commit(struct hy_log *log, unsigned int entries, u64 data_bytes,
 /*
  * Adds an entry to the commit, and returns its generation.  If the entry describes data, it is
  * live until hy_log_forget().  On a block device, @frame and @fragment are the data to carry.
+ *
+ * The entries may name data elsewhere on the same device instead.  If @add_entries starts writing
+ * that as a part of the group ->data, the commit's one flush covers it too.
  */
 u32 hy_log_add(struct hy_log *log, struct hy_entry *entry, const void *frame, const void *fragment);
 

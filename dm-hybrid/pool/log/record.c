@@ -8,14 +8,18 @@
 /* After this many records in a row have not compressed, only one in 65 is tried. */
 #define MAX_FUTILE_COMPRESSIONS 8U
 
+/* With "compress auto", one record in this many goes the way that seems slower, to time that. */
+#define PROBE_INTERVAL 64
+
 u64 hy_records_bytes(void)
 {
 	return 3 * HY_RECORD_MAX_BYTES + LZ4_MEM_COMPRESS;
 }
 
 int hy_records_init(struct hy_records *records, struct hy_ring *ring,
-		    const struct hy_settings *settings)
+		    struct hy_log_trimmer *trimmer, const struct hy_settings *settings)
 {
+	records->trimmer = trimmer;
 	records->ring = ring;
 	records->settings = settings;
 	records->run = get_random_u64();
@@ -42,21 +46,54 @@ static void *body_of(void *record)
 	return record + sizeof(struct hy_disk_record);
 }
 
-/* Returns the compressed size.  Returns 0 if that would not save an eighth of the log space. */
-static u32 compress(struct hy_records *records)
+static void note_cost(const struct hy_record_timing *timing, ktime_t finished)
 {
+	struct hy_record_cost *cost = timing->cost;
+
+	if (cost) {
+		cost->ns += ktime_to_ns(ktime_sub(finished, timing->began)) - cost->ns / 8;
+		cost->bytes += timing->bytes - cost->bytes / 8;
+	}
+}
+
+static u64 ns_for_block(const struct hy_record_cost *cost)
+{
+	return div64_u64(cost->ns * HY_BLOCK_SIZE, cost->bytes + 1);
+}
+
+/* Compressing takes the processor's time, and saves the device's.  It wins a tie, for the wear. */
+static bool compression_pays(struct hy_records *records, struct hy_record_timing *timing)
+{
+	u64 plain = ns_for_block(&records->costs[false]);
+	bool pays = ns_for_block(&records->costs[true]) <= plain + plain / 32;
+
+	if (!records->costs[false].bytes || !records->costs[true].bytes)
+		pays = !records->costs[true].bytes;
+	else if (++records->nr_timed % PROBE_INTERVAL == 0)
+		pays = !pays;
+	*timing = (struct hy_record_timing){ &records->costs[pays], ktime_get(), records->body_bytes };
+	return pays;
+}
+
+/* Returns the compressed size.  Returns 0 if that would not save an eighth of the log space. */
+static u32 compress(struct hy_records *records, struct hy_record_timing *timing)
+{
+	enum hy_compress wanted = hy_setting(records->settings, HY_KEY_COMPRESS);
 	const struct hy_super *super = hy_ring_super(records->ring);
 	u32 plain = hy_record_bytes(super, records->body_bytes);
 	int room = round_down(plain - plain / 8, super->log_alignment) -
 		   sizeof(struct hy_disk_record);
 	int bytes;
 
-	if (room <= 0 || !hy_setting(records->settings, HY_KEY_COMPRESS))
+	timing->cost = NULL;
+	if (room <= 0 || wanted == HY_COMPRESS_OFF)
 		return 0;
 	if (records->skip_compressions) {
 		records->skip_compressions--;
 		return 0;
 	}
+	if (wanted == HY_COMPRESS_AUTO && !compression_pays(records, timing))
+		return 0;
 
 	bytes = LZ4_compress_default(body_of(records->body), body_of(records->packed),
 				     records->body_bytes, room, records->lz4_state);
@@ -72,9 +109,18 @@ static u32 compress(struct hy_records *records)
 
 static void wait_for_record(struct hy_records *records)
 {
-	if (records->in_flight)
-		records->status = hy_group_wait(records->in_flight) ?: records->status;
+	struct hy_group *group = records->in_flight;
+
+	if (!group)
+		return;
+	records->status = hy_group_wait(group) ?: records->status;
+	note_cost(&records->timings[group - records->groups], group->finished);
 	records->in_flight = NULL;
+}
+
+static unsigned int next_group(const struct hy_records *records)
+{
+	return records->in_flight == records->groups;
 }
 
 /*
@@ -83,10 +129,11 @@ static void wait_for_record(struct hy_records *records)
  */
 static void send_record(struct hy_records *records, void **record, u32 bytes)
 {
-	struct hy_group *group = &records->groups[records->in_flight == records->groups];
+	struct hy_group *group = &records->groups[next_group(records)];
 	struct hy_ring *ring = records->ring;
 	const void *data = *record;
 
+	hy_log_trimmer_make_way(records->trimmer, ring->position + bytes);
 	hy_group_init(group);
 	while (bytes) {
 		u64 part = bytes;
@@ -108,7 +155,7 @@ static void write_record(struct hy_records *records, u32 flags)
 {
 	struct hy_ring *ring = records->ring;
 	const struct hy_super *super = hy_ring_super(ring);
-	u32 compressed = compress(records);
+	u32 compressed = compress(records, &records->timings[next_group(records)]);
 	u32 stored = compressed ?: records->body_bytes;
 	u32 bytes = hy_record_bytes(super, stored);
 	struct hy_disk_record *record = compressed ? records->packed : records->body;

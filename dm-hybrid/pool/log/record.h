@@ -7,11 +7,23 @@
 #ifndef HY_POOL_LOG_RECORD_H
 #define HY_POOL_LOG_RECORD_H
 
-#include "pool/log/ring.h"
+#include "pool/log/trim.h"
+
+/* What recent records have cost, from when they were gathered until they were written. */
+struct hy_record_cost {
+	u64 ns, bytes;
+};
+
+struct hy_record_timing {
+	struct hy_record_cost *cost;	/* NULL if the record is not timed */
+	ktime_t began;
+	u32 bytes;
+};
 
 /* Under the log's commit_lock. */
 struct hy_records {
 	struct hy_ring *ring;
+	struct hy_log_trimmer *trimmer;
 	const struct hy_settings *settings;
 	u64 run;			/* random, and new at each start */
 
@@ -27,6 +39,9 @@ struct hy_records {
 
 	void *lz4_state;
 	unsigned int futile_compressions, skip_compressions;
+	struct hy_record_cost costs[2];	/* without trying to compress, and with */
+	unsigned int nr_timed;
+	struct hy_record_timing timings[2];	/* for ->groups */
 };
 
 /* The DRAM that hy_records_init() takes. */
@@ -34,7 +49,7 @@ u64 hy_records_bytes(void);
 
 /* All of these may sleep.  hy_records_exit() is safe on a zeroed structure. */
 int hy_records_init(struct hy_records *records, struct hy_ring *ring,
-		    const struct hy_settings *settings);
+		    struct hy_log_trimmer *trimmer, const struct hy_settings *settings);
 void hy_records_exit(struct hy_records *records);
 
 /* Adds an entry to the commit.  @frame is NULL if the log need not carry the frame's data. */

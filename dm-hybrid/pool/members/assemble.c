@@ -111,6 +111,7 @@ static int identify(struct assembly *assembly, enum hy_role role)
 			      "was formatted for the other role: swap the two in the table");
 	assembly->trust.found[role] = HY_FOUND_CURRENT;
 	member->durable_sequence = member->super.sequence;
+	atomic64_set(&member->device.written, member->super.lifetime_written);
 	return 0;
 }
 
@@ -285,7 +286,6 @@ static int plan(struct assembly *assembly, enum hy_role role)
 	struct hy_super *super = &member->super;
 	/* An old superblock copy must not have a higher sequence than the first new one. */
 	u64 sequence = assembly->trust.found[role] == HY_FOUND_BLANK ? 0 : super->sequence;
-	u64 lifetime_written = super->lifetime_written;
 	int r;
 
 	if (assembly->members->read_only)
@@ -302,7 +302,6 @@ static int plan(struct assembly *assembly, enum hy_role role)
 
 	super->id = get_random_u64() | 1;
 	super->sequence = sequence;
-	super->lifetime_written = lifetime_written;
 	member->durable_sequence = 0;
 	member->fresh = true;
 	return 0;

@@ -70,6 +70,8 @@ static void encode_super(struct hy_members *members, struct hy_member *member)
 	WARN_ON_ONCE(members->read_only);
 
 	super->sequence++;
+	if (super->role == HY_ROLE_CACHE)
+		super->lifetime_written = atomic64_read(&member->device.written);
 	super->flags = members->flags;
 	super->peer_sequence = 0;
 	for (role = 0; role < HY_NR_ROLES; role++) {

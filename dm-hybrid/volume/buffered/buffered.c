@@ -48,6 +48,8 @@ void hy_buffered_start(struct hy_buffered *buffered)
 	if (hy_log_bury_torn_commit(log))
 		hy_epochs_begin_leaving(&buffered->epochs);
 	state = buffered->buffer->state;
+	if (state != HY_BUFFER_DETACHED)
+		hy_log_trimmer_start(&log->trimmer);
 	mutex_unlock(&log->commit_lock);
 
 	if (state != HY_BUFFER_DETACHED && state != HY_BUFFER_UNLOGGED)
@@ -67,6 +69,7 @@ bool hy_buffered_stop(struct hy_buffered *buffered)
 		hy_log_checkpoint(log);
 		durable = !hy_log_failed(log);
 	}
+	hy_log_trimmer_halt(&log->trimmer, true);
 	mutex_unlock(&log->commit_lock);
 	return durable;
 }

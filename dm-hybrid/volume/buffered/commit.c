@@ -37,6 +37,7 @@ static void add_entries(void *context)
 	struct hy_version *version;
 	unsigned int i;
 
+	hy_places_write(&commit->buffer->places, &commit->epoch.versions);
 	for (i = 0; commit->epoch.nr_ranges && i < HY_MAX_RANGES; i++)
 		if (has_range(commit, i))
 			hy_buffer_log_range(commit->buffer, i, HY_ENTRY_RANGE);
@@ -71,7 +72,8 @@ static void log_and_apply(struct hy_committer *committer, struct commit *commit,
 
 	hy_count(buffer->monitor, HY_COMMITS, 1);
 	hy_room_note_progress(committer->room);
-	if (hy_room_is_starving(committer->room) || hy_space_is_above_watermark(&buffer->space))
+	if (hy_room_is_starving(committer->room) || hy_space_is_above_watermark(&buffer->space) ||
+	    hy_places_are_scattered(&buffer->places))
 		hy_room_wake_destager(committer->room);
 }
 

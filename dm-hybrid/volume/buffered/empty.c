@@ -110,9 +110,12 @@ bool hy_emptier_try_disarming(struct hy_emptier *emptier)
 		hy_buffer_move(buffer, HY_BUFFER_IDLE);
 	up_write(&emptier->epochs->gate);
 
-	if (empty)
-		hy_log_disarm(&buffer->log);
-	return empty;
+	if (!empty)
+		return false;
+	hy_log_disarm(&buffer->log);
+	if (!hy_log_failed(&buffer->log))
+		hy_places_release_unused(&buffer->places);
+	return true;
 }
 
 /*
@@ -153,8 +156,11 @@ static void finish_leaving(struct hy_emptier *emptier, bool stuck)
 
 	if (is_empty(emptier)) {
 		hy_emptier_tell_cache(emptier);
+		hy_log_trimmer_halt(&log->trimmer, true);
 		/* This must be durable before the first write that goes past the buffer. */
 		hy_member_release(log->members, log->ring.member, HY_USER_BUFFER);
+		if (!hy_device_failed(&log->ring.member->device))
+			hy_places_release_unused(&emptier->buffer->places);
 		hy_cached_expect_requests(emptier->cached);
 		hy_epochs_move_buffer(emptier->epochs, HY_BUFFER_DETACHED);
 		hy_cleaner_kick(&emptier->cached->cleaner);

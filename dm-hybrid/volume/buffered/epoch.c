@@ -126,5 +126,7 @@ int hy_epochs_log(struct hy_epochs *epochs, unsigned int entries, u64 data_bytes
 
 	if (r)
 		hy_epochs_begin_leaving(epochs);
+	else
+		hy_places_release_unused(&epochs->buffer->places);
 	return r;
 }

@@ -26,10 +26,38 @@ static void begin_dirtying(struct hy_cached *cached, struct hy_batch *batch)
 	if (hy_cleaner_allows_dirty(&cached->cleaner)) {
 		/* The other member must know first, or it could start without the SSD's data. */
 		hy_members_change(cache->ssd.members, HY_VOLUME_CACHE_DIRTY, 0);
-		cache->nr_dirtying++;
+		cache->map.nr_dirtying++;
 		batch->dirties = true;
 	}
 	mutex_unlock(&cache->map.lock);
+}
+
+/*
+ * A block that has a cell on the SSD already costs nothing to cache.  Several blocks may come with
+ * the same cell, but it can be only one block's.  So the first to be routed marks it as claimed.
+ */
+static void check_own_cell(struct hy_cells *cells, struct hy_io *io)
+{
+	if (io->flags & HY_IO_IN_CELL && hy_index_state(&cells->index, io->cell) != HY_CELL_EMPTY)
+		hy_store_let_go(cells, io);
+}
+
+static void mark_own_cell(struct hy_cells *cells, const struct hy_io *io, enum hy_cell_state state)
+{
+	if (io->flags & HY_IO_CACHE && io->flags & HY_IO_IN_CELL)
+		hy_cells_move(cells, io->cell, state);
+}
+
+/* Is there room for one more write to the SSD, on the device and in its budget? */
+static bool may_write_cache(struct hy_cached *cached, const struct hy_io *io)
+{
+	struct hy_cache *cache = cached->cache;
+
+	if (io->flags & HY_IO_IN_CELL)
+		return true;
+	return !hy_placer_is_exhausted(&cache->placer) &&
+	       (hy_policy_may_write(&cache->cells.policy) ||
+		hy_device_failed(&cached->origin->device));
 }
 
 /* Returns false if the block should go to the origin after all. */
@@ -38,14 +66,16 @@ static bool route_to_cache(struct hy_cached *cached, struct hy_io *io,
 {
 	struct hy_cache *cache = cached->cache;
 
+	if (!may_write_cache(cached, io))
+		return false;
+
 	if (hy_view_is(view, HY_CELLS_ORIGIN_STALE)) {
-		/* A torn write would destroy this cell, so the buffer must have all of it. */
+		/* A crash may leave nothing of this cell, so the buffer must have all of it. */
 		if (!(io->flags & HY_IO_WHOLE))
 			return false;
 		hy_cells_move(&cache->cells, view->cell, HY_CELL_SUPERSEDED);
 		hy_claims_touch(&cache->claims, reference, io->block, view->cell);
-		io->place = hy_cells_place_of(&cache->cells, view->cell);
-		io->flags |= HY_IO_CACHE;
+		hy_claims_aim(&cache->claims, io, view->cell);
 		return true;
 	}
 
@@ -75,7 +105,7 @@ static void route_to_origin(struct hy_cached *cached, struct hy_io *io,
 	reference->flags &= ~(HY_REF_SPARE | HY_REF_FORCE);
 	reference->sequential = io->flags & HY_IO_STREAM &&
 				hy_setting(cached->settings, HY_KEY_SEQUENTIAL_CUTOFF);
-	if (has_all_data)
+	if (has_all_data && may_write_cache(cached, io))
 		hy_claims_take(&cache->claims, reference, io, hy_cached_states_to_update(cached));
 	if (!(io->flags & HY_IO_DISCARD))
 		io->flags |= HY_IO_ORIGIN;
@@ -97,7 +127,11 @@ static void route(struct hy_cached *cached, struct hy_batch *batch, struct hy_io
 	reference->flags = HY_REF_WRITE | (io->flags & HY_IO_METADATA ? HY_REF_META : 0);
 	reference->sequential = false;
 
+	if (batch->dirties && io->flags & HY_IO_MAY_STAY)
+		hy_placer_prepare_claim(&cached->cache->placer);
+
 	write_seqlock_irq(&cells->lock);
+	check_own_cell(cells, io);
 	view = hy_cells_find(cells, io->block);
 	/* That would be another batch with the same block. */
 	WARN_ON_ONCE(view.state == HY_CELL_REPLACING);
@@ -106,21 +140,41 @@ static void route(struct hy_cached *cached, struct hy_batch *batch, struct hy_io
 	else if (!batch->dirties || batch->bypasses || !(io->flags & HY_IO_MAY_STAY) ||
 		 !route_to_cache(cached, io, &view, reference))
 		route_to_origin(cached, io, &view, reference);
+	mark_own_cell(cells, io, HY_CELL_FILLING);
 	write_sequnlock_irq(&cells->lock);
 }
 
-static void start_side(struct hy_batch *batch, struct hy_batch_side *side,
-		       struct hy_device *device, u16 target)
+static unsigned int count_with(const struct hy_batch *batch, u16 mask, u16 flags)
 {
-	unsigned int i;
+	unsigned int i, count = 0;
 
-	side->blocks = 0;
 	for (i = 0; i < batch->nr; i++)
-		side->blocks += !!(batch->ios[i].flags & target);
+		count += (batch->ios[i].flags & mask) == flags;
+	return count;
+}
 
+static void start_origin(struct hy_device *origin, struct hy_batch *batch)
+{
+	struct hy_batch_side *side = &batch->origin;
+
+	side->blocks = count_with(batch, HY_IO_ORIGIN, HY_IO_ORIGIN);
 	hy_group_init(&side->group);
-	side->runs = hy_group_submit(&side->group, device, REQ_OP_WRITE, batch->ios, batch->nr,
-				     target);
+	side->runs = hy_group_submit(&side->group, origin, REQ_OP_WRITE, batch->ios, batch->nr,
+				     HY_IO_ORIGIN);
+	hy_group_close(&side->group);
+}
+
+static void start_cache(struct hy_cache *cache, struct hy_batch *batch)
+{
+	struct hy_batch_side *side = &batch->cache;
+
+	side->blocks = count_with(batch, HY_IO_CACHE, HY_IO_CACHE);
+	batch->writes_cache = count_with(batch, HY_IO_CACHE | HY_IO_IN_CELL, HY_IO_CACHE);
+	side->runs = 0;
+	hy_group_init(&side->group);
+	if (batch->writes_cache)
+		side->runs = hy_placer_write(&cache->placer, HY_FROM_WRITER, &side->group,
+					     batch->ios, batch->nr);
 	hy_group_close(&side->group);
 }
 
@@ -139,6 +193,11 @@ void hy_batch_start(struct hy_cached *cached, struct hy_batch *batch)
 	blk_status_t refusal;
 	unsigned int i;
 
+	if (hy_ssd_exists(&cached->cache->ssd)) {
+		write_seqlock_irq(&cached->cache->cells.lock);
+		hy_claims_review_budget(&cached->cache->claims);
+		write_sequnlock_irq(&cached->cache->cells.lock);
+	}
 	begin_dirtying(cached, batch);
 	refusal = hy_cleaner_stranded_status(&cached->cleaner);
 	batch->bypasses = refusal;
@@ -155,8 +214,8 @@ void hy_batch_start(struct hy_cached *cached, struct hy_batch *batch)
 	batch->started = ktime_get();
 	hy_retry_begin(&batch->origin.retry, origin, HY_BACKGROUND);
 	hy_retry_begin(&batch->cache.retry, ssd, HY_VITAL);
-	start_side(batch, &batch->origin, origin, HY_IO_ORIGIN);
-	start_side(batch, &batch->cache, ssd, HY_IO_CACHE);
+	start_origin(origin, batch);
+	start_cache(cached->cache, batch);
 }
 
 static bool is_discard(const struct hy_io *io)
@@ -206,17 +265,18 @@ static void finish_origin(struct hy_origin *origin, struct hy_batch *batch)
 }
 
 /* Returns whether the SSD has its blocks. */
-static bool finish_cache(struct hy_device *ssd, struct hy_batch *batch)
+static bool finish_cache(struct hy_cache *cache, struct hy_batch *batch)
 {
 	blk_status_t status = hy_group_wait(&batch->cache.group);
 
-	while (batch->cache.blocks) {
+	while (batch->writes_cache) {
 		/* Otherwise a crash could leave a dirty entry in the map without its data. */
 		if (!status && batch->dirties)
 			status = hy_retry_flush(&batch->cache.retry);
 		if (!hy_retry_again(&batch->cache.retry, status))
 			break;
-		status = hy_transfer(ssd, REQ_OP_WRITE, batch->ios, batch->nr, HY_IO_CACHE);
+		start_cache(cache, batch);
+		status = hy_group_wait(&batch->cache.group);
 	}
 	return !status;
 }
@@ -224,7 +284,6 @@ static bool finish_cache(struct hy_device *ssd, struct hy_batch *batch)
 static void publish_dirty(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
 {
 	struct hy_cells *cells = &cache->cells;
-	hy_cell_t cell = hy_cells_cell_at(cells, io->place);
 
 	/* The superblocks say that the cache may be dirty before any cell is. */
 	WARN_ON_ONCE(!hy_members_have(cache->ssd.members, HY_VOLUME_CACHE_DIRTY));
@@ -232,7 +291,7 @@ static void publish_dirty(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
 	if (on_ssd)
 		WRITE_ONCE(cells->rewrites, cells->rewrites + 1);
 	/* A superseded cell that could not be written stays so, because the origin is stale. */
-	if (on_ssd || hy_index_state(&cells->index, cell) != HY_CELL_SUPERSEDED)
+	if (on_ssd || hy_cells_find(cells, io->block).state != HY_CELL_SUPERSEDED)
 		on_ssd &= hy_claims_publish(&cache->claims, io,
 					    on_ssd ? HY_CELL_DIRTY : HY_CELL_EMPTY);
 	if (!on_ssd)
@@ -242,6 +301,8 @@ static void publish_dirty(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
 static void publish(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
 {
 	lockdep_assert_held(&cache->map.lock);
+	mark_own_cell(&cache->cells, io, HY_CELL_EMPTY);
+	on_ssd &= hy_store_has_cell(&cache->cells, io);
 	if (stays(io)) {
 		publish_dirty(cache, io, on_ssd);
 	} else if (io->flags & HY_IO_CACHE) {
@@ -254,6 +315,7 @@ static void publish(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
 		if (view.state == HY_CELL_REPLACING)
 			hy_cells_move(&cache->cells, view.cell, HY_CELL_DIRTY);
 	}
+	hy_store_let_go(&cache->cells, io);
 }
 
 /*
@@ -266,7 +328,7 @@ static void take_back(struct hy_cells *cells, struct hy_batch *batch)
 
 	for (io = batch->ios; io < batch->ios + batch->nr; io++) {
 		if (stays(io) && !io->status)
-			hy_cells_move_from(cells, hy_cells_cell_at(cells, io->place), HY_CELL_DIRTY,
+			hy_cells_move_from(cells, io->cell, HY_CELL_DIRTY,
 					   io->flags & HY_IO_WHOLE ? HY_CELL_SUPERSEDED :
 								     HY_CELL_RETIRED);
 		io->status = io->status ?: BLK_STS_AGAIN;
@@ -276,7 +338,7 @@ static void take_back(struct hy_cells *cells, struct hy_batch *batch)
 void hy_batch_finish(struct hy_cached *cached, struct hy_batch *batch)
 {
 	struct hy_cache *cache = cached->cache;
-	bool on_ssd = finish_cache(cache->ssd.device, batch);
+	bool on_ssd = finish_cache(cache, batch);
 	unsigned int i;
 
 	finish_origin(cached->origin, batch);
@@ -292,7 +354,7 @@ void hy_batch_finish(struct hy_cached *cached, struct hy_batch *batch)
 	/* Commit even if no block was cached.  The map may still name an evicted copy of one. */
 	if (hy_map_commit_locked(&cache->map) && !batch->bypasses)
 		take_back(&cache->cells, batch);
-	cache->nr_dirtying -= batch->dirties;
+	cache->map.nr_dirtying -= batch->dirties;
 	mutex_unlock(&cache->map.lock);
 	hy_cleaner_kick(&cached->cleaner);
 }

@@ -9,7 +9,10 @@
 
 #include "volume/cached/cached.h"
 
-/* Flags of a batch's blocks, set by the caller. */
+/*
+ * Flags of a batch's blocks, set by the caller.  It may also pass a cell that durably holds the
+ * block already, with HY_IO_HELD and HY_IO_IN_CELL.  The batch takes over that hold.
+ */
 #define HY_IO_METADATA	BIT(HY_IO_FIRST_FREE_FLAG)
 #define HY_IO_DISCARD	BIT(HY_IO_FIRST_FREE_FLAG + 1)	/* there is no data */
 #define HY_IO_WHOLE	BIT(HY_IO_FIRST_FREE_FLAG + 2)	/* the buffer durably holds all of it */
@@ -37,6 +40,7 @@ struct hy_batch {
 	ktime_t started;
 	struct hy_batch_side origin, cache;
 	bool dirties;		/* it may make cells dirty */
+	bool writes_cache;	/* some block for the SSD is not there yet */
 	bool bypasses;		/* the SSD is stranded, so the batch leaves it alone */
 };
 

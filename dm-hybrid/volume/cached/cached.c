@@ -93,6 +93,7 @@ struct hy_reference hy_cached_reference(struct hy_cached *cached, const struct b
 	u64 run;
 
 	hy_cells_assert_locked(&cached->cache->cells);
+	hy_claims_review_budget(&cached->cache->claims);
 	run = hy_streams_note(&cached->streams, part.bi_sector, part.bi_size >> SECTOR_SHIFT);
 	return (struct hy_reference) {
 		.flags = (bio->bi_opf & REQ_META ? HY_REF_META : 0) |
@@ -167,7 +168,11 @@ unsigned int hy_cached_list_lost(struct hy_cached *cached, hy_block_t from, hy_b
 {
 	struct hy_cache *cache = cached->cache;
 	bool stuck = READ_ONCE(cached->cleaner.stuck) || hy_device_failed(cache->ssd.device);
+	unsigned int nr;
 
-	return hy_walk_collect(&cache->cells, stuck ? HY_CELLS_DIRTY_OR_LOST : BIT(HY_CELL_LOST),
-			       from, blocks, max);
+	mutex_lock(&cache->map.lock);
+	nr = hy_walk_collect(&cache->cells, stuck ? HY_CELLS_DIRTY_OR_LOST : BIT(HY_CELL_LOST),
+			     from, blocks, max);
+	mutex_unlock(&cache->map.lock);
+	return nr;
 }

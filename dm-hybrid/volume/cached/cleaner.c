@@ -295,7 +295,7 @@ static void finish_emptying(struct hy_cleaner *cleaner)
 	hy_cache_try_declaring_clean(cache);
 
 	mutex_lock(&cache->map.lock);
-	if (!cache->nr_dirtying && !count_dirty(cleaner)) {
+	if (!cache->map.nr_dirtying && !count_dirty(cleaner)) {
 		spin_lock(&cleaner->request_lock);
 		WRITE_ONCE(cleaner->drain, HY_CLEANER_NO_DRAIN);
 		/* Only the SSD records which blocks are lost, so it must stay while any are. */
@@ -315,7 +315,7 @@ static unsigned long refresh_map(struct hy_cleaner *cleaner)
 {
 	struct hy_cache *cache = cleaner->cache;
 	unsigned long changes = READ_ONCE(cache->cells.changes.nr_cells);
-	u32 pages = READ_ONCE(cache->cells.changes.nr_pages);
+	u32 pages = hy_changes_cost(&cache->cells.changes);
 	struct hy_map_look *look = &cleaner->look;
 	u64 lost;
 
@@ -357,6 +357,7 @@ static void do_work(struct work_struct *work)
 	}
 	finish_emptying(cleaner);
 	delay = min(delay, refresh_map(cleaner));
+	hy_cache_record_wear(cleaner->cache);
 	if (delay != MAX_JIFFY_OFFSET)
 		queue_delayed_work(cleaner->queue, &cleaner->work, delay);
 }

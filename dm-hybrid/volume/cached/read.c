@@ -73,10 +73,14 @@ static bool pages_suit_ssd(struct hy_cached *cached, struct bio *bio, struct bve
 	return true;
 }
 
-/* An unproven cell may hold another block's data, which must not reach the user's pages. */
+/*
+ * Can the cell be read straight into the user's pages?  An unproven one may hold another block's
+ * data, which must not reach them.
+ */
 static bool is_plain_hit(struct hy_cache *cache, const struct hy_cell_view *view)
 {
-	return hy_cache_can_read(cache, view) && view->state != HY_CELL_UNPROVEN;
+	return hy_cache_can_read(cache, view) && view->state != HY_CELL_UNPROVEN &&
+	       !hy_is_packed(view->packing);
 }
 
 /* Takes blocks off the front of @rest for as long as their cells follow @first on the SSD. */
@@ -87,8 +91,8 @@ static void read_hits(struct hy_cached *cached, struct hy_request *request, stru
 	struct hy_cache *cache = cached->cache;
 	bool plain = whole && is_plain_hit(cache, first);
 	hy_block_t block = hy_part_block(rest);
+	hy_place_t place = hy_cells_place_of(&cache->cells, first->cell, first->packing);
 	struct hy_clone *clone;
-	hy_place_t place;
 
 	hy_claims_touch(&cache->claims, reference, block, first->cell);
 	for (; plain && nr < min_t(unsigned int, whole, MAX_HIT_BLOCKS); nr++) {
@@ -105,7 +109,6 @@ static void read_hits(struct hy_cached *cached, struct hy_request *request, stru
 	clone = hy_cached_clone(cached, request, hy_part_take(request->bio, rest, nr),
 				cache->ssd.device);
 	clone->cell = first->cell;
-	place = hy_cells_place_of(&cache->cells, first->cell);
 	if (plain && pages_suit_ssd(cached, request->bio, clone->part))
 		hy_clone_submit(clone, cache->ssd.device, hy_place_nr(place) * HY_BLOCK_SECTORS,
 				hit_end_io);

@@ -14,8 +14,7 @@ bool hy_round_take(struct hy_cache *cache, hy_block_t block, struct hy_io *io)
 	write_sequnlock_irq(&cells->lock);
 
 	io->block = block;
-	io->place = hy_cells_place_of(cells, view.cell);
-	io->checksum = view.checksum;
+	hy_fetch_aim(cells, io, &view);
 	io->sectors = HY_ALL_SECTORS;
 	io->flags = HY_IO_CACHE;
 	io->status = BLK_STS_OK;
@@ -24,17 +23,19 @@ bool hy_round_take(struct hy_cache *cache, hy_block_t block, struct hy_io *io)
 
 static void give_back(struct hy_cells *cells, const struct hy_io *io, enum hy_cell_state state)
 {
-	/* Nobody else moves a cell that is being cleaned. */
-	WARN_ON_ONCE(!hy_cells_move_from(cells, hy_cells_cell_at(cells, io->place),
-					 HY_CELL_CLEANING, state));
+	struct hy_cell_view view;
+
+	write_seqlock_irq(&cells->lock);
+	view = hy_cells_find(cells, io->block);
+	/* Reclaim may have moved the block, but nobody else changes its state. */
+	if (!WARN_ON_ONCE(view.state != HY_CELL_CLEANING))
+		hy_cells_move(cells, view.cell, state);
+	write_sequnlock_irq(&cells->lock);
 }
 
-/* If the block's data is good, routes it to the origin.  Otherwise it is dirty again. */
-static bool check(struct hy_cells *cells, struct hy_io *io)
+/* If the block's data is @good, routes it to the origin.  Otherwise it is dirty again. */
+static bool route(struct hy_cells *cells, struct hy_io *io, bool good)
 {
-	u32 checksum = hy_checksum(io->data, HY_BLOCK_SIZE);
-	bool good = hy_cells_checksum(cells, io->block, checksum) == io->checksum;
-
 	io->flags = good ? HY_IO_ORIGIN : 0;
 	if (!good)
 		give_back(cells, io, HY_CELL_DIRTY);
@@ -46,7 +47,11 @@ static bool read_again(struct hy_cache *cache, struct hy_origin *origin, struct 
 {
 	if (hy_verify_read(cache, origin, io->block, io->data, HY_ALL_SECTORS, HY_BACKGROUND))
 		return false;
-	return hy_round_take(cache, io->block, io) && check(&cache->cells, io);
+	if (!hy_round_take(cache, io->block, io)) {
+		io->flags = 0;
+		return false;
+	}
+	return route(&cache->cells, io, !hy_placer_read(&cache->placer, io));
 }
 
 /* Returns whether any block is good. */
@@ -58,10 +63,10 @@ static bool read_taken(struct hy_cache *cache, struct hy_origin *origin, struct 
 	unsigned int i;
 
 	/* Each request to a dead SSD may take long to fail, so do not retry block by block. */
-	dead = hy_transfer(ssd->device, REQ_OP_READ, ios, nr, HY_IO_CACHE) &&
-	       hy_device_failed(ssd->device) && !hy_member_answers(ssd->members, ssd->member);
+	dead = hy_placer_read_all(&cache->placer, ios, nr) && hy_device_failed(ssd->device) &&
+	       !hy_member_answers(ssd->members, ssd->member);
 	for (i = 0; i < nr; i++)
-		any |= check(&cache->cells, &ios[i]) ||
+		any |= route(&cache->cells, &ios[i], ios[i].flags & HY_IO_IN_CELL) ||
 		       (!dead && read_again(cache, origin, &ios[i]));
 	return any;
 }

@@ -242,15 +242,17 @@ static bool write_and_fill(struct hy_cached *cached, struct hy_request *request)
 	unsigned int i, nr = hy_part_nr_blocks(&rest);
 	struct hy_reference reference;
 	struct hy_fill *fill;
+	bool affordable;
 
 	if (!states || nr > MAX_FILL_BLOCKS || !covers_cell_in(&cache->cells, &rest, states))
 		return false;
 
 	write_seqlock_irq(&cache->cells.lock);
 	reference = hy_cached_reference(cached, bio, rest);
+	affordable = hy_policy_may_write(&cache->cells.policy);
 	write_sequnlock_irq(&cache->cells.lock);
 
-	fill = hy_fill_alloc(&cache->fills, hy_part_block(&rest), nr);
+	fill = affordable ? hy_fill_alloc(&cache->fills, hy_part_block(&rest), nr) : NULL;
 	if (!fill)
 		return false;
 	for (i = 0; i < nr; i++) {

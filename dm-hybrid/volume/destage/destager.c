@@ -71,6 +71,11 @@ static bool has_pressure(struct hy_destager *destager, unsigned int in_flight)
 	return destager->above_watermark || hy_room_is_starving(&destager->buffered->room);
 }
 
+static bool is_crowding(struct hy_destager *destager)
+{
+	return hy_places_are_scattered(&destager->buffered->buffer->places);
+}
+
 static void pick_kind(struct hy_destager *destager, struct hy_batch *batch, enum hy_victims which)
 {
 	hy_victims_pick(destager->buffered, &destager->hand, batch, destager->capacity, which);
@@ -95,6 +100,8 @@ static void pick(struct hy_destager *destager, struct lane *lane, bool pressure,
 		if (batch->nr <= destager->capacity / 4)
 			pick_kind(destager, batch, HY_VICTIMS_ANY);
 	}
+	if (!batch->nr && is_crowding(destager))
+		pick_kind(destager, batch, HY_VICTIMS_PLACED);
 	hy_sort(batch->ios, batch->nr, sizeof(*batch->ios));
 }
 
@@ -187,7 +194,8 @@ static struct lane *step(struct hy_destager *destager, struct lane *last)
 
 	next->batch.nr = 0;
 	if (READ_ONCE(destager->running) &&
-	    (pressure || retry || hy_emptier_is_busy(&buffered->emptier))) {
+	    (pressure || retry || hy_emptier_is_busy(&buffered->emptier) ||
+	     is_crowding(destager))) {
 		/* A range is destaged after all earlier writes there, and before all later ones. */
 		if (!hy_clears_are_due(buffered, retry)) {
 			pick(destager, next, pressure, retry);

@@ -17,6 +17,8 @@ static bool is_wanted(struct hy_buffer *buffer, struct hy_version *version, enum
 	if (version->destaging != HY_STAYING || version->stuck != wants_stuck ||
 	    (which == HY_VICTIMS_OWED && !version->owed))
 		return false;
+	if (which == HY_VICTIMS_PLACED && !hy_places_has(&buffer->frames, &version->content))
+		return false;
 	/* A range under the version must be destaged first. */
 	if (hy_ranges_epoch(&buffer->ranges, version->block, version->epoch))
 		return false;
@@ -47,7 +49,6 @@ static void pick_oldest(struct hy_buffer *buffer, struct picking *picking)
 	struct hy_version *version;
 	bool more = true;
 
-	picking->which = HY_VICTIMS_ANY;
 	mutex_lock(&buffer->log.commit_lock);
 	list_for_each_entry(version, &buffer->dirty, list) {
 		struct hy_shard *shard = hy_shard_lock(&buffer->versions, version->block);
@@ -73,7 +74,9 @@ void hy_victims_pick(struct hy_buffered *buffered, hy_block_t *hand, struct hy_b
 
 	WARN_ON_ONCE(batch->nr >= max);
 	if (which == HY_VICTIMS_COLD &&
-	    hy_setting(buffer->settings, HY_KEY_DESTAGE_ORDER) == HY_ORDER_AGE) {
+	    hy_setting(buffer->settings, HY_KEY_DESTAGE_ORDER) == HY_ORDER_AGE)
+		picking.which = HY_VICTIMS_ANY;
+	if (picking.which != which || which == HY_VICTIMS_PLACED) {
 		pick_oldest(buffer, &picking);
 		return;
 	}
@@ -133,6 +136,7 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 		io->status = BLK_STS_IOERR;
 	} else if (content->base == HY_BASE_FRAME && !content->pieces) {
 		io->checksum = buffer->frames.all[content->frame].checksum;
+		hy_places_lend(&buffer->places, content->frame, io);
 	} else {
 		io->checksum = hy_checksum(io->data, HY_BLOCK_SIZE);
 	}

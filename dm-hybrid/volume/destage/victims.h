@@ -17,6 +17,7 @@ enum hy_victims {
 	HY_VICTIMS_COLD,
 	HY_VICTIMS_ANY,
 	HY_VICTIMS_OWED,
+	HY_VICTIMS_PLACED,	/* the oldest of those that keep a segment from being reclaimed */
 	HY_VICTIMS_STUCK,	/* those that have failed before, which the other kinds leave out */
 };
 

@@ -38,7 +38,9 @@
 #define SZ_128K		0x20000
 #define SZ_256K		0x40000
 #define SZ_1M		0x100000
+#define SZ_4M		0x400000
 #define SZ_64M		0x4000000
+#define SZ_256M		0x10000000
 #define SZ_1G		0x40000000
 #define SZ_2G		0x80000000
 #define SZ_1T		0x10000000000ULL

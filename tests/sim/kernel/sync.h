@@ -77,6 +77,7 @@ SIM_ATOMICS(atomic64, s64)
 #define MAX_JIFFY_OFFSET	((LONG_MAX >> 1) - 1)
 #define MAX_SCHEDULE_TIMEOUT	LONG_MAX
 #define msecs_to_jiffies(ms)	DIV_ROUND_UP((unsigned long)(ms) * HZ, 1000)
+#define nsecs_to_jiffies(ns)	((ns) / (1000000000 / HZ))
 #define time_after(a, b)	((long)((b) - (a)) < 0)
 #define time_before(a, b)	time_after(b, a)
 #define time_after_eq(a, b)	(!time_before(a, b))

@@ -296,13 +296,29 @@ void hy_index_remove(struct hy_index *index, u32 slot)
 	index->used_slots--;
 }
 
-bool hy_index_is_evictable(const struct hy_index *index, u32 slot)
+void hy_index_relink(struct hy_index *index, u32 from, u32 to)
 {
+	u64 line = hy_index_line(index, from);
+
+	unchain(index, from);
+	index->used_slots--;
+	hy_index_insert(index, to, line);
+}
+
+u64 hy_index_swap_stash(struct hy_index *index, u32 slot, u64 value)
+{
+	u64 old = read_entry(index, slot);
+
+	write_entry(index, slot, quotient_of(index, value), link_of(index, value));
+	return old;
+}
+
+unsigned long hy_index_states(const struct hy_index *index, u32 slot)
+{
+	unsigned long states = 0;
 	unsigned int i;
 
 	for (i = 0; i < 1U << index->line_shift; i++)
-		if (!hy_cell_state_in(hy_index_state(index, hy_index_cell(index, slot, i)),
-				      HY_CELLS_EVICTABLE))
-			return false;
-	return true;
+		states |= BIT(hy_index_state(index, hy_index_cell(index, slot, i)));
+	return states;
 }

@@ -72,8 +72,23 @@ void hy_index_insert(struct hy_index *index, u32 slot, u64 line);
 /* Takes the line out of @slot, which must be used, and empties its cells. */
 void hy_index_remove(struct hy_index *index, u32 slot);
 
-/* Is every cell of @slot in one of the states HY_CELLS_EVICTABLE?  An unused slot is evictable. */
-bool hy_index_is_evictable(const struct hy_index *index, u32 slot);
+/* Gives the line in @from to the unused slot @to.  The cells of both are left as they are. */
+void hy_index_relink(struct hy_index *index, u32 from, u32 to);
+
+/*
+ * Before a line is put in an associative slot, a load may keep a value of up to 48 bits there.
+ * It must set that back to 0 before any other call looks at the slot.
+ */
+u64 hy_index_swap_stash(struct hy_index *index, u32 slot, u64 value);
+
+/* The set of the states that the cells of @slot are in. */
+unsigned long hy_index_states(const struct hy_index *index, u32 slot);
+
+/* Is every cell of @slot in one of the states HY_CELLS_EVICTABLE? */
+static inline bool hy_index_is_evictable(const struct hy_index *index, u32 slot)
+{
+	return !(hy_index_states(index, slot) & ~HY_CELLS_EVICTABLE);
+}
 
 /* The cell at @offset within @slot. */
 static inline hy_cell_t hy_index_cell(const struct hy_index *index, u32 slot, unsigned int offset)

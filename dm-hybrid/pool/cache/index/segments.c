@@ -117,14 +117,6 @@ static void close_frontier(struct hy_segments *segments, struct hy_frontier *fro
 	frontier->segment = HY_NO_SEGMENT;
 }
 
-void hy_segments_close_all(struct hy_segments *segments)
-{
-	unsigned int i;
-
-	for (i = 0; i < 2 * HY_NR_SOURCES; i++)
-		close_frontier(segments, &segments->frontiers[i / 2][i % 2]);
-}
-
 /*
  * The lowest free segment is the one that was freed last, unless the cache is still filling up.
  * Writing over it tells the SSD as much as a trim would.  And a new cache comes into use in
@@ -166,8 +158,7 @@ u32 hy_segments_take(struct hy_segments *segments, enum hy_source source, u32 by
 	}
 
 	slot = hy_segment_first_slot(segments, frontier->segment) + frontier->slots++;
-	if (segments->packings)
-		WRITE_ONCE(segments->packings[slot], hy_packing(frontier->bytes, bytes));
+	hy_segments_set_packing(segments, slot, hy_packing(frontier->bytes, bytes));
 	frontier->bytes += (bytes + HY_PACKING_UNIT - 1) & ~(HY_PACKING_UNIT - 1);
 	hy_segments_hold(segments, slot);
 	if (frontier->bytes == segments->bytes)

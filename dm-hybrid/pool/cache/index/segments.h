@@ -142,11 +142,15 @@ bool hy_segments_can_take(const struct hy_segments *segments, enum hy_source sou
 /* Returns the next slot with its packing set, and with a hold.  Or else HY_NO_SLOT. */
 u32 hy_segments_take(struct hy_segments *segments, enum hy_source source, u32 bytes);
 
+/* For a load: says where the data of @slot, which is not in use, lies. */
+static inline void hy_segments_set_packing(struct hy_segments *segments, u32 slot, u32 packing)
+{
+	if (segments->packings)
+		WRITE_ONCE(segments->packings[slot], packing);
+}
+
 /* Makes the next packed block of @source begin a new block of the device. */
 void hy_segments_pad(struct hy_segments *segments, enum hy_source source);
-
-/* Closes every open segment, so that even the room that is left in them can be reclaimed. */
-void hy_segments_close_all(struct hy_segments *segments);
 
 /* A hold on the segment of @slot, which is not free. */
 void hy_segments_hold(struct hy_segments *segments, u32 slot);

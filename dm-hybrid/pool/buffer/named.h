@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * When the volume starts: getting back the frames that the log has only named the cells of.
+ * Nobody else uses the buffer or the cache yet.  All of this may sleep.
+ */
+#ifndef HY_POOL_BUFFER_NAMED_H
+#define HY_POOL_BUFFER_NAMED_H
+
+#include "io/retry.h"
+#include "pool/buffer/places.h"
+
+struct hy_named_cells {
+	struct hy_places *places;
+	u32 *packings;			/* one for each frame */
+	void *block;			/* memory for one */
+	bool rewritten;			/* some cell needs a flush */
+	struct hy_retry retry;		/* for that */
+};
+
+/* @named is zeroed.  hy_named_exit() is needed after a failure too. */
+int hy_named_init(struct hy_named_cells *named, struct hy_places *places);
+void hy_named_exit(struct hy_named_cells *named);
+
+/* The replay applies @entry. */
+void hy_named_note(struct hy_named_cells *named, const struct hy_entry *entry);
+
+/* The replay's ->check_place.  Returns 0, -EBADMSG or -EIO. */
+int hy_named_check(struct hy_named_cells *named, const struct hy_entry *entry);
+
+/*
+ * After the versions have adopted their frames: reads those that are placed, and holds their
+ * cells.  A frame whose cell has rotted fails its own checksum, so its block is lost.  Returns 0,
+ * or an error with its cause in *@error.
+ */
+int hy_named_load(struct hy_named_cells *named, char **error);
+
+#endif

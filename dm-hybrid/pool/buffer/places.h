@@ -1,0 +1,70 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * DOC: Writing once
+ *
+ * If the log is on the SSD and the cache relocates, a commit does not put whole blocks in the log.
+ * It writes each new frame to a cell, which "places" the frame, and logs only which cell that is.
+ * When the block is destaged, the cache takes the cell over as it is.  If the cache has no room,
+ * the log carries the frame as it does on any other device, so a commit never depends on reclaim.
+ *
+ * A placed frame has a hold on its cell's segment, until no version that is dirty or uncommitted
+ * uses the frame.  The hold then lasts for one more commit.  So even if the last commit rots, the
+ * state before it is still there to be recovered.  If the log fails, the holds never end.
+ */
+#ifndef HY_POOL_BUFFER_PLACES_H
+#define HY_POOL_BUFFER_PLACES_H
+
+#include "pool/buffer/versions.h"
+#include "pool/cache/cache.h"
+
+#define HY_PLACES_IOS 128U
+
+struct hy_places {
+	/* Constant. */
+	struct hy_frames *frames;
+	struct hy_cache *cache;		/* NULL if no frame is ever placed */
+	u32 most_segments;
+
+	struct hy_io *ios;		/* under commit_lock */
+};
+
+/* The DRAM that hy_places_init() takes. */
+u64 hy_places_bytes(const struct hy_super *super);
+
+/* These sleep.  hy_places_exit() is safe on a zeroed structure, and after a failure. */
+int hy_places_init(struct hy_places *places, struct hy_frames *frames, struct hy_cache *cache);
+void hy_places_exit(struct hy_places *places);
+
+/* These need commit_lock. */
+
+/* For the log's add_entries callback: places the frames of a list of @versions.  May wait. */
+void hy_places_write(struct hy_places *places, struct list_head *versions);
+
+/* If the frame of @entry is placed, makes the entry say where and returns true. */
+bool hy_places_name(struct hy_places *places, struct hy_entry *entry);
+
+/* A commit has succeeded, or the log is out of use.  Ends the holds that waited for that. */
+void hy_places_release_unused(struct hy_places *places);
+
+/* The rest does not sleep.  The first two need the shard of a dirty version with that frame. */
+
+static inline bool hy_places_has(struct hy_frames *frames, const struct hy_content *content)
+{
+	return content->base == HY_BASE_FRAME &&
+	       READ_ONCE(frames->all[content->frame].cell) != HY_NO_FRAME_CELL;
+}
+
+/* If @frame is durably placed, gives @io that cell, with a hold of its own. */
+void hy_places_lend(struct hy_places *places, u32 frame, struct hy_io *io);
+
+/*
+ * A few old blocks among many rewrites could each hold a segment that is otherwise dead, and so
+ * crowd out the whole cache.  Is it time to destage them?
+ */
+static inline bool hy_places_are_scattered(const struct hy_places *places)
+{
+	return places->cache &&
+	       READ_ONCE(places->cache->cells.segments.nr_held) > places->most_segments;
+}
+
+#endif

@@ -1,0 +1,158 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "pool/cache/reclaim.h"
+
+/* These bound the time that a writer waits. */
+#define MAX_VICTIMS	32
+#define MAX_REFUSALS	16
+
+#define REST		(HZ / 4)
+
+/*
+ * The dirtier the cache, the more reclaim has to copy.  So while victims are more than one part
+ * in TOLERATED_DIRTY dirty, the room for dirty data shrinks, down to LEAST_DIRTY_ROOM percent.  It
+ * shrinks by only a part of what each victim frees, so that writers are slowed and not stopped.
+ * A burst into a clean cache moves nothing, and so may use all of it.
+ */
+#define TOLERATED_DIRTY		6
+#define LEAST_DIRTY_ROOM	70
+#define DIRTY_ROOM_STEP		4
+
+static void adapt_dirty_room(struct hy_reclaimer *reclaimer, u32 dirty_bytes)
+{
+	struct hy_cells *cells = reclaimer->cells;
+	u64 most = reclaimer->most_dirty_room, room = cells->dirty_room;
+	u32 bytes = cells->segments.bytes;
+	u32 step = (bytes - dirty_bytes) / DIRTY_ROOM_STEP;
+
+	room = dirty_bytes > bytes / TOLERATED_DIRTY ? room - step : room + step;
+	WRITE_ONCE(cells->dirty_room, clamp(room, div_u64(most * LEAST_DIRTY_ROOM, 100), most));
+}
+
+/* Returns a segment with a hold on it, or HY_NO_SEGMENT. */
+static u32 pick(struct hy_cells *cells)
+{
+	u32 segment;
+
+	read_seqlock_excl_irq(&cells->lock);
+	segment = hy_policy_pick_segment(&cells->policy);
+	if (segment != HY_NO_SEGMENT)
+		hy_segments_hold(&cells->segments, hy_segment_first_slot(&cells->segments, segment));
+	read_sequnlock_excl_irq(&cells->lock);
+	return segment;
+}
+
+static void release(struct hy_cells *cells, u32 segment)
+{
+	u32 slot = hy_segment_first_slot(&cells->segments, segment);
+
+	hy_cells_release(cells, hy_index_cell(&cells->index, slot, 0));
+}
+
+/* Returns whether @segment is empty now. */
+static bool empty(struct hy_reclaimer *reclaimer, u32 segment)
+{
+	int dirty_bytes = hy_mover_empty(&reclaimer->mover, segment);
+
+	if (dirty_bytes < 0 || READ_ONCE(reclaimer->cells->segments.all[segment].live))
+		return false;
+	adapt_dirty_room(reclaimer, dirty_bytes);
+	hy_count(reclaimer->ssd->monitor, HY_RECLAIMED_SEGMENTS, 1);
+	return true;
+}
+
+static bool writer_has_room(const struct hy_segments *segments)
+{
+	return READ_ONCE(segments->nr_free) > segments->reserve;
+}
+
+static bool has_enough(const struct hy_segments *segments, bool for_writer)
+{
+	return for_writer ? writer_has_room(segments) : !hy_segments_want_reclaim(segments);
+}
+
+/* A segment that could not be emptied keeps its hold until the end, so as not to be picked again. */
+static bool reclaim(struct hy_reclaimer *reclaimer, bool for_writer)
+{
+	struct hy_cells *cells = reclaimer->cells;
+	unsigned int victims = 0, nr_refused = 0;
+	u32 refused[MAX_REFUSALS];
+	bool enough;
+
+	lockdep_assert_held(&reclaimer->lock);
+	while (!(enough = has_enough(&cells->segments, for_writer)) && victims++ < MAX_VICTIMS &&
+	       nr_refused < MAX_REFUSALS && READ_ONCE(reclaimer->running) &&
+	       hy_ssd_works(reclaimer->ssd)) {
+		u32 segment = pick(cells);
+
+		if (segment == HY_NO_SEGMENT)
+			break;
+		if (empty(reclaimer, segment))
+			release(cells, segment);
+		else
+			refused[nr_refused++] = segment;
+		cond_resched();
+	}
+	while (nr_refused)
+		release(cells, refused[--nr_refused]);
+
+	WRITE_ONCE(reclaimer->exhausted_at, jiffies);
+	WRITE_ONCE(reclaimer->exhausted, !enough);
+	return enough;
+}
+
+static bool is_resting(struct hy_reclaimer *reclaimer)
+{
+	return READ_ONCE(reclaimer->exhausted) &&
+	       jiffies - READ_ONCE(reclaimer->exhausted_at) < REST;
+}
+
+bool hy_reclaimer_is_exhausted(struct hy_reclaimer *reclaimer)
+{
+	return is_resting(reclaimer) && !writer_has_room(&reclaimer->cells->segments);
+}
+
+bool hy_reclaimer_make_room(struct hy_reclaimer *reclaimer)
+{
+	bool made;
+
+	mutex_lock(&reclaimer->lock);
+	made = !hy_reclaimer_is_exhausted(reclaimer) && reclaim(reclaimer, true);
+	mutex_unlock(&reclaimer->lock);
+	return made;
+}
+
+static void stay_ahead(struct work_struct *work)
+{
+	struct hy_reclaimer *reclaimer = container_of(work, struct hy_reclaimer, work);
+
+	mutex_lock(&reclaimer->lock);
+	if (!is_resting(reclaimer))
+		reclaim(reclaimer, false);
+	mutex_unlock(&reclaimer->lock);
+}
+
+void hy_reclaimer_kick(struct hy_reclaimer *reclaimer)
+{
+	hy_cells_assert_locked(reclaimer->cells);
+	if (reclaimer->running && hy_segments_want_reclaim(&reclaimer->cells->segments))
+		queue_work(reclaimer->queue, &reclaimer->work);
+}
+
+void hy_reclaimer_init(struct hy_reclaimer *reclaimer, struct workqueue_struct *queue)
+{
+	reclaimer->cells = reclaimer->mover.cells;
+	reclaimer->ssd = reclaimer->mover.store->ssd;
+	reclaimer->queue = queue;
+	mutex_init(&reclaimer->lock);
+	INIT_WORK(&reclaimer->work, stay_ahead);
+}
+
+int hy_reclaimer_alloc(struct hy_reclaimer *reclaimer)
+{
+	struct hy_cells *cells = reclaimer->cells;
+	const struct hy_segments *segments = &cells->segments;
+
+	reclaimer->most_dirty_room = (u64)(segments->count - segments->reserve) * segments->bytes;
+	cells->dirty_room = reclaimer->most_dirty_room;
+	return hy_mover_alloc(&reclaimer->mover);
+}

@@ -1,0 +1,75 @@
+// SPDX-License-Identifier: GPL-2.0
+#include "pool/cache/trim.h"
+
+/* Segments that are freed together are trimmed together, if we wait a little. */
+#define GATHER_DELAY	HZ
+
+#define MAX_TRIM_BYTES	SZ_256M
+
+/* Many drives do nothing else during a trim, so we rest this many times as long as it took. */
+#define REST_FACTOR	15
+
+static bool may_trim(struct hy_trimmer *trimmer)
+{
+	struct hy_ssd *ssd = trimmer->ssd;
+
+	return READ_ONCE(trimmer->running) && hy_ssd_works(ssd) &&
+	       hy_setting(ssd->members->settings, HY_KEY_TRIM) &&
+	       bdev_max_discard_sectors(ssd->device->bdev);
+}
+
+/* Returns false if there was nothing to trim. */
+static bool trim_run(struct hy_trimmer *trimmer)
+{
+	struct hy_cells *cells = trimmer->cells;
+	struct hy_segments *segments = &cells->segments;
+	u32 first, count, sectors = segments->bytes >> SECTOR_SHIFT;
+
+	read_seqlock_excl_irq(&cells->lock);
+	count = hy_segments_begin_trim(segments, MAX_TRIM_BYTES / segments->bytes, &first);
+	read_sequnlock_excl_irq(&cells->lock);
+	if (!count)
+		return false;
+
+	hy_transfer_discard(trimmer->ssd->device,
+			    cells->super->data_start * HY_BLOCK_SECTORS + (u64)first * sectors,
+			    (u64)count * sectors);
+	hy_count(trimmer->ssd->monitor, HY_CACHE_TRIMMED, (u64)count * segments->bytes);
+
+	read_seqlock_excl_irq(&cells->lock);
+	hy_segments_end_trim(segments, first, count);
+	read_sequnlock_excl_irq(&cells->lock);
+	return true;
+}
+
+static void trim(struct work_struct *work)
+{
+	struct hy_trimmer *trimmer = container_of(to_delayed_work(work), struct hy_trimmer, work);
+	u64 began = ktime_get_ns();
+	bool more;
+
+	mutex_lock(&trimmer->lock);
+	more = may_trim(trimmer) && trim_run(trimmer);
+	mutex_unlock(&trimmer->lock);
+
+	if (more && READ_ONCE(trimmer->running))
+		mod_delayed_work(trimmer->queue, &trimmer->work,
+				 nsecs_to_jiffies(REST_FACTOR * (ktime_get_ns() - began)) + 1);
+}
+
+void hy_trimmer_nudge(struct hy_trimmer *trimmer)
+{
+	hy_cells_assert_locked(trimmer->cells);
+	if (trimmer->cells->segments.nr_untrimmed && may_trim(trimmer))
+		queue_delayed_work(trimmer->queue, &trimmer->work, GATHER_DELAY);
+}
+
+void hy_trimmer_init(struct hy_trimmer *trimmer, struct hy_cells *cells, struct hy_ssd *ssd,
+		     struct workqueue_struct *queue)
+{
+	trimmer->cells = cells;
+	trimmer->ssd = ssd;
+	trimmer->queue = queue;
+	mutex_init(&trimmer->lock);
+	INIT_DELAYED_WORK(&trimmer->work, trim);
+}

@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/bitmap.h>
+#include <linux/vmalloc.h>
+
+#include "io/retry.h"
+#include "io/transfer.h"
+#include "pool/cache/twins.h"
+
+#define CHUNK_BLOCKS 256U
+
+struct chunk {
+	struct hy_device *device;
+	const u64 *starts;
+	u64 first;
+	u32 count;
+	void *copies[2];
+
+	DECLARE_BITMAP(unread, CHUNK_BLOCKS);	/* reading either copy has failed */
+	s8 repairs[CHUNK_BLOCKS];		/* the copy to write over the other, or -1 */
+};
+
+static u64 offset_of(const struct chunk *chunk, unsigned int copy, u32 i)
+{
+	return (chunk->starts[copy] + chunk->first + i) << HY_BLOCK_SHIFT;
+}
+
+static void *data_of(const struct chunk *chunk, unsigned int copy, u32 i)
+{
+	return chunk->copies[copy] + i * HY_BLOCK_SIZE;
+}
+
+/* A block that cannot be read is left zeroed, and so looks like any other damaged one. */
+static void read_copy(struct chunk *chunk, unsigned int copy)
+{
+	u32 i;
+
+	if (!hy_transfer_read(chunk->device, offset_of(chunk, copy, 0), chunk->copies[copy],
+			      chunk->count * HY_BLOCK_SIZE))
+		return;
+	for (i = 0; i < chunk->count; i++) {
+		if (hy_transfer_read(chunk->device, offset_of(chunk, copy, i),
+				     data_of(chunk, copy, i), HY_BLOCK_SIZE)) {
+			memset(data_of(chunk, copy, i), 0, HY_BLOCK_SIZE);
+			__set_bit(i, chunk->unread);
+		}
+	}
+}
+
+/*
+ * Without this, the next commit could tear the one good copy of a page.  Or that copy could
+ * rot, and the next start would believe the older one.
+ */
+static void repair_chunk(struct chunk *chunk)
+{
+	struct hy_retry retry;
+	blk_status_t status;
+	u32 i;
+
+	if (!memchr_inv(chunk->repairs, -1, chunk->count) || hy_device_failed(chunk->device))
+		return;
+
+	hy_retry_begin(&retry, chunk->device, HY_VITAL);
+	do {
+		status = BLK_STS_OK;
+		for (i = 0; i < chunk->count && !status; i++) {
+			int good = chunk->repairs[i];
+
+			if (good >= 0)
+				status = hy_transfer_write(chunk->device, offset_of(chunk, !good, i),
+							   data_of(chunk, good, i), HY_BLOCK_SIZE);
+		}
+	} while (hy_retry_again(&retry, status ?: hy_retry_flush(&retry)));
+}
+
+static void load_chunk(struct hy_twins *twins, struct chunk *chunk, hy_twins_fn *take)
+{
+	u32 i;
+
+	bitmap_zero(chunk->unread, CHUNK_BLOCKS);
+	read_copy(chunk, 0);
+	read_copy(chunk, 1);
+	for (i = 0; i < chunk->count; i++) {
+		const void *copies[2] = { data_of(chunk, 0, i), data_of(chunk, 1, i) };
+		bool repair;
+		int good = take(twins, chunk->first + i, copies, &repair);
+
+		chunk->repairs[i] = good >= 0 && repair ? good : -1;
+		twins->lost |= good < 0;
+		twins->unreadable |= good < 0 && test_bit(i, chunk->unread);
+	}
+	if (!twins->read_only)
+		repair_chunk(chunk);
+}
+
+int hy_twins_load(struct hy_twins *twins, const u64 starts[2], u64 first, u64 count,
+		  hy_twins_fn *take)
+{
+	struct chunk chunk = { .device = twins->device, .starts = starts };
+	u32 most = min_t(u64, count, CHUNK_BLOCKS);
+
+	if (!count)
+		return 0;
+	chunk.copies[0] = vmalloc(2 * most * HY_BLOCK_SIZE);
+	if (!chunk.copies[0])
+		return -ENOMEM;
+	chunk.copies[1] = data_of(&chunk, 0, most);
+
+	for (chunk.first = first; chunk.first < first + count; chunk.first += most) {
+		chunk.count = min_t(u64, most, first + count - chunk.first);
+		load_chunk(twins, &chunk, take);
+		cond_resched();
+	}
+	vfree(chunk.copies[0]);
+	return 0;
+}

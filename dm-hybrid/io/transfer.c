@@ -263,6 +263,15 @@ blk_status_t hy_transfer_write(struct hy_device *device, u64 offset, const void 
 	return transfer_memory(device, SYNC_WRITE, offset, data, bytes);
 }
 
+void hy_transfer_write_vital(struct hy_device *device, u64 offset, const void *data, size_t bytes)
+{
+	struct hy_retry retry;
+
+	hy_retry_begin(&retry, device, HY_VITAL);
+	while (hy_retry_again(&retry, hy_transfer_write(device, offset, data, bytes)))
+		;
+}
+
 int hy_transfer_scan(struct hy_device *device, struct hy_span span, u32 *checksum, bool *zeroes)
 {
 	u64 offset = span.sector << SECTOR_SHIFT, bytes = span.count << SECTOR_SHIFT;

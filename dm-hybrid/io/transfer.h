@@ -28,6 +28,9 @@ int hy_transfer_read(struct hy_device *device, u64 offset, void *data, size_t by
 blk_status_t hy_transfer_write(struct hy_device *device, u64 offset, const void *data,
 			       size_t bytes);
 
+/* Writes to a member, and retries.  If that does not help, the member has failed. */
+void hy_transfer_write_vital(struct hy_device *device, u64 offset, const void *data, size_t bytes);
+
 /*
  * Reads @span.  Adds its data to *@checksum, and sets *@zeroes to false if any byte is not
  * zero.  Either pointer may be NULL.

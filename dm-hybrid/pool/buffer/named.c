@@ -10,15 +10,15 @@ int hy_named_init(struct hy_named_cells *named, struct hy_places *places)
 	if (!places->cache)
 		return 0;
 
-	hy_retry_begin(&named->retry, places->cache->ssd.device, HY_FOREGROUND);
-	named->packings = kvcalloc(places->frames->allocator.size, sizeof(u32), GFP_KERNEL);
+	hy_retry_begin(&named->retry, places->cache->ssd.device, HY_VITAL);
+	named->all = kvcalloc(places->frames->allocator.size, sizeof(*named->all), GFP_KERNEL);
 	named->block = hy_memory_alloc(GFP_KERNEL);
-	return named->packings && named->block ? 0 : -ENOMEM;
+	return named->all && named->block ? 0 : -ENOMEM;
 }
 
 void hy_named_exit(struct hy_named_cells *named)
 {
-	kvfree(named->packings);
+	kvfree(named->all);
 	hy_memory_free(named->block);
 }
 
@@ -27,12 +27,12 @@ void hy_named_note(struct hy_named_cells *named, const struct hy_entry *entry)
 {
 	struct hy_frame *frame;
 
-	if (!named->packings || entry->type != HY_ENTRY_VERSION || entry->base != HY_BASE_FRAME)
+	if (!named->all || entry->type != HY_ENTRY_VERSION || entry->base != HY_BASE_FRAME)
 		return;
 	frame = &named->places->frames->all[entry->frame];
 	frame->cell = entry->flags & HY_ENTRY_PLACED ? entry->cell : HY_NO_FRAME_CELL;
 	frame->stored_checksum = entry->stored_checksum;
-	named->packings[entry->frame] = entry->packing;
+	named->all[entry->frame].packing = entry->packing;
 }
 
 /* Data may be damaged on its way here, so a cell counts as bad only if it is so twice. */
@@ -65,7 +65,8 @@ int hy_named_check(struct hy_named_cells *named, const struct hy_entry *entry)
 		return status == HY_STS_BAD_CHECKSUM ? -EBADMSG : -EIO;
 	if (io.checksum != entry->frame_checksum)
 		return -EBADMSG;
-	named->rewritten |= rewrite;
+	named->all[entry->frame].rewritten = rewrite;
+	named->any_rewritten |= rewrite;
 	memcpy(hy_frame_data(named->places->frames, entry->frame), io.data, HY_BLOCK_SIZE);
 	return 0;
 }
@@ -90,6 +91,36 @@ static bool hold_cell(struct hy_cells *cells, u32 slot, u32 packing)
 	return held;
 }
 
+static struct hy_io io_for(struct hy_named_cells *named, u32 number)
+{
+	const struct hy_frame *frame = &named->places->frames->all[number];
+
+	return (struct hy_io) {
+		.cell = hy_cell(frame->cell),
+		.packing = named->all[number].packing,
+		.stored_checksum = frame->stored_checksum,
+	};
+}
+
+/* A flush that fails may have lost the cells that the check wrote back. */
+static void flush_rewritten(struct hy_named_cells *named)
+{
+	struct hy_frames *frames = named->places->frames;
+	blk_status_t status = BLK_STS_OK;
+	u32 number;
+
+	while (hy_retry_again(&named->retry, status ?: hy_retry_flush(&named->retry))) {
+		status = BLK_STS_OK;
+		for (number = 0; number < frames->allocator.size && !status; number++) {
+			struct hy_io io = io_for(named, number);
+
+			if (named->all[number].rewritten &&
+			    frames->all[number].cell != HY_NO_FRAME_CELL)
+				status = fetch(named, &io, true);
+		}
+	}
+}
+
 /* Returns false if the device could not be read just now. */
 static bool load_frame(struct hy_named_cells *named, u32 number)
 {
@@ -97,11 +128,7 @@ static bool load_frame(struct hy_named_cells *named, u32 number)
 	struct hy_frame *frame = &frames->all[number];
 	void *data = hy_frame_data(frames, number);
 	blk_status_t status = BLK_STS_OK;
-	struct hy_io io = {
-		.cell = hy_cell(frame->cell),
-		.packing = named->packings[number],
-		.stored_checksum = frame->stored_checksum,
-	};
+	struct hy_io io = io_for(named, number);
 
 	/* The check of the last commit may have read it, or an earlier record may have carried it. */
 	if (hy_checksum(data, HY_BLOCK_SIZE) != frame->checksum) {
@@ -138,9 +165,7 @@ int hy_named_load(struct hy_named_cells *named, char **error)
 		*error = "The buffer's data cannot be read from the cache device" HY_MAY_BE_TEMPORARY;
 		return -EIO;
 	}
-	if (named->rewritten && hy_retry_flush(&named->retry)) {
-		*error = "The cache device cannot be flushed" HY_TRY_AGAIN;
-		return -EIO;
-	}
+	if (named->any_rewritten)
+		flush_rewritten(named);
 	return 0;
 }

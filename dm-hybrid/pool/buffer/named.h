@@ -9,12 +9,17 @@
 #include "io/retry.h"
 #include "pool/buffer/places.h"
 
+struct hy_named_cell {
+	u32 packing;
+	bool rewritten;
+};
+
 struct hy_named_cells {
 	struct hy_places *places;
-	u32 *packings;			/* one for each frame */
+	struct hy_named_cell *all;	/* one for each frame */
 	void *block;			/* memory for one */
-	bool rewritten;			/* some cell needs a flush */
-	struct hy_retry retry;		/* for that */
+	bool any_rewritten;
+	struct hy_retry retry;		/* for the flush of those */
 };
 
 /* @named is zeroed.  hy_named_exit() is needed after a failure too. */

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "io/retry.h"
 #include "pool/cache/fetch.h"
 
 int hy_fetcher_alloc(struct hy_fetcher *fetcher)
@@ -60,8 +59,8 @@ static blk_status_t fetch_sectors(struct hy_fetcher *fetcher, struct hy_io *io,
 	if (unwritten)
 		overlay(data, start, end, unwritten);
 	status = status ?: check(io, data + (offset - start));
-	if (rewrite && !status && hy_transfer_write(fetcher->device, start, data, end - start))
-		status = BLK_STS_IOERR;
+	if (rewrite && !status)
+		hy_transfer_write_vital(fetcher->device, start, data, end - start);
 	mempool_free(data, &fetcher->sectors);
 	return status;
 }

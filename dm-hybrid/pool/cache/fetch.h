@@ -55,7 +55,8 @@ blk_status_t hy_fetch_all(struct hy_fetcher *fetcher, struct hy_io *ios, unsigne
 
 /*
  * For a cell that may never have been written, and so need not read the same twice.  If it is
- * good, this also writes it back, which makes it stay so once the caller has flushed.
+ * good, this also writes it back, which makes it stay so once the caller has flushed.  If that
+ * write fails for good, so does the device.
  */
 blk_status_t hy_fetch_and_rewrite(struct hy_fetcher *fetcher, struct hy_io *io);
 

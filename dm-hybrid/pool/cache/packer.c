@@ -2,7 +2,6 @@
 #include <linux/lz4.h>
 #include <linux/vmalloc.h>
 
-#include "io/retry.h"
 #include "pool/cache/packer.h"
 
 #define STAGE_BYTES	SZ_64K
@@ -48,8 +47,6 @@ static void pad(struct hy_packer *packer, u32 bytes)
 void hy_packer_write(struct hy_packer *packer, bool all)
 {
 	struct hy_unwritten *unwritten = &packer->unwritten;
-	struct hy_retry retry;
-	blk_status_t status;
 	u32 bytes;
 
 	lockdep_assert_held(&packer->lock);
@@ -63,12 +60,7 @@ void hy_packer_write(struct hy_packer *packer, bool all)
 	bytes = round_down(unwritten->bytes, HY_BLOCK_SIZE);
 	if (!bytes)
 		return;
-	hy_retry_begin(&retry, packer->device, HY_VITAL);
-	do {
-		status = hy_transfer_write(packer->device, unwritten->offset, unwritten->data,
-					   bytes);
-	} while (hy_retry_again(&retry, status));
-
+	hy_transfer_write_vital(packer->device, unwritten->offset, unwritten->data, bytes);
 	unwritten->offset += bytes;
 	unwritten->bytes -= bytes;
 	memmove(unwritten->data, unwritten->data + bytes, unwritten->bytes);

@@ -10,7 +10,7 @@ static u64 ring_bytes(struct hy_log_trimmer *trimmer)
 /* Takes the last stretch that does not wrap, and is at most a quarter of the ring. */
 static bool take_stretch(struct hy_log_trimmer *trimmer, u64 *from, u64 *to)
 {
-	u64 since_wrap;
+	u64 since_wrap, most = round_up(ring_bytes(trimmer) / 4, HY_BLOCK_SIZE);
 	bool found;
 
 	spin_lock(&trimmer->lock);
@@ -20,7 +20,7 @@ static bool take_stretch(struct hy_log_trimmer *trimmer, u64 *from, u64 *to)
 		hy_setting(trimmer->settings, HY_KEY_TRIM);
 	if (found) {
 		div64_u64_rem(*to - 1, ring_bytes(trimmer), &since_wrap);
-		*from = *to - min3(*to - *from, since_wrap + 1, ring_bytes(trimmer) / 4);
+		*from = *to - min3(*to - *from, since_wrap + 1, most);
 		trimmer->to = *from;
 	}
 	WRITE_ONCE(trimmer->busy_from, found ? *from : U64_MAX);

@@ -77,7 +77,7 @@ static u32 page_of_listed(struct hy_map *map, u32 i)
 	return listed(map)->cells[i] / hy_page_cells(map->cells->super);
 }
 
-static void encode_page(struct hy_map *map, u32 page, struct hy_disk_map_page *disk)
+static void encode_map_page(struct hy_map *map, u32 page, struct hy_disk_map_page *disk)
 {
 	unsigned int i, count = hy_map_cells_in_page(map, page);
 	struct hy_cells *cells = map->cells;
@@ -128,7 +128,7 @@ static blk_status_t write_copy(struct hy_map *map, unsigned int copy, u32 end, u
 	for_each_set_bit(page, map->writing, end) {
 		struct hy_io *io = &map->ios[nr++];
 
-		encode_page(map, page, io->data);
+		encode_map_page(map, page, io->data);
 		aim(io, map->cells->super->map_start[copy] + page);
 		if (nr < nr_ios && page + 1 < end)
 			continue;

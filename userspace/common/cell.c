@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cell.h"
 
-/* @checksum is hy_checksum() of the bytes as they are stored. */
-static int read_stored(const struct hy_reader *reader, u64 cell, u32 packing, u32 checksum,
-		       void *block)
+int hy_read_stored_cell(const struct hy_reader *reader, u64 cell, u32 packing, u32 checksum,
+			void *block)
 {
 	u8 stored[HY_BLOCK_SIZE], unpacked[HY_BLOCK_SIZE];
 	u32 bytes = hy_packing_bytes(packing);
@@ -21,14 +20,7 @@ int hy_read_cell(const struct hy_reader *reader, u64 cell, const struct hy_map_e
 		 void *block)
 {
 	/* hy_cell_checksum() is its own inverse. */
-	return read_stored(reader, cell, entry->packing,
-			   hy_cell_checksum(reader->super->id, entry->block, entry->checksum),
-			   block);
-}
+	u32 checksum = hy_cell_checksum(reader->super->id, entry->block, entry->checksum);
 
-int hy_read_placed_frame(const struct hy_reader *reader, const struct hy_entry *version,
-			 void *block)
-{
-	return read_stored(reader, version->cell, version->packing, version->stored_checksum,
-			   block);
+	return hy_read_stored_cell(reader, cell, entry->packing, checksum, block);
 }

@@ -8,14 +8,14 @@
 #include "reader.h"
 
 /*
- * Both return 0, -EIO if the cell cannot be read, or -EBADMSG if it does not hold the data that
- * the entry describes.  They change @block only on success.
+ * @checksum is hy_checksum() of the bytes as they are stored.  Returns 0, -EIO if the cell cannot
+ * be read, or -EBADMSG if it holds other data.  Changes @block only on success.
  */
+int hy_read_stored_cell(const struct hy_reader *reader, u64 cell, u32 packing, u32 checksum,
+			void *block);
+
+/* The same for a cell that the map describes. */
 int hy_read_cell(const struct hy_reader *reader, u64 cell, const struct hy_map_entry *entry,
 		 void *block);
-
-/* For a version in the log that has HY_ENTRY_PLACED. */
-int hy_read_placed_frame(const struct hy_reader *reader, const struct hy_entry *version,
-			 void *block);
 
 #endif

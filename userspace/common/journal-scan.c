@@ -98,10 +98,9 @@ static int make_window(struct hy_journal_scan *scan, u32 first, u64 *total)
 
 	scan->first = first;
 	scan->end = first;
-	*total = 0;
-	do
+	*total = scan->counts[scan->end++];
+	while (scan->end < scan->nr_pages && *total + scan->counts[scan->end] <= WINDOW_CHANGES)
 		*total += scan->counts[scan->end++];
-	while (scan->end < scan->nr_pages && *total + scan->counts[scan->end] <= WINDOW_CHANGES);
 
 	free(scan->ends);
 	free(scan->changes);

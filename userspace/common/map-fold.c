@@ -38,7 +38,7 @@ int hy_map_fold_page(struct hy_map_fold *fold, u32 number, struct hy_disk_map_pa
 		     unsigned int good)
 {
 	u64 before = le64_to_cpu(page->writes);
-	u64 writes = max(before, fold->reader->super->journal_tail);
+	u64 writes = fold->reader->super->journal_tail;
 	int r = 0;
 
 	/*

@@ -50,6 +50,8 @@ static int read_page(struct pass *pass, u32 number, struct hy_disk_map_page *pag
 
 	*page = pages[*good];
 	pass->writes += le64_to_cpu(page->writes);
+	/* Such a page is newer than the superblock, which then lacks some of the journal. */
+	walk->stale |= hy_has_segments(super) && le64_to_cpu(page->writes) > super->journal_tail;
 	if (!differ)
 		return 0;
 
@@ -143,7 +145,7 @@ static int run_pass(struct hy_map_walk *walk, bool may_fold)
 	hy_progress_end(&progress);
 	r = r ?: hy_map_fold_end(&pass.fold);
 
-	walk->stale = !walk->lost_pages && pass.writes < super->map_writes;
+	walk->stale |= !walk->lost_pages && pass.writes < super->map_writes;
 	walk->bad_journal_copies = pass.journal.bad_copies;
 	walk->bad_entries += pass.journal.bad_changes;
 	walk->lost_pages += pass.journal.lost_blocks;

@@ -25,7 +25,7 @@ struct hy_map_walk {
 	u64 bad_journal_copies;	/* the same for blocks of the journal */
 	u64 bad_entries;
 	u64 lost_pages;		/* and blocks of the journal */
-	bool stale;		/* the map is older than the superblock says */
+	bool stale;		/* a page or the superblock has lost writes */
 };
 
 int hy_map_walk(struct hy_map_walk *walk);

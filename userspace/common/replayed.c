@@ -6,6 +6,13 @@
 #include "dialog.h"
 #include "replayed.h"
 
+/* Where the last entry that named a frame says that its data is. */
+struct hy_frame_place {
+	u32 cell, packing, checksum;
+	bool pending;		/* it is in that cell, and is yet to be loaded */
+	bool checked;		/* the check of the last commit has read it */
+};
+
 struct loader {
 	struct hy_replay replay;	/* first, so that the callbacks can find the rest */
 	struct hy_replayed *buffer;
@@ -61,6 +68,15 @@ static u64 fragment_offset(const struct hy_entry *version)
 	return (u64)version->fragment << HY_SECTOR_SHIFT;
 }
 
+/* A frame is not reused while a version has it.  So the last entry for it is right for all. */
+static void note_place(struct hy_frame_place *place, const struct hy_entry *entry)
+{
+	place->cell = entry->cell;
+	place->packing = entry->packing;
+	place->checksum = entry->stored_checksum;
+	place->pending = entry->flags & HY_ENTRY_PLACED;
+}
+
 static int add_version(struct hy_replayed *buffer, const struct hy_entry *entry, const void *frame,
 		       const void *fragment)
 {
@@ -83,6 +99,8 @@ static int add_version(struct hy_replayed *buffer, const struct hy_entry *entry,
 	}
 	buffer->nr_versions++;
 
+	if (buffer->places && entry->base == HY_BASE_FRAME)
+		note_place(&buffer->places[entry->frame], entry);
 	if (frame)
 		memcpy(buffer->frames + frame_offset(entry), frame, HY_BLOCK_SIZE);
 	if (fragment)
@@ -125,35 +143,42 @@ static int read_member(struct hy_replay *replay, u64 offset, void *data, size_t 
 	return hy_read_bytes(reader, offset, data, bytes);
 }
 
-static int load_frame(struct hy_replayed *buffer, const struct hy_entry *version)
-{
-	int r;
-
-	if (buffer->kept[version->frame])
-		return 0;
-	r = hy_read_placed_frame(buffer->reader, version, buffer->frames + frame_offset(version));
-	buffer->kept[version->frame] = !r;
-	return r;
-}
-
 static int check_place(struct hy_replay *replay, const struct hy_entry *entry)
 {
 	struct hy_replayed *buffer = ((struct loader *)replay)->buffer;
-	int r = load_frame(buffer, entry);
+	u8 data[HY_BLOCK_SIZE];
+	int r = hy_read_stored_cell(buffer->reader, entry->cell, entry->packing,
+				    entry->stored_checksum, data);
 
+	if (!r && hy_checksum(data, sizeof(data)) != entry->frame_checksum)
+		r = -EBADMSG;
 	buffer->torn |= r == -EBADMSG;
-	return r;
+	if (r)
+		return r;
+	memcpy(buffer->frames + frame_offset(entry), data, sizeof(data));
+	buffer->places[entry->frame].checked = true;
+	return 0;
 }
 
-static int load_version(const struct hy_entry *version, void *context)
+/*
+ * If the cell is damaged, the frame stays as it is.  It then fails its own checksum, unless an
+ * earlier record has carried the same data.
+ */
+static int load_frame(const struct hy_entry *version, void *context)
 {
 	struct hy_replayed *buffer = context;
+	struct hy_frame_place *place;
 
-	if (!(version->flags & HY_ENTRY_PLACED))
+	if (version->base != HY_BASE_FRAME)
 		return 0;
-	buffer->cells[buffer->nr_cells++] = version->cell;
-	if (load_frame(buffer, version))
-		((struct hy_entry *)version)->base = HY_BASE_LOST;
+	place = &buffer->places[version->frame];
+	if (!place->pending)
+		return 0;
+	place->pending = false;
+	buffer->cells[buffer->nr_cells++] = place->cell;
+	if (!place->checked || buffer->torn)
+		hy_read_stored_cell(buffer->reader, place->cell, place->packing, place->checksum,
+				    buffer->frames + frame_offset(version));
 	return hy_check_interrupt();
 }
 
@@ -172,7 +197,7 @@ static int load_placed_frames(struct hy_replayed *buffer)
 	buffer->cells = calloc(buffer->nr_versions + 1, sizeof(*buffer->cells));
 	if (!buffer->cells)
 		return hy_no_memory();
-	r = hy_replayed_each(buffer, load_version, buffer);
+	r = hy_replayed_each(buffer, load_frame, buffer);
 	qsort(buffer->cells, buffer->nr_cells, sizeof(*buffer->cells), compare_cells);
 	return r;
 }
@@ -193,22 +218,22 @@ int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader)
 		return 0;
 	if (super->medium == HY_MEDIUM_LOG) {
 		buffer->frames = calloc(super->nr_frames, HY_BLOCK_SIZE);
-		buffer->kept = calloc(super->nr_frames, 1);
-		if (!buffer->frames || !buffer->kept)
+		buffer->places = calloc(super->nr_frames, sizeof(*buffer->places));
+		if (!buffer->frames || !buffer->places)
 			return hy_no_memory();
 	}
 
 	r = hy_replay(&loader.replay);
 	buffer->tail = loader.replay.tail.position;
 	buffer->damaged |= loader.replay.damaged;
-	return r ?: load_placed_frames(buffer);
+	return r || !buffer->places ? r : load_placed_frames(buffer);
 }
 
 void hy_replayed_free(struct hy_replayed *buffer)
 {
 	tdestroy(buffer->versions, free);
 	free(buffer->frames);
-	free(buffer->kept);
+	free(buffer->places);
 	free(buffer->cells);
 	*buffer = (struct hy_replayed) {};
 }

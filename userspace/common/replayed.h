@@ -7,6 +7,8 @@
 
 #include "reader.h"
 
+struct hy_frame_place;
+
 /* The buffer after a replay.  Zero it before use; that is an empty buffer. */
 struct hy_replayed {
 	const struct hy_reader *reader;
@@ -14,7 +16,7 @@ struct hy_replayed {
 	void *versions;				/* a tree of struct hy_entry, by block */
 	u32 nr_versions;
 	u8 *frames;				/* of a log; DAX frames stay on the device */
-	u8 *kept;				/* for each frame: it was read from its cell */
+	struct hy_frame_place *places;		/* one for each of those frames */
 	u32 *cells;				/* those that the versions name, sorted */
 	u32 nr_cells;
 	u64 tail;
@@ -22,7 +24,6 @@ struct hy_replayed {
 	bool damaged;				/* committed entries are missing */
 };
 
-/* A version whose frame is in a damaged cell gets HY_BASE_LOST. */
 int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader);
 void hy_replayed_free(struct hy_replayed *buffer);
 

@@ -20,6 +20,7 @@ struct checker {
 	bool hidden_loss;	/* damage that may hide dirty data */
 	bool harmless;		/* damage that cannot be repaired, but loses no data */
 	struct hy_sectors lost;
+	struct hy_sectors lost_cells;	/* those of the cache, until its map is judged */
 
 	/* Of the cache's blocks. */
 	u64 clean, dirty, bad_clean, bad_dirty, overtaken, undecided;
@@ -167,7 +168,22 @@ static int check_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_en
 	}
 	checker->bad_dirty += !!lost;
 	checker->overtaken += !lost;
-	return hy_sectors_add_mask(&checker->lost, entry->block, lost);
+	return hy_sectors_add_mask(&checker->lost_cells, entry->block, lost);
+}
+
+/*
+ * Some of the map's changes are missing, so an entry may describe a cell's earlier use.  If the
+ * superblock says that the cache has no dirty data, every dirty entry is such a one.
+ */
+static void excuse_old_entries(struct checker *checker, bool dirty)
+{
+	checker->bad_clean = 0;
+	if (dirty)
+		return;
+	checker->dirty = 0;
+	checker->bad_dirty = 0;
+	checker->undecided = 0;
+	hy_sectors_free(&checker->lost_cells);
 }
 
 static int check_cache(struct checker *checker, const struct hy_reader *reader)
@@ -179,9 +195,8 @@ static int check_cache(struct checker *checker, const struct hy_reader *reader)
 
 	if (r)
 		return r;
-	/* Without the changes that are missing, an entry may well describe a cell's earlier use. */
 	if (hy_has_segments(reader->super) && hy_map_is_damaged(&walk))
-		checker->bad_clean = 0;
+		excuse_old_entries(checker, dirty);
 	hy_say("%s: the cache holds %llu clean and %llu dirty blocks that are intact", path,
 	       checker->clean, checker->dirty);
 	if (walk.bad_copies)
@@ -209,7 +224,10 @@ static int check_cache(struct checker *checker, const struct hy_reader *reader)
 	checker->mendable += walk.bad_copies + walk.bad_journal_copies + checker->bad_clean;
 	checker->hidden_loss |= dirty && hy_map_is_damaged(&walk);
 	checker->harmless |= hy_map_is_damaged(&walk);
-	return 0;
+	for (size_t i = 0; i < checker->lost_cells.count && !r; i++)
+		r = hy_sectors_add(&checker->lost, checker->lost_cells.ranges[i].sector,
+				   checker->lost_cells.ranges[i].count);
+	return r;
 }
 
 static int conclude(struct checker *checker, const char *path)
@@ -285,6 +303,7 @@ int hy_check(char *const devices[], unsigned int count, bool repair)
 	r = r ?: check_members(&checker, readers) ?: conclude(&checker, devices[0]);
 
 	hy_sectors_free(&checker.lost);
+	hy_sectors_free(&checker.lost_cells);
 	hy_replayed_free(&checker.buffer);
 	for (i = 0; i < HY_NR_ROLES; i++)
 		hy_reader_close(&readers[i]);

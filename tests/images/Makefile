@@ -7,9 +7,9 @@ include ../sim/build.mk
 
 all: $(OUT)/images
 
-$(OUT)/program/images.o: images.c
+$(OUT)/program/%.o: %.c
 	@mkdir -p $(@D)
 	$(CC) $(FLAGS) -c -o $@ $<
 
-$(OUT)/images: $(OUT)/program/images.o $(MODULE_OBJECTS) $(SIM_OBJECTS)
+$(OUT)/images: $(OUT)/program/images.o $(OUT)/program/segmented.o $(MODULE_OBJECTS) $(SIM_OBJECTS)
 	$(CC) $(FLAGS) -o $@ $^ -llz4

@@ -7,11 +7,13 @@
  * table                  Its length in sectors, and its table line.
  * facts                  Words that its status must have at the start.
  */
+#include <sys/stat.h>
+
 #include "../sim/sample.h"
 #include "../sim/test.h"
+#include "segmented.h"
 
 #define UNSPECIFIED	0xee
-#define MAX_FILE_BYTES	(8 << 20)
 
 static const char *const facts[] = {
 	"line_size", "cache_blocks", "cache_used", "cache_dirty", "buffer_bytes", "lost_blocks",
@@ -76,10 +78,8 @@ static void save_facts(struct machine *machine)
 }
 
 /* The crash comes with an open epoch, which must be absent afterwards. */
-static void make(enum config config, bool crashed)
+static void make(struct machine *machine, enum config config, bool crashed)
 {
-	struct machine *machine = start_sample(config);
-
 	save_volume(machine);
 	if (!crashed)
 		machine_suspend(machine, false);
@@ -93,13 +93,29 @@ static void make(enum config config, bool crashed)
 	machine_stop(machine);
 }
 
+/* The volume is what the module makes of a power cut late in a random history. */
+static void make_at_random(enum config config)
+{
+	struct machine *before = start_segmented_at_random(config), *machine;
+	u32 end = before->journal.nr;
+
+	machine = crash_at(before, sim_between(end / 2, end), SOME_SURVIVES);
+	save_devices(machine);
+	recover(machine, before);
+	save_volume(machine);
+	machine_stop(machine);
+}
+
 /* A file that is not there is empty.  A NUL follows the content. */
 static char *load(const char *name, size_t *bytes)
 {
-	char *data = arena_alloc(MAX_FILE_BYTES + 1);
 	FILE *file = fopen(name, "r");
+	struct stat about = {};
+	char *data;
 
-	*bytes = file ? fread(data, 1, MAX_FILE_BYTES, file) : 0;
+	sim_assert(!file || !fstat(fileno(file), &about));
+	data = arena_alloc(about.st_size + 1);
+	*bytes = file ? fread(data, 1, about.st_size, file) : 0;
 	data[*bytes] = 0;
 	if (file)
 		fclose(file);
@@ -158,25 +174,40 @@ static void verify(enum config config)
 	finish(machine);
 }
 
+static bool run(const char *verb, enum config config, const char *how)
+{
+	bool compress = !strcmp(verb, "compressed"), crashed = how && !strcmp(how, "crashed");
+	bool segments = compress || !strcmp(verb, "segments");
+
+	sim_reset(how && !strcmp(verb, "random") ? strtoull(how, NULL, 10) : 0);
+	sim_memory_reset();
+	sim_assert(!sim_module_init());
+
+	if (!strcmp(verb, "verify"))
+		verify(config);
+	else if (how && !strcmp(verb, "make"))
+		make(start_sample(config), config, crashed);
+	else if (how && segments && !strcmp(how, "young"))
+		make(start_segmented_young(config, compress), config, false);
+	else if (how && segments)
+		make(start_segmented(config, compress), config, crashed);
+	else if (how && !strcmp(verb, "random"))
+		make_at_random(config);
+	else
+		return false;
+	return true;
+}
+
 int main(int argc, char **argv)
 {
 	enum config config;
 
-	for (config = 0; argc > 2 && config < NR_CONFIGS; config++) {
-		if (strcmp(argv[2], config_names[config]))
-			continue;
-		sim_reset(0);
-		sim_memory_reset();
-		sim_assert(!sim_module_init());
-		if (!strcmp(argv[1], "verify"))
-			verify(config);
-		else if (argc == 4 && !strcmp(argv[1], "make"))
-			make(config, !strcmp(argv[3], "crashed"));
-		else
-			break;
-		return 0;
-	}
-	fputs("usage: images make CONFIGURATION clean|crashed, or images verify CONFIGURATION\n",
-	      stderr);
+	for (config = 0; argc > 2 && config < NR_CONFIGS; config++)
+		if (!strcmp(argv[2], config_names[config]) && run(argv[1], config, argv[3]))
+			return 0;
+	fputs("usage: images make CONFIGURATION clean|crashed\n", stderr);
+	fputs("       images segments|compressed CONFIGURATION clean|crashed|young\n", stderr);
+	fputs("       images random CONFIGURATION SEED\n", stderr);
+	fputs("       images verify CONFIGURATION\n", stderr);
 	return 2;
 }

@@ -3,56 +3,10 @@
 
 import re
 import shutil
-import tarfile
 
-from support import TOP, hybridctl, same
-
-IMAGES = TOP / "tests/images"
-BLOCK, SECTOR = 4096, 512
-UNSPECIFIED = b"\xee" * SECTOR
-SUPERBLOCKS = 0, 32
-
-
-def unpack(work, archive):
-    """Returns the volume's directory, and its members as arguments."""
-    with tarfile.open(archive) as tar:
-        tar.extractall(work)
-    place = work / archive.name.removesuffix(".tar.xz")
-    return place, [f"./{name}" for name in ("cache", "nvram") if (place / name).exists()]
-
-
-def sample(work, name):
-    return unpack(work, IMAGES / f"v1/{name}.tar.xz")
-
-
-def contents(place):
-    return {path.name: path.read_bytes() for path in place.iterdir()}
-
-
-def wrong_sectors(place):
-    origin, volume = (place / "origin").read_bytes(), (place / "volume").read_bytes()
-    return {start // SECTOR for start in range(0, len(volume), SECTOR)
-            if volume[start:start + SECTOR] not in (UNSPECIFIED, origin[start:start + SECTOR])}
-
-
-def listed_sectors(output):
-    return {sector for first, last in re.findall(r"sectors (\d+)-(\d+)", output)
-            for sector in range(int(first), int(last) + 1)}
-
-
-def field(place, member, name):
-    return [int(word) for word in
-            re.search(rf"^{name}: +([\d ]+)", hybridctl(place, "dump", member), re.M)[1].split()]
-
-
-def flip(path, block, offset=100):
-    data = bytearray(path.read_bytes())
-    data[block * BLOCK + offset] ^= 1
-    path.write_bytes(data)
-
-
-def rescue(place, members, *words, **expectations):
-    return hybridctl(place, "rescue", *members, "--origin", "origin", *words, **expectations)
+from support import hybridctl, same
+from volumes import (BLOCK, IMAGES, SECTOR, SUPERBLOCKS, contents, crc32c, field, flip,
+                     listed_sectors, rescue, sample, unpack, wrong_sectors)
 
 
 def test_rescue_makes_every_frozen_origin_whole(work):
@@ -144,15 +98,6 @@ def test_rescue_refuses_the_wrong_devices(work):
     rescue(place, members, "--yes", "--force", code=7, says="not as the volume left it")
     (place / "origin").write_bytes(bytes(BLOCK))
     rescue(place, members, "--yes", "--force", code=7, says="right origin")
-
-
-def crc32c(data):
-    crc = 0xffffffff
-    for byte in data:
-        crc ^= byte
-        for _ in range(8):
-            crc = crc >> 1 ^ (0x82f63b78 if crc & 1 else 0)
-    return crc
 
 
 def test_what_is_no_usable_member_is_named(work):

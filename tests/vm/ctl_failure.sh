@@ -149,13 +149,17 @@ test_a_clean_cache_that_turns_read_only_is_left_out() {
 	blkio "$DM/v" write 0 64K 1 flush verify 0 64K 1
 }
 
-test_remove_says_that_a_damaged_map_cost_data() {
-	local start
-	ctl_create v ssd_log
+test_remove_says_that_a_damaged_map_cost_data() { # each=fixed,segments
+	local start area=map last=0
+	ctl_create v ssd_log --placement "$VARIANT"
 	dirty_cache v 16M 256K 1
 	hybridctl deactivate v
-	for start in $(hybridctl dump "$DM/v-cache" | sed -n 's/^map_start: *//p'); do
-		flip_block v-cache "$start"
+	if [ "$VARIANT" = segments ]; then
+		area=journal
+		last=$((($(dumped v-cache journal_tail) - 1) % $(dumped v-cache journal_blocks)))
+	fi
+	for start in $(hybridctl dump "$DM/v-cache" | sed -n "s/^${area}_start: *//p"); do
+		flip_block v-cache $((start + last))
 	done
 	exits 7 'map is damaged' hybridctl remove v
 	exits 0 'map is damaged.*what is left' hybridctl remove v --force

@@ -108,7 +108,7 @@ test_create_predicts_the_memory_and_refuses_too_much() {
 	truncate -s 8G "$TMP/cache"
 	losetup -f "$TMP/cache"
 	for options in '' '--layout direct' '--line-size 64k' '--mode writeback --buffer-size 32M' \
-		"--nvram $DM/v-nvram"; do
+		"--nvram $DM/v-nvram" '--placement fixed' '--cache-compress on'; do
 		# shellcheck disable=SC2086 # several words
 		exits 0 Created hybridctl create v --origin "$DM/v-origin" --cache "LOOP=$TMP/cache" $options
 		predicted=$(predicted_bytes)

@@ -11,16 +11,19 @@ include ../sim/build.mk
 USERSPACE := $(TOP)/userspace
 COMMON := $(USERSPACE)/common
 TRACESIM := $(TOP)/tools/tracesim
-ON_VOLUME := $(addprefix $(OUT)/fuzz-,table message super map dax log)
+ON_VOLUME := $(addprefix $(OUT)/fuzz-,table message super map dax log journal packed placed)
 LINK = $(CC) $(FLAGS) -fsanitize=fuzzer -o $@
 
 all: $(ON_VOLUME) $(OUT)/fuzz-hybridtab $(OUT)/fuzz-trace
+
+vpath segmented.c ../images
 
 $(OUT)/harness/%.o: %.c
 	@mkdir -p $(@D)
 	$(CC) $(FLAGS) -c -o $@ $<
 
-$(ON_VOLUME): $(OUT)/fuzz-%: $(OUT)/harness/%.o $(OUT)/harness/volume.o $(MODULE_OBJECTS) $(SIM_OBJECTS)
+$(ON_VOLUME): $(OUT)/fuzz-%: $(OUT)/harness/%.o $(OUT)/harness/volume.o \
+		$(OUT)/harness/records.o $(OUT)/harness/segmented.o $(MODULE_OBJECTS) $(SIM_OBJECTS)
 	$(LINK) $^ -llz4
 
 $(OUT)/fuzz-hybridtab: hybridtab.c $(addprefix $(COMMON)/,hybridtab.c setting.c words.c error.c) \

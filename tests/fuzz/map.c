@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The cache's map, with good checksums, in both layouts.
+ * A page of the cache's map, with good checksums, in both layouts and both placements.
  */
 #include "volume.h"
 
 static const enum config configs[] = { DAX_BACK, LOG_BACK, CACHE_THROUGH };
-static struct machine *crashed[ARRAY_SIZE(configs)];
+static struct machine *crashed[ARRAY_SIZE(configs) + 2];
 
 void fuzz_prepare(void)
 {
@@ -13,6 +13,8 @@ void fuzz_prepare(void)
 
 	for (i = 0; i < ARRAY_SIZE(configs); i++)
 		crashed[i] = crashed_machine(configs[i]);
+	crashed[i] = crashed_with_segments(DAX_BACK, false);
+	crashed[i + 1] = crashed_with_segments(CACHE_BACK, true);
 }
 
 void fuzz_one(const u8 *data, size_t bytes)
@@ -25,12 +27,14 @@ void fuzz_one(const u8 *data, size_t bytes)
 
 	if (!bytes)
 		return;
-	machine = copy_machine(crashed[data[0] / 4 % ARRAY_SIZE(configs)]);
+	machine = copy_machine(crashed[data[0] / 4 % ARRAY_SIZE(crashed)]);
 	super = read_super(machine, CACHE);
+	sim_assert(super.map_pages_used);
 	device_peek(&machine->devices[CACHE], super.map_start[0] * BLOCK_BYTES,
 		    &page, sizeof(page));
 
 	objects[0] = (struct object) { &page, offsetof(struct hy_disk_map_page, reserved) };
+	/* With compression the last of these are the packings. */
 	for (i = 0; i < HY_MAP_PAGE_CELLS; i++)
 		objects[1 + i] = (struct object) { &page.entries[i], sizeof(page.entries[i]) };
 	apply_changes(objects, ARRAY_SIZE(objects), data + 1, bytes - 1);

@@ -1,18 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Superblocks with good checksums, in each copy of both members.
+ * Superblocks with good checksums, in each copy of both members, with either placement.
  */
 #include "volume.h"
 
 static const enum config configs[] = { DAX_BACK, LOG_BACK, CACHE_BACK };
-static struct machine *crashed[ARRAY_SIZE(configs)];
+static struct machine *crashed[2 * ARRAY_SIZE(configs)];
 
 void fuzz_prepare(void)
 {
 	unsigned int i;
 
-	for (i = 0; i < ARRAY_SIZE(configs); i++)
+	for (i = 0; i < ARRAY_SIZE(configs); i++) {
 		crashed[i] = crashed_machine(configs[i]);
+		crashed[ARRAY_SIZE(configs) + i] = crashed_with_segments(configs[i], i % 2 == 0);
+	}
 }
 
 void fuzz_one(const u8 *data, size_t bytes)
@@ -24,7 +26,7 @@ void fuzz_one(const u8 *data, size_t bytes)
 
 	if (!bytes)
 		return;
-	machine = copy_machine(crashed[data[0] / 4 % ARRAY_SIZE(configs)]);
+	machine = copy_machine(crashed[data[0] / 4 % ARRAY_SIZE(crashed)]);
 	for (i = 0; i < HY_NR_ROLES; i++) {
 		device_peek(&machine->devices[CACHE + i], 0, &supers[i], sizeof(supers[i]));
 		objects[i] = (struct object) {

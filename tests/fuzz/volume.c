@@ -2,6 +2,7 @@
 /*
  * The simulator as libFuzzer's target.
  */
+#include "../images/segmented.h"
 #include "volume.h"
 
 #define MEMORY_BYTES (256 << 20)
@@ -43,7 +44,15 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t bytes)
 
 struct machine *crashed_machine(enum config config)
 {
-	return crash(start_sample(config), NOTHING_SURVIVES);
+	struct machine *machine = crash(start_sample(config), NOTHING_SURVIVES);
+
+	sim_assert(!machine->setup.named[CACHE] || !read_super(machine, CACHE).incompat_features);
+	return machine;
+}
+
+struct machine *crashed_with_segments(enum config config, bool compress)
+{
+	return crash(start_segmented(config, compress), NOTHING_SURVIVES);
 }
 
 struct machine *copy_machine(const struct machine *crashed)

@@ -17,6 +17,9 @@ void fuzz_one(const u8 *data, size_t bytes);
 /* A machine that has lost its power with something of every kind on its members. */
 struct machine *crashed_machine(enum config config);
 
+/* The same with segments, which the first has not. */
+struct machine *crashed_with_segments(enum config config, bool compress);
+
 /* Powers on a copy of that, with no expectation of what it holds. */
 struct machine *copy_machine(const struct machine *crashed);
 

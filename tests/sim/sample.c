@@ -20,6 +20,7 @@ static struct machine *new_sample(enum config config)
 	u32 sector, i;
 
 	setup.sectors = VOLUME_SECTORS;
+	setup_add(&setup, "placement fixed");
 	setup_add(&setup,
 		  "origin_id sample destage_to cache read_around off layout %s line_size %u",
 		  config % 2 ? "direct" : "associative",

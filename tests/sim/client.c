@@ -98,6 +98,38 @@ static u32 last_written_sector(const struct model *model)
 	return 0;
 }
 
+static void copy_earlier(const struct model *model, u8 *data, u32 sector, u32 count)
+{
+	u32 i, j, end = sim_below(model->nr_ops);
+
+	for (i = 0; i < count; i++)
+		memcpy(data + i * SECTOR_BYTES, model->start[sector + i] ?: zero_block,
+		       SECTOR_BYTES);
+	for (i = 0; i < end; i++) {
+		for (j = 0; j < model->ops[i]->nr_changes; j++) {
+			const struct change *change = &model->ops[i]->changes[j];
+
+			if (change->sector - sector < count && change->data)
+				memcpy(data + (change->sector - sector) * SECTOR_BYTES,
+				       change->data, SECTOR_BYTES);
+		}
+	}
+}
+
+/* Some noise, and then zeroes: what a trimmed sector is likeliest to pass for. */
+static void make_block(enum content content, u8 *data, u32 bytes)
+{
+	u32 i, noise = content == HALF_NOISE ? BLOCK_BYTES / 2 - 64 :
+		       sim_pick(0, 8, BLOCK_BYTES, BLOCK_BYTES, 8 * sim_below(BLOCK_BYTES / 8));
+	bool other = sim_one_in(4);
+
+	memset(data, 0, bytes);
+	if (content != RECURRING)
+		sim_random_bytes(data, min(noise, bytes));
+	for (i = 0; content == RECURRING && i < (other ? SECTOR_BYTES : bytes); i++)
+		data[i] = sim_mix(2 * i + other);
+}
+
 const u8 *client_content(struct machine *machine, enum content content, u32 sector, u32 count)
 {
 	const struct model *model = &machine->model;
@@ -106,6 +138,11 @@ const u8 *client_content(struct machine *machine, enum content content, u32 sect
 
 	if (content == NOISE)
 		sim_random_bytes(data, bytes);
+	else if (content == HALF_NOISE || content == MIXED || content == RECURRING)
+		for (i = 0; i < bytes; i += BLOCK_BYTES)
+			make_block(content, data + i, min(bytes - i, BLOCK_BYTES));
+	else if (content == EARLIER)
+		copy_earlier(model, data, sector, count);
 	else if (content == TEXT || content == ZEROES)
 		memset(data, content == TEXT ? 'a' + sim_below(26) : 0, bytes);
 	else

@@ -14,6 +14,10 @@
 enum content {
 	NOISE,
 	TEXT,			/* compresses well */
+	HALF_NOISE,		/* compresses a little better than 2 to 1 */
+	MIXED,			/* each block in its own measure, or not at all */
+	RECURRING,		/* one of two blocks, so a cell often gets what it held before */
+	EARLIER,		/* what these sectors held at some time */
 	FEW_BYTES_CHANGED,
 	SOME_PIECES_CHANGED,
 	COPY_OF_LAST_WRITE,

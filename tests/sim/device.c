@@ -4,6 +4,7 @@
  */
 #include "device.h"
 #include "kernel/memory.h"
+#include "trimmed.h"
 
 #define MAX_DAX_BYTES (32 << 20)
 #define MAX_STORES_IN_A_ROW 512
@@ -219,27 +220,22 @@ static bool is_fault(const struct bio *bio)
 	return bio->bi_status && bio_op(bio) != REQ_OP_DISCARD;
 }
 
-/* Sectors that hold this read differently each time.  No released image has it. */
-static const u8 discarded[BLOCK_BYTES] = { [0 ... BLOCK_BYTES - 1] = 0xdf };
-
 static void read_data(struct device *device, struct bio *bio)
 {
 	u64 offset = bio->bi_iter.bi_sector * SECTOR_BYTES;
 	bool garbage = sim_one_in(device->faults.garbage_odds);
+	u64 mood = sim_random();
 	struct bvec_iter iter;
 	struct bio_vec bvec;
 
 	bio_for_each_segment(bvec, bio, iter) {
 		u8 *data = bvec_virt(&bvec);
-		u32 i;
 
 		if (bio->bi_status)
 			memset(data, 0xdb, bvec.bv_len);
 		else
 			device_peek(device, offset, data, bvec.bv_len);
-		for (i = 0; i < bvec.bv_len; i += SECTOR_BYTES)
-			if (data[i] == *discarded && !memcmp(data + i, discarded, SECTOR_BYTES))
-				sim_random_bytes(data + i, sizeof(u64));
+		trimmed_read(&device->image, offset, data, bvec.bv_len, mood);
 		if (garbage)
 			data[sim_below(bvec.bv_len)] ^= BIT(sim_below(8));
 		offset += bvec.bv_len;
@@ -247,8 +243,10 @@ static void read_data(struct device *device, struct bio *bio)
 }
 
 /* What a write, write-zeroes or discard puts in the next @bytes.  NULL leaves them alone. */
-static const u8 *next_data(struct bio *bio, struct bvec_iter *rest, u32 bytes)
+static const u8 *next_data(struct device *device, struct bio *bio, struct bvec_iter *rest,
+			   u32 bytes)
 {
+	u64 offset = rest->bi_sector * SECTOR_BYTES;
 	struct bvec_iter iter, part = *rest;
 	struct bio_vec bvec;
 	u8 *data, *to;
@@ -257,7 +255,7 @@ static const u8 *next_data(struct bio *bio, struct bvec_iter *rest, u32 bytes)
 	if (bio_op(bio) == REQ_OP_WRITE_ZEROES)
 		return zero_block;
 	if (bio_op(bio) == REQ_OP_DISCARD)
-		return sim_one_in(8) ? NULL : sim_one_in(2) ? zero_block : discarded;
+		return trimmed_content(&device->image, offset, bytes, device->role != ORIGIN);
 
 	data = arena_alloc(bytes);
 	to = data;
@@ -281,7 +279,7 @@ static void write_data(struct transfer *transfer)
 	while (rest.bi_size) {
 		u64 offset = rest.bi_sector * SECTOR_BYTES;
 		u32 bytes = min_t(u32, rest.bi_size, BLOCK_BYTES - offset % BLOCK_BYTES);
-		const u8 *data = next_data(bio, &rest, bytes);
+		const u8 *data = next_data(transfer->device, bio, &rest, bytes);
 
 		if (data && (!bio->bi_status || (is_fault(bio) && sim_one_in(2))))
 			record(transfer->device, EVENT_WRITE, transfer->number,
@@ -331,9 +329,12 @@ static void finish(struct sim_timer *timer)
 
 static bool is_stalled(const struct faults *faults, const struct bio *bio)
 {
-	return faults->stalled &&
-	       (!faults->stalled_end ||
-		(bio->bi_iter.bi_size && bio->bi_iter.bi_sector < faults->stalled_end));
+	sector_t sector = bio->bi_iter.bi_sector;
+
+	if (!faults->stalled || (faults->stalled_ops && !(faults->stalled_ops & BIT(bio_op(bio)))))
+		return false;
+	return !faults->stalled_end || (bio->bi_iter.bi_size && sector >= faults->stalled_start &&
+					sector < faults->stalled_end);
 }
 
 static void execute(struct sim_timer *timer)
@@ -378,6 +379,11 @@ static void submit(struct block_device *bdev, struct bio *bio)
 		sim_fail("I/O to %s, which is not open", bdev->name);
 	if (op_is_write(bio_op(bio)) && bio->bi_iter.bi_size)
 		device->writes++;
+	if (bio_op(bio) == REQ_OP_WRITE)
+		device->bytes_written += bio->bi_iter.bi_size;
+	device->discards += bio_op(bio) == REQ_OP_DISCARD;
+	if (device->watch)
+		device->watch(device, bio);
 	if (bio->bi_opf & REQ_PREFLUSH) {
 		device->flushes++;
 		record_barrier(device, EVENT_MARK, 0, 0);

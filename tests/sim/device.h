@@ -26,7 +26,8 @@ struct faults {
 	u64 dies_at;			/* from this request on all fail; 0: never */
 	bool only_once;			/* the first error ends all faults */
 	bool stalled;			/* requests wait until this is cleared */
-	u64 stalled_end;		/* if set, only those to sectors before it */
+	u64 stalled_start, stalled_end;	/* if the end is set, only those to these sectors */
+	u32 stalled_ops;		/* if set, a bit for each operation that waits */
 };
 
 struct device_shape {
@@ -45,6 +46,8 @@ struct device {
 	u64 latency;
 	struct faults faults;
 	u64 requests, writes, flushes, errors;
+	u64 discards, bytes_written;
+	void (*watch)(struct device *device, const struct bio *bio);	/* sees each request first */
 	unsigned int in_flight;
 	blk_opf_t flags_seen;
 	u32 first_error;		/* its time, or NEVER */

@@ -14,16 +14,31 @@ static inline enum device_role buffer_role(const struct machine *machine)
 }
 
 struct hy_super read_super(struct machine *machine, enum device_role role);
+struct hy_super super_in_image(const struct image *image);
 
 void seal_super(struct hy_disk_super *disk);
 
-/* What the cache's on-media map says of @block. */
-enum hy_map_state map_state(struct machine *machine, u32 block);
+/* The cache's on-media map, with its journal replayed: an entry for each cell, in the arena. */
+const struct hy_map_entry *map_in_image(const struct image *image);
+
+/* What that map says of one block.  The data's place on the device is in bytes. */
+struct mapped_block {
+	enum hy_map_state state;
+	u64 offset;
+	u32 bytes;
+};
+
+struct mapped_block find_in_map(struct machine *machine, u32 block);
+
+static inline enum hy_map_state map_state(struct machine *machine, u32 block)
+{
+	return find_in_map(machine, block).state;
+}
 
 /* While no commit of the map is under way. */
 void expect_equal_map_copies(struct machine *machine);
 
-/* The cell or frame that holds the present content of the volume's @block. */
+/* The block of the device where the present content of the volume's @block begins. */
 u32 find_copy(struct machine *machine, enum device_role role, u32 block);
 
 u32 random_written_block(const struct machine *machine, enum device_role role);

@@ -50,6 +50,9 @@ struct setup {
 	const struct setup *earlier;
 };
 
+/* The runner gives half of a test's rounds to the fixed placement, and the rest to segments. */
+extern bool round_is_fixed;
+
 /* The smallest devices, with the defaults of the table. */
 struct setup setup_plain(enum config config, u32 origin_blocks);
 

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "test.h"
+#include "trimmed.h"
 
 static const char usage[] =
 	"usage: run-sim [-v] [-k] [-x] [-l] [-e EFFORT] [-s SEED] [-n ROUNDS] [PATTERN...]\n"
@@ -38,6 +39,19 @@ void test_register(struct test *test)
 	last_test = &test->next;
 }
 
+static unsigned int nr_placements(const struct test *test)
+{
+	return test->also_fixed && test->configs & WITH_CACHE ? 2 : 1;
+}
+
+/* Even a single round of each configuration has both placements among them. */
+static bool is_fixed(const struct test *test, u64 seed)
+{
+	unsigned int configs = hweight32(test->configs);
+
+	return (seed / configs + seed % configs) % nr_placements(test);
+}
+
 static enum config config_of(const struct test *test, u64 seed)
 {
 	unsigned int configs = test->configs, skipped = seed % hweight32(configs);
@@ -55,6 +69,8 @@ static void __noreturn run_rounds(const struct test *test, u64 end)
 		sim_memory_reset();
 		sim_log[0] = 0;
 		nr_crash_states = 0;
+		trimmed_face = TRIMMED_ANYTHING;
+		round_is_fixed = is_fixed(test, progress->seed);
 		test->run(config_of(test, progress->seed));
 		progress->crash_states += nr_crash_states;
 		arena_release(0);
@@ -64,7 +80,8 @@ static void __noreturn run_rounds(const struct test *test, u64 end)
 
 static bool run_test(const char *program, const struct test *test)
 {
-	u64 rounds = fixed_rounds ?: max(test->rounds * effort, 1.0) * hweight32(test->configs);
+	u64 each = max(test->rounds * nr_placements(test) * effort, 1.0);
+	u64 rounds = fixed_rounds ?: each * hweight32(test->configs);
 	bool passed = true;
 	int status;
 
@@ -78,8 +95,9 @@ static bool run_test(const char *program, const struct test *test)
 			run_rounds(test, first_seed + rounds);
 		sim_assert(child > 0 && waitpid(child, &status, 0) == child);
 		if (status) {
-			printf("# %s, %s: replay with %s -v -s %llu -n 1 %s\n",
+			printf("# %s%s, %s: replay with %s -v -s %llu -n 1 %s\n",
 			       config_names[config_of(test, progress->seed)],
+			       is_fixed(test, progress->seed) ? ", fixed" : "",
 			       WIFSIGNALED(status) ? strsignal(WTERMSIG(status)) : "failed",
 			       program, progress->seed, test->name);
 			passed = false;

@@ -14,6 +14,7 @@
 struct sim_release {
 	u32 versions;
 	u64 compat_features, incompat_features;
+	u64 lacked_features;		/* incompatible ones, to play an earlier release */
 };
 
 extern struct sim_release sim_later_release;
@@ -29,6 +30,7 @@ static const struct sim_release sim_this_release = {
 #define HY_FORMAT_VERSION (sim_this_release.versions + sim_later_release.versions)
 #define HY_COMPAT_SUPPORTED (sim_this_release.compat_features | sim_later_release.compat_features)
 #define HY_INCOMPAT_SUPPORTED \
-	(sim_this_release.incompat_features | sim_later_release.incompat_features)
+	((sim_this_release.incompat_features | sim_later_release.incompat_features) & \
+	 ~sim_later_release.lacked_features)
 
 #endif

@@ -17,6 +17,8 @@ const char *const config_names[NR_CONFIGS] = {
 	[LOG_ALONE] = "log_alone",
 };
 
+bool round_is_fixed;
+
 void setup_add(struct setup *setup, const char *format, ...)
 {
 	size_t length = strlen(setup->options);
@@ -70,10 +72,12 @@ static const char *const live_settings[][5] = {
 	{ "read_around", "on", "off", "on", "off" },
 	{ "fine_grained", "on", "off", "on", "off" },
 	{ "copy_bytes", "0", "16384", "262144", "8388608" },
-	{ "compress", "on", "off", "on", "off" },
+	{ "compress", "on", "off", "auto", "off" },
 	{ "destage_order", "sweep", "age", "sweep", "age" },
 	{ "destage_to", "split", "cache", "cache", "origin" },
 	{ "high_watermark", "2", "10", "30", "100" },
+	{ "trim", "on", "off", "on", "on" },
+	{ "write_budget", "0", "0", "1000000", "10000000000" },
 };
 
 static const char *draw_setting(unsigned int index)
@@ -103,6 +107,21 @@ static void vary_shape(struct device_shape *shape)
 		shape->sectors += round_down(sim_below(64), shape->sector_bytes / SECTOR_BYTES);
 }
 
+/* A cache with segments does most that is new if its lines are single blocks. */
+static void draw_layout(struct setup *setup)
+{
+	unsigned int line_shift = sim_pick(0, 0, 0, 1, 2, 3, 4, 4);
+
+	if (round_is_fixed) {
+		setup_add(setup, sim_one_in(3) ? "layout direct" : "placement fixed");
+	} else if (!sim_one_in(3)) {
+		line_shift = 0;
+		setup_add(setup, "placement segments cache_compress %s",
+			  sim_one_in(2) ? "on" : "off");
+	}
+	setup_add(setup, "line_size %u", BLOCK_BYTES << line_shift);
+}
+
 static struct setup vary(const struct setup *plain, enum config config)
 {
 	struct setup setup = *plain;
@@ -119,8 +138,7 @@ static struct setup vary(const struct setup *plain, enum config config)
 		setup.sectors -= round_down(sim_below(40),
 					    setup.shapes[ORIGIN].sector_bytes / SECTOR_BYTES);
 
-	setup_add(&setup, "layout %s", sim_one_in(3) ? "direct" : "associative");
-	setup_add(&setup, "line_size %u", BLOCK_BYTES << sim_pick(0, 0, 0, 1, 2, 3, 4, 4));
+	draw_layout(&setup);
 	for (i = 0; i < ARRAY_SIZE(live_settings); i++)
 		if (sim_one_in(2))
 			setup_add(&setup, "%s", draw_setting(i));

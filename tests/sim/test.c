@@ -4,24 +4,28 @@
  */
 #include "test.h"
 
-struct machine *start_plain(enum config config, u32 origin_blocks, const char *options)
+struct machine *start_setup(struct setup setup)
 {
-	struct setup setup = setup_plain(config, origin_blocks);
 	struct machine *machine;
 
-	setup_add(&setup, "%s", options);
+	if (round_is_fixed && !strstr(setup.options, "placement"))
+		setup_add(&setup, "placement fixed");
 	machine = machine_new(&setup);
 	machine_start(machine);
 	return machine;
 }
 
+struct machine *start_plain(enum config config, u32 origin_blocks, const char *options)
+{
+	struct setup setup = setup_plain(config, origin_blocks);
+
+	setup_add(&setup, "%s", options);
+	return start_setup(setup);
+}
+
 struct machine *start_random(enum config config)
 {
-	struct setup setup = setup_random(config);
-	struct machine *machine = machine_new(&setup);
-
-	machine_start(machine);
-	return machine;
+	return start_setup(setup_random(config));
 }
 
 void run_random(struct machine *machine, unsigned int nr_actions)

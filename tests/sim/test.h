@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Declaring tests.  A test runs in rounds; a round's seed decides all of it,
- * its configuration included.
+ * its configuration and placement included.
  */
 #ifndef SIM_TEST_H
 #define SIM_TEST_H
@@ -13,19 +13,26 @@ struct test {
 	void (*run)(enum config config);
 	unsigned int configs;		/* a mask */
 	unsigned int rounds;		/* for each of them, at an effort of 1 */
+	bool also_fixed;		/* so many again, with the fixed placement */
 	struct test *next;
 };
 
 void test_register(struct test *test);
 
-#define TEST(name, configs, rounds) \
+#define TEST(name, configs, rounds)		DECLARE_TEST(name, configs, rounds, true)
+#define SEGMENTS_TEST(name, configs, rounds)	DECLARE_TEST(name, configs, rounds, false)
+
+#define DECLARE_TEST(name, configs, rounds, also_fixed) \
 	static void test_##name(enum config config); \
 	static __attribute__((constructor)) void register_##name(void) \
 	{ \
-		static struct test test = { #name, test_##name, configs, rounds }; \
+		static struct test test = { #name, test_##name, configs, rounds, also_fixed }; \
 		test_register(&test); \
 	} \
 	static void test_##name(enum config config)
+
+/* Unless the setup names a placement, it gets the round's. */
+struct machine *start_setup(struct setup setup);
 
 /* A running volume of plain shape, with these pairs of words in its table. */
 struct machine *start_plain(enum config config, u32 origin_blocks, const char *options);

@@ -44,7 +44,8 @@ struct workload workload_random(const struct machine *machine, unsigned int nr_a
 		workload.weights[i] = usual[i] * (i <= DO_WRITE ? sim_pick(1, 1, 3) :
 								  sim_pick(0, 0, 1, 1, 4));
 	for (i = 0; i < NR_CONTENTS; i++)
-		workload.contents[i] = i == NOISE ? 4 : sim_pick(0, 0, 1, i < UNCHANGED ? 12 : 1);
+		workload.contents[i] = i == NOISE ? 4 :
+				       sim_pick(0, 0, 0, 1, i == UNCHANGED ? 1 : 12);
 	return workload;
 }
 

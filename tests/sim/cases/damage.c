@@ -271,6 +271,15 @@ TEST(stale_member_is_refused_or_not_trusted, WITH_NVRAM & WITH_CACHE, 6)
 	}
 }
 
+/* Where the entries are that a start needs first.  A young journal has them all, and no page. */
+static u64 first_of_map(const struct hy_super *super, unsigned int copy)
+{
+	if (super->map_pages_used)
+		return super->map_start[copy];
+	sim_assert(super->journal_head < super->journal_tail);
+	return hy_journal_place(super, copy, super->journal_head);
+}
+
 TEST(damaged_map_of_a_dirty_cache_is_refused, WRITE_BACK, 1)
 {
 	struct machine *machine = start_plain(config, 400, "destage_to cache");
@@ -284,7 +293,7 @@ TEST(damaged_map_of_a_dirty_cache_is_refused, WRITE_BACK, 1)
 
 	/* Either copy may rot, and is mended. */
 	for (copy = 0; copy < 2; copy++) {
-		rot_block(machine, CACHE, super.map_start[copy]);
+		rot_block(machine, CACHE, first_of_map(&super, copy));
 		rot_block(machine, CACHE, HY_SUPER_BLOCK(copy));
 		machine_start(machine);
 		client_read(machine, BLOCK(5), BLOCK(1), 0);
@@ -292,7 +301,7 @@ TEST(damaged_map_of_a_dirty_cache_is_refused, WRITE_BACK, 1)
 	}
 
 	for (copy = 0; copy < 2; copy++)
-		rot_block(machine, CACHE, super.map_start[copy]);
+		rot_block(machine, CACHE, first_of_map(&super, copy));
 	expect_refusal(machine, "", "map is damaged");
 	start_despite_loss(machine);
 }
@@ -300,17 +309,18 @@ TEST(damaged_map_of_a_dirty_cache_is_refused, WRITE_BACK, 1)
 TEST(repair_of_the_map_outlasts_a_failed_flush, WRITE_BACK, 1)
 {
 	struct machine *before = start_plain(config, 400, "destage_to cache"), *machine;
-	struct hy_super super = read_super(before, CACHE);
+	struct hy_super super;
 
 	write_blocks(before, 5, 1);
 	push_to_cache(before, 5);
 	machine_stop(before);
-	rot_block(before, CACHE, super.map_start[1]);
+	super = read_super(before, CACHE);
+	rot_block(before, CACHE, first_of_map(&super, 1));
 	before->devices[CACHE].faults = (struct faults) { .flush_odds = 1, .only_once = true };
 	machine_start(before);
 
 	machine = crash(before, NOTHING_SURVIVES);
-	rot_block(machine, CACHE, super.map_start[0]);
+	rot_block(machine, CACHE, first_of_map(&super, 0));
 	recover(machine, before);
 	finish(machine);
 }
@@ -319,10 +329,12 @@ TEST(unreadable_map_page_comes_from_its_other_copy, WITH_CACHE, 1)
 {
 	struct machine *machine = start_plain(config, 64, "");
 	struct faults *faults = &machine->devices[CACHE].faults;
+	struct hy_super super;
 
 	read_each(machine, 0, 64);
 	machine_stop(machine);
-	faults->bad_start = BLOCK(read_super(machine, CACHE).map_start[sim_below(2)]);
+	super = read_super(machine, CACHE);
+	faults->bad_start = BLOCK(first_of_map(&super, sim_below(2)));
 	faults->bad_end = faults->bad_start + 1;
 	faults->bad_reads = true;
 	faults->only_once = true;
@@ -334,7 +346,8 @@ TEST(unreadable_map_page_comes_from_its_other_copy, WITH_CACHE, 1)
 /* A fill lands between the writes of the two copies, and only the second has its entry. */
 TEST(entry_in_one_copy_of_a_map_page_never_returns, BIT(DAX_THROUGH) | BIT(LOG_THROUGH), 1)
 {
-	struct machine *before = start_plain(config, 64, "read_around off write_policy invalidate");
+	struct machine *before = start_plain(config, 64,
+					     "placement fixed read_around off write_policy invalidate");
 	struct device *cache = &before->devices[CACHE];
 	struct hy_super super = read_super(before, CACHE);
 	struct machine *machine;
@@ -367,6 +380,7 @@ TEST(unreadable_log_sector_stops_a_start_only_if_it_can_hide_a_commit, WITH_LOG,
 	struct machine *before = start_plain(config, 64, ""), *machine;
 	enum device_role role = buffer_role(before);
 	bool hides = sim_one_in(2);
+	const struct event *write;
 	struct hy_super super;
 	struct faults *faults;
 	u64 last, bytes = 1;
@@ -377,12 +391,17 @@ TEST(unreadable_log_sector_stops_a_start_only_if_it_can_hide_a_commit, WITH_LOG,
 	write_blocks(before, 1, 1);
 	from = before->journal.nr;
 	client_flush(before);
-	last = before->journal.events[time_of(before, from, EVENT_WRITE)].offset;
+
+	/* Any sector that the commit wrote: of its record, or of the cell that the record names. */
+	do {
+		write = &before->journal.events[sim_between(from, before->journal.nr - 1)];
+	} while (write->type != EVENT_WRITE);
+	last = write->offset + sim_below(write->bytes);
 
 	machine = crash(before, ALL_SURVIVES);
 	super = read_super(machine, role);
 	faults = &machine->devices[role].faults;
-	faults->bad_start = hides ? last / SECTOR_BYTES + sim_below(BLOCK_SECTORS) :
+	faults->bad_start = hides ? last / SECTOR_BYTES :
 				    hy_log_offset(&super, super.log_head + BLOCK_BYTES *
 						  sim_between(4, super.log_blocks - 1),
 						  &bytes) / SECTOR_BYTES;

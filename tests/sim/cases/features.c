@@ -60,7 +60,7 @@ static struct machine *create_under(struct sim_release release, enum config conf
 	struct machine *machine;
 
 	sim_later_release = release;
-	machine = start_plain(config, 64, "");
+	machine = start_plain(config, 64, "placement fixed");
 	machine_stop(machine);
 	return machine;
 }
@@ -122,4 +122,49 @@ TEST(unknown_incompatible_feature_is_refused, BIT(CACHE_BACK), 1)
 	put_stamp(machine, CACHE, (struct stamp){ 1, 0, INCOMPAT });
 	expect_refusal(machine, "", "newer format");
 	run_under(later_release, machine);
+}
+
+/* The first release is this one without its knowledge of any feature. */
+static const struct sim_release first_of_all = { .lacked_features = ~0ULL };
+
+TEST(fixed_placement_never_gains_a_feature, WITH_CACHE, 1)
+{
+	struct machine *machine = create_under(first_of_all, config);
+	struct workload workload = workload_random(machine, 100);
+
+	/* The table of a user who has upgraded, and has not heard of placement. */
+	machine->setup.options[0] = 0;
+	sim_later_release = this_release;
+	machine_start(machine);
+	sim_assert(status_is(machine, "placement", "fixed"));
+	machine_message(machine, "set write_budget 1000000000");
+	workload.weights[DO_REPLUG] = 0;
+	workload_run(machine, &workload);
+	machine_stop(machine);
+	expect_refusal(machine, "placement segments", "placement");
+	expect_stamp(machine, CACHE, first_release);
+	expect_stamp(machine, NVRAM, first_release);
+
+	sim_later_release = first_of_all;
+	machine_start(machine);
+	finish(machine);
+}
+
+SEGMENTS_TEST(release_that_lacks_the_features_refuses_segments, WITH_CACHE, 2)
+{
+	bool packed = sim_one_in(2);
+	struct machine *machine = start_plain(config, 64, packed ? "cache_compress on" : "");
+	u64 features = HY_INCOMPAT_SEGMENTS | (packed ? HY_INCOMPAT_COMPRESS : 0);
+
+	write_blocks(machine, 0, 8);
+	machine_stop(machine);
+	expect_stamp(machine, CACHE, (struct stamp){ 1, 0, features });
+	expect_stamp(machine, NVRAM, first_release);
+
+	sim_later_release.lacked_features = packed ? HY_INCOMPAT_COMPRESS : ~0ULL;
+	expect_refusal(machine, "", "newer format");
+	expect_refusal(machine, "format on accept_loss on", "newer format");
+	sim_later_release = this_release;
+	machine_start(machine);
+	finish(machine);
 }

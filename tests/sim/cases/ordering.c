@@ -156,8 +156,7 @@ TEST(racing_fills_cleans_and_destages_keep_the_newest, WITH_CACHE, 3)
 	setup.shapes[CACHE].latency = sim_pick(100 * SIM_US, 10 * SIM_MS);
 	setup_add(&setup, "high_watermark 1 destage_to cache layout %s",
 		  sim_one_in(2) ? "direct" : "associative");
-	machine = machine_new(&setup);
-	machine_start(machine);
+	machine = start_setup(setup);
 	workload_run(machine, &workload);
 	expect_status(machine, "checksum_errors", ==, 0);
 	finish(machine);
@@ -436,8 +435,7 @@ TEST(pieces_smaller_than_the_origins_sectors_survive_a_restart, BUFFERED, 1)
 	u8 *data;
 
 	setup.shapes[ORIGIN].sector_bytes = BLOCK_BYTES;
-	machine = machine_new(&setup);
-	machine_start(machine);
+	machine = start_setup(setup);
 	write_blocks(machine, 0, 1);
 	machine_drain(machine);
 

@@ -118,8 +118,7 @@ TEST(huge_commit_lets_others_run, BIT(DAX_ALONE), 1)
 	struct machine *machine;
 
 	setup.shapes[NVRAM].sectors = BLOCK(8000);
-	machine = machine_new(&setup);
-	machine_start(machine);
+	machine = start_setup(setup);
 	write_blocks(machine, 0, 2000);
 	client_flush(machine);
 	expect_status(machine, "commits", ==, 1);
@@ -218,8 +217,7 @@ TEST(long_writes_are_split_between_both_disks, BIT(DAX_BACK), 1)
 
 	setup.shapes[CACHE].sectors = BLOCK(4096);
 	setup.shapes[NVRAM].sectors = BLOCK(2048);
-	machine = machine_new(&setup);
-	machine_start(machine);
+	machine = start_setup(setup);
 	for (block = 0; block < 4096; block += 256)
 		write_blocks(machine, block, 256);
 	push_down(machine);

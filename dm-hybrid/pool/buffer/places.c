@@ -161,25 +161,37 @@ void hy_places_release_unused(struct hy_places *places)
 	}
 }
 
-void hy_places_lend(struct hy_places *places, u32 number, struct hy_io *io)
+bool hy_places_lend(struct hy_places *places, u32 number, struct hy_io *io)
 {
 	struct hy_frames *frames = places->frames;
 	const struct hy_frame *frame = &frames->all[number];
 	bool durable;
 
 	if (!places->cache)
-		return;
+		return false;
 
 	/* A version of a later epoch may share the frame, and be placing it just now. */
 	spin_lock(&frames->place_lock);
 	durable = frame->cell != HY_NO_FRAME_CELL &&
 		  frame->placed_in <= READ_ONCE(frames->log->settled_tries);
 	spin_unlock(&frames->place_lock);
-	if (!durable)
-		return;
+	if (!durable || hy_checksum(hy_frame_data(frames, number), HY_BLOCK_SIZE) != frame->checksum)
+		return false;
 
+	hy_frame_get(frames, number);
+	io->data = hy_frame_data(frames, number);
+	io->checksum = frame->checksum;
 	io->cell = hy_cell(frame->cell);
 	io->stored_checksum = frame->stored_checksum;
 	io->flags |= HY_IO_HELD | HY_IO_IN_CELL;
 	hy_cells_hold(&places->cache->cells, io->cell);
+	return true;
+}
+
+void hy_places_take_back(struct hy_places *places, const struct hy_io *io)
+{
+	u32 number = (io->data - places->frames->data) >> HY_BLOCK_SHIFT;
+
+	hy_frame_unpin(places->frames, number);
+	hy_frame_put(places->frames, number);
 }

@@ -54,8 +54,12 @@ static inline bool hy_places_has(struct hy_frames *frames, const struct hy_conte
 	       READ_ONCE(frames->all[content->frame].cell) != HY_NO_FRAME_CELL;
 }
 
-/* If @frame is durably placed, gives @io that cell, with a hold of its own. */
-void hy_places_lend(struct hy_places *places, u32 frame, struct hy_io *io);
+/*
+ * If @frame is durably placed and intact, lends it to @io as its data, and returns true.  @io also
+ * gets the frame's cell, with a hold of its own.
+ */
+bool hy_places_lend(struct hy_places *places, u32 frame, struct hy_io *io);
+void hy_places_take_back(struct hy_places *places, const struct hy_io *io);
 
 /*
  * A few old blocks among many rewrites could each hold a segment that is otherwise dead, and so

@@ -97,8 +97,11 @@ static int try_commit(struct hy_committer *committer, bool may_wait)
 
 	if (!possible)
 		return -EAGAIN;
-	if (entries)
+	if (entries) {
+		if (wq_has_sleeper(&committer->room->wait))
+			wake_up_all(&committer->room->wait);
 		log_and_apply(committer, &commit, entries);
+	}
 	return committer->buffer->state == HY_BUFFER_UNLOGGED ? -EIO : 0;
 }
 
@@ -121,10 +124,14 @@ int hy_commit(struct hy_committer *committer)
 	return hy_room_wait_while_leaving(committer->room) == -ENODEV ? 0 : -EIO;
 }
 
-int hy_commit_forced(struct hy_committer *committer)
+void hy_commit_forced(struct hy_committer *committer, u64 epoch)
 {
 	hy_count(committer->buffer->monitor, HY_FORCED_COMMITS, 1);
-	return hy_commit(committer);
+	spin_lock(&committer->lock);
+	committer->full_epoch = epoch;
+	spin_unlock(&committer->lock);
+	queue_work(committer->queue, &committer->work);
+	wait_event_idle(committer->room->wait, READ_ONCE(committer->epochs->number) != epoch);
 }
 
 void hy_commit_request(struct hy_committer *committer, struct hy_request *request)
@@ -148,6 +155,15 @@ void hy_commit_request(struct hy_committer *committer, struct hy_request *reques
 	queue_work(committer->queue, &committer->work);
 }
 
+/* A flush may have committed the epoch since, and the next must not be ended early. */
+static void commit_full_epoch(struct hy_committer *committer, u64 epoch)
+{
+	mutex_lock(&committer->buffer->log.commit_lock);
+	if (committer->epochs->number == epoch)
+		hy_commit_locked(committer);
+	mutex_unlock(&committer->buffer->log.commit_lock);
+}
+
 /* All the requests that are waiting when this begins share one commit. */
 static void commit_for_requests(struct work_struct *work)
 {
@@ -155,14 +171,20 @@ static void commit_for_requests(struct work_struct *work)
 	struct hy_request *request, *next;
 	blk_status_t status;
 	LIST_HEAD(requests);
+	u64 full_epoch;
 
 	spin_lock(&committer->lock);
+	full_epoch = committer->full_epoch;
+	committer->full_epoch = 0;
 	list_splice_init(&committer->requests, &requests);
 	spin_unlock(&committer->lock);
 
 	/* A commit that nobody asked for would end an epoch early. */
-	if (list_empty(&requests))
+	if (list_empty(&requests)) {
+		if (full_epoch)
+			commit_full_epoch(committer, full_epoch);
 		return;
+	}
 
 	status = hy_room_status(committer->room, hy_commit(committer));
 	list_for_each_entry_safe(request, next, &requests, list)

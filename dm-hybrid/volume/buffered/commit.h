@@ -17,7 +17,8 @@ struct hy_committer {
 
 	u64 logged_epoch;		/* the last that the log has; changes under commit_lock */
 
-	spinlock_t lock;		/* guards the list */
+	spinlock_t lock;		/* guards these two */
+	u64 full_epoch;			/* the work item is to commit this one, if it is still open */
 	struct list_head requests;	/* flushes and FUA writes that wait for the work item */
 };
 
@@ -31,8 +32,11 @@ void hy_committer_exit(struct hy_committer *committer);
  */
 int hy_commit(struct hy_committer *committer);
 
-/* The same, for an epoch that is full.  It is counted as a forced commit. */
-int hy_commit_forced(struct hy_committer *committer);
+/*
+ * Has the open @epoch, which is full, committed in the background, and counts a forced commit.
+ * Returns as soon as the next epoch is open, so that writers fill that one meanwhile.
+ */
+void hy_commit_forced(struct hy_committer *committer, u64 epoch);
 
 /* Commits, for a caller that holds commit_lock.  -EIO means that a commit is only in DRAM. */
 int hy_commit_locked(struct hy_committer *committer);

@@ -94,7 +94,8 @@ void hy_epochs_close(struct hy_epochs *epochs, struct hy_closed_epoch *closed)
 		list_splice_tail_init(&epochs->open[i].versions, &closed->versions);
 	bitmap_zero(epochs->open_shards, HY_NR_SHARDS);
 
-	closed->number = epochs->number++;
+	closed->number = epochs->number;
+	WRITE_ONCE(epochs->number, closed->number + 1);
 	closed->nr_ranges = epochs->nr_ranges;
 	atomic_set(&epochs->nr_blocks, 0);
 	WRITE_ONCE(epochs->nr_ranges, 0);

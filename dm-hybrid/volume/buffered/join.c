@@ -35,8 +35,9 @@ int hy_join(struct hy_committer *committer, unsigned int blocks, hy_count_fn *co
 
 	lockdep_assert_held(&epochs->room->entry_lock);
 	for (;;) {
+		u64 epoch;
 		bool open;
-		int r;
+		int r = 0;
 
 		down_write(&epochs->gate);
 		open = hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN;
@@ -47,9 +48,13 @@ int hy_join(struct hy_committer *committer, unsigned int blocks, hy_count_fn *co
 		}
 		/* Otherwise small writers could get into each new epoch before us, for ever. */
 		WRITE_ONCE(epochs->spoken_for, true);
+		epoch = epochs->number;
 		up_write(&epochs->gate);
 
-		r = open ? hy_commit_forced(committer) : open_buffer(epochs);
+		if (open)
+			hy_commit_forced(committer, epoch);
+		else
+			r = open_buffer(epochs);
 		if (r) {
 			WRITE_ONCE(epochs->spoken_for, false);
 			return r;

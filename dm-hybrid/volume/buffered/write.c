@@ -171,18 +171,23 @@ static int write_parts(struct hy_writer *writer, struct bio *bio, const struct p
 static int write_range(struct hy_writer *writer, struct bio *bio)
 {
 	struct bvec_iter range, rest = bio->bi_iter;
+	struct hy_epochs *epochs = writer->epochs;
 	struct parts edges = {};
-	int r = 0;
+	u64 epoch;
+	bool full;
 
 	if (hy_part_offset(&rest))
 		edges.part[0] = hy_part_take(bio, &rest, 1);
 	range = hy_part_take(bio, &rest, rest.bi_size >> HY_BLOCK_SHIFT);
 	edges.part[1] = rest;
 
-	if (READ_ONCE(writer->epochs->nr_ranges) == MAX_EPOCH_RANGES)
-		r = hy_commit_forced(writer->committer);
-	return r ?: hy_room_wait_for_range(writer->epochs->room) ?:
-	       write_parts(writer, bio, &edges, &range);
+	down_read(&epochs->gate);
+	epoch = epochs->number;
+	full = epochs->nr_ranges == MAX_EPOCH_RANGES;
+	up_read(&epochs->gate);
+	if (full)
+		hy_commit_forced(writer->committer, epoch);
+	return hy_room_wait_for_range(epochs->room) ?: write_parts(writer, bio, &edges, &range);
 }
 
 static int write_slowly(struct hy_writer *writer, struct bio *bio)

@@ -20,7 +20,7 @@
 #define HY_IO_LONG	BIT(HY_IO_FIRST_FREE_FLAG + 4)	/* not worth waiting for room on the SSD */
 #define HY_IO_STREAM	BIT(HY_IO_FIRST_FREE_FLAG + 5)	/* not worth evicting another block */
 #define HY_IO_LOGGED	BIT(HY_IO_FIRST_FREE_FLAG + 6)	/* the log on the SSD has this version */
-#define HY_IO_CALLERS	BIT(HY_IO_FIRST_FREE_FLAG + 7)	/* free for the caller's use */
+#define HY_IO_CALLERS	BIT(HY_IO_FIRST_FREE_FLAG + 7)	/* the first that is the caller's */
 
 /* The writes of a batch to one device. */
 struct hy_batch_side {

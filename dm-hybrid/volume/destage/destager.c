@@ -105,13 +105,14 @@ static void pick(struct hy_destager *destager, struct lane *lane, bool pressure,
 	hy_sort(batch->ios, batch->nr, sizeof(*batch->ios));
 }
 
-static void grow_memory(struct lane *lane, unsigned int nr)
+/* The lane's @nth block of memory, which is one that it has or the next.  May return NULL. */
+static void *memory_of(struct lane *lane, unsigned int nth)
 {
-	for (; lane->nr_blocks < nr; lane->nr_blocks++) {
-		lane->blocks[lane->nr_blocks] = hy_memory_alloc(hy_memory_gfp(lane->nr_blocks));
-		if (!lane->blocks[lane->nr_blocks])
-			return;
+	if (nth == lane->nr_blocks) {
+		lane->blocks[nth] = hy_memory_alloc(hy_memory_gfp(nth));
+		lane->nr_blocks += !!lane->blocks[nth];
 	}
+	return lane->blocks[nth];
 }
 
 static void shrink_memory(struct lane *lane, unsigned int nr)
@@ -123,17 +124,19 @@ static void shrink_memory(struct lane *lane, unsigned int nr)
 /* If memory is short, the blocks that get none stay in the buffer for a later batch. */
 static void load(struct hy_destager *destager, struct lane *lane)
 {
-	unsigned int i;
+	unsigned int i, used = 0;
+	bool short_of_memory = false;
 
-	grow_memory(lane, lane->batch.nr);
 	for (i = 0; i < lane->batch.nr; i++) {
 		struct hy_io *io = &lane->batch.ios[i];
 
-		io->data = i < lane->nr_blocks ? lane->blocks[i] : NULL;
+		io->data = short_of_memory ? NULL : memory_of(lane, used);
+		short_of_memory = !io->data;
 		if (io->data)
 			hy_victims_load(destager->buffered, io);
 		else
 			io->status = BLK_STS_AGAIN;
+		used += !(io->flags & HY_IO_LENT);
 		cond_resched();
 	}
 }

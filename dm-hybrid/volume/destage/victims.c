@@ -128,6 +128,9 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 
 	if (content->base == HY_BASE_DISCARD && !content->pieces) {
 		io->flags |= HY_IO_DISCARD;
+	} else if (content->base == HY_BASE_FRAME && !content->pieces &&
+		   hy_places_lend(&buffer->places, content->frame, io)) {
+		io->flags |= HY_IO_LENT;
 	} else if (content->base == HY_BASE_LOST ||
 		   !hy_version_load(&buffer->versions, shard, version, io->data)) {
 		if (!version->stuck && hy_monitor_may_log(buffer->monitor, HY_TOPIC_LOSS))
@@ -136,7 +139,6 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 		io->status = BLK_STS_IOERR;
 	} else if (content->base == HY_BASE_FRAME && !content->pieces) {
 		io->checksum = buffer->frames.all[content->frame].checksum;
-		hy_places_lend(&buffer->places, content->frame, io);
 	} else {
 		io->checksum = hy_checksum(io->data, HY_BLOCK_SIZE);
 	}
@@ -287,6 +289,8 @@ static void release(struct hy_buffered *buffered, struct hy_io *io)
 				       io->sectors == HY_ALL_SECTORS ? io->data : NULL);
 	}
 	mutex_unlock(&shard->lock);
+	if (io->flags & HY_IO_LENT)
+		hy_places_take_back(&buffer->places, io);
 }
 
 void hy_victims_release(struct hy_buffered *buffered, struct hy_batch *batch)

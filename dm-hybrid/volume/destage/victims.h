@@ -13,6 +13,9 @@
 /* A drain or a detach wants the block on the origin. */
 #define HY_IO_OWED HY_IO_CALLERS
 
+/* The io's data is the buffer's own frame, and not the memory that it came with. */
+#define HY_IO_LENT (HY_IO_CALLERS << 1)
+
 enum hy_victims {
 	HY_VICTIMS_COLD,
 	HY_VICTIMS_ANY,
@@ -28,7 +31,7 @@ enum hy_victims {
 void hy_victims_pick(struct hy_buffered *buffered, hy_block_t *hand, struct hy_batch *batch,
 		     unsigned int max, enum hy_victims which);
 
-/* Puts the block's committed data in the memory of @io, or gives @io a status. */
+/* Puts the block's committed data in the memory of @io, or lends it a frame, or gives it a status. */
 void hy_victims_load(struct hy_buffered *buffered, struct hy_io *io);
 
 /* Call this after the data of a batch or a range is fixed, and before it is written. */

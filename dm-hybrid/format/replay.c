@@ -2,7 +2,7 @@
 /*
  * Finding the committed entries in a buffer's log, on either medium.
  *
- * Replay only reads, so it may be interrupted and run again.
+ * Replay changes nothing, so it may be interrupted and run again.
  */
 #include <linux/bitops.h>
 #include <linux/build_bug.h>
@@ -150,7 +150,8 @@ struct walk {
 	u64 window_start, window_end;
 	u64 careful_until;		/* a read failed: no read-ahead before this */
 	bool checking;			/* the entries go to ->check_place, and are not applied */
-	bool torn;			/* a cell has failed that check */
+	bool keeping;			/* and the records go to ->keep */
+	bool torn;			/* a cell or a record has failed that check */
 };
 
 #define WINDOW_BYTES (2 * HY_RECORD_MAX_BYTES)
@@ -252,8 +253,7 @@ static int look_past(struct walk *walk, u64 *durable)
 	}
 }
 
-/* Sets *@certain to the end of the last commit whose cells must have been flushed. */
-static int find_record_tail(struct hy_replay *replay, struct hy_log_point *certain)
+static int find_record_tail(struct hy_replay *replay)
 {
 	u64 durable = replay->super->log_durable;
 	struct walk walk = start_walk(replay);
@@ -263,7 +263,7 @@ static int find_record_tail(struct hy_replay *replay, struct hy_log_point *certa
 	while (!(r = next_record(&walk, &record)) && record) {
 		durable = max(durable, min(le64_to_cpu(record->durable), replay->tail.position));
 		if (le32_to_cpu(record->flags) & HY_RECORD_COMMIT) {
-			*certain = replay->tail;
+			replay->certain = replay->tail;
 			replay->tail.position = walk.position;
 			replay->tail.chain = walk.chain;
 		}
@@ -277,8 +277,8 @@ static int find_record_tail(struct hy_replay *replay, struct hy_log_point *certa
 	else if (!r)
 		r = look_past(&walk, &durable);
 
-	if (durable >= replay->tail.position || !hy_relocates(replay->super))
-		*certain = replay->tail;
+	if (durable >= replay->tail.position)
+		replay->certain = replay->tail;
 
 	if (r && (r == -EBADMSG || replay->salvage))
 		return note_damage(replay);
@@ -351,15 +351,35 @@ static int apply_record(struct walk *walk, const struct hy_disk_record *record)
 	return apply_body(walk, record, (const u8 *)body, body_bytes);
 }
 
+/* @record is the one that the walk has just stepped over. */
+static void keep_record(struct walk *walk, const struct hy_disk_record *record)
+{
+	u64 position = le64_to_cpu(record->position);
+	struct hy_replay *replay = walk->replay;
+	const u8 *data = (const u8 *)record;
+
+	while (position < walk->position) {
+		u64 part = walk->position - position;
+		u64 offset = hy_log_offset(replay->super, position, &part);
+
+		replay->keep(replay, offset, data, part);
+		position += part;
+		data += part;
+	}
+}
+
 static int apply_until(struct walk *walk, u64 end)
 {
 	const struct hy_disk_record *record;
 	int r = 0;
 
-	while (!r && walk->position < end) {
+	while (!r && !walk->torn && walk->position < end) {
 		r = next_record(walk, &record);
+		walk->torn = walk->checking && !record && !r;
 		if (!record)
-			return r ? r : note_damage(walk->replay);
+			return r || walk->torn ? r : note_damage(walk->replay);
+		if (walk->keeping)
+			keep_record(walk, record);
 		r = apply_record(walk, record);
 	}
 	return r;
@@ -373,22 +393,36 @@ static int apply_until(struct walk *walk, u64 end)
 static int replay_records(struct hy_replay *replay)
 {
 	struct walk check, walk = start_walk(replay);
-	struct hy_log_point certain = replay->tail;
-	int r = find_record_tail(replay, &certain);
+	int r = find_record_tail(replay);
+	u64 certain = replay->certain.position;
 
-	r = r ? r : apply_until(&walk, certain.position);
-	if (r || walk.position != certain.position || certain.position == replay->tail.position)
+	r = r ? r : apply_until(&walk, certain);
+	if (r || walk.position != certain || certain == replay->tail.position)
 		return r;
 
 	check = walk;
 	check.checking = true;
 	r = apply_until(&check, replay->tail.position);
 	if (check.torn)
-		replay->tail = certain;
+		replay->tail = replay->certain;
 
 	/* The check has used the same scratch space for its window. */
 	walk.window_end = 0;
 	return r ? r : apply_until(&walk, replay->tail.position);
+}
+
+bool hy_replay_confirm(struct hy_replay *replay)
+{
+	struct walk walk = {
+		.replay = replay,
+		.position = replay->certain.position,
+		.chain = replay->certain.chain,
+		.checking = true,
+		.keeping = true,
+	};
+
+	return !apply_until(&walk, replay->tail.position) && !walk.torn &&
+	       walk.chain == replay->tail.chain;
 }
 
 int hy_replay(struct hy_replay *replay)
@@ -397,6 +431,7 @@ int hy_replay(struct hy_replay *replay)
 
 	replay->needed = (struct hy_log_point){ super->log_head, super->head_chain };
 	replay->tail = replay->needed;
+	replay->certain = replay->needed;
 	replay->damaged = false;
 
 	if (!(super->flags & hy_buffer_dirty_flag(super->role)))

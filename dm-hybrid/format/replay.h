@@ -47,9 +47,13 @@ struct hy_replay {
 	 */
 	int (*check_place)(struct hy_replay *replay, const struct hy_entry *entry);
 
+	/* Only for hy_replay_confirm(), which gives it the bytes of each record. */
+	void (*keep)(struct hy_replay *replay, u64 offset, const void *data, size_t bytes);
+
 	/* Results. */
 	struct hy_log_point needed;	/* the log before this is no longer needed */
 	struct hy_log_point tail;	/* after the last commit */
+	struct hy_log_point certain;	/* the same, or before that commit if it may not be flushed */
 	bool damaged;			/* committed entries are missing */
 };
 
@@ -58,6 +62,13 @@ struct hy_replay {
  * callback.  If the superblock's flags do not mark the log dirty, it is empty and is not read.
  */
 int hy_replay(struct hy_replay *replay);
+
+/*
+ * A commit that was not flushed may only seem whole: a trimmed sector can happen to read as it
+ * should, and read otherwise next time.  So whoever builds on such a commit must write it back.
+ * This goes through it again, with ->keep and ->check_place.  Returns false if it is not whole now.
+ */
+bool hy_replay_confirm(struct hy_replay *replay);
 
 /*
  * Returns the byte offset of @position on the member.  Shortens *@bytes so that it ends where

@@ -5,6 +5,8 @@
 #include "pool/buffer/restore.h"
 #include "pool/pool.h"
 
+#define MAX_LOADS 16
+
 int hy_pool_init(struct hy_pool *pool, struct hy_origin *origin,
 		 const struct hy_pool_device devices[HY_NR_ROLES],
 		 const struct hy_settings *settings, bool read_only)
@@ -85,7 +87,7 @@ static int load_buffer(struct hy_pool *pool, char **error)
 	return hy_buffer_restore(buffer, error);
 }
 
-int hy_pool_load(struct hy_pool *pool, char **error)
+static int load(struct hy_pool *pool, char **error)
 {
 	struct hy_cache *cache = hy_cache_load(&pool->members, error);
 	int r;
@@ -99,6 +101,20 @@ int hy_pool_load(struct hy_pool *pool, char **error)
 	if (r)
 		hy_pool_unload(pool);
 	return r;
+}
+
+int hy_pool_load(struct hy_pool *pool, char **error)
+{
+	unsigned int i;
+
+	for (i = 0; i < MAX_LOADS; i++) {
+		int r = load(pool, error);
+
+		if (r != -EAGAIN)
+			return r;
+	}
+	*error = "The buffer's log reads differently each time" HY_TRY_AGAIN;
+	return -EIO;
 }
 
 void hy_pool_unload(struct hy_pool *pool)

@@ -10,7 +10,6 @@ int hy_named_init(struct hy_named_cells *named, struct hy_places *places)
 	if (!places->cache)
 		return 0;
 
-	hy_retry_begin(&named->retry, places->cache->ssd.device, HY_VITAL);
 	named->all = kvcalloc(places->frames->allocator.size, sizeof(*named->all), GFP_KERNEL);
 	named->block = hy_memory_alloc(GFP_KERNEL);
 	return named->all && named->block ? 0 : -ENOMEM;
@@ -51,9 +50,8 @@ static blk_status_t fetch(struct hy_named_cells *named, struct hy_io *io, bool r
 	return status;
 }
 
-int hy_named_check(struct hy_named_cells *named, const struct hy_entry *entry)
+int hy_named_check(struct hy_named_cells *named, const struct hy_entry *entry, bool rewrite)
 {
-	bool rewrite = !named->places->cache->ssd.members->read_only;
 	struct hy_io io = {
 		.cell = hy_cell(entry->cell),
 		.packing = entry->packing,
@@ -63,10 +61,9 @@ int hy_named_check(struct hy_named_cells *named, const struct hy_entry *entry)
 
 	if (status)
 		return status == HY_STS_BAD_CHECKSUM ? -EBADMSG : -EIO;
-	if (io.checksum != entry->frame_checksum)
+	if (io.checksum != entry->frame_checksum || hy_block_sum(io.data) != entry->frame_sum)
 		return -EBADMSG;
-	named->all[entry->frame].rewritten = rewrite;
-	named->any_rewritten |= rewrite;
+	named->all[entry->frame].checked = entry->cell + 1;
 	memcpy(hy_frame_data(named->places->frames, entry->frame), io.data, HY_BLOCK_SIZE);
 	return 0;
 }
@@ -91,50 +88,27 @@ static bool hold_cell(struct hy_cells *cells, u32 slot, u32 packing)
 	return held;
 }
 
-static struct hy_io io_for(struct hy_named_cells *named, u32 number)
-{
-	const struct hy_frame *frame = &named->places->frames->all[number];
-
-	return (struct hy_io) {
-		.cell = hy_cell(frame->cell),
-		.packing = named->all[number].packing,
-		.stored_checksum = frame->stored_checksum,
-	};
-}
-
-/* A flush that fails may have lost the cells that the check wrote back. */
-static void flush_rewritten(struct hy_named_cells *named)
-{
-	struct hy_frames *frames = named->places->frames;
-	blk_status_t status = BLK_STS_OK;
-	u32 number;
-
-	while (hy_retry_again(&named->retry, status ?: hy_retry_flush(&named->retry))) {
-		status = BLK_STS_OK;
-		for (number = 0; number < frames->allocator.size && !status; number++) {
-			struct hy_io io = io_for(named, number);
-
-			if (named->all[number].rewritten &&
-			    frames->all[number].cell != HY_NO_FRAME_CELL)
-				status = fetch(named, &io, true);
-		}
-	}
-}
-
 /* Returns false if the device could not be read just now. */
 static bool load_frame(struct hy_named_cells *named, u32 number)
 {
 	struct hy_frames *frames = named->places->frames;
 	struct hy_frame *frame = &frames->all[number];
+	struct hy_named_cell *cell = &named->all[number];
 	void *data = hy_frame_data(frames, number);
 	blk_status_t status = BLK_STS_OK;
-	struct hy_io io = io_for(named, number);
+	struct hy_io io = {
+		.cell = hy_cell(frame->cell),
+		.packing = cell->packing,
+		.stored_checksum = frame->stored_checksum,
+	};
 
-	/* The check of the last commit may have read it, or an earlier record may have carried it. */
-	if (hy_checksum(data, HY_BLOCK_SIZE) != frame->checksum) {
+	if (cell->checked != frame->cell + 1) {
 		status = fetch(named, &io, false);
+		cell->bad = status;
 		if (!status)
 			memcpy(data, io.data, HY_BLOCK_SIZE);
+		else if (hy_checksum(data, HY_BLOCK_SIZE) == frame->checksum)
+			*(u8 *)data ^= 1;	/* older data with the same CRC must not pass */
 	}
 	if (!hold_cell(&named->places->cache->cells, frame->cell, io.packing))
 		frame->cell = HY_NO_FRAME_CELL;
@@ -151,6 +125,8 @@ int hy_named_load(struct hy_named_cells *named, char **error)
 	if (!cache)
 		return 0;
 
+	/* No cell had a hold yet. */
+	frames->nr_unused_cells = 0;
 	for (number = 0; number < frames->allocator.size; number++) {
 		if (!atomic_read(&frames->all[number].pins))
 			frames->all[number].cell = HY_NO_FRAME_CELL;
@@ -165,7 +141,5 @@ int hy_named_load(struct hy_named_cells *named, char **error)
 		*error = "The buffer's data cannot be read from the cache device" HY_MAY_BE_TEMPORARY;
 		return -EIO;
 	}
-	if (named->any_rewritten)
-		flush_rewritten(named);
 	return 0;
 }

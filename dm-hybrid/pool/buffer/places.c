@@ -86,7 +86,7 @@ static bool begin_placing(struct hy_places *places, struct hy_frame *frame)
 
 	/* An earlier try wrote it, and that write may be lost. */
 	if (failed != HY_NO_FRAME_CELL)
-		hy_cells_release(&places->cache->cells, hy_cell(failed));
+		hy_cells_release(&places->cache->cells, failed);
 	return needed;
 }
 
@@ -130,8 +130,10 @@ bool hy_places_name(struct hy_places *places, struct hy_entry *entry)
 	if (frame->cell == HY_NO_FRAME_CELL)
 		return false;
 	entry->flags |= HY_ENTRY_PLACED;
-	if (frame->placed_in == places->frames->log->tries)
+	if (frame->placed_in == places->frames->log->tries) {
 		entry->flags |= HY_ENTRY_JUST_PLACED;
+		entry->frame_sum = hy_block_sum(hy_frame_data(places->frames, entry->frame));
+	}
 	entry->cell = frame->cell;
 	entry->packing = hy_cells_packing(&places->cache->cells, hy_cell(frame->cell));
 	entry->stored_checksum = frame->stored_checksum;
@@ -156,7 +158,7 @@ void hy_places_release_unused(struct hy_places *places)
 
 	lockdep_assert_held(&places->frames->log->commit_lock);
 	while (places->cache && pop_unused(places->frames, &cell)) {
-		hy_cells_release(&places->cache->cells, hy_cell(cell));
+		hy_cells_release(&places->cache->cells, cell);
 		cond_resched();
 	}
 }
@@ -184,7 +186,7 @@ bool hy_places_lend(struct hy_places *places, u32 number, struct hy_io *io)
 	io->cell = hy_cell(frame->cell);
 	io->stored_checksum = frame->stored_checksum;
 	io->flags |= HY_IO_HELD | HY_IO_IN_CELL;
-	hy_cells_hold(&places->cache->cells, io->cell);
+	hy_cells_hold(&places->cache->cells, frame->cell);
 	return true;
 }
 

@@ -5,7 +5,7 @@
  * If the log is on the SSD and the cache relocates, a commit does not put whole blocks in the log.
  * It writes each new frame to a cell, which "places" the frame, and logs only which cell that is.
  * When the block is destaged, the cache takes the cell over as it is.  If the cache has no room,
- * the log carries the frame as it does on any other device, so a commit never depends on reclaim.
+ * the log carries the frame as it does on any other device, so a commit never waits for the origin.
  *
  * A placed frame has a hold on its cell's segment, until no version that is dirty or uncommitted
  * uses the frame.  The hold then lasts for one more commit.  So even if the last commit rots, the

@@ -98,7 +98,7 @@ static int apply(struct hy_replay *replay, const struct hy_entry *entry, const v
 static int check_place(struct hy_replay *replay, const struct hy_entry *entry)
 {
 	struct restore *restore = container_of(replay, struct restore, recovery.replay);
-	int r = hy_named_check(&restore->named, entry);
+	int r = hy_named_check(&restore->named, entry, replay->keep);
 
 	restore->recovery.unreadable |= r == -EIO;
 	return r;
@@ -133,11 +133,25 @@ static void supersede_ranges(struct hy_buffer *buffer)
 			hy_walk_supersede(&buffer->cache->cells, range.block, range.count);
 }
 
+/*
+ * The part of the log that is missing has replaced or destaged this version, and its cell has been
+ * reused since.  What is below is newer than the version, so it is the best that we have.
+ */
+static void drop_outlived(struct hy_buffer *buffer, struct hy_version *version)
+{
+	struct hy_shard *shard = hy_shard_lock(&buffer->versions, version->block);
+
+	/* The log has not counted it as live yet, so it must not be told. */
+	version->state = HY_VERSION_UNCOMMITTED;
+	hy_versions_remove(&buffer->versions, shard, version);
+	mutex_unlock(&shard->lock);
+}
+
 static int restore_buffer(struct restore *restore, char **error)
 {
 	struct hy_replay *replay = &restore->recovery.replay;
 	struct hy_buffer *buffer = restore->buffer;
-	struct hy_version *version;
+	struct hy_version *version, *next;
 	int r = hy_recovery_run(&restore->recovery, &buffer->log, error);
 
 	if (r)
@@ -145,13 +159,19 @@ static int restore_buffer(struct restore *restore, char **error)
 
 	list_for_each_entry(version, &buffer->dirty, list) {
 		adopt_data(buffer, version);
-		if (hy_content_is_whole(&version->content))
+		cond_resched();
+	}
+	r = hy_named_load(&restore->named, error) ?: hy_recovery_confirm(&restore->recovery);
+	if (r)
+		return r;
+
+	list_for_each_entry_safe(version, next, &buffer->dirty, list) {
+		if (replay->damaged && hy_named_is_bad(&restore->named, &version->content))
+			drop_outlived(buffer, version);
+		else if (hy_content_is_whole(&version->content))
 			hy_walk_supersede(&buffer->cache->cells, version->block, 1);
 		cond_resched();
 	}
-	r = hy_named_load(&restore->named, error);
-	if (r)
-		return r;
 	supersede_ranges(buffer);
 	hy_frames_set_poisoned_aside(&buffer->frames);
 

@@ -7,7 +7,7 @@
 
 #include "pool/buffer/buffer.h"
 
-/* Nobody else uses the buffer or the cache yet.  Fails as hy_recovery_run() does. */
+/* Nobody else uses the buffer or the cache yet.  Fails as the functions of recovery.h do. */
 int hy_buffer_restore(struct hy_buffer *buffer, char **error);
 
 #endif

@@ -5,7 +5,8 @@
  *
  * The cache does not decide when to read or write the origin.  volume/cached/ does.
  *
- * Lock order: the reclaimer's lock, a packer's lock, map.lock, the members' lock, cells.lock.
+ * Lock order: the trimmer's lock, the reclaimer's lock, a packer's lock, map.lock, the members'
+ * lock, cells.lock.  The log's commit_lock and the cleaner's mutex come before all of these.
  */
 #ifndef HY_POOL_CACHE_CACHE_H
 #define HY_POOL_CACHE_CACHE_H

@@ -157,7 +157,7 @@ static void note_segments(struct hy_cells *cells, bool opened)
 	cells->seen_freed = cells->segments.nr_freed;
 }
 
-u32 hy_cells_take_slot(struct hy_cells *cells, enum hy_source source, u32 bytes)
+u32 hy_cells_take_locked(struct hy_cells *cells, enum hy_source source, u32 bytes)
 {
 	bool fits = hy_segments_fits(&cells->segments, source, bytes);
 	u32 slot = hy_segments_take(&cells->segments, source, bytes);
@@ -167,25 +167,35 @@ u32 hy_cells_take_slot(struct hy_cells *cells, enum hy_source source, u32 bytes)
 	return slot;
 }
 
-void hy_cells_release_slot(struct hy_cells *cells, u32 slot)
+void hy_cells_release_locked(struct hy_cells *cells, u32 slot)
 {
 	hy_cells_assert_locked(cells);
 	hy_segments_release(&cells->segments, slot);
 	note_segments(cells, false);
 }
 
-/* A hold changes nothing that a lookup sees, so these two let hits go on. */
-void hy_cells_hold(struct hy_cells *cells, hy_cell_t cell)
+/* The next three change nothing that a lookup sees, so they let hits go on. */
+u32 hy_cells_take(struct hy_cells *cells, enum hy_source source, u32 bytes)
+{
+	u32 slot;
+
+	read_seqlock_excl_irq(&cells->lock);
+	slot = hy_cells_take_locked(cells, source, bytes);
+	read_sequnlock_excl_irq(&cells->lock);
+	return slot;
+}
+
+void hy_cells_hold(struct hy_cells *cells, u32 slot)
 {
 	read_seqlock_excl_irq(&cells->lock);
-	hy_segments_hold(&cells->segments, hy_cells_slot_of(cells, cell));
+	hy_segments_hold(&cells->segments, slot);
 	read_sequnlock_excl_irq(&cells->lock);
 }
 
-void hy_cells_release(struct hy_cells *cells, hy_cell_t cell)
+void hy_cells_release(struct hy_cells *cells, u32 slot)
 {
 	read_seqlock_excl_irq(&cells->lock);
-	hy_cells_release_slot(cells, hy_cells_slot_of(cells, cell));
+	hy_cells_release_locked(cells, slot);
 	read_sequnlock_excl_irq(&cells->lock);
 }
 
@@ -249,6 +259,9 @@ static unsigned long put_state(struct hy_cells *cells, hy_cell_t cell, enum hy_c
 	hy_cells_assert_locked(cells);
 	if (hy_cell_state_in(from, HY_CELLS_CLEAN) && !hy_cell_state_in(to, HY_CELLS_CLEAN))
 		hy_changes_note_dropped(&cells->changes, hy_cells_block_in(cells, cell));
+	if ((to == HY_CELL_FILLING || to == HY_CELL_SUPERSEDED) &&
+	    hy_cell_nr(cell) - hy_cell_nr(cells->watched) < 2 << HY_MAX_SEGMENT_SHIFT)
+		__set_bit(hy_cell_nr(cell) - hy_cell_nr(cells->watched), cells->disturbed);
 	hy_index_set_state(&cells->index, cell, to);
 	after = hy_index_states(&cells->index, slot);
 

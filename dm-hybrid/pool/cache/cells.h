@@ -51,8 +51,17 @@ struct hy_cells {
 	u64 dirty_room;			/* that they could take; likewise */
 	unsigned int rewrites;		/* counts the times that a cell has become dirty */
 	unsigned int nr_scans;		/* walks along the cells that must miss no clean copy */
+	unsigned int nr_listings;	/* and those that must miss no dirty or lost one */
 	u32 transit_hand, transit_used;
 	u32 seen_freed;			/* the segments' count when ->on_segments last ran */
+
+	/*
+	 * A bit for each cell of the segment that reclaim is emptying, set when the cell is claimed.
+	 * Its checksum cannot tell that: a block that ends in its own CRC-32C always has the same.
+	 */
+	hy_cell_t watched;		/* the first */
+	DECLARE_BITMAP(disturbed, 2 << HY_MAX_SEGMENT_SHIFT);
+
 	struct hy_index index;
 	struct hy_segments segments;	/* all zeroes with the fixed placement */
 	struct hy_policy policy;
@@ -150,9 +159,10 @@ unsigned int hy_cells_dirty_percent(struct hy_cells *cells);
 bool hy_cells_move_from(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state from,
 			enum hy_cell_state to);
 
-/* These add and drop a hold on the segment of @cell. */
-void hy_cells_hold(struct hy_cells *cells, hy_cell_t cell);
-void hy_cells_release(struct hy_cells *cells, hy_cell_t cell);
+/* With segments: hy_segments_take(), hy_segments_hold() and hy_segments_release(). */
+u32 hy_cells_take(struct hy_cells *cells, enum hy_source source, u32 bytes);
+void hy_cells_hold(struct hy_cells *cells, u32 slot);
+void hy_cells_release(struct hy_cells *cells, u32 slot);
 
 /* The caller holds the lock.  For the two lookups, a read section of it is enough. */
 
@@ -178,9 +188,9 @@ void hy_cells_evict(struct hy_cells *cells, u32 slot);
 
 /* The rest is for a cache with segments. */
 
-/* These do hy_segments_take() and hy_segments_release(), and tell whoever waits for that. */
-u32 hy_cells_take_slot(struct hy_cells *cells, enum hy_source source, u32 bytes);
-void hy_cells_release_slot(struct hy_cells *cells, u32 slot);
+/* As hy_cells_take() and hy_cells_release(). */
+u32 hy_cells_take_locked(struct hy_cells *cells, enum hy_source source, u32 bytes);
+void hy_cells_release_locked(struct hy_cells *cells, u32 slot);
 
 /* An unused transit slot, or HY_NO_SLOT. */
 u32 hy_cells_find_transit(struct hy_cells *cells);

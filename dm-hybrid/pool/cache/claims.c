@@ -63,7 +63,7 @@ static enum hy_verdict choose_next(struct hy_cells *cells, enum hy_admission adm
 	if (hy_cells_relocate(cells))
 		*slot = hy_cells_find_transit(cells);
 	else
-		*slot = hy_cells_take_slot(cells, source, cells->segments.line_bytes);
+		*slot = hy_cells_take_locked(cells, source, cells->segments.line_bytes);
 	if (*slot == HY_NO_SLOT)
 		return HY_REJECTED_BUSY;
 	hy_policy_admit(&cells->policy, *slot);
@@ -88,7 +88,7 @@ static enum hy_verdict admit_line(struct hy_claims *claims, struct hy_reference 
 	hy_index_insert(&cells->index, slot, reference->line);
 	hy_cells_move(cells, hy_cells_find(cells, block).cell, HY_CELL_FILLING);
 	if (segments && !hy_cells_relocate(cells))
-		hy_cells_release_slot(cells, slot);
+		hy_cells_release_locked(cells, slot);
 	return HY_ADMITTED;
 }
 

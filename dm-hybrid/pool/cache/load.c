@@ -127,14 +127,18 @@ static void restore_page(struct loader *loader, u32 page)
 static void stash(struct loader *loader, hy_cell_t cell, const struct hy_map_entry *entry)
 {
 	struct hy_cells *cells = loader->cells;
+	u64 old, line = hy_cells_line_of(cells, hy_block(entry->block));
+	unsigned int i, line_cells = BIT(cells->index.line_shift);
 	u32 slot = hy_cells_slot_of(cells, cell);
 
 	if (entry->state != HY_MAP_EMPTY) {
-		loader->damaged |= (entry->block ^ hy_cell_nr(cell)) &
-				   (BIT(cells->index.line_shift) - 1);
-		hy_index_swap_stash(&cells->index, slot,
-				    hy_cells_line_of(cells, hy_block(entry->block)) |
-				    (entry->metadata ? STASHED_METADATA : 0));
+		loader->damaged |= (entry->block ^ hy_cell_nr(cell)) & (line_cells - 1);
+		old = hy_index_swap_stash(&cells->index, slot,
+					  line | (entry->metadata ? STASHED_METADATA : 0));
+		/* The slot has been reused, and a crash came before its page was written. */
+		for (i = 0; (old & ~STASHED_METADATA) != line && i < line_cells; i++)
+			hy_index_set_state(&cells->index, hy_index_cell(&cells->index, slot, i),
+					   HY_CELL_EMPTY);
 	}
 	hy_index_set_state(&cells->index, cell, (enum hy_cell_state)entry->state);
 	hy_segments_set_packing(&cells->segments, slot, entry->packing);
@@ -246,6 +250,25 @@ static int load_journal(struct loader *loader)
 	return r;
 }
 
+/* The origin has everything, so any dirty entry is one whose later change is missing. */
+static void forget_everything(struct loader *loader)
+{
+	struct hy_cells *cells = loader->cells;
+	u64 cell;
+	u32 page;
+
+	hy_walk_overwritten(cells, 0, HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS, true, true);
+	for (cell = 0; cell < cells->count && hy_cells_count(cells, HY_CELLS_SETTLING); cell++) {
+		hy_cells_move_from(cells, hy_cell(cell), HY_CELL_RETIRED, HY_CELL_EMPTY);
+		cond_resched();
+	}
+	for (page = 0; page < hy_nr_map_pages(loader->super); page++)
+		hy_changes_forget_page(&cells->changes, page);
+
+	hy_super_void_map(&loader->ssd->member->super);
+	hy_map_adopt_super(loader->map);
+}
+
 static int recover_from_damage(struct loader *loader, char **error)
 {
 	struct hy_members *members = loader->ssd->members;
@@ -266,9 +289,11 @@ static int recover_from_damage(struct loader *loader, char **error)
 	}
 
 	hy_warn(members->monitor, "the cache's map is damaged or stale: starting cold");
-	/* If the origin had everything, any dirty entry is one whose later change we have lost. */
-	hy_walk_overwritten(loader->cells, 0, HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS, !dirty, true);
-	hy_map_note_all_changed(loader->map);
+	hy_walk_drop_clean(loader->cells);
+	if (dirty)
+		hy_map_note_all_changed(loader->map);
+	else
+		forget_everything(loader);
 	loader->keep_clean = false;
 	return 0;
 }
@@ -285,10 +310,7 @@ static int load(struct loader *loader, char **error)
 		hy_super_void_map(super);
 
 	map->lacks_unproven = loader->crashed;
-	map->pages_used = super->map_pages_used;
-	map->journal_head = super->journal_head;
-	map->journal_folded = super->journal_folded;
-	map->journal_tail = super->journal_tail;
+	hy_map_adopt_super(map);
 	loader->pages_stashed = map->pages_used;
 
 	r = hy_twins_load(&loader->twins, super->map_start, 0, map->pages_used, load_page);

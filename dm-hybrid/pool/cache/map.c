@@ -51,6 +51,20 @@ static u32 nr_pages(struct hy_map *map)
 	return hy_nr_map_pages(map->cells->super);
 }
 
+void hy_map_adopt_super(struct hy_map *map)
+{
+	const struct hy_super *super = map->cells->super;
+
+	memset(map->writes, 0, map->pages_used * sizeof(*map->writes));
+	bitmap_zero(map->unfolded, nr_pages(map));
+	map->nr_unfolded = 0;
+	map->total_writes = 0;
+	map->pages_used = super->map_pages_used;
+	map->journal_head = super->journal_head;
+	map->journal_folded = super->journal_folded;
+	map->journal_tail = super->journal_tail;
+}
+
 void hy_map_note_unfolded(struct hy_map *map, u32 page)
 {
 	map->nr_unfolded += !__test_and_set_bit(page, map->unfolded);

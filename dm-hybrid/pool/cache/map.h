@@ -77,6 +77,9 @@ void hy_map_init(struct hy_map *map, struct hy_ssd *ssd, struct hy_cells *cells)
 int hy_map_alloc(struct hy_map *map);
 void hy_map_exit(struct hy_map *map);
 
+/* Sets the map up as the superblock describes it, with no page read yet. */
+void hy_map_adopt_super(struct hy_map *map);
+
 /* The journal has a change for @page. */
 void hy_map_note_unfolded(struct hy_map *map, u32 page);
 

@@ -145,7 +145,7 @@ static bool aim_at_line(struct hy_mover *mover, u32 slot, struct hy_io *ios)
 		view = hy_cells_find(cells, ios[i].block);
 		hy_fetch_aim(cells, &ios[i], &view);
 		ios[i].flags = hy_view_is(&view, WITH_DATA) ? HY_IO_CACHE : 0;
-		survivors[i].old_checksum = view.checksum;
+		__clear_bit(survivors + i - mover->survivors, cells->disturbed);
 		survivors[i].copied = false;
 		mover->copied_dirty |= hy_view_is(&view, HY_CELLS_DIRTY);
 	}
@@ -160,7 +160,8 @@ static void report_bad_cell(struct hy_mover *mover, const struct hy_io *io, blk_
 	struct hy_cell_view view = hy_cells_lookup(mover->cells, io->block);
 
 	if (view.cell != io->cell ||
-	    hy_cells_checksum(mover->cells, io->block, view.checksum) != io->stored_checksum)
+	    test_bit(hy_cell_nr(io->cell) - hy_cell_nr(mover->cells->watched),
+		     mover->cells->disturbed))
 		return;
 
 	if (hy_view_is(&view, HY_CELLS_DIRTY)) {
@@ -204,12 +205,8 @@ static void read_cells(struct hy_mover *mover, unsigned int nr)
 static u32 take_slot(struct hy_mover *mover, struct hy_io *ios)
 {
 	struct hy_cells *cells = mover->cells;
+	u32 slot = hy_cells_take(cells, HY_FROM_RECLAIM, cells->segments.line_bytes);
 	unsigned int i;
-	u32 slot;
-
-	read_seqlock_excl_irq(&cells->lock);
-	slot = hy_cells_take_slot(cells, HY_FROM_RECLAIM, cells->segments.line_bytes);
-	read_sequnlock_excl_irq(&cells->lock);
 
 	for (i = 0; i < line_cells(mover); i++) {
 		if (slot == HY_NO_SLOT) {
@@ -245,7 +242,7 @@ static blk_status_t copy_lines(struct hy_mover *mover, const u32 *slots, unsigne
 		if (io->flags & HY_IO_HELD)
 			survivor->slot = hy_cell_nr(io->cell);
 		survivor->copied = io->flags & HY_IO_CACHE;
-		survivor->new_checksum = hy_cells_checksum(cells, io->block, io->stored_checksum);
+		survivor->checksum = hy_cells_checksum(cells, io->block, io->stored_checksum);
 		hy_count(mover->store->ssd->monitor, HY_MOVED_BLOCKS, survivor->copied);
 	}
 	return hy_group_wait(&group);
@@ -260,7 +257,7 @@ static void release_slots(struct hy_mover *mover)
 		struct hy_survivor *survivor = survivor_of(mover, slot);
 
 		if (survivor->slot != HY_NO_SLOT)
-			hy_cells_release(cells, hy_index_cell(&cells->index, survivor->slot, 0));
+			hy_cells_release(cells, survivor->slot);
 		survivor->slot = HY_NO_SLOT;
 	}
 }
@@ -315,14 +312,15 @@ static bool may_switch_cell(struct hy_mover *mover, hy_cell_t cell,
 	struct hy_cells *cells = mover->cells;
 	enum hy_cell_state state = hy_index_state(&cells->index, cell);
 
-	if (hy_cell_state_in(state, IMMOVABLE))
+	if (hy_cell_state_in(state, IMMOVABLE) ||
+	    (cells->nr_listings && hy_cell_state_in(state, HY_CELLS_DIRTY_OR_LOST)))
 		return false;
 	/* In a line of several blocks, a batch may be overwriting this cell where it is. */
 	if (state == HY_CELL_SUPERSEDED)
 		return hy_cells_relocate(cells) || !mover->map->nr_dirtying;
 	if (!hy_cell_state_in(state, WITH_DATA))
 		return true;
-	if (!survivor->copied || survivor->old_checksum != cells->index.checksums[hy_cell_nr(cell)])
+	if (!survivor->copied || test_bit(survivor - mover->survivors, cells->disturbed))
 		return false;
 	return hy_cell_state_in(state, HY_CELLS_DIRTY) ? mover->copied_dirty : !cells->nr_scans;
 }
@@ -359,7 +357,7 @@ static void switch_line(struct hy_mover *mover, u32 slot)
 
 		/* The copy has been checked, and may have been packed differently. */
 		if (hy_cell_state_in(state, WITH_DATA))
-			WRITE_ONCE(index->checksums[hy_cell_nr(cell)], survivors[i].new_checksum);
+			WRITE_ONCE(index->checksums[hy_cell_nr(cell)], survivors[i].checksum);
 		if (state == HY_CELL_UNPROVEN)
 			hy_cells_move(cells, cell, HY_CELL_CLEAN);
 	}
@@ -412,6 +410,9 @@ int hy_mover_empty(struct hy_mover *mover, u32 segment)
 
 	nr_lines = thin_out(mover, true);
 	if (nr_lines) {
+		read_seqlock_excl_irq(&mover->cells->lock);
+		mover->cells->watched = hy_index_cell(&mover->cells->index, mover->first_slot, 0);
+		read_sequnlock_excl_irq(&mover->cells->lock);
 		if (!copy_survivors(mover, nr_lines))
 			switch_survivors(mover);
 		release_slots(mover);

@@ -86,18 +86,13 @@ static u32 compress(struct hy_packer *packer, const void *data)
 static u32 take_slot(struct hy_packer *packer, u32 bytes)
 {
 	struct hy_cells *cells = packer->cells;
-	u32 slot;
 
 	/* Only the holder of our lock changes this frontier. */
 	if (!hy_segments_fits(&cells->segments, packer->source, bytes))
 		hy_packer_write(packer, true);
 	else if (packer->unwritten.bytes + HY_BLOCK_SIZE > STAGE_BYTES)
 		hy_packer_write(packer, false);
-
-	read_seqlock_excl_irq(&cells->lock);
-	slot = hy_cells_take_slot(cells, packer->source, bytes);
-	read_sequnlock_excl_irq(&cells->lock);
-	return slot;
+	return hy_cells_take(cells, packer->source, bytes);
 }
 
 int hy_packer_add(struct hy_packer *packer, struct hy_io *io)

@@ -43,9 +43,7 @@ static u32 pick(struct hy_cells *cells)
 
 static void release(struct hy_cells *cells, u32 segment)
 {
-	u32 slot = hy_segment_first_slot(&cells->segments, segment);
-
-	hy_cells_release(cells, hy_index_cell(&cells->index, slot, 0));
+	hy_cells_release(cells, hy_segment_first_slot(&cells->segments, segment));
 }
 
 /* Returns whether @segment is empty now. */
@@ -65,9 +63,14 @@ static bool writer_has_room(const struct hy_segments *segments)
 	return READ_ONCE(segments->nr_free) > segments->reserve;
 }
 
-static bool has_enough(const struct hy_segments *segments, bool for_writer)
+static bool has_enough(struct hy_reclaimer *reclaimer, bool for_writer)
 {
-	return for_writer ? writer_has_room(segments) : !hy_segments_want_reclaim(segments);
+	const struct hy_segments *segments = &reclaimer->cells->segments;
+
+	/* The work item does not get ahead at the cost of a writer who waits for the lock. */
+	if (for_writer || atomic_read(&reclaimer->nr_writers))
+		return writer_has_room(segments);
+	return !hy_segments_want_reclaim(segments);
 }
 
 /* A segment that could not be emptied keeps its hold until the end, so as not to be picked again. */
@@ -79,7 +82,7 @@ static bool reclaim(struct hy_reclaimer *reclaimer, bool for_writer)
 	bool enough;
 
 	lockdep_assert_held(&reclaimer->lock);
-	while (!(enough = has_enough(&cells->segments, for_writer)) && victims++ < MAX_VICTIMS &&
+	while (!(enough = has_enough(reclaimer, for_writer)) && victims++ < MAX_VICTIMS &&
 	       nr_refused < MAX_REFUSALS && READ_ONCE(reclaimer->running) &&
 	       hy_ssd_works(reclaimer->ssd)) {
 		u32 segment = pick(cells);
@@ -115,7 +118,9 @@ bool hy_reclaimer_make_room(struct hy_reclaimer *reclaimer)
 {
 	bool made;
 
+	atomic_inc(&reclaimer->nr_writers);
 	mutex_lock(&reclaimer->lock);
+	atomic_dec(&reclaimer->nr_writers);
 	made = !hy_reclaimer_is_exhausted(reclaimer) && reclaim(reclaimer, true);
 	mutex_unlock(&reclaimer->lock);
 	return made;

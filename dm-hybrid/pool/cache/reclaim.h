@@ -21,6 +21,7 @@ struct hy_reclaimer {
 	u64 most_dirty_room;
 
 	bool running;			/* changes under the cells' lock */
+	atomic_t nr_writers;		/* that wait for the lock */
 
 	/* Guards the rest.  The last two may also be read without it. */
 	struct mutex lock;

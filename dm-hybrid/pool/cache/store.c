@@ -42,11 +42,8 @@ void hy_store_exit(struct hy_store *store)
 
 static int take_plain_cell(struct hy_cells *cells, enum hy_source source, struct hy_io *io)
 {
-	u32 slot;
+	u32 slot = hy_cells_take(cells, source, HY_BLOCK_SIZE);
 
-	read_seqlock_excl_irq(&cells->lock);
-	slot = hy_cells_take_slot(cells, source, HY_BLOCK_SIZE);
-	read_sequnlock_excl_irq(&cells->lock);
 	if (slot == HY_NO_SLOT)
 		return -ENOSPC;
 
@@ -69,7 +66,7 @@ static bool prepare(struct hy_store *store, enum hy_source source, struct hy_io 
 	if (hy_cells_relocate(cells)) {
 		/* This is a second try.  Not even a write that failed is overwritten in place. */
 		if (io->flags & HY_IO_HELD)
-			hy_cells_release(cells, io->cell);
+			hy_cells_release(cells, hy_cell_nr(io->cell));
 		io->flags &= ~HY_IO_HELD;
 
 		if (packs(store))

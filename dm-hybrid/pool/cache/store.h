@@ -55,7 +55,7 @@ static inline bool hy_store_has_cell(const struct hy_cells *cells, const struct 
 static inline void hy_store_let_go(struct hy_cells *cells, struct hy_io *io)
 {
 	if (io->flags & HY_IO_HELD)
-		hy_cells_release_slot(cells, hy_cells_slot_of(cells, io->cell));
+		hy_cells_release_locked(cells, hy_cells_slot_of(cells, io->cell));
 	io->flags &= ~(HY_IO_HELD | HY_IO_IN_CELL);
 }
 

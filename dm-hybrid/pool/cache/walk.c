@@ -30,12 +30,12 @@ struct walk {
 	u64 step;
 };
 
-static void count_scan(struct hy_cells *cells, int change)
+static void count_walk(struct hy_cells *cells, unsigned int *walks, int change)
 {
 	unsigned long flags;
 
 	read_seqlock_excl_irqsave(&cells->lock, flags);
-	cells->nr_scans += change;
+	*walks += change;
 	read_sequnlock_excl_irqrestore(&cells->lock, flags);
 }
 
@@ -49,7 +49,7 @@ static bool next_block(struct hy_cells *cells, struct walk *walk, hy_block_t *bl
 	bool scans = walk->count > all;
 
 	if (scans && !walk->step)
-		count_scan(cells, 1);
+		count_walk(cells, &cells->nr_scans, 1);
 	while (walk->step < min(walk->count, all)) {
 		u64 i = walk->step++;
 		u64 cell = i < cells->nr_transit ? cells->count + i : i - cells->nr_transit;
@@ -64,7 +64,7 @@ static bool next_block(struct hy_cells *cells, struct walk *walk, hy_block_t *bl
 			return true;
 	}
 	if (scans)
-		count_scan(cells, -1);
+		count_walk(cells, &cells->nr_scans, -1);
 	return false;
 }
 
@@ -152,4 +152,15 @@ unsigned int hy_walk_collect(struct hy_cells *cells, unsigned long states, hy_bl
 	}
 	hy_sort(blocks, nr, sizeof(*blocks));
 	return min(nr, max);
+}
+
+unsigned int hy_walk_list(struct hy_cells *cells, unsigned long states, hy_block_t from,
+			  hy_block_t *blocks, unsigned int max)
+{
+	unsigned int nr;
+
+	count_walk(cells, &cells->nr_listings, 1);
+	nr = hy_walk_collect(cells, states, from, blocks, max);
+	count_walk(cells, &cells->nr_listings, -1);
+	return nr;
 }

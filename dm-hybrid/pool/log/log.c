@@ -24,13 +24,16 @@ int hy_log_init(struct hy_log *log, struct hy_members *members, struct hy_member
 	log->ring.monitor = members->monitor;
 	log->usable = ring_bytes(log) - hy_snapshot_bytes(super->medium, super->nr_frames);
 	mutex_init(&log->commit_lock);
-	hy_log_trimmer_init(&log->trimmer, &log->ring, members->settings);
-	return pmem ? 0 : hy_records_init(&log->records, &log->ring, &log->trimmer,
-					  members->settings);
+	if (hy_log_trimmer_init(&log->trimmer, &log->ring, members->settings))
+		return -ENOMEM;
+	if (pmem)
+		return 0;
+	return hy_records_init(&log->records, &log->ring, &log->trimmer, members->settings);
 }
 
 void hy_log_exit(struct hy_log *log)
 {
+	hy_log_trimmer_exit(&log->trimmer);
 	hy_records_exit(&log->records);
 }
 

@@ -20,6 +20,15 @@ static int read_member(struct hy_replay *replay, u64 offset, void *data, size_t 
 	return r;
 }
 
+static void write_back(struct hy_replay *replay, u64 offset, const void *data, size_t bytes)
+{
+	struct hy_recovery *recovery = container_of(replay, struct hy_recovery, replay);
+	struct hy_device *device = &recovery->log->ring.member->device;
+
+	if (!hy_device_failed(device))
+		hy_transfer_write_vital(device, offset, data, bytes);
+}
+
 static int replay_log(struct hy_log *log, struct hy_replay *replay)
 {
 	int r;
@@ -63,4 +72,27 @@ int hy_recovery_run(struct hy_recovery *recovery, struct hy_log *log, char **err
 		log->ring.abandoned = true;
 	}
 	return 0;
+}
+
+int hy_recovery_confirm(struct hy_recovery *recovery)
+{
+	struct hy_replay *replay = &recovery->replay;
+	struct hy_log *log = recovery->log;
+	struct hy_retry retry;
+	bool whole;
+
+	if (log->pmem || log->members->read_only || hy_log_failed(log) ||
+	    replay->certain.position == replay->tail.position)
+		return 0;
+
+	replay->keep = write_back;
+	replay->scratch = vmalloc(HY_REPLAY_SCRATCH_BYTES);
+	if (!replay->scratch)
+		return -ENOMEM;
+	hy_retry_begin(&retry, &log->ring.member->device, HY_VITAL);
+	do {
+		whole = hy_replay_confirm(replay);
+	} while (whole && hy_retry_again(&retry, hy_retry_flush(&retry)));
+	vfree(replay->scratch);
+	return whole ? 0 : -EAGAIN;
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Reading the log when the volume starts.  This writes nothing, so a crash in the middle of it
- * does no harm.
+ * Reading the log when the volume starts.  This changes nothing on the device, so a crash in the
+ * middle of it does no harm.
  */
 #ifndef HY_POOL_LOG_RECOVERY_H
 #define HY_POOL_LOG_RECOVERY_H
@@ -9,7 +9,7 @@
 #include "pool/log/log.h"
 
 struct hy_recovery {
-	struct hy_replay replay;	/* the caller sets ->apply, and reads the results */
+	struct hy_replay replay;	/* the caller sets ->apply and ->check_place */
 
 	/* Private, and zero at first. */
 	struct hy_log *log;
@@ -22,5 +22,11 @@ struct hy_recovery {
  * ->damaged, and abandons the log.
  */
 int hy_recovery_run(struct hy_recovery *recovery, struct hy_log *log, char **error);
+
+/*
+ * Once the start is sure to go ahead: does hy_replay_confirm(), and flushes.  Returns -EAGAIN if the
+ * log now reads differently, so that recovery must begin again, or -ENOMEM.  Sleeps.
+ */
+int hy_recovery_confirm(struct hy_recovery *recovery);
 
 #endif

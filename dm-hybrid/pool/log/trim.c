@@ -33,8 +33,6 @@ static void trim(struct work_struct *work)
 {
 	struct hy_log_trimmer *trimmer = container_of(work, struct hy_log_trimmer, work);
 	struct hy_ring *ring = trimmer->ring;
-	/* A commit may wait for us, and reclaim for that commit. */
-	unsigned int noio = memalloc_noio_save();
 	u64 from, to;
 
 	while (take_stretch(trimmer, &from, &to)) {
@@ -47,7 +45,6 @@ static void trim(struct work_struct *work)
 		    bdev_max_discard_sectors(ring->member->device.bdev))
 			hy_count(ring->monitor, HY_CACHE_TRIMMED, bytes);
 	}
-	memalloc_noio_restore(noio);
 }
 
 void hy_log_trimmer_add(struct hy_log_trimmer *trimmer, u64 from, u64 to)
@@ -61,7 +58,7 @@ void hy_log_trimmer_add(struct hy_log_trimmer *trimmer, u64 from, u64 to)
 		trimmer->from = from;
 	trimmer->to = to;
 	if (trimmer->running)
-		schedule_work(&trimmer->work);
+		queue_work(trimmer->queue, &trimmer->work);
 	spin_unlock(&trimmer->lock);
 }
 
@@ -101,8 +98,8 @@ void hy_log_trimmer_halt(struct hy_log_trimmer *trimmer, bool wait)
 		cancel_work_sync(&trimmer->work);
 }
 
-void hy_log_trimmer_init(struct hy_log_trimmer *trimmer, struct hy_ring *ring,
-			 const struct hy_settings *settings)
+int hy_log_trimmer_init(struct hy_log_trimmer *trimmer, struct hy_ring *ring,
+			const struct hy_settings *settings)
 {
 	trimmer->ring = ring;
 	trimmer->settings = settings;
@@ -110,4 +107,14 @@ void hy_log_trimmer_init(struct hy_log_trimmer *trimmer, struct hy_ring *ring,
 	spin_lock_init(&trimmer->lock);
 	init_waitqueue_head(&trimmer->wait);
 	INIT_WORK(&trimmer->work, trim);
+	if (hy_ring_super(ring)->medium != HY_MEDIUM_LOG)
+		return 0;
+	trimmer->queue = hy_monitor_alloc_queue(ring->monitor, "trim", WQ_UNBOUND);
+	return trimmer->queue ? 0 : -ENOMEM;
+}
+
+void hy_log_trimmer_exit(struct hy_log_trimmer *trimmer)
+{
+	if (trimmer->queue)
+		destroy_workqueue(trimmer->queue);
 }

@@ -13,6 +13,7 @@ struct hy_log_trimmer {
 	/* Constant. */
 	struct hy_ring *ring;
 	const struct hy_settings *settings;
+	struct workqueue_struct *queue;
 	struct work_struct work;
 	wait_queue_head_t wait;		/* for the end of a trim */
 
@@ -23,8 +24,11 @@ struct hy_log_trimmer {
 	u64 busy_from;			/* where the trim in flight begins, or U64_MAX */
 };
 
-void hy_log_trimmer_init(struct hy_log_trimmer *trimmer, struct hy_ring *ring,
-			 const struct hy_settings *settings);
+/* These two sleep.  The exit is safe on a zeroed structure.  Only a block device has trims. */
+int hy_log_trimmer_init(struct hy_log_trimmer *trimmer, struct hy_ring *ring,
+			const struct hy_settings *settings);
+void hy_log_trimmer_exit(struct hy_log_trimmer *trimmer);
+
 void hy_log_trimmer_start(struct hy_log_trimmer *trimmer);
 
 /* Starts no more trims, and may @wait for the one in flight.  Safe beside any other call. */

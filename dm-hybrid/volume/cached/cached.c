@@ -168,11 +168,7 @@ unsigned int hy_cached_list_lost(struct hy_cached *cached, hy_block_t from, hy_b
 {
 	struct hy_cache *cache = cached->cache;
 	bool stuck = READ_ONCE(cached->cleaner.stuck) || hy_device_failed(cache->ssd.device);
-	unsigned int nr;
 
-	mutex_lock(&cache->map.lock);
-	nr = hy_walk_collect(&cache->cells, stuck ? HY_CELLS_DIRTY_OR_LOST : BIT(HY_CELL_LOST),
-			     from, blocks, max);
-	mutex_unlock(&cache->map.lock);
-	return nr;
+	return hy_walk_list(&cache->cells, stuck ? HY_CELLS_DIRTY_OR_LOST : BIT(HY_CELL_LOST), from,
+			    blocks, max);
 }

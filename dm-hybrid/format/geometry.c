@@ -18,7 +18,7 @@
 #define AREA_ALIGNMENT		BIT_ULL(HY_MAX_LINE_SHIFT)
 #define MAX_DEVICE_BLOCKS	BIT_ULL(48)
 
-#define AMPLE_SEGMENTS		256
+#define AMPLE_SEGMENTS		128
 #define FEW_SEGMENTS		32
 #define CELLS_FOR_BLOCK		2048
 
@@ -44,7 +44,8 @@ u64 hy_data_blocks(const struct hy_super *super)
 
 /*
  * A few segments are always open or free, and hold nothing.  So a small cache gets small
- * segments, to lose little room to those.
+ * segments, to lose at most 3% of its room to those.  Smaller ones would lose less, but the more
+ * of its erase blocks a segment shares with others, the more the SSD has to copy.
  */
 unsigned int hy_choose_segment_shift(u64 blocks, unsigned int line_shift, bool compress)
 {

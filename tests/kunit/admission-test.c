@@ -66,8 +66,9 @@ static void without_frequency_a_scan_is_admitted(struct kunit *test)
 
 		rig->admission = levels[i];
 		rig_visit(rig, 0, SLOTS, 3, 0);
+		rig->insertions = 0;
 		rig_visit(rig, area(1), SLOTS, 1, 0);
-		KUNIT_EXPECT_EQ(test, rig->insertions, 2 * SLOTS);
+		KUNIT_EXPECT_EQ(test, rig->insertions, SLOTS);
 	}
 }
 
@@ -159,17 +160,17 @@ static void pinned_slots_are_passed_over(struct kunit *test)
 
 	rig_visit(rig, 0, SLOTS, 1, 0);
 	for (slot = 0; slot < pinned; slot++)
-		hy_index_set_state(&rig->index, slot, HY_CELL_DIRTY);
+		hy_index_set_state(&rig->index, hy_cell(slot), HY_CELL_DIRTY);
 	for (slot = pinned; slot < SLOTS; slot++) {
 		rig_refer(rig, area(1) + slot, HY_REF_WRITE | HY_REF_FORCE);
 		if (rig->verdict == HY_ADMITTED)
-			hy_index_set_state(&rig->index, rig->slot, HY_CELL_DIRTY);
+			hy_index_set_state(&rig->index, hy_cell(rig->slot), HY_CELL_DIRTY);
 	}
 	KUNIT_EXPECT_EQ(test, rig_percent(rig, 0, pinned), 100);
 	KUNIT_EXPECT_GE(test, rig_percent(rig, area(1) + pinned, SLOTS - pinned), 90);
 
 	for (slot = 0; slot < SLOTS; slot++)
-		hy_index_set_state(&rig->index, slot, HY_CELL_FILLING);
+		hy_index_set_state(&rig->index, hy_cell(slot), HY_CELL_FILLING);
 	rig_refer(rig, area(2), HY_REF_META | HY_REF_FORCE);
 	KUNIT_EXPECT_EQ(test, rig->verdict, HY_REJECTED_BUSY);
 }
@@ -216,15 +217,15 @@ static void the_smallest_caches_work(struct kunit *test)
 static struct kunit_case cases[] = {
 	LAYOUT_CASE(an_unused_slot_admits_anything),
 	LAYOUT_CASE(restored_lines_keep_their_slots_and_rank),
-	LAYOUT_CASE(a_hot_set_survives_a_scan),
-	LAYOUT_CASE(without_frequency_a_scan_is_admitted),
-	LAYOUT_CASE(a_new_hot_set_takes_over_in_three_passes),
-	LAYOUT_CASE(new_hot_metadata_takes_over_in_three_passes),
-	LAYOUT_CASE(the_metadata_level_keeps_a_tree),
-	LAYOUT_CASE(metadata_displaces_hot_data),
-	LAYOUT_CASE(a_journal_leaves_room_for_data),
+	POLICY_CASE(a_hot_set_survives_a_scan),
+	POLICY_CASE(without_frequency_a_scan_is_admitted),
+	POLICY_CASE(a_new_hot_set_takes_over_in_three_passes),
+	POLICY_CASE(new_hot_metadata_takes_over_in_three_passes),
+	POLICY_CASE(the_metadata_level_keeps_a_tree),
+	POLICY_CASE(metadata_displaces_hot_data),
+	POLICY_CASE(a_journal_leaves_room_for_data),
 	LAYOUT_CASE(unused_metadata_ages_out),
-	LAYOUT_CASE(a_loop_past_the_cache_still_hits),
+	POLICY_CASE(a_loop_past_the_cache_still_hits),
 	LAYOUT_CASE(pinned_slots_are_passed_over),
 	KUNIT_CASE(destaged_writes_displace_each_other),
 	LAYOUT_CASE(neighbours_get_neighbouring_slots),

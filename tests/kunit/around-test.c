@@ -15,7 +15,7 @@ static void read_block(struct rig *rig, struct around *around, u64 block)
 		return;
 	}
 	around->misses++;
-	hy_policy_around(&rig->policy, block, 1, &around->before, &around->after);
+	hy_policy_around(&rig->policy, hy_block(block), 1, &around->before, &around->after);
 	KUNIT_ASSERT_LE(rig->test, around->before + around->after, HY_MAX_AROUND);
 	rig_visit(rig, block - around->before, around->before, 1, HY_REF_AROUND);
 	rig_refer(rig, block, 0);
@@ -49,7 +49,7 @@ static void reads_ahead_while_that_pays(struct kunit *test)
 	KUNIT_EXPECT_LE(test, around.after, 2 * FILE_BLOCKS);
 	KUNIT_EXPECT_EQ(test, around.before, 0);
 
-	around = read_files(rig, 1200, 1, 1, 1U << 30);
+	around = read_files(rig, 2400, 1, 1, 1U << 30);
 	KUNIT_EXPECT_EQ(test, around.after, 0);
 }
 
@@ -74,10 +74,27 @@ static void never_starts_on_a_random_load(struct kunit *test)
 	}
 }
 
+/* Some requests of 128 blocks have a sequel.  Its first blocks alone would save no seek. */
+static void never_starts_where_it_saves_no_seeks(struct kunit *test)
+{
+	struct rig *rig = rig_start(test, 8 * SLOTS, 0);
+	unsigned int before, after, total = 0, i;
+	u64 block = 0;
+
+	for (i = 0; i < 2000; i++) {
+		block = i % 3 == 1 ? block + 128 : area(1) + rig_random(rig, 1U << 30);
+		hy_policy_around(&rig->policy, hy_block(block), 128, &before, &after);
+		rig_visit(rig, block, 128, 1, 0);
+		total += before + after;
+	}
+	KUNIT_EXPECT_LE(test, total, 2000);
+}
+
 static struct kunit_case cases[] = {
-	LAYOUT_CASE(reads_ahead_while_that_pays),
-	LAYOUT_CASE(reads_behind_a_load_that_descends),
-	LAYOUT_CASE(never_starts_on_a_random_load),
+	POLICY_CASE(reads_ahead_while_that_pays),
+	POLICY_CASE(reads_behind_a_load_that_descends),
+	POLICY_CASE(never_starts_on_a_random_load),
+	POLICY_CASE(never_starts_where_it_saves_no_seeks),
 	{}
 };
 

@@ -134,6 +134,17 @@ static void stays_within_its_memory(struct kunit *test)
 	}
 }
 
+static void segments_fit_in_15_bytes_a_block(struct kunit *test)
+{
+	u64 slots;
+
+	for (slots = 1 << 22; slots <= 1 << 30; slots *= 2)
+		KUNIT_EXPECT_LE(test, hy_index_bytes(HY_LAYOUT_ASSOCIATIVE, slots, 0) +
+				      hy_policy_bytes(HY_LAYOUT_ASSOCIATIVE, slots) +
+				      hy_segments_bytes(slots, HY_MAX_SEGMENT_SHIFT, 0, false),
+				15 * slots);
+}
+
 static struct kunit_case cases[] = {
 	LAYOUT_CASE(agrees_with_an_array),
 	LAYOUT_CASE(lines_fit_where_the_layout_says),
@@ -141,6 +152,7 @@ static struct kunit_case cases[] = {
 	LAYOUT_CASE(one_cell_pins_its_line),
 	LAYOUT_CASE(addresses_the_largest_origin),
 	LAYOUT_CASE(stays_within_its_memory),
+	KUNIT_CASE(segments_fit_in_15_bytes_a_block),
 	{}
 };
 

@@ -1,22 +1,26 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The little of the kernel that the index and the policy use, for one thread
- * and at full speed.
+ * The little of the kernel that the index, the policy and the flash model use,
+ * for one thread and at full speed.
  */
 #ifndef TRACESIM_KERNEL_H
 #define TRACESIM_KERNEL_H
 
 #include <assert.h>
+#include <errno.h>
 #include <limits.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "list.h"
+
 #define u8	uint8_t
 #define u16	uint16_t
 #define u32	uint32_t
 #define u64	uint64_t
+#define s64	int64_t
 
 #define __packed			__attribute__((packed))
 #define __force
@@ -30,9 +34,15 @@
 #define min(a, b)		min_t(int64_t, a, b)
 #define max(a, b)		max_t(int64_t, a, b)
 #define clamp(value, low, high)	min(max(value, low), high)
+#define clamp_t(type, value, low, high)	min_t(type, max_t(type, value, low), high)
+#define DIV_ROUND_UP(a, b)	(((a) + (b) - 1) / (b))
+#define is_power_of_2(value)	(__builtin_popcountll(value) == 1)
+#define ilog2(value)		(63 - __builtin_clzll(value))
 
 #define kvcalloc(count, size, gfp)	calloc(count, size)
 #define __vmalloc(bytes, gfp)		calloc(bytes, 1)
+#define vcalloc(count, size)		calloc(count, size)
+#define vfree(memory)			free(memory)
 #define kvfree(memory)			free(memory)
 
 #define div_u64(a, b)		((u64)(a) / (u32)(b))
@@ -67,6 +77,11 @@ static inline void __set_bit(size_t bit, unsigned long *map)
 static inline void __clear_bit(size_t bit, unsigned long *map)
 {
 	map[bit / LONG_WIDTH] &= ~(1UL << bit % LONG_WIDTH);
+}
+
+static inline bool test_bit(size_t bit, const unsigned long *map)
+{
+	return map[bit / LONG_WIDTH] >> bit % LONG_WIDTH & 1;
 }
 
 static inline size_t find_next_bit(const unsigned long *map, size_t size, size_t bit)

@@ -35,6 +35,10 @@ static const char usage[] =
 	"  --size LIST            of cached data: 64G, or 10% of the trace's footprint\n"
 	"                         (default 5%,10%,25%,50%,100%)\n"
 	"  --layout NAME          associative or direct (default both)\n"
+	"  --placement NAME       of the associative layout: segments (default) or fixed\n"
+	"  --compress-ratio R     as with cache_compress, if every block shrank R times\n"
+	"  --write-budget SIZE    for the whole trace, which is taken to last a day;\n"
+	"                         or 50% of what would be written without one\n"
 	"  --line-size SIZE       4K (default) to 64K\n"
 	"  --admission LEVELS     both (default), metadata, frequency or all\n"
 	"  --write-policy NAME    update (default), invalidate or allocate\n"
@@ -55,6 +59,9 @@ static const char usage[] =
 static const struct option options[] = {
 	{ "size", required_argument, NULL, 's' },
 	{ "layout", required_argument, NULL, 'l' },
+	{ "placement", required_argument, NULL, 'P' },
+	{ "compress-ratio", required_argument, NULL, 'C' },
+	{ "write-budget", required_argument, NULL, 'B' },
 	{ "line-size", required_argument, NULL, 'L' },
 	{ "admission", required_argument, NULL, 'a' },
 	{ "write-policy", required_argument, NULL, 'w' },
@@ -67,12 +74,22 @@ static const struct option options[] = {
 	{ "csv", no_argument, NULL, 'c' },
 	{ "plot", required_argument, NULL, 'p' },
 	{ "help", no_argument, NULL, 'h' },
+
+	/* Scripts may use these abbreviations, which newer options would make ambiguous. */
+	{ "c", no_argument, NULL, 'c' },
+	{ "p", required_argument, NULL, 'p' },
+	{ "pl", required_argument, NULL, 'p' },
+	{ "wr", required_argument, NULL, 'w' },
+	{ "wri", required_argument, NULL, 'w' },
+	{ "writ", required_argument, NULL, 'w' },
+	{ "write", required_argument, NULL, 'w' },
+	{ "write-", required_argument, NULL, 'w' },
 	{}
 };
 
 struct size {
 	u64 bytes;
-	double percent;		/* of the footprint, if not 0 */
+	double percent;		/* if not 0, the size is a share of something else */
 };
 
 struct job {
@@ -80,6 +97,7 @@ struct job {
 	bool one_layout;
 	struct size sizes[MAX_SIZES];
 	size_t nr_sizes;
+	struct size budget;
 	struct input_options input;
 	const char *plot;
 	bool no_references;
@@ -106,20 +124,25 @@ static u64 parse_bytes(const char *option, const char *text)
 	return bytes;
 }
 
+static struct size parse_size(const char *option, const char *text)
+{
+	struct size size = {};
+	char *end;
+
+	text += strspn(text, " ");
+	if (!strchr(text, '%'))
+		return (struct size) { .bytes = parse_bytes(option, text) };
+	size.percent = strtod(text, &end);
+	if (strcmp(end, "%") || !(size.percent > 0 && size.percent <= 1000))
+		refuse("--%s: '%s' is not a share from 0 to 1000%%", option, text);
+	return size;
+}
+
 static void parse_sizes(struct job *job, char *list)
 {
 	while (list) {
-		char *text = strsep(&list, ","), *end;
-		struct size size = {};
+		struct size size = parse_size("size", strsep(&list, ","));
 
-		text += strspn(text, " ");
-		if (strchr(text, '%')) {
-			size.percent = strtod(text, &end);
-			if (strcmp(end, "%") || !(size.percent > 0 && size.percent <= 1000))
-				refuse("--size: '%s' is not a share from 0 to 1000%%", text);
-		} else {
-			size.bytes = parse_bytes("size", text);
-		}
 		if (job->nr_sizes == MAX_SIZES)
 			refuse("--size: at most %d sizes", MAX_SIZES);
 		job->sizes[job->nr_sizes++] = size;
@@ -135,6 +158,17 @@ static unsigned int parse_line_shift(void)
 	return fls(bytes / HY_BLOCK_SIZE) - 1;
 }
 
+/* Returns what a block compresses to. */
+static u32 parse_ratio(void)
+{
+	char *end;
+	double ratio = strtod(optarg, &end);
+
+	if (*end || !(ratio >= 1 && ratio <= 100))
+		refuse("--compress-ratio: '%s' is not a number from 1 to 100", optarg);
+	return HY_BLOCK_SIZE / ratio + 0.5;
+}
+
 static void parse_option(struct job *job, int letter, const char *name)
 {
 	struct setup *setup = &job->setup;
@@ -146,6 +180,17 @@ static void parse_option(struct job *job, int letter, const char *name)
 	case 'l':
 		setup->layout = parse_choice(name, HY_KEY_LAYOUT);
 		job->one_layout = true;
+		break;
+	case 'P':
+		setup->placement = parse_choice(name, HY_KEY_PLACEMENT);
+		setup->needs_segments = true;
+		break;
+	case 'C':
+		setup->packed_bytes = parse_ratio();
+		setup->needs_segments = true;
+		break;
+	case 'B':
+		job->budget = parse_size(name, optarg);
 		break;
 	case 'L':
 		setup->line_shift = parse_line_shift();
@@ -188,6 +233,18 @@ static void parse_option(struct job *job, int letter, const char *name)
 	default:
 		refuse("see --help");
 	}
+}
+
+/* The module refuses the same. */
+static void check_options(const struct setup *setup)
+{
+	bool direct = setup->layout == HY_LAYOUT_DIRECT;
+	bool fixed = setup->placement == HY_PLACEMENT_FIXED;
+
+	if (setup->packed_bytes && (direct || fixed || setup->line_shift))
+		refuse("--compress-ratio needs the associative layout, segments and lines of 4K");
+	if (direct && setup->needs_segments && !fixed)
+		refuse("the direct layout cannot have segments: leave --placement out");
 }
 
 static void print_remarks(const char *name, const struct input_remarks *remarks)
@@ -270,6 +327,20 @@ static void resolve_sizes(struct job *job, u64 footprint)
 	qsort(job->sizes, job->nr_sizes, sizeof(*size), by_bytes);
 }
 
+static void replay_within_budget(const struct size *budget, const struct trace *trace,
+				 struct setup setup, struct outcome *outcome)
+{
+	setup.write_budget = budget->bytes;
+	if (replay(trace, &setup, outcome))
+		refuse("%s", hy_error());
+	if (!budget->percent)
+		return;
+
+	setup.write_budget = max(outcome->ssd_bytes * budget->percent / 100, 1);
+	if (replay(trace, &setup, outcome))
+		refuse("%s", hy_error());
+}
+
 static void replay_layouts(const struct job *job, const struct trace *trace,
 			   struct results *results)
 {
@@ -281,8 +352,8 @@ static void replay_layouts(const struct job *job, const struct trace *trace,
 		for (i = 0; i < job->nr_sizes; i++) {
 			setup.cache_bytes = job->sizes[i].bytes;
 			results->cache_bytes[i] = setup.cache_bytes;
-			if (replay(trace, &setup, &results->outcomes[setup.layout][i]))
-				refuse("%s", hy_error());
+			replay_within_budget(&job->budget, trace, setup,
+					     &results->outcomes[setup.layout][i]);
 		}
 		results->replayed[setup.layout] = true;
 	} while (!job->one_layout && ++setup.layout < LAYOUTS);
@@ -347,6 +418,7 @@ int main(int argc, char **argv)
 		parse_option(&job, letter, options[which].name);
 	if (optind == argc)
 		refuse("name a trace, or - for standard input: see --help");
+	check_options(&job.setup);
 	if (!job.nr_sizes)
 		parse_sizes(&job, default_sizes);
 	if (job.plot)

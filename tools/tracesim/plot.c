@@ -32,7 +32,7 @@ static double origin_percent(const struct outcome *outcome)
 
 static double cache_written_percent(const struct outcome *outcome)
 {
-	return percent(outcome->insertions + outcome->updates,
+	return percent(outcome->ssd_bytes / HY_BLOCK_SIZE,
 		       outcome->read_hits + outcome->read_misses + outcome->blocks_written);
 }
 

@@ -54,6 +54,7 @@ static bool touch_lru(struct model *model, u64 *time, enum touch touch)
 	bitset_add(&model->set, *time);
 	model->outcome->insertions += !cached;
 	model->outcome->updates += cached && touch != READ;
+	model->outcome->ssd_bytes += !cached || touch != READ ? HY_BLOCK_SIZE : 0;
 	return cached;
 }
 

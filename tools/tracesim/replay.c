@@ -1,32 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Takes the place of the module's read.c and fill.c: it makes the same calls to
+ * Takes the place of the module's read and write paths: it makes the same calls to
  * the index and the policy, in the same order, but every transfer ends before
  * the next request begins.
  */
-#include "bitset.h"
+#include "cache.h"
 #include "common/error.h"
 #include "common/words.h"
-#include "replay.h"
-#include "pool/cache/policy/stream.h"
 
 #define SECTOR_BYTES	(HY_BLOCK_SIZE / HY_BLOCK_SECTORS)
-#define NO_CELL		UINT64_MAX
+#define NS_A_DAY	(86400 * 1000000000ULL)
 
-/* The module's bounds on one fill. */
-#define MAX_READ_BLOCKS		256U
-#define MAX_WRITE_BLOCKS	1024U
-
-struct cache {
-	const struct setup *setup;
-	struct outcome *outcome;
-	struct hy_index index;
-	struct hy_policy policy;
-	struct hy_streams streams;
-	struct bitset unasked;	/* cells that were read around, and have not been read since */
-	u64 filling[MAX_WRITE_BLOCKS];
-	unsigned int nr_filling;
-};
+/* The module's bound on one miss. */
+#define MAX_READ_BLOCKS	256U
 
 /* The policy hears of each line once for a request, however many of its blocks are touched. */
 struct visit {
@@ -35,48 +21,26 @@ struct visit {
 	u64 lines_told;		/* the last one, plus 1 */
 };
 
-static u64 cell_of(const struct cache *cache, u64 block)
+/* Tells the policy of @block, and returns whether its line has a slot or gets one. */
+static bool refer(struct cache *cache, struct visit *visit, u64 block)
 {
 	unsigned int shift = cache->index.line_shift;
-	u32 slot = hy_index_find(&cache->index, block >> shift);
-
-	return slot == HY_NO_SLOT ? NO_CELL : ((u64)slot << shift) + block % (1U << shift);
-}
-
-static bool is_cached(const struct cache *cache, u64 block)
-{
-	u64 cell = cell_of(cache, block);
-
-	return cell != NO_CELL && hy_index_state(&cache->index, hy_cell(cell)) != HY_CELL_EMPTY;
-}
-
-/* Tells the policy of @block, and returns its cell if it has or gets one. */
-static u64 refer(struct cache *cache, struct visit *visit, u64 block)
-{
-	struct hy_index *index = &cache->index;
-	u64 line = block >> index->line_shift, cell = cell_of(cache, block);
-	u32 slot;
+	u64 line = block >> shift, cell = cache_find(cache, block);
 
 	if (visit->lines_told == line + 1)
-		return cell;
+		return cell != NO_CELL;
 	visit->lines_told = line + 1;
 
 	if (cell != NO_CELL) {
-		hy_policy_hit(&cache->policy, cell >> index->line_shift, line, visit->flags);
-		return cell;
+		hy_policy_hit(&cache->policy, cell >> shift, line, visit->flags);
+		return true;
 	}
-	if (visit->sequential || hy_policy_miss(&cache->policy, cache->setup->admission, line,
-						visit->flags, &slot) != HY_ADMITTED)
-		return NO_CELL;
-	if (hy_index_is_used(index, slot))
-		hy_index_remove(index, slot);
-	hy_index_insert(index, slot, line);
-	return cell_of(cache, block);
+	return !visit->sequential && cache_admit(cache, line, visit->flags);
 }
 
 static bool fill(struct cache *cache, struct visit *visit, u64 block)
 {
-	u64 cell = refer(cache, visit, block);
+	u64 cell = refer(cache, visit, block) ? cache_start_fill(cache, block) : NO_CELL;
 
 	if (cell == NO_CELL)
 		return false;
@@ -85,36 +49,7 @@ static bool fill(struct cache *cache, struct visit *visit, u64 block)
 		bitset_add(&cache->unasked, cell);
 	else if (!(visit->flags & HY_REF_WRITE) || cache->setup->write_policy == HY_WRITE_ALLOCATE)
 		bitset_remove(&cache->unasked, cell);
-	if (hy_index_state(&cache->index, hy_cell(cell)) == HY_CELL_EMPTY)
-		cache->outcome->insertions++;
-	else
-		cache->outcome->updates++;
-	hy_index_set_state(&cache->index, hy_cell(cell), HY_CELL_FILLING);
-	cache->filling[cache->nr_filling++] = cell;
 	return true;
-}
-
-static void end_fills(struct cache *cache)
-{
-	while (cache->nr_filling)
-		hy_index_set_state(&cache->index, hy_cell(cache->filling[--cache->nr_filling]),
-				   HY_CELL_CLEAN);
-}
-
-static void invalidate(struct cache *cache, u64 block)
-{
-	struct hy_index *index = &cache->index;
-	u64 cell = cell_of(cache, block);
-	u32 slot = cell >> index->line_shift, i;
-
-	if (cell == NO_CELL)
-		return;
-	hy_index_set_state(index, hy_cell(cell), HY_CELL_EMPTY);
-	for (i = 0; i < 1U << index->line_shift; i++)
-		if (hy_index_state(index, hy_index_cell(index, slot, i)) != HY_CELL_EMPTY)
-			return;
-	hy_index_remove(index, slot);
-	hy_policy_forget(&cache->policy, slot);
 }
 
 static struct visit start_visit(struct cache *cache, u64 start, u64 end, unsigned int flags)
@@ -132,7 +67,7 @@ static void read_around(struct cache *cache, u64 block, unsigned int count)
 	u64 read_to = 0;
 
 	for (; count--; block++) {
-		if (is_cached(cache, block) || !fill(cache, &visit, block))
+		if (cache_has(cache, block) || !fill(cache, &visit, block))
 			continue;
 		cache->outcome->read_around++;
 		cache->outcome->origin_read += read_to ? block + 1 - read_to : 1;
@@ -149,7 +84,7 @@ static void read_misses(struct cache *cache, u64 start, u64 end, unsigned int co
 	u64 block = start / HY_BLOCK_SIZE;
 
 	if (cache->nr_filling + count + HY_MAX_AROUND > ARRAY_SIZE(cache->filling))
-		end_fills(cache);
+		cache_end_fills(cache);
 	if (cache->setup->read_around && !visit.sequential)
 		hy_policy_around(&cache->policy, hy_block(block), count, &before, &after);
 	before = min(before, block);
@@ -167,13 +102,8 @@ static void read_misses(struct cache *cache, u64 start, u64 end, unsigned int co
 
 static void read_hit(struct cache *cache, struct visit *visit, u64 block)
 {
-	u64 cell = cell_of(cache, block);
+	u64 cell = cache_find(cache, block);
 
-	/* The module waits for the fill, and takes the rest as if it were a new request. */
-	if (hy_index_state(&cache->index, hy_cell(cell)) == HY_CELL_FILLING) {
-		end_fills(cache);
-		visit->lines_told = 0;
-	}
 	refer(cache, visit, block);
 	cache->outcome->read_hits++;
 	cache->outcome->read_around_hits += bitset_has(&cache->unasked, cell);
@@ -191,18 +121,23 @@ static void read_request(struct cache *cache, u64 start, u64 end, unsigned int f
 		unsigned int count = 0;
 
 		while (block + count <= last && count < MAX_READ_BLOCKS &&
-		       !is_cached(cache, block + count))
+		       !cache_has(cache, block + count))
 			count++;
 		if (count) {
 			read_misses(cache, max(start, block * HY_BLOCK_SIZE),
 				    min(end, (block + count) * HY_BLOCK_SIZE), count, flags);
 			block += count;
 			missed = true;
+		} else if (hy_index_state(&cache->index, hy_cell(cache_find(cache, block))) ==
+			   HY_CELL_FILLING) {
+			/* The module waits for the fill, and takes the rest as a new request. */
+			cache_end_fills(cache);
+			visit.lines_told = 0;
 		} else {
 			read_hit(cache, &visit, block++);
 		}
 	}
-	end_fills(cache);
+	cache_end_fills(cache);
 	cache->outcome->read_requests++;
 	cache->outcome->origin_read_requests += missed;
 }
@@ -211,16 +146,17 @@ static void write_request(struct cache *cache, u64 start, u64 end, unsigned int 
 {
 	u64 first = start / HY_BLOCK_SIZE, last = (end - 1) / HY_BLOCK_SIZE, block;
 	enum hy_write_policy policy = cache->setup->write_policy;
-	bool storable = policy != HY_WRITE_INVALIDATE && last - first < MAX_WRITE_BLOCKS;
+	bool storable = policy != HY_WRITE_INVALIDATE && last - first < MAX_FILL_BLOCKS &&
+			cache_may_write(cache);
 	bool stored = storable && policy == HY_WRITE_ALLOCATE;
 	struct visit visit;
 
 	cache->outcome->origin_write_requests++;
 	cache->outcome->blocks_written += last - first + 1;
 	for (block = first; block <= last; block++) {
-		stored |= storable && is_cached(cache, block);
+		stored |= storable && cache_has(cache, block);
 		if (!storable || !covers(start, end, block))
-			invalidate(cache, block);
+			cache_invalidate(cache, block);
 	}
 	if (!stored)
 		return;
@@ -228,9 +164,9 @@ static void write_request(struct cache *cache, u64 start, u64 end, unsigned int 
 	visit = start_visit(cache, start, end, flags | HY_REF_WRITE);
 	for (block = first; block <= last; block++)
 		if (covers(start, end, block) &&
-		    (policy == HY_WRITE_ALLOCATE || is_cached(cache, block)))
+		    (policy == HY_WRITE_ALLOCATE || cache_has(cache, block)))
 			fill(cache, &visit, block);
-	end_fills(cache);
+	cache_end_fills(cache);
 }
 
 static int run_requests(struct cache *cache, const struct trace *trace)
@@ -251,6 +187,7 @@ static int run_requests(struct cache *cache, const struct trace *trace)
 			start -= start % HY_BLOCK_SIZE;
 			end += -end % HY_BLOCK_SIZE;
 		}
+		cache->now_ns = (double)NS_A_DAY * i / trace->count;
 		if (request->write)
 			write_request(cache, start, end, flags);
 		else
@@ -261,28 +198,9 @@ static int run_requests(struct cache *cache, const struct trace *trace)
 
 int replay(const struct trace *trace, const struct setup *setup, struct outcome *outcome)
 {
-	struct cache cache = { .setup = setup, .outcome = outcome };
-	u64 line_size = HY_BLOCK_SIZE << setup->line_shift, slots = setup->cache_bytes / line_size;
-	int r;
+	struct cache cache;
+	int r = cache_init(&cache, setup, outcome) ?: run_requests(&cache, trace);
 
-	if (!slots || slots > HY_MAX_CACHE_SLOTS)
-		return hy_fail(EINVAL, "a cache of %s is out of range: with these lines, %s to %s",
-			       HY_SIZE(setup->cache_bytes), HY_SIZE(line_size),
-			       HY_SIZE(line_size * HY_MAX_CACHE_SLOTS));
-
-	*outcome = (struct outcome) {
-		.dram_bytes = hy_index_bytes(setup->layout, slots, setup->line_shift) +
-			      hy_policy_bytes(setup->layout, slots),
-	};
-	if (hy_index_init(&cache.index, setup->layout, slots, setup->line_shift) ||
-	    hy_policy_init(&cache.policy, &cache.index, NULL) ||
-	    !bitset_init(&cache.unasked, slots << setup->line_shift))
-		r = hy_fail(ENOMEM, "a cache of %s takes %s of memory, which is not to be had",
-			    HY_SIZE(setup->cache_bytes), HY_SIZE(outcome->dram_bytes));
-	else
-		r = run_requests(&cache, trace);
-	bitset_exit(&cache.unasked);
-	hy_policy_exit(&cache.policy);
-	hy_index_exit(&cache.index);
+	cache_exit(&cache);
 	return r;
 }

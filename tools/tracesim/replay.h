@@ -11,6 +11,10 @@
 struct setup {
 	u64 cache_bytes;
 	enum hy_layout layout;
+	enum hy_placement placement;	/* of the associative layout */
+	bool needs_segments;		/* refuse a size that cannot have them */
+	u32 packed_bytes;		/* what each block compresses to; 0 without compression */
+	u64 write_budget;		/* bytes for the whole trace, which lasts a day; or 0 */
 	unsigned int line_shift;
 	enum hy_admission admission;
 	enum hy_write_policy write_policy;
@@ -32,7 +36,12 @@ struct outcome {
 	u64 insertions;			/* blocks that entered the cache */
 	u64 updates;			/* cached blocks that were rewritten */
 	u64 read_around;		/* of the insertions */
+	u64 moved;			/* survivors of reclaim */
+	u64 ssd_bytes;			/* insertions, updates and moves, as they were stored */
+	u64 flash_bytes;		/* those, and what the SSD copied to make room for them */
 	u64 dram_bytes;
+	bool has_segments;
+	bool has_flash;			/* flash_bytes is known */
 };
 
 /* Do the bytes from @start to @end include all of @block? */

@@ -24,7 +24,6 @@ double percent_of_reads(u64 blocks, const struct outcome *outcome)
 static void print_row(FILE *out, const struct results *results, unsigned int policy, size_t size)
 {
 	const struct outcome *outcome = &results->outcomes[policy][size];
-	u64 written = (outcome->insertions + outcome->updates) * HY_BLOCK_SIZE;
 
 	fprintf(out, "%-11s %10s %7.1f%%", policy_names[policy],
 		HY_SIZE(results->cache_bytes[size]),
@@ -35,7 +34,7 @@ static void print_row(FILE *out, const struct results *results, unsigned int pol
 		fprintf(out, " %8s", "-");
 	fprintf(out, " %10" PRIu64 " %10" PRIu64 " %10s %10s\n", outcome->origin_read_requests,
 		outcome->origin_write_requests,
-		counts_cache_writes(policy) ? HY_SIZE(written) : "-",
+		counts_cache_writes(policy) ? HY_SIZE(outcome->ssd_bytes) : "-",
 		policy < LAYOUTS ? HY_SIZE(outcome->dram_bytes) : "-");
 }
 
@@ -90,6 +89,9 @@ static void print_record(FILE *out, const struct results *results, unsigned int 
 		percent_of_reads(outcome->read_hits, outcome));
 	print_counts(out, counts, ARRAY_SIZE(counts), true);
 	print_counts(out, references, ARRAY_SIZE(references), results->replayed[LAYOUTS + LRU]);
+	fprintf(out, ",%s,%" PRIu64 ",%" PRIu64, outcome->has_segments ? "segments" : "fixed",
+		outcome->moved, outcome->ssd_bytes);
+	print_counts(out, &outcome->flash_bytes, 1, outcome->has_flash);
 	fputc('\n', out);
 }
 
@@ -106,7 +108,8 @@ void report_csv(FILE *out, const struct results *results)
 	fputs("hdd_reads,hdd_writes,hdd_blocks_read,insertions,updates,read_around_blocks,", out);
 	fputs("dram_bytes,reuse_hits,read_around_hits,", out);
 	fputs("lru_read_hits,lru_hdd_reads,lru_insertions,lru_updates,", out);
-	fputs("optimum_read_hits,optimum_hdd_reads\n", out);
+	fputs("optimum_read_hits,optimum_hdd_reads,", out);
+	fputs("placement,moved_blocks,ssd_written_bytes,flash_written_bytes\n", out);
 	for (layout = 0; layout < LAYOUTS; layout++)
 		for (size = 0; results->replayed[layout] && size < results->nr_sizes; size++)
 			print_record(out, results, layout, size);

@@ -13,8 +13,14 @@
 
 struct hy_around;
 
+/* What it costs just now to cache a neighbour. */
+struct hy_around_terms {
+	u32 price;	/* of its wear: see budget.h */
+	bool full;	/* it would displace another line */
+};
+
 /* Makes one allocation of hy_around_bytes(), or returns NULL.  Free it with kvfree(). */
-struct hy_around *hy_around_create(const struct hy_index *index);
+struct hy_around *hy_around_create(const struct hy_index *index, u32 capacity);
 u64 hy_around_bytes(void);
 
 /* Reports a read of @line that missed, or that hit only because the line was read around a miss. */
@@ -22,6 +28,10 @@ void hy_around_hit(struct hy_around *around, u64 line);
 
 /* Reports a miss of @count blocks at @block, and says how many blocks to read on each side. */
 void hy_around_choose(struct hy_around *around, u64 block, unsigned int count,
-		      unsigned int *before, unsigned int *after);
+		      const struct hy_around_terms *terms, unsigned int *before,
+		      unsigned int *after);
+
+/* The length of a typical miss, and at least 1. */
+unsigned int hy_around_lines_in_miss(const struct hy_around *around);
 
 #endif

@@ -30,6 +30,7 @@ struct hy_candidate {
 	u64 line;
 	unsigned int flags;	/* HY_REF_* */
 	bool must_earn;		/* it has to be worth more than its victim */
+	bool thrifty;		/* the budget is so tight that it must show that it returns */
 	bool spare_metadata;	/* cached metadata is protected from eviction */
 };
 

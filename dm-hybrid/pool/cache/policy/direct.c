@@ -137,7 +137,7 @@ enum hy_verdict hy_direct_choose(struct hy_direct *direct, const struct hy_candi
 	if (!candidate->must_earn)
 		return HY_ADMITTED;
 
-	yielding_credit = duel(direct, *slot, candidate->flags);
+	yielding_credit = duel(direct, *slot, candidate->flags) && !candidate->thrifty;
 	if ((account & CREDIT) <= yielding_credit)
 		return HY_ADMITTED;
 	if (!(candidate->flags & (HY_REF_WRITE | HY_REF_AROUND)) &&

@@ -22,7 +22,7 @@
 #define HY_HISTORY_WRITTEN	BIT(1)
 #define HY_HISTORY_READS_SHIFT	2
 #define HY_HISTORY_TICK_SHIFT	5
-#define HY_HISTORY_MAX_READS	4U
+#define HY_HISTORY_MAX_READS	7U
 #define HY_HISTORY_CLASSES	((HY_HISTORY_MAX_READS + 1) << HY_HISTORY_READS_SHIFT)
 
 static inline unsigned int hy_history_class(u16 history)

@@ -38,11 +38,8 @@
 #define FADE_SHIFT	7		/* tallies halve in about three turnovers */
 #define MISSES_PER_RATING 8U
 
-#define ONE		65536U		/* a probability of 1 */
+#define ONE		HY_PRICE_OF_A_READ	/* a probability of 1 */
 #define WORTH_SHIFT	20
-
-/* An admission wears the SSD.  This is its cost, as a fraction of one hit. */
-#define ADMISSION_COST	(ONE / 32)
 
 /* What the trackers have seen of the lines in one class and band. */
 struct tally {
@@ -56,9 +53,11 @@ struct hy_model {
 	u32 nr_sets;
 	u32 last_tracked_hash;
 	u32 tick_length;
+	bool trusts_reads;
 	u32 worth[HY_HISTORY_CLASSES][BANDS];
-	u32 worth_admitting[HY_HISTORY_CLASSES];
+	u32 net_worth[HY_HISTORY_CLASSES][BANDS];
 
+	u32 price;
 	u32 misses;		/* in this tick */
 	u32 rating_turn;
 	struct tally tallies[HY_HISTORY_CLASSES][BANDS];
@@ -113,9 +112,19 @@ u32 hy_model_worth(const struct hy_model *model, u16 history)
 	return model->worth[hy_history_class(history)][band_of(hy_model_age(model, history))];
 }
 
-u32 hy_model_worth_admitting(const struct hy_model *model, u16 history)
+u32 hy_model_net_worth(const struct hy_model *model, u16 history)
 {
-	return model->worth_admitting[hy_history_class(history)];
+	return model->net_worth[hy_history_class(history)][band_of(hy_model_age(model, history))];
+}
+
+u32 hy_model_wear(const struct hy_model *model, unsigned int ticks)
+{
+	return div_u64((u64)model->price << WORTH_SHIFT, ONE * ticks);
+}
+
+void hy_model_set_price(struct hy_model *model, u32 price)
+{
+	model->price = price;
 }
 
 static struct tally *tally_of(struct hy_model *model, u16 history)
@@ -170,13 +179,13 @@ void hy_model_observe(struct hy_model *model, u64 line, u16 history)
 
 /*
  * Turns a tally into probabilities.  It first adds a little made-up evidence, which says that a
- * line is less likely to be read the older it is, and more likely the more reads it has had.
+ * line is less likely to be read the older it is, and more likely the more @reads it has had.
  * That decides the result only while the tally is nearly empty.
  */
-static struct outlook outlook_of(const struct tally *tally, unsigned int class, unsigned int band,
+static struct outlook outlook_of(const struct tally *tally, unsigned int reads, unsigned int band,
 				 unsigned int age)
 {
-	unsigned int reads = max(hy_history_reads(class), 1U), width = band_width(band);
+	unsigned int width = band_width(band);
 	u64 hits = (u64)(READ_ONCE(tally->reads) + EVENT * (reads + 1) / 2) * width;
 	u64 stays = tally->exposure + 3 * EVENT * (age + width / 2 + HY_MODEL_TURNOVER / 8);
 	u64 all = stays + hits + (u64)READ_ONCE(tally->writes) * width;
@@ -209,16 +218,18 @@ static u32 best_density(const struct outlook *outlooks, unsigned int band, u32 c
 
 static void rate_class(struct hy_model *model, unsigned int class)
 {
+	unsigned int reads = model->trusts_reads ? max(hy_history_reads(class), 1U) : 1;
 	struct outlook outlooks[BANDS];
 	unsigned int band, age = 0;
 
 	for (band = 0; band < BANDS; band++) {
-		outlooks[band] = outlook_of(&model->tallies[class][band], class, band, age);
+		outlooks[band] = outlook_of(&model->tallies[class][band], reads, band, age);
 		age += band_width(band);
 	}
-	for (band = 0; band < BANDS; band++)
+	for (band = 0; band < BANDS; band++) {
 		model->worth[class][band] = best_density(outlooks, band, 0);
-	model->worth_admitting[class] = best_density(outlooks, 0, ADMISSION_COST);
+		model->net_worth[class][band] = best_density(outlooks, band, model->price);
+	}
 }
 
 static void fade(u32 *count)
@@ -263,11 +274,13 @@ void hy_model_count_miss(struct hy_model *model)
 	}
 }
 
-void hy_model_init(struct hy_model *model, u32 nr_slots)
+void hy_model_init(struct hy_model *model, u32 nr_slots, bool trusts_reads)
 {
 	unsigned int class;
 	u64 share;
 
+	model->price = HY_BASE_PRICE;
+	model->trusts_reads = trusts_reads;
 	model->nr_sets = sets_for(nr_slots);
 	share = div_u64((u64)model->nr_sets * WAYS << 32, nr_slots) / TRACKED_TURNOVERS;
 	model->last_tracked_hash = min_t(u64, share, (u32)~0U);

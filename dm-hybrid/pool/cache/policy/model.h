@@ -8,6 +8,7 @@
 #ifndef HY_POOL_CACHE_POLICY_MODEL_H
 #define HY_POOL_CACHE_POLICY_MODEL_H
 
+#include "pool/cache/policy/budget.h"
 #include "pool/cache/policy/history.h"
 
 /*
@@ -19,9 +20,12 @@
 
 struct hy_model;
 
-/* The caller allocates hy_model_bytes() of zeroed memory, and passes it to hy_model_init(). */
+/*
+ * The caller allocates hy_model_bytes() of zeroed memory, and passes it to hy_model_init().  With
+ * @trusts_reads, the model assumes that more reads mean more worth until it has learnt better.
+ */
 u64 hy_model_bytes(u32 nr_slots);
-void hy_model_init(struct hy_model *model, u32 nr_slots);
+void hy_model_init(struct hy_model *model, u32 nr_slots, bool trusts_reads);
 
 /*
  * Makes the history of a line in @class that was last referenced @age ticks ago.  Hits call
@@ -44,7 +48,13 @@ void hy_model_count_miss(struct hy_model *model);
 /* What a cached line is worth. */
 u32 hy_model_worth(const struct hy_model *model, u16 history);
 
-/* What a candidate is worth, after the cost of writing it to the SSD. */
-u32 hy_model_worth_admitting(const struct hy_model *model, u16 history);
+/* What a line is worth if it must first be written to the SSD, as a candidate or a survivor. */
+u32 hy_model_net_worth(const struct hy_model *model, u16 history);
+
+/* The price of one write, as a worth that is spread over @ticks. */
+u32 hy_model_wear(const struct hy_model *model, unsigned int ticks);
+
+/* Net worths follow a new price within a few hundred misses. */
+void hy_model_set_price(struct hy_model *model, u32 price);
 
 #endif

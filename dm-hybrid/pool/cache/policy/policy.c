@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What the two layouts have in common: deciding which admission rules apply to a candidate, and
- * counting the metadata in the cache.
+ * What the layouts and placements have in common: deciding which admission rules apply to a
+ * candidate, and counting the metadata in the cache.
  *
  * Metadata is protected only while it fills at most half of the slots.  Above that it competes
  * like other data, until its share has fallen again.  So a journal or a huge directory tree
@@ -9,31 +9,56 @@
  */
 #include <linux/bug.h>
 #include <linux/errno.h>
+#include <linux/minmax.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 
 #include "pool/cache/policy/around.h"
-#include "pool/cache/policy/associative.h"
 #include "pool/cache/policy/direct.h"
+#include "pool/cache/policy/fixed.h"
 #include "pool/cache/policy/policy.h"
+#include "pool/cache/policy/segmented.h"
+
+/* From this price on, the direct layout admits only a line that has missed before. */
+#define THRIFTY_PRICE	(HY_PRICE_OF_A_READ / 4)
 
 u64 hy_policy_bytes(enum hy_layout layout, u32 nr_slots)
 {
 	if (layout == HY_LAYOUT_DIRECT)
 		return hy_around_bytes() + hy_direct_bytes(nr_slots);
-	return hy_around_bytes() + hy_associative_bytes(nr_slots);
+	return hy_around_bytes() + hy_associative_bytes(nr_slots) +
+	       max(hy_fixed_bytes(nr_slots), hy_segmented_bytes());
+}
+
+static bool create_layout(struct hy_policy *policy)
+{
+	if (policy->index->layout == HY_LAYOUT_DIRECT) {
+		policy->direct = hy_direct_create(policy->index);
+		return policy->direct;
+	}
+
+	policy->associative = hy_associative_create(policy->index, policy->nr_slots,
+						    policy->segments);
+	if (!policy->associative)
+		return false;
+	if (policy->segments)
+		policy->segmented = hy_segmented_create(policy->associative, policy->segments);
+	else
+		policy->fixed = hy_fixed_create(policy->associative);
+	return policy->segmented || policy->fixed;
 }
 
 int hy_policy_init(struct hy_policy *policy, const struct hy_index *index,
 		   const struct hy_segments *segments)
 {
-	*policy = (struct hy_policy) { .index = index, .segments = segments };
-	if (index->layout == HY_LAYOUT_DIRECT)
-		policy->direct = hy_direct_create(index);
-	else
-		policy->associative = hy_associative_create(index);
-	policy->around = hy_around_create(index);
-	if (policy->around && (policy->direct || policy->associative))
+	*policy = (struct hy_policy) {
+		.index = index,
+		.segments = segments,
+		.nr_slots = segments ? segments->nr_slots : index->nr_slots,
+	};
+	hy_budget_init(&policy->budget);
+	policy->around = hy_around_create(index, policy->nr_slots);
+	if (policy->around && create_layout(policy))
 		return 0;
 
 	hy_policy_exit(policy);
@@ -42,6 +67,8 @@ int hy_policy_init(struct hy_policy *policy, const struct hy_index *index,
 
 void hy_policy_exit(struct hy_policy *policy)
 {
+	kvfree(policy->segmented);
+	kvfree(policy->fixed);
 	kvfree(policy->associative);
 	kvfree(policy->direct);
 	kvfree(policy->around);
@@ -61,7 +88,7 @@ bool hy_policy_is_metadata(const struct hy_policy *policy, u32 slot)
  */
 static void count_metadata(struct hy_policy *policy, u32 slot, bool was, bool is)
 {
-	if (was == is)
+	if (was == is || slot >= policy->nr_slots)
 		return;
 	if (is || policy->metadata_slots)
 		policy->metadata_slots += is - was;
@@ -82,7 +109,7 @@ static void advance_hand(struct hy_policy *policy)
 	count_metadata(policy, slot, was, is);
 	policy->metadata_behind_hand += is;
 
-	if (++policy->hand == policy->index->nr_slots) {
+	if (++policy->hand == policy->nr_slots) {
 		policy->metadata_slots = policy->metadata_behind_hand;
 		policy->metadata_behind_hand = 0;
 		policy->hand = 0;
@@ -103,13 +130,24 @@ void hy_policy_hit(struct hy_policy *policy, u32 slot, u64 line, unsigned int fl
 		hy_around_hit(policy->around, line);
 }
 
-enum hy_verdict hy_policy_miss(struct hy_policy *policy, enum hy_admission admission, u64 line,
-			       unsigned int flags, u32 *slot)
+static bool spares_metadata(const struct hy_policy *policy, enum hy_admission admission)
 {
-	bool by_metadata = admission == HY_ADMIT_BOTH || admission == HY_ADMIT_METADATA;
-	bool by_frequency = admission == HY_ADMIT_BOTH || admission == HY_ADMIT_FREQUENCY;
+	u32 lines = policy->nr_slots;
+
+	/* With compression, data that does not compress fills the cache with half of its slots. */
+	if (policy->segments && policy->segments->packings)
+		lines = max(lines / 2, policy->index->used_slots);
+	return (admission == HY_ADMIT_BOTH || admission == HY_ADMIT_METADATA) &&
+	       policy->metadata_slots <= lines / 2;
+}
+
+/* Learns from a miss, and returns the line with the rules that apply to it. */
+static struct hy_candidate note_miss(struct hy_policy *policy, enum hy_admission admission,
+				     u64 line, unsigned int flags)
+{
+	bool by_frequency = admission == HY_ADMIT_BOTH || admission == HY_ADMIT_FREQUENCY ||
+			    hy_budget_is_tight(&policy->budget);
 	struct hy_candidate candidate = { .line = line, .flags = flags };
-	enum hy_verdict verdict;
 
 	/* A neighbour of a miss need not be metadata, even if the request that missed was. */
 	if (flags & HY_REF_AROUND)
@@ -118,41 +156,66 @@ enum hy_verdict hy_policy_miss(struct hy_policy *policy, enum hy_admission admis
 		hy_around_hit(policy->around, line);
 
 	advance_hand(policy);
-	candidate.spare_metadata = by_metadata &&
-				   policy->metadata_slots <= policy->index->nr_slots / 2;
+	candidate.thrifty = policy->budget.price >= THRIFTY_PRICE;
+	candidate.spare_metadata = spares_metadata(policy, admission);
 	candidate.must_earn = by_frequency && !(flags & HY_REF_FORCE) &&
 			      !(candidate.spare_metadata && (candidate.flags & HY_REF_META));
+	if (policy->associative)
+		hy_associative_miss(policy->associative, &candidate);
+	return candidate;
+}
 
-	if (policy->direct)
+/* Under a tight budget, even an unused slot is only for a line that is worth its wear. */
+static bool can_afford(const struct hy_policy *policy, const struct hy_candidate *candidate)
+{
+	if (!hy_budget_is_tight(&policy->budget) || (candidate->flags & HY_REF_FORCE))
+		return true;
+	return hy_policy_may_write(policy) &&
+	       (policy->direct || hy_associative_bid(policy->associative, candidate));
+}
+
+enum hy_verdict hy_policy_miss(struct hy_policy *policy, enum hy_admission admission, u64 line,
+			       unsigned int flags, u32 *slot)
+{
+	struct hy_candidate candidate = note_miss(policy, admission, line, flags);
+	enum hy_verdict verdict;
+
+	if (!can_afford(policy, &candidate))
+		verdict = HY_REJECTED_FREQUENCY;
+	else if (policy->direct)
 		verdict = hy_direct_choose(policy->direct, &candidate, slot);
 	else
-		verdict = hy_associative_choose(policy->associative, &candidate, slot);
-	if (verdict != HY_ADMITTED)
+		verdict = hy_fixed_choose(policy->fixed, &candidate, slot);
+	if (verdict != HY_ADMITTED) {
+		if (policy->associative)
+			hy_associative_reject(policy->associative, line);
 		return verdict;
+	}
 	WARN_ON_ONCE(!hy_index_is_evictable(policy->index, *slot));
 
 	count_metadata(policy, *slot, hy_policy_is_metadata(policy, *slot),
 		       candidate.flags & HY_REF_META);
-	if (policy->direct)
+	if (policy->direct) {
 		hy_direct_admit(policy->direct, *slot, candidate.flags);
-	else
-		hy_associative_admit(policy->associative, *slot);
+		return HY_ADMITTED;
+	}
+	if (hy_index_is_used(policy->index, *slot))
+		hy_associative_evict(policy->associative, *slot);
+	hy_associative_admit(policy->associative, *slot);
 	return HY_ADMITTED;
 }
 
 enum hy_verdict hy_policy_judge(struct hy_policy *policy, enum hy_admission admission, u64 line,
 				unsigned int flags)
 {
-	if (flags & HY_REF_AROUND)
-		flags &= ~HY_REF_META;
-	else if (!(flags & HY_REF_WRITE))
-		hy_around_hit(policy->around, line);
-	advance_hand(policy);
-	hy_associative_note_miss(policy->associative, line, flags);
-	if ((flags & HY_REF_SPARE) && !(flags & HY_REF_FORCE) &&
-	    hy_segments_are_full(policy->segments))
-		return HY_REJECTED_SEQUENTIAL;
-	return HY_ADMITTED;
+	struct hy_candidate candidate = note_miss(policy, admission, line, flags);
+	enum hy_verdict verdict = HY_REJECTED_FREQUENCY;
+
+	if (can_afford(policy, &candidate))
+		verdict = hy_segmented_judge(policy->segmented, &candidate);
+	if (verdict != HY_ADMITTED)
+		hy_associative_reject(policy->associative, line);
+	return verdict;
 }
 
 void hy_policy_admit(struct hy_policy *policy, u32 slot)
@@ -177,30 +240,37 @@ void hy_policy_evict(struct hy_policy *policy, u32 slot)
 
 u32 hy_policy_pick_segment(struct hy_policy *policy)
 {
-	const struct hy_segments *segments = policy->segments;
-	u32 tries = min(segments->count, 1024U);
-
-	while (tries--) {
-		u32 segment = policy->next_segment++ % segments->count;
-
-		if (hy_segment_is_reclaimable(segments, segment))
-			return segment;
-	}
-	return HY_NO_SEGMENT;
+	return hy_segmented_pick(policy->segmented);
 }
 
 bool hy_policy_keeps(struct hy_policy *policy, u32 slot)
 {
-	return policy->segments->slot_shift && slot % 2 && hy_policy_is_metadata(policy, slot);
+	return hy_policy_may_write(policy) && hy_segmented_keeps(policy->segmented, slot);
+}
+
+/*
+ * The model counts hits of lines, and it takes a whole request of those to save one read of the
+ * origin.  The base price lets a hit pass for a read, because a line that was asked for deserves
+ * the benefit of the doubt.  What a budget adds to the price is converted.
+ */
+static u32 price_in_hits(const struct hy_policy *policy)
+{
+	return HY_BASE_PRICE +
+	       (policy->budget.price - HY_BASE_PRICE) * hy_around_lines_in_miss(policy->around);
 }
 
 void hy_policy_spend(struct hy_policy *policy, u64 budget, u64 now_ns, u64 written)
 {
+	if (!budget && !policy->budget.bytes_a_day)
+		return;
+	hy_budget_update(&policy->budget, budget, now_ns, written);
+	if (policy->associative)
+		hy_model_set_price(policy->associative->model, price_in_hits(policy));
 }
 
 bool hy_policy_may_write(const struct hy_policy *policy)
 {
-	return true;
+	return !hy_budget_is_used_up(&policy->budget);
 }
 
 void hy_policy_restore(struct hy_policy *policy, u32 slot, bool metadata)
@@ -210,19 +280,27 @@ void hy_policy_restore(struct hy_policy *policy, u32 slot, bool metadata)
 		hy_direct_restore(policy->direct, slot, metadata);
 	else
 		hy_associative_restore(policy->associative, slot, metadata);
+	if (policy->fixed)
+		hy_fixed_occupy(policy->fixed, slot);
 }
 
 void hy_policy_forget(struct hy_policy *policy, u32 slot)
 {
 	WARN_ON_ONCE(hy_index_is_used(policy->index, slot));
 	hy_policy_restore(policy, slot, false);
-	if (policy->associative)
-		hy_associative_forget(policy->associative, slot);
+	if (policy->fixed)
+		hy_fixed_vacate(policy->fixed, slot);
 }
 
 void hy_policy_around(struct hy_policy *policy, hy_block_t block, unsigned int count,
 		      unsigned int *before, unsigned int *after)
 {
-	hy_around_choose(policy->around, hy_block_nr(block), count, before, after);
+	struct hy_around_terms terms = {
+		.price = policy->budget.price,
+		.full = policy->segments ? hy_segments_are_full(policy->segments) :
+					   policy->index->used_slots == policy->nr_slots,
+	};
+
+	hy_around_choose(policy->around, hy_block_nr(block), count, &terms, before, after);
 	WARN_ON_ONCE(*before + *after > HY_MAX_AROUND);
 }

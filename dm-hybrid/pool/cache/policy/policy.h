@@ -11,19 +11,23 @@
 
 #include "format/keys.h"
 #include "pool/cache/index/segments.h"
+#include "pool/cache/policy/budget.h"
 #include "pool/cache/policy/candidate.h"
 
 struct hy_policy {
 	const struct hy_index *index;
 	const struct hy_segments *segments;	/* NULL with fixed placement */
 
-	/* The rest is private to policy.c.  Exactly one of the first two is set. */
-	struct hy_associative *associative;
+	/* The rest is private to policy.c.  Exactly one of the first three is set. */
+	struct hy_segmented *segmented;
+	struct hy_fixed *fixed;
 	struct hy_direct *direct;
+	struct hy_associative *associative;	/* NULL in the direct layout */
 	struct hy_around *around;
+	struct hy_budget budget;
 
-	u32 metadata_slots;
-	u32 next_segment;
+	u32 nr_slots;		/* on the SSD; the index may have more, for lines in transit */
+	u32 metadata_slots;	/* among those */
 
 	/* The hand moves on by one slot at each miss.  It ages slots, and recounts metadata. */
 	u32 hand;

@@ -368,10 +368,15 @@ int client_remap(struct machine *machine, const struct dm_hybrid_range *ranges, 
 	return r;
 }
 
-bool write_blocks(struct machine *machine, u32 block, u32 count)
+bool write_content(struct machine *machine, u32 block, u32 count, enum content content)
 {
 	return client_write(machine, BLOCK(block), BLOCK(count),
-			    client_content(machine, NOISE, BLOCK(block), BLOCK(count)), 0);
+			    client_content(machine, content, BLOCK(block), BLOCK(count)), 0);
+}
+
+bool write_blocks(struct machine *machine, u32 block, u32 count)
+{
+	return write_content(machine, block, count, NOISE);
 }
 
 void write_each(struct machine *machine, u32 block, u32 count, u32 stride)

@@ -42,7 +42,8 @@ void client_write_twice(struct machine *machine, u32 sector, u32 count);
 /* Returns the target's error.  With one, the volume must be unchanged unless it is -EIO. */
 int client_remap(struct machine *machine, const struct dm_hybrid_range *ranges, u32 nr, bool move);
 
-/* Shorthands, in blocks: one request of noise for them all, and one for each. */
+/* Shorthands, in blocks: one request for them all, the same with noise, and one for each. */
+bool write_content(struct machine *machine, u32 block, u32 count, enum content content);
 bool write_blocks(struct machine *machine, u32 block, u32 count);
 void write_each(struct machine *machine, u32 block, u32 count, u32 stride);
 void read_each(struct machine *machine, u32 block, u32 count);

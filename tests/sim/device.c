@@ -327,12 +327,17 @@ static void finish(struct sim_timer *timer)
 	free(transfer);
 }
 
-static bool is_stalled(const struct faults *faults, const struct bio *bio)
+static bool is_stalled(const struct transfer *transfer)
 {
+	const struct faults *faults = &transfer->device->faults;
+	const struct bio *bio = transfer->bio;
 	sector_t sector = bio->bi_iter.bi_sector;
 
 	if (!faults->stalled || (faults->stalled_ops && !(faults->stalled_ops & BIT(bio_op(bio)))))
 		return false;
+	if (faults->last_stalled)
+		return transfer->number >= faults->first_stalled &&
+		       transfer->number <= faults->last_stalled;
 	return !faults->stalled_end || (bio->bi_iter.bi_size && sector >= faults->stalled_start &&
 					sector < faults->stalled_end);
 }
@@ -343,7 +348,7 @@ static void execute(struct sim_timer *timer)
 	struct device *device = transfer->device;
 	struct bio *bio = transfer->bio;
 
-	if (is_stalled(&device->faults, bio)) {
+	if (is_stalled(transfer)) {
 		sim_timer_arm(timer, 100 * SIM_MS, execute);
 		return;
 	}
@@ -366,7 +371,7 @@ static void execute(struct sim_timer *timer)
 	else
 		read_data(device, bio);
 	transfer->end_event = device->journal->nr;
-	sim_timer_arm(timer, draw_latency(device), finish);
+	sim_timer_arm(timer, draw_latency(device) + bio_sectors(bio) * device->sector_time, finish);
 }
 
 static void submit(struct block_device *bdev, struct bio *bio)
@@ -382,8 +387,6 @@ static void submit(struct block_device *bdev, struct bio *bio)
 	if (bio_op(bio) == REQ_OP_WRITE)
 		device->bytes_written += bio->bi_iter.bi_size;
 	device->discards += bio_op(bio) == REQ_OP_DISCARD;
-	if (device->watch)
-		device->watch(device, bio);
 	if (bio->bi_opf & REQ_PREFLUSH) {
 		device->flushes++;
 		record_barrier(device, EVENT_MARK, 0, 0);

@@ -27,6 +27,7 @@ struct faults {
 	bool only_once;			/* the first error ends all faults */
 	bool stalled;			/* requests wait until this is cleared */
 	u64 stalled_start, stalled_end;	/* if the end is set, only those to these sectors */
+	u64 first_stalled, last_stalled;	/* if the last is set, other requests pass */
 	u32 stalled_ops;		/* if set, a bit for each operation that waits */
 };
 
@@ -44,10 +45,10 @@ struct device {
 	struct journal *journal;
 	struct image image;		/* what a read returns, unless it is DAX */
 	u64 latency;
+	u64 sector_time;		/* added to that for each sector */
 	struct faults faults;
 	u64 requests, writes, flushes, errors;
 	u64 discards, bytes_written;
-	void (*watch)(struct device *device, const struct bio *bio);	/* sees each request first */
 	unsigned int in_flight;
 	blk_opf_t flags_seen;
 	u32 first_error;		/* its time, or NEVER */

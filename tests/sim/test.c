@@ -23,6 +23,16 @@ struct machine *start_plain(enum config config, u32 origin_blocks, const char *o
 	return start_setup(setup);
 }
 
+struct machine *start_sized(enum config config, u32 origin_blocks, u32 cache_blocks,
+			    const char *options)
+{
+	struct setup setup = setup_plain(config, origin_blocks);
+
+	setup.shapes[CACHE].sectors = BLOCK(cache_blocks);
+	setup_add(&setup, "%s", options);
+	return start_setup(setup);
+}
+
 struct machine *start_random(enum config config)
 {
 	return start_setup(setup_random(config));
@@ -33,6 +43,15 @@ void run_random(struct machine *machine, unsigned int nr_actions)
 	struct workload workload = workload_random(machine, nr_actions);
 
 	workload_run(machine, &workload);
+}
+
+void expect_no_harm(struct machine *machine)
+{
+	sim_assert(status_is(machine, "state", "ok"));
+	expect_status(machine, "checksum_errors", ==, 0);
+	expect_status(machine, "io_errors", ==, 0);
+	if (!machine->model.may_have_forced)
+		expect_status(machine, "forced_commits", ==, 0);
 }
 
 void finish(struct machine *machine)

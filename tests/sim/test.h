@@ -36,15 +36,28 @@ struct machine *start_setup(struct setup setup);
 
 /* A running volume of plain shape, with these pairs of words in its table. */
 struct machine *start_plain(enum config config, u32 origin_blocks, const char *options);
+struct machine *start_sized(enum config config, u32 origin_blocks, u32 cache_blocks,
+			    const char *options);
 struct machine *start_random(enum config config);
 
 void run_random(struct machine *machine, unsigned int nr_actions);
+
+/* On healthy devices, the module has seen nothing to complain of. */
+void expect_no_harm(struct machine *machine);
 
 /* Checks the volume, drains it, checks the bare origin, and stops it. */
 void finish(struct machine *machine);
 
 /* The stopped volume must not start, say @cause, and leave every device as it is. */
 void expect_refusal(struct machine *machine, const char *extra, const char *cause);
+
+#define expect_number(number, relation, bound) do { \
+	u64 found_ = (number), bound_ = (bound); \
+\
+	if (!(found_ relation bound_)) \
+		sim_fail("%s:%d: " #number " is %llu, expected " #relation " %llu", __FILE__, \
+			 __LINE__, found_, bound_); \
+} while (0)
 
 void expect_log(const char *text);
 

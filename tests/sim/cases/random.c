@@ -4,15 +4,6 @@
  */
 #include "../test.h"
 
-static void expect_no_harm(struct machine *machine)
-{
-	sim_assert(status_is(machine, "state", "ok"));
-	expect_status(machine, "checksum_errors", ==, 0);
-	expect_status(machine, "io_errors", ==, 0);
-	if (!machine->model.may_have_forced)
-		expect_status(machine, "forced_commits", ==, 0);
-}
-
 TEST(random_requests_match_the_model, ALL_CONFIGS, 6)
 {
 	struct machine *machine = start_random(config);

@@ -241,3 +241,11 @@ void printk(const char *format, ...)
 	va_end(arguments);
 	sim_trace("log: %s", sim_log + used);
 }
+
+u64 sim_lz4_ns_per_byte;
+
+void sim_pay_for_lz4(size_t bytes)
+{
+	if (sim_lz4_ns_per_byte)
+		sim_sleep(bytes * sim_lz4_ns_per_byte);
+}

@@ -115,10 +115,14 @@ void sort(void *base, size_t count, size_t size, int (*compare)(const void *, co
 #define get_random_u64()	sim_random()
 #define get_random_u32()	((u32)sim_random())
 
+/* Compression takes no time, unless a test sets this. */
+extern u64 sim_lz4_ns_per_byte;
+void sim_pay_for_lz4(size_t bytes);
+
 /* The kernel's LZ4 takes its working memory from the caller. */
 #define LZ4_MEM_COMPRESS	((1 << 14) + 32)
 #define LZ4_compress_default(from, to, bytes, room, memory) \
-	LZ4_compress_fast_extState(memory, from, to, bytes, room, 1)
+	(sim_pay_for_lz4(bytes), LZ4_compress_fast_extState(memory, from, to, bytes, room, 1))
 #define LZ4_compress_fast(from, to, bytes, room, speed, memory) \
 	LZ4_compress_fast_extState(memory, from, to, bytes, room, speed)
 

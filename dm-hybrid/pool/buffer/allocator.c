@@ -57,10 +57,15 @@ bool hy_allocator_take_this(struct hy_allocator *allocator, u32 number)
 	return true;
 }
 
-void hy_allocator_put(struct hy_allocator *allocator, u32 number)
+void hy_allocator_untake(struct hy_allocator *allocator, u32 number)
 {
 	WARN_ON_ONCE(!test_bit(number, allocator->taken));
 	clear_bit_unlock(number, allocator->taken);
+}
+
+void hy_allocator_put(struct hy_allocator *allocator, u32 number)
+{
+	hy_allocator_untake(allocator, number);
 	/* Whoever reserves this number next must find its bit clear. */
 	smp_mb__before_atomic();
 	atomic_inc(&allocator->available);

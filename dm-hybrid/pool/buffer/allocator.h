@@ -34,6 +34,9 @@ u32 hy_allocator_take(struct hy_allocator *allocator, u32 *hint);
 /* Reserves and takes @number, or returns false if it is taken.  There must be no other user. */
 bool hy_allocator_take_this(struct hy_allocator *allocator, u32 number);
 
+/* Undoes hy_allocator_take(), so that the caller has its reservation again. */
+void hy_allocator_untake(struct hy_allocator *allocator, u32 number);
+
 void hy_allocator_put(struct hy_allocator *allocator, u32 number);
 
 #endif

@@ -219,7 +219,19 @@ void hy_frame_put(struct hy_frames *frames, u32 frame)
 	release_frame(frames, frame);
 }
 
-static void begin_frame(struct hy_frames *frames, u32 frame, u32 checksum)
+u32 hy_frame_draft(struct hy_frames *frames, u32 *hint, struct hy_grant *grant)
+{
+	WARN_ON_ONCE(frames->pmem);
+	return take_frame(frames, hint, grant);
+}
+
+void hy_frame_drop_draft(struct hy_frames *frames, u32 frame, struct hy_grant *grant)
+{
+	hy_allocator_untake(&frames->allocator, frame);
+	grant->frames++;
+}
+
+void hy_frame_keep_draft(struct hy_frames *frames, u32 frame, u32 checksum)
 {
 	WRITE_ONCE(frames->all[frame].checksum, checksum);
 	frames->all[frame].stamp = hy_log_stamp(frames->log) - 1;
@@ -233,7 +245,7 @@ u32 hy_frame_store(struct hy_frames *frames, u32 *hint, struct hy_grant *grant, 
 
 	if (!grant->spoilt)
 		write_data(frames, hy_frame_data(frames, frame), data, HY_BLOCK_SIZE);
-	begin_frame(frames, frame, checksum);
+	hy_frame_keep_draft(frames, frame, checksum);
 	return frame;
 }
 
@@ -286,7 +298,7 @@ bool hy_frame_adopt(struct hy_frames *frames, u32 number, u32 checksum)
 	struct hy_frame *frame = &frames->all[number];
 
 	if (hy_allocator_take_this(&frames->allocator, number)) {
-		begin_frame(frames, number, checksum);
+		hy_frame_keep_draft(frames, number, checksum);
 		hy_frame_offer(frames, number);
 		return true;
 	}

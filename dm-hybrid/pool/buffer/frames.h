@@ -106,11 +106,19 @@ static inline void *hy_frame_data(struct hy_frames *frames, u32 frame)
 }
 
 /*
- * Each of the next four gives the caller one pinned reference to a frame.  @hint is as for
+ * A draft is a frame in DRAM that a writer fills before it knows whether it needs one.  That saves
+ * a copy if it does, and then it calls hy_frame_keep_draft().  Otherwise it drops the draft.
+ */
+u32 hy_frame_draft(struct hy_frames *frames, u32 *hint, struct hy_grant *grant);
+void hy_frame_drop_draft(struct hy_frames *frames, u32 frame, struct hy_grant *grant);
+
+/*
+ * Each of the next five gives the caller one pinned reference to a frame.  @hint is as for
  * hy_allocator_take(), @spare is memory for one block, and hy_frame_adopt() is for recovery.
  */
 u32 hy_frame_store(struct hy_frames *frames, u32 *hint, struct hy_grant *grant, const void *data,
 		   u32 checksum);
+void hy_frame_keep_draft(struct hy_frames *frames, u32 frame, u32 checksum);
 bool hy_frame_find_equal(struct hy_frames *frames, void *spare, const void *data, u32 checksum,
 			 u32 *frame);
 bool hy_frame_adopt(struct hy_frames *frames, u32 frame, u32 checksum);

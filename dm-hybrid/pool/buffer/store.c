@@ -5,7 +5,6 @@
 #define MAX_FINE_PIECES		(HY_BLOCK_PIECES / 2)
 #define PEEK_STRIDE		(17 * HY_PIECE_SIZE)
 
-/* The new data is in shard->block. */
 struct store {
 	struct hy_buffer *buffer;
 	struct hy_frames *frames;
@@ -13,7 +12,23 @@ struct store {
 	struct hy_grant *grant;
 	struct hy_version *old;		/* what a read sees, or NULL */
 	struct hy_version *new;
+
+	/* The new data is in shard->block, or in a draft. */
+	void *data;
+	u32 draft;
 };
+
+static bool is_drafted(const struct store *store)
+{
+	return store->data != store->shard->block;
+}
+
+static void drop_draft(struct store *store)
+{
+	if (is_drafted(store))
+		hy_frame_drop_draft(store->frames, store->draft, store->grant);
+	store->data = store->shard->block;
+}
 
 /* Most writes change the whole block.  Looking at a few words spares us comparing all of it. */
 static bool may_be_similar(struct store *store)
@@ -27,7 +42,7 @@ static bool may_be_similar(struct store *store)
 			word = *(const u64 *)(old->copy + offset);
 		else if (!hy_frame_peek(store->frames, old->content.frame, offset, &word))
 			return false;
-		if (word == *(const u64 *)(store->shard->block + offset))
+		if (word == *(const u64 *)(store->data + offset))
 			return true;
 	}
 	return false;
@@ -70,6 +85,10 @@ static bool store_fine(struct store *store)
 
 	if (!old || !(old->copy || old->content.base == HY_BASE_FRAME) || !may_be_similar(store))
 		return false;
+	if (is_drafted(store))
+		memcpy(store->shard->block, store->data, HY_BLOCK_SIZE);
+	drop_draft(store);
+
 	if (old->copy)
 		reference = old->copy;
 	else if (!hy_frame_load(store->frames, old->content.frame, store->shard->spare))
@@ -110,11 +129,12 @@ static void store_whole(struct store *store, bool small_write)
 	struct hy_content *content = &store->new->content;
 	struct hy_buffer *buffer = store->buffer;
 	struct hy_shard *shard = store->shard;
-	u32 checksum = hy_checksum(shard->block, HY_BLOCK_SIZE);
+	u32 checksum = hy_checksum(store->data, HY_BLOCK_SIZE);
 
 	if (hy_setting(buffer->settings, HY_KEY_AUTO_SHARE) &&
-	    hy_frame_find_equal(store->frames, shard->spare, shard->block, checksum,
+	    hy_frame_find_equal(store->frames, shard->spare, store->data, checksum,
 				&content->frame)) {
+		drop_draft(store);
 		content->base = HY_BASE_FRAME;
 		hy_count(buffer->monitor, HY_SHARED_BLOCKS, 1);
 		return;
@@ -123,8 +143,13 @@ static void store_whole(struct store *store, bool small_write)
 		return;
 
 	content->base = HY_BASE_FRAME;
-	content->frame = hy_frame_store(store->frames, &shard->frame_hint, store->grant,
-					shard->block, checksum);
+	if (is_drafted(store)) {
+		content->frame = store->draft;
+		hy_frame_keep_draft(store->frames, store->draft, checksum);
+	} else {
+		content->frame = hy_frame_store(store->frames, &shard->frame_hint, store->grant,
+						store->data, checksum);
+	}
 	hy_frame_offer(store->frames, content->frame);
 	if (small_write)
 		hy_space_note_write(&buffer->space, shard, false);
@@ -161,13 +186,18 @@ static void store_data(struct store *store, struct bio *bio, struct bvec_iter pa
 	u64 sectors_left = sectors - hy_block_sector(store->new->block);
 	u64 known = U64_MAX;
 
-	if (part.bi_size < HY_BLOCK_SIZE)
+	if (part.bi_size < HY_BLOCK_SIZE) {
 		known = inherit(store) | hy_sector_pieces(hy_part_sectors(&part));
+	} else if (!store->frames->pmem) {
+		store->draft = hy_frame_draft(store->frames, &store->shard->frame_hint,
+					      store->grant);
+		store->data = hy_frame_data(store->frames, store->draft);
+	}
 
 	if (hy_bio_is_clear(bio))
-		memset(store->shard->block + hy_part_offset(&part), 0, part.bi_size);
+		memset(store->data + hy_part_offset(&part), 0, part.bi_size);
 	else
-		hy_part_copy_from_bio(store->shard->block, bio, part);
+		hy_part_copy_from_bio(store->data, bio, part);
 
 	/* If the volume ends within this block and we have all of it, it needs no base. */
 	if (sectors_left < HY_BLOCK_SECTORS && hweight8(hy_whole_sectors(known)) == sectors_left)
@@ -189,6 +219,7 @@ struct hy_version *hy_store_block(struct hy_buffer *buffer, struct hy_shard *sha
 		.frames = &buffer->frames,
 		.shard = shard,
 		.grant = grant,
+		.data = shard->block,
 		.old = hy_versions_visible(&buffer->versions, shard, block),
 		.new = hy_version_alloc(&buffer->versions, shard, grant, block),
 	};

@@ -312,13 +312,3 @@ u64 hy_index_swap_stash(struct hy_index *index, u32 slot, u64 value)
 	write_entry(index, slot, quotient_of(index, value), link_of(index, value));
 	return old;
 }
-
-unsigned long hy_index_states(const struct hy_index *index, u32 slot)
-{
-	unsigned long states = 0;
-	unsigned int i;
-
-	for (i = 0; i < 1U << index->line_shift; i++)
-		states |= BIT(hy_index_state(index, hy_index_cell(index, slot, i)));
-	return states;
-}

@@ -81,15 +81,6 @@ void hy_index_relink(struct hy_index *index, u32 from, u32 to);
  */
 u64 hy_index_swap_stash(struct hy_index *index, u32 slot, u64 value);
 
-/* The set of the states that the cells of @slot are in. */
-unsigned long hy_index_states(const struct hy_index *index, u32 slot);
-
-/* Is every cell of @slot in one of the states HY_CELLS_EVICTABLE? */
-static inline bool hy_index_is_evictable(const struct hy_index *index, u32 slot)
-{
-	return !(hy_index_states(index, slot) & ~HY_CELLS_EVICTABLE);
-}
-
 /* The cell at @offset within @slot. */
 static inline hy_cell_t hy_index_cell(const struct hy_index *index, u32 slot, unsigned int offset)
 {
@@ -101,6 +92,25 @@ static inline enum hy_cell_state hy_index_state(const struct hy_index *index, hy
 	u64 number = hy_cell_nr(cell);
 
 	return (READ_ONCE(index->states[number / 2]) >> (number % 2 * 4)) & 0xf;
+}
+
+/* The set of the states that the cells of @slot are in. */
+static inline unsigned long hy_index_states(const struct hy_index *index, u32 slot)
+{
+	unsigned long states = 0;
+	unsigned int i;
+
+	if (!index->line_shift)
+		return BIT(hy_index_state(index, hy_cell(slot)));
+	for (i = 0; i < 1U << index->line_shift; i++)
+		states |= BIT(hy_index_state(index, hy_index_cell(index, slot, i)));
+	return states;
+}
+
+/* Is every cell of @slot in one of the states HY_CELLS_EVICTABLE? */
+static inline bool hy_index_is_evictable(const struct hy_index *index, u32 slot)
+{
+	return !(hy_index_states(index, slot) & ~HY_CELLS_EVICTABLE);
 }
 
 /* This only stores the state.  The module changes one with hy_cells_move(). */

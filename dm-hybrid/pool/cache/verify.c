@@ -41,6 +41,15 @@ static blk_status_t read_cell(struct hy_cache *cache, struct reading *reading, v
 	return status;
 }
 
+/*
+ * The place that a block has left may be trimmed or reused, so what we read there proves nothing.
+ * Not even a good checksum does: all blocks that end in their own CRC-32C have the same one.
+ */
+static bool has_left(struct hy_cells *cells, const struct reading *reading)
+{
+	return hy_cells_lookup(cells, reading->block).cell != reading->view.cell;
+}
+
 static bool is_unchanged(struct hy_cells *cells, const struct reading *reading,
 			 const struct hy_cell_view *now)
 {
@@ -172,7 +181,7 @@ blk_status_t hy_verify_read(struct hy_cache *cache, struct hy_origin *origin, hy
 
 		if (hy_view_is(view, HY_CELLS_CLEAN)) {
 			status = read_cell(cache, &reading, data);
-			if (status && hy_cells_lookup(cells, block).cell != view->cell)
+			if (has_left(cells, &reading))
 				continue;
 			if (status) {
 				judge_clean_copy(cache, &reading, status);
@@ -184,8 +193,7 @@ blk_status_t hy_verify_read(struct hy_cache *cache, struct hy_origin *origin, hy
 		}
 
 		status = read_dirty_cell(cache, &reading, data);
-		/* The place that a block has left may be trimmed or reused, and proves nothing. */
-		if (status && hy_cells_lookup(cells, block).cell != view->cell)
+		if (has_left(cells, &reading))
 			continue;
 		if (status == HY_STS_BAD_CHECKSUM) {
 			if (lose_dirty_data(cache, &reading))

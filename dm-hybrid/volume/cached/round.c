@@ -36,6 +36,8 @@ static void give_back(struct hy_cells *cells, const struct hy_io *io, enum hy_ce
 /* If the block's data is @good, routes it to the origin.  Otherwise it is dirty again. */
 static bool route(struct hy_cells *cells, struct hy_io *io, bool good)
 {
+	/* If reclaim has moved the block, we may have read another with the same checksum. */
+	good = good && hy_cells_lookup(cells, io->block).cell == io->cell;
 	io->flags = good ? HY_IO_ORIGIN : 0;
 	if (!good)
 		give_back(cells, io, HY_CELL_DIRTY);

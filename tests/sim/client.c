@@ -3,6 +3,7 @@
  * The volume's user.
  */
 #include "client.h"
+#include "format/checksum.h"
 #include "kernel/memory.h"
 
 #define PIECE_BYTES 64
@@ -120,6 +121,7 @@ static void copy_earlier(const struct model *model, u8 *data, u32 sector, u32 co
 static void make_block(enum content content, u8 *data, u32 bytes)
 {
 	u32 i, noise = content == HALF_NOISE ? BLOCK_BYTES / 2 - 64 :
+		       content == SELF_CHECKED ? sim_pick(8U, BLOCK_BYTES) :
 		       sim_pick(0, 8, BLOCK_BYTES, BLOCK_BYTES, 8 * sim_below(BLOCK_BYTES / 8));
 	bool other = sim_one_in(4);
 
@@ -128,6 +130,11 @@ static void make_block(enum content content, u8 *data, u32 bytes)
 		sim_random_bytes(data, min(noise, bytes));
 	for (i = 0; content == RECURRING && i < (other ? SECTOR_BYTES : bytes); i++)
 		data[i] = sim_mix(2 * i + other);
+	if (content == SELF_CHECKED) {
+		u32 checksum = hy_checksum(data, bytes - sizeof(checksum));
+
+		memcpy(data + bytes - sizeof(checksum), &checksum, sizeof(checksum));
+	}
 }
 
 const u8 *client_content(struct machine *machine, enum content content, u32 sector, u32 count)
@@ -138,7 +145,7 @@ const u8 *client_content(struct machine *machine, enum content content, u32 sect
 
 	if (content == NOISE)
 		sim_random_bytes(data, bytes);
-	else if (content == HALF_NOISE || content == MIXED || content == RECURRING)
+	else if (content >= HALF_NOISE && content <= SELF_CHECKED)
 		for (i = 0; i < bytes; i += BLOCK_BYTES)
 			make_block(content, data + i, min(bytes - i, BLOCK_BYTES));
 	else if (content == EARLIER)

@@ -17,6 +17,7 @@ enum content {
 	HALF_NOISE,		/* compresses a little better than 2 to 1 */
 	MIXED,			/* each block in its own measure, or not at all */
 	RECURRING,		/* one of two blocks, so a cell often gets what it held before */
+	SELF_CHECKED,		/* ends in its own CRC, as metadata may: all have one checksum */
 	EARLIER,		/* what these sectors held at some time */
 	FEW_BYTES_CHANGED,
 	SOME_PIECES_CHANGED,

@@ -199,3 +199,34 @@ SEGMENTS_TEST(stale_journal_is_refused, WRITE_BACK, 1)
 	}
 	expect_refusal(machine, "", "map is damaged");
 }
+
+/* The old pages call blocks dirty that have since been cleaned and written again. */
+TEST(stale_map_of_a_clean_cache_never_revives_dirty_data, BIT(DAX_BACK) | BIT(CACHE_BACK), 1)
+{
+	struct machine *machine = start_plain(config, 420, "destage_to cache trim off");
+	struct hy_super super = read_super(machine, CACHE);
+	struct image old;
+	u64 place;
+	u32 from;
+
+	write_down(machine, 0, 64);
+	write_down(machine, 64, 8);
+	machine_stop(machine);
+	old = device_save(&machine->devices[CACHE]);
+	machine_start(machine);
+	machine_message(machine, "set destage_to origin");
+	machine_message(machine, "set write_policy invalidate");
+	write_down(machine, 0, 72);
+	machine_drain(machine);
+	machine_stop(machine);
+	for (place = super.map_start[0]; place < super.data_start; place++)
+		device_poke(&machine->devices[CACHE], place * BLOCK_BYTES, old.blocks[place],
+			    BLOCK_BYTES);
+
+	from = machine->journal.nr;
+	machine_start(machine);
+	expect_log("starting cold");
+	write_down(machine, 100, 8);
+	finish(machine);
+	explore(machine, from, 40);
+}

@@ -132,3 +132,26 @@ SEGMENTS_TEST(few_old_blocks_do_not_crowd_out_the_cache, BIT(CACHE_BACK), 1)
 	machine_stop(machine);
 	review_run(machine);
 }
+
+/* The part of the log that is left names cells which have long been given to other blocks. */
+SEGMENTS_TEST(salvaged_log_with_reused_cells_holds_up_nothing, BIT(CACHE_BACK), 2)
+{
+	struct machine *machine = start_plain(config, 64, "trim off");
+	struct hy_super super;
+	u64 bytes = SECTOR_BYTES;
+	u32 i;
+
+	for (i = 0; i < 12; i++)
+		commit(machine, 0, 8);
+	machine_stop(machine);
+	super = read_super(machine, CACHE);
+	device_flip_bit(&machine->devices[CACHE],
+			hy_log_offset(&super, (super.log_head + super.log_durable) / 2 & -bytes, &bytes),
+			sizeof(struct hy_disk_record));
+	rot_all_cells(machine);
+	expect_refusal(machine, "", "log is damaged");
+
+	sim_assert(!machine_try_start(machine, "accept_loss on"));
+	client_rewrite_all(machine);
+	finish(machine);
+}

@@ -10,11 +10,14 @@
 #define REGION_BLOCKS	32
 #define NR_REGIONS	32
 
+static enum content scattered;
+
 /* Some 170 blocks of data, or twice that beside a log, in segments of four. */
 static struct machine *start_small(enum config config, bool packed)
 {
 	struct setup setup = setup_plain(config, ORIGIN_BLOCKS);
 
+	scattered = HALF_NOISE;
 	if (config == CACHE_BACK)
 		setup.shapes[CACHE].sectors = BLOCK(512);
 	setup.shapes[ORIGIN].latency = SIM_MS;
@@ -30,7 +33,7 @@ static void scatter_dirty_blocks(struct machine *machine, u32 region)
 
 	sim_assert(region < NR_REGIONS);
 	for (block = first; block < first + REGION_BLOCKS; block += 8)
-		write_content(machine, block, 8, HALF_NOISE);
+		write_content(machine, block, 8, scattered);
 	push_down(machine);
 	for (block = first; block < first + REGION_BLOCKS; block += 4)
 		client_clear(machine, BLOCK(block + 1), BLOCK(3), REQ_OP_DISCARD);
@@ -63,7 +66,7 @@ static struct workload churn(struct machine *machine, unsigned int nr_actions)
 
 	workload.contents[sim_pick(NOISE, TEXT, MIXED, RECURRING)] = 12;
 	for (content = 0; content < NR_CONTENTS; content++)
-		workload.contents[content] += sim_one_in(3);
+		workload.contents[content] += content != SELF_CHECKED && sim_one_in(3);
 	return workload;
 }
 
@@ -188,6 +191,17 @@ SEGMENTS_TEST(clear_of_the_volume_misses_no_moving_block, WRITE_BACK | BIT(CACHE
 	explore(machine, from, 6);
 }
 
+/* If the blocks all have one checksum, only their places can tell a reader that it has lost. */
+static struct machine *start_race(enum config config)
+{
+	bool packed = sim_one_in(3);
+	struct machine *machine = start_small(config, packed);
+
+	if (!packed)
+		scattered = sim_pick(NOISE, SELF_CHECKED);
+	return machine;
+}
+
 static void stall_reads(struct machine *machine)
 {
 	machine->devices[CACHE].faults = (struct faults) {
@@ -219,9 +233,9 @@ static void read_first_block(struct machine *machine)
 	client_read(machine, 0, sim_pick(1, BLOCK(1)), 0);
 }
 
-SEGMENTS_TEST(hit_that_races_a_move_loses_nothing, WRITE_BACK, 3)
+SEGMENTS_TEST(hit_that_races_a_move_loses_nothing, WRITE_BACK, 4)
 {
-	struct machine *machine = start_small(config, sim_one_in(2));
+	struct machine *machine = start_race(config);
 	struct job *reader;
 
 	scatter_dirty_blocks(machine, 0);
@@ -243,9 +257,9 @@ static void scatter_past_a_move(struct machine *machine)
 }
 
 /* Reclaim passes over what is being cleaned, so the cleaner has to come second. */
-SEGMENTS_TEST(cleaner_that_races_a_move_loses_nothing, WRITE_BACK, 2)
+SEGMENTS_TEST(cleaner_that_races_a_move_loses_nothing, WRITE_BACK, 4)
 {
-	struct machine *machine = start_small(config, sim_one_in(2));
+	struct machine *machine = start_race(config);
 	struct device *cache = &machine->devices[CACHE];
 	struct job *writer;
 	u32 block;
@@ -268,7 +282,7 @@ SEGMENTS_TEST(cleaner_that_races_a_move_loses_nothing, WRITE_BACK, 2)
 	expect_status(machine, "cleaned_blocks", ==, 0);
 
 	cache->faults.stalled = false;
-	sim_sleep(SIM_SECOND);
+	sim_sleep(10 * SIM_SECOND);
 	expect_status(machine, "cleaned_blocks", >, 0);
 	expect_no_harm(machine);
 	finish(machine);

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "rig.h"
 
-#define LENGTH	(1U << SEGMENT_SHIFT)
 #define COUNT	(SLOTS / LENGTH)
 #define FULL	(SLOTS - 2 * LENGTH)	/* lines that fit without reclaim */
 

@@ -13,6 +13,7 @@
 
 #define SLOTS		2048U
 #define SEGMENT_SHIFT	4
+#define LENGTH		((u32)BIT(SEGMENT_SHIFT))	/* slots in a segment */
 
 struct rig {
 	struct kunit *test;

@@ -2,7 +2,6 @@
 #include "rig.h"
 
 #define COUNT	16U
-#define LENGTH	(1U << SEGMENT_SHIFT)	/* blocks in a segment */
 
 static struct hy_segments *start(struct kunit *test, bool compress)
 {

@@ -35,7 +35,7 @@
 #define max(a, b)		max_t(int64_t, a, b)
 #define clamp(value, low, high)	min(max(value, low), high)
 #define clamp_t(type, value, low, high)	min_t(type, max_t(type, value, low), high)
-#define DIV_ROUND_UP(a, b)	(((a) + (b) - 1) / (b))
+#define DIV_ROUND_UP(a, b)	({ u64 e_ = (b); ((a) + e_ - 1) / e_; })
 #define is_power_of_2(value)	(__builtin_popcountll(value) == 1)
 #define ilog2(value)		(63 - __builtin_clzll(value))
 

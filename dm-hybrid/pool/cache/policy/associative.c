@@ -51,6 +51,8 @@ struct hy_associative *hy_associative_create(const struct hy_index *index, u32 c
 	set->ghosts = (void *)(set->histories + index->nr_slots);
 	set->nr_ghosts = ghosts_for(capacity);
 	set->discounts_bursts = discounts_bursts;
+
+	/* Three may then stand for only two reads, so the model must learn what they are worth. */
 	hy_model_init(set->model, capacity, !discounts_bursts);
 	return set;
 }

@@ -30,6 +30,7 @@ struct hy_associative {
 /*
  * Makes one allocation of hy_associative_bytes(), or returns NULL.  Free it with kvfree().
  * @capacity is how many lines the cache holds, and at most the slots of @index.
+ * @discounts_bursts is for segments: see reads_after().
  */
 struct hy_associative *hy_associative_create(const struct hy_index *index, u32 capacity,
 					     bool discounts_bursts);

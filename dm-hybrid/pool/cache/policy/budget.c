@@ -14,6 +14,7 @@
  * that against the full 25th would hold back a cache that is well within its budget.  So the
  * account's depth starts as small as its credit, and grows with time.
  */
+#include <linux/bitops.h>
 #include <linux/math64.h>
 #include <linux/minmax.h>
 
@@ -28,7 +29,7 @@
 #define DEEPENING_SHIFT	2	/* the depth grows by a quarter of what is paid in */
 
 /* No SSD can write this in a day.  The limit keeps the arithmetic within 64 bits. */
-#define MAX_BYTES	(1ULL << 52)
+#define MAX_BYTES	BIT_ULL(52)
 
 /*
  * From a full account to an empty one are LEVELS levels.  The first FREE_LEVELS leave the price

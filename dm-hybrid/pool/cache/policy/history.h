@@ -3,7 +3,7 @@
  * A line's history: what the associative layout remembers of its past, in 16 bits.
  *
  *   bits 5-15  the tick of the last reference (model.h explains ticks)
- *   bits 2-4   how often the line has been read, up to HY_HISTORY_MAX_READS
+ *   bits 2-4   how often the line has been read, as reads_after() in associative.c counts
  *   bit 1      the last reference was a write
  *   bit 0      the last reference was to metadata
  *

@@ -67,6 +67,7 @@ struct hy_segmented {
 	struct offer shortlist[SHORTLIST];	/* the best first */
 	unsigned int listed;
 	u32 bar;
+	u32 least_wear;			/* of any move, as a worth */
 	u32 surveys;
 	u32 until_survey;
 	u32 draw;
@@ -105,13 +106,9 @@ static u32 period(const struct hy_segmented *segmented)
 
 static enum standing standing_of(const struct hy_segmented *segmented, u32 slot)
 {
-	const struct hy_index *index = segmented->set->index;
+	unsigned long states = hy_index_states(segmented->set->index, slot);
 	u16 history = hy_associative_history(segmented->set, slot);
-	unsigned long states = 0;
-	unsigned int i;
 
-	for (i = 0; i < 1U << index->line_shift; i++)
-		states |= BIT(hy_index_state(index, hy_index_cell(index, slot, i)));
 	if (states & ~HY_CELLS_EVICTABLE)
 		return states & BUSY_CELLS ? BUSY : DIRTY;
 	if (segmented->spare_metadata && (history & HY_HISTORY_META))
@@ -134,6 +131,16 @@ static bool beats_bar(const struct hy_segmented *segmented, u32 net_worth, u32 b
 }
 
 /*
+ * A line's two worths differ by the wear of a write, spread over the short time in which the line
+ * pays best.  Most lines stay longer.  In simulation, half of the difference gave the best trade
+ * of hits for wear.
+ */
+static u32 loss_by_moving(const struct hy_segmented *segmented, const struct sample *sample)
+{
+	return max(segmented->least_wear, (sample->worth - sample->net_worth) / 2);
+}
+
+/*
  * The cost of the sampled segment, which has @room bytes.  @staying of those are lines that must
  * be moved.  The first round drops all other lines.  Each further round moves the ones that are
  * worth more than the cost found so far, which can only lower it.
@@ -141,11 +148,11 @@ static bool beats_bar(const struct hy_segmented *segmented, u32 net_worth, u32 b
 static u32 least_cost(const struct hy_segmented *segmented, u32 room, u32 staying)
 {
 	const struct hy_segments *segments = segmented->segments;
-	u32 least_wear = hy_model_wear(segmented->set->model, HY_MODEL_TURNOVER), cost = ~0U;
+	u32 cost = ~0U;
 	unsigned int round, i;
 
 	for (round = 0; round < ROUNDS; round++) {
-		u64 loss = (u64)least_wear * (staying / segments->line_bytes);
+		u64 loss = (u64)segmented->least_wear * (staying / segments->line_bytes);
 		u32 moved = staying;
 
 		for (i = 0; i < segmented->nr_samples; i++) {
@@ -153,7 +160,7 @@ static u32 least_cost(const struct hy_segmented *segmented, u32 room, u32 stayin
 
 			if (covers_cost(segments, sample->net_worth, sample->bytes, cost)) {
 				moved += sample->bytes;
-				loss += max(least_wear, sample->worth - sample->net_worth);
+				loss += loss_by_moving(segmented, sample);
 			} else {
 				loss += sample->worth;
 			}
@@ -278,6 +285,7 @@ static void survey(struct hy_segmented *segmented)
 
 	segmented->surveys++;
 	segmented->until_survey = period(segmented);
+	segmented->least_wear = hy_model_wear(segmented->set->model, HY_MODEL_TURNOVER);
 	reconsider_shortlist(segmented);
 	for (i = 0; i < SPARSE_DRAWS; i++)
 		consider_next_sparse(segmented);

@@ -132,15 +132,19 @@ u64 hy_tail_word(u64 id, u64 position)
 	       (u32)(position / sizeof(struct hy_disk_entry));
 }
 
+static inline u64 sum_four(const __le64 *word)
+{
+	return le64_to_cpu(word[0]) + le64_to_cpu(word[1]) + le64_to_cpu(word[2]) +
+	       le64_to_cpu(word[3]);
+}
+
 u32 hy_block_sum(const void *block)
 {
 	const __le64 *word = block, *end = word + HY_BLOCK_SIZE / sizeof(*word);
 	u64 sum = 0;
 
-	for (; word < end; word += 8)
-		sum += le64_to_cpu(word[0]) + le64_to_cpu(word[1]) + le64_to_cpu(word[2]) +
-		       le64_to_cpu(word[3]) + le64_to_cpu(word[4]) + le64_to_cpu(word[5]) +
-		       le64_to_cpu(word[6]) + le64_to_cpu(word[7]);
+	for (; word < end; word += 16)
+		sum += sum_four(word) + sum_four(word + 4) + sum_four(word + 8) + sum_four(word + 12);
 	return sum + (sum >> 32);
 }
 

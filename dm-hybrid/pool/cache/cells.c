@@ -242,9 +242,10 @@ static void count_slot(struct hy_cells *cells, u32 slot, unsigned long before, u
 		bytes = hy_segments_charge(segments, slot);
 		if (filled > 0)
 			hy_segments_use(segments, slot);
-		if (filled < 0)
+		if (filled < 0) {
 			hy_segments_vacate(segments, slot);
-		note_segments(cells, false);
+			note_segments(cells, false);
+		}
 	}
 	WRITE_ONCE(cells->dirty_bytes, cells->dirty_bytes + dirtied * bytes);
 }
@@ -257,6 +258,8 @@ static unsigned long put_state(struct hy_cells *cells, hy_cell_t cell, enum hy_c
 	unsigned long after, before = hy_index_states(&cells->index, slot);
 
 	hy_cells_assert_locked(cells);
+	if (from == to)
+		return before;
 	if (hy_cell_state_in(from, HY_CELLS_CLEAN) && !hy_cell_state_in(to, HY_CELLS_CLEAN))
 		hy_changes_note_dropped(&cells->changes, hy_cells_block_in(cells, cell));
 	if ((to == HY_CELL_FILLING || to == HY_CELL_SUPERSEDED) &&

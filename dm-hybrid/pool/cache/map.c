@@ -5,6 +5,9 @@
 #include "io/memory.h"
 #include "pool/cache/map.h"
 
+/* So many turns fold about as many pages as ->ios can take. */
+#define TURNS_AT_ONCE 16U
+
 u64 hy_map_bytes(const struct hy_super *super)
 {
 	u64 pages = hy_nr_map_pages(super);
@@ -134,17 +137,26 @@ static void aim(struct hy_io *io, u64 place)
 	io->flags = HY_IO_CACHE;
 }
 
-static blk_status_t write_copy(struct hy_map *map, unsigned int copy, u32 end, unsigned int nr_ios)
+/* The pages of one commit, and the memory for them. */
+struct writing {
+	u32 end;			/* after the last page */
+	u32 count;
+	unsigned int nr_ios;
+};
+
+static blk_status_t write_copy(struct hy_map *map, unsigned int copy, const struct writing *writing)
 {
+	bool encoded = copy && writing->count <= writing->nr_ios;
 	unsigned int page, nr = 0;
 	blk_status_t status;
 
-	for_each_set_bit(page, map->writing, end) {
+	for_each_set_bit(page, map->writing, writing->end) {
 		struct hy_io *io = &map->ios[nr++];
 
-		encode_map_page(map, page, io->data);
+		if (!encoded)
+			encode_map_page(map, page, io->data);
 		aim(io, map->cells->super->map_start[copy] + page);
-		if (nr < nr_ios && page + 1 < end)
+		if (nr < writing->nr_ios && page + 1 < writing->end)
 			continue;
 		status = hy_transfer(map->ssd->device, REQ_OP_WRITE | REQ_SYNC, map->ios, nr,
 				     HY_IO_CACHE);
@@ -155,14 +167,14 @@ static blk_status_t write_copy(struct hy_map *map, unsigned int copy, u32 end, u
 	return BLK_STS_OK;
 }
 
-static int store_copy(struct hy_map *map, unsigned int copy, u32 end, unsigned int nr_ios)
+static int store_copy(struct hy_map *map, unsigned int copy, const struct writing *writing)
 {
 	struct hy_retry retry;
 	blk_status_t status;
 
 	hy_retry_begin(&retry, map->ssd->device, HY_VITAL);
 	do {
-		status = write_copy(map, copy, end, nr_ios) ?: hy_retry_flush(&retry);
+		status = write_copy(map, copy, writing) ?: hy_retry_flush(&retry);
 	} while (hy_retry_again(&retry, status));
 	return status ? -EIO : 0;
 }
@@ -170,9 +182,10 @@ static int store_copy(struct hy_map *map, unsigned int copy, u32 end, unsigned i
 /* Writes the pages that have a bit in ->writing.  There is at least one. */
 static int write_pages(struct hy_map *map)
 {
-	u32 count = 0, end = find_last_bit(map->writing, nr_pages(map)) + 1;
+	u32 end = find_last_bit(map->writing, nr_pages(map)) + 1;
 	bool lazy = hy_cells_have_segments(map->cells);
-	unsigned int page, nr;
+	struct writing writing = { .end = end };
+	unsigned int page;
 	int r;
 
 	/* Pages come into use in order, so that formatting need not write them all. */
@@ -187,12 +200,12 @@ static int write_pages(struct hy_map *map)
 		map->total_writes += writes - map->writes[page];
 		map->writes[page] = writes;
 		map->nr_unfolded -= __test_and_clear_bit(page, map->unfolded);
-		count++;
+		writing.count++;
 	}
 
-	nr = alloc_ios(map, count);
-	r = store_copy(map, 0, end, nr) ?: store_copy(map, 1, end, nr);
-	free_ios(map, nr);
+	writing.nr_ios = alloc_ios(map, writing.count);
+	r = store_copy(map, 0, &writing) ?: store_copy(map, 1, &writing);
+	free_ios(map, writing.nr_ios);
 	return r;
 }
 
@@ -289,7 +302,7 @@ static bool turns_are_due(struct hy_map *map)
 {
 	return hy_cells_have_segments(map->cells) &&
 	       map->journal_tail - map->journal_folded >=
-	       hy_journal_commit_blocks(map->cells->super);
+	       min(hy_journal_commit_blocks(map->cells->super), TURNS_AT_ONCE);
 }
 
 /* Marks the unfolded pages whose turn has come in ->writing.  Returns whether there are any. */

@@ -31,7 +31,7 @@
 #include "pool/cache/cells.h"
 #include "pool/cache/ssd.h"
 
-#define HY_MAP_IOS 64
+#define HY_MAP_IOS 128
 
 struct hy_map {
 	/* Constant. */

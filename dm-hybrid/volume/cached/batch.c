@@ -42,10 +42,9 @@ static void check_own_cell(struct hy_cells *cells, struct hy_io *io)
 		hy_store_let_go(cells, io);
 }
 
-static void mark_own_cell(struct hy_cells *cells, const struct hy_io *io, enum hy_cell_state state)
+static bool takes_own_cell(const struct hy_io *io)
 {
-	if (io->flags & HY_IO_CACHE && io->flags & HY_IO_IN_CELL)
-		hy_cells_move(cells, io->cell, state);
+	return io->flags & HY_IO_CACHE && io->flags & HY_IO_IN_CELL;
 }
 
 /* Is there room for one more write to the SSD, on the device and in its budget? */
@@ -140,7 +139,8 @@ static void route(struct hy_cached *cached, struct hy_batch *batch, struct hy_io
 	else if (!batch->dirties || batch->bypasses || !(io->flags & HY_IO_MAY_STAY) ||
 		 !route_to_cache(cached, io, &view, reference))
 		route_to_origin(cached, io, &view, reference);
-	mark_own_cell(cells, io, HY_CELL_FILLING);
+	if (takes_own_cell(io))
+		hy_cells_move(cells, io->cell, HY_CELL_FILLING);
 	write_sequnlock_irq(&cells->lock);
 }
 
@@ -301,7 +301,6 @@ static void publish_dirty(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
 static void publish(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
 {
 	lockdep_assert_held(&cache->map.lock);
-	mark_own_cell(&cache->cells, io, HY_CELL_EMPTY);
 	on_ssd &= hy_store_has_cell(&cache->cells, io);
 	if (stays(io)) {
 		publish_dirty(cache, io, on_ssd);
@@ -315,6 +314,8 @@ static void publish(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
 		if (view.state == HY_CELL_REPLACING)
 			hy_cells_move(&cache->cells, view.cell, HY_CELL_DIRTY);
 	}
+	if (takes_own_cell(io) && hy_index_state(&cache->cells.index, io->cell) == HY_CELL_FILLING)
+		hy_cells_move(&cache->cells, io->cell, HY_CELL_EMPTY);
 	hy_store_let_go(&cache->cells, io);
 }
 

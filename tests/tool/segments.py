@@ -5,6 +5,7 @@ import itertools
 import random
 import re
 import shutil
+import struct
 import subprocess
 
 from support import HYBRIDCTL, OUT, execute, hybridctl, same
@@ -255,6 +256,30 @@ def test_a_page_that_is_newer_than_the_journal_is_damage(work):
         seal(place / "cache", start, page)
     hybridctl(place, "check", *members, code=7, says="has lost writes")
     execute(place, [SIMULATOR, "verify", "dax_back"], code=1, says="map is damaged or stale")
+
+
+def test_a_slot_that_changes_its_line_loses_the_old_one(work):
+    for seed in range(200):
+        place, _ = make(work, "random", "dax_back", seed)
+        if field(place, "cache", "line_size") != [BLOCK] and journal(place):
+            break
+    line = field(place, "cache", "line_size")[0] // BLOCK
+    places = journal(place)[-1]
+    block = peek(place / "cache", places[0] * BLOCK)
+    # Two changes: cell 1 is dirty with block 1, and then cell 0 with a block of the next line.
+    block[4:8] = (2).to_bytes(4, "little")
+    block[36:76] = b"".join(struct.pack("<IQII", cell, 3 << 60 | number, 0, 0)
+                            for cell, number in ((1, 1), (0, line)))
+    for number in places:
+        seal(place / "cache", number, block)
+    for start in field(place, "cache", "map_start"):
+        page = peek(place / "cache", start * BLOCK)
+        page[16:24] = bytes(8)
+        seal(place / "cache", start, page)
+    # That page has now lost writes, but it is listed all the same.
+    output = subprocess.run([CHECKED, "dump", "cache", "--entries"], cwd=place,
+                            capture_output=True, text=True).stdout
+    same(re.findall(r"^cell [01] .*", output, re.M), [f"cell 0 block {line} dirty"])
 
 
 def test_a_crafted_map_crashes_nothing(work):

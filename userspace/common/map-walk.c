@@ -13,6 +13,8 @@ struct pass {
 	u64 writes;		/* the sum of the pages' counts */
 };
 
+static const struct hy_map_entry empty;
+
 static bool is_intact(const struct hy_super *super, u32 number, const struct hy_disk_map_page *page)
 {
 	const struct hy_disk_map_page *const twice[] = { page, page };
@@ -61,6 +63,23 @@ static int read_page(struct pass *pass, u32 number, struct hy_disk_map_page *pag
 	return walk->repair ? hy_write_block(reader, super->map_start[!*good] + number, page) : 0;
 }
 
+/* A slot that is given to another line loses all the cells of the old one. */
+static void apply_change(const struct hy_super *super, struct hy_disk_map_page *page,
+			 const struct hy_change *change)
+{
+	unsigned int number = change->cell % hy_page_cells(super), shift = super->line_shift;
+	unsigned int first = number >> shift << shift;
+
+	for (unsigned int i = first; change->entry.state && i < first + (1U << shift); i++) {
+		struct hy_map_entry old;
+
+		if (hy_map_page_get(super, page, i, &old) &&
+		    old.block >> shift != change->entry.block >> shift)
+			hy_map_page_set(super, page, i, &empty);
+	}
+	hy_map_page_set(super, page, number, &change->entry);
+}
+
 static int apply_changes(struct pass *pass, u32 number, struct hy_disk_map_page *page)
 {
 	const struct hy_super *super = pass->walk->reader->super;
@@ -70,8 +89,7 @@ static int apply_changes(struct pass *pass, u32 number, struct hy_disk_map_page 
 
 	for (u64 i = 0; i < count; i++)
 		if (super->journal_head + changes[i].age >= le64_to_cpu(page->writes))
-			hy_map_page_set(super, page, changes[i].cell % hy_page_cells(super),
-					&changes[i].entry);
+			apply_change(super, page, &changes[i]);
 	return r;
 }
 
@@ -84,7 +102,6 @@ static int visit_entries(struct hy_map_walk *walk, u32 number, struct hy_disk_ma
 	unsigned int i;
 
 	for (i = 0; i < hy_page_cells(super) && cell < hy_nr_cells(super); i++, cell++) {
-		static const struct hy_map_entry empty;
 		struct hy_map_entry entry;
 		int r = 0;
 

@@ -9,8 +9,9 @@
 /* Where the last entry that named a frame says that its data is. */
 struct hy_frame_place {
 	u32 cell, packing, checksum;
+	u32 checked;		/* 1 + the cell that the check of the last commit read it from */
 	bool pending;		/* it is in that cell, and is yet to be loaded */
-	bool checked;		/* the check of the last commit has read it */
+	bool lost;		/* the cell is bad, and the frame may hold older data */
 };
 
 struct loader {
@@ -157,14 +158,10 @@ static int check_place(struct hy_replay *replay, const struct hy_entry *entry)
 	if (r)
 		return r;
 	memcpy(buffer->frames + frame_offset(entry), data, sizeof(data));
-	buffer->places[entry->frame].checked = true;
+	buffer->places[entry->frame].checked = entry->cell + 1;
 	return 0;
 }
 
-/*
- * If the cell is damaged, the frame stays as it is.  It then fails its own checksum, unless an
- * earlier record has carried the same data.
- */
 static int load_frame(const struct hy_entry *version, void *context)
 {
 	struct hy_replayed *buffer = context;
@@ -177,9 +174,10 @@ static int load_frame(const struct hy_entry *version, void *context)
 		return 0;
 	place->pending = false;
 	buffer->cells[buffer->nr_cells++] = place->cell;
-	if (!place->checked || buffer->torn)
-		hy_read_stored_cell(buffer->reader, place->cell, place->packing, place->checksum,
-				    buffer->frames + frame_offset(version));
+	if (place->checked != place->cell + 1)
+		place->lost = hy_read_stored_cell(buffer->reader, place->cell, place->packing,
+						  place->checksum,
+						  buffer->frames + frame_offset(version));
 	return hy_check_interrupt();
 }
 
@@ -291,6 +289,12 @@ static bool read_stored(const struct hy_replayed *buffer, u64 offset, void *data
 	return hy_checksum(data, bytes) == checksum;
 }
 
+/* A checksum alone cannot tell: all versions of a block that ends in its own CRC have the same. */
+static bool frame_is_lost(const struct hy_replayed *buffer, const struct hy_entry *version)
+{
+	return buffer->places && buffer->places[version->frame].lost;
+}
+
 /* The sectors that @pieces touch at all. */
 static u8 touched_sectors(u64 pieces)
 {
@@ -304,7 +308,7 @@ u8 hy_replayed_read(const struct hy_replayed *buffer, const struct hy_entry *ver
 
 	if (version->base == HY_BASE_ZERO || version->base == HY_BASE_DISCARD)
 		memset(data, 0, HY_BLOCK_SIZE);
-	else if (version->base == HY_BASE_FRAME &&
+	else if (version->base == HY_BASE_FRAME && !frame_is_lost(buffer, version) &&
 		 read_stored(buffer, frame_offset(version), stored, HY_BLOCK_SIZE,
 			     version->frame_checksum))
 		memcpy(data, stored, HY_BLOCK_SIZE);

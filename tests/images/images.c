@@ -11,6 +11,7 @@
 
 #include "../sim/sample.h"
 #include "../sim/test.h"
+#include "../sim/trimmed.h"
 #include "segmented.h"
 
 #define UNSPECIFIED	0xee
@@ -50,6 +51,20 @@ static void save_volume(struct machine *machine)
 	finish_file(file);
 }
 
+/* A file cannot change from read to read, so each trimmed sector keeps what it reads as now. */
+static void save_block(struct device *device, u32 number, FILE *file)
+{
+	u8 unsteady[BLOCK_BYTES], data[BLOCK_BYTES];
+	u64 offset = (u64)number * BLOCK_BYTES;
+
+	device_peek(device, offset, unsteady, sizeof(unsteady));
+	memcpy(data, unsteady, sizeof(data));
+	trimmed_read(&device->image, offset, data, sizeof(data), sim_random());
+	if (memcmp(data, unsteady, sizeof(data)))
+		device_poke(device, offset, data, sizeof(data));
+	fwrite(data, sizeof(data), 1, file);
+}
+
 static void save_devices(struct machine *machine)
 {
 	enum device_role role;
@@ -61,7 +76,7 @@ static void save_devices(struct machine *machine)
 			     open_output(machine->devices[role].bdev.name) : NULL;
 
 		for (i = 0; file && i < image->nr_blocks; i++)
-			fwrite(image->blocks[i], BLOCK_BYTES, 1, file);
+			save_block(&machine->devices[role], i, file);
 		if (file)
 			finish_file(file);
 	}

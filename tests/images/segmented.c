@@ -38,6 +38,8 @@ static struct machine *new_segmented(enum config config, bool compress)
 	u32 i;
 
 	setup.shapes[CACHE].sectors = CACHE_SECTORS;
+	/* Trimmed sectors would read as noise, which takes room in an archive. */
+	setup.shapes[CACHE].discards = false;
 	setup_add(&setup, "origin_id sample destage_to cache read_around off admission all");
 	setup_add(&setup, "sequential_cutoff 0 placement segments cache_compress %s",
 		  compress ? "on" : "off");

@@ -32,9 +32,7 @@ void fuzz_one(const u8 *data, size_t bytes)
 
 	objects[used] = (struct object) { &tail, sizeof(tail) };
 	for (i = 0; i < used; i++)
-		objects[i] = (struct object) {
-			&entries[i], offsetof(struct hy_disk_entry, reserved)
-		};
+		objects[i] = (struct object) { &entries[i], sizeof(entries[i]) };
 	apply_changes(objects, used + 1, data, bytes);
 
 	for (i = 0; i < NR_ENTRIES; i++)

@@ -15,7 +15,7 @@ void fuzz_prepare(void)
 
 static void mend_checksums(const struct log *log, struct hy_disk_entry *entry)
 {
-	u8 stored[BLOCK_BYTES], block[BLOCK_BYTES];
+	u64 stored[BLOCK_BYTES / sizeof(u64)], block[ARRAY_SIZE(stored)];
 	u32 bytes = hy_packing_bytes(entry->packing);
 
 	if (entry->cell >= hy_nr_cells(&log->super) ||
@@ -25,9 +25,11 @@ static void mend_checksums(const struct log *log, struct hy_disk_entry *entry)
 		    bytes);
 	entry->stored_checksum = hy_checksum(stored, bytes);
 	if (!hy_is_packed(entry->packing))
-		entry->frame_checksum = entry->stored_checksum;
-	else if (hy_unpack(block, stored, entry->packing))
-		entry->frame_checksum = hy_checksum(block, sizeof(block));
+		memcpy(block, stored, sizeof(block));
+	else if (!hy_unpack(block, stored, entry->packing))
+		return;
+	entry->frame_checksum = hy_checksum(block, sizeof(block));
+	entry->frame_sum = hy_block_sum(block);
 }
 
 void fuzz_one(const u8 *data, size_t bytes)
@@ -46,7 +48,7 @@ void fuzz_one(const u8 *data, size_t bytes)
 	/* The last come first, since those are the ones that are still live. */
 	for (i = 0; i < log.nr_placed; i++)
 		objects[i] = (struct object) {
-			log.placed[log.nr_placed - 1 - i], offsetof(struct hy_disk_entry, reserved)
+			log.placed[log.nr_placed - 1 - i], sizeof(struct hy_disk_entry)
 		};
 	apply_changes(objects, min(log.nr_placed, 16U), data + 1, bytes - 1);
 	for (i = 0; i < log.nr_placed && data[0] & 2; i++)

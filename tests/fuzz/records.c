@@ -25,7 +25,7 @@ static void add_record(struct log *log, struct hy_disk_record *record)
 
 		if (entry->flags & HY_ENTRY_PLACED)
 			log->placed[log->nr_placed++] = entry;
-		add_object(log, entry, offsetof(struct hy_disk_entry, reserved));
+		add_object(log, entry, sizeof(*entry));
 		body += sizeof(*entry) + hy_fragment_bytes(entry->pieces) +
 			(entry->flags & HY_ENTRY_HAS_FRAME ? BLOCK_BYTES : 0);
 	}

@@ -140,12 +140,16 @@ test_rescue_after_a_crash_of_a_full_cache() { # each=off,on
 		blkio "$DM/v" size 16K order random write 0 6M $round flush
 		write_text "$DM/v" $((4 * round)) 6
 	done
+	assert_status v 'reclaimed_segments > 0'
+	# A commit carries its frames if the cache has no room for them.
+	hybridctl drain v
+	blkio "$DM/v" size 16K order random write 2M 1M 5 flush
 	blkio "$DM/v" write 20M 64K 3 flush size 512 write 20M 1K 4 flush
 	before=$(digest v)
 	crash v
 	[ "$(digest v-origin)" != "$before" ]
 
-	exits 0 'version block [^c]* cell [0-9]+' hybridctl dump "$DM/v-cache" --entries
+	exits 0 'fragment [0-9]+ cell [0-9]+' hybridctl dump "$DM/v-cache" --entries
 	exits 0 'No damage' hybridctl check "$DM/v-cache"
 	exits 0 'holds the whole volume' hybridctl rescue v --yes
 	assert_eq "$(digest v-origin)" "$before"

@@ -69,6 +69,7 @@ static void __noreturn run_rounds(const struct test *test, u64 end)
 		sim_memory_reset();
 		sim_log[0] = 0;
 		nr_crash_states = 0;
+		sim_next_resched = 0;
 		sim_lz4_ns_per_byte = 0;
 		trimmed_face = TRIMMED_ANYTHING;
 		round_is_fixed = is_fixed(test, progress->seed);

@@ -92,17 +92,14 @@ SEGMENTS_TEST(crash_while_changes_overflow_the_journal, WRITE_BACK, 1)
 	explore(machine, from, 40);
 }
 
-static void rot_journal_block(struct machine *machine, bool both)
+static void rot_journal_block(struct machine *machine)
 {
 	struct hy_super super = read_super(machine, CACHE);
-	unsigned int copy = sim_below(2);
-	u64 number;
+	u64 number = super.journal_head + sim_below(super.journal_tail - super.journal_head);
+	unsigned int copy;
 
-	sim_assert(super.journal_head < super.journal_tail);
-	number = super.journal_head + sim_below(super.journal_tail - super.journal_head);
-	rot_block(machine, CACHE, hy_journal_place(&super, copy, number));
-	if (both)
-		rot_block(machine, CACHE, hy_journal_place(&super, !copy, number));
+	for (copy = 0; copy < 2; copy++)
+		rot_block(machine, CACHE, hy_journal_place(&super, copy, number));
 }
 
 /* Stops with changes that only the journal has. */
@@ -127,20 +124,26 @@ static void stop_unfolded(struct machine *machine)
 SEGMENTS_TEST(damaged_journal_of_a_dirty_cache_is_refused, WRITE_BACK, 2)
 {
 	struct machine *machine = start_paged(config);
-	unsigned int i;
+	unsigned int copy;
 
 	write_down(machine, 0, 400);
 	stop_unfolded(machine);
 
 	/* Either copy may rot, and is mended. */
-	for (i = 0; i < 4; i++) {
-		rot_journal_block(machine, false);
+	for (copy = 0; copy < 2; copy++) {
+		struct hy_super super = read_super(machine, CACHE);
+		u64 number;
+
+		for (number = super.journal_head; number < super.journal_tail; number++)
+			rot_block(machine, CACHE, hy_journal_place(&super, copy, number));
 		machine_start(machine);
-		client_verify(machine);
-		stop_unfolded(machine);
+		machine_stop(machine);
 	}
 
-	rot_journal_block(machine, true);
+	machine_start(machine);
+	client_verify(machine);
+	stop_unfolded(machine);
+	rot_journal_block(machine);
 	expect_refusal(machine, "", "map is damaged");
 	sim_assert(!machine_try_start(machine, "accept_loss on"));
 	expect_status(machine, "cache_used", ==, status_number(machine, "cache_dirty"));
@@ -161,7 +164,7 @@ SEGMENTS_TEST(damaged_journal_of_a_clean_cache_starts_cold, BIT(DAX_THROUGH) | B
 	read_each(machine, 0, 400);
 	write_down(machine, 0, 16);
 	stop_unfolded(machine);
-	rot_journal_block(machine, true);
+	rot_journal_block(machine);
 
 	from = machine->journal.nr;
 	machine_start(machine);

@@ -160,8 +160,7 @@ static void read_far_blocks(struct machine *machine)
 		client_read(machine, BLOCK(block), BLOCK(4), 0);
 }
 
-/* The walk that drops the range goes by cells, and a survivor must not slip behind it. */
-SEGMENTS_TEST(clear_of_the_volume_misses_no_moving_block, WRITE_BACK | BIT(CACHE_THROUGH), 4)
+SEGMENTS_TEST(crash_while_a_clear_of_the_volume_races_reclaim, WRITE_BACK | BIT(CACHE_THROUGH), 2)
 {
 	struct machine *machine = start_small(config, sim_one_in(2));
 	u32 from, block, end = NR_REGIONS * REGION_BLOCKS;
@@ -285,6 +284,77 @@ SEGMENTS_TEST(cleaner_that_races_a_move_loses_nothing, WRITE_BACK, 4)
 	sim_sleep(10 * SIM_SECOND);
 	expect_status(machine, "cleaned_blocks", >, 0);
 	expect_no_harm(machine);
+	finish(machine);
+}
+
+/* With reads stalled and no hit, a request that stays in flight is reclaim's. */
+static bool mover_is_stalled(struct machine *machine)
+{
+	sim_sleep(SIM_SECOND / 2);
+	return machine->devices[CACHE].in_flight;
+}
+
+static void zero_the_volume(struct machine *machine)
+{
+	client_clear(machine, 0, machine->setup.sectors, REQ_OP_WRITE_ZEROES);
+}
+
+/* A long range is dropped by a walk along the cells, which pauses halfway in a cache this size. */
+SEGMENTS_TEST(survivor_does_not_slip_behind_a_clear, BIT(CACHE_THROUGH), 10)
+{
+	struct machine *machine = start_sized(config, 2048, 760, "admission all read_around off");
+	u32 block, end = status_number(machine, "cache_blocks") - 16;
+	struct job *clear;
+
+	read_each(machine, 0, end);
+	for (block = 0; block < 3 * end; block += 4)
+		client_read(machine, BLOCK(block % end), BLOCK(1), 0);
+	for (block = end; block < end + 400 && !sim_one_in(100); block++)
+		read_each(machine, block, 1);
+	stall_reads(machine);
+	while (!mover_is_stalled(machine))
+		read_each(machine, block++, 1);
+
+	sim_next_resched = 10 * SIM_SECOND;
+	clear = start_job(machine, zero_the_volume);
+	sim_sleep(2 * SIM_SECOND);
+	expect_status(machine, "cache_used", >, 0);
+	machine->devices[CACHE].faults.stalled = false;
+	finish_job(clear);
+	expect_status(machine, "cache_used", ==, 0);
+	finish(machine);
+}
+
+/* Reclaim has read the old data, and the new has the same checksum and the same cell. */
+SEGMENTS_TEST(line_that_is_rewritten_during_its_move_keeps_the_new_data, BIT(DAX_BACK), 4)
+{
+	struct machine *machine = start_sized(config, ORIGIN_BLOCKS, 400,
+					      "destage_to cache line_size 8192 auto_share off");
+	struct device *cache = &machine->devices[CACHE];
+	u32 block, end;
+
+	/* Of each four lines, which share a segment, only the first stays. */
+	stall_reads(machine);
+	for (end = 0; !mover_is_stalled(machine); end += 8) {
+		write_content(machine, end, 6, SELF_CHECKED);
+		push_down(machine);
+		client_clear(machine, BLOCK(end + 2), BLOCK(4), REQ_OP_DISCARD);
+		push_down(machine);
+	}
+	cache->faults.stalled_ops = BIT(REQ_OP_WRITE);
+	cache->faults.stalled_start = BLOCK(read_super(machine, CACHE).data_start);
+	cache->faults.stalled_end = U64_MAX;
+	sim_sleep(SIM_SECOND);
+	cache->faults.last_stalled = cache->requests;
+
+	for (block = 0; block < end; block += 8)
+		write_content(machine, block, 2, SELF_CHECKED);
+	push_down(machine);
+	sim_assert(cache->in_flight);
+	cache->faults.stalled = false;
+	sim_sleep(SIM_SECOND);
+	machine_stop(machine);
+	machine_start(machine);
 	finish(machine);
 }
 

@@ -92,6 +92,10 @@ static u64 fill_up(const char *options, enum content content)
 	read_each(machine, 0, 2400);
 	used = status_number(machine, "cache_used");
 
+	/* Fills are packed as they come.  To pack them only when they move would wear the flash. */
+	expect_status(machine, "cache_written", <, status_number(machine, "fills") * 5 / 4 *
+		      status_number(machine, "cache_stored_bytes") / used);
+
 	/* The last of them are still being gathered, and a stop must write those. */
 	machine_stop(machine);
 	machine_start(machine);

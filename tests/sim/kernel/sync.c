@@ -170,3 +170,16 @@ void sim_interrupt(void (*function)(void *), void *argument)
 	thread->in_irq = true;
 	thread->atomic = 1;
 }
+
+u64 sim_next_resched;
+
+void cond_resched(void)
+{
+	u64 pause = sim_next_resched;
+
+	current->stores = 0;
+	sim_next_resched = 0;
+	might_sleep();
+	if (pause)
+		sim_sleep(pause);
+}

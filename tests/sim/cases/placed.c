@@ -138,15 +138,15 @@ SEGMENTS_TEST(salvaged_log_with_reused_cells_holds_up_nothing, BIT(CACHE_BACK), 
 {
 	struct machine *machine = start_plain(config, 64, "trim off");
 	struct hy_super super;
-	u64 bytes = SECTOR_BYTES;
+	u64 middle, bytes = SECTOR_BYTES;
 	u32 i;
 
 	for (i = 0; i < 12; i++)
 		commit(machine, 0, 8);
 	machine_stop(machine);
 	super = read_super(machine, CACHE);
-	device_flip_bit(&machine->devices[CACHE],
-			hy_log_offset(&super, (super.log_head + super.log_durable) / 2 & -bytes, &bytes),
+	middle = round_down((super.log_head + super.log_durable) / 2, SECTOR_BYTES);
+	device_flip_bit(&machine->devices[CACHE], hy_log_offset(&super, middle, &bytes),
 			sizeof(struct hy_disk_record));
 	rot_all_cells(machine);
 	expect_refusal(machine, "", "log is damaged");

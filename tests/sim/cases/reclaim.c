@@ -124,7 +124,8 @@ SEGMENTS_TEST(crash_anywhere_in_a_move_of_dirty_data, WRITE_BACK, 1)
 /* A longer line is overwritten where it lies, and moves whole with its holes. */
 SEGMENTS_TEST(crash_while_long_lines_move, WRITE_BACK, 1)
 {
-	struct machine *machine = start_sized(config, ORIGIN_BLOCKS, config == CACHE_BACK ? 640 : 400,
+	u32 cache_blocks = config == CACHE_BACK ? 640 : 400;
+	struct machine *machine = start_sized(config, ORIGIN_BLOCKS, cache_blocks,
 					      "destage_to cache admission all line_size 8192");
 	struct workload workload = churn(machine, 400);
 	u32 from = machine->journal.nr;
@@ -263,8 +264,8 @@ SEGMENTS_TEST(cleaner_that_races_a_move_loses_nothing, WRITE_BACK, 4)
 	struct job *writer;
 	u32 block;
 
-	for (block = NR_REGIONS * REGION_BLOCKS; block < NR_REGIONS * REGION_BLOCKS + 40; block += 8)
-		write_content(machine, block, 8, HALF_NOISE);
+	for (block = 0; block < 40; block += 8)
+		write_content(machine, NR_REGIONS * REGION_BLOCKS + block, 8, HALF_NOISE);
 	stall_reads(machine);
 	writer = start_job(machine, scatter_past_a_move);
 	do {
@@ -388,7 +389,8 @@ SEGMENTS_TEST(cache_full_of_dirty_data_goes_on, WRITE_BACK, 4)
 	if (origin_fails) {
 		sim_sleep(20 * SIM_SECOND);
 		sim_assert(!writer->done);
-		expect_status(machine, "cache_dirty", >=, status_number(machine, "cache_blocks") / 2);
+		expect_status(machine, "cache_dirty", >=,
+			      status_number(machine, "cache_blocks") / 2);
 		sim_assert(client_flush(machine) && !client_verify(machine));
 		origin->write_odds = 0;
 	}

@@ -24,7 +24,8 @@ static void advance_log(struct machine *machine, u64 bytes)
 
 	/* A piece of a block goes in the record, wherever whole blocks go. */
 	while (status_number(machine, "buffer_written") < end) {
-		client_write(machine, BLOCK(sim_below(8)), 7, client_content(machine, NOISE, 0, 7), 0);
+		client_write(machine, BLOCK(sim_below(8)), 7,
+			     client_content(machine, NOISE, 0, 7), 0);
 		client_flush(machine);
 	}
 }

@@ -40,7 +40,8 @@ static u32 count_map_writes(struct machine *machine, u32 from)
 	u32 count = 0;
 
 	for (; event < machine->journal.events + machine->journal.nr; event++)
-		count += event->type == EVENT_WRITE && event->device == CACHE && event->offset < end;
+		count += event->type == EVENT_WRITE && event->device == CACHE &&
+			 event->offset < end;
 	return count;
 }
 

@@ -91,7 +91,7 @@ SIM_ATOMICS(atomic64, s64)
 
 void might_sleep(void);
 void cond_resched(void);
-extern u64 sim_next_resched;		/* the next thread to offer the CPU loses it for so long */
+extern u64 sim_next_resched;	/* the next thread to offer the CPU loses it for so long */
 #define fsleep(us)		(might_sleep(), sim_sleep((us) * SIM_US))
 #define usleep_range(low, high)	fsleep(sim_between(low, high))
 #define msleep(ms)		fsleep((ms) * 1000ULL)

@@ -70,7 +70,7 @@ SEGMENTS_TEST(old_copy_never_outlives_the_new_one, WRITE_BACK, 2)
 }
 
 /* A batch then has the old cell of a dirty block in the journal, and its new cell in a page. */
-SEGMENTS_TEST(crash_while_changes_overflow_the_journal, WRITE_BACK, 1)
+SEGMENTS_TEST(changes_that_overflow_the_journal_survive_a_crash, WRITE_BACK, 1)
 {
 	struct setup setup = setup_plain(config, ORIGIN_BLOCKS);
 	struct machine *machine;

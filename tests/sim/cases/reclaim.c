@@ -81,7 +81,7 @@ static void discard_all_and_wait_for_trims(struct machine *machine)
 }
 
 /* No segment is reused or trimmed while the durable map, journal or log needs it. */
-SEGMENTS_TEST(crash_while_segments_turn_over, WRITE_BACK | BIT(LOG_THROUGH), 1)
+SEGMENTS_TEST(segments_turn_over_and_spoil_nothing_needed, WRITE_BACK | BIT(LOG_THROUGH), 1)
 {
 	bool packed = sim_one_in(2);
 	struct machine *machine = start_small(config, packed);
@@ -110,7 +110,7 @@ SEGMENTS_TEST(crash_while_segments_turn_over, WRITE_BACK | BIT(LOG_THROUGH), 1)
 	explore(machine, 0, 40);
 }
 
-SEGMENTS_TEST(crash_anywhere_in_a_move_of_dirty_data, WRITE_BACK, 1)
+SEGMENTS_TEST(move_of_dirty_data_survives_a_crash_anywhere, WRITE_BACK, 1)
 {
 	struct machine *machine = start_small(config, sim_one_in(2));
 	u32 region = scatter_until_blocks_move(machine, 0), from = machine->journal.nr;
@@ -122,7 +122,7 @@ SEGMENTS_TEST(crash_anywhere_in_a_move_of_dirty_data, WRITE_BACK, 1)
 }
 
 /* A longer line is overwritten where it lies, and moves whole with its holes. */
-SEGMENTS_TEST(crash_while_long_lines_move, WRITE_BACK, 1)
+SEGMENTS_TEST(long_lines_move_safely, WRITE_BACK, 1)
 {
 	u32 cache_blocks = config == CACHE_BACK ? 640 : 400;
 	struct machine *machine = start_sized(config, ORIGIN_BLOCKS, cache_blocks,
@@ -161,7 +161,7 @@ static void read_far_blocks(struct machine *machine)
 		client_read(machine, BLOCK(block), BLOCK(4), 0);
 }
 
-SEGMENTS_TEST(crash_while_a_clear_of_the_volume_races_reclaim, WRITE_BACK | BIT(CACHE_THROUGH), 2)
+SEGMENTS_TEST(clear_of_the_volume_races_reclaim, WRITE_BACK | BIT(CACHE_THROUGH), 2)
 {
 	struct machine *machine = start_small(config, sim_one_in(2));
 	u32 from, block, end = NR_REGIONS * REGION_BLOCKS;

@@ -37,7 +37,7 @@
 #define HY_MAX_CACHE_SLOTS	0x80000000U
 #define HY_MAX_SEGMENTED_SLOTS	0x7fff0000U
 #define HY_MAX_SEGMENTED_CELLS	0xffff0000U
-#define HY_MAX_SEGMENT_SHIFT	10		/* 4 MiB */
+#define HY_MAX_SEGMENT_SHIFT	12		/* 16 MiB */
 #define HY_MAX_DAX_FRAMES	0x4000000U	/* 256 GiB */
 #define HY_MAX_LOG_FRAMES	0x100000U	/* 4 GiB of DRAM */
 #define HY_MIN_FRAMES		32U
@@ -199,7 +199,7 @@ struct hy_disk_map_entry {
  * other bits are the offset, in units of HY_PACKING_UNIT.
  */
 #define HY_PACKING_SHIFT	12
-#define HY_PACKING_UNIT		4U
+#define HY_PACKING_UNIT		16U
 
 struct hy_disk_map_page {
 	__le32 checksum;	/* of the rest of the block */

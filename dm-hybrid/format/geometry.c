@@ -20,6 +20,7 @@
 
 #define AMPLE_SEGMENTS		128
 #define FEW_SEGMENTS		32
+#define AMPLE_LAP		1024
 #define CELLS_FOR_BLOCK		2048
 
 u64 hy_align_area(u64 block)
@@ -59,14 +60,15 @@ unsigned int hy_choose_segment_shift(u64 blocks, unsigned int line_shift, bool c
 
 /*
  * Each page is folded once in a lap of the journal.  A lap of one block for every CELLS_FOR_BLOCK
- * has some 30 changes for each page, whatever the size of the cache.
+ * has some 30 changes for each page, whatever the size of the cache.  A small cache makes commits
+ * that fill little of a block, so it gets more blocks.
  */
 u64 hy_choose_journal_blocks(u64 cells)
 {
-	u64 lap = max_t(u64, cells / CELLS_FOR_BLOCK, 1);
-	u64 commit = min_t(u64, lap, HY_MAX_JOURNAL_COMMIT);
+	u64 pages = div_u64(cells, HY_MAP_PAGE_CELLS);
+	u64 lap = max(cells / CELLS_FOR_BLOCK, min_t(u64, pages, AMPLE_LAP));
 
-	return max(lap, 2 * commit) + 2 * commit;
+	return max_t(u64, lap + min_t(u64, lap, 2 * HY_MAX_JOURNAL_COMMIT), HY_MIN_JOURNAL_BLOCKS);
 }
 
 /*

@@ -54,7 +54,8 @@ static enum hy_verdict choose_victim(struct hy_cells *cells, enum hy_admission a
 static enum hy_verdict choose_next(struct hy_cells *cells, enum hy_admission admission,
 				   const struct hy_reference *reference, u32 *slot)
 {
-	enum hy_source source = reference->flags & HY_REF_WRITE ? HY_FROM_WRITER : HY_FROM_ORIGIN;
+	bool dirty = reference->flags & (HY_REF_FORCE | HY_REF_SPARE);
+	enum hy_source source = dirty ? HY_FROM_WRITER : HY_FROM_ORIGIN;
 	enum hy_verdict verdict = hy_policy_judge(&cells->policy, admission, reference->line,
 						  reference->flags);
 

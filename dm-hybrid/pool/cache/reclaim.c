@@ -14,7 +14,7 @@
  * A burst into a clean cache moves nothing, and so may use all of it.
  */
 #define TOLERATED_DIRTY		6
-#define LEAST_DIRTY_ROOM	70
+#define LEAST_DIRTY_ROOM	60
 #define DIRTY_ROOM_STEP		4
 
 static void adapt_dirty_room(struct hy_reclaimer *reclaimer, u32 dirty_bytes)

@@ -166,6 +166,7 @@ static void start_origin(struct hy_device *origin, struct hy_batch *batch)
 
 static void start_cache(struct hy_cache *cache, struct hy_batch *batch)
 {
+	enum hy_source source = batch->dirties ? HY_FROM_WRITER : HY_FROM_ORIGIN;
 	struct hy_batch_side *side = &batch->cache;
 
 	side->blocks = count_with(batch, HY_IO_CACHE, HY_IO_CACHE);
@@ -173,8 +174,8 @@ static void start_cache(struct hy_cache *cache, struct hy_batch *batch)
 	side->runs = 0;
 	hy_group_init(&side->group);
 	if (batch->writes_cache)
-		side->runs = hy_placer_write(&cache->placer, HY_FROM_WRITER, &side->group,
-					     batch->ios, batch->nr);
+		side->runs = hy_placer_write(&cache->placer, source, &side->group, batch->ios,
+					     batch->nr);
 	hy_group_close(&side->group);
 }
 

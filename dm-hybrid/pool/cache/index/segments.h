@@ -25,8 +25,8 @@
 
 /* Data from one source tends to die together, so each source has its own open segments. */
 enum hy_source {
-	HY_FROM_ORIGIN,			/* fills */
-	HY_FROM_WRITER,
+	HY_FROM_ORIGIN,			/* clean copies */
+	HY_FROM_WRITER,			/* dirty data */
 	HY_FROM_RECLAIM,		/* survivors */
 	HY_NR_SOURCES,
 };

@@ -37,9 +37,15 @@
 #define BAR_SMOOTHING	4U
 #define LEAST_GAIN	8U	/* reclaim frees at least one part in this many of a segment */
 
+/*
+ * A dirty line is moved whatever it is worth, and again each time that its segment is picked, while
+ * writers wait.  Counting it as one write would let clean lines take the slack that keeps such
+ * moves rare, and a load that rewrites half of the cache would move more than it writes.
+ */
+#define DIRTY_MOVE_WEIGHT 32U
+
 /* The reclaimer has to wait for these. */
-#define BUSY_CELLS	(HY_CELLS_CLAIMED | BIT(HY_CELL_CLEANING) | BIT(HY_CELL_REPLACING) | \
-			 BIT(HY_CELL_RETIRED))
+#define BUSY_CELLS	(HY_CELLS_CLAIMED | BIT(HY_CELL_RETIRED))
 
 /* What keeps a line in the cache besides its worth, from the weakest claim to the strongest. */
 enum standing { ORDINARY, REREAD, METADATA, DIRTY, BUSY, NR_STANDINGS };
@@ -142,17 +148,18 @@ static u32 loss_by_moving(const struct hy_segmented *segmented, const struct sam
 
 /*
  * The cost of the sampled segment, which has @room bytes.  @staying of those are lines that must
- * be moved.  The first round drops all other lines.  Each further round moves the ones that are
- * worth more than the cost found so far, which can only lower it.
+ * be moved, and @dirty of those are dirty.  The first round drops all other lines.  Each further
+ * round moves the ones that are worth more than the cost found so far, which can only lower it.
  */
-static u32 least_cost(const struct hy_segmented *segmented, u32 room, u32 staying)
+static u32 least_cost(const struct hy_segmented *segmented, u32 room, u32 staying, u64 dirty)
 {
 	const struct hy_segments *segments = segmented->segments;
 	u32 cost = ~0U;
 	unsigned int round, i;
 
 	for (round = 0; round < ROUNDS; round++) {
-		u64 loss = (u64)segmented->least_wear * (staying / segments->line_bytes);
+		u64 loss = (u64)segmented->least_wear *
+			   ((staying + (DIRTY_MOVE_WEIGHT - 1) * dirty) / segments->line_bytes);
 		u32 moved = staying;
 
 		for (i = 0; i < segmented->nr_samples; i++) {
@@ -218,7 +225,7 @@ static struct offer appraise(struct hy_segmented *segmented, u32 segment)
 		if (staying > room - room / LEAST_GAIN)
 			return (struct offer) { segment, standing, staying };
 	}
-	return (struct offer) { segment, ORDINARY, least_cost(segmented, room, staying) };
+	return (struct offer) { segment, ORDINARY, least_cost(segmented, room, staying, bytes[DIRTY]) };
 }
 
 static bool is_better(const struct offer *a, const struct offer *b)

@@ -177,7 +177,11 @@ COMPARED = (
 
 FINE = variants("fine_grained", "on", "off")
 SHARE = variants("auto_share", "on", "off")
-COMPRESS = variants("compress", "on", "off")
+FIXED = f"{OURS},placement=fixed"
+# With segments, whole blocks do not pass through a log on the SSD.
+COMPRESS = variants("compress", "on", "off", of=FIXED)
+AUTO_COMPRESS = (FIXED, *COMPRESS)
+PACKED = f"{OURS},cache_compress=on"
 
 FEATURES = (
     Row("pages-100-bytes", "pages 100", (PMEM,), FINE, origin="ssd", writes=True, files=True),
@@ -186,14 +190,24 @@ FEATURES = (
         writes=True),
     Row("scattered-writes", "", (PMEM,),
         variants("destage_order", "sweep", "age", of="hybrid-nvram"), writes=True),
-    Row("log-compressible", "log-commits 50", (NAS,), COMPRESS),
-    Row("log-random", "log-commits 0", (NAS,), COMPRESS),
+    Row("log-compressible", "log-commits 50", (NAS,), AUTO_COMPRESS),
+    Row("log-random", "log-commits 0", (NAS,), AUTO_COMPRESS),
     Row("ext4-journal", "ext4 journal", (NAS, PMEM), SHARE, writes=True, files=True),
     Row("ext4-ordered", "ext4 ordered", (NAS, PMEM), SHARE, writes=True, files=True),
     Row("nothing-shared", "sync-burst", (PMEM,), SHARE),
     Row("sqlite-vfs", "sqlite vfs", (NAS, SERVER, PMEM), (OURS,), writes=True, files=True),
     Row("sqlite-wal", "sqlite wal", (NAS, SERVER, PMEM), (OURS,), writes=True, files=True),
     Row("large-buffer", "stream-write", (NAS,), variants("buffer_size", "33554432"), writes=True),
+)
+
+# The first five are workloads from above, for which the defaults are measured there.
+FLASH = (
+    Row("skewed-read-flash", "skewed-read 2048", (NAS,), (FIXED, PACKED)),
+    Row("skewed-mixed-flash", "skewed-mixed 2048", (NAS,), (FIXED,), writes=True),
+    Row("sync-sustained-flash", "sync-sustained 2048", (NAS,), (FIXED,), writes=True),
+    Row("deep-write-flash", "deep-write", (NAS,), (FIXED, PACKED), writes=True),
+    Row("hit-read-flash", "hit-read", (NAS,), (PACKED,)),
+    Row("compressible-read", "", (NAS,), (OURS, PACKED), files=True),
 )
 
 WRITE_THROUGH = "hybrid,mode=writethrough"
@@ -219,8 +233,9 @@ AZOR = (
 PLAIN_BUFFER = "hybrid-nvram,fine_grained=off,auto_share=off"
 PAPERS = (
     *AZOR,
-    *(Row(f"varmail-{mode}", f"varmail {mode}", (NAS,), ("bare", *COMPRESS), origin="ssd",
-          ssd_mib=1024, writes=True, files=True) for mode in ("journal", "ordered")),
+    *(Row(f"varmail-{mode}", f"varmail {mode}", (NAS,), ("bare", OURS, *others), origin="ssd",
+          ssd_mib=1024, writes=True, files=True)
+      for mode, others in (("journal", COMPRESS), ("ordered", ()))),
     *(Row(name, f"synced-pages {mib}", (PMEM,), ("wc-pmem,low=85", PLAIN_BUFFER), origin="ssd")
       for name, mib in (("synced-pages-fit", 8), ("synced-pages", 150))),
 )
@@ -237,5 +252,6 @@ THREADED = (
 )
 
 # What the manual shows.
-GROUPS = {"peers": COMPARED, "features": FEATURES, "papers": PAPERS, "scale": SCALE}
+GROUPS = {"peers": COMPARED, "features": FEATURES, "flash": FLASH, "papers": PAPERS,
+          "scale": SCALE}
 ROWS = {row.name: row for rows in (*GROUPS.values(), THREADED) for row in rows}

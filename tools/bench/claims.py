@@ -4,8 +4,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from catalog import (AZOR, AZOR_SETTINGS, LAYOUTS, NAS, NEWEST, PLAIN_BUFFER, PMEM, WRITE_THROUGH,
-                     Key, Machine, azor)
+from catalog import (AZOR, AZOR_SETTINGS, COMPRESS, LAYOUTS, NAS, NEWEST, PLAIN_BUFFER, PMEM,
+                     WRITE_THROUGH, Key, Machine, azor)
 from report import mib, table, times
 from results import Cell, Cells
 
@@ -61,7 +61,7 @@ def level(what: str, row: str, admission: str, *theirs: str) -> list[Claim]:
             for layout, figure in zip(LAYOUTS, theirs)]
 
 
-JOURNAL = "hybrid,compress=on"
+JOURNAL = "hybrid"
 FINE, WHOLE = "hybrid,fine_grained=on", "hybrid,fine_grained=off"
 
 CLAIMS = {
@@ -85,10 +85,10 @@ CLAIMS = {
               "varmail-journal", JOURNAL),
         Claim("Varmail: bytes written, over `data=journal` on the bare SSD", "0.19 to 2.14",
               "varmail-journal", JOURNAL, measure=bytes_written),
-        Claim("Varmail: speed with `compress` over without", "-", "varmail-journal", JOURNAL,
-              "hybrid,compress=off"),
+        Claim("Varmail: speed with `compress` over without", "-", "varmail-journal",
+              *COMPRESS),
         Claim("Varmail: bytes written with `compress` over without", "0.19 to 2.12",
-              "varmail-journal", JOURNAL, "hybrid,compress=off", measure=bytes_written),
+              "varmail-journal", *COMPRESS, measure=bytes_written),
     ],
     "TCoW": [
         Claim(f"Run time with an atomic flush over without, {where}", theirs, row,

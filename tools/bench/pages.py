@@ -13,8 +13,8 @@ import claims
 import replay
 import report
 import results
-from catalog import (COMPARED, FEATURES, GROUPS, MACHINES, NAS, SCALE, SERVER, BenchError, Key,
-                     Machine, Row, keys_of)
+from catalog import (COMPARED, FEATURES, FLASH, GROUPS, MACHINES, NAS, NEWEST, OURS, SCALE, SERVER,
+                     BenchError, Key, Machine, Row, keys_of)
 from inputs import HERE, TOP
 from report import Contest, mib, number, table, times
 from results import Cell, Cells
@@ -85,6 +85,20 @@ def features(cells: Sequence[Cell]) -> str:
            report.seconds(cell.total("origin.busy_ns"))] for cell in cells)], 3)
 
 
+def flash(cells: Cells) -> str:
+    """Counts the timed run alone, since the stacks leave different amounts to drain."""
+    lines = [["workload", "stack", "ops/s", "SSD MiB", "flash MiB", "cached MiB"]]
+    for row in FLASH:
+        name = row.name.removesuffix("-flash")
+        default = [key for key in keys_in(COMPARED, [NAS])
+                   if (key.row, key.stack, key.kernel) == (name, OURS, NEWEST)]
+        shown = [cells[key] for key in (*default, *keys_in([row], [NAS])) if key in cells]
+        lines += [[name if cell is shown[0] else "", cell.key.stack, number(cell.rate),
+                   *(mib(cell.during.get(f"ssd.{what}_bytes", 0)) for what in ("written", "flash")),
+                   mib(cell.levels["hybrid.cache_used"] << 12)] for cell in shown]
+    return table(lines, 2)
+
+
 def scale(cells: Sequence[Cell]) -> str:
     return table([
         ["workload", "cached GiB", "DRAM MiB", "seconds", "ops/s", "worst ms", "SSD MiB",
@@ -99,7 +113,7 @@ def scale(cells: Sequence[Cell]) -> str:
 def sections(cells: Cells) -> dict[str, str]:
     return {"score": score(cells), "summary": summary(cells), "claims": claims.claims(cells),
             "azor": claims.azor_grid(cells), "features": features(cells_in(cells, FEATURES)),
-            "scale": scale(cells_in(cells, SCALE)),
+            "flash": flash(cells), "scale": scale(cells_in(cells, SCALE)),
             **{name: report.figures(own_cells(cells, machine))
                for name, machine in MACHINES.items()}}
 

@@ -15,7 +15,8 @@ from catalog import BenchError, Key
 LEVELS = ("hybrid.dram_bytes", "hybrid.cache_used", "ssd.mapped_bytes")
 KEPT = {"origin": "reads writes flushes read_bytes written_bytes busy_ns wakes",
         "ssd": "flushes read_bytes written_bytes discarded_bytes flash_bytes busy_ns",
-        "hybrid": "buffer_written read_hits read_misses forced_commits destaged_blocks"}
+        "hybrid": "buffer_written read_hits read_misses forced_commits destaged_blocks "
+                  "moved_blocks"}
 
 
 @dataclass

@@ -28,6 +28,21 @@ row_log_commits() {
 		--buffer_compress_percentage="$1" --buffer_compress_chunk=512
 }
 
+# The data is 1.75 times what the cache holds without compression.
+prepare_compressible_read() {
+	FILE=$ORIGIN job --rw=write --bs=1m --iodepth=4 --size=400m --buffer_compress_percentage=51 \
+		--buffer_compress_chunk=4096
+}
+
+row_compressible_read() {
+	local pass
+
+	for pass in 2 3; do
+		SEED=$pass job --rw=randread --bs=64k --iodepth=16 --size=400m
+	done
+	measure job --rw=randread --iodepth=32 --size=400m --io_size=32m --norandommap
+}
+
 # row_ext4 journal|ordered
 row_ext4() {
 	new_ext4 "data=$1"

@@ -8,7 +8,8 @@
 
 # known_volume: "v" has had 256 hits and 256 misses, and has 64 KiB dirty
 known_volume() {
-	ctl_create v dax_through --read-around off
+	# A trim in the background would change the status between two looks at it.
+	ctl_create v dax_through --read-around off --trim off
 	warm v 0 1M
 	blkio "$DM/v" read 8M 1M write 32M 64K 1 flush
 	settle v

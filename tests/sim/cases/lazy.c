@@ -76,6 +76,7 @@ SEGMENTS_TEST(changes_that_overflow_the_journal_survive_a_crash, WRITE_BACK, 1)
 	struct machine *machine;
 	u32 from;
 
+	sim_calm_scheduler();
 	setup.shapes[CACHE].sectors = BLOCK(config == CACHE_BACK ? 4000 : 1200);
 	setup.shapes[NVRAM].sectors = BLOCK(config == DAX_BACK ? 800 : 2000);
 	setup_add(&setup, "destage_to cache high_watermark 90 buffer_size 2457600");

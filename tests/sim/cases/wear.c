@@ -52,6 +52,7 @@ SEGMENTS_TEST(neither_destaging_nor_cleaning_writes_a_page_for_each_block, BIT(D
 	struct machine *machine;
 	u32 from, i;
 
+	sim_calm_scheduler();
 	setup.shapes[CACHE].sectors = BLOCK(16384);
 	setup.shapes[NVRAM].sectors = BLOCK(640);
 	setup_add(&setup, "destage_to cache read_around off");
@@ -167,6 +168,7 @@ SEGMENTS_TEST(log_compresses_only_while_that_pays, BIT(LOG_ALONE), 1)
 	struct machine *machine = start_plain(config, 64, "fine_grained off");
 	struct device *device = &machine->devices[NVRAM];
 
+	sim_calm_scheduler();
 	sim_lz4_ns_per_byte = 100;
 	expect_number(log_text(machine), >, 90);
 	device->sector_time = 150 * SIM_US;

@@ -122,6 +122,11 @@ void sim_shuffle_scheduler(void)
 	stall_odds = sim_pick(0, 4, 20, 200);
 }
 
+void sim_calm_scheduler(void)
+{
+	stall_odds = 0;
+}
+
 void sim_reset(u64 seed)
 {
 	sim_assert(list_empty(&threads) && list_empty(&timers));

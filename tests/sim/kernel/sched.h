@@ -67,6 +67,9 @@ void sim_reset(u64 seed);
 /* Draws how often threads are preempted, and how long they then stay away. */
 void sim_shuffle_scheduler(void);
 
+/* Threads still switch, but lose no time by it.  For tests that depend on how long things take. */
+void sim_calm_scheduler(void);
+
 u64 sim_mix(u64 value);
 u64 sim_random(void);
 void sim_random_bytes(void *data, size_t bytes);

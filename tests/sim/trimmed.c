@@ -2,6 +2,8 @@
 /*
  * An unsteady sector is marked by its own content, so it stays so through every copy of an image.
  */
+#include <unistd.h>
+
 #include "kernel/sched.h"
 #include "trimmed.h"
 
@@ -10,17 +12,27 @@ static const u8 noisy[BLOCK_BYTES] = { [0 ... BLOCK_BYTES - 1] = 0xdf };
 
 struct deceitful_sector {
 	u8 mark[SECTOR_BYTES - 2 * sizeof(uintptr_t)];
-	uintptr_t old, inverse;		/* the second one tells if a test has flipped a bit */
+	uintptr_t old, seal;
 } __packed;
 
 enum trimmed_face trimmed_face;
+
+/* A pointer is no good once a test has flipped a bit of it, or in an image that was saved. */
+static uintptr_t seal_of(uintptr_t old)
+{
+	static u64 process;
+
+	if (!process)
+		process = sim_mix(getpid());
+	return old ^ process;
+}
 
 static const u8 *remembered(const u8 *data)
 {
 	const struct deceitful_sector *sector = (const void *)data;
 
 	if (*data != *noisy || memcmp(data, noisy, sizeof(sector->mark)) ||
-	    sector->old != ~sector->inverse)
+	    sector->seal != seal_of(sector->old))
 		return NULL;
 	return (const u8 *)sector->old;
 }
@@ -32,7 +44,7 @@ const u8 *trimmed_unsteady(const u8 *old, u32 bytes)
 
 	for (i = 0; i < bytes / SECTOR_BYTES; i++, old += SECTOR_BYTES) {
 		sectors[i].old = (uintptr_t)(remembered(old) ?: old);
-		sectors[i].inverse = ~sectors[i].old;
+		sectors[i].seal = seal_of(sectors[i].old);
 	}
 	return (const u8 *)sectors;
 }

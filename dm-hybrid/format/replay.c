@@ -151,6 +151,7 @@ struct walk {
 	u64 careful_until;		/* a read failed: no read-ahead before this */
 	bool checking;			/* the entries go to ->check_place, and are not applied */
 	bool keeping;			/* and the records go to ->keep */
+	bool checked;			/* the commit was whole just now, but may not be flushed */
 	bool torn;			/* a cell or a record has failed that check */
 };
 
@@ -376,6 +377,8 @@ static int apply_until(struct walk *walk, u64 end)
 	while (!r && !walk->torn && walk->position < end) {
 		r = next_record(walk, &record);
 		walk->torn = walk->checking && !record && !r;
+		if (!record && !r && walk->checked)
+			return -EAGAIN;
 		if (!record)
 			return r || walk->torn ? r : note_damage(walk->replay);
 		if (walk->keeping)
@@ -408,6 +411,7 @@ static int replay_records(struct hy_replay *replay)
 
 	/* The check has used the same scratch space for its window. */
 	walk.window_end = 0;
+	walk.checked = true;
 	return r ? r : apply_until(&walk, replay->tail.position);
 }
 

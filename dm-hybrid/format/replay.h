@@ -60,6 +60,7 @@ struct hy_replay {
 /*
  * Returns 0, -EBADMSG if the log is damaged and ->salvage is not set, or the error of a
  * callback.  If the superblock's flags do not mark the log dirty, it is empty and is not read.
+ * Returns -EAGAIN if the last commit has read differently twice, so the caller must start afresh.
  */
 int hy_replay(struct hy_replay *replay);
 

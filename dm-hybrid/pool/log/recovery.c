@@ -52,7 +52,7 @@ int hy_recovery_run(struct hy_recovery *recovery, struct hy_log *log, char **err
 
 	recovery->log = log;
 	r = replay_log(log, &recovery->replay);
-	if (r == -ENOMEM)
+	if (r == -ENOMEM || r == -EAGAIN)
 		return r;
 
 	/* Even with accept_loss, keep the data of a device that may only be unplugged. */

@@ -18,8 +18,8 @@ struct hy_recovery {
 
 /*
  * Passes each committed entry to ->apply.  Sleeps.  Returns 0, or an error; for any but -ENOMEM
- * it sets *@error to the cause.  With accept_loss it returns 0 for a damaged log too, sets
- * ->damaged, and abandons the log.
+ * and hy_replay()'s -EAGAIN it sets *@error to the cause.  With accept_loss it returns 0 for a
+ * damaged log too, sets ->damaged, and abandons the log.
  */
 int hy_recovery_run(struct hy_recovery *recovery, struct hy_log *log, char **error);
 

@@ -35,7 +35,7 @@ void hy_placer_start(struct hy_placer *placer);
 /* Starts no more reclaim or trim, and may @wait for the rest.  Safe beside any other call. */
 void hy_placer_halt(struct hy_placer *placer, bool wait);
 
-/* After the last write: gets every cell's data to the SSD, though it does not flush. */
+/* After the last write: gets the packed fills that are still in memory to the SSD. */
 static inline void hy_placer_stop(struct hy_placer *placer)
 {
 	hy_store_finish(&placer->store);

@@ -115,6 +115,12 @@ void hy_store_finish(struct hy_store *store)
 	mutex_lock(&packer->lock);
 	hy_packer_write(packer, true);
 	mutex_unlock(&packer->lock);
+
+	/*
+	 * The map may have these cells already, so no commit need follow.  They are clean, so a
+	 * failure costs only a read from the origin.
+	 */
+	hy_device_flush(store->ssd->device);
 }
 
 blk_status_t hy_store_read(struct hy_store *store, struct hy_io *io)

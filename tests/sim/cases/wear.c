@@ -121,6 +121,36 @@ SEGMENTS_TEST(data_that_halves_nearly_doubles_the_cache, BIT(CACHE_THROUGH), 1)
 	expect_number(fill_up("cache_compress on", NOISE), >=, plain * 95 / 100);
 }
 
+/* The map has the fill already, so nothing else makes its last bytes durable before the stop. */
+SEGMENTS_TEST(clean_stop_vouches_for_no_unflushed_fill, BIT(CACHE_BACK), 1)
+{
+	struct machine *before = start_plain(config, 64, "cache_compress on read_around off");
+	u32 time, from, i;
+
+	write_content(before, 0, 1, HALF_NOISE);
+	machine_drain(before);
+	machine_stop(before);
+	/* Or the fill would find its own data in its place. */
+	rot_all_cells(before);
+	sim_assert(!machine_try_start(before, "cold on trim off"));
+	read_each(before, 0, 1);
+	sim_sleep(5 * SIM_SECOND);
+	from = before->journal.nr;
+	machine_stop(before);
+
+	for (time = from; time < before->journal.nr; time++) {
+		for (i = 0; i < 16; i++) {
+			size_t mark = arena_mark();
+			struct machine *machine = crash_at(before, time, SOME_SURVIVES);
+
+			recover(machine, before);
+			expect_no_harm(machine);
+			machine_stop(machine);
+			arena_release(mark);
+		}
+	}
+}
+
 TEST(lifetime_bytes_survive_a_stop_and_mostly_a_crash, BIT(CACHE_THROUGH) | BIT(CACHE_BACK), 1)
 {
 	struct machine *machine = start_plain(config, 1024, "admission all sequential_cutoff 0");

@@ -70,14 +70,14 @@ SEGMENTS_TEST(old_copy_never_outlives_the_new_one, WRITE_BACK, 2)
 }
 
 /* A batch then has the old cell of a dirty block in the journal, and its new cell in a page. */
-SEGMENTS_TEST(changes_that_overflow_the_journal_survive_a_crash, WRITE_BACK, 1)
+SEGMENTS_TEST(changes_that_overflow_the_journal_survive_a_crash, WRITE_BACK & WITH_NVRAM, 2)
 {
 	struct setup setup = setup_plain(config, ORIGIN_BLOCKS);
 	struct machine *machine;
 	u32 from;
 
 	sim_calm_scheduler();
-	setup.shapes[CACHE].sectors = BLOCK(config == CACHE_BACK ? 4000 : 1200);
+	setup.shapes[CACHE].sectors = BLOCK(1200);
 	setup.shapes[NVRAM].sectors = BLOCK(config == DAX_BACK ? 800 : 2000);
 	setup_add(&setup, "destage_to cache high_watermark 90 buffer_size 2457600");
 	machine = start_setup(setup);

@@ -4,7 +4,7 @@
 # The volume is a disk like its origin: any request works, and reads return what
 # was last written.
 
-test_random_requests_match_a_model() { # quick each=configs 6.1 6.12 debug sample arm64-16k
+test_random_requests_match_a_model() { # quick each=configs,through_fixed,ssd_log_fixed 6.1 6.12 debug sample arm64-16k
 	members v "$VARIANT" 32M 8M 4M
 	start v
 	local n pids=()
@@ -17,7 +17,7 @@ test_random_requests_match_a_model() { # quick each=configs 6.1 6.12 debug sampl
 	assert_same_as_origin v
 }
 
-test_layouts_and_line_sizes_match_a_model() { # each=through,dax_back 6.1 6.12 sample
+test_layouts_and_line_sizes_match_a_model() { # each=through,dax_back,dax_back_fixed 6.1 6.12 sample
 	local shape layout line policy n=0
 	for shape in direct:4096:allocate direct:65536:update associative:16384:invalidate \
 		associative:65536:allocate; do
@@ -44,7 +44,7 @@ test_fio_verifies() { # each=configs 6.1 6.12 latest sample
 	assert_status v state=ok 'checksum_errors == 0'
 }
 
-test_a_read_never_returns_an_older_write() { # each=through,dax_through,ssd_log
+test_a_read_never_returns_an_older_write() { # each=through,dax_through,ssd_log,through_fixed
 	members v "$VARIANT" 32M 16M 4M
 	start v sequential_cutoff 0 admission all
 	fault v-origin slow 20
@@ -145,7 +145,7 @@ test_requests_larger_than_the_buffer_work() { # each=through,dax,ssd_log
 }
 
 # In turn, the range is in the buffer, on the cache, and only on the origin.
-test_a_write_after_a_discard_survives_a_crash() { # each=through,dax_through,dax_back,ssd_log
+test_a_write_after_a_discard_survives_a_crash() { # each=through,dax_through,dax_back,ssd_log,ssd_log_fixed
 	volume v "$VARIANT" destage_to cache
 	blkio "$DM/v" write 32M 256K 1 flush
 	drain v

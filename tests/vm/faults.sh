@@ -28,7 +28,7 @@ test_rotten_clean_copies_are_served_from_the_origin() { # quick each=through,dax
 	assert "$(kernel_log | wc -l) < 40" 'lines in the log'
 }
 
-test_a_rotten_only_copy_is_an_error_until_it_is_written_again() { # each=dax_back,ssd_log
+test_a_rotten_only_copy_is_an_error_until_it_is_written_again() { # each=dax_back,ssd_log,ssd_log_fixed
 	members v "$VARIANT"
 	blkio "$DM/v-origin" write 0 1M 1
 	start v

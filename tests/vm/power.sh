@@ -71,6 +71,7 @@ check_epochs() {
 }
 
 test_flushes_are_atomic_and_durable() { # 6.1 6.12 arm64-16k
+	CONFIGURATIONS+=(ssd_log_fixed)
 	start_all 32M
 	for_all check_epochs
 	((CUTS == $(scaled 2 20))) || cut_under write_epochs 15

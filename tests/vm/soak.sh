@@ -111,9 +111,10 @@ recover_soaked_volume() {
 	start_mariadb
 }
 
-# SOAK_SECONDS are shared among the configurations, in rounds that end in a power cut.
-test_other_peoples_workloads_with_power_cuts() { # long each=configs debug only append=kmemleak=on timeout=1500
-	local left=$((SOAK_SECONDS / ${#CONFIGURATIONS[@]} - CUTS * ROUND_SECONDS))
+# SOAK_SECONDS are shared among the configurations and the three other variants, in rounds that
+# end in a power cut.
+test_other_peoples_workloads_with_power_cuts() { # long each=configs,ssd_log_fixed,ssd_log_packed,dax_back_packed debug only append=kmemleak=on timeout=1500
+	local left=$((SOAK_SECONDS / (${#CONFIGURATIONS[@]} + 3) - CUTS * ROUND_SECONDS))
 	local pid pids=() step=$((CUTS * 7)) deadline
 	recover_soaked_volume
 	if ((left <= 0 && CUTS > 0)); then

@@ -89,7 +89,7 @@ kernel_name() {
 	echo "dm-$((16#$(stat -Lc %T "$DM/$1")))"
 }
 
-# disk_stat NAME reads|read_bytes|writes|written_bytes|requests
+# disk_stat NAME reads|read_bytes|writes|written_bytes|discarded_bytes|requests
 disk_stat() {
 	local -a stat
 	read -ra stat <"/sys/block/$(kernel_name "$1")/stat"
@@ -98,6 +98,7 @@ disk_stat() {
 	read_bytes) echo $((stat[2] * 512)) ;;
 	writes) echo "${stat[4]}" ;;
 	written_bytes) echo $((stat[6] * 512)) ;;
+	discarded_bytes) echo $((stat[13] * 512)) ;;
 	requests) echo $((stat[0] + stat[4] + stat[11] + stat[15])) ;;
 	esac
 }

@@ -11,32 +11,46 @@
 #	dax_back	write-back	persistent memory
 #	log_back	write-back	a log on a disk of its own
 #	ssd_log		write-back	a log on the cache
+#
+# The cache has segments. With _fixed after the configuration's name it has the
+# fixed placement, and with _packed it is compressed.
 
 # shellcheck disable=SC2034 # for the tests
 CONFIGURATIONS=(through dax dax_through dax_back log_back ssd_log)
 
+# Added to a version, it makes blkio's data compress 2 to 1.
+# shellcheck disable=SC2034 # for the tests
+COMPRESSIBLE=$((1 << 30))
+
 # members NAME CONFIGURATION [ORIGIN_SIZE [CACHE_SIZE [NVRAM_SIZE]]]
 # A member that the test has made already is kept.
 members() {
-	local name=$1 cache=- nvram=- mode=writethrough
+	local name=$1 cache=- nvram=- mode=writethrough configuration=$2 keys=
+	case $2 in
+	*_fixed) keys='placement fixed' ;;
+	*_packed) keys='cache_compress on' ;;
+	esac
+	[ -z "$keys" ] || configuration=${2%_*}
+	echo "$keys" >"$STATE/.keys.$name"
 	[ -e "$DM/$name-origin" ] || disk "$name-origin" "${3:-128M}"
 	if [ "$2" != dax ]; then
 		cache=$DM/$name-cache
 		[ -e "$cache" ] || disk "$name-cache" "${4:-32M}"
 	fi
-	case $2 in
+	case $configuration in
 	dax*) nvram=$DM/$name-nvram; [ -e "$nvram" ] || pmem "$name-nvram" "${5:-8M}" ;;
 	log_back) nvram=$DM/$name-nvram; [ -e "$nvram" ] || disk "$name-nvram" "${5:-8M}" ;;
 	esac
-	case $2 in *_back | ssd_log) mode=writeback ;; esac
+	case $configuration in *_back | ssd_log) mode=writeback ;; esac
 	echo "$(blockdev --getsz "$DM/$name-origin") $cache $nvram $mode" >"$STATE/.volume.$name"
 }
 
 # table NAME [KEY VALUE]...
 # The variables origin, cache, nvram and mode stand in for the volume's own.
 table() {
-	local name=$1 sectors own_cache own_nvram own_mode
-	shift
+	local name=$1 sectors own_cache own_nvram own_mode keys
+	read -ra keys <"$STATE/.keys.$name"
+	set -- "${keys[@]}" "${@:2}"
 	read -r sectors own_cache own_nvram own_mode <"$STATE/.volume.$name"
 	echo "0 $sectors hybrid ${origin:-$DM/$name-origin} ${cache:-$own_cache}" \
 		"${nvram:-$own_nvram} $(($# + 2)) mode ${mode:-$own_mode} $*"

@@ -249,7 +249,7 @@ static void do_churn(char **word)
 		uint64_t length = 1 + next_random(&random_state) % MIN(most, sectors - first);
 		struct range at = { whole.offset + first * sector_size, length * sector_size };
 		unsigned int dice = next_random(&random_state) % 100;
-		uint32_t now = version;
+		uint32_t now = version % 2 ? version | COMPRESSIBLE : version;
 
 		if (dice < 45) {
 			read_request(at, 0);
@@ -274,9 +274,9 @@ static void do_churn(char **word)
 			if (ioctl(device, BLKDISCARD, &at) && errno != EOPNOTSUPP)
 				err(1, "discard");
 		} else if (dice < 58) {
-			fua_request(at, version);
+			fua_request(at, now);
 		} else {
-			write_request(at, version);
+			write_request(at, now);
 		}
 		while (length--)
 			model[first + length] = now;

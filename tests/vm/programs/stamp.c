@@ -22,6 +22,7 @@ uint64_t next_random(uint64_t *state)
 static void stamp_sector(uint64_t *word, uint64_t offset, uint64_t version)
 {
 	uint64_t value = offset ^ version << 40;
+	size_t filled = version & COMPRESSIBLE ? WORDS / 2 : WORDS;
 
 	if (!version) {
 		memset(word, 0, SECTOR);
@@ -31,7 +32,7 @@ static void stamp_sector(uint64_t *word, uint64_t offset, uint64_t version)
 	word[1] = version;
 	value = next_random(&value);
 	for (size_t i = 2; i < WORDS; i++) {
-		word[i] = value;
+		word[i] = i < filled ? value : 0;
 		value = value * 6364136223846793005 + 1;
 	}
 }

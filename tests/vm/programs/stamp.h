@@ -14,6 +14,9 @@
 #define BLOCK 4096
 #define MIB (1024 * 1024)
 
+/* A version with this bit fills only half of each sector, and so compresses 2 to 1. */
+#define COMPRESSIBLE (1U << 30)
+
 /* Version 0 is a sector of zeroes. Offsets and lengths are in bytes. */
 void stamp(void *data, uint64_t offset, size_t length, uint64_t version);
 

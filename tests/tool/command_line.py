@@ -31,6 +31,13 @@ def test_the_man_pages_are_well_formed(work):
     execute(work, ["mandoc", "-Tlint", "-Wwarning", MANUAL / "hybridctl.8", MANUAL / "hybridtab.5"])
 
 
+def test_abbreviations_of_the_first_release_keep_their_meaning(work):
+    for option in "--wr", "--write", "--write=x":
+        hybridctl(work, "create", "a", option, "x", code=2, says="write_policy")
+    hybridctl(work, "create", "a", "--cach", "x", "--ca=y", code=2, says="--cache is given twice")
+    hybridctl(work, "create", "a", "--write-b", "x", code=2, says="write_budget")
+
+
 def test_bad_usage_names_the_cause(work):
     devices = "--origin /dev/null --cache /dev/null"
     for line, says in (

@@ -93,6 +93,40 @@ static void declare(u64 allowed, struct option *longs, char *letters)
 						     FIRST_SETTING + key };
 }
 
+/* The options that the first release did not have. */
+static bool is_newer(const struct option *option)
+{
+	int key = option->val - FIRST_SETTING;
+
+	return key == HY_KEY_PLACEMENT || key == HY_KEY_CACHE_COMPRESS ||
+	       key == HY_KEY_WRITE_BUDGET || key == HY_KEY_TRIM;
+}
+
+/*
+ * Scripts may abbreviate an option, so a newer option must not make that ambiguous.  Returns @word,
+ * or else a copy with the full name of the only older option that it abbreviates.
+ */
+static char *expand(char *word, const struct option *longs)
+{
+	size_t length = strcspn(word + 2, "=");
+	unsigned int older = 0, newer = 0;
+	const char *name = NULL;
+	char *full;
+
+	for (; longs->name && length; longs++) {
+		if (strncmp(longs->name, word + 2, length))
+			continue;
+		if (!longs->name[length])
+			return word;
+		newer += is_newer(longs);
+		older += !is_newer(longs);
+		name = is_newer(longs) ? name : longs->name;
+	}
+	if (older != 1 || !newer || asprintf(&full, "--%s%s", name, word + 2 + length) < 0)
+		return word;
+	return full;
+}
+
 static int take(struct command *command, int code, const char *value)
 {
 	enum option_id id = 0;
@@ -154,12 +188,16 @@ int parse_options(int argc, char **argv, u64 allowed, struct command *command)
 	char letters[2 * NR_OPTIONS + 2] = "";
 	int code, i, r = 0;
 
-	/* An option may be written as its setting is. */
-	for (i = 1; i < argc; i++)
-		if (!strncmp(argv[i], "--", 2))
-			hyphenate(argv[i]);
-
 	declare(allowed | ALWAYS, longs, letters);
+
+	/* An option may be written as its setting is. */
+	for (i = 1; i < argc; i++) {
+		if (strncmp(argv[i], "--", 2))
+			continue;
+		hyphenate(argv[i]);
+		argv[i] = expand(argv[i], longs);
+	}
+
 	while (!r && (code = getopt_long(argc, argv, letters, longs, NULL)) != -1) {
 		char letter[] = { '-', optopt, '\0' };
 

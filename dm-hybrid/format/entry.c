@@ -144,7 +144,8 @@ u32 hy_block_sum(const void *block)
 	u64 sum = 0;
 
 	for (; word < end; word += 16)
-		sum += sum_four(word) + sum_four(word + 4) + sum_four(word + 8) + sum_four(word + 12);
+		sum += sum_four(word) + sum_four(word + 4) + sum_four(word + 8) +
+		       sum_four(word + 12);
 	return sum + (sum >> 32);
 }
 

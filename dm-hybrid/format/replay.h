@@ -53,7 +53,7 @@ struct hy_replay {
 	/* Results. */
 	struct hy_log_point needed;	/* the log before this is no longer needed */
 	struct hy_log_point tail;	/* after the last commit */
-	struct hy_log_point certain;	/* the same, or before that commit if it may not be flushed */
+	struct hy_log_point certain;	/* the same, or before it if it may not be flushed */
 	bool damaged;			/* committed entries are missing */
 };
 

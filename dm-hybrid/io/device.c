@@ -111,6 +111,7 @@ int hy_device_flush(struct hy_device *device)
 			WRITE_ONCE(device->failed_flushes, device->failed_flushes + 1);
 			hy_count(device->monitor, HY_IO_ERRORS, 1);
 		} else {
+			WRITE_ONCE(device->flushes, device->flushes + 1);
 			hy_device_note_flush(device, writes);
 		}
 	}

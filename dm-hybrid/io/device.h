@@ -54,6 +54,7 @@ struct hy_device {
 	 */
 	struct mutex flush_lock;
 	unsigned int failed_flushes;
+	unsigned int flushes;		/* that have succeeded; may be read without the lock */
 };
 
 void hy_device_init(struct hy_device *device, enum hy_device_kind kind, struct block_device *bdev,

@@ -27,7 +27,8 @@ int hy_places_init(struct hy_places *places, struct hy_frames *frames, struct hy
 		return 0;
 
 	places->cache = cache;
-	places->most_segments = (2 * super->nr_frames >> super->segment_shift) + OTHER_HELD_SEGMENTS;
+	places->most_segments = (2 * super->nr_frames >> super->segment_shift) +
+				OTHER_HELD_SEGMENTS;
 	places->ios = kvcalloc(HY_PLACES_IOS, sizeof(*places->ios), GFP_KERNEL);
 	frames->unused_cells = kvcalloc(super->nr_frames, sizeof(u32), GFP_KERNEL);
 	return places->ios && frames->unused_cells ? 0 : -ENOMEM;
@@ -167,6 +168,7 @@ bool hy_places_lend(struct hy_places *places, u32 number, struct hy_io *io)
 {
 	struct hy_frames *frames = places->frames;
 	const struct hy_frame *frame = &frames->all[number];
+	void *data = hy_frame_data(frames, number);
 	bool durable;
 
 	if (!places->cache)
@@ -177,11 +179,11 @@ bool hy_places_lend(struct hy_places *places, u32 number, struct hy_io *io)
 	durable = frame->cell != HY_NO_FRAME_CELL &&
 		  frame->placed_in <= READ_ONCE(frames->log->settled_tries);
 	spin_unlock(&frames->place_lock);
-	if (!durable || hy_checksum(hy_frame_data(frames, number), HY_BLOCK_SIZE) != frame->checksum)
+	if (!durable || hy_checksum(data, HY_BLOCK_SIZE) != frame->checksum)
 		return false;
 
 	hy_frame_get(frames, number);
-	io->data = hy_frame_data(frames, number);
+	io->data = data;
 	io->checksum = frame->checksum;
 	io->cell = hy_cell(frame->cell);
 	io->stored_checksum = frame->stored_checksum;

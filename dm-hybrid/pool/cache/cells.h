@@ -47,7 +47,7 @@ struct hy_cells {
 	/* Guards the rest.  Interrupts take it too. */
 	seqlock_t lock;
 	u64 nr_in_state[HY_NR_CELL_STATES];	/* not kept for HY_CELL_EMPTY */
-	u64 dirty_bytes;		/* that slots with a dirty cell take; read without the lock */
+	u64 dirty_bytes;		/* of slots with a dirty cell; needs no lock to read */
 	u64 dirty_room;			/* that they could take; likewise */
 	unsigned int rewrites;		/* counts the times that a cell has become dirty */
 	unsigned int nr_scans;		/* walks along the cells that must miss no clean copy */
@@ -56,7 +56,7 @@ struct hy_cells {
 	u32 seen_freed;			/* the segments' count when ->on_segments last ran */
 
 	/*
-	 * A bit for each cell of the segment that reclaim is emptying, set when the cell is claimed.
+	 * A bit for each cell of the segment that reclaim is emptying, set when it is claimed.
 	 * Its checksum cannot tell that: a block that ends in its own CRC-32C always has the same.
 	 */
 	hy_cell_t watched;		/* the first */

@@ -57,7 +57,8 @@ static unsigned int end_fill(struct hy_fill *fill, bool written)
 
 		if (io->flags & HY_IO_CACHE) {
 			write_seqlock_irq(&cells->lock);
-			hy_claims_publish(fills->claims, io, stored ? HY_CELL_CLEAN : HY_CELL_EMPTY);
+			hy_claims_publish(fills->claims, io,
+					  stored ? HY_CELL_CLEAN : HY_CELL_EMPTY);
 			hy_store_let_go(cells, io);
 			write_sequnlock_irq(&cells->lock);
 			count += stored;

@@ -202,7 +202,8 @@ static int load_page(struct hy_twins *twins, u64 number, const void *const copie
 	return good;
 }
 
-static int load_changes(struct hy_twins *twins, u64 place, const void *const copies[2], bool *repair)
+static int load_changes(struct hy_twins *twins, u64 place, const void *const copies[2],
+			bool *repair)
 {
 	struct loader *loader = container_of(twins, struct loader, twins);
 	const struct hy_disk_journal_block *blocks[2] = { copies[0], copies[1] };
@@ -235,7 +236,8 @@ static int load_journal(struct loader *loader)
 	/* The ring may wrap, so this takes up to two turns. */
 	for (loader->next_block = super->journal_head;
 	     !r && loader->next_block < super->journal_tail;) {
-		u64 first = hy_journal_place(super, 0, loader->next_block) - super->journal_start[0];
+		u64 first = hy_journal_place(super, 0, loader->next_block) -
+			    super->journal_start[0];
 
 		r = hy_twins_load(&loader->twins, super->journal_start, first,
 				  min(super->journal_tail - loader->next_block,

@@ -229,7 +229,8 @@ static blk_status_t copy_lines(struct hy_mover *mover, const u32 *slots, unsigne
 	read_cells(mover, nr);
 	for (i = 0; i < nr; i += size)
 		if (!hy_cells_relocate(cells) || !mover->ios[i].flags)
-			survivor_of(mover, slots[i / size])->slot = take_slot(mover, mover->ios + i);
+			survivor_of(mover, slots[i / size])->slot =
+				take_slot(mover, mover->ios + i);
 
 	hy_group_init(&group);
 	nr = hy_store_write(mover->store, HY_FROM_RECLAIM, &group, mover->ios, nr);

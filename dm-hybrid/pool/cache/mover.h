@@ -24,7 +24,7 @@
 
 /* What has become of one cell of the segment. */
 struct hy_survivor {
-	u32 slot;			/* the line's new one, with a hold; only for its first cell */
+	u32 slot;			/* the line's new one, held; only for its first cell */
 	u32 checksum;			/* of the copy */
 	bool wanted;			/* its line survives; only for its first cell */
 	bool copied;			/* the new cell has its data */

@@ -139,7 +139,7 @@ void hy_placer_prepare_claim(struct hy_placer *placer)
 {
 	const struct hy_cells *cells = placer->store.cells;
 
-	/* Without the lock this is only a guess, and a wrong one only sends a block to the origin. */
+	/* Without the lock this is a guess, but a wrong one only sends a block to the origin. */
 	if (hy_cells_have_segments(cells) && !hy_cells_relocate(cells) &&
 	    !hy_segments_can_take(&cells->segments, HY_FROM_WRITER, cells->segments.line_bytes))
 		hy_reclaimer_make_room(&placer->reclaimer);

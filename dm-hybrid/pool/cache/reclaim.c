@@ -28,6 +28,39 @@ static void adapt_dirty_room(struct hy_reclaimer *reclaimer, u32 dirty_bytes)
 	WRITE_ONCE(cells->dirty_room, clamp(room, div_u64(most * LEAST_DIRTY_ROOM, 100), most));
 }
 
+/*
+ * Each flush comes with a page of the log or the map, which is soon out of date.  On the flash
+ * those pages lie among the cells, so a segment takes more room there than its size, and the drive
+ * would have to compact it.  So we keep as large a share of the segments free and trimmed, up to
+ * one in MOST_SPARE.  We give that up when it would cost more moves than it saves.
+ */
+#define MOST_SPARE	6
+
+static void adapt_spare(struct hy_reclaimer *reclaimer, u32 dirty_bytes)
+{
+	struct hy_device *device = reclaimer->ssd->device;
+	struct hy_cells *cells = reclaimer->cells;
+	struct hy_segments *segments = &cells->segments;
+	unsigned int flushes = READ_ONCE(device->flushes) - reclaimer->seen_flushes;
+	u64 written = atomic64_read(&device->written) - reclaimer->seen_written;
+	u32 spare = segments->spare, wanted;
+
+	/* Victims come in bursts, so take a step for each segment that has been written. */
+	if (written < segments->bytes)
+		return;
+	reclaimer->seen_flushes += flushes;
+	reclaimer->seen_written += written;
+
+	wanted = min_t(u64, div64_u64((u64)segments->count * flushes, written >> HY_BLOCK_SHIFT),
+		       segments->count / MOST_SPARE);
+	if (dirty_bytes > segments->bytes / 2 || !hy_ssd_takes_trims(reclaimer->ssd))
+		wanted = 0;
+
+	read_seqlock_excl_irq(&cells->lock);
+	segments->spare = spare + (wanted > spare) - (wanted < spare);
+	read_sequnlock_excl_irq(&cells->lock);
+}
+
 /* Returns a segment with a hold on it, or HY_NO_SEGMENT. */
 static u32 pick(struct hy_cells *cells)
 {
@@ -36,7 +69,8 @@ static u32 pick(struct hy_cells *cells)
 	read_seqlock_excl_irq(&cells->lock);
 	segment = hy_policy_pick_segment(&cells->policy);
 	if (segment != HY_NO_SEGMENT)
-		hy_segments_hold(&cells->segments, hy_segment_first_slot(&cells->segments, segment));
+		hy_segments_hold(&cells->segments,
+				 hy_segment_first_slot(&cells->segments, segment));
 	read_sequnlock_excl_irq(&cells->lock);
 	return segment;
 }
@@ -54,6 +88,7 @@ static bool empty(struct hy_reclaimer *reclaimer, u32 segment)
 	if (dirty_bytes < 0 || READ_ONCE(reclaimer->cells->segments.all[segment].live))
 		return false;
 	adapt_dirty_room(reclaimer, dirty_bytes);
+	adapt_spare(reclaimer, dirty_bytes);
 	hy_count(reclaimer->ssd->monitor, HY_RECLAIMED_SEGMENTS, 1);
 	return true;
 }
@@ -73,7 +108,7 @@ static bool has_enough(struct hy_reclaimer *reclaimer, bool for_writer)
 	return !hy_segments_want_reclaim(segments);
 }
 
-/* A segment that could not be emptied keeps its hold until the end, so as not to be picked again. */
+/* A segment that could not be emptied stays held until the end, so it is not picked again. */
 static bool reclaim(struct hy_reclaimer *reclaimer, bool for_writer)
 {
 	struct hy_cells *cells = reclaimer->cells;

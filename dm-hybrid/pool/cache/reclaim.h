@@ -26,6 +26,8 @@ struct hy_reclaimer {
 	/* Guards the rest.  The last two may also be read without it. */
 	struct mutex lock;
 	struct hy_mover mover;
+	unsigned int seen_flushes;	/* the SSD's counts when the spare was last adapted */
+	u64 seen_written;
 	bool exhausted;			/* the last try made no room */
 	unsigned long exhausted_at;	/* jiffies */
 };

@@ -42,6 +42,12 @@ static inline bool hy_ssd_works(const struct hy_ssd *ssd)
 	return hy_ssd_state(ssd) == HY_TIER_ACTIVE && !hy_device_failed(ssd->device);
 }
 
+static inline bool hy_ssd_takes_trims(const struct hy_ssd *ssd)
+{
+	return hy_ssd_works(ssd) && hy_setting(ssd->members->settings, HY_KEY_TRIM) &&
+	       bdev_max_discard_sectors(ssd->device->bdev);
+}
+
 /* The SSD is stranded if it has failed and has not left yet.  See stranded.h. */
 static inline bool hy_ssd_is_stranded(const struct hy_ssd *ssd)
 {

@@ -11,11 +11,7 @@
 
 static bool may_trim(struct hy_trimmer *trimmer)
 {
-	struct hy_ssd *ssd = trimmer->ssd;
-
-	return READ_ONCE(trimmer->running) && hy_ssd_works(ssd) &&
-	       hy_setting(ssd->members->settings, HY_KEY_TRIM) &&
-	       bdev_max_discard_sectors(ssd->device->bdev);
+	return READ_ONCE(trimmer->running) && hy_ssd_takes_trims(trimmer->ssd);
 }
 
 /* Returns false if there was nothing to trim. */

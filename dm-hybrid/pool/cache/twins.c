@@ -66,7 +66,8 @@ static void repair_chunk(struct chunk *chunk)
 			int good = chunk->repairs[i];
 
 			if (good >= 0)
-				status = hy_transfer_write(chunk->device, offset_of(chunk, !good, i),
+				status = hy_transfer_write(chunk->device,
+							   offset_of(chunk, !good, i),
 							   data_of(chunk, good, i), HY_BLOCK_SIZE);
 		}
 	} while (hy_retry_again(&retry, status ?: hy_retry_flush(&retry)));

@@ -42,7 +42,7 @@ struct hy_log {
 	u32 oldest, newest;		/* generations; the head is where the oldest begins */
 	struct hy_generation generations[HY_NR_GENERATIONS];
 	u64 tries;			/* at commits to a block device, with the current one */
-	u64 settled_tries;		/* those of the commits that have succeeded; no lock to read */
+	u64 settled_tries;		/* up to the last that succeeded; no lock to read */
 	struct hy_group data;		/* see hy_log_add() */
 	u32 stamp;			/* see hy_log_stamp() */
 	bool repeating;			/* a commit is being retried, so count no entry again */

@@ -71,7 +71,9 @@ static bool compression_pays(struct hy_records *records, struct hy_record_timing
 		pays = !records->costs[true].bytes;
 	else if (++records->nr_timed % PROBE_INTERVAL == 0)
 		pays = !pays;
-	*timing = (struct hy_record_timing){ &records->costs[pays], ktime_get(), records->body_bytes };
+	*timing = (struct hy_record_timing) {
+		&records->costs[pays], ktime_get(), records->body_bytes,
+	};
 	return pays;
 }
 

@@ -24,8 +24,8 @@ struct hy_recovery {
 int hy_recovery_run(struct hy_recovery *recovery, struct hy_log *log, char **error);
 
 /*
- * Once the start is sure to go ahead: does hy_replay_confirm(), and flushes.  Returns -EAGAIN if the
- * log now reads differently, so that recovery must begin again, or -ENOMEM.  Sleeps.
+ * Once the start is sure to go ahead: does hy_replay_confirm(), and flushes.  Returns -EAGAIN if
+ * the log now reads differently, so that recovery must begin again, or -ENOMEM.  Sleeps.
  */
 int hy_recovery_confirm(struct hy_recovery *recovery);
 

@@ -18,7 +18,7 @@ struct hy_committer {
 	u64 logged_epoch;		/* the last that the log has; changes under commit_lock */
 
 	spinlock_t lock;		/* guards these two */
-	u64 full_epoch;			/* the work item is to commit this one, if it is still open */
+	u64 full_epoch;			/* for the work item to commit, if it is still open */
 	struct list_head requests;	/* flushes and FUA writes that wait for the work item */
 };
 

@@ -60,14 +60,14 @@ static void split(struct hy_router *router, struct hy_batch *batch, unsigned int
 	unsigned long cutoff = hy_setting(router->cached->settings, HY_KEY_SEQUENTIAL_CUTOFF);
 	struct hy_extent *longest = router->extents;
 	bool has_log = router->cached->cache->ssd.member->users & HY_USER_BUFFER;
+	bool placed = has_log && hy_cells_relocate(&router->cached->cache->cells);
 	static const struct hy_speed instant;
 	hy_block_t block;
 	s64 cache_ns;
 
 	/* If the log has put the blocks in cells already, leaving them there takes no time. */
 	hy_split(router->extents, nr_extents, &router->origin_speed,
-		 has_log && hy_cells_relocate(&router->cached->cache->cells) ? &instant :
-									       &router->cache_speed);
+		 placed ? &instant : &router->cache_speed);
 	if (!cutoff || !nr_extents || longest->blocks < STREAM_EXTENT)
 		return;
 

@@ -31,7 +31,7 @@ enum hy_victims {
 void hy_victims_pick(struct hy_buffered *buffered, hy_block_t *hand, struct hy_batch *batch,
 		     unsigned int max, enum hy_victims which);
 
-/* Puts the block's committed data in the memory of @io, or lends it a frame, or gives it a status. */
+/* Gives @io the block's committed data, in its own memory or in a lent frame, or a status. */
 void hy_victims_load(struct hy_buffered *buffered, struct hy_io *io);
 
 /* Call this after the data of a batch or a range is fixed, and before it is written. */

@@ -64,6 +64,7 @@ struct hy_segments {
 	unsigned long *sparse;		/* closed, and at most half of it is in use */
 
 	u32 nr_free, nr_untrimmed, nr_trimming;
+	u32 spare;			/* to keep free and trimmed, besides the target */
 	u32 nr_held;			/* segments that have a hold */
 	u32 nr_freed;			/* so far */
 	u32 lowest_free, trim_hand;	/* where searches start */
@@ -122,13 +123,15 @@ static inline u32 hy_segments_target(const struct hy_segments *segments)
 
 static inline bool hy_segments_want_reclaim(const struct hy_segments *segments)
 {
-	return segments->nr_free + segments->nr_trimming < hy_segments_target(segments);
+	return segments->nr_free + segments->nr_trimming <
+	       hy_segments_target(segments) + segments->spare;
 }
 
 /* Will the next segment that is opened have to be made up for by reclaiming another? */
 static inline bool hy_segments_are_full(const struct hy_segments *segments)
 {
-	return segments->nr_free + segments->nr_trimming <= hy_segments_target(segments);
+	return segments->nr_free + segments->nr_trimming <=
+	       hy_segments_target(segments) + segments->spare;
 }
 
 /* In the next three, @bytes is the size of a line, or less for a packed block. */

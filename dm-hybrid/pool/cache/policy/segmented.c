@@ -225,7 +225,9 @@ static struct offer appraise(struct hy_segmented *segmented, u32 segment)
 		if (staying > room - room / LEAST_GAIN)
 			return (struct offer) { segment, standing, staying };
 	}
-	return (struct offer) { segment, ORDINARY, least_cost(segmented, room, staying, bytes[DIRTY]) };
+	return (struct offer) {
+		segment, ORDINARY, least_cost(segmented, room, staying, bytes[DIRTY]),
+	};
 }
 
 static bool is_better(const struct offer *a, const struct offer *b)

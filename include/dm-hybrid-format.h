@@ -293,7 +293,7 @@ struct hy_disk_entry {
 	__le32 cell;
 	__le32 packing;
 	__le32 stored_checksum;	/* of the cell's data as it lies on the device */
-	__le32 frame_sum;	/* with HY_ENTRY_JUST_PLACED: see hy_block_sum() */
+	__u8 reserved[4];
 };
 
 /*

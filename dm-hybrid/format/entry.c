@@ -34,7 +34,6 @@ void hy_entry_encode(const struct hy_entry *entry, struct hy_disk_entry *disk)
 		.cell = cpu_to_le32(entry->cell),
 		.packing = cpu_to_le32(entry->packing),
 		.stored_checksum = cpu_to_le32(entry->stored_checksum),
-		.frame_sum = cpu_to_le32(entry->frame_sum),
 	};
 }
 
@@ -71,7 +70,6 @@ static bool decode_place(const struct hy_super *super, const struct hy_disk_entr
 	entry->cell = le32_to_cpu(disk->cell);
 	entry->packing = le32_to_cpu(disk->packing);
 	entry->stored_checksum = le32_to_cpu(disk->stored_checksum);
-	entry->frame_sum = le32_to_cpu(disk->frame_sum);
 	return hy_relocates(super) && entry->base == HY_BASE_FRAME &&
 	       !(entry->flags & HY_ENTRY_HAS_FRAME) && entry->cell < hy_nr_cells(super) &&
 	       hy_packing_is_valid(super, entry->packing);
@@ -130,23 +128,6 @@ u64 hy_tail_word(u64 id, u64 position)
 {
 	return (u64)position_checksum(id, position) << 32 |
 	       (u32)(position / sizeof(struct hy_disk_entry));
-}
-
-static inline u64 sum_four(const __le64 *word)
-{
-	return le64_to_cpu(word[0]) + le64_to_cpu(word[1]) + le64_to_cpu(word[2]) +
-	       le64_to_cpu(word[3]);
-}
-
-u32 hy_block_sum(const void *block)
-{
-	const __le64 *word = block, *end = word + HY_BLOCK_SIZE / sizeof(*word);
-	u64 sum = 0;
-
-	for (; word < end; word += 16)
-		sum += sum_four(word) + sum_four(word + 4) + sum_four(word + 8) +
-		       sum_four(word + 12);
-	return sum + (sum >> 32);
 }
 
 unsigned int hy_fragment_bytes(u64 pieces)

@@ -24,7 +24,6 @@ struct hy_entry {
 	u32 cell;
 	u32 packing;
 	u32 stored_checksum;
-	u32 frame_sum;
 };
 
 void hy_entry_encode(const struct hy_entry *entry, struct hy_disk_entry *disk);
@@ -39,12 +38,6 @@ bool hy_entry_decode(const struct hy_super *super, const struct hy_disk_entry *d
  */
 u32 hy_entry_checksum(const struct hy_disk_entry *disk, u64 id, u64 position);
 u64 hy_tail_word(u64 id, u64 position);
-
-/*
- * Adds up a block's 64-bit words, and folds the sum.  This tells a cell's new data from its old
- * where a CRC cannot: all versions of a block that ends in its own CRC-32C have the same CRC.
- */
-u32 hy_block_sum(const void *block);
 
 /* The bytes that a fragment of @pieces holds, and the sectors that it takes. */
 unsigned int hy_fragment_bytes(u64 pieces);

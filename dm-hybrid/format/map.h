@@ -15,7 +15,7 @@ struct hy_map_entry {
 	u32 packing;		/* 0 unless the cache compresses */
 };
 
-/* Turns hy_checksum() of a block's data, as it is stored, into the checksum that the map keeps. */
+/* Turns the hy_stored_checksum() of a block into the checksum that the map keeps. */
 u32 hy_cell_checksum(u64 id, u64 block, u32 data_checksum);
 
 void hy_map_entry_encode(const struct hy_map_entry *entry, struct hy_disk_map_entry *disk);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/lz4.h>
 
+#include "checksum.h"
 #include "packing.h"
 
 bool hy_packing_is_valid(const struct hy_super *super, u32 packing)
@@ -20,6 +21,13 @@ u64 hy_cell_offset(const struct hy_super *super, u64 cell, u32 packing)
 	if (hy_compresses(super))
 		block = cell >> (super->segment_shift + 1) << super->segment_shift;
 	return ((super->data_start + block) << HY_BLOCK_SHIFT) + hy_packing_offset(packing);
+}
+
+u32 hy_stored_checksum(const struct hy_super *super, const void *stored, u32 packing, u32 crc)
+{
+	if (!hy_has_segments(super) || hy_is_packed(packing))
+		return crc;
+	return crc ^ hy_fold_sum(hy_sum(stored, HY_BLOCK_SIZE));
 }
 
 bool hy_unpack(void *block, const void *stored, u32 packing)

@@ -39,6 +39,15 @@ bool hy_packing_is_valid(const struct hy_super *super, u32 packing);
 u64 hy_cell_offset(const struct hy_super *super, u64 cell, u32 packing);
 
 /*
+ * Turns @crc, the hy_checksum() of a cell's @stored bytes, into their stored checksum.
+ *
+ * All blocks that end in their own CRC-32C, as some metadata does, have the same CRC.  So a CRC
+ * cannot tell whether a reused cell holds one of them or another.  With segments, the sum of a
+ * plain block's words is therefore mixed in.
+ */
+u32 hy_stored_checksum(const struct hy_super *super, const void *stored, u32 packing, u32 crc);
+
+/*
  * Decompresses the data of a packed cell into @block.  The caller has already checked @stored
  * against its checksum.  Returns false if it is not a whole block all the same.
  */

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/highmem.h>
 
+#include "format/checksum.h"
 #include "format/crc.h"
 #include "io/request.h"
 
@@ -34,17 +35,20 @@ void hy_part_copy_to_bio(struct bio *bio, struct bvec_iter part, const void *blo
 	}
 }
 
-u32 hy_part_checksum(struct bio *bio, struct bvec_iter part)
+u32 hy_part_checksum(struct bio *bio, struct bvec_iter part, bool with_sum)
 {
 	struct bvec_iter iter;
 	struct bio_vec bvec;
 	u32 checksum = ~0U;
+	u64 sum = 0;
 
 	__bio_for_each_segment(bvec, bio, iter, part) {
 		void *data = bvec_kmap_local(&bvec);
 
 		checksum = hy_crc(checksum, data, bvec.bv_len);
+		if (with_sum && !(bvec.bv_offset % sizeof(u64)) && !(bvec.bv_len % HY_SUM_UNIT))
+			sum += hy_sum(data, bvec.bv_len);
 		kunmap_local(data);
 	}
-	return checksum;
+	return checksum ^ hy_fold_sum(sum);
 }

@@ -111,7 +111,10 @@ static inline struct bvec_iter hy_part_take(const struct bio *bio, struct bvec_i
 void hy_part_copy_from_bio(void *block, struct bio *bio, struct bvec_iter part);
 void hy_part_copy_to_bio(struct bio *bio, struct bvec_iter part, const void *block);
 
-/* The hy_checksum() of a part's data. */
-u32 hy_part_checksum(struct bio *bio, struct bvec_iter part);
+/*
+ * The hy_stored_checksum() of a part that is one plain block, on a cache that does or does not mix
+ * in the sum.  If the part's pages are cut at odd places, the sum comes out wrong.
+ */
+u32 hy_part_checksum(struct bio *bio, struct bvec_iter part, bool with_sum);
 
 #endif

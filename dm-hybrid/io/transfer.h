@@ -49,7 +49,7 @@ struct hy_io {
 	hy_cell_t cell;		/* that is read or written there */
 	void *data;
 	u32 checksum;		/* hy_checksum() of the data */
-	u32 stored_checksum;	/* the same for what the cell holds, which may be packed */
+	u32 stored_checksum;	/* hy_stored_checksum() of what the cell holds */
 	u32 packing;
 	u16 flags;
 	u8 sectors;		/* the mask of those that go to or come from the origin */

@@ -54,7 +54,8 @@ void fuzz_one(const u8 *data, size_t bytes)
 {
 	struct object objects[2];
 	struct hy_disk_change *change;
-	u8 stored[BLOCK_BYTES] = {};
+	u8 stored[BLOCK_BYTES] __aligned(8) = {};
+	u32 checksum;
 	struct machine *machine;
 	struct hy_super super;
 	struct target target;
@@ -77,8 +78,10 @@ void fuzz_one(const u8 *data, size_t bytes)
 	apply_changes(objects, ARRAY_SIZE(objects), data + 2, bytes - 2);
 
 	change->packing = packing;
+	checksum = hy_checksum(stored, hy_packing_bytes(packing));
 	change->entry.checksum = hy_cell_checksum(super.id, change->entry.word & HY_MAP_BLOCK_MASK,
-						  hy_checksum(stored, hy_packing_bytes(packing)));
+						  hy_stored_checksum(&super, stored, packing,
+								     checksum));
 	if (hy_packing_is_valid(&super, packing))
 		device_poke(cache, hy_cell_offset(&super, change->cell, packing), stored,
 			    hy_packing_bytes(packing));

@@ -23,13 +23,13 @@ static void mend_checksums(const struct log *log, struct hy_disk_entry *entry)
 		return;
 	device_peek(log->device, hy_cell_offset(&log->super, entry->cell, entry->packing), stored,
 		    bytes);
-	entry->stored_checksum = hy_checksum(stored, bytes);
+	entry->stored_checksum = hy_stored_checksum(&log->super, stored, entry->packing,
+						    hy_checksum(stored, bytes));
 	if (!hy_is_packed(entry->packing))
 		memcpy(block, stored, sizeof(block));
 	else if (!hy_unpack(block, stored, entry->packing))
 		return;
 	entry->frame_checksum = hy_checksum(block, sizeof(block));
-	entry->frame_sum = hy_block_sum(block);
 }
 
 void fuzz_one(const u8 *data, size_t bytes)

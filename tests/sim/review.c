@@ -54,10 +54,13 @@ static int note_entry(struct hy_replay *replay, const struct hy_entry *entry, co
 static int check_place(struct hy_replay *replay, const struct hy_entry *entry)
 {
 	struct stored stored = stored_in(replay->super, entry->cell, entry->packing);
-	u8 data[BLOCK_BYTES];
+	u64 data[BLOCK_BYTES / sizeof(u64)];
+	u32 checksum;
 
 	read_log(replay, stored.offset, data, stored.bytes);
-	return hy_checksum(data, stored.bytes) == entry->stored_checksum ? 0 : -EBADMSG;
+	checksum = hy_stored_checksum(replay->super, data, entry->packing,
+				      hy_checksum(data, stored.bytes));
+	return checksum == entry->stored_checksum ? 0 : -EBADMSG;
 }
 
 static void replay_log(struct reviewer *reviewer)

@@ -46,8 +46,10 @@ struct workload workload_random(const struct machine *machine, unsigned int nr_a
 	for (i = 0; i < NR_CONTENTS; i++)
 		workload.contents[i] = i == NOISE ? 4 :
 				       sim_pick(0, 0, 0, 1, i == UNCHANGED ? 1 : 12);
-	/* After a crash, only its checksum says whose data a clean cell has. */
-	workload.contents[SELF_CHECKED] = 0;
+	/* After a crash, the fixed placement has only a CRC to say whose data a clean cell has. */
+	if (strstr(machine->setup.options, "layout direct") ||
+	    strstr(machine->setup.options, "placement fixed"))
+		workload.contents[SELF_CHECKED] = 0;
 	return workload;
 }
 

@@ -147,12 +147,11 @@ static int read_member(struct hy_replay *replay, u64 offset, void *data, size_t 
 static int check_place(struct hy_replay *replay, const struct hy_entry *entry)
 {
 	struct hy_replayed *buffer = ((struct loader *)replay)->buffer;
-	u8 data[HY_BLOCK_SIZE] __aligned(8);
+	u8 data[HY_BLOCK_SIZE];
 	int r = hy_read_stored_cell(buffer->reader, entry->cell, entry->packing,
 				    entry->stored_checksum, data);
 
-	if (!r && (hy_checksum(data, sizeof(data)) != entry->frame_checksum ||
-		   hy_block_sum(data) != entry->frame_sum))
+	if (!r && hy_checksum(data, sizeof(data)) != entry->frame_checksum)
 		r = -EBADMSG;
 	buffer->torn |= r == -EBADMSG;
 	if (r)

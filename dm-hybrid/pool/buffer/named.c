@@ -61,7 +61,7 @@ int hy_named_check(struct hy_named_cells *named, const struct hy_entry *entry, b
 
 	if (status)
 		return status == HY_STS_BAD_CHECKSUM ? -EBADMSG : -EIO;
-	if (io.checksum != entry->frame_checksum || hy_block_sum(io.data) != entry->frame_sum)
+	if (io.checksum != entry->frame_checksum)
 		return -EBADMSG;
 	named->all[entry->frame].checked = entry->cell + 1;
 	memcpy(hy_frame_data(named->places->frames, entry->frame), io.data, HY_BLOCK_SIZE);

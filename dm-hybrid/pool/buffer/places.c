@@ -131,10 +131,8 @@ bool hy_places_name(struct hy_places *places, struct hy_entry *entry)
 	if (frame->cell == HY_NO_FRAME_CELL)
 		return false;
 	entry->flags |= HY_ENTRY_PLACED;
-	if (frame->placed_in == places->frames->log->tries) {
+	if (frame->placed_in == places->frames->log->tries)
 		entry->flags |= HY_ENTRY_JUST_PLACED;
-		entry->frame_sum = hy_block_sum(hy_frame_data(places->frames, entry->frame));
-	}
 	entry->cell = frame->cell;
 	entry->packing = hy_cells_packing(&places->cache->cells, hy_cell(frame->cell));
 	entry->stored_checksum = frame->stored_checksum;

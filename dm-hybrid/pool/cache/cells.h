@@ -128,7 +128,7 @@ static inline u32 hy_cells_packing(const struct hy_cells *cells, hy_cell_t cell)
 	return hy_segments_packing(&cells->segments, hy_cells_slot_of(cells, cell));
 }
 
-/* Turns the hy_checksum() of stored data into the checksum that its cell keeps, and back. */
+/* Turns a hy_stored_checksum() into the checksum that its cell keeps, and back. */
 static inline u32 hy_cells_checksum(const struct hy_cells *cells, hy_block_t block,
 				    u32 data_checksum)
 {

@@ -19,10 +19,11 @@ void hy_fetch_aim(const struct hy_cells *cells, struct hy_io *io, const struct h
 }
 
 /* @stored is what the device has of the cell.  A decompressor must never see unchecked data. */
-static blk_status_t check(struct hy_io *io, const void *stored)
+static blk_status_t check(struct hy_fetcher *fetcher, struct hy_io *io, const void *stored)
 {
 	io->checksum = hy_checksum(stored, hy_packing_bytes(io->packing));
-	if (io->checksum != io->stored_checksum)
+	if (hy_stored_checksum(fetcher->cells->super, stored, io->packing, io->checksum) !=
+	    io->stored_checksum)
 		return HY_STS_BAD_CHECKSUM;
 
 	if (hy_is_packed(io->packing)) {
@@ -58,7 +59,7 @@ static blk_status_t fetch_sectors(struct hy_fetcher *fetcher, struct hy_io *io,
 
 	if (unwritten)
 		overlay(data, start, end, unwritten);
-	status = status ?: check(io, data + (offset - start));
+	status = status ?: check(fetcher, io, data + (offset - start));
 	if (rewrite && !status)
 		hy_transfer_write_vital(fetcher->device, start, data, end - start);
 	mempool_free(data, &fetcher->sectors);
@@ -73,7 +74,7 @@ blk_status_t hy_fetch(struct hy_fetcher *fetcher, struct hy_io *io,
 	if (hy_is_packed(io->packing))
 		return fetch_sectors(fetcher, io, unwritten, false);
 	return hy_transfer_read_once(fetcher->device, offset, io->data, HY_BLOCK_SIZE) ?:
-	       check(io, io->data);
+	       check(fetcher, io, io->data);
 }
 
 blk_status_t hy_fetch_and_rewrite(struct hy_fetcher *fetcher, struct hy_io *io)
@@ -100,7 +101,7 @@ blk_status_t hy_fetch_all(struct hy_fetcher *fetcher, struct hy_io *ios, unsigne
 
 		/* Each request to a dead SSD may take long to fail, so do not go on with those. */
 		if (io->flags & HY_IO_PLAIN) {
-			status = check(io, io->data);
+			status = check(fetcher, io, io->data);
 		} else if (io->flags & HY_IO_CACHE && error != BLK_STS_IOERR) {
 			status = hy_fetch(fetcher, io, NULL);
 			if (status && status != HY_STS_BAD_CHECKSUM)

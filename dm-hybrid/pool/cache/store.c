@@ -76,7 +76,7 @@ static bool prepare(struct hy_store *store, enum hy_source source, struct hy_io 
 		io->flags |= HY_IO_HELD;
 	}
 	if (r) {
-		io->stored_checksum = io->checksum;
+		io->stored_checksum = hy_stored_checksum(cells->super, io->data, 0, io->checksum);
 		io->flags |= HY_IO_PLAIN;
 	}
 	return true;

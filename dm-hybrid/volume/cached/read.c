@@ -36,7 +36,8 @@ static bool hit_is_good(struct hy_clone *clone)
 	unsigned int i;
 
 	for (i = 0; rest.bi_size; i++) {
-		u32 checksum = hy_part_checksum(bio, hy_part_take(bio, &rest, 1));
+		u32 checksum = hy_part_checksum(bio, hy_part_take(bio, &rest, 1),
+						hy_cells_have_segments(&cache->cells));
 		hy_block_t block = hy_block_add(first, i);
 		struct hy_cell_view view = hy_cells_lookup(&cache->cells, block);
 

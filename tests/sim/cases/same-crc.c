@@ -80,3 +80,13 @@ SEGMENTS_TEST(commit_is_not_completed_by_older_data, BIT(CACHE_BACK), 1)
 	recover(machine, before);
 	finish(machine);
 }
+
+SEGMENTS_TEST(crash_revives_no_entry_whose_cell_has_another_block, BIT(DAX_THROUGH), 4)
+{
+	struct machine *machine = start_self_checked(config, "admission all read_around off");
+	u32 from = machine->journal.nr;
+
+	read_each(machine, 0, ORIGIN_BLOCKS);
+	machine_stop(machine);
+	explore(machine, from, 10);
+}

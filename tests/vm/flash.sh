@@ -45,7 +45,7 @@ test_a_silent_table_takes_the_cache_as_it_is() { # each=through_fixed,through_pa
 }
 
 # The volumes of the next test, each with its line size and an SSD that has little room to spare.
-declare -A RECLAIMING=([ssd_log]=4096:11M [ssd_log_packed]=4096:9M [dax_back]=16384:8M)
+declare -A RECLAIMING=([ssd_log]=4096:11M [ssd_log_packed]=4096:7M [dax_back]=16384:8M)
 
 # scatter NAME STRIPE VERSION: one 16 KiB in every four, so that no segment dies as a whole
 scatter() {

@@ -161,6 +161,7 @@ u32 hy_segments_take(struct hy_segments *segments, enum hy_source source, u32 by
 	hy_segments_set_packing(segments, slot, hy_packing(frontier->bytes, bytes));
 	frontier->bytes += (bytes + HY_PACKING_UNIT - 1) & ~(HY_PACKING_UNIT - 1);
 	hy_segments_hold(segments, slot);
+	segments->nr_written += source == HY_FROM_WRITER;
 	if (frontier->bytes == segments->bytes)
 		close_frontier(segments, frontier);
 	return slot;

@@ -67,6 +67,7 @@ struct hy_segments {
 	u32 spare;			/* to keep free and trimmed, besides the target */
 	u32 nr_held;			/* segments that have a hold */
 	u32 nr_freed;			/* so far */
+	u32 nr_written;			/* slots that writers have taken so far */
 	u32 lowest_free, trim_hand;	/* where searches start */
 	u64 live;			/* the sum over all segments */
 

@@ -38,11 +38,12 @@
 #define LEAST_GAIN	8U	/* reclaim frees at least one part in this many of a segment */
 
 /*
- * A dirty line is moved whatever it is worth, and again each time that its segment is picked, while
- * writers wait.  Counting it as one write would let clean lines take the slack that keeps such
- * moves rare, and a load that rewrites half of the cache would move more than it writes.
+ * A dirty line is moved whatever it is worth, and under a stream of rewrites it is moved again and
+ * again.  Counting that as one write would let clean lines take the slack that keeps such moves
+ * rare, and a load that rewrites half of the cache would move more than it writes.  So it counts as
+ * up to this many, by how much is being written.  With no writers, one move puts it aside for good.
  */
-#define DIRTY_MOVE_WEIGHT 32U
+#define MAX_DIRTY_WEIGHT 32U
 
 /* The reclaimer has to wait for these. */
 #define BUSY_CELLS	(HY_CELLS_CLAIMED | BIT(HY_CELL_RETIRED))
@@ -74,6 +75,9 @@ struct hy_segmented {
 	unsigned int listed;
 	u32 bar;
 	u32 least_wear;			/* of any move, as a worth */
+	u32 dirty_weight;
+	u32 writes, misses;		/* recent ones */
+	u32 seen_written;
 	u32 surveys;
 	u32 until_survey;
 	u32 draw;
@@ -159,7 +163,8 @@ static u32 least_cost(const struct hy_segmented *segmented, u32 room, u32 stayin
 
 	for (round = 0; round < ROUNDS; round++) {
 		u64 loss = (u64)segmented->least_wear *
-			   ((staying + (DIRTY_MOVE_WEIGHT - 1) * dirty) / segments->line_bytes);
+			   div_u64(staying + dirty * (segmented->dirty_weight - 1),
+				   segments->line_bytes);
 		u32 moved = staying;
 
 		for (i = 0; i < segmented->nr_samples; i++) {
@@ -287,6 +292,18 @@ static enum standing obstacle(const struct hy_segmented *segmented)
 	return segmented->listed ? segmented->shortlist[0].obstacle : BUSY;
 }
 
+/* The weight is at its greatest once there is a write for every miss. */
+static void weigh_dirty_moves(struct hy_segmented *segmented)
+{
+	u32 writes = segmented->segments->nr_written - segmented->seen_written;
+
+	segmented->seen_written += writes;
+	segmented->writes += min(writes, 8 * period(segmented)) - segmented->writes / 8;
+	segmented->misses -= segmented->misses / 8;
+	segmented->dirty_weight = clamp(MAX_DIRTY_WEIGHT * segmented->writes /
+					(segmented->misses + 1), 1U, MAX_DIRTY_WEIGHT);
+}
+
 static void survey(struct hy_segmented *segmented)
 {
 	u32 count = segmented->segments->count, draws = min(MAX_DRAWS, count), found = 0;
@@ -295,6 +312,7 @@ static void survey(struct hy_segmented *segmented)
 	segmented->surveys++;
 	segmented->until_survey = period(segmented);
 	segmented->least_wear = hy_model_wear(segmented->set->model, HY_MODEL_TURNOVER);
+	weigh_dirty_moves(segmented);
 	reconsider_shortlist(segmented);
 	for (i = 0; i < SPARSE_DRAWS; i++)
 		consider_next_sparse(segmented);
@@ -322,6 +340,7 @@ enum hy_verdict hy_segmented_judge(struct hy_segmented *segmented,
 		return HY_ADMITTED;
 	if (candidate->flags & HY_REF_SPARE)
 		return HY_REJECTED_SEQUENTIAL;
+	segmented->misses++;
 	if (!segmented->until_survey--)
 		survey(segmented);
 

@@ -200,13 +200,13 @@ FEATURES = (
     Row("large-buffer", "stream-write", (NAS,), variants("buffer_size", "33554432"), writes=True),
 )
 
-# The first five are workloads from above, for which the defaults are measured there.
+# The first four are workloads from above, for which the defaults are measured there.
 FLASH = (
     Row("skewed-read-flash", "skewed-read 2048", (NAS,), (FIXED, PACKED)),
     Row("skewed-mixed-flash", "skewed-mixed 2048", (NAS,), (FIXED,), writes=True),
     Row("sync-sustained-flash", "sync-sustained 2048", (NAS,), (FIXED,), writes=True),
     Row("deep-write-flash", "deep-write", (NAS,), (FIXED, PACKED), writes=True),
-    Row("hit-read-flash", "hit-read", (NAS,), (PACKED,)),
+    Row("incompressible-hits", "", (NAS,), (OURS, PACKED)),
     Row("compressible-read", "", (NAS,), (OURS, PACKED), files=True),
 )
 

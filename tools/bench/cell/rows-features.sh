@@ -28,6 +28,15 @@ row_log_commits() {
 		--buffer_compress_percentage="$1" --buffer_compress_chunk=512
 }
 
+# The modelled disk reads as noise, except for its first 8 MiB, which start as zeroes.
+prepare_incompressible_hits() {
+	FILE=$ORIGIN job --rw=write --bs=1m --size=8m
+}
+
+row_incompressible_hits() {
+	row_hit_read
+}
+
 # The data is 1.75 times what the cache holds without compression.
 prepare_compressible_read() {
 	FILE=$ORIGIN job --rw=write --bs=1m --iodepth=4 --size=400m --buffer_compress_percentage=51 \

@@ -36,7 +36,10 @@
 #define EVENT		256U		/* what one reference, or one tick of waiting, counts */
 #define MAX_TALLY	(65536 * EVENT)
 #define FADE_SHIFT	7		/* tallies halve in about three turnovers */
-#define MISSES_PER_RATING 8U
+
+/* One class is rated after every so many misses.  Twice in a tick is often enough for each. */
+#define LEAST_RATING_INTERVAL	8U
+#define MOST_RATING_INTERVAL	64U
 
 #define ONE		HY_PRICE_OF_A_READ	/* a probability of 1 */
 #define WORTH_SHIFT	20
@@ -59,6 +62,7 @@ struct hy_model {
 
 	u32 price;
 	u32 misses;		/* in this tick */
+	u32 rating_interval;
 	u32 rating_turn;
 	struct tally tallies[HY_HISTORY_CLASSES][BANDS];
 	u32 trackers[][WAYS];	/* a digest << 16 | a history, or 0 if free */
@@ -266,8 +270,8 @@ static void end_tick(struct hy_model *model)
 
 void hy_model_count_miss(struct hy_model *model)
 {
-	if (++model->rating_turn % MISSES_PER_RATING == 0)
-		rate_class(model, model->rating_turn / MISSES_PER_RATING % HY_HISTORY_CLASSES);
+	if (++model->rating_turn % model->rating_interval == 0)
+		rate_class(model, model->rating_turn / model->rating_interval % HY_HISTORY_CLASSES);
 	if (++model->misses == model->tick_length) {
 		model->misses = 0;
 		end_tick(model);
@@ -285,6 +289,8 @@ void hy_model_init(struct hy_model *model, u32 nr_slots, bool trusts_reads)
 	share = div_u64((u64)model->nr_sets * WAYS << 32, nr_slots) / TRACKED_TURNOVERS;
 	model->last_tracked_hash = min_t(u64, share, (u32)~0U);
 	model->tick_length = nr_slots / HY_MODEL_TURNOVER + 1;
+	model->rating_interval = clamp(model->tick_length / (2 * HY_HISTORY_CLASSES),
+				       LEAST_RATING_INTERVAL, MOST_RATING_INTERVAL);
 	for (class = 0; class < HY_HISTORY_CLASSES; class++)
 		rate_class(model, class);
 }

@@ -20,6 +20,11 @@
 #define LARGE_SHARED_LOG	65536ULL
 #define LARGE_OWN_LOG		262144ULL
 
+#define NO_DIRECT_SEGMENTS \
+	"The direct layout cannot have segments: leave placement out, or use layout associative"
+#define CANNOT_COMPRESS \
+	"cache_compress needs layout associative, placement segments and line_size 4096"
+
 /* The most frames, up to @limit, whose buffer fits in @blocks of a device. */
 static u32 frames_that_fit(enum hy_medium medium, u64 blocks, u32 limit)
 {
@@ -103,10 +108,10 @@ char *hy_plan_conflict(const struct hy_settings *settings)
 	bool fixed = hy_setting(settings, HY_KEY_PLACEMENT) == HY_PLACEMENT_FIXED;
 
 	if (direct && !fixed && hy_setting_given(settings, HY_KEY_PLACEMENT))
-		return "The direct layout cannot have segments: leave placement out, or use layout associative";
+		return NO_DIRECT_SEGMENTS;
 	if (hy_setting(settings, HY_KEY_CACHE_COMPRESS) &&
 	    (direct || fixed || hy_setting(settings, HY_KEY_LINE_SIZE) != HY_BLOCK_SIZE))
-		return "cache_compress needs layout associative, placement segments and line_size 4096";
+		return CANNOT_COMPRESS;
 	return NULL;
 }
 

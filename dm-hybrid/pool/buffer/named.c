@@ -138,7 +138,8 @@ int hy_named_load(struct hy_named_cells *named, char **error)
 	/* Even with accept_loss, keep the data of a device that may only be unplugged. */
 	if (!readable && (!hy_setting(cache->ssd.members->settings, HY_KEY_ACCEPT_LOSS) ||
 			  !hy_member_answers(cache->ssd.members, cache->ssd.member))) {
-		*error = "The buffer's data cannot be read from the cache device" HY_MAY_BE_TEMPORARY;
+		*error = "The buffer's data cannot be read from the cache device"
+			 HY_MAY_BE_TEMPORARY;
 		return -EIO;
 	}
 	return 0;

@@ -69,9 +69,6 @@ static u32 end_slot(const struct hy_mover *mover)
 	return mover->first_slot + (1U << mover->cells->segments.slot_shift);
 }
 
-#define for_each_slot(slot, mover) \
-	for ((slot) = (mover)->first_slot; (slot) < end_slot(mover); (slot)++)
-
 static struct hy_survivor *survivor_of(struct hy_mover *mover, u32 slot)
 {
 	return &mover->survivors[(slot - mover->first_slot) * line_cells(mover)];
@@ -86,7 +83,7 @@ static int survey(struct hy_mover *mover)
 	struct hy_cells *cells = mover->cells;
 	u32 slot, bytes = 0;
 
-	for_each_slot(slot, mover) {
+	for (slot = mover->first_slot; slot < end_slot(mover); slot++) {
 		unsigned long states = hy_index_states(&cells->index, slot);
 
 		if (states & HY_CELLS_CLAIMED)
@@ -111,7 +108,7 @@ static unsigned int thin_out(struct hy_mover *mover, bool choosy)
 	unsigned int left = 0;
 	u32 slot;
 
-	for_each_slot(slot, mover) {
+	for (slot = mover->first_slot; slot < end_slot(mover); slot++) {
 		bool used;
 
 		write_seqlock_irq(&cells->lock);
@@ -254,7 +251,7 @@ static void release_slots(struct hy_mover *mover)
 	struct hy_cells *cells = mover->cells;
 	u32 slot;
 
-	for_each_slot(slot, mover) {
+	for (slot = mover->first_slot; slot < end_slot(mover); slot++) {
 		struct hy_survivor *survivor = survivor_of(mover, slot);
 
 		if (survivor->slot != HY_NO_SLOT)
@@ -270,7 +267,7 @@ static blk_status_t copy_some(struct hy_mover *mover, bool dirty, unsigned int m
 	blk_status_t status;
 	unsigned int nr = 0;
 
-	for_each_slot(slot, mover) {
+	for (slot = mover->first_slot; slot < end_slot(mover); slot++) {
 		const struct hy_survivor *survivor = survivor_of(mover, slot);
 
 		if (survivor->wanted && survivor->slot == HY_NO_SLOT &&
@@ -388,7 +385,7 @@ static void switch_survivors(struct hy_mover *mover)
 	mutex_lock(&map->lock);
 	if (!hy_ssd_works(map->ssd))
 		r = -EIO;
-	for_each_slot(slot, mover)
+	for (slot = mover->first_slot; slot < end_slot(mover); slot++)
 		while (!r && survivor_of(mover, slot)->slot != HY_NO_SLOT &&
 		       !try_switching(mover, slot))
 			r = hy_map_commit_locked(map);

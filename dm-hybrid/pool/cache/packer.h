@@ -18,7 +18,7 @@ struct hy_packer {
 	void *lz4_state;
 	void *packed;			/* memory for one compressed block */
 
-	struct mutex lock;
+	struct mutex lock;		/* guards the rest, and the source's packed frontier */
 	struct hy_unwritten unwritten;	/* it begins with a whole block of the device */
 	u32 segment;			/* that it is in; may be read without the lock */
 	unsigned int futile, skip;	/* blocks that did not compress, and that we will not try */

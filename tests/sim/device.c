@@ -281,6 +281,7 @@ static void write_data(struct transfer *transfer)
 		u32 bytes = min_t(u32, rest.bi_size, BLOCK_BYTES - offset % BLOCK_BYTES);
 		const u8 *data = next_data(transfer->device, bio, &rest, bytes);
 
+		transfer->device->occupied[offset / BLOCK_BYTES] = bio_op(bio) != REQ_OP_DISCARD;
 		if (data && (!bio->bi_status || (is_fault(bio) && sim_one_in(2))))
 			record(transfer->device, EVENT_WRITE, transfer->number,
 			       offset, data, bytes);
@@ -430,6 +431,7 @@ void device_init(struct device *device, enum device_role role, const struct devi
 		.role = role,
 		.journal = journal,
 		.image = image_borrow(&journal->start[role]),
+		.occupied = arena_zalloc(journal->start[role].nr_blocks),
 		.latency = shape->latency,
 		.first_error = NEVER,
 	};

@@ -49,6 +49,7 @@ struct device {
 	struct faults faults;
 	u64 requests, writes, flushes, errors;
 	u64 discards, bytes_written;
+	bool *occupied;			/* for each block: written, and not discarded since */
 	unsigned int in_flight;
 	blk_opf_t flags_seen;
 	u32 first_error;		/* its time, or NEVER */

@@ -62,6 +62,7 @@ def level(what: str, row: str, admission: str, *theirs: str) -> list[Claim]:
 
 
 JOURNAL = "hybrid"
+COMPRESSED, PLAIN_LOG = COMPRESS
 FINE, WHOLE = "hybrid,fine_grained=on", "hybrid,fine_grained=off"
 
 CLAIMS = {
@@ -86,9 +87,9 @@ CLAIMS = {
         Claim("Varmail: bytes written, over `data=journal` on the bare SSD", "0.19 to 2.14",
               "varmail-journal", JOURNAL, measure=bytes_written),
         Claim("Varmail: speed with `compress` over without", "-", "varmail-journal",
-              *COMPRESS),
+              COMPRESSED, PLAIN_LOG),
         Claim("Varmail: bytes written with `compress` over without", "0.19 to 2.12",
-              "varmail-journal", *COMPRESS, measure=bytes_written),
+              "varmail-journal", COMPRESSED, PLAIN_LOG, measure=bytes_written),
     ],
     "TCoW": [
         Claim(f"Run time with an atomic flush over without, {where}", theirs, row,

@@ -32,6 +32,52 @@ SEGMENTS_TEST(log_on_the_cache_writes_each_byte_once, BIT(CACHE_BACK), 1)
 	expect_number(machine->devices[CACHE].bytes_written, <, count * BLOCK_BYTES * 5 / 4);
 }
 
+/* The cache is full of clean copies, and a third of its size is then rewritten again and again. */
+static struct machine *start_rewriting(enum config config, u32 blocks_for_flush)
+{
+	struct machine *machine;
+	u32 i;
+
+	sim_calm_scheduler();
+	machine = start_sized(config, 8192, 4096, "destage_to cache fine_grained off");
+	read_each(machine, 4096, 4096);
+	for (i = 0; i < 6000; i++) {
+		if (i == 4000)
+			machine_message(machine, "clear_stats");
+		write_blocks(machine, sim_below(1100), 1);
+		if (i % blocks_for_flush == 0)
+			client_flush(machine);
+	}
+	return machine;
+}
+
+SEGMENTS_TEST(clean_copies_give_way_so_that_rewrites_move_little, BIT(CACHE_BACK), 1)
+{
+	struct machine *machine = start_rewriting(config, 64);
+
+	expect_status(machine, "moved_blocks", <, 2000 / 2);
+	machine_stop(machine);
+}
+
+/* The blocks of the data area that take up room on the flash. */
+static u32 count_occupied(struct machine *machine)
+{
+	struct hy_super super = read_super(machine, CACHE);
+	u32 i, count = 0;
+
+	for (i = super.data_start; i < hy_geometry_end(&super); i++)
+		count += machine->devices[CACHE].occupied[i];
+	return count;
+}
+
+SEGMENTS_TEST(frequent_flushes_keep_spare_segments_trimmed, BIT(CACHE_BACK), 1)
+{
+	struct machine *machine = start_rewriting(config, 2);
+
+	expect_number(count_occupied(machine), <, status_number(machine, "cache_blocks") * 9 / 10);
+	machine_stop(machine);
+}
+
 /* Blocks of the map, its journal and the superblocks, from the time @from on. */
 static u32 count_map_writes(struct machine *machine, u32 from)
 {

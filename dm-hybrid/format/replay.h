@@ -64,6 +64,9 @@ struct hy_replay {
  */
 int hy_replay(struct hy_replay *replay);
 
+/* How often it is worth starting afresh. */
+#define HY_MAX_REPLAYS 16
+
 /*
  * A commit that was not flushed may only seem whole: a trimmed sector can happen to read as it
  * should, and read otherwise next time.  So whoever builds on such a commit must write it back.

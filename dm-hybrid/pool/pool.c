@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/mm.h>
 
+#include "format/replay.h"
 #include "io/memory.h"
 #include "pool/buffer/restore.h"
 #include "pool/pool.h"
-
-#define MAX_LOADS 16
 
 int hy_pool_init(struct hy_pool *pool, struct hy_origin *origin,
 		 const struct hy_pool_device devices[HY_NR_ROLES],
@@ -107,7 +106,7 @@ int hy_pool_load(struct hy_pool *pool, char **error)
 {
 	unsigned int i;
 
-	for (i = 0; i < MAX_LOADS; i++) {
+	for (i = 0; i < HY_MAX_REPLAYS; i++) {
 		int r = load(pool, error);
 
 		if (r != -EAGAIN)

@@ -76,7 +76,7 @@ static struct hy_survivor *survivor_of(struct hy_mover *mover, u32 slot)
 
 /*
  * Returns the bytes of the lines that cannot be evicted, or -EBUSY if emptying the segment would
- * gain nothing.  This takes no lock, so it is only a forecast.
+ * gain nothing or cannot succeed.  This takes no lock, so it is only a forecast.
  */
 static int survey(struct hy_mover *mover)
 {
@@ -91,7 +91,10 @@ static int survey(struct hy_mover *mover)
 		if (states & HY_CELLS_ORIGIN_STALE)
 			bytes += hy_segments_charge(&cells->segments, slot);
 	}
-	return bytes < cells->segments.bytes ? bytes : -EBUSY;
+	if (bytes >= cells->segments.bytes || (bytes && READ_ONCE(cells->nr_listings)) ||
+	    bytes > hy_segments_room_for_survivors(&cells->segments))
+		return -EBUSY;
+	return bytes;
 }
 
 static void evict(struct hy_cells *cells, u32 slot)

@@ -61,13 +61,12 @@ static void adapt_spare(struct hy_reclaimer *reclaimer, u32 dirty_bytes)
 	read_sequnlock_excl_irq(&cells->lock);
 }
 
-/* Returns a segment with a hold on it, or HY_NO_SEGMENT. */
-static u32 pick(struct hy_cells *cells)
+/* Returns @segment, or failing that the policy's choice, with a hold.  Or else HY_NO_SEGMENT. */
+static u32 pick(struct hy_cells *cells, u32 segment)
 {
-	u32 segment;
-
 	read_seqlock_excl_irq(&cells->lock);
-	segment = hy_policy_pick_segment(&cells->policy);
+	if (segment == HY_NO_SEGMENT || !hy_segment_is_reclaimable(&cells->segments, segment))
+		segment = hy_policy_pick_segment(&cells->policy);
 	if (segment != HY_NO_SEGMENT)
 		hy_segments_hold(&cells->segments,
 				 hy_segment_first_slot(&cells->segments, segment));
@@ -93,6 +92,11 @@ static bool empty(struct hy_reclaimer *reclaimer, u32 segment)
 	return true;
 }
 
+static bool has_reserve(const struct hy_segments *segments)
+{
+	return READ_ONCE(segments->nr_free) >= segments->reserve;
+}
+
 static bool writer_has_room(const struct hy_segments *segments)
 {
 	return READ_ONCE(segments->nr_free) > segments->reserve;
@@ -108,8 +112,11 @@ static bool has_enough(struct hy_reclaimer *reclaimer, bool for_writer)
 	return !hy_segments_want_reclaim(segments);
 }
 
-/* A segment that could not be emptied stays held until the end, so it is not picked again. */
-static bool reclaim(struct hy_reclaimer *reclaimer, bool for_writer)
+/*
+ * Begins with the segment @first, unless that is HY_NO_SEGMENT.  One that could not be emptied
+ * stays held until the end, so it is not picked again.
+ */
+static bool reclaim(struct hy_reclaimer *reclaimer, bool for_writer, u32 first)
 {
 	struct hy_cells *cells = reclaimer->cells;
 	unsigned int victims = 0, nr_refused = 0;
@@ -120,7 +127,7 @@ static bool reclaim(struct hy_reclaimer *reclaimer, bool for_writer)
 	while (!(enough = has_enough(reclaimer, for_writer)) && victims++ < MAX_VICTIMS &&
 	       nr_refused < MAX_REFUSALS && READ_ONCE(reclaimer->running) &&
 	       hy_ssd_works(reclaimer->ssd)) {
-		u32 segment = pick(cells);
+		u32 segment = pick(cells, victims == 1 ? first : HY_NO_SEGMENT);
 
 		if (segment == HY_NO_SEGMENT)
 			break;
@@ -130,6 +137,9 @@ static bool reclaim(struct hy_reclaimer *reclaimer, bool for_writer)
 			refused[nr_refused++] = segment;
 		cond_resched();
 	}
+	/* Not the first, which may be one that the cleaner has failed to help. */
+	WRITE_ONCE(reclaimer->blocked, nr_refused && !has_reserve(&cells->segments) ?
+				       refused[nr_refused - 1] : HY_NO_SEGMENT);
 	while (nr_refused)
 		release(cells, refused[--nr_refused]);
 
@@ -156,9 +166,16 @@ bool hy_reclaimer_make_room(struct hy_reclaimer *reclaimer)
 	atomic_inc(&reclaimer->nr_writers);
 	mutex_lock(&reclaimer->lock);
 	atomic_dec(&reclaimer->nr_writers);
-	made = !hy_reclaimer_is_exhausted(reclaimer) && reclaim(reclaimer, true);
+	made = !hy_reclaimer_is_exhausted(reclaimer) && reclaim(reclaimer, true, HY_NO_SEGMENT);
 	mutex_unlock(&reclaimer->lock);
 	return made;
+}
+
+void hy_reclaimer_unblock(struct hy_reclaimer *reclaimer, u32 segment)
+{
+	mutex_lock(&reclaimer->lock);
+	reclaim(reclaimer, true, segment);
+	mutex_unlock(&reclaimer->lock);
 }
 
 static void stay_ahead(struct work_struct *work)
@@ -167,7 +184,7 @@ static void stay_ahead(struct work_struct *work)
 
 	mutex_lock(&reclaimer->lock);
 	if (!is_resting(reclaimer))
-		reclaim(reclaimer, false);
+		reclaim(reclaimer, false, HY_NO_SEGMENT);
 	mutex_unlock(&reclaimer->lock);
 }
 
@@ -183,6 +200,7 @@ void hy_reclaimer_init(struct hy_reclaimer *reclaimer, struct workqueue_struct *
 	reclaimer->cells = reclaimer->mover.cells;
 	reclaimer->ssd = reclaimer->mover.store->ssd;
 	reclaimer->queue = queue;
+	reclaimer->blocked = HY_NO_SEGMENT;
 	mutex_init(&reclaimer->lock);
 	INIT_WORK(&reclaimer->work, stay_ahead);
 }

@@ -5,7 +5,7 @@
  * reclaims for itself.
  *
  * Reclaim cannot deadlock for lack of room.  Only survivors may use the last free segments.  And
- * if even those are gone, the cleaner needs none to make segments that have no survivors.
+ * if a move that failed has wasted those, the cleaner needs none to rid one victim of its dirty data.
  */
 #ifndef HY_POOL_CACHE_RECLAIM_H
 #define HY_POOL_CACHE_RECLAIM_H
@@ -23,13 +23,14 @@ struct hy_reclaimer {
 	bool running;			/* changes under the cells' lock */
 	atomic_t nr_writers;		/* that wait for the lock */
 
-	/* Guards the rest.  The last two may also be read without it. */
+	/* Guards the rest.  The last three may also be read without it. */
 	struct mutex lock;
 	struct hy_mover mover;
 	unsigned int seen_flushes;	/* the SSD's counts when the spare was last adapted */
 	u64 seen_written;
 	bool exhausted;			/* the last try made no room */
 	unsigned long exhausted_at;	/* jiffies */
+	u32 blocked;			/* see hy_reclaimer_blocked() */
 };
 
 /* The caller has set the mover's constants.  hy_reclaimer_alloc() needs segments, and sleeps. */
@@ -44,5 +45,14 @@ bool hy_reclaimer_is_exhausted(struct hy_reclaimer *reclaimer);
 
 /* Reclaims until a writer may open a segment.  Returns false if it cannot.  Waits for the SSD. */
 bool hy_reclaimer_make_room(struct hy_reclaimer *reclaimer);
+
+/* A victim whose dirty lines have nowhere to go, or HY_NO_SEGMENT.  Safe in any context. */
+static inline u32 hy_reclaimer_blocked(const struct hy_reclaimer *reclaimer)
+{
+	return READ_ONCE(reclaimer->blocked);
+}
+
+/* Call this when that @segment has been cleaned.  Waits for the SSD. */
+void hy_reclaimer_unblock(struct hy_reclaimer *reclaimer, u32 segment);
 
 #endif

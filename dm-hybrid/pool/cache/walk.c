@@ -130,14 +130,18 @@ void hy_walk_supersede(struct hy_cells *cells, hy_block_t block, u64 count)
 	}
 }
 
-unsigned int hy_walk_collect(struct hy_cells *cells, unsigned long states, hy_block_t from,
-			     hy_block_t *blocks, unsigned int max)
+unsigned int hy_walk_collect(struct hy_cells *cells, u32 segment, unsigned long states,
+			     hy_block_t from, hy_block_t *blocks, unsigned int max)
 {
+	unsigned int nr = 0, shift = cells->segments.slot_shift + cells->index.line_shift;
 	hy_block_t limit = HY_NO_BLOCK;
-	unsigned int nr = 0;
-	u64 i;
+	u64 i = 0, end = cells->count;
 
-	for (i = 0; i < cells->count; i++) {
+	if (segment != HY_NO_SEGMENT) {
+		i = (u64)segment << shift;
+		end = i + BIT(shift);
+	}
+	for (; i < end; i++) {
 		hy_block_t block = peek_block(cells, hy_cell(i), states);
 
 		if (!hy_block_before(block, from) && hy_block_before(block, limit))
@@ -160,7 +164,7 @@ unsigned int hy_walk_list(struct hy_cells *cells, unsigned long states, hy_block
 	unsigned int nr;
 
 	count_walk(cells, &cells->nr_listings, 1);
-	nr = hy_walk_collect(cells, states, from, blocks, max);
+	nr = hy_walk_collect(cells, HY_NO_SEGMENT, states, from, blocks, max);
 	count_walk(cells, &cells->nr_listings, -1);
 	return nr;
 }

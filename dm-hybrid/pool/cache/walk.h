@@ -30,13 +30,13 @@ void hy_walk_supersede(struct hy_cells *cells, hy_block_t block, u64 count);
 
 /*
  * Lists in order the lowest @max blocks from @from on whose cells are in @states, and returns
- * how many it found.  @blocks must have room for 2 * @max.  This scans the whole index.
- * A block that reclaim moves may be missed or repeated.
+ * how many it found.  @blocks must have room for 2 * @max.  This scans @segment or, with
+ * HY_NO_SEGMENT, the whole index.  A block that reclaim moves may be missed or repeated.
  */
-unsigned int hy_walk_collect(struct hy_cells *cells, unsigned long states, hy_block_t from,
-			     hy_block_t *blocks, unsigned int max);
+unsigned int hy_walk_collect(struct hy_cells *cells, u32 segment, unsigned long states,
+			     hy_block_t from, hy_block_t *blocks, unsigned int max);
 
-/* The same for dirty or lost cells, which reclaim leaves where they are meanwhile. */
+/* The same for all dirty or lost cells, which reclaim leaves where they are meanwhile. */
 unsigned int hy_walk_list(struct hy_cells *cells, unsigned long states, hy_block_t from,
 			  hy_block_t *blocks, unsigned int max);
 

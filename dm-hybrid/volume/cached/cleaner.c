@@ -82,14 +82,14 @@ static void alloc_window(struct hy_sweep *sweep, u64 cells)
  * The index is not in block order, and a second index would cost too much DRAM.  So we scan the
  * whole index for the next dirty blocks, and keep enough of them to make the scan worthwhile.
  */
-static bool refill_window(struct hy_sweep *sweep, struct hy_cells *cells)
+static bool refill_window(struct hy_sweep *sweep, struct hy_cells *cells, u32 segment)
 {
 	if (!sweep->window || sweep->window == sweep->reserved_window)
 		alloc_window(sweep, cells->count);
 
 	sweep->window_next = 0;
-	sweep->window_end = hy_walk_collect(cells, BIT(HY_CELL_DIRTY), sweep->cursor, sweep->window,
-					    sweep->window_size);
+	sweep->window_end = hy_walk_collect(cells, segment, BIT(HY_CELL_DIRTY), sweep->cursor,
+					    sweep->window, sweep->window_size);
 	return sweep->window_end;
 }
 
@@ -213,7 +213,7 @@ static unsigned long step(struct hy_cleaner *cleaner, unsigned int max)
 	bool futile, found_none;
 
 	if (sweep->window_next < sweep->window_end ||
-	    refill_window(sweep, &cleaner->cache->cells)) {
+	    refill_window(sweep, &cleaner->cache->cells, HY_NO_SEGMENT)) {
 		clean_round(cleaner, max);
 		if (sweep->futile_rounds < MAX_FUTILE_ROUNDS)
 			return 0;
@@ -235,6 +235,27 @@ static unsigned long step(struct hy_cleaner *cleaner, unsigned int max)
 	return found_none ? 1 : 0;
 }
 
+/*
+ * Reclaim has nowhere to move dirty data.  A sweep would have to clean nearly everything before it
+ * left one segment without any, so this cleans just @segment.  Returns how long to wait.
+ */
+static unsigned long unblock_reclaim(struct hy_cleaner *cleaner, u32 segment)
+{
+	struct hy_sweep *sweep = &cleaner->sweep;
+	struct hy_cache *cache = cleaner->cache;
+	hy_block_t cursor = sweep->cursor;
+
+	rewind_sweep(sweep);
+	while (!sweep->failed && READ_ONCE(cleaner->running) &&
+	       refill_window(sweep, &cache->cells, segment))
+		clean_round(cleaner, ROUND_BLOCKS);
+	hy_reclaimer_unblock(&cache->placer.reclaimer, segment);
+
+	sweep->window_next = sweep->window_end;
+	sweep->cursor = cursor;
+	return sweep->failed ? HY_RETRY_DELAY : GAP;
+}
+
 bool hy_cleaner_allows_dirty(struct hy_cleaner *cleaner)
 {
 	return hy_ssd_works(&cleaner->cache->ssd) &&
@@ -253,6 +274,7 @@ static unsigned long clean(struct hy_cleaner *cleaner)
 {
 	unsigned int percent = hy_cells_dirty_percent(&cleaner->cache->cells);
 	bool busy = within(READ_ONCE(cleaner->foreground_at), GAP);
+	u32 blocked = hy_reclaimer_blocked(&cleaner->cache->placer.reclaimer);
 	struct hy_sweep *sweep = &cleaner->sweep;
 	unsigned long began = jiffies, delay;
 
@@ -266,6 +288,8 @@ static unsigned long clean(struct hy_cleaner *cleaner)
 	} else if (must_empty(cleaner) || READ_ONCE(cleaner->batch_waits) ||
 		   READ_ONCE(cleaner->stuck)) {
 		return step(cleaner, ROUND_BLOCKS);
+	} else if (blocked != HY_NO_SEGMENT) {
+		return unblock_reclaim(cleaner, blocked);
 	} else if (sweep->pressed) {
 		/* A disk is fastest with a stream, and our seeks would spoil that. */
 		if (within(READ_ONCE(cleaner->streamed_at), GAP))

@@ -326,6 +326,44 @@ SEGMENTS_TEST(survivor_does_not_slip_behind_a_clear, BIT(CACHE_THROUGH), 10)
 	finish(machine);
 }
 
+/* Leaves three blocks in 16 dirty: too few for the cleaner, but some in each segment. */
+static void scatter_thinly(struct machine *machine, u32 first)
+{
+	u32 block;
+
+	for (block = first; block < first + REGION_BLOCKS; block += 16)
+		write_content(machine, block, 16, NOISE);
+	push_down(machine);
+	for (block = first; block < first + REGION_BLOCKS; block += 16)
+		client_clear(machine, BLOCK(block + 3), BLOCK(13), REQ_OP_DISCARD);
+	push_down(machine);
+}
+
+/* Each retry of a move takes new slots, until no segment is free and none can be emptied. */
+SEGMENTS_TEST(reclaim_recovers_when_retries_have_wasted_its_reserve, BIT(DAX_BACK), 12)
+{
+	struct machine *machine = start_sized(config, 4096, 2400, "destage_to cache");
+	struct faults *faults = &machine->devices[CACHE].faults;
+	u64 dirty;
+	u32 block, end;
+
+	stall_reads(machine);
+	for (block = 0; !mover_is_stalled(machine); block += REGION_BLOCKS)
+		scatter_thinly(machine, block);
+	*faults = (struct faults) { .outage.flushes = true };
+	faults->outage.until = sim_now + sim_below(SIM_SECOND / 2);
+	machine->flushes_have_failed = true;
+	sim_sleep(30 * SIM_SECOND);
+
+	dirty = status_number(machine, "cache_dirty");
+	for (end = block + 128; block < end; block += 8) {
+		write_content(machine, block, 8, NOISE);
+		push_down(machine);
+	}
+	expect_status(machine, "cache_dirty", >, dirty + 64);
+	finish(machine);
+}
+
 /* Reclaim has read the old data, and the new has the same checksum and the same cell. */
 SEGMENTS_TEST(line_that_is_rewritten_during_its_move_keeps_the_new_data, BIT(DAX_BACK), 4)
 {

@@ -131,6 +131,18 @@ static void open_frontier(struct hy_segments *segments, struct hy_frontier *fron
 	*frontier = (struct hy_frontier){ .segment = number };
 }
 
+u64 hy_segments_room_for_survivors(const struct hy_segments *segments)
+{
+	const struct hy_frontier *frontiers = segments->frontiers[HY_FROM_RECLAIM];
+	u64 room = (u64)READ_ONCE(segments->nr_free) * segments->bytes;
+	unsigned int i;
+
+	for (i = 0; i < 2; i++)
+		if (READ_ONCE(frontiers[i].segment) != HY_NO_SEGMENT)
+			room += segments->bytes - READ_ONCE(frontiers[i].bytes);
+	return room;
+}
+
 bool hy_segments_fits(const struct hy_segments *segments, enum hy_source source, u32 bytes)
 {
 	const struct hy_frontier *frontier = &segments->frontiers[source][bytes < HY_BLOCK_SIZE];

@@ -135,6 +135,9 @@ static inline bool hy_segments_are_full(const struct hy_segments *segments)
 	       hy_segments_target(segments) + segments->spare;
 }
 
+/* At most so many bytes could be moved now.  Without the caller's lock, it is a guess. */
+u64 hy_segments_room_for_survivors(const struct hy_segments *segments);
+
 /* In the next three, @bytes is the size of a line, or less for a packed block. */
 
 /* Would hy_segments_take() go on in the segment that is open? */

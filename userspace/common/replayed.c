@@ -200,7 +200,7 @@ static int load_placed_frames(struct hy_replayed *buffer)
 	return r;
 }
 
-int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader)
+static int load(struct hy_replayed *buffer, const struct hy_reader *reader)
 {
 	static u8 scratch[HY_REPLAY_SCRATCH_BYTES] __aligned(HY_BLOCK_SIZE);
 	const struct hy_super *super = reader->super;
@@ -225,6 +225,18 @@ int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader)
 	buffer->tail = loader.replay.tail.position;
 	buffer->damaged |= loader.replay.damaged;
 	return r || !buffer->places ? r : load_placed_frames(buffer);
+}
+
+int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader)
+{
+	unsigned int tries = 1;
+	int r;
+
+	while ((r = load(buffer, reader)) == -EAGAIN && tries++ < HY_MAX_REPLAYS)
+		hy_replayed_free(buffer);
+	if (r == -EAGAIN)
+		return hy_fail(EIO, "the buffer's log reads differently each time: check the device's cables, or work on a copy of it");
+	return r;
 }
 
 void hy_replayed_free(struct hy_replayed *buffer)

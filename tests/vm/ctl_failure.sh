@@ -150,16 +150,12 @@ test_a_clean_cache_that_turns_read_only_is_left_out() {
 }
 
 test_remove_says_that_a_damaged_map_cost_data() { # each=fixed,segments
-	local start area=map last=0
+	local block
 	ctl_create v ssd_log --placement "$VARIANT"
 	dirty_cache v 16M 256K 1
 	hybridctl deactivate v
-	if [ "$VARIANT" = segments ]; then
-		area=journal
-		last=$((($(dumped v-cache journal_tail) - 1) % $(dumped v-cache journal_blocks)))
-	fi
-	for start in $(hybridctl dump "$DM/v-cache" | sed -n "s/^${area}_start: *//p"); do
-		flip_block v-cache $((start + last))
+	for block in $(map_copies v-cache); do
+		flip_block v-cache "$block"
 	done
 	exits 7 'map is damaged' hybridctl remove v
 	exits 0 'map is damaged.*what is left' hybridctl remove v --force

@@ -16,6 +16,8 @@ mirror() {
 	else
 		mdadm -qC /dev/md127 -R -e "$1" -n2 "${@:2}"
 		mdadm -qC /dev/md126 -R -l1 -n2 --assume-clean /dev/md127
+		# mdmon, which makes the array writable, now and then crashes as it starts.
+		pidof -q mdmon || mdmon md127
 	fi
 }
 

@@ -80,11 +80,12 @@ first_entry() {
 	read -r _ cell _ block _ < <(grep -m1 "^cell .* $2" "$TMP/entries")
 }
 
-test_check_repairs_from_the_second_copies() {
-	local cell block
+test_check_repairs_from_the_second_copies() { # each=fixed,segments
+	local cell block part='pages of the map'
+	[ "$VARIANT" = fixed ] || part="blocks of the map's journal"
 	members v dax_back 64M 16M 4M
 	blkio "$DM/v-origin" write 0 1M 1
-	ctl_create v dax_back
+	ctl_create v dax_back --placement "$VARIANT"
 	warm v 0 1M
 	dirty_cache v 16M 256K 2
 	blkio "$DM/v" write 32M 64K 3 flush
@@ -92,10 +93,10 @@ test_check_repairs_from_the_second_copies() {
 
 	first_entry v-cache clean
 	flip_block v-cache $(($(dumped v-cache data_start) + cell))
-	flip_block v-cache "$(dumped v-cache map_start)"
+	flip_block v-cache "$(map_copies v-cache | sed -n 1p)"
 	flip_block v-cache 0
 	blkio "$DM/v-nvram" zero $((48 * 4096)) 4K
-	exits 7 'superblock 0 .*tail 1 .*1 pages of the map.*1 clean blocks.*--repair' \
+	exits 7 "superblock 0 .*tail 1 .*1 $part.*1 clean blocks.*--repair" \
 		hybridctl check "$DM"/v-{cache,nvram}
 	exits 0 'All damage is repaired' hybridctl check "$DM"/v-{cache,nvram} --repair
 	exits 0 'No damage' hybridctl check "$DM"/v-{cache,nvram}

@@ -116,6 +116,8 @@ test_dirty_data_survives_its_moves() { # debug
 		stop "$name"
 		start_reclaiming "$name"
 		check_stripes "$name" 2 2 1 1
+		# Reclaim may have sorted the stripes apart, and would then have nothing to move.
+		fill_stripes "$name"
 		rewrite "$name" 3
 	done
 	((CUTS == 0)) || return 0

@@ -122,3 +122,16 @@ luks_format() {
 luks_open() {
 	cryptsetup open -d "$TMP/key" "$1" "$2"
 }
+
+# map_copies MEMBER: both places of the map's first page, or of the last block of its journal
+map_copies() {
+	local start area=map last=0 size
+	size=$(dumped "$1" journal_blocks)
+	if ((size)); then
+		area=journal
+		last=$((($(dumped "$1" journal_tail) - 1) % size))
+	fi
+	for start in $(hybridctl dump "$DM/$1" | sed -n "s/^${area}_start: *//p"); do
+		echo $((start + last))
+	done
+}

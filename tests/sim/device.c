@@ -270,8 +270,10 @@ static const u8 *next_data(struct device *device, struct bio *bio, struct bvec_i
 /* A write that fails may have been carried out in part. */
 static void write_data(struct transfer *transfer)
 {
-	const struct faults *faults = &transfer->device->faults;
+	struct device *device = transfer->device;
+	const struct faults *faults = &device->faults;
 	struct bio *bio = transfer->bio;
+	bool trim = bio_op(bio) == REQ_OP_DISCARD;
 	struct bvec_iter rest = bio->bi_iter;
 
 	if (faults->dies_at && transfer->number > faults->dies_at)
@@ -279,12 +281,13 @@ static void write_data(struct transfer *transfer)
 	while (rest.bi_size) {
 		u64 offset = rest.bi_sector * SECTOR_BYTES;
 		u32 bytes = min_t(u32, rest.bi_size, BLOCK_BYTES - offset % BLOCK_BYTES);
-		const u8 *data = next_data(transfer->device, bio, &rest, bytes);
+		const u8 *data = next_data(device, bio, &rest, bytes);
 
-		transfer->device->occupied[offset / BLOCK_BYTES] = bio_op(bio) != REQ_OP_DISCARD;
-		if (data && (!bio->bi_status || (is_fault(bio) && sim_one_in(2))))
-			record(transfer->device, EVENT_WRITE, transfer->number,
-			       offset, data, bytes);
+		device->occupied[offset / BLOCK_BYTES] = !trim;
+		if (data && (!bio->bi_status || (is_fault(bio) && sim_one_in(2)))) {
+			record(device, EVENT_WRITE, transfer->number, offset, data, bytes);
+			device->journal->events[device->journal->nr - 1].trim = trim;
+		}
 	}
 }
 

@@ -34,6 +34,7 @@ struct event {
 	u64 owner;
 	u32 completed;		/* of a write: when, or NEVER if it has not, or failed */
 	u32 since;
+	bool trim;		/* the write is what a discard has left */
 };
 
 struct journal {

@@ -127,11 +127,16 @@ static void check_write(const struct reviewer *reviewer, const struct event *wri
 	u32 shift = super->segment_shift + hy_compresses(super), cell, block;
 	u32 segment = (write->offset / BLOCK_BYTES - super->data_start) >> super->segment_shift;
 
-	for (cell = segment << shift; cell < (segment + 1) << shift; cell++)
+	for (cell = segment << shift; cell < (segment + 1) << shift; cell++) {
+		if (write->trim && reviewer->map[cell].state == HY_MAP_CLEAN &&
+		    super->flags & HY_VOLUME_BUFFERED)
+			sim_fail("[%u] trims block %llu, which the durable map calls clean", time,
+				 reviewer->map[cell].block);
 		if (reviewer->map[cell].state == HY_MAP_DIRTY &&
 		    spoils(reviewer, write, stored_in(super, cell, reviewer->map[cell].packing)))
 			sim_fail("[%u] spoils block %llu, which the durable map calls dirty", time,
 				 reviewer->map[cell].block);
+	}
 	for (block = 0; super->medium && block < reviewer->nr_blocks; block++)
 		if (spoils(reviewer, write, reviewer->named[block]))
 			sim_fail("[%u] spoils block %u, whose cell the durable log names", time,

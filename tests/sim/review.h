@@ -19,7 +19,8 @@ struct review {
 
 /*
  * Fails the test if a write or a trim changed data that the durable map called dirty, or that the
- * durable log named.  The cache was a member for the whole run, and none of its requests failed.
+ * durable log named.  A trim must also spare the clean copies that a start after a crash would use.
+ * The cache was a member for the whole run, and none of its requests failed.
  */
 struct review review_run(const struct machine *machine);
 

@@ -26,7 +26,7 @@ void hy_placer_init(struct hy_placer *placer, struct hy_map *map, struct hy_ssd_
 	mover->health = health;
 	mover->on_unreadable = on_unreadable;
 	hy_reclaimer_init(&placer->reclaimer, queue);
-	hy_trimmer_init(&placer->trimmer, map->cells, map->ssd, queue);
+	hy_trimmer_init(&placer->trimmer, map, queue);
 	placer->on_segments.run = note_segments;
 }
 

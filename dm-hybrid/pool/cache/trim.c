@@ -14,11 +14,23 @@ static bool may_trim(struct hy_trimmer *trimmer)
 	return READ_ONCE(trimmer->running) && hy_ssd_takes_trims(trimmer->ssd);
 }
 
+/*
+ * The durable map may still name clean copies in a free segment.  Once trimmed, such a copy could
+ * pass its check after a crash and fail it later, which would count against a healthy SSD.  Without
+ * a buffer the cache starts cold after a crash, so there the map does not matter.
+ */
+static bool forget_clean_copies(struct hy_trimmer *trimmer)
+{
+	return !hy_members_have(trimmer->ssd->members, HY_VOLUME_BUFFERED) ||
+	       !hy_map_commit(trimmer->map);
+}
+
 /* Returns false if there was nothing to trim. */
 static bool trim_run(struct hy_trimmer *trimmer)
 {
 	struct hy_cells *cells = trimmer->cells;
 	struct hy_segments *segments = &cells->segments;
+	sector_t start = cells->super->data_start * HY_BLOCK_SECTORS;
 	u32 first, count, sectors = segments->bytes >> SECTOR_SHIFT;
 
 	read_seqlock_excl_irq(&cells->lock);
@@ -27,10 +39,11 @@ static bool trim_run(struct hy_trimmer *trimmer)
 	if (!count)
 		return false;
 
-	hy_transfer_discard(trimmer->ssd->device,
-			    cells->super->data_start * HY_BLOCK_SECTORS + (u64)first * sectors,
-			    (u64)count * sectors);
-	hy_count(trimmer->ssd->monitor, HY_CACHE_TRIMMED, (u64)count * segments->bytes);
+	if (forget_clean_copies(trimmer)) {
+		hy_transfer_discard(trimmer->ssd->device, start + (u64)first * sectors,
+				    (u64)count * sectors);
+		hy_count(trimmer->ssd->monitor, HY_CACHE_TRIMMED, (u64)count * segments->bytes);
+	}
 
 	read_seqlock_excl_irq(&cells->lock);
 	hy_segments_end_trim(segments, first, count);
@@ -60,11 +73,12 @@ void hy_trimmer_nudge(struct hy_trimmer *trimmer)
 		queue_delayed_work(trimmer->queue, &trimmer->work, GATHER_DELAY);
 }
 
-void hy_trimmer_init(struct hy_trimmer *trimmer, struct hy_cells *cells, struct hy_ssd *ssd,
+void hy_trimmer_init(struct hy_trimmer *trimmer, struct hy_map *map,
 		     struct workqueue_struct *queue)
 {
-	trimmer->cells = cells;
-	trimmer->ssd = ssd;
+	trimmer->map = map;
+	trimmer->cells = map->cells;
+	trimmer->ssd = map->ssd;
 	trimmer->queue = queue;
 	mutex_init(&trimmer->lock);
 	INIT_DELAYED_WORK(&trimmer->work, trim);

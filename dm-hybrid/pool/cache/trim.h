@@ -6,11 +6,11 @@
 #ifndef HY_POOL_CACHE_TRIM_H
 #define HY_POOL_CACHE_TRIM_H
 
-#include "pool/cache/cells.h"
-#include "pool/cache/ssd.h"
+#include "pool/cache/map.h"
 
 struct hy_trimmer {
 	/* Constant. */
+	struct hy_map *map;
 	struct hy_cells *cells;
 	struct hy_ssd *ssd;
 	struct workqueue_struct *queue;
@@ -20,7 +20,7 @@ struct hy_trimmer {
 	struct mutex lock;		/* held during a trim, so that a detach can wait for it */
 };
 
-void hy_trimmer_init(struct hy_trimmer *trimmer, struct hy_cells *cells, struct hy_ssd *ssd,
+void hy_trimmer_init(struct hy_trimmer *trimmer, struct hy_map *map,
 		     struct workqueue_struct *queue);
 
 /* There may be something to trim soon.  The caller holds the cells' lock. */

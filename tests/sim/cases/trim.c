@@ -153,7 +153,7 @@ TEST(trimmed_sector_that_completes_a_record_is_written, BIT(LOG_ALONE) | BIT(LOG
 	finish(machine);
 }
 
-/* The map may still name a clean copy in a free segment, and the trimmed place may show it. */
+/* If the map still named a clean copy in a trimmed segment, the place might show it only once. */
 SEGMENTS_TEST(trimmed_places_raise_no_alarm_after_a_crash, WITH_CACHE & BUFFERED, 1)
 {
 	struct machine *before = start_plain(config, 1024, "admission all"), *machine;

@@ -112,11 +112,14 @@ SEGMENTS_TEST(trimmed_cell_that_passes_for_written_is_written, BIT(CACHE_BACK), 
 	finish(machine);
 }
 
-/* Each commit fills a segment, and all but one block of it is soon out of date. */
+/*
+ * Each commit fills a segment, and all but one block of it is soon out of date.  With trim, so many
+ * flushes would also take room from the cache for spare segments.
+ */
 SEGMENTS_TEST(few_old_blocks_do_not_crowd_out_the_cache, BIT(CACHE_BACK), 1)
 {
 	struct machine *machine = start_sized(config, 2048, 4096,
-					      "buffer_size 2097152 admission all read_around off");
+					      "buffer_size 2097152 admission all read_around off trim off");
 	u32 block, warm = status_number(machine, "cache_blocks") * 4 / 10;
 
 	read_each(machine, 512, warm);

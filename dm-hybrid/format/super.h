@@ -5,8 +5,6 @@
 #ifndef HY_FORMAT_SUPER_H
 #define HY_FORMAT_SUPER_H
 
-#include <linux/bitops.h>
-
 #include "imprint.h"
 
 /* struct hy_disk_super, in the CPU's byte order. */

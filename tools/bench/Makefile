@@ -21,8 +21,7 @@ $(O)/bench/fileload: cell/fileload.c cell/figures.c cell/figures.h
 	$(COMPILE) -pthread
 
 $(O)/bench/fill-map: cell/fill-map.c $(FORMAT_OBJS)
-	$(COMPILE) -I$(TOP)/include -I$(O)/userspace/empty -iquote $(TOP)/userspace \
-		-idirafter $(TOP)/dm-hybrid -llz4
+	$(COMPILE) -I$(TOP)/include -iquote $(TOP)/userspace -idirafter $(TOP)/dm-hybrid -llz4
 
 $(FORMAT_OBJS): userspace ;
 

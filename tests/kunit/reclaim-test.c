@@ -70,7 +70,7 @@ static void a_busy_or_dirty_segment_loses(struct kunit *test)
 		if (segment % 2)
 			set_states(rig, segment * LENGTH, LENGTH, HY_CELL_DIRTY);
 		else if (segment % 16 != 6)
-			set_states(rig, segment * LENGTH + 3, 1, HY_CELL_CLEANING);
+			set_states(rig, segment * LENGTH + 3, 1, HY_CELL_FILLING);
 	KUNIT_EXPECT_EQ(test, hy_policy_pick_segment(&rig->policy) % 16, 6);
 }
 

@@ -180,13 +180,19 @@ static void pin(struct hy_frames *frames, u32 frame)
 		atomic_inc(&frames->pinned);
 }
 
-/* Another version may have pinned the frame again, and a commit may have named its cell. */
+/*
+ * Another version may have pinned the frame again, and a commit may have named its cell.  Only a
+ * commit that fails can give a frame a second cell without emptying the list.  No hold ends after
+ * that, so those that do not fit need no record.
+ */
 static void give_up_cell(struct hy_frames *frames, struct hy_frame *frame)
 {
 	spin_lock(&frames->place_lock);
 	if (!atomic_read(&frame->pins) && frame->cell != HY_NO_FRAME_CELL) {
-		if (!WARN_ON_ONCE(frames->nr_unused_cells == frames->allocator.size))
+		if (frames->nr_unused_cells < frames->allocator.size)
 			frames->unused_cells[frames->nr_unused_cells++] = frame->cell;
+		else
+			WARN_ON_ONCE(!hy_log_failed(frames->log));
 		WRITE_ONCE(frame->cell, HY_NO_FRAME_CELL);
 	}
 	spin_unlock(&frames->place_lock);

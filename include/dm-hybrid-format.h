@@ -9,6 +9,9 @@
 #define DM_HYBRID_FORMAT_H
 
 #include <linux/types.h>
+#ifdef __KERNEL__
+#include <linux/bits.h>
+#endif
 
 /*
  * A new member gets the base version, and only the features that its settings ask for, so

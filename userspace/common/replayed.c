@@ -235,7 +235,8 @@ int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader)
 	while ((r = load(buffer, reader)) == -EAGAIN && tries++ < HY_MAX_REPLAYS)
 		hy_replayed_free(buffer);
 	if (r == -EAGAIN)
-		return hy_fail(EIO, "the buffer's log reads differently each time: check the device's cables, or work on a copy of it");
+		return hy_fail(EIO,
+			       "the buffer's log reads differently each time: check the device's cables, or work on a copy of it");
 	return r;
 }
 

@@ -5,7 +5,7 @@
  * reclaims for itself.
  *
  * Reclaim cannot deadlock for lack of room.  Only survivors may use the last free segments.  And
- * if a move that failed has wasted those, the cleaner needs none to rid one victim of its dirty data.
+ * if a move that failed has wasted those, the cleaner needs none to clean one victim.
  */
 #ifndef HY_POOL_CACHE_RECLAIM_H
 #define HY_POOL_CACHE_RECLAIM_H

@@ -72,7 +72,7 @@ test_fine_grained_storage_writes_only_the_changed_lines() {
 }
 
 test_the_log_compresses_and_adds_little_to_what_does_not() {
-	volume v log_back auto_share off
+	volume v log_back auto_share off compress on
 	seq 100000 >"$TMP/text"
 	dd if="$TMP/text" of="$DM/v" bs=64K count=4 oflag=direct conv=fsync status=none
 	message v clear_stats

@@ -232,10 +232,11 @@ test_dram_for_each_cached_block_is_bounded() { # each=associative:16,direct:10 6
 	assert "$used < $claimed + $claimed / 10 + (16 << 20)" 'the memory really taken'
 }
 
-# Prints the bytes and the requests that starting a full cache of MIB reads from it.
+# reads_to_start MIB stop|crash CONFIGURATION
+# Prints the bytes and the requests that starting a full cache of that size reads from it.
 reads_to_start() {
 	local name=v$1 bytes requests used
-	members "$name" dax_back $(($1 * 2))M "$1M"
+	members "$name" "$3" $(($1 * 2))M "$1M"
 	start "$name" sequential_cutoff 0
 	warm "$name" 0 $(($1 * 9 / 10))M
 	used=$(status "$name" cache_used)
@@ -248,14 +249,15 @@ reads_to_start() {
 		$(($(disk_stat "$name-cache" reads) - requests))
 }
 
-test_starting_reads_only_the_map() { # each=stop,crash only
-	local size result bytes requests
+test_starting_reads_only_the_map() { # each=stop,crash,stop_fixed only
+	local size result bytes requests journal end=${VARIANT%_fixed}
 	for size in 16 "$(scaled 160 1600)"; do
-		result=$(reads_to_start "$size" "$VARIANT")
+		result=$(reads_to_start "$size" "$end" "dax_back${VARIANT#"$end"}")
+		journal=$(hybridctl dump "$DM/v$size-cache" | sed -n 's/^journal_blocks: *//p')
 		read -r bytes requests <<<"$result"
 		note "$size MiB: $bytes bytes in $requests requests"
-		# Two copies of 12 bytes for each block, and the superblocks.
-		assert "$bytes < $size * 256 * 26 + (256 << 10)"
+		# Two copies of 12 bytes for each block, two of the journal, and the superblocks.
+		assert "$bytes < $size * 256 * 26 + ${journal:-0} * 2 * 4096 + (256 << 10)"
 		assert "$requests < 24 + $bytes / 65536"
 	done
 }

@@ -117,6 +117,9 @@ test_dirty_data_survives_its_moves() { # debug
 		start_reclaiming "$name"
 		check_stripes "$name" 2 2 1 1
 		# Reclaim may have sorted the stripes apart, and would then have nothing to move.
+		# Long lines mix again only once they have given up their places.
+		blkio "$DM/$name" discard 0 6M flush
+		drain "$name"
 		fill_stripes "$name"
 		rewrite "$name" 3
 	done

@@ -29,13 +29,16 @@ simulated() {
 }
 
 # The associative policy samples, so one different choice moves its totals by a
-# few percent. Caches a few blocks apart in size give a fair mean. The direct
+# few percent. Caches a few segments apart in size give a fair mean. The direct
 # layout has no such noise, and another size would give each line another slot.
 sizes_to_simulate() {
-	local blocks spread=0
-	blocks=$(status v cache_blocks)
-	[ "$VARIANT" = direct ] || spread=4
-	seq -s , $(((blocks - spread) * 4096)) 4096 $(((blocks + spread) * 4096))
+	local bytes segment=4096 spread=0
+	bytes=$(($(status v cache_blocks) * 4096))
+	if [ "$VARIANT" != direct ]; then
+		segment=$(hybridctl dump "$DM/v-cache" | awk '/^segment_blocks:/ { print $2 * 4096 }')
+		spread=$((4 * segment))
+	fi
+	seq -s , $((bytes - spread)) "$segment" $((bytes + spread))
 }
 
 # blktrace does not say when it has started. A flush is no request to the simulator.
@@ -44,15 +47,25 @@ traces_flushes() {
 	[ -s recorded ]
 }
 
-# record_and_replay on|off VISITS
-# Runs the load on volume v, with or without reading around, and leaves the
-# simulator's counts for it in simulated.csv.
-#
 # In the simulator a request's fills end before the next request begins. In the
 # module they go on in the background, and pin their slots. To make them end in
 # time, the members are memory, and the load yields the only CPU to the module.
+run_commands() {
+	# shellcheck disable=SC2046 # one word each
+	chrt --idle 0 blkio "$DM/v" $(<commands)
+	settle v
+	dmsetup status v >>statuses
+}
+
+# record_and_replay on|off VISITS RUNS
+# Runs the load on volume v, with or without reading around, and leaves the
+# simulator's counts for it in simulated.csv.
+#
+# A fill may still end late. From then on the module's victims are others than
+# the simulator's, though chosen by the same rule. So the associative layout
+# runs the load RUNS times, each on an empty cache.
 record_and_replay() {
-	local tracer
+	local tracer run
 	pmem v-origin 128M
 	pmem v-cache 8M
 	members v through
@@ -62,11 +75,16 @@ record_and_replay() {
 	blktrace -d "$DM/v" -a queue -o - >recorded &
 	tracer=$!
 	eventually 60 traces_flushes
-	# shellcheck disable=SC2046 # one word each
-	chrt --idle 0 blkio "$DM/v" $(<commands)
+	run_commands
 	kill -TERM $tracer
 	wait $tracer
-	settle v
+	for ((run = 1; run < $3; run++)); do
+		[ "$VARIANT" != direct ] || break
+		stop v
+		dd if=/dev/zero of="$DM/v-cache" bs=1M count=8 oflag=direct status=none
+		start v layout "$VARIANT" read_around "$1"
+		run_commands
+	done
 
 	blkparse -i - <recorded | hybrid-tracesim --csv --layout "$VARIANT" \
 		--read-around "$1" --size "$(sizes_to_simulate)" - >simulated.csv
@@ -74,24 +92,22 @@ record_and_replay() {
 		"read_hits + read_misses == $(simulated read_hits read_misses)"
 }
 
-# agrees KEY SIMULATED
-# A fill may still end late. From then on the module's victims are others than
-# the simulator's, though chosen by the same rule.
+# agrees KEY SIMULATED: with the mean of the module's runs
 agrees() {
 	local got
-	got=$(status v "$1")
+	got=$(grep -o " $1=[0-9]*" statuses | awk -F= '{ sum += $2 } END { print int(sum / NR) }')
 	note "$1: $got in the module, $2 simulated"
 	assert "$got * 100 > $2 * 95 && $got * 100 < $2 * 105"
 }
 
 test_tracesim_agrees_with_the_counters() { # each=associative,direct 6.1 only append=nr_cpus=1
-	record_and_replay off 1200
+	record_and_replay off 1200 3
 	agrees read_hits "$(simulated read_hits)"
 	agrees fills "$(simulated insertions updates)"
 }
 
 test_tracesim_agrees_when_reading_around() { # each=associative,direct 6.1 only append=nr_cpus=1
-	record_and_replay on 2400
+	record_and_replay on 2400 8
 	assert_status v 'read_around_blocks > cache_blocks'
 	agrees read_hits "$(simulated read_hits)"
 	agrees fills "$(simulated insertions updates)"

@@ -26,18 +26,24 @@ static struct machine *start_small(enum config config, bool packed)
 	return start_setup(setup);
 }
 
+/* Writes a region from @first on, and discards all but @kept of every @period blocks. */
+static void scatter(struct machine *machine, u32 first, enum content content, u32 kept, u32 period)
+{
+	u32 block, run = max(period, 8U);
+
+	for (block = first; block < first + REGION_BLOCKS; block += run)
+		write_content(machine, block, run, content);
+	push_down(machine);
+	for (block = first; block < first + REGION_BLOCKS; block += period)
+		client_clear(machine, BLOCK(block + kept), BLOCK(period - kept), REQ_OP_DISCARD);
+	push_down(machine);
+}
+
 /* Leaves one block in four of a new region dirty, so that each of its segments has a survivor. */
 static void scatter_dirty_blocks(struct machine *machine, u32 region)
 {
-	u32 block, first = region * REGION_BLOCKS;
-
 	sim_assert(region < NR_REGIONS);
-	for (block = first; block < first + REGION_BLOCKS; block += 8)
-		write_content(machine, block, 8, scattered);
-	push_down(machine);
-	for (block = first; block < first + REGION_BLOCKS; block += 4)
-		client_clear(machine, BLOCK(block + 1), BLOCK(3), REQ_OP_DISCARD);
-	push_down(machine);
+	scatter(machine, region * REGION_BLOCKS, scattered, 1, 4);
 }
 
 /* Returns the next region. */
@@ -326,19 +332,6 @@ SEGMENTS_TEST(survivor_does_not_slip_behind_a_clear, BIT(CACHE_THROUGH), 10)
 	finish(machine);
 }
 
-/* Leaves three blocks in 16 dirty: too few for the cleaner, but some in each segment. */
-static void scatter_thinly(struct machine *machine, u32 first)
-{
-	u32 block;
-
-	for (block = first; block < first + REGION_BLOCKS; block += 16)
-		write_content(machine, block, 16, NOISE);
-	push_down(machine);
-	for (block = first; block < first + REGION_BLOCKS; block += 16)
-		client_clear(machine, BLOCK(block + 3), BLOCK(13), REQ_OP_DISCARD);
-	push_down(machine);
-}
-
 /* Each retry of a move takes new slots, until no segment is free and none can be emptied. */
 SEGMENTS_TEST(reclaim_recovers_when_retries_have_wasted_its_reserve, BIT(DAX_BACK), 12)
 {
@@ -348,8 +341,9 @@ SEGMENTS_TEST(reclaim_recovers_when_retries_have_wasted_its_reserve, BIT(DAX_BAC
 	u32 block, end;
 
 	stall_reads(machine);
+	/* Three dirty blocks in 16 are too few for the cleaner, but leave some in each segment. */
 	for (block = 0; !mover_is_stalled(machine); block += REGION_BLOCKS)
-		scatter_thinly(machine, block);
+		scatter(machine, block, NOISE, 3, 16);
 	*faults = (struct faults) { .outage.flushes = true };
 	faults->outage.until = sim_now + sim_below(SIM_SECOND / 2);
 	machine->flushes_have_failed = true;

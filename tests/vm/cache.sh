@@ -253,7 +253,7 @@ test_starting_reads_only_the_map() { # each=stop,crash,stop_fixed only
 	local size result bytes requests journal end=${VARIANT%_fixed}
 	for size in 16 "$(scaled 160 1600)"; do
 		result=$(reads_to_start "$size" "$end" "dax_back${VARIANT#"$end"}")
-		journal=$(hybridctl dump "$DM/v$size-cache" | sed -n 's/^journal_blocks: *//p')
+		journal=$(dumped "v$size-cache" journal_blocks)
 		read -r bytes requests <<<"$result"
 		note "$size MiB: $bytes bytes in $requests requests"
 		# Two copies of 12 bytes for each block, two of the journal, and the superblocks.

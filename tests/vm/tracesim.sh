@@ -35,7 +35,7 @@ sizes_to_simulate() {
 	local bytes segment=4096 spread=0
 	bytes=$(($(status v cache_blocks) * 4096))
 	if [ "$VARIANT" != direct ]; then
-		segment=$(hybridctl dump "$DM/v-cache" | awk '/^segment_blocks:/ { print $2 * 4096 }')
+		segment=$(($(dumped v-cache segment_blocks) * 4096))
 		spread=$((4 * segment))
 	fi
 	seq -s , $((bytes - spread)) "$segment" $((bytes + spread))
@@ -81,7 +81,7 @@ record_and_replay() {
 	for ((run = 1; run < $3; run++)); do
 		[ "$VARIANT" != direct ] || break
 		stop v
-		dd if=/dev/zero of="$DM/v-cache" bs=1M count=8 oflag=direct status=none
+		blank v-cache
 		start v layout "$VARIANT" read_around "$1"
 		run_commands
 	done

@@ -118,9 +118,12 @@ static char *expand(char *word, const struct option *longs)
 			continue;
 		if (!longs->name[length])
 			return word;
-		newer += is_newer(longs);
-		older += !is_newer(longs);
-		name = is_newer(longs) ? name : longs->name;
+		if (is_newer(longs)) {
+			newer++;
+		} else {
+			older++;
+			name = longs->name;
+		}
 	}
 	if (older != 1 || !newer || asprintf(&full, "--%s%s", name, word + 2 + length) < 0)
 		return word;

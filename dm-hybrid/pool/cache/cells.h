@@ -57,7 +57,7 @@ struct hy_cells {
 
 	/*
 	 * A bit for each cell of the segment that reclaim is emptying, set when it is claimed.
-	 * Its checksum cannot tell that: a block that ends in its own CRC-32C always has the same.
+	 * Its checksum cannot tell that for certain, since new data may have the old one.
 	 */
 	hy_cell_t watched;		/* the first */
 	DECLARE_BITMAP(disturbed, 2 << HY_MAX_SEGMENT_SHIFT);

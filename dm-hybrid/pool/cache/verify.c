@@ -43,7 +43,7 @@ static blk_status_t read_cell(struct hy_cache *cache, struct reading *reading, v
 
 /*
  * The place that a block has left may be trimmed or reused, so what we read there proves nothing.
- * Not even a good checksum does: all blocks that end in their own CRC-32C have the same one.
+ * Not even a good checksum does, since another block may have the same one.
  */
 static bool has_left(struct hy_cells *cells, const struct reading *reading)
 {

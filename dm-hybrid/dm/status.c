@@ -31,6 +31,7 @@ static const char *const counter_names[HY_NR_COUNTERS] = {
 	[HY_CACHE_TRIMMED] = "cache_trimmed",
 	[HY_MOVED_BLOCKS] = "moved_blocks",
 	[HY_RECLAIMED_SEGMENTS] = "reclaimed_segments",
+	[HY_DIRECT_WRITTEN] = "direct_written",
 };
 
 static const char *tier_name(enum hy_tier_state state, bool failed)
@@ -93,4 +94,13 @@ void hy_status_print(struct hy_table *table, char *result, unsigned int maxlen)
 	sz += print_counter(volume, HY_MOVED_BLOCKS, result + sz, maxlen - sz);
 	sz += print_counter(volume, HY_RECLAIMED_SEGMENTS, result + sz, maxlen - sz);
 	DMEMIT(" write_budget=%lu", hy_setting(settings, HY_KEY_WRITE_BUDGET));
+	DMEMIT(" dirty_age=%lu dirty_limit=%lu clean_rate=%lu commit_age=%lu streams=%s",
+	       hy_setting(settings, HY_KEY_DIRTY_AGE), hy_setting(settings, HY_KEY_DIRTY_LIMIT),
+	       hy_setting(settings, HY_KEY_CLEAN_RATE), hy_setting(settings, HY_KEY_COMMIT_AGE),
+	       hy_setting_name(settings, HY_KEY_STREAMS));
+	DMEMIT(" dirty_seconds=%llu epoch_seconds=%llu throttled_ms=%llu", now.dirty_seconds,
+	       now.epoch_seconds,
+	       div_u64(hy_monitor_read_counter(&volume->monitor, HY_THROTTLED_US), 1000));
+	sz += print_counter(volume, HY_DIRECT_WRITTEN, result + sz, maxlen - sz);
+	DMEMIT(" start_percent=%u", READ_ONCE(volume->monitor.start_percent));
 }

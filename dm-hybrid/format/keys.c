@@ -23,6 +23,9 @@
 	{ KEY("a percentage, from 0 to 100", key), HY_VALUE_PERCENT, .initial = (percent), \
 	  .flags = LIVE | SHOWN, .least = (from), .most = (to) }
 
+#define SECONDS(key, seconds) \
+	{ KEY("a number of seconds, from 0 (never) to 31536000 (a year)", key), HY_VALUE_SECONDS, \
+	  .initial = (seconds), .flags = LIVE, .most = HY_MAX_SECONDS }
 #define NO_LIMIT (~0ULL)
 
 static const char *const off_on[] = { "off", "on", NULL };
@@ -71,6 +74,13 @@ const struct hy_key_info hy_keys[HY_NR_KEYS] = {
 	[HY_KEY_CACHE_COMPRESS] = SWITCH("cache_compress", 0, LAYOUT),
 	[HY_KEY_WRITE_BUDGET] = BYTES("write_budget", 0, NO_LIMIT, LIVE),
 	[HY_KEY_TRIM] = SWITCH("trim", 1, LIVE),
+	[HY_KEY_DIRTY_AGE] = SECONDS("dirty_age", 300),
+	[HY_KEY_DIRTY_LIMIT] = { "dirty_limit", "dirty_limit must be a percentage, from 0 to 100",
+				 HY_VALUE_PERCENT, .initial = 90, .flags = LIVE, .most = 100 },
+	[HY_KEY_CLEAN_RATE] = BYTES("clean_rate", 0, NO_LIMIT, LIVE),
+	[HY_KEY_COMMIT_AGE] = SECONDS("commit_age", 0),
+	[HY_KEY_STREAMS] = { "streams", "streams must be buffered or direct", HY_VALUE_CHOICE,
+			     NAMES("buffered", "direct"), .flags = LIVE },
 	[HY_KEY_DEGRADED] = SWITCH("degraded", 0, 0),
 	[HY_KEY_FORMAT] = SWITCH("format", 0, ONCE),
 	[HY_KEY_ACCEPT_LOSS] = SWITCH("accept_loss", 0, ONCE),
@@ -108,6 +118,8 @@ bool hy_key_takes_number(enum hy_key key, u64 number)
 
 	if (key == HY_KEY_LINE_SIZE)
 		return number >= info->least && number <= info->most && !(number & (number - 1));
+	if (info->type == HY_VALUE_SECONDS)
+		return number <= info->most;
 	return info->type != HY_VALUE_PERCENT || number <= 100;
 }
 

@@ -33,6 +33,11 @@ enum hy_key {
 	HY_KEY_CACHE_COMPRESS,
 	HY_KEY_WRITE_BUDGET,
 	HY_KEY_TRIM,
+	HY_KEY_DIRTY_AGE,
+	HY_KEY_DIRTY_LIMIT,
+	HY_KEY_CLEAN_RATE,
+	HY_KEY_COMMIT_AGE,
+	HY_KEY_STREAMS,
 	HY_KEY_DEGRADED,
 	HY_KEY_FORMAT,
 	HY_KEY_ACCEPT_LOSS,
@@ -47,9 +52,11 @@ enum hy_admission { HY_ADMIT_BOTH, HY_ADMIT_METADATA, HY_ADMIT_FREQUENCY, HY_ADM
 enum hy_destage_order { HY_ORDER_SWEEP, HY_ORDER_AGE };
 enum hy_destage_to { HY_TO_SPLIT, HY_TO_CACHE, HY_TO_ORIGIN };
 enum hy_placement { HY_PLACEMENT_SEGMENTS, HY_PLACEMENT_FIXED };
+enum hy_stream_mode { HY_STREAMS_BUFFERED, HY_STREAMS_DIRECT };
 enum hy_compress { HY_COMPRESS_OFF, HY_COMPRESS_ON, HY_COMPRESS_AUTO };
 
 #define HY_DEFAULT_SEQUENTIAL_CUTOFF (4U << 20)
+#define HY_MAX_SECONDS 31536000
 
 enum hy_value_type {
 	HY_VALUE_TEXT,
@@ -57,6 +64,7 @@ enum hy_value_type {
 	HY_VALUE_SWITCH,	/* a choice of "off" and "on" */
 	HY_VALUE_BYTES,
 	HY_VALUE_PERCENT,
+	HY_VALUE_SECONDS,
 };
 
 #define HY_KEYFLAG_LIVE		BIT(0)	/* the "set" message may change it */
@@ -91,7 +99,7 @@ enum hy_key hy_key_find(const char *name);
 /* Returns the index of @text among the values of a choice or a switch, or -1.  Ignores case. */
 int hy_key_parse_choice(const struct hy_key_info *info, const char *text);
 
-/* Is @number well-formed for a key that takes bytes or a percentage? */
+/* Is @number well-formed for a key that takes a number? */
 bool hy_key_takes_number(enum hy_key key, u64 number);
 
 struct hy_watermarks {

@@ -66,6 +66,8 @@ enum hy_counter {
 	HY_CACHE_TRIMMED,
 	HY_MOVED_BLOCKS,
 	HY_RECLAIMED_SEGMENTS,
+	HY_DIRECT_WRITTEN,
+	HY_THROTTLED_US,
 	HY_NR_COUNTERS,
 };
 
@@ -78,6 +80,7 @@ struct hy_monitor {
 	char name[16];			/* the same as text, for the log */
 	struct hy_counters __percpu *counters;
 	struct ratelimit_state log_limits[HY_NR_TOPICS];
+	unsigned int start_percent;	/* how much of its media a starting volume has read */
 	struct work_struct health_work;	/* runs the owner's callback */
 };
 

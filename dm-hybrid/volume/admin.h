@@ -13,6 +13,7 @@ enum hy_health { HY_HEALTH_OK, HY_HEALTH_DEGRADED, HY_HEALTH_FAILED };
 struct hy_volume_status {
 	struct hy_buffered_status buffered;
 	struct hy_cached_status cached;
+	u64 dirty_seconds, epoch_seconds;
 	bool cache_failed;
 	enum hy_health health;
 };

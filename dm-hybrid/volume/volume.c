@@ -117,6 +117,7 @@ int hy_volume_load(struct hy_volume *volume, struct hy_settings *settings, char 
 		return -ENOMEM;
 	}
 
+	WRITE_ONCE(volume->monitor.start_percent, 100);
 	/* Pairs with hy_volume_is_loaded(). */
 	smp_store_release(&volume->cached, cached);
 	return 0;

@@ -2,9 +2,6 @@
 #include "pool/cache/walk.h"
 #include "volume/cached/batch.h"
 
-/* The share of slots that may be dirty.  The rest stays available for fills. */
-#define MAX_DIRTY_PERCENT 90
-
 /* Does the block go to the SSD alone, to become dirty there? */
 static bool stays(const struct hy_io *io)
 {
@@ -79,7 +76,7 @@ static bool route_to_cache(struct hy_cached *cached, struct hy_io *io,
 	}
 
 	/* A small write waits for room, because it costs the disk less in the cleaner's sweep. */
-	if (hy_cells_dirty_percent(&cache->cells) >= MAX_DIRTY_PERCENT) {
+	if (hy_cleaner_is_at_limit(&cached->cleaner)) {
 		if (io->flags & HY_IO_LONG || READ_ONCE(cached->cleaner.stuck) ||
 		    hy_device_failed(&cached->origin->device))
 			return false;

@@ -442,6 +442,15 @@ blk_status_t hy_cleaner_stranded_status(struct hy_cleaner *cleaner)
 	return hopeless ? BLK_STS_IOERR : BLK_STS_AGAIN;
 }
 
+int hy_cleaner_wait_while_stranded(struct hy_cleaner *cleaner)
+{
+	blk_status_t status;
+
+	while ((status = hy_cleaner_stranded_status(cleaner)) == BLK_STS_AGAIN)
+		hy_cleaner_wait_for_round(cleaner);
+	return status ? -EIO : 0;
+}
+
 int hy_cleaner_init(struct hy_cleaner *cleaner, struct hy_origin *origin, struct hy_cache *cache,
 		    const struct hy_settings *settings)
 {

@@ -99,6 +99,13 @@ int hy_cleaner_detach(struct hy_cleaner *cleaner, bool on);
 /* May new data be left dirty on the SSD? */
 bool hy_cleaner_allows_dirty(struct hy_cleaner *cleaner);
 
+/* Does dirty data take all the room that it may? */
+static inline bool hy_cleaner_is_at_limit(struct hy_cleaner *cleaner)
+{
+	return hy_cells_dirty_percent(&cleaner->cache->cells) >=
+	       hy_setting(cleaner->settings, HY_KEY_DIRTY_LIMIT);
+}
+
 /* How many of the dirty blocks in @status cannot be cleaned. */
 static inline u64 hy_cleaner_stuck(struct hy_cleaner *cleaner, const struct hy_cache_status *status)
 {
@@ -115,6 +122,9 @@ blk_status_t hy_cleaner_stranded_status(struct hy_cleaner *cleaner);
 
 /* Waits for the end of the next round, but for 20 ms at most. */
 void hy_cleaner_wait_for_round(struct hy_cleaner *cleaner);
+
+/* Waits until the SSD is not stranded.  Returns -EIO if it cannot be emptied. */
+int hy_cleaner_wait_while_stranded(struct hy_cleaner *cleaner);
 
 /* Cleans @block now, if it is dirty.  The caller holds the mutex. */
 int hy_cleaner_clean_block(struct hy_cleaner *cleaner, hy_block_t block);

@@ -1,78 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "pool/cache/walk.h"
+#include "volume/cached/clear.h"
 #include "volume/cached/write.h"
 
 /* A larger write does not update the cache. */
 #define MAX_FILL_BLOCKS 1024U
-
-/*
- * The origin has been overwritten and flushed, so drop any dirty cells there.  If we dropped
- * them before the flush, a crash could bring back the origin's even older data.  If we did not
- * commit the map, a crash would bring back the cells.
- */
-static int retire_range(struct hy_cached *cached, sector_t sector, sector_t count)
-{
-	struct hy_cache *cache = cached->cache;
-	int r;
-
-	lockdep_assert_held(&cached->cleaner.mutex);
-	mutex_lock(&cache->map.lock);
-	hy_walk_overwritten(&cache->cells, sector, count, true, true);
-	r = hy_map_commit_locked(&cache->map);
-	mutex_unlock(&cache->map.lock);
-	if (!r)
-		return 0;
-
-	hy_cache_try_leaving(cache);
-	return hy_ssd_state(&cache->ssd) == HY_TIER_DETACHED ? 0 : r;
-}
-
-static blk_status_t clear_origin(struct hy_origin *origin, sector_t sector, sector_t count,
-				 blk_opf_t opf)
-{
-	if ((opf & REQ_OP_MASK) == REQ_OP_WRITE_ZEROES)
-		return hy_transfer_zero(&origin->device, sector, count, opf & REQ_NOUNMAP);
-	hy_origin_discard(origin, sector, count);
-	return BLK_STS_OK;
-}
-
-static int wait_while_stranded(struct hy_cached *cached)
-{
-	blk_status_t status;
-
-	while ((status = hy_cleaner_stranded_status(&cached->cleaner)) == BLK_STS_AGAIN)
-		hy_cleaner_wait_for_round(&cached->cleaner);
-	return status ? -EIO : 0;
-}
-
-int hy_cached_clear(struct hy_cached *cached, hy_block_t block, u64 count, bool zero,
-		    struct hy_unwritable *bad)
-{
-	sector_t sector = hy_block_sector(block), sectors = count * HY_BLOCK_SECTORS;
-	blk_opf_t opf = zero ? REQ_OP_WRITE_ZEROES | REQ_NOUNMAP : REQ_OP_DISCARD;
-	struct hy_origin *origin = cached->origin;
-	struct hy_retry retry;
-	blk_status_t status;
-	int r = wait_while_stranded(cached);
-
-	if (r)
-		return r;
-
-	mutex_lock(&cached->cleaner.mutex);
-	hy_retry_begin(&retry, &origin->device, HY_BACKGROUND);
-	do {
-		status = clear_origin(origin, sector, sectors, opf) ?: hy_retry_flush(&retry);
-	} while (hy_retry_again(&retry, status));
-	hy_device_set_failed(&origin->device, status != BLK_STS_OK);
-
-	if (status && zero && bad && !hy_origin_zero_around(origin, block, count, bad))
-		status = hy_retry_flush(&retry);
-	if (status)
-		hy_walk_overwritten(&cached->cache->cells, sector, sectors, false, true);
-	r = status ? -EIO : retire_range(cached, sector, sectors);
-	mutex_unlock(&cached->cleaner.mutex);
-	return r;
-}
 
 static blk_status_t write_once(struct hy_clone *clone)
 {
@@ -82,7 +14,8 @@ static blk_status_t write_once(struct hy_clone *clone)
 
 	if (hy_bio_is_clear(bio)) {
 		hy_clone_trace_remap(&origin->device, clone->request, clone->part);
-		return clear_origin(origin, bio->bi_iter.bi_sector, bio_sectors(bio), bio->bi_opf);
+		return hy_clear_origin(origin, bio->bi_iter.bi_sector, bio_sectors(bio),
+				       bio->bi_opf);
 	}
 
 	status = hy_clone_transfer(clone, &origin->device);
@@ -149,12 +82,14 @@ static blk_status_t write_carefully(struct hy_clone *clone)
 	sector_t sector = clone->part.bi_sector, count = clone->part.bi_size >> SECTOR_SHIFT;
 	struct hy_cached *cached = clone->cached;
 	struct hy_cells *cells = &cached->cache->cells;
-	int r = is_held_up(cached->cache, &clone->part) ? wait_while_stranded(cached) : 0;
+	int r = 0;
 
+	if (is_held_up(cached->cache, &clone->part))
+		r = hy_cleaner_wait_while_stranded(&cached->cleaner);
 	if (!r && covers_unsettled(cells, &clone->part)) {
 		mutex_lock(&cached->cleaner.mutex);
 		r = clean_edges(&cached->cleaner, sector, sector + count) ?:
-		    write_origin(clone, true) ?: retire_range(cached, sector, count);
+		    write_origin(clone, true) ?: hy_cached_retire(cached, sector, count);
 		mutex_unlock(&cached->cleaner.mutex);
 		hy_monitor_notify(cached->monitor);
 	} else if (!r) {

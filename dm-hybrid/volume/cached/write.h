@@ -13,12 +13,4 @@
 /* Takes any request but a read, with the caller's reference.  Safe in the map function. */
 void hy_cached_write(struct hy_cached *cached, struct hy_request *request);
 
-/*
- * Durably zeroes or discards whole blocks, for the destager, while it has no batch in flight.
- * With @bad it also succeeds if a few blocks cannot be zeroed.  The caller must then keep
- * those blocks.  Waits.
- */
-int hy_cached_clear(struct hy_cached *cached, hy_block_t block, u64 count, bool zero,
-		    struct hy_unwritable *bad);
-
 #endif

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "volume/cached/write.h"
+#include "volume/cached/clear.h"
 #include "volume/destage/clears.h"
 #include "volume/destage/victims.h"
 

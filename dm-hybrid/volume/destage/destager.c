@@ -9,6 +9,7 @@
 #include "io/sort.h"
 #include "volume/destage/clears.h"
 #include "volume/destage/destager.h"
+#include "volume/destage/load.h"
 #include "volume/destage/router.h"
 
 #define MAX_BATCH_BLOCKS	4096U
@@ -133,7 +134,7 @@ static void load(struct hy_destager *destager, struct lane *lane)
 		io->data = short_of_memory ? NULL : memory_of(lane, used);
 		short_of_memory = !io->data;
 		if (io->data)
-			hy_victims_load(destager->buffered, io);
+			hy_load_victim(destager->buffered, io);
 		else
 			io->status = BLK_STS_AGAIN;
 		used += !(io->flags & HY_IO_LENT);

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A victim is a committed version that has been chosen to leave the buffer.  These functions
- * choose the victims of a batch, load their data, and free them when the batch is done.  Only the
- * destager calls them, and all may sleep.
+ * choose the victims of a batch, and free them when the batch is done.  Only the destager calls
+ * them, and all may sleep.
  */
 #ifndef HY_VOLUME_DESTAGE_VICTIMS_H
 #define HY_VOLUME_DESTAGE_VICTIMS_H
@@ -31,8 +31,13 @@ enum hy_victims {
 void hy_victims_pick(struct hy_buffered *buffered, hy_block_t *hand, struct hy_batch *batch,
 		     unsigned int max, enum hy_victims which);
 
-/* Gives @io the block's committed data, in its own memory or in a lent frame, or a status. */
-void hy_victims_load(struct hy_buffered *buffered, struct hy_io *io);
+/* The committed version of a @block that was picked.  NULL if a range has removed it since. */
+static inline struct hy_version *hy_victim_find(struct hy_shard *shard, hy_block_t block)
+{
+	struct hy_version *version = hy_version_committed(hy_shard_find(shard, block));
+
+	return version && version->destaging != HY_STAYING ? version : NULL;
+}
 
 /* Call this after the data of a batch or a range is fixed, and before it is written. */
 void hy_victims_prepare(struct hy_buffered *buffered);

@@ -4,12 +4,23 @@
 
 #define PROBATION (5 * HZ)
 
+/* Many a single disk reports an optimal size too, but no chunk of which that is a multiple. */
+static u32 stripe_blocks(struct block_device *bdev)
+{
+	u32 chunk = bdev_io_min(bdev), stripe = bdev_io_opt(bdev);
+
+	if (chunk <= HY_BLOCK_SIZE || stripe < chunk || stripe % chunk || stripe % HY_BLOCK_SIZE)
+		return 1;
+	return stripe >> HY_BLOCK_SHIFT;
+}
+
 void hy_origin_init(struct hy_origin *origin, struct block_device *bdev, sector_t sectors,
 		    struct hy_monitor *monitor, struct bio_set *bios)
 {
 	hy_device_init(&origin->device, HY_DEVICE_ORIGIN, bdev, monitor, bios);
 	origin->device.latest_writes = origin->latest_writes;
 	origin->sectors = sectors;
+	hy_turns_init(&origin->turns, stripe_blocks(bdev));
 }
 
 /*
@@ -161,6 +172,19 @@ bool hy_origin_persist(struct hy_retry *retry, struct hy_io *ios, unsigned int n
 		set_status(ios, nr, flush);
 	hy_device_set_failed(retry->device, status != BLK_STS_OK);
 	return !flush;
+}
+
+bool hy_origin_end_round(struct hy_origin *origin, struct hy_timing *timing, struct hy_group *group,
+			 struct hy_retry *retry, struct hy_io *ios, unsigned int nr)
+{
+	bool flushed;
+
+	timing->flushing = ktime_get();
+	flushed = hy_origin_persist(retry, ios, nr);
+	timing->answered = group->status || retry->failures ? 0 : group->answered;
+	timing->written = group->finished;
+	hy_turns_end(&origin->turns, timing);
+	return flushed;
 }
 
 /* Halves the size of its writes after each failure, and doubles it after each success. */

@@ -17,10 +17,12 @@
 
 #include "io/retry.h"
 #include "io/transfer.h"
+#include "io/turns.h"
 
 struct hy_origin {
 	sector_t sectors;		/* the volume's size, which is constant */
 	struct hy_device device;
+	struct hy_turns turns;
 	u64 latest_writes[HY_SAMPLE_SPANS];	/* the next sample; the device fills it in */
 
 	/* These change only while the volume starts or stops. */
@@ -68,6 +70,10 @@ void hy_origin_discard(struct hy_origin *origin, sector_t sector, sector_t count
  * HY_IO_ORIGIN either is durable or has a status.  Returns whether the last flush succeeded.
  */
 bool hy_origin_persist(struct hy_retry *retry, struct hy_io *ios, unsigned int nr);
+
+/* The same for a round that hy_turns_begin() knows of, and whose first try is @group. */
+bool hy_origin_end_round(struct hy_origin *origin, struct hy_timing *timing, struct hy_group *group,
+			 struct hy_retry *retry, struct hy_io *ios, unsigned int nr);
 
 #define HY_MAX_UNWRITABLE 32
 

@@ -24,6 +24,7 @@ void hy_group_init(struct hy_group *group)
 {
 	atomic_set(&group->pending, 1);
 	group->status = BLK_STS_OK;
+	group->answered = 0;
 	group->bios = NULL;
 	group->work = NULL;
 	init_completion(&group->done);
@@ -57,6 +58,9 @@ static void group_end_io(struct bio *bio)
 		hy_device_note_write(own->device, own->sector, own->bytes, bio->bi_status);
 	else if (bio->bi_status)
 		hy_count(own->device->monitor, HY_IO_ERRORS, 1);
+
+	if (own->nr && op_is_write(bio_op(bio)) && !READ_ONCE(group->answered))
+		WRITE_ONCE(group->answered, ktime_get());
 
 	/* Callers use the other statuses for their own purposes, so a device must not set them. */
 	if (bio->bi_status) {

@@ -70,6 +70,7 @@ struct hy_io {
 struct hy_group {
 	atomic_t pending;
 	blk_status_t status;
+	ktime_t answered;	/* when its first write to the origin was, or 0 */
 	ktime_t finished;
 	struct completion done;
 

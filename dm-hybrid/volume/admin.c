@@ -28,6 +28,11 @@ static enum hy_health judge_health(struct hy_volume *volume, const struct hy_vol
 	return HY_HEALTH_OK;
 }
 
+static u64 seconds_since(u64 time)
+{
+	return div_u64(hy_clock_age(time), HZ);
+}
+
 void hy_admin_status(struct hy_volume *volume, struct hy_volume_status *status)
 {
 	memset(status, 0, sizeof(*status));
@@ -41,6 +46,8 @@ void hy_admin_status(struct hy_volume *volume, struct hy_volume_status *status)
 			hy_destager_bytes(volume->pool.buffer->frames.allocator.size);
 	}
 	hy_cached_status(volume->cached, &status->cached);
+	status->dirty_seconds = seconds_since(hy_dirty_since(volume->cached, volume->buffered));
+	status->epoch_seconds = seconds_since(hy_uncommitted_since(volume->buffered));
 	status->cache_failed = hy_device_failed(volume->pool.cache->ssd.device);
 	status->health = judge_health(volume, status);
 }
@@ -88,7 +95,7 @@ int hy_admin_remap(struct hy_volume *volume, const struct dm_hybrid_range *range
 unsigned int hy_admin_list_lost(struct hy_volume *volume, hy_block_t from, hy_block_t *blocks,
 				unsigned int max)
 {
-	unsigned int nr = hy_cached_list_lost(volume->cached, from, blocks, max);
+	unsigned int nr = hy_cleaner_list_lost(&volume->cached->cleaner, from, blocks, max);
 
 	if (volume->pool.buffer)
 		nr += hy_buffer_list_stuck(volume->pool.buffer, from, blocks + nr, max);

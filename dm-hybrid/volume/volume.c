@@ -16,6 +16,7 @@ int hy_volume_init(struct hy_volume *volume, const struct hy_volume_devices *dev
 
 	init_rwsem(&volume->calls);
 	volume->wake_destager.run = wake_destager;
+	hy_aging_init(&volume->aging);
 	hy_origin_init(&volume->origin, devices->origin, devices->sectors, &volume->monitor,
 		       &volume->bios);
 	return r ?: hy_transfer_init_bios(&volume->bios) ?:
@@ -82,7 +83,8 @@ static blk_status_t flush_patiently(struct hy_device *device)
 
 static bool add_buffer(struct hy_volume *volume, struct hy_cached *cached)
 {
-	volume->buffered = hy_buffered_create(volume->pool.buffer, cached, &volume->wake_destager);
+	volume->buffered = hy_buffered_create(volume->pool.buffer, cached, &volume->wake_destager,
+					      &volume->aging.on_first_write);
 	if (volume->buffered)
 		volume->destager = hy_destager_create(volume->buffered);
 	return volume->destager;
@@ -138,6 +140,7 @@ void hy_volume_start(struct hy_volume *volume)
 		/* Even if the buffer is detached, it is the destager that passes a drain on. */
 		hy_destager_start(volume->destager);
 	}
+	hy_aging_start(&volume->aging, volume->cached, volume->buffered);
 }
 
 static bool stop_buffer(struct hy_volume *volume)
@@ -152,6 +155,7 @@ static bool stop_buffer(struct hy_volume *volume)
 void hy_volume_stop(struct hy_volume *volume)
 {
 	lockdep_assert_held_write(&volume->calls);
+	hy_aging_halt(&volume->aging, true);
 	if (volume->running && !hy_volume_is_read_only(volume)) {
 		bool clean = !volume->buffered || stop_buffer(volume);
 
@@ -187,6 +191,7 @@ void hy_volume_submit(struct hy_volume *volume, struct hy_request *request)
 
 void hy_volume_halt(struct hy_volume *volume, bool wait)
 {
+	hy_aging_halt(&volume->aging, wait);
 	if (volume->buffered) {
 		hy_destager_halt(volume->destager);
 		hy_volume_set_stall(volume, HY_STALL_HALTED);

@@ -13,6 +13,7 @@
 #include <dm-hybrid.h>
 
 #include "pool/pool.h"
+#include "volume/aging.h"
 #include "volume/destage/destager.h"
 
 struct hy_volume {
@@ -31,6 +32,7 @@ struct hy_volume {
 	struct hy_destager *destager;
 	struct hy_cached *cached;	/* set last; see hy_volume_is_loaded() */
 	struct hy_callback wake_destager;
+	struct hy_aging aging;
 };
 
 /* What a table says of a volume, but for its settings. */

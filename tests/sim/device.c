@@ -441,6 +441,8 @@ void device_init(struct device *device, enum device_role role, const struct devi
 	sim_add_disk(&device->bdev, role, names[role], shape->sectors, submit);
 	device->bdev.limits.logical_block_size = shape->sector_bytes;
 	device->bdev.limits.physical_block_size = shape->physical_bytes;
+	device->bdev.limits.io_min = shape->stripe_bytes / 2;
+	device->bdev.limits.io_opt = shape->stripe_bytes;
 	device->bdev.limits.max_discard_sectors = shape->discards ? UINT_MAX >> SECTOR_SHIFT : 0;
 	device->bdev.limits.max_write_zeroes_sectors = shape->zeroes ? UINT_MAX >> SECTOR_SHIFT : 0;
 	if (shape->dax)

@@ -34,6 +34,7 @@ struct faults {
 struct device_shape {
 	u64 sectors;			/* 0 if there is no such device */
 	u32 sector_bytes, physical_bytes;
+	u32 stripe_bytes;		/* of an array of two disks, or 0 */
 	bool dax, discards, zeroes;
 	u64 latency;
 };

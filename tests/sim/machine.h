@@ -44,7 +44,7 @@ struct setup {
 	u64 spared_sectors;		/* at the end, which random workloads leave alone */
 	bool writeback, read_only;
 	bool changed_mode;
-	char options[512];		/* pairs of words, but for uuid, mode and format */
+	char options[640];		/* pairs of words, but for uuid, mode and format */
 
 	u32 since;			/* in force from this time on */
 	const struct setup *earlier;

@@ -76,6 +76,9 @@ static const char *const live_settings[][5] = {
 	{ "destage_order", "sweep", "age", "sweep", "age" },
 	{ "destage_to", "split", "cache", "cache", "origin" },
 	{ "high_watermark", "2", "10", "30", "100" },
+	{ "dirty_age", "0", "1", "4", "300" },
+	{ "dirty_limit", "0", "20", "100", "90" },
+	{ "clean_rate", "0", "0", "65536", "1000000" },
 	{ "trim", "on", "off", "on", "on" },
 	{ "write_budget", "0", "0", "1000000", "10000000000" },
 };
@@ -99,6 +102,7 @@ static void vary_shape(struct device_shape *shape)
 	if (sim_one_in(4))
 		shape->sector_bytes = BLOCK_BYTES;
 	shape->physical_bytes = sim_one_in(3) ? BLOCK_BYTES : shape->sector_bytes;
+	shape->stripe_bytes = sim_pick(0, 0, 4, 6) * BLOCK_BYTES;
 	shape->discards = !sim_one_in(4);
 	shape->zeroes = !sim_one_in(3);
 	if (sim_one_in(3))

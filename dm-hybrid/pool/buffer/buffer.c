@@ -35,9 +35,9 @@ void hy_buffer_log_version(struct hy_buffer *buffer, struct hy_version *version)
 					 hy_fragment_data(&buffer->frames, content->fragment));
 }
 
-void hy_buffer_log_range(struct hy_buffer *buffer, unsigned int number, enum hy_entry_type type)
+void hy_buffer_log_range(struct hy_buffer *buffer, unsigned int number, struct hy_range *range,
+			 enum hy_entry_type type)
 {
-	struct hy_range *range = &buffer->ranges.all[number];
 	struct hy_entry entry = {
 		.type = type,
 		.base = range->base,
@@ -67,7 +67,7 @@ static void add_live(struct hy_callback *callback)
 
 	for (i = 0; i < HY_MAX_RANGES; i++)
 		if (hy_ranges_get(&buffer->ranges, i, &range) && range.committed)
-			hy_buffer_log_range(buffer, i, HY_ENTRY_RANGE_KEPT);
+			hy_buffer_log_range(buffer, i, &buffer->ranges.all[i], HY_ENTRY_RANGE_KEPT);
 	list_for_each_entry(version, &buffer->dirty, list)
 		hy_buffer_log_version(buffer, version);
 }
@@ -79,17 +79,17 @@ void hy_buffer_apply_version(struct hy_buffer *buffer, struct hy_version *versio
 
 	lockdep_assert_held(&buffer->log.commit_lock);
 	WARN_ON_ONCE(version->state != HY_VERSION_UNCOMMITTED);
+	hy_version_begin_dirty(&buffer->versions, version,
+			       replaced ? replaced->first_epoch : version->epoch);
 	if (replaced) {
 		WARN_ON_ONCE(replaced->state != HY_VERSION_DIRTY || replaced->older);
 		if (replaced->destaging != HY_STAYING)
 			version->destaging = HY_PREDECESSOR_PICKED;
-		version->owed = replaced->owed;
 		/* The log may name the old version, even if its commit seemed to fail too. */
 		if (buffer->state == HY_BUFFER_UNLOGGED)
 			buffer->log.outdated = true;
 		hy_versions_remove(&buffer->versions, shard, replaced);
 	}
-	version->state = HY_VERSION_DIRTY;
 	version->heat.committed_at = buffer->clock;
 	list_move_tail(&version->list, &buffer->dirty);
 	mutex_unlock(&shard->lock);
@@ -114,6 +114,7 @@ void hy_buffer_apply_range(struct hy_buffer *buffer, unsigned int number)
 
 	lockdep_assert_held(&buffer->log.commit_lock);
 	WARN_ON_ONCE(range.committed);
+	hy_ages_add(&buffer->versions.ages, range.epoch);
 	hy_versions_visit(&buffer->versions, range.block, hy_block_add(range.block, range.count),
 			  remove_hidden, NULL);
 	range.committed = true;

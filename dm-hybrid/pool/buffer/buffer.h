@@ -105,7 +105,8 @@ static inline void hy_buffer_move(struct hy_buffer *buffer, enum hy_buffer_state
 
 /* These add an entry to the log's commit.  They are for its add_entries callback. */
 void hy_buffer_log_version(struct hy_buffer *buffer, struct hy_version *version);
-void hy_buffer_log_range(struct hy_buffer *buffer, unsigned int number, enum hy_entry_type type);
+void hy_buffer_log_range(struct hy_buffer *buffer, unsigned int number, struct hy_range *range,
+			 enum hy_entry_type type);
 void hy_buffer_log_drop(struct hy_buffer *buffer, hy_block_t block);
 
 /* After its commit, makes @version dirty and frees the version that it replaces. */

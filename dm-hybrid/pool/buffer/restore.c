@@ -119,18 +119,20 @@ static void adopt_data(struct hy_buffer *buffer, struct hy_version *version)
 		content->base = HY_BASE_LOST;
 	}
 	version->generation = 0;
-	version->state = HY_VERSION_DIRTY;
 }
 
 /* A range may have replaced a version that was being written over a dirty cell. */
-static void supersede_ranges(struct hy_buffer *buffer)
+static void keep_ranges(struct hy_buffer *buffer)
 {
 	struct hy_range range;
 	unsigned int number;
 
-	for (number = 0; number < HY_MAX_RANGES; number++)
-		if (hy_ranges_get(&buffer->ranges, number, &range))
-			hy_walk_supersede(&buffer->cache->cells, range.block, range.count);
+	for (number = 0; number < HY_MAX_RANGES; number++) {
+		if (!hy_ranges_get(&buffer->ranges, number, &range))
+			continue;
+		hy_ages_add(&buffer->versions.ages, range.epoch);
+		hy_walk_supersede(&buffer->cache->cells, range.block, range.count);
+	}
 }
 
 /*
@@ -141,10 +143,15 @@ static void drop_outlived(struct hy_buffer *buffer, struct hy_version *version)
 {
 	struct hy_shard *shard = hy_shard_lock(&buffer->versions, version->block);
 
-	/* The log has not counted it as live yet, so it must not be told. */
-	version->state = HY_VERSION_UNCOMMITTED;
 	hy_versions_remove(&buffer->versions, shard, version);
 	mutex_unlock(&shard->lock);
+}
+
+static void keep_version(struct hy_buffer *buffer, struct hy_version *version)
+{
+	hy_version_begin_dirty(&buffer->versions, version, HY_RECOVERED_EPOCH);
+	if (hy_content_is_whole(&version->content))
+		hy_walk_supersede(&buffer->cache->cells, version->block, 1);
 }
 
 static int restore_buffer(struct restore *restore, char **error)
@@ -165,14 +172,16 @@ static int restore_buffer(struct restore *restore, char **error)
 	if (r)
 		return r;
 
+	/* The log does not say how old its data is. */
+	hy_ages_note_commit(&buffer->versions.ages, HY_RECOVERED_EPOCH, hy_clock());
 	list_for_each_entry_safe(version, next, &buffer->dirty, list) {
 		if (replay->damaged && hy_named_is_bad(&restore->named, &version->content))
 			drop_outlived(buffer, version);
-		else if (hy_content_is_whole(&version->content))
-			hy_walk_supersede(&buffer->cache->cells, version->block, 1);
+		else
+			keep_version(buffer, version);
 		cond_resched();
 	}
-	supersede_ranges(buffer);
+	keep_ranges(buffer);
 	hy_frames_set_poisoned_aside(&buffer->frames);
 
 	hy_log_resume(&buffer->log, replay,

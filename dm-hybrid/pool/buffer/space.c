@@ -5,7 +5,6 @@
 #include "pool/buffer/space.h"
 
 #define RECLAIM_STRIDE		8	/* clean versions taken from one shard at a time */
-#define LARGE_WRITE		64U
 #define CREDIT_FOR_FINE_WRITE	8
 #define WRITES_FOR_PROBE	16
 #define MAX_PROBE_CREDIT	4
@@ -103,7 +102,7 @@ void hy_space_note_destaged(struct hy_space *space, struct hy_shard *shard,
 		hy_frame_unpin(space->frames, content->frame);
 	else
 		hy_version_forget_content(space->versions, version);
-	hy_log_forget(space->frames->log, version->generation);
+	hy_version_end_dirty(space->versions, version);
 	version->state = HY_VERSION_CLEAN;
 	atomic_dec(&space->versions->pinned);
 	hy_shard_touch(shard, version);
@@ -168,8 +167,7 @@ static bool reserve(struct hy_space *space, struct hy_allocator *allocator, unsi
  */
 static unsigned int headroom(struct hy_space *space, unsigned int frames)
 {
-	return space->frames->allocator.size / 16 * (clamp(frames, 1U, LARGE_WRITE) - 1) /
-	       LARGE_WRITE;
+	return hy_space_size(space) / 16 * (clamp(frames, 1U, HY_LARGE_WRITE) - 1) / HY_LARGE_WRITE;
 }
 
 bool hy_space_reserve(struct hy_space *space, struct hy_grant *grant, unsigned int frames,
@@ -199,14 +197,14 @@ void hy_space_unreserve(struct hy_space *space, struct hy_grant *grant)
 	hy_allocator_unreserve(&space->versions->allocator, grant->versions);
 }
 
-static unsigned int percent_of(atomic_t *pinned, unsigned int leaving,
-			       const struct hy_allocator *allocator)
+/* In frames.  The versions may run out first, and then count as that share of the frames. */
+u32 hy_space_used(struct hy_space *space, unsigned int leaving)
 {
-	return div_u64(100ULL * max_t(int, atomic_read(pinned) - leaving, 0), allocator->size);
-}
+	u32 frames = max_t(int, atomic_read(&space->frames->pinned) - leaving, 0);
+	u32 versions = max_t(int, atomic_read(&space->versions->pinned) - leaving, 0);
+	u64 scaled = (u64)versions * hy_space_size(space);
 
-unsigned int hy_space_pressure(struct hy_space *space, unsigned int leaving)
-{
-	return max(percent_of(&space->frames->pinned, leaving, &space->frames->allocator),
-		   percent_of(&space->versions->pinned, leaving, &space->versions->allocator));
+	if (likely(scaled <= (u64)frames * space->versions->allocator.size))
+		return frames;
+	return div_u64(scaled, space->versions->allocator.size);
 }

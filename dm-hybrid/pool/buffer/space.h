@@ -22,6 +22,9 @@
 /* A write of up to this many blocks overtakes those that wait for room. */
 #define HY_SMALL_WRITE 16
 
+/* One of this many blocks or more is worth a seek of its own on the origin. */
+#define HY_LARGE_WRITE 64U
+
 /* Constant. */
 struct hy_space {
 	struct hy_frames *frames;
@@ -44,13 +47,31 @@ bool hy_space_reserve(struct hy_space *space, struct hy_grant *grant, unsigned i
 /* Gives back what is left of @grant. */
 void hy_space_unreserve(struct hy_space *space, struct hy_grant *grant);
 
-/* How full of dirty data the buffer will be, in percent, once @leaving blocks have left. */
-unsigned int hy_space_pressure(struct hy_space *space, unsigned int leaving);
+static inline u32 hy_space_size(struct hy_space *space)
+{
+	return space->frames->allocator.size;
+}
+
+/* How much of that size dirty data will take, once @leaving blocks have left. */
+u32 hy_space_used(struct hy_space *space, unsigned int leaving);
+
+/* Is there any version that is not clean? */
+static inline bool hy_space_has_pinned(struct hy_space *space)
+{
+	return atomic_read(&space->versions->pinned);
+}
+
+/* hy_space_used() in percent. */
+static inline unsigned int hy_space_pressure(struct hy_space *space, unsigned int leaving)
+{
+	return div_u64(100ULL * hy_space_used(space, leaving), hy_space_size(space));
+}
 
 /* Is it time to start destaging? */
 static inline bool hy_space_is_above_watermark(struct hy_space *space)
 {
-	return hy_space_pressure(space, 0) >= hy_setting(space->settings, HY_KEY_HIGH_WATERMARK);
+	return 100ULL * hy_space_used(space, 0) >=
+	       (u64)hy_setting(space->settings, HY_KEY_HIGH_WATERMARK) * hy_space_size(space);
 }
 
 /* These need the shard's lock. */

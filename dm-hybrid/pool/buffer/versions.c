@@ -20,6 +20,8 @@ int hy_versions_init(struct hy_versions *versions, struct hy_frames *frames,
 
 	versions->frames = frames;
 	versions->ranges = ranges;
+	INIT_LIST_HEAD(&versions->logged);
+	hy_ages_init(&versions->ages);
 	versions->all = vmalloc(array_size(nr_versions, sizeof(struct hy_version)));
 	versions->scratch = vmalloc(SCRATCH_BYTES);
 	if (!versions->all || !versions->scratch)
@@ -193,6 +195,22 @@ struct hy_version *hy_version_alloc(struct hy_versions *versions, struct hy_shar
 	return version;
 }
 
+void hy_version_begin_dirty(struct hy_versions *versions, struct hy_version *version,
+			    u64 first_epoch)
+{
+	version->state = HY_VERSION_DIRTY;
+	version->first_epoch = first_epoch;
+	list_add_tail(&version->logged, &versions->logged);
+	hy_ages_add(&versions->ages, first_epoch);
+}
+
+void hy_version_end_dirty(struct hy_versions *versions, struct hy_version *version)
+{
+	hy_log_forget(versions->frames->log, version->generation);
+	list_del(&version->logged);
+	hy_ages_remove(&versions->ages, version->first_epoch);
+}
+
 void hy_version_set_stuck(struct hy_versions *versions, struct hy_version *version, bool stuck)
 {
 	if (version->stuck == stuck)
@@ -223,7 +241,7 @@ void hy_version_free(struct hy_versions *versions, struct hy_version *version)
 	free_copy(versions, version->copy);
 	hy_version_set_stuck(versions, version, false);
 	if (version->state == HY_VERSION_DIRTY)
-		hy_log_forget(versions->frames->log, version->generation);
+		hy_version_end_dirty(versions, version);
 	if (version->state != HY_VERSION_CLEAN)
 		atomic_dec(&versions->pinned);
 	hy_allocator_put(&versions->allocator, version - versions->all);

@@ -24,6 +24,7 @@
 #include <linux/hash.h>
 #include <linux/rbtree.h>
 
+#include "pool/buffer/ages.h"
 #include "pool/buffer/frames.h"
 #include "pool/buffer/heat.h"
 #include "pool/buffer/ranges.h"
@@ -55,17 +56,18 @@ enum hy_destaging {
 struct hy_version {
 	struct rb_node node;		/* only the newest version is in the tree */
 	struct list_head list;
+	struct list_head logged;	/* while it is dirty */
 	struct hy_version *older;
 	void *copy;			/* the whole block in DRAM, or NULL; see space.h */
 	hy_block_t block;
 	u64 epoch;
+	u64 first_epoch;		/* while it is dirty: since when its block has been */
 	struct hy_content content;
 	u32 generation;			/* of its entry in the log */
 	struct hy_heat heat;
 	u8 state;			/* enum hy_version_state */
 	u8 destaging;			/* enum hy_destaging */
 	bool metadata : 1;
-	bool owed : 1;			/* a drain or a detach waits for it */
 	bool stuck : 1;			/* the last try to destage it failed */
 };
 
@@ -87,6 +89,10 @@ struct hy_versions {
 	struct hy_ranges *ranges;
 	struct hy_version *all;
 	void *scratch;
+
+	/* The dirty versions.  Under commit_lock. */
+	struct list_head logged;	/* in the order of their entries in the log */
+	struct hy_ages ages;
 
 	/* No lock.  Every write changes these, so they are kept apart from what reads use. */
 	struct hy_allocator allocator ____cacheline_aligned_in_smp;
@@ -155,6 +161,11 @@ void hy_version_free(struct hy_versions *versions, struct hy_version *version);
 
 /* Frees the version's frame and fragment, and leaves it with no pieces over HY_BASE_BELOW. */
 void hy_version_forget_content(struct hy_versions *versions, struct hy_version *version);
+
+/* These need commit_lock too.  After the second, the caller changes the state or frees it. */
+void hy_version_begin_dirty(struct hy_versions *versions, struct hy_version *version,
+			    u64 first_epoch);
+void hy_version_end_dirty(struct hy_versions *versions, struct hy_version *version);
 
 void hy_version_set_stuck(struct hy_versions *versions, struct hy_version *version, bool stuck);
 

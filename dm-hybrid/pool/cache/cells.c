@@ -145,11 +145,6 @@ u64 hy_cells_stored_bytes(struct hy_cells *cells)
 	return bytes;
 }
 
-unsigned int hy_cells_dirty_percent(struct hy_cells *cells)
-{
-	return div64_u64(100 * READ_ONCE(cells->dirty_bytes), READ_ONCE(cells->dirty_room) | 1);
-}
-
 static void note_segments(struct hy_cells *cells, bool opened)
 {
 	if (cells->on_segments && (opened || cells->seen_freed != cells->segments.nr_freed))

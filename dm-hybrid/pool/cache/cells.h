@@ -152,9 +152,6 @@ u64 hy_cells_count(struct hy_cells *cells, unsigned long states);
 /* The room on the SSD that the cached lines take. */
 u64 hy_cells_stored_bytes(struct hy_cells *cells);
 
-/* How much of the room for dirty data is taken.  One dirty cell takes its whole line's. */
-unsigned int hy_cells_dirty_percent(struct hy_cells *cells);
-
 /* Does hy_cells_move() if the cell is in state @from.  Returns whether it was. */
 bool hy_cells_move_from(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state from,
 			enum hy_cell_state to);

@@ -19,6 +19,11 @@ void hy_walk_block_overwritten(struct hy_cells *cells, hy_block_t block, u8 sect
 void hy_walk_overwritten(struct hy_cells *cells, sector_t sector, sector_t count, bool durable,
 			 bool may_sleep);
 
+static inline u64 hy_walk_span(struct hy_cells *cells, hy_block_t block, u64 count)
+{
+	return count;
+}
+
 /* Drops every clean copy, because the origin may have changed anywhere. */
 void hy_walk_drop_clean(struct hy_cells *cells);
 

@@ -232,11 +232,26 @@ static void snapshot(struct hy_log *log)
 	write_commit(log, add_snapshot, log);
 }
 
-bool hy_log_has_room(struct hy_log *log, unsigned int entries, u64 data_bytes)
+static u64 used_after(struct hy_log *log, unsigned int entries, u64 data_bytes)
 {
 	lockdep_assert_held(&log->commit_lock);
-	return used_bytes(log) + hy_commit_bytes(hy_log_super(log)->medium, entries, data_bytes) <=
-	       log->usable;
+	return used_bytes(log) + hy_commit_bytes(hy_log_super(log)->medium, entries, data_bytes);
+}
+
+bool hy_log_has_room(struct hy_log *log, unsigned int entries, u64 data_bytes)
+{
+	return used_after(log, entries, data_bytes) <= log->usable;
+}
+
+bool hy_log_is_roomy(struct hy_log *log, unsigned int entries, u64 data_bytes)
+{
+	return used_after(log, entries, data_bytes) <= log->usable - log->usable / 4;
+}
+
+bool hy_log_head_can_move(struct hy_log *log)
+{
+	return !generation(log, log->oldest)->live &&
+	       (log->oldest != log->newest || used_bytes(log));
 }
 
 static void make_room(struct hy_log *log, unsigned int entries, u64 data_bytes)

@@ -7,8 +7,9 @@
  *
  * The ring is divided into generations, and we count the live entries in each.  The head moves
  * past a generation when all its entries have been replaced or dropped.  A block that stays in
- * the buffer for long would stop the head.  So the log always keeps room for a snapshot, which
- * is one commit that repeats everything that is live.  After it, nothing older is needed.
+ * the buffer for long would stop the head, so the buffer renews its entry now and then.  In case
+ * that falls behind, the log always keeps room for a snapshot, which is one commit that repeats
+ * everything that is live.  After it, nothing older is needed.
  */
 #ifndef HY_POOL_LOG_LOG_H
 #define HY_POOL_LOG_LOG_H
@@ -94,10 +95,16 @@ static inline u32 hy_log_stamp(const struct hy_log *log)
 	return READ_ONCE(log->stamp);
 }
 
-/* The rest needs commit_lock.  These two do not sleep. */
+/* The rest needs commit_lock.  These do not sleep. */
 
 /* Can hy_log_commit() take so many entries, with so much data, without first making room? */
 bool hy_log_has_room(struct hy_log *log, unsigned int entries, u64 data_bytes);
+
+/* Would a quarter of the room be left after that? */
+bool hy_log_is_roomy(struct hy_log *log, unsigned int entries, u64 data_bytes);
+
+/* Would a checkpoint free any room? */
+bool hy_log_head_can_move(struct hy_log *log);
 
 /* An entry in @generation is no longer needed. */
 void hy_log_forget(struct hy_log *log, u32 generation);

@@ -4,7 +4,8 @@
 #include "volume/buffered/buffered.h"
 
 struct hy_buffered *hy_buffered_create(struct hy_buffer *buffer, struct hy_cached *cached,
-				       struct hy_callback *wake_destager)
+				       struct hy_callback *wake_destager,
+				       struct hy_callback *on_first_write)
 {
 	struct hy_buffered *buffered = kvzalloc(sizeof(*buffered), GFP_KERNEL);
 
@@ -14,7 +15,8 @@ struct hy_buffered *hy_buffered_create(struct hy_buffer *buffer, struct hy_cache
 	buffered->buffer = buffer;
 	buffered->cached = cached;
 	hy_room_init(&buffered->room, buffer, wake_destager);
-	hy_epochs_init(&buffered->epochs, &buffered->room);
+	hy_epochs_init(&buffered->epochs, &buffered->room, on_first_write);
+	mutex_init(&buffered->remap_lock);
 
 	/*
 	 * Each kind of work may wait long, and may wait for another kind.  So each has a work
@@ -27,6 +29,7 @@ struct hy_buffered *hy_buffered_create(struct hy_buffer *buffer, struct hy_cache
 		return NULL;
 	}
 	hy_emptier_init(&buffered->emptier, &buffered->committer, cached);
+	hy_pacer_init(&buffered->pacer, &buffered->emptier);
 	return buffered;
 }
 
@@ -76,13 +79,15 @@ bool hy_buffered_stop(struct hy_buffered *buffered)
 
 void hy_buffered_status(struct hy_buffered *buffered, struct hy_buffered_status *status)
 {
-	bool attached;
+	bool attached, detaching = READ_ONCE(buffered->emptier.brake);
 
 	/* Read this first.  A drain that has ended must not be shown with dirty data. */
 	status->draining = hy_emptier_is_draining(&buffered->emptier);
 	hy_buffer_status(buffered->buffer, &status->buffer);
 	status->buffer.dram_bytes += sizeof(*buffered);
 
+	if (detaching && status->buffer.state == HY_TIER_ACTIVE)
+		status->buffer.state = HY_TIER_LEAVING;
 	attached = status->buffer.state != HY_TIER_DETACHED;
 	status->stranded = attached && status->buffer.failed && READ_ONCE(buffered->room.failing);
 	status->atomic_bytes = 0;

@@ -6,7 +6,7 @@
 #ifndef HY_VOLUME_BUFFERED_BUFFERED_H
 #define HY_VOLUME_BUFFERED_BUFFERED_H
 
-#include "volume/buffered/empty.h"
+#include "volume/buffered/pace.h"
 #include "volume/buffered/read.h"
 #include "volume/buffered/write.h"
 
@@ -22,13 +22,18 @@ struct hy_buffered {
 	struct hy_writer writer;
 	struct hy_reader reader;
 	struct hy_emptier emptier;
+	struct hy_pacer pacer;
+
+	/* Keeps one remap from changing the sources that another reads.  It comes first. */
+	struct mutex remap_lock;
 };
 
 /* The life cycle.  These sleep, and the caller serialises them. */
 
 /* Returns NULL if there is no memory. */
 struct hy_buffered *hy_buffered_create(struct hy_buffer *buffer, struct hy_cached *cached,
-				       struct hy_callback *wake_destager);
+				       struct hy_callback *wake_destager,
+				       struct hy_callback *on_first_write);
 void hy_buffered_destroy(struct hy_buffered *buffered);
 
 /* Call this before the destager starts. */
@@ -43,12 +48,17 @@ bool hy_buffered_stop(struct hy_buffered *buffered);
 /* Takes any request, with the caller's reference.  Safe in the map function. */
 static inline void hy_buffered_submit(struct hy_buffered *buffered, struct hy_request *request)
 {
-	if (bio_op(request->bio) == REQ_OP_READ)
+	struct bio *bio = request->bio;
+
+	if (bio_op(bio) == REQ_OP_READ) {
 		hy_reader_submit(&buffered->reader, request);
-	else if (hy_bio_is_flush(request->bio))
+	} else if (hy_bio_is_flush(bio)) {
 		hy_commit_request(&buffered->committer, request);
-	else
+	} else {
+		if (!hy_bio_is_clear(bio))
+			hy_pacer_pace(&buffered->pacer, hy_part_nr_blocks(&bio->bi_iter));
 		hy_writer_submit(&buffered->writer, request);
+	}
 }
 
 struct hy_buffered_status {

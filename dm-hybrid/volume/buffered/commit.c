@@ -40,7 +40,8 @@ static void add_entries(void *context)
 	hy_places_write(&commit->buffer->places, &commit->epoch.versions);
 	for (i = 0; commit->epoch.nr_ranges && i < HY_MAX_RANGES; i++)
 		if (has_range(commit, i))
-			hy_buffer_log_range(commit->buffer, i, HY_ENTRY_RANGE);
+			hy_buffer_log_range(commit->buffer, i, &commit->buffer->ranges.all[i],
+					    HY_ENTRY_RANGE);
 	list_for_each_entry(version, &commit->epoch.versions, list)
 		hy_buffer_log_version(commit->buffer, version);
 }
@@ -50,6 +51,8 @@ static void apply(struct commit *commit)
 	struct hy_version *version, *next;
 	unsigned int i;
 
+	hy_ages_note_commit(&commit->buffer->versions.ages, commit->epoch.number,
+			    commit->epoch.since);
 	for (i = 0; commit->epoch.nr_ranges && i < HY_MAX_RANGES; i++)
 		if (has_range(commit, i))
 			hy_buffer_apply_range(commit->buffer, i);
@@ -90,7 +93,7 @@ static int try_commit(struct hy_committer *committer, bool may_wait)
 	down_write(&epochs->gate);
 	entries = atomic_read(&epochs->nr_blocks) + epochs->nr_ranges;
 	possible = may_wait || !entries ||
-		   (log->pmem && !hy_log_failed(log) && hy_log_has_room(log, entries, 0));
+		   (log->pmem && !hy_log_failed(log) && hy_log_is_roomy(log, entries, 0));
 	if (entries && possible)
 		hy_epochs_close(epochs, &commit.epoch);
 	up_write(&epochs->gate);
@@ -124,13 +127,18 @@ int hy_commit(struct hy_committer *committer)
 	return hy_room_wait_while_leaving(committer->room) == -ENODEV ? 0 : -EIO;
 }
 
-void hy_commit_forced(struct hy_committer *committer, u64 epoch)
+void hy_commit_soon(struct hy_committer *committer, u64 epoch)
 {
 	hy_count(committer->buffer->monitor, HY_FORCED_COMMITS, 1);
 	spin_lock(&committer->lock);
-	committer->full_epoch = epoch;
+	committer->full_epoch = max(committer->full_epoch, epoch);
 	spin_unlock(&committer->lock);
 	queue_work(committer->queue, &committer->work);
+}
+
+void hy_commit_forced(struct hy_committer *committer, u64 epoch)
+{
+	hy_commit_soon(committer, epoch);
 	wait_event_idle(committer->room->wait, READ_ONCE(committer->epochs->number) != epoch);
 }
 

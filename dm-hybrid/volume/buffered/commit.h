@@ -32,10 +32,10 @@ void hy_committer_exit(struct hy_committer *committer);
  */
 int hy_commit(struct hy_committer *committer);
 
-/*
- * Has the open @epoch, which is full, committed in the background, and counts a forced commit.
- * Returns as soon as the next epoch is open, so that writers fill that one meanwhile.
- */
+/* Has @epoch committed in the background, if it is still open, and counts a forced commit. */
+void hy_commit_soon(struct hy_committer *committer, u64 epoch);
+
+/* The same for an epoch that is full.  Waits until the next is open, for writers to fill. */
 void hy_commit_forced(struct hy_committer *committer, u64 epoch);
 
 /* Commits, for a caller that holds commit_lock.  -EIO means that a commit is only in DRAM. */

@@ -1,6 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "volume/buffered/empty.h"
 
+/* The last pass of a detach may keep writers waiting for about this long. */
+#define LAST_PASS_NS	(100 * NSEC_PER_MSEC)
+#define FIRST_BRAKE	3
+#define HARDEST_BRAKE	200
+
 void hy_emptier_init(struct hy_emptier *emptier, struct hy_committer *committer,
 		     struct hy_cached *cached)
 {
@@ -10,31 +15,70 @@ void hy_emptier_init(struct hy_emptier *emptier, struct hy_committer *committer,
 	emptier->cached = cached;
 }
 
-/* With @try_afresh, the stuck versions and ranges get another chance. */
-static void set_owed(struct hy_buffer *buffer, bool owed, bool try_afresh)
+static void owe_all(struct hy_emptier *emptier)
+{
+	lockdep_assert_held(&emptier->buffer->log.commit_lock);
+	WRITE_ONCE(emptier->owed_epoch, emptier->buffer->versions.ages.last_epoch);
+}
+
+/* The administrator may have repaired something, so what is stuck gets another chance. */
+static void try_afresh(struct hy_buffer *buffer)
 {
 	struct hy_version *version;
 
 	lockdep_assert_held(&buffer->log.commit_lock);
 	list_for_each_entry(version, &buffer->dirty, list) {
-		struct hy_shard *shard = hy_shard_lock(&buffer->versions, version->block);
+		struct hy_shard *shard;
 
-		version->owed = owed;
-		if (try_afresh)
-			hy_version_set_stuck(&buffer->versions, version, false);
+		if (!atomic_read(&buffer->versions.nr_stuck))
+			break;
+		shard = hy_shard_lock(&buffer->versions, version->block);
+		hy_version_set_stuck(&buffer->versions, version, false);
 		mutex_unlock(&shard->lock);
 		cond_resched();
 	}
-	if (try_afresh)
-		WRITE_ONCE(buffer->ranges.stuck, false);
+	WRITE_ONCE(buffer->ranges.stuck, false);
+}
+
+void hy_emptier_want_aging(struct hy_emptier *emptier)
+{
+	if (hy_ages_since(&emptier->buffer->versions.ages) == HY_NEVER)
+		return;
+	WRITE_ONCE(emptier->aging_wanted, true);
+	hy_room_wake_destager(emptier->epochs->room);
+}
+
+bool hy_emptier_is_aging(struct hy_emptier *emptier)
+{
+	struct hy_buffer *buffer = emptier->buffer;
+
+	if (xchg(&emptier->aging_wanted, false)) {
+		mutex_lock(&buffer->log.commit_lock);
+		hy_ages_merge(&buffer->versions.ages);
+		WRITE_ONCE(emptier->aged_epoch, buffer->versions.ages.last_epoch);
+		emptier->aged_at = buffer->versions.ages.last_since;
+		mutex_unlock(&buffer->log.commit_lock);
+	}
+	return emptier->aged_epoch;
 }
 
 void hy_emptier_detach(struct hy_emptier *emptier)
 {
-	mutex_lock(&emptier->buffer->log.commit_lock);
-	set_owed(emptier->buffer, true, true);
-	hy_epochs_begin_leaving(emptier->epochs);
-	mutex_unlock(&emptier->buffer->log.commit_lock);
+	struct hy_buffer *buffer = emptier->buffer;
+	struct hy_room *room = emptier->epochs->room;
+
+	mutex_lock(&buffer->log.commit_lock);
+	try_afresh(buffer);
+	if (hy_emptier_is_buffer_unwanted(emptier)) {
+		hy_epochs_begin_leaving(emptier->epochs);
+	} else if (hy_buffer_tier_state(buffer) == HY_TIER_ACTIVE && !emptier->brake) {
+		WRITE_ONCE(emptier->brake, FIRST_BRAKE);
+		emptier->left = U32_MAX;
+		room->empty_requests++;
+		hy_room_wake_destager(room);
+		hy_monitor_notify(buffer->monitor);
+	}
+	mutex_unlock(&buffer->log.commit_lock);
 }
 
 bool hy_emptier_is_buffer_unwanted(struct hy_emptier *emptier)
@@ -48,11 +92,13 @@ void hy_emptier_cancel_detach(struct hy_emptier *emptier)
 	struct hy_buffer *buffer = emptier->buffer;
 
 	mutex_lock(&buffer->log.commit_lock);
-	if (hy_buffer_is_leaving(buffer) && !hy_log_failed(&buffer->log) &&
+	if ((emptier->brake || hy_buffer_is_leaving(buffer)) && !hy_log_failed(&buffer->log) &&
 	    !hy_emptier_is_buffer_unwanted(emptier)) {
-		if (emptier->drain != HY_DRAIN_RUNNING)
-			set_owed(buffer, false, false);
-		hy_epochs_move_buffer(emptier->epochs, HY_BUFFER_IDLE);
+		if (!emptier->draining)
+			WRITE_ONCE(emptier->owed_epoch, 0);
+		if (hy_buffer_is_leaving(buffer))
+			hy_epochs_move_buffer(emptier->epochs, HY_BUFFER_IDLE);
+		WRITE_ONCE(emptier->brake, 0);
 	}
 	mutex_unlock(&buffer->log.commit_lock);
 }
@@ -64,9 +110,13 @@ int hy_emptier_drain(struct hy_emptier *emptier, bool on)
 	int r = on ? hy_commit(emptier->committer) : 0;
 
 	mutex_lock(&buffer->log.commit_lock);
-	if (on || !hy_buffer_is_leaving(buffer))
-		set_owed(buffer, on, on);
-	WRITE_ONCE(emptier->drain, on ? HY_DRAIN_RUNNING : HY_DRAIN_CANCELLED);
+	if (on) {
+		owe_all(emptier);
+		try_afresh(buffer);
+	} else if (!emptier->brake) {
+		WRITE_ONCE(emptier->owed_epoch, 0);
+	}
+	WRITE_ONCE(emptier->draining, on);
 	room->empty_requests++;
 	if (!on)
 		hy_cleaner_drain(&emptier->cached->cleaner, false);
@@ -84,9 +134,9 @@ unsigned int hy_emptier_begin_run(struct hy_emptier *emptier)
 	mutex_lock(&buffer->log.commit_lock);
 	if (hy_log_failed(&buffer->log))
 		hy_epochs_begin_leaving(emptier->epochs);
-	if (hy_buffer_is_leaving(buffer)) {
+	if (emptier->brake || hy_buffer_is_leaving(buffer)) {
 		hy_commit_locked(emptier->committer);
-		set_owed(buffer, true, false);
+		owe_all(emptier);
 	}
 	requests = emptier->epochs->room->empty_requests;
 	mutex_unlock(&buffer->log.commit_lock);
@@ -154,6 +204,7 @@ static void finish_leaving(struct hy_emptier *emptier, bool stuck)
 {
 	struct hy_log *log = &emptier->buffer->log;
 
+	WRITE_ONCE(emptier->brake, 0);
 	if (is_empty(emptier)) {
 		hy_emptier_tell_cache(emptier);
 		hy_log_trimmer_halt(&log->trimmer, true);
@@ -171,13 +222,36 @@ static void finish_leaving(struct hy_emptier *emptier, bool stuck)
 	}
 }
 
+/* A pass of a detach has ended.  Starts another, which is the last if it will be short. */
+static void finish_pass(struct hy_emptier *emptier, bool stuck)
+{
+	struct hy_speed speed = hy_turns_speed(&emptier->cached->origin->turns);
+	struct hy_buffer *buffer = emptier->buffer;
+	u32 left = atomic_read(&buffer->versions.pinned);
+	unsigned int brake = emptier->brake;
+
+	if (left > emptier->left / 2)
+		brake *= 2;
+	emptier->left = left;
+
+	if (stuck && !hy_log_failed(&buffer->log)) {
+		brake = 0;
+		hy_monitor_notify(buffer->monitor);
+	} else if (hy_speed_ns(&speed, left, left) <= LAST_PASS_NS || brake > HARDEST_BRAKE) {
+		hy_epochs_begin_leaving(emptier->epochs);
+	} else {
+		hy_room_wake_destager(emptier->epochs->room);
+	}
+	WRITE_ONCE(emptier->brake, brake);
+}
+
 static void finish_draining(struct hy_emptier *emptier)
 {
 	if (hy_buffer_tier_state(emptier->buffer) == HY_TIER_ACTIVE)
 		hy_emptier_try_disarming(emptier);
 	hy_cleaner_drain(&emptier->cached->cleaner, true);
 	/* Pairs with hy_emptier_is_draining(), so that the status shows no gap between the two. */
-	smp_store_release(&emptier->drain, HY_DRAIN_NONE);
+	smp_store_release(&emptier->draining, false);
 }
 
 /* Between one writer that times out and the next, the buffer is full though nobody waits. */
@@ -200,7 +274,9 @@ bool hy_emptier_end_run(struct hy_emptier *emptier, unsigned int requests, bool 
 	if (requests == room->empty_requests) {
 		if (hy_buffer_is_leaving(buffer))
 			finish_leaving(emptier, stuck);
-		if (emptier->drain == HY_DRAIN_RUNNING)
+		else if (emptier->brake)
+			finish_pass(emptier, stuck);
+		if (emptier->draining)
 			finish_draining(emptier);
 	}
 	/* Writers give up only if there is nothing else to destage, so that waiting is futile. */

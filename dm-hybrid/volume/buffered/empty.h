@@ -1,21 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Emptying the buffer: for a drain, for a detach, or because its log has failed.
+ * Emptying the buffer: for a drain, for a detach, because its log has failed, or for its age.
  *
- * Each of these marks the versions that are committed at that moment as owed, and the destager
- * takes those first.  So a drain ends even while new writes keep coming.
+ * Each of these is only for the blocks that were dirty when it began, so it ends even while new writes
+ * keep coming.  For all but the last, those blocks are owed, and the destager takes them first.
+ *
+ * A detach repeats that, while writers are slowed so that each pass is shorter than the one before.
+ * Only for the last, short pass do they have to wait.
  */
 #ifndef HY_VOLUME_BUFFERED_EMPTY_H
 #define HY_VOLUME_BUFFERED_EMPTY_H
 
 #include "volume/buffered/commit.h"
 #include "volume/cached/cached.h"
-
-enum hy_drain {
-	HY_DRAIN_NONE,
-	HY_DRAIN_RUNNING,
-	HY_DRAIN_CANCELLED,	/* none is running, and the last one was cancelled */
-};
 
 struct hy_emptier {
 	/* Constant. */
@@ -24,7 +21,15 @@ struct hy_emptier {
 	struct hy_committer *committer;
 	struct hy_cached *cached;
 
-	enum hy_drain drain;		/* changes under commit_lock */
+	/* These change under commit_lock, and may be read without it. */
+	bool draining;
+	unsigned int brake;		/* in a detach, writers get one part in so many; else 0 */
+	u64 owed_epoch;			/* blocks that were dirty by its commit are owed */
+	u64 aged_epoch;			/* and those should leave for their age */
+
+	u64 aged_at;			/* when ->aged_epoch was set; the destager's */
+	u32 left;			/* after the last pass of a detach; likewise */
+	bool aging_wanted;		/* no lock */
 };
 
 void hy_emptier_init(struct hy_emptier *emptier, struct hy_committer *committer,
@@ -35,14 +40,38 @@ void hy_emptier_init(struct hy_emptier *emptier, struct hy_committer *committer,
 static inline bool hy_emptier_is_draining(const struct hy_emptier *emptier)
 {
 	/* Pairs with the end of a drain, which has by then started the cleaner's. */
-	return smp_load_acquire(&emptier->drain) == HY_DRAIN_RUNNING;
+	return smp_load_acquire(&emptier->draining);
 }
 
-/* Is a drain or a detach under way? */
+/* Is a drain or a detach under way, while writers still go on? */
+static inline bool hy_emptier_is_live(const struct hy_emptier *emptier)
+{
+	return (hy_emptier_is_draining(emptier) || READ_ONCE(emptier->brake)) &&
+	       hy_buffer_tier_state(emptier->buffer) == HY_TIER_ACTIVE;
+}
+
 static inline bool hy_emptier_is_busy(const struct hy_emptier *emptier)
 {
-	return hy_emptier_is_draining(emptier) || hy_buffer_is_leaving(emptier->buffer);
+	return hy_emptier_is_draining(emptier) || READ_ONCE(emptier->brake) ||
+	       hy_buffer_is_leaving(emptier->buffer);
 }
+
+/* @version is dirty, and the caller holds its shard. */
+static inline bool hy_emptier_is_owed(const struct hy_emptier *emptier,
+				      const struct hy_version *version)
+{
+	return version->first_epoch <= READ_ONCE(emptier->owed_epoch) ||
+	       hy_buffer_is_leaving(emptier->buffer);
+}
+
+/* Writers wait while a failed log is emptied, so then the SSD will do, and is far faster. */
+static inline bool hy_emptier_needs_origin(const struct hy_emptier *emptier)
+{
+	return hy_emptier_is_draining(emptier) || !hy_log_failed(&emptier->buffer->log);
+}
+
+/* Has the destager move out all that is dirty by now, when it has nothing better to do. */
+void hy_emptier_want_aging(struct hy_emptier *emptier);
 
 /* In write-through the SSD must hold no dirty data, so a log on it is only emptied. */
 bool hy_emptier_is_buffer_unwanted(struct hy_emptier *emptier);
@@ -65,6 +94,9 @@ void hy_emptier_cancel_detach(struct hy_emptier *emptier);
  */
 unsigned int hy_emptier_begin_run(struct hy_emptier *emptier);
 bool hy_emptier_end_run(struct hy_emptier *emptier, unsigned int requests, bool cut_short);
+
+/* For the destager: are there blocks that should leave for their age? */
+bool hy_emptier_is_aging(struct hy_emptier *emptier);
 
 /* These need commit_lock. */
 

@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "pool/buffer/renew.h"
 #include "volume/buffered/epoch.h"
 
-void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room)
+void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room,
+		    struct hy_callback *on_first_write)
 {
 	unsigned int i;
 
 	epochs->buffer = room->buffer;
 	epochs->room = room;
+	epochs->on_first_write = on_first_write;
+	atomic64_set(&epochs->since, HY_NEVER);
 	epochs->max_blocks = hy_atomic_blocks(hy_log_super(&room->buffer->log)->nr_frames);
 	epochs->number = HY_RECOVERED_EPOCH + 1;
 	init_rwsem(&epochs->gate);
@@ -17,13 +21,22 @@ void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room)
 bool hy_epochs_try_join(struct hy_epochs *epochs, unsigned int blocks)
 {
 	down_read(&epochs->gate);
-	if (hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN && !READ_ONCE(epochs->spoken_for)) {
+	if (hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN && !atomic_read(&epochs->spoken_for)) {
 		if (atomic_add_return(blocks, &epochs->nr_blocks) <= epochs->max_blocks)
 			return true;
 		atomic_sub(blocks, &epochs->nr_blocks);
 	}
 	up_read(&epochs->gate);
 	return false;
+}
+
+/* Two writers may both think that they are the first, and then store about the same time. */
+static void note_write(struct hy_epochs *epochs)
+{
+	if (atomic64_read(&epochs->since) == HY_NEVER) {
+		atomic64_set(&epochs->since, hy_clock());
+		hy_callback_run(epochs->on_first_write);
+	}
 }
 
 void hy_epochs_add_version(struct hy_epochs *epochs, struct hy_shard *shard,
@@ -35,8 +48,10 @@ void hy_epochs_add_version(struct hy_epochs *epochs, struct hy_shard *shard,
 
 	lockdep_assert_held(&epochs->gate);
 	WARN_ON_ONCE(epochs->buffer->state != HY_BUFFER_OPEN);
-	if (list_empty(open))
+	if (list_empty(open) && !test_bit(number, epochs->open_shards)) {
 		set_bit(number, epochs->open_shards);
+		note_write(epochs);
+	}
 	list_add_tail(&version->list, open);
 
 	/* A block counts once in its epoch, however often it is written. */
@@ -67,7 +82,27 @@ static bool remove_if_open(struct hy_versions *versions, struct hy_shard *shard,
 	return true;
 }
 
-void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, enum hy_base base)
+/* Only the holder of the exclusive gate changes a range of the open epoch. */
+static bool extend_range(struct hy_epochs *epochs, const struct hy_range *more)
+{
+	struct hy_ranges *ranges = &epochs->buffer->ranges;
+	struct hy_range range;
+	unsigned int i;
+
+	for (i = 0; epochs->nr_ranges && i < HY_MAX_RANGES; i++) {
+		if (hy_ranges_get(ranges, i, &range) && range.epoch == more->epoch &&
+		    range.base == more->base &&
+		    hy_block_add(range.block, range.count) == more->block) {
+			range.count += more->count;
+			hy_ranges_set(ranges, i, &range);
+			return true;
+		}
+	}
+	return false;
+}
+
+void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, enum hy_base base,
+			 bool merge)
 {
 	const struct hy_range range = {
 		.block = block, .count = count, .epoch = epochs->number, .base = base,
@@ -75,11 +110,16 @@ void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, 
 	struct hy_buffer *buffer = epochs->buffer;
 
 	lockdep_assert_held_write(&epochs->gate);
+	note_write(epochs);
+
 	/* The range comes first, or a reader could see the data that the open versions replaced. */
-	hy_ranges_add(&buffer->ranges, &range);
-	WRITE_ONCE(epochs->nr_ranges, epochs->nr_ranges + 1);
-	hy_versions_visit(&buffer->versions, block, hy_block_add(block, count), remove_if_open,
-			  epochs);
+	if (!merge || !extend_range(epochs, &range)) {
+		hy_ranges_add(&buffer->ranges, &range);
+		WRITE_ONCE(epochs->nr_ranges, epochs->nr_ranges + 1);
+	}
+	if (atomic_read(&epochs->nr_blocks))
+		hy_versions_visit(&buffer->versions, block, hy_block_add(block, count),
+				  remove_if_open, epochs);
 }
 
 void hy_epochs_close(struct hy_epochs *epochs, struct hy_closed_epoch *closed)
@@ -95,7 +135,10 @@ void hy_epochs_close(struct hy_epochs *epochs, struct hy_closed_epoch *closed)
 	bitmap_zero(epochs->open_shards, HY_NR_SHARDS);
 
 	closed->number = epochs->number;
-	WRITE_ONCE(epochs->number, closed->number + 1);
+	closed->since = min_t(u64, atomic64_read(&epochs->since), hy_clock());
+	atomic64_set(&epochs->since, HY_NEVER);
+	/* Pairs with the aging timer, which must see the new time if it sees the new number. */
+	smp_store_release(&epochs->number, closed->number + 1);
 	closed->nr_ranges = epochs->nr_ranges;
 	atomic_set(&epochs->nr_blocks, 0);
 	WRITE_ONCE(epochs->nr_ranges, 0);
@@ -123,8 +166,10 @@ void hy_epochs_begin_leaving(struct hy_epochs *epochs)
 int hy_epochs_log(struct hy_epochs *epochs, unsigned int entries, u64 data_bytes,
 		  hy_entries_fn *add_entries, void *context)
 {
-	int r = hy_log_commit(&epochs->buffer->log, entries, data_bytes, add_entries, context);
+	int r;
 
+	hy_renew_for(epochs->buffer, entries, data_bytes);
+	r = hy_log_commit(&epochs->buffer->log, entries, data_bytes, add_entries, context);
 	if (r)
 		hy_epochs_begin_leaving(epochs);
 	else

@@ -27,6 +27,7 @@ struct hy_epochs {
 	/* Constant. */
 	struct hy_buffer *buffer;
 	struct hy_room *room;
+	struct hy_callback *on_first_write;	/* of an epoch; it does not sleep */
 	u32 max_blocks;			/* in one epoch: this is atomic_bytes */
 
 	struct rw_semaphore gate;
@@ -35,11 +36,11 @@ struct hy_epochs {
 	u64 number;			/* of the open epoch */
 	unsigned int nr_ranges;		/* in it */
 
-	/* A writer is waiting to be first in the next epoch.  This changes under entry_lock. */
-	bool spoken_for;
+	atomic_t spoken_for;		/* counts those who wait to be first in the next epoch */
 
 	/* These change under the shared gate too. */
 	atomic_t nr_blocks;		/* in the open epoch, with those of writers in progress */
+	atomic64_t since;		/* when its first write came, or HY_NEVER */
 	DECLARE_BITMAP(open_shards, HY_NR_SHARDS);
 	struct hy_open_list open[HY_NR_SHARDS];
 };
@@ -47,11 +48,13 @@ struct hy_epochs {
 /* An epoch that has been closed, and is being committed. */
 struct hy_closed_epoch {
 	u64 number;
+	u64 since;
 	struct list_head versions;
 	unsigned int nr_ranges;
 };
 
-void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room);
+void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room,
+		    struct hy_callback *on_first_write);
 
 /* Joins the open epoch with @blocks, if that needs no waiting.  Then the gate is held shared. */
 bool hy_epochs_try_join(struct hy_epochs *epochs, unsigned int blocks);
@@ -67,7 +70,9 @@ bool hy_epochs_has_block(struct hy_epochs *epochs, hy_block_t block);
 
 /* These need the gate exclusively. */
 
-void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, enum hy_base base);
+/* With @merge, a range of the open epoch that this one continues is extended instead. */
+void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, enum hy_base base,
+			 bool merge);
 
 /* Moves the open epoch's contents to @closed, and opens the next one. */
 void hy_epochs_close(struct hy_epochs *epochs, struct hy_closed_epoch *closed);

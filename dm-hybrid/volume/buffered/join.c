@@ -32,22 +32,24 @@ int hy_join(struct hy_committer *committer, unsigned int blocks, hy_count_fn *co
 	    const void *context)
 {
 	struct hy_epochs *epochs = committer->epochs;
+	bool spoken = false;
+	int r = 0;
 
-	lockdep_assert_held(&epochs->room->entry_lock);
 	for (;;) {
 		u64 epoch;
 		bool open;
-		int r = 0;
 
 		down_write(&epochs->gate);
 		open = hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN;
 		if (open && fits(epochs, count_new, context)) {
-			WRITE_ONCE(epochs->spoken_for, false);
 			atomic_add(blocks, &epochs->nr_blocks);
-			return 0;
+			break;
 		}
+
 		/* Otherwise small writers could get into each new epoch before us, for ever. */
-		WRITE_ONCE(epochs->spoken_for, true);
+		if (!spoken)
+			atomic_inc(&epochs->spoken_for);
+		spoken = true;
 		epoch = epochs->number;
 		up_write(&epochs->gate);
 
@@ -55,9 +57,10 @@ int hy_join(struct hy_committer *committer, unsigned int blocks, hy_count_fn *co
 			hy_commit_forced(committer, epoch);
 		else
 			r = open_buffer(epochs);
-		if (r) {
-			WRITE_ONCE(epochs->spoken_for, false);
-			return r;
-		}
+		if (r)
+			break;
 	}
+	if (spoken)
+		atomic_dec(&epochs->spoken_for);
+	return r;
 }

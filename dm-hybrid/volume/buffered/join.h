@@ -12,8 +12,7 @@ typedef unsigned int hy_count_fn(struct hy_epochs *epochs, const void *context);
 
 /*
  * Joins the open epoch with @blocks.  If the new ones among them do not fit, commits it first.
- * On success the gate is held exclusively.  Fails as the waits of room.h do, or with -EIO.  The
- * caller holds entry_lock.
+ * On success the gate is held exclusively.  Fails as the waits of room.h do, or with -EIO.
  */
 int hy_join(struct hy_committer *committer, unsigned int blocks, hy_count_fn *count_new,
 	    const void *context);

@@ -208,7 +208,7 @@ static int copy(struct remap *remap, hy_block_t destination, hy_block_t source, 
 	struct hy_buffered *buffered = remap->buffered;
 	unsigned int i, nr = 0;
 
-	/* Writeback may be waiting for entry_lock, so we must not wait for writeback. */
+	/* Writeback may be waiting for the room that we hold, so we must not wait for it. */
 	for (; remap->nr_data < HY_MAX_READ_BLOCKS; remap->nr_data++) {
 		remap->data[remap->nr_data] = hy_memory_alloc(HY_GFP_WANTED);
 		if (!remap->data[remap->nr_data])
@@ -309,10 +309,11 @@ static int build_and_install(struct remap *remap)
 	struct hy_version *version, *next;
 	int r;
 
-	/* This lock also keeps another remap from changing the sources while we read them. */
-	lockdep_assert_held(&room->entry_lock);
+	/* Reading the sources may take long, so other writers go on meanwhile. */
+	mutex_lock(&room->entry_lock);
 	r = hy_room_wait_while_leaving(room) ?:
 	    hy_room_reserve(room, &remap->grant, remap->blocks, nr_versions);
+	mutex_unlock(&room->entry_lock);
 	if (r)
 		return r;
 
@@ -354,11 +355,11 @@ int hy_remap(struct hy_buffered *buffered, const struct dm_hybrid_range *ranges,
 	r = check_ranges(&remap) ?: check_overlaps(&remap);
 	memalloc_noio_restore(noio);
 	if (!r) {
-		mutex_lock(&buffered->room.entry_lock);
+		mutex_lock(&buffered->remap_lock);
 		do {
 			r = build_and_install(&remap);
 		} while (r == -EAGAIN);
-		mutex_unlock(&buffered->room.entry_lock);
+		mutex_unlock(&buffered->remap_lock);
 	}
 	kvfree(remap.sorted);
 	if (r == -ENODEV)

@@ -131,6 +131,19 @@ static int wait_until_gone(struct hy_epochs *epochs)
 	return hy_room_wait_while_leaving(epochs->room);
 }
 
+/*
+ * The number of ranges is what limits the clears that wait for the origin.  A discard that the
+ * origin will never see needs no limit, so those of mkfs or fstrim merge.
+ */
+static void add_range(struct hy_writer *writer, struct bio *bio, const struct bvec_iter *range)
+{
+	bool discard = bio_op(bio) == REQ_OP_DISCARD;
+
+	hy_epochs_add_range(writer->epochs, hy_part_block(range), hy_part_nr_blocks(range),
+			    discard ? HY_BASE_DISCARD : HY_BASE_ZERO,
+			    discard && !bdev_max_discard_sectors(writer->cached->origin->device.bdev));
+}
+
 /* Stores @parts.  If there is a @range, which is whole blocks, it joins the same epoch. */
 static int write_parts(struct hy_writer *writer, struct bio *bio, const struct parts *parts,
 		       const struct bvec_iter *range)
@@ -158,8 +171,7 @@ static int write_parts(struct hy_writer *writer, struct bio *bio, const struct p
 		return r;
 	}
 	if (range)
-		hy_epochs_add_range(epochs, hy_part_block(range), hy_part_nr_blocks(range),
-				    bio_op(bio) == REQ_OP_DISCARD ? HY_BASE_DISCARD : HY_BASE_ZERO);
+		add_range(writer, bio, range);
 	downgrade_write(&epochs->gate);
 
 	store_part(writer, &grant, bio, parts->part[0]);

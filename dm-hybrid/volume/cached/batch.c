@@ -150,14 +150,31 @@ static unsigned int count_with(const struct hy_batch *batch, u16 mask, u16 flags
 	return count;
 }
 
-static void start_origin(struct hy_device *origin, struct hy_batch *batch)
+static unsigned int count_extents(const struct hy_batch *batch)
+{
+	hy_block_t next = HY_NO_BLOCK;
+	unsigned int i, count = 0;
+
+	for (i = 0; i < batch->nr; i++) {
+		if (batch->ios[i].flags & HY_IO_ORIGIN) {
+			count += batch->ios[i].block != next;
+			next = hy_block_add(batch->ios[i].block, 1);
+		}
+	}
+	return count;
+}
+
+static void start_origin(struct hy_origin *origin, struct hy_batch *batch)
 {
 	struct hy_batch_side *side = &batch->origin;
 
 	side->blocks = count_with(batch, HY_IO_ORIGIN, HY_IO_ORIGIN);
 	hy_group_init(&side->group);
-	side->runs = hy_group_submit(&side->group, origin, REQ_OP_WRITE, batch->ios, batch->nr,
-				     HY_IO_ORIGIN);
+	batch->timing.caller = HY_BY_DESTAGER;
+	if (side->blocks)
+		hy_turns_begin(&origin->turns, &batch->timing, count_extents(batch), side->blocks);
+	hy_group_submit(&side->group, &origin->device, REQ_OP_WRITE, batch->ios, batch->nr,
+			HY_IO_ORIGIN);
 	hy_group_close(&side->group);
 }
 
@@ -212,7 +229,7 @@ void hy_batch_start(struct hy_cached *cached, struct hy_batch *batch)
 	batch->started = ktime_get();
 	hy_retry_begin(&batch->origin.retry, origin, HY_BACKGROUND);
 	hy_retry_begin(&batch->cache.retry, ssd, HY_VITAL);
-	start_origin(origin, batch);
+	start_origin(cached->origin, batch);
 	start_cache(cached->cache, batch);
 }
 
@@ -250,7 +267,11 @@ static void finish_origin(struct hy_origin *origin, struct hy_batch *batch)
 	if (!send_discards(origin, batch) && !batch->origin.blocks)
 		return;
 
-	flushed = hy_origin_persist(&batch->origin.retry, batch->ios, batch->nr);
+	if (batch->origin.blocks)
+		flushed = hy_origin_end_round(origin, &batch->timing, &batch->origin.group,
+					      &batch->origin.retry, batch->ios, batch->nr);
+	else
+		flushed = hy_origin_persist(&batch->origin.retry, batch->ios, batch->nr);
 	for (io = batch->ios; io < batch->ios + batch->nr; io++) {
 		if (is_discard(io)) {
 			io->flags |= HY_IO_ORIGIN;
@@ -337,10 +358,12 @@ static void take_back(struct hy_cells *cells, struct hy_batch *batch)
 void hy_batch_finish(struct hy_cached *cached, struct hy_batch *batch)
 {
 	struct hy_cache *cache = cached->cache;
-	bool on_ssd = finish_cache(cache, batch);
 	unsigned int i;
+	bool on_ssd;
 
+	/* The origin comes first, because it is timed to the end of its flush. */
 	finish_origin(cached->origin, batch);
+	on_ssd = finish_cache(cache, batch);
 	if (!hy_ssd_exists(&cache->ssd))
 		return;
 
@@ -350,10 +373,13 @@ void hy_batch_finish(struct hy_cached *cached, struct hy_batch *batch)
 		publish(cache, &batch->ios[i], on_ssd);
 		write_sequnlock_irq(&cache->cells.lock);
 	}
+	if (batch->dirties)
+		hy_cleaner_note_dirtied(&cached->cleaner, batch->since);
+
 	/* Commit even if no block was cached.  The map may still name an evicted copy of one. */
 	if (hy_map_commit_locked(&cache->map) && !batch->bypasses)
 		take_back(&cache->cells, batch);
 	cache->map.nr_dirtying -= batch->dirties;
 	mutex_unlock(&cache->map.lock);
-	hy_cleaner_kick(&cached->cleaner);
+	hy_cleaner_note_level(&cached->cleaner);
 }

@@ -34,11 +34,13 @@ struct hy_batch {
 	/* Set by the caller. */
 	struct hy_io *ios;	/* in block order; one that has a status is skipped */
 	unsigned int nr;
+	u64 since;		/* none of the blocks has been dirty for longer; see clock.h */
 	bool may_bypass;	/* blocks that a stranded SSD does not name may go to the origin */
 
 	/* Set by hy_batch_start(). */
 	ktime_t started;
 	struct hy_batch_side origin, cache;
+	struct hy_timing timing;	/* of the origin's side */
 	bool dirties;		/* it may make cells dirty */
 	bool writes_cache;	/* some block for the SSD is not there yet */
 	bool bypasses;		/* the SSD is stranded, so the batch leaves it alone */

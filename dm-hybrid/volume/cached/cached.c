@@ -162,13 +162,3 @@ void hy_cached_status(struct hy_cached *cached, struct hy_cached_status *status)
 	status->stuck = hy_cleaner_stuck(&cached->cleaner, &status->cache);
 	status->dram_bytes = status->cache.dram_bytes + sizeof(*cached) + RESERVE_BYTES;
 }
-
-unsigned int hy_cached_list_lost(struct hy_cached *cached, hy_block_t from, hy_block_t *blocks,
-				 unsigned int max)
-{
-	struct hy_cache *cache = cached->cache;
-	bool stuck = READ_ONCE(cached->cleaner.stuck) || hy_device_failed(cache->ssd.device);
-
-	return hy_walk_list(&cache->cells, stuck ? HY_CELLS_DIRTY_OR_LOST : BIT(HY_CELL_LOST), from,
-			    blocks, max);
-}

@@ -117,8 +117,4 @@ struct hy_cached_status {
 
 void hy_cached_status(struct hy_cached *cached, struct hy_cached_status *status);
 
-/* Lists the blocks that are lost or cannot reach the origin, as hy_walk_collect() does. */
-unsigned int hy_cached_list_lost(struct hy_cached *cached, hy_block_t from, hy_block_t *blocks,
-				 unsigned int max);
-
 #endif

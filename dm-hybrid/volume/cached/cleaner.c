@@ -1,40 +1,36 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <linux/sizes.h>
-#include <linux/slab.h>
-
+#include "io/sort.h"
 #include "pool/cache/walk.h"
 #include "volume/cached/cleaner.h"
-#include "volume/cached/round.h"
 
-/*
- * Percentages of dirty slots.  The dirtier the cache, the closer together a sweep finds its
- * blocks, and the less each one costs the disk.  So cleaning starts late.
- */
-#define IDLE_PERCENT		25	/* above this, clean when the origin is awake but idle */
-#define RELIEVED_PERCENT	70
-#define PRESSED_PERCENT		80	/* above this, clean until relieved */
-
-#define ROUND_BLOCKS		2048U
-#define POLITE_ROUND_BLOCKS	256U
-#define AMPLE_WINDOW		262144U
-#define WINDOW_ITEM_BYTES	(2 * sizeof(hy_block_t))
-#define MOST_SCANS		128	/* of the index in one sweep, so that its time is linear */
 #define MAX_FUTILE_ROUNDS	8
+#define MAX_RETRY_DELAY		(4 * HY_RETRY_DELAY)
+#define TICK			HZ
+#define MAP_MAX_AGE		(60 * HZ)
+#define MAP_CHANGES_PER_PAGE	128
 
-#define GAP		(HZ / 4)	/* after this long without a request, the origin is idle */
-#define AWAKE		(10 * HZ)	/* and after this long, it may want to spin down */
-#define TICK		HZ
-#define MAP_MAX_AGE	(60 * HZ)
-#define MAP_CHANGES_PER_PAGE 128
+/* A function that returns how many jiffies to wait may return this, to wait for a kick. */
+#define UNTIL_KICKED		((unsigned long)MAX_JIFFY_OFFSET)
 
 static bool within(unsigned long since, unsigned long span)
 {
 	return jiffies - since < span;
 }
 
+/* How much of @span is left. */
+static unsigned long left_of(unsigned long since, unsigned long span)
+{
+	return span - min(jiffies - since, span);
+}
+
 static u64 count_dirty(struct hy_cleaner *cleaner)
 {
 	return hy_cells_count(&cleaner->cache->cells, HY_CELLS_DIRTY);
+}
+
+static bool is_dirty(struct hy_cleaner *cleaner, hy_block_t block)
+{
+	return hy_cells_block_is(&cleaner->cache->cells, block, HY_CELLS_DIRTY);
 }
 
 static bool is_buffered(struct hy_cleaner *cleaner)
@@ -44,108 +40,89 @@ static bool is_buffered(struct hy_cleaner *cleaner)
 
 int hy_cleaner_clean_block(struct hy_cleaner *cleaner, hy_block_t block)
 {
-	struct hy_io io = { .data = cleaner->reserve };
-
 	lockdep_assert_held(&cleaner->mutex);
-	if (hy_round_take(cleaner->cache, block, &io))
-		hy_round_clean(cleaner->cache, cleaner->origin, &io, 1);
+	hy_round_begin(&cleaner->round, 1, 0);
+	hy_round_add(&cleaner->round, block);
+	hy_round_clean(&cleaner->round);
+	hy_map_commit(&cleaner->cache->map);
 	return hy_cells_block_is(&cleaner->cache->cells, block, BIT(HY_CELL_DIRTY)) ? -EIO : 0;
 }
 
-static void drop_window(struct hy_sweep *sweep)
+static void set_stuck(struct hy_cleaner *cleaner, unsigned long blocks)
 {
-	if (sweep->window != sweep->reserved_window)
-		kvfree(sweep->window);
-	sweep->window = NULL;
-	sweep->window_next = 0;
-	sweep->window_end = 0;
+	if (!blocks != !xchg(&cleaner->stuck, blocks))
+		hy_monitor_notify(cleaner->origin->device.monitor);
 }
 
-static void alloc_window(struct hy_sweep *sweep, u64 cells)
+/* Are more blocks stuck than we can keep apart?  Then all the dirty ones count as stuck. */
+static bool is_all_stuck(struct hy_cleaner *cleaner)
 {
-	unsigned int size = max(min_t(u64, cells / 8, AMPLE_WINDOW),
-				min_t(u64, cells / MOST_SCANS, SZ_64M));
-	hy_block_t *window = NULL;
+	return READ_ONCE(cleaner->stuck) > READ_ONCE(cleaner->stuck_blocks.nr);
+}
 
-	if (size > HY_RESERVED_WINDOW)
-		window = hy_memory_alloc_if_ample(size, WINDOW_ITEM_BYTES);
-	while (!window && size / 2 > HY_RESERVED_WINDOW) {
-		size /= 2;
-		window = kmalloc_array(size, WINDOW_ITEM_BYTES, HY_GFP_OPTIONAL);
+static void note_unreadable(struct hy_callback *callback)
+{
+	struct hy_cleaner *cleaner = container_of(callback, struct hy_cleaner, on_unreadable);
+
+	WRITE_ONCE(cleaner->unreadable, true);
+	if (!READ_ONCE(cleaner->stuck))
+		set_stuck(cleaner, 1);
+}
+
+static void note_failure(struct hy_cleaner *cleaner, hy_block_t block)
+{
+	if (!cleaner->stuck_blocks.nr) {
+		cleaner->retried_at = jiffies;
+		cleaner->retry_delay = HY_RETRY_DELAY;
 	}
+	cleaner->progress.overflowed |= !hy_stuck_add(&cleaner->stuck_blocks, block);
 
-	sweep->window = window ?: sweep->reserved_window;
-	sweep->window_size = window ? size : HY_RESERVED_WINDOW;
+	spin_lock(&cleaner->request_lock);
+	cleaner->stuck_since = min(cleaner->stuck_since, cleaner->since);
+	spin_unlock(&cleaner->request_lock);
 }
 
-/*
- * The index is not in block order, and a second index would cost too much DRAM.  So we scan the
- * whole index for the next dirty blocks, and keep enough of them to make the scan worthwhile.
- */
-static bool refill_window(struct hy_sweep *sweep, struct hy_cells *cells, u32 segment)
+/* Forgets the stuck blocks that have been cleaned or overwritten, or with @all, all of them. */
+static void forget_stuck(struct hy_cleaner *cleaner, bool all)
 {
-	if (!sweep->window || sweep->window == sweep->reserved_window)
-		alloc_window(sweep, cells->count);
+	struct hy_stuck *stuck = &cleaner->stuck_blocks;
+	unsigned int i = stuck->nr;
 
-	sweep->window_next = 0;
-	sweep->window_end = hy_walk_collect(cells, segment, BIT(HY_CELL_DIRTY), sweep->cursor,
-					    sweep->window, sweep->window_size);
-	return sweep->window_end;
+	while (i--)
+		if (all || !is_dirty(cleaner, stuck->blocks[i]))
+			hy_stuck_remove(stuck, i, 1);
+
+	spin_lock(&cleaner->request_lock);
+	if (all)
+		cleaner->since = min(cleaner->since, cleaner->stuck_since);
+	if (!stuck->nr)
+		cleaner->stuck_since = HY_NEVER;
+	spin_unlock(&cleaner->request_lock);
 }
 
-/* Takes up to @max blocks of the window.  The first uses the reserved memory. */
-static unsigned int take_next(struct hy_cleaner *cleaner, struct hy_io *ios, unsigned int max)
+static void begin_round(struct hy_cleaner *cleaner, u64 most, u64 rate)
 {
-	struct hy_sweep *sweep = &cleaner->sweep;
-	unsigned int nr = 0;
-
-	lockdep_assert_held(&cleaner->mutex);
-	while (nr < max && sweep->window_next < sweep->window_end) {
-		hy_block_t block = sweep->window[sweep->window_next];
-
-		ios[nr].data = nr ? hy_memory_alloc(hy_memory_gfp(nr)) : cleaner->reserve;
-		if (!ios[nr].data)
-			break;
-		sweep->window_next++;
-		sweep->cursor = hy_block_add(block, 1);
-		if (hy_round_take(cleaner->cache, block, &ios[nr]))
-			nr++;
-		else if (nr)
-			hy_memory_free(ios[nr].data);
-	}
-	return nr;
-}
-
-static void clean_round(struct hy_cleaner *cleaner, unsigned int max)
-{
-	struct hy_sweep *sweep = &cleaner->sweep;
-	struct hy_io one, *ios = NULL;
-	unsigned int nr, cleaned;
-
-	max = min(max, sweep->window_end - sweep->window_next);
-	for (; max > 1; max /= 2) {
-		/* The array is as urgent as the last block that it has room for. */
-		ios = kmalloc_array(max, sizeof(*ios), hy_memory_gfp(max - 1));
-		if (ios)
-			break;
-	}
-
 	mutex_lock(&cleaner->mutex);
-	nr = take_next(cleaner, ios ?: &one, max);
-	cleaned = nr ? hy_round_clean(cleaner->cache, cleaner->origin, ios ?: &one, nr) : 0;
+	hy_round_begin(&cleaner->round, most, rate);
+}
+
+/* Cleans what has been added to the round.  Returns how many blocks failed. */
+static unsigned int end_round(struct hy_cleaner *cleaner)
+{
+	struct hy_round *round = &cleaner->round;
+	unsigned int i, failed = round->nr - hy_round_clean(round);
+
+	for (i = 0; failed && i < round->nr; i++)
+		if (!hy_round_has_cleaned(&round->ios[i]) && is_dirty(cleaner, round->ios[i].block))
+			note_failure(cleaner, round->ios[i].block);
+	hy_turns_charge(&cleaner->origin->turns, round->nr);
 	mutex_unlock(&cleaner->mutex);
 
-	sweep->cleaned += cleaned;
-	sweep->failed += nr - cleaned;
-	if (nr)
-		sweep->futile_rounds = cleaned ? 0 : sweep->futile_rounds + 1;
-	while (nr > 1)
-		hy_memory_free(ios[--nr].data);
-	kfree(ios);
-
+	cleaner->round_at = jiffies;
 	WRITE_ONCE(cleaner->batch_waits, false);
 	WRITE_ONCE(cleaner->rounds, cleaner->rounds + 1);
 	wake_up(&cleaner->wait);
+	return failed;
 }
 
 void hy_cleaner_wait_for_round(struct hy_cleaner *cleaner)
@@ -156,83 +133,141 @@ void hy_cleaner_wait_for_round(struct hy_cleaner *cleaner)
 				msecs_to_jiffies(20));
 }
 
-static void set_stuck(struct hy_cleaner *cleaner, unsigned long blocks)
+/* Tries some of the stuck blocks again, if that is due.  Returns how long until it is next. */
+static unsigned long retry_stuck(struct hy_cleaner *cleaner)
 {
-	if (!blocks != !xchg(&cleaner->stuck, blocks))
-		hy_monitor_notify(cleaner->origin->device.monitor);
+	struct hy_stuck *stuck = &cleaner->stuck_blocks;
+	unsigned int before = stuck->nr, hand = cleaner->retry_hand;
+	bool all_stuck = is_all_stuck(cleaner);
+
+	if (!stuck->nr)
+		return UNTIL_KICKED;
+	if (within(cleaner->retried_at, cleaner->retry_delay))
+		return left_of(cleaner->retried_at, cleaner->retry_delay);
+
+	begin_round(cleaner, HY_URGENT_BLOCKS, 0);
+	for (hand = hand < stuck->nr ? hand : 0; hand < stuck->nr; hand++)
+		if (!hy_round_add(&cleaner->round, stuck->blocks[hand]))
+			break;
+	end_round(cleaner);
+	forget_stuck(cleaner, false);
+	if (!all_stuck)
+		set_stuck(cleaner, stuck->nr);
+
+	cleaner->retry_hand = hand - min(hand, before - stuck->nr);
+	cleaner->retried_at = jiffies;
+	/* If they are moving again, go on with the others at once. */
+	cleaner->retry_delay = stuck->nr < before ? 0 :
+			       clamp_t(unsigned long, 2 * cleaner->retry_delay, HY_RETRY_DELAY,
+				       MAX_RETRY_DELAY);
+	return cleaner->retry_delay;
 }
 
-/* While any block is stuck we clean all the time, which saves the rest from a failing SSD. */
-static void note_unreadable(struct hy_callback *callback)
+static void sweep_round(struct hy_cleaner *cleaner, u64 most, u64 rate)
 {
-	struct hy_cleaner *cleaner = container_of(callback, struct hy_cleaner, on_unreadable);
+	struct hy_progress *progress = &cleaner->progress;
+	struct hy_sweep *sweep = &cleaner->sweep;
+	unsigned int nr, failed;
 
-	if (!READ_ONCE(cleaner->stuck))
-		set_stuck(cleaner, 1);
+	begin_round(cleaner, min_t(u64, most, sweep->end - sweep->next), rate);
+	for (; hy_sweep_has_next(sweep); sweep->next++) {
+		hy_block_t block = sweep->window[sweep->next];
+
+		if (hy_stuck_has(&cleaner->stuck_blocks, block))
+			progress->failed++;
+		else if (!hy_round_add(&cleaner->round, block))
+			break;
+	}
+	nr = cleaner->round.nr;
+	failed = end_round(cleaner);
+
+	progress->cleaned += nr - failed;
+	progress->failed += failed;
+	if (nr)
+		cleaner->futile_rounds = failed < nr ? 0 : cleaner->futile_rounds + 1;
 }
 
-/* The dirty blocks cannot be cleaned for now.  Ends the drain or detach that waits for them. */
-static void give_up(struct hy_cleaner *cleaner)
+/* @stuck blocks cannot be cleaned for now.  Ends the drain or detach that waits for them. */
+static unsigned long give_up(struct hy_cleaner *cleaner, unsigned long stuck)
 {
-	set_stuck(cleaner, count_dirty(cleaner));
+	set_stuck(cleaner, stuck);
 
 	spin_lock(&cleaner->request_lock);
-	if (cleaner->sweep.seen_requests == cleaner->requests) {
+	if (cleaner->seen_requests == cleaner->requests) {
 		if (cleaner->drain == HY_CLEANER_DRAINING)
 			WRITE_ONCE(cleaner->drain, HY_CLEANER_RETRYING);
 		hy_ssd_move(&cleaner->cache->ssd, HY_TIER_LEAVING, HY_TIER_ACTIVE);
 	}
 	spin_unlock(&cleaner->request_lock);
+
+	cleaner->rested_at = jiffies;
+	cleaner->rest = HY_RETRY_DELAY;
+	return cleaner->rest;
 }
 
-static void rewind_sweep(struct hy_sweep *sweep)
+/* With @whole, the last sweep has left only the stuck blocks and those that came during it. */
+static void begin_sweep(struct hy_cleaner *cleaner, bool whole)
 {
-	sweep->window_next = sweep->window_end;
-	sweep->cursor = hy_block(0);
-	sweep->cleaned = 0;
-	sweep->failed = 0;
+	bool left_others = count_dirty(cleaner) > cleaner->stuck_blocks.nr;
+
+	hy_sweep_seek(&cleaner->sweep, hy_block(0));
+	cleaner->progress = (struct hy_progress){};
+
+	spin_lock(&cleaner->request_lock);
+	/* If none came, a batch or reclaim has hidden some from it. */
+	if (whole && (cleaner->since_in_sweep != HY_NEVER || !left_others))
+		cleaner->since = cleaner->since_in_sweep;
+	cleaner->since_in_sweep = HY_NEVER;
+	spin_unlock(&cleaner->request_lock);
 }
 
 /* The administrator may have repaired something, so a new request gets a new sweep. */
 static void note_requests(struct hy_cleaner *cleaner)
 {
 	unsigned int requests = READ_ONCE(cleaner->requests);
-	struct hy_sweep *sweep = &cleaner->sweep;
 
-	if (requests != sweep->seen_requests && (sweep->failed || sweep->futile_rounds)) {
-		rewind_sweep(sweep);
-		sweep->futile_rounds = 0;
+	if (requests == cleaner->seen_requests)
+		return;
+	cleaner->seen_requests = requests;
+	cleaner->rest = 0;
+	if (cleaner->stuck_blocks.nr || cleaner->progress.failed || cleaner->futile_rounds) {
+		forget_stuck(cleaner, true);
+		begin_sweep(cleaner, false);
+		cleaner->futile_rounds = 0;
 	}
-	sweep->seen_requests = requests;
 }
 
-/* Does one step of the sweep.  Returns how many jiffies to wait before the next. */
-static unsigned long step(struct hy_cleaner *cleaner, unsigned int max)
+/* Returns how long to wait. */
+static unsigned long end_sweep(struct hy_cleaner *cleaner)
 {
-	struct hy_sweep *sweep = &cleaner->sweep;
-	bool futile, found_none;
+	struct hy_progress progress = cleaner->progress;
+	bool found_none = !hy_block_nr(cleaner->sweep.cursor);
 
-	if (sweep->window_next < sweep->window_end ||
-	    refill_window(sweep, &cleaner->cache->cells, HY_NO_SEGMENT)) {
-		clean_round(cleaner, max);
-		if (sweep->futile_rounds < MAX_FUTILE_ROUNDS)
-			return 0;
-		give_up(cleaner);
-		return HY_RETRY_DELAY;
-	}
+	WRITE_ONCE(cleaner->unreadable, false);
+	forget_stuck(cleaner, false);
+	begin_sweep(cleaner, !progress.overflowed);
 
-	futile = sweep->failed && !sweep->cleaned;
-	found_none = !hy_block_nr(sweep->cursor);
-	if (futile)
-		give_up(cleaner);
-	else if (sweep->cleaned && !sweep->failed)
-		set_stuck(cleaner, 0);
-	rewind_sweep(sweep);
+	if (progress.failed && !progress.cleaned)
+		return give_up(cleaner, progress.overflowed ? count_dirty(cleaner) :
+							      cleaner->stuck_blocks.nr);
+	if (!progress.overflowed && !found_none && is_all_stuck(cleaner))
+		set_stuck(cleaner, cleaner->stuck_blocks.nr);
 
-	if (futile)
-		return HY_RETRY_DELAY;
 	/* If the whole sweep found nothing, a batch has taken all the dirty cells.  Do not spin. */
 	return found_none ? 1 : 0;
+}
+
+/* Does one step of the sweep.  Returns how long to wait. */
+static unsigned long step(struct hy_cleaner *cleaner, u64 most, u64 rate)
+{
+	if (!hy_sweep_refill(&cleaner->sweep, &cleaner->cache->cells, HY_NO_SEGMENT,
+			     cleaner->origin->turns.stripe))
+		return end_sweep(cleaner);
+
+	sweep_round(cleaner, most, rate);
+	if (cleaner->futile_rounds < MAX_FUTILE_ROUNDS)
+		return 0;
+	return give_up(cleaner, count_dirty(cleaner));
 }
 
 /*
@@ -241,68 +276,256 @@ static unsigned long step(struct hy_cleaner *cleaner, unsigned int max)
  */
 static unsigned long unblock_reclaim(struct hy_cleaner *cleaner, u32 segment)
 {
+	struct hy_progress progress = cleaner->progress;
 	struct hy_sweep *sweep = &cleaner->sweep;
 	struct hy_cache *cache = cleaner->cache;
-	hy_block_t cursor = sweep->cursor;
+	hy_block_t cursor;
 
-	rewind_sweep(sweep);
-	while (!sweep->failed && READ_ONCE(cleaner->running) &&
-	       refill_window(sweep, &cache->cells, segment))
-		clean_round(cleaner, ROUND_BLOCKS);
+	hy_sweep_rest(sweep);
+	cursor = sweep->cursor;
+	hy_sweep_seek(sweep, hy_block(0));
+	cleaner->progress.failed = 0;
+	while (!cleaner->progress.failed && READ_ONCE(cleaner->running) &&
+	       hy_sweep_refill(sweep, &cache->cells, segment, 1))
+		sweep_round(cleaner, U64_MAX, 0);
+	hy_map_commit(&cache->map);
 	hy_reclaimer_unblock(&cache->placer.reclaimer, segment);
 
-	sweep->window_next = sweep->window_end;
-	sweep->cursor = cursor;
-	return sweep->failed ? HY_RETRY_DELAY : GAP;
+	cleaner->rested_at = jiffies;
+	cleaner->rest = cleaner->progress.failed ? HY_RETRY_DELAY : HY_IDLE_AFTER;
+	cleaner->progress = progress;
+	hy_sweep_seek(sweep, cursor);
+	return cleaner->rest;
+}
+
+/* A short stream is not worth waking the origin for. */
+static bool is_trail_due(struct hy_cleaner *cleaner)
+{
+	struct hy_turns *turns = &cleaner->origin->turns;
+	u64 blocks = hy_trail_blocks(&cleaner->trail);
+
+	return blocks && (hy_turns_is_awake(turns) ||
+			  blocks * hy_turns_speed(turns).block_ns >= HY_SPIN_UP_NS ||
+			  hy_slack_is_pressed(hy_level_trail_slack(cleaner->cache,
+								   &cleaner->trail)));
+}
+
+static void follow_trail(struct hy_cleaner *cleaner, u64 rate)
+{
+	struct hy_slack slack = hy_level_trail_slack(cleaner->cache, &cleaner->trail);
+	struct hy_stretch stretch = hy_trail_peek(&cleaner->trail);
+	u64 count;
+
+	/* A round frees its room only when it ends, so it must not take all that there is. */
+	begin_round(cleaner, max_t(s64, slack.band * 2 / 3, HY_URGENT_BLOCKS), rate);
+	cleaner->round.drops = true;
+	for (count = 0; count < stretch.count; count++) {
+		if (!hy_round_add(&cleaner->round, hy_block_add(stretch.block, count)))
+			break;
+		cond_resched();
+	}
+	end_round(cleaner);
+	hy_trail_advance(&cleaner->trail, count);
 }
 
 bool hy_cleaner_allows_dirty(struct hy_cleaner *cleaner)
 {
 	return hy_ssd_works(&cleaner->cache->ssd) &&
 	       READ_ONCE(cleaner->drain) != HY_CLEANER_DRAINING &&
-	       hy_setting(cleaner->settings, HY_KEY_MODE) == HY_MODE_WRITEBACK;
+	       hy_setting(cleaner->settings, HY_KEY_MODE) == HY_MODE_WRITEBACK &&
+	       hy_setting(cleaner->settings, HY_KEY_DIRTY_LIMIT);
+}
+
+u64 hy_cleaner_room(struct hy_cleaner *cleaner)
+{
+	struct hy_cache *cache = cleaner->cache;
+
+	if (!hy_cleaner_allows_dirty(cleaner) || hy_placer_is_exhausted(&cache->placer) ||
+	    hy_setting(cleaner->settings, HY_KEY_DESTAGE_TO) == HY_TO_ORIGIN ||
+	    !hy_policy_may_write(&cache->cells.policy))
+		return 0;
+	return max_t(s64, hy_level_slack(cache).left, 0);
 }
 
 static bool must_empty(struct hy_cleaner *cleaner)
 {
-	return !hy_cleaner_allows_dirty(cleaner) ||
-	       READ_ONCE(cleaner->drain) != HY_CLEANER_NO_DRAIN || !is_buffered(cleaner);
+	return !hy_cleaner_allows_dirty(cleaner) || !is_buffered(cleaner);
 }
 
-/* Cleans if that is due.  Returns how long to wait, or MAX_JIFFY_OFFSET to wait for a kick. */
-static unsigned long clean(struct hy_cleaner *cleaner)
+/* Why the sweep should go on, from the weakest reason to the strongest. */
+enum reason { NO_REASON, WANTED, OVERDUE, PRESSED, EMPTYING };
+
+static enum reason find_reason(struct hy_cleaner *cleaner, struct hy_slack slack)
 {
-	unsigned int percent = hy_cells_dirty_percent(&cleaner->cache->cells);
-	bool busy = within(READ_ONCE(cleaner->foreground_at), GAP);
-	u32 blocked = hy_reclaimer_blocked(&cleaner->cache->placer.reclaimer);
-	struct hy_sweep *sweep = &cleaner->sweep;
-	unsigned long began = jiffies, delay;
+	enum reason reason;
 
-	note_requests(cleaner);
-	if (percent >= PRESSED_PERCENT || percent < RELIEVED_PERCENT)
-		sweep->pressed = percent >= PRESSED_PERCENT;
+	if (must_empty(cleaner) || READ_ONCE(cleaner->unreadable) || is_all_stuck(cleaner))
+		return EMPTYING;
 
-	if (!count_dirty(cleaner)) {
-		sweep->futile_rounds = 0;
-		set_stuck(cleaner, 0);
-	} else if (must_empty(cleaner) || READ_ONCE(cleaner->batch_waits) ||
-		   READ_ONCE(cleaner->stuck)) {
-		return step(cleaner, ROUND_BLOCKS);
-	} else if (blocked != HY_NO_SEGMENT) {
-		return unblock_reclaim(cleaner, blocked);
-	} else if (sweep->pressed) {
-		/* A disk is fastest with a stream, and our seeks would spoil that. */
-		if (within(READ_ONCE(cleaner->streamed_at), GAP))
-			return GAP;
-		delay = step(cleaner, busy ? POLITE_ROUND_BLOCKS : ROUND_BLOCKS);
-		/* Readers get the origin for at least as long as we had it. */
-		return busy ? max(delay, jiffies - began) : delay;
-	} else if (percent >= IDLE_PERCENT && within(READ_ONCE(cleaner->foreground_at), AWAKE)) {
-		return busy ? GAP : step(cleaner, POLITE_ROUND_BLOCKS);
+	if (hy_slack_is_pressed(slack) || hy_slack_is_relieved(slack))
+		WRITE_ONCE(cleaner->pressed, hy_slack_is_pressed(slack));
+	if (READ_ONCE(cleaner->pressed) || READ_ONCE(cleaner->batch_waits)) {
+		/* The origin is awake for this, so it may as well take everything. */
+		hy_cleaner_want(cleaner, false);
+		return PRESSED;
 	}
 
-	drop_window(sweep);
-	return MAX_JIFFY_OFFSET;
+	spin_lock(&cleaner->request_lock);
+	reason = cleaner->since <= cleaner->overdue ? OVERDUE :
+		 cleaner->since <= cleaner->wanted ? WANTED : NO_REASON;
+	spin_unlock(&cleaner->request_lock);
+	return reason;
+}
+
+/* Is it better to leave the origin to others for now? */
+static bool should_yield(struct hy_cleaner *cleaner, enum reason reason)
+{
+	struct hy_turns *turns = &cleaner->origin->turns;
+
+	if (reason == WANTED)
+		return hy_turns_used_within(turns, HY_BY_USER, HY_IDLE_AFTER) ||
+		       hy_turns_used_within(turns, HY_BY_DESTAGER, HY_IDLE_AFTER);
+
+	/* A disk is fastest with a stream, and our seeks would spoil that. */
+	return reason == PRESSED && within(READ_ONCE(cleaner->streamed_at), HY_IDLE_AFTER) &&
+	       !within(READ_ONCE(cleaner->paced_at), HY_IDLE_AFTER) &&
+	       !READ_ONCE(cleaner->batch_waits);
+}
+
+static void note_all_clean(struct hy_cleaner *cleaner)
+{
+	struct hy_map *map = &cleaner->cache->map;
+
+	WRITE_ONCE(cleaner->pressed, false);
+	while (hy_trail_blocks(&cleaner->trail) && !count_dirty(cleaner))
+		hy_trail_advance(&cleaner->trail, hy_trail_peek(&cleaner->trail).count);
+	if (hy_cleaner_dirty_since(cleaner) == HY_NEVER && !READ_ONCE(cleaner->stuck))
+		return;
+
+	cleaner->futile_rounds = 0;
+	WRITE_ONCE(cleaner->unreadable, false);
+	forget_stuck(cleaner, false);
+	set_stuck(cleaner, 0);
+
+	mutex_lock(&map->lock);
+	if (!count_dirty(cleaner)) {
+		begin_sweep(cleaner, false);
+		begin_sweep(cleaner, true);
+	}
+	mutex_unlock(&map->lock);
+}
+
+static unsigned long go_idle(struct hy_cleaner *cleaner)
+{
+	hy_sweep_rest(&cleaner->sweep);
+	mutex_lock(&cleaner->mutex);
+	hy_round_shrink(&cleaner->round);
+	mutex_unlock(&cleaner->mutex);
+	return UNTIL_KICKED;
+}
+
+/* Cleans if that is due.  Returns how long to wait. */
+static unsigned long clean(struct hy_cleaner *cleaner)
+{
+	u32 blocked = hy_reclaimer_blocked(&cleaner->cache->placer.reclaimer);
+	u64 rate = hy_setting(cleaner->settings, HY_KEY_CLEAN_RATE);
+	struct hy_slack slack = hy_level_slack(cleaner->cache);
+	enum reason reason;
+	unsigned long delay;
+	bool follows;
+
+	if (!count_dirty(cleaner)) {
+		note_all_clean(cleaner);
+		return go_idle(cleaner);
+	}
+	if (within(cleaner->rested_at, cleaner->rest) && !READ_ONCE(cleaner->batch_waits))
+		return left_of(cleaner->rested_at, cleaner->rest);
+
+	reason = find_reason(cleaner, slack);
+	if (blocked != HY_NO_SEGMENT && reason != EMPTYING && !READ_ONCE(cleaner->batch_waits))
+		return unblock_reclaim(cleaner, blocked);
+
+	follows = is_trail_due(cleaner) && !(cleaner->followed && reason >= OVERDUE);
+	if (!follows && reason == NO_REASON)
+		return go_idle(cleaner);
+	if (!follows && should_yield(cleaner, reason))
+		return HY_IDLE_AFTER;
+
+	/* However low the cap is, a writer that has run out of room must not hang. */
+	if (reason == EMPTYING ||
+	    (READ_ONCE(cleaner->batch_waits) && !within(cleaner->round_at, HZ)))
+		rate = 0;
+	delay = hy_turns_wait(&cleaner->origin->turns, follows || reason >= PRESSED, rate);
+	if (delay)
+		return delay;
+
+	cleaner->followed = follows;
+	if (follows) {
+		follow_trail(cleaner, rate);
+		return 0;
+	}
+	/* Room comes free when a round ends.  For smooth pacing, that must be in small steps. */
+	return step(cleaner, reason == PRESSED ? max_t(s64, slack.band / 4, 16) : U64_MAX, rate);
+}
+
+void hy_cleaner_want(struct hy_cleaner *cleaner, bool overdue)
+{
+	spin_lock(&cleaner->request_lock);
+	cleaner->wanted = hy_clock();
+	if (overdue)
+		cleaner->overdue = cleaner->wanted;
+	spin_unlock(&cleaner->request_lock);
+}
+
+void hy_cleaner_note_dirtied(struct hy_cleaner *cleaner, u64 since)
+{
+	lockdep_assert_held(&cleaner->cache->map.lock);
+	spin_lock(&cleaner->request_lock);
+	cleaner->since = min(cleaner->since, since);
+	cleaner->since_in_sweep = min(cleaner->since_in_sweep, since);
+	spin_unlock(&cleaner->request_lock);
+}
+
+u64 hy_cleaner_dirty_since(struct hy_cleaner *cleaner)
+{
+	u64 since;
+
+	spin_lock(&cleaner->request_lock);
+	since = min(cleaner->since, cleaner->stuck_since);
+	spin_unlock(&cleaner->request_lock);
+	return since;
+}
+
+unsigned int hy_cleaner_list_lost(struct hy_cleaner *cleaner, hy_block_t from, hy_block_t *blocks,
+				  unsigned int max)
+{
+	struct hy_cache *cache = cleaner->cache;
+	unsigned int nr;
+
+	if (is_all_stuck(cleaner) || hy_device_failed(cache->ssd.device))
+		return hy_walk_list(&cache->cells, HY_CELLS_DIRTY_OR_LOST, from, blocks, max);
+
+	nr = hy_walk_list(&cache->cells, BIT(HY_CELL_LOST), from, blocks, max);
+	if (READ_ONCE(cleaner->stuck))
+		nr += hy_stuck_list(&cleaner->stuck_blocks, from, blocks + nr, max);
+	hy_sort(blocks, nr, sizeof(*blocks));
+	return min(nr, max);
+}
+
+/* Cleaned cells wait for a commit of the map.  Short rounds share one, to spare the SSD. */
+static unsigned long settle(struct hy_cleaner *cleaner)
+{
+	struct hy_cache *cache = cleaner->cache;
+	u64 waiting = hy_cells_count(&cache->cells, HY_CELLS_SETTLING);
+
+	if (!waiting || hy_ssd_is_stranded(&cache->ssd))
+		return UNTIL_KICKED;
+	if (waiting < HY_JOURNAL_CHANGES && count_dirty(cleaner) > cleaner->stuck_blocks.nr &&
+	    within(READ_ONCE(cache->map.committed_at), TICK))
+		return TICK;
+
+	hy_map_commit(&cache->map);
+	return UNTIL_KICKED;
 }
 
 /* Ends a drain or a detach that has nothing left to clean. */
@@ -310,7 +533,8 @@ static void finish_emptying(struct hy_cleaner *cleaner)
 {
 	struct hy_cache *cache = cleaner->cache;
 
-	if (!must_empty(cleaner) || count_dirty(cleaner))
+	if ((!must_empty(cleaner) && READ_ONCE(cleaner->drain) != HY_CLEANER_RETRYING) ||
+	    count_dirty(cleaner))
 		return;
 
 	mutex_lock(&cleaner->mutex);
@@ -344,7 +568,7 @@ static unsigned long refresh_map(struct hy_cleaner *cleaner)
 	u64 lost;
 
 	if (!pages || !hy_ssd_works(&cache->ssd) || !is_buffered(cleaner))
-		return MAX_JIFFY_OFFSET;
+		return UNTIL_KICKED;
 	if (within(look->at, TICK))
 		return TICK;
 
@@ -363,26 +587,19 @@ static unsigned long refresh_map(struct hy_cleaner *cleaner)
 static void do_work(struct work_struct *work)
 {
 	struct hy_cleaner *cleaner = container_of(to_delayed_work(work), struct hy_cleaner, work);
-	struct hy_sweep *sweep = &cleaner->sweep;
 	unsigned long delay;
 
 	if (!READ_ONCE(cleaner->running))
 		return;
 
-	/* A kick does not cut short a pause that we made for readers or for a failing origin. */
-	if (within(sweep->paused_at, sweep->pause) && !READ_ONCE(cleaner->batch_waits) &&
-	    READ_ONCE(cleaner->drain) != HY_CLEANER_DRAINING) {
-		delay = sweep->pause - (jiffies - sweep->paused_at);
-		delay = min(delay, sweep->pause);
-	} else {
-		delay = clean(cleaner);
-		sweep->paused_at = jiffies;
-		sweep->pause = delay == MAX_JIFFY_OFFSET ? 0 : delay;
-	}
+	note_requests(cleaner);
+	delay = retry_stuck(cleaner);
+	delay = min(delay, clean(cleaner));
+	delay = min(delay, settle(cleaner));
 	finish_emptying(cleaner);
 	delay = min(delay, refresh_map(cleaner));
 	hy_cache_record_wear(cleaner->cache);
-	if (delay != MAX_JIFFY_OFFSET)
+	if (delay != UNTIL_KICKED)
 		queue_delayed_work(cleaner->queue, &cleaner->work, delay);
 }
 
@@ -396,6 +613,13 @@ void hy_cleaner_kick(struct hy_cleaner *cleaner)
 {
 	if (READ_ONCE(cleaner->running))
 		mod_delayed_work(cleaner->queue, &cleaner->work, 0);
+}
+
+void hy_cleaner_note_level(struct hy_cleaner *cleaner)
+{
+	if (hy_slack_is_pressed(hy_level_slack(cleaner->cache)))
+		WRITE_ONCE(cleaner->pressed, true);
+	hy_cleaner_kick(cleaner);
 }
 
 void hy_cleaner_drain(struct hy_cleaner *cleaner, bool on)
@@ -461,16 +685,22 @@ int hy_cleaner_init(struct hy_cleaner *cleaner, struct hy_origin *origin, struct
 	mutex_init(&cleaner->mutex);
 	spin_lock_init(&cleaner->request_lock);
 	init_waitqueue_head(&cleaner->wait);
-	cleaner->foreground_at = jiffies - MAX_JIFFY_OFFSET;
-	cleaner->streamed_at = cleaner->foreground_at;
+	spin_lock_init(&cleaner->trail.lock);
+	spin_lock_init(&cleaner->stuck_blocks.lock);
+	cleaner->streamed_at = jiffies - MAX_JIFFY_OFFSET;
+	cleaner->paced_at = cleaner->streamed_at;
+	cleaner->round_at = jiffies;
+	/* The map does not say how old its dirty data is. */
+	cleaner->since = count_dirty(cleaner) ? hy_clock() : HY_NEVER;
+	cleaner->since_in_sweep = HY_NEVER;
+	cleaner->stuck_since = HY_NEVER;
 	cleaner->on_unreadable.run = note_unreadable;
 	cache->on_unreadable = &cleaner->on_unreadable;
 	if (!hy_ssd_exists(&cache->ssd))
 		return 0;
 
 	cleaner->queue = hy_monitor_alloc_queue(origin->device.monitor, "clean", WQ_UNBOUND);
-	cleaner->reserve = hy_memory_alloc(GFP_KERNEL);
-	return cleaner->queue && cleaner->reserve ? 0 : -ENOMEM;
+	return cleaner->queue ? hy_round_init(&cleaner->round, cache, origin) : -ENOMEM;
 }
 
 void hy_cleaner_exit(struct hy_cleaner *cleaner)
@@ -478,7 +708,7 @@ void hy_cleaner_exit(struct hy_cleaner *cleaner)
 	WARN_ON_ONCE(cleaner->running);
 	if (cleaner->queue)
 		destroy_workqueue(cleaner->queue);
-	hy_memory_free(cleaner->reserve);
+	hy_round_exit(&cleaner->round);
 }
 
 void hy_cleaner_start(struct hy_cleaner *cleaner)
@@ -497,5 +727,5 @@ void hy_cleaner_halt(struct hy_cleaner *cleaner, bool wait)
 void hy_cleaner_stop(struct hy_cleaner *cleaner)
 {
 	hy_cleaner_halt(cleaner, true);
-	drop_window(&cleaner->sweep);
+	go_idle(cleaner);
 }

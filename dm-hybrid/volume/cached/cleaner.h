@@ -1,18 +1,24 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The cleaner copies one origin's dirty blocks from the SSD to that origin, in sweeps from the
- * lowest block to the highest.  Its work item also commits the map now and then, and finishes a
- * drain or a detach of the cache.
+ * The cleaner decides when one origin's dirty blocks are copied from the SSD to that origin.  Its
+ * work item also commits the map now and then, and finishes a drain or a detach of the cache.
+ *
+ * DOC: The age of dirty cells
+ *
+ * Cells have no times.  Each batch says since when its blocks have been dirty, and we keep the
+ * earliest such time, once for all cells and once for the batches since the sweep began.  When the
+ * sweep ends, it has cleaned all the others, so the second time becomes the first.
  *
  * Lock order: the cleaner's mutex, the map's lock, the cleaner's request_lock.
  */
 #ifndef HY_VOLUME_CACHED_CLEANER_H
 #define HY_VOLUME_CACHED_CLEANER_H
 
-#include "io/memory.h"
-#include "pool/cache/cache.h"
-
-#define HY_RESERVED_WINDOW HY_URGENT_BLOCKS
+#include "io/clock.h"
+#include "volume/cached/level.h"
+#include "volume/cached/round.h"
+#include "volume/cached/stuck.h"
+#include "volume/cached/sweep.h"
 
 enum hy_cleaner_drain {
 	HY_CLEANER_NO_DRAIN,
@@ -20,18 +26,10 @@ enum hy_cleaner_drain {
 	HY_CLEANER_RETRYING,	/* the drain has reported stuck blocks, and retries them */
 };
 
-/* Where the cleaner is in its pass over the origin.  It belongs to the work item. */
-struct hy_sweep {
-	hy_block_t cursor;		/* the sweep goes on from this block */
-	hy_block_t *window;		/* the next dirty blocks, in order */
-	unsigned int window_size, window_next, window_end;
-	hy_block_t reserved_window[2 * HY_RESERVED_WINDOW];
-
-	u64 cleaned, failed;		/* blocks, in this sweep */
-	unsigned int futile_rounds;	/* in a row that cleaned nothing */
-	unsigned int seen_requests;
-	bool pressed;			/* the cache got too dirty, and is not yet relieved */
-	unsigned long paused_at, pause;	/* jiffies */
+/* How the current sweep has gone.  It belongs to the work item. */
+struct hy_progress {
+	u64 cleaned, failed;		/* blocks; the second counts those passed by too */
+	bool overflowed;		/* more have failed than the set of stuck ones can hold */
 };
 
 /* What the work item saw when it last considered a commit of the map. */
@@ -52,28 +50,45 @@ struct hy_cleaner {
 
 	/* Held to clean blocks, and by a request or a clear that overwrites dirty blocks. */
 	struct mutex mutex;
-	void *reserve;			/* memory for one block, under the mutex */
+	struct hy_round round;
 
-	/* Guards these two.  They may also be read without it. */
+	/* Guards this group.  The first two may also be read without it. */
 	spinlock_t request_lock;
 	enum hy_cleaner_drain drain;
 	unsigned int requests;		/* how many drains and detaches have been asked for */
+	u64 since, since_in_sweep;	/* see above */
+	u64 stuck_since;		/* for the stuck blocks, which those two leave out */
+	u64 wanted, overdue;		/* see hy_cleaner_want() */
 
 	/* Hints with no lock. */
 	bool running;
+	bool pressed;			/* the cache got too dirty, and is not yet relieved */
 	bool batch_waits;		/* a batch is waiting for room on the SSD */
-	unsigned long stuck;		/* blocks that the last sweep could not clean */
-	unsigned long foreground_at;	/* jiffies: when a request last went to the origin */
-	unsigned long streamed_at;	/* jiffies: when a batch last sent it a stream */
+	bool unreadable;		/* the SSD may be failing, so save all that is on it */
+	unsigned long stuck;		/* blocks that could not be cleaned */
+	unsigned long streamed_at;	/* jiffies: when a batch last sent the origin a stream */
+	unsigned long paced_at;		/* jiffies: when a writer was last slowed for our sake */
 	unsigned int rounds;		/* of cleaning, so far */
 	wait_queue_head_t wait;		/* for the next round */
 
+	/* Each of these has its own lock. */
+	struct hy_trail trail;
+	struct hy_stuck stuck_blocks;
+
+	/* The rest belongs to the work item. */
 	struct hy_sweep sweep;
+	struct hy_progress progress;
+	unsigned int futile_rounds;	/* in a row that cleaned nothing */
+	unsigned int seen_requests;
+	unsigned int retry_hand;	/* in ->stuck_blocks */
+	unsigned long retried_at, retry_delay;	/* jiffies */
+	unsigned long rested_at, rest;	/* jiffies: a pause that a kick does not cut short */
+	unsigned long round_at;		/* jiffies */
+	bool followed;			/* the last round was on the trail */
 	struct hy_map_look look;
 };
 
 /* The life cycle.  These sleep.  hy_cleaner_exit() is safe after a failure. */
-
 int hy_cleaner_init(struct hy_cleaner *cleaner, struct hy_origin *origin, struct hy_cache *cache,
 		    const struct hy_settings *settings);
 void hy_cleaner_exit(struct hy_cleaner *cleaner);
@@ -89,6 +104,9 @@ void hy_cleaner_halt(struct hy_cleaner *cleaner, bool wait);
 void hy_cleaner_kick(struct hy_cleaner *cleaner);
 void hy_cleaner_nudge(struct hy_cleaner *cleaner);
 
+/* A batch has ended.  Writers must be paced at once, even if a round is under way. */
+void hy_cleaner_note_level(struct hy_cleaner *cleaner);
+
 /*
  * These start or cancel emptying the cache, and need process context.  The second returns -ENODEV
  * if there is no SSD.
@@ -96,14 +114,28 @@ void hy_cleaner_nudge(struct hy_cleaner *cleaner);
 void hy_cleaner_drain(struct hy_cleaner *cleaner, bool on);
 int hy_cleaner_detach(struct hy_cleaner *cleaner, bool on);
 
+/*
+ * Has all data that is dirty by now cleaned, even if it reaches the cache only later.  Unless it
+ * is @overdue, that is done only while the origin is idle.
+ */
+void hy_cleaner_want(struct hy_cleaner *cleaner, bool overdue);
+
+/* A batch has made cells dirty, with data that has been dirty @since.  Needs the map's lock. */
+void hy_cleaner_note_dirtied(struct hy_cleaner *cleaner, u64 since);
+
+/* No cell has been dirty since before this time.  HY_NEVER if none is dirty. */
+u64 hy_cleaner_dirty_since(struct hy_cleaner *cleaner);
+
 /* May new data be left dirty on the SSD? */
 bool hy_cleaner_allows_dirty(struct hy_cleaner *cleaner);
+
+/* How many more blocks the destager can expect to leave dirty on the SSD. */
+u64 hy_cleaner_room(struct hy_cleaner *cleaner);
 
 /* Does dirty data take all the room that it may? */
 static inline bool hy_cleaner_is_at_limit(struct hy_cleaner *cleaner)
 {
-	return hy_cells_dirty_percent(&cleaner->cache->cells) >=
-	       hy_setting(cleaner->settings, HY_KEY_DIRTY_LIMIT);
+	return hy_level_slack(cleaner->cache).left <= 0;
 }
 
 /* How many of the dirty blocks in @status cannot be cleaned. */
@@ -128,5 +160,9 @@ int hy_cleaner_wait_while_stranded(struct hy_cleaner *cleaner);
 
 /* Cleans @block now, if it is dirty.  The caller holds the mutex. */
 int hy_cleaner_clean_block(struct hy_cleaner *cleaner, hy_block_t block);
+
+/* Lists the blocks that are lost or cannot reach the origin, as hy_walk_collect() does. */
+unsigned int hy_cleaner_list_lost(struct hy_cleaner *cleaner, hy_block_t from, hy_block_t *blocks,
+				  unsigned int max);
 
 #endif

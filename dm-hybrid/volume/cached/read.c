@@ -136,9 +136,9 @@ static void read_misses(struct hy_cached *cached, struct hy_request *request,
 			if (!hy_cache_is_miss(cache, &view) || view.state == HY_CELL_FILLING)
 				break;
 		}
-		WRITE_ONCE(cached->cleaner.foreground_at, jiffies);
 		hy_cleaner_nudge(&cached->cleaner);
 	}
+	hy_turns_note_use(&cached->origin->turns, HY_BY_USER);
 
 	hy_count(cached->monitor, HY_READ_MISSES, nr);
 	trace_hybrid_miss(cached->monitor->number, hy_block_nr(block), nr);

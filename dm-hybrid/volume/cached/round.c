@@ -2,7 +2,63 @@
 #include "pool/cache/verify.h"
 #include "volume/cached/round.h"
 
-bool hy_round_take(struct hy_cache *cache, hy_block_t block, struct hy_io *io)
+/* A stream loses a turn of the disk at each flush.  After 64 MiB, that is a few percent. */
+#define MOST_BLOCKS	16384U
+
+/* The origin gets each chunk while the next is read.  The first is small, so it waits little. */
+#define FIRST_CHUNK	256U
+#define LARGEST_CHUNK	2048U
+
+int hy_round_init(struct hy_round *round, struct hy_cache *cache, struct hy_origin *origin)
+{
+	round->cache = cache;
+	round->origin = origin;
+	hy_round_shrink(round);
+	round->reserve = hy_memory_alloc(GFP_KERNEL);
+	return round->reserve ? 0 : -ENOMEM;
+}
+
+void hy_round_exit(struct hy_round *round)
+{
+	hy_round_shrink(round);
+	hy_memory_free(round->reserve);
+}
+
+void hy_round_shrink(struct hy_round *round)
+{
+	if (round->ios != round->reserved_ios)
+		kvfree(round->ios);
+	round->ios = round->reserved_ios;
+	round->capacity = ARRAY_SIZE(round->reserved_ios);
+}
+
+static void grow(struct hy_round *round)
+{
+	u64 wanted = min(round->cache->cells.count / 4, hy_memory_bytes() >> HY_BLOCK_SHIFT >> 5);
+	struct hy_io *ios = NULL;
+
+	wanted = min_t(u64, wanted, MOST_BLOCKS);
+	if (wanted > round->capacity)
+		ios = hy_memory_alloc_if_ample(wanted, sizeof(*ios));
+	if (ios) {
+		hy_round_shrink(round);
+		round->ios = ios;
+		round->capacity = wanted;
+	}
+}
+
+void hy_round_begin(struct hy_round *round, u64 most, u64 rate)
+{
+	if (most > round->capacity)
+		grow(round);
+	round->nr = 0;
+	round->drops = false;
+	round->allowance = hy_turns_allow(&round->origin->turns, HY_BY_CLEANER,
+					  clamp_t(u64, most, 1, round->capacity), rate);
+}
+
+/* If the cell of @block is dirty, moves it to HY_CELL_CLEANING, sets up @io and returns true. */
+static bool take(struct hy_cache *cache, hy_block_t block, struct hy_io *io)
 {
 	struct hy_cells *cells = &cache->cells;
 	struct hy_cell_view view;
@@ -19,6 +75,25 @@ bool hy_round_take(struct hy_cache *cache, hy_block_t block, struct hy_io *io)
 	io->flags = HY_IO_CACHE;
 	io->status = BLK_STS_OK;
 	return view.state == HY_CELL_DIRTY;
+}
+
+bool hy_round_add(struct hy_round *round, hy_block_t block)
+{
+	struct hy_io *io = &round->ios[round->nr];
+
+	if (!hy_cells_block_is(&round->cache->cells, block, BIT(HY_CELL_DIRTY)))
+		return true;
+	if (!hy_allowance_take(&round->allowance, block))
+		return false;
+
+	io->data = round->nr ? hy_memory_alloc(hy_memory_gfp(round->nr)) : round->reserve;
+	if (!io->data)
+		return false;
+	if (take(round->cache, block, io))
+		round->nr++;
+	else if (round->nr)
+		hy_memory_free(io->data);
+	return true;
 }
 
 static void give_back(struct hy_cells *cells, const struct hy_io *io, enum hy_cell_state state)
@@ -49,7 +124,7 @@ static bool read_again(struct hy_cache *cache, struct hy_origin *origin, struct 
 {
 	if (hy_verify_read(cache, origin, io->block, io->data, HY_ALL_SECTORS, HY_BACKGROUND))
 		return false;
-	if (!hy_round_take(cache, io->block, io)) {
+	if (!take(cache, io->block, io)) {
 		io->flags = 0;
 		return false;
 	}
@@ -73,33 +148,81 @@ static bool read_taken(struct hy_cache *cache, struct hy_origin *origin, struct 
 	return any;
 }
 
+/* Where the chunk that has @size blocks from @first on ends, so that it splits no stripe. */
+static unsigned int chunk_end(const struct hy_round *round, unsigned int first, unsigned int size)
+{
+	unsigned int end = first + size;
+	u32 offset;
+
+	if (end >= round->nr)
+		return round->nr;
+	div_u64_rem(hy_block_nr(round->ios[end].block), round->allowance.stripe, &offset);
+	return offset ? min(end + round->allowance.stripe - offset, round->nr) : end;
+}
+
+static void write_origin(struct hy_round *round)
+{
+	struct hy_origin *origin = round->origin;
+	unsigned int first, end, size = FIRST_CHUNK;
+	struct hy_timing timing = { .caller = HY_BY_CLEANER };
+	struct hy_retry retry;
+	struct hy_group group;
+	bool any = false;
+
+	hy_retry_begin(&retry, &origin->device, HY_BACKGROUND);
+	hy_group_init(&group);
+	for (first = 0; first < round->nr; first = end, size = min(2 * size, LARGEST_CHUNK)) {
+		end = chunk_end(round, first, size);
+		if (!read_taken(round->cache, origin, round->ios + first, end - first))
+			continue;
+		if (!any)
+			hy_turns_begin(&origin->turns, &timing, round->allowance.extents,
+				       round->nr);
+		any = true;
+		hy_group_submit(&group, &origin->device, REQ_OP_WRITE, round->ios + first,
+				end - first, HY_IO_ORIGIN);
+	}
+	hy_group_close(&group);
+	hy_group_wait(&group);
+	if (any)
+		hy_origin_end_round(origin, &timing, &group, &retry, round->ios, round->nr);
+}
+
+static enum hy_cell_state state_after(struct hy_round *round, const struct hy_io *io)
+{
+	struct hy_cells *cells = &round->cache->cells;
+
+	if (io->status)
+		return HY_CELL_DIRTY;
+	if (round->drops && !hy_policy_was_read(&cells->policy, hy_cells_slot_of(cells, io->cell)))
+		return HY_CELL_RETIRED;
+	return HY_CELL_CLEANED;
+}
+
 /*
  * The order is: write the origin, flush it, commit the map, and only then reuse the cells.  If
  * the map said clean before the flush, a crash could drop data that the origin never got.  If a
  * cell were reused before the commit, a crash would leave a dirty entry with the wrong data.
  */
-unsigned int hy_round_clean(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *ios,
-			    unsigned int nr)
+unsigned int hy_round_clean(struct hy_round *round)
 {
-	unsigned int i, cleaned = 0;
-	struct hy_retry retry;
+	struct hy_cache *cache = round->cache;
+	unsigned int cleaned = 0;
+	struct hy_io *io;
 
-	if (!read_taken(cache, origin, ios, nr))
-		return 0;
-	hy_retry_begin(&retry, &origin->device, HY_BACKGROUND);
-	hy_transfer(&origin->device, REQ_OP_WRITE, ios, nr, HY_IO_ORIGIN);
-	hy_origin_persist(&retry, ios, nr);
+	write_origin(round);
 
 	mutex_lock(&cache->map.lock);
-	for (i = 0; i < nr; i++) {
-		if (!(ios[i].flags & HY_IO_ORIGIN))
-			continue;
-		give_back(&cache->cells, &ios[i], ios[i].status ? HY_CELL_DIRTY : HY_CELL_CLEANED);
-		cleaned += !ios[i].status;
+	for (io = round->ios; io < round->ios + round->nr; io++) {
+		if (io->flags & HY_IO_ORIGIN)
+			give_back(&cache->cells, io, state_after(round, io));
+		cleaned += hy_round_has_cleaned(io);
+		cond_resched();
 	}
-	hy_map_commit_locked(&cache->map);
 	mutex_unlock(&cache->map.lock);
 
-	hy_count(origin->device.monitor, HY_CLEANED_BLOCKS, cleaned);
+	for (io = round->ios + 1; io < round->ios + round->nr; io++)
+		hy_memory_free(io->data);
+	hy_count(cache->ssd.monitor, HY_CLEANED_BLOCKS, cleaned);
 	return cleaned;
 }

@@ -1,21 +1,47 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * One round of cleaning: a set of dirty blocks is taken, read from the SSD, written to the
- * origin and recorded as clean.  The caller holds the cleaner's mutex throughout.
+ * One round of cleaning: a set of dirty blocks is taken, read from the SSD, written to the origin
+ * and marked as cleaned.  The caller holds the cleaner's mutex throughout, and commits the map.
  */
 #ifndef HY_VOLUME_CACHED_ROUND_H
 #define HY_VOLUME_CACHED_ROUND_H
 
+#include "io/memory.h"
 #include "pool/cache/cache.h"
 
-/*
- * If the cell of @block is dirty, moves it to HY_CELL_CLEANING, sets up @io and returns true.
- * The caller provides the memory of @io.
- */
-bool hy_round_take(struct hy_cache *cache, hy_block_t block, struct hy_io *io);
+struct hy_round {
+	/* Constant. */
+	struct hy_cache *cache;
+	struct hy_origin *origin;
+	void *reserve;			/* memory for the first block */
 
-/* Cleans the blocks that were taken.  Returns how many reached the origin.  Waits. */
-unsigned int hy_round_clean(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *ios,
-			    unsigned int nr);
+	struct hy_io *ios;		/* ->reserved_ios, or more of them */
+	unsigned int capacity, nr;
+	struct hy_allowance allowance;
+	bool drops;			/* a cleaned block stays cached only if it has been read */
+	struct hy_io reserved_ios[HY_URGENT_BLOCKS];
+};
+
+/* These sleep.  hy_round_exit() is safe after a failure. */
+int hy_round_init(struct hy_round *round, struct hy_cache *cache, struct hy_origin *origin);
+void hy_round_exit(struct hy_round *round);
+
+/* Gives back the memory that large rounds have borrowed. */
+void hy_round_shrink(struct hy_round *round);
+
+/* Begins a round of up to @most blocks, which keeps to @rate unless that is 0. */
+void hy_round_begin(struct hy_round *round, u64 most, u64 rate);
+
+/* Adds @block if its cell is dirty.  Returns false, and does nothing, if the round is full. */
+bool hy_round_add(struct hy_round *round, hy_block_t block);
+
+/* Cleans the blocks that were added.  Returns how many reached the origin.  Waits. */
+unsigned int hy_round_clean(struct hy_round *round);
+
+/* Afterwards: has this one of ->ios reached the origin? */
+static inline bool hy_round_has_cleaned(const struct hy_io *io)
+{
+	return io->flags & HY_IO_ORIGIN && !io->status;
+}
 
 #endif

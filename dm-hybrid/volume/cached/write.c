@@ -214,7 +214,7 @@ static void submit_write(struct hy_cached *cached, struct hy_request *request)
 		    covers_unsettled(&cached->cache->cells, &part);
 	struct hy_clone *clone;
 
-	WRITE_ONCE(cached->cleaner.foreground_at, jiffies);
+	hy_turns_note_use(&cached->origin->turns, HY_BY_USER);
 	if (!slow && write_and_fill(cached, request))
 		return;
 

@@ -1,7 +1,13 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/sizes.h>
+
+#include "pool/cache/walk.h"
 #include "volume/cached/clear.h"
 #include "volume/destage/clears.h"
 #include "volume/destage/victims.h"
+
+#define FIRST_STRIDE	(SZ_16M >> HY_BLOCK_SHIFT)
+#define LEAST_STRIDE	(SZ_1M >> HY_BLOCK_SHIFT)
 
 /* Returns a bit for each range number. */
 static u64 committed_ranges(struct hy_buffer *buffer)
@@ -29,10 +35,16 @@ bool hy_clears_are_due(struct hy_buffered *buffered, bool retry)
 	return (retry || !READ_ONCE(buffer->ranges.stuck)) && committed_ranges(buffer);
 }
 
-/* Ranges that are durable on the origin, except for the blocks that the versions stand for. */
+/*
+ * The first blocks of some ranges are durable on the origin, except for those that the versions
+ * stand for.
+ */
 struct departure {
 	struct hy_buffer *buffer;
-	u64 numbers;
+	u64 numbers;			/* of the ranges that are done */
+	int unfinished;			/* the number of one that is not, or -1 */
+	struct hy_range rest;		/* what is left of that one */
+	u64 epoch;			/* of the range that the versions come from */
 	struct list_head versions;
 	unsigned int nr_versions;
 };
@@ -40,13 +52,18 @@ struct departure {
 static void add_departure(void *context)
 {
 	struct departure *departure = context;
+	struct hy_buffer *buffer = departure->buffer;
 	struct hy_version *version;
 	u64 rest;
 
 	list_for_each_entry(version, &departure->versions, list)
-		hy_buffer_log_version(departure->buffer, version);
+		hy_buffer_log_version(buffer, version);
 	for (rest = departure->numbers; rest; rest &= rest - 1)
-		hy_buffer_log_range(departure->buffer, __ffs64(rest), HY_ENTRY_RANGE_DROP);
+		hy_buffer_log_range(buffer, __ffs64(rest), &buffer->ranges.all[__ffs64(rest)],
+				    HY_ENTRY_RANGE_DROP);
+	if (departure->unfinished >= 0)
+		hy_buffer_log_range(buffer, departure->unfinished, &departure->rest,
+				    HY_ENTRY_RANGE_KEPT);
 }
 
 static void keep_zeroes(struct departure *departure, struct hy_grant *grant, hy_block_t block)
@@ -59,7 +76,7 @@ static void keep_zeroes(struct departure *departure, struct hy_grant *grant, hy_
 	lockdep_assert_held(&buffer->log.commit_lock);
 	if (!hy_version_committed(hy_shard_find(shard, block))) {
 		version = hy_version_alloc(&buffer->versions, shard, grant, block);
-		version->epoch = buffer->ranges.all[__ffs64(departure->numbers)].epoch;
+		version->epoch = departure->epoch;
 		version->content.base = HY_BASE_ZERO;
 		list_add_tail(&version->list, &departure->versions);
 		departure->nr_versions++;
@@ -73,97 +90,179 @@ static void install_zeroes(struct hy_buffer *buffer, struct hy_version *version)
 	struct hy_shard *shard = hy_shard_lock(&buffer->versions, version->block);
 
 	hy_shard_append(shard, version);
-	version->state = HY_VERSION_DIRTY;
+	hy_version_begin_dirty(&buffer->versions, version, version->epoch);
 	list_move_tail(&version->list, &buffer->dirty);
 	hy_version_set_stuck(&buffer->versions, version, true);
 	mutex_unlock(&shard->lock);
 }
 
-/*
- * Drops ranges from the buffer.  With @bad, @numbers is one range, and those of its blocks stay
- * in the buffer as versions.  So a bad sector does not hold up later writes to the whole range.
- */
-static int drop(struct hy_buffered *buffered, u64 numbers, const struct hy_unwritable *bad)
+/* The range becomes @rest, or with NULL goes. */
+static void cut_range(struct hy_buffer *buffer, unsigned int number, const struct hy_range *rest)
 {
-	struct hy_buffer *buffer = buffered->buffer;
-	struct departure departure = { buffer, numbers, LIST_HEAD_INIT(departure.versions) };
-	struct hy_version *version, *next;
-	struct hy_grant grant = {};
-	unsigned int i;
+	const struct hy_range *range = &buffer->ranges.all[number];
 
-	WARN_ON_ONCE(bad && hweight64(numbers) != 1);
-	if (bad && !hy_space_reserve(&buffer->space, &grant, 0, bad->nr))
-		return -ENOSPC;
+	hy_watches_fire(&buffer->watches, range->block, range->count - (rest ? rest->count : 0));
+	hy_log_forget(&buffer->log, range->generation);
+	if (!rest)
+		hy_ages_remove(&buffer->versions.ages, range->epoch);
+	hy_ranges_set(&buffer->ranges, number, rest);
+}
+
+/*
+ * Drops from the buffer what @departure has, and empties that.  The @bad blocks stay as versions,
+ * which @grant has room for.  So a bad sector does not hold up later writes to the whole range.
+ */
+static void depart(struct hy_buffered *buffered, struct departure *departure,
+		   const struct hy_unwritable *bad, struct hy_grant *grant)
+{
+	unsigned int i, nr = hweight64(departure->numbers) + (departure->unfinished >= 0);
+	struct hy_buffer *buffer = buffered->buffer;
+	struct hy_version *version, *next;
+
+	if (!nr)
+		return;
 
 	mutex_lock(&buffer->log.commit_lock);
 	for (i = 0; bad && i < bad->nr; i++)
-		keep_zeroes(&departure, &grant, bad->blocks[i]);
-	hy_space_unreserve(&buffer->space, &grant);
-	if (hy_epochs_log(&buffered->epochs, hweight64(numbers) + departure.nr_versions, 0,
-			  add_departure, &departure))
+		keep_zeroes(departure, grant, bad->blocks[i]);
+	if (hy_epochs_log(&buffered->epochs, nr + departure->nr_versions, 0, add_departure,
+			  departure))
 		buffer->log.outdated = true;
 
-	list_for_each_entry_safe(version, next, &departure.versions, list)
+	list_for_each_entry_safe(version, next, &departure->versions, list)
 		install_zeroes(buffer, version);
-	for (; numbers; numbers &= numbers - 1) {
-		const struct hy_range *range = &buffer->ranges.all[__ffs64(numbers)];
-
-		hy_watches_fire(&buffer->watches, range->block, range->count);
-		hy_log_forget(&buffer->log, range->generation);
-		hy_ranges_set(&buffer->ranges, __ffs64(numbers), NULL);
-	}
+	for (; departure->numbers; departure->numbers &= departure->numbers - 1)
+		cut_range(buffer, __ffs64(departure->numbers), NULL);
+	if (departure->unfinished >= 0)
+		cut_range(buffer, departure->unfinished, &departure->rest);
 	mutex_unlock(&buffer->log.commit_lock);
+
+	departure->unfinished = -1;
+	departure->nr_versions = 0;
 	hy_room_note_progress(&buffered->room);
-	return 0;
 }
 
-/* Clears those of @numbers that have @base.  Returns those that the caller has yet to drop. */
-static u64 clear(struct hy_buffered *buffered, u64 numbers, enum hy_base base, bool *failed)
+/* One call of hy_clears_destage(). */
+struct clearing {
+	struct hy_clearer *clearer;
+	struct hy_buffered *buffered;
+	struct departure departure;
+	u64 round_ns, deadline;
+	bool failed;
+};
+
+/* A step ends on a unit of the origin's discards, since a part of one would be ignored. */
+static u64 step_blocks(struct clearing *clearing, const struct hy_range *range)
 {
+	struct hy_cached *cached = clearing->buffered->cached;
+	struct block_device *bdev = cached->origin->device.bdev;
+	u32 unit = max(bdev_discard_granularity(bdev) >> HY_BLOCK_SHIFT, 1U), beyond;
+	u64 count = range->count;
+
+	if (range->base == HY_BASE_ZERO || bdev_max_discard_sectors(bdev))
+		count = min(count, clearing->clearer->stride);
+	count = hy_walk_span(&cached->cache->cells, range->block, count);
+
+	div_u64_rem(hy_block_nr(range->block) + count, unit, &beyond);
+	return min(beyond ? count + unit - beyond : count, range->count);
+}
+
+static void adapt_stride(struct clearing *clearing, u64 count, u64 ns)
+{
+	struct hy_clearer *clearer = clearing->clearer;
+
+	if (ns > clearing->round_ns)
+		clearer->stride = max_t(u64, min(count, clearer->stride) / 2, LEAST_STRIDE);
+	else if (count >= clearer->stride && ns < clearing->round_ns / 2)
+		clearer->stride *= 2;
+}
+
+/* Clears the start of *@range, and takes that off it.  Returns false if that has failed. */
+static bool step(struct clearing *clearing, unsigned int number, struct hy_range *range)
+{
+	struct departure *departure = &clearing->departure;
+	struct hy_buffered *buffered = clearing->buffered;
+	u64 count = step_blocks(clearing, range), began = ktime_get_ns();
 	struct hy_buffer *buffer = buffered->buffer;
-	u64 cleared = 0;
+	struct hy_unwritable bad = {};
+	struct hy_grant grant;
 
-	for (; numbers; numbers &= numbers - 1) {
-		const struct hy_range *range = &buffer->ranges.all[__ffs64(numbers)];
-		u64 bit = BIT_ULL(__ffs64(numbers));
-		struct hy_unwritable bad = {};
+	/* A bad block's dirty cell is dropped too, which is safe only if the log works. */
+	if (hy_cached_clear(buffered->cached, range->block, count, range->base == HY_BASE_ZERO,
+			    hy_log_failed(&buffer->log) ? NULL : &bad) ||
+	    (bad.nr && !hy_space_reserve(&buffer->space, &grant, 0, bad.nr)))
+		return false;
+	adapt_stride(clearing, count, ktime_get_ns() - began);
 
-		if (range->base != base)
-			continue;
-		/* A bad block's dirty cell is dropped too, which is safe only if the log works. */
-		if (hy_cached_clear(buffered->cached, range->block, range->count,
-				    base == HY_BASE_ZERO,
-				    hy_log_failed(&buffer->log) ? NULL : &bad) ||
-		    (bad.nr && drop(buffered, bit, &bad)))
-			*failed = true;
-		else if (!bad.nr)
-			cleared |= bit;
+	range->block = hy_block_add(range->block, count);
+	range->count -= count;
+	departure->rest = *range;
+	departure->epoch = range->epoch;
+	departure->unfinished = range->count ? number : -1;
+	departure->numbers |= range->count ? 0 : BIT_ULL(number);
+	if (bad.nr) {
+		depart(buffered, departure, &bad, &grant);
+		hy_space_unreserve(&buffer->space, &grant);
 	}
-	return cleared;
+	return true;
+}
+
+/* Clears and drops the ranges of @numbers, as far as the time allows. */
+static void clear(struct clearing *clearing, u64 numbers)
+{
+	struct hy_buffered *buffered = clearing->buffered;
+	struct hy_clearer *clearer = clearing->clearer;
+
+	for (; numbers && !clearer->unfinished; numbers &= numbers - 1) {
+		struct hy_range range;
+
+		hy_ranges_get(&buffered->buffer->ranges, __ffs64(numbers), &range);
+		while (range.count && !clearer->unfinished) {
+			if (!step(clearing, __ffs64(numbers), &range)) {
+				clearing->failed = true;
+				depart(buffered, &clearing->departure, NULL, NULL);
+				break;
+			}
+			clearer->unfinished = !clearing->failed &&
+					      ktime_get_ns() > clearing->deadline;
+		}
+	}
+	depart(buffered, &clearing->departure, NULL, NULL);
 }
 
 /*
  * A discarded block may read as zeroes, but a zeroed block must not be discarded.  So if all the
- * discards go first, the ranges need not keep their order.
+ * discards go first, the ranges need not keep their order.  They are also dropped first, or after
+ * a crash one could be repeated over the zeroes.
  */
-void hy_clears_destage(struct hy_buffered *buffered)
+void hy_clears_destage(struct hy_clearer *clearer, struct hy_buffered *buffered)
 {
 	struct hy_buffer *buffer = buffered->buffer;
-	u64 cleared, numbers = committed_ranges(buffer);
-	bool failed = false;
+	struct clearing clearing = {
+		.clearer = clearer,
+		.buffered = buffered,
+		.departure = { .buffer = buffer, .unfinished = -1 },
+		.round_ns = hy_turns_short_round_ns(&buffered->cached->origin->turns),
+	};
+	u64 numbers = committed_ranges(buffer), discards = 0, rest;
+
+	for (rest = numbers; rest; rest &= rest - 1)
+		if (buffer->ranges.all[__ffs64(rest)].base == HY_BASE_DISCARD)
+			discards |= BIT_ULL(__ffs64(rest));
+
+	INIT_LIST_HEAD(&clearing.departure.versions);
+	clearing.deadline = ktime_get_ns() + clearing.round_ns;
+	clearer->stride = clearer->stride ?: FIRST_STRIDE;
 
 	hy_victims_prepare(buffered);
-	cleared = clear(buffered, numbers, HY_BASE_DISCARD, &failed);
-	/* Drop these now, or after a crash a discard could be repeated over the zeroes. */
-	if (cleared)
-		drop(buffered, cleared, NULL);
-	numbers &= ~cleared;
-	cleared = failed ? 0 : clear(buffered, numbers, HY_BASE_ZERO, &failed);
-	if (cleared)
-		drop(buffered, cleared, NULL);
+	clear(&clearing, discards);
+	if (!clearing.failed)
+		clear(&clearing, numbers & ~discards);
 
-	if (failed != READ_ONCE(buffer->ranges.stuck)) {
-		WRITE_ONCE(buffer->ranges.stuck, failed);
+	if (!hy_ranges_count(&buffer->ranges))
+		clearer->stride = 0;
+	if (clearing.failed != READ_ONCE(buffer->ranges.stuck)) {
+		WRITE_ONCE(buffer->ranges.stuck, clearing.failed);
 		hy_monitor_notify(buffer->monitor);
 	}
 }

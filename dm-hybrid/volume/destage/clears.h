@@ -8,10 +8,16 @@
 
 #include "volume/buffered/buffered.h"
 
+/* A range may take the origin minutes, so it is cleared in steps.  All zeroes at first. */
+struct hy_clearer {
+	u64 stride;			/* the blocks in a step, by the time that the last one took */
+	bool unfinished;		/* the last call ran out of time */
+};
+
 /* Is there a committed range?  Without @retry, the answer is no if the last try failed. */
 bool hy_clears_are_due(struct hy_buffered *buffered, bool retry);
 
-/* Destages all committed ranges.  No batch may be in flight. */
-void hy_clears_destage(struct hy_buffered *buffered);
+/* Destages committed ranges for about one round's time.  No batch may be in flight. */
+void hy_clears_destage(struct hy_clearer *clearer, struct hy_buffered *buffered);
 
 #endif

@@ -2,7 +2,8 @@
 /*
  * The destager keeps two batches in flight.  So the origin already has the next one queued while
  * we flush and record the last.  A batch for the SSD alone overtakes one that is still waiting
- * for the origin.
+ * for the origin.  A batch for the origin is one round there (see turns.h), and while readers want
+ * the origin it goes alone.
  */
 #include <linux/slab.h>
 
@@ -21,6 +22,7 @@ struct lane {
 	struct hy_batch batch;
 	void **blocks;			/* all but the reserved ones are freed after each run */
 	unsigned int nr_blocks;
+	enum hy_destage_to to;
 	bool retries;			/* the batch is a retry of stuck blocks */
 };
 
@@ -29,7 +31,7 @@ struct hy_destager {
 	struct hy_buffered *buffered;
 	struct workqueue_struct *queue;
 	struct work_struct work;
-	struct delayed_work retry_timer;
+	struct delayed_work retry_timer, pause_timer;
 	unsigned int capacity;		/* of a batch, in blocks */
 
 	/* No lock. */
@@ -39,7 +41,9 @@ struct hy_destager {
 	/* The rest belongs to the work item. */
 	struct lane lanes[2];
 	struct hy_router router;
-	hy_block_t hand;		/* where the search for victims goes on */
+	struct hy_picker picker;
+	struct hy_clearer clearer;
+	u64 aged_at;			/* all data from before then has left, or is stuck */
 	bool above_watermark;
 	bool cut_short;			/* this run leaves the pressure for the next one */
 	unsigned long retry_delay;
@@ -77,32 +81,104 @@ static bool is_crowding(struct hy_destager *destager)
 	return hy_places_are_scattered(&destager->buffered->buffer->places);
 }
 
-static void pick_kind(struct hy_destager *destager, struct hy_batch *batch, enum hy_victims which)
+/* Is it too early for a round at the origin?  If it is @urgent and can, this waits instead. */
+static bool misses_turn(struct hy_destager *destager, struct lane *last, bool urgent, u64 rate)
 {
-	hy_victims_pick(destager->buffered, &destager->hand, batch, destager->capacity, which);
+	struct hy_turns *turns = &destager->buffered->cached->origin->turns;
+	unsigned long delay;
+
+	if (last && last->batch.origin.blocks &&
+	    (!urgent || hy_turns_used_within(turns, HY_BY_USER, HZ)))
+		return true;
+
+	delay = hy_turns_wait(turns, urgent, rate);
+	if (delay && urgent && !last) {
+		schedule_timeout_idle(delay);
+		return false;
+	}
+	if (delay && !urgent)
+		mod_delayed_work(destager->queue, &destager->pause_timer, delay);
+	return delay;
+}
+
+/* How many blocks of a batch of @which can be left on the SSD. */
+static u64 room_in_cache(struct hy_destager *destager, enum hy_victims which)
+{
+	struct hy_buffered *buffered = destager->buffered;
+	struct hy_cached *cached = buffered->cached;
+
+	if (which == HY_VICTIMS_OWED && hy_emptier_needs_origin(&buffered->emptier))
+		return 0;
+
+	/* Old data would only pass through the SSD.  That is worth its wear if we would wait. */
+	if (which == HY_VICTIMS_AGED && !hy_router_is_placed(&destager->router) &&
+	    !hy_setting(cached->settings, HY_KEY_CLEAN_RATE) &&
+	    hy_turns_is_awake(&cached->origin->turns))
+		return 0;
+	return hy_cleaner_room(&cached->cleaner);
+}
+
+/* Fills the batch with victims of one kind.  Returns false if it is too early to tell. */
+static bool pick_kind(struct hy_destager *destager, struct lane *lane, struct lane *last,
+		      enum hy_victims which)
+{
+	struct hy_buffered *buffered = destager->buffered;
+	const struct hy_settings *settings = buffered->cached->settings;
+	struct hy_turns *turns = &buffered->cached->origin->turns;
+	u64 room = room_in_cache(destager, which), taken = last ? last->batch.cache.blocks : 0;
+	u64 rate = which == HY_VICTIMS_AGED ? hy_setting(settings, HY_KEY_CLEAN_RATE) : 0;
+	struct hy_picker *picker = &destager->picker;
+	struct hy_batch *batch = &lane->batch;
+	struct hy_allowance allowance;
+
+	if (room ? room <= taken : misses_turn(destager, last, which != HY_VICTIMS_AGED, rate))
+		return false;
+
+	allowance = hy_turns_allow(turns, HY_BY_DESTAGER, destager->capacity, rate);
+	picker->allowance = room ? NULL : &allowance;
+	picker->most = room ? min_t(u64, room - taken, destager->capacity) : destager->capacity;
+	picker->full = false;
+
+	/* The cold blocks may be just the ones that a stranded SSD holds up. */
+	if (which != HY_VICTIMS_COLD || !hy_ssd_is_stranded(&buffered->cached->cache->ssd))
+		hy_victims_pick(buffered, picker, batch, which);
+	if (which == HY_VICTIMS_COLD && !picker->full && batch->nr <= picker->most / 4)
+		hy_victims_pick(buffered, picker, batch, HY_VICTIMS_ANY);
+
+	lane->to = hy_setting(settings, HY_KEY_DESTAGE_TO);
+	if (which == HY_VICTIMS_AGED)
+		lane->to = room ? HY_TO_CACHE : HY_TO_ORIGIN;
+	if (rate && !room)
+		hy_turns_charge(turns, batch->nr);
+	return true;
 }
 
 /* Fills the batch with the blocks that are next to go, in order. */
-static void pick(struct hy_destager *destager, struct lane *lane, bool pressure, bool retry)
+static void pick(struct hy_destager *destager, struct lane *lane, struct lane *last, bool pressure,
+		 bool retry)
 {
-	struct hy_buffered *buffered = destager->buffered;
+	struct hy_emptier *emptier = &destager->buffered->emptier;
 	struct hy_batch *batch = &lane->batch;
 
-	batch->nr = 0;
-	if (hy_emptier_is_busy(&buffered->emptier))
-		pick_kind(destager, batch, HY_VICTIMS_OWED);
+	/* Read this first, because the blocks that we pick may be the last old ones. */
+	batch->since = hy_ages_since(&emptier->buffer->versions.ages);
+	batch->since = clamp(batch->since, destager->aged_at, hy_clock());
+
+	if (hy_emptier_is_busy(emptier) && !pick_kind(destager, lane, last, HY_VICTIMS_OWED))
+		return;
 	if (!batch->nr && retry)
-		pick_kind(destager, batch, HY_VICTIMS_STUCK);
+		pick_kind(destager, lane, last, HY_VICTIMS_STUCK);
 	lane->retries = retry && batch->nr;
-	if (!batch->nr && pressure) {
-		/* The cold blocks may be just the ones that a stranded SSD holds up. */
-		if (!hy_ssd_is_stranded(&buffered->cached->cache->ssd))
-			pick_kind(destager, batch, HY_VICTIMS_COLD);
-		if (batch->nr <= destager->capacity / 4)
-			pick_kind(destager, batch, HY_VICTIMS_ANY);
-	}
+	if (!batch->nr && pressure && !pick_kind(destager, lane, last, HY_VICTIMS_COLD))
+		return;
 	if (!batch->nr && is_crowding(destager))
-		pick_kind(destager, batch, HY_VICTIMS_PLACED);
+		pick_kind(destager, lane, last, HY_VICTIMS_PLACED);
+
+	if (!batch->nr && emptier->aged_epoch && pick_kind(destager, lane, last, HY_VICTIMS_AGED) &&
+	    !batch->nr && !last && !destager->clearer.unfinished) {
+		WRITE_ONCE(emptier->aged_epoch, 0);
+		destager->aged_at = emptier->aged_at;
+	}
 	hy_sort(batch->ios, batch->nr, sizeof(*batch->ios));
 }
 
@@ -149,7 +225,7 @@ static void start(struct hy_destager *destager, struct lane *lane, struct lane *
 	load(destager, lane);
 	hy_victims_prepare(buffered);
 	lane->batch.may_bypass = !hy_buffer_is_held_up(buffered->buffer);
-	hy_router_route(&destager->router, &lane->batch, last ? &last->batch : NULL);
+	hy_router_route(&destager->router, &lane->batch, last ? &last->batch : NULL, lane->to);
 	hy_batch_start(buffered->cached, &lane->batch);
 }
 
@@ -160,7 +236,7 @@ static void finish(struct hy_destager *destager, struct lane *lane)
 	unsigned int i, done = 0, refused = 0;
 
 	hy_batch_finish(buffered->cached, batch);
-	hy_router_learn(&destager->router, batch);
+	hy_router_finish(&destager->router, batch);
 	hy_victims_release(buffered, batch);
 
 	for (i = 0; i < batch->nr; i++) {
@@ -177,13 +253,6 @@ static void finish(struct hy_destager *destager, struct lane *lane)
 		hy_cleaner_wait_for_round(&buffered->cached->cleaner);
 }
 
-/* Is a drain under way while writers still go on? */
-static bool is_draining_live(struct hy_buffered *buffered)
-{
-	return hy_emptier_is_draining(&buffered->emptier) &&
-	       hy_buffer_tier_state(buffered->buffer) == HY_TIER_ACTIVE;
-}
-
 /* Starts the next batch if one is due, and finishes it or @last.  Returns the one in flight. */
 static struct lane *step(struct hy_destager *destager, struct lane *last)
 {
@@ -193,19 +262,20 @@ static struct lane *step(struct hy_destager *destager, struct lane *last)
 	struct hy_buffered *buffered = destager->buffered;
 
 	/* A drain can end only at the end of a run, and writers could prolong a run for ever. */
-	destager->cut_short = pressure && is_draining_live(buffered);
+	destager->cut_short = pressure && hy_emptier_is_live(&buffered->emptier);
 	pressure &= !destager->cut_short;
 
 	next->batch.nr = 0;
+	destager->clearer.unfinished = false;
 	if (READ_ONCE(destager->running) &&
-	    (pressure || retry || hy_emptier_is_busy(&buffered->emptier) ||
-	     is_crowding(destager))) {
+	    (hy_emptier_is_aging(&buffered->emptier) || pressure || retry ||
+	     hy_emptier_is_busy(&buffered->emptier) || is_crowding(destager))) {
 		/* A range is destaged after all earlier writes there, and before all later ones. */
 		if (!hy_clears_are_due(buffered, retry)) {
-			pick(destager, next, pressure, retry);
+			pick(destager, next, last, pressure, retry);
 		} else if (!last) {
-			hy_clears_destage(buffered);
-			pick(destager, next, pressure, retry);
+			hy_clears_destage(&destager->clearer, buffered);
+			pick(destager, next, last, pressure, retry);
 		}
 	}
 
@@ -234,7 +304,7 @@ static void run(struct work_struct *work)
 	do {
 		last = next;
 		next = step(destager, last);
-	} while (last || next);
+	} while (last || next || destager->clearer.unfinished);
 	shrink_memory(&destager->lanes[0], RESERVED_BLOCKS);
 	shrink_memory(&destager->lanes[1], RESERVED_BLOCKS);
 
@@ -256,6 +326,11 @@ static void retry(struct work_struct *work)
 
 	WRITE_ONCE(destager->retry_due, true);
 	hy_destager_kick(destager);
+}
+
+static void end_pause(struct work_struct *work)
+{
+	hy_destager_kick(container_of(to_delayed_work(work), struct hy_destager, pause_timer));
 }
 
 void hy_destager_kick(struct hy_destager *destager)
@@ -280,6 +355,7 @@ void hy_destager_stop(struct hy_destager *destager)
 	hy_destager_halt(destager);
 	cancel_work_sync(&destager->work);
 	cancel_delayed_work_sync(&destager->retry_timer);
+	cancel_delayed_work_sync(&destager->pause_timer);
 }
 
 static bool init_lane(struct hy_destager *destager, struct lane *lane)
@@ -316,6 +392,7 @@ struct hy_destager *hy_destager_create(struct hy_buffered *buffered)
 	destager->retry_delay = HY_RETRY_DELAY;
 	INIT_WORK(&destager->work, run);
 	INIT_DELAYED_WORK(&destager->retry_timer, retry);
+	INIT_DELAYED_WORK(&destager->pause_timer, end_pause);
 
 	/* At normal priority, the writers that one batch wakes would delay the next batch. */
 	destager->queue = hy_monitor_alloc_queue(buffered->cached->monitor, "destage",

@@ -20,9 +20,10 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 	struct hy_buffer *buffer = buffered->buffer;
 
 	version->destaging = HY_PICKED;
-	io->flags = (version->metadata ? HY_IO_METADATA : 0) | (version->owed ? HY_IO_OWED : 0);
-	/* If a later drain makes the version owed again, this batch does not count for that. */
-	version->owed = false;
+	io->flags = version->metadata ? HY_IO_METADATA : 0;
+	if (hy_emptier_is_owed(&buffered->emptier, version) &&
+	    hy_emptier_needs_origin(&buffered->emptier))
+		io->flags |= HY_IO_OWED;
 	if (hy_content_is_whole(content) && !hy_log_failed(&buffer->log))
 		io->flags |= HY_IO_WHOLE;
 	if (hy_log_is_on_ssd(&buffer->log) &&

@@ -8,7 +8,6 @@
 int hy_router_init(struct hy_router *router, struct hy_cached *cached, unsigned int batch_blocks)
 {
 	router->cached = cached;
-	router->origin_speed = HY_SPEED_OF_HDD;
 	router->cache_speed = HY_SPEED_OF_SSD;
 	router->extents = kvcalloc(batch_blocks, sizeof(struct hy_extent), GFP_KERNEL);
 	return router->extents ? 0 : -ENOMEM;
@@ -42,100 +41,196 @@ static unsigned int find_extents(struct hy_batch *batch, struct hy_extent *exten
 	return nr;
 }
 
-/* How long the origin will still be busy with the batch in flight. */
-static s64 origin_backlog(struct hy_router *router, struct hy_batch *last)
+static bool has_log(struct hy_router *router)
 {
-	ktime_t began;
-
-	if (!last || !hy_batch_waits_for_origin(last))
-		return 0;
-	began = max(last->started, router->origin_free_at);
-	return hy_speed_ns(&router->origin_speed, 0, last->origin.blocks) -
-	       ktime_to_ns(ktime_sub(ktime_get(), began));
+	return router->cached->cache->ssd.member->users & HY_USER_BUFFER;
 }
 
-static void split(struct hy_router *router, struct hy_batch *batch, unsigned int nr_extents,
-		  struct hy_batch *last)
+bool hy_router_is_placed(struct hy_router *router)
+{
+	return has_log(router) && hy_cells_relocate(&router->cached->cache->cells);
+}
+
+static void find_streams(struct hy_router *router, struct hy_batch *batch, unsigned int nr)
 {
 	unsigned long cutoff = hy_setting(router->cached->settings, HY_KEY_SEQUENTIAL_CUTOFF);
-	struct hy_extent *longest = router->extents;
-	bool has_log = router->cached->cache->ssd.member->users & HY_USER_BUFFER;
-	bool placed = has_log && hy_cells_relocate(&router->cached->cache->cells);
-	static const struct hy_speed instant;
-	hy_block_t block;
-	s64 cache_ns;
+	struct hy_extent *extent;
 
-	/* If the log has put the blocks in cells already, leaving them there takes no time. */
-	hy_split(router->extents, nr_extents, &router->origin_speed,
-		 placed ? &instant : &router->cache_speed);
-	if (!cutoff || !nr_extents || longest->blocks < STREAM_EXTENT)
-		return;
-
-	block = batch->ios[longest->first].block;
-	if (block != router->stream_end)
-		router->stream_start = block;
-	router->stream_end = hy_block_add(block, longest->blocks);
-	if (hy_block_within(block, router->stream_start, cutoff >> HY_BLOCK_SHIFT))
-		return;
-
-	/* If the log is on the SSD, the SSD has had these bytes once, and limits the writer. */
-	if (has_log) {
-		longest->to_origin = longest->blocks;
-		return;
-	}
-
-	/*
-	 * A stream may be far larger than the SSD.  Then any time that the origin spends idle or
-	 * seeking is lost.  So we do not cut the extent, and give it to the SSD only if the SSD can
-	 * finish it before the origin is free.
-	 */
-	cache_ns = hy_speed_ns(&router->cache_speed, 1, longest->blocks);
-	longest->to_origin = origin_backlog(router, last) >= cache_ns ? 0 : longest->blocks;
+	for (extent = router->extents; cutoff && extent < router->extents + nr; extent++)
+		extent->stream = extent->blocks >= HY_LONG_EXTENT &&
+				 hy_streams_note(&router->streams,
+						 hy_block_sector(batch->ios[extent->first].block),
+						 extent->blocks * HY_BLOCK_SECTORS) > cutoff;
 }
 
-void hy_router_route(struct hy_router *router, struct hy_batch *batch, struct hy_batch *last)
+/* How long the origin will still be busy with the batch in flight. */
+static s64 origin_backlog(const struct hy_speed *origin, struct hy_batch *last)
 {
-	struct hy_cached *cached = router->cached;
-	enum hy_destage_to to = hy_setting(cached->settings, HY_KEY_DESTAGE_TO);
-	unsigned int i, j, nr = find_extents(batch, router->extents);
+	if (!last || !last->origin.blocks)
+		return 0;
+	return hy_speed_ns(origin, 1, last->origin.blocks) -
+	       ktime_to_ns(ktime_sub(ktime_get(), last->started));
+}
 
+/*
+ * A stream may be far larger than the SSD.  Then any time that the origin spends idle or seeking
+ * is lost.  So we do not cut its extents, and give one to the SSD only if the SSD can finish it
+ * before the origin is free.  If the log is on the SSD, the SSD has had those bytes once already.
+ */
+static void split(struct hy_router *router, unsigned int nr, struct hy_batch *last)
+{
+	struct hy_speed origin = hy_turns_speed(&router->cached->origin->turns);
+	s64 backlog = has_log(router) ? 0 : origin_backlog(&origin, last);
+	struct hy_extent *extent;
+
+	hy_split(router->extents, nr, &origin, &router->cache_speed);
+	for (extent = router->extents; extent < router->extents + nr; extent++) {
+		if (!extent->stream)
+			continue;
+		backlog -= hy_speed_ns(&router->cache_speed, 1, extent->blocks);
+		extent->to_origin = backlog >= 0 ? 0 : extent->blocks;
+	}
+}
+
+/* Streams stay in their cells for the cleaner to follow, while there is room for that. */
+static void lay_trail(struct hy_router *router, unsigned int nr)
+{
+	struct hy_cleaner *cleaner = &router->cached->cleaner;
+	s64 left = hy_level_trail_slack(cleaner->cache, &cleaner->trail).left;
+	struct hy_extent *extent;
+
+	for (extent = router->extents; extent < router->extents + nr; extent++) {
+		left -= extent->stream ? extent->blocks : 0;
+		if (extent->stream && left < 0) {
+			extent->stream = false;
+			extent->to_origin = extent->blocks;
+		}
+	}
+}
+
+/* A large extent gains little from the cleaner's sweep, so it should not take scarce room. */
+static void relieve_cache(struct hy_router *router, struct hy_batch *batch, unsigned int nr)
+{
+	struct hy_allowance allowance = hy_turns_allow(&router->cached->origin->turns,
+						       HY_BY_DESTAGER, batch->nr, 0);
+	struct hy_extent *extent;
+
+	for (extent = router->extents; extent < router->extents + nr; extent++) {
+		const struct hy_io *ios = batch->ios + extent->first;
+
+		while (extent->blocks >= HY_LARGE_WRITE && extent->to_origin < extent->blocks &&
+		       hy_allowance_take(&allowance, ios[extent->to_origin].block))
+			extent->to_origin++;
+	}
+}
+
+/* An origin that may be asleep is used only once going without it has cost a spin-up's time. */
+static bool spares_origin(struct hy_router *router, unsigned int nr)
+{
+	struct hy_extent *extent;
+
+	if (jiffies - router->routed_at > HY_ASLEEP_AFTER)
+		router->forgone_ns = 0;
+	router->routed_at = jiffies;
+	if (hy_turns_is_awake(&router->cached->origin->turns)) {
+		router->forgone_ns = 0;
+		return false;
+	}
+
+	for (extent = router->extents; extent < router->extents + nr; extent++)
+		router->forgone_ns += hy_speed_ns(&router->cache_speed, 0, extent->to_origin);
+	return router->forgone_ns < HY_SPIN_UP_NS;
+}
+
+/* Sets to_origin in the extents.  Returns HY_TO_CACHE if that is to be ignored after all. */
+static enum hy_destage_to divide(struct hy_router *router, struct hy_batch *batch, unsigned int nr,
+				 struct hy_batch *last)
+{
+	find_streams(router, batch, nr);
+	if (hy_router_is_placed(router))
+		lay_trail(router, nr);
+	else
+		split(router, nr, last);
+
+	if (hy_slack_is_pressed(hy_level_slack(router->cached->cache)))
+		relieve_cache(router, batch, nr);
+	else if (spares_origin(router, nr))
+		return HY_TO_CACHE;
+	return HY_TO_SPLIT;
+}
+
+static void flag_extent(struct hy_batch *batch, const struct hy_extent *extent,
+			enum hy_destage_to to, bool trails)
+{
+	u32 i, to_origin = to == HY_TO_SPLIT ? extent->to_origin : 0;
+	u16 flags = 0;
+
+	if (to == HY_TO_ORIGIN)
+		to_origin = extent->blocks;
+	if (to != HY_TO_CACHE && extent->blocks >= HY_LONG_EXTENT)
+		flags |= HY_IO_LONG;
+	if (trails && !to_origin)
+		flags |= HY_IO_TRAILS;
+	else if (to != HY_TO_CACHE && (extent->stream || extent->blocks >= STREAM_EXTENT))
+		flags |= HY_IO_STREAM;
+
+	for (i = 0; i < extent->blocks; i++)
+		batch->ios[extent->first + i].flags |= flags | (i < to_origin ? 0 : HY_IO_MAY_STAY);
+}
+
+void hy_router_route(struct hy_router *router, struct hy_batch *batch, struct hy_batch *last,
+		     enum hy_destage_to to)
+{
+	unsigned int i, nr = find_extents(batch, router->extents);
+	struct hy_cached *cached = router->cached;
+	bool placed = hy_router_is_placed(router);
+
+	/* Under clean_rate, what the cleaner writes is all that the origin gets. */
 	if (!hy_cleaner_allows_dirty(&cached->cleaner))
 		to = HY_TO_ORIGIN;
-	else if (to == HY_TO_SPLIT && hy_device_failed(&cached->origin->device))
+	else if (to == HY_TO_SPLIT && (hy_device_failed(&cached->origin->device) ||
+				       hy_setting(cached->settings, HY_KEY_CLEAN_RATE)))
 		to = HY_TO_CACHE;
 	if (to == HY_TO_SPLIT)
-		split(router, batch, nr, last);
+		to = divide(router, batch, nr, last);
 
-	for (i = 0; i < nr; i++) {
-		const struct hy_extent *extent = &router->extents[i];
-		u32 to_origin = to == HY_TO_ORIGIN ? extent->blocks : extent->to_origin;
-		u16 flags = 0;
-
-		if (to != HY_TO_CACHE && extent->blocks >= HY_LONG_EXTENT)
-			flags |= HY_IO_LONG;
-		if (to != HY_TO_CACHE && extent->blocks >= STREAM_EXTENT)
-			flags |= HY_IO_STREAM;
-		for (j = 0; j < extent->blocks; j++)
-			batch->ios[extent->first + j].flags |= flags |
-							       (j < to_origin ? 0 : HY_IO_MAY_STAY);
-	}
+	for (i = 0; i < nr; i++)
+		flag_extent(batch, &router->extents[i], to, placed && router->extents[i].stream);
 }
 
-/* A batch that queued behind another is timed from when the device became free. */
-static void learn(struct hy_speed *speed, ktime_t *free_at, const struct hy_batch *batch,
-		  const struct hy_batch_side *side)
+/* A batch that queued behind another is timed from when the SSD became free. */
+static void learn(struct hy_router *router, const struct hy_batch *batch)
 {
-	ktime_t began = max(batch->started, *free_at);
+	ktime_t began = max(batch->started, router->cache_free_at);
+	const struct hy_batch_side *side = &batch->cache;
 
 	if (!side->blocks || side->group.status || side->group.finished <= began)
 		return;
-	hy_speed_learn(speed, side->runs, side->blocks,
+	hy_speed_learn(&router->cache_speed, side->runs, side->blocks,
 		       ktime_to_ns(ktime_sub(side->group.finished, began)));
-	*free_at = side->group.finished;
+	router->cache_free_at = side->group.finished;
 }
 
-void hy_router_learn(struct hy_router *router, const struct hy_batch *batch)
+static bool has_trailed(const struct hy_io *io)
 {
-	learn(&router->origin_speed, &router->origin_free_at, batch, &batch->origin);
-	learn(&router->cache_speed, &router->cache_free_at, batch, &batch->cache);
+	return !io->status && (io->flags & (HY_IO_TRAILS | HY_IO_ORIGIN)) == HY_IO_TRAILS;
+}
+
+void hy_router_finish(struct hy_router *router, const struct hy_batch *batch)
+{
+	struct hy_cleaner *cleaner = &router->cached->cleaner;
+	const struct hy_io *ios = batch->ios;
+	unsigned int i, count;
+
+	learn(router, batch);
+	for (i = 0; i < batch->nr; i += count) {
+		count = 1;
+		if (!has_trailed(&ios[i]))
+			continue;
+		while (i + count < batch->nr && has_trailed(&ios[i + count]) &&
+		       ios[i + count].block == hy_block_add(ios[i].block, count))
+			count++;
+		hy_trail_add(&cleaner->trail, ios[i].block, count);
+		hy_cleaner_kick(cleaner);
+	}
 }

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The router says of each block of a batch whether it should go to the SSD or to the origin.  It
- * learns the speed of both from the batches that it sees finish.  It belongs to the destager's
- * work item, and does no I/O.
+ * learns the SSD's speed from the batches that it sees finish.  It belongs to the destager's work
+ * item, and does no I/O.
  */
 #ifndef HY_VOLUME_DESTAGE_ROUTER_H
 #define HY_VOLUME_DESTAGE_ROUTER_H
@@ -14,21 +14,30 @@ struct hy_router {
 	struct hy_cached *cached;
 	struct hy_extent *extents;	/* scratch: one for each block of a batch */
 
-	struct hy_speed origin_speed, cache_speed;
-	ktime_t origin_free_at, cache_free_at;
+	struct hy_speed cache_speed;
+	ktime_t cache_free_at;
+	struct hy_streams streams;
 
-	/* The long write that the last batches were part of. */
-	hy_block_t stream_start, stream_end;
+	/* What sparing an origin that may be asleep has cost since the last pause. */
+	u64 forgone_ns;
+	unsigned long routed_at;	/* jiffies */
 };
 
 /* These sleep.  hy_router_exit() is safe after a failure. */
 int hy_router_init(struct hy_router *router, struct hy_cached *cached, unsigned int batch_blocks);
 void hy_router_exit(struct hy_router *router);
 
-/* Sets the flags of the blocks of @batch.  @last is the batch that is in flight, or NULL. */
-void hy_router_route(struct hy_router *router, struct hy_batch *batch, struct hy_batch *last);
+/* Have the blocks been put in cells by their commits, so that leaving them there is free? */
+bool hy_router_is_placed(struct hy_router *router);
+
+/*
+ * Sets the flags of the blocks of @batch, which should go @to there if they may.  @last is the
+ * batch that is in flight, or NULL.
+ */
+void hy_router_route(struct hy_router *router, struct hy_batch *batch, struct hy_batch *last,
+		     enum hy_destage_to to);
 
 /* @batch has finished. */
-void hy_router_learn(struct hy_router *router, const struct hy_batch *batch);
+void hy_router_finish(struct hy_router *router, const struct hy_batch *batch);
 
 #endif

@@ -5,36 +5,6 @@
 
 #include "volume/destage/split.h"
 
-/* Timing fewer blocks than this would measure the latency of one request, and not a speed. */
-#define MIN_TIMED_BLOCKS 64
-
-/*
- * Moves @estimate a quarter of the way to @measured, which counts as at most four times the
- * estimate.  Otherwise one stall could make a device look so slow that it gets no more work,
- * and then it would never be measured again.
- */
-static u32 blend(u32 estimate, u64 measured)
-{
-	measured = min_t(u64, measured, min_t(u64, 4ULL * estimate + 4, 1U << 30));
-	return max_t(u64, (3ULL * estimate + measured) / 4, 1);
-}
-
-/* One timing cannot determine both terms, so it corrects the one that took more of the time. */
-void hy_speed_learn(struct hy_speed *speed, u32 extents, u32 blocks, u64 ns)
-{
-	u64 seeking = (u64)extents * speed->extent_ns;
-	u64 moving = (u64)blocks * speed->block_ns;
-
-	if (blocks < MIN_TIMED_BLOCKS || !extents)
-		return;
-	if (moving >= seeking)
-		speed->block_ns = blend(speed->block_ns,
-					div_u64(ns - min(seeking, ns / 2), blocks));
-	else
-		speed->extent_ns = blend(speed->extent_ns,
-					 div_u64(ns - min(moving, ns / 2), extents));
-}
-
 static int longest_first(const void *left, const void *right)
 {
 	const struct hy_extent *a = left, *b = right;

@@ -8,33 +8,16 @@
 #ifndef HY_VOLUME_DESTAGE_SPLIT_H
 #define HY_VOLUME_DESTAGE_SPLIT_H
 
-#include <linux/types.h>
+#include "io/speed.h"
 
 /* An extent of fewer blocks than this is not worth a seek on the origin. */
 #define HY_LONG_EXTENT 16U
-
-/* A device's service time is extents * extent_ns + blocks * block_ns. */
-struct hy_speed {
-	u32 extent_ns;
-	u32 block_ns;
-};
-
-/* The estimates to start with, before anything has been measured. */
-#define HY_SPEED_OF_HDD ((struct hy_speed){ .extent_ns = 4000000, .block_ns = 25000 })
-#define HY_SPEED_OF_SSD ((struct hy_speed){ .extent_ns = 10000, .block_ns = 8000 })
-
-static inline u64 hy_speed_ns(const struct hy_speed *speed, u32 extents, u32 blocks)
-{
-	return (u64)extents * speed->extent_ns + (u64)blocks * speed->block_ns;
-}
-
-/* Corrects @speed, given that the device took @ns to write @blocks in @extents. */
-void hy_speed_learn(struct hy_speed *speed, u32 extents, u32 blocks, u64 ns);
 
 /* A run of consecutive blocks. */
 struct hy_extent {
 	u32 first;		/* set by the caller, to identify the extent */
 	u32 blocks;
+	bool stream;		/* for the caller's use */
 	u32 to_origin;		/* the result: how many blocks, from its start, go to the origin */
 };
 

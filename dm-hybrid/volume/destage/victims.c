@@ -3,18 +3,19 @@
 
 struct picking {
 	struct hy_buffered *buffered;
-	hy_block_t *hand;
+	struct hy_picker *picker;
 	struct hy_batch *batch;
-	unsigned int max;
 	enum hy_victims which;
 };
 
-static bool is_wanted(struct hy_buffer *buffer, struct hy_version *version, enum hy_victims which)
+static bool is_wanted(struct hy_emptier *emptier, struct hy_version *version, enum hy_victims which)
 {
+	struct hy_buffer *buffer = emptier->buffer;
 	bool wants_stuck = which == HY_VICTIMS_STUCK;
 
 	if (version->destaging != HY_STAYING || version->stuck != wants_stuck ||
-	    (which == HY_VICTIMS_OWED && !version->owed))
+	    (which == HY_VICTIMS_OWED && !hy_emptier_is_owed(emptier, version)) ||
+	    (which == HY_VICTIMS_AGED && version->first_epoch > emptier->aged_epoch))
 		return false;
 	if (which == HY_VICTIMS_PLACED && !hy_places_has(&buffer->frames, &version->content))
 		return false;
@@ -31,16 +32,22 @@ static bool pick_one(struct hy_versions *versions, struct hy_shard *shard,
 {
 	struct hy_version *version = hy_version_committed(newest);
 	struct picking *picking = context;
+	struct hy_picker *picker = picking->picker;
 	struct hy_batch *batch = picking->batch;
 
-	if (version && is_wanted(picking->buffered->buffer, version, picking->which)) {
+	if (!version || !is_wanted(&picking->buffered->emptier, version, picking->which))
+		return true;
+
+	picker->full = picker->allowance && !hy_allowance_take(picker->allowance, version->block);
+	if (!picker->full) {
 		version->destaging = HY_PICKED;
 		batch->ios[batch->nr++] = (struct hy_io){ .block = version->block };
-		*picking->hand = hy_block_add(version->block, 1);
+		picker->hand = hy_block_add(version->block, 1);
+		picker->full = batch->nr == picker->most;
 		if (!version->stuck)
 			hy_room_note_hope(&picking->buffered->room);
 	}
-	return batch->nr < picking->max;
+	return !picker->full;
 }
 
 static void pick_oldest(struct hy_buffer *buffer, struct picking *picking)
@@ -56,6 +63,7 @@ static void pick_oldest(struct hy_buffer *buffer, struct picking *picking)
 		mutex_unlock(&shard->lock);
 		if (!more)
 			break;
+		cond_resched();
 	}
 	mutex_unlock(&buffer->log.commit_lock);
 }
@@ -64,14 +72,14 @@ static void pick_oldest(struct hy_buffer *buffer, struct picking *picking)
  * The hand goes round the volume in address order, as in TS-CLOCK.  So a batch is all the cold
  * blocks of one stretch of the disk, and not a few from everywhere.
  */
-void hy_victims_pick(struct hy_buffered *buffered, hy_block_t *hand, struct hy_batch *batch,
-		     unsigned int max, enum hy_victims which)
+void hy_victims_pick(struct hy_buffered *buffered, struct hy_picker *picker, struct hy_batch *batch,
+		     enum hy_victims which)
 {
-	struct picking picking = { buffered, hand, batch, max, which };
+	struct picking picking = { buffered, picker, batch, which };
 	struct hy_buffer *buffer = buffered->buffer;
-	hy_block_t start = *hand;
+	hy_block_t start = picker->hand;
 
-	WARN_ON_ONCE(batch->nr >= max);
+	WARN_ON_ONCE(picker->full);
 	if (which == HY_VICTIMS_COLD &&
 	    hy_setting(buffer->settings, HY_KEY_DESTAGE_ORDER) == HY_ORDER_AGE)
 		picking.which = HY_VICTIMS_ANY;
@@ -81,7 +89,7 @@ void hy_victims_pick(struct hy_buffered *buffered, hy_block_t *hand, struct hy_b
 	}
 
 	hy_versions_visit(&buffer->versions, start, HY_NO_BLOCK, pick_one, &picking);
-	if (batch->nr < max)
+	if (!picker->full)
 		hy_versions_visit(&buffer->versions, hy_block(0), start, pick_one, &picking);
 }
 
@@ -144,6 +152,14 @@ static int log_drops(struct hy_buffered *buffered, struct hy_batch *batch, unsig
 	return hy_epochs_log(&buffered->epochs, count, 0, add_drops, &drops);
 }
 
+/* The block has been destaged and rewritten meanwhile.  Otherwise a hot one would never be done. */
+static void restart_age(struct hy_ages *ages, struct hy_version *version)
+{
+	hy_ages_add(ages, version->epoch);
+	hy_ages_remove(ages, version->first_epoch);
+	version->first_epoch = version->epoch;
+}
+
 static void release(struct hy_buffered *buffered, struct hy_io *io)
 {
 	struct hy_buffer *buffer = buffered->buffer;
@@ -154,9 +170,8 @@ static void release(struct hy_buffered *buffered, struct hy_io *io)
 	if (version) {
 		if (version->destaging == HY_PICKED && io->status != BLK_STS_AGAIN)
 			hy_version_set_stuck(&buffer->versions, version, io->status);
-		if (io->status && io->flags & HY_IO_OWED &&
-		    (buffered->emptier.drain != HY_DRAIN_CANCELLED || hy_buffer_is_leaving(buffer)))
-			version->owed = true;
+		if (version->destaging == HY_PREDECESSOR_PICKED && !io->status)
+			restart_age(&buffer->versions.ages, version);
 		version->destaging = HY_STAYING;
 	}
 	if (left) {

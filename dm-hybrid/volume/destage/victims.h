@@ -15,21 +15,29 @@
 
 /* The io's data is the buffer's own frame, and not the memory that it came with. */
 #define HY_IO_LENT (HY_IO_CALLERS << 1)
+/* It is part of a stream, and the cleaner should follow it. */
+#define HY_IO_TRAILS (HY_IO_CALLERS << 2)
 
 enum hy_victims {
 	HY_VICTIMS_COLD,
 	HY_VICTIMS_ANY,
 	HY_VICTIMS_OWED,
+	HY_VICTIMS_AGED,
 	HY_VICTIMS_PLACED,	/* the oldest of those that keep a segment from being reclaimed */
 	HY_VICTIMS_STUCK,	/* those that have failed before, which the other kinds leave out */
 };
 
-/*
- * Adds victims to @batch until it has @max.  The search starts at *@hand, and moves it on.  A
- * block is not picked again until it has been released.
- */
-void hy_victims_pick(struct hy_buffered *buffered, hy_block_t *hand, struct hy_batch *batch,
-		     unsigned int max, enum hy_victims which);
+/* The search for the victims of a batch. */
+struct hy_picker {
+	hy_block_t hand;		/* where it goes on; kept from one batch to the next */
+	unsigned int most;
+	struct hy_allowance *allowance;	/* NULL unless the batch is for the origin */
+	bool full;
+};
+
+/* Adds victims to @batch until it is full.  A block is not picked again until it is released. */
+void hy_victims_pick(struct hy_buffered *buffered, struct hy_picker *picker, struct hy_batch *batch,
+		     enum hy_victims which);
 
 /* The committed version of a @block that was picked.  NULL if a range has removed it since. */
 static inline struct hy_version *hy_victim_find(struct hy_shard *shard, hy_block_t block)

@@ -37,7 +37,9 @@
 #define SZ_64K		0x10000
 #define SZ_128K		0x20000
 #define SZ_256K		0x40000
+#define SZ_512K	0x80000
 #define SZ_1M		0x100000
+#define SZ_16M	0x1000000
 #define SZ_4M		0x400000
 #define SZ_64M		0x4000000
 #define SZ_256M		0x10000000

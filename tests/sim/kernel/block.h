@@ -176,6 +176,9 @@ struct block_device {
 #define bdev_physical_block_size(bdev)	((bdev)->limits.physical_block_size)
 #define bdev_max_discard_sectors(bdev)	((bdev)->limits.max_discard_sectors)
 #define bdev_write_zeroes_sectors(bdev)	((bdev)->limits.max_write_zeroes_sectors)
+#define bdev_discard_granularity(bdev)	((bdev)->limits.discard_granularity)
+#define bdev_io_min(bdev)		((bdev)->limits.io_min)
+#define bdev_io_opt(bdev)		((bdev)->limits.io_opt)
 #define bdev_is_zoned(bdev)		((bdev)->limits.zoned)
 #define get_start_sect(bdev)		((void)(bdev), (sector_t)0)
 

@@ -74,6 +74,8 @@ SIM_ATOMICS(atomic64, s64)
 #define NSEC_PER_SEC		1000000000L
 #define SIM_JIFFY		(SIM_SECOND / HZ)
 #define jiffies			((unsigned long)(sim_now / SIM_JIFFY) - 3 * HZ)
+#define MSEC_PER_SEC		1000L
+#define get_jiffies_64()	(sim_now / SIM_JIFFY + BIT_ULL(32))
 #define MAX_JIFFY_OFFSET	((LONG_MAX >> 1) - 1)
 #define MAX_SCHEDULE_TIMEOUT	LONG_MAX
 #define msecs_to_jiffies(ms)	DIV_ROUND_UP((unsigned long)(ms) * HZ, 1000)
@@ -94,6 +96,7 @@ void cond_resched(void);
 extern u64 sim_next_resched;	/* the next thread to offer the CPU loses it for so long */
 #define fsleep(us)		(might_sleep(), sim_sleep((us) * SIM_US))
 #define usleep_range(low, high)	fsleep(sim_between(low, high))
+#define schedule_timeout_idle(ticks)	fsleep((ticks) * (SIM_JIFFY / SIM_US))
 #define msleep(ms)		fsleep((ms) * 1000ULL)
 #define fatal_signal_pending(task) ((task)->killed)
 

@@ -99,6 +99,9 @@ void hy_policy_forget(struct hy_policy *policy, u32 slot);
 
 bool hy_policy_is_metadata(const struct hy_policy *policy, u32 slot);
 
+/* Is the line in @slot known to have been read?  Like a hit, this needs no serialising. */
+bool hy_policy_was_read(const struct hy_policy *policy, u32 slot);
+
 /*
  * Says how many blocks to read before and after a miss of @count blocks at @block.  Both are 0
  * while reading around does not pay, and their sum is at most HY_MAX_AROUND.  The caller clips

@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Times that may lie long ago, such as since when data has been dirty.  They count jiffies, and do not
+ * wrap.  All of this is safe in any context.
+ */
+#ifndef HY_IO_CLOCK_H
+#define HY_IO_CLOCK_H
+
+#include <linux/jiffies.h>
+#include <linux/math64.h>
+
+/* It is later than any time, so min() gives the earliest time that there is. */
+#define HY_NEVER U64_MAX
+
+static inline u64 hy_clock(void)
+{
+	return get_jiffies_64();
+}
+
+/* The jiffies that have passed @since, or 0 for HY_NEVER. */
+static inline u64 hy_clock_age(u64 since)
+{
+	u64 now = hy_clock();
+
+	return now > since ? now - since : 0;
+}
+
+#endif

@@ -1,0 +1,138 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/delay.h>
+
+#include "volume/buffered/pace.h"
+
+#define ONE		1024U		/* a strain or a multiple is in these units */
+#define BAND_FROM	70		/* percent of the buffer, unless the watermark is higher */
+#define SHORTEST_NS	(250 * NSEC_PER_USEC)
+#define LONGEST_NS	(150 * NSEC_PER_MSEC)
+#define MOST_COST_NS	NSEC_PER_SEC
+
+void hy_pacer_init(struct hy_pacer *pacer, struct hy_emptier *emptier)
+{
+	pacer->emptier = emptier;
+	pacer->space = &emptier->buffer->space;
+	pacer->cleaner = &emptier->cached->cleaner;
+}
+
+/* 2x^2 / (1 - x), where x is the share of the band that is taken.  So it is 1 in the middle. */
+static u64 multiple(struct hy_slack slack)
+{
+	u32 x = ONE - 1;
+
+	if (slack.left >= slack.band || slack.band <= 0)
+		return 0;
+	if (slack.left > 0)
+		x = div64_u64((slack.band - slack.left) * ONE, slack.band);
+	return 2 * x * x / (ONE - x);
+}
+
+/* The last sixteenth of the buffer is left out, because large writes cannot use it. */
+static struct hy_slack buffer_slack(struct hy_space *space)
+{
+	u32 from = max_t(u32, BAND_FROM, hy_setting(space->settings, HY_KEY_HIGH_WATERMARK) + 5);
+	u32 size = hy_space_size(space), top = size - size / 16;
+
+	return (struct hy_slack) {
+		.left = (s64)top - hy_space_used(space, 0),
+		.band = (s64)top - div_u64((u64)size * from, 100),
+	};
+}
+
+static u64 origin_cost(struct hy_pacer *pacer, unsigned int blocks, u64 rate)
+{
+	struct hy_speed speed = hy_turns_speed(&pacer->cleaner->origin->turns);
+	u64 ns = hy_speed_ns(&speed, 1, blocks);
+
+	if (rate)
+		ns = max(ns, div64_u64(((u64)blocks << HY_BLOCK_SHIFT) * NSEC_PER_SEC, rate));
+	return min_t(u64, ns, MOST_COST_NS);
+}
+
+/*
+ * The buffer empties into the cache in jumps.  Counting the room of both together hides those.
+ * While the cache is pressed, a large write goes to the origin, and needs no room in it.
+ */
+static u64 cache_multiple(struct hy_pacer *pacer, struct hy_slack buffer, bool large)
+{
+	struct hy_cleaner *cleaner = pacer->cleaner;
+	struct hy_slack slack = hy_level_slack(cleaner->cache);
+	u64 result = 0;
+
+	if (!large && hy_slack_is_pressed(slack) && hy_cleaner_allows_dirty(cleaner))
+		result = multiple((struct hy_slack) {
+			slack.left + buffer.left, slack.band + max_t(s64, buffer.band, 0),
+		});
+	if (result && READ_ONCE(cleaner->paced_at) != jiffies)
+		WRITE_ONCE(cleaner->paced_at, jiffies);
+	if (large && hy_trail_blocks(&cleaner->trail))
+		result = multiple(hy_level_trail_slack(cleaner->cache, &cleaner->trail));
+	return result;
+}
+
+static u64 buffer_delay(struct hy_pacer *pacer, struct hy_slack buffer, unsigned int blocks)
+{
+	u64 times = max_t(u64, multiple(buffer), READ_ONCE(pacer->emptier->brake) * ONE);
+	u64 cost = hy_speed_ns(&HY_SPEED_OF_SSD, 1, blocks);
+
+	if (!times)
+		return 0;
+	if (hy_emptier_is_busy(pacer->emptier) || !hy_cleaner_room(pacer->cleaner))
+		cost = origin_cost(pacer, blocks, 0);
+	return min_t(u64, cost, MOST_COST_NS) * times / ONE;
+}
+
+/* Time that a writer has spent elsewhere counts, so one that is slow anyway never waits. */
+static void wait(struct hy_pacer *pacer, u64 delay, u64 longest)
+{
+	s64 now = ktime_get_ns(), before = atomic64_read(&pacer->paid_at), due;
+
+	delay = min(delay, longest);
+	do {
+		due = min_t(s64, max_t(s64, before + delay, now), now + longest);
+	} while (!atomic64_try_cmpxchg(&pacer->paid_at, &before, due));
+
+	if (due - now >= SHORTEST_NS) {
+		unsigned long us = div_u64(due - now, NSEC_PER_USEC);
+
+		hy_count(pacer->emptier->buffer->monitor, HY_THROTTLED_US, us);
+		usleep_range(us, us + us / 8);
+	}
+}
+
+/* If nothing is draining or a suspend is waiting, there is no speed to slow down to. */
+static bool is_futile(struct hy_pacer *pacer)
+{
+	struct hy_room *room = pacer->emptier->epochs->room;
+
+	return READ_ONCE(room->stall) != HY_STALL_WAIT || READ_ONCE(room->failing) ||
+	       hy_device_failed(&pacer->cleaner->origin->device);
+}
+
+static noinline void pace(struct hy_pacer *pacer, unsigned int blocks)
+{
+	u64 rate = hy_setting(pacer->space->settings, HY_KEY_CLEAN_RATE);
+	struct hy_slack buffer = buffer_slack(pacer->space);
+	u64 times = cache_multiple(pacer, buffer, blocks >= HY_LARGE_WRITE && !rate);
+	u64 delay = buffer_delay(pacer, buffer, blocks), cost = 0;
+
+	if (times)
+		cost = origin_cost(pacer, blocks, rate);
+	delay = max(delay, cost * times / ONE);
+
+	/* To keep to a cap, one write may have to wait for longer than we like. */
+	if (delay && !is_futile(pacer))
+		wait(pacer, delay, max_t(u64, LONGEST_NS, rate ? 2 * cost : 0));
+}
+
+void hy_pacer_pace(struct hy_pacer *pacer, unsigned int blocks)
+{
+	struct hy_cleaner *cleaner = pacer->cleaner;
+
+	if (unlikely(100ULL * hy_space_used(pacer->space, 0) >=
+		     (u64)BAND_FROM * hy_space_size(pacer->space) ||
+		     READ_ONCE(cleaner->pressed) || hy_trail_blocks(&cleaner->trail) ||
+		     READ_ONCE(pacer->emptier->brake)))
+		pace(pacer, blocks);
+}

@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * How much more dirty data the cache may take.
+ *
+ * Below dirty_limit lie two marks, each a ninth of it apart.  At the upper one the cache is pressed:
+ * the cleaner works whoever else wants the origin, until the cache is below the lower one.  Between
+ * the upper mark and the limit, writers are slowed more and more.
+ *
+ * These take no lock and are safe in any context.  An answer may be out of date at once.
+ */
+#ifndef HY_VOLUME_CACHED_LEVEL_H
+#define HY_VOLUME_CACHED_LEVEL_H
+
+#include "pool/cache/cache.h"
+#include "volume/cached/trail.h"
+
+/* A tier's room in blocks.  Writers are slowed once less than ->band is ->left. */
+struct hy_slack {
+	s64 left;
+	s64 band;
+};
+
+struct hy_slack hy_level_slack(struct hy_cache *cache);
+
+static inline bool hy_slack_is_pressed(struct hy_slack slack)
+{
+	return slack.left <= slack.band;
+}
+
+static inline bool hy_slack_is_relieved(struct hy_slack slack)
+{
+	return slack.left > 2 * slack.band;
+}
+
+/* The same for streams.  They may use what is free, or else a small part of the cache. */
+struct hy_slack hy_level_trail_slack(struct hy_cache *cache, const struct hy_trail *trail);
+
+#endif

@@ -45,6 +45,11 @@ void run_random(struct machine *machine, unsigned int nr_actions)
 	workload_run(machine, &workload);
 }
 
+void let_origin_sleep(void)
+{
+	sim_sleep(11 * SIM_SECOND);
+}
+
 void expect_no_harm(struct machine *machine)
 {
 	sim_assert(status_is(machine, "state", "ok"));

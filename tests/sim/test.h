@@ -42,6 +42,9 @@ struct machine *start_random(enum config config);
 
 void run_random(struct machine *machine, unsigned int nr_actions);
 
+/* Leaves the origin alone for so long that dirty data is not cleaned for its being awake. */
+void let_origin_sleep(void);
+
 /* On healthy devices, the module has seen nothing to complain of. */
 void expect_no_harm(struct machine *machine);
 

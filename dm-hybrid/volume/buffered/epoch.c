@@ -13,6 +13,7 @@ void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room,
 	atomic64_set(&epochs->since, HY_NEVER);
 	epochs->max_blocks = hy_atomic_blocks(hy_log_super(&room->buffer->log)->nr_frames);
 	epochs->number = HY_RECOVERED_EPOCH + 1;
+	mutex_init(&epochs->join_lock);
 	init_rwsem(&epochs->gate);
 	for (i = 0; i < HY_NR_SHARDS; i++)
 		INIT_LIST_HEAD(&epochs->open[i].versions);
@@ -21,7 +22,7 @@ void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room,
 bool hy_epochs_try_join(struct hy_epochs *epochs, unsigned int blocks)
 {
 	down_read(&epochs->gate);
-	if (hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN && !atomic_read(&epochs->spoken_for)) {
+	if (hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN && !READ_ONCE(epochs->spoken_for)) {
 		if (atomic_add_return(blocks, &epochs->nr_blocks) <= epochs->max_blocks)
 			return true;
 		atomic_sub(blocks, &epochs->nr_blocks);

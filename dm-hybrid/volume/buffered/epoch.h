@@ -9,7 +9,7 @@
  * stored.  A commit takes the gate exclusively to close the epoch, so it never splits a write.
  * The holder of the gate never waits for I/O or for memory.  So the map function may wait for it.
  *
- * Lock order: the room's entry_lock, the log's commit_lock, the gate, one shard's lock.
+ * Lock order: the room's entry_lock, join_lock, the log's commit_lock, the gate, one shard's lock.
  */
 #ifndef HY_VOLUME_BUFFERED_EPOCH_H
 #define HY_VOLUME_BUFFERED_EPOCH_H
@@ -36,7 +36,9 @@ struct hy_epochs {
 	u64 number;			/* of the open epoch */
 	unsigned int nr_ranges;		/* in it */
 
-	atomic_t spoken_for;		/* counts those who wait to be first in the next epoch */
+	/* Those who have to wait for an epoch join it one at a time, holding this. */
+	struct mutex join_lock;
+	bool spoken_for;		/* its holder is to be first in the next epoch */
 
 	/* These change under the shared gate too. */
 	atomic_t nr_blocks;		/* in the open epoch, with those of writers in progress */

@@ -28,28 +28,26 @@ static bool fits(struct hy_epochs *epochs, hy_count_fn *count_new, const void *c
 	return !blocks || blocks + count_new(epochs, context) <= epochs->max_blocks;
 }
 
-int hy_join(struct hy_committer *committer, unsigned int blocks, hy_count_fn *count_new,
-	    const void *context)
+static int join(struct hy_committer *committer, unsigned int blocks, hy_count_fn *count_new,
+		const void *context)
 {
 	struct hy_epochs *epochs = committer->epochs;
-	bool spoken = false;
-	int r = 0;
 
+	lockdep_assert_held(&epochs->join_lock);
 	for (;;) {
 		u64 epoch;
 		bool open;
+		int r = 0;
 
 		down_write(&epochs->gate);
 		open = hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN;
 		if (open && fits(epochs, count_new, context)) {
+			WRITE_ONCE(epochs->spoken_for, false);
 			atomic_add(blocks, &epochs->nr_blocks);
-			break;
+			return 0;
 		}
-
 		/* Otherwise small writers could get into each new epoch before us, for ever. */
-		if (!spoken)
-			atomic_inc(&epochs->spoken_for);
-		spoken = true;
+		WRITE_ONCE(epochs->spoken_for, true);
 		epoch = epochs->number;
 		up_write(&epochs->gate);
 
@@ -57,10 +55,20 @@ int hy_join(struct hy_committer *committer, unsigned int blocks, hy_count_fn *co
 			hy_commit_forced(committer, epoch);
 		else
 			r = open_buffer(epochs);
-		if (r)
-			break;
+		if (r) {
+			WRITE_ONCE(epochs->spoken_for, false);
+			return r;
+		}
 	}
-	if (spoken)
-		atomic_dec(&epochs->spoken_for);
+}
+
+int hy_join(struct hy_committer *committer, unsigned int blocks, hy_count_fn *count_new,
+	    const void *context)
+{
+	int r;
+
+	mutex_lock(&committer->epochs->join_lock);
+	r = join(committer, blocks, count_new, context);
+	mutex_unlock(&committer->epochs->join_lock);
 	return r;
 }

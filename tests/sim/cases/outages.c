@@ -343,9 +343,9 @@ TEST(log_beside_a_failed_cache_overrides_no_flushed_write, BIT(CACHE_BACK) | BIT
 	machine_give_up_atomicity(before);
 	*origin = (struct faults) { .stalled = true, .stalled_end = BLOCK(40) };
 	if (config == LOG_BACK || sim_one_in(3)) {
-		/* The log has the block, and fails with the SSD. */
+		/* The log has the block, and fails with the SSD before the block is old. */
 		rewrite_block_301(before);
-		fail_cache_writes(before);
+		*cache = (struct faults) { .bad_end = U64_MAX, .bad_medium = true };
 		before->devices[NVRAM].faults.write_odds = 1;
 		read_each(before, 400, 1);
 		sim_sleep(LONG);

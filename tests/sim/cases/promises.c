@@ -41,6 +41,7 @@ TEST(cache_is_warm_and_no_dirtier_after_a_crash, WITH_CACHE & BUFFERED, 2)
 	u64 dirty;
 
 	read_each(before, 0, 64);
+	let_origin_sleep();
 	write_each(before, 100, 8, 2);
 	push_down(before);
 	sim_sleep(5 * SIM_SECOND);
@@ -57,11 +58,12 @@ TEST(cache_is_warm_and_no_dirtier_after_a_crash, WITH_CACHE & BUFFERED, 2)
 
 TEST(origin_sleeps_through_hits_writes_and_flushes, WITH_CACHE, 1)
 {
-	struct machine *machine = start_plain(config, 64, "");
+	struct machine *machine = start_plain(config, 64, "dirty_age 0");
 	unsigned int minute;
 	u64 requests;
 
 	read_each(machine, 0, 32);
+	let_origin_sleep();
 	requests = machine->devices[ORIGIN].requests;
 	for (minute = 0; minute < 10; minute++) {
 		read_each(machine, 0, 32);

@@ -366,6 +366,8 @@ SEGMENTS_TEST(line_that_is_rewritten_during_its_move_keeps_the_new_data, BIT(DAX
 	struct device *cache = &machine->devices[CACHE];
 	u32 block, end;
 
+	machine_message(machine, "set dirty_age 0");
+
 	/* Of each four lines, which share a segment, only the first stays. */
 	stall_reads(machine);
 	for (end = 0; !mover_is_stalled(machine); end += 8) {

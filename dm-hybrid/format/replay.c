@@ -152,6 +152,7 @@ struct walk {
 	bool checking;			/* the entries go to ->check_place, and are not applied */
 	bool keeping;			/* and the records go to ->keep */
 	bool checked;			/* the commit was whole just now, but may not be flushed */
+	bool one_commit;		/* it stops at the end of the next commit */
 	bool torn;			/* a cell or a record has failed that check */
 };
 
@@ -264,7 +265,6 @@ static int find_record_tail(struct hy_replay *replay)
 	while (!(r = next_record(&walk, &record)) && record) {
 		durable = max(durable, min(le64_to_cpu(record->durable), replay->tail.position));
 		if (le32_to_cpu(record->flags) & HY_RECORD_COMMIT) {
-			replay->certain = replay->tail;
 			replay->tail.position = walk.position;
 			replay->tail.chain = walk.chain;
 		}
@@ -278,8 +278,7 @@ static int find_record_tail(struct hy_replay *replay)
 	else if (!r)
 		r = look_past(&walk, &durable);
 
-	if (durable >= replay->tail.position)
-		replay->certain = replay->tail;
+	replay->certain.position = min(durable, replay->tail.position);
 
 	if (r && (r == -EBADMSG || replay->salvage))
 		return note_damage(replay);
@@ -384,6 +383,8 @@ static int apply_until(struct walk *walk, u64 end)
 		if (walk->keeping)
 			keep_record(walk, record);
 		r = apply_record(walk, record);
+		if (walk->one_commit && le32_to_cpu(record->flags) & HY_RECORD_COMMIT)
+			break;
 	}
 	return r;
 }
@@ -395,24 +396,33 @@ static int apply_until(struct walk *walk, u64 end)
  */
 static int replay_records(struct hy_replay *replay)
 {
-	struct walk check, walk = start_walk(replay);
+	struct walk walk = start_walk(replay);
 	int r = find_record_tail(replay);
-	u64 certain = replay->certain.position;
+	u64 end = replay->certain.position;
 
-	r = r ? r : apply_until(&walk, certain);
-	if (r || walk.position != certain || certain == replay->tail.position)
-		return r;
+	r = r ? r : apply_until(&walk, end);
+	replay->certain.chain = walk.chain;
 
-	check = walk;
-	check.checking = true;
-	r = apply_until(&check, replay->tail.position);
-	if (check.torn)
-		replay->tail = replay->certain;
+	/* Several commits may have been in flight.  The first that is torn ends the log. */
+	while (!r && walk.position == end && end < replay->tail.position) {
+		struct walk check = walk;
 
-	/* The check has used the same scratch space for its window. */
-	walk.window_end = 0;
-	walk.checked = true;
-	return r ? r : apply_until(&walk, replay->tail.position);
+		check.checking = true;
+		check.checked = false;
+		check.one_commit = true;
+		r = apply_until(&check, replay->tail.position);
+		if (check.torn)
+			replay->tail = (struct hy_log_point){ walk.position, walk.chain };
+		if (r || check.torn)
+			break;
+
+		/* The check has used the same scratch space for its window. */
+		walk.window_end = 0;
+		walk.checked = true;
+		end = check.position;
+		r = apply_until(&walk, end);
+	}
+	return r;
 }
 
 bool hy_replay_confirm(struct hy_replay *replay)

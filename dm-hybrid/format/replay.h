@@ -37,10 +37,10 @@ struct hy_replay {
 		     const void *fragment);
 
 	/*
-	 * After a crash, the last commit's records may have reached the device without the cells
-	 * that they name.  So once the earlier commits are applied, this is called for each of its
-	 * entries with HY_ENTRY_JUST_PLACED.  It returns -EBADMSG if the cell lacks the data, and
-	 * the commit then does not count.  Any other error is damage.
+	 * After a crash, the records of the last few commits may have reached the device without
+	 * the cells that they name.  So before such a commit is applied, this is called for each of
+	 * its entries with HY_ENTRY_JUST_PLACED.  It returns -EBADMSG if the cell lacks the data,
+	 * and the log then ends before that commit.  Any other error is damage.
 	 *
 	 * A cell that was never written may not read the same twice, so the caller must keep what
 	 * it has read.  The entry's frame is free for that.  Needed only with segments.
@@ -53,14 +53,14 @@ struct hy_replay {
 	/* Results. */
 	struct hy_log_point needed;	/* the log before this is no longer needed */
 	struct hy_log_point tail;	/* after the last commit */
-	struct hy_log_point certain;	/* the same, or before it if it may not be flushed */
+	struct hy_log_point certain;	/* after the last that is known to be flushed */
 	bool damaged;			/* committed entries are missing */
 };
 
 /*
  * Returns 0, -EBADMSG if the log is damaged and ->salvage is not set, or the error of a
  * callback.  If the superblock's flags do not mark the log dirty, it is empty and is not read.
- * Returns -EAGAIN if the last commit has read differently twice, so the caller must start afresh.
+ * Returns -EAGAIN if a last commit has read differently twice, so the caller must start afresh.
  */
 int hy_replay(struct hy_replay *replay);
 

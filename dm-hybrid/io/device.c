@@ -106,7 +106,8 @@ int hy_device_flush(struct hy_device *device)
 	} else if (atomic64_read(&device->flushed_writes) < needed) {
 		s64 writes = atomic64_read(&device->writes);
 
-		r = blkdev_issue_flush(device->bdev);
+		if (bdev_write_cache(device->bdev))
+			r = blkdev_issue_flush(device->bdev);
 		if (r) {
 			WRITE_ONCE(device->failed_flushes, device->failed_flushes + 1);
 			hy_count(device->monitor, HY_IO_ERRORS, 1);

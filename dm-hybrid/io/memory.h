@@ -50,6 +50,15 @@ static inline void hy_memory_free(void *data)
 		kfree(data);
 }
 
+/* Copies between two blocks' memory.  Each CPU has its own best way to copy a page. */
+static inline void hy_memory_copy(void *to, const void *from)
+{
+	if (PAGE_SIZE == HY_BLOCK_SIZE && !offset_in_page(to) && !offset_in_page(from))
+		copy_page(to, (void *)from);
+	else
+		memcpy(to, from, HY_BLOCK_SIZE);
+}
+
 /* Makes a mempool that keeps one block in reserve. */
 static inline int hy_memory_init_reserve(mempool_t *reserve)
 {

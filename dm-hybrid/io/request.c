@@ -3,6 +3,7 @@
 
 #include "format/checksum.h"
 #include "format/crc.h"
+#include "io/memory.h"
 #include "io/request.h"
 
 void hy_request_end_bio(struct hy_request *request)
@@ -18,7 +19,13 @@ void hy_part_copy_from_bio(void *block, struct bio *bio, struct bvec_iter part)
 	struct bio_vec bvec;
 
 	__bio_for_each_segment(bvec, bio, iter, part) {
-		memcpy_from_bvec(to, &bvec);
+		void *from = bvec_kmap_local(&bvec);
+
+		if (bvec.bv_len == HY_BLOCK_SIZE)
+			hy_memory_copy(to, from);
+		else
+			memcpy(to, from, bvec.bv_len);
+		kunmap_local(from);
 		to += bvec.bv_len;
 	}
 }

@@ -27,6 +27,7 @@ void hy_group_init(struct hy_group *group)
 	group->answered = 0;
 	group->bios = NULL;
 	group->work = NULL;
+	group->wait = NULL;
 	init_completion(&group->done);
 }
 
@@ -36,6 +37,8 @@ void hy_group_close(struct hy_group *group)
 		return;
 
 	group->finished = ktime_get();
+	if (group->wait && wq_has_sleeper(group->wait))
+		wake_up(group->wait);
 	if (group->work)
 		queue_work(group->queue, group->work);
 	else

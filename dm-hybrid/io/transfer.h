@@ -80,6 +80,8 @@ struct hy_group {
 	/* Optional: work to queue when the last bio is done, in place of completing ->done. */
 	struct workqueue_struct *queue;
 	struct work_struct *work;
+	/* Optional: woken just before ->done is completed. */
+	wait_queue_head_t *wait;
 };
 
 struct hy_group_bio {

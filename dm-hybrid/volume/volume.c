@@ -134,6 +134,8 @@ void hy_volume_start(struct hy_volume *volume)
 		return;
 
 	hy_members_start(&volume->pool.members);
+	if (volume->buffered)
+		hy_buffered_seal(volume->buffered);
 	hy_cached_start(volume->cached);
 	if (volume->buffered) {
 		hy_buffered_start(volume->buffered);

@@ -315,7 +315,8 @@ static void finish(struct sim_timer *timer)
 	} else if (!bio->bi_status) {
 		for (i = transfer->first_event; i < transfer->end_event; i++)
 			journal->events[i].completed = journal->nr;
-		if (bio->bi_opf & REQ_FUA && bio->bi_iter.bi_size)
+		if ((bio->bi_opf & REQ_FUA || device->bdev.protected) &&
+		    op_is_write(bio_op(bio)) && bio->bi_iter.bi_size)
 			record_barrier(device, EVENT_FUA, transfer->number, 0);
 		else if (transfer->first_event < transfer->end_event)
 			record_barrier(device, EVENT_MARK, 0, 0);
@@ -441,6 +442,7 @@ void device_init(struct device *device, enum device_role role, const struct devi
 	sim_add_disk(&device->bdev, role, names[role], shape->sectors, submit);
 	device->bdev.limits.logical_block_size = shape->sector_bytes;
 	device->bdev.limits.physical_block_size = shape->physical_bytes;
+	device->bdev.protected = shape->protected;
 	device->bdev.limits.io_min = shape->stripe_bytes / 2;
 	device->bdev.limits.io_opt = shape->stripe_bytes;
 	device->bdev.limits.max_discard_sectors = shape->discards ? UINT_MAX >> SECTOR_SHIFT : 0;

@@ -36,6 +36,7 @@ struct device_shape {
 	u32 sector_bytes, physical_bytes;
 	u32 stripe_bytes;		/* of an array of two disks, or 0 */
 	bool dax, discards, zeroes;
+	bool protected;			/* it needs no flushes */
 	u64 latency;
 };
 

@@ -103,6 +103,7 @@ static void vary_shape(struct device_shape *shape)
 		shape->sector_bytes = BLOCK_BYTES;
 	shape->physical_bytes = sim_one_in(3) ? BLOCK_BYTES : shape->sector_bytes;
 	shape->stripe_bytes = sim_pick(0, 0, 4, 6) * BLOCK_BYTES;
+	shape->protected = sim_one_in(5);
 	shape->discards = !sim_one_in(4);
 	shape->zeroes = !sim_one_in(3);
 	if (sim_one_in(3))

@@ -7,31 +7,23 @@
 int hy_allocator_init(struct hy_allocator *allocator, u32 size)
 {
 	allocator->size = size;
-	atomic_set(&allocator->available, size);
+	allocator->batch = clamp(size / 256 / num_possible_cpus(), 1U, 64U);
 	allocator->taken = kvcalloc(BITS_TO_LONGS(size), sizeof(long), GFP_KERNEL);
-	return allocator->taken ? 0 : -ENOMEM;
+	return allocator->taken ? hy_stock_init(&allocator->available, size) : -ENOMEM;
 }
 
 void hy_allocator_exit(struct hy_allocator *allocator)
 {
+	hy_stock_exit(&allocator->available);
 	kvfree(allocator->taken);
 }
 
 bool hy_allocator_reserve(struct hy_allocator *allocator, unsigned int count)
 {
-	int available = atomic_read(&allocator->available);
-
-	do {
-		if (available < (int)count)
-			return false;
-	} while (!atomic_try_cmpxchg(&allocator->available, &available, available - count));
-	return true;
-}
-
-void hy_allocator_unreserve(struct hy_allocator *allocator, unsigned int count)
-{
-	if (count)
-		atomic_add(count, &allocator->available);
+	if (hy_allocator_try_reserve(allocator, count))
+		return true;
+	hy_stock_gather(&allocator->available);
+	return hy_allocator_try_reserve(allocator, count);
 }
 
 u32 hy_allocator_take(struct hy_allocator *allocator, u32 *hint)
@@ -53,7 +45,7 @@ bool hy_allocator_take_this(struct hy_allocator *allocator, u32 number)
 {
 	if (test_and_set_bit_lock(number, allocator->taken))
 		return false;
-	atomic_dec(&allocator->available);
+	hy_stock_force(&allocator->available, 1);
 	return true;
 }
 
@@ -68,5 +60,5 @@ void hy_allocator_put(struct hy_allocator *allocator, u32 number)
 	hy_allocator_untake(allocator, number);
 	/* Whoever reserves this number next must find its bit clear. */
 	smp_mb__before_atomic();
-	atomic_inc(&allocator->available);
+	hy_stock_give(&allocator->available, 1);
 }

@@ -6,26 +6,46 @@
 #ifndef HY_POOL_BUFFER_ALLOCATOR_H
 #define HY_POOL_BUFFER_ALLOCATOR_H
 
-#include <linux/atomic.h>
-#include <linux/types.h>
+#include <linux/percpu_counter.h>
+
+#include "io/stock.h"
 
 struct hy_allocator {
 	unsigned long *taken;	/* a bit for each number */
 	u32 size;
-	atomic_t available;	/* numbers that are neither taken nor reserved */
+	int batch;		/* see hy_allocator_count() */
+	struct hy_stock available;	/* numbers that are neither taken nor reserved */
 };
 
 /* Only these two may sleep. */
 int hy_allocator_init(struct hy_allocator *allocator, u32 size);
 void hy_allocator_exit(struct hy_allocator *allocator);
 
+/* This one is quick, but may fail while other CPUs have enough numbers at hand. */
+static inline bool hy_allocator_try_reserve(struct hy_allocator *allocator, unsigned int count)
+{
+	return hy_stock_take(&allocator->available, count);
+}
+
 bool hy_allocator_reserve(struct hy_allocator *allocator, unsigned int count);
-void hy_allocator_unreserve(struct hy_allocator *allocator, unsigned int count);
+
+static inline void hy_allocator_unreserve(struct hy_allocator *allocator, unsigned int count)
+{
+	if (count)
+		hy_stock_give(&allocator->available, count);
+}
+
+/* Adds to a count of the allocator's numbers.  A quick read of it is off by under 1 in 256. */
+static inline void hy_allocator_count(struct hy_allocator *allocator, struct percpu_counter *count,
+				      int amount)
+{
+	percpu_counter_add_batch(count, amount, allocator->batch);
+}
 
 /* Are so few numbers free that the search for one takes long? */
 static inline bool hy_allocator_is_nearly_full(struct hy_allocator *allocator)
 {
-	return atomic_read(&allocator->available) < allocator->size / 1024;
+	return hy_stock_shared(&allocator->available) < allocator->size / 1024;
 }
 
 /* Searches from *@hint, and moves it on.  Callers with different hints rarely contend. */

@@ -194,8 +194,9 @@ void hy_buffer_status(struct hy_buffer *buffer, struct hy_buffer_status *status)
 {
 	const struct hy_super *super = hy_log_super(&buffer->log);
 	struct hy_versions *versions = &buffer->versions;
-	u64 entries = atomic_read(&versions->pinned) + hy_ranges_count(&buffer->ranges);
-	u64 frames = atomic_read(&buffer->frames.pinned);
+	u64 entries = percpu_counter_sum_positive(&versions->pinned) +
+		      hy_ranges_count(&buffer->ranges);
+	u64 frames = percpu_counter_sum_positive(&buffer->frames.pinned);
 
 	*status = (struct hy_buffer_status) {
 		.state = hy_buffer_tier_state(buffer),

@@ -4,6 +4,7 @@
 #include <linux/uaccess.h>
 #include <linux/vmalloc.h>
 
+#include "io/memory.h"
 #include "pool/buffer/frames.h"
 #include "pool/log/dax.h"
 
@@ -32,7 +33,8 @@ int hy_frames_init(struct hy_frames *frames, struct hy_log *log)
 	frames->all = vzalloc(array_size(nr_frames, sizeof(struct hy_frame)));
 	frames->by_checksum = kvcalloc(nr_frames, sizeof(u32), GFP_KERNEL);
 	if (!frames->all || !frames->by_checksum ||
-	    hy_allocator_init(&frames->allocator, nr_frames))
+	    hy_allocator_init(&frames->allocator, nr_frames) ||
+	    percpu_counter_init(&frames->pinned, 0, GFP_KERNEL))
 		return -ENOMEM;
 	for (i = 0; i < nr_frames; i++)
 		frames->all[i].cell = HY_NO_FRAME_CELL;
@@ -47,6 +49,7 @@ void hy_frames_exit(struct hy_frames *frames)
 {
 	if (!frames->pmem)
 		vfree(frames->data);
+	percpu_counter_destroy(&frames->pinned);
 	hy_allocator_exit(&frames->allocator);
 	kvfree(frames->by_checksum);
 	vfree(frames->all);
@@ -54,7 +57,10 @@ void hy_frames_exit(struct hy_frames *frames)
 
 static void write_data(struct hy_frames *frames, void *to, const void *from, size_t bytes)
 {
-	memcpy(to, from, bytes);
+	if (bytes == HY_BLOCK_SIZE)
+		hy_memory_copy(to, from);
+	else
+		memcpy(to, from, bytes);
 	if (frames->pmem) {
 		/* This costs nothing if the platform keeps the CPU's caches across a power cut. */
 		dax_flush(frames->pmem->dax, to, bytes);
@@ -80,7 +86,7 @@ void hy_frames_set_poisoned_aside(struct hy_frames *frames)
 	for (frame = 0; frame < frames->allocator.size; frame++)
 		if (frames->all[frame].poisoned &&
 		    hy_allocator_take_this(&frames->allocator, frame))
-			atomic_inc(&frames->pinned);
+			hy_allocator_count(&frames->allocator, &frames->pinned, 1);
 }
 
 static bool read_data(struct hy_frames *frames, void *to, u32 sector, unsigned int offset,
@@ -134,7 +140,7 @@ u64 hy_frames_compare(const void *left, const void *right)
 static void release_frame(struct hy_frames *frames, u32 frame)
 {
 	if (READ_ONCE(frames->all[frame].poisoned))
-		atomic_inc(&frames->pinned);
+		hy_allocator_count(&frames->allocator, &frames->pinned, 1);
 	else
 		hy_allocator_put(&frames->allocator, frame);
 }
@@ -177,20 +183,20 @@ static u32 take_frame(struct hy_frames *frames, u32 *hint, struct hy_grant *gran
 static void pin(struct hy_frames *frames, u32 frame)
 {
 	if (atomic_inc_return(&frames->all[frame].pins) == 1)
-		atomic_inc(&frames->pinned);
+		hy_allocator_count(&frames->allocator, &frames->pinned, 1);
 }
 
 /*
  * Another version may have pinned the frame again, and a commit may have named its cell.  Only a
- * commit that fails can give a frame a second cell without emptying the list.  No hold ends after
- * that, so those that do not fit need no record.
+ * commit that fails can give a frame a second cell while its first is in the ring.  No hold ends
+ * after that, so those that do not fit need no record.
  */
 static void give_up_cell(struct hy_frames *frames, struct hy_frame *frame)
 {
 	spin_lock(&frames->place_lock);
 	if (!atomic_read(&frame->pins) && frame->cell != HY_NO_FRAME_CELL) {
-		if (frames->nr_unused_cells < frames->allocator.size)
-			frames->unused_cells[frames->nr_unused_cells++] = frame->cell;
+		if (frames->unused_in - frames->unused_out <= frames->unused_mask)
+			frames->unused[frames->unused_in++ & frames->unused_mask] = frame->cell;
 		else
 			WARN_ON_ONCE(!hy_log_failed(frames->log));
 		WRITE_ONCE(frame->cell, HY_NO_FRAME_CELL);
@@ -205,7 +211,7 @@ void hy_frame_unpin(struct hy_frames *frames, u32 frame)
 	WARN_ON_ONCE(pins < 0);
 	if (pins)
 		return;
-	atomic_dec(&frames->pinned);
+	hy_allocator_count(&frames->allocator, &frames->pinned, -1);
 	if (READ_ONCE(frames->all[frame].cell) != HY_NO_FRAME_CELL)
 		give_up_cell(frames, &frames->all[frame]);
 }
@@ -325,7 +331,7 @@ static void begin_fragments(struct hy_frames *frames, u32 number, unsigned int s
 
 	frame->fragment_sectors = sectors;
 	list_add(&frame->list, &frames->partly_used[ilog2(sectors)]);
-	atomic_inc(&frames->pinned);
+	hy_allocator_count(&frames->allocator, &frames->pinned, 1);
 }
 
 static void use_fragment(struct hy_frame *frame, u32 fragment)
@@ -387,7 +393,7 @@ void hy_fragment_free(struct hy_frames *frames, const struct hy_content *content
 	frame->used &= ~fragment_mask(content->fragment, frame->fragment_sectors);
 	list_del_init(&frame->list);
 	if (!frame->used) {
-		atomic_dec(&frames->pinned);
+		hy_allocator_count(&frames->allocator, &frames->pinned, -1);
 		release_frame(frames, number);
 	} else if (!READ_ONCE(frame->poisoned)) {
 		list_add_tail(&frame->list, &frames->partly_used[ilog2(frame->fragment_sectors)]);

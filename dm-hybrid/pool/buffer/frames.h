@@ -47,17 +47,17 @@ struct hy_frames {
 	struct hy_frame *all;
 	u32 *by_checksum;		/* a hash table of offered frames; a hint, with no lock */
 
-	/* No lock.  Every write changes these, so they are kept apart from what reads use. */
+	/* No lock. */
 	struct hy_allocator allocator ____cacheline_aligned_in_smp;
-	atomic_t pinned;		/* frames that reclaim cannot free */
+	struct percpu_counter pinned;	/* frames that reclaim cannot free */
 
 	spinlock_t fragment_lock;	/* guards the lists, and the frames on them */
 	struct list_head partly_used[HY_NR_FRAGMENT_SIZES];
 
-	/* The cells of frames that have been unpinned since the last commit. */
+	/* A ring of the cells of frames that have been unpinned, and are still held. */
 	spinlock_t place_lock;
-	u32 *unused_cells;		/* NULL unless frames get cells */
-	u32 nr_unused_cells;
+	u32 *unused;			/* NULL unless frames get cells */
+	u32 unused_mask, unused_in, unused_out;
 };
 
 /* What a version says of its block: some pieces, laid over a base. */

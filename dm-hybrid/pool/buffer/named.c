@@ -126,7 +126,7 @@ int hy_named_load(struct hy_named_cells *named, char **error)
 		return 0;
 
 	/* No cell had a hold yet. */
-	frames->nr_unused_cells = 0;
+	frames->unused_out = frames->unused_in;
 	for (number = 0; number < frames->allocator.size; number++) {
 		if (!atomic_read(&frames->all[number].pins))
 			frames->all[number].cell = HY_NO_FRAME_CELL;

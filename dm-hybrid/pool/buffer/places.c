@@ -11,11 +11,16 @@ static bool is_possible(const struct hy_super *super)
 	return super->role == HY_ROLE_CACHE && hy_relocates(super);
 }
 
+static u32 ring_size(const struct hy_super *super)
+{
+	return 1U << fls(super->nr_frames - 1);
+}
+
 u64 hy_places_bytes(const struct hy_super *super)
 {
 	if (!is_possible(super))
 		return 0;
-	return HY_PLACES_IOS * sizeof(struct hy_io) + super->nr_frames * sizeof(u32);
+	return HY_PLACES_IOS * sizeof(struct hy_io) + ring_size(super) * sizeof(u32);
 }
 
 int hy_places_init(struct hy_places *places, struct hy_frames *frames, struct hy_cache *cache)
@@ -30,15 +35,16 @@ int hy_places_init(struct hy_places *places, struct hy_frames *frames, struct hy
 	places->most_segments = (2 * super->nr_frames >> super->segment_shift) +
 				OTHER_HELD_SEGMENTS;
 	places->ios = kvcalloc(HY_PLACES_IOS, sizeof(*places->ios), GFP_KERNEL);
-	frames->unused_cells = kvcalloc(super->nr_frames, sizeof(u32), GFP_KERNEL);
-	return places->ios && frames->unused_cells ? 0 : -ENOMEM;
+	frames->unused_mask = ring_size(super) - 1;
+	frames->unused = kvcalloc(ring_size(super), sizeof(u32), GFP_KERNEL);
+	return places->ios && frames->unused ? 0 : -ENOMEM;
 }
 
 void hy_places_exit(struct hy_places *places)
 {
 	kvfree(places->ios);
 	if (places->frames)
-		kvfree(places->frames->unused_cells);
+		kvfree(places->frames->unused);
 }
 
 static void set_cell(struct hy_frames *frames, struct hy_frame *frame, u32 cell, u32 checksum)
@@ -56,7 +62,7 @@ static void write_frames(struct hy_places *places, unsigned int nr)
 	struct hy_cache *cache = places->cache;
 	struct hy_io *io;
 
-	hy_placer_write(&cache->placer, HY_FROM_WRITER, &frames->log->data, places->ios, nr);
+	hy_placer_write(&cache->placer, HY_FROM_WRITER, frames->log->data, places->ios, nr);
 	for (io = places->ios; io < places->ios + nr; io++) {
 		if (!hy_store_has_cell(&cache->cells, io))
 			continue;
@@ -77,7 +83,8 @@ static bool begin_placing(struct hy_places *places, struct hy_frame *frame)
 
 	spin_lock(&frames->place_lock);
 	needed = frame->placed_in != log->tries &&
-		 (frame->cell == HY_NO_FRAME_CELL || frame->placed_in > log->settled_tries);
+		 (frame->cell == HY_NO_FRAME_CELL ||
+		  (frame->placed_in > log->settled_tries && frame->placed_in <= log->failed_tries));
 	if (needed) {
 		failed = frame->cell;
 		WRITE_ONCE(frame->cell, HY_NO_FRAME_CELL);
@@ -139,24 +146,24 @@ bool hy_places_name(struct hy_places *places, struct hy_entry *entry)
 	return true;
 }
 
-static bool pop_unused(struct hy_frames *frames, u32 *cell)
+static bool pop_unused(struct hy_frames *frames, u32 mark, u32 *cell)
 {
 	bool found;
 
 	spin_lock(&frames->place_lock);
-	found = frames->nr_unused_cells;
+	found = (s32)(mark - frames->unused_out) > 0;
 	if (found)
-		*cell = frames->unused_cells[--frames->nr_unused_cells];
+		*cell = frames->unused[frames->unused_out++ & frames->unused_mask];
 	spin_unlock(&frames->place_lock);
 	return found;
 }
 
-void hy_places_release_unused(struct hy_places *places)
+void hy_places_release_unused(struct hy_places *places, u32 mark)
 {
 	u32 cell;
 
 	lockdep_assert_held(&places->frames->log->commit_lock);
-	while (places->cache && pop_unused(places->frames, &cell)) {
+	while (places->cache && pop_unused(places->frames, mark, &cell)) {
 		hy_cells_release(&places->cache->cells, cell);
 		cond_resched();
 	}

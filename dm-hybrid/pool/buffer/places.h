@@ -8,8 +8,10 @@
  * the log carries the frame as it does on any other device, so a commit never waits for the origin.
  *
  * A placed frame has a hold on its cell's segment, until no version that is dirty or uncommitted
- * uses the frame.  The hold then lasts for one more commit.  So even if the last commit rots, the
- * state before it is still there to be recovered.  If the log fails, the holds never end.
+ * uses the frame.  The hold then lasts until a commit that was sent after that has succeeded.  So
+ * even if the last commit rots, the state before it is still there to be recovered.  And a replay
+ * then knows that the commit which wrote the cell is whole, without looking at the cell.  If the
+ * log fails, the holds never end.
  */
 #ifndef HY_POOL_BUFFER_PLACES_H
 #define HY_POOL_BUFFER_PLACES_H
@@ -43,8 +45,19 @@ void hy_places_write(struct hy_places *places, struct list_head *versions);
 /* If the frame of @entry is placed, makes the entry say where and returns true. */
 bool hy_places_name(struct hy_places *places, struct hy_entry *entry);
 
-/* A commit has succeeded, or the log is out of use.  Ends the holds that waited for that. */
-void hy_places_release_unused(struct hy_places *places);
+/* Take a mark before a commit is sent.  If it succeeds, end the holds that waited for it. */
+static inline u32 hy_places_mark(struct hy_places *places)
+{
+	return READ_ONCE(places->frames->unused_in);
+}
+
+void hy_places_release_unused(struct hy_places *places, u32 mark);
+
+/* The log is out of use, so no hold need wait. */
+static inline void hy_places_release_all(struct hy_places *places)
+{
+	hy_places_release_unused(places, hy_places_mark(places));
+}
 
 /* The rest does not sleep.  The first two need the shard of a dirty version with that frame. */
 

@@ -184,8 +184,7 @@ static int restore_buffer(struct restore *restore, char **error)
 	keep_ranges(buffer);
 	hy_frames_set_poisoned_aside(&buffer->frames);
 
-	hy_log_resume(&buffer->log, replay,
-		      atomic_read(&buffer->versions.pinned) + hy_ranges_count(&buffer->ranges));
+	hy_log_resume(&buffer->log, replay, buffer->versions.ages.nr);
 	/* A lost version may have been on its way to the origin, so any clean copy may be stale. */
 	if (replay->damaged)
 		hy_walk_drop_clean(&buffer->cache->cells);

@@ -58,7 +58,7 @@ void *hy_space_make_copy(struct hy_space *space, struct hy_shard *shard, const v
 
 	copy = hy_memory_alloc(HY_GFP_OPTIONAL);
 	if (copy) {
-		memcpy(copy, data, HY_BLOCK_SIZE);
+		hy_memory_copy(copy, data);
 		atomic_inc(nr_copies);
 	}
 	return copy;
@@ -104,7 +104,7 @@ void hy_space_note_destaged(struct hy_space *space, struct hy_shard *shard,
 		hy_version_forget_content(space->versions, version);
 	hy_version_end_dirty(space->versions, version);
 	version->state = HY_VERSION_CLEAN;
-	atomic_dec(&space->versions->pinned);
+	hy_allocator_count(&space->versions->allocator, &space->versions->pinned, -1);
 	hy_shard_touch(shard, version);
 }
 
@@ -153,9 +153,9 @@ static bool reserve(struct hy_space *space, struct hy_allocator *allocator, unsi
 
 	if (hy_allocator_is_nearly_full(allocator))
 		reclaim_some(space, reclaim);
-	while (!hy_allocator_reserve(allocator, count)) {
+	while (!hy_allocator_try_reserve(allocator, count)) {
 		if (barren == HY_NR_SHARDS)
-			return false;
+			return hy_allocator_reserve(allocator, count);
 		barren = reclaim_some(space, reclaim) ? 0 : barren + 1;
 	}
 	return true;
@@ -176,9 +176,9 @@ bool hy_space_reserve(struct hy_space *space, struct hy_grant *grant, unsigned i
 	struct hy_allocator *frame_allocator = &space->frames->allocator;
 	struct hy_allocator *version_allocator = &space->versions->allocator;
 
-	if (atomic_read(&space->frames->pinned) + frames + headroom(space, frames) >
+	if (percpu_counter_read(&space->frames->pinned) + frames + headroom(space, frames) >
 	    frame_allocator->size ||
-	    atomic_read(&space->versions->pinned) + versions > version_allocator->size)
+	    percpu_counter_read(&space->versions->pinned) + versions > version_allocator->size)
 		return false;
 
 	if (!reserve(space, frame_allocator, frames, reclaim_frame))
@@ -200,8 +200,8 @@ void hy_space_unreserve(struct hy_space *space, struct hy_grant *grant)
 /* In frames.  The versions may run out first, and then count as that share of the frames. */
 u32 hy_space_used(struct hy_space *space, unsigned int leaving)
 {
-	u32 frames = max_t(int, atomic_read(&space->frames->pinned) - leaving, 0);
-	u32 versions = max_t(int, atomic_read(&space->versions->pinned) - leaving, 0);
+	u32 frames = max_t(int, percpu_counter_read(&space->frames->pinned) - leaving, 0);
+	u32 versions = max_t(int, percpu_counter_read(&space->versions->pinned) - leaving, 0);
 	u64 scaled = (u64)versions * hy_space_size(space);
 
 	if (likely(scaled <= (u64)frames * space->versions->allocator.size))

@@ -58,7 +58,7 @@ u32 hy_space_used(struct hy_space *space, unsigned int leaving);
 /* Is there any version that is not clean? */
 static inline bool hy_space_has_pinned(struct hy_space *space)
 {
-	return atomic_read(&space->versions->pinned);
+	return percpu_counter_sum(&space->versions->pinned);
 }
 
 /* hy_space_used() in percent. */

@@ -38,7 +38,8 @@ int hy_versions_init(struct hy_versions *versions, struct hy_frames *frames,
 		shard->frame_hint = nr_frames / HY_NR_SHARDS * i;
 		shard->version_hint = nr_versions / HY_NR_SHARDS * i;
 	}
-	return hy_allocator_init(&versions->allocator, nr_versions);
+	return hy_allocator_init(&versions->allocator, nr_versions) ?:
+	       percpu_counter_init(&versions->pinned, 0, GFP_KERNEL);
 }
 
 static void free_copy(struct hy_versions *versions, void *copy)
@@ -58,6 +59,7 @@ void hy_versions_exit(struct hy_versions *versions)
 		for_each_set_bit(number, allocator->taken, allocator->size)
 			free_copy(versions, versions->all[number].copy);
 	WARN_ON_ONCE(atomic_read(&versions->nr_copies));
+	percpu_counter_destroy(&versions->pinned);
 	hy_allocator_exit(allocator);
 	vfree(versions->scratch);
 	vfree(versions->all);
@@ -162,7 +164,7 @@ bool hy_version_load(struct hy_versions *versions, struct hy_shard *shard,
 
 	lockdep_assert_held(&shard->lock);
 	if (version->copy) {
-		memcpy(data, version->copy, HY_BLOCK_SIZE);
+		hy_memory_copy(data, version->copy);
 		return true;
 	}
 
@@ -191,7 +193,7 @@ struct hy_version *hy_version_alloc(struct hy_versions *versions, struct hy_shar
 	version = &versions->all[hy_allocator_take(&versions->allocator, &shard->version_hint)];
 	*version = (struct hy_version){ .block = block };
 	INIT_LIST_HEAD(&version->list);
-	atomic_inc(&versions->pinned);
+	hy_allocator_count(&versions->allocator, &versions->pinned, 1);
 	return version;
 }
 
@@ -243,7 +245,7 @@ void hy_version_free(struct hy_versions *versions, struct hy_version *version)
 	if (version->state == HY_VERSION_DIRTY)
 		hy_version_end_dirty(versions, version);
 	if (version->state != HY_VERSION_CLEAN)
-		atomic_dec(&versions->pinned);
+		hy_allocator_count(&versions->allocator, &versions->pinned, -1);
 	hy_allocator_put(&versions->allocator, version - versions->all);
 }
 

@@ -3,8 +3,8 @@
  * DOC: Versions
  *
  * A write never changes stored data.  It makes a new version of each block that it touches.  So
- * a block has up to three versions, chained from newest to oldest: that of the open epoch, that
- * of the epoch being committed, and the committed one.  Only the committed one is destaged.
+ * a block has a chain of versions, from newest to oldest: that of the open epoch, those of the
+ * epochs being committed, and the committed one.  Only the committed one is destaged.
  *
  * A version describes its block without help from older versions: it is some pieces laid over
  * a base.  If the base is HY_BASE_BELOW, then every older version has that base too, and the
@@ -94,9 +94,9 @@ struct hy_versions {
 	struct list_head logged;	/* in the order of their entries in the log */
 	struct hy_ages ages;
 
-	/* No lock.  Every write changes these, so they are kept apart from what reads use. */
+	/* No lock. */
 	struct hy_allocator allocator ____cacheline_aligned_in_smp;
-	atomic_t pinned;		/* versions that are not clean */
+	struct percpu_counter pinned;	/* versions that are not clean */
 	atomic_t nr_copies, nr_stuck;
 	atomic_t reclaim_hand;		/* the shard that space.c last freed versions in */
 

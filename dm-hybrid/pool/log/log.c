@@ -23,6 +23,7 @@ int hy_log_init(struct hy_log *log, struct hy_members *members, struct hy_member
 	log->ring.member = member;
 	log->ring.monitor = members->monitor;
 	log->usable = ring_bytes(log) - hy_snapshot_bytes(super->medium, super->nr_frames);
+	init_waitqueue_head(&log->ring.wait);
 	mutex_init(&log->commit_lock);
 	if (hy_log_trimmer_init(&log->trimmer, &log->ring, members->settings))
 		return -ENOMEM;
@@ -44,7 +45,7 @@ static struct hy_generation *generation(struct hy_log *log, u32 number)
 
 static u64 used_bytes(struct hy_log *log)
 {
-	return log->ring.tail - generation(log, log->oldest)->position;
+	return log->ring.position - generation(log, log->oldest)->position;
 }
 
 static void new_generation(struct hy_log *log)
@@ -83,6 +84,7 @@ void hy_log_resume(struct hy_log *log, const struct hy_replay *replay, u32 live)
 		*generation(log, 0) = (struct hy_generation){ ring->tail, ring->chain };
 	}
 	ring->position = ring->tail;
+	log->tail_chain = ring->chain;
 	new_generation(log);
 }
 
@@ -117,57 +119,136 @@ u32 hy_log_add(struct hy_log *log, struct hy_entry *entry, const void *frame, co
 	return log->newest;
 }
 
-/*
- * Each try starts at the tail.  Any try that a crash leaves whole is this same commit.  A
- * mixture of two tries cannot pass for it, because each record has the previous one's checksum.
- */
-static int write_records(struct hy_log *log, hy_entries_fn *add_entries, void *context)
+static struct hy_flight *flight_at(struct hy_log *log, unsigned int number)
 {
-	struct hy_ring *ring = &log->ring;
-	u32 chain = ring->chain;
-	struct hy_retry retry;
-	blk_status_t status;
-
-	hy_retry_begin(&retry, &ring->member->device, HY_VITAL);
-	for (;;) {
-		log->tries++;
-		hy_group_init(&log->data);
-		if (add_entries)
-			add_entries(context);
-		hy_group_close(&log->data);
-		status = hy_records_finish(&log->records);
-		status = hy_group_wait(&log->data) ?: status;
-		if (ring->abandoned)
-			break;
-		status = status ?: hy_retry_flush(&retry);
-		if (!hy_retry_again(&retry, status))
-			break;
-		log->repeating = true;
-		ring->position = ring->tail;
-		ring->chain = chain;
-		WRITE_ONCE(log->stamp, log->stamp + 1);
-	}
-	log->repeating = false;
-	if (!status)
-		WRITE_ONCE(log->settled_tries, log->tries);
-	return status ? -EIO : 0;
+	return &log->flights[number % HY_MAX_FLIGHTS];
 }
 
-static int write_commit(struct hy_log *log, hy_entries_fn *add_entries, void *context)
+/* Sends the entries of the flights from @first on, as one commit that the last stands for. */
+static void send_records(struct hy_log *log, unsigned int first)
+{
+	struct hy_flight *last = flight_at(log, log->nr_sent - 1);
+
+	last->try = ++log->tries;
+	log->data = &last->data;
+	hy_group_init(log->data);
+	log->data->wait = &log->ring.wait;
+	for (; first != log->nr_sent; first++)
+		if (flight_at(log, first)->add_entries)
+			flight_at(log, first)->add_entries(flight_at(log, first)->context);
+	hy_group_close(log->data);
+	last->records_end = hy_records_finish(&log->records);
+	last->end = log->ring.position;
+	last->chain = log->ring.chain;
+}
+
+static void send(struct hy_log *log, hy_entries_fn *add_entries, void *context)
+{
+	struct hy_flight *flight = flight_at(log, log->nr_sent++);
+
+	lockdep_assert_held(&log->commit_lock);
+	WARN_ON_ONCE(hy_log_nr_in_flight(log) > (log->pmem ? 1 : HY_MAX_FLIGHTS));
+	if (!log->pmem) {
+		flight->add_entries = add_entries;
+		flight->context = context;
+		hy_retry_begin(&flight->retry, &log->ring.member->device, HY_VITAL);
+		send_records(log, log->nr_sent - 1);
+	} else if (add_entries) {
+		add_entries(context);
+	}
+}
+
+static bool is_written(struct hy_log *log, struct hy_flight *flight)
+{
+	return hy_group_is_done(&flight->data) &&
+	       hy_records_are_written(&log->records, flight->records_end);
+}
+
+bool hy_log_can_land(struct hy_log *log)
+{
+	return log->pmem || is_written(log, flight_at(log, log->nr_landed));
+}
+
+static blk_status_t wait_for_flight(struct hy_log *log, struct hy_flight *flight)
+{
+	blk_status_t status = hy_records_wait(&log->records, flight->records_end);
+
+	return hy_group_wait(&flight->data) ?: status;
+}
+
+static blk_status_t flush(struct hy_log *log, struct hy_retry *retry, blk_status_t status)
+{
+	if (log->ring.abandoned)
+		return BLK_STS_IOERR;
+	return status ?: hy_retry_flush(retry);
+}
+
+/*
+ * Each try starts at the tail.  Any try that a crash leaves whole is a state that the volume has
+ * had.  A mixture of two cannot pass for one, because each record has the previous one's checksum.
+ */
+static blk_status_t repeat(struct hy_log *log, struct hy_retry *retry, blk_status_t status)
+{
+	while (!log->ring.abandoned && hy_retry_again(retry, status)) {
+		log->failed_tries = log->tries;
+		log->ring.position = log->ring.tail;
+		log->ring.chain = log->tail_chain;
+		WRITE_ONCE(log->stamp, log->stamp + 1);
+		hy_records_reset(&log->records);
+
+		log->repeating = true;
+		send_records(log, log->nr_landed);
+		log->repeating = false;
+		status = flush(log, retry, wait_for_flight(log, flight_at(log, log->nr_sent - 1)));
+	}
+	return status;
+}
+
+/* A real flush takes so long that later commits are worth waiting for, to share it. */
+static int land_records(struct hy_log *log)
+{
+	bool shares = bdev_write_cache(log->ring.member->device.bdev);
+	struct hy_retry *retry = &flight_at(log, log->nr_landed)->retry;
+	unsigned int end = log->nr_landed;
+	blk_status_t status = BLK_STS_OK;
+	struct hy_flight *last;
+
+	do {
+		status = wait_for_flight(log, flight_at(log, end++)) ?: status;
+	} while (end != log->nr_sent && (shares || is_written(log, flight_at(log, end))));
+
+	status = flush(log, retry, status);
+	if (unlikely(status)) {
+		while (end != log->nr_sent)
+			status = wait_for_flight(log, flight_at(log, end++)) ?: status;
+		status = repeat(log, retry, status);
+	}
+
+	log->nr_landed = end;
+	if (status)
+		return -EIO;
+	last = flight_at(log, end - 1);
+	log->ring.tail = last->end;
+	log->tail_chain = last->chain;
+	WRITE_ONCE(log->settled_tries, last->try);
+	return 0;
+}
+
+int hy_log_land(struct hy_log *log)
 {
 	int r;
 
+	lockdep_assert_held(&log->commit_lock);
 	if (log->pmem) {
-		if (add_entries)
-			add_entries(context);
+		log->nr_landed++;
 		r = hy_dax_commit(&log->ring, log->pmem);
+		if (!r)
+			log->ring.tail = log->ring.position;
 	} else {
-		r = write_records(log, add_entries, context);
+		r = land_records(log);
 	}
 
 	WARN_ON_ONCE(r && !hy_log_failed(log));
-	if (!r)
-		log->ring.tail = log->ring.position;
 	/* The tail must never overtake the head. */
 	WARN_ON_ONCE(!r && used_bytes(log) > ring_bytes(log));
 	return r;
@@ -229,7 +310,8 @@ static void snapshot(struct hy_log *log)
 	for (i = 0; i < HY_NR_GENERATIONS; i++)
 		log->generations[i].live = 0;
 	new_generation(log);
-	write_commit(log, add_snapshot, log);
+	send(log, add_snapshot, log);
+	hy_log_land(log);
 }
 
 static u64 used_after(struct hy_log *log, unsigned int entries, u64 data_bytes)
@@ -269,15 +351,35 @@ static void make_room(struct hy_log *log, unsigned int entries, u64 data_bytes)
 	}
 }
 
+static bool is_generation_full(struct hy_log *log)
+{
+	return log->ring.position - generation(log, log->newest)->position >=
+	       ring_bytes(log) / (HY_NR_GENERATIONS / 2);
+}
+
+/* A generation must begin at a durable commit, since one in flight may yet be merged. */
+bool hy_log_may_overlap(struct hy_log *log, unsigned int entries, u64 data_bytes)
+{
+	return !log->pmem && hy_log_is_roomy(log, entries, data_bytes) && !is_generation_full(log);
+}
+
+void hy_log_send(struct hy_log *log, unsigned int entries, u64 data_bytes,
+		 hy_entries_fn *add_entries, void *context)
+{
+	WARN_ON_ONCE(hy_log_nr_in_flight(log) && !hy_log_may_overlap(log, entries, data_bytes));
+	if (!hy_log_has_room(log, entries, data_bytes))
+		make_room(log, entries, data_bytes);
+	if (is_generation_full(log))
+		new_generation(log);
+	send(log, add_entries, context);
+}
+
 int hy_log_commit(struct hy_log *log, unsigned int entries, u64 data_bytes,
 		  hy_entries_fn *add_entries, void *context)
 {
-	if (!hy_log_has_room(log, entries, data_bytes))
-		make_room(log, entries, data_bytes);
-	if (log->ring.tail - generation(log, log->newest)->position >=
-	    ring_bytes(log) / (HY_NR_GENERATIONS / 2))
-		new_generation(log);
-	return write_commit(log, add_entries, context);
+	WARN_ON_ONCE(hy_log_nr_in_flight(log));
+	hy_log_send(log, entries, data_bytes, add_entries, context);
+	return hy_log_land(log);
 }
 
 /*

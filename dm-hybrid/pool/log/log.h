@@ -3,6 +3,13 @@
  * The log makes the buffer durable.  It takes commits, each a list of entries, on either medium.
  * It does not know what the entries mean.
  *
+ * DOC: Commits in flight
+ *
+ * On a block device, a commit may be sent while earlier ones are still being written.  They land
+ * in order, and commit_lock is held until the last has.  So nobody else ever sees one in flight.
+ * Each record says how much of the log was durable when it was sent, and a replay checks all the
+ * commits after that point.  If any write fails, all that are in flight are sent again as one.
+ *
  * DOC: Freeing the log
  *
  * The ring is divided into generations, and we count the live entries in each.  The head moves
@@ -18,7 +25,21 @@
 #include "io/pmem.h"
 #include "pool/log/record.h"
 
-#define HY_NR_GENERATIONS 32
+#define HY_NR_GENERATIONS	32
+#define HY_MAX_FLIGHTS		HY_NR_RECORDS
+
+typedef void hy_entries_fn(void *context);
+
+struct hy_flight {
+	hy_entries_fn *add_entries;
+	void *context;
+	struct hy_retry retry;
+	struct hy_group data;		/* see hy_log_add() */
+	u64 try;
+	u64 end;			/* the position after it */
+	u32 chain;			/* and the checksum there */
+	unsigned int records_end;
+};
 
 /* A stretch of the log.  A replay can start at its beginning. */
 struct hy_generation {
@@ -44,7 +65,11 @@ struct hy_log {
 	struct hy_generation generations[HY_NR_GENERATIONS];
 	u64 tries;			/* at commits to a block device, with the current one */
 	u64 settled_tries;		/* up to the last that succeeded; no lock to read */
-	struct hy_group data;		/* see hy_log_add() */
+	u64 failed_tries;		/* up to the last that failed */
+	u32 tail_chain;
+	struct hy_flight flights[HY_MAX_FLIGHTS];
+	unsigned int nr_sent, nr_landed;
+	struct hy_group *data;		/* of the flight that is being sent */
 	u32 stamp;			/* see hy_log_stamp() */
 	bool repeating;			/* a commit is being retried, so count no entry again */
 	bool may_be_torn;		/* a part of a commit may lie beyond the tail */
@@ -106,6 +131,17 @@ bool hy_log_is_roomy(struct hy_log *log, unsigned int entries, u64 data_bytes);
 /* Would a checkpoint free any room? */
 bool hy_log_head_can_move(struct hy_log *log);
 
+static inline unsigned int hy_log_nr_in_flight(const struct hy_log *log)
+{
+	return log->nr_sent - log->nr_landed;
+}
+
+/* May a commit of this size be sent while others are in flight? */
+bool hy_log_may_overlap(struct hy_log *log, unsigned int entries, u64 data_bytes);
+
+/* Are the writes of the oldest commit in flight done?  The ring's queue is woken when they are. */
+bool hy_log_can_land(struct hy_log *log);
+
 /* An entry in @generation is no longer needed. */
 void hy_log_forget(struct hy_log *log, u32 generation);
 
@@ -116,9 +152,16 @@ void hy_log_forget(struct hy_log *log, u32 generation);
  * @add_entries is called again, and must add the same entries.  An error means that the log has
  * failed.  The entries are counted as live all the same.
  */
-typedef void hy_entries_fn(void *context);
 int hy_log_commit(struct hy_log *log, unsigned int entries, u64 data_bytes,
 		  hy_entries_fn *add_entries, void *context);
+
+/*
+ * The same in two steps.  hy_log_land() waits for the oldest commit in flight, and may finish later
+ * ones with it.  Its result is for all of those.
+ */
+void hy_log_send(struct hy_log *log, unsigned int entries, u64 data_bytes,
+		 hy_entries_fn *add_entries, void *context);
+int hy_log_land(struct hy_log *log);
 
 /*
  * Adds an entry to the commit, and returns its generation.  If the entry describes data, it is

@@ -1,23 +1,40 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The log on a block device.  The frames are in DRAM, so a commit carries the data too.  It is
- * one or more records, written one after the other, and a single flush.  The device may reorder
- * those writes: it is the checksums that tell a whole commit from a torn one.
+ * The log on a block device.  The frames are in DRAM, so a commit carries the data too.  It is one or
+ * more records, and a single flush.  The device may reorder their writes: it is the checksums that
+ * tell a whole commit from a torn one.
+ *
+ * A record is gathered, perhaps compressed, sent and written.  Several are on that way at once, and
+ * those of a long commit are compressed on other CPUs.  But they are sent in order, because each one's
+ * header depends on the one before.
  */
 #ifndef HY_POOL_LOG_RECORD_H
 #define HY_POOL_LOG_RECORD_H
 
+#include "format/replay.h"
+#include "format/settings.h"
+#include "io/transfer.h"
 #include "pool/log/trim.h"
 
-/* What recent records have cost, from when they were gathered until they were written. */
+#define HY_NR_RECORDS 4
+
+/* What recent records have cost: the time by which each has delayed the log. */
 struct hy_record_cost {
 	u64 ns, bytes;
 };
 
-struct hy_record_timing {
+struct hy_record {
+	void *plain, *packed;		/* each with room for the header */
+	void *lz4_state;
+	u32 body_bytes, flags;
+	int room;			/* for the compressed body; 0 if it is not tried */
+	int packed_bytes;		/* the result, or 0 */
+	bool queued;			/* it was given to the work item */
+	bool packing;			/* which has not finished yet */
+	struct work_struct work;
+	struct hy_group group;
 	struct hy_record_cost *cost;	/* NULL if the record is not timed */
 	ktime_t began;
-	u32 bytes;
 };
 
 /* Under the log's commit_lock. */
@@ -27,21 +44,15 @@ struct hy_records {
 	const struct hy_settings *settings;
 	u64 run;			/* random, and new at each start */
 
-	/* Room for one record each.  They change roles as records are sent. */
-	void *body;			/* being gathered */
-	void *packed;			/* the same, compressed */
-	void *sent;			/* being written */
-	u32 body_bytes;
+	/* These count records since the start.  The next is being gathered. */
+	unsigned int nr_written, nr_sent, nr_gathered;
+	struct hy_record all[HY_NR_RECORDS];
+	blk_status_t status;		/* once it is set, nothing more is sent */
 
-	struct hy_group groups[2];
-	struct hy_group *in_flight;	/* the write of ->sent; NULL between commits */
-	blk_status_t status;		/* of this try at the commit */
-
-	void *lz4_state;
 	unsigned int futile_compressions, skip_compressions;
 	struct hy_record_cost costs[2];	/* without trying to compress, and with */
 	unsigned int nr_timed;
-	struct hy_record_timing timings[2];	/* for ->groups */
+	ktime_t written_at;
 };
 
 /* The DRAM that hy_records_init() takes. */
@@ -56,7 +67,19 @@ void hy_records_exit(struct hy_records *records);
 void hy_records_add(struct hy_records *records, struct hy_entry *entry, const void *frame,
 		    const void *fragment);
 
-/* Writes the commit's last record, and waits for all of them.  The caller flushes. */
-blk_status_t hy_records_finish(struct hy_records *records);
+/* Sends the rest of the commit.  Returns the number that stands for it in the next two. */
+unsigned int hy_records_finish(struct hy_records *records);
+
+/* Would hy_records_wait() return at once?  The ring's queue is woken when that changes. */
+bool hy_records_are_written(struct hy_records *records, unsigned int end);
+
+/* Waits for the records of that commit and of earlier ones.  The caller flushes. */
+blk_status_t hy_records_wait(struct hy_records *records, unsigned int end);
+
+/* All records have been waited for, and the next is the first of another try. */
+static inline void hy_records_reset(struct hy_records *records)
+{
+	records->status = BLK_STS_OK;
+}
 
 #endif

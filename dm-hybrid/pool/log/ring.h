@@ -12,10 +12,11 @@ struct hy_ring {
 	/* Constant. */
 	struct hy_member *member;
 	struct hy_monitor *monitor;
+	wait_queue_head_t wait;		/* woken when writes of a commit have completed */
 
 	/* Under the log's commit_lock. */
-	u64 tail;			/* the end of the last commit */
-	u64 position;			/* the end of the commit that is being written */
+	u64 tail;			/* the end of the last durable commit */
+	u64 position;			/* the end of what has been sent */
 	u32 chain;			/* the checksum of the last record */
 
 	bool abandoned;			/* it is damaged, so nothing may be added; no lock */

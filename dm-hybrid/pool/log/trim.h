@@ -13,7 +13,7 @@ struct hy_log_trimmer {
 	/* Constant. */
 	struct hy_ring *ring;
 	const struct hy_settings *settings;
-	struct workqueue_struct *queue;
+	struct workqueue_struct *queue;	/* records are compressed there too */
 	struct work_struct work;
 	wait_queue_head_t wait;		/* for the end of a trim */
 

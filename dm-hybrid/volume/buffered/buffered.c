@@ -15,14 +15,14 @@ struct hy_buffered *hy_buffered_create(struct hy_buffer *buffer, struct hy_cache
 	buffered->buffer = buffer;
 	buffered->cached = cached;
 	hy_room_init(&buffered->room, buffer, wake_destager);
-	hy_epochs_init(&buffered->epochs, &buffered->room, on_first_write);
 	mutex_init(&buffered->remap_lock);
 
 	/*
 	 * Each kind of work may wait long, and may wait for another kind.  So each has a work
 	 * queue of its own, and with it a thread that runs even when memory is short.
 	 */
-	if (hy_committer_init(&buffered->committer, &buffered->epochs) ||
+	if (hy_epochs_init(&buffered->epochs, &buffered->room, on_first_write) ||
+	    hy_committer_init(&buffered->committer, &buffered->epochs) ||
 	    hy_writer_init(&buffered->writer, &buffered->committer, cached) ||
 	    hy_reader_init(&buffered->reader, buffer, cached)) {
 		hy_buffered_destroy(buffered);
@@ -38,7 +38,18 @@ void hy_buffered_destroy(struct hy_buffered *buffered)
 	hy_writer_exit(&buffered->writer);
 	hy_committer_exit(&buffered->committer);
 	hy_reader_exit(&buffered->reader);
+	hy_epochs_exit(&buffered->epochs);
 	kvfree(buffered);
+}
+
+void hy_buffered_seal(struct hy_buffered *buffered)
+{
+	struct hy_log *log = &buffered->buffer->log;
+
+	mutex_lock(&log->commit_lock);
+	if (hy_log_bury_torn_commit(log))
+		hy_epochs_begin_leaving(&buffered->epochs);
+	mutex_unlock(&log->commit_lock);
 }
 
 void hy_buffered_start(struct hy_buffered *buffered)
@@ -48,8 +59,6 @@ void hy_buffered_start(struct hy_buffered *buffered)
 
 	hy_room_set_stall(&buffered->room, HY_STALL_WAIT);
 	mutex_lock(&log->commit_lock);
-	if (hy_log_bury_torn_commit(log))
-		hy_epochs_begin_leaving(&buffered->epochs);
 	state = buffered->buffer->state;
 	if (state != HY_BUFFER_DETACHED)
 		hy_log_trimmer_start(&log->trimmer);

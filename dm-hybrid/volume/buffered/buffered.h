@@ -36,6 +36,12 @@ struct hy_buffered *hy_buffered_create(struct hy_buffer *buffer, struct hy_cache
 				       struct hy_callback *on_first_write);
 void hy_buffered_destroy(struct hy_buffered *buffered);
 
+/*
+ * Call this before the cache starts.  After a crash, the next replay would check every cell that
+ * the last commits wrote, so none may be reused until this has made those commits certain.
+ */
+void hy_buffered_seal(struct hy_buffered *buffered);
+
 /* Call this before the destager starts. */
 void hy_buffered_start(struct hy_buffered *buffered);
 

@@ -1,13 +1,28 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "pool/buffer/renew.h"
 #include "volume/buffered/commit.h"
 
-struct commit {
-	struct hy_buffer *buffer;
-	struct hy_closed_epoch epoch;
-};
+void hy_commits_init(struct hy_commits *commits, struct hy_epochs *epochs)
+{
+	unsigned int i;
+
+	commits->buffer = epochs->buffer;
+	commits->epochs = epochs;
+	commits->logged_epoch = HY_RECOVERED_EPOCH;
+	INIT_LIST_HEAD(&commits->unlogged);
+	for (i = 0; i < HY_MAX_FLIGHTS; i++) {
+		commits->all[i].buffer = epochs->buffer;
+		INIT_LIST_HEAD(&commits->all[i].requests);
+	}
+}
+
+static struct hy_commit *commit_at(struct hy_commits *commits, unsigned int number)
+{
+	return &commits->all[number % HY_MAX_FLIGHTS];
+}
 
 /* This is an upper limit, because a frame that versions share may be logged only once. */
-static u64 data_bytes(struct commit *commit)
+static u64 data_bytes(struct hy_commit *commit)
 {
 	struct hy_version *version;
 	u64 bytes = 0;
@@ -22,7 +37,7 @@ static u64 data_bytes(struct commit *commit)
 	return bytes;
 }
 
-static bool has_range(struct commit *commit, unsigned int number)
+static bool has_range(struct hy_commit *commit, unsigned int number)
 {
 	struct hy_range range;
 
@@ -33,7 +48,7 @@ static bool has_range(struct commit *commit, unsigned int number)
 /* The ranges come first, because the epoch's versions lie over them. */
 static void add_entries(void *context)
 {
-	struct commit *commit = context;
+	struct hy_commit *commit = context;
 	struct hy_version *version;
 	unsigned int i;
 
@@ -46,7 +61,7 @@ static void add_entries(void *context)
 		hy_buffer_log_version(commit->buffer, version);
 }
 
-static void apply(struct commit *commit)
+static void apply(struct hy_commit *commit)
 {
 	struct hy_version *version, *next;
 	unsigned int i;
@@ -62,159 +77,108 @@ static void apply(struct commit *commit)
 	}
 }
 
-static void log_and_apply(struct hy_committer *committer, struct commit *commit,
-			  unsigned int entries)
+static void end_requests(struct hy_commits *commits, struct list_head *requests)
 {
-	struct hy_buffer *buffer = committer->buffer;
+	struct hy_request *request, *next;
 
-	if (!hy_epochs_log(committer->epochs, entries, data_bytes(commit), add_entries, commit))
-		WRITE_ONCE(committer->logged_epoch, commit->epoch.number);
-	else if (buffer->state != HY_BUFFER_UNLOGGED)
+	if (commits->buffer->state == HY_BUFFER_UNLOGGED)
+		list_splice_tail_init(requests, &commits->unlogged);
+	list_for_each_entry_safe(request, next, requests, list)
+		hy_request_put(request, BLK_STS_OK);
+	INIT_LIST_HEAD(requests);
+}
+
+void hy_commits_land(struct hy_commits *commits)
+{
+	struct hy_room *room = commits->epochs->room;
+	struct hy_buffer *buffer = commits->buffer;
+	int r = hy_log_land(&buffer->log);
+
+	/* We are about to free frames that the log still names, and no writer may reuse them. */
+	if (r)
+		hy_epochs_begin_leaving(commits->epochs);
+	if (r && buffer->state != HY_BUFFER_UNLOGGED)
 		hy_buffer_move(buffer, HY_BUFFER_UNLOGGED);
-	apply(commit);
 
-	hy_count(buffer->monitor, HY_COMMITS, 1);
-	hy_room_note_progress(committer->room);
-	if (hy_room_is_starving(committer->room) || hy_space_is_above_watermark(&buffer->space) ||
-	    hy_places_are_scattered(&buffer->places))
-		hy_room_wake_destager(committer->room);
-}
+	while (hy_commits_in_flight(commits) > hy_log_nr_in_flight(&buffer->log)) {
+		struct hy_commit *commit = commit_at(commits, commits->nr_landed++);
 
-/* Without @may_wait, returns -EAGAIN and changes nothing if the commit would need I/O. */
-static int try_commit(struct hy_committer *committer, bool may_wait)
-{
-	struct hy_epochs *epochs = committer->epochs;
-	struct hy_log *log = &committer->buffer->log;
-	struct commit commit = { .buffer = committer->buffer };
-	unsigned int entries;
-	bool possible;
-
-	lockdep_assert_held(&log->commit_lock);
-	down_write(&epochs->gate);
-	entries = atomic_read(&epochs->nr_blocks) + epochs->nr_ranges;
-	possible = may_wait || !entries ||
-		   (log->pmem && !hy_log_failed(log) && hy_log_is_roomy(log, entries, 0));
-	if (entries && possible)
-		hy_epochs_close(epochs, &commit.epoch);
-	up_write(&epochs->gate);
-
-	if (!possible)
-		return -EAGAIN;
-	if (entries) {
-		if (wq_has_sleeper(&committer->room->wait))
-			wake_up_all(&committer->room->wait);
-		log_and_apply(committer, &commit, entries);
+		if (!r) {
+			WRITE_ONCE(commits->logged_epoch, commit->epoch.number);
+			hy_places_release_unused(&buffer->places, commit->mark);
+		}
+		apply(commit);
+		hy_count(buffer->monitor, HY_COMMITS, 1);
+		end_requests(commits, &commit->requests);
 	}
-	return committer->buffer->state == HY_BUFFER_UNLOGGED ? -EIO : 0;
+
+	hy_room_note_progress(room);
+	if (hy_room_is_starving(room) || hy_space_is_above_watermark(&buffer->space) ||
+	    hy_places_are_scattered(&buffer->places))
+		hy_room_wake_destager(room);
 }
 
-int hy_commit_locked(struct hy_committer *committer)
+/* Returns 1, or 0 if the epoch is empty, or -EAGAIN. */
+static int close_epoch(struct hy_commits *commits, bool may_wait)
 {
-	return try_commit(committer, true);
-}
-
-int hy_commit(struct hy_committer *committer)
-{
+	struct hy_epochs *epochs = commits->epochs;
+	struct hy_log *log = &commits->buffer->log;
+	unsigned int entries;
 	int r;
 
-	mutex_lock(&committer->buffer->log.commit_lock);
-	r = hy_commit_locked(committer);
-	mutex_unlock(&committer->buffer->log.commit_lock);
-	if (!r)
-		return 0;
+	lockdep_assert_held(&log->commit_lock);
+	hy_gate_close(&epochs->gate);
+	entries = hy_epochs_nr_blocks(epochs) + epochs->nr_ranges;
+	r = !!entries;
+	if (r && !may_wait &&
+	    !(log->pmem && !hy_log_failed(log) && hy_log_is_roomy(log, entries, 0)))
+		r = -EAGAIN;
+	if (r > 0)
+		hy_epochs_close(epochs, &commit_at(commits, commits->nr_sent)->epoch);
+	hy_gate_open(&epochs->gate);
 
-	/* The log has failed, so the commit is durable only once the buffer is empty. */
-	return hy_room_wait_while_leaving(committer->room) == -ENODEV ? 0 : -EIO;
+	if (r > 0 && wq_has_sleeper(&epochs->room->wait))
+		wake_up_all(&epochs->room->wait);
+	return r;
 }
 
-void hy_commit_soon(struct hy_committer *committer, u64 epoch)
+static void send_closed(struct hy_commits *commits)
 {
-	hy_count(committer->buffer->monitor, HY_FORCED_COMMITS, 1);
-	spin_lock(&committer->lock);
-	committer->full_epoch = max(committer->full_epoch, epoch);
-	spin_unlock(&committer->lock);
-	queue_work(committer->queue, &committer->work);
+	struct hy_commit *commit = commit_at(commits, commits->nr_sent);
+	unsigned int entries = commit->epoch.nr_blocks + commit->epoch.nr_ranges;
+	struct hy_buffer *buffer = commits->buffer;
+	u64 bytes = data_bytes(commit);
+
+	while (hy_commits_in_flight(commits) && !hy_log_may_overlap(&buffer->log, entries, bytes))
+		hy_commits_land(commits);
+	if (!hy_commits_in_flight(commits))
+		hy_renew_for(buffer, entries, bytes);
+
+	commit->mark = hy_places_mark(&buffer->places);
+	hy_log_send(&buffer->log, entries, bytes, add_entries, commit);
+	commits->nr_sent++;
 }
 
-void hy_commit_forced(struct hy_committer *committer, u64 epoch)
+void hy_commits_send(struct hy_commits *commits, struct list_head *requests)
 {
-	hy_commit_soon(committer, epoch);
-	wait_event_idle(committer->room->wait, READ_ONCE(committer->epochs->number) != epoch);
+	if (close_epoch(commits, true))
+		send_closed(commits);
+
+	if (hy_commits_in_flight(commits))
+		list_splice_tail_init(requests, &commit_at(commits, commits->nr_sent - 1)->requests);
+	else
+		end_requests(commits, requests);
 }
 
-void hy_commit_request(struct hy_committer *committer, struct hy_request *request)
+int hy_commits_make(struct hy_commits *commits, bool may_wait)
 {
-	struct hy_log *log = &committer->buffer->log;
+	int r = close_epoch(commits, may_wait);
 
-	/* The holder of this lock may be waiting for I/O, which the map function must not do. */
-	if (mutex_trylock(&log->commit_lock)) {
-		int r = try_commit(committer, false);
-
-		mutex_unlock(&log->commit_lock);
-		if (!r) {
-			hy_request_put(request, BLK_STS_OK);
-			return;
-		}
+	if (r < 0)
+		return r;
+	if (r) {
+		send_closed(commits);
+		hy_commits_land(commits);
 	}
-
-	spin_lock(&committer->lock);
-	list_add_tail(&request->list, &committer->requests);
-	spin_unlock(&committer->lock);
-	queue_work(committer->queue, &committer->work);
-}
-
-/* A flush may have committed the epoch since, and the next must not be ended early. */
-static void commit_full_epoch(struct hy_committer *committer, u64 epoch)
-{
-	mutex_lock(&committer->buffer->log.commit_lock);
-	if (committer->epochs->number == epoch)
-		hy_commit_locked(committer);
-	mutex_unlock(&committer->buffer->log.commit_lock);
-}
-
-/* All the requests that are waiting when this begins share one commit. */
-static void commit_for_requests(struct work_struct *work)
-{
-	struct hy_committer *committer = container_of(work, struct hy_committer, work);
-	struct hy_request *request, *next;
-	blk_status_t status;
-	LIST_HEAD(requests);
-	u64 full_epoch;
-
-	spin_lock(&committer->lock);
-	full_epoch = committer->full_epoch;
-	committer->full_epoch = 0;
-	list_splice_init(&committer->requests, &requests);
-	spin_unlock(&committer->lock);
-
-	/* A commit that nobody asked for would end an epoch early. */
-	if (list_empty(&requests)) {
-		if (full_epoch)
-			commit_full_epoch(committer, full_epoch);
-		return;
-	}
-
-	status = hy_room_status(committer->room, hy_commit(committer));
-	list_for_each_entry_safe(request, next, &requests, list)
-		hy_request_put(request, status);
-}
-
-int hy_committer_init(struct hy_committer *committer, struct hy_epochs *epochs)
-{
-	committer->buffer = epochs->buffer;
-	committer->epochs = epochs;
-	committer->room = epochs->room;
-	committer->logged_epoch = HY_RECOVERED_EPOCH;
-	spin_lock_init(&committer->lock);
-	INIT_LIST_HEAD(&committer->requests);
-	INIT_WORK(&committer->work, commit_for_requests);
-	committer->queue = hy_monitor_alloc_queue(epochs->buffer->monitor, "commit",
-						  WQ_HIGHPRI | WQ_CPU_INTENSIVE);
-	return committer->queue ? 0 : -ENOMEM;
-}
-
-void hy_committer_exit(struct hy_committer *committer)
-{
-	if (committer->queue)
-		destroy_workqueue(committer->queue);
+	return commits->buffer->state == HY_BUFFER_UNLOGGED ? -EIO : 0;
 }

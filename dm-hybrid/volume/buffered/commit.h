@@ -1,47 +1,54 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A commit closes the open epoch, writes it to the log, and only then frees what it replaces.
+ * A commit closes the open epoch, writes it to the log, and only then frees what it replaces.  This
+ * is how that is done.  committer.h decides when.
  */
 #ifndef HY_VOLUME_BUFFERED_COMMIT_H
 #define HY_VOLUME_BUFFERED_COMMIT_H
 
 #include "volume/buffered/epoch.h"
 
-struct hy_committer {
-	/* Constant. */
+/* A commit that has been sent, and has not landed yet. */
+struct hy_commit {
 	struct hy_buffer *buffer;
-	struct hy_epochs *epochs;
-	struct hy_room *room;
-	struct workqueue_struct *queue;
-	struct work_struct work;
-
-	u64 logged_epoch;		/* the last that the log has; changes under commit_lock */
-
-	spinlock_t lock;		/* guards these two */
-	u64 full_epoch;			/* for the work item to commit, if it is still open */
-	struct list_head requests;	/* flushes and FUA writes that wait for the work item */
+	struct hy_closed_epoch epoch;
+	u32 mark;			/* see hy_places_mark() */
+	struct list_head requests;	/* that end with it */
 };
 
-/* These sleep.  hy_committer_exit() is safe on a zeroed structure. */
-int hy_committer_init(struct hy_committer *committer, struct hy_epochs *epochs);
-void hy_committer_exit(struct hy_committer *committer);
+/* Under commit_lock. */
+struct hy_commits {
+	struct hy_buffer *buffer;
+	struct hy_epochs *epochs;
+
+	u64 logged_epoch;		/* the last that the log has; may be read without the lock */
+	unsigned int nr_sent, nr_landed;
+	struct hy_commit all[HY_MAX_FLIGHTS];
+	struct list_head unlogged;	/* requests whose commits are only in DRAM */
+};
+
+void hy_commits_init(struct hy_commits *commits, struct hy_epochs *epochs);
+
+/* All of these need commit_lock.  It must not be released while a commit is in flight. */
+
+static inline unsigned int hy_commits_in_flight(const struct hy_commits *commits)
+{
+	return commits->nr_sent - commits->nr_landed;
+}
 
 /*
- * Returns once all earlier writes are durable.  They are then in the log or, if that has failed,
- * in the cache or on the origin.
+ * Sends the open epoch, if fewer than HY_MAX_FLIGHTS are in flight.  Takes over @requests, and ends
+ * them once all earlier writes are in the log.  If that fails, they go to ->unlogged.
  */
-int hy_commit(struct hy_committer *committer);
+void hy_commits_send(struct hy_commits *commits, struct list_head *requests);
 
-/* Has @epoch committed in the background, if it is still open, and counts a forced commit. */
-void hy_commit_soon(struct hy_committer *committer, u64 epoch);
+/* Waits for the oldest commit in flight. */
+void hy_commits_land(struct hy_commits *commits);
 
-/* The same for an epoch that is full.  Waits until the next is open, for writers to fill. */
-void hy_commit_forced(struct hy_committer *committer, u64 epoch);
-
-/* Commits, for a caller that holds commit_lock.  -EIO means that a commit is only in DRAM. */
-int hy_commit_locked(struct hy_committer *committer);
-
-/* Commits, and then ends a flush, or a FUA write that is stored.  Safe in the map function. */
-void hy_commit_request(struct hy_committer *committer, struct hy_request *request);
+/*
+ * Commits and waits.  -EIO means that a commit is only in DRAM.  Without @may_wait, this returns
+ * -EAGAIN and changes nothing if the commit would need I/O.
+ */
+int hy_commits_make(struct hy_commits *commits, bool may_wait);
 
 #endif

@@ -145,7 +145,7 @@ unsigned int hy_emptier_begin_run(struct hy_emptier *emptier)
 
 static bool is_empty(struct hy_emptier *emptier)
 {
-	return list_empty(&emptier->buffer->dirty) && !atomic_read(&emptier->epochs->nr_blocks) &&
+	return list_empty(&emptier->buffer->dirty) && !hy_epochs_nr_blocks(emptier->epochs) &&
 	       !hy_ranges_count(&emptier->buffer->ranges);
 }
 
@@ -154,17 +154,17 @@ bool hy_emptier_try_disarming(struct hy_emptier *emptier)
 	struct hy_buffer *buffer = emptier->buffer;
 	bool empty;
 
-	down_write(&emptier->epochs->gate);
+	hy_gate_close(&emptier->epochs->gate);
 	empty = is_empty(emptier);
 	if (empty && buffer->state == HY_BUFFER_OPEN)
 		hy_buffer_move(buffer, HY_BUFFER_IDLE);
-	up_write(&emptier->epochs->gate);
+	hy_gate_open(&emptier->epochs->gate);
 
 	if (!empty)
 		return false;
 	hy_log_disarm(&buffer->log);
 	if (!hy_log_failed(&buffer->log))
-		hy_places_release_unused(&buffer->places);
+		hy_places_release_all(&buffer->places);
 	return true;
 }
 
@@ -191,7 +191,7 @@ void hy_emptier_tell_cache(struct hy_emptier *emptier)
 	if (buffer->log.outdated || hy_ranges_count(&buffer->ranges))
 		return;
 
-	blocks = hy_memory_alloc_if_ample(atomic_read(&buffer->versions.pinned) + 1,
+	blocks = hy_memory_alloc_if_ample(percpu_counter_sum(&buffer->versions.pinned) + 1,
 					  sizeof(*blocks));
 	if (!blocks)
 		return;
@@ -211,7 +211,7 @@ static void finish_leaving(struct hy_emptier *emptier, bool stuck)
 		/* This must be durable before the first write that goes past the buffer. */
 		hy_member_release(log->members, log->ring.member, HY_USER_BUFFER);
 		if (!hy_device_failed(&log->ring.member->device))
-			hy_places_release_unused(&emptier->buffer->places);
+			hy_places_release_all(&emptier->buffer->places);
 		hy_cached_expect_requests(emptier->cached);
 		hy_epochs_move_buffer(emptier->epochs, HY_BUFFER_DETACHED);
 		hy_cleaner_kick(&emptier->cached->cleaner);
@@ -227,7 +227,7 @@ static void finish_pass(struct hy_emptier *emptier, bool stuck)
 {
 	struct hy_speed speed = hy_turns_speed(&emptier->cached->origin->turns);
 	struct hy_buffer *buffer = emptier->buffer;
-	u32 left = atomic_read(&buffer->versions.pinned);
+	u32 left = percpu_counter_sum(&buffer->versions.pinned);
 	unsigned int brake = emptier->brake;
 
 	if (left > emptier->left / 2)

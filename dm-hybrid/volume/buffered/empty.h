@@ -11,7 +11,7 @@
 #ifndef HY_VOLUME_BUFFERED_EMPTY_H
 #define HY_VOLUME_BUFFERED_EMPTY_H
 
-#include "volume/buffered/commit.h"
+#include "volume/buffered/committer.h"
 #include "volume/cached/cached.h"
 
 struct hy_emptier {

@@ -2,8 +2,8 @@
 #include "pool/buffer/renew.h"
 #include "volume/buffered/epoch.h"
 
-void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room,
-		    struct hy_callback *on_first_write)
+int hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room,
+		   struct hy_callback *on_first_write)
 {
 	unsigned int i;
 
@@ -14,20 +14,24 @@ void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room,
 	epochs->max_blocks = hy_atomic_blocks(hy_log_super(&room->buffer->log)->nr_frames);
 	epochs->number = HY_RECOVERED_EPOCH + 1;
 	mutex_init(&epochs->join_lock);
-	init_rwsem(&epochs->gate);
 	for (i = 0; i < HY_NR_SHARDS; i++)
 		INIT_LIST_HEAD(&epochs->open[i].versions);
+	return hy_gate_init(&epochs->gate) ?: hy_stock_init(&epochs->left, epochs->max_blocks);
+}
+
+void hy_epochs_exit(struct hy_epochs *epochs)
+{
+	hy_stock_exit(&epochs->left);
+	hy_gate_exit(&epochs->gate);
 }
 
 bool hy_epochs_try_join(struct hy_epochs *epochs, unsigned int blocks)
 {
-	down_read(&epochs->gate);
-	if (hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN && !READ_ONCE(epochs->spoken_for)) {
-		if (atomic_add_return(blocks, &epochs->nr_blocks) <= epochs->max_blocks)
-			return true;
-		atomic_sub(blocks, &epochs->nr_blocks);
-	}
-	up_read(&epochs->gate);
+	hy_gate_enter(&epochs->gate);
+	if (hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN && !READ_ONCE(epochs->spoken_for) &&
+	    hy_stock_take(&epochs->left, blocks))
+		return true;
+	hy_gate_leave(&epochs->gate);
 	return false;
 }
 
@@ -47,7 +51,7 @@ void hy_epochs_add_version(struct hy_epochs *epochs, struct hy_shard *shard,
 	unsigned int number = shard - versions->shards;
 	struct list_head *open = &epochs->open[number].versions;
 
-	lockdep_assert_held(&epochs->gate);
+	lockdep_assert_held(&epochs->gate.lock);
 	WARN_ON_ONCE(epochs->buffer->state != HY_BUFFER_OPEN);
 	if (list_empty(open) && !test_bit(number, epochs->open_shards)) {
 		set_bit(number, epochs->open_shards);
@@ -57,7 +61,7 @@ void hy_epochs_add_version(struct hy_epochs *epochs, struct hy_shard *shard,
 
 	/* A block counts once in its epoch, however often it is written. */
 	if (hy_versions_install(versions, shard, version, epochs->number, write_blocks))
-		atomic_dec(&epochs->nr_blocks);
+		hy_stock_give(&epochs->left, 1);
 }
 
 bool hy_epochs_has_block(struct hy_epochs *epochs, hy_block_t block)
@@ -66,7 +70,7 @@ bool hy_epochs_has_block(struct hy_epochs *epochs, hy_block_t block)
 	struct hy_version *version = hy_shard_find(shard, block);
 	bool open = version && version->epoch == epochs->number;
 
-	lockdep_assert_held(&epochs->gate);
+	lockdep_assert_held(&epochs->gate.lock);
 	mutex_unlock(&shard->lock);
 	return open;
 }
@@ -78,7 +82,7 @@ static bool remove_if_open(struct hy_versions *versions, struct hy_shard *shard,
 
 	if (newest->epoch == epochs->number) {
 		hy_versions_remove(versions, shard, newest);
-		atomic_dec(&epochs->nr_blocks);
+		hy_stock_give(&epochs->left, 1);
 	}
 	return true;
 }
@@ -110,7 +114,7 @@ void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, 
 	};
 	struct hy_buffer *buffer = epochs->buffer;
 
-	lockdep_assert_held_write(&epochs->gate);
+	lockdep_assert_held_write(&epochs->gate.lock);
 	note_write(epochs);
 
 	/* The range comes first, or a reader could see the data that the open versions replaced. */
@@ -118,7 +122,7 @@ void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, 
 		hy_ranges_add(&buffer->ranges, &range);
 		WRITE_ONCE(epochs->nr_ranges, epochs->nr_ranges + 1);
 	}
-	if (atomic_read(&epochs->nr_blocks))
+	if (hy_epochs_nr_blocks(epochs))
 		hy_versions_visit(&buffer->versions, block, hy_block_add(block, count),
 				  remove_if_open, epochs);
 }
@@ -128,7 +132,7 @@ void hy_epochs_close(struct hy_epochs *epochs, struct hy_closed_epoch *closed)
 	unsigned int i;
 
 	/* So every writer of the epoch has stored and fenced its data. */
-	lockdep_assert_held_write(&epochs->gate);
+	lockdep_assert_held_write(&epochs->gate.lock);
 
 	INIT_LIST_HEAD(&closed->versions);
 	for_each_set_bit(i, epochs->open_shards, HY_NR_SHARDS)
@@ -141,15 +145,16 @@ void hy_epochs_close(struct hy_epochs *epochs, struct hy_closed_epoch *closed)
 	/* Pairs with the aging timer, which must see the new time if it sees the new number. */
 	smp_store_release(&epochs->number, closed->number + 1);
 	closed->nr_ranges = epochs->nr_ranges;
-	atomic_set(&epochs->nr_blocks, 0);
+	closed->nr_blocks = hy_epochs_nr_blocks(epochs);
+	hy_stock_force(&epochs->left, -closed->nr_blocks);
 	WRITE_ONCE(epochs->nr_ranges, 0);
 }
 
 void hy_epochs_move_buffer(struct hy_epochs *epochs, enum hy_buffer_state state)
 {
-	down_write(&epochs->gate);
+	hy_gate_close(&epochs->gate);
 	hy_buffer_move(epochs->buffer, state);
-	up_write(&epochs->gate);
+	hy_gate_open(&epochs->gate);
 	hy_room_note_progress(epochs->room);
 	hy_monitor_notify(epochs->buffer->monitor);
 }
@@ -167,6 +172,7 @@ void hy_epochs_begin_leaving(struct hy_epochs *epochs)
 int hy_epochs_log(struct hy_epochs *epochs, unsigned int entries, u64 data_bytes,
 		  hy_entries_fn *add_entries, void *context)
 {
+	u32 mark = hy_places_mark(&epochs->buffer->places);
 	int r;
 
 	hy_renew_for(epochs->buffer, entries, data_bytes);
@@ -174,6 +180,6 @@ int hy_epochs_log(struct hy_epochs *epochs, unsigned int entries, u64 data_bytes
 	if (r)
 		hy_epochs_begin_leaving(epochs);
 	else
-		hy_places_release_unused(&epochs->buffer->places);
+		hy_places_release_unused(&epochs->buffer->places, mark);
 	return r;
 }

@@ -14,8 +14,7 @@
 #ifndef HY_VOLUME_BUFFERED_EPOCH_H
 #define HY_VOLUME_BUFFERED_EPOCH_H
 
-#include <linux/rwsem.h>
-
+#include "volume/buffered/gate.h"
 #include "volume/buffered/room.h"
 
 /* The open epoch's versions in one shard.  Under that shard's lock, or the exclusive gate. */
@@ -30,7 +29,7 @@ struct hy_epochs {
 	struct hy_callback *on_first_write;	/* of an epoch; it does not sleep */
 	u32 max_blocks;			/* in one epoch: this is atomic_bytes */
 
-	struct rw_semaphore gate;
+	struct hy_gate gate;
 
 	/* These change under the exclusive gate. */
 	u64 number;			/* of the open epoch */
@@ -41,7 +40,7 @@ struct hy_epochs {
 	bool spoken_for;		/* its holder is to be first in the next epoch */
 
 	/* These change under the shared gate too. */
-	atomic_t nr_blocks;		/* in the open epoch, with those of writers in progress */
+	struct hy_stock left;		/* the blocks that the open epoch can still take */
 	atomic64_t since;		/* when its first write came, or HY_NEVER */
 	DECLARE_BITMAP(open_shards, HY_NR_SHARDS);
 	struct hy_open_list open[HY_NR_SHARDS];
@@ -52,11 +51,13 @@ struct hy_closed_epoch {
 	u64 number;
 	u64 since;
 	struct list_head versions;
-	unsigned int nr_ranges;
+	unsigned int nr_blocks, nr_ranges;
 };
 
-void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room,
-		    struct hy_callback *on_first_write);
+/* These sleep.  hy_epochs_exit() is safe after a failure. */
+int hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room,
+		   struct hy_callback *on_first_write);
+void hy_epochs_exit(struct hy_epochs *epochs);
 
 /* Joins the open epoch with @blocks, if that needs no waiting.  Then the gate is held shared. */
 bool hy_epochs_try_join(struct hy_epochs *epochs, unsigned int blocks);
@@ -71,6 +72,12 @@ void hy_epochs_add_version(struct hy_epochs *epochs, struct hy_shard *shard,
 bool hy_epochs_has_block(struct hy_epochs *epochs, hy_block_t block);
 
 /* These need the gate exclusively. */
+
+/* The blocks in the open epoch.  This one may also be called while the buffer is not open. */
+static inline unsigned int hy_epochs_nr_blocks(struct hy_epochs *epochs)
+{
+	return epochs->max_blocks - hy_stock_gather(&epochs->left);
+}
 
 /* With @merge, a range of the open epoch that this one continues is extended instead. */
 void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, enum hy_base base,

@@ -12,17 +12,17 @@ static int open_buffer(struct hy_epochs *epochs)
 	if (hy_log_failed(log))
 		hy_epochs_begin_leaving(epochs);
 
-	down_write(&epochs->gate);
+	hy_gate_close(&epochs->gate);
 	if (buffer->state == HY_BUFFER_IDLE)
 		hy_buffer_move(buffer, HY_BUFFER_OPEN);
-	up_write(&epochs->gate);
+	hy_gate_open(&epochs->gate);
 	mutex_unlock(&log->commit_lock);
 	return hy_room_wait_while_leaving(epochs->room);
 }
 
 static bool fits(struct hy_epochs *epochs, hy_count_fn *count_new, const void *context)
 {
-	unsigned int blocks = atomic_read(&epochs->nr_blocks);
+	unsigned int blocks = hy_epochs_nr_blocks(epochs);
 
 	/* A move makes two versions for each block, so even alone it may exceed the limit. */
 	return !blocks || blocks + count_new(epochs, context) <= epochs->max_blocks;
@@ -39,17 +39,17 @@ static int join(struct hy_committer *committer, unsigned int blocks, hy_count_fn
 		bool open;
 		int r = 0;
 
-		down_write(&epochs->gate);
+		hy_gate_close(&epochs->gate);
 		open = hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN;
 		if (open && fits(epochs, count_new, context)) {
 			WRITE_ONCE(epochs->spoken_for, false);
-			atomic_add(blocks, &epochs->nr_blocks);
+			hy_stock_force(&epochs->left, blocks);
 			return 0;
 		}
 		/* Otherwise small writers could get into each new epoch before us, for ever. */
 		WRITE_ONCE(epochs->spoken_for, true);
 		epoch = epochs->number;
-		up_write(&epochs->gate);
+		hy_gate_open(&epochs->gate);
 
 		if (open)
 			hy_commit_forced(committer, epoch);

@@ -5,7 +5,7 @@
 #ifndef HY_VOLUME_BUFFERED_JOIN_H
 #define HY_VOLUME_BUFFERED_JOIN_H
 
-#include "volume/buffered/commit.h"
+#include "volume/buffered/committer.h"
 
 /* Counts those of the caller's blocks that are not in the open epoch yet. */
 typedef unsigned int hy_count_fn(struct hy_epochs *epochs, const void *context);

@@ -136,17 +136,17 @@ static bool can_share(struct hy_frames *frames, struct hy_shard *shard,
  */
 static struct hy_shard *begin_store(struct remap *remap, hy_block_t block)
 {
-	down_read(&remap->buffered->epochs.gate);
+	hy_gate_enter(&remap->buffered->epochs.gate);
 	if (hy_buffer_tier_state(remap->buffer) == HY_TIER_ACTIVE)
 		return hy_shard_lock(&remap->buffer->versions, block);
-	up_read(&remap->buffered->epochs.gate);
+	hy_gate_leave(&remap->buffered->epochs.gate);
 	return NULL;
 }
 
 static void end_store(struct remap *remap, struct hy_shard *shard)
 {
 	mutex_unlock(&shard->lock);
-	up_read(&remap->buffered->epochs.gate);
+	hy_gate_leave(&remap->buffered->epochs.gate);
 }
 
 /* Returns 1, or 0 if the buffer lacks a part of the source, or -EAGAIN if it is leaving. */
@@ -298,7 +298,7 @@ static int install(struct remap *remap)
 		mutex_unlock(&shard->lock);
 		cond_resched();
 	}
-	up_write(&epochs->gate);
+	hy_gate_open(&epochs->gate);
 	return 0;
 }
 

@@ -20,7 +20,7 @@ static void store_block(struct hy_writer *writer, struct hy_grant *grant, struct
 		hy_epochs_add_version(writer->epochs, shard, version,
 				      hy_part_nr_blocks(&bio->bi_iter));
 	else
-		atomic_dec(&writer->epochs->nr_blocks);
+		hy_stock_give(&writer->epochs->left, 1);
 	mutex_unlock(&shard->lock);
 }
 
@@ -36,7 +36,7 @@ static void store_part(struct hy_writer *writer, struct hy_grant *grant, struct 
 static void leave_epoch(struct hy_writer *writer, struct hy_grant *grant)
 {
 	hy_frames_fence(&writer->buffer->frames);
-	up_read(&writer->epochs->gate);
+	hy_gate_leave(&writer->epochs->gate);
 	hy_space_unreserve(&writer->buffer->space, grant);
 }
 
@@ -135,7 +135,7 @@ static int wait_until_gone(struct hy_epochs *epochs)
  * The number of ranges is what limits the clears that wait for the origin.  A discard that the
  * origin will never see needs no limit, so those of mkfs or fstrim merge.
  */
-static void add_range(struct hy_writer *writer, struct bio *bio, const struct bvec_iter *range)
+static void put_range(struct hy_writer *writer, struct bio *bio, const struct bvec_iter *range)
 {
 	bool discard = bio_op(bio) == REQ_OP_DISCARD;
 
@@ -159,7 +159,7 @@ static int write_parts(struct hy_writer *writer, struct bio *bio, const struct p
 		r = hy_join(writer->committer, 0, count_new, parts);
 		if (r)
 			return r;
-		up_write(&epochs->gate);
+		hy_gate_open(&epochs->gate);
 		r = hy_room_reserve(epochs->room, &grant, frames_for(bio, blocks), blocks);
 		if (r)
 			return r;
@@ -171,8 +171,8 @@ static int write_parts(struct hy_writer *writer, struct bio *bio, const struct p
 		return r;
 	}
 	if (range)
-		add_range(writer, bio, range);
-	downgrade_write(&epochs->gate);
+		put_range(writer, bio, range);
+	hy_gate_downgrade(&epochs->gate);
 
 	store_part(writer, &grant, bio, parts->part[0]);
 	store_part(writer, &grant, bio, parts->part[1]);
@@ -193,10 +193,10 @@ static int write_range(struct hy_writer *writer, struct bio *bio)
 	range = hy_part_take(bio, &rest, rest.bi_size >> HY_BLOCK_SHIFT);
 	edges.part[1] = rest;
 
-	down_read(&epochs->gate);
+	hy_gate_enter(&epochs->gate);
 	epoch = epochs->number;
 	full = epochs->nr_ranges == MAX_EPOCH_RANGES;
-	up_read(&epochs->gate);
+	hy_gate_leave(&epochs->gate);
 	if (full)
 		hy_commit_forced(writer->committer, epoch);
 	return hy_room_wait_for_range(epochs->room) ?: write_parts(writer, bio, &edges, &range);

@@ -8,7 +8,7 @@
 #ifndef HY_VOLUME_BUFFERED_WRITE_H
 #define HY_VOLUME_BUFFERED_WRITE_H
 
-#include "volume/buffered/commit.h"
+#include "volume/buffered/committer.h"
 #include "volume/cached/cached.h"
 
 struct hy_writer {

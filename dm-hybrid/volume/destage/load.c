@@ -27,7 +27,7 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 	if (hy_content_is_whole(content) && !hy_log_failed(&buffer->log))
 		io->flags |= HY_IO_WHOLE;
 	if (hy_log_is_on_ssd(&buffer->log) &&
-	    version->epoch <= READ_ONCE(buffered->committer.logged_epoch))
+	    version->epoch <= READ_ONCE(buffered->committer.commits.logged_epoch))
 		io->flags |= HY_IO_LOGGED;
 	if (hy_version_is_whole(version))
 		io->sectors = HY_ALL_SECTORS;

@@ -348,7 +348,7 @@ TEST(log_beside_a_failed_cache_overrides_no_flushed_write, BIT(CACHE_BACK) | BIT
 		*cache = (struct faults) { .bad_end = U64_MAX, .bad_medium = true };
 		before->devices[NVRAM].faults.write_odds = 1;
 		read_each(before, 400, 1);
-		sim_sleep(LONG);
+		sim_sleep(SIM_SECOND);
 		write_blocks(before, config == LOG_BACK ? 301 : 303, 1);
 		first = start_job(before, (void *)client_flush);
 	} else if (sim_one_in(2)) {

@@ -161,6 +161,7 @@ struct block_device {
 	const char *name;
 	dev_t bd_dev;
 	sector_t sectors;
+	bool protected;			/* a write is durable when it completes */
 	struct queue_limits limits;
 	struct dax_device *dax;
 	unsigned int holders, writers;
@@ -179,6 +180,7 @@ struct block_device {
 #define bdev_discard_granularity(bdev)	((bdev)->limits.discard_granularity)
 #define bdev_io_min(bdev)		((bdev)->limits.io_min)
 #define bdev_io_opt(bdev)		((bdev)->limits.io_opt)
+#define bdev_write_cache(bdev)		(!(bdev)->protected)
 #define bdev_is_zoned(bdev)		((bdev)->limits.zoned)
 #define get_start_sect(bdev)		((void)(bdev), (sector_t)0)
 

@@ -89,6 +89,7 @@ extern const struct page sim_zero_page;
 #define is_vmalloc_addr(address)	((void)(address), sim_one_in(2))
 #define flush_kernel_vmap_range(address, bytes)		((void)(address))
 #define invalidate_kernel_vmap_range(address, bytes)	((void)(address))
+#define copy_page(to, from)		memcpy(to, from, PAGE_SIZE)
 #define kmap_local_page(page)		page_address(page)
 #define kunmap_local(address)		((void)(address))
 #define get_order(bytes)		fls64(((bytes) - 1) >> PAGE_SHIFT)
@@ -114,11 +115,42 @@ void mempool_free(void *element, mempool_t *pool);
 
 #define mempool_init_kmalloc_pool(pool, reserve, size) sim_mempool_init(pool, reserve, size, size)
 
-/* All threads share the counters of one CPU, of two. */
+/* There are two CPUs, and a thread may change between them at any time. */
+#define num_possible_cpus()		2U
+#define num_online_cpus()		2U
+#define raw_cpu_ptr(address)		((address) + sim_below(2))
 #define for_each_possible_cpu(cpu)	for ((cpu) = 0; (cpu) < 2; (cpu)++)
 #define alloc_percpu(type)		((type *)kcalloc(2, sizeof(type), GFP_KERNEL))
 #define free_percpu(address)		kfree(address)
 #define per_cpu_ptr(address, cpu)	((address) + (cpu))
 #define this_cpu_add(variable, amount)	((void)((variable) += (amount)))
+
+struct percpu_counter {
+	s64 count;
+	s32 *counters;
+};
+
+static inline int percpu_counter_init(struct percpu_counter *counter, s64 count, gfp_t gfp)
+{
+	*counter = (struct percpu_counter) { count, kcalloc(2, sizeof(s32), gfp) };
+	return counter->counters ? 0 : -ENOMEM;
+}
+
+static inline void percpu_counter_add_batch(struct percpu_counter *counter, s64 amount, s32 batch)
+{
+	s32 *own = raw_cpu_ptr(counter->counters);
+
+	sim_preempt();
+	*own += amount;
+	if (abs(*own) >= batch) {
+		counter->count += *own;
+		*own = 0;
+	}
+}
+
+#define percpu_counter_destroy(counter)		kfree((counter)->counters)
+#define percpu_counter_read(counter)		(sim_preempt(), (counter)->count)
+#define percpu_counter_sum(c)			((c)->count + (c)->counters[0] + (c)->counters[1])
+#define percpu_counter_sum_positive(counter)	percpu_counter_sum(counter)
 
 #endif

@@ -44,15 +44,6 @@ void sim_acquire(struct sim_lock *lock, bool shared)
 	}
 }
 
-void sim_downgrade(struct sim_lock *lock)
-{
-	sim_assert(lock->owner == current);
-	lock->owner = NULL;
-	lock->readers++;
-	sim_wake(lock);
-	sim_preempt();
-}
-
 void sim_release(struct sim_lock *lock, bool shared)
 {
 	sim_assert(shared ? lock->readers : lock->owner == current);

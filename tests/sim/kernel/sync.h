@@ -61,6 +61,8 @@ SIM_ATOMICS(atomic64, s64)
 #define atomic_sub_and_test(n, a)	(!atomic_sub_return(n, a))
 #define atomic_dec_and_test(a)		atomic_sub_and_test(1, a)
 #define atomic_inc_not_zero(a)		(atomic_read(a) && ++(a)->counter)
+#define atomic_read_acquire(a)		atomic_read(a)
+#define atomic_xchg(a, value)		xchg(&(a)->counter, value)
 #define atomic64_read(a)		atomic_read(a)
 #define atomic64_set(a, value)		atomic_set(a, value)
 #define atomic64_add(n, a)		((void)atomic64_add_return(n, a))
@@ -88,11 +90,13 @@ SIM_ATOMICS(atomic64, s64)
 #define ktime_get()		((ktime_t)sim_now)
 #define ktime_get_ns()		sim_now
 #define ktime_sub(a, b)		((a) - (b))
+#define ns_to_ktime(ns)		(ns)
 #define ktime_to_ns(time)	(time)
 #define ktime_us_delta(a, b)	(((a) - (b)) / NSEC_PER_USEC)
 
 void might_sleep(void);
 void cond_resched(void);
+#define single_task_running()	(!sim_one_in(3))
 extern u64 sim_next_resched;	/* the next thread to offer the CPU loses it for so long */
 #define fsleep(us)		(might_sleep(), sim_sleep((us) * SIM_US))
 #define usleep_range(low, high)	fsleep(sim_between(low, high))
@@ -104,6 +108,7 @@ extern u64 sim_next_resched;	/* the next thread to offer the CPU loses it for so
 struct sim_lock {
 	struct task_struct *owner;
 	unsigned int readers, writers_waiting;
+	unsigned int claimed;		/* shared, in the eyes of lockdep alone */
 	bool ready, contended;
 	bool taken_in_irq, taken_with_irqs;
 };
@@ -113,13 +118,13 @@ struct sim_lock {
 
 /* Every kind of lock begins with a struct sim_lock. */
 #define SIM_LOCK(l)		((const struct sim_lock *)(l))
-#define lockdep_assert_held(l)	sim_assert(SIM_LOCK(l)->owner == current || SIM_LOCK(l)->readers)
+#define lockdep_assert_held(l) \
+	sim_assert(SIM_LOCK(l)->owner == current || SIM_LOCK(l)->readers || SIM_LOCK(l)->claimed)
 #define lockdep_assert_held_write(l) sim_assert(SIM_LOCK(l)->owner == current)
 
 void sim_acquire(struct sim_lock *lock, bool shared);
 bool sim_try_acquire(struct sim_lock *lock, bool shared);
 void sim_release(struct sim_lock *lock, bool shared);
-void sim_downgrade(struct sim_lock *lock);
 
 struct mutex {
 	struct sim_lock lock;
@@ -133,7 +138,9 @@ struct mutex {
 #define mutex_unlock(m)		sim_release(&(m)->lock, false)
 
 struct rw_semaphore {
-	struct sim_lock lock;
+	union {
+		struct sim_lock lock, dep_map;
+	};
 };
 
 #define init_rwsem(s)		sim_lock_init(s)
@@ -141,7 +148,8 @@ struct rw_semaphore {
 #define up_write(s)		mutex_unlock(s)
 #define down_read(s)		(might_sleep(), sim_acquire(&(s)->lock, true))
 #define down_read_trylock(s)	sim_try_acquire(&(s)->lock, true)
-#define downgrade_write(s)	sim_downgrade(&(s)->lock)
+#define rwsem_acquire_read(map, ...)	((void)((map)->claimed++, current->locks++))
+#define rwsem_release(map, ip)		((void)((map)->claimed--, current->locks--))
 #define up_read(s)		sim_release(&(s)->lock, true)
 
 struct spinlock {
@@ -192,8 +200,12 @@ u64 sim_deadline(long timeout);
 /* False once @deadline has passed.  Does not wait if there has been a wakeup since @seen. */
 bool sim_wait(wait_queue_head_t *queue, unsigned int seen, u64 deadline);
 
-#define wait_event_timeout(q, condition, timeout) ({ \
-	u64 deadline__ = sim_deadline(timeout); \
+#define wait_event_timeout(q, condition, timeout) \
+	sim_wait_until(q, condition, sim_deadline(timeout))
+#define wait_event_hrtimeout(q, condition, ns) \
+	(sim_wait_until(q, condition, sim_now + (ns)) ? 0 : -ETIME)
+#define sim_wait_until(q, condition, deadline) ({ \
+	u64 deadline__ = (deadline); \
 	unsigned int seen__; \
 	bool met__; \
 	might_sleep(); \

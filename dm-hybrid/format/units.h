@@ -48,6 +48,11 @@ static inline bool hy_block_within(hy_block_t block, hy_block_t first, u64 count
 	return hy_block_nr(block) - hy_block_nr(first) < count;
 }
 
+static inline bool hy_blocks_overlap(hy_block_t block, u64 count, hy_block_t other, u64 other_count)
+{
+	return hy_block_within(block, other, other_count) || hy_block_within(other, block, count);
+}
+
 /* The first 512-byte sector of @block. */
 static inline u64 hy_block_sector(hy_block_t block)
 {

@@ -147,9 +147,13 @@ void hy_volume_start(struct hy_volume *volume)
 
 static bool stop_buffer(struct hy_volume *volume)
 {
-	/* If the log has failed, this commit needs the destager. */
-	int r = hy_commit(&volume->buffered->committer);
+	int r;
 
+	/* Nobody is left to tell of a failure, but the clean copies are then dropped. */
+	hy_direct_flush(&volume->buffered->direct);
+
+	/* If the log has failed, this commit needs the destager. */
+	r = hy_commit(&volume->buffered->committer);
 	hy_destager_stop(volume->destager);
 	return hy_buffered_stop(volume->buffered) && !r;
 }

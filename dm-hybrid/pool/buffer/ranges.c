@@ -41,6 +41,18 @@ bool hy_ranges_get(struct hy_ranges *ranges, unsigned int number, struct hy_rang
 	return used;
 }
 
+bool hy_ranges_overlap(struct hy_ranges *ranges, hy_block_t block, u64 count)
+{
+	struct hy_range range;
+	unsigned int number;
+
+	for (number = 0; number < HY_MAX_RANGES; number++)
+		if (hy_ranges_get(ranges, number, &range) &&
+		    hy_blocks_overlap(block, count, range.block, range.count))
+			return true;
+	return false;
+}
+
 void hy_ranges_set(struct hy_ranges *ranges, unsigned int number, const struct hy_range *range)
 {
 	write_seqlock(&ranges->lock);

@@ -43,6 +43,9 @@ static inline unsigned int hy_ranges_count(const struct hy_ranges *ranges)
 /* The latest epoch, up to @up_to, of a range that covers @block.  0 if there is none. */
 u64 hy_ranges_epoch(struct hy_ranges *ranges, hy_block_t block, u64 up_to);
 
+/* Does any range cover one of these blocks? */
+bool hy_ranges_overlap(struct hy_ranges *ranges, hy_block_t block, u64 count);
+
 /* If range @number is in use, copies it and returns true. */
 bool hy_ranges_get(struct hy_ranges *ranges, unsigned int number, struct hy_range *range);
 

@@ -28,7 +28,8 @@ struct hy_buffered *hy_buffered_create(struct hy_buffer *buffer, struct hy_cache
 		hy_buffered_destroy(buffered);
 		return NULL;
 	}
-	hy_emptier_init(&buffered->emptier, &buffered->committer, cached);
+	hy_direct_writer_init(&buffered->direct, &buffered->committer, cached);
+	hy_emptier_init(&buffered->emptier, &buffered->direct);
 	hy_pacer_init(&buffered->pacer, &buffered->emptier);
 	return buffered;
 }
@@ -84,6 +85,32 @@ bool hy_buffered_stop(struct hy_buffered *buffered)
 	hy_log_trimmer_halt(&log->trimmer, true);
 	mutex_unlock(&log->commit_lock);
 	return durable;
+}
+
+static void submit_write(struct hy_buffered *buffered, struct hy_request *request)
+{
+	if (hy_setting(buffered->cached->settings, HY_KEY_STREAMS) == HY_STREAMS_DIRECT &&
+	    hy_direct_try_write(&buffered->direct, request))
+		return;
+
+	hy_pacer_pace(&buffered->pacer, hy_part_nr_blocks(&request->bio->bi_iter));
+	hy_writer_submit(&buffered->writer, request);
+}
+
+void hy_buffered_submit(struct hy_buffered *buffered, struct hy_request *request)
+{
+	struct bio *bio = request->bio;
+
+	if (bio_op(bio) == REQ_OP_READ)
+		hy_reader_submit(&buffered->reader, request);
+	else if (hy_bio_is_clear(bio))
+		hy_writer_submit(&buffered->writer, request);
+	else if (!hy_bio_is_flush(bio))
+		submit_write(buffered, request);
+	else if (unlikely(hy_direct_has_unflushed(&buffered->direct)))
+		hy_direct_flush_request(&buffered->direct, request);
+	else
+		hy_commit_request(&buffered->committer, request);
 }
 
 void hy_buffered_status(struct hy_buffered *buffered, struct hy_buffered_status *status)

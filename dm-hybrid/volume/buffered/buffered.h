@@ -20,6 +20,7 @@ struct hy_buffered {
 	struct hy_epochs epochs;
 	struct hy_committer committer;
 	struct hy_writer writer;
+	struct hy_direct_writer direct;
 	struct hy_reader reader;
 	struct hy_emptier emptier;
 	struct hy_pacer pacer;
@@ -52,20 +53,7 @@ void hy_buffered_start(struct hy_buffered *buffered);
 bool hy_buffered_stop(struct hy_buffered *buffered);
 
 /* Takes any request, with the caller's reference.  Safe in the map function. */
-static inline void hy_buffered_submit(struct hy_buffered *buffered, struct hy_request *request)
-{
-	struct bio *bio = request->bio;
-
-	if (bio_op(bio) == REQ_OP_READ) {
-		hy_reader_submit(&buffered->reader, request);
-	} else if (hy_bio_is_flush(bio)) {
-		hy_commit_request(&buffered->committer, request);
-	} else {
-		if (!hy_bio_is_clear(bio))
-			hy_pacer_pace(&buffered->pacer, hy_part_nr_blocks(&bio->bi_iter));
-		hy_writer_submit(&buffered->writer, request);
-	}
-}
+void hy_buffered_submit(struct hy_buffered *buffered, struct hy_request *request);
 
 struct hy_buffered_status {
 	struct hy_buffer_status buffer;

@@ -6,13 +6,13 @@
 #define FIRST_BRAKE	3
 #define HARDEST_BRAKE	200
 
-void hy_emptier_init(struct hy_emptier *emptier, struct hy_committer *committer,
-		     struct hy_cached *cached)
+void hy_emptier_init(struct hy_emptier *emptier, struct hy_direct_writer *direct)
 {
-	emptier->buffer = committer->buffer;
-	emptier->epochs = committer->epochs;
-	emptier->committer = committer;
-	emptier->cached = cached;
+	emptier->buffer = direct->committer->buffer;
+	emptier->epochs = direct->committer->epochs;
+	emptier->committer = direct->committer;
+	emptier->direct = direct;
+	emptier->cached = direct->cached;
 }
 
 static void owe_all(struct hy_emptier *emptier)
@@ -107,7 +107,7 @@ int hy_emptier_drain(struct hy_emptier *emptier, bool on)
 {
 	struct hy_buffer *buffer = emptier->buffer;
 	struct hy_room *room = emptier->epochs->room;
-	int r = on ? hy_commit(emptier->committer) : 0;
+	int r = on ? hy_direct_flush(emptier->direct) ?: hy_commit(emptier->committer) : 0;
 
 	mutex_lock(&buffer->log.commit_lock);
 	if (on) {
@@ -212,7 +212,7 @@ static void finish_leaving(struct hy_emptier *emptier, bool stuck)
 		hy_member_release(log->members, log->ring.member, HY_USER_BUFFER);
 		if (!hy_device_failed(&log->ring.member->device))
 			hy_places_release_all(&emptier->buffer->places);
-		hy_cached_expect_requests(emptier->cached);
+		hy_direct_expect_requests(emptier->direct);
 		hy_epochs_move_buffer(emptier->epochs, HY_BUFFER_DETACHED);
 		hy_cleaner_kick(&emptier->cached->cleaner);
 	} else if (!stuck) {

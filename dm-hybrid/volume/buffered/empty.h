@@ -11,14 +11,14 @@
 #ifndef HY_VOLUME_BUFFERED_EMPTY_H
 #define HY_VOLUME_BUFFERED_EMPTY_H
 
-#include "volume/buffered/committer.h"
-#include "volume/cached/cached.h"
+#include "volume/buffered/direct.h"
 
 struct hy_emptier {
 	/* Constant. */
 	struct hy_buffer *buffer;
 	struct hy_epochs *epochs;
 	struct hy_committer *committer;
+	struct hy_direct_writer *direct;
 	struct hy_cached *cached;
 
 	/* These change under commit_lock, and may be read without it. */
@@ -32,8 +32,7 @@ struct hy_emptier {
 	bool aging_wanted;		/* no lock */
 };
 
-void hy_emptier_init(struct hy_emptier *emptier, struct hy_committer *committer,
-		     struct hy_cached *cached);
+void hy_emptier_init(struct hy_emptier *emptier, struct hy_direct_writer *direct);
 
 /* These need no lock. */
 

@@ -367,7 +367,7 @@ int hy_remap(struct hy_buffered *buffered, const struct dm_hybrid_range *ranges,
 	if (r == -ETIMEDOUT)
 		return -EIO;
 
-	r = r ?: hy_commit(&buffered->committer);
+	r = r ?: hy_direct_flush(&buffered->direct) ?: hy_commit(&buffered->committer);
 	hy_count(buffer->monitor, HY_REMAPS, !r);
 	return r;
 }

@@ -187,6 +187,8 @@ static bool step(struct clearing *clearing, unsigned int number, struct hy_range
 	struct hy_unwritable bad = {};
 	struct hy_grant grant;
 
+	hy_direct_wait(&buffered->direct, range->block, count);
+
 	/* A bad block's dirty cell is dropped too, which is safe only if the log works. */
 	if (hy_cached_clear(buffered->cached, range->block, count, range->base == HY_BASE_ZERO,
 			    hy_log_failed(&buffer->log) ? NULL : &bad) ||

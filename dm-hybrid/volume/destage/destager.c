@@ -207,6 +207,7 @@ static void load(struct hy_destager *destager, struct lane *lane)
 	for (i = 0; i < lane->batch.nr; i++) {
 		struct hy_io *io = &lane->batch.ios[i];
 
+		hy_direct_wait(&destager->buffered->direct, io->block, 1);
 		io->data = short_of_memory ? NULL : memory_of(lane, used);
 		short_of_memory = !io->data;
 		if (io->data)

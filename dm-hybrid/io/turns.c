@@ -5,7 +5,7 @@
 #include "io/turns.h"
 
 /* A round in company, and one alone.  The second is what a reader who comes by may have to wait. */
-#define SHORT_ROUND_NS		(40 * NSEC_PER_MSEC)
+#define SHORT_ROUND_NS		(55 * NSEC_PER_MSEC)
 #define LONG_ROUND_NS		(400 * NSEC_PER_MSEC)
 #define COMPANY_WITHIN		(2 * HZ)
 /* A distant device with a deep queue would do next to nothing in a short round. */

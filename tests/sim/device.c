@@ -296,6 +296,18 @@ static u64 draw_latency(const struct device *device)
 	return sim_below(device->latency) * (sim_one_in(32) ? 30 : 1);
 }
 
+static u64 queue_time(struct device *device, const struct bio *bio)
+{
+	if (!device->seek_time)
+		return 0;
+	device->busy_until = max(device->busy_until, sim_now);
+	if (bio->bi_iter.bi_size) {
+		device->busy_until += bio->bi_iter.bi_sector == device->head ? 0 : device->seek_time;
+		device->head = bio_end_sector(bio);
+	}
+	return device->busy_until - sim_now;
+}
+
 static void interrupt(void *bio)
 {
 	bio_endio(bio);
@@ -407,7 +419,7 @@ static void submit(struct block_device *bdev, struct bio *bio)
 		  device->journal->nr, bdev->name, transfer->number, sim_op_name(bio),
 		  bio->bi_opf & REQ_PREFLUSH ? " flush" : "", bio->bi_opf & REQ_FUA ? " FUA" : "",
 		  bio_sectors(bio), bio->bi_iter.bi_sector, bio->bi_iter.bi_sector / BLOCK_SECTORS);
-	sim_timer_arm(&transfer->timer, draw_latency(device), execute);
+	sim_timer_arm(&transfer->timer, queue_time(device, bio) + draw_latency(device), execute);
 }
 
 static void map_memory(struct device *device)

@@ -48,6 +48,8 @@ struct device {
 	struct image image;		/* what a read returns, unless it is DAX */
 	u64 latency;
 	u64 sector_time;		/* added to that for each sector */
+	u64 seek_time;			/* if set, requests queue, and a jump takes this long */
+	u64 busy_until, head;
 	struct faults faults;
 	u64 requests, writes, flushes, errors;
 	u64 discards, bytes_written;

@@ -38,7 +38,7 @@ static void note_buffer(struct machine *machine)
 		return;
 	machine->model.atomic_blocks = status_number(machine, "atomic_bytes") / BLOCK_BYTES;
 	set_buffered(machine, machine->model.atomic_blocks && !machine->may_lose_buffer &&
-		     setup_is_buffered(&machine->setup));
+		     setup_is_buffered(&machine->setup) && !machine->setup.has_streams);
 }
 
 void machine_give_up_atomicity(struct machine *machine)

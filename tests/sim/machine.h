@@ -44,6 +44,7 @@ struct setup {
 	u64 spared_sectors;		/* at the end, which random workloads leave alone */
 	bool writeback, read_only;
 	bool changed_mode;
+	bool has_streams;		/* that go past the buffer, so no flush is atomic */
 	char options[640];		/* pairs of words, but for uuid, mode and format */
 
 	u32 since;			/* in force from this time on */

@@ -4,7 +4,8 @@
 #include "volume/cached/cleaner.h"
 
 #define MAX_FUTILE_ROUNDS	8
-#define MAX_RETRY_DELAY		(4 * HY_RETRY_DELAY)
+/* A disk may take seconds to fail at a bad sector, and serves nobody meanwhile. */
+#define MAX_RETRY_DELAY		(60 * HZ)
 #define TICK			HZ
 #define MAP_MAX_AGE		(60 * HZ)
 #define MAP_CHANGES_PER_PAGE	128
@@ -603,10 +604,15 @@ static void do_work(struct work_struct *work)
 		queue_delayed_work(cleaner->queue, &cleaner->work, delay);
 }
 
+static void end_nudge(struct work_struct *work)
+{
+	hy_cleaner_kick(container_of(to_delayed_work(work), struct hy_cleaner, nudge));
+}
+
 void hy_cleaner_nudge(struct hy_cleaner *cleaner)
 {
-	if (READ_ONCE(cleaner->running) && !delayed_work_pending(&cleaner->work))
-		queue_delayed_work(cleaner->queue, &cleaner->work, TICK);
+	if (READ_ONCE(cleaner->running) && !delayed_work_pending(&cleaner->nudge))
+		queue_delayed_work(cleaner->queue, &cleaner->nudge, TICK);
 }
 
 void hy_cleaner_kick(struct hy_cleaner *cleaner)
@@ -682,6 +688,7 @@ int hy_cleaner_init(struct hy_cleaner *cleaner, struct hy_origin *origin, struct
 	cleaner->cache = cache;
 	cleaner->settings = settings;
 	INIT_DELAYED_WORK(&cleaner->work, do_work);
+	INIT_DELAYED_WORK(&cleaner->nudge, end_nudge);
 	mutex_init(&cleaner->mutex);
 	spin_lock_init(&cleaner->request_lock);
 	init_waitqueue_head(&cleaner->wait);
@@ -720,8 +727,10 @@ void hy_cleaner_start(struct hy_cleaner *cleaner)
 void hy_cleaner_halt(struct hy_cleaner *cleaner, bool wait)
 {
 	WRITE_ONCE(cleaner->running, false);
-	if (wait)
-		cancel_delayed_work_sync(&cleaner->work);
+	if (!wait)
+		return;
+	cancel_delayed_work_sync(&cleaner->nudge);
+	cancel_delayed_work_sync(&cleaner->work);
 }
 
 void hy_cleaner_stop(struct hy_cleaner *cleaner)

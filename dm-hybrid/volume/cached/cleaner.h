@@ -46,6 +46,7 @@ struct hy_cleaner {
 	const struct hy_settings *settings;
 	struct workqueue_struct *queue;
 	struct delayed_work work;
+	struct delayed_work nudge;	/* apart, or its delay would stand in for a shorter one */
 	struct hy_callback on_unreadable;
 
 	/* Held to clean blocks, and by a request or a clear that overwrites dirty blocks. */

@@ -1,0 +1,40 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+#
+# Modelled devices, and fio's figures for a load on them. A test that uses these needs the tags
+# "virtual_time module=tools/timed-disk".
+
+# timed NAME hdd|ssd|nvme MIB [WORD...]: makes $DM/NAME, which takes as long as such a device would
+timed() {
+	local device=timed$RANDOM$RANDOM
+	[ -d /sys/module/timed_disk ] || insmod "$KMOD/tools/timed-disk/timed-disk.ko"
+	echo "$device ${*:2}" >/sys/module/timed_disk/parameters/add
+	echo "$device" >"$STATE/.timed.$1"
+	dmsetup create "$1" --table "0 $(($3 * 2048)) linear /dev/$device 0"
+}
+
+# timed_stat NAME KEY: one of the model's counters
+timed_stat() {
+	[[ " $(<"/sys/block/$(<"$STATE/.timed.$1")/timed")" =~ \ $2=([0-9]+) ]]
+	echo "${BASH_REMATCH[1]}"
+}
+
+# load DEVICE OPTION...: runs fio, with 4 KiB requests at random places unless told otherwise
+load() {
+	fio --thread --disk_util=0 --minimal --output="$TMP/figures" --filename="$DM/$1" --direct=1 \
+		--bs=4k --refill_buffers --norandommap --random_generator=tausworthe64 \
+		--lat_percentiles=1 --percentile_list=50 "${@:2}"
+}
+
+# figure JOB NAME: of the last load; times are in milliseconds
+figure() {
+	local -a field
+	IFS=';' read -ra field < <(grep "^3;[^;]*;$1;" "$TMP/figures")
+	case $2 in
+	reads) echo "${field[7]}" ;;
+	median_read) echo $((${field[17]#*=} / 1000)) ;;
+	writes) echo "${field[48]}" ;;
+	written_mib) echo $((field[47] >> 10)) ;;
+	worst_write) echo $((field[79] / 1000)) ;;
+	esac
+}

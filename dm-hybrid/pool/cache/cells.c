@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/slab.h>
+
 #include "pool/cache/cells.h"
 
 /* Enough for all fills in flight, or for two batches. */
@@ -14,6 +16,11 @@ static u32 index_slots(const struct hy_super *super)
 	return super->nr_slots + transit_slots(super);
 }
 
+static u64 nr_chunks(const struct hy_super *super)
+{
+	return DIV_ROUND_UP_ULL((u64)index_slots(super) << super->line_shift, HY_CHUNK_CELLS);
+}
+
 bool hy_cells_can_address(const struct hy_super *super, u64 blocks)
 {
 	return hy_index_can_address(super->layout, index_slots(super), super->line_shift, blocks);
@@ -22,7 +29,8 @@ bool hy_cells_can_address(const struct hy_super *super, u64 blocks)
 u64 hy_cells_bytes(const struct hy_super *super)
 {
 	u64 bytes = hy_index_bytes(super->layout, index_slots(super), super->line_shift) +
-		    hy_policy_bytes(super->layout, index_slots(super)) + hy_changes_bytes(super);
+		    hy_policy_bytes(super->layout, index_slots(super)) + hy_changes_bytes(super) +
+		    hy_regions_bytes(super->nr_slots) + nr_chunks(super) * sizeof(u16);
 
 	if (hy_has_segments(super))
 		bytes += hy_segments_bytes(super->nr_slots, super->segment_shift, super->line_shift,
@@ -38,16 +46,21 @@ void hy_cells_init(struct hy_cells *cells)
 int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super)
 {
 	struct hy_segments *segments = hy_has_segments(super) ? &cells->segments : NULL;
+	u64 lines = DIV_ROUND_UP_ULL(super->volume_sectors, HY_BLOCK_SECTORS << super->line_shift);
 
 	cells->count = hy_nr_cells(super);
 	cells->nr_transit = transit_slots(super);
 	cells->super = super;
 	cells->member_id = super->id;
 	cells->dirty_room = hy_data_blocks(super) << HY_BLOCK_SHIFT;
+	cells->nr_unsettled = hy_index_alloc_array(nr_chunks(super), sizeof(u16));
+	if (!cells->nr_unsettled)
+		return -ENOMEM;
 	if (segments && hy_segments_init(segments, super->nr_slots, super->segment_shift,
 					 super->line_shift, hy_compresses(super)))
 		return -ENOMEM;
 	return hy_index_init(&cells->index, super->layout, index_slots(super), super->line_shift) ?:
+	       hy_regions_init(&cells->index.regions, super->nr_slots, lines) ?:
 	       hy_policy_init(&cells->policy, &cells->index, segments) ?:
 	       hy_changes_init(&cells->changes, super);
 }
@@ -56,8 +69,10 @@ void hy_cells_exit(struct hy_cells *cells)
 {
 	hy_changes_exit(&cells->changes);
 	hy_policy_exit(&cells->policy);
+	hy_regions_exit(&cells->index.regions);
 	hy_index_exit(&cells->index);
 	hy_segments_exit(&cells->segments);
+	kvfree(cells->nr_unsettled);
 }
 
 static unsigned int line_blocks(struct hy_cells *cells)
@@ -250,6 +265,14 @@ static void count_slot(struct hy_cells *cells, u32 slot, unsigned long before, u
 	WRITE_ONCE(cells->dirty_bytes, cells->dirty_bytes + dirtied * bytes);
 }
 
+static void count_unsettled(struct hy_cells *cells, hy_cell_t cell, int change)
+{
+	u16 *count = &cells->nr_unsettled[hy_cell_nr(cell) / HY_CHUNK_CELLS];
+
+	if (change)
+		WRITE_ONCE(*count, *count + change);
+}
+
 /* Every change of a cell's state is made here.  Returns the states in its slot afterwards. */
 static unsigned long put_state(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state to)
 {
@@ -270,6 +293,8 @@ static unsigned long put_state(struct hy_cells *cells, hy_cell_t cell, enum hy_c
 
 	cells->nr_in_state[from]--;
 	cells->nr_in_state[to]++;
+	count_unsettled(cells, cell, hy_cell_state_in(to, HY_CELLS_UNSETTLED) -
+				     hy_cell_state_in(from, HY_CELLS_UNSETTLED));
 	count_slot(cells, slot, before, after);
 	if (changes_map(from, to))
 		hy_changes_note_cell(&cells->changes, cell,

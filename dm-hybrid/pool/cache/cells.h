@@ -36,6 +36,9 @@
 #include "pool/cache/changes.h"
 #include "pool/cache/policy/policy.h"
 
+/* A search for dirty or lost cells skips whole chunks of so many cells. */
+#define HY_CHUNK_CELLS 4096U
+
 struct hy_cells {
 	/* Constant.  Without an SSD there are no cells, and every lookup misses. */
 	u64 count;
@@ -47,6 +50,7 @@ struct hy_cells {
 	/* Guards the rest.  Interrupts take it too. */
 	seqlock_t lock;
 	u64 nr_in_state[HY_NR_CELL_STATES];	/* not kept for HY_CELL_EMPTY */
+	u16 *nr_unsettled;		/* in each chunk; needs no lock to read */
 	u64 dirty_bytes;		/* of slots with a dirty cell; needs no lock to read */
 	u64 dirty_room;			/* that they could take; likewise */
 	unsigned int rewrites;		/* counts the times that a cell has become dirty */

@@ -2,6 +2,9 @@
 /*
  * Work on all the cells that hold a range of blocks.  Unless it says otherwise, a function here
  * takes the cells' lock for one block at a time, and may sleep.
+ *
+ * The index is not in block order.  So a walk either looks up each line of the range in the regions
+ * that have anything cached, or scans the cells that are in use, whichever costs less.
  */
 #ifndef HY_POOL_CACHE_WALK_H
 #define HY_POOL_CACHE_WALK_H
@@ -19,6 +22,15 @@ void hy_walk_block_overwritten(struct hy_cells *cells, hy_block_t block, u8 sect
 void hy_walk_overwritten(struct hy_cells *cells, sector_t sector, sector_t count, bool durable,
 			 bool may_sleep);
 
+/*
+ * How many of the @count blocks from @block on one hy_walk_overwritten() can deal with in a short
+ * time, whatever the size of the cache.  That is at least one.  Takes no lock, and does not sleep.
+ */
+u64 hy_walk_span(struct hy_cells *cells, hy_block_t block, u64 count);
+
+/* Is the cell of any of these blocks in one of @states, which must not include HY_CELL_EMPTY? */
+bool hy_walk_finds(struct hy_cells *cells, hy_block_t block, u64 count, unsigned long states);
+
 /* Drops every clean copy, because the origin may have changed anywhere. */
 void hy_walk_drop_clean(struct hy_cells *cells);
 
@@ -31,7 +43,8 @@ void hy_walk_supersede(struct hy_cells *cells, hy_block_t block, u64 count);
 /*
  * Lists in order the lowest @max blocks from @from on whose cells are in @states, and returns
  * how many it found.  @blocks must have room for 2 * @max.  This scans @segment or, with
- * HY_NO_SEGMENT, the whole index.  A block that reclaim moves may be missed or repeated.
+ * HY_NO_SEGMENT, the whole index.  If all @states are unsettled, it costs by the number of
+ * unsettled cells.  A block that reclaim moves may be missed or repeated.
  */
 unsigned int hy_walk_collect(struct hy_cells *cells, u32 segment, unsigned long states,
 			     hy_block_t from, hy_block_t *blocks, unsigned int max);

@@ -68,7 +68,8 @@ static bool covers_cell_in(struct hy_cells *cells, const struct bvec_iter *part,
 static bool covers_unsettled(struct hy_cells *cells, const struct bvec_iter *part)
 {
 	return cells->count && hy_cells_count(cells, HY_CELLS_UNSETTLED) &&
-	       covers_cell_in(cells, part, HY_CELLS_UNSETTLED);
+	       hy_walk_finds(cells, hy_part_block(part), hy_part_nr_blocks(part),
+			     HY_CELLS_UNSETTLED);
 }
 
 static bool is_held_up(struct hy_cache *cache, const struct bvec_iter *part)

@@ -23,6 +23,7 @@
 #include <linux/errno.h>
 #include <linux/hash.h>
 #include <linux/limits.h>
+#include <linux/log2.h>
 #include <linux/math64.h>
 #include <linux/slab.h>
 #include <linux/string.h>
@@ -50,7 +51,7 @@ static unsigned int link_bits_for(u32 nr_slots)
 
 static u64 state_bytes(u64 cells)
 {
-	return (cells + 1) / 2;
+	return (cells + HY_GROUP_CELLS - 1) / HY_GROUP_CELLS * sizeof(u64);
 }
 
 bool hy_index_can_address(enum hy_layout layout, u32 nr_slots, unsigned int line_shift,
@@ -247,7 +248,7 @@ u64 hy_index_line(const struct hy_index *index, u32 slot)
 	return quotient * index->nr_buckets + (bucket - turn);
 }
 
-void hy_index_insert(struct hy_index *index, u32 slot, u64 line)
+static void put_line(struct hy_index *index, u32 slot, u64 line)
 {
 	WARN_ON_ONCE(hy_index_is_used(index, slot));
 	WARN_ON_ONCE(!hy_index_fits(index, slot, line));
@@ -261,6 +262,12 @@ void hy_index_insert(struct hy_index *index, u32 slot, u64 line)
 		write_entry(index, slot, quotient, first ? first : 1 + index->nr_slots + bucket);
 		WRITE_ONCE(index->heads[bucket], slot + 1);
 	}
+}
+
+void hy_index_insert(struct hy_index *index, u32 slot, u64 line)
+{
+	put_line(index, slot, line);
+	hy_regions_add(&index->regions, line, 1);
 	index->used_slots++;
 }
 
@@ -287,6 +294,8 @@ void hy_index_remove(struct hy_index *index, u32 slot)
 	unsigned int i;
 
 	WARN_ON_ONCE(!hy_index_is_used(index, slot));
+	if (index->regions.counts)
+		hy_regions_add(&index->regions, hy_index_line(index, slot), -1);
 	if (index->layout == HY_LAYOUT_DIRECT)
 		WRITE_ONCE(index->tags[slot], 0);
 	else
@@ -300,9 +309,57 @@ void hy_index_relink(struct hy_index *index, u32 from, u32 to)
 {
 	u64 line = hy_index_line(index, from);
 
+	/* The region's count is read without a lock, so it must not dip. */
 	unchain(index, from);
-	index->used_slots--;
-	hy_index_insert(index, to, line);
+	put_line(index, to, line);
+}
+
+struct hy_sieve hy_index_sieve(const struct hy_index *index, unsigned long states, u64 first,
+			       u64 last)
+{
+	u32 divisor = index->layout == HY_LAYOUT_DIRECT ? index->nr_slots : index->nr_buckets;
+	/* Any state's number has a bit that is at least as high as the top one of a lower number. */
+	unsigned int top = ilog2(ilog2(states & -states));
+
+	WARN_ON_ONCE(hy_cell_state_in(HY_CELL_EMPTY, states));
+	return (struct hy_sieve) {
+		.states = states,
+		.state_bits = (0xf >> top << top) * 0x1111111111111111ULL,
+		.least = div_u64(first, divisor),
+		.most = div_u64(last, divisor),
+	};
+}
+
+u64 hy_index_next_group(const struct hy_index *index, const struct hy_sieve *sieve, u64 group,
+			u64 end)
+{
+	const u64 *words = (const u64 *)index->states;
+
+	while (group < end && !(READ_ONCE(words[group]) & sieve->state_bits))
+		group++;
+	return group;
+}
+
+unsigned long hy_index_sift(const struct hy_index *index, const struct hy_sieve *sieve, u64 group)
+{
+	unsigned long passed = 0;
+	unsigned int i;
+
+	/* The last group is filled up with empty cells, which have no slot. */
+	for (i = 0; i < HY_GROUP_CELLS; i++) {
+		u64 quotient, cell = group * HY_GROUP_CELLS + i;
+		u32 slot = cell >> index->line_shift;
+
+		if (!hy_cell_state_in(hy_index_state(index, hy_cell(cell)), sieve->states))
+			continue;
+		if (index->layout == HY_LAYOUT_DIRECT)
+			quotient = READ_ONCE(index->tags[slot]) - 1;
+		else
+			quotient = quotient_of(index, read_entry(index, slot));
+		if (quotient >= sieve->least && quotient <= sieve->most)
+			passed |= BIT(i);
+	}
+	return passed;
 }
 
 u64 hy_index_swap_stash(struct hy_index *index, u32 slot, u64 value)

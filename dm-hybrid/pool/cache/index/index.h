@@ -16,6 +16,7 @@
 #include <linux/types.h>
 
 #include "format/units.h"
+#include "pool/cache/index/regions.h"
 #include "pool/cache/index/state.h"
 
 #define HY_NO_SLOT ((u32)~0U)
@@ -28,6 +29,7 @@ struct hy_index {
 
 	u32 *checksums;		/* one for each cell */
 	u8 *states;		/* half a byte for each cell */
+	struct hy_regions regions;	/* kept if the owner sets it up, before the first line */
 
 	/* The rest is private to index.c. */
 	u32 *tags;		/* direct: one for each slot */
@@ -80,6 +82,30 @@ void hy_index_relink(struct hy_index *index, u32 from, u32 to);
  * It must set that back to 0 before any other call looks at the slot.
  */
 u64 hy_index_swap_stash(struct hy_index *index, u32 slot, u64 value);
+
+/* Cells are searched in aligned groups, whose states fill one word. */
+#define HY_GROUP_CELLS 16U
+
+/* What a search is for.  Only hy_index_sieve() fills it in. */
+struct hy_sieve {
+	unsigned long states;
+	u64 state_bits;			/* a group with none of these has no such state */
+	u64 least, most;		/* quotients */
+};
+
+/* For cells in @states, but not HY_CELL_EMPTY, whose lines are from @first to @last. */
+struct hy_sieve hy_index_sieve(const struct hy_index *index, unsigned long states, u64 first,
+			       u64 last);
+
+/* The first group from @group on that may have a cell in the sieve's states, or else @end. */
+u64 hy_index_next_group(const struct hy_index *index, const struct hy_sieve *sieve, u64 group,
+			u64 end);
+
+/*
+ * A bit for each cell of @group that passes @sieve.  This follows no chain, so lines outside the
+ * sieve's range may pass too.
+ */
+unsigned long hy_index_sift(const struct hy_index *index, const struct hy_sieve *sieve, u64 group);
 
 /* The cell at @offset within @slot. */
 static inline hy_cell_t hy_index_cell(const struct hy_index *index, u32 slot, unsigned int offset)

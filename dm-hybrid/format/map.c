@@ -8,7 +8,6 @@
 
 #include "checksum.h"
 #include "map.h"
-#include "packing.h"
 
 static_assert(sizeof(struct hy_disk_map_page) == HY_BLOCK_SIZE);
 
@@ -33,41 +32,12 @@ void hy_map_entry_encode(const struct hy_map_entry *entry, struct hy_disk_map_en
 	disk->checksum = cpu_to_le32(entry->checksum);
 }
 
-bool hy_map_entry_decode(const struct hy_super *super, const struct hy_disk_map_entry *disk,
-			 struct hy_map_entry *entry)
-{
-	u64 word = le64_to_cpu(disk->word);
-
-	entry->state = word >> HY_MAP_STATE_SHIFT;
-	entry->metadata = word & HY_MAP_METADATA;
-	entry->block = word & HY_MAP_BLOCK_MASK;
-	entry->checksum = le32_to_cpu(disk->checksum);
-	entry->packing = 0;
-
-	if (entry->state == HY_MAP_EMPTY)
-		return true;
-	if (entry->state == HY_MAP_LOST && (!entry->checksum || entry->checksum > 0xff))
-		return false;
-	return entry->state < HY_NR_MAP_STATES &&
-	       entry->block < super->volume_sectors / HY_BLOCK_SECTORS;
-}
-
 void hy_map_page_set(const struct hy_super *super, struct hy_disk_map_page *page,
 		     unsigned int number, const struct hy_map_entry *entry)
 {
 	hy_map_entry_encode(entry, &page->entries[number]);
 	if (hy_compresses(super))
 		page->packings[number] = cpu_to_le32(entry->packing);
-}
-
-bool hy_map_page_get(const struct hy_super *super, const struct hy_disk_map_page *page,
-		     unsigned int number, struct hy_map_entry *entry)
-{
-	if (!hy_map_entry_decode(super, &page->entries[number], entry))
-		return false;
-	if (hy_compresses(super) && entry->state != HY_MAP_EMPTY)
-		entry->packing = le32_to_cpu(page->packings[number]);
-	return hy_packing_is_valid(super, entry->packing);
 }
 
 static u32 page_checksum(const struct hy_disk_map_page *page)
@@ -95,13 +65,14 @@ int hy_map_page_choose(const struct hy_disk_map_page *const copies[2], u64 id, u
 		       bool *repair)
 {
 	bool first = page_is_valid(copies[0], id, number);
-	bool second = page_is_valid(copies[1], id, number);
-
 	/*
 	 * Copies with equal write counts can still differ, because clean entries may change
 	 * between the two writes of one commit.  So compare their contents.
 	 */
-	*repair = first != second || (first && memcmp(copies[0], copies[1], sizeof(*copies[0])));
+	bool equal = !memcmp(copies[0], copies[1], sizeof(*copies[0]));
+	bool second = equal ? first : page_is_valid(copies[1], id, number);
+
+	*repair = !equal && (first || second);
 	if (first && second)
 		return le64_to_cpu(copies[1]->writes) > le64_to_cpu(copies[0]->writes);
 	if (first || second)

@@ -106,6 +106,10 @@ unsigned int hy_group_submit(struct hy_group *group, struct hy_device *device, b
 void hy_group_write(struct hy_group *group, struct hy_device *device, u64 offset, const void *data,
 		    size_t bytes);
 
+/* Starts a read, and does not wait.  For vmalloc memory, invalidate its mapping afterwards. */
+void hy_group_read(struct hy_group *group, struct hy_device *device, u64 offset, void *data,
+		   size_t bytes);
+
 /* Counts a failure that did not come from one of the group's bios. */
 static inline void hy_group_fail(struct hy_group *group)
 {

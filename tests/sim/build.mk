@@ -38,8 +38,8 @@ $(OUT)/module/%.o: $(MODULE)/%.c | $(EMPTY_HEADERS)
 	@mkdir -p $(@D)
 	$(CC) $(FLAGS) $(MODULE_FLAGS) -c -o $@ $<
 
-$(OUT)/sim/%.o: $(SIM)/%.c
+$(OUT)/sim/%.o: $(SIM)/%.c | $(EMPTY_HEADERS)
 	@mkdir -p $(@D)
-	$(CC) $(FLAGS) -c -o $@ $<
+	$(CC) $(FLAGS) -I$(OUT)/empty -c -o $@ $<
 
 -include $(wildcard $(MODULE_OBJECTS:.o=.d) $(OUT)/*/*.d $(OUT)/*/*/*.d)

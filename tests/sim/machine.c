@@ -3,6 +3,7 @@
  * Administering a volume as dmsetup and hybridctl would, with the model kept informed.
  */
 #include "kernel/memory.h"
+#include "counts.h"
 #include "machine.h"
 
 #define VOLUME_UUID "5e1f7e57-0000-4000-8000-00000000d15c"
@@ -139,6 +140,7 @@ void machine_suspend(struct machine *machine, bool noflush)
 
 	sim_dm_suspend(machine->md, noflush);
 	end_commit(machine, op, is_faultless(machine));
+	expect_true_counts(machine);
 }
 
 int machine_resume(struct machine *machine)
@@ -154,6 +156,7 @@ int machine_resume(struct machine *machine)
 	setup->new[NVRAM] &= !setup->named[NVRAM];
 	note_setup(machine);
 	note_buffer(machine);
+	expect_true_counts(machine);
 	return 0;
 }
 

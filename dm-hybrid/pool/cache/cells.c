@@ -273,7 +273,48 @@ static void count_unsettled(struct hy_cells *cells, hy_cell_t cell, int change)
 		WRITE_ONCE(*count, *count + change);
 }
 
-/* Every change of a cell's state is made here.  Returns the states in its slot afterwards. */
+/* The @count cells from @first on lie in one chunk, and in one segment if there are segments. */
+static void count_loaded(struct hy_cells *cells, hy_cell_t first, unsigned int count)
+{
+	u32 tally[HY_NR_CELL_STATES] = {}, slot = hy_cells_slot_of(cells, first);
+	u32 end = slot + (count >> cells->index.line_shift);
+	unsigned int state;
+
+	hy_index_tally(&cells->index, first, count, tally);
+	if (tally[HY_CELL_EMPTY] == count)
+		return;
+	for (state = 0; state < HY_NR_CELL_STATES; state++) {
+		cells->nr_in_state[state] += tally[state];
+		if (hy_cell_state_in(state, HY_CELLS_UNSETTLED))
+			count_unsettled(cells, first, tally[state]);
+	}
+
+	if (cells->index.line_shift || cells->segments.packings) {
+		for (; slot < end; slot++)
+			count_slot(cells, slot, BIT(HY_CELL_EMPTY),
+				   hy_index_states(&cells->index, slot));
+		return;
+	}
+
+	/* Each slot is one whole block, so the tally says all. */
+	cells->dirty_bytes += (u64)tally[HY_CELL_DIRTY] << HY_BLOCK_SHIFT;
+	if (hy_cells_have_segments(cells))
+		hy_segments_use_bytes(&cells->segments, slot,
+				      (count - tally[HY_CELL_EMPTY]) << HY_BLOCK_SHIFT);
+}
+
+void hy_cells_count_loaded(struct hy_cells *cells, u64 chunk)
+{
+	u64 cell = chunk * HY_CHUNK_CELLS, end = min(cell + HY_CHUNK_CELLS, cells->count);
+	unsigned int step = end - cell;
+
+	if (hy_cells_have_segments(cells))
+		step = min(step, 1U << (cells->segments.slot_shift + cells->index.line_shift));
+	for (; cell < end; cell += step)
+		count_loaded(cells, hy_cell(cell), step);
+}
+
+/* Every change of a cell's state after the load is made here.  Returns its slot's new states. */
 static unsigned long put_state(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state to)
 {
 	enum hy_cell_state from = hy_index_state(&cells->index, cell);

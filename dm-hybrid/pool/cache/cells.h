@@ -91,6 +91,12 @@ void hy_cells_init(struct hy_cells *cells);
 int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super);
 void hy_cells_exit(struct hy_cells *cells);
 
+/*
+ * A load fills the index directly.  It then calls this once for each chunk, to make the counts
+ * that every later change keeps up.  Nobody else uses the cells yet.
+ */
+void hy_cells_count_loaded(struct hy_cells *cells, u64 chunk);
+
 static inline bool hy_view_is(const struct hy_cell_view *view, unsigned long states)
 {
 	return hy_cell_state_in(view->state, states);

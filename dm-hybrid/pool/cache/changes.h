@@ -67,7 +67,7 @@ u32 hy_changes_cost(const struct hy_changes *changes);
 
 void hy_changes_note_page(struct hy_changes *changes, u32 page);
 
-/* The page has just been loaded, so the map and the index agree on it. */
+/* The page need not be written after all. */
 void hy_changes_forget_page(struct hy_changes *changes, u32 page);
 
 void hy_changes_note_dropped(struct hy_changes *changes, hy_block_t block);

@@ -1,12 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
+/*
+ * The pages were written at different times, so they make sense together only after the journal
+ * has been replayed over them.  Until then a line may be in several slots.  So a load has four
+ * steps: it puts the pages in the index as they are, replays the journal, leaves each line in one
+ * slot, and only then counts what is there.  The first three bypass hy_cells_move() and the lock.
+ */
+#include <linux/bitmap.h>
 #include <linux/slab.h>
 
 #include "pool/cache/load.h"
 #include "pool/cache/twins.h"
 #include "pool/cache/walk.h"
 
-/* Where a stash has the flag for metadata.  The rest of it is the line. */
-#define STASHED_METADATA BIT_ULL(47)
+/* The steps' rough shares of a start's time. */
+#define READING_PERCENT		75
+#define DOUBLES_PERCENT		24
 
 struct loader {
 	struct hy_map *map;
@@ -15,159 +23,123 @@ struct loader {
 	const struct hy_super *super;
 	struct hy_twins twins;
 	bool keep_clean;
-	bool crashed;
-	bool evicted;		/* a line was dropped while the current page was restored */
 	bool damaged;		/* entries may be missing, or out of date */
+	u8 states[HY_NR_MAP_STATES];	/* the state of a cell for each state of an entry */
 	u64 next_block;		/* of the journal */
-	u32 pages_stashed;	/* later ones have nothing in the stash */
-	struct hy_map_entry entries[HY_MAP_PAGE_CELLS];	/* of the current page */
+	u64 blocks_read, blocks_to_read;
+
+	/* For the slots of the current page. */
+	u64 lines[HY_MAP_PAGE_CELLS];
+	DECLARE_BITMAP(metadata, HY_MAP_PAGE_CELLS);
 };
 
-static bool is_clean(const struct hy_map_entry *entry)
+static void choose_states(struct loader *loader, bool crashed)
 {
-	return entry->state == HY_MAP_CLEAN || entry->state == HY_MAP_UNPROVEN;
+	loader->states[HY_MAP_EMPTY] = HY_CELL_EMPTY;
+	loader->states[HY_MAP_DIRTY] = HY_CELL_DIRTY;
+	loader->states[HY_MAP_LOST] = HY_CELL_LOST;
+	loader->states[HY_MAP_UNPROVEN] = loader->keep_clean ? HY_CELL_UNPROVEN : HY_CELL_EMPTY;
+
+	/* A clean cell is reused before the map says so.  Its first read will tell. */
+	loader->states[HY_MAP_CLEAN] = crashed ? loader->states[HY_MAP_UNPROVEN] : HY_CELL_CLEAN;
 }
 
-/*
- * Gives @slot to the line of @entry.  A crash during a commit can leave one line in two slots.
- * One with dirty data wins.  If both have some, the buffer has that block, so either may.
- */
-static bool place_line(struct loader *loader, u32 slot, const struct hy_map_entry *entry)
+static void show_progress(struct loader *loader, unsigned int percent)
 {
-	struct hy_cells *cells = loader->cells;
-	u64 line = hy_cells_line_of(cells, hy_block(entry->block));
-	struct hy_index *index = &cells->index;
-	u32 other;
-
-	if (hy_index_is_used(index, slot))
-		return hy_index_line(index, slot) == line;
-	if (!hy_index_fits(index, slot, line))
-		return false;
-
-	other = hy_index_find(index, line);
-	if (other != HY_NO_SLOT) {
-		if (is_clean(entry) || !hy_index_is_evictable(index, other))
-			return false;
-		hy_cells_evict(cells, other);
-		hy_policy_forget(&cells->policy, other);
-		loader->evicted = true;
-	}
-	hy_index_insert(index, slot, line);
-	hy_policy_restore(&cells->policy, slot, entry->metadata);
-	return true;
+	WRITE_ONCE(loader->ssd->monitor->start_percent, percent);
 }
 
-static enum hy_cell_state state_of(struct loader *loader, const struct hy_map_entry *entry)
+static void note_block_read(struct loader *loader)
 {
-	switch (entry->state) {
-	case HY_MAP_DIRTY:
-		return HY_CELL_DIRTY;
-	case HY_MAP_LOST:
-		return HY_CELL_LOST;
-	default:
-		/* A clean cell is reused before the map says so.  Its first read will tell. */
-		return loader->crashed || entry->state == HY_MAP_UNPROVEN ? HY_CELL_UNPROVEN :
-									    HY_CELL_CLEAN;
-	}
+	show_progress(loader, div64_u64(++loader->blocks_read * READING_PERCENT,
+					loader->blocks_to_read));
 }
 
-/* Does the map have two dirty cells for @block only because a crash cut its relocation short? */
-static bool is_being_relocated(struct loader *loader, hy_block_t block)
+/* The index lacks what the map says of @cell. */
+static void note_left_out(struct loader *loader, hy_cell_t cell)
 {
-	return hy_cells_relocate(loader->cells) &&
-	       hy_cells_find(loader->cells, block).cell != HY_NO_CELL;
+	hy_changes_note_page(&loader->cells->changes,
+			     div_u64(hy_cell_nr(cell), hy_page_cells(loader->super)));
 }
 
-/* Returns false if the index now differs from the entry. */
-static bool restore_cell(struct loader *loader, hy_cell_t cell, const struct hy_map_entry *entry)
+/* A block has the same offset in its line as its cell has in the slot. */
+static bool is_aligned(const struct hy_index *index, hy_cell_t cell, u64 block)
 {
-	struct hy_cells *cells = loader->cells;
-	u64 offset_mask = BIT(cells->index.line_shift) - 1;
-	u32 slot = hy_cells_slot_of(cells, cell);
-
-	if (entry->state == HY_MAP_EMPTY)
-		return true;
-	if (is_clean(entry) && !loader->keep_clean)
-		return false;
-
-	/* A block has the same offset in its line as its cell has in the slot. */
-	if ((entry->block ^ hy_cell_nr(cell)) & offset_mask || !place_line(loader, slot, entry)) {
-		loader->damaged |= !is_clean(entry) &&
-				   !is_being_relocated(loader, hy_block(entry->block));
-		return false;
-	}
-	hy_segments_set_packing(&cells->segments, slot, entry->packing);
-	hy_cells_set(cells, cell, state_of(loader, entry), entry->checksum);
-	return true;
+	return !((block ^ hy_cell_nr(cell)) & (BIT(index->line_shift) - 1));
 }
 
-/* Puts ->entries in the index. */
-static void restore_page(struct loader *loader, u32 page)
+/* May @block be in @cell, if that cell's slot has @line so far? */
+static bool may_hold(const struct hy_index *index, hy_cell_t cell, u64 line, u64 block)
 {
-	unsigned int i, count = hy_map_cells_in_page(loader->map, page);
-	struct hy_cells *cells = loader->cells;
-	bool faithful = true;
-
-	loader->evicted = false;
-	write_seqlock_irq(&cells->lock);
-	for (i = 0; i < count; i++)
-		faithful &= restore_cell(loader, hy_map_cell_in_page(loader->map, page, i),
-					 &loader->entries[i]);
-	if (!faithful || loader->evicted)
-		hy_changes_note_page(&cells->changes, page);
-	else
-		hy_changes_forget_page(&cells->changes, page);
-	write_sequnlock_irq(&cells->lock);
+	return is_aligned(index, cell, block) &&
+	       (line == HY_NO_LINE || line == block >> index->line_shift) &&
+	       hy_index_fits(index, hy_cell_nr(cell) >> index->line_shift,
+			     block >> index->line_shift);
 }
 
-/*
- * The pages were written at different times, so they make sense together only after the journal
- * has been replayed over them.  Until then we stash the entries in the index's own arrays.
- */
-static void stash(struct loader *loader, hy_cell_t cell, const struct hy_map_entry *entry)
+static inline void put_cell(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state state,
+			    const struct hy_map_entry *entry)
 {
-	struct hy_cells *cells = loader->cells;
-	u64 old, line = hy_cells_line_of(cells, hy_block(entry->block));
-	unsigned int i, line_cells = BIT(cells->index.line_shift);
-	u32 slot = hy_cells_slot_of(cells, cell);
-
-	if (entry->state != HY_MAP_EMPTY) {
-		loader->damaged |= (entry->block ^ hy_cell_nr(cell)) & (line_cells - 1);
-		old = hy_index_swap_stash(&cells->index, slot,
-					  line | (entry->metadata ? STASHED_METADATA : 0));
-		/* The slot has been reused, and a crash came before its page was written. */
-		for (i = 0; (old & ~STASHED_METADATA) != line && i < line_cells; i++)
-			hy_index_set_state(&cells->index, hy_index_cell(&cells->index, slot, i),
-					   HY_CELL_EMPTY);
-	}
-	hy_index_set_state(&cells->index, cell, (enum hy_cell_state)entry->state);
-	hy_segments_set_packing(&cells->segments, slot, entry->packing);
 	cells->index.checksums[hy_cell_nr(cell)] = entry->checksum;
+	hy_index_set_state(&cells->index, cell, state);
+	hy_segments_set_packing(&cells->segments, hy_cells_slot_of(cells, cell), entry->packing);
 }
 
-/* Takes a page's entries out of the stash, and puts them in ->entries. */
-static void unstash_page(struct loader *loader, u32 page)
+/* Sets the @count cells from @first on as @page says, and notes their slots' lines in @loader. */
+static void read_entries(struct loader *loader, const struct hy_disk_map_page *page,
+			 hy_cell_t first, unsigned int count)
 {
-	unsigned int i, count = hy_map_cells_in_page(loader->map, page);
 	struct hy_cells *cells = loader->cells;
-	struct hy_index *index = &cells->index;
-	u64 value = 0;
+	const struct hy_index *index = &cells->index;
+	const struct hy_super *super = loader->super;
+	unsigned int i, shift = index->line_shift;
+	bool any_cell_fits = !shift && index->layout == HY_LAYOUT_ASSOCIATIVE, left_out = false;
 
 	for (i = 0; i < count; i++) {
-		hy_cell_t cell = hy_map_cell_in_page(loader->map, page, i);
-		unsigned int offset = i & (BIT(index->line_shift) - 1);
+		hy_cell_t cell = hy_cell_add(first, i);
+		struct hy_map_entry entry;
+		enum hy_cell_state state;
 
-		if (!offset)
-			value = hy_index_swap_stash(index, hy_cells_slot_of(cells, cell), 0);
-		loader->entries[i] = (struct hy_map_entry) {
-			.state = (enum hy_map_state)hy_index_state(index, cell),
-			.metadata = value & STASHED_METADATA,
-			.block = ((value & ~STASHED_METADATA) << index->line_shift) + offset,
-			.checksum = index->checksums[hy_cell_nr(cell)],
-			.packing = hy_cells_packing(cells, cell),
-		};
-		hy_index_set_state(index, cell, HY_CELL_EMPTY);
+		if (!hy_map_page_get(super, page, i, &entry)) {
+			loader->damaged = true;
+			continue;
+		}
+		state = loader->states[entry.state];
+		if (state == HY_CELL_EMPTY) {
+			left_out |= entry.state != HY_MAP_EMPTY;
+			continue;
+		}
+		if (!any_cell_fits &&
+		    !may_hold(index, cell, loader->lines[i >> shift], entry.block)) {
+			loader->damaged |= hy_cells_have_segments(cells) ||
+					   !hy_cell_state_in(state, HY_CELLS_CLEAN);
+			left_out = true;
+			continue;
+		}
+		loader->lines[i >> shift] = entry.block >> shift;
+		if (entry.metadata)
+			__set_bit(i >> shift, loader->metadata);
+		put_cell(cells, cell, state, &entry);
 	}
+	if (left_out)
+		note_left_out(loader, first);
+}
+
+static void restore_page(struct loader *loader, const struct hy_disk_map_page *page, u32 number)
+{
+	hy_cell_t first = hy_map_cell_in_page(loader->map, number, 0);
+	unsigned int i, count = hy_map_cells_in_page(loader->map, number);
+	struct hy_cells *cells = loader->cells;
+	u32 slot = hy_cells_slot_of(cells, first), slots = count >> cells->index.line_shift;
+
+	memset(loader->lines, 0xff, slots * sizeof(*loader->lines));
+	bitmap_zero(loader->metadata, HY_MAP_PAGE_CELLS);
+	read_entries(loader, page, first, count);
+
+	hy_index_fill(&cells->index, slot, loader->lines, slots);
+	hy_policy_restore_all(&cells->policy, slot, slots);
+	for_each_set_bit(i, loader->metadata, slots)
+		hy_policy_restore(&cells->policy, slot + i, true);
 }
 
 static int load_page(struct hy_twins *twins, u64 number, const void *const copies[2], bool *repair)
@@ -175,31 +147,57 @@ static int load_page(struct hy_twins *twins, u64 number, const void *const copie
 	struct loader *loader = container_of(twins, struct loader, twins);
 	const struct hy_disk_map_page *pages[2] = { copies[0], copies[1] };
 	int good = hy_map_page_choose(pages, loader->cells->member_id, number, repair);
-	unsigned int i, count = hy_map_cells_in_page(loader->map, number);
-	bool lazy = hy_cells_have_segments(loader->cells);
 	struct hy_map *map = loader->map;
 
+	note_block_read(loader);
 	if (good < 0)
 		return good;
 	map->writes[number] = le64_to_cpu(pages[good]->writes);
 	map->total_writes += map->writes[number];
 
 	/* The superblock is older than this page, so it lacks some of the journal. */
-	loader->damaged |= lazy && map->writes[number] > map->journal_tail;
+	loader->damaged |= hy_cells_have_segments(loader->cells) &&
+			   map->writes[number] > map->journal_tail;
 
-	for (i = 0; i < count; i++) {
-		struct hy_map_entry *entry = &loader->entries[i];
-
-		if (!hy_map_page_get(loader->super, pages[good], i, entry)) {
-			loader->damaged = true;
-			*entry = (struct hy_map_entry){ HY_MAP_EMPTY };
-		}
-		if (lazy)
-			stash(loader, hy_map_cell_in_page(map, number, i), entry);
-	}
-	if (!lazy)
-		restore_page(loader, number);
+	restore_page(loader, pages[good], number);
 	return good;
+}
+
+static void vacate(struct hy_cells *cells, u32 slot)
+{
+	hy_index_remove(&cells->index, slot);
+	hy_policy_forget(&cells->policy, slot);
+}
+
+static void replay_change(struct loader *loader, hy_cell_t cell, const struct hy_map_entry *entry)
+{
+	struct hy_cells *cells = loader->cells;
+	u64 line = hy_cells_line_of(cells, hy_block(entry->block));
+	enum hy_cell_state state = loader->states[entry->state];
+	u32 slot = hy_cells_slot_of(cells, cell);
+	struct hy_index *index = &cells->index;
+
+	if (entry->state != HY_MAP_EMPTY) {
+		if (!is_aligned(index, cell, entry->block)) {
+			loader->damaged = true;
+			return;
+		}
+		/* The slot has been reused, and a crash came before its page was written. */
+		if (hy_index_is_used(index, slot) && hy_index_line(index, slot) != line)
+			vacate(cells, slot);
+		if (state == HY_CELL_EMPTY)
+			note_left_out(loader, cell);
+	}
+
+	put_cell(cells, cell, state, entry);
+	if (state != HY_CELL_EMPTY) {
+		if (!hy_index_is_used(index, slot))
+			hy_index_insert(index, slot, line);
+		hy_policy_restore(&cells->policy, slot, entry->metadata);
+	} else if (hy_index_is_used(index, slot) &&
+		   hy_index_states(index, slot) == BIT(HY_CELL_EMPTY)) {
+		vacate(cells, slot);
+	}
 }
 
 static int load_changes(struct hy_twins *twins, u64 place, const void *const copies[2],
@@ -212,6 +210,7 @@ static int load_changes(struct hy_twins *twins, u64 place, const void *const cop
 	struct hy_map_entry entry;
 	u32 i, cell, page;
 
+	note_block_read(loader);
 	for (i = 0; good >= 0 && i < le32_to_cpu(blocks[good]->count); i++) {
 		if (!hy_journal_get(loader->super, blocks[good], i, &cell, &entry)) {
 			loader->damaged = true;
@@ -220,9 +219,8 @@ static int load_changes(struct hy_twins *twins, u64 place, const void *const cop
 		page = cell / hy_page_cells(loader->super);
 		if (number < loader->map->writes[page])
 			continue;
-		stash(loader, hy_cell(cell), &entry);
+		replay_change(loader, hy_cell(cell), &entry);
 		hy_map_note_unfolded(loader->map, page);
-		loader->pages_stashed = max(loader->pages_stashed, page + 1);
 	}
 	return good;
 }
@@ -230,7 +228,6 @@ static int load_changes(struct hy_twins *twins, u64 place, const void *const cop
 static int load_journal(struct loader *loader)
 {
 	const struct hy_super *super = loader->super;
-	u32 page;
 	int r = 0;
 
 	/* The ring may wrap, so this takes up to two turns. */
@@ -243,13 +240,70 @@ static int load_journal(struct loader *loader)
 				  min(super->journal_tail - loader->next_block,
 				      super->journal_blocks - first), load_changes);
 	}
+	return r;
+}
 
-	for (page = 0; !r && page < loader->pages_stashed; page++) {
-		unstash_page(loader, page);
-		restore_page(loader, page);
+/*
+ * A crash during a commit can leave one line in two slots.  One with dirty data wins.  Both have
+ * some only if a relocation was cut short.  The buffer then has that block, so either may win.
+ */
+static void drop_double(struct loader *loader, const u32 slots[2])
+{
+	u32 winner = min(slots[0], slots[1]), loser = max(slots[0], slots[1]);
+	struct hy_cells *cells = loader->cells;
+
+	if (!hy_index_is_evictable(&cells->index, loser)) {
+		if (hy_index_is_evictable(&cells->index, winner))
+			loser = winner;
+		else if (!hy_cells_relocate(cells))
+			loader->damaged = true;
+	}
+	vacate(cells, loser);
+	note_left_out(loader, hy_index_cell(&cells->index, loser, 0));
+}
+
+static void drop_doubles(struct loader *loader)
+{
+	const struct hy_index *index = &loader->cells->index;
+	u32 slots[2], bucket = 0, steps = 0;
+
+	if (index->layout == HY_LAYOUT_DIRECT || !index->used_slots)
+		return;
+	while (bucket < index->nr_buckets) {
+		if (hy_index_find_double(index, bucket, slots))
+			drop_double(loader, slots);
+		else
+			bucket += HY_BUCKETS_AT_ONCE;
+		if (++steps % 64)
+			continue;
+		show_progress(loader, READING_PERCENT +
+			      div_u64((u64)min(bucket, index->nr_buckets) * DOUBLES_PERCENT,
+				      index->nr_buckets));
 		cond_resched();
 	}
-	return r;
+}
+
+static int restore_index(struct loader *loader)
+{
+	const struct hy_super *super = loader->super;
+	struct hy_cells *cells = loader->cells;
+	u32 pages = loader->map->pages_used;
+	u64 chunk;
+	int r;
+
+	loader->blocks_to_read = pages + super->journal_tail - super->journal_head;
+	r = hy_twins_load(&loader->twins, super->map_start, 0, pages, load_page);
+	if (!r && hy_cells_have_segments(cells))
+		r = load_journal(loader);
+	if (r)
+		return r;
+
+	drop_doubles(loader);
+	for (chunk = 0; cells->index.used_slots && chunk * HY_CHUNK_CELLS < cells->count; chunk++) {
+		hy_cells_count_loaded(cells, chunk);
+		cond_resched();
+	}
+	return 0;
 }
 
 /* The origin has everything, so any dirty entry is one whose later change is missing. */
@@ -311,13 +365,10 @@ static int load(struct loader *loader, char **error)
 	if (!loader->keep_clean && !(members->flags & HY_VOLUME_CACHE_DIRTY))
 		hy_super_void_map(super);
 
-	map->lacks_unproven = loader->crashed;
+	map->lacks_unproven = members->flags & HY_VOLUME_RUNNING;
 	hy_map_adopt_super(map);
-	loader->pages_stashed = map->pages_used;
 
-	r = hy_twins_load(&loader->twins, super->map_start, 0, map->pages_used, load_page);
-	if (!r && hy_cells_have_segments(cells))
-		r = load_journal(loader);
+	r = restore_index(loader);
 	if (!r && (loader->damaged || loader->twins.lost || map->total_writes < super->map_writes))
 		r = recover_from_damage(loader, error);
 	hy_changes_use_journal(&cells->changes, super);
@@ -349,7 +400,7 @@ int hy_map_load(struct hy_map *map, char **error)
 	loader->twins.device = map->ssd->device;
 	loader->twins.read_only = members->read_only;
 	loader->keep_clean = hy_map_keeps_clean(members->flags);
-	loader->crashed = members->flags & HY_VOLUME_RUNNING;
+	choose_states(loader, members->flags & HY_VOLUME_RUNNING);
 
 	r = load(loader, error);
 	kvfree(loader);

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/bitmap.h>
+#include <linux/highmem.h>
+#include <linux/slab.h>
 #include <linux/vmalloc.h>
 
 #include "io/retry.h"
@@ -14,6 +16,7 @@ struct chunk {
 	u64 first;
 	u32 count;
 	void *copies[2];
+	struct hy_group reads[2];
 
 	DECLARE_BITMAP(unread, CHUNK_BLOCKS);	/* reading either copy has failed */
 	s8 repairs[CHUNK_BLOCKS];		/* the copy to write over the other, or -1 */
@@ -29,13 +32,29 @@ static void *data_of(const struct chunk *chunk, unsigned int copy, u32 i)
 	return chunk->copies[copy] + i * HY_BLOCK_SIZE;
 }
 
-/* A block that cannot be read is left zeroed, and so looks like any other damaged one. */
-static void read_copy(struct chunk *chunk, unsigned int copy)
+static void start_reading(struct chunk *chunk, u64 first, u64 end)
 {
+	unsigned int copy;
+
+	chunk->first = first;
+	chunk->count = min_t(u64, CHUNK_BLOCKS, end - first);
+	for (copy = 0; copy < 2; copy++) {
+		hy_group_init(&chunk->reads[copy]);
+		hy_group_read(&chunk->reads[copy], chunk->device, offset_of(chunk, copy, 0),
+			      chunk->copies[copy], chunk->count * HY_BLOCK_SIZE);
+		hy_group_close(&chunk->reads[copy]);
+	}
+}
+
+/* A block that cannot be read is left zeroed, and so looks like any other damaged one. */
+static void finish_reading(struct chunk *chunk, unsigned int copy)
+{
+	blk_status_t status = hy_group_wait(&chunk->reads[copy]);
 	u32 i;
 
-	if (!hy_transfer_read(chunk->device, offset_of(chunk, copy, 0), chunk->copies[copy],
-			      chunk->count * HY_BLOCK_SIZE))
+	invalidate_kernel_vmap_range(chunk->copies[copy], chunk->count * HY_BLOCK_SIZE);
+	if (!status || !hy_transfer_read(chunk->device, offset_of(chunk, copy, 0),
+					 chunk->copies[copy], chunk->count * HY_BLOCK_SIZE))
 		return;
 	for (i = 0; i < chunk->count; i++) {
 		if (hy_transfer_read(chunk->device, offset_of(chunk, copy, i),
@@ -78,13 +97,14 @@ static void load_chunk(struct hy_twins *twins, struct chunk *chunk, hy_twins_fn 
 	u32 i;
 
 	bitmap_zero(chunk->unread, CHUNK_BLOCKS);
-	read_copy(chunk, 0);
-	read_copy(chunk, 1);
+	finish_reading(chunk, 0);
+	finish_reading(chunk, 1);
 	for (i = 0; i < chunk->count; i++) {
 		const void *copies[2] = { data_of(chunk, 0, i), data_of(chunk, 1, i) };
 		bool repair;
 		int good = take(twins, chunk->first + i, copies, &repair);
 
+		cond_resched();
 		chunk->repairs[i] = good >= 0 && repair ? good : -1;
 		twins->lost |= good < 0;
 		twins->unreadable |= good < 0 && test_bit(i, chunk->unread);
@@ -93,24 +113,40 @@ static void load_chunk(struct hy_twins *twins, struct chunk *chunk, hy_twins_fn 
 		repair_chunk(chunk);
 }
 
+/* While one chunk is taken in, the next is being read. */
 int hy_twins_load(struct hy_twins *twins, const u64 starts[2], u64 first, u64 count,
 		  hy_twins_fn *take)
 {
-	struct chunk chunk = { .device = twins->device, .starts = starts };
-	u32 most = min_t(u64, count, CHUNK_BLOCKS);
+	size_t bytes = min_t(u64, count, CHUNK_BLOCKS) * HY_BLOCK_SIZE;
+	unsigned int i, nr = count > CHUNK_BLOCKS ? 2 : 1;
+	u64 end = first + count;
+	struct chunk *chunks;
+	void *memory;
 
 	if (!count)
 		return 0;
-	chunk.copies[0] = vmalloc(2 * most * HY_BLOCK_SIZE);
-	if (!chunk.copies[0])
+	chunks = kcalloc(nr, sizeof(*chunks), GFP_KERNEL);
+	memory = vmalloc(nr * 2 * bytes);
+	if (!chunks || !memory) {
+		kfree(chunks);
+		vfree(memory);
 		return -ENOMEM;
-	chunk.copies[1] = data_of(&chunk, 0, most);
-
-	for (chunk.first = first; chunk.first < first + count; chunk.first += most) {
-		chunk.count = min_t(u64, most, first + count - chunk.first);
-		load_chunk(twins, &chunk, take);
-		cond_resched();
 	}
-	vfree(chunk.copies[0]);
+	for (i = 0; i < nr; i++) {
+		chunks[i].device = twins->device;
+		chunks[i].starts = starts;
+		chunks[i].copies[0] = memory + 2 * i * bytes;
+		chunks[i].copies[1] = chunks[i].copies[0] + bytes;
+	}
+
+	start_reading(&chunks[0], first, end);
+	for (i = 0; first < end; i = !i) {
+		first += chunks[i].count;
+		if (first < end)
+			start_reading(&chunks[!i], first, end);
+		load_chunk(twins, &chunks[i], take);
+	}
+	kfree(chunks);
+	vfree(memory);
 	return 0;
 }

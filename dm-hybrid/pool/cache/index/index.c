@@ -25,6 +25,7 @@
 #include <linux/limits.h>
 #include <linux/log2.h>
 #include <linux/math64.h>
+#include <linux/minmax.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 #include <linux/vmalloc.h>
@@ -33,6 +34,7 @@
 
 #define SLOTS_PER_BUCKET	4U
 #define ENTRY_BITS		48U
+#define EACH_CELL		0x1111111111111111ULL	/* times a state, fills a group with it */
 
 /* The low link_bits are the link to the next slot.  The bits above them are the quotient. */
 struct hy_index_entry {
@@ -127,7 +129,7 @@ void hy_index_exit(struct hy_index *index)
 	memset(index, 0, sizeof(*index));
 }
 
-static u64 read_entry(const struct hy_index *index, u32 slot)
+static inline u64 read_entry(const struct hy_index *index, u32 slot)
 {
 	const u16 *words = index->entries[slot].words;
 
@@ -135,7 +137,7 @@ static u64 read_entry(const struct hy_index *index, u32 slot)
 	       (u64)READ_ONCE(words[2]) << 32;
 }
 
-static void write_entry(struct hy_index *index, u32 slot, u64 quotient, u32 link)
+static inline void write_entry(struct hy_index *index, u32 slot, u64 quotient, u32 link)
 {
 	u64 entry = quotient << index->link_bits | link;
 	u16 *words = index->entries[slot].words;
@@ -165,7 +167,7 @@ static u32 rotation(const struct hy_index *index, u64 quotient)
 	return (u64)hash_64(quotient, 32) * index->nr_buckets >> 32;
 }
 
-static u32 bucket_of_line(const struct hy_index *index, u64 line, u64 *quotient)
+static inline u32 bucket_of_line(const struct hy_index *index, u64 line, u64 *quotient)
 {
 	u32 bucket;
 
@@ -248,10 +250,8 @@ u64 hy_index_line(const struct hy_index *index, u32 slot)
 	return quotient * index->nr_buckets + (bucket - turn);
 }
 
-static void put_line(struct hy_index *index, u32 slot, u64 line)
+static inline void put_line(struct hy_index *index, u32 slot, u64 line)
 {
-	WARN_ON_ONCE(hy_index_is_used(index, slot));
-	WARN_ON_ONCE(!hy_index_fits(index, slot, line));
 	if (index->layout == HY_LAYOUT_DIRECT) {
 		WRITE_ONCE(index->tags[slot], div_u64(line, index->nr_slots) + 1);
 	} else {
@@ -266,6 +266,8 @@ static void put_line(struct hy_index *index, u32 slot, u64 line)
 
 void hy_index_insert(struct hy_index *index, u32 slot, u64 line)
 {
+	WARN_ON_ONCE(hy_index_is_used(index, slot));
+	WARN_ON_ONCE(!hy_index_fits(index, slot, line));
 	put_line(index, slot, line);
 	hy_regions_add(&index->regions, line, 1);
 	index->used_slots++;
@@ -309,6 +311,7 @@ void hy_index_relink(struct hy_index *index, u32 from, u32 to)
 {
 	u64 line = hy_index_line(index, from);
 
+	WARN_ON_ONCE(hy_index_is_used(index, to));
 	/* The region's count is read without a lock, so it must not dip. */
 	unchain(index, from);
 	put_line(index, to, line);
@@ -318,13 +321,13 @@ struct hy_sieve hy_index_sieve(const struct hy_index *index, unsigned long state
 			       u64 last)
 {
 	u32 divisor = index->layout == HY_LAYOUT_DIRECT ? index->nr_slots : index->nr_buckets;
-	/* Any state's number has a bit that is at least as high as the top one of a lower number. */
+	/* Each of the states has a bit at least as high as the top bit of the lowest. */
 	unsigned int top = ilog2(ilog2(states & -states));
 
 	WARN_ON_ONCE(hy_cell_state_in(HY_CELL_EMPTY, states));
 	return (struct hy_sieve) {
 		.states = states,
-		.state_bits = (0xf >> top << top) * 0x1111111111111111ULL,
+		.state_bits = (0xf >> top << top) * EACH_CELL,
 		.least = div_u64(first, divisor),
 		.most = div_u64(last, divisor),
 	};
@@ -362,10 +365,67 @@ unsigned long hy_index_sift(const struct hy_index *index, const struct hy_sieve 
 	return passed;
 }
 
-u64 hy_index_swap_stash(struct hy_index *index, u32 slot, u64 value)
+void hy_index_fill(struct hy_index *index, u32 first, const u64 *lines, unsigned int count)
 {
-	u64 old = read_entry(index, slot);
+	/* The compiler knows that no store changes a copy, and can keep that in registers. */
+	struct hy_index copy = *index;
+	unsigned int i;
 
-	write_entry(index, slot, quotient_of(index, value), link_of(index, value));
-	return old;
+	for (i = 0; i < count; i++) {
+		if (lines[i] == HY_NO_LINE)
+			continue;
+		hy_regions_add(&copy.regions, lines[i], 1);
+		put_line(&copy, first + i, lines[i]);
+		copy.used_slots++;
+	}
+	index->used_slots = copy.used_slots;
+}
+
+/* Each step along a chain is a miss in the CPU's cache.  Taking turns lets those overlap. */
+bool hy_index_find_double(const struct hy_index *index, u32 bucket, u32 slots[2])
+{
+	u32 end = min(bucket + HY_BUCKETS_AT_ONCE, index->nr_buckets), links[HY_BUCKETS_AT_ONCE];
+	u64 seen[HY_BUCKETS_AT_ONCE] = {};	/* the quotients in a chain so far, modulo 64 */
+	unsigned int i, nr = 0, left;
+
+	for (; bucket < end; bucket++) {
+		links[nr] = index->heads[bucket];
+		nr += !!links[nr];
+	}
+	for (; nr; nr = left) {
+		for (i = 0, left = 0; i < nr; i++) {
+			u32 slot = links[i] - 1;
+			u64 entry = read_entry(index, slot);
+			u64 bit = BIT_ULL(quotient_of(index, entry) % 64);
+
+			if (seen[i] & bit) {
+				slots[0] = find_in_chain(index, hy_index_line(index, slot));
+				slots[1] = slot;
+				if (slots[0] != slot)
+					return true;
+			}
+			seen[left] = seen[i] | bit;
+			links[left] = link_of(index, entry);
+			left += links[left] <= index->nr_slots;
+		}
+	}
+	return false;
+}
+
+void hy_index_tally(const struct hy_index *index, hy_cell_t first, unsigned int count, u32 *tally)
+{
+	u64 cell = hy_cell_nr(first), end = cell + count;
+
+	while (cell < end) {
+		enum hy_cell_state state = hy_index_state(index, hy_cell(cell));
+		u64 group = ((const u64 *)index->states)[cell / HY_GROUP_CELLS];
+		u64 next = min(end, (cell | (HY_GROUP_CELLS - 1)) + 1);
+
+		if (group == state * EACH_CELL)
+			tally[state] += next - cell;
+		else
+			for (; cell < next; cell++)
+				tally[hy_index_state(index, hy_cell(cell))]++;
+		cell = next;
+	}
 }

@@ -20,12 +20,14 @@
 #include "pool/cache/index/state.h"
 
 #define HY_NO_SLOT ((u32)~0U)
+#define HY_NO_LINE (~0ULL)
 
 struct hy_index {
 	enum hy_layout layout;
 	unsigned int line_shift;	/* a line has 1 << line_shift blocks */
 	u32 nr_slots;
 	u32 used_slots;
+	u32 nr_buckets;
 
 	u32 *checksums;		/* one for each cell */
 	u8 *states;		/* half a byte for each cell */
@@ -35,7 +37,6 @@ struct hy_index {
 	u32 *tags;		/* direct: one for each slot */
 	struct hy_index_entry *entries;	/* associative: one for each slot */
 	u32 *heads;		/* associative: one for each bucket */
-	u32 nr_buckets;
 	unsigned int link_bits;
 };
 
@@ -78,10 +79,22 @@ void hy_index_remove(struct hy_index *index, u32 slot);
 void hy_index_relink(struct hy_index *index, u32 from, u32 to);
 
 /*
- * Before a line is put in an associative slot, a load may keep a value of up to 48 bits there.
- * It must set that back to 0 before any other call looks at the slot.
+ * For a load: puts each of @lines that is not HY_NO_LINE in its slot, counting from @first.  The
+ * slots must be unused and the lines must fit them.  But a load may put a line in several slots,
+ * here or with hy_index_insert().  It must then remove all but one before it looks any line up.
  */
-u64 hy_index_swap_stash(struct hy_index *index, u32 slot, u64 value);
+void hy_index_fill(struct hy_index *index, u32 first, const u64 *lines, unsigned int count);
+
+#define HY_BUCKETS_AT_ONCE 32U
+
+/*
+ * Looks for a line that is in two @slots, in HY_BUCKETS_AT_ONCE of the ->nr_buckets from @bucket
+ * on.  Only for the associative layout.
+ */
+bool hy_index_find_double(const struct hy_index *index, u32 bucket, u32 slots[2]);
+
+/* Adds to @tally how many of the @count cells from @first on are in each state. */
+void hy_index_tally(const struct hy_index *index, hy_cell_t first, unsigned int count, u32 *tally);
 
 /* Cells are searched in aligned groups, whose states fill one word. */
 #define HY_GROUP_CELLS 16U

@@ -209,10 +209,15 @@ void hy_segments_release(struct hy_segments *segments, u32 slot)
 	review(segments, hy_segment_of(segments, slot));
 }
 
+void hy_segments_use_bytes(struct hy_segments *segments, u32 slot, u32 bytes)
+{
+	segment_in_use(segments, slot)->live += bytes;
+	segments->live += bytes;
+}
+
 void hy_segments_use(struct hy_segments *segments, u32 slot)
 {
-	segment_in_use(segments, slot)->live += hy_segments_charge(segments, slot);
-	segments->live += hy_segments_charge(segments, slot);
+	hy_segments_use_bytes(segments, slot, hy_segments_charge(segments, slot));
 }
 
 void hy_segments_vacate(struct hy_segments *segments, u32 slot)

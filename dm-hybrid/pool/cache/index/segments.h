@@ -167,6 +167,9 @@ void hy_segments_release(struct hy_segments *segments, u32 slot);
 void hy_segments_use(struct hy_segments *segments, u32 slot);
 void hy_segments_vacate(struct hy_segments *segments, u32 slot);
 
+/* As hy_segments_use(), for slots of the same segment whose charges add up to @bytes. */
+void hy_segments_use_bytes(struct hy_segments *segments, u32 slot, u32 bytes);
+
 /*
  * Takes a run of up to @most free segments that need a trim, and returns its length.  It leaves
  * enough free ones that no writer will miss them.

@@ -9,7 +9,7 @@
 static_assert(HY_NR_CELL_STATES <= 16);
 
 const struct hy_cell_rules hy_cell_states[HY_NR_CELL_STATES] = {
-	/* A load makes the moves other than to FILLING, and so does a write to a new cell. */
+	/* A write to a new cell makes the moves other than to FILLING. */
 	[HY_CELL_EMPTY] =      { HY_MAP_EMPTY,	  TO(FILLING) | TO(CLEAN) | TO(UNPROVEN) |
 						  TO(DIRTY) | TO(LOST) },
 	[HY_CELL_CLEAN] =      { HY_MAP_CLEAN,	  TO(EMPTY) | TO(FILLING) },

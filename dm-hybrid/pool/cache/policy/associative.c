@@ -178,6 +178,14 @@ void hy_associative_restore(struct hy_associative *set, u32 slot, bool metadata)
 		   history_after(set, 1, metadata ? HY_REF_META : 0, false));
 }
 
+void hy_associative_restore_all(struct hy_associative *set, u32 first, u32 count)
+{
+	u16 history = history_after(set, 1, 0, false), *next = set->histories + first;
+
+	while (count--)
+		*next++ = history;
+}
+
 /*
  * A history has only 11 bits for its tick, so a very old line would look new again when the
  * clock wraps.  This keeps such a line at the greatest age.  It also ends the protection of

@@ -62,6 +62,7 @@ void hy_associative_move(struct hy_associative *set, u32 from, u32 to);
 
 /* Gives @slot the history of a line that was loaded from the map. */
 void hy_associative_restore(struct hy_associative *set, u32 slot, bool metadata);
+void hy_associative_restore_all(struct hy_associative *set, u32 first, u32 count);
 
 /* The hand calls this for each slot in turn. */
 void hy_associative_age(struct hy_associative *set, u32 slot);

@@ -217,6 +217,15 @@ enum hy_verdict hy_fixed_choose(struct hy_fixed *fixed, const struct hy_candidat
 	return HY_ADMITTED;
 }
 
+void hy_fixed_occupy_all(struct hy_fixed *fixed, u32 first, u32 count)
+{
+	u32 slot;
+
+	for (slot = first; slot < first + count; slot += CLUSTER_SLOTS - slot % CLUSTER_SLOTS)
+		if (hy_index_is_used(fixed->index, slot))
+			hy_fixed_occupy(fixed, slot);
+}
+
 void hy_fixed_vacate(struct hy_fixed *fixed, u32 slot)
 {
 	__set_bit(slot / CLUSTER_SLOTS, fixed->vacancies);

@@ -26,6 +26,7 @@ enum hy_verdict hy_fixed_choose(struct hy_fixed *fixed, const struct hy_candidat
 
 /* Notes that a slot was taken by a line from the map, or that it has become unused. */
 void hy_fixed_occupy(struct hy_fixed *fixed, u32 taken);
+void hy_fixed_occupy_all(struct hy_fixed *fixed, u32 first, u32 count);
 void hy_fixed_vacate(struct hy_fixed *fixed, u32 slot);
 
 #endif

@@ -284,6 +284,18 @@ void hy_policy_restore(struct hy_policy *policy, u32 slot, bool metadata)
 		hy_fixed_occupy(policy->fixed, slot);
 }
 
+void hy_policy_restore_all(struct hy_policy *policy, u32 first, u32 count)
+{
+	u32 slot;
+
+	for (slot = first; policy->direct && slot < first + count; slot++)
+		hy_direct_restore(policy->direct, slot, false);
+	if (policy->associative)
+		hy_associative_restore_all(policy->associative, first, count);
+	if (policy->fixed)
+		hy_fixed_occupy_all(policy->fixed, first, count);
+}
+
 void hy_policy_forget(struct hy_policy *policy, u32 slot)
 {
 	WARN_ON_ONCE(hy_index_is_used(policy->index, slot));

@@ -94,6 +94,9 @@ bool hy_policy_may_write(const struct hy_policy *policy);
 /* Reports that the caller has put a line from the map on the SSD into @slot. */
 void hy_policy_restore(struct hy_policy *policy, u32 slot, bool metadata);
 
+/* The same for @count slots that were never used before, as data.  Some may still be unused. */
+void hy_policy_restore_all(struct hy_policy *policy, u32 first, u32 count);
+
 /* Reports that the caller has taken the line out of @slot, which is now unused. */
 void hy_policy_forget(struct hy_policy *policy, u32 slot);
 

@@ -31,6 +31,7 @@ static int build(struct hy_cache *cache, struct hy_members *members, char **erro
 		       cache->queue);
 	hy_fills_init(&cache->fills, &cache->placer, &cache->claims, cache->queue);
 	hy_ssd_health_init(&cache->health, ssd, cells, cache->queue);
+	hy_unproven_init(&cache->unproven, &cache->map, cache->queue);
 	hy_stranded_init(&cache->stranded, cells);
 
 	r = hy_ssd_exists(ssd) ? hy_cells_alloc(cells, &ssd->member->super) : 0;
@@ -80,6 +81,7 @@ void hy_cache_start(struct hy_cache *cache)
 	/* Entries that the load has dropped must be gone from the SSD before the first write. */
 	hy_map_commit(&cache->map);
 	hy_placer_start(&cache->placer);
+	hy_unproven_start(&cache->unproven);
 	hy_fills_enable(&cache->fills, true);
 }
 
@@ -87,6 +89,7 @@ void hy_cache_halt(struct hy_cache *cache, bool wait)
 {
 	hy_fills_enable(&cache->fills, false);
 	hy_placer_halt(&cache->placer, false);
+	hy_unproven_halt(&cache->unproven, wait);
 	if (!wait)
 		return;
 	hy_fills_wait(&cache->fills);
@@ -99,6 +102,7 @@ void hy_cache_quiesce(struct hy_cache *cache)
 	hy_fills_enable(&cache->fills, false);
 	hy_fills_wait(&cache->fills);
 	hy_placer_halt(&cache->placer, true);
+	hy_unproven_halt(&cache->unproven, true);
 	flush_workqueue(cache->queue);
 	hy_ssd_health_stop(&cache->health);
 }
@@ -113,11 +117,7 @@ bool hy_cache_stop(struct hy_cache *cache)
 						   BIT(HY_CELL_REPLACING)));
 
 	hy_placer_stop(&cache->placer);
-
-	/* After a clean stop the next start trusts clean entries, so record which are unproven. */
-	if (map->lacks_unproven && hy_cells_count(&cache->cells, BIT(HY_CELL_UNPROVEN)))
-		hy_map_note_all_changed(map);
-	map->lacks_unproven = false;
+	hy_unproven_stop(&cache->unproven);
 	if (!hy_map_commit(map)) {
 		hy_cache_try_declaring_clean(cache);
 		return true;

@@ -16,6 +16,7 @@
 #include "pool/cache/health.h"
 #include "pool/cache/map.h"
 #include "pool/cache/stranded.h"
+#include "pool/cache/unproven.h"
 
 struct hy_cache {
 	struct hy_ssd ssd;
@@ -23,6 +24,7 @@ struct hy_cache {
 	struct hy_claims claims;
 	struct hy_fills fills;
 	struct hy_map map;
+	struct hy_unproven unproven;
 	struct hy_placer placer;
 	struct hy_ssd_health health;
 	struct hy_stranded stranded;

@@ -21,7 +21,7 @@ static u32 list_room(const struct hy_super *super)
 
 u64 hy_changes_bytes(const struct hy_super *super)
 {
-	return BITS_TO_LONGS(hy_nr_map_pages(super)) * sizeof(long) +
+	return hy_page_set_bytes(hy_nr_map_pages(super)) +
 	       2 * BIT(hash_bits(super)) / BITS_PER_BYTE + 2 * list_room(super) * sizeof(u32);
 }
 
@@ -38,15 +38,14 @@ int hy_changes_init(struct hy_changes *changes, const struct hy_super *super)
 		if (!changes->dropped[i].bits || !changes->lists[i].cells)
 			return -ENOMEM;
 	}
-	changes->pages = kvcalloc(BITS_TO_LONGS(hy_nr_map_pages(super)), sizeof(long), GFP_KERNEL);
-	return changes->pages ? 0 : -ENOMEM;
+	return hy_page_set_init(&changes->pages, hy_nr_map_pages(super));
 }
 
 void hy_changes_exit(struct hy_changes *changes)
 {
 	unsigned int i;
 
-	kvfree(changes->pages);
+	hy_page_set_exit(&changes->pages);
 	for (i = 0; i < 2; i++) {
 		kvfree(changes->dropped[i].bits);
 		kvfree(changes->lists[i].cells);
@@ -60,7 +59,7 @@ void hy_changes_use_journal(struct hy_changes *changes, const struct hy_super *s
 
 void hy_changes_note_page(struct hy_changes *changes, u32 page)
 {
-	if (!__test_and_set_bit(page, changes->pages))
+	if (hy_page_set_add(&changes->pages, page))
 		WRITE_ONCE(changes->nr_pages, changes->nr_pages + 1);
 	WRITE_ONCE(changes->nr_cells, changes->nr_cells + 1);
 }
@@ -88,10 +87,10 @@ u32 hy_changes_cost(const struct hy_changes *changes)
 	return READ_ONCE(changes->nr_pages) + (listed ? listed / HY_JOURNAL_CHANGES + 4 : 0);
 }
 
-void hy_changes_forget_page(struct hy_changes *changes, u32 page)
+void hy_changes_forget_pages(struct hy_changes *changes)
 {
-	if (__test_and_clear_bit(page, changes->pages))
-		changes->nr_pages--;
+	hy_page_set_clear(&changes->pages);
+	changes->nr_pages = 0;
 }
 
 static unsigned int bit_of(const struct hy_changes *changes, hy_block_t block)
@@ -118,7 +117,7 @@ bool hy_changes_may_have_dropped(const struct hy_changes *changes, hy_block_t bl
 	return test_bit(bit, changes->dropped[0].bits) || test_bit(bit, changes->dropped[1].bits);
 }
 
-u32 hy_changes_begin_commit(struct hy_changes *changes, unsigned long **pages)
+u32 hy_changes_begin_commit(struct hy_changes *changes, struct hy_page_set *pages)
 {
 	u32 count = changes->nr_pages;
 

@@ -8,6 +8,7 @@
 
 #include "format/format.h"
 #include "format/units.h"
+#include "pool/cache/page-set.h"
 
 /*
  * The blocks whose clean copies the index has dropped, though the map may still name them.
@@ -24,7 +25,7 @@ struct hy_cell_list {
 };
 
 struct hy_changes {
-	unsigned long *pages;		/* a bit for each page of the map that is out of date */
+	struct hy_page_set pages;	/* those of the map that are out of date */
 	u32 nr_pages;			/* these two may also be read without the lock */
 	unsigned long nr_cells;
 	unsigned int page_cells;
@@ -67,20 +68,23 @@ u32 hy_changes_cost(const struct hy_changes *changes);
 
 void hy_changes_note_page(struct hy_changes *changes, u32 page);
 
-/* The page need not be written after all. */
-void hy_changes_forget_page(struct hy_changes *changes, u32 page);
+/* The map has been declared empty, so no page need be written. */
+void hy_changes_forget_pages(struct hy_changes *changes);
 
 void hy_changes_note_dropped(struct hy_changes *changes, hy_block_t block);
 void hy_changes_note_all_dropped(struct hy_changes *changes);
 bool hy_changes_may_have_dropped(const struct hy_changes *changes, hy_block_t block);
 
 /*
- * Exchanges the bitmap of changed pages for *@pages, which is all zeroes.  Returns how many
+ * Exchanges the set of changed pages for @pages, which is empty.  Returns how many
  * pages have changed.  The listed cells are then in ->lists[1], until the next commit begins.
  */
-u32 hy_changes_begin_commit(struct hy_changes *changes, unsigned long **pages);
+u32 hy_changes_begin_commit(struct hy_changes *changes, struct hy_page_set *pages);
 
-/* Call this only if the commit has succeeded. */
+/*
+ * Call this only if the commit has succeeded.  It needs no lock but the map's: the bits that it
+ * clears have just become needless, so whoever tests one may see either value.
+ */
 void hy_changes_end_commit(struct hy_changes *changes);
 
 #endif

@@ -311,15 +311,13 @@ static void forget_everything(struct loader *loader)
 {
 	struct hy_cells *cells = loader->cells;
 	u64 cell;
-	u32 page;
 
 	hy_walk_overwritten(cells, 0, HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS, true, true);
 	for (cell = 0; cell < cells->count && hy_cells_count(cells, HY_CELLS_SETTLING); cell++) {
 		hy_cells_move_from(cells, hy_cell(cell), HY_CELL_RETIRED, HY_CELL_EMPTY);
 		cond_resched();
 	}
-	for (page = 0; page < hy_nr_map_pages(loader->super); page++)
-		hy_changes_forget_page(&cells->changes, page);
+	hy_changes_forget_pages(&cells->changes);
 
 	hy_super_void_map(&loader->ssd->member->super);
 	hy_map_adopt_super(loader->map);

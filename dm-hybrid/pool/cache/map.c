@@ -12,7 +12,8 @@ u64 hy_map_bytes(const struct hy_super *super)
 {
 	u64 pages = hy_nr_map_pages(super);
 
-	return pages * sizeof(u64) + 2 * BITS_TO_LONGS((u32)pages) * sizeof(long) + HY_BLOCK_SIZE;
+	return pages * sizeof(u64) + hy_page_set_bytes(pages) +
+	       BITS_TO_LONGS((u32)pages) * sizeof(long) + HY_BLOCK_SIZE;
 }
 
 void hy_map_init(struct hy_map *map, struct hy_ssd *ssd, struct hy_cells *cells)
@@ -26,23 +27,24 @@ int hy_map_alloc(struct hy_map *map)
 {
 	u32 pages = hy_nr_map_pages(map->cells->super);
 
-	map->writing = kvcalloc(BITS_TO_LONGS(pages), sizeof(long), GFP_KERNEL);
 	map->unfolded = kvcalloc(BITS_TO_LONGS(pages), sizeof(long), GFP_KERNEL);
 	map->writes = kvcalloc(pages, sizeof(*map->writes), GFP_KERNEL);
 	map->reserve = hy_memory_alloc(GFP_KERNEL);
 	map->committed_at = jiffies;
-	return map->writing && map->unfolded && map->writes && map->reserve ? 0 : -ENOMEM;
+	if (!map->unfolded || !map->writes || !map->reserve)
+		return -ENOMEM;
+	return hy_page_set_init(&map->writing, pages);
 }
 
 void hy_map_exit(struct hy_map *map)
 {
-	kvfree(map->writing);
+	hy_page_set_exit(&map->writing);
 	kvfree(map->unfolded);
 	kvfree(map->writes);
 	hy_memory_free(map->reserve);
 }
 
-static void note_changed(struct hy_map *map, u32 page)
+void hy_map_note_changed(struct hy_map *map, u32 page)
 {
 	write_seqlock_irq(&map->cells->lock);
 	hy_changes_note_page(&map->cells->changes, page);
@@ -77,10 +79,11 @@ void hy_map_note_all_changed(struct hy_map *map)
 {
 	unsigned int page;
 
-	for (page = 0; page < max(map->pages_used, 1U); page++)
-		note_changed(map, page);
-	for_each_set_bit(page, map->unfolded, nr_pages(map))
-		note_changed(map, page);
+	for (page = 0; page < nr_pages(map); page++) {
+		if (page < max(map->pages_used, 1U) || test_bit(page, map->unfolded))
+			hy_map_note_changed(map, page);
+		cond_resched();
+	}
 }
 
 /* The cells that the commit in progress appends to the journal. */
@@ -139,7 +142,6 @@ static void aim(struct hy_io *io, u64 place)
 
 /* The pages of one commit, and the memory for them. */
 struct writing {
-	u32 end;			/* after the last page */
 	u32 count;
 	unsigned int nr_ios;
 };
@@ -150,13 +152,13 @@ static blk_status_t write_copy(struct hy_map *map, unsigned int copy, const stru
 	unsigned int page, nr = 0;
 	blk_status_t status;
 
-	for_each_set_bit(page, map->writing, writing->end) {
+	hy_for_each_page(page, &map->writing) {
 		struct hy_io *io = &map->ios[nr++];
 
 		if (!encoded)
 			encode_map_page(map, page, io->data);
 		aim(io, map->cells->super->map_start[copy] + page);
-		if (nr < writing->nr_ios && page + 1 < writing->end)
+		if (nr < writing->nr_ios && page + 1 < map->writing.end)
 			continue;
 		status = hy_transfer(map->ssd->device, REQ_OP_WRITE | REQ_SYNC, map->ios, nr,
 				     HY_IO_CACHE);
@@ -179,28 +181,26 @@ static int store_copy(struct hy_map *map, unsigned int copy, const struct writin
 	return status ? -EIO : 0;
 }
 
-/* Writes the pages that have a bit in ->writing.  There is at least one. */
+/* Writes the pages in ->writing.  There is at least one. */
 static int write_pages(struct hy_map *map)
 {
-	u32 end = find_last_bit(map->writing, nr_pages(map)) + 1;
 	bool lazy = hy_cells_have_segments(map->cells);
-	struct writing writing = { .end = end };
+	struct writing writing = {};
 	unsigned int page;
 	int r;
 
 	/* Pages come into use in order, so that formatting need not write them all. */
-	if (end > map->pages_used) {
-		bitmap_set(map->writing, map->pages_used, end - map->pages_used);
-		map->pages_used = end;
-	}
+	while (map->pages_used < map->writing.end)
+		hy_page_set_add(&map->writing, map->pages_used++);
 
-	for_each_set_bit(page, map->writing, end) {
+	hy_for_each_page(page, &map->writing) {
 		u64 writes = lazy ? map->journal_tail : map->writes[page] + 1;
 
 		map->total_writes += writes - map->writes[page];
 		map->writes[page] = writes;
 		map->nr_unfolded -= __test_and_clear_bit(page, map->unfolded);
 		writing.count++;
+		cond_resched();
 	}
 
 	writing.nr_ios = alloc_ios(map, writing.count);
@@ -318,7 +318,7 @@ static bool take_turns(struct hy_map *map)
 		page = div64_u64(turn * nr_pages(map), lap);
 		end = div64_u64((turn + 1) * nr_pages(map), lap);
 		for (; (page = find_next_bit(map->unfolded, end, page)) < end; page++) {
-			__set_bit(page, map->writing);
+			hy_page_set_add(&map->writing, page);
 			any = true;
 		}
 	}
@@ -364,17 +364,14 @@ static void settle(struct hy_map *map)
 
 	for (i = 0; i < listed(map)->nr; i++)
 		settle_cell(map, hy_cell(listed(map)->cells[i]));
-	for_each_set_bit(page, map->writing, nr_pages(map)) {
+	hy_for_each_page(page, &map->writing) {
 		if (!hy_cells_count(cells, HY_CELLS_SETTLING))
 			break;
 		for (i = 0; i < hy_map_cells_in_page(map, page); i++)
 			settle_cell(map, hy_map_cell_in_page(map, page, i));
 		cond_resched();
 	}
-
-	write_seqlock_irq(&cells->lock);
 	hy_changes_end_commit(&cells->changes);
-	write_sequnlock_irq(&cells->lock);
 }
 
 /* The commit has failed, so all its changes are still to be made. */
@@ -383,9 +380,9 @@ static void put_back(struct hy_map *map)
 	unsigned int page, i;
 
 	for (i = 0; i < listed(map)->nr; i++)
-		note_changed(map, page_of_listed(map, i));
-	for_each_set_bit(page, map->writing, nr_pages(map)) {
-		note_changed(map, page);
+		hy_map_note_changed(map, page_of_listed(map, i));
+	hy_for_each_page(page, &map->writing) {
+		hy_map_note_changed(map, page);
 		cond_resched();
 	}
 }
@@ -406,7 +403,7 @@ int hy_map_commit_locked(struct hy_map *map)
 	/* A crash came before the last commit's turns, so the journal has no room for this one. */
 	if (!detached && turns_are_due(map)) {
 		r = write_pages_due(map, false);
-		bitmap_zero(map->writing, nr_pages(map));
+		hy_page_set_clear(&map->writing);
 		if (r)
 			return r;
 	}
@@ -427,7 +424,7 @@ int hy_map_commit_locked(struct hy_map *map)
 		put_back(map);
 	else
 		settle(map);
-	bitmap_zero(map->writing, nr_pages(map));
+	hy_page_set_clear(&map->writing);
 	WRITE_ONCE(map->committed_at, jiffies);
 	return r;
 }

@@ -43,8 +43,8 @@ struct hy_map {
 	 * from a batch's first published cell until its commit.
 	 */
 	struct mutex lock;
-	unsigned long *writing;		/* a bit for each page of the commit in progress */
-	unsigned long *unfolded;	/* and for each that lacks changes that the journal has */
+	struct hy_page_set writing;	/* the pages of the commit in progress */
+	unsigned long *unfolded;	/* a bit for each page that is behind the journal */
 	u32 nr_unfolded;
 	u64 *writes;			/* each page's count, as it was last written */
 	u64 total_writes;
@@ -52,7 +52,7 @@ struct hy_map {
 	u64 journal_head, journal_folded, journal_tail;
 	unsigned int nr_dirtying;	/* batches that may make cells dirty */
 	unsigned long committed_at;	/* jiffies; may also be read without the lock */
-	bool lacks_unproven;		/* it still says clean for cells that are unproven */
+	bool lacks_unproven;		/* see unproven.h, whose work item owns this */
 	void *reserve;			/* memory for one page */
 	struct hy_io ios[HY_MAP_IOS];
 };
@@ -82,6 +82,9 @@ void hy_map_adopt_super(struct hy_map *map);
 
 /* The journal has a change for @page. */
 void hy_map_note_unfolded(struct hy_map *map, u32 page);
+
+/* Makes the next commit write @page.  Takes the cells' lock. */
+void hy_map_note_changed(struct hy_map *map, u32 page);
 
 /* Makes the next commit write every page that is in use, so that the journal is not needed. */
 void hy_map_note_all_changed(struct hy_map *map);

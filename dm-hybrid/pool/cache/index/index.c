@@ -414,11 +414,12 @@ bool hy_index_find_double(const struct hy_index *index, u32 bucket, u32 slots[2]
 
 void hy_index_tally(const struct hy_index *index, hy_cell_t first, unsigned int count, u32 *tally)
 {
+	const u64 *words = (const u64 *)index->states;
 	u64 cell = hy_cell_nr(first), end = cell + count;
 
 	while (cell < end) {
 		enum hy_cell_state state = hy_index_state(index, hy_cell(cell));
-		u64 group = ((const u64 *)index->states)[cell / HY_GROUP_CELLS];
+		u64 group = READ_ONCE(words[cell / HY_GROUP_CELLS]);
 		u64 next = min(end, (cell | (HY_GROUP_CELLS - 1)) + 1);
 
 		if (group == state * EACH_CELL)

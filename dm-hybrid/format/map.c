@@ -8,6 +8,7 @@
 
 #include "checksum.h"
 #include "map.h"
+#include "packing.h"
 
 static_assert(sizeof(struct hy_disk_map_page) == HY_BLOCK_SIZE);
 
@@ -32,12 +33,64 @@ void hy_map_entry_encode(const struct hy_map_entry *entry, struct hy_disk_map_en
 	disk->checksum = cpu_to_le32(entry->checksum);
 }
 
+bool hy_map_entry_decode(const struct hy_super *super, const struct hy_disk_map_entry *disk,
+			 struct hy_map_entry *entry)
+{
+	u64 word = le64_to_cpu(disk->word);
+
+	entry->state = word >> HY_MAP_STATE_SHIFT;
+	entry->metadata = word & HY_MAP_METADATA;
+	entry->block = word & HY_MAP_BLOCK_MASK;
+	entry->checksum = le32_to_cpu(disk->checksum);
+	entry->packing = 0;
+
+	if (entry->state == HY_MAP_EMPTY)
+		return true;
+	if (entry->state == HY_MAP_LOST && (!entry->checksum || entry->checksum > 0xff))
+		return false;
+	return entry->state < HY_NR_MAP_STATES &&
+	       entry->block < super->volume_sectors / HY_BLOCK_SECTORS;
+}
+
 void hy_map_page_set(const struct hy_super *super, struct hy_disk_map_page *page,
 		     unsigned int number, const struct hy_map_entry *entry)
 {
 	hy_map_entry_encode(entry, &page->entries[number]);
 	if (hy_compresses(super))
 		page->packings[number] = cpu_to_le32(entry->packing);
+}
+
+bool hy_map_page_get(const struct hy_super *super, const struct hy_disk_map_page *page,
+		     unsigned int number, struct hy_map_entry *entry)
+{
+	if (!hy_map_entry_decode(super, &page->entries[number], entry))
+		return false;
+	if (hy_compresses(super) && entry->state != HY_MAP_EMPTY)
+		entry->packing = le32_to_cpu(page->packings[number]);
+	return hy_packing_is_valid(super, entry->packing);
+}
+
+bool hy_map_page_get_plain(const struct hy_super *super, const struct hy_disk_map_page *page,
+			   unsigned int count, const struct hy_map_columns *columns)
+{
+	const struct hy_disk_map_entry *disk = page->entries, *end = disk + count;
+	u64 limit = super->volume_sectors / HY_BLOCK_SECTORS;
+	struct hy_map_columns next = *columns;
+
+	if (hy_compresses(super))
+		return false;
+	for (; disk < end; disk++) {
+		u64 word = le64_to_cpu(disk->word), block = word & HY_MAP_BLOCK_MASK;
+		u8 state = word >> HY_MAP_STATE_SHIFT;
+
+		if (state > HY_MAP_DIRTY || block >= limit)
+			return false;
+		*next.states++ = state;
+		*next.metadata++ = state && word & HY_MAP_METADATA;
+		*next.blocks++ = state ? block : ~0ULL;
+		*next.checksums++ = le32_to_cpu(disk->checksum);
+	}
+	return true;
 }
 
 static u32 page_checksum(const struct hy_disk_map_page *page)

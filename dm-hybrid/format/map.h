@@ -5,7 +5,6 @@
 #ifndef HY_FORMAT_MAP_H
 #define HY_FORMAT_MAP_H
 
-#include "packing.h"
 #include "super.h"
 
 struct hy_map_entry {
@@ -22,41 +21,29 @@ u32 hy_cell_checksum(u64 id, u64 block, u32 data_checksum);
 void hy_map_entry_encode(const struct hy_map_entry *entry, struct hy_disk_map_entry *disk);
 
 /* Returns false if the entry is malformed, or names a block outside the volume. */
-static inline bool hy_map_entry_decode(const struct hy_super *super,
-				       const struct hy_disk_map_entry *disk,
-				       struct hy_map_entry *entry)
-{
-	u64 word = le64_to_cpu(disk->word);
-
-	entry->state = word >> HY_MAP_STATE_SHIFT;
-	entry->metadata = word & HY_MAP_METADATA;
-	entry->block = word & HY_MAP_BLOCK_MASK;
-	entry->checksum = le32_to_cpu(disk->checksum);
-	entry->packing = 0;
-
-	if (entry->state == HY_MAP_EMPTY)
-		return true;
-	if (entry->state == HY_MAP_LOST && (!entry->checksum || entry->checksum > 0xff))
-		return false;
-	return entry->state < HY_NR_MAP_STATES &&
-	       entry->block < super->volume_sectors / HY_BLOCK_SECTORS;
-}
+bool hy_map_entry_decode(const struct hy_super *super, const struct hy_disk_map_entry *disk,
+			 struct hy_map_entry *entry);
 
 /* The same two for entry @number of a page, together with its packing. */
 void hy_map_page_set(const struct hy_super *super, struct hy_disk_map_page *page,
 		     unsigned int number, const struct hy_map_entry *entry);
+bool hy_map_page_get(const struct hy_super *super, const struct hy_disk_map_page *page,
+		     unsigned int number, struct hy_map_entry *entry);
 
-static inline bool hy_map_page_get(const struct hy_super *super,
-				   const struct hy_disk_map_page *page, unsigned int number,
-				   struct hy_map_entry *entry)
-{
-	if (!hy_map_entry_decode(super, &page->entries[number], entry))
-		return false;
-	if (!hy_compresses(super) || entry->state == HY_MAP_EMPTY)
-		return true;
-	entry->packing = le32_to_cpu(page->packings[number]);
-	return hy_packing_is_valid(super, entry->packing);
-}
+/* Arrays with an element for each entry of a page. */
+struct hy_map_columns {
+	u8 *states;
+	bool *metadata;
+	u64 *blocks;		/* all ones for an empty entry */
+	u32 *checksums;
+};
+
+/*
+ * A faster way to get the first @count entries, for the common page.  It gives up halfway, and
+ * returns false, at an entry that is packed, lost or malformed.
+ */
+bool hy_map_page_get_plain(const struct hy_super *super, const struct hy_disk_map_page *page,
+			   unsigned int count, const struct hy_map_columns *columns);
 
 /* Fills in the header and the checksum of a page, once its entries are set. */
 void hy_map_page_seal(struct hy_disk_map_page *page, u64 id, u32 number, u64 writes);

@@ -5,7 +5,6 @@
  * steps: it puts the pages in the index as they are, replays the journal, leaves each line in one
  * slot, and only then counts what is there.  The first three bypass hy_cells_move() and the lock.
  */
-#include <linux/bitmap.h>
 #include <linux/slab.h>
 
 #include "pool/cache/load.h"
@@ -30,7 +29,8 @@ struct loader {
 
 	/* For the slots of the current page. */
 	u64 lines[HY_MAP_PAGE_CELLS];
-	DECLARE_BITMAP(metadata, HY_MAP_PAGE_CELLS);
+	bool metadata[HY_MAP_PAGE_CELLS];
+	u8 entry_states[HY_MAP_PAGE_CELLS];
 };
 
 static void choose_states(struct loader *loader, bool crashed)
@@ -77,7 +77,7 @@ static bool may_hold(const struct hy_index *index, hy_cell_t cell, u64 line, u64
 			     block >> index->line_shift);
 }
 
-static inline void put_cell(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state state,
+static void put_cell(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state state,
 			    const struct hy_map_entry *entry)
 {
 	cells->index.checksums[hy_cell_nr(cell)] = entry->checksum;
@@ -93,8 +93,10 @@ static void read_entries(struct loader *loader, const struct hy_disk_map_page *p
 	const struct hy_index *index = &cells->index;
 	const struct hy_super *super = loader->super;
 	unsigned int i, shift = index->line_shift;
-	bool any_cell_fits = !shift && index->layout == HY_LAYOUT_ASSOCIATIVE, left_out = false;
+	bool left_out = false;
 
+	memset(loader->lines, 0xff, sizeof(loader->lines));
+	memset(loader->metadata, 0, sizeof(loader->metadata));
 	for (i = 0; i < count; i++) {
 		hy_cell_t cell = hy_cell_add(first, i);
 		struct hy_map_entry entry;
@@ -109,20 +111,37 @@ static void read_entries(struct loader *loader, const struct hy_disk_map_page *p
 			left_out |= entry.state != HY_MAP_EMPTY;
 			continue;
 		}
-		if (!any_cell_fits &&
-		    !may_hold(index, cell, loader->lines[i >> shift], entry.block)) {
+		if (!may_hold(index, cell, loader->lines[i >> shift], entry.block)) {
 			loader->damaged |= hy_cells_have_segments(cells) ||
 					   !hy_cell_state_in(state, HY_CELLS_CLEAN);
 			left_out = true;
 			continue;
 		}
 		loader->lines[i >> shift] = entry.block >> shift;
-		if (entry.metadata)
-			__set_bit(i >> shift, loader->metadata);
+		loader->metadata[i >> shift] = entry.metadata;
 		put_cell(cells, cell, state, &entry);
 	}
 	if (left_out)
 		note_left_out(loader, first);
+}
+
+/* The same, where any block may be in any cell and nothing is left out.  Or else returns false. */
+static bool read_plain_entries(struct loader *loader, const struct hy_disk_map_page *page,
+			       hy_cell_t first, unsigned int count)
+{
+	struct hy_index *index = &loader->cells->index;
+	const struct hy_map_columns columns = {
+		.states = loader->entry_states,
+		.metadata = loader->metadata,
+		.blocks = loader->lines,
+		.checksums = index->checksums + hy_cell_nr(first),
+	};
+
+	if (index->line_shift || index->layout == HY_LAYOUT_DIRECT || !loader->keep_clean ||
+	    !hy_map_page_get_plain(loader->super, page, count, &columns))
+		return false;
+	hy_index_set_states(index, first, count, loader->entry_states, loader->states);
+	return true;
 }
 
 static void restore_page(struct loader *loader, const struct hy_disk_map_page *page, u32 number)
@@ -132,14 +151,16 @@ static void restore_page(struct loader *loader, const struct hy_disk_map_page *p
 	struct hy_cells *cells = loader->cells;
 	u32 slot = hy_cells_slot_of(cells, first), slots = count >> cells->index.line_shift;
 
-	memset(loader->lines, 0xff, slots * sizeof(*loader->lines));
-	bitmap_zero(loader->metadata, HY_MAP_PAGE_CELLS);
-	read_entries(loader, page, first, count);
+	if (!read_plain_entries(loader, page, first, count))
+		read_entries(loader, page, first, count);
 
 	hy_index_fill(&cells->index, slot, loader->lines, slots);
 	hy_policy_restore_all(&cells->policy, slot, slots);
-	for_each_set_bit(i, loader->metadata, slots)
-		hy_policy_restore(&cells->policy, slot + i, true);
+	if (!memchr_inv(loader->metadata, 0, slots))
+		return;
+	for (i = 0; i < slots; i++)
+		if (loader->metadata[i])
+			hy_policy_restore(&cells->policy, slot + i, true);
 }
 
 static int load_page(struct hy_twins *twins, u64 number, const void *const copies[2], bool *repair)

@@ -103,6 +103,7 @@ int hy_index_init(struct hy_index *index, enum hy_layout layout, u32 nr_slots,
 		.nr_slots = nr_slots,
 		.nr_buckets = buckets_for(nr_slots),
 		.link_bits = link_bits_for(nr_slots),
+		.link_mask = BIT_ULL(link_bits_for(nr_slots)) - 1,
 	};
 	index->checksums = hy_index_alloc_array(cells, sizeof(u32));
 	index->states = hy_index_alloc_array(state_bytes(cells), 1);
@@ -149,7 +150,7 @@ static inline void write_entry(struct hy_index *index, u32 slot, u64 quotient, u
 
 static u32 link_of(const struct hy_index *index, u64 entry)
 {
-	return entry & ((1ULL << index->link_bits) - 1);
+	return entry & index->link_mask;
 }
 
 static u64 quotient_of(const struct hy_index *index, u64 entry)
@@ -381,32 +382,50 @@ void hy_index_fill(struct hy_index *index, u32 first, const u64 *lines, unsigned
 	index->used_slots = copy.used_slots;
 }
 
+void hy_index_set_states(struct hy_index *index, hy_cell_t first, unsigned int count,
+			 const u8 *codes, const u8 *table)
+{
+	u8 *pair = &index->states[hy_cell_nr(first) / 2];
+	const u8 *end = codes + (count & ~1U);
+
+	for (; codes < end; codes += 2)
+		*pair++ = table[codes[0]] | table[codes[1]] << 4;
+	if (count % 2)
+		hy_index_set_state(index, hy_cell_add(first, count - 1), table[*codes]);
+}
+
+static bool has_double(const struct hy_index *index, u32 slot, u32 slots[2])
+{
+	slots[0] = find_in_chain(index, hy_index_line(index, slot));
+	slots[1] = slot;
+	return slots[0] != slot;
+}
+
 /* Each step along a chain is a miss in the CPU's cache.  Taking turns lets those overlap. */
 bool hy_index_find_double(const struct hy_index *index, u32 bucket, u32 slots[2])
 {
-	u32 end = min(bucket + HY_BUCKETS_AT_ONCE, index->nr_buckets), links[HY_BUCKETS_AT_ONCE];
-	u64 seen[HY_BUCKETS_AT_ONCE] = {};	/* the quotients in a chain so far, modulo 64 */
-	unsigned int i, nr = 0, left;
+	const u32 *head = index->heads + bucket;
+	unsigned int count = min(HY_BUCKETS_AT_ONCE, index->nr_buckets - bucket);
+	struct chain {
+		u64 seen;		/* a bit for each quotient so far, modulo 64 */
+		u32 link;
+	} chains[HY_BUCKETS_AT_ONCE], *chain, *end = chains, *left;
 
-	for (; bucket < end; bucket++) {
-		links[nr] = index->heads[bucket];
-		nr += !!links[nr];
+	for (; count--; head++) {
+		end->seen = 0;
+		end->link = *head;
+		end += !!*head;
 	}
-	for (; nr; nr = left) {
-		for (i = 0, left = 0; i < nr; i++) {
-			u32 slot = links[i] - 1;
-			u64 entry = read_entry(index, slot);
+	for (; end > chains; end = left) {
+		for (chain = chains, left = chains; chain < end; chain++) {
+			u64 entry = read_entry(index, chain->link - 1);
 			u64 bit = BIT_ULL(quotient_of(index, entry) % 64);
 
-			if (seen[i] & bit) {
-				slots[0] = find_in_chain(index, hy_index_line(index, slot));
-				slots[1] = slot;
-				if (slots[0] != slot)
-					return true;
-			}
-			seen[left] = seen[i] | bit;
-			links[left] = link_of(index, entry);
-			left += links[left] <= index->nr_slots;
+			if (chain->seen & bit && has_double(index, chain->link - 1, slots))
+				return true;
+			left->seen = chain->seen | bit;
+			left->link = link_of(index, entry);
+			left += left->link <= index->nr_slots;
 		}
 	}
 	return false;

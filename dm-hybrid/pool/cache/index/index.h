@@ -38,6 +38,7 @@ struct hy_index {
 	struct hy_index_entry *entries;	/* associative: one for each slot */
 	u32 *heads;		/* associative: one for each bucket */
 	unsigned int link_bits;
+	u32 link_mask;
 };
 
 /* Can an index of this shape store the number of every line in an origin of @origin_blocks? */
@@ -84,6 +85,10 @@ void hy_index_relink(struct hy_index *index, u32 from, u32 to);
  * here or with hy_index_insert().  It must then remove all but one before it looks any line up.
  */
 void hy_index_fill(struct hy_index *index, u32 first, const u64 *lines, unsigned int count);
+
+/* For a load: cell @first + n gets the state @table[@codes[n]].  @first is even. */
+void hy_index_set_states(struct hy_index *index, hy_cell_t first, unsigned int count,
+			 const u8 *codes, const u8 *table);
 
 #define HY_BUCKETS_AT_ONCE 32U
 

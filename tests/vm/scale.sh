@@ -6,7 +6,7 @@
 test_a_discard_of_20_tb_skips_what_is_not_cached() { # virtual_time each=associative,direct
 	local began took used
 	dmsetup create v-origin --table "0 $((20 << 31)) zero"
-	members v cache - 256M
+	members v through - 256M
 	start v layout "$VARIANT"
 	warm v 0 16M
 	warm v 10T 1M

@@ -78,7 +78,7 @@ static bool may_hold(const struct hy_index *index, hy_cell_t cell, u64 line, u64
 }
 
 static void put_cell(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state state,
-			    const struct hy_map_entry *entry)
+		     const struct hy_map_entry *entry)
 {
 	cells->index.checksums[hy_cell_nr(cell)] = entry->checksum;
 	hy_index_set_state(&cells->index, cell, state);

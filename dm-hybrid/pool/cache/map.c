@@ -152,7 +152,7 @@ static blk_status_t write_copy(struct hy_map *map, unsigned int copy, const stru
 	unsigned int page, nr = 0;
 	blk_status_t status;
 
-	hy_for_each_page(page, &map->writing) {
+	for (page = 0; hy_page_set_next(&map->writing, &page); page++) {
 		struct hy_io *io = &map->ios[nr++];
 
 		if (!encoded)
@@ -193,7 +193,7 @@ static int write_pages(struct hy_map *map)
 	while (map->pages_used < map->writing.end)
 		hy_page_set_add(&map->writing, map->pages_used++);
 
-	hy_for_each_page(page, &map->writing) {
+	for (page = 0; hy_page_set_next(&map->writing, &page); page++) {
 		u64 writes = lazy ? map->journal_tail : map->writes[page] + 1;
 
 		map->total_writes += writes - map->writes[page];
@@ -364,7 +364,7 @@ static void settle(struct hy_map *map)
 
 	for (i = 0; i < listed(map)->nr; i++)
 		settle_cell(map, hy_cell(listed(map)->cells[i]));
-	hy_for_each_page(page, &map->writing) {
+	for (page = 0; hy_page_set_next(&map->writing, &page); page++) {
 		if (!hy_cells_count(cells, HY_CELLS_SETTLING))
 			break;
 		for (i = 0; i < hy_map_cells_in_page(map, page); i++)
@@ -381,7 +381,7 @@ static void put_back(struct hy_map *map)
 
 	for (i = 0; i < listed(map)->nr; i++)
 		hy_map_note_changed(map, page_of_listed(map, i));
-	hy_for_each_page(page, &map->writing) {
+	for (page = 0; hy_page_set_next(&map->writing, &page); page++) {
 		hy_map_note_changed(map, page);
 		cond_resched();
 	}

@@ -44,15 +44,16 @@ void hy_page_set_clear(struct hy_page_set *set)
 	set->end = 0;
 }
 
-u32 hy_page_set_next(const struct hy_page_set *set, u32 page)
+bool hy_page_set_next(const struct hy_page_set *set, u32 *page)
 {
-	u32 word = page / BITS_PER_LONG;
+	u32 from = *page, word = from / BITS_PER_LONG;
 
-	if (page >= set->end)
-		return set->end;
+	if (from >= set->end)
+		return false;
 	/* The last member is still to come, so there is such a word. */
-	if (!(set->bits[word] >> page % BITS_PER_LONG))
-		page = find_next_bit(set->summary, BITS_TO_LONGS(set->end), word + 1) *
+	if (!(set->bits[word] >> from % BITS_PER_LONG))
+		from = find_next_bit(set->summary, BITS_TO_LONGS(set->end), word + 1) *
 		       BITS_PER_LONG;
-	return find_next_bit(set->bits, set->end, page);
+	*page = find_next_bit(set->bits, set->end, from);
+	return true;
 }

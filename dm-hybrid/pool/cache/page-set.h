@@ -25,10 +25,7 @@ void hy_page_set_exit(struct hy_page_set *set);
 bool hy_page_set_add(struct hy_page_set *set, u32 page);
 void hy_page_set_clear(struct hy_page_set *set);
 
-/* The first member from @page on, or ->end. */
-u32 hy_page_set_next(const struct hy_page_set *set, u32 page);
-
-#define hy_for_each_page(page, set) \
-	for ((page) = 0; ((page) = hy_page_set_next(set, page)) < (set)->end; (page)++)
+/* Moves *@page on to the first member that is not below it.  Returns false if there is none. */
+bool hy_page_set_next(const struct hy_page_set *set, u32 *page);
 
 #endif

@@ -186,7 +186,7 @@ SEGMENTS_TEST(set_of_pages_agrees_with_an_array, BIT(CACHE_THROUGH), 10)
 			sim_assert(hy_page_set_add(&set, page) == !in[page]);
 			in[page] = true;
 		}
-		hy_for_each_page(page, &set) {
+		for (page = 0; hy_page_set_next(&set, &page); page++) {
 			sim_assert(in[page]);
 			in[page] = false;
 		}

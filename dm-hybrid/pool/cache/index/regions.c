@@ -43,7 +43,9 @@ bool hy_regions_next(const struct hy_regions *regions, struct hy_stretch *stretc
 
 		next = min((line | within) + 1, end);
 		if (count) {
-			*stretch = (struct hy_stretch){ line, next, min_t(u64, count, next - line) };
+			stretch->first = line;
+			stretch->end = next;
+			stretch->most = min_t(u64, count, next - line);
 			return true;
 		}
 	}

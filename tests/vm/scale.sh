@@ -12,10 +12,12 @@ test_a_discard_of_20_tb_skips_what_is_not_cached() { # virtual_time each=associa
 	warm v 10T 1M
 	used=$(status v cache_used)
 
+	# The clock leaps while the host supplies a program, so load that first.
+	blkdiscard -f -o 1G -l 4K "$DM/v"
 	began=$(milliseconds)
 	blkdiscard -f -o 1G "$DM/v"
 	took=$(($(milliseconds) - began))
 	note "$took ms"
-	((took < 1000))
+	((took < 500))
 	assert_status v "cache_used >= 4096 && cache_used <= $used - 256"
 }

@@ -34,7 +34,8 @@ static int build(struct hy_cache *cache, struct hy_members *members, char **erro
 	hy_unproven_init(&cache->unproven, &cache->map, cache->queue);
 	hy_stranded_init(&cache->stranded, cells);
 
-	r = hy_ssd_exists(ssd) ? hy_cells_alloc(cells, &ssd->member->super) : 0;
+	r = hy_ssd_exists(ssd) ? hy_cells_alloc(cells, &ssd->member->super,
+						members->origin->sectors) : 0;
 	r = r ?: hy_claims_init(&cache->claims, cells, ssd->device, members->settings);
 	if (r || !hy_ssd_exists(ssd))
 		return r;

@@ -43,10 +43,10 @@ void hy_cells_init(struct hy_cells *cells)
 	seqlock_init(&cells->lock);
 }
 
-int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super)
+int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super, sector_t sectors)
 {
 	struct hy_segments *segments = hy_has_segments(super) ? &cells->segments : NULL;
-	u64 lines = DIV_ROUND_UP_ULL(super->volume_sectors, HY_BLOCK_SECTORS << super->line_shift);
+	u64 lines = DIV_ROUND_UP_ULL(sectors, HY_BLOCK_SECTORS << super->line_shift);
 
 	cells->count = hy_nr_cells(super);
 	cells->nr_transit = transit_slots(super);

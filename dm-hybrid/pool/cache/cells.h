@@ -86,9 +86,12 @@ bool hy_cells_can_address(const struct hy_super *super, u64 blocks);
 /* The DRAM that hy_cells_alloc() takes. */
 u64 hy_cells_bytes(const struct hy_super *super);
 
-/* hy_cells_init() makes no cells.  hy_cells_alloc() adds them, and may sleep. */
+/*
+ * hy_cells_init() makes no cells.  hy_cells_alloc() adds them, and may sleep.  @sectors is the
+ * volume's size, which the superblock lacks if the volume is new or has grown.
+ */
 void hy_cells_init(struct hy_cells *cells);
-int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super);
+int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super, sector_t sectors);
 void hy_cells_exit(struct hy_cells *cells);
 
 /*

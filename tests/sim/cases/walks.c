@@ -57,12 +57,11 @@ static struct bare *make_bare(enum hy_layout layout, u32 cells, unsigned int shi
 		.layout = layout,
 		.line_shift = shift,
 		.nr_slots = cells >> shift,
-		.volume_sectors = blocks * HY_BLOCK_SECTORS,
 	};
 	bare->blocks = arena_zalloc(cells * sizeof(*bare->blocks));
 	bare->states = arena_zalloc(cells);
 	hy_cells_init(&bare->cells);
-	sim_assert(!hy_cells_alloc(&bare->cells, &bare->super));
+	sim_assert(!hy_cells_alloc(&bare->cells, &bare->super, blocks * HY_BLOCK_SECTORS));
 	return bare;
 }
 

@@ -70,6 +70,29 @@ bool hy_map_page_get(const struct hy_super *super, const struct hy_disk_map_page
 	return hy_packing_is_valid(super, entry->packing);
 }
 
+bool hy_map_page_get_plain(const struct hy_super *super, const struct hy_disk_map_page *page,
+			   unsigned int count, const struct hy_map_columns *columns)
+{
+	const struct hy_disk_map_entry *disk = page->entries, *end = disk + count;
+	u64 limit = super->volume_sectors / HY_BLOCK_SECTORS;
+	struct hy_map_columns next = *columns;
+
+	if (hy_compresses(super))
+		return false;
+	for (; disk < end; disk++) {
+		u64 word = le64_to_cpu(disk->word), block = word & HY_MAP_BLOCK_MASK;
+		u8 state = word >> HY_MAP_STATE_SHIFT;
+
+		if (state > HY_MAP_DIRTY || block >= limit)
+			return false;
+		*next.states++ = state;
+		*next.metadata++ = state && word & HY_MAP_METADATA;
+		*next.blocks++ = state ? block : ~0ULL;
+		*next.checksums++ = le32_to_cpu(disk->checksum);
+	}
+	return true;
+}
+
 static u32 page_checksum(const struct hy_disk_map_page *page)
 {
 	return hy_checksum((const u8 *)page + sizeof(page->checksum),
@@ -95,13 +118,14 @@ int hy_map_page_choose(const struct hy_disk_map_page *const copies[2], u64 id, u
 		       bool *repair)
 {
 	bool first = page_is_valid(copies[0], id, number);
-	bool second = page_is_valid(copies[1], id, number);
-
 	/*
 	 * Copies with equal write counts can still differ, because clean entries may change
 	 * between the two writes of one commit.  So compare their contents.
 	 */
-	*repair = first != second || (first && memcmp(copies[0], copies[1], sizeof(*copies[0])));
+	bool equal = !memcmp(copies[0], copies[1], sizeof(*copies[0]));
+	bool second = equal ? first : page_is_valid(copies[1], id, number);
+
+	*repair = !equal && (first || second);
 	if (first && second)
 		return le64_to_cpu(copies[1]->writes) > le64_to_cpu(copies[0]->writes);
 	if (first || second)

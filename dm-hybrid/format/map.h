@@ -30,6 +30,21 @@ void hy_map_page_set(const struct hy_super *super, struct hy_disk_map_page *page
 bool hy_map_page_get(const struct hy_super *super, const struct hy_disk_map_page *page,
 		     unsigned int number, struct hy_map_entry *entry);
 
+/* Arrays with an element for each entry of a page. */
+struct hy_map_columns {
+	u8 *states;
+	bool *metadata;
+	u64 *blocks;		/* all ones for an empty entry */
+	u32 *checksums;
+};
+
+/*
+ * A faster way to get the first @count entries, for the common page.  It gives up halfway, and
+ * returns false, at an entry that is packed, lost or malformed.
+ */
+bool hy_map_page_get_plain(const struct hy_super *super, const struct hy_disk_map_page *page,
+			   unsigned int count, const struct hy_map_columns *columns);
+
 /* Fills in the header and the checksum of a page, once its entries are set. */
 void hy_map_page_seal(struct hy_disk_map_page *page, u64 id, u32 number, u64 writes);
 

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/slab.h>
+
 #include "pool/cache/cells.h"
 
 /* Enough for all fills in flight, or for two batches. */
@@ -14,6 +16,11 @@ static u32 index_slots(const struct hy_super *super)
 	return super->nr_slots + transit_slots(super);
 }
 
+static u64 nr_chunks(const struct hy_super *super)
+{
+	return DIV_ROUND_UP_ULL((u64)index_slots(super) << super->line_shift, HY_CHUNK_CELLS);
+}
+
 bool hy_cells_can_address(const struct hy_super *super, u64 blocks)
 {
 	return hy_index_can_address(super->layout, index_slots(super), super->line_shift, blocks);
@@ -22,7 +29,8 @@ bool hy_cells_can_address(const struct hy_super *super, u64 blocks)
 u64 hy_cells_bytes(const struct hy_super *super)
 {
 	u64 bytes = hy_index_bytes(super->layout, index_slots(super), super->line_shift) +
-		    hy_policy_bytes(super->layout, index_slots(super)) + hy_changes_bytes(super);
+		    hy_policy_bytes(super->layout, index_slots(super)) + hy_changes_bytes(super) +
+		    hy_regions_bytes(super->nr_slots) + nr_chunks(super) * sizeof(u16);
 
 	if (hy_has_segments(super))
 		bytes += hy_segments_bytes(super->nr_slots, super->segment_shift, super->line_shift,
@@ -35,19 +43,24 @@ void hy_cells_init(struct hy_cells *cells)
 	seqlock_init(&cells->lock);
 }
 
-int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super)
+int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super, sector_t sectors)
 {
 	struct hy_segments *segments = hy_has_segments(super) ? &cells->segments : NULL;
+	u64 lines = DIV_ROUND_UP_ULL(sectors, HY_BLOCK_SECTORS << super->line_shift);
 
 	cells->count = hy_nr_cells(super);
 	cells->nr_transit = transit_slots(super);
 	cells->super = super;
 	cells->member_id = super->id;
 	cells->dirty_room = hy_data_blocks(super) << HY_BLOCK_SHIFT;
+	cells->nr_unsettled = hy_index_alloc_array(nr_chunks(super), sizeof(u16));
+	if (!cells->nr_unsettled)
+		return -ENOMEM;
 	if (segments && hy_segments_init(segments, super->nr_slots, super->segment_shift,
 					 super->line_shift, hy_compresses(super)))
 		return -ENOMEM;
 	return hy_index_init(&cells->index, super->layout, index_slots(super), super->line_shift) ?:
+	       hy_regions_init(&cells->index.regions, super->nr_slots, lines) ?:
 	       hy_policy_init(&cells->policy, &cells->index, segments) ?:
 	       hy_changes_init(&cells->changes, super);
 }
@@ -56,8 +69,10 @@ void hy_cells_exit(struct hy_cells *cells)
 {
 	hy_changes_exit(&cells->changes);
 	hy_policy_exit(&cells->policy);
+	hy_regions_exit(&cells->index.regions);
 	hy_index_exit(&cells->index);
 	hy_segments_exit(&cells->segments);
+	kvfree(cells->nr_unsettled);
 }
 
 static unsigned int line_blocks(struct hy_cells *cells)
@@ -245,7 +260,56 @@ static void count_slot(struct hy_cells *cells, u32 slot, unsigned long before, u
 	WRITE_ONCE(cells->dirty_bytes, cells->dirty_bytes + dirtied * bytes);
 }
 
-/* Every change of a cell's state is made here.  Returns the states in its slot afterwards. */
+static void count_unsettled(struct hy_cells *cells, hy_cell_t cell, int change)
+{
+	u16 *count = &cells->nr_unsettled[hy_cell_nr(cell) / HY_CHUNK_CELLS];
+
+	if (change)
+		WRITE_ONCE(*count, *count + change);
+}
+
+/* The @count cells from @first on lie in one chunk, and in one segment if there are segments. */
+static void count_loaded(struct hy_cells *cells, hy_cell_t first, unsigned int count)
+{
+	u32 tally[HY_NR_CELL_STATES] = {}, slot = hy_cells_slot_of(cells, first);
+	u32 end = slot + (count >> cells->index.line_shift);
+	unsigned int state;
+
+	hy_index_tally(&cells->index, first, count, tally);
+	if (tally[HY_CELL_EMPTY] == count)
+		return;
+	for (state = 0; state < HY_NR_CELL_STATES; state++) {
+		cells->nr_in_state[state] += tally[state];
+		if (hy_cell_state_in(state, HY_CELLS_UNSETTLED))
+			count_unsettled(cells, first, tally[state]);
+	}
+
+	if (cells->index.line_shift || cells->segments.packings) {
+		for (; slot < end; slot++)
+			count_slot(cells, slot, BIT(HY_CELL_EMPTY),
+				   hy_index_states(&cells->index, slot));
+		return;
+	}
+
+	/* Each slot is one whole block, so the tally says all. */
+	cells->dirty_bytes += (u64)tally[HY_CELL_DIRTY] << HY_BLOCK_SHIFT;
+	if (hy_cells_have_segments(cells))
+		hy_segments_use_bytes(&cells->segments, slot,
+				      (count - tally[HY_CELL_EMPTY]) << HY_BLOCK_SHIFT);
+}
+
+void hy_cells_count_loaded(struct hy_cells *cells, u64 chunk)
+{
+	u64 cell = chunk * HY_CHUNK_CELLS, end = min(cell + HY_CHUNK_CELLS, cells->count);
+	unsigned int step = end - cell;
+
+	if (hy_cells_have_segments(cells))
+		step = min(step, 1U << (cells->segments.slot_shift + cells->index.line_shift));
+	for (; cell < end; cell += step)
+		count_loaded(cells, hy_cell(cell), step);
+}
+
+/* Every change of a cell's state after the load is made here.  Returns its slot's new states. */
 static unsigned long put_state(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state to)
 {
 	enum hy_cell_state from = hy_index_state(&cells->index, cell);
@@ -265,6 +329,8 @@ static unsigned long put_state(struct hy_cells *cells, hy_cell_t cell, enum hy_c
 
 	cells->nr_in_state[from]--;
 	cells->nr_in_state[to]++;
+	count_unsettled(cells, cell, hy_cell_state_in(to, HY_CELLS_UNSETTLED) -
+				     hy_cell_state_in(from, HY_CELLS_UNSETTLED));
 	count_slot(cells, slot, before, after);
 	if (changes_map(from, to))
 		hy_changes_note_cell(&cells->changes, cell,

@@ -36,6 +36,9 @@
 #include "pool/cache/changes.h"
 #include "pool/cache/policy/policy.h"
 
+/* A search for dirty or lost cells skips whole chunks of so many cells. */
+#define HY_CHUNK_CELLS 4096U
+
 struct hy_cells {
 	/* Constant.  Without an SSD there are no cells, and every lookup misses. */
 	u64 count;
@@ -47,6 +50,7 @@ struct hy_cells {
 	/* Guards the rest.  Interrupts take it too. */
 	seqlock_t lock;
 	u64 nr_in_state[HY_NR_CELL_STATES];	/* not kept for HY_CELL_EMPTY */
+	u16 *nr_unsettled;		/* in each chunk; needs no lock to read */
 	u64 dirty_bytes;		/* of slots with a dirty cell; needs no lock to read */
 	u64 dirty_room;			/* that they could take; likewise */
 	unsigned int rewrites;		/* counts the times that a cell has become dirty */
@@ -82,10 +86,19 @@ bool hy_cells_can_address(const struct hy_super *super, u64 blocks);
 /* The DRAM that hy_cells_alloc() takes. */
 u64 hy_cells_bytes(const struct hy_super *super);
 
-/* hy_cells_init() makes no cells.  hy_cells_alloc() adds them, and may sleep. */
+/*
+ * hy_cells_init() makes no cells.  hy_cells_alloc() adds them, and may sleep.  @sectors is the
+ * volume's size, which the superblock lacks if the volume is new or has grown.
+ */
 void hy_cells_init(struct hy_cells *cells);
-int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super);
+int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super, sector_t sectors);
 void hy_cells_exit(struct hy_cells *cells);
+
+/*
+ * A load fills the index directly.  It then calls this once for each chunk, to make the counts
+ * that every later change keeps up.  Nobody else uses the cells yet.
+ */
+void hy_cells_count_loaded(struct hy_cells *cells, u64 chunk);
 
 static inline bool hy_view_is(const struct hy_cell_view *view, unsigned long states)
 {

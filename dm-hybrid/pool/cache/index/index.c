@@ -23,7 +23,9 @@
 #include <linux/errno.h>
 #include <linux/hash.h>
 #include <linux/limits.h>
+#include <linux/log2.h>
 #include <linux/math64.h>
+#include <linux/minmax.h>
 #include <linux/slab.h>
 #include <linux/string.h>
 #include <linux/vmalloc.h>
@@ -32,6 +34,7 @@
 
 #define SLOTS_PER_BUCKET	4U
 #define ENTRY_BITS		48U
+#define EACH_CELL		0x1111111111111111ULL	/* times a state, fills a group with it */
 
 /* The low link_bits are the link to the next slot.  The bits above them are the quotient. */
 struct hy_index_entry {
@@ -50,7 +53,7 @@ static unsigned int link_bits_for(u32 nr_slots)
 
 static u64 state_bytes(u64 cells)
 {
-	return (cells + 1) / 2;
+	return (cells + HY_GROUP_CELLS - 1) / HY_GROUP_CELLS * sizeof(u64);
 }
 
 bool hy_index_can_address(enum hy_layout layout, u32 nr_slots, unsigned int line_shift,
@@ -100,6 +103,7 @@ int hy_index_init(struct hy_index *index, enum hy_layout layout, u32 nr_slots,
 		.nr_slots = nr_slots,
 		.nr_buckets = buckets_for(nr_slots),
 		.link_bits = link_bits_for(nr_slots),
+		.link_mask = BIT_ULL(link_bits_for(nr_slots)) - 1,
 	};
 	index->checksums = hy_index_alloc_array(cells, sizeof(u32));
 	index->states = hy_index_alloc_array(state_bytes(cells), 1);
@@ -126,7 +130,7 @@ void hy_index_exit(struct hy_index *index)
 	memset(index, 0, sizeof(*index));
 }
 
-static u64 read_entry(const struct hy_index *index, u32 slot)
+static inline u64 read_entry(const struct hy_index *index, u32 slot)
 {
 	const u16 *words = index->entries[slot].words;
 
@@ -134,7 +138,7 @@ static u64 read_entry(const struct hy_index *index, u32 slot)
 	       (u64)READ_ONCE(words[2]) << 32;
 }
 
-static void write_entry(struct hy_index *index, u32 slot, u64 quotient, u32 link)
+static inline void write_entry(struct hy_index *index, u32 slot, u64 quotient, u32 link)
 {
 	u64 entry = quotient << index->link_bits | link;
 	u16 *words = index->entries[slot].words;
@@ -146,7 +150,7 @@ static void write_entry(struct hy_index *index, u32 slot, u64 quotient, u32 link
 
 static u32 link_of(const struct hy_index *index, u64 entry)
 {
-	return entry & ((1ULL << index->link_bits) - 1);
+	return entry & index->link_mask;
 }
 
 static u64 quotient_of(const struct hy_index *index, u64 entry)
@@ -164,7 +168,7 @@ static u32 rotation(const struct hy_index *index, u64 quotient)
 	return (u64)hash_64(quotient, 32) * index->nr_buckets >> 32;
 }
 
-static u32 bucket_of_line(const struct hy_index *index, u64 line, u64 *quotient)
+static inline u32 bucket_of_line(const struct hy_index *index, u64 line, u64 *quotient)
 {
 	u32 bucket;
 
@@ -247,10 +251,8 @@ u64 hy_index_line(const struct hy_index *index, u32 slot)
 	return quotient * index->nr_buckets + (bucket - turn);
 }
 
-void hy_index_insert(struct hy_index *index, u32 slot, u64 line)
+static inline void put_line(struct hy_index *index, u32 slot, u64 line)
 {
-	WARN_ON_ONCE(hy_index_is_used(index, slot));
-	WARN_ON_ONCE(!hy_index_fits(index, slot, line));
 	if (index->layout == HY_LAYOUT_DIRECT) {
 		WRITE_ONCE(index->tags[slot], div_u64(line, index->nr_slots) + 1);
 	} else {
@@ -261,6 +263,14 @@ void hy_index_insert(struct hy_index *index, u32 slot, u64 line)
 		write_entry(index, slot, quotient, first ? first : 1 + index->nr_slots + bucket);
 		WRITE_ONCE(index->heads[bucket], slot + 1);
 	}
+}
+
+void hy_index_insert(struct hy_index *index, u32 slot, u64 line)
+{
+	WARN_ON_ONCE(hy_index_is_used(index, slot));
+	WARN_ON_ONCE(!hy_index_fits(index, slot, line));
+	put_line(index, slot, line);
+	hy_regions_add(&index->regions, line, 1);
 	index->used_slots++;
 }
 
@@ -287,6 +297,8 @@ void hy_index_remove(struct hy_index *index, u32 slot)
 	unsigned int i;
 
 	WARN_ON_ONCE(!hy_index_is_used(index, slot));
+	if (index->regions.counts)
+		hy_regions_add(&index->regions, hy_index_line(index, slot), -1);
 	if (index->layout == HY_LAYOUT_DIRECT)
 		WRITE_ONCE(index->tags[slot], 0);
 	else
@@ -300,15 +312,140 @@ void hy_index_relink(struct hy_index *index, u32 from, u32 to)
 {
 	u64 line = hy_index_line(index, from);
 
+	WARN_ON_ONCE(hy_index_is_used(index, to));
+	/* The region's count is read without a lock, so it must not dip. */
 	unchain(index, from);
-	index->used_slots--;
-	hy_index_insert(index, to, line);
+	put_line(index, to, line);
 }
 
-u64 hy_index_swap_stash(struct hy_index *index, u32 slot, u64 value)
+struct hy_sieve hy_index_sieve(const struct hy_index *index, unsigned long states, u64 first,
+			       u64 last)
 {
-	u64 old = read_entry(index, slot);
+	u32 divisor = index->layout == HY_LAYOUT_DIRECT ? index->nr_slots : index->nr_buckets;
+	/* Each of the states has a bit at least as high as the top bit of the lowest. */
+	unsigned int top = ilog2(ilog2(states & -states));
 
-	write_entry(index, slot, quotient_of(index, value), link_of(index, value));
-	return old;
+	WARN_ON_ONCE(hy_cell_state_in(HY_CELL_EMPTY, states));
+	return (struct hy_sieve) {
+		.states = states,
+		.state_bits = (0xf >> top << top) * EACH_CELL,
+		.least = div_u64(first, divisor),
+		.most = div_u64(last, divisor),
+	};
+}
+
+u64 hy_index_next_group(const struct hy_index *index, const struct hy_sieve *sieve, u64 group,
+			u64 end)
+{
+	const u64 *words = (const u64 *)index->states;
+
+	while (group < end && !(READ_ONCE(words[group]) & sieve->state_bits))
+		group++;
+	return group;
+}
+
+unsigned long hy_index_sift(const struct hy_index *index, const struct hy_sieve *sieve, u64 group)
+{
+	unsigned long passed = 0;
+	unsigned int i;
+
+	/* The last group is filled up with empty cells, which have no slot. */
+	for (i = 0; i < HY_GROUP_CELLS; i++) {
+		u64 quotient, cell = group * HY_GROUP_CELLS + i;
+		u32 slot = cell >> index->line_shift;
+
+		if (!hy_cell_state_in(hy_index_state(index, hy_cell(cell)), sieve->states))
+			continue;
+		if (index->layout == HY_LAYOUT_DIRECT)
+			quotient = READ_ONCE(index->tags[slot]) - 1;
+		else
+			quotient = quotient_of(index, read_entry(index, slot));
+		if (quotient >= sieve->least && quotient <= sieve->most)
+			passed |= BIT(i);
+	}
+	return passed;
+}
+
+void hy_index_fill(struct hy_index *index, u32 first, const u64 *lines, unsigned int count)
+{
+	/* The compiler knows that no store changes a copy, and can keep that in registers. */
+	struct hy_index copy = *index;
+	unsigned int i;
+
+	for (i = 0; i < count; i++) {
+		if (lines[i] == HY_NO_LINE)
+			continue;
+		hy_regions_add(&copy.regions, lines[i], 1);
+		put_line(&copy, first + i, lines[i]);
+		copy.used_slots++;
+	}
+	index->used_slots = copy.used_slots;
+}
+
+void hy_index_set_states(struct hy_index *index, hy_cell_t first, unsigned int count,
+			 const u8 *codes, const u8 *table)
+{
+	u8 *pair = &index->states[hy_cell_nr(first) / 2];
+	const u8 *end = codes + (count & ~1U);
+
+	for (; codes < end; codes += 2)
+		*pair++ = table[codes[0]] | table[codes[1]] << 4;
+	if (count % 2)
+		hy_index_set_state(index, hy_cell_add(first, count - 1), table[*codes]);
+}
+
+static bool has_double(const struct hy_index *index, u32 slot, u32 slots[2])
+{
+	slots[0] = find_in_chain(index, hy_index_line(index, slot));
+	slots[1] = slot;
+	return slots[0] != slot;
+}
+
+/* Each step along a chain is a miss in the CPU's cache.  Taking turns lets those overlap. */
+bool hy_index_find_double(const struct hy_index *index, u32 bucket, u32 slots[2])
+{
+	const u32 *head = index->heads + bucket;
+	unsigned int count = min(HY_BUCKETS_AT_ONCE, index->nr_buckets - bucket);
+	struct chain {
+		u64 seen;		/* a bit for each quotient so far, modulo 64 */
+		u32 link;
+	} chains[HY_BUCKETS_AT_ONCE], *chain, *end = chains, *left;
+
+	for (; count--; head++) {
+		end->seen = 0;
+		end->link = *head;
+		end += !!*head;
+	}
+	for (; end > chains; end = left) {
+		for (chain = chains, left = chains; chain < end; chain++) {
+			u64 entry = read_entry(index, chain->link - 1);
+			u64 bit = BIT_ULL(quotient_of(index, entry) % 64);
+
+			if (chain->seen & bit && has_double(index, chain->link - 1, slots))
+				return true;
+			left->seen = chain->seen | bit;
+			left->link = link_of(index, entry);
+			left += left->link <= index->nr_slots;
+		}
+	}
+	return false;
+}
+
+void hy_index_tally(const struct hy_index *index, hy_cell_t first, unsigned int count, u32 *tally)
+{
+	const u64 *words = (const u64 *)index->states;
+	u64 cell = hy_cell_nr(first), end = cell + count;
+
+	while (cell < end) {
+		enum hy_cell_state state = hy_index_state(index, hy_cell(cell));
+		u64 group = READ_ONCE(words[cell / HY_GROUP_CELLS]);
+		u64 next = min(end, (cell | (HY_GROUP_CELLS - 1)) + 1);
+
+		if (group == state * EACH_CELL)
+			tally[state] += next - cell;
+		else
+			for (; cell < next; cell++)
+				tally[hy_index_state(index, hy_cell(cell))]++;
+		cell = next;
+	}
 }

@@ -16,25 +16,29 @@
 #include <linux/types.h>
 
 #include "format/units.h"
+#include "pool/cache/index/regions.h"
 #include "pool/cache/index/state.h"
 
 #define HY_NO_SLOT ((u32)~0U)
+#define HY_NO_LINE (~0ULL)
 
 struct hy_index {
 	enum hy_layout layout;
 	unsigned int line_shift;	/* a line has 1 << line_shift blocks */
 	u32 nr_slots;
 	u32 used_slots;
+	u32 nr_buckets;
 
 	u32 *checksums;		/* one for each cell */
 	u8 *states;		/* half a byte for each cell */
+	struct hy_regions regions;	/* kept if the owner sets it up, before the first line */
 
 	/* The rest is private to index.c. */
 	u32 *tags;		/* direct: one for each slot */
 	struct hy_index_entry *entries;	/* associative: one for each slot */
 	u32 *heads;		/* associative: one for each bucket */
-	u32 nr_buckets;
 	unsigned int link_bits;
+	u32 link_mask;
 };
 
 /* Can an index of this shape store the number of every line in an origin of @origin_blocks? */
@@ -76,10 +80,50 @@ void hy_index_remove(struct hy_index *index, u32 slot);
 void hy_index_relink(struct hy_index *index, u32 from, u32 to);
 
 /*
- * Before a line is put in an associative slot, a load may keep a value of up to 48 bits there.
- * It must set that back to 0 before any other call looks at the slot.
+ * For a load: puts each of @lines that is not HY_NO_LINE in its slot, counting from @first.  The
+ * slots must be unused and the lines must fit them.  But a load may put a line in several slots,
+ * here or with hy_index_insert().  It must then remove all but one before it looks any line up.
  */
-u64 hy_index_swap_stash(struct hy_index *index, u32 slot, u64 value);
+void hy_index_fill(struct hy_index *index, u32 first, const u64 *lines, unsigned int count);
+
+/* For a load: cell @first + n gets the state @table[@codes[n]].  @first is even. */
+void hy_index_set_states(struct hy_index *index, hy_cell_t first, unsigned int count,
+			 const u8 *codes, const u8 *table);
+
+#define HY_BUCKETS_AT_ONCE 32U
+
+/*
+ * Looks for a line that is in two @slots, in HY_BUCKETS_AT_ONCE of the ->nr_buckets from @bucket
+ * on.  Only for the associative layout.
+ */
+bool hy_index_find_double(const struct hy_index *index, u32 bucket, u32 slots[2]);
+
+/* Adds to @tally how many of the @count cells from @first on are in each state. */
+void hy_index_tally(const struct hy_index *index, hy_cell_t first, unsigned int count, u32 *tally);
+
+/* Cells are searched in aligned groups, whose states fill one word. */
+#define HY_GROUP_CELLS 16U
+
+/* What a search is for.  Only hy_index_sieve() fills it in. */
+struct hy_sieve {
+	unsigned long states;
+	u64 state_bits;			/* a group with none of these has no such state */
+	u64 least, most;		/* quotients */
+};
+
+/* For cells in @states, but not HY_CELL_EMPTY, whose lines are from @first to @last. */
+struct hy_sieve hy_index_sieve(const struct hy_index *index, unsigned long states, u64 first,
+			       u64 last);
+
+/* The first group from @group on that may have a cell in the sieve's states, or else @end. */
+u64 hy_index_next_group(const struct hy_index *index, const struct hy_sieve *sieve, u64 group,
+			u64 end);
+
+/*
+ * A bit for each cell of @group that passes @sieve.  This follows no chain, so lines outside the
+ * sieve's range may pass too.
+ */
+unsigned long hy_index_sift(const struct hy_index *index, const struct hy_sieve *sieve, u64 group);
 
 /* The cell at @offset within @slot. */
 static inline hy_cell_t hy_index_cell(const struct hy_index *index, u32 slot, unsigned int offset)

@@ -22,6 +22,9 @@
 #define u64	uint64_t
 #define s64	int64_t
 
+#define U16_MAX	UINT16_MAX
+#define U32_MAX	UINT32_MAX
+
 #define __packed			__attribute__((packed))
 #define __force
 #define WARN_ON_ONCE(condition)		assert(!(condition))

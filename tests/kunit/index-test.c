@@ -128,7 +128,7 @@ static void stays_within_its_memory(struct kunit *test)
 	u64 tenths = layout == HY_LAYOUT_DIRECT ? 96 : 155, slots;
 
 	for (slots = 1 << 16; slots <= HY_MAX_CACHE_SLOTS; slots *= 2) {
-		u64 bytes = hy_index_bytes(layout, slots, 0) + hy_policy_bytes(layout, slots);
+		u64 bytes = hy_index_bytes(layout, slots, 0) + hy_policy_bytes(layout, slots, 0);
 
 		KUNIT_EXPECT_LE(test, bytes * 10, slots * tenths);
 	}
@@ -140,7 +140,7 @@ static void segments_fit_in_15_bytes_a_block(struct kunit *test)
 
 	for (slots = 1 << 22; slots <= 1 << 30; slots *= 2)
 		KUNIT_EXPECT_LE(test, hy_index_bytes(HY_LAYOUT_ASSOCIATIVE, slots, 0) +
-				      hy_policy_bytes(HY_LAYOUT_ASSOCIATIVE, slots) +
+				      hy_policy_bytes(HY_LAYOUT_ASSOCIATIVE, slots, 0) +
 				      hy_segments_bytes(slots, HY_MAX_SEGMENT_SHIFT, 0, false),
 				15 * slots);
 }

@@ -342,7 +342,7 @@ int cache_init(struct cache *cache, const struct setup *setup, struct outcome *o
 
 	*outcome = (struct outcome) {
 		.dram_bytes = hy_index_bytes(setup->layout, shape.slots, setup->line_shift) +
-			      hy_policy_bytes(setup->layout, shape.slots),
+			      hy_policy_bytes(setup->layout, shape.slots, setup->line_shift),
 		.has_segments = shape.segments,
 	};
 	if (shape.segments) {

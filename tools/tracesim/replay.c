@@ -90,6 +90,11 @@ static void read_misses(struct cache *cache, u64 start, u64 end, unsigned int co
 	before = min(before, block);
 	after = min(after, HY_MAX_ORIGIN_BLOCKS - block - count);
 	hy_streams_skip(&cache->streams, after * HY_BLOCK_SECTORS);
+	if (visit.sequential && hy_policy_stream(&cache->policy, hy_block(block), count,
+						 hy_streams_id(&cache->streams))) {
+		visit.sequential = false;
+		visit.flags |= HY_REF_AGAIN;
+	}
 
 	read_around(cache, block - before, before);
 	for (i = 0; i < count; i++)

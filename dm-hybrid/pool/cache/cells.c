@@ -22,7 +22,8 @@ bool hy_cells_can_address(const struct hy_super *super, u64 blocks)
 u64 hy_cells_bytes(const struct hy_super *super)
 {
 	u64 bytes = hy_index_bytes(super->layout, index_slots(super), super->line_shift) +
-		    hy_policy_bytes(super->layout, index_slots(super)) + hy_changes_bytes(super);
+		    hy_policy_bytes(super->layout, index_slots(super), super->line_shift) +
+		    hy_changes_bytes(super);
 
 	if (hy_has_segments(super))
 		bytes += hy_segments_bytes(super->nr_slots, super->segment_shift, super->line_shift,

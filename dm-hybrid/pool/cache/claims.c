@@ -50,6 +50,19 @@ static enum hy_verdict choose_victim(struct hy_cells *cells, enum hy_admission a
 	return verdict;
 }
 
+/*
+ * The policy sees only the segments that are free now.  Lines in transit will take some of them, so
+ * a stream must leave that much, or reclaim would make up for it with other data.
+ */
+static bool stream_has_room(const struct hy_cells *cells)
+{
+	const struct hy_segments *segments = &cells->segments;
+	u64 wanted = hy_segments_target(segments) + segments->spare;
+
+	return (u64)(segments->nr_free + segments->nr_trimming) * segments->bytes >
+	       wanted * segments->bytes + (u64)cells->transit_used * segments->line_bytes;
+}
+
 /* Segments: the policy only says yes or no, and reclaim makes the room. */
 static enum hy_verdict choose_next(struct hy_cells *cells, enum hy_admission admission,
 				   const struct hy_reference *reference, u32 *slot)
@@ -80,7 +93,8 @@ static enum hy_verdict admit_line(struct hy_claims *claims, struct hy_reference 
 	enum hy_verdict verdict;
 	u32 slot;
 
-	if (reference->sequential)
+	if (reference->sequential ||
+	    (segments && (reference->flags & HY_REF_AGAIN) && !stream_has_room(cells)))
 		return HY_REJECTED_SEQUENTIAL;
 
 	verdict = (segments ? choose_next : choose_victim)(cells, admission, reference, &slot);

@@ -119,6 +119,11 @@ void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct b
 	if (!reference.sequential && hy_setting(cached->settings, HY_KEY_READ_AROUND))
 		hy_policy_around(&cache->cells.policy, hy_block(first), nr, &before, &after);
 	hy_streams_skip(&cached->streams, after * HY_BLOCK_SECTORS);
+	if (reference.sequential && hy_policy_stream(&cache->cells.policy, hy_block(first), nr,
+						     hy_streams_id(&cached->streams))) {
+		reference.sequential = false;
+		reference.flags |= HY_REF_AGAIN;
+	}
 	write_sequnlock_irq(&cache->cells.lock);
 	before = min_t(u64, before, first);
 	after = min_t(u64, after, blocks - first - nr);

@@ -15,11 +15,12 @@
 #define HY_REF_FORCE		BIT(2)	/* wants a slot, however seldom it has been read */
 #define HY_REF_SPARE		BIT(3)	/* wants a slot only if one is unused */
 #define HY_REF_AROUND		BIT(4)	/* nobody asked for it: it is a neighbour of a miss */
+#define HY_REF_AGAIN		BIT(5)	/* a stream that is read again, which may displace nothing */
 
 /* The order matters: if slots are refused for several reasons, the first listed is reported. */
 enum hy_verdict {
 	HY_ADMITTED,
-	HY_REJECTED_SEQUENTIAL,	/* it has HY_REF_SPARE, and found no unused slot */
+	HY_REJECTED_SEQUENTIAL,	/* it is part of a stream, and found no unused slot */
 	HY_REJECTED_FREQUENCY,	/* it is worth too little to evict another line */
 	HY_REJECTED_METADATA,	/* it would have to evict protected metadata */
 	HY_REJECTED_BUSY,	/* no evictable slot was found */

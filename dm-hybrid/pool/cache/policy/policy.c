@@ -18,15 +18,18 @@
 #include "pool/cache/policy/fixed.h"
 #include "pool/cache/policy/policy.h"
 #include "pool/cache/policy/segmented.h"
+#include "pool/cache/policy/trail.h"
 
 /* From this price on, the direct layout admits only a line that has missed before. */
 #define THRIFTY_PRICE	(HY_PRICE_OF_A_READ / 4)
 
-u64 hy_policy_bytes(enum hy_layout layout, u32 nr_slots)
+u64 hy_policy_bytes(enum hy_layout layout, u32 nr_slots, unsigned int line_shift)
 {
+	u64 common = hy_around_bytes() + hy_trail_bytes((u64)nr_slots << line_shift);
+
 	if (layout == HY_LAYOUT_DIRECT)
-		return hy_around_bytes() + hy_direct_bytes(nr_slots);
-	return hy_around_bytes() + hy_associative_bytes(nr_slots) +
+		return common + hy_direct_bytes(nr_slots);
+	return common + hy_associative_bytes(nr_slots) +
 	       max(hy_fixed_bytes(nr_slots), hy_segmented_bytes());
 }
 
@@ -58,7 +61,8 @@ int hy_policy_init(struct hy_policy *policy, const struct hy_index *index,
 	};
 	hy_budget_init(&policy->budget);
 	policy->around = hy_around_create(index, policy->nr_slots);
-	if (policy->around && create_layout(policy))
+	policy->trail = hy_trail_create((u64)policy->nr_slots << index->line_shift);
+	if (policy->around && policy->trail && create_layout(policy))
 		return 0;
 
 	hy_policy_exit(policy);
@@ -71,6 +75,7 @@ void hy_policy_exit(struct hy_policy *policy)
 	kvfree(policy->fixed);
 	kvfree(policy->associative);
 	kvfree(policy->direct);
+	kvfree(policy->trail);
 	kvfree(policy->around);
 	memset(policy, 0, sizeof(*policy));
 }
@@ -174,12 +179,34 @@ static bool can_afford(const struct hy_policy *policy, const struct hy_candidate
 	       (policy->direct || hy_associative_bid(policy->associative, candidate));
 }
 
+static bool is_full(const struct hy_policy *policy)
+{
+	return policy->segments ? hy_segments_are_full(policy->segments) :
+				  policy->index->used_slots == policy->nr_slots;
+}
+
+/*
+ * A stream that finds no unused slot is turned away before the policy hears of it.  Time is
+ * counted in misses, so a long scan would otherwise age all the lines that it may not displace.
+ */
+static bool turns_stream_away(const struct hy_policy *policy, u64 line, unsigned int flags)
+{
+	if (!(flags & HY_REF_AGAIN))
+		return false;
+	if (policy->direct)
+		return hy_index_is_used(policy->index, hy_index_home(policy->index, line));
+	return is_full(policy);
+}
+
 enum hy_verdict hy_policy_miss(struct hy_policy *policy, enum hy_admission admission, u64 line,
 			       unsigned int flags, u32 *slot)
 {
-	struct hy_candidate candidate = note_miss(policy, admission, line, flags);
+	struct hy_candidate candidate;
 	enum hy_verdict verdict;
 
+	if (turns_stream_away(policy, line, flags))
+		return HY_REJECTED_SEQUENTIAL;
+	candidate = note_miss(policy, admission, line, flags);
 	if (!can_afford(policy, &candidate))
 		verdict = HY_REJECTED_FREQUENCY;
 	else if (policy->direct)
@@ -208,9 +235,12 @@ enum hy_verdict hy_policy_miss(struct hy_policy *policy, enum hy_admission admis
 enum hy_verdict hy_policy_judge(struct hy_policy *policy, enum hy_admission admission, u64 line,
 				unsigned int flags)
 {
-	struct hy_candidate candidate = note_miss(policy, admission, line, flags);
 	enum hy_verdict verdict = HY_REJECTED_FREQUENCY;
+	struct hy_candidate candidate;
 
+	if (turns_stream_away(policy, line, flags))
+		return HY_REJECTED_SEQUENTIAL;
+	candidate = note_miss(policy, admission, line, flags);
 	if (can_afford(policy, &candidate))
 		verdict = hy_segmented_judge(policy->segmented, &candidate);
 	if (verdict != HY_ADMITTED)
@@ -292,13 +322,18 @@ void hy_policy_forget(struct hy_policy *policy, u32 slot)
 		hy_fixed_vacate(policy->fixed, slot);
 }
 
+bool hy_policy_stream(struct hy_policy *policy, hy_block_t block, unsigned int count,
+		      unsigned int stream)
+{
+	return hy_trail_follow(policy->trail, hy_block_nr(block), count, stream);
+}
+
 void hy_policy_around(struct hy_policy *policy, hy_block_t block, unsigned int count,
 		      unsigned int *before, unsigned int *after)
 {
 	struct hy_around_terms terms = {
 		.price = policy->budget.price,
-		.full = policy->segments ? hy_segments_are_full(policy->segments) :
-					   policy->index->used_slots == policy->nr_slots,
+		.full = is_full(policy),
 	};
 
 	hy_around_choose(policy->around, hy_block_nr(block), count, &terms, before, after);

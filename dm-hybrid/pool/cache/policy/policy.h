@@ -24,6 +24,7 @@ struct hy_policy {
 	struct hy_direct *direct;
 	struct hy_associative *associative;	/* NULL in the direct layout */
 	struct hy_around *around;
+	struct hy_trail *trail;
 	struct hy_budget budget;
 
 	u32 nr_slots;		/* on the SSD; the index may have more, for lines in transit */
@@ -35,7 +36,7 @@ struct hy_policy {
 };
 
 /* The DRAM that hy_policy_init() takes. */
-u64 hy_policy_bytes(enum hy_layout layout, u32 nr_slots);
+u64 hy_policy_bytes(enum hy_layout layout, u32 nr_slots, unsigned int line_shift);
 
 /* May sleep.  hy_policy_exit() is safe on a zeroed policy and after a failed init. */
 int hy_policy_init(struct hy_policy *policy, const struct hy_index *index,
@@ -98,6 +99,13 @@ void hy_policy_restore(struct hy_policy *policy, u32 slot, bool metadata);
 void hy_policy_forget(struct hy_policy *policy, u32 slot);
 
 bool hy_policy_is_metadata(const struct hy_policy *policy, u32 slot);
+
+/*
+ * Reports a miss of @count blocks at @block, by the stream with this hy_streams_id().  Returns
+ * whether they are being read again.  If so, the caller offers them with HY_REF_AGAIN.
+ */
+bool hy_policy_stream(struct hy_policy *policy, hy_block_t block, unsigned int count,
+		      unsigned int stream);
 
 /*
  * Says how many blocks to read before and after a miss of @count blocks at @block.  Both are 0

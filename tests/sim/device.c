@@ -378,6 +378,14 @@ static void execute(struct sim_timer *timer)
 	sim_timer_arm(timer, draw_latency(device) + bio_sectors(bio) * device->sector_time, finish);
 }
 
+static u64 wait_for_turn(struct device *device)
+{
+	if (!device->turn_time)
+		return 0;
+	device->busy_until = max(device->busy_until, sim_now) + device->turn_time;
+	return device->busy_until - sim_now;
+}
+
 static void submit(struct block_device *bdev, struct bio *bio)
 {
 	struct device *device = container_of(bdev, struct device, bdev);
@@ -406,7 +414,7 @@ static void submit(struct block_device *bdev, struct bio *bio)
 		  device->journal->nr, bdev->name, transfer->number, sim_op_name(bio),
 		  bio->bi_opf & REQ_PREFLUSH ? " flush" : "", bio->bi_opf & REQ_FUA ? " FUA" : "",
 		  bio_sectors(bio), bio->bi_iter.bi_sector, bio->bi_iter.bi_sector / BLOCK_SECTORS);
-	sim_timer_arm(&transfer->timer, draw_latency(device), execute);
+	sim_timer_arm(&transfer->timer, wait_for_turn(device) + draw_latency(device), execute);
 }
 
 static void map_memory(struct device *device)

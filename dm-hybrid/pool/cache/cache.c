@@ -33,7 +33,9 @@ static int build(struct hy_cache *cache, struct hy_members *members, char **erro
 	hy_ssd_health_init(&cache->health, ssd, cells, cache->queue);
 	hy_stranded_init(&cache->stranded, cells);
 
-	r = hy_ssd_exists(ssd) ? hy_cells_alloc(cells, &ssd->member->super) : 0;
+	r = hy_ssd_speed_init(&cache->speed, ssd, cache->queue);
+	if (!r && hy_ssd_exists(ssd))
+		r = hy_cells_alloc(cells, &ssd->member->super);
 	r = r ?: hy_claims_init(&cache->claims, cells, ssd->device, members->settings);
 	if (r || !hy_ssd_exists(ssd))
 		return r;
@@ -64,6 +66,7 @@ void hy_cache_destroy(struct hy_cache *cache)
 		hy_cache_quiesce(cache);
 		destroy_workqueue(cache->queue);
 	}
+	hy_ssd_speed_exit(&cache->speed);
 	hy_claims_exit(&cache->claims);
 	hy_stranded_exit(&cache->stranded);
 	hy_placer_exit(&cache->placer);
@@ -80,6 +83,7 @@ void hy_cache_start(struct hy_cache *cache)
 	/* Entries that the load has dropped must be gone from the SSD before the first write. */
 	hy_map_commit(&cache->map);
 	hy_placer_start(&cache->placer);
+	hy_ssd_speed_start(&cache->speed);
 	hy_fills_enable(&cache->fills, true);
 }
 
@@ -87,6 +91,7 @@ void hy_cache_halt(struct hy_cache *cache, bool wait)
 {
 	hy_fills_enable(&cache->fills, false);
 	hy_placer_halt(&cache->placer, false);
+	hy_ssd_speed_halt(&cache->speed, wait);
 	if (!wait)
 		return;
 	hy_fills_wait(&cache->fills);
@@ -99,6 +104,7 @@ void hy_cache_quiesce(struct hy_cache *cache)
 	hy_fills_enable(&cache->fills, false);
 	hy_fills_wait(&cache->fills);
 	hy_placer_halt(&cache->placer, true);
+	hy_ssd_speed_halt(&cache->speed, true);
 	flush_workqueue(cache->queue);
 	hy_ssd_health_stop(&cache->health);
 }

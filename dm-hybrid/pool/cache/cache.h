@@ -15,6 +15,7 @@
 #include "pool/cache/fill.h"
 #include "pool/cache/health.h"
 #include "pool/cache/map.h"
+#include "pool/cache/speed.h"
 #include "pool/cache/stranded.h"
 
 struct hy_cache {
@@ -25,6 +26,7 @@ struct hy_cache {
 	struct hy_map map;
 	struct hy_placer placer;
 	struct hy_ssd_health health;
+	struct hy_ssd_speed speed;
 	struct hy_stranded stranded;
 
 	/* For fills, and for any part of a request that has to wait. */
@@ -76,6 +78,12 @@ static inline bool hy_cache_can_read(struct hy_cache *cache, const struct hy_cel
 {
 	return hy_view_is(view, HY_CELLS_DIRTY) ||
 	       (hy_view_is(view, HY_CELLS_CLEAN) && hy_ssd_works(&cache->ssd));
+}
+
+/* Is the SSD so slow that the origin should do whatever it can?  See speed.h. */
+static inline bool hy_cache_is_slow(struct hy_cache *cache)
+{
+	return hy_ssd_is_slow(&cache->speed);
 }
 
 /* Is the origin's copy of @block out of date? */

@@ -107,7 +107,8 @@ unsigned long hy_cached_states_to_update(struct hy_cached *cached)
 	enum hy_write_policy policy = hy_setting(cached->settings, HY_KEY_WRITE_POLICY);
 	unsigned long states = BIT(HY_CELL_CLEAN) | BIT(HY_CELL_UNPROVEN);
 
-	if (policy == HY_WRITE_INVALIDATE || !hy_ssd_works(&cached->cache->ssd))
+	if (policy == HY_WRITE_INVALIDATE || !hy_ssd_works(&cached->cache->ssd) ||
+	    hy_cache_is_slow(cached->cache))
 		return 0;
 	return policy == HY_WRITE_ALLOCATE ? states | BIT(HY_CELL_EMPTY) : states;
 }

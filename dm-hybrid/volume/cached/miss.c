@@ -1,6 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "volume/cached/miss.h"
 
+void hy_miss_second_try(struct work_struct *work)
+{
+	struct hy_clone *clone = container_of(work, struct hy_clone, work);
+
+	hy_clone_end(clone, hy_cached_read_carefully(clone->cached, clone->request->bio,
+						     clone->part));
+}
+
 /* After the origin has failed a read. */
 static blk_status_t read_again(struct hy_cached *cached, struct bio *bio, struct bvec_iter part)
 {
@@ -24,6 +32,7 @@ static void clone_end_io(struct bio *bio)
 	struct hy_clone *clone = container_of(bio, struct hy_clone, bio);
 	struct hy_cached *cached = clone->cached;
 
+	hy_ssd_speed_end_miss(&cached->cache->speed, clone);
 	if (bio->bi_status)
 		hy_count(cached->monitor, HY_IO_ERRORS, 1);
 	if (hy_retry_may_pass(&cached->origin->device, bio->bi_status))
@@ -33,12 +42,35 @@ static void clone_end_io(struct bio *bio)
 }
 
 static void read_uncached(struct hy_cached *cached, struct hy_request *request,
-			  struct bvec_iter part)
+			  struct bvec_iter part, bio_end_io_t *end_io)
 {
 	struct hy_device *origin = &cached->origin->device;
+	struct hy_clone *clone = hy_cached_clone(cached, request, part, origin);
 
-	hy_clone_submit(hy_cached_clone(cached, request, part, origin), origin, part.bi_sector,
-			clone_end_io);
+	hy_ssd_speed_begin_miss(&cached->cache->speed, clone);
+	hy_clone_submit(clone, origin, part.bi_sector, end_io);
+}
+
+static void diverted_end_io(struct bio *bio)
+{
+	struct hy_clone *clone = container_of(bio, struct hy_clone, bio);
+	struct hy_ssd_speed *speed = &clone->cached->cache->speed;
+
+	hy_ssd_speed_end_miss(speed, clone);
+	hy_ssd_speed_end_diversion(speed);
+	if (!bio->bi_status) {
+		hy_clone_end(clone, BLK_STS_OK);
+		return;
+	}
+
+	/* Whatever the error, the SSD has a copy, and a careful read tries that first. */
+	hy_count(clone->cached->monitor, HY_IO_ERRORS, 1);
+	hy_cached_defer(clone, hy_miss_second_try);
+}
+
+void hy_miss_divert(struct hy_cached *cached, struct hy_request *request, struct bvec_iter part)
+{
+	read_uncached(cached, request, part, diverted_end_io);
 }
 
 static void answer_reader(struct hy_cached *cached, struct hy_fill *fill)
@@ -64,6 +96,7 @@ static void fill_done(struct work_struct *work)
 	bool around = !fill->request;
 	unsigned int stored;
 
+	hy_ssd_speed_end_miss(&cached->cache->speed, fill);
 	if (!around)
 		answer_reader(cached, fill);
 	stored = hy_cached_store_fill(cached, fill);
@@ -93,10 +126,11 @@ static void read_and_fill(struct hy_cached *cached, struct hy_request *request,
 		hy_claims_note_rejection(&cache->claims, hy_block_add(block, i), HY_REJECTED_BUSY);
 	if (fill && hy_fill_claim(fill, reference, BIT(HY_CELL_EMPTY))) {
 		fill->part = part;
+		hy_ssd_speed_begin_miss(&cache->speed, fill);
 		hy_cached_start_fill(cached, fill, request,
 				     request->bio->bi_opf & HY_INHERITED_FLAGS, fill_done);
 	} else {
-		read_uncached(cached, request, part);
+		read_uncached(cached, request, part, clone_end_io);
 	}
 }
 
@@ -108,8 +142,9 @@ void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct b
 	struct hy_cache *cache = cached->cache;
 	struct hy_reference reference;
 
-	if (first == blocks || !hy_ssd_works(&cache->ssd) || cache->ssd.members->read_only) {
-		read_uncached(cached, request, part);
+	if (first == blocks || !hy_ssd_works(&cache->ssd) || cache->ssd.members->read_only ||
+	    hy_cache_is_slow(cache)) {
+		read_uncached(cached, request, part, clone_end_io);
 		return;
 	}
 	WARN_ON_ONCE(nr > HY_MAX_MISS_BLOCKS || first + nr > blocks);

@@ -16,4 +16,13 @@
  */
 void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct bvec_iter part);
 
+/*
+ * Starts reading @part from the origin, though the SSD has clean copies of it.  The caller has had
+ * a yes from hy_ssd_speed_divert().  Safe in the map function.
+ */
+void hy_miss_divert(struct hy_cached *cached, struct hy_request *request, struct bvec_iter part);
+
+/* For hy_cached_defer(): ends a clone that failed, with a careful read from either device. */
+void hy_miss_second_try(struct work_struct *work);
+
 #endif

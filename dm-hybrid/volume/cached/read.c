@@ -19,12 +19,16 @@ struct paused_read {
 static void read_part(struct hy_cached *cached, struct hy_request *request, struct bvec_iter part,
 		      bool may_wait);
 
+/* For a hit that cannot go straight into the user's pages. */
 static void read_slowly(struct work_struct *work)
 {
 	struct hy_clone *clone = container_of(work, struct hy_clone, work);
+	struct hy_cache *cache = clone->cached->cache;
+	blk_status_t status;
 
-	hy_clone_end(clone, hy_cached_read_carefully(clone->cached, clone->request->bio,
-						     clone->part));
+	status = hy_cached_read_carefully(clone->cached, clone->request->bio, clone->part);
+	hy_ssd_speed_end_hit(&cache->speed, clone, hy_part_nr_blocks(&clone->part));
+	hy_clone_end(clone, status);
 }
 
 static bool hit_is_good(struct hy_clone *clone)
@@ -52,11 +56,14 @@ static void hit_end_io(struct bio *bio)
 {
 	struct hy_clone *clone = container_of(bio, struct hy_clone, bio);
 
+	hy_ssd_speed_end_hit(&clone->cached->cache->speed, clone,
+			     clone->part.bi_size >> HY_BLOCK_SHIFT);
+
 	/* A mismatch need not be the SSD's fault: the cell or the pages may have changed. */
 	if (likely(!bio->bi_status && hit_is_good(clone)))
 		hy_clone_end(clone, BLK_STS_OK);
 	else
-		hy_cached_defer(clone, read_slowly);
+		hy_cached_defer(clone, hy_miss_second_try);
 }
 
 static bool pages_suit_ssd(struct hy_cached *cached, struct bio *bio, struct bvec_iter part)
@@ -110,11 +117,49 @@ static void read_hits(struct hy_cached *cached, struct hy_request *request, stru
 	clone = hy_cached_clone(cached, request, hy_part_take(request->bio, rest, nr),
 				cache->ssd.device);
 	clone->cell = first->cell;
+	hy_ssd_speed_begin_hit(&cache->speed, clone, place);
 	if (plain && pages_suit_ssd(cached, request->bio, clone->part))
 		hy_clone_submit(clone, cache->ssd.device, hy_place_nr(place) * HY_BLOCK_SECTORS,
 				hit_end_io);
 	else
 		hy_cached_defer(clone, read_slowly);
+}
+
+/* Should the origin serve this block, which the SSD has?  After a yes, call divert_hits(). */
+static bool passes_ssd_by(struct hy_cached *cached, const struct hy_cell_view *view)
+{
+	return unlikely(hy_cache_is_slow(cached->cache)) && hy_view_is(view, HY_CELLS_CLEAN) &&
+	       !hy_device_failed(&cached->origin->device) &&
+	       hy_ssd_speed_divert(&cached->cache->speed);
+}
+
+/*
+ * Takes blocks off the front of @rest for as long as the origin is up to date, and reads them there
+ * as if they had just been evicted.  The policy hears of the hits, so the copies keep their worth.
+ */
+static void divert_hits(struct hy_cached *cached, struct hy_request *request,
+			struct bvec_iter *rest, const struct hy_cell_view *first,
+			struct hy_reference *reference)
+{
+	unsigned int nr, most = min(hy_part_nr_blocks(rest), HY_MAX_MISS_BLOCKS);
+	struct hy_cache *cache = cached->cache;
+	hy_block_t block = hy_part_block(rest);
+
+	hy_claims_touch(&cache->claims, reference, block, first->cell);
+	for (nr = 1; nr < most; nr++) {
+		struct hy_cell_view view = hy_cells_lookup(&cache->cells, hy_block_add(block, nr));
+
+		if (hy_view_is(&view, HY_CELLS_CLEAN))
+			hy_claims_touch(&cache->claims, reference, hy_block_add(block, nr),
+					view.cell);
+		else if (!hy_cache_is_miss(cache, &view))
+			break;
+	}
+
+	WRITE_ONCE(cached->cleaner.foreground_at, jiffies);
+	hy_count(cached->monitor, HY_READ_MISSES, nr);
+	trace_hybrid_miss(cached->monitor->number, hy_block_nr(block), nr);
+	hy_miss_divert(cached, request, hy_part_take(request->bio, rest, nr));
 }
 
 /* Takes blocks off the front of @rest for as long as they miss. */
@@ -187,7 +232,7 @@ static void read_part(struct hy_cached *cached, struct hy_request *request, stru
 	while (part.bi_size) {
 		struct hy_cell_view view = hy_cells_lookup(&cache->cells, hy_part_block(&part));
 
-		if (view.state == HY_CELL_FILLING && may_wait) {
+		if (view.state == HY_CELL_FILLING && may_wait && !hy_cache_is_slow(cache)) {
 			if (wait_for_fill(cached, request, part))
 				return;
 			may_wait = false;
@@ -196,6 +241,8 @@ static void read_part(struct hy_cached *cached, struct hy_request *request, stru
 
 		if (hy_cache_is_miss(cache, &view))
 			read_misses(cached, request, &part);
+		else if (passes_ssd_by(cached, &view))
+			divert_hits(cached, request, &part, &view, &reference);
 		else
 			read_hits(cached, request, &part, &view, &reference);
 		may_wait = true;

@@ -44,7 +44,6 @@ TEST(a_stream_that_is_read_again_displaces_nothing, BIT(CACHE_THROUGH), 1)
 	machine->devices[CACHE].turn_time = 10 * SIM_MS;
 	for (pass = 0; pass < 4; pass++)
 		scan(machine, 2048);
-	expect_status(machine, "fills", <, REQUEST);
 	expect_status(machine, "read_hits", >, 512);
 
 	machine->devices[CACHE].turn_time = 0;

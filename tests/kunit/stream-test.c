@@ -73,7 +73,7 @@ static void dense_random_requests_are_no_stream(struct kunit *test)
 	unsigned int i, mistaken = 0;
 
 	for (i = 0; i < 20000; i++)
-		mistaken += note(test, hy_policy_scale(hy_policy_hash(i), 1024) * 128, 128) > CUTOFF;
+		mistaken += note(test, (hy_policy_hash(i) >> 22) * 128, 128) > CUTOFF;
 	KUNIT_EXPECT_LT(test, mistaken, 100);
 }
 

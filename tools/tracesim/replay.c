@@ -75,11 +75,14 @@ static void read_around(struct cache *cache, u64 block, unsigned int count)
 	}
 }
 
-/* The bytes from @start to @end are in @count blocks, none of them cached. */
-static void read_misses(struct cache *cache, u64 start, u64 end, unsigned int count,
+/*
+ * The bytes from @start to @end are in @count blocks, none of them cached.  Those from @since
+ * to @start were hits of the same request.
+ */
+static void read_misses(struct cache *cache, u64 since, u64 start, u64 end, unsigned int count,
 			unsigned int flags)
 {
-	struct visit visit = start_visit(cache, start, end, flags);
+	struct visit visit = start_visit(cache, since, end, flags);
 	unsigned int before = 0, after = 0, i;
 	u64 block = start / HY_BLOCK_SIZE;
 
@@ -121,6 +124,7 @@ static void read_request(struct cache *cache, u64 start, u64 end, unsigned int f
 	u64 block = start / HY_BLOCK_SIZE, last = (end - 1) / HY_BLOCK_SIZE;
 	struct visit visit = { .flags = flags };
 	bool missed = false;
+	u64 since = start;
 
 	while (block <= last) {
 		unsigned int count = 0;
@@ -129,15 +133,17 @@ static void read_request(struct cache *cache, u64 start, u64 end, unsigned int f
 		       !cache_has(cache, block + count))
 			count++;
 		if (count) {
-			read_misses(cache, max(start, block * HY_BLOCK_SIZE),
+			read_misses(cache, since, max(start, block * HY_BLOCK_SIZE),
 				    min(end, (block + count) * HY_BLOCK_SIZE), count, flags);
 			block += count;
+			since = block * HY_BLOCK_SIZE;
 			missed = true;
 		} else if (hy_index_state(&cache->index, hy_cell(cache_find(cache, block))) ==
 			   HY_CELL_FILLING) {
 			/* The module waits for the fill, and takes the rest as a new request. */
 			cache_end_fills(cache);
 			visit.lines_told = 0;
+			since = max(start, block * HY_BLOCK_SIZE);
 		} else {
 			read_hit(cache, &visit, block++);
 		}

@@ -134,8 +134,13 @@ static void read_and_fill(struct hy_cached *cached, struct hy_request *request,
 	}
 }
 
-void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct bvec_iter part)
+void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct bvec_iter part,
+		  sector_t since)
 {
+	struct bvec_iter span = {
+		.bi_sector = since,
+		.bi_size = part.bi_size + ((part.bi_sector - since) << SECTOR_SHIFT),
+	};
 	unsigned int before = 0, after = 0, nr = hy_part_nr_blocks(&part);
 	u64 first = hy_block_nr(hy_part_block(&part));
 	u64 blocks = hy_origin_blocks(cached->origin);
@@ -150,7 +155,7 @@ void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct b
 	WARN_ON_ONCE(nr > HY_MAX_MISS_BLOCKS || first + nr > blocks);
 
 	write_seqlock_irq(&cache->cells.lock);
-	reference = hy_cached_reference(cached, request->bio, part);
+	reference = hy_cached_reference(cached, request->bio, span);
 	if (!reference.sequential && hy_setting(cached->settings, HY_KEY_READ_AROUND))
 		hy_policy_around(&cache->cells.policy, hy_block(first), nr, &before, &after);
 	hy_streams_skip(&cached->streams, after * HY_BLOCK_SECTORS);

@@ -12,9 +12,11 @@
 
 /*
  * Starts reading @part from the origin.  Fills the cache with those of its blocks, and of their
- * neighbours, that the policy admits.  Safe in the map function.
+ * neighbours, that the policy admits.  The sectors from @since up to @part were hits of the same
+ * request, and are noted with it as part of a run.  Safe in the map function.
  */
-void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct bvec_iter part);
+void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct bvec_iter part,
+		  sector_t since);
 
 /*
  * Starts reading @part from the origin, though the SSD has clean copies of it.  The caller has had

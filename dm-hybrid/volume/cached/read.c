@@ -162,9 +162,9 @@ static void divert_hits(struct hy_cached *cached, struct hy_request *request,
 	hy_miss_divert(cached, request, hy_part_take(request->bio, rest, nr));
 }
 
-/* Takes blocks off the front of @rest for as long as they miss. */
+/* Takes blocks off the front of @rest for as long as they miss.  Moves *@since to their end. */
 static void read_misses(struct hy_cached *cached, struct hy_request *request,
-			struct bvec_iter *rest)
+			struct bvec_iter *rest, sector_t *since)
 {
 	unsigned int nr = hy_part_nr_blocks(rest);
 	struct hy_cache *cache = cached->cache;
@@ -187,7 +187,8 @@ static void read_misses(struct hy_cached *cached, struct hy_request *request,
 
 	hy_count(cached->monitor, HY_READ_MISSES, nr);
 	trace_hybrid_miss(cached->monitor->number, hy_block_nr(block), nr);
-	hy_miss_read(cached, request, hy_part_take(request->bio, rest, nr));
+	hy_miss_read(cached, request, hy_part_take(request->bio, rest, nr), *since);
+	*since = rest->bi_sector;
 }
 
 static void resume_read(struct hy_waiter *waiter)
@@ -228,6 +229,7 @@ static void read_part(struct hy_cached *cached, struct hy_request *request, stru
 		.flags = request->bio->bi_opf & REQ_META ? HY_REF_META : 0,
 	};
 	struct hy_cache *cache = cached->cache;
+	sector_t since = part.bi_sector;
 
 	while (part.bi_size) {
 		struct hy_cell_view view = hy_cells_lookup(&cache->cells, hy_part_block(&part));
@@ -240,7 +242,7 @@ static void read_part(struct hy_cached *cached, struct hy_request *request, stru
 		}
 
 		if (hy_cache_is_miss(cache, &view))
-			read_misses(cached, request, &part);
+			read_misses(cached, request, &part, &since);
 		else if (passes_ssd_by(cached, &view))
 			divert_hits(cached, request, &part, &view, &reference);
 		else

@@ -15,7 +15,7 @@
 #define HY_REF_FORCE		BIT(2)	/* wants a slot, however seldom it has been read */
 #define HY_REF_SPARE		BIT(3)	/* wants a slot only if one is unused */
 #define HY_REF_AROUND		BIT(4)	/* nobody asked for it: it is a neighbour of a miss */
-#define HY_REF_AGAIN		BIT(5)	/* a stream that is read again, which may displace nothing */
+#define HY_REF_AGAIN		BIT(5)	/* a stream that is read again: it displaces nothing */
 
 /* The order matters: if slots are refused for several reasons, the first listed is reported. */
 enum hy_verdict {

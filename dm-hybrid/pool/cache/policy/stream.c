@@ -10,8 +10,8 @@
  * A run is hashed by the region in which it ends.  It takes no request from further away than the
  * length of a region, so three short chains hold all the runs that a request may belong to.
  *
- * A stream has gaps where it crosses cached blocks, since the caller does not report hits, and
- * where one of its requests overtakes another.  So each request earns its run some reach, and a gap
+ * A stream has gaps where it crosses cached blocks, since the caller reports few hits, and where
+ * one of its requests overtakes another.  So each request earns its run some reach, and a gap
  * uses that up.  A gap also counts against the length until it is filled or left far behind.  These
  * rules keep dense random I/O from passing for a stream.
  *

@@ -23,8 +23,8 @@
 
 /* A mark is the digest of its stretch above these bits, or 0 if it is free. */
 #define MARK_STREAM	((1U << HY_STREAM_ID_BITS) - 1)	/* mask of the last one that read it */
-#define MARK_AGAIN	(1U << HY_STREAM_ID_BITS)	/* that was not the first */
-#define MARK_USED	(2U << HY_STREAM_ID_BITS)
+#define MARK_AGAIN	((u32)BIT(HY_STREAM_ID_BITS))	/* that was not the first */
+#define MARK_USED	(MARK_AGAIN << 1)
 #define MARK_STATE	(MARK_STREAM | MARK_AGAIN)
 
 struct hy_trail {

@@ -298,9 +298,9 @@ static u64 draw_latency(const struct device *device)
 
 static u64 queue_time(struct device *device, const struct bio *bio)
 {
-	if (!device->seek_time)
+	if (!device->turn_time && !device->seek_time)
 		return 0;
-	device->busy_until = max(device->busy_until, sim_now);
+	device->busy_until = max(device->busy_until, sim_now) + device->turn_time;
 	if (bio->bi_iter.bi_size) {
 		device->busy_until += bio->bi_iter.bi_sector == device->head ? 0 : device->seek_time;
 		device->head = bio_end_sector(bio);

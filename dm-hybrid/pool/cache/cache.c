@@ -34,8 +34,9 @@ static int build(struct hy_cache *cache, struct hy_members *members, char **erro
 	hy_unproven_init(&cache->unproven, &cache->map, cache->queue);
 	hy_stranded_init(&cache->stranded, cells);
 
-	r = hy_ssd_exists(ssd) ? hy_cells_alloc(cells, &ssd->member->super,
-						members->origin->sectors) : 0;
+	r = hy_ssd_speed_init(&cache->speed, ssd, cache->queue);
+	if (!r && hy_ssd_exists(ssd))
+		r = hy_cells_alloc(cells, &ssd->member->super, members->origin->sectors);
 	r = r ?: hy_claims_init(&cache->claims, cells, ssd->device, members->settings);
 	if (r || !hy_ssd_exists(ssd))
 		return r;
@@ -66,6 +67,7 @@ void hy_cache_destroy(struct hy_cache *cache)
 		hy_cache_quiesce(cache);
 		destroy_workqueue(cache->queue);
 	}
+	hy_ssd_speed_exit(&cache->speed);
 	hy_claims_exit(&cache->claims);
 	hy_stranded_exit(&cache->stranded);
 	hy_placer_exit(&cache->placer);
@@ -83,6 +85,7 @@ void hy_cache_start(struct hy_cache *cache)
 	hy_map_commit(&cache->map);
 	hy_placer_start(&cache->placer);
 	hy_unproven_start(&cache->unproven);
+	hy_ssd_speed_start(&cache->speed);
 	hy_fills_enable(&cache->fills, true);
 }
 
@@ -91,6 +94,7 @@ void hy_cache_halt(struct hy_cache *cache, bool wait)
 	hy_fills_enable(&cache->fills, false);
 	hy_placer_halt(&cache->placer, false);
 	hy_unproven_halt(&cache->unproven, wait);
+	hy_ssd_speed_halt(&cache->speed, wait);
 	if (!wait)
 		return;
 	hy_fills_wait(&cache->fills);
@@ -104,6 +108,7 @@ void hy_cache_quiesce(struct hy_cache *cache)
 	hy_fills_wait(&cache->fills);
 	hy_placer_halt(&cache->placer, true);
 	hy_unproven_halt(&cache->unproven, true);
+	hy_ssd_speed_halt(&cache->speed, true);
 	flush_workqueue(cache->queue);
 	hy_ssd_health_stop(&cache->health);
 }

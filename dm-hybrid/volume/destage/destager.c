@@ -107,7 +107,8 @@ static u64 room_in_cache(struct hy_destager *destager, enum hy_victims which)
 	struct hy_buffered *buffered = destager->buffered;
 	struct hy_cached *cached = buffered->cached;
 
-	if (which == HY_VICTIMS_OWED && hy_emptier_needs_origin(&buffered->emptier))
+	if ((which == HY_VICTIMS_OWED && hy_emptier_needs_origin(&buffered->emptier)) ||
+	    hy_router_avoids_cache(&destager->router))
 		return 0;
 
 	/* Old data would only pass through the SSD.  That is worth its wear if we would wait. */

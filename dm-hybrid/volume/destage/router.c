@@ -51,6 +51,12 @@ bool hy_router_is_placed(struct hy_router *router)
 	return has_log(router) && hy_cells_relocate(&router->cached->cache->cells);
 }
 
+bool hy_router_avoids_cache(struct hy_router *router)
+{
+	return hy_cache_is_slow(router->cached->cache) && !hy_router_is_placed(router) &&
+	       !hy_device_failed(&router->cached->origin->device);
+}
+
 static void find_streams(struct hy_router *router, struct hy_batch *batch, unsigned int nr)
 {
 	unsigned long cutoff = hy_setting(router->cached->settings, HY_KEY_SEQUENTIAL_CUTOFF);
@@ -186,7 +192,7 @@ void hy_router_route(struct hy_router *router, struct hy_batch *batch, struct hy
 	bool placed = hy_router_is_placed(router);
 
 	/* Under clean_rate, what the cleaner writes is all that the origin gets. */
-	if (!hy_cleaner_allows_dirty(&cached->cleaner))
+	if (!hy_cleaner_allows_dirty(&cached->cleaner) || hy_router_avoids_cache(router))
 		to = HY_TO_ORIGIN;
 	else if (to == HY_TO_SPLIT && (hy_device_failed(&cached->origin->device) ||
 				       hy_setting(cached->settings, HY_KEY_CLEAN_RATE)))

@@ -30,6 +30,9 @@ void hy_router_exit(struct hy_router *router);
 /* Have the blocks been put in cells by their commits, so that leaving them there is free? */
 bool hy_router_is_placed(struct hy_router *router);
 
+/* Should everything go to the origin for now, because the SSD is slow? */
+bool hy_router_avoids_cache(struct hy_router *router);
+
 /*
  * Sets the flags of the blocks of @batch, which should go @to there if they may.  @last is the
  * batch that is in flight, or NULL.

@@ -51,6 +51,10 @@
 #define HY_LABEL_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 8U)	/* used only by hybridctl */
 #define HY_TAIL_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 16U)
 #define HY_MARK_BLOCK		1U				/* used only by hybridctl */
+#define HY_GENERATION_BLOCKS	2U				/* of the marks */
+#define HY_MARKS_BLOCK(generation) (20U + (generation) * HY_GENERATION_BLOCKS)
+#define HY_SUMS_BLOCK		24U
+#define HY_SUMS_BLOCKS		3U
 #define HY_HEADER_BLOCKS	64U
 
 #define HY_SUPER_MAGIC		"DMHYBRID"
@@ -95,6 +99,7 @@ enum hy_medium {
 #define HY_VOLUME_CACHE_DIRTY	BIT(3)	/* the cache may hold dirty data */
 #define HY_VOLUME_LOG_DIRTY	BIT(4)	/* the log on the cache may hold dirty data */
 #define HY_VOLUME_NVRAM_DIRTY	BIT(5)	/* the NVRAM device may hold dirty data */
+#define HY_VOLUME_MARKED	BIT(6)	/* every write goes through the log or has a mark */
 
 /*
  * The superblock fills one block.  Its two copies are written one after the other, with a flush
@@ -169,6 +174,26 @@ struct hy_disk_label {
 	__le32 reserved;
 	__le64 written;			/* in nanoseconds since 1970 */
 	char line[4072];		/* the volume's hybridtab line; padded with NUL */
+};
+
+/*
+ * With HY_VOLUME_MARKED, a cache device has marks and sums.  A mark is a run of blocks whose clean
+ * copies and sums do not count after a crash: its first block << HY_MARK_SHIFT, plus its length.
+ * A sum is the checksum of a block at one of the origin's ends.  An unused mark or sum is 0.
+ */
+#define HY_HEADER_SECTOR_MAGIC	0x4b524d48U
+#define HY_SECTOR_MARKS		63U
+#define HY_SECTOR_SUMS		126U
+#define HY_MARK_SHIFT		26
+#define HY_MAX_MARK_BLOCKS	((1U << HY_MARK_SHIFT) - 1)
+
+struct hy_disk_header_sector {
+	__le32 checksum;	/* of the member's id, the sector's number and the array */
+	__le32 magic;
+	union {
+		__le64 marks[HY_SECTOR_MARKS];
+		__le32 sums[HY_SECTOR_SUMS];
+	};
 };
 
 /* The cache's map: one entry for each cell, in two copies. */

@@ -19,6 +19,7 @@
 #include "imprint.h"
 #include "journal.h"
 #include "map.h"
+#include "marks.h"
 #include "packing.h"
 #include "replay.h"
 #include "super-codec.h"

@@ -110,10 +110,10 @@ int hy_map_page_choose(const struct hy_disk_map_page *const copies[2], u64 id, u
 }
 
 /*
- * Without a buffer, a write goes to the origin and leaves no trace in the on-media map.  After
- * a crash any clean entry could then be out of date.
+ * A write to the origin leaves no trace in the on-media map.  After a crash any clean entry could
+ * be out of date, unless the buffer's log or the marks say which.
  */
 bool hy_map_keeps_clean(u32 flags)
 {
-	return !(flags & HY_VOLUME_RUNNING) || flags & HY_VOLUME_BUFFERED;
+	return !(flags & HY_VOLUME_RUNNING) || flags & HY_VOLUME_STAYS_WARM;
 }

@@ -96,6 +96,9 @@ static inline u32 hy_dirty_flags(enum hy_role role)
 	return hy_buffer_dirty_flag(role) | (role == HY_ROLE_CACHE ? HY_VOLUME_CACHE_DIRTY : 0);
 }
 
+/* With either of these flags, clean copies survive a crash. */
+#define HY_VOLUME_STAYS_WARM (HY_VOLUME_BUFFERED | HY_VOLUME_MARKED)
+
 #define HY_VOLUME_ANY_DIRTY (HY_VOLUME_CACHE_DIRTY | HY_VOLUME_LOG_DIRTY | HY_VOLUME_NVRAM_DIRTY)
 
 #endif

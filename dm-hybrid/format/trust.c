@@ -66,7 +66,7 @@ u32 hy_trust_recorded_flags(const struct hy_trust *trust)
 	if (!witness)
 		return 0;
 
-	flags = witness->flags & (HY_VOLUME_RUNNING | HY_VOLUME_FINGERPRINT | HY_VOLUME_BUFFERED);
+	flags = witness->flags & (HY_VOLUME_RUNNING | HY_VOLUME_FINGERPRINT | HY_VOLUME_STAYS_WARM);
 	for (role = 0; role < HY_NR_ROLES; role++) {
 		if (trust->found[role] != HY_FOUND_CURRENT)
 			continue;

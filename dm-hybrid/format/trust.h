@@ -80,7 +80,7 @@ u32 hy_trust_starting_flags(const struct hy_trust *trust);
 /* Changes @flags so that the map's clean entries are not loaded, now or after a crash. */
 static inline u32 hy_trust_void_clean_copies(u32 flags)
 {
-	return (flags | HY_VOLUME_RUNNING) & ~HY_VOLUME_BUFFERED;
+	return (flags | HY_VOLUME_RUNNING) & ~HY_VOLUME_STAYS_WARM;
 }
 
 #endif

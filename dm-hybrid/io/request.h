@@ -19,6 +19,7 @@ struct hy_request {
 	void (*end)(struct hy_request *request);
 	atomic_t references;
 	blk_status_t status;
+	u8 generation;		/* of its mark, if it goes straight to the origin */
 
 	/* Free for the use of whoever took the whole request. */
 	void *owner;

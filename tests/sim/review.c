@@ -129,7 +129,7 @@ static void check_write(const struct reviewer *reviewer, const struct event *wri
 
 	for (cell = segment << shift; cell < (segment + 1) << shift; cell++) {
 		if (write->trim && reviewer->map[cell].state == HY_MAP_CLEAN &&
-		    super->flags & HY_VOLUME_BUFFERED)
+		    super->flags & HY_VOLUME_STAYS_WARM)
 			sim_fail("[%u] trims block %llu, which the durable map calls clean", time,
 				 reviewer->map[cell].block);
 		if (reviewer->map[cell].state == HY_MAP_DIRTY &&

@@ -438,7 +438,7 @@ int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved)
 
 	/*
 	 * A link in /dev/disk is stable across reboots.  And a volume with no buffer and no
-	 * dirty data starts cold after a crash, so it has nothing to apply to the wrong disk.
+	 * dirty data compares the origin after a crash, and starts cold on the wrong disk.
 	 */
 	if (!strncmp(identity, "/dev/disk/", 10) ||
 	    !(witness->super.flags & HY_VOLUME_BUFFERED || hy_assembly_is_dirty(assembly)))

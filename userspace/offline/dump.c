@@ -24,6 +24,7 @@ static void dump_flags(u32 flags)
 {
 	static const char *const names[] = {
 		"running", "fingerprint", "buffered", "cache_dirty", "log_dirty", "nvram_dirty",
+		"marked",
 	};
 	char text[128] = "";
 	size_t i, length = 0;

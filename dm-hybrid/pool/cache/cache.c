@@ -3,6 +3,7 @@
 
 #include "pool/cache/cache.h"
 #include "pool/cache/load.h"
+#include "pool/cache/sift.h"
 
 bool hy_cache_can_address(const struct hy_super *super, sector_t sectors)
 {
@@ -11,7 +12,8 @@ bool hy_cache_can_address(const struct hy_super *super, sector_t sectors)
 
 u64 hy_cache_dram_bytes(const struct hy_super *super)
 {
-	return hy_cells_bytes(super) + hy_map_bytes(super) + hy_placer_bytes(super);
+	return hy_cells_bytes(super) + hy_map_bytes(super) + hy_placer_bytes(super) +
+	       HY_MARKS_BYTES + HY_SUMS_BYTES;
 }
 
 static int build(struct hy_cache *cache, struct hy_members *members, char **error)
@@ -29,7 +31,8 @@ static int build(struct hy_cache *cache, struct hy_members *members, char **erro
 	hy_map_init(&cache->map, ssd, cells);
 	hy_placer_init(&cache->placer, &cache->map, &cache->health, &cache->on_unreadable,
 		       cache->queue);
-	hy_fills_init(&cache->fills, &cache->placer, &cache->claims, cache->queue);
+	hy_marks_init(&cache->marks, ssd, cells);
+	hy_fills_init(&cache->fills, &cache->placer, &cache->claims, &cache->marks, cache->queue);
 	hy_ssd_health_init(&cache->health, ssd, cells, cache->queue);
 	hy_stranded_init(&cache->stranded, cells);
 
@@ -38,7 +41,9 @@ static int build(struct hy_cache *cache, struct hy_members *members, char **erro
 	if (r || !hy_ssd_exists(ssd))
 		return r;
 	return hy_map_alloc(&cache->map) ?: hy_placer_alloc(&cache->placer) ?:
-	       hy_map_load(&cache->map, error);
+	       hy_marks_alloc(&cache->marks) ?: hy_sums_alloc(&cache->sums, ssd) ?:
+	       hy_map_load(&cache->map, error) ?:
+	       hy_sift_clean_copies(&cache->placer, &cache->sums);
 }
 
 struct hy_cache *hy_cache_load(struct hy_members *members, char **error)
@@ -67,6 +72,8 @@ void hy_cache_destroy(struct hy_cache *cache)
 	hy_claims_exit(&cache->claims);
 	hy_stranded_exit(&cache->stranded);
 	hy_placer_exit(&cache->placer);
+	hy_sums_exit(&cache->sums);
+	hy_marks_exit(&cache->marks);
 	hy_map_exit(&cache->map);
 	hy_cells_exit(&cache->cells);
 	kfree(cache);

@@ -6,7 +6,8 @@
  * The cache does not decide when to read or write the origin.  volume/cached/ does.
  *
  * Lock order: the trimmer's lock, the reclaimer's lock, a packer's lock, map.lock, the members'
- * lock, cells.lock.  The log's commit_lock and the cleaner's mutex come before all of these.
+ * lock, and last cells.lock or marks.lock.  The log's commit_lock and the cleaner's mutex come
+ * before all of these.
  */
 #ifndef HY_POOL_CACHE_CACHE_H
 #define HY_POOL_CACHE_CACHE_H
@@ -16,6 +17,7 @@
 #include "pool/cache/health.h"
 #include "pool/cache/map.h"
 #include "pool/cache/stranded.h"
+#include "pool/cache/sums.h"
 
 struct hy_cache {
 	struct hy_ssd ssd;
@@ -23,6 +25,8 @@ struct hy_cache {
 	struct hy_claims claims;
 	struct hy_fills fills;
 	struct hy_map map;
+	struct hy_marks marks;
+	struct hy_sums sums;
 	struct hy_placer placer;
 	struct hy_ssd_health health;
 	struct hy_stranded stranded;

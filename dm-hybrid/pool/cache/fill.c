@@ -8,11 +8,12 @@
 #define MAX_BLOCKS_IN_FLIGHT 8192
 
 void hy_fills_init(struct hy_fills *fills, struct hy_placer *placer, struct hy_claims *claims,
-		   struct workqueue_struct *queue)
+		   struct hy_marks *marks, struct workqueue_struct *queue)
 {
 	fills->ssd = placer->store.ssd;
 	fills->placer = placer;
 	fills->claims = claims;
+	fills->marks = marks;
 	fills->queue = queue;
 	init_waitqueue_head(&fills->wait);
 }
@@ -152,7 +153,10 @@ static blk_status_t write_cells(struct hy_fill *fill)
 unsigned int hy_fill_store(struct hy_fill *fill)
 {
 	struct hy_monitor *monitor = fill->fills->ssd->monitor;
-	unsigned int stored = end_fill(fill, !fill->group.status && !write_cells(fill));
+	bool written = !fill->group.status &&
+		       !hy_marks_cover(fill->fills->marks, fill->ios, fill->nr) &&
+		       !write_cells(fill);
+	unsigned int stored = end_fill(fill, written);
 
 	hy_count(monitor, HY_FILLS, stored);
 	return stored;

@@ -14,6 +14,7 @@
 #include <linux/wait.h>
 
 #include "pool/cache/claims.h"
+#include "pool/cache/marks.h"
 #include "pool/cache/placer.h"
 
 /* All the fills of one cache.  No lock. */
@@ -21,6 +22,7 @@ struct hy_fills {
 	struct hy_ssd *ssd;
 	struct hy_placer *placer;
 	struct hy_claims *claims;
+	struct hy_marks *marks;
 	struct workqueue_struct *queue;	/* runs the callbacks */
 
 	bool enabled;
@@ -43,7 +45,7 @@ struct hy_fill {
 };
 
 void hy_fills_init(struct hy_fills *fills, struct hy_placer *placer, struct hy_claims *claims,
-		   struct workqueue_struct *queue);
+		   struct hy_marks *marks, struct workqueue_struct *queue);
 
 /* While fills are disabled, hy_fill_alloc() fails. */
 static inline void hy_fills_enable(struct hy_fills *fills, bool enabled)

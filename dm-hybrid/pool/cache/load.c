@@ -328,7 +328,7 @@ static int load(struct loader *loader, char **error)
 
 	/* Until the first commit removes those entries, a crash must not bring them back. */
 	if (!loader->keep_clean)
-		members->flags &= ~HY_VOLUME_BUFFERED;
+		members->flags &= ~HY_VOLUME_STAYS_WARM;
 	if (hy_cells_count(cells, HY_CELLS_UNSETTLED))
 		members->flags |= HY_VOLUME_CACHE_DIRTY;
 	return r;

@@ -414,8 +414,10 @@ int hy_map_commit_locked(struct hy_map *map)
 	write_seqlock_irq(&cells->lock);
 	count = hy_changes_begin_commit(&cells->changes, &map->writing);
 	write_sequnlock_irq(&cells->lock);
-	if (!count && !listed(map)->nr)
+	if (!count && !listed(map)->nr) {
+		settle(map);
 		return 0;
+	}
 
 	/* Nobody will read the map of an SSD that has left, so its cells settle at once. */
 	if (!detached && hy_cells_have_segments(cells))

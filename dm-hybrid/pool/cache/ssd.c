@@ -30,3 +30,18 @@ bool hy_ssd_move(struct hy_ssd *ssd, enum hy_tier_state from, enum hy_tier_state
 	spin_unlock(&ssd->lock);
 	return moved;
 }
+
+void hy_ssd_store_header(struct hy_ssd *ssd, unsigned int block, const void *data,
+			 unsigned int count)
+{
+	struct hy_retry retry;
+	blk_status_t status;
+
+	if (!hy_ssd_header_is_writable(ssd))
+		return;
+	hy_retry_begin(&retry, ssd->device, HY_VITAL);
+	do {
+		status = hy_transfer_write(ssd->device, block << HY_BLOCK_SHIFT, data,
+					   count << HY_BLOCK_SHIFT) ?: hy_retry_flush(&retry);
+	} while (hy_retry_again(&retry, status));
+}

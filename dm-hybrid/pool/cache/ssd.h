@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The cache device, which we call the SSD, and whether the cache on it is in service.
- * Nothing here sleeps.  hy_ssd_move() needs process context, and the rest is safe anywhere.
+ * Only hy_ssd_store_header() sleeps.  hy_ssd_move() needs process context.
  */
 #ifndef HY_POOL_CACHE_SSD_H
 #define HY_POOL_CACHE_SSD_H
@@ -54,5 +54,17 @@ static inline bool hy_ssd_is_stranded(const struct hy_ssd *ssd)
 	return hy_ssd_exists(ssd) && hy_device_failed(ssd->device) &&
 	       hy_ssd_state(ssd) != HY_TIER_DETACHED;
 }
+
+/* The caller of these two holds the members' lock, which keeps the SSD from leaving. */
+
+static inline bool hy_ssd_header_is_writable(const struct hy_ssd *ssd)
+{
+	lockdep_assert_held(&ssd->members->lock);
+	return ssd->member->users & HY_USER_CACHE && !hy_device_failed(ssd->device);
+}
+
+/* Durably writes @count blocks of the header from @block on.  If it cannot, the SSD has failed. */
+void hy_ssd_store_header(struct hy_ssd *ssd, unsigned int block, const void *data,
+			 unsigned int count);
 
 #endif

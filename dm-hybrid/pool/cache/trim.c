@@ -16,12 +16,12 @@ static bool may_trim(struct hy_trimmer *trimmer)
 
 /*
  * The durable map may still name clean copies in a free segment.  Once trimmed, such a copy could
- * pass its check after a crash and fail it later, which would count against a healthy SSD.  Without
- * a buffer the cache starts cold after a crash, so there the map does not matter.
+ * pass its check after a crash and fail it later, which would count against a healthy SSD.  The
+ * map does not matter if the cache would start cold after a crash.
  */
 static bool forget_clean_copies(struct hy_trimmer *trimmer)
 {
-	return !hy_members_have(trimmer->ssd->members, HY_VOLUME_BUFFERED) ||
+	return !hy_members_have(trimmer->ssd->members, HY_VOLUME_STAYS_WARM) ||
 	       !hy_map_commit(trimmer->map);
 }
 

@@ -72,7 +72,10 @@ static void encode_super(struct hy_members *members, struct hy_member *member)
 	super->sequence++;
 	if (super->role == HY_ROLE_CACHE)
 		super->lifetime_written = atomic64_read(&member->device.written);
+	/* A release that knows no marks must not believe that the log has every write. */
 	super->flags = members->flags;
+	if (super->flags & HY_VOLUME_MARKED)
+		super->flags &= ~HY_VOLUME_BUFFERED;
 	super->peer_sequence = 0;
 	for (role = 0; role < HY_NR_ROLES; role++) {
 		struct hy_member *named = &members->member[role];
@@ -161,6 +164,25 @@ void hy_members_change(struct hy_members *members, u32 set, u32 clear)
 	mutex_unlock(&members->lock);
 }
 
+/* The cache has had valid marks since the start, so they can take over from the log at any time. */
+static u32 marking_flag(struct hy_members *members)
+{
+	if (members->flags & HY_VOLUME_BUFFERED &&
+	    members->member[HY_ROLE_CACHE].users & HY_USER_CACHE)
+		return HY_VOLUME_MARKED;
+	return 0;
+}
+
+void hy_members_begin_marking(struct hy_members *members)
+{
+	mutex_lock(&members->lock);
+	if (marking_flag(members) & ~members->flags) {
+		WRITE_ONCE(members->flags, members->flags | HY_VOLUME_MARKED);
+		store_all(members);
+	}
+	mutex_unlock(&members->lock);
+}
+
 /*
  * Records in a member's own superblock that it has left.  That matters if a later table names
  * it without the other member, which also knows.  It has probably failed, so we try just once.
@@ -236,7 +258,7 @@ void hy_members_halt(struct hy_members *members)
 
 void hy_member_release(struct hy_members *members, struct hy_member *member, unsigned int user)
 {
-	u32 clear = HY_VOLUME_CACHE_DIRTY;
+	u32 clear = HY_VOLUME_CACHE_DIRTY | HY_VOLUME_MARKED;
 
 	if (user == HY_USER_BUFFER)
 		clear = HY_VOLUME_BUFFERED | hy_buffer_dirty_flag(member->super.role);
@@ -244,7 +266,7 @@ void hy_member_release(struct hy_members *members, struct hy_member *member, uns
 	mutex_lock(&members->lock);
 	WARN_ON_ONCE(!(member->users & user));
 	member->users &= ~user;
-	WRITE_ONCE(members->flags, members->flags & ~clear);
+	WRITE_ONCE(members->flags, (members->flags | marking_flag(members)) & ~clear);
 	store_all(members);
 	if (!member->users)
 		dismiss(members, member);

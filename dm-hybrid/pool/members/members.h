@@ -85,6 +85,12 @@ int hy_member_store(struct hy_members *members, struct hy_member *member);
 /* Sets and clears HY_VOLUME_* flags in all members.  Writes nothing if no flag changes. */
 void hy_members_change(struct hy_members *members, u32 set, u32 clear);
 
+/*
+ * Writes are about to go past the buffer, with marks.  Sets HY_VOLUME_MARKED, unless the clean
+ * copies would not have survived a crash anyway.
+ */
+void hy_members_begin_marking(struct hy_members *members);
+
 /* The tier @user has durably emptied its part of @member.  A member with no tier leaves. */
 void hy_member_release(struct hy_members *members, struct hy_member *member, unsigned int user);
 

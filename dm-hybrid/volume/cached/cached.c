@@ -31,6 +31,7 @@ struct hy_cached *hy_cached_create(struct hy_origin *origin, struct hy_cache *ca
 	hy_cached_expect_requests(cached);
 
 	if (hy_cleaner_init(&cached->cleaner, origin, cache, settings) ||
+	    hy_intent_init(&cached->intent, origin, cache) ||
 	    bioset_init(&cached->bios, RESERVED_BIOS, offsetof(struct hy_clone, bio),
 			BIOSET_NEED_BVECS | BIOSET_NEED_RESCUER) ||
 	    hy_memory_init_reserve(&cached->blocks)) {
@@ -45,6 +46,7 @@ void hy_cached_destroy(struct hy_cached *cached)
 	/* A fill that ended during the stop may have set the cleaner's timer again. */
 	hy_cleaner_stop(&cached->cleaner);
 	hy_cache_quiesce(cached->cache);
+	hy_intent_exit(&cached->intent);
 	hy_cleaner_exit(&cached->cleaner);
 	mempool_exit(&cached->blocks);
 	bioset_exit(&cached->bios);
@@ -54,6 +56,7 @@ void hy_cached_destroy(struct hy_cached *cached)
 void hy_cached_start(struct hy_cached *cached)
 {
 	hy_cache_start(cached->cache);
+	hy_intent_start(&cached->intent);
 	hy_cleaner_start(&cached->cleaner);
 }
 
@@ -61,6 +64,7 @@ void hy_cached_halt(struct hy_cached *cached, bool wait)
 {
 	hy_cleaner_halt(&cached->cleaner, wait);
 	hy_cache_halt(cached->cache, wait);
+	hy_intent_halt(&cached->intent, wait);
 }
 
 bool hy_cached_stop(struct hy_cached *cached)
@@ -70,9 +74,11 @@ bool hy_cached_stop(struct hy_cached *cached)
 
 	hy_cleaner_stop(&cached->cleaner);
 	hy_cache_quiesce(cache);
+	hy_intent_stop(&cached->intent);
 
-	/* With a buffer, each write to the origin was flushed before the buffer let go of it. */
-	if (!hy_members_have(cache->ssd.members, HY_VOLUME_BUFFERED) &&
+	/* A write that came from a buffer was flushed before the buffer let go of it. */
+	if ((!hy_members_have(cache->ssd.members, HY_VOLUME_BUFFERED) ||
+	     READ_ONCE(cached->had_requests)) &&
 	    (hy_device_flush(origin) || hy_cached_has_unreported_failure(cached))) {
 		hy_device_distrust(origin);
 		hy_walk_drop_clean(&cache->cells);
@@ -84,6 +90,7 @@ void hy_cached_expect_requests(struct hy_cached *cached)
 {
 	/* A batch repeats what a failed flush may have lost, so no user has lost anything. */
 	WRITE_ONCE(cached->failed_flushes, READ_ONCE(cached->origin->device.failed_flushes));
+	hy_intent_nudge(&cached->intent);
 }
 
 struct hy_reference hy_cached_reference(struct hy_cached *cached, const struct bio *bio,

@@ -3,8 +3,8 @@
  * A cached origin is one origin together with the cache in front of it.  To the rest of the
  * volume the pair looks like one device, which is what lies below the buffer.
  *
- * Writes reach it in one of two ways, and never both at once.  Without a buffer they come as
- * requests (write.h).  With a buffer they come in batches from the destager (batch.h).  Only a
+ * Writes reach it in two ways, but never both at once for one block.  Those that no buffer takes
+ * come as requests (write.h).  The others come in batches from the destager (batch.h).  Only a
  * batch can make a cell dirty.
  */
 #ifndef HY_VOLUME_CACHED_CACHED_H
@@ -15,6 +15,7 @@
 #include "pool/cache/policy/stream.h"
 #include "volume/cached/cleaner.h"
 #include "volume/cached/clone.h"
+#include "volume/cached/intent.h"
 
 struct hy_cached {
 	/* Constant. */
@@ -36,8 +37,10 @@ struct hy_cached {
 
 	/* How many of the origin's failed flushes we have reported to a user.  No lock. */
 	unsigned int failed_flushes;
+	bool had_requests;		/* some write has come as a request */
 
 	struct hy_cleaner cleaner;
+	struct hy_intent intent;
 };
 
 /* The life cycle.  These sleep, and the caller serialises them. */

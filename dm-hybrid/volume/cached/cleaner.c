@@ -343,7 +343,8 @@ static unsigned long refresh_map(struct hy_cleaner *cleaner)
 	struct hy_map_look *look = &cleaner->look;
 	u64 lost;
 
-	if (!pages || !hy_ssd_works(&cache->ssd) || !is_buffered(cleaner))
+	if (!pages || !hy_ssd_works(&cache->ssd) ||
+	    !hy_members_have(cache->ssd.members, HY_VOLUME_STAYS_WARM))
 		return MAX_JIFFY_OFFSET;
 	if (within(look->at, TICK))
 		return TICK;

@@ -99,11 +99,18 @@ static blk_status_t write_carefully(struct hy_clone *clone)
 	return errno_to_blk_status(r);
 }
 
+/* Ends a write or a flush. */
+static void end_clone(struct hy_clone *clone, blk_status_t status)
+{
+	hy_intent_end(&clone->cached->intent, clone->request);
+	hy_clone_end(clone, status);
+}
+
 static void write_slowly(struct work_struct *work)
 {
 	struct hy_clone *clone = container_of(work, struct hy_clone, work);
 
-	hy_clone_end(clone, write_carefully(clone));
+	end_clone(clone, write_carefully(clone));
 }
 
 static void write_again(struct work_struct *work)
@@ -114,7 +121,7 @@ static void write_again(struct work_struct *work)
 	hy_count(clone->cached->monitor, HY_IO_RETRIES, 1);
 	if (!status)
 		hy_retry_has_passed(&clone->cached->origin->device);
-	hy_clone_end(clone, status);
+	end_clone(clone, status);
 }
 
 static void write_end_io(struct bio *bio)
@@ -132,7 +139,7 @@ static void write_end_io(struct bio *bio)
 	hy_origin_note_request(origin, bio->bi_status != BLK_STS_OK);
 	hy_walk_overwritten(&clone->cached->cache->cells, part->bi_sector,
 			    part->bi_size >> SECTOR_SHIFT, false, false);
-	hy_clone_end(clone, bio->bi_status);
+	end_clone(clone, bio->bi_status);
 }
 
 static blk_opf_t write_flags(const struct hy_request *request)
@@ -164,6 +171,7 @@ static void fill_done(struct work_struct *work)
 
 	/* The writer waits for the SSD too, so that its next write finds the block cached. */
 	hy_cached_store_fill(cached, fill);
+	hy_intent_end(&cached->intent, request);
 	hy_request_put(request, status);
 }
 
@@ -179,7 +187,8 @@ static bool write_and_fill(struct hy_cached *cached, struct hy_request *request)
 	struct hy_fill *fill;
 	bool affordable;
 
-	if (!states || nr > MAX_FILL_BLOCKS || !covers_cell_in(&cache->cells, &rest, states))
+	if (!states || hy_members_have(cache->ssd.members, HY_VOLUME_BUFFERED) ||
+	    nr > MAX_FILL_BLOCKS || !covers_cell_in(&cache->cells, &rest, states))
 		return false;
 
 	write_seqlock_irq(&cache->cells.lock);
@@ -225,6 +234,12 @@ static void submit_write(struct hy_cached *cached, struct hy_request *request)
 		hy_clone_submit(clone, origin, part.bi_sector, write_end_io);
 }
 
+static void release_write(struct hy_intent *intent, struct hy_request *request)
+{
+	submit_write(container_of(intent, struct hy_cached, intent), request);
+	hy_request_put(request, BLK_STS_OK);
+}
+
 /*
  * Any flush that failed, even the cleaner's, may have lost the user's writes.  The cache may
  * have clean copies of those writes, and we do not know which, so we drop them all.
@@ -240,7 +255,7 @@ static void end_flush(struct hy_clone *clone, bool failed)
 		WRITE_ONCE(cached->failed_flushes, READ_ONCE(origin->failed_flushes));
 		hy_walk_drop_clean(&cached->cache->cells);
 	}
-	hy_clone_end(clone, failed ? BLK_STS_IOERR : BLK_STS_OK);
+	end_clone(clone, failed ? BLK_STS_IOERR : BLK_STS_OK);
 }
 
 static void flush_failed(struct work_struct *work)
@@ -266,7 +281,7 @@ static void flush_end_io(struct bio *bio)
 		hy_cached_defer(clone, flush_failed);
 	} else {
 		hy_device_note_flush(&clone->cached->origin->device, clone->writes);
-		hy_clone_end(clone, BLK_STS_OK);
+		end_clone(clone, BLK_STS_OK);
 	}
 }
 
@@ -284,8 +299,10 @@ static void submit_flush(struct hy_cached *cached, struct hy_request *request)
 	/*
 	 * If this flush fails, it may lose the cleaner's writes too.  So while the cleaner has
 	 * work, we take the slow path, which counts a failure before another flush can succeed.
+	 * So we do while marks are being erased.
 	 */
-	if (unreported || hy_cells_count(&cached->cache->cells, HY_CELLS_UNSETTLED))
+	if (!hy_intent_begin_flush(&cached->intent, request) || unreported ||
+	    hy_cells_count(&cached->cache->cells, HY_CELLS_UNSETTLED))
 		hy_cached_defer(clone, flush_slowly);
 	else
 		hy_clone_submit(clone, origin, 0, flush_end_io);
@@ -293,9 +310,14 @@ static void submit_flush(struct hy_cached *cached, struct hy_request *request)
 
 void hy_cached_write(struct hy_cached *cached, struct hy_request *request)
 {
-	if (hy_bio_is_flush(request->bio))
+	if (hy_bio_is_flush(request->bio)) {
 		submit_flush(cached, request);
-	else
-		submit_write(cached, request);
-	hy_request_put(request, BLK_STS_OK);
+		hy_request_put(request, BLK_STS_OK);
+		return;
+	}
+
+	if (!READ_ONCE(cached->had_requests))
+		WRITE_ONCE(cached->had_requests, true);
+	if (hy_intent_begin(&cached->intent, request, release_write))
+		release_write(&cached->intent, request);
 }

@@ -101,7 +101,7 @@ void hy_victims_prepare(struct hy_buffered *buffered)
 	 * commit could not record that itself, because it may run where I/O is not allowed.
 	 */
 	if (hy_buffer_state(buffer) == HY_BUFFER_UNLOGGED)
-		hy_members_change(buffer->log.members, 0, HY_VOLUME_BUFFERED);
+		hy_members_change(buffer->log.members, 0, HY_VOLUME_STAYS_WARM);
 }
 
 static bool has_left(const struct hy_version *version, const struct hy_io *io)

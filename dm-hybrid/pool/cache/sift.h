@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Which clean copies survive a crash of a volume that kept marks.
+ *
+ * Those with a mark do not.  The others are right unless the origin was written with no mark:
+ * directly, or by this volume after its only member had failed and could not record that.  The
+ * origin has no header that could tell us, so we compare what we can in a short time, and drop all
+ * clean copies at the first difference.
+ */
+#ifndef HY_POOL_CACHE_SIFT_H
+#define HY_POOL_CACHE_SIFT_H
+
+#include "pool/cache/placer.h"
+#include "pool/cache/sums.h"
+
+/* Call this when the map has been loaded.  It only reads.  Returns 0 or -ENOMEM. */
+int hy_sift_clean_copies(struct hy_placer *placer, struct hy_sums *sums);
+
+#endif

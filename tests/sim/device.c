@@ -375,7 +375,8 @@ static void execute(struct sim_timer *timer)
 	else
 		read_data(device, bio);
 	transfer->end_event = device->journal->nr;
-	sim_timer_arm(timer, draw_latency(device) + bio_sectors(bio) * device->sector_time, finish);
+	sim_timer_arm(timer, draw_latency(device) + bio_sectors(bio) * device->sector_time +
+		      (bio->bi_opf & REQ_PREFLUSH ? device->flush_time : 0), finish);
 }
 
 static void submit(struct block_device *bdev, struct bio *bio)

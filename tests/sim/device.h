@@ -46,6 +46,7 @@ struct device {
 	struct image image;		/* what a read returns, unless it is DAX */
 	u64 latency;
 	u64 sector_time;		/* added to that for each sector */
+	u64 flush_time;			/* and for a flush */
 	struct faults faults;
 	u64 requests, writes, flushes, errors;
 	u64 discards, bytes_written;

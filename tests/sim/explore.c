@@ -50,11 +50,19 @@ static void recover_from(struct machine *machine, const struct machine *before, 
 	const struct model *model = &before->model;
 	const u8 **found;
 
+	machine->stays_warm = before->stays_warm;
+	sim_log[0] = 0;
 	start_after_crash(machine);
+	/* The start's own comparison with the origin must not hide a stale copy from us. */
+	if (machine->stays_warm && strstr(sim_log, "starting cold"))
+		sim_fail("the cache should be warm: %s", sim_log);
 	expect_equal_map_copies(machine);
 	found = client_survey(machine, sim_one_in(16) ? NULL : model->touched);
 	model_check_crash(model, time, found);
 	machine_start_model(machine, found, model->touched);
+	/* Otherwise a block would change when its copy is dropped. */
+	if (machine->stays_warm && !setup_is_buffered(&machine->setup))
+		machine_check_origin(machine);
 	nr_crash_states++;
 }
 

@@ -82,6 +82,7 @@ struct machine {
 	bool may_lose_buffer;		/* at any moment */
 	bool errors_allowed;		/* a request may fail */
 	bool flushes_have_failed;	/* so a crash may spoil clean copies */
+	bool stays_warm;		/* no crash may make its cache start cold */
 	u32 crashed;			/* when crash() cut its power */
 };
 

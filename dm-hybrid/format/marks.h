@@ -10,7 +10,7 @@
 
 /* A run of the origin's blocks.  An unused mark has none. */
 struct hy_mark {
-	u64 block;
+	u64 block;		/* first, for hy_sort() */
 	u32 count;
 };
 

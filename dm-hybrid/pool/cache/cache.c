@@ -3,7 +3,6 @@
 
 #include "pool/cache/cache.h"
 #include "pool/cache/load.h"
-#include "pool/cache/sift.h"
 
 bool hy_cache_can_address(const struct hy_super *super, sector_t sectors)
 {
@@ -31,7 +30,7 @@ static int build(struct hy_cache *cache, struct hy_members *members, char **erro
 	hy_map_init(&cache->map, ssd, cells);
 	hy_placer_init(&cache->placer, &cache->map, &cache->health, &cache->on_unreadable,
 		       cache->queue);
-	hy_marks_init(&cache->marks, ssd, cells);
+	hy_marks_init(&cache->marks, ssd);
 	hy_fills_init(&cache->fills, &cache->placer, &cache->claims, &cache->marks, cache->queue);
 	hy_ssd_health_init(&cache->health, ssd, cells, cache->queue);
 	hy_stranded_init(&cache->stranded, cells);
@@ -43,7 +42,7 @@ static int build(struct hy_cache *cache, struct hy_members *members, char **erro
 	return hy_map_alloc(&cache->map) ?: hy_placer_alloc(&cache->placer) ?:
 	       hy_marks_alloc(&cache->marks) ?: hy_sums_alloc(&cache->sums, ssd) ?:
 	       hy_map_load(&cache->map, error) ?:
-	       hy_sift_clean_copies(&cache->placer, &cache->sums);
+	       hy_sift_clean_copies(&cache->placer, &cache->sums, &cache->casualties);
 }
 
 struct hy_cache *hy_cache_load(struct hy_members *members, char **error)
@@ -72,6 +71,7 @@ void hy_cache_destroy(struct hy_cache *cache)
 	hy_claims_exit(&cache->claims);
 	hy_stranded_exit(&cache->stranded);
 	hy_placer_exit(&cache->placer);
+	hy_casualties_forget(&cache->casualties);
 	hy_sums_exit(&cache->sums);
 	hy_marks_exit(&cache->marks);
 	hy_map_exit(&cache->map);

@@ -16,8 +16,8 @@
 #include "pool/cache/fill.h"
 #include "pool/cache/health.h"
 #include "pool/cache/map.h"
+#include "pool/cache/sift.h"
 #include "pool/cache/stranded.h"
-#include "pool/cache/sums.h"
 
 struct hy_cache {
 	struct hy_ssd ssd;
@@ -27,6 +27,7 @@ struct hy_cache {
 	struct hy_map map;
 	struct hy_marks marks;
 	struct hy_sums sums;
+	struct hy_casualties casualties;	/* from the load until the start */
 	struct hy_placer placer;
 	struct hy_ssd_health health;
 	struct hy_stranded stranded;

@@ -3,17 +3,9 @@
 
 #include "pool/cache/marks.h"
 
-/*
- * A generation is full when a crash would lose this share of the clean copies to it, or, in a
- * cache with very few, so many that a commit of the map is worth its cost.
- */
-#define SHARE_OF_COPIES		32
-#define MIN_COPIES		32
-
-void hy_marks_init(struct hy_marks *marks, struct hy_ssd *ssd, struct hy_cells *cells)
+void hy_marks_init(struct hy_marks *marks, struct hy_ssd *ssd)
 {
 	marks->ssd = ssd;
-	marks->cells = cells;
 	marks->serial = 1;
 	spin_lock_init(&marks->lock);
 }
@@ -51,11 +43,7 @@ static bool is_stored(struct hy_marks *marks, u32 serial)
 
 static bool is_full(struct hy_marks *marks)
 {
-	struct hy_mark_list *open = open_one(marks);
-
-	return open->nr == HY_GENERATION_MARKS ||
-	       (open->copies >= MIN_COPIES &&
-		open->copies >= hy_cells_count(marks->cells, HY_CELLS_CLEAN) / SHARE_OF_COPIES);
+	return open_one(marks)->nr == HY_GENERATION_MARKS;
 }
 
 static bool try_closing(struct hy_marks *marks)
@@ -185,7 +173,7 @@ static void encode_sector(struct hy_marks *marks, unsigned int generation, unsig
 	for (i = first; i < min(from->nr, first + HY_SECTOR_MARKS); i++)
 		disk->marks[i - first] = hy_mark_encode(from->marks[i].block, from->marks[i].count);
 	spin_unlock_irq(&marks->lock);
-	hy_header_sector_seal(disk, marks->cells->member_id,
+	hy_header_sector_seal(disk, marks->ssd->member->super.id,
 			      HY_MARKS_BLOCK(generation) * HY_BLOCK_SECTORS + sector);
 }
 
@@ -268,27 +256,23 @@ int hy_marks_store(struct hy_marks *marks)
 	return r;
 }
 
-/* Returns whether a mark that covers a claimed block is only in memory. */
-static bool charge(struct hy_marks *marks, struct hy_mark_list *generation,
-		   const struct hy_io *ios, unsigned int nr)
+/* Is a mark that covers a claimed block only in memory? */
+static bool needs_store(struct hy_marks *marks, const struct hy_mark_list *generation,
+			const struct hy_io *ios, unsigned int nr)
 {
 	const struct hy_live_mark *mark = generation->marks;
 	u64 block, first = hy_block_nr(ios->block);
-	unsigned int i, copies = 0;
-	bool unstored = false;
+	unsigned int i;
 
-	for (i = 0; i < generation->nr; i++, mark++) {
-		u64 end = min(mark->block + mark->count, first + nr);
+	for (i = 0; i < generation->nr; i++) {
+		u64 end = min(mark[i].block + mark[i].count, first + nr);
 
-		for (block = max(mark->block, first); block < end; block++) {
-			if (ios[block - first].flags & HY_IO_CACHE) {
-				unstored |= !is_stored(marks, mark->serial);
-				copies++;
-			}
-		}
+		for (block = max(mark[i].block, first); block < end; block++)
+			if (ios[block - first].flags & HY_IO_CACHE &&
+			    !is_stored(marks, mark[i].serial))
+				return true;
 	}
-	generation->copies += min(copies, nr);
-	return unstored;
+	return false;
 }
 
 int hy_marks_cover(struct hy_marks *marks, const struct hy_io *ios, unsigned int nr)
@@ -299,10 +283,8 @@ int hy_marks_cover(struct hy_marks *marks, const struct hy_io *ios, unsigned int
 		return hy_device_failed(marks->ssd->device) ? -EIO : 0;
 
 	spin_lock_irq(&marks->lock);
-	unstored = charge(marks, closed_one(marks), ios, nr);
-	unstored |= charge(marks, open_one(marks), ios, nr);
-	if (is_full(marks))
-		try_closing(marks);
+	unstored = needs_store(marks, open_one(marks), ios, nr) ||
+		   needs_store(marks, closed_one(marks), ios, nr);
 	spin_unlock_irq(&marks->lock);
 	return unstored ? hy_marks_store(marks) : 0;
 }

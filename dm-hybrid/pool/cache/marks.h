@@ -21,7 +21,7 @@
 #ifndef HY_POOL_CACHE_MARKS_H
 #define HY_POOL_CACHE_MARKS_H
 
-#include "pool/cache/cells.h"
+#include "io/callback.h"
 #include "pool/cache/ssd.h"
 
 #define HY_GENERATION_MARKS	(HY_GENERATION_BLOCKS * HY_BLOCK_SECTORS * HY_SECTOR_MARKS)
@@ -42,13 +42,11 @@ struct hy_mark_list {
 	unsigned int first_changed;	/* since the last store began */
 	unsigned int nr_stored;		/* the SSD has no later one; changes under both locks */
 	unsigned int requests;		/* in flight */
-	u64 copies;			/* filled under its marks, and so lost in a crash */
 };
 
 struct hy_marks {
 	/* Constant. */
 	struct hy_ssd *ssd;
-	struct hy_cells *cells;
 
 	/*
 	 * Runs under the lock when the open generation gets its first mark, and when the closed one
@@ -69,7 +67,7 @@ struct hy_marks {
 #define HY_MARKS_BYTES (2 * HY_GENERATION_MARKS * sizeof(struct hy_live_mark))
 
 /* These sleep.  hy_marks_alloc() needs an SSD.  hy_marks_exit() is safe after a failure. */
-void hy_marks_init(struct hy_marks *marks, struct hy_ssd *ssd, struct hy_cells *cells);
+void hy_marks_init(struct hy_marks *marks, struct hy_ssd *ssd);
 int hy_marks_alloc(struct hy_marks *marks);
 void hy_marks_exit(struct hy_marks *marks);
 

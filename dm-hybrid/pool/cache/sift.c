@@ -11,13 +11,50 @@
 /* A large prime, so that steps of this size reach each cell once, and in no order. */
 #define STRIDE		2654435761ULL
 
+/* These limit the time and memory for the list of casualties, which may be incomplete. */
+#define MAX_RUNS	8192
+#define MAX_RUN_BLOCKS	64
+#define MAX_LOOKUPS	BIT(22)		/* in marks that are longer than a run */
+
 struct sifter {
 	struct hy_placer *placer;
 	struct hy_sums *sums;
 	struct hy_cells *cells;
 	struct hy_ssd *ssd;
+	struct hy_casualties *casualties;
+	u64 lookups;
 	void *data, *original;		/* a block each */
 };
+
+static void list_casualties(struct sifter *sifter, const struct hy_mark *mark)
+{
+	struct hy_casualties *casualties = sifter->casualties;
+	struct hy_mark *run = NULL;
+	u64 block;
+
+	if (mark->count > MAX_RUN_BLOCKS && sifter->lookups + mark->count > MAX_LOOKUPS)
+		return;
+	sifter->lookups += mark->count;
+
+	for (block = mark->block; block < mark->block + mark->count; block++) {
+		cond_resched();
+		if (!hy_cells_block_is(sifter->cells, hy_block(block), HY_CELLS_CLEAN))
+			continue;
+		if (!run || run->block + run->count != block || run->count == MAX_RUN_BLOCKS) {
+			if (casualties->nr == MAX_RUNS)
+				return;
+			run = &casualties->runs[casualties->nr++];
+			*run = (struct hy_mark){ .block = block };
+		}
+		run->count++;
+	}
+}
+
+void hy_casualties_forget(struct hy_casualties *casualties)
+{
+	kvfree(casualties->runs);
+	*casualties = (struct hy_casualties){};
+}
 
 static bool drop_marked_in(struct sifter *sifter, const struct hy_disk_header_sector *sector,
 			   u32 number)
@@ -33,10 +70,10 @@ static bool drop_marked_in(struct sifter *sifter, const struct hy_disk_header_se
 			return false;
 		if (!mark.count)
 			continue;
+		list_casualties(sifter, &mark);
 		hy_walk_overwritten(sifter->cells, mark.block * HY_BLOCK_SECTORS,
 				    (u64)mark.count * HY_BLOCK_SECTORS, false, true);
 		hy_sums_outdate(sifter->sums, mark.block, mark.count);
-		cond_resched();
 	}
 	return true;
 }
@@ -120,14 +157,16 @@ static void go_cold(struct sifter *sifter, const char *cause)
 		hy_warn(members->monitor, "%s: starting cold", cause);
 	hy_walk_drop_clean(sifter->cells);
 	hy_sums_forget(sifter->sums);
+	hy_casualties_forget(sifter->casualties);
 
 	/* Until the first commit removes their entries, a crash must not bring them back. */
 	members->flags &= ~HY_VOLUME_STAYS_WARM;
 }
 
-int hy_sift_clean_copies(struct hy_placer *placer, struct hy_sums *sums)
+int hy_sift_clean_copies(struct hy_placer *placer, struct hy_sums *sums,
+			 struct hy_casualties *casualties)
 {
-	struct sifter sifter = { placer, sums, placer->store.cells, placer->store.ssd };
+	struct sifter sifter = { placer, sums, placer->store.cells, placer->store.ssd, casualties };
 	struct hy_members *members = sifter.ssd->members;
 	const char *cause;
 	int r = -ENOMEM;
@@ -138,7 +177,8 @@ int hy_sift_clean_copies(struct hy_placer *placer, struct hy_sums *sums)
 
 	sifter.data = hy_memory_alloc(GFP_KERNEL);
 	sifter.original = hy_memory_alloc(GFP_KERNEL);
-	if (sifter.data && sifter.original) {
+	casualties->runs = kvmalloc_array(MAX_RUNS, sizeof(*casualties->runs), GFP_KERNEL);
+	if (sifter.data && sifter.original && casualties->runs) {
 		cause = sift(&sifter);
 		if (cause)
 			go_cold(&sifter, cause);

@@ -13,7 +13,17 @@
 #include "pool/cache/placer.h"
 #include "pool/cache/sums.h"
 
+/* The runs of blocks whose copies were dropped for their marks, in no order. */
+struct hy_casualties {
+	struct hy_mark *runs;
+	unsigned int nr;
+};
+
 /* Call this when the map has been loaded.  It only reads.  Returns 0 or -ENOMEM. */
-int hy_sift_clean_copies(struct hy_placer *placer, struct hy_sums *sums);
+int hy_sift_clean_copies(struct hy_placer *placer, struct hy_sums *sums,
+			 struct hy_casualties *casualties);
+
+/* Frees the list.  Safe on a zeroed structure, and after a failure. */
+void hy_casualties_forget(struct hy_casualties *casualties);
 
 #endif

@@ -4,6 +4,7 @@
 #include "pool/cache/verify.h"
 #include "pool/cache/walk.h"
 #include "volume/cached/cached.h"
+#include "volume/cached/refill.h"
 
 #define RESERVED_BIOS 2
 
@@ -57,6 +58,7 @@ void hy_cached_start(struct hy_cached *cached)
 {
 	hy_cache_start(cached->cache);
 	hy_intent_start(&cached->intent);
+	hy_refill(cached->cache, cached->origin);
 	hy_cleaner_start(&cached->cleaner);
 }
 

@@ -120,9 +120,10 @@ TEST(hits_survive_a_crash_under_scattered_writes, THROUGH, 3)
 	u32 i, from = before->journal.nr;
 
 	expect_number(hits, >=, MIDDLE_BLOCKS * 9 / 10);
-	/* The writers are faster than the origin's flush, and so have to wait for the erasing. */
-	before->devices[ORIGIN].flush_time = sim_pick(0, SIM_SECOND);
-	for (i = 0; i < 450; i++)
+	before->devices[ORIGIN].flush_time = sim_pick(0, 10) * SIM_SECOND;
+	for (i = 0; i < 2; i++)
+		write_each(before, MIDDLE + i, MIDDLE_BLOCKS / 2, 2);
+	for (i = 0; i < 200; i++)
 		write_blocks(before, MIDDLE + sim_below(MIDDLE_BLOCKS), 1);
 
 	machine = crash_at(before, sim_between(from, before->journal.nr), SOME_SURVIVES);
@@ -150,15 +151,18 @@ TEST(marks_are_erased_and_then_the_origin_sleeps, THROUGH, 1)
 	finish(machine);
 }
 
-/* There are more of them than a generation has room for. */
+/* There are more of them than both generations have room for, and the origin's flush is slow. */
 TEST(writes_of_uncached_blocks_cost_the_ssd_nothing, THROUGH, 1)
 {
-	struct machine *machine = start_sized(config, MIDDLE + 3000, 1024, "write_policy update");
-	u64 requests = machine->devices[CACHE].requests;
+	struct machine *machine = start_sized(config, MIDDLE + 5000, 1024, "write_policy update");
+	u64 bytes = machine->devices[CACHE].bytes_written;
 
-	write_each(machine, MIDDLE, 1200, 2);
-	sim_sleep(ERASE_DELAY);
-	expect_number(machine->devices[CACHE].requests, ==, requests);
+	machine->devices[ORIGIN].latency = 100 * SIM_US;
+	machine->devices[ORIGIN].flush_time = 3 * SIM_SECOND;
+	write_each(machine, MIDDLE, 2200, 2);
+	expect_number(machine->devices[ORIGIN].flushes, >=, 2);
+	sim_sleep(2 * ERASE_DELAY);
+	expect_number(machine->devices[CACHE].bytes_written, ==, bytes);
 	machine_stop(machine);
 }
 

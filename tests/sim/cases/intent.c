@@ -103,6 +103,9 @@ TEST(crash_anywhere_in_the_life_of_a_mark, THROUGH, 1)
 	write_blocks(machine, 1, 1);
 	write_blocks(machine, MIDDLE, 1);
 	client_clear(machine, BLOCK(MIDDLE + 2), BLOCK(2), REQ_OP_WRITE_ZEROES);
+	/* So late that no other commit of the map comes before the erasing. */
+	sim_sleep(4800 * SIM_MS);
+	write_blocks(machine, MIDDLE + 6, 1);
 	sim_sleep(ERASE_DELAY);
 	machine_stop(machine);
 	explore(machine, from, UINT_MAX);
@@ -254,6 +257,8 @@ TEST(write_waits_for_the_loss_of_a_failed_ssd, THROUGH, 2)
 	u64 writes = before->devices[ORIGIN].writes;
 	struct job *write;
 
+	/* The SSD leaves only after one last try at its superblock, which this makes slow. */
+	before->devices[CACHE].latency = SIM_SECOND;
 	device_drop_out(&before->devices[CACHE], 3600 * SIM_SECOND);
 	write = start_job(before, rewrite_cached_block);
 	while (before->devices[ORIGIN].writes == writes)

@@ -9,8 +9,8 @@
 #define FIRST_SECTOR	(HY_SUMS_BLOCK * HY_BLOCK_SECTORS)
 #define NR_CHUNKS	(HY_NR_SUMS / HY_SUMS_AT_ONCE)
 
-static_assert(HY_SUMS_BLOCKS * HY_BLOCK_SIZE <= HY_SUMS_TABLE_BYTES);
-static_assert(HY_NR_SUMS <= NR_SECTORS * HY_SECTOR_SUMS);
+static_assert(sizeof(struct hy_disk_header_sector[NR_SECTORS]) <= HY_SUMS_TABLE_BYTES);
+static_assert(NR_SECTORS * HY_SECTOR_SUMS >= HY_NR_SUMS);
 
 int hy_sums_alloc(struct hy_sums *sums, struct hy_ssd *ssd)
 {

@@ -50,6 +50,7 @@ struct device {
 	u64 sector_time;		/* added to that for each sector */
 	u64 turn_time, seek_time;	/* if either is set, requests queue; a jump adds the second */
 	u64 busy_until, head;
+	u64 flush_time;			/* and for a flush */
 	struct faults faults;
 	u64 requests, writes, flushes, errors;
 	u64 discards, bytes_written;

@@ -53,7 +53,8 @@ struct hy_footprints *hy_footprints_create(u64 blocks)
 
 static bool leave_mark(struct hy_footprints *footprints, u64 stretch, unsigned int stream)
 {
-	u32 *set = footprints->marks[hy_policy_scale(hy_policy_hash(stretch), footprints->nr_sets)];
+	u32 hash = hy_policy_hash(stretch);
+	u32 *set = footprints->marks[hy_policy_scale(hash, footprints->nr_sets)];
 	u32 digest = (hy_policy_hash(~stretch) & ~MARK_STATE) | MARK_USED;
 	unsigned int way = 0;
 	bool again;
@@ -67,7 +68,8 @@ static bool leave_mark(struct hy_footprints *footprints, u64 stretch, unsigned i
 	return again;
 }
 
-bool hy_footprints_follow(struct hy_footprints *footprints, u64 block, unsigned int count, unsigned int stream)
+bool hy_footprints_follow(struct hy_footprints *footprints, u64 block, unsigned int count,
+			  unsigned int stream)
 {
 	bool again = true;
 	u64 stretch;

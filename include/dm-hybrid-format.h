@@ -204,6 +204,19 @@ struct hy_disk_map_entry {
 #define HY_PACKING_SHIFT	12
 #define HY_PACKING_UNIT		16U
 
+/*
+ * A partial cell holds only some sectors of its block, each in its usual position.  Its checksum
+ * is XORed with HY_PARTIAL_SALT and with the mask of those sectors.  The first of the other
+ * sectors begins with a header, and the rest of them is zero.
+ */
+#define HY_PARTIAL_SALT		0x9e377900U
+#define HY_PARTIAL_MAGIC	"DMHYPART"
+
+struct hy_disk_partial {
+	__u8 magic[8];
+	__u8 sectors;		/* the mask */
+};
+
 struct hy_disk_map_page {
 	__le32 checksum;	/* of the rest of the block */
 	__le32 number;

@@ -53,4 +53,21 @@ u32 hy_stored_checksum(const struct hy_super *super, const void *stored, u32 pac
  */
 bool hy_unpack(void *block, const void *stored, u32 packing);
 
+/* What the stored checksum of a cell that holds @sectors of its block is XORed with. */
+static inline u32 hy_partial_salt(u8 sectors)
+{
+	return sectors == HY_ALL_SECTORS ? 0 : HY_PARTIAL_SALT | sectors;
+}
+
+/* Makes @block the data of a partial cell.  It leaves @sectors alone, so it may be repeated. */
+void hy_partial_seal(void *block, u8 sectors);
+
+/*
+ * Checks the @stored bytes of a cell, whose hy_checksum() is @crc, against the @expected stored
+ * checksum, and puts their data in @block.  The two may be the same memory unless the cell is
+ * packed.  Returns the mask of the sectors that the cell holds, or 0 if it is bad.
+ */
+u8 hy_cell_decode(const struct hy_super *super, void *block, const void *stored, u32 packing,
+		  u32 crc, u32 expected);
+
 #endif

@@ -37,6 +37,17 @@ static inline u64 hy_origin_blocks(const struct hy_origin *origin)
 	return origin->sectors / HY_BLOCK_SECTORS;
 }
 
+/* Those of a block's @sectors that make up whole sectors of the origin, which may be larger. */
+static inline u8 hy_origin_writable(const struct hy_origin *origin, u8 sectors)
+{
+	unsigned int i, size = bdev_logical_block_size(origin->device.bdev) >> SECTOR_SHIFT;
+
+	for (i = 0; i < HY_BLOCK_SECTORS; i += size)
+		if (~sectors & GENMASK(i + size - 1, i))
+			sectors &= ~GENMASK(i + size - 1, i);
+	return sectors;
+}
+
 /* Notes the outcome of a user's write in the origin's health.  Safe in any context. */
 void hy_origin_note_request(struct hy_origin *origin, bool failed);
 

@@ -226,6 +226,12 @@ void hy_group_write(struct hy_group *group, struct hy_device *device, u64 offset
 	submit_memory(group, device, SYNC_WRITE, offset, data, bytes);
 }
 
+void hy_group_read(struct hy_group *group, struct hy_device *device, u64 offset, void *data,
+		   size_t bytes)
+{
+	submit_memory(group, device, REQ_OP_READ, offset, data, bytes);
+}
+
 static blk_status_t transfer_memory(struct hy_device *device, blk_opf_t opf, u64 offset,
 				    const void *data, size_t bytes)
 {

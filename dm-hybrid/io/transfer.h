@@ -52,9 +52,15 @@ struct hy_io {
 	u32 stored_checksum;	/* hy_stored_checksum() of what the cell holds */
 	u32 packing;
 	u16 flags;
-	u8 sectors;		/* the mask of those that go to or come from the origin */
+	u8 sectors;		/* the mask for I/O to the origin, and for a partial cell */
 	blk_status_t status;	/* of the I/O to the origin */
 };
+
+/* Does @io have only some sectors of its block?  One for the SSD alone may leave its mask at 0. */
+static inline bool hy_io_is_partial(const struct hy_io *io)
+{
+	return io->sectors && io->sectors != HY_ALL_SECTORS;
+}
 
 /* Which device the block is read from or written to.  It may be both. */
 #define HY_IO_ORIGIN		BIT(0)
@@ -105,6 +111,10 @@ unsigned int hy_group_submit(struct hy_group *group, struct hy_device *device, b
 /* Starts the same write as hy_transfer_write(), and does not wait. */
 void hy_group_write(struct hy_group *group, struct hy_device *device, u64 offset, const void *data,
 		    size_t bytes);
+
+/* Likewise for hy_transfer_read_once(), but only into lowmem. */
+void hy_group_read(struct hy_group *group, struct hy_device *device, u64 offset, void *data,
+		   size_t bytes);
 
 /* Counts a failure that did not come from one of the group's bios. */
 static inline void hy_group_fail(struct hy_group *group)

@@ -1,27 +1,35 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "cell.h"
 
-int hy_read_stored_cell(const struct hy_reader *reader, u64 cell, u32 packing, u32 checksum,
-			void *block)
+static int read_cell(const struct hy_reader *reader, u64 cell, u32 packing, u32 checksum,
+		     void *block, u8 *sectors)
 {
-	u8 stored[HY_BLOCK_SIZE] __aligned(8), unpacked[HY_BLOCK_SIZE];
+	u8 stored[HY_BLOCK_SIZE] __aligned(8), data[HY_BLOCK_SIZE], held;
 	u32 bytes = hy_packing_bytes(packing);
 
 	if (hy_read_bytes(reader, hy_cell_offset(reader->super, cell, packing), stored, bytes))
 		return -EIO;
-	if (hy_stored_checksum(reader->super, stored, packing, hy_checksum(stored, bytes)) !=
-	    checksum ||
-	    (hy_is_packed(packing) && !hy_unpack(unpacked, stored, packing)))
+	held = hy_cell_decode(reader->super, data, stored, packing, hy_checksum(stored, bytes),
+			      checksum);
+	if (!held || (!sectors && held != HY_ALL_SECTORS))
 		return -EBADMSG;
-	memcpy(block, hy_is_packed(packing) ? unpacked : stored, HY_BLOCK_SIZE);
+	if (sectors)
+		*sectors = held;
+	memcpy(block, data, HY_BLOCK_SIZE);
 	return 0;
 }
 
+int hy_read_stored_cell(const struct hy_reader *reader, u64 cell, u32 packing, u32 checksum,
+			void *block)
+{
+	return read_cell(reader, cell, packing, checksum, block, NULL);
+}
+
 int hy_read_cell(const struct hy_reader *reader, u64 cell, const struct hy_map_entry *entry,
-		 void *block)
+		 void *block, u8 *sectors)
 {
 	/* hy_cell_checksum() is its own inverse. */
 	u32 checksum = hy_cell_checksum(reader->super->id, entry->block, entry->checksum);
 
-	return hy_read_stored_cell(reader, cell, entry->packing, checksum, block);
+	return read_cell(reader, cell, entry->packing, checksum, block, sectors);
 }

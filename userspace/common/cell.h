@@ -14,8 +14,11 @@
 int hy_read_stored_cell(const struct hy_reader *reader, u64 cell, u32 packing, u32 checksum,
 			void *block);
 
-/* The same for a cell that the map describes. */
+/*
+ * The same for a cell that the map describes.  A partial one is good only if the caller passes
+ * @sectors, which gets the mask of those that the cell holds.
+ */
 int hy_read_cell(const struct hy_reader *reader, u64 cell, const struct hy_map_entry *entry,
-		 void *block);
+		 void *block, u8 *sectors);
 
 #endif

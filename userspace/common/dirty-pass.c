@@ -19,6 +19,25 @@ static int put_block(struct hy_dirty_pass *pass, u64 block, const void *data)
 			       block_bytes(pass, block));
 }
 
+/* The origin is up to date in the sectors that a partial cell lacks. */
+static int put_sectors(struct hy_dirty_pass *pass, u64 block, const u8 *data, u8 sectors)
+{
+	size_t at, bytes = 1 << HY_SECTOR_SHIFT;
+	int r = 0;
+
+	if (sectors == HY_ALL_SECTORS)
+		return put_block(pass, block, data);
+	for (at = 0; at < block_bytes(pass, block) && !r; at += bytes, sectors >>= 1) {
+		if (!(sectors & 1))
+			continue;
+		pass->bytes += bytes;
+		if (pass->purpose == HY_PASS_WRITE)
+			r = hy_device_write(pass->origin, pass->fd, (block << HY_BLOCK_SHIFT) + at,
+					    data + at, bytes);
+	}
+	return r;
+}
+
 static int note(struct hy_dirty_pass *pass, u64 block, u8 sectors)
 {
 	u8 existing = (1U << (block_bytes(pass, block) >> HY_SECTOR_SHIFT)) - 1;
@@ -29,7 +48,7 @@ static int note(struct hy_dirty_pass *pass, u64 block, u8 sectors)
 static int pass_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_entry *entry)
 {
 	struct hy_dirty_pass *pass = walk->context;
-	u8 data[HY_BLOCK_SIZE], needed;
+	u8 data[HY_BLOCK_SIZE], needed, held;
 
 	if (entry->state < HY_MAP_DIRTY)
 		return 0;
@@ -37,8 +56,8 @@ static int pass_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_ent
 	if (entry->state == HY_MAP_LOST)
 		return note(pass, entry->block, needed & entry->checksum);
 	if (needed && pass->purpose != HY_PASS_LIST &&
-	    !hy_read_cell(walk->reader, cell, entry, data))
-		return put_block(pass, entry->block, data);
+	    !hy_read_cell(walk->reader, cell, entry, data, &held))
+		return put_sectors(pass, entry->block, data, held);
 	return note(pass, entry->block, needed);
 }
 

@@ -124,7 +124,7 @@ static int check_clean_cell(struct checker *checker, const struct hy_reader *rea
 
 	if (!hy_map_keeps_clean(checker->flags))
 		return 0;
-	if (!hy_read_cell(reader, cell, entry, data)) {
+	if (!hy_read_cell(reader, cell, entry, data, NULL)) {
 		checker->clean++;
 		return 0;
 	}
@@ -145,12 +145,12 @@ static int check_clean_cell(struct checker *checker, const struct hy_reader *rea
 static int check_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_entry *entry)
 {
 	struct checker *checker = walk->context;
-	u8 data[HY_BLOCK_SIZE], lost = entry->checksum;
+	u8 data[HY_BLOCK_SIZE], held, lost = entry->checksum;
 
 	if (entry->state < HY_MAP_DIRTY)
 		return check_clean_cell(checker, walk->reader, cell, entry);
 	if (entry->state == HY_MAP_DIRTY) {
-		if (!hy_read_cell(walk->reader, cell, entry, data)) {
+		if (!hy_read_cell(walk->reader, cell, entry, data, &held)) {
 			checker->dirty++;
 			return 0;
 		}

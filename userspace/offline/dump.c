@@ -2,6 +2,7 @@
 #include <ctype.h>
 #include <stdio.h>
 
+#include "common/cell.h"
 #include "common/dialog.h"
 #include "common/map-walk.h"
 #include "common/replayed.h"
@@ -135,10 +136,17 @@ static int dump_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_ent
 	static const char *const states[HY_NR_MAP_STATES] = {
 		"empty", "clean", "unproven", "dirty", "lost",
 	};
+	u8 data[HY_BLOCK_SIZE], sectors = HY_ALL_SECTORS;
+	char partial[16] = "";
 
-	hy_say("cell %llu block %llu %s%s%s", cell, entry->block, states[entry->state],
+	/* Only its data tells that a cell is partial.  A bad one is for 'check' to report. */
+	if (entry->state == HY_MAP_DIRTY && hy_relocates(walk->reader->super))
+		hy_read_cell(walk->reader, cell, entry, data, &sectors);
+	if (sectors != HY_ALL_SECTORS)
+		snprintf(partial, sizeof(partial), " sectors %02x", sectors);
+	hy_say("cell %llu block %llu %s%s%s%s", cell, entry->block, states[entry->state],
 	       entry->metadata ? " metadata" : "",
-	       describe_place(walk->reader->super, cell, entry->packing).text);
+	       describe_place(walk->reader->super, cell, entry->packing).text, partial);
 	return 0;
 }
 

@@ -61,7 +61,7 @@ static void store_pieces(struct store *store, u64 pieces)
 
 static bool may_use_base_below(struct store *store)
 {
-	/* Pieces cannot be destaged onto a dirty cell.  They would have to go to the origin. */
+	/* Only a cache that relocates can merge pieces with a dirty cell, and that saves nothing. */
 	if (hy_cache_is_dirty(store->buffer->cache, store->new->block))
 		return false;
 

@@ -2,6 +2,14 @@
 /*
  * Reading cells into private memory, checking them, and unpacking those that are packed.  All
  * of it is one try, and judges nothing.
+ *
+ * DOC: Partial cells
+ *
+ * If the cache relocates, a dirty cell may hold only some sectors of its block.  The origin is up
+ * to date in the others.  The index does not know which cells these are: only a fetch tells, by
+ * the salt in the checksum.  So a hit on one fails its check, and is read again carefully.
+ *
+ * A partial cell is never a clean copy.  Once its sectors are on the origin, it is retired.
  */
 #ifndef HY_POOL_CACHE_FETCH_H
 #define HY_POOL_CACHE_FETCH_H
@@ -18,7 +26,7 @@
 struct hy_fetcher {
 	struct hy_cells *cells;
 	struct hy_device *device;
-	mempool_t sectors;		/* memory for those that hold one cell */
+	mempool_t sectors;		/* memory for those that hold one cell, or for a block */
 };
 
 /* The DRAM that hy_fetcher_alloc() takes, which is only for a cache with segments. */
@@ -40,7 +48,8 @@ struct hy_unwritten {
 
 /*
  * The rest waits.  A fetch needs the ->cell, ->packing and ->stored_checksum of an io.  It sets
- * ->checksum to that of the block, or after HY_STS_BAD_CHECKSUM to that of what it has read.
+ * ->checksum to that of the block, or after HY_STS_BAD_CHECKSUM to that of what it has read.  It
+ * sets ->sectors to those that the cell holds.
  */
 
 /* @unwritten may be NULL. */
@@ -49,7 +58,7 @@ blk_status_t hy_fetch(struct hy_fetcher *fetcher, struct hy_io *io,
 
 /*
  * Fetches those of @ios that have HY_IO_CACHE, and gives HY_IO_IN_CELL to those that are good.
- * Returns the device's error, if there was one.
+ * It leaves the others alone.  Returns the device's error, if there was one.
  */
 blk_status_t hy_fetch_all(struct hy_fetcher *fetcher, struct hy_io *ios, unsigned int nr);
 

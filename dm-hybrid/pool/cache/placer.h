@@ -60,7 +60,7 @@ unsigned int hy_placer_write(struct hy_placer *placer, enum hy_source source,
 /* If a writer's claim needs a free slot at once, tries to have one ready. */
 void hy_placer_prepare_claim(struct hy_placer *placer);
 
-/* As hy_fetch() and hy_fetch_all().  The second is only for dirty cells. */
+/* As hy_fetch() and hy_fetch_all().  The second may fail a fill that is not yet written. */
 static inline blk_status_t hy_placer_read(struct hy_placer *placer, struct hy_io *io)
 {
 	return hy_store_read(&placer->store, io);

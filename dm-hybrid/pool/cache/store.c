@@ -69,6 +69,10 @@ static bool prepare(struct hy_store *store, enum hy_source source, struct hy_io 
 			hy_cells_release(cells, hy_cell_nr(io->cell));
 		io->flags &= ~HY_IO_HELD;
 
+		if (hy_io_is_partial(io)) {
+			hy_partial_seal(io->data, io->sectors);
+			io->checksum = hy_checksum(io->data, HY_BLOCK_SIZE);
+		}
 		if (packs(store))
 			r = hy_packer_add(&store->packers[source], io);
 		if (r == -ENOSPC || (r && take_plain_cell(cells, source, io)))
@@ -79,6 +83,8 @@ static bool prepare(struct hy_store *store, enum hy_source source, struct hy_io 
 		io->stored_checksum = hy_stored_checksum(cells->super, io->data, 0, io->checksum);
 		io->flags |= HY_IO_PLAIN;
 	}
+	if (hy_io_is_partial(io))
+		io->stored_checksum ^= hy_partial_salt(io->sectors);
 	return true;
 }
 

@@ -32,6 +32,8 @@ void hy_store_exit(struct hy_store *store);
  * It sets their cells and stored checksums.  Returns how many of @ios it has dealt with.  That is
  * fewer than @nr if there is no free segment for the next.
  *
+ * An io that is partial gets a partial cell, and loses the data in its other sectors.
+ *
  * After a failure it may be called again for the same @ios.  A new cell comes with a hold, which
  * the caller ends with hy_store_let_go().
  *

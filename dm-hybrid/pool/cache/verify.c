@@ -22,12 +22,29 @@ static blk_status_t read_origin(struct hy_origin *origin, hy_block_t block, void
 	return status;
 }
 
+/* @data has a partial cell.  A read of the origin may bring more than @sectors, so it goes aside. */
+static blk_status_t read_rest(struct hy_cache *cache, struct hy_origin *origin, hy_block_t block,
+			      void *data, unsigned long sectors, enum hy_purpose purpose)
+{
+	mempool_t *memory = &cache->placer.store.fetcher.sectors;
+	void *rest = mempool_alloc(memory, GFP_NOIO);
+	blk_status_t status = read_origin(origin, block, rest, sectors, purpose);
+	unsigned int i;
+
+	if (!status)
+		for_each_set_bit(i, &sectors, HY_BLOCK_SECTORS)
+			memcpy(data + i * SECTOR_SIZE, rest + i * SECTOR_SIZE, SECTOR_SIZE);
+	mempool_free(rest, memory);
+	return status;
+}
+
 /* One try at reading a cell. */
 struct reading {
 	hy_block_t block;
 	struct hy_cell_view view;
 	unsigned int rewrites;		/* the cells' count, from before the lookup */
 	u32 checksum;			/* of what was read */
+	u8 sectors;			/* that the cell holds */
 };
 
 static blk_status_t read_cell(struct hy_cache *cache, struct reading *reading, void *data)
@@ -38,6 +55,7 @@ static blk_status_t read_cell(struct hy_cache *cache, struct reading *reading, v
 	hy_fetch_aim(&cache->cells, &io, &reading->view);
 	status = hy_placer_read(&cache->placer, &io);
 	reading->checksum = io.checksum;
+	reading->sectors = io.sectors;
 	return status;
 }
 
@@ -159,12 +177,15 @@ static void report_unreadable(struct hy_cache *cache, hy_block_t block)
 	hy_callback_run(cache->on_unreadable);
 }
 
-blk_status_t hy_verify_read(struct hy_cache *cache, struct hy_origin *origin, hy_block_t block,
-			    void *data, u8 sectors, enum hy_purpose purpose)
+/* Does hy_verify_cell(), and fails if any of the @wanted sectors is lost. */
+static blk_status_t read_cache(struct hy_cache *cache, struct hy_io *io, u8 wanted,
+			       enum hy_purpose purpose)
 {
 	struct hy_cells *cells = &cache->cells;
+	hy_block_t block = io->block;
 	struct hy_retry retry;
 
+	io->sectors = 0;
 	hy_retry_begin(&retry, cache->ssd.device, purpose);
 	for (;;) {
 		struct reading reading = { .block = block, .rewrites = READ_ONCE(cells->rewrites) };
@@ -174,25 +195,26 @@ blk_status_t hy_verify_read(struct hy_cache *cache, struct hy_origin *origin, hy
 		reading.view = hy_cells_lookup(cells, block);
 		if (view->state == HY_CELL_SUPERSEDED)
 			return BLK_STS_IOERR;
-		if (view->state == HY_CELL_LOST && view->checksum & sectors)
+		if (view->state == HY_CELL_LOST && view->checksum & wanted)
 			return HY_STS_LOST;
 		if (!hy_cache_can_read(cache, view))
-			break;
+			return BLK_STS_OK;
 
 		if (hy_view_is(view, HY_CELLS_CLEAN)) {
-			status = read_cell(cache, &reading, data);
+			status = read_cell(cache, &reading, io->data);
 			if (has_left(cells, &reading))
 				continue;
 			if (status) {
 				judge_clean_copy(cache, &reading, status);
-				break;
+				return BLK_STS_OK;
 			}
 			if (view->state == HY_CELL_UNPROVEN)
 				move_if_unchanged(cells, &reading, HY_CELL_CLEAN);
+			io->sectors = reading.sectors;
 			return BLK_STS_OK;
 		}
 
-		status = read_dirty_cell(cache, &reading, data);
+		status = read_dirty_cell(cache, &reading, io->data);
 		if (has_left(cells, &reading))
 			continue;
 		if (status == HY_STS_BAD_CHECKSUM) {
@@ -206,7 +228,27 @@ blk_status_t hy_verify_read(struct hy_cache *cache, struct hy_origin *origin, hy
 			continue;
 		if (status)
 			report_unreadable(cache, block);
+		else
+			io->sectors = reading.sectors;
 		return status;
 	}
+}
+
+blk_status_t hy_verify_cell(struct hy_cache *cache, struct hy_io *io, enum hy_purpose purpose)
+{
+	return read_cache(cache, io, 0, purpose);
+}
+
+blk_status_t hy_verify_read(struct hy_cache *cache, struct hy_origin *origin, hy_block_t block,
+			    void *data, u8 sectors, enum hy_purpose purpose)
+{
+	struct hy_io io = { .block = block, .data = data };
+	blk_status_t status = read_cache(cache, &io, sectors, purpose);
+
+	sectors &= ~io.sectors;
+	if (status || !sectors)
+		return status;
+	if (io.sectors)
+		return read_rest(cache, origin, block, data, sectors, purpose);
 	return read_origin(origin, block, data, sectors, purpose);
 }

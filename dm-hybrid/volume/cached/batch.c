@@ -66,10 +66,16 @@ static bool route_to_cache(struct hy_cached *cached, struct hy_io *io,
 		return false;
 
 	if (hy_view_is(view, HY_CELLS_ORIGIN_STALE)) {
-		/* A crash may leave nothing of this cell, so the buffer must have all of it. */
-		if (!(io->flags & HY_IO_WHOLE))
+		if (io->flags & HY_IO_WHOLE) {
+			/* A crash may leave nothing of this cell, but the buffer has all of it. */
+			hy_cells_move(&cache->cells, view->cell, HY_CELL_SUPERSEDED);
+		} else if (view->state == HY_CELL_DIRTY && hy_cells_relocate(&cache->cells)) {
+			/* The buffer's pieces need this cell until the map has the new one. */
+			hy_cells_move(&cache->cells, view->cell, HY_CELL_REPLACING);
+			io->flags |= HY_IO_MERGED;
+		} else {
 			return false;
-		hy_cells_move(&cache->cells, view->cell, HY_CELL_SUPERSEDED);
+		}
 		hy_claims_touch(&cache->claims, reference, io->block, view->cell);
 		hy_claims_aim(&cache->claims, io, view->cell);
 		return true;
@@ -279,6 +285,17 @@ static bool finish_cache(struct hy_cache *cache, struct hy_batch *batch)
 	return !status;
 }
 
+static void publish_merged(struct hy_cells *cells, struct hy_io *io, bool on_ssd)
+{
+	hy_cell_t old = hy_cells_find(cells, io->block).cell;
+
+	if (on_ssd)
+		hy_cells_supplant(cells, old, io->cell, HY_CELL_DIRTY,
+				  hy_cells_checksum(cells, io->block, io->stored_checksum));
+	else
+		hy_cells_move(cells, old, HY_CELL_DIRTY);
+}
+
 static void publish_dirty(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
 {
 	struct hy_cells *cells = &cache->cells;
@@ -289,7 +306,9 @@ static void publish_dirty(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
 	if (on_ssd)
 		WRITE_ONCE(cells->rewrites, cells->rewrites + 1);
 	/* A superseded cell that could not be written stays so, because the origin is stale. */
-	if (on_ssd || hy_cells_find(cells, io->block).state != HY_CELL_SUPERSEDED)
+	if (io->flags & HY_IO_MERGED)
+		publish_merged(cells, io, on_ssd);
+	else if (on_ssd || hy_cells_find(cells, io->block).state != HY_CELL_SUPERSEDED)
 		on_ssd &= hy_claims_publish(&cache->claims, io,
 					    on_ssd ? HY_CELL_DIRTY : HY_CELL_EMPTY);
 	if (!on_ssd)
@@ -318,15 +337,34 @@ static void publish(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
 }
 
 /*
+ * Only the old cell and the new one have the base of a merged block, so a crash must leave one of
+ * them in the map.  Returns false if the journal's list cannot take both changes just now.
+ */
+static bool try_publishing(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
+{
+	struct hy_cells *cells = &cache->cells;
+	bool possible;
+
+	write_seqlock_irq(&cells->lock);
+	possible = !on_ssd || !(io->flags & HY_IO_MERGED) ||
+		   hy_changes_can_list(&cells->changes, 2);
+	if (possible)
+		publish(cache, io, on_ssd);
+	write_sequnlock_irq(&cells->lock);
+	return possible;
+}
+
+/*
  * The commit of the map has failed, so the buffer keeps all the blocks.  The cells that have just
- * become dirty need no cleaning, and must not keep the failed SSD from leaving.
+ * become dirty need no cleaning, and must not keep the failed SSD from leaving.  But a merged one
+ * has data that the buffer lacks.
  */
 static void take_back(struct hy_cells *cells, struct hy_batch *batch)
 {
 	struct hy_io *io;
 
 	for (io = batch->ios; io < batch->ios + batch->nr; io++) {
-		if (stays(io) && !io->status)
+		if (stays(io) && !io->status && !(io->flags & HY_IO_MERGED))
 			hy_cells_move_from(cells, io->cell, HY_CELL_DIRTY,
 					   io->flags & HY_IO_WHOLE ? HY_CELL_SUPERSEDED :
 								     HY_CELL_RETIRED);
@@ -345,11 +383,9 @@ void hy_batch_finish(struct hy_cached *cached, struct hy_batch *batch)
 		return;
 
 	mutex_lock(&cache->map.lock);
-	for (i = 0; i < batch->nr; i++) {
-		write_seqlock_irq(&cache->cells.lock);
-		publish(cache, &batch->ios[i], on_ssd);
-		write_sequnlock_irq(&cache->cells.lock);
-	}
+	for (i = 0; i < batch->nr; i++)
+		while (!try_publishing(cache, &batch->ios[i], on_ssd))
+			on_ssd = !hy_map_commit_locked(&cache->map);
 	/* Commit even if no block was cached.  The map may still name an evicted copy of one. */
 	if (hy_map_commit_locked(&cache->map) && !batch->bypasses)
 		take_back(&cache->cells, batch);

@@ -12,6 +12,8 @@
 /*
  * Flags of a batch's blocks, set by the caller.  It may also pass a cell that durably holds the
  * block already, with HY_IO_HELD and HY_IO_IN_CELL.  The batch takes over that hold.
+ *
+ * If a block has a dirty cell, its io includes all the sectors that the cell holds.
  */
 #define HY_IO_METADATA	BIT(HY_IO_FIRST_FREE_FLAG)
 #define HY_IO_DISCARD	BIT(HY_IO_FIRST_FREE_FLAG + 1)	/* there is no data */
@@ -20,7 +22,8 @@
 #define HY_IO_LONG	BIT(HY_IO_FIRST_FREE_FLAG + 4)	/* not worth waiting for room on the SSD */
 #define HY_IO_STREAM	BIT(HY_IO_FIRST_FREE_FLAG + 5)	/* not worth evicting another block */
 #define HY_IO_LOGGED	BIT(HY_IO_FIRST_FREE_FLAG + 6)	/* the log on the SSD has this version */
-#define HY_IO_CALLERS	BIT(HY_IO_FIRST_FREE_FLAG + 7)	/* the first that is the caller's */
+#define HY_IO_MERGED	BIT(HY_IO_FIRST_FREE_FLAG + 7)	/* the batch's own: see route_to_cache() */
+#define HY_IO_CALLERS	BIT(HY_IO_FIRST_FREE_FLAG + 8)	/* the first that is the caller's */
 
 /* The writes of a batch to one device. */
 struct hy_batch_side {
@@ -47,6 +50,15 @@ struct hy_batch {
 static inline bool hy_batch_waits_for_origin(struct hy_batch *batch)
 {
 	return !hy_group_is_done(&batch->origin.group);
+}
+
+/* Can a cell hold the sectors that @io has?  Only then may it have HY_IO_MAY_STAY. */
+static inline bool hy_batch_fits_cell(struct hy_cached *cached, const struct hy_io *io)
+{
+	if (!hy_io_is_partial(io))
+		return io->sectors;
+	return hy_cells_relocate(&cached->cache->cells) &&
+	       hy_block_nr(io->block) < hy_origin_blocks(cached->origin);
 }
 
 /* The next two wait.  Several batches may be in flight, if they have no block in common. */

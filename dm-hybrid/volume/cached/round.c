@@ -2,6 +2,9 @@
 #include "pool/cache/verify.h"
 #include "volume/cached/round.h"
 
+/* The io's cell is partial, so it does not become a clean copy. */
+#define IO_RETIRES BIT(HY_IO_FIRST_FREE_FLAG)
+
 bool hy_round_take(struct hy_cache *cache, hy_block_t block, struct hy_io *io)
 {
 	struct hy_cells *cells = &cache->cells;
@@ -34,11 +37,20 @@ static void give_back(struct hy_cells *cells, const struct hy_io *io, enum hy_ce
 }
 
 /* If the block's data is @good, routes it to the origin.  Otherwise it is dirty again. */
-static bool route(struct hy_cells *cells, struct hy_io *io, bool good)
+static bool route(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *io, bool good)
 {
+	u16 flags = HY_IO_ORIGIN | (hy_io_is_partial(io) ? IO_RETIRES : 0);
+	struct hy_cells *cells = &cache->cells;
+
 	/* If reclaim has moved the block, we may have read another with the same checksum. */
 	good = good && hy_cells_lookup(cells, io->block).cell == io->cell;
-	io->flags = good ? HY_IO_ORIGIN : 0;
+	/* The origin may have been copied to a disk with larger sectors. */
+	if (good && hy_origin_writable(origin, io->sectors) != io->sectors) {
+		io->sectors = HY_ALL_SECTORS;
+		good = !hy_verify_read(cache, origin, io->block, io->data, io->sectors,
+				       HY_BACKGROUND);
+	}
+	io->flags = good ? flags : 0;
 	if (!good)
 		give_back(cells, io, HY_CELL_DIRTY);
 	return good;
@@ -47,13 +59,13 @@ static bool route(struct hy_cells *cells, struct hy_io *io, bool good)
 /* A careful read finds out whether the block is really lost, or shared a bio with a bad one. */
 static bool read_again(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *io)
 {
-	if (hy_verify_read(cache, origin, io->block, io->data, HY_ALL_SECTORS, HY_BACKGROUND))
+	if (hy_verify_cell(cache, io, HY_BACKGROUND))
 		return false;
 	if (!hy_round_take(cache, io->block, io)) {
 		io->flags = 0;
 		return false;
 	}
-	return route(&cache->cells, io, !hy_placer_read(&cache->placer, io));
+	return route(cache, origin, io, !hy_placer_read(&cache->placer, io));
 }
 
 /* Returns whether any block is good. */
@@ -68,9 +80,16 @@ static bool read_taken(struct hy_cache *cache, struct hy_origin *origin, struct 
 	dead = hy_placer_read_all(&cache->placer, ios, nr) && hy_device_failed(ssd->device) &&
 	       !hy_member_answers(ssd->members, ssd->member);
 	for (i = 0; i < nr; i++)
-		any |= route(&cache->cells, &ios[i], ios[i].flags & HY_IO_IN_CELL) ||
+		any |= route(cache, origin, &ios[i], ios[i].flags & HY_IO_IN_CELL) ||
 		       (!dead && read_again(cache, origin, &ios[i]));
 	return any;
+}
+
+static enum hy_cell_state outcome(const struct hy_io *io)
+{
+	if (io->status)
+		return HY_CELL_DIRTY;
+	return io->flags & IO_RETIRES ? HY_CELL_RETIRED : HY_CELL_CLEANED;
 }
 
 /*
@@ -94,7 +113,7 @@ unsigned int hy_round_clean(struct hy_cache *cache, struct hy_origin *origin, st
 	for (i = 0; i < nr; i++) {
 		if (!(ios[i].flags & HY_IO_ORIGIN))
 			continue;
-		give_back(&cache->cells, &ios[i], ios[i].status ? HY_CELL_DIRTY : HY_CELL_CLEANED);
+		give_back(&cache->cells, &ios[i], outcome(&ios[i]));
 		cleaned += !ios[i].status;
 	}
 	hy_map_commit_locked(&cache->map);

@@ -140,6 +140,7 @@ static void load(struct hy_destager *destager, struct lane *lane)
 		used += !(io->flags & HY_IO_LENT);
 		cond_resched();
 	}
+	hy_load_bases(destager->buffered, &lane->batch);
 }
 
 static void start(struct hy_destager *destager, struct lane *lane, struct lane *last)

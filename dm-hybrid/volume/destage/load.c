@@ -2,17 +2,6 @@
 #include "pool/cache/verify.h"
 #include "volume/destage/load.h"
 
-/* Those of @sectors that make up whole sectors of the origin, which may be larger than 512. */
-static u8 writable_sectors(struct hy_origin *origin, u8 sectors)
-{
-	unsigned int i, size = bdev_logical_block_size(origin->device.bdev) >> SECTOR_SHIFT;
-
-	for (i = 0; i < HY_BLOCK_SECTORS; i += size)
-		if (~sectors & GENMASK(i + size - 1, i))
-			sectors &= ~GENMASK(i + size - 1, i);
-	return sectors;
-}
-
 static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 			 struct hy_version *version, struct hy_io *io)
 {
@@ -31,8 +20,8 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 	if (hy_version_is_whole(version))
 		io->sectors = HY_ALL_SECTORS;
 	else
-		io->sectors = writable_sectors(buffered->cached->origin,
-					       io->sectors | hy_whole_sectors(content->pieces));
+		io->sectors = hy_origin_writable(buffered->cached->origin,
+						 io->sectors | hy_whole_sectors(content->pieces));
 
 	if (content->base == HY_BASE_DISCARD && !content->pieces) {
 		io->flags |= HY_IO_DISCARD;
@@ -47,24 +36,25 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 		io->status = BLK_STS_IOERR;
 	} else if (content->base == HY_BASE_FRAME && !content->pieces) {
 		io->checksum = buffer->frames.all[content->frame].checksum;
-	} else {
+	} else if (io->sectors == HY_ALL_SECTORS) {
 		io->checksum = hy_checksum(io->data, HY_BLOCK_SIZE);
 	}
 }
 
-/* Pieces that are whole sectors can go to the origin alone, unless the block is on the SSD. */
-static bool needs_base(struct hy_cached *cached, const struct hy_version *version)
+static bool has_base_below(struct hy_cached *cached, const struct hy_version *version)
 {
-	u64 pieces = version->content.pieces;
-	struct hy_cell_view view;
+	return version && !version->copy && version->content.base == HY_BASE_BELOW &&
+	       hy_block_nr(version->block) < hy_origin_blocks(cached->origin);
+}
 
-	if (version->copy || version->content.base != HY_BASE_BELOW ||
-	    hy_block_nr(version->block) >= hy_origin_blocks(cached->origin))
-		return false;
-	if (pieces != hy_sector_pieces(writable_sectors(cached->origin, hy_whole_sectors(pieces))))
-		return true;
-	view = hy_cells_lookup(&cached->cache->cells, version->block);
-	return !hy_cache_is_miss(cached->cache, &view);
+/* The origin is read only if the pieces and the sectors in @io do not make whole sectors of it. */
+static bool needs_whole_base(struct hy_cached *cached, const struct hy_version *version,
+			     const struct hy_io *io)
+{
+	u64 known = version->content.pieces | hy_sector_pieces(io->sectors);
+
+	return known != hy_sector_pieces(hy_origin_writable(cached->origin,
+							    hy_whole_sectors(known)));
 }
 
 static blk_status_t read_below(struct hy_cached *cached, struct hy_io *io, u8 sectors)
@@ -89,6 +79,7 @@ static void read_base(struct hy_cached *cached, struct hy_io *io)
 	}
 
 	/* Pieces that cover only a part of a lost sector stay lost with it. */
+	io->sectors = 0;
 	for (i = 0; i < HY_BLOCK_SECTORS && !io->status; i++) {
 		status = read_below(cached, io, BIT(i));
 		if (!status)
@@ -98,14 +89,16 @@ static void read_base(struct hy_cached *cached, struct hy_io *io)
 	}
 }
 
-void hy_load_victim(struct hy_buffered *buffered, struct hy_io *io)
+/* @io has all that the SSD holds of the block.  Unlocks @shard. */
+static void load_and_unlock(struct hy_buffered *buffered, struct hy_shard *shard,
+			    struct hy_version *version, struct hy_io *io)
 {
-	struct hy_shard *shard = hy_shard_lock(&buffered->buffer->versions, io->block);
-	struct hy_version *version = hy_victim_find(shard, io->block);
+	struct hy_cached *cached = buffered->cached;
 
-	if (version && needs_base(buffered->cached, version)) {
+	if (!io->status && has_base_below(cached, version) &&
+	    needs_whole_base(cached, version, io)) {
 		mutex_unlock(&shard->lock);
-		read_base(buffered->cached, io);
+		read_base(cached, io);
 		mutex_lock(&shard->lock);
 		version = hy_victim_find(shard, io->block);
 	}
@@ -115,4 +108,52 @@ void hy_load_victim(struct hy_buffered *buffered, struct hy_io *io)
 	else if (!io->status)
 		load_version(buffered, shard, version, io);
 	mutex_unlock(&shard->lock);
+}
+
+/*
+ * Only this batch can make the block dirty.  So if the SSD has none of it now, then it has nothing
+ * that the origin lacks when the batch starts.
+ */
+void hy_load_victim(struct hy_buffered *buffered, struct hy_io *io)
+{
+	struct hy_shard *shard = hy_shard_lock(&buffered->buffer->versions, io->block);
+	struct hy_version *version = hy_victim_find(shard, io->block);
+	struct hy_cache *cache = buffered->cached->cache;
+
+	if (has_base_below(buffered->cached, version)) {
+		struct hy_cell_view view = hy_cells_lookup(&cache->cells, io->block);
+
+		if (hy_cache_can_read(cache, &view)) {
+			hy_fetch_aim(&cache->cells, io, &view);
+			io->flags = HY_IO_CACHE;
+			mutex_unlock(&shard->lock);
+			return;
+		}
+		/* Such a cell is of no use as a base, and the origin is out of date. */
+		if (view.state == HY_CELL_SUPERSEDED)
+			io->status = BLK_STS_IOERR;
+	}
+	load_and_unlock(buffered, shard, version, io);
+}
+
+void hy_load_bases(struct hy_buffered *buffered, struct hy_batch *batch)
+{
+	struct hy_cache *cache = buffered->cached->cache;
+	struct hy_shard *shard;
+	struct hy_io *io;
+
+	hy_placer_read_all(&cache->placer, batch->ios, batch->nr);
+	for (io = batch->ios; io < batch->ios + batch->nr; io++) {
+		if (!(io->flags & HY_IO_CACHE))
+			continue;
+		/* If the block has left its cell, we may have read another with its checksum. */
+		if (!(io->flags & HY_IO_IN_CELL) ||
+		    hy_cells_lookup(&cache->cells, io->block).cell != io->cell)
+			io->status = hy_verify_cell(cache, io, HY_BACKGROUND);
+		io->flags = 0;
+
+		shard = hy_shard_lock(&buffered->buffer->versions, io->block);
+		load_and_unlock(buffered, shard, hy_victim_find(shard, io->block), io);
+		cond_resched();
+	}
 }

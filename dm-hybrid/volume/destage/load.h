@@ -8,9 +8,11 @@
 #include "volume/destage/victims.h"
 
 /*
- * Gives @io the block's committed data, in its own memory or in a lent frame, or a status.  Only
- * the destager calls this.  Sleeps.
+ * These give an io the block's committed data, in its own memory or in a lent frame, or a status.
+ * hy_load_victim() leaves those whose base is on the SSD for hy_load_bases(), which must follow,
+ * and reads them all together.  Only the destager calls these.  They sleep.
  */
 void hy_load_victim(struct hy_buffered *buffered, struct hy_io *io);
+void hy_load_bases(struct hy_buffered *buffered, struct hy_batch *batch);
 
 #endif

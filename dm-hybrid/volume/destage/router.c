@@ -19,22 +19,24 @@ void hy_router_exit(struct hy_router *router)
 	kvfree(router->extents);
 }
 
-static bool may_stay(const struct hy_io *io)
+static bool may_stay(struct hy_cached *cached, const struct hy_io *io)
 {
 	return !io->status && !(io->flags & (HY_IO_DISCARD | HY_IO_OWED)) &&
-	       io->sectors == HY_ALL_SECTORS;
+	       hy_batch_fits_cell(cached, io);
 }
 
-static unsigned int find_extents(struct hy_batch *batch, struct hy_extent *extents)
+static unsigned int find_extents(struct hy_router *router, struct hy_batch *batch)
 {
+	struct hy_extent *extents = router->extents;
 	unsigned int i, nr = 0;
 
 	for (i = 0; i < batch->nr; i++) {
 		struct hy_io *io = &batch->ios[i];
 
-		if (!may_stay(io))
+		if (!may_stay(router->cached, io))
 			continue;
-		if (i && may_stay(io - 1) && hy_block_add(io[-1].block, 1) == io->block)
+		if (i && may_stay(router->cached, io - 1) &&
+		    hy_block_add(io[-1].block, 1) == io->block)
 			extents[nr - 1].blocks++;
 		else
 			extents[nr++] = (struct hy_extent){ .first = i, .blocks = 1 };
@@ -97,7 +99,7 @@ void hy_router_route(struct hy_router *router, struct hy_batch *batch, struct hy
 {
 	struct hy_cached *cached = router->cached;
 	enum hy_destage_to to = hy_setting(cached->settings, HY_KEY_DESTAGE_TO);
-	unsigned int i, j, nr = find_extents(batch, router->extents);
+	unsigned int i, j, nr = find_extents(router, batch);
 
 	if (!hy_cleaner_allows_dirty(&cached->cleaner))
 		to = HY_TO_ORIGIN;

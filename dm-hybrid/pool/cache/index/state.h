@@ -27,7 +27,7 @@ enum hy_cell_state {
 	/* The origin is out of date, and the cell holds the dirty data. */
 	HY_CELL_DIRTY,
 	HY_CELL_CLEANING,	/* the cleaner is copying it to the origin */
-	HY_CELL_REPLACING,	/* a newer version is on its way to the origin */
+	HY_CELL_REPLACING,	/* a newer version is on its way to the origin or a new cell */
 
 	/* The origin is out of date, and the cell's data is of no use. */
 	HY_CELL_SUPERSEDED,	/* the buffer durably holds the whole block */

@@ -11,7 +11,8 @@ include ../sim/build.mk
 USERSPACE := $(TOP)/userspace
 COMMON := $(USERSPACE)/common
 TRACESIM := $(TOP)/tools/tracesim
-ON_VOLUME := $(addprefix $(OUT)/fuzz-,table message super map dax log journal packed placed)
+ON_VOLUME := $(addprefix $(OUT)/fuzz-,table message super map dax log journal packed placed \
+	partial)
 LINK = $(CC) $(FLAGS) -fsanitize=fuzzer -o $@
 
 all: $(ON_VOLUME) $(OUT)/fuzz-hybridtab $(OUT)/fuzz-trace

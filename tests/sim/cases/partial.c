@@ -103,7 +103,9 @@ SEGMENTS_TEST(partial_writes_outnumber_the_journals_list, BIT(DAX_BACK), 1)
 	u32 from, nr_blocks = 400;
 
 	setup.shapes[CACHE].sectors = BLOCK(1400);
-	setup.shapes[NVRAM].sectors = BLOCK(2600);
+	setup.shapes[NVRAM].sectors = BLOCK(4096);
+	/* So that all the blocks are in one batch. */
+	setup_add(&setup, "destage_order age");
 	machine = start_keeping(setup);
 	super = read_super(machine, CACHE);
 	expect_number(hy_journal_commit_blocks(&super) * HY_JOURNAL_CHANGES, <, 2 * nr_blocks);
@@ -269,21 +271,24 @@ SEGMENTS_TEST(partial_cells_outlast_the_buffer, BIT(CACHE_BACK), 3)
 SEGMENTS_TEST(partial_cells_reach_an_origin_with_larger_sectors, WRITE_BACK, 2)
 {
 	struct machine *before = start_keeping(setup_plain(config, ORIGIN_BLOCKS)), *machine;
+	u32 block, sectors = sim_pick(2, BLOCK_SECTORS);
 	struct image images[NR_DEVICES];
 	enum device_role role;
 	struct setup setup;
 
-	make_bases(before, NR_BLOCKS);
+	make_bases(before, 2 * NR_BLOCKS);
 	write_parts(before, NR_BLOCKS / 2);
 	machine_stop(before);
 	for (role = 0; role < NR_DEVICES; role++)
 		images[role] = device_save(&before->devices[role]);
 	setup = before->setup;
-	setup.shapes[ORIGIN].sector_bytes = BLOCK_BYTES;
+	setup.shapes[ORIGIN].sector_bytes = sectors * SECTOR_BYTES;
 	setup.shapes[ORIGIN].physical_bytes = BLOCK_BYTES;
 
 	machine = machine_power_on(&setup, images);
 	sim_assert(!machine_try_start(machine, "keep_dirty on"));
 	inherit_model(machine, before);
+	for (block = NR_BLOCKS / 2; block < NR_BLOCKS; block++)
+		write_sectors(machine, BLOCK(block), sectors);
 	finish(machine);
 }

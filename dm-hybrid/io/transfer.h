@@ -76,6 +76,7 @@ static inline bool hy_io_is_partial(const struct hy_io *io)
 struct hy_group {
 	atomic_t pending;
 	blk_status_t status;
+	ktime_t answered;	/* when its first write to the origin was, or 0 */
 	ktime_t finished;
 	struct completion done;
 
@@ -85,6 +86,8 @@ struct hy_group {
 	/* Optional: work to queue when the last bio is done, in place of completing ->done. */
 	struct workqueue_struct *queue;
 	struct work_struct *work;
+	/* Optional: woken just before ->done is completed. */
+	wait_queue_head_t *wait;
 };
 
 struct hy_group_bio {

@@ -4,7 +4,8 @@
 #include "volume/buffered/buffered.h"
 
 struct hy_buffered *hy_buffered_create(struct hy_buffer *buffer, struct hy_cached *cached,
-				       struct hy_callback *wake_destager)
+				       struct hy_callback *wake_destager,
+				       struct hy_callback *on_first_write)
 {
 	struct hy_buffered *buffered = kvzalloc(sizeof(*buffered), GFP_KERNEL);
 
@@ -14,19 +15,22 @@ struct hy_buffered *hy_buffered_create(struct hy_buffer *buffer, struct hy_cache
 	buffered->buffer = buffer;
 	buffered->cached = cached;
 	hy_room_init(&buffered->room, buffer, wake_destager);
-	hy_epochs_init(&buffered->epochs, &buffered->room);
+	mutex_init(&buffered->remap_lock);
 
 	/*
 	 * Each kind of work may wait long, and may wait for another kind.  So each has a work
 	 * queue of its own, and with it a thread that runs even when memory is short.
 	 */
-	if (hy_committer_init(&buffered->committer, &buffered->epochs) ||
+	if (hy_epochs_init(&buffered->epochs, &buffered->room, on_first_write) ||
+	    hy_committer_init(&buffered->committer, &buffered->epochs) ||
 	    hy_writer_init(&buffered->writer, &buffered->committer, cached) ||
 	    hy_reader_init(&buffered->reader, buffer, cached)) {
 		hy_buffered_destroy(buffered);
 		return NULL;
 	}
-	hy_emptier_init(&buffered->emptier, &buffered->committer, cached);
+	hy_direct_writer_init(&buffered->direct, &buffered->committer, cached);
+	hy_emptier_init(&buffered->emptier, &buffered->direct);
+	hy_pacer_init(&buffered->pacer, &buffered->emptier);
 	return buffered;
 }
 
@@ -35,7 +39,18 @@ void hy_buffered_destroy(struct hy_buffered *buffered)
 	hy_writer_exit(&buffered->writer);
 	hy_committer_exit(&buffered->committer);
 	hy_reader_exit(&buffered->reader);
+	hy_epochs_exit(&buffered->epochs);
 	kvfree(buffered);
+}
+
+void hy_buffered_seal(struct hy_buffered *buffered)
+{
+	struct hy_log *log = &buffered->buffer->log;
+
+	mutex_lock(&log->commit_lock);
+	if (hy_log_bury_torn_commit(log))
+		hy_epochs_begin_leaving(&buffered->epochs);
+	mutex_unlock(&log->commit_lock);
 }
 
 void hy_buffered_start(struct hy_buffered *buffered)
@@ -45,8 +60,6 @@ void hy_buffered_start(struct hy_buffered *buffered)
 
 	hy_room_set_stall(&buffered->room, HY_STALL_WAIT);
 	mutex_lock(&log->commit_lock);
-	if (hy_log_bury_torn_commit(log))
-		hy_epochs_begin_leaving(&buffered->epochs);
 	state = buffered->buffer->state;
 	if (state != HY_BUFFER_DETACHED)
 		hy_log_trimmer_start(&log->trimmer);
@@ -74,15 +87,43 @@ bool hy_buffered_stop(struct hy_buffered *buffered)
 	return durable;
 }
 
+static void submit_write(struct hy_buffered *buffered, struct hy_request *request)
+{
+	if (hy_setting(buffered->cached->settings, HY_KEY_STREAMS) == HY_STREAMS_DIRECT &&
+	    hy_direct_try_write(&buffered->direct, request))
+		return;
+
+	hy_pacer_pace(&buffered->pacer, hy_part_nr_blocks(&request->bio->bi_iter));
+	hy_writer_submit(&buffered->writer, request);
+}
+
+void hy_buffered_submit(struct hy_buffered *buffered, struct hy_request *request)
+{
+	struct bio *bio = request->bio;
+
+	if (bio_op(bio) == REQ_OP_READ)
+		hy_reader_submit(&buffered->reader, request);
+	else if (hy_bio_is_clear(bio))
+		hy_writer_submit(&buffered->writer, request);
+	else if (!hy_bio_is_flush(bio))
+		submit_write(buffered, request);
+	else if (unlikely(hy_direct_has_unflushed(&buffered->direct)))
+		hy_direct_flush_request(&buffered->direct, request);
+	else
+		hy_commit_request(&buffered->committer, request);
+}
+
 void hy_buffered_status(struct hy_buffered *buffered, struct hy_buffered_status *status)
 {
-	bool attached;
+	bool attached, detaching = READ_ONCE(buffered->emptier.brake);
 
 	/* Read this first.  A drain that has ended must not be shown with dirty data. */
 	status->draining = hy_emptier_is_draining(&buffered->emptier);
 	hy_buffer_status(buffered->buffer, &status->buffer);
 	status->buffer.dram_bytes += sizeof(*buffered);
 
+	if (detaching && status->buffer.state == HY_TIER_ACTIVE)
+		status->buffer.state = HY_TIER_LEAVING;
 	attached = status->buffer.state != HY_TIER_DETACHED;
 	status->stranded = attached && status->buffer.failed && READ_ONCE(buffered->room.failing);
 	status->atomic_bytes = 0;

@@ -6,7 +6,7 @@
 #ifndef HY_VOLUME_BUFFERED_BUFFERED_H
 #define HY_VOLUME_BUFFERED_BUFFERED_H
 
-#include "volume/buffered/empty.h"
+#include "volume/buffered/pace.h"
 #include "volume/buffered/read.h"
 #include "volume/buffered/write.h"
 
@@ -20,16 +20,28 @@ struct hy_buffered {
 	struct hy_epochs epochs;
 	struct hy_committer committer;
 	struct hy_writer writer;
+	struct hy_direct_writer direct;
 	struct hy_reader reader;
 	struct hy_emptier emptier;
+	struct hy_pacer pacer;
+
+	/* Keeps one remap from changing the sources that another reads.  It comes first. */
+	struct mutex remap_lock;
 };
 
 /* The life cycle.  These sleep, and the caller serialises them. */
 
 /* Returns NULL if there is no memory. */
 struct hy_buffered *hy_buffered_create(struct hy_buffer *buffer, struct hy_cached *cached,
-				       struct hy_callback *wake_destager);
+				       struct hy_callback *wake_destager,
+				       struct hy_callback *on_first_write);
 void hy_buffered_destroy(struct hy_buffered *buffered);
+
+/*
+ * Call this before the cache starts.  After a crash, the next replay would check every cell that
+ * the last commits wrote, so none may be reused until this has made those commits certain.
+ */
+void hy_buffered_seal(struct hy_buffered *buffered);
 
 /* Call this before the destager starts. */
 void hy_buffered_start(struct hy_buffered *buffered);
@@ -41,15 +53,7 @@ void hy_buffered_start(struct hy_buffered *buffered);
 bool hy_buffered_stop(struct hy_buffered *buffered);
 
 /* Takes any request, with the caller's reference.  Safe in the map function. */
-static inline void hy_buffered_submit(struct hy_buffered *buffered, struct hy_request *request)
-{
-	if (bio_op(request->bio) == REQ_OP_READ)
-		hy_reader_submit(&buffered->reader, request);
-	else if (hy_bio_is_flush(request->bio))
-		hy_commit_request(&buffered->committer, request);
-	else
-		hy_writer_submit(&buffered->writer, request);
-}
+void hy_buffered_submit(struct hy_buffered *buffered, struct hy_request *request);
 
 struct hy_buffered_status {
 	struct hy_buffer_status buffer;

@@ -9,13 +9,12 @@
  * stored.  A commit takes the gate exclusively to close the epoch, so it never splits a write.
  * The holder of the gate never waits for I/O or for memory.  So the map function may wait for it.
  *
- * Lock order: the room's entry_lock, the log's commit_lock, the gate, one shard's lock.
+ * Lock order: the room's entry_lock, join_lock, the log's commit_lock, the gate, one shard's lock.
  */
 #ifndef HY_VOLUME_BUFFERED_EPOCH_H
 #define HY_VOLUME_BUFFERED_EPOCH_H
 
-#include <linux/rwsem.h>
-
+#include "volume/buffered/gate.h"
 #include "volume/buffered/room.h"
 
 /* The open epoch's versions in one shard.  Under that shard's lock, or the exclusive gate. */
@@ -27,19 +26,22 @@ struct hy_epochs {
 	/* Constant. */
 	struct hy_buffer *buffer;
 	struct hy_room *room;
+	struct hy_callback *on_first_write;	/* of an epoch; it does not sleep */
 	u32 max_blocks;			/* in one epoch: this is atomic_bytes */
 
-	struct rw_semaphore gate;
+	struct hy_gate gate;
 
 	/* These change under the exclusive gate. */
 	u64 number;			/* of the open epoch */
 	unsigned int nr_ranges;		/* in it */
 
-	/* A writer is waiting to be first in the next epoch.  This changes under entry_lock. */
-	bool spoken_for;
+	/* Those who have to wait for an epoch join it one at a time, holding this. */
+	struct mutex join_lock;
+	bool spoken_for;		/* its holder is to be first in the next epoch */
 
 	/* These change under the shared gate too. */
-	atomic_t nr_blocks;		/* in the open epoch, with those of writers in progress */
+	struct hy_stock left;		/* the blocks that the open epoch can still take */
+	atomic64_t since;		/* when its first write came, or HY_NEVER */
 	DECLARE_BITMAP(open_shards, HY_NR_SHARDS);
 	struct hy_open_list open[HY_NR_SHARDS];
 };
@@ -47,11 +49,15 @@ struct hy_epochs {
 /* An epoch that has been closed, and is being committed. */
 struct hy_closed_epoch {
 	u64 number;
+	u64 since;
 	struct list_head versions;
-	unsigned int nr_ranges;
+	unsigned int nr_blocks, nr_ranges;
 };
 
-void hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room);
+/* These sleep.  hy_epochs_exit() is safe after a failure. */
+int hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room,
+		   struct hy_callback *on_first_write);
+void hy_epochs_exit(struct hy_epochs *epochs);
 
 /* Joins the open epoch with @blocks, if that needs no waiting.  Then the gate is held shared. */
 bool hy_epochs_try_join(struct hy_epochs *epochs, unsigned int blocks);
@@ -67,7 +73,15 @@ bool hy_epochs_has_block(struct hy_epochs *epochs, hy_block_t block);
 
 /* These need the gate exclusively. */
 
-void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, enum hy_base base);
+/* The blocks in the open epoch.  This one may also be called while the buffer is not open. */
+static inline unsigned int hy_epochs_nr_blocks(struct hy_epochs *epochs)
+{
+	return epochs->max_blocks - hy_stock_gather(&epochs->left);
+}
+
+/* With @merge, a range of the open epoch that this one continues is extended instead. */
+void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, enum hy_base base,
+			 bool merge);
 
 /* Moves the open epoch's contents to @closed, and opens the next one. */
 void hy_epochs_close(struct hy_epochs *epochs, struct hy_closed_epoch *closed);

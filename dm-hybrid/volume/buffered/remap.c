@@ -136,17 +136,17 @@ static bool can_share(struct hy_frames *frames, struct hy_shard *shard,
  */
 static struct hy_shard *begin_store(struct remap *remap, hy_block_t block)
 {
-	down_read(&remap->buffered->epochs.gate);
+	hy_gate_enter(&remap->buffered->epochs.gate);
 	if (hy_buffer_tier_state(remap->buffer) == HY_TIER_ACTIVE)
 		return hy_shard_lock(&remap->buffer->versions, block);
-	up_read(&remap->buffered->epochs.gate);
+	hy_gate_leave(&remap->buffered->epochs.gate);
 	return NULL;
 }
 
 static void end_store(struct remap *remap, struct hy_shard *shard)
 {
 	mutex_unlock(&shard->lock);
-	up_read(&remap->buffered->epochs.gate);
+	hy_gate_leave(&remap->buffered->epochs.gate);
 }
 
 /* Returns 1, or 0 if the buffer lacks a part of the source, or -EAGAIN if it is leaving. */
@@ -208,7 +208,7 @@ static int copy(struct remap *remap, hy_block_t destination, hy_block_t source, 
 	struct hy_buffered *buffered = remap->buffered;
 	unsigned int i, nr = 0;
 
-	/* Writeback may be waiting for entry_lock, so we must not wait for writeback. */
+	/* Writeback may be waiting for the room that we hold, so we must not wait for it. */
 	for (; remap->nr_data < HY_MAX_READ_BLOCKS; remap->nr_data++) {
 		remap->data[remap->nr_data] = hy_memory_alloc(HY_GFP_WANTED);
 		if (!remap->data[remap->nr_data])
@@ -298,7 +298,7 @@ static int install(struct remap *remap)
 		mutex_unlock(&shard->lock);
 		cond_resched();
 	}
-	up_write(&epochs->gate);
+	hy_gate_open(&epochs->gate);
 	return 0;
 }
 
@@ -309,10 +309,11 @@ static int build_and_install(struct remap *remap)
 	struct hy_version *version, *next;
 	int r;
 
-	/* This lock also keeps another remap from changing the sources while we read them. */
-	lockdep_assert_held(&room->entry_lock);
+	/* Reading the sources may take long, so other writers go on meanwhile. */
+	mutex_lock(&room->entry_lock);
 	r = hy_room_wait_while_leaving(room) ?:
 	    hy_room_reserve(room, &remap->grant, remap->blocks, nr_versions);
+	mutex_unlock(&room->entry_lock);
 	if (r)
 		return r;
 
@@ -354,11 +355,11 @@ int hy_remap(struct hy_buffered *buffered, const struct dm_hybrid_range *ranges,
 	r = check_ranges(&remap) ?: check_overlaps(&remap);
 	memalloc_noio_restore(noio);
 	if (!r) {
-		mutex_lock(&buffered->room.entry_lock);
+		mutex_lock(&buffered->remap_lock);
 		do {
 			r = build_and_install(&remap);
 		} while (r == -EAGAIN);
-		mutex_unlock(&buffered->room.entry_lock);
+		mutex_unlock(&buffered->remap_lock);
 	}
 	kvfree(remap.sorted);
 	if (r == -ENODEV)
@@ -366,7 +367,7 @@ int hy_remap(struct hy_buffered *buffered, const struct dm_hybrid_range *ranges,
 	if (r == -ETIMEDOUT)
 		return -EIO;
 
-	r = r ?: hy_commit(&buffered->committer);
+	r = r ?: hy_direct_flush(&buffered->direct) ?: hy_commit(&buffered->committer);
 	hy_count(buffer->monitor, HY_REMAPS, !r);
 	return r;
 }

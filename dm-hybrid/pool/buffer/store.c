@@ -61,7 +61,7 @@ static void store_pieces(struct store *store, u64 pieces)
 
 static bool may_use_base_below(struct store *store)
 {
-	/* Only a cache that relocates can merge pieces with a dirty cell, and that saves nothing. */
+	/* Not every cache can merge pieces with a dirty cell, and doing so costs a read. */
 	if (hy_cache_is_dirty(store->buffer->cache, store->new->block))
 		return false;
 

@@ -22,7 +22,7 @@ static blk_status_t read_origin(struct hy_origin *origin, hy_block_t block, void
 	return status;
 }
 
-/* @data has a partial cell.  A read of the origin may bring more than @sectors, so it goes aside. */
+/* @data has a partial cell.  The origin may give more than @sectors, so we read it elsewhere. */
 static blk_status_t read_rest(struct hy_cache *cache, struct hy_origin *origin, hy_block_t block,
 			      void *data, unsigned long sectors, enum hy_purpose purpose)
 {

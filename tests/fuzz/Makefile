@@ -12,7 +12,7 @@ USERSPACE := $(TOP)/userspace
 COMMON := $(USERSPACE)/common
 TRACESIM := $(TOP)/tools/tracesim
 ON_VOLUME := $(addprefix $(OUT)/fuzz-,table message super map dax log journal packed placed \
-	marks)
+	marks partial)
 LINK = $(CC) $(FLAGS) -fsanitize=fuzzer -o $@
 
 all: $(ON_VOLUME) $(OUT)/fuzz-hybridtab $(OUT)/fuzz-trace

@@ -314,14 +314,14 @@ static bool is_trail_due(struct hy_cleaner *cleaner)
 static void follow_trail(struct hy_cleaner *cleaner, u64 rate)
 {
 	struct hy_slack slack = hy_level_trail_slack(cleaner->cache, &cleaner->trail);
-	struct hy_stretch stretch = hy_trail_peek(&cleaner->trail);
+	struct hy_trail_leg leg = hy_trail_peek(&cleaner->trail);
 	u64 count;
 
 	/* A round frees its room only when it ends, so it must not take all that there is. */
 	begin_round(cleaner, max_t(s64, slack.band * 2 / 3, HY_URGENT_BLOCKS), rate);
 	cleaner->round.drops = true;
-	for (count = 0; count < stretch.count; count++) {
-		if (!hy_round_add(&cleaner->round, hy_block_add(stretch.block, count)))
+	for (count = 0; count < leg.count; count++) {
+		if (!hy_round_add(&cleaner->round, hy_block_add(leg.block, count)))
 			break;
 		cond_resched();
 	}

@@ -156,7 +156,7 @@ static void divert_hits(struct hy_cached *cached, struct hy_request *request,
 			break;
 	}
 
-	WRITE_ONCE(cached->cleaner.foreground_at, jiffies);
+	hy_turns_note_use(&cached->origin->turns, HY_BY_USER);
 	hy_count(cached->monitor, HY_READ_MISSES, nr);
 	trace_hybrid_miss(cached->monitor->number, hy_block_nr(block), nr);
 	hy_miss_divert(cached, request, hy_part_take(request->bio, rest, nr));

@@ -5,44 +5,44 @@
 
 void hy_trail_add(struct hy_trail *trail, hy_block_t block, u64 count)
 {
-	struct hy_stretch *stretches = trail->stretches;
+	struct hy_trail_leg *legs = trail->legs;
 	unsigned int i;
 
 	spin_lock(&trail->lock);
 	for (i = 0; i < trail->nr; i++)
-		if (hy_block_add(stretches[i].block, stretches[i].count) == block)
+		if (hy_block_add(legs[i].block, legs[i].count) == block)
 			break;
-	if (i == trail->nr && i < HY_TRAIL_STRETCHES) {
-		stretches[i] = (struct hy_stretch){ .block = block };
+	if (i == trail->nr && i < HY_TRAIL_LEGS) {
+		legs[i] = (struct hy_trail_leg){ .block = block };
 		WRITE_ONCE(trail->nr, i + 1);
 	}
 	if (i < trail->nr) {
-		stretches[i].count += count;
+		legs[i].count += count;
 		WRITE_ONCE(trail->blocks, trail->blocks + count);
 	}
 	spin_unlock(&trail->lock);
 }
 
-struct hy_stretch hy_trail_peek(struct hy_trail *trail)
+struct hy_trail_leg hy_trail_peek(struct hy_trail *trail)
 {
-	struct hy_stretch stretch = {};
+	struct hy_trail_leg leg = {};
 
 	spin_lock(&trail->lock);
 	if (trail->nr)
-		stretch = trail->stretches[0];
+		leg = trail->legs[0];
 	spin_unlock(&trail->lock);
-	return stretch;
+	return leg;
 }
 
 void hy_trail_advance(struct hy_trail *trail, u64 count)
 {
-	struct hy_stretch rest;
+	struct hy_trail_leg rest;
 
 	spin_lock(&trail->lock);
-	rest = trail->stretches[0];
-	rest = (struct hy_stretch){ hy_block_add(rest.block, count), rest.count - count };
-	memmove(trail->stretches, trail->stretches + 1, (trail->nr - 1) * sizeof(rest));
-	trail->stretches[trail->nr - 1] = rest;
+	rest = trail->legs[0];
+	rest = (struct hy_trail_leg){ hy_block_add(rest.block, count), rest.count - count };
+	memmove(trail->legs, trail->legs + 1, (trail->nr - 1) * sizeof(rest));
+	trail->legs[trail->nr - 1] = rest;
 	WRITE_ONCE(trail->nr, trail->nr - !rest.count);
 	WRITE_ONCE(trail->blocks, trail->blocks - count);
 	spin_unlock(&trail->lock);

@@ -6,7 +6,7 @@
  * buffer is too small to send them to the origin in long rounds, and a disk loses a turn at each
  * flush.  So they stay on the SSD as dirty data, and the cleaner follows close behind the writer.
  *
- * The trail is the list of those stretches.  It is only a hint: a sweep finds the same blocks.
+ * The trail is the list of those legs.  It is only a hint: a sweep finds the same blocks.
  * Nothing here sleeps, and each function takes the lock itself.
  */
 #ifndef HY_VOLUME_CACHED_TRAIL_H
@@ -16,18 +16,18 @@
 
 #include "format/units.h"
 
-#define HY_TRAIL_STRETCHES 64U
+#define HY_TRAIL_LEGS 64U
 
-struct hy_stretch {
+struct hy_trail_leg {
 	hy_block_t block;
 	u64 count;
 };
 
 struct hy_trail {
 	spinlock_t lock;
-	unsigned long blocks;		/* in all stretches; may also be read without the lock */
+	unsigned long blocks;		/* in all legs; may also be read without the lock */
 	unsigned int nr;		/* likewise */
-	struct hy_stretch stretches[HY_TRAIL_STRETCHES];	/* the next to be cleaned first */
+	struct hy_trail_leg legs[HY_TRAIL_LEGS];	/* the next to be cleaned first */
 };
 
 static inline u64 hy_trail_blocks(const struct hy_trail *trail)
@@ -35,13 +35,13 @@ static inline u64 hy_trail_blocks(const struct hy_trail *trail)
 	return READ_ONCE(trail->blocks);
 }
 
-/* If there is no place for another stretch, it is left to a sweep. */
+/* If there is no place for another leg, it is left to a sweep. */
 void hy_trail_add(struct hy_trail *trail, hy_block_t block, u64 count);
 
-/* The stretch to clean next.  Its count is 0 if there is none. */
-struct hy_stretch hy_trail_peek(struct hy_trail *trail);
+/* The leg to clean next.  Its count is 0 if there is none. */
+struct hy_trail_leg hy_trail_peek(struct hy_trail *trail);
 
-/* Removes @count blocks from its start.  The rest of it then waits behind the other stretches. */
+/* Removes @count blocks from its start.  The rest of it then waits behind the other legs. */
 void hy_trail_advance(struct hy_trail *trail, u64 count);
 
 #endif

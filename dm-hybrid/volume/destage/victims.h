@@ -17,6 +17,7 @@
 #define HY_IO_LENT (HY_IO_CALLERS << 1)
 /* It is part of a stream, and the cleaner should follow it. */
 #define HY_IO_TRAILS (HY_IO_CALLERS << 2)
+static_assert(HY_IO_TRAILS == (u16)HY_IO_TRAILS);
 
 enum hy_victims {
 	HY_VICTIMS_COLD,

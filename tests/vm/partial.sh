@@ -5,14 +5,8 @@
 
 # shellcheck source=tests/vm/lib/ctl.sh
 . tests/vm/lib/ctl.sh
-
-# timed NAME hdd|ssd MIB: makes $DM/NAME, which takes as long as such a device would
-timed() {
-	local device=timed$RANDOM$RANDOM
-	[ -d /sys/module/timed_disk ] || insmod "$KMOD/tools/timed-disk/timed-disk.ko"
-	echo "$device $2 $3" >/sys/module/timed_disk/parameters/add
-	dmsetup create "$1" --table "0 $(($3 * 2048)) linear /dev/$device 0"
-}
+# shellcheck source=tests/vm/lib/timed.sh
+. tests/vm/lib/timed.sh
 
 # scatter write|verify NAME OFFSET SPAN: 2048 blocks all over the span, and a flush after every 32
 scatter() {

@@ -176,6 +176,8 @@ COMPARED = (
 )
 
 FINE = variants("fine_grained", "on", "off")
+DIRECT = variants("streams", "direct")
+CHECKED = (OURS, "pcache,crc=true")
 SHARE = variants("auto_share", "on", "off")
 FIXED = f"{OURS},placement=fixed"
 # With segments, whole blocks do not pass through a log on the SSD.
@@ -198,6 +200,10 @@ FEATURES = (
     Row("sqlite-vfs", "sqlite vfs", (NAS, SERVER, PMEM), (OURS,), writes=True, files=True),
     Row("sqlite-wal", "sqlite wal", (NAS, SERVER, PMEM), (OURS,), writes=True, files=True),
     Row("large-buffer", "stream-write", (NAS,), variants("buffer_size", "33554432"), writes=True),
+    Row("direct-stream", "stream-write", (NAS, SERVER), DIRECT, writes=True),
+    Row("direct-copy", "copy-in", (NAS, SERVER), DIRECT, writes=True, files=True),
+    Row("checked-burst", "sync-burst", (BIG_PMEM,), CHECKED),
+    Row("checked-sqlite", "sqlite delete", (BIG_PMEM,), CHECKED, files=True),
 )
 
 # The first four are workloads from above, for which the defaults are measured there.
@@ -242,9 +248,11 @@ PAPERS = (
 
 # Each is a little more than its name, to leave room for the log and the map.
 SCALE = tuple(
-    Row(f"{load.split()[0]}-{gib}g", load, (NAS,), (OURS,), ssd_mib=gib * 1032 + 1024,
-        writes="writes" in load, files=True)
-    for load in ("full-start", "full-hits", "full-writes 256") for gib in (10, 100))
+    Row(f"full-{name}-{gib}g", f"full-{load or name}", (NAS,), (OURS,),
+        ssd_mib=gib * 1032 + 1024, writes=name == "writes", files=True)
+    for name, load in (("start", ""), ("stop", ""), ("drain", ""), ("discard", "discard all"),
+                       ("trim", "discard uncached"), ("idle", ""), ("hits", ""),
+                       ("writes", "writes 256")) for gib in (10, 100))
 
 THREADED = (
     Row("two-cpu-hits", "", (PMEM,), (OURS,), two_cpus=True),

@@ -101,10 +101,9 @@ def flash(cells: Cells) -> str:
 
 def scale(cells: Sequence[Cell]) -> str:
     return table([
-        ["workload", "cached GiB", "DRAM MiB", "seconds", "ops/s", "worst ms", "SSD MiB",
+        ["workload", "DRAM MiB", "seconds", "ops/s", "worst ms", "SSD MiB",
          "drain s"],
-        *([cell.key.row, number(cell.levels["hybrid.cache_used"] / (1 << 18)),
-           mib(cell.levels["hybrid.dram_bytes"]), report.seconds(cell.load.ns),
+        *([cell.key.row, mib(cell.levels.get("hybrid.dram_bytes")), number(cell.load.ns / 1e9),
            number(cell.rate) if cell.load.operations > 1 else "-",
            report.milliseconds(cell.load.worst_ns), mib(cell.total("ssd.written_bytes")),
            report.seconds(cell.drain_ns)] for cell in cells)])

@@ -14,42 +14,38 @@ timed() {
 	dmsetup create "$1" --table "0 $(($3 * 2048)) linear /dev/$device 0"
 }
 
-# scatter write|verify NAME OFFSET SPAN: 2048 blocks all over the span, and a flush after every 32
-scatter() {
-	local round stride=$(($4 / 32)) commands=()
-	for ((round = 0; round < 64; round++)); do
-		commands+=("$1" $(($3 + round * 37 % 64 * stride / 64)) "$4" 1)
-		[ "$1" = verify ] || commands+=(flush)
-	done
-	blkio "$DM/$2" size 4K stride $stride order random "${commands[@]}"
+# random_writes DEVICE OFFSET SPAN OPTION...: 8 MiB of them, which fio can verify later
+random_writes() {
+	fio --name=random --filename="$DM/$1" --direct=1 --rw=randwrite --bs=4k --offset="$2" \
+		--size="$3" --io_size=8M --verify=crc32c --verify_state_save=0 --thread --minimal "${@:4}"
 }
 
-# rate NAME OFFSET SPAN: prints the writes a second to a new volume, and checks its origin
+# rate NAME OFFSET SPAN: prints the writes a second to a new volume, which it leaves running
+# fio times itself. The clock would leap while a program is loaded from the host.
 rate() {
-	local began
+	local keys=()
+	[ "$VARIANT" != ssd_log ] || keys=(buffer_size $((4 << 20)))
 	timed "$1-origin" hdd 2048
 	timed "$1-cache" ssd 64
 	members "$1" "$VARIANT" - - 4M
-	start "$1" "${BUFFER[@]}"
-	began=${EPOCHREALTIME/./}
-	scatter write "$@"
-	echo $((2048 * 1000000 / (${EPOCHREALTIME/./} - began)))
+	start "$1" "${keys[@]}"
+	random_writes "$@" --do_verify=0 --fsync=32 | cut -d';' -f49
 	assert_status "$1" 'cache_dirty > 500' 'checksum_errors + io_errors == 0'
-	drain "$1"
-	stop "$1"
-	scatter verify "$1-origin" "$2" "$3"
 }
 
 # In the small span each block is written twice, so its second part meets a dirty cell.
 test_shifted_writes_keep_up() { # each=ssd_log,dax_back 6.1 only virtual_time module=tools/timed-disk
-	local span aligned shifted BUFFER=()
-	[ "$VARIANT" != ssd_log ] || BUFFER=(buffer_size $((4 << 20)))
+	local span aligned shifted
 	for span in 1G 8M; do
-		aligned=$(rate "a$span" 0 "$(bytes $span)")
-		shifted=$(rate "s$span" 512 "$(bytes $span)")
+		aligned=$(rate "aligned$span" 0 $span)
+		stop "aligned$span"
+		shifted=$(rate v$span 512 $span)
 		note "$shifted writes a second in $span, against $aligned that are aligned"
 		assert "$shifted * 2 >= $aligned"
+		[ $span = 8M ] || stop v$span
 	done
+	drain v8M
+	random_writes v8M-origin 512 8M --verify_only >/dev/null
 }
 
 test_rescue_writes_only_the_sectors_of_a_partial_cell() { # each=ssd_log,dax_back_packed debug

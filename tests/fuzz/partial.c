@@ -3,6 +3,8 @@
  * The header of a partial cell, and the salt in its checksum, which is otherwise good.  The first
  * byte of the input is the cell's mask, and the second says whether it is packed.
  */
+#include <lz4.h>
+
 #include "volume.h"
 
 static struct hy_super super;

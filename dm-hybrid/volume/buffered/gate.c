@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/sched.h>
+
 #include "volume/buffered/gate.h"
 
 int hy_gate_init(struct hy_gate *gate)

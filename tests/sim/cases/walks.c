@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * What keeps the cache's costs from growing with it: walks, the sets of pages, and the recording
- * of unproven cells.  The walks run on bare cells, which can be more than a machine's, and can
- * stand for a far larger origin.
+ * What keeps the cache's costs from growing with it: walks, the sets of pages, the bulk load, and
+ * the recording of unproven cells.  The walks run on bare cells, which can be more than a
+ * machine's, and can stand for a far larger origin.
  */
 #include "../kernel/kernel.h"
 
@@ -226,4 +226,47 @@ TEST(unproven_cells_are_recorded_before_a_later_stop, WITH_CACHE & BUFFERED, 1)
 	sim_sleep(62 * SIM_SECOND);
 	sim_assert(map_state(machine, 7) == HY_MAP_UNPROVEN);
 	machine_stop(machine);
+}
+
+/* As a crash can leave it, when only some pages of a commit have been written. */
+static void add_clean_double(struct machine *machine, u32 block, bool in_lower_slot)
+{
+	struct hy_super super = read_super(machine, CACHE);
+	struct hy_map_entry dirty, clean = { HY_MAP_CLEAN, .block = block };
+	struct device *device = &machine->devices[CACHE];
+	u32 copy, cell = 0, last = hy_nr_cells(&super) - 1;
+	struct hy_disk_map_page page;
+
+	sim_assert(last < HY_MAP_PAGE_CELLS);
+	device_peek(device, super.map_start[0] * BLOCK_BYTES, &page, sizeof(page));
+	sim_assert(hy_map_page_get(&super, &page, last, &dirty) && !dirty.state);
+	while (hy_map_page_get(&super, &page, cell, &dirty) &&
+	       (dirty.state != HY_MAP_DIRTY || dirty.block != block))
+		sim_assert(++cell < last);
+
+	hy_map_page_set(&super, &page, cell, in_lower_slot ? &clean : &dirty);
+	hy_map_page_set(&super, &page, last, in_lower_slot ? &dirty : &clean);
+	hy_map_page_seal(&page, super.id, 0, page.writes);
+	for (copy = 0; copy < 2; copy++)
+		device_poke(device, super.map_start[copy] * BLOCK_BYTES, &page, sizeof(page));
+
+	device_peek(device, hy_cell_offset(&super, cell, 0), &page, sizeof(page));
+	device_poke(device, hy_cell_offset(&super, last, 0), &page, sizeof(page));
+}
+
+SEGMENTS_TEST(load_keeps_the_dirty_one_of_two_slots_with_one_line, WRITE_BACK, 4)
+{
+	struct machine *machine = start_plain(config, 256, "placement fixed destage_to cache");
+	u64 dirty;
+
+	write_blocks(machine, 7, 1);
+	push_to_cache(machine, 7);
+	dirty = status_number(machine, "cache_dirty");
+	machine_stop(machine);
+
+	add_clean_double(machine, 7, sim_one_in(2));
+	machine_start(machine);
+	expect_status(machine, "cache_dirty", ==, dirty);
+	expect_status(machine, "cache_used", ==, dirty);
+	finish(machine);
 }

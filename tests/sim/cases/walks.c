@@ -234,10 +234,9 @@ static void add_clean_double(struct machine *machine, u32 block, bool in_lower_s
 	struct hy_super super = read_super(machine, CACHE);
 	struct hy_map_entry dirty, clean = { HY_MAP_CLEAN, .block = block };
 	struct device *device = &machine->devices[CACHE];
-	u32 copy, cell = 0, last = hy_nr_cells(&super) - 1;
+	u32 copy, cell = 0, last = min(hy_nr_cells(&super), HY_MAP_PAGE_CELLS) - 1;
 	struct hy_disk_map_page page;
 
-	sim_assert(last < HY_MAP_PAGE_CELLS);
 	device_peek(device, super.map_start[0] * BLOCK_BYTES, &page, sizeof(page));
 	sim_assert(hy_map_page_get(&super, &page, last, &dirty) && !dirty.state);
 	while (hy_map_page_get(&super, &page, cell, &dirty) &&

@@ -123,12 +123,19 @@ static bool update_sums(struct hy_intent *intent)
  * After a failed write or flush, the origin may go on returning data that it will not have after a
  * crash.  No later flush mends that, and we cannot tell which blocks it concerns.
  */
-static bool flush_origin(struct hy_intent *intent)
+static bool is_in_doubt(struct hy_intent *intent)
 {
 	struct hy_device *origin = &intent->origin->device;
 
-	return !hy_device_flush(origin) && !READ_ONCE(origin->distrusted) &&
-	       READ_ONCE(origin->failed_flushes) == intent->failed_flushes;
+	return READ_ONCE(origin->distrusted) ||
+	       READ_ONCE(origin->failed_flushes) != intent->failed_flushes;
+}
+
+/* If our flush fails, so must the user's next one.  So we send none that is of no use. */
+static bool flush_origin(struct hy_intent *intent)
+{
+	return !is_in_doubt(intent) && !hy_device_flush(&intent->origin->device) &&
+	       !is_in_doubt(intent);
 }
 
 static void erase(struct hy_intent *intent, const struct hy_mark_list *ended)

@@ -14,7 +14,7 @@ rewrite_hot_set() {
 	done
 }
 
-test_hits_survive_a_power_cut_under_scattered_writes() { # 6.1 latest
+test_hits_survive_a_power_cut_under_scattered_writes() {
 	local name hits
 	local -A keys=([segments]='' [fixed]='placement fixed' [direct]='layout direct'
 		[packed]='cache_compress on')

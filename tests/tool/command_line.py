@@ -36,6 +36,10 @@ def test_abbreviations_of_the_first_release_keep_their_meaning(work):
         hybridctl(work, "create", "a", option, "x", code=2, says="write_policy")
     hybridctl(work, "create", "a", "--cach", "x", "--ca=y", code=2, says="--cache is given twice")
     hybridctl(work, "create", "a", "--write-b", "x", code=2, says="write_budget")
+    for option, key in ("--s", "sequential_cutoff"), ("--com", "compress"):
+        hybridctl(work, "create", "a", option, "x", code=2, says=f"^hybridctl: {key}")
+    hybridctl(work, "create", "a", "--dr", code=2, says="give --origin")
+    hybridctl(work, "create", "a", "--commi", "x", code=2, says="commit_age")
 
 
 def test_bad_usage_names_the_cause(work):
@@ -59,6 +63,10 @@ def test_bad_usage_names_the_cause(work):
         (f"create a {devices} --cache-compress on --line-size 8k", "4k, or --cache-compress off"),
         ("set a write_budget=lots", "write_budget: 'lots' is not a size"),
         ("set a trim=maybe", r"on\|off"), ("set a compress=yes", r"off\|on\|auto"),
+        ("set a dirty_age=soon", "dirty_age: 'soon' is not a time.* 5m"),
+        ("set a commit_age=366d", "at most 365 days"), ("set a dirty_limit=101", "from 0 to 100"),
+        ("set a clean_rate=5M/h", "clean_rate: '5M/h' is not a size"),
+        (f"create a {devices} --streams on", r"buffered\|direct"), ("wait a", "usage"),
         ("attach a", "--cache DEV"), ("detach a", "--cache, --nvram"),
         ("set a admission", "KEY=VALUE"), ("set a colour=red", "no setting 'colour'"),
         ("set a high_watermark=101", "percentage"), ("remap a 0 8 8 16", "three numbers"),
@@ -91,6 +99,9 @@ def test_completion(work):
     same(complete(work, "set", "data", "write_"), ["write_policy=", "write_budget="])
     same(complete(work, "set", "data", "pl"), [])
     same(complete(work, "set", "data", "compress", "="), ["off", "on", "auto"])
+    same(complete(work, "set", "data", "dirty_"), ["dirty_age=", "dirty_limit="])
+    same(complete(work, "set", "data", "dirty_age", "=", "n"), ["never"])
+    same(complete(work, "create", "data", "--streams", ""), ["buffered", "direct"])
     same(complete(work, "check", "./im"), ["./image"])
 
 

@@ -3,6 +3,7 @@
  * hybridctl's parsers alone, so that their tests need neither root nor device-mapper.
  *
  * parse size TEXT...		prints each in bytes, or why it is none
+ * parse time TEXT...		prints each in seconds and as hybridctl shows it, or why it is none
  * parse tab FILE		prints each line as it is understood
  * parse edit FILE UUID [LINE]	prints the file with that volume's line replaced or deleted
  */
@@ -25,6 +26,17 @@ static void print_sizes(char **texts)
 			puts(hy_error());
 		else
 			printf("%" PRIu64 "\n", bytes);
+}
+
+static void print_times(char **texts)
+{
+	uint64_t seconds;
+
+	for (; *texts; texts++)
+		if (hy_parse_time(*texts, &seconds))
+			puts(hy_error());
+		else
+			printf("%" PRIu64 " = %s\n", seconds, HY_TIME(seconds));
 }
 
 static void load(const char *path, struct hy_tab *tab)
@@ -72,9 +84,13 @@ int main(int argc, char **argv)
 	static struct hy_tab tab;
 
 	if (argc < 3)
-		errx(2, "usage: parse size|tab|edit ARGUMENT...");
+		errx(2, "usage: parse size|time|tab|edit ARGUMENT...");
 	if (!strcmp(argv[1], "size")) {
 		print_sizes(argv + 2);
+		return 0;
+	}
+	if (!strcmp(argv[1], "time")) {
+		print_times(argv + 2);
 		return 0;
 	}
 

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Sizes and hybridtab."""
+"""Sizes, times and hybridtab."""
 
 import uuid
+from pathlib import Path
 
 from support import HYBRIDCTL, OUT, execute, same
 
@@ -30,6 +31,35 @@ def test_what_is_no_size_is_named(work):
              "16E", str(2**64)]
     for text, line in zip(texts, execute(work, [PARSE, "size", *texts]).splitlines(), strict=True):
         assert line.startswith(f"'{text}' is "), line
+
+
+def test_times(work: Path) -> None:
+    times = {"0": "0 = 0 s", "never": "0 = 0 s", "Never": "0 = 0 s", "300": "300 = 5 min",
+             "90s": "90 = 1 min 30 s", "5m": "300 = 5 min", "5 Min": "300 = 5 min",
+             "2h": "7200 = 2 h", "1.5h": "5400 = 1 h 30 min", "1h30m": "5400 = 1 h 30 min",
+             "1 h 30 min": "5400 = 1 h 30 min", "0.05m": "3 = 3 s", "1d": "86400 = 1 d",
+             "2days": "172800 = 2 d", "1w1d1s": "691201 = 1 w 1 d", "010s": "10 = 10 s"}
+    same(execute(work, [PARSE, "time", *times]).splitlines(), list(times.values()))
+
+
+def test_what_is_no_time_is_named(work: Path) -> None:
+    texts = ["", "m", "-1", "1.5", "0.5s", "500ms", "1,5h", "1.h", ".5h", "1h30", "5m ", "1:30",
+             "1mo", "5G", "forever", str(2**64), f"{2**60}h", f"{2**63}s{2**63}s"]
+    for text, line in zip(texts, execute(work, [PARSE, "time", *texts]).splitlines(), strict=True):
+        assert line.startswith(f"'{text}' is not a time"), line
+
+
+def test_hybridtab_has_the_keys_for_cleaning(work: Path) -> None:
+    line = HOME.replace("noauto", "{}") + "\n"
+    for given, stored in (
+        ("Dirty-Age=2H", "dirty_age=7200"), ("dirty_age=never", "dirty_age=0"),
+        ('commit_age="365d"', "commit_age=31536000"), ("dirty_limit=50%", "dirty_limit=50"),
+        ("clean_rate=20M", f"clean_rate={20 << 20}"), ("clean_rate=1MB/s", "clean_rate=1048576"),
+        ("streams=Direct", "streams=direct"),
+    ):
+        same(parse(work, line.format(given)), line.format(stored))
+    # A space must not turn five minutes into five seconds.
+    parse(work, line.format("dirty_age=5 min"), says="^line 1: 'min' is not KEY=VALUE")
 
 
 def test_hybridtab_as_people_save_it(work):

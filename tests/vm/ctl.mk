@@ -1,6 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
 
-PROGRAMS += $(OUT)/tests/promtool
+PROGRAMS += $(OUT)/tests/promtool $(OUT)/tests/restate.so
+
+$(OUT)/tests/restate.so: programs/restate.c
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) -D_GNU_SOURCE -shared -fPIC -o $@ $<
 
 # If it cannot be had, only the test that needs it fails.
 $(OUT)/tests/promtool:

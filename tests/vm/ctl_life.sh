@@ -89,32 +89,16 @@ test_a_create_that_fails_halfway_leaves_nothing() {
 	ctl_create v dax_back
 }
 
-# predicted_bytes: of the plan in $OUTPUT, rounded up
-predicted_bytes() {
-	[[ $OUTPUT =~ DRAM\ +up\ to\ ([0-9]+)\.([0-9])\ ([KMG])iB ]]
-	echo $(((BASH_REMATCH[1] * 10 + BASH_REMATCH[2] + 1) * $(bytes "1${BASH_REMATCH[3]}") / 10))
-}
-
-test_create_predicts_the_memory_and_refuses_too_much() {
-	local options predicted
-	disk v-origin 64M
-	pmem v-nvram 16M
-	modprobe -a dm-zero loop
-	dmsetup create huge --table "0 $(($(bytes 2T) / 512)) zero"
-	exits 10 'would take up to [0-9.]+ GiB of DRAM.*--line-size' \
-		hybridctl create v --origin "$DM/v-origin" --cache "$DM/huge" --yes
-	assert_gone v
-
-	truncate -s 8G "$TMP/cache"
-	losetup -f "$TMP/cache"
-	for options in '' '--layout direct' '--line-size 64k' '--mode writeback --buffer-size 32M' \
-		"--nvram $DM/v-nvram" '--placement fixed' '--cache-compress on'; do
-		# shellcheck disable=SC2086 # several words
-		exits 0 Created hybridctl create v --origin "$DM/v-origin" --cache "LOOP=$TMP/cache" $options
-		predicted=$(predicted_bytes)
-		assert_status v "dram_bytes <= $predicted" "2 * dram_bytes >= $predicted"
-		hybridctl remove v
-	done
+test_the_settings_for_cleaning_change_live_and_last() {
+	local wanted=(dirty_age=0 dirty_limit=50 clean_rate=1048576 commit_age=90 streams=direct)
+	ctl_create v ssd_log --dirty-age 2h --streams direct
+	assert_status v dirty_age=7200 streams=direct
+	hybridctl set v dirty_age=never dirty_limit=50% clean_rate=1M
+	hybridctl attach v --nvram "$NVRAM" --commit-age 1m30s
+	assert_status v "${wanted[@]}"
+	hybridctl deactivate v
+	hybridctl activate v
+	assert_status v "${wanted[@]}"
 }
 
 test_settings_change_live_and_last() {

@@ -176,6 +176,38 @@ test_the_plan_takes_virtio_pmem_for_a_block_device() {
 	done
 }
 
+test_direct_streams_are_suggested_for_a_fast_array() { # virtual_time module=tools/timed-disk latest only
+	local name table="0 $((4 * 2097152)) striped 4 512" began
+	insmod "$KMOD"/tools/timed-disk/*.ko
+	for name in hdd{1..4} ssd nvme; do
+		echo "t$name ${name%[1-4]} 1024" >/sys/module/timed_disk/parameters/add
+		[[ $name != hdd* ]] || table+=" /dev/t$name 0"
+	done
+	local create=(hybridctl create v --mode writeback --yes)
+	exits 0 DRAM "${create[@]}" --origin /dev/thdd1 --cache /dev/tssd --dry-run
+	lacks streams
+
+	dmsetup create array --table "$table"
+	create+=(--origin "$DM/array")
+	for name in '--cache /dev/tnvme' '--cache /dev/tssd --nvram /dev/tnvme' \
+		'--cache /dev/tssd --mode writethrough' '--cache /dev/tssd --streams buffered'; do
+		# shellcheck disable=SC2086 # several words
+		exits 0 DRAM "${create[@]}" $name --dry-run
+		lacks streams
+	done
+
+	began=$(milliseconds)
+	exits 0 'faster with --streams direct.*outside the atomic flush' \
+		"${create[@]}" --cache /dev/tssd --dry-run
+	note "$(grep 'in sequence' <<<"$OUTPUT") The plan took $(($(milliseconds) - began)) ms."
+	assert "$(milliseconds) - began < 1000"
+	assert_match "$(cat /sys/block/t{hdd1,ssd}/timed)" 'written_bytes=0.*written_bytes=0'
+	exits 0 'streams direct.*Created' "${create[@]}" --cache /dev/tssd
+	assert_status v streams=buffered
+	dmsetup remove v array
+	rmmod timed_disk
+}
+
 test_the_first_change_to_writeback_says_that_it_empties_the_cache() {
 	ctl_create v through
 	warm v 0 1M

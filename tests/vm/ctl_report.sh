@@ -69,6 +69,62 @@ test_promtool_accepts_the_metrics() {
 	dmsetup remove --manglename none 'a"b\c'
 }
 
+test_reports_show_ages_and_pacing() {
+	local line fields=dirty_seconds,epoch_seconds,dirty_age,dirty_limit,clean_rate
+	ctl_create v dax_back --dirty-age 10m --dirty-limit 5% --clean-rate 2M/s --streams direct
+	blkio "$DM/v" write 0 64K 1 flush
+	restate v 's/(buffer_dirty)=[0-9]+/\1=4096/; s/(dirty_seconds)=[0-9]+/\1=200/
+		s/(epoch_seconds)=[0-9]+/\1=59/; s/(throttled_ms)=[0-9]+/\1=12034/
+		s/(direct_written)=[0-9]+/\1=3145728/'
+	exits 0 'up to 3 min 20 s old; due on the origin after 10 min, at up to 2.0 MiB/s' \
+		restated hybridctl status v --check
+	assert_match "$OUTPUT" 'slowed for 12.0 s; up to 5% .*direct; 3.0 MiB went straight'
+	lacks 'power cut|although'
+	exits 0 'OLDEST +SLOWED/s.* 3 min 20 s +0 ms' restated hybridctl top -n 1
+	exits 0 '^200,59,600,5,2.00m,0,direct,3.00m,12034,100$' \
+		restated hybridctl list --noheadings --separator , --units m -S 'dirty_seconds>100' \
+		-o "$fields,commit_age,streams,direct_written,throttled_ms,start_percent"
+	restated hybridctl metrics >"$TMP/metrics"
+	for line in 'dirty_seconds 200' 'epoch_seconds 59' 'throttled_seconds_total 12.034' \
+		'direct_written_bytes_total 3145728' 'dirty_age_seconds 600' 'dirty_limit_ratio 0.05' \
+		'clean_rate_bytes_per_second 2097152' 'commit_age_seconds 0' 'streams_direct 1' \
+		'start_ratio 1.00'; do
+		grep -Fx "dm_hybrid_${line/ /{volume=\"v\"\} }" "$TMP/metrics"
+	done
+}
+
+test_status_points_out_an_old_epoch_and_overdue_data() {
+	local old='s/(epoch_seconds)=[0-9]+/\1=300/; s/(dirty_seconds)=[0-9]+/\1=7200/'
+	ctl_create v ssd_log
+	restate v "$old"
+	exits 0 'last 5 min, so a power cut would lose.*set v commit_age=.*2 h old, although dirty_age is 5 min.*not keeping up' \
+		restated hybridctl status v --check
+	hybridctl set v commit_age=1h clean_rate=1M
+	restate v "$old"
+	exits 0 'committed after commit_age, which is 1 h.*clean_rate may be too low' \
+		restated hybridctl status v
+	hybridctl set v dirty_age=never
+	restate v "$old"
+	exits 0 'no dirty_age' restated hybridctl status v
+	lacks although
+}
+
+test_reports_leave_out_what_the_first_release_does_not_tell() {
+	ctl_create v dax_back
+	restate v 's/ placement=.*//'
+	exits 0 '^v: ok.*commits' restated hybridctl status v --check
+	lacks 'cleaning|streams|slowed'
+	exits 0 '^v,,,,$' restated hybridctl list --noheadings --separator , \
+		-o name,dirty_seconds,clean_rate,streams,start_percent
+	exits 0 ' - +-$' restated hybridctl top -n 1
+	exits 0 'dirty_bytes\{' restated hybridctl metrics
+	lacks '(seconds|_ratio|streams_direct)[a-z_]*\{'
+	dmsetup suspend v
+	exits 0 '^v: ok; suspended' restated hybridctl status v
+	exits 0 '^$' restated hybridctl wait
+	dmsetup resume v
+}
+
 test_a_volume_may_be_named_by_its_device() {
 	ctl_create v dax_through
 	ln -s "$DM/v" "$TMP/link"

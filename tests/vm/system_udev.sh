@@ -8,7 +8,7 @@ export HYBRIDTAB=/etc/hybridtab
 unset DM_DISABLE_UDEV
 RULES=/usr/lib/udev/rules.d
 
-# start_udev debian|upstream: upstream's lvm2 numbers its files lower, and renamed a key
+# start_udev debian|upstream [OPTION]: upstream's lvm2 numbers its files lower, and renamed a key
 start_udev() {
 	local rename='s/{DM_SUSPENDED}/{.DM_SUSPENDED}/g'
 	mkdir "$TMP/rules"
@@ -22,7 +22,7 @@ start_udev() {
 	fi
 	mount --bind "$TMP/rules" $RULES
 	trap stop_udev EXIT
-	/lib/systemd/systemd-udevd --debug --resolve-names=never 2>>"$TMP/said" &
+	/lib/systemd/systemd-udevd --debug --resolve-names=never "${@:2}" 2>>"$TMP/said" &
 	eventually 60 udevadm control --log-level=info
 }
 
@@ -91,6 +91,23 @@ test_devices_are_hidden_also_while_suspended() { # each=debian,upstream
 
 	dmsetup resume origin cache
 	eventually 60 test "$DM/v" -ef /dev/disk/by-label/data
+}
+
+test_a_long_start_outlasts_the_timeout_of_an_event() { # virtual_time
+	start_udev debian --event-timeout=20
+	disk origin 16M
+	disk cache 8M
+	mkfs.ext4 -q -L data "$DM/origin"
+	hybridctl create v --origin "$DM/origin" --cache "$DM/cache" --yes
+	hybridctl deactivate v
+	fault origin slow 0 40000
+	udevadm settle
+	assert_match "$(hybridctl status v)" '^v: starting'
+	hybridctl wait
+	eventually 60 test "$DM/v" -ef /dev/disk/by-label/data
+	is_hidden
+	refuses grep -iE 'timed out|killing' "$TMP/said"
+	fault origin none
 }
 
 test_a_multipath_path_or_a_private_device_starts_nothing() {

@@ -17,6 +17,10 @@
 #define TERMINAL_PERIOD	0.25
 #define LOG_PERIOD	2.0
 
+/* The same for hy_progress_percent(). */
+#define PERCENT_TERMINAL_PERIOD	1.0
+#define PERCENT_LOG_PERIOD	5.0
+
 static atomic_bool interrupted;
 static bool assume_yes;
 static bool progress_is_on_screen;
@@ -142,6 +146,28 @@ void hy_progress_update(struct hy_progress *progress, uint64_t left)
 		show_progress(progress, now - progress->started, terminal);
 		progress->shown = now;
 	}
+}
+
+void hy_progress_percent(struct hy_progress *progress, int percent)
+{
+	bool terminal = isatty(STDERR_FILENO);
+	double now = hy_now();
+	char done[16] = "";
+
+	if (!progress->started) {
+		progress->started = now;
+		progress->shown = now;
+	}
+	if (now - progress->shown < (terminal ? PERCENT_TERMINAL_PERIOD : PERCENT_LOG_PERIOD))
+		return;
+	progress->shown = now;
+
+	if (percent >= 0)
+		snprintf(done, sizeof(done), "%d%%, ", percent);
+	begin_aside();
+	fprintf(stderr, "%s: %s%s so far%s", progress->title, done,
+		HY_TIME(now - progress->started), terminal ? "" : "\n");
+	progress_is_on_screen = terminal;
 }
 
 void hy_progress_end(struct hy_progress *progress)

@@ -35,6 +35,12 @@ struct hy_progress {
 void hy_progress_update(struct hy_progress *progress, uint64_t left);
 void hy_progress_end(struct hy_progress *progress);
 
+/*
+ * For work that is usually too short to mention, and has no size in bytes.  @percent is negative
+ * if it is not known.  End it with hy_progress_end() too.
+ */
+void hy_progress_percent(struct hy_progress *progress, int percent);
+
 /* From now on SIGINT, SIGTERM and SIGHUP only set a flag. */
 void hy_defer_signals(void);
 

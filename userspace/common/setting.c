@@ -56,6 +56,8 @@ struct hy_setting_syntax hy_setting_syntax(unsigned int key)
 		return (struct hy_setting_syntax) { "SIZE" };
 	if (info->type == HY_VALUE_PERCENT)
 		return (struct hy_setting_syntax) { "PERCENT" };
+	if (info->type == HY_VALUE_SECONDS)
+		return (struct hy_setting_syntax) { "TIME" };
 	if (info->type == HY_VALUE_SWITCH)
 		return (struct hy_setting_syntax) { "on|off" };
 
@@ -104,6 +106,28 @@ static int parse_size(unsigned int key, const char *text, uint64_t *number)
 	return 0;
 }
 
+/* A size, which may end in "/s" as hybridctl itself prints a rate. */
+static int parse_rate(unsigned int key, const char *text, uint64_t *number)
+{
+	const char *slash = strchr(text, '/');
+	char size[48];
+
+	if (!slash || strcasecmp(slash, "/s") || slash - text >= (int)sizeof(size))
+		return parse_size(key, text, number);
+	snprintf(size, sizeof(size), "%.*s", (int)(slash - text), text);
+	return parse_size(key, size, number);
+}
+
+static int parse_time(const struct hy_key_info *info, const char *text, uint64_t *number)
+{
+	if (hy_parse_time(text, number))
+		return hy_fail(EINVAL, "%s: %s", info->name, hy_error());
+	if (*number > info->most)
+		return hy_fail(EINVAL, "%s must be at most %llu days, or never, not '%.40s'",
+			       info->name, info->most / 86400, text);
+	return 0;
+}
+
 static int parse_value(struct hy_setting_values *settings, unsigned int key, const char *text)
 {
 	const struct hy_key_info *info = hy_setting_info(key);
@@ -121,8 +145,14 @@ static int parse_value(struct hy_setting_values *settings, unsigned int key, con
 		return 0;
 	}
 
-	r = info->type == HY_VALUE_PERCENT ? parse_percent(info, text, &number) :
-					     parse_size(key, text, &number);
+	if (info->type == HY_VALUE_PERCENT)
+		r = parse_percent(info, text, &number);
+	else if (info->type == HY_VALUE_SECONDS)
+		r = parse_time(info, text, &number);
+	else if (key == HY_KEY_CLEAN_RATE)
+		r = parse_rate(key, text, &number);
+	else
+		r = parse_size(key, text, &number);
 	if (!r)
 		snprintf(settings->value[key], size, "%" PRIu64, number);
 	return r;

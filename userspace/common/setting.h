@@ -2,8 +2,8 @@
 /*
  * The settings of a volume, as people give them and as hybridtab keeps them.
  *
- * Their names, values and ranges are the module's, from format/keys.h.  This adds sizes with
- * a suffix, and two keys that only the host uses.
+ * Their names, values and ranges are the module's, from format/keys.h.  This adds sizes and
+ * times with a unit, and two keys that only the host uses.
  */
 #ifndef HY_SETTING_H
 #define HY_SETTING_H
@@ -33,7 +33,7 @@ enum hy_setting_scope hy_setting_scope(unsigned int key);
  */
 unsigned int hy_setting_next(unsigned int key);
 
-/* What a key takes, for the help: "a|b", "SIZE" or "PERCENT". */
+/* What a key takes, for the help: "a|b", "SIZE", "TIME" or "PERCENT". */
 struct hy_setting_syntax {
 	char text[96];
 };

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <ctype.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
@@ -84,6 +85,98 @@ struct hy_size_text hy_format_size(uint64_t bytes)
 	return size;
 }
 
+/* Largest first.  The first name of each is the one that is printed. */
+static const struct {
+	uint64_t seconds;
+	const char *names[6];
+} time_units[] = {
+	{ 604800, { "w", "week", "weeks" } },
+	{ 86400, { "d", "day", "days" } },
+	{ 3600, { "h", "hr", "hour", "hours" } },
+	{ 60, { "min", "m", "mins", "minute", "minutes" } },
+	{ 1, { "s", "sec", "secs", "second", "seconds" } },
+};
+
+/* Takes a unit of time off *@text, and returns its seconds.  0 if there is none. */
+static uint64_t take_time_unit(const char **text)
+{
+	const char *start = *text + (**text == ' ');
+	size_t length = 0;
+
+	while (isalpha((unsigned char)start[length]))
+		length++;
+	for (size_t i = 0; i < ARRAY_SIZE(time_units); i++)
+		for (const char *const *name = time_units[i].names; *name; name++)
+			if (strlen(*name) == length && !strncasecmp(*name, start, length)) {
+				*text = start + length;
+				return time_units[i].seconds;
+			}
+	return 0;
+}
+
+/*
+ * Takes a number with its unit off *@text.  A fraction of a second is refused: rounded down, it
+ * could become 0, which means never.
+ */
+static bool take_time(const char **text, uint64_t *seconds)
+{
+	uint64_t whole, fraction = 0, scale = 1, unit;
+
+	if (!take_digits(text, &whole))
+		return false;
+	if (**text == '.') {
+		const char *digit = ++*text;
+
+		if (!take_digits(text, &fraction) || *text - digit > 9)
+			return false;
+		for (; digit < *text; digit++)
+			scale *= 10;
+	}
+	unit = take_time_unit(text);
+	return unit && !(fraction * unit % scale) &&
+	       !__builtin_mul_overflow(whole, unit, seconds) &&
+	       !__builtin_add_overflow(*seconds, fraction * unit / scale, seconds);
+}
+
+int hy_parse_time(const char *text, uint64_t *seconds)
+{
+	const char *rest = text;
+	uint64_t part;
+
+	if (hy_parse_number(text, seconds))
+		return 0;
+	*seconds = 0;
+	if (!strcasecmp(text, "never"))
+		return 0;
+
+	while (take_time(&rest, &part) && !__builtin_add_overflow(*seconds, part, seconds)) {
+		if (!*rest)
+			return 0;
+		rest += *rest == ' ';
+	}
+	return hy_fail(EINVAL,
+		       "'%.40s' is not a time in whole seconds, such as 300, 90s, 5m, 2h, 1d or never",
+		       text);
+}
+
+struct hy_time_text hy_format_time(uint64_t seconds)
+{
+	const size_t last = ARRAY_SIZE(time_units) - 1;
+	struct hy_time_text time;
+	size_t i = 0, length;
+	uint64_t rest;
+
+	while (i < last && seconds < time_units[i].seconds)
+		i++;
+	length = snprintf(time.text, sizeof(time.text), "%" PRIu64 " %s",
+			  seconds / time_units[i].seconds, time_units[i].names[0]);
+	rest = i < last ? seconds % time_units[i].seconds / time_units[i + 1].seconds : 0;
+	if (rest)
+		snprintf(time.text + length, sizeof(time.text) - length, " %" PRIu64 " %s", rest,
+			 time_units[i + 1].names[0]);
+	return time;
+}
+
 bool hy_status_next(const char **line, struct hy_word *word)
 {
 	for (;;) {
@@ -117,6 +210,11 @@ uint64_t hy_status_number(const char *line, const char *key)
 	uint64_t number;
 
 	return hy_parse_number(hy_status_find(line, key).value, &number) ? number : 0;
+}
+
+bool hy_status_has(const char *line, const char *key)
+{
+	return *hy_status_find(line, key).value;
 }
 
 bool hy_status_is(const char *line, const char *key, const char *value)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Numbers and sizes as people write them, and the words of a status line.
+ * Numbers, sizes and times as people write them, and the words of a status line.
  */
 #ifndef HY_WORDS_H
 #define HY_WORDS_H
@@ -33,6 +33,17 @@ struct hy_size_text {
 struct hy_size_text hy_format_size(uint64_t bytes);
 #define HY_SIZE(bytes) (hy_format_size(bytes).text)
 
+/* 300, 90s, 5m, "5 min", 1.5h, 1h30m, 1d or 2w, in whole seconds.  "never" is 0. */
+int hy_parse_time(const char *text, uint64_t *seconds);
+
+/* A time for people, in its two largest units: "45 s", "5 min" or "2 h 5 min". */
+struct hy_time_text {
+	char text[32];
+};
+
+struct hy_time_text hy_format_time(uint64_t seconds);
+#define HY_TIME(seconds) (hy_format_time(seconds).text)
+
 /* Takes the next key=value word off *@line.  Longer keys and values are cut. */
 struct hy_word {
 	char key[64];
@@ -44,6 +55,7 @@ bool hy_status_next(const char **line, struct hy_word *word);
 /* A key that is not in the line has the value "", and the number 0. */
 struct hy_word hy_status_find(const char *line, const char *key);
 uint64_t hy_status_number(const char *line, const char *key);
+bool hy_status_has(const char *line, const char *key);
 bool hy_status_is(const char *line, const char *key, const char *value);
 
 #endif

@@ -23,6 +23,7 @@ _hybridctl_value() {
 	values=${BASH_REMATCH[1]}
 	case $values in
 	DEV) _hybridctl_devices ;;
+	TIME) _hybridctl_offer 'never 30s 5m 1h 1d' ;;
 	*'|'*) _hybridctl_offer "${values//|/ }" ;;
 	esac
 }
@@ -55,7 +56,7 @@ _hybridctl() {
 		_hybridctl_offer "$(grep -oE '^  [a-z_]+=' <<<"$help")"
 	elif [[ $verb =~ ^(dump|check|probe)$ || $verb = rescue && $current = [./]* ]]; then
 		_hybridctl_devices
-	elif [ "$verb" != create ]; then
+	elif [[ $verb != create && $verb != wait ]]; then
 		_hybridctl_volumes "$program"
 	fi
 }

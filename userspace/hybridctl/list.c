@@ -175,6 +175,16 @@ static const struct column columns[] = {
 	{ "buffer_dirty", "BufferDirty", "Dirty data in the buffer.", SIZE },
 	{ "atomic_bytes", "Atomic", "The most that one commit keeps atomic.", SIZE },
 	{ "dirty", "Dirty", "Data that is not yet on the origin.", SIZE, NULL, dirty_of },
+	{ "dirty_seconds", "DirtySecs", "Age of the oldest dirty data, at most.", NUMBER },
+	{ "epoch_seconds", "EpochSecs", "Age of the oldest write that is not committed.", NUMBER },
+	{ "dirty_age", "DirtyAge", "Seconds until dirty data is cleaned; 0 is never.", NUMBER },
+	{ "dirty_limit", "DirtyLimit", "Percentage of the cache that may be dirty.", NUMBER },
+	{ "clean_rate", "CleanRate", "Background writes in a second; 0 is no limit.", SIZE },
+	{ "commit_age", "CommitAge", "Seconds until writes are committed; 0 is never.", NUMBER },
+	{ "streams", "Streams", "buffered or direct.", STRING },
+	{ "direct_written", "Direct", "Streams that went straight to the origin.", SIZE },
+	{ "throttled_ms", "SlowedMs", "Milliseconds that writers were slowed for.", NUMBER },
+	{ "start_percent", "Start%", "How far the volume's start has come.", NUMBER },
 	{ "dram_bytes", "DRAM", "Memory that the volume takes.", SIZE },
 	{ "hit_percent", "Hit%", "Reads served above the origin.", PERCENT, NULL, hit_percent_of },
 	{ "read_hits", "ReadHits", "Blocks read from the cache.", NUMBER },
@@ -202,6 +212,8 @@ static int show_number(struct dm_report *report, struct dm_pool *pool,
 
 	if (known && column->number)
 		known = column->number(cell->volume, &computed);
+	else if (known)
+		known = hy_status_has(cell->volume->status, column->id);
 	value = computed;
 
 	if (column->type == PERCENT) {

@@ -6,6 +6,7 @@
 
 #include "common/dialog.h"
 #include "manage/hook.h"
+#include "background.h"
 #include "list.h"
 #include "metrics.h"
 #include "name.h"
@@ -35,7 +36,9 @@ static const struct verb verbs[] = {
 	{ "activate", "NAME | --all", "find a volume's devices and start it", "--all --timeout 30",
 	  run_activate, 1, 1,
 	  OPT(ALL) | OPT(LISTED) | OPT(COMPLETE) | OPT(TIMEOUT) | OPT(ADD) | OPT(ORIGIN) |
-	  OPT(COLD) | OPT(KEEP_DIRTY) | OPT(FORCE), true },
+	  OPT(COLD) | OPT(KEEP_DIRTY) | OPT(FORCE) | OPT(BACKGROUND), true },
+	{ "wait", "", "wait for the listed volumes that are starting", "--timeout 60", run_wait,
+	  0, 0, OPT(TIMEOUT) },
 	{ "deactivate", "NAME | --all", "stop a volume, keeping its cache and its dirty data",
 	  "data", run_deactivate, 1, 1, OPT(ALL), true },
 	{ "remove", "NAME", "drain a volume and give the origin back", "data --erase",
@@ -71,7 +74,7 @@ static const struct verb verbs[] = {
 	  run_probe, 1, 1 },
 	{ "tab", "", "print hybridtab as it is understood", "| grep writeback", run_tab },
 	{ "hold", "NAME", "keep others off the origin of a stopped volume", "data",
-	  run_hold, 1, 1, 0, true },
+	  run_hold, 1, 1, OPT(BACKGROUND), true },
 	{ "event", "NAME | --all", "record what a volume has gone on without", "--all",
 	  run_event, 1, 1, OPT(ALL), true },
 };
@@ -133,6 +136,8 @@ static int print_verb_help(const struct verb *verb)
 		hy_say("\nSettings:");
 		print_settings();
 	}
+	if (verb->run == run_set || verb->options & OPT(SETTINGS))
+		hy_say("\nA SIZE is like 512M or 1.5G. A TIME is like 90s, 5m, 2h, 1d or never.");
 	hy_say("\nExample:\n  hybridctl %s %s", verb->name, verb->example);
 	return 0;
 }
@@ -172,6 +177,9 @@ static int run_verb(const struct verb *verb, int argc, char **argv)
 
 	if (command.options[OPT_YES])
 		hy_assume_yes();
+	r = command.options[OPT_BACKGROUND] ? continue_in_child() : 0;
+	if (r)
+		return r;
 	if (verb->changes)
 		hy_defer_signals();
 	return name_volumes(verb, &command) ?: verb->run(&command);

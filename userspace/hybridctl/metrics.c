@@ -16,6 +16,7 @@ struct series {
 	const char *key;
 	unsigned int shift;	/* from the status's unit to bytes */
 	const char *label, *name, *help;
+	unsigned int decimals;	/* 3 for a key in milliseconds, and 2 for a percentage */
 };
 
 static const struct series all_series[] = {
@@ -32,6 +33,22 @@ static const struct series all_series[] = {
 	{ "cache_dirty", HY_BLOCK_SHIFT, "tier=\"cache\"", "dirty_bytes",
 	  "Data that is not yet on the origin." },
 	{ "buffer_dirty", 0, "tier=\"buffer\"" },
+	{ "dirty_seconds", 0, NULL, "dirty_seconds",
+	  "An upper bound on the age of the oldest committed data that is not on the origin." },
+	{ "epoch_seconds", 0, NULL, "epoch_seconds",
+	  "The age of the oldest write that is not committed." },
+	{ "throttled_ms", 0, NULL, "throttled_seconds_total", "Time that writers were slowed for.",
+	  3 },
+	{ "direct_written", 0, NULL, "direct_written_bytes_total",
+	  "Sequential writes that went straight to the origin." },
+	{ "dirty_age", 0, NULL, "dirty_age_seconds",
+	  "The age by which dirty data is to be on the origin, or 0 for never." },
+	{ "dirty_limit", 0, NULL, "dirty_limit_ratio", "The part of the cache that may be dirty.",
+	  2 },
+	{ "clean_rate", 0, NULL, "clean_rate_bytes_per_second",
+	  "The cap on background writes to the origin, or 0 for none." },
+	{ "commit_age", 0, NULL, "commit_age_seconds",
+	  "The age at which writes that nobody has flushed are committed, or 0 for never." },
 	{ "cache_used", HY_BLOCK_SHIFT, NULL, "cache_used_bytes", "Data in the cache." },
 	{ "cache_stored_bytes", 0, NULL, "cache_stored_bytes",
 	  "The room that the cache's data takes, after compression." },
@@ -71,6 +88,7 @@ static const struct series all_series[] = {
 	{ "stuck_blocks", HY_BLOCK_SHIFT, NULL, "stuck_bytes",
 	  "Dirty data that the origin does not take." },
 	{ "draining", 0, NULL, "draining", "1 during a drain." },
+	{ "start_percent", 0, NULL, "start_ratio", "Below 1 while the volume is starting.", 2 },
 	{ "dram_bytes", 0, NULL, "dram_bytes", "The memory that the volume takes." },
 };
 
@@ -81,8 +99,7 @@ static void print_heading(const char *name, const char *help)
 }
 
 /* A volume made with dmsetup can have any name.  A label must be UTF-8, so escape odd bytes. */
-static void print_value(const char *name, const struct hy_volume *volume, const char *label,
-			u64 value)
+static void print_name(const char *name, const struct hy_volume *volume, const char *label)
 {
 	const char *c;
 
@@ -90,7 +107,28 @@ static void print_value(const char *name, const struct hy_volume *volume, const 
 	for (c = volume->name; *c; c++)
 		printf(*c < ' ' || *c > '~' ? "\\\\x%02x" : strchr("\"\\", *c) ? "\\%c" : "%c",
 		       (unsigned char)*c);
-	printf("\"%s%s} %llu\n", label ? "," : "", label ? label : "", value);
+	printf("\"%s%s} ", label ? "," : "", label ? label : "");
+}
+
+static void print_value(const char *name, const struct hy_volume *volume, const char *label,
+			u64 value)
+{
+	print_name(name, volume, label);
+	printf("%llu\n", value);
+}
+
+static void print_sample(const char *name, const struct hy_volume *volume,
+			 const struct series *series)
+{
+	u64 value = hy_status_number(volume->status, series->key) << series->shift, scale = 1;
+
+	for (unsigned int i = 0; i < series->decimals; i++)
+		scale *= 10;
+	print_name(name, volume, series->label);
+	if (series->decimals)
+		printf("%llu.%0*llu\n", value / scale, (int)series->decimals, value % scale);
+	else
+		printf("%llu\n", value);
 }
 
 static void print_states(const struct reading *reading)
@@ -129,6 +167,18 @@ static void print_placements(const struct reading *reading)
 	}
 }
 
+static void print_streams(const struct reading *reading)
+{
+	print_heading("streams_direct", "1 if long sequential writes go straight to the origin.");
+	for (size_t i = 0; i < reading->count; i++) {
+		const struct hy_volume *volume = &reading->volumes[i];
+
+		if (hy_status_has(volume->status, "streams"))
+			print_value("streams_direct", volume, NULL,
+				    hy_status_is(volume->status, "streams", "direct"));
+	}
+}
+
 static void print_series(const struct reading *reading)
 {
 	const char *name = NULL;
@@ -144,10 +194,8 @@ static void print_series(const struct reading *reading)
 		for (j = 0; j < reading->count; j++) {
 			const struct hy_volume *volume = &reading->volumes[j];
 
-			if (*hy_status_find(volume->status, series->key).value)
-				print_value(name, volume, series->label,
-					    hy_status_number(volume->status, series->key) <<
-					    series->shift);
+			if (hy_status_has(volume->status, series->key))
+				print_sample(name, volume, series);
 		}
 	}
 }
@@ -160,6 +208,7 @@ int show_metrics(const struct command *command)
 	if (!r && reading.count) {
 		print_states(&reading);
 		print_placements(&reading);
+		print_streams(&reading);
 		print_series(&reading);
 	}
 	free(reading.volumes);

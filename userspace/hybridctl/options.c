@@ -31,6 +31,7 @@ static const struct {
 	[OPT_LISTED] = { "listed", NULL, "only if hybridtab lists it" },
 	[OPT_COMPLETE] = { "complete", NULL, "only if all its devices are there" },
 	[OPT_TIMEOUT] = { "timeout", "SECONDS", "wait so long for missing devices" },
+	[OPT_BACKGROUND] = { "background", NULL, "if it takes long, return and let it go on" },
 	[OPT_ADD] = { "add", NULL, "list it in hybridtab" },
 	[OPT_COLD] = { "cold", NULL, "drop the clean copies, and keep the dirty data" },
 	[OPT_KEEP_DIRTY] = { "keep-dirty", NULL, "use the dirty data although the origin changed" },
@@ -93,13 +94,11 @@ static void declare(u64 allowed, struct option *longs, char *letters)
 						     FIRST_SETTING + key };
 }
 
-/* The options that the first release did not have. */
+/* The options that the first release did not have.  Later keys follow its last in enum hy_key. */
 static bool is_newer(const struct option *option)
 {
-	int key = option->val - FIRST_SETTING;
-
-	return key == HY_KEY_PLACEMENT || key == HY_KEY_CACHE_COMPRESS ||
-	       key == HY_KEY_WRITE_BUDGET || key == HY_KEY_TRIM;
+	return option->val - FIRST_SETTING > HY_KEY_BUFFER_SIZE ||
+	       option->val - FIRST_OPTION == OPT_BACKGROUND;
 }
 
 /*

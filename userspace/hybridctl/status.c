@@ -6,10 +6,17 @@
 
 #include "common/dialog.h"
 #include "common/member.h"
+#include "manage/starting.h"
 #include "status.h"
 
 /* The module reports the volume as degraded once its cache has had this many bad blocks. */
 #define MANY_BAD_BLOCKS 16
+
+/* File systems flush within half a minute, so an epoch this old has a writer that does not. */
+#define OLD_EPOCH_SECONDS 60
+
+/* Dirty data is overdue at twice dirty_age and this much, which lets a disk spin up. */
+#define OVERDUE_SECONDS 60
 
 double hit_percent(u64 hits, u64 reads)
 {
@@ -108,6 +115,13 @@ void describe_health(const struct hy_volume *volume, char *text, size_t size)
 	*text = '\0';
 	if (!out)
 		return;
+	/* Until the start has ended, the rest of the status is empty. */
+	if (hy_is_starting(&volume->dm, status)) {
+		fprintf(out, "starting, %llu%% done",
+			(u64)hy_status_number(status, "start_percent"));
+		fclose(out);
+		return;
+	}
 	fputs(hy_status_find(status, "state").value, out);
 	if (volume->dm.suspended)
 		fputs("; suspended", out);
@@ -162,7 +176,7 @@ static void print_wear(const struct hy_volume *volume)
 	char limit[64] = "no write budget";
 
 	/* The module that is loaded may be older than this program. */
-	if (!*hy_status_find(volume->status, "cache_lifetime_written").value)
+	if (!hy_status_has(volume->status, "cache_lifetime_written"))
 		return;
 	if (budget)
 		snprintf(limit, sizeof(limit), "a budget of %s a day", HY_SIZE(budget));
@@ -211,6 +225,76 @@ static void print_buffer(const struct hy_volume *volume)
 	       number(volume, "forced_commits"), HY_SIZE(number(volume, "atomic_bytes")));
 }
 
+static void print_cleaning(const struct hy_volume *volume)
+{
+	u64 age = number(volume, "dirty_age"), rate = number(volume, "clean_rate");
+	char oldest[64] = "nothing is dirty", due[64] = "no dirty_age";
+	char cap[64] = "", limit[64] = "";
+
+	if (hy_volume_dirty_bytes(volume))
+		snprintf(oldest, sizeof(oldest), "dirty data is up to %s old",
+			 HY_TIME(number(volume, "dirty_seconds")));
+	if (age)
+		snprintf(due, sizeof(due), "due on the origin after %s", HY_TIME(age));
+	if (rate)
+		snprintf(cap, sizeof(cap), ", at up to %s/s", HY_SIZE(rate));
+	if (volume->table.members[HY_ROLE_CACHE] &&
+	    hy_status_is(volume->status, "mode", "writeback"))
+		snprintf(limit, sizeof(limit), "; up to %llu%% of the cache may be dirty",
+			 number(volume, "dirty_limit"));
+	hy_say("  cleaning  %s; %s%s", oldest, due, cap);
+	hy_say("            writers were slowed for %.1f s%s", number(volume, "throttled_ms") / 1e3,
+	       limit);
+}
+
+static void print_pacing(const struct hy_volume *volume)
+{
+	u64 commit_age = number(volume, "commit_age"), direct = number(volume, "direct_written");
+
+	/* Only a volume with a buffer has dirty data, and only a newer module tells its age. */
+	if (!number(volume, "buffer_bytes") || !hy_status_has(volume->status, "dirty_seconds"))
+		return;
+	if (commit_age)
+		hy_say("            unflushed writes are committed after %s", HY_TIME(commit_age));
+	print_cleaning(volume);
+	if (direct || hy_status_is(volume->status, "streams", "direct"))
+		hy_say("  streams   %s; %s went straight to the origin",
+		       hy_status_find(volume->status, "streams").value, HY_SIZE(direct));
+}
+
+static void note_old_epoch(const struct hy_volume *volume)
+{
+	u64 seconds = number(volume, "epoch_seconds");
+
+	if (seconds < OLD_EPOCH_SECONDS)
+		return;
+	hy_say("Nobody has flushed the writes of the last %s, so a power cut would lose them.",
+	       HY_TIME(seconds));
+	if (number(volume, "commit_age"))
+		hy_say("They are committed after commit_age, which is %s.",
+		       HY_TIME(number(volume, "commit_age")));
+	else
+		hy_say("'hybridctl set %s commit_age=30s' would commit them sooner.",
+		       volume->name);
+}
+
+static void note_overdue_data(const struct hy_volume *volume)
+{
+	u64 age = number(volume, "dirty_age"), seconds = number(volume, "dirty_seconds");
+
+	if (!age || seconds < 2 * age + OVERDUE_SECONDS)
+		return;
+	hy_say("Dirty data is up to %s old, although dirty_age is %s.", HY_TIME(seconds),
+	       HY_TIME(age));
+	if (!hy_status_is(volume->status, "state", "ok"))
+		hy_say("See the first line for the likely cause.");
+	else if (number(volume, "clean_rate"))
+		hy_say("clean_rate may be too low. 'hybridctl drain %s' ignores it.", volume->name);
+	else
+		hy_say("The origin is not keeping up. 'hybridctl drain %s' catches up.",
+		       volume->name);
+}
+
 static void print_traffic(const struct hy_volume *volume)
 {
 	u64 reads = status_reads(volume->status);
@@ -242,6 +326,8 @@ static void print_text(const struct hy_volume *volume)
 
 	describe_health(volume, health, sizeof(health));
 	hy_say("%s: %s", volume->name, health);
+	if (hy_is_starting(&volume->dm, volume->status))
+		return;
 	hy_say("  volume    %s, %s%s, in %s of DRAM",
 	       HY_SIZE(volume->table.sectors << HY_SECTOR_SHIFT),
 	       hy_status_find(volume->status, "mode").value,
@@ -250,7 +336,10 @@ static void print_text(const struct hy_volume *volume)
 	hy_say("  origin    %s", hy_device_named(volume->table.origin).path);
 	print_cache(volume);
 	print_buffer(volume);
+	print_pacing(volume);
 	print_traffic(volume);
+	note_old_epoch(volume);
+	note_overdue_data(volume);
 }
 
 static void print_json_string(const char *text)

@@ -11,7 +11,7 @@
 #include "status.h"
 #include "top.h"
 
-#define ROW "%-12s %-8s %5s %10s %5s %10s %10s %10s %10s %10s %8s %8s"
+#define ROW "%-12s %-8s %5s %10s %5s %10s %10s %10s %10s %10s %8s %8s %11s %8s"
 
 /* A counter that has decreased was cleared in between. */
 static u64 increase(u64 before, u64 after)
@@ -30,7 +30,8 @@ static void print_row(const struct hy_volume *volume, const char *before, double
 	u64 reads = increase(status_reads(before), status_reads(now));
 	double hits = hit_percent(increase(status_hits(before), status_hits(now)), reads);
 	u64 blocks = hy_status_number(now, "cache_blocks");
-	char hit[8] = "-", full[8] = "-", commits[24], rejected[24];
+	char hit[8] = "-", full[8] = "-", commits[24], rejected[24], slowed[24] = "-";
+	struct hy_time_text oldest = { "-" };
 
 	if (hits >= 0)
 		snprintf(hit, sizeof(hit), "%.1f", hits);
@@ -43,6 +44,11 @@ static void print_row(const struct hy_volume *volume, const char *before, double
 		 rate(before, now, "rejected_frequency", seconds) +
 		 rate(before, now, "rejected_metadata", seconds) +
 		 rate(before, now, "rejected_busy", seconds));
+	if (hy_status_has(now, "dirty_seconds") && hy_volume_dirty_bytes(volume))
+		oldest = hy_format_time(hy_status_number(now, "dirty_seconds"));
+	if (hy_status_has(now, "throttled_ms"))
+		snprintf(slowed, sizeof(slowed), "%.0f ms",
+			 rate(before, now, "throttled_ms", seconds));
 
 	hy_say(ROW, volume->name, hy_status_find(now, "state").value, hit,
 	       HY_SIZE((reads << HY_BLOCK_SHIFT) / seconds), full,
@@ -50,7 +56,8 @@ static void print_row(const struct hy_volume *volume, const char *before, double
 	       HY_SIZE(hy_status_number(now, "buffer_dirty")),
 	       HY_SIZE(rate(before, now, "buffer_written", seconds)),
 	       HY_SIZE(rate(before, now, "cache_written", seconds)),
-	       HY_SIZE(rate(before, now, "origin_written", seconds)), commits, rejected);
+	       HY_SIZE(rate(before, now, "origin_written", seconds)), commits, rejected,
+	       oldest.text, slowed);
 }
 
 static void print_view(const struct reading *before, const struct reading *now)
@@ -60,7 +67,7 @@ static void print_view(const struct reading *before, const struct reading *now)
 	if (isatty(STDOUT_FILENO))
 		fputs("\033[H\033[J", stdout);
 	hy_say(ROW, "VOLUME", "STATE", "HIT%", "READ/s", "FULL%", "DIRTY", "BUFFERED", "BUFFER/s",
-	       "CACHE/s", "ORIGIN/s", "COMMIT/s", "REJECT/s");
+	       "CACHE/s", "ORIGIN/s", "COMMIT/s", "REJECT/s", "OLDEST", "SLOWED/s");
 	for (i = 0; i < now->count; i++) {
 		const struct hy_volume *volume = &now->volumes[i];
 		const char *earlier = volume->status;

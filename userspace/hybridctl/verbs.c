@@ -16,6 +16,7 @@
 #include "manage/host.h"
 #include "manage/probe.h"
 #include "manage/remove.h"
+#include "manage/starting.h"
 #include "manage/tune.h"
 #include "offline/check.h"
 #include "offline/dump.h"
@@ -47,6 +48,11 @@ int run_activate(const struct command *command)
 		return hy_fail(EINVAL,
 			       "--force, --keep-dirty, --origin and --add are for one volume: give its name");
 	return hy_activate_all(args);
+}
+
+int run_wait(const struct command *command)
+{
+	return hy_wait_for_starts(command->args.timeout);
 }
 
 struct round {

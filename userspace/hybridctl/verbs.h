@@ -9,6 +9,7 @@
 
 int run_create(const struct command *command);
 int run_activate(const struct command *command);
+int run_wait(const struct command *command);
 int run_deactivate(const struct command *command);
 int run_remove(const struct command *command);
 int run_attach(const struct command *command);

@@ -12,10 +12,9 @@
 #include "paths.h"
 #include "probe.h"
 #include "stack.h"
+#include "starting.h"
 
 #include "format/plan.h"
-
-#define RETRY_MS 250
 
 /*
  * Stores the origin's new identity in the members.  The module refuses a table whose identity
@@ -324,31 +323,35 @@ static int activate(struct hy_volume *volume, const void *context)
 }
 
 /* -EAGAIN if a device is missing and there is time left to wait for it. */
-static int try_activate(const char *name, struct hy_args args, double deadline)
+static int try_activate(const char *name, struct hy_args args, struct hy_patience *patience)
 {
 	enum hy_reach reach = args.listed ? HY_REACH_LISTED : HY_REACH_LABELLED;
-	bool patient = hy_now() < deadline;
+	double began = hy_now();
+	bool patient = began < patience->deadline;
 	int r;
 
 	args.complete |= patient;
 	r = hy_volume_change(name, reach, activate, &args);
+	/* Another volume may lie on this one, and could not be found meanwhile. */
+	if (!r && patient)
+		patience->deadline += hy_now() - began;
 	return patient && (r == -HY_EMISSING || (r == -ENODEV && !args.listed)) ? -EAGAIN : r;
 }
 
 int hy_activate(const char *name, const struct hy_args *args)
 {
-	double deadline = hy_now() + args->timeout;
+	struct hy_patience patience = { .deadline = hy_now() + args->timeout };
 	int r;
 
 	do
-		r = try_activate(name, *args, deadline);
-	while (r == -EAGAIN && !(r = hy_pause(RETRY_MS)));
+		r = try_activate(name, *args, &patience);
+	while (r == -EAGAIN && !(r = hy_patience_pause(&patience)));
 	return r;
 }
 
 int hy_activate_all(const struct hy_args *given)
 {
-	double deadline = hy_now() + given->timeout;
+	struct hy_patience patience = { .deadline = hy_now() + given->timeout };
 	struct hy_args args = *given;
 	bool done[HY_TAB_MAX_ENTRIES] = {};
 	unsigned int failures = 0, i;
@@ -366,7 +369,7 @@ int hy_activate_all(const struct hy_args *given)
 			if (done[i] || hy_setting_is(&entry->settings, HY_KEY_AUTO, "off"))
 				continue;
 			outcome = hy_tab_check_line(&tab.lines[i]) ?:
-				  try_activate(entry->name, args, deadline);
+				  try_activate(entry->name, args, &patience);
 			done[i] = outcome != -EAGAIN;
 			waiting |= !done[i];
 			if (done[i] && outcome) {
@@ -376,7 +379,7 @@ int hy_activate_all(const struct hy_args *given)
 			}
 		}
 		if (waiting)
-			r = hy_pause(RETRY_MS);
+			r = hy_patience_pause(&patience);
 	}
 	if (!r && first)
 		r = hy_fail(-first, "%u of the %u volumes in %s did not start", failures,

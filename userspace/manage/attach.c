@@ -120,12 +120,9 @@ static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
 	struct hy_tab_entry before = volume->entry;
 	struct hy_table table = volume->table;
 	struct hy_saved_error saved;
-	enum hy_role role;
 	int r;
 
-	for (role = 0; role < HY_NR_ROLES; role++)
-		if (plan->is_new[role])
-			table.members[role] = plan->members[role].dev;
+	hy_prepare_table(plan, &table);
 	/*
 	 * The live table shows both watermarks, even defaults.  Take them out, so that the
 	 * module can move the one that the user has not set.
@@ -155,7 +152,8 @@ static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
 
 /*
  * A new cache is laid out as the options say, or else as hybridtab does, or else as the live
- * table does.  Adds the last to @settings, which has the others.
+ * table does.  Adds the last to @settings, which has the others.  The live table's line size is
+ * left out: nobody asked for it, and it was chosen for the old cache.
  */
 static int settle_layout(const struct hy_volume *volume, const struct hy_args *args,
 			 struct hy_setting_values *settings)
@@ -167,7 +165,7 @@ static int settle_layout(const struct hy_volume *volume, const struct hy_args *a
 		if (*args->settings.value[key] && !args->members[HY_ROLE_CACHE])
 			return hy_fail(EINVAL,
 				       "--placement, --cache-compress, --layout and --line-size go with --cache");
-		if (!*settings->value[key] && *live)
+		if (!*settings->value[key] && *live && key != HY_KEY_LINE_SIZE)
 			hy_setting_parse(settings, hy_keys[key].name, live);
 	}
 	return args->members[HY_ROLE_CACHE] ? hy_prepare_check_layout(settings) : 0;
@@ -185,6 +183,10 @@ static int attach(struct hy_volume *volume, const void *context)
 	if (!*entry.settings.value[HY_KEY_MODE] &&
 	    hy_status_is(volume->status, "mode", "writeback"))
 		hy_setting_parse(&entry.settings, "mode", "writeback");
+	/* An unlisted volume's entry comes from its table, which shows even the default. */
+	if (!volume->listed &&
+	    hy_setting_number(&entry.settings, HY_KEY_LINE_SIZE) == HY_BLOCK_SIZE)
+		*entry.settings.value[HY_KEY_LINE_SIZE] = '\0';
 	hy_setting_merge(&entry.settings, &args->settings);
 	planned = entry;
 

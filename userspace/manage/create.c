@@ -12,6 +12,7 @@
 #include "host.h"
 #include "paths.h"
 #include "prepare.h"
+#include "speed.h"
 #include "volume.h"
 
 static int check_name_is_free(const char *name)
@@ -54,9 +55,9 @@ static int start_new(struct hy_volume *volume, const struct hy_plan *plan)
 	struct hy_table table = {
 		.sectors = plan->origin.bytes >> HY_SECTOR_SHIFT,
 		.origin = plan->origin.dev,
-		.members = { plan->members[HY_ROLE_CACHE].dev, plan->members[HY_ROLE_NVRAM].dev },
 	};
 
+	hy_prepare_table(plan, &table);
 	hy_table_set(&table, HY_KEY_ORIGIN_ID, volume->entry.origin);
 	hy_table_set(&table, HY_KEY_FORMAT, "on");
 	return hy_volume_start(volume, table, false);
@@ -108,6 +109,7 @@ static int create(struct hy_volume *volume, const struct hy_args *args)
 	if (hy_identity_is_path(entry->origin))
 		hy_warn("%s has no WWID, serial number or UUID, so it must keep that path",
 			entry->origin);
+	hy_suggest_streams(&plan, entry);
 	if (args->dry_run)
 		return 0;
 

@@ -15,6 +15,7 @@ struct hy_plan {
 	bool cache_is_dirty;			/* an existing cache, which is kept */
 	bool is_doubtful;			/* the user was warned of something */
 	struct hy_super supers[HY_NR_ROLES];	/* as the module will lay them out, or has */
+	u64 dram_with_short_lines;		/* of 4 KiB; 0 if they would be too many */
 	char contents[HY_NR_ROLES][HY_CONTENTS_SIZE];	/* what a new member holds now */
 };
 

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdio.h>
-#include <sys/sysinfo.h>
 #include <unistd.h>
 
 #include "common/dialog.h"
@@ -8,31 +7,12 @@
 #include "common/identity.h"
 #include "common/words.h"
 #include "doubt.h"
+#include "dram.h"
 #include "hook.h"
 #include "prepare.h"
 #include "probe.h"
 
 #include "format/plan.h"
-
-/* Upper bounds on the module's use of DRAM, in bytes, as its manual gives them. */
-#define DRAM_FOR_CELL			5
-#define DRAM_FOR_ASSOCIATIVE_SLOT	11
-#define DRAM_FOR_DIRECT_SLOT		5
-#define DRAM_FOR_PACKING		4	/* of each slot, with compression */
-#define DRAM_FOR_SEGMENT		9
-#define DRAM_FOR_CHANGE			8	/* that one commit of the journal can hold */
-#define EXTRA_SLOTS			8192	/* with segments */
-#define DRAM_FOR_VERSION		128
-#define DRAM_FOR_FRAME			32
-#define DRAM_FOR_VOLUME			(1U << 20)
-
-static u64 memory_bytes(void)
-{
-	struct sysinfo info;
-
-	sysinfo(&info);
-	return (u64)info.totalram * info.mem_unit;
-}
 
 static int check_not_listed(const struct hy_device *device, const struct hy_tab_entry *entry)
 {
@@ -147,16 +127,16 @@ static bool has_log_on_cache(const struct hy_plan *plan, const struct hy_tab_ent
 	       hy_plan_cache_needs_log(&settings, plan->members[HY_ROLE_NVRAM].dev);
 }
 
-static int lay_out(struct hy_plan *plan, const struct hy_tab_entry *entry, enum hy_role role)
+static int lay_out(struct hy_plan *plan, const struct hy_setting_values *values, enum hy_role role)
 {
 	const struct hy_device *device = &plan->members[role];
-	struct hy_settings settings = module_settings(&entry->settings);
+	struct hy_settings settings = module_settings(values);
 	struct hy_plan_device description = {
 		.blocks = device->bytes >> HY_BLOCK_SHIFT,
 		.physical_block_size = hy_device_queue_number(device->dev, "physical_block_size"),
 		.persistent_memory = hy_device_is_persistent_memory(device),
 		.page_size = getpagesize(),
-		.memory_bytes = memory_bytes(),
+		.memory_bytes = hy_memory_bytes(),
 	};
 	int r = hy_plan_member(&plan->supers[role], role, &description, &settings,
 			       plan->members[HY_ROLE_NVRAM].dev);
@@ -166,7 +146,7 @@ static int lay_out(struct hy_plan *plan, const struct hy_tab_entry *entry, enum 
 			       "%s (%s) is past the limit of 4 TiB for a compressed cache: use a partition of it, or --cache-compress off",
 			       device->path, HY_SIZE(device->bytes));
 	if (r == -E2BIG && role == HY_ROLE_CACHE &&
-	    hy_setting_is(&entry->settings, HY_KEY_PLACEMENT, "segments"))
+	    hy_setting_is(values, HY_KEY_PLACEMENT, "segments"))
 		return hy_fail(ENOMEM,
 			       "%s (%s) is past the limit of 2^31 lines or 16 TiB for segments: use a partition of it, or a larger --line-size with --placement fixed",
 			       device->path, HY_SIZE(device->bytes));
@@ -189,43 +169,59 @@ static const struct hy_super *buffer_of(const struct hy_plan *plan,
 	return has_log_on_cache(plan, entry) ? &plan->supers[HY_ROLE_CACHE] : NULL;
 }
 
-static u64 dram_for_slot(const struct hy_super *cache)
-{
-	u64 bytes = DRAM_FOR_CELL << cache->line_shift;
-
-	if (cache->layout == HY_LAYOUT_DIRECT)
-		return bytes + DRAM_FOR_DIRECT_SLOT;
-	return bytes + DRAM_FOR_ASSOCIATIVE_SLOT + (hy_compresses(cache) ? DRAM_FOR_PACKING : 0);
-}
-
-static u64 dram_for_cache(const struct hy_super *cache)
-{
-	u64 bytes = cache->nr_slots * dram_for_slot(cache);
-
-	if (!hy_has_segments(cache))
-		return bytes;
-	return bytes + EXTRA_SLOTS * dram_for_slot(cache) +
-	       (hy_data_blocks(cache) >> cache->segment_shift) * DRAM_FOR_SEGMENT +
-	       (u64)hy_journal_commit_blocks(cache) * HY_JOURNAL_CHANGES * DRAM_FOR_CHANGE;
-}
-
-/* The part of that which the same cache would not need without compression. */
-static u64 dram_for_compression(const struct hy_super *cache)
-{
-	return cache->nr_slots * dram_for_slot(cache) -
-	       hy_data_blocks(cache) * (DRAM_FOR_CELL + DRAM_FOR_ASSOCIATIVE_SLOT);
-}
-
 static u64 dram_bytes(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 {
-	const struct hy_super *buffer = buffer_of(plan, entry);
-	u64 bytes = DRAM_FOR_VOLUME + dram_for_cache(&plan->supers[HY_ROLE_CACHE]);
+	return hy_dram_for_cache(&plan->supers[HY_ROLE_CACHE]) +
+	       hy_dram_beside_cache(buffer_of(plan, entry));
+}
 
-	if (!buffer)
-		return bytes;
-	bytes += (u64)hy_max_versions(buffer->nr_frames) * DRAM_FOR_VERSION;
-	return bytes + (u64)buffer->nr_frames *
-		       (DRAM_FOR_FRAME + (buffer->medium == HY_MEDIUM_LOG ? HY_BLOCK_SIZE : 0));
+static bool cache_fits_memory(const struct hy_plan *plan, const struct hy_tab_entry *entry)
+{
+	return hy_dram_for_cache(&plan->supers[HY_ROLE_CACHE]) <=
+	       hy_dram_allowance(buffer_of(plan, entry));
+}
+
+/*
+ * Lays the cache out with the shortest lines that fit its allowance of DRAM, or else with the
+ * longest.  Short lines can also be too many for the format.  The NVRAM device is laid out already.
+ */
+static int choose_lines(struct hy_plan *plan, const struct hy_tab_entry *entry)
+{
+	const struct hy_key_info *info = &hy_keys[HY_KEY_LINE_SIZE];
+	struct hy_setting_values values = entry->settings;
+	struct hy_super best = {};
+	int r = 0;
+
+	for (u64 size = info->least; size <= info->most; size *= 2) {
+		snprintf(values.value[HY_KEY_LINE_SIZE], sizeof(values.value[0]), "%llu", size);
+		r = lay_out(plan, &values, HY_ROLE_CACHE);
+		if (r)
+			continue;
+		best = plan->supers[HY_ROLE_CACHE];
+		if (size == info->least)
+			plan->dram_with_short_lines = dram_bytes(plan, entry);
+		if (cache_fits_memory(plan, entry))
+			break;
+	}
+	plan->supers[HY_ROLE_CACHE] = best;
+	return best.nr_slots ? 0 : r;
+}
+
+/* A compressed cache has no choice of lines. */
+static bool chooses_lines(const struct hy_plan *plan, const struct hy_tab_entry *entry)
+{
+	return plan->is_new[HY_ROLE_CACHE] && !*entry->settings.value[HY_KEY_LINE_SIZE] &&
+	       !hy_setting_number(&entry->settings, HY_KEY_CACHE_COMPRESS);
+}
+
+static int lay_out_new_members(struct hy_plan *plan, const struct hy_tab_entry *entry)
+{
+	int r = plan->is_new[HY_ROLE_NVRAM] ? lay_out(plan, &entry->settings, HY_ROLE_NVRAM) : 0;
+
+	if (r || !plan->is_new[HY_ROLE_CACHE])
+		return r;
+	return chooses_lines(plan, entry) ? choose_lines(plan, entry) :
+					    lay_out(plan, &entry->settings, HY_ROLE_CACHE);
 }
 
 static void show_cache(const struct hy_plan *plan)
@@ -268,6 +264,38 @@ static void show_members(const struct hy_plan *plan, const struct hy_tab_entry *
 		       HY_SIZE((u64)cache->nr_frames << HY_BLOCK_SHIFT));
 }
 
+static void show_choice_of_lines(const struct hy_plan *plan, const struct hy_tab_entry *entry)
+{
+	const struct hy_super *cache = &plan->supers[HY_ROLE_CACHE];
+	u64 share = hy_memory_bytes() / 8;
+
+	if (plan->is_new[HY_ROLE_CACHE] && hy_compresses(cache) && !cache_fits_memory(plan, entry))
+		hy_say("That is over an eighth of memory (%s), but compression needs short lines.",
+		       HY_SIZE(share));
+	if (!chooses_lines(plan, entry) || !cache->line_shift)
+		return;
+
+	hy_say("Lines of %u KiB were chosen, to %s an eighth of memory (%s).",
+	       HY_BLOCK_SIZE << cache->line_shift >> 10,
+	       dram_bytes(plan, entry) <= share ? "fit" : "come near", HY_SIZE(share));
+	hy_say("They hold fewer scattered blocks than lines of 4 KiB, and wear the SSD more.");
+	if (plan->dram_with_short_lines)
+		hy_say("To choose yourself, give --line-size. With 4k the volume takes up to %s.",
+		       HY_SIZE(plan->dram_with_short_lines));
+	else
+		hy_say("To choose yourself, give --line-size. The device is too large for 4k.");
+}
+
+/* What would take less DRAM, beside a smaller buffer or cache. */
+static const char *cheaper_layout(const struct hy_super *cache)
+{
+	if (hy_compresses(cache))
+		return "--cache-compress off, ";
+	if (cache->line_shift < HY_MAX_LINE_SHIFT)
+		return "a larger --line-size, --layout direct, ";
+	return cache->layout == HY_LAYOUT_DIRECT ? "" : "--layout direct, ";
+}
+
 static const char *cost_of_cache(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 {
 	if (hy_tab_is_writeback(entry) || plan->cache_is_dirty)
@@ -297,12 +325,13 @@ static void show(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 	       hy_keys[HY_KEY_MODE].names[hy_setting_number(&entry->settings, HY_KEY_MODE)]);
 	show_members(plan, entry);
 	hy_say("  DRAM    up to %s, of this machine's %s", HY_SIZE(dram_bytes(plan, entry)),
-	       HY_SIZE(memory_bytes()));
+	       HY_SIZE(hy_memory_bytes()));
 	if (hy_compresses(cache))
 		hy_say("          %s of that is for --cache-compress",
-		       HY_SIZE(dram_for_compression(cache)));
+		       HY_SIZE(hy_dram_for_compression(cache)));
 	if (buffer_of(plan, entry))
 		hy_say("          and, while memory is free, copies of blocks up to --copy-bytes");
+	show_choice_of_lines(plan, entry);
 
 	hy_say("If the origin fails, the volume is lost.");
 	if (plan->members[HY_ROLE_CACHE].dev)
@@ -327,24 +356,36 @@ int hy_prepare_plan(struct hy_plan *plan, const struct hy_tab_entry *entry,
 			r = hy_prepare_resolve(args->members[role], entry, &members[role]) ?:
 			    check_apart(&plan->origin, &members[role]);
 	}
-	r = r ?: check_apart(&members[HY_ROLE_CACHE], &members[HY_ROLE_NVRAM]);
+	r = r ?: check_apart(&members[HY_ROLE_CACHE], &members[HY_ROLE_NVRAM]) ?:
+	    lay_out_new_members(plan, entry);
 	for (role = 0; role < HY_NR_ROLES && !r; role++)
 		if (plan->is_new[role])
-			r = lay_out(plan, entry, role) ?: note_contents(plan, role);
+			r = note_contents(plan, role);
 	if (r)
 		return r;
 
 	show(plan, entry);
 	hy_doubt_options(plan, &args->settings);
 	plan->is_doubtful = hy_doubt_devices(plan, entry->name);
-	if (dram_bytes(plan, entry) > memory_bytes() / 2)
+	if (dram_bytes(plan, entry) > hy_memory_bytes() / 2)
 		return hy_fail(ENOMEM,
-			       "'%s' would take up to %s of DRAM, over half of this machine's memory (%s): use %s, a smaller --buffer-size or a smaller partition",
+			       "'%s' would take up to %s of DRAM, over half of this machine's memory (%s): use %sa smaller --buffer-size or a smaller partition",
 			       entry->name, HY_SIZE(dram_bytes(plan, entry)),
-			       HY_SIZE(memory_bytes()),
-			       hy_compresses(&plan->supers[HY_ROLE_CACHE]) ?
-			       "--cache-compress off" : "a larger --line-size, --layout direct");
+			       HY_SIZE(hy_memory_bytes()),
+			       cheaper_layout(&plan->supers[HY_ROLE_CACHE]));
 	return 0;
+}
+
+void hy_prepare_table(const struct hy_plan *plan, struct hy_table *table)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (plan->is_new[role])
+			table->members[role] = plan->members[role].dev;
+	if (plan->is_new[HY_ROLE_CACHE])
+		hy_table_set_number(table, HY_KEY_LINE_SIZE,
+				    HY_BLOCK_SIZE << plan->supers[HY_ROLE_CACHE].line_shift);
 }
 
 int hy_prepare_confirm(const struct hy_plan *plan)

@@ -8,6 +8,7 @@
 
 #include "args.h"
 #include "plan.h"
+#include "table.h"
 
 /* Resolves a device that is to join the volume @entry.  Fails if anything else is using it. */
 int hy_prepare_resolve(const char *name, const struct hy_tab_entry *entry,
@@ -19,6 +20,12 @@ int hy_prepare_resolve(const char *name, const struct hy_tab_entry *entry,
  */
 int hy_prepare_plan(struct hy_plan *plan, const struct hy_tab_entry *entry,
 		    const struct hy_args *args);
+
+/*
+ * Puts the new members into @table, with the plan's line size.  A size that the plan chose stays
+ * out of hybridtab, so that the next cache gets its own.
+ */
+void hy_prepare_table(const struct hy_plan *plan, struct hy_table *table);
 
 /*
  * Asks before overwriting each new member that is not blank.  If there is none, asks only if

@@ -10,6 +10,7 @@
 #include "hold.h"
 #include "host.h"
 #include "paths.h"
+#include "starting.h"
 #include "volume.h"
 
 /* A dm device of ours with no live table, left by a command that was killed. */
@@ -344,6 +345,7 @@ int hy_volume_record_dropped(const struct hy_volume *volume)
 int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_only)
 {
 	char uuid[HY_DM_UUID_SIZE], params[HY_PARAMS_SIZE];
+	struct hy_start_display display;
 	struct hy_table given = table;
 	int r;
 
@@ -354,9 +356,11 @@ int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_o
 	hy_table_format(&table, params);
 
 	snprintf(uuid, sizeof(uuid), HY_DM_UUID_PREFIX "%s", volume->entry.uuid);
+	hy_start_display_begin(&display, volume->name);
 	r = remove_remnant(volume->name) ?:
-	    hy_dm_create(volume->name, uuid, table.sectors, params, read_only) ?:
-	    hy_volume_refresh(volume);
+	    hy_dm_create(volume->name, uuid, table.sectors, params, read_only);
+	hy_start_display_end(&display);
+	r = r ?: hy_volume_refresh(volume);
 	if (r)
 		return r;
 	hy_volume_learn_ids(volume);
@@ -367,6 +371,7 @@ int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_o
 int hy_volume_reload(struct hy_volume *volume, struct hy_table table, enum hy_key consent)
 {
 	bool accept_loss = consent == HY_KEY_ACCEPT_LOSS;
+	struct hy_start_display display;
 	char params[HY_PARAMS_SIZE];
 	enum hy_role role;
 	int r = 0;
@@ -392,7 +397,10 @@ int hy_volume_reload(struct hy_volume *volume, struct hy_table table, enum hy_ke
 	if (consent != HY_NO_CONSENT)
 		hy_table_set(&table, consent, "on");
 	hy_table_format(&table, params);
-	r = hy_dm_reload(&volume->dm, table.sectors, params) ?: hy_volume_refresh(volume);
+	hy_start_display_begin(&display, volume->name);
+	r = hy_dm_reload(&volume->dm, table.sectors, params);
+	hy_start_display_end(&display);
+	r = r ?: hy_volume_refresh(volume);
 	if (!r)
 		hy_volume_mark_members(volume);
 	return r;

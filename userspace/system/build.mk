@@ -47,6 +47,10 @@ install-system: $(OBJ)/system/shutdown install-rules
 	$(call configure,644,hybrid-record.service,$(UNITDIR)/hybrid-record.service)
 	$(INSTALL) -d "$(DESTDIR)$(UNITDIR)/multi-user.target.wants"
 	ln -sf ../hybrid-record.service "$(DESTDIR)$(UNITDIR)/multi-user.target.wants/"
+	$(call configure,644,hybrid-wait.service,$(UNITDIR)/hybrid-wait.service)
+	$(call configure,644,device.conf,$(UNITDIR)/device.d/hybrid.conf)
+	$(INSTALL) -d "$(DESTDIR)$(UNITDIR)/sysinit.target.wants"
+	ln -sf ../hybrid-wait.service "$(DESTDIR)$(UNITDIR)/sysinit.target.wants/"
 	$(call configure,755,initramfs-tools/hook,$(INITRAMFSDIR)/hooks/hybrid)
 	$(foreach stage,local-top local-block local-premount, \
 		$(call configure,755,initramfs-tools/$(stage), \
@@ -56,3 +60,4 @@ install-system: $(OBJ)/system/shutdown install-rules
 	$(call configure,755,advise,$(DRACUTDIR)/advise.sh)
 	$(call configure,755,dracut/module-setup.sh,$(DRACUTDIR)/module-setup.sh)
 	$(call configure,755,dracut/start-degraded.sh,$(DRACUTDIR)/start-degraded.sh)
+	$(call configure,755,dracut/wait-for-starts.sh,$(DRACUTDIR)/wait-for-starts.sh)

@@ -24,6 +24,17 @@ exits() {
 		fail "'${*:3}' gave $code, not $1 and '$2' (line ${BASH_LINENO[0]}): $OUTPUT"
 }
 
+# restate NAME SED_SCRIPT: edits the status that commands see if they are run by 'restated'
+restate() {
+	dmsetup status --noflush "$1" | cut -d' ' -f4- | sed -E "$2" >"$TMP/status.new"
+	mv "$TMP/status.new" "$TMP/status"
+}
+
+# restated COMMAND...
+restated() {
+	RESTATE=$TMP/status LD_PRELOAD=$(dirname "$(command -v blkio)")/restate.so "$@"
+}
+
 # is_blank NAME: as a new member has to be
 is_blank() {
 	local sectors _

@@ -25,6 +25,7 @@ install() {
 		inst_simple "@UDEVRULESDIR@/$rules" "$udevdir/rules.d/$rules"
 	done
 	inst_hook emergency 40 "$moddir/advise.sh"
+	inst_hook initqueue/settled 60 "$moddir/wait-for-starts.sh"
 	inst_hook cleanup 50 "$moddir/release-origins.sh"
 
 	if dracut_module_included systemd; then

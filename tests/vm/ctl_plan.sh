@@ -200,7 +200,7 @@ test_direct_streams_are_suggested_for_a_fast_array() { # virtual_time module=too
 	exits 0 'faster with --streams direct.*outside the atomic flush' \
 		"${create[@]}" --cache /dev/tssd --dry-run
 	note "$(grep 'in sequence' <<<"$OUTPUT") The plan took $(($(milliseconds) - began)) ms."
-	assert "$(milliseconds) - began < 1000"
+	assert "$(milliseconds) - $began < 1000"
 	assert_match "$(cat /sys/block/t{hdd1,ssd}/timed)" 'written_bytes=0.*written_bytes=0'
 	exits 0 'streams direct.*Created' "${create[@]}" --cache /dev/tssd
 	assert_status v streams=buffered

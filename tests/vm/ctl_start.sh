@@ -56,14 +56,14 @@ test_waiting_ends_only_when_progress_does() { # virtual_time timeout=2000
 	done
 	began=$(milliseconds)
 	! wait $waiter || fail "it has not given up"
-	assert "$(milliseconds) - began > 110000"
+	assert "$(milliseconds) - $began > 110000"
 	assert_match "$(<"$TMP/said")" "10%, 5 s so far.*20%, .*30%, .*'v' has stood at 30% for 2 min"
 	dmsetup resume v
 
 	hybridctl deactivate v
 	began=$(milliseconds)
 	hybridctl wait --timeout 20
-	assert "$(milliseconds) - began >= 20000 && $(milliseconds) - began < 25000"
+	assert "$(milliseconds) - $began >= 20000 && $(milliseconds) - $began < 25000"
 }
 
 test_the_start_of_a_lower_volume_does_not_use_up_the_timeout() { # virtual_time each=together,apart

@@ -30,6 +30,10 @@ install() {
 
 	if dracut_module_included systemd; then
 		inst_simple @UNITDIR@/hybrid@.service "$systemdsystemunitdir/hybrid@.service"
+		# Nobody can read the journal yet, so show the progress of a long start.
+		mkdir -p "$initdir$systemdsystemunitdir/hybrid@.service.d"
+		printf '[Service]\nStandardError=journal+console\n' \
+			>"$initdir$systemdsystemunitdir/hybrid@.service.d/console.conf"
 	else
 		inst_hook initqueue/timeout 60 "$moddir/start-degraded.sh"
 	fi

@@ -64,7 +64,8 @@ def boot_from(machine: Machine, work: SimpleNamespace, script: str) -> None:
     shutil.rmtree(root.path)
 
     machine.start(f"UUID={UUID}", initramfs=image)
-    machine.sh("booted; beneath / big")
+    # By number: this root has no hybridtab, so its udev may link the UUID to the origin.
+    machine.sh("booted; same $(mountpoint -d /) $(dmsetup info -c --noheadings -o major,minor big)")
     check("so far" in machine.log(), "the console showed no progress")
 
 

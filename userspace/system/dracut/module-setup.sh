@@ -25,10 +25,15 @@ install() {
 		inst_simple "@UDEVRULESDIR@/$rules" "$udevdir/rules.d/$rules"
 	done
 	inst_hook emergency 40 "$moddir/advise.sh"
+	inst_hook initqueue/settled 60 "$moddir/wait-for-starts.sh"
 	inst_hook cleanup 50 "$moddir/release-origins.sh"
 
 	if dracut_module_included systemd; then
 		inst_simple @UNITDIR@/hybrid@.service "$systemdsystemunitdir/hybrid@.service"
+		# Nobody can read the journal yet, so show the progress of a long start.
+		mkdir -p "$initdir$systemdsystemunitdir/hybrid@.service.d"
+		printf '[Service]\nStandardError=journal+console\n' \
+			>"$initdir$systemdsystemunitdir/hybrid@.service.d/console.conf"
 	else
 		inst_hook initqueue/timeout 60 "$moddir/start-degraded.sh"
 	fi

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Times that may lie long ago, such as since when data has been dirty.  They count jiffies, and do not
- * wrap.  All of this is safe in any context.
+ * Times that may lie long ago, such as since when data has been dirty.  They count jiffies, and do
+ * not wrap.  All of this is safe in any context.
  */
 #ifndef HY_IO_CLOCK_H
 #define HY_IO_CLOCK_H
@@ -23,6 +23,15 @@ static inline u64 hy_clock_age(u64 since)
 	u64 now = hy_clock();
 
 	return now > since ? now - since : 0;
+}
+
+/* Sets *@when to jiffies.  All CPUs may do that often, so it takes no cache line for nothing. */
+static inline void hy_clock_stamp(unsigned long *when)
+{
+	unsigned long now = jiffies;
+
+	if (READ_ONCE(*when) != now)
+		WRITE_ONCE(*when, now);
 }
 
 #endif

@@ -53,7 +53,7 @@ static inline void hy_memory_free(void *data)
 /* Copies between two blocks' memory.  Each CPU has its own best way to copy a page. */
 static inline void hy_memory_copy(void *to, const void *from)
 {
-	if (PAGE_SIZE == HY_BLOCK_SIZE && !offset_in_page(to) && !offset_in_page(from))
+	if (PAGE_SHIFT - HY_BLOCK_SHIFT == 0 && !offset_in_page(to) && !offset_in_page(from))
 		copy_page(to, (void *)from);
 	else
 		memcpy(to, from, HY_BLOCK_SIZE);

@@ -18,6 +18,7 @@
 #include <linux/spinlock.h>
 
 #include "format/units.h"
+#include "io/clock.h"
 #include "io/speed.h"
 
 /* After this long without a request, the origin is idle. */
@@ -70,9 +71,7 @@ void hy_turns_init(struct hy_turns *turns, u32 stripe);
 
 static inline void hy_turns_note_use(struct hy_turns *turns, enum hy_caller caller)
 {
-	/* Misses on all CPUs come here, so do not take the cache line for nothing. */
-	if (READ_ONCE(turns->used_at[caller]) != jiffies)
-		WRITE_ONCE(turns->used_at[caller], jiffies);
+	hy_clock_stamp(&turns->used_at[caller]);
 }
 
 static inline bool hy_turns_used_within(struct hy_turns *turns, enum hy_caller caller,

@@ -302,7 +302,8 @@ static u64 queue_time(struct device *device, const struct bio *bio)
 		return 0;
 	device->busy_until = max(device->busy_until, sim_now) + device->turn_time;
 	if (bio->bi_iter.bi_size) {
-		device->busy_until += bio->bi_iter.bi_sector == device->head ? 0 : device->seek_time;
+		if (bio->bi_iter.bi_sector != device->head)
+			device->busy_until += device->seek_time;
 		device->head = bio_end_sector(bio);
 	}
 	return device->busy_until - sim_now;

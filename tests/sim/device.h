@@ -48,7 +48,7 @@ struct device {
 	struct image image;		/* what a read returns, unless it is DAX */
 	u64 latency;
 	u64 sector_time;		/* added to that for each sector */
-	u64 turn_time, seek_time;	/* if either is set, requests queue; a jump adds the second */
+	u64 turn_time, seek_time;	/* with either, requests queue; a jump adds the second */
 	u64 busy_until, head;
 	u64 flush_time;			/* and for a flush */
 	struct faults faults;

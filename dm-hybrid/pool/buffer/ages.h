@@ -2,9 +2,10 @@
 /*
  * How long the buffer's oldest dirty data has been dirty, at a cost that does not grow with it.
  *
- * A block counts from the epoch that first made it dirty, however often it is rewritten.  The blocks
- * and ranges are in two groups, the old and the young, and each group has one time.  When the last
- * old one leaves, all the young ones become old.  So the result may be too long, but never too short.
+ * A block counts from the epoch that first made it dirty, however often it is rewritten.  The
+ * blocks and ranges are in two groups, the old and the young, and each group has one time.  When
+ * the last old one leaves, all the young ones become old.  So the result may be too long, but never
+ * too short.
  *
  * The caller holds commit_lock, except for hy_ages_since().  Nothing here sleeps.
  */

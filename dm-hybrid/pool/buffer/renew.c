@@ -97,12 +97,13 @@ void hy_renew_for(struct hy_buffer *buffer, unsigned int entries, u64 data_bytes
 
 	/* What has been renewed here is not renewed again. */
 	while (!hy_log_is_roomy(log, entries, data_bytes) && !hy_log_failed(log)) {
-		if (hy_log_head_can_move(log))
+		if (hy_log_head_can_move(log)) {
 			hy_log_checkpoint(log);
-		else if ((paid && hy_log_has_room(log, entries, data_bytes)) ||
-			 (s32)(log->oldest - newest) >= 0 || !renew(buffer, bytes))
+			continue;
+		}
+		if ((paid && hy_log_has_room(log, entries, data_bytes)) ||
+		    (s32)(log->oldest - newest) >= 0 || !renew(buffer, bytes))
 			break;
-		else
-			paid = true;
+		paid = true;
 	}
 }

@@ -189,10 +189,12 @@ static void send_next(struct hy_records *records)
 
 static void send_ready(struct hy_records *records)
 {
-	/* Pairs with pack(). */
-	while (records->nr_sent != records->nr_gathered &&
-	       !smp_load_acquire(&record_at(records, records->nr_sent)->packing))
+	while (records->nr_sent != records->nr_gathered) {
+		/* Pairs with pack(). */
+		if (smp_load_acquire(&record_at(records, records->nr_sent)->packing))
+			break;
 		send_next(records);
+	}
 }
 
 static void note_cost(struct hy_records *records, struct hy_record *record)

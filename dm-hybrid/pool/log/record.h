@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The log on a block device.  The frames are in DRAM, so a commit carries the data too.  It is one or
- * more records, and a single flush.  The device may reorder their writes: it is the checksums that
- * tell a whole commit from a torn one.
+ * The log on a block device.  The frames are in DRAM, so a commit carries the data too.  It is one
+ * or more records, and a single flush.  The device may reorder their writes: it is the checksums
+ * that tell a whole commit from a torn one.
  *
  * A record is gathered, perhaps compressed, sent and written.  Several are on that way at once, and
- * those of a long commit are compressed on other CPUs.  But they are sent in order, because each one's
- * header depends on the one before.
+ * those of a long commit are compressed on other CPUs.  But they are sent in order, because each
+ * one's header depends on the one before.
  */
 #ifndef HY_POOL_LOG_RECORD_H
 #define HY_POOL_LOG_RECORD_H

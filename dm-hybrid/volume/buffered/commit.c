@@ -161,11 +161,14 @@ static void send_closed(struct hy_commits *commits)
 
 void hy_commits_send(struct hy_commits *commits, struct list_head *requests)
 {
+	struct hy_commit *last;
+
 	if (close_epoch(commits, true))
 		send_closed(commits);
 
+	last = commit_at(commits, commits->nr_sent - 1);
 	if (hy_commits_in_flight(commits))
-		list_splice_tail_init(requests, &commit_at(commits, commits->nr_sent - 1)->requests);
+		list_splice_tail_init(requests, &last->requests);
 	else
 		end_requests(commits, requests);
 }

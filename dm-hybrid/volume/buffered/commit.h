@@ -21,7 +21,7 @@ struct hy_commits {
 	struct hy_buffer *buffer;
 	struct hy_epochs *epochs;
 
-	u64 logged_epoch;		/* the last that the log has; may be read without the lock */
+	u64 logged_epoch;		/* the last that the log has; needs no lock to read */
 	unsigned int nr_sent, nr_landed;
 	struct hy_commit all[HY_MAX_FLIGHTS];
 	struct list_head unlogged;	/* requests whose commits are only in DRAM */

@@ -2,9 +2,10 @@
 /*
  * The committer decides when to commit: for flushes, FUA writes and epochs that are full or old.
  *
- * A flush that needs no I/O is done by its submitter.  The others go to a work item, which gives all
- * that wait one commit.  It sends the next commit while the last is in flight, if its CPU has nothing
- * else to do.  If the CPU is busy, each commit costs the writers time, so it first waits for them.
+ * A flush that needs no I/O is done by its submitter.  The others go to a work item, which gives
+ * all that wait one commit.  It sends the next commit while the last is in flight, if its CPU has
+ * nothing else to do.  If the CPU is busy, each commit costs the writers time, so it first waits
+ * for them.
  */
 #ifndef HY_VOLUME_BUFFERED_COMMITTER_H
 #define HY_VOLUME_BUFFERED_COMMITTER_H
@@ -21,7 +22,7 @@ struct hy_committer {
 
 	struct hy_commits commits;	/* under commit_lock */
 
-	spinlock_t lock;		/* guards this group; the first two may be read without it */
+	spinlock_t lock;		/* guards this group; the first two need none to read */
 	u64 due_epoch;			/* for the work item to commit, if it is still open */
 	unsigned int nr_requests;
 	struct list_head requests;	/* flushes and FUA writes that wait for the work item */

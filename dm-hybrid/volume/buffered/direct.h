@@ -2,13 +2,14 @@
 /*
  * DOC: Direct streams
  *
- * With "streams direct", a long sequential write goes past the buffer, as any write does on a volume
- * that has none.  It is in no epoch, so the next flush has to flush the origin too.
+ * With "streams direct", a long sequential write goes past the buffer, as any write does on a
+ * volume that has none.  It is in no epoch, so the next flush has to flush the origin too.
  *
  * An older version of one of its blocks must not land after it.  So it goes past the buffer only if
- * that has nothing to destage there, which also means that the log names nothing there.  A write that
- * comes meanwhile may leave such a version, so the destager waits for direct writes in its way.  A
- * direct write is listed before it looks at the buffer, so one of the two always sees the other.
+ * that has nothing to destage there, which also means that the log names nothing there.  A write
+ * that comes meanwhile may leave such a version, so the destager waits for direct writes in its
+ * way.  A direct write is listed before it looks at the buffer, so one of the two always sees the
+ * other.
  */
 #ifndef HY_VOLUME_BUFFERED_DIRECT_H
 #define HY_VOLUME_BUFFERED_DIRECT_H
@@ -28,7 +29,7 @@ struct hy_direct_writer {
 	unsigned long nr_flushed;
 	wait_queue_head_t wait;		/* for a write to end */
 
-	struct mutex flush_lock;
+	struct mutex flush_lock;	/* held across a flush of the origin */
 };
 
 void hy_direct_writer_init(struct hy_direct_writer *direct, struct hy_committer *committer,

@@ -2,8 +2,9 @@
 /*
  * Emptying the buffer: for a drain, for a detach, because its log has failed, or for its age.
  *
- * Each of these is only for the blocks that were dirty when it began, so it ends even while new writes
- * keep coming.  For all but the last, those blocks are owed, and the destager takes them first.
+ * Each of these is only for the blocks that were dirty when it began, so it ends even while new
+ * writes keep coming.  For all but the last, those blocks are owed, and the destager takes them
+ * first.
  *
  * A detach repeats that, while writers are slowed so that each pass is shorter than the one before.
  * Only for the last, short pass do they have to wait.

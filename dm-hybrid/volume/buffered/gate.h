@@ -3,8 +3,8 @@
  * The gate is a lock that writers hold shared, and a commit exclusively.  A writer passes it by
  * writing only its own CPU's count.
  *
- * A percpu_rw_semaphore does the same, but then waits for an RCU grace period to be taken exclusively,
- * which each fsync would have to do.  Here writers pay for a memory barrier instead.
+ * A percpu_rw_semaphore does the same, but then waits for an RCU grace period to be taken
+ * exclusively, which each fsync would have to do.  Here writers pay for a memory barrier instead.
  */
 #ifndef HY_VOLUME_BUFFERED_GATE_H
 #define HY_VOLUME_BUFFERED_GATE_H

@@ -64,8 +64,8 @@ static u64 cache_multiple(struct hy_pacer *pacer, struct hy_slack buffer, bool l
 		result = multiple((struct hy_slack) {
 			slack.left + buffer.left, slack.band + max_t(s64, buffer.band, 0),
 		});
-	if (result && READ_ONCE(cleaner->paced_at) != jiffies)
-		WRITE_ONCE(cleaner->paced_at, jiffies);
+	if (result)
+		hy_clock_stamp(&cleaner->paced_at);
 	if (large && hy_trail_blocks(&cleaner->trail))
 		result = multiple(hy_level_trail_slack(cleaner->cache, &cleaner->trail));
 	return result;

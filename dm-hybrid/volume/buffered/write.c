@@ -137,11 +137,12 @@ static int wait_until_gone(struct hy_epochs *epochs)
  */
 static void put_range(struct hy_writer *writer, struct bio *bio, const struct bvec_iter *range)
 {
+	struct block_device *origin = writer->cached->origin->device.bdev;
 	bool discard = bio_op(bio) == REQ_OP_DISCARD;
 
 	hy_epochs_add_range(writer->epochs, hy_part_block(range), hy_part_nr_blocks(range),
 			    discard ? HY_BASE_DISCARD : HY_BASE_ZERO,
-			    discard && !bdev_max_discard_sectors(writer->cached->origin->device.bdev));
+			    discard && !bdev_max_discard_sectors(origin));
 }
 
 /* Stores @parts.  If there is a @range, which is whole blocks, it joins the same epoch. */

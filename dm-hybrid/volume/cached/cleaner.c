@@ -354,14 +354,14 @@ static bool must_empty(struct hy_cleaner *cleaner)
 }
 
 /* Why the sweep should go on, from the weakest reason to the strongest. */
-enum reason { NO_REASON, WANTED, OVERDUE, PRESSED, EMPTYING };
+enum reason { NO_REASON, WANTED, OVERDUE, PRESSED, MUST_EMPTY };
 
 static enum reason find_reason(struct hy_cleaner *cleaner, struct hy_slack slack)
 {
 	enum reason reason;
 
 	if (must_empty(cleaner) || READ_ONCE(cleaner->unreadable) || is_all_stuck(cleaner))
-		return EMPTYING;
+		return MUST_EMPTY;
 
 	if (hy_slack_is_pressed(slack) || hy_slack_is_relieved(slack))
 		WRITE_ONCE(cleaner->pressed, hy_slack_is_pressed(slack));
@@ -443,7 +443,7 @@ static unsigned long clean(struct hy_cleaner *cleaner)
 		return left_of(cleaner->rested_at, cleaner->rest);
 
 	reason = find_reason(cleaner, slack);
-	if (blocked != HY_NO_SEGMENT && reason != EMPTYING && !READ_ONCE(cleaner->batch_waits))
+	if (blocked != HY_NO_SEGMENT && reason != MUST_EMPTY && !READ_ONCE(cleaner->batch_waits))
 		return unblock_reclaim(cleaner, blocked);
 
 	follows = is_trail_due(cleaner) && !(cleaner->followed && reason >= OVERDUE);
@@ -453,7 +453,7 @@ static unsigned long clean(struct hy_cleaner *cleaner)
 		return HY_IDLE_AFTER;
 
 	/* However low the cap is, a writer that has run out of room must not hang. */
-	if (reason == EMPTYING ||
+	if (reason == MUST_EMPTY ||
 	    (READ_ONCE(cleaner->batch_waits) && !within(cleaner->round_at, HZ)))
 		rate = 0;
 	delay = hy_turns_wait(&cleaner->origin->turns, follows || reason >= PRESSED, rate);

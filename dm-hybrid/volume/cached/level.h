@@ -2,9 +2,9 @@
 /*
  * How much more dirty data the cache may take.
  *
- * Below dirty_limit lie two marks, each a ninth of it apart.  At the upper one the cache is pressed:
- * the cleaner works whoever else wants the origin, until the cache is below the lower one.  Between
- * the upper mark and the limit, writers are slowed more and more.
+ * Below dirty_limit lie two marks, each a ninth of it apart.  At the upper one the cache is
+ * pressed: the cleaner works whoever else wants the origin, until the cache is below the lower one.
+ * Between the upper mark and the limit, writers are slowed more and more.
  *
  * These take no lock and are safe in any context.  An answer may be out of date at once.
  */

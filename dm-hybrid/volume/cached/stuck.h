@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The few dirty blocks that the cleaner has failed to clean.  Sweeps pass them by, and they are
- * tried again by themselves.  So one bad sector does not keep the whole cache from holding dirty data.
+ * tried again by themselves.  So one bad sector does not keep the whole cache from holding dirty
+ * data.
  *
- * Only the cleaner's work item changes the set, so it may read it without the lock.  Nothing sleeps.
+ * Only the cleaner's work item changes the set, so it may read it without the lock.  Nothing
+ * sleeps.
  */
 #ifndef HY_VOLUME_CACHED_STUCK_H
 #define HY_VOLUME_CACHED_STUCK_H
@@ -15,7 +17,7 @@
 #define HY_MAX_STUCK 512U
 
 struct hy_stuck {
-	spinlock_t lock;
+	spinlock_t lock;		/* guards the rest */
 	unsigned int nr;
 	hy_block_t blocks[HY_MAX_STUCK];	/* in order */
 };

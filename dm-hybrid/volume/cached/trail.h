@@ -24,7 +24,7 @@ struct hy_trail_leg {
 };
 
 struct hy_trail {
-	spinlock_t lock;
+	spinlock_t lock;		/* guards the rest */
 	unsigned long blocks;		/* in all legs; may also be read without the lock */
 	unsigned int nr;		/* likewise */
 	struct hy_trail_leg legs[HY_TRAIL_LEGS];	/* the next to be cleaned first */

@@ -10,7 +10,7 @@
 
 /* A range may take the origin minutes, so it is cleared in steps.  All zeroes at first. */
 struct hy_clearer {
-	u64 stride;			/* the blocks in a step, by the time that the last one took */
+	u64 stride;			/* the blocks in a step, by how long the last one took */
 	bool unfinished;		/* the last call ran out of time */
 };
 

@@ -399,7 +399,7 @@ static void switch_survivors(struct hy_mover *mover)
 	mutex_unlock(&map->lock);
 }
 
-int hy_mover_empty(struct hy_mover *mover, u32 segment)
+int hy_mover_empty(struct hy_mover *mover, u32 segment, bool keep_clean)
 {
 	unsigned int nr_lines;
 	int dirty_bytes;
@@ -409,7 +409,7 @@ int hy_mover_empty(struct hy_mover *mover, u32 segment)
 	if (dirty_bytes < 0)
 		return dirty_bytes;
 
-	nr_lines = thin_out(mover, true);
+	nr_lines = thin_out(mover, keep_clean);
 	if (nr_lines) {
 		read_seqlock_excl_irq(&mover->cells->lock);
 		mover->cells->watched = hy_index_cell(&mover->cells->index, mover->first_slot, 0);

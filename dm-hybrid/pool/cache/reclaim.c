@@ -80,9 +80,9 @@ static void release(struct hy_cells *cells, u32 segment)
 }
 
 /* Returns whether @segment is empty now. */
-static bool empty(struct hy_reclaimer *reclaimer, u32 segment)
+static bool empty(struct hy_reclaimer *reclaimer, u32 segment, bool keep_clean)
 {
-	int dirty_bytes = hy_mover_empty(&reclaimer->mover, segment);
+	int dirty_bytes = hy_mover_empty(&reclaimer->mover, segment, keep_clean);
 
 	if (dirty_bytes < 0 || READ_ONCE(reclaimer->cells->segments.all[segment].live))
 		return false;
@@ -131,7 +131,8 @@ static bool reclaim(struct hy_reclaimer *reclaimer, bool for_writer, u32 first)
 
 		if (segment == HY_NO_SEGMENT)
 			break;
-		if (empty(reclaimer, segment))
+		/* Padding can eat all that the policy gives up, and then no move gains anything. */
+		if (empty(reclaimer, segment, !for_writer || victims <= MAX_VICTIMS / 2))
 			release(cells, segment);
 		else
 			refused[nr_refused++] = segment;

@@ -16,13 +16,13 @@ void hy_commits_init(struct hy_commits *commits, struct hy_epochs *epochs)
 	}
 }
 
-static struct hy_commit *commit_at(struct hy_commits *commits, unsigned int number)
+static struct hy_sent_commit *commit_at(struct hy_commits *commits, unsigned int number)
 {
 	return &commits->all[number % HY_MAX_FLIGHTS];
 }
 
 /* This is an upper limit, because a frame that versions share may be logged only once. */
-static u64 data_bytes(struct hy_commit *commit)
+static u64 data_bytes(struct hy_sent_commit *commit)
 {
 	struct hy_version *version;
 	u64 bytes = 0;
@@ -37,7 +37,7 @@ static u64 data_bytes(struct hy_commit *commit)
 	return bytes;
 }
 
-static bool has_range(struct hy_commit *commit, unsigned int number)
+static bool has_range(struct hy_sent_commit *commit, unsigned int number)
 {
 	struct hy_range range;
 
@@ -48,7 +48,7 @@ static bool has_range(struct hy_commit *commit, unsigned int number)
 /* The ranges come first, because the epoch's versions lie over them. */
 static void add_entries(void *context)
 {
-	struct hy_commit *commit = context;
+	struct hy_sent_commit *commit = context;
 	struct hy_version *version;
 	unsigned int i;
 
@@ -61,7 +61,7 @@ static void add_entries(void *context)
 		hy_buffer_log_version(commit->buffer, version);
 }
 
-static void apply(struct hy_commit *commit)
+static void apply(struct hy_sent_commit *commit)
 {
 	struct hy_version *version, *next;
 	unsigned int i;
@@ -101,7 +101,7 @@ void hy_commits_land(struct hy_commits *commits)
 		hy_buffer_move(buffer, HY_BUFFER_UNLOGGED);
 
 	while (hy_commits_in_flight(commits) > hy_log_nr_in_flight(&buffer->log)) {
-		struct hy_commit *commit = commit_at(commits, commits->nr_landed++);
+		struct hy_sent_commit *commit = commit_at(commits, commits->nr_landed++);
 
 		if (!r) {
 			WRITE_ONCE(commits->logged_epoch, commit->epoch.number);
@@ -144,7 +144,7 @@ static int close_epoch(struct hy_commits *commits, bool may_wait)
 
 static void send_closed(struct hy_commits *commits)
 {
-	struct hy_commit *commit = commit_at(commits, commits->nr_sent);
+	struct hy_sent_commit *commit = commit_at(commits, commits->nr_sent);
 	unsigned int entries = commit->epoch.nr_blocks + commit->epoch.nr_ranges;
 	struct hy_buffer *buffer = commits->buffer;
 	u64 bytes = data_bytes(commit);
@@ -161,7 +161,7 @@ static void send_closed(struct hy_commits *commits)
 
 void hy_commits_send(struct hy_commits *commits, struct list_head *requests)
 {
-	struct hy_commit *last;
+	struct hy_sent_commit *last;
 
 	if (close_epoch(commits, true))
 		send_closed(commits);

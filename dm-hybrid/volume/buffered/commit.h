@@ -9,7 +9,7 @@
 #include "volume/buffered/epoch.h"
 
 /* A commit that has been sent, and has not landed yet. */
-struct hy_commit {
+struct hy_sent_commit {
 	struct hy_buffer *buffer;
 	struct hy_closed_epoch epoch;
 	u32 mark;			/* see hy_places_mark() */
@@ -23,7 +23,7 @@ struct hy_commits {
 
 	u64 logged_epoch;		/* the last that the log has; needs no lock to read */
 	unsigned int nr_sent, nr_landed;
-	struct hy_commit all[HY_MAX_FLIGHTS];
+	struct hy_sent_commit all[HY_MAX_FLIGHTS];
 	struct list_head unlogged;	/* requests whose commits are only in DRAM */
 };
 

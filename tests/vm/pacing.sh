@@ -36,8 +36,9 @@ test_overload_stalls_nobody() { # each=ssd_log,dax latest only virtual_time modu
 # beside_writer COMMAND...: runs it while a thread writes durably, and sets $took and $worst, in ms
 beside_writer() {
 	local writer began
+	# fio reports the signal that ends it as a failure.
 	load v --name=writer --rw=randwrite --sync=1 --offset=1g --size=1g --rate_iops=50 \
-		--time_based --runtime=600 &
+		--time_based --runtime=600 || true &
 	writer=$!
 	sleep 2
 	began=$(milliseconds)
@@ -45,7 +46,7 @@ beside_writer() {
 	took=$(($(milliseconds) - began))
 	sleep 1
 	pkill -INT -P $writer
-	wait $writer || true
+	wait $writer
 	worst=$(figure writer worst_write)
 	note "$1 took $took ms, and the worst write beside it $worst ms"
 }
@@ -53,14 +54,15 @@ beside_writer() {
 discard_20_tb() {
 	blkdiscard -f -o 4g -l $((20 * 10 ** 12)) "$DM/v" 2>/dev/null
 	blkio "$DM/v" flush
-	drain v
 }
 
 test_discard_costs_by_what_is_cached() { # 6.1 latest only virtual_time module=tools/timed-disk
 	local took worst
-	modelled ssd_log $((20 << 20)) 4096 16
+	modelled ssd_log $((20 << 20)) 4096 16 destage_to cache
 	blkio "$DM/v" size 4K stride 16G write 8G 1T 1 flush
-	drain v
+	message v set commit_age 1
+	message v set dirty_age 4
+	sleep 10
 	assert_status v 'cache_used >= 64'
 	beside_writer discard_20_tb
 	assert "$took < 1000 && $worst <= 100"
@@ -71,7 +73,7 @@ test_discard_costs_by_what_is_cached() { # 6.1 latest only virtual_time module=t
 
 detach_buffer() {
 	message v detach buffer
-	eventually 120 status_is v buffer_state detached
+	until status_is v buffer_state detached; do sleep 0.2; done
 }
 
 test_writers_go_on_while_the_buffer_leaves() { # latest only virtual_time module=tools/timed-disk

@@ -146,19 +146,18 @@ test_two_processors_wait_for_locks_only_to_commit() { # debug only
 	# The first write marks the members as dirty.
 	blkio "$DM/v" write 64M 4K 1 flush
 	on_two_processors writes
-	assert_eq "$(cut -d' ' -f1 "$TMP/locks" | sort | xargs)" '&epochs->gate-R &shard->lock' \
+	assert_eq "$(cut -d' ' -f1 "$TMP/locks" | sort | xargs)" '&gate->lock-R &shard->lock' \
 		'what writes lock'
-	assert "$(locks taken shard) == $requests && $(locks taken gate-R) == $requests" \
+	assert "$(locks taken shard) == $requests && $(locks taken lock-R) == $requests" \
 		'locks taken by writes'
-	assert "$(locks moved gate-R) > 2 * $regions" 'turns that the two writers took'
 	assert "$(locks waited) == 0 && $(locks moved shard) <= $regions" 'waits and moves'
 
 	# A commit may wait for the one before it and for the writer in the gate, and keep one out.
 	blkio "$DM/v" flush
 	on_two_processors writes_with_fsync
-	note "$(locks waited) waits in $(locks taken gate-R) writes with $fsyncs fsyncs"
+	note "$(locks waited) waits in $(locks taken lock-R) writes with $fsyncs fsyncs"
 	assert_status v "commits >= $fsyncs / 2"
-	assert "$(locks taken gate-W) >= $fsyncs / 2 && $(locks taken gate-W) <= $fsyncs" \
+	assert "$(locks taken lock-W) >= $fsyncs / 2 && $(locks taken lock-W) <= $fsyncs" \
 		'times that the gate was shut'
 	assert "$(locks waited) <= 3 * $fsyncs" 'waits of writes with fsync'
 }

@@ -17,7 +17,7 @@ static_assert(offsetof(struct hy_clone, bio) >= offsetof(struct hy_group_bio, bi
 struct hy_cached *hy_cached_create(struct hy_origin *origin, struct hy_cache *cache,
 				   const struct hy_settings *settings)
 {
-	struct hy_cached *cached = kzalloc(sizeof(*cached), GFP_KERNEL);
+	struct hy_cached *cached = kvzalloc(sizeof(*cached), GFP_KERNEL);
 
 	if (!cached)
 		return NULL;
@@ -51,7 +51,7 @@ void hy_cached_destroy(struct hy_cached *cached)
 	hy_cleaner_exit(&cached->cleaner);
 	mempool_exit(&cached->blocks);
 	bioset_exit(&cached->bios);
-	kfree(cached);
+	kvfree(cached);
 }
 
 void hy_cached_start(struct hy_cached *cached)

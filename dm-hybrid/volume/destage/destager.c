@@ -385,7 +385,7 @@ static void exit_lane(struct lane *lane)
 
 struct hy_destager *hy_destager_create(struct hy_buffered *buffered)
 {
-	struct hy_destager *destager = kzalloc(sizeof(*destager), GFP_KERNEL);
+	struct hy_destager *destager = kvzalloc(sizeof(*destager), GFP_KERNEL);
 
 	if (!destager)
 		return NULL;
@@ -417,5 +417,5 @@ void hy_destager_destroy(struct hy_destager *destager)
 	exit_lane(&destager->lanes[0]);
 	exit_lane(&destager->lanes[1]);
 	hy_router_exit(&destager->router);
-	kfree(destager);
+	kvfree(destager);
 }

@@ -6,7 +6,7 @@
 #include "../test.h"
 
 #define WARM		128U	/* blocks, from 0 on */
-#define COLD		1024U	/* the first of those that are never warmed */
+#define COLD		4096U	/* the first of those that are never warmed, and have no sums */
 #define DISK_TURN	(8 * SIM_MS)
 #define SLOW_TURN	(200 * SIM_MS)
 
@@ -23,12 +23,12 @@ static struct machine *start_warm(enum config config, const char *options)
 	struct machine *machine;
 
 	sim_calm_scheduler();
-	machine = start_sized(config, 2048, 2048, options);
+	machine = start_sized(config, 8192, 2048, options);
 	machine->devices[ORIGIN].latency = 10 * SIM_US;
 	machine->devices[ORIGIN].turn_time = DISK_TURN;
 	machine->devices[CACHE].latency = 10 * SIM_US;
 	read_each(machine, 0, WARM);
-	sim_sleep(SIM_SECOND);
+	sim_sleep(3 * SIM_SECOND);	/* until the map has the fills */
 	deepest_queue = 0;
 	return machine;
 }
@@ -90,15 +90,24 @@ TEST(a_slow_ssd_is_passed_by_until_it_recovers, BIT(CACHE_THROUGH) | BIT(DAX_BAC
 	finish(machine);
 }
 
-TEST(a_write_does_not_wait_for_a_slow_ssd_and_leaves_no_old_copy, BIT(CACHE_THROUGH), 1)
+TEST(a_write_waits_for_a_slow_ssd_only_to_mark_a_cached_block, BIT(CACHE_THROUGH), 1)
 {
 	struct machine *machine = start_warm(config, "");
 	u64 began;
 
 	slow_down(machine);
 	began = sim_now;
+	write_each(machine, COLD, 8, 1);
+	expect_number(sim_now - began, <, SLOW_TURN);
+
+	/* These share the mark that the first has stored, and none updates its old copy. */
+	write_blocks(machine, 0, 8);
+	began = sim_now;
 	write_each(machine, 0, 8, 1);
 	expect_number(sim_now - began, <, SLOW_TURN);
+	machine_message(machine, "clear_stats");
+	read_each(machine, 0, 8);
+	expect_status(machine, "read_hits", ==, 0);
 	machine->devices[CACHE].turn_time = 0;
 	sim_sleep(5 * SIM_SECOND);
 	finish(machine);

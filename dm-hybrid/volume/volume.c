@@ -149,7 +149,7 @@ static bool stop_buffer(struct hy_volume *volume)
 {
 	int r;
 
-	/* Nobody is left to tell of a failure, but the clean copies are then dropped. */
+	/* After a failure the clean copies are dropped, and the next flush gets the error. */
 	hy_direct_flush(&volume->buffered->direct);
 
 	/* If the log has failed, this commit needs the destager. */

@@ -225,8 +225,10 @@ static int land_records(struct hy_log *log)
 	}
 
 	log->nr_landed = end;
-	if (status)
+	if (status) {
+		log->ring.position = log->ring.tail;
 		return -EIO;
+	}
 	last = flight_at(log, end - 1);
 	log->ring.tail = last->end;
 	log->tail_chain = last->chain;
@@ -357,9 +359,16 @@ static bool is_generation_full(struct hy_log *log)
 	       ring_bytes(log) / (HY_NR_GENERATIONS / 2);
 }
 
-/* A generation must begin at a durable commit, since one in flight may yet be merged. */
+/*
+ * A generation must begin at a durable commit, since one in flight may yet be merged.  And a repeat
+ * may have to put data in the log that the first try put in cells.
+ */
 bool hy_log_may_overlap(struct hy_log *log, unsigned int entries, u64 data_bytes)
 {
+	unsigned int i;
+
+	for (i = log->nr_landed; i != log->nr_sent; i++)
+		data_bytes += flight_at(log, i)->most_data_bytes;
 	return !log->pmem && hy_log_is_roomy(log, entries, data_bytes) && !is_generation_full(log);
 }
 
@@ -371,6 +380,7 @@ void hy_log_send(struct hy_log *log, unsigned int entries, u64 data_bytes,
 		make_room(log, entries, data_bytes);
 	if (is_generation_full(log))
 		new_generation(log);
+	flight_at(log, log->nr_sent)->most_data_bytes = data_bytes;
 	send(log, add_entries, context);
 }
 

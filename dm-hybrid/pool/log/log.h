@@ -35,6 +35,7 @@ struct hy_flight {
 	void *context;
 	struct hy_retry retry;
 	struct hy_group data;		/* see hy_log_add() */
+	u64 most_data_bytes;
 	u64 try;
 	u64 end;			/* the position after it */
 	u32 chain;			/* and the checksum there */

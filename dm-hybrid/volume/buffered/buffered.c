@@ -127,6 +127,6 @@ void hy_buffered_status(struct hy_buffered *buffered, struct hy_buffered_status 
 	attached = status->buffer.state != HY_TIER_DETACHED;
 	status->stranded = attached && status->buffer.failed && READ_ONCE(buffered->room.failing);
 	status->atomic_bytes = 0;
-	if (attached && !status->buffer.failed)
+	if (attached && !status->buffer.failed && !detaching)
 		status->atomic_bytes = (u64)buffered->epochs.max_blocks << HY_BLOCK_SHIFT;
 }

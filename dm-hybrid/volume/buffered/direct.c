@@ -121,6 +121,10 @@ bool hy_direct_try_write(struct hy_direct_writer *direct, struct hy_request *req
 	    request->bio->bi_opf & REQ_FUA)
 		return false;
 
+	/* The write could be held up for long, and the buffer can take it at once. */
+	if (hy_ssd_is_stranded(&direct->cached->cache->ssd))
+		return false;
+
 	passage = begin_passage(direct, part);
 	if (!passage)
 		return false;
@@ -136,25 +140,34 @@ bool hy_direct_try_write(struct hy_direct_writer *direct, struct hy_request *req
 }
 
 /* As without a buffer, we no longer have the data, so a failed flush cannot be repeated. */
-int hy_direct_flush(struct hy_direct_writer *direct)
+static int flush_origin(struct hy_direct_writer *direct, bool for_writer)
 {
 	struct hy_cached *cached = direct->cached;
 	struct hy_device *origin = &cached->origin->device;
 	unsigned long written;
-	int r = 0;
+	bool lost, news;
 
 	mutex_lock(&direct->flush_lock);
 	written = READ_ONCE(direct->nr_written);
-	if (written != direct->nr_flushed &&
-	    (hy_device_flush(origin) || hy_cached_has_unreported_failure(cached))) {
+	lost = written != direct->nr_flushed &&
+	       (hy_device_flush(origin) || hy_cached_has_unreported_failure(cached));
+	news = lost && direct->failed_flushes != READ_ONCE(origin->failed_flushes);
+	if (news) {
+		direct->failed_flushes = READ_ONCE(origin->failed_flushes);
 		hy_device_set_failed(origin, true);
-		hy_cached_expect_requests(cached);
 		hy_walk_drop_clean(&cached->cache->cells);
-		r = -EIO;
 	}
-	WRITE_ONCE(direct->nr_flushed, written);
+	if (lost && for_writer)
+		hy_cached_expect_requests(cached);
+	if (!lost || for_writer)
+		WRITE_ONCE(direct->nr_flushed, written);
 	mutex_unlock(&direct->flush_lock);
-	return r;
+	return (for_writer ? lost : news) ? -EIO : 0;
+}
+
+int hy_direct_flush(struct hy_direct_writer *direct)
+{
+	return flush_origin(direct, false);
 }
 
 static void flush_and_commit(struct work_struct *work)
@@ -162,7 +175,7 @@ static void flush_and_commit(struct work_struct *work)
 	struct hy_request *request = container_of(work, struct hy_request, work);
 	struct hy_direct_writer *direct = request->owner;
 
-	if (hy_direct_flush(direct))
+	if (flush_origin(direct, true))
 		hy_request_put(request, BLK_STS_IOERR);
 	else
 		hy_commit_request(direct->committer, request);
@@ -175,10 +188,13 @@ void hy_direct_flush_request(struct hy_direct_writer *direct, struct hy_request 
 	queue_work(direct->cached->cache->queue, &request->work);
 }
 
-static bool is_passing(struct hy_direct_writer *direct, hy_block_t block, u64 count)
+bool hy_direct_is_passing(struct hy_direct_writer *direct, hy_block_t block, u64 count)
 {
 	struct passage *passage;
 	bool found = false;
+
+	if (list_empty(&direct->passing))
+		return false;
 
 	spin_lock_irq(&direct->lock);
 	list_for_each_entry(passage, &direct->passing, list)
@@ -189,6 +205,5 @@ static bool is_passing(struct hy_direct_writer *direct, hy_block_t block, u64 co
 
 void hy_direct_wait(struct hy_direct_writer *direct, hy_block_t block, u64 count)
 {
-	if (!list_empty(&direct->passing))
-		wait_event_idle(direct->wait, !is_passing(direct, block, count));
+	wait_event_idle(direct->wait, !hy_direct_is_passing(direct, block, count));
 }

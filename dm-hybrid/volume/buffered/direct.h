@@ -29,7 +29,8 @@ struct hy_direct_writer {
 	unsigned long nr_flushed;
 	wait_queue_head_t wait;		/* for a write to end */
 
-	struct mutex flush_lock;	/* held across a flush of the origin */
+	struct mutex flush_lock;	/* held across a flush of the origin; guards the rest */
+	unsigned int failed_flushes;	/* the origin's count when we last reported a loss */
 };
 
 void hy_direct_writer_init(struct hy_direct_writer *direct, struct hy_committer *committer,
@@ -45,15 +46,21 @@ static inline bool hy_direct_has_unflushed(struct hy_direct_writer *direct)
 	return READ_ONCE(direct->nr_written) != READ_ONCE(direct->nr_flushed);
 }
 
-/* Does hy_direct_flush() in a thread, and then hy_commit_request(). */
+/* Is a direct write to these blocks in flight? */
+bool hy_direct_is_passing(struct hy_direct_writer *direct, hy_block_t block, u64 count);
+
+/* Flushes the direct writes in a thread, and then does hy_commit_request(). */
 void hy_direct_flush_request(struct hy_direct_writer *direct, struct hy_request *request);
 
 /* These wait. */
 
-/* Makes the direct writes durable that have ended.  -EIO means that some may be lost. */
+/*
+ * Makes the direct writes durable that have ended.  -EIO means that some may be lost.  Their writer
+ * must learn of that too, so the next flush request still fails.
+ */
 int hy_direct_flush(struct hy_direct_writer *direct);
 
-/* Waits until no direct write to these blocks is in flight. */
+/* Waits for such writes.  One may be waiting for a failed SSD, so no batch must be in flight. */
 void hy_direct_wait(struct hy_direct_writer *direct, hy_block_t block, u64 count);
 
 /* Writes come as requests to the cached origin from now on.  Does not wait. */

@@ -115,13 +115,13 @@ void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, 
 	struct hy_buffer *buffer = epochs->buffer;
 
 	lockdep_assert_held_write(&epochs->gate.lock);
-	note_write(epochs);
 
 	/* The range comes first, or a reader could see the data that the open versions replaced. */
 	if (!merge || !extend_range(epochs, &range)) {
 		hy_ranges_add(&buffer->ranges, &range);
 		WRITE_ONCE(epochs->nr_ranges, epochs->nr_ranges + 1);
 	}
+	note_write(epochs);
 	if (hy_epochs_nr_blocks(epochs))
 		hy_versions_visit(&buffer->versions, block, hy_block_add(block, count),
 				  remove_if_open, epochs);

@@ -263,6 +263,8 @@ void hy_intent_halt(struct hy_intent *intent, bool wait)
 	WRITE_ONCE(intent->running, false);
 	if (!wait)
 		return;
+	/* Each of the two can queue the other. */
+	flush_work(&intent->erase_work);
 	cancel_delayed_work_sync(&intent->age_work);
 	flush_work(&intent->erase_work);
 }

@@ -208,7 +208,6 @@ static void load(struct hy_destager *destager, struct lane *lane)
 	for (i = 0; i < lane->batch.nr; i++) {
 		struct hy_io *io = &lane->batch.ios[i];
 
-		hy_direct_wait(&destager->buffered->direct, io->block, 1);
 		io->data = short_of_memory ? NULL : memory_of(lane, used);
 		short_of_memory = !io->data;
 		if (io->data)
@@ -256,6 +255,23 @@ static void finish(struct hy_destager *destager, struct lane *lane)
 		hy_cleaner_wait_for_round(&buffered->cached->cleaner);
 }
 
+/* Waits for direct writes that are in the way of @next.  Returns @last, if it is still in flight. */
+static struct lane *give_way(struct hy_destager *destager, struct lane *next, struct lane *last)
+{
+	struct hy_direct_writer *direct = &destager->buffered->direct;
+	const struct hy_io *io;
+
+	for (io = next->batch.ios; io < next->batch.ios + next->batch.nr; io++) {
+		if (!hy_direct_is_passing(direct, io->block, 1))
+			continue;
+		if (last)
+			finish(destager, last);
+		last = NULL;
+		hy_direct_wait(direct, io->block, 1);
+	}
+	return last;
+}
+
 /* Starts the next batch if one is due, and finishes it or @last.  Returns the one in flight. */
 static struct lane *step(struct hy_destager *destager, struct lane *last)
 {
@@ -283,6 +299,7 @@ static struct lane *step(struct hy_destager *destager, struct lane *last)
 	}
 
 	if (next->batch.nr) {
+		last = give_way(destager, next, last);
 		start(destager, next, last);
 		if (next->batch.cache.blocks && !next->batch.origin.blocks && last &&
 		    hy_batch_waits_for_origin(&last->batch))

@@ -155,6 +155,22 @@ TEST(flush_fails_if_the_origin_may_have_lost_a_stream, BUFFERED, 1)
 	finish(machine);
 }
 
+TEST(drain_does_not_hide_the_loss_of_a_stream_from_its_writer, BUFFERED, 1)
+{
+	struct machine *machine = start_direct(config, "");
+
+	stream(machine, 0, 2);
+	machine->errors_allowed = true;
+	machine->devices[ORIGIN].faults = (struct faults) { .flush_odds = 1, .only_once = true };
+	sim_assert(machine_try_message(machine, "drain") == -EIO);
+	machine_message(machine, "drain");
+	sim_assert(!client_flush(machine));
+
+	stream(machine, 0, 2);
+	sim_assert(client_flush(machine));
+	finish(machine);
+}
+
 TEST(crash_among_streams, BUFFERED, 2)
 {
 	struct setup setup = setup_plain(config, sim_pick(100, 420));

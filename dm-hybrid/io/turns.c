@@ -4,8 +4,13 @@
 
 #include "io/turns.h"
 
-/* A round in company, and one alone.  The second is what a reader who comes by may have to wait. */
+/*
+ * A round in company, one that writers wait for, and one alone.  Each flush wastes some of the
+ * disk's time, so short rounds would cost those writers a third of their speed.  The last is what a
+ * reader who comes by may have to wait.
+ */
 #define SHORT_ROUND_NS		(55 * NSEC_PER_MSEC)
+#define URGENT_ROUND_NS		(120 * NSEC_PER_MSEC)
 #define LONG_ROUND_NS		(400 * NSEC_PER_MSEC)
 #define COMPANY_WITHIN		(2 * HZ)
 /* A distant device with a deep queue would do next to nothing in a short round. */
@@ -59,7 +64,7 @@ static u64 wait_for_readers(struct hy_turns *turns, bool urgent)
 	if (!hy_turns_used_within(turns, HY_BY_USER, HY_IDLE_AFTER))
 		return 0;
 	if (urgent)
-		pause = div_u64(pause, 3);
+		pause = div_u64(pause, 6);
 	return pause - min(pause, since);
 }
 
@@ -84,6 +89,7 @@ unsigned long hy_turns_wait(struct hy_turns *turns, bool urgent, u64 rate)
 	u64 ns;
 
 	spin_lock(&turns->lock);
+	WRITE_ONCE(turns->urgent, urgent);
 	ns = wait_for_readers(turns, urgent);
 	if (rate)
 		ns = max(ns, wait_for_credit(turns, min(rate, MOST_RATE)));
@@ -104,6 +110,8 @@ struct hy_allowance hy_turns_allow(struct hy_turns *turns, enum hy_caller caller
 	allowance.ns = hy_turns_short_round_ns(turns);
 	if (!has_company(turns, caller, COMPANY_WITHIN))
 		allowance.ns = max_t(s64, allowance.ns, LONG_ROUND_NS);
+	else if (READ_ONCE(turns->urgent))
+		allowance.ns = max_t(s64, allowance.ns, URGENT_ROUND_NS);
 
 	spin_lock(&turns->lock);
 	allowance.speed = turns->speed;

@@ -45,6 +45,7 @@ struct hy_turns {
 	u32 extents, blocks;		/* sent since ->timed_at */
 	ktime_t timed_at;
 	u64 last_round_ns;
+	bool urgent;			/* the next round is; may be read without the lock */
 	u64 credit;			/* the bytes that clean_rate allows now */
 	ktime_t credited_at;
 };
@@ -87,7 +88,7 @@ struct hy_speed hy_turns_speed(struct hy_turns *turns);
 
 /*
  * The jiffies that the next round must wait: for readers, and for a @rate in bytes a second unless
- * that is 0.  Readers get a quarter of the time if the round is @urgent, and otherwise half.
+ * that is 0.  Readers get half of the time, or only a short pause if the round is @urgent.
  */
 unsigned long hy_turns_wait(struct hy_turns *turns, bool urgent, u64 rate);
 

@@ -36,11 +36,12 @@ test_overload_stalls_nobody() { # each=ssd_log,dax latest only virtual_time modu
 # beside_writer COMMAND...: runs it while a thread writes durably, and sets $took and $worst, in ms
 beside_writer() {
 	local writer began
+	message v clear_stats
 	# fio reports the signal that ends it as a failure.
 	load v --name=writer --rw=randwrite --sync=1 --offset=1g --size=1g --rate_iops=50 \
 		--time_based --runtime=600 || true &
 	writer=$!
-	sleep 2
+	while (($(status v commits) < 100)); do sleep 1; done
 	began=$(milliseconds)
 	"$@"
 	took=$(($(milliseconds) - began))
@@ -51,21 +52,24 @@ beside_writer() {
 	note "$1 took $took ms, and the worst write beside it $worst ms"
 }
 
+# Sets $discarding, in ms. The drain takes the discard to the cache and the origin.
 discard_20_tb() {
+	discarding=$(milliseconds)
 	blkdiscard -f -o 4g -l $((20 * 10 ** 12)) "$DM/v" 2>/dev/null
 	blkio "$DM/v" flush
+	discarding=$(($(milliseconds) - discarding))
+	drain v
 }
 
 test_discard_costs_by_what_is_cached() { # 6.1 latest only virtual_time module=tools/timed-disk
-	local took worst
+	local took worst discarding
 	modelled ssd_log $((20 << 20)) 4096 16 destage_to cache
 	blkio "$DM/v" size 4K stride 16G write 8G 1T 1 flush
-	message v set commit_age 1
 	message v set dirty_age 4
 	sleep 10
 	assert_status v 'cache_used >= 64'
 	beside_writer discard_20_tb
-	assert "$took < 1000 && $worst <= 100"
+	assert "$discarding < 1000 && $took < 2000 && $worst <= 100"
 	message v clear_stats
 	blkio "$DM/v" size 4K stride 16G read 8G 1T
 	assert_status v read_hits=0

@@ -6,6 +6,7 @@
 #define ONE		1024U		/* a strain or a multiple is in these units */
 #define BAND_FROM	70		/* percent of the buffer, unless the watermark is higher */
 #define SHORTEST_NS	(250 * NSEC_PER_USEC)
+#define LOOK_AGAIN_NS	(2 * NSEC_PER_MSEC)
 #define LONGEST_NS	(150 * NSEC_PER_MSEC)
 #define MOST_COST_NS	NSEC_PER_SEC
 
@@ -66,8 +67,6 @@ static u64 cache_multiple(struct hy_pacer *pacer, struct hy_slack buffer, bool l
 		});
 	if (result)
 		hy_clock_stamp(&cleaner->paced_at);
-	if (large && hy_trail_blocks(&cleaner->trail))
-		result = multiple(hy_level_trail_slack(cleaner->cache, &cleaner->trail));
 	return result;
 }
 
@@ -83,24 +82,6 @@ static u64 buffer_delay(struct hy_pacer *pacer, struct hy_slack buffer, unsigned
 	return min_t(u64, cost, MOST_COST_NS) * times / ONE;
 }
 
-/* Time that a writer has spent elsewhere counts, so one that is slow anyway never waits. */
-static void wait(struct hy_pacer *pacer, u64 delay, u64 longest)
-{
-	s64 now = ktime_get_ns(), before = atomic64_read(&pacer->paid_at), due;
-
-	delay = min(delay, longest);
-	do {
-		due = min_t(s64, max_t(s64, before + delay, now), now + longest);
-	} while (!atomic64_try_cmpxchg(&pacer->paid_at, &before, due));
-
-	if (due - now >= SHORTEST_NS) {
-		unsigned long us = div_u64(due - now, NSEC_PER_USEC);
-
-		hy_count(pacer->emptier->buffer->monitor, HY_THROTTLED_US, us);
-		usleep_range(us, us + us / 8);
-	}
-}
-
 /* If nothing is draining or a suspend is waiting, there is no speed to slow down to. */
 static bool is_futile(struct hy_pacer *pacer)
 {
@@ -110,20 +91,66 @@ static bool is_futile(struct hy_pacer *pacer)
 	       hy_device_failed(&pacer->cleaner->origin->device);
 }
 
-static noinline void pace(struct hy_pacer *pacer, unsigned int blocks)
+struct price {
+	s64 delay;			/* of this write */
+	s64 longest;			/* that it may wait, with those before it */
+};
+
+static struct price price_of(struct hy_pacer *pacer, unsigned int blocks)
 {
 	u64 rate = hy_setting(pacer->space->settings, HY_KEY_CLEAN_RATE);
 	struct hy_slack buffer = buffer_slack(pacer->space);
 	u64 times = cache_multiple(pacer, buffer, blocks >= HY_LARGE_WRITE && !rate);
-	u64 delay = buffer_delay(pacer, buffer, blocks), cost = 0;
+	u64 delay = buffer_delay(pacer, buffer, blocks), cost = 0, longest;
 
 	if (times)
 		cost = origin_cost(pacer, blocks, rate);
 	delay = max(delay, cost * times / ONE);
 
 	/* To keep to a cap, one write may have to wait for longer than we like. */
-	if (delay && !is_futile(pacer))
-		wait(pacer, delay, max_t(u64, LONGEST_NS, rate ? 2 * cost : 0));
+	longest = max_t(u64, LONGEST_NS, rate ? 2 * cost : 0);
+	return (struct price){ is_futile(pacer) ? 0 : min(delay, longest), longest };
+}
+
+/*
+ * Returns when the write may go on.  Time that a writer has spent elsewhere counts, so one that is
+ * slow anyway never waits.
+ */
+static s64 charge(struct hy_pacer *pacer, struct price price, s64 now)
+{
+	s64 before = atomic64_read(&pacer->paid_at), due;
+
+	do {
+		due = clamp(before + price.delay, now, now + price.longest);
+	} while (!atomic64_try_cmpxchg(&pacer->paid_at, &before, due));
+	return due;
+}
+
+/* One step may take a small tier from the top of its band to below it, so we look again. */
+static noinline void pace(struct hy_pacer *pacer, unsigned int blocks)
+{
+	struct price price = price_of(pacer, blocks);
+	s64 began, now, due;
+
+	if (!price.delay)
+		return;
+	began = ktime_get_ns();
+	due = charge(pacer, price, began);
+
+	for (now = began; due - now >= SHORTEST_NS; now = ktime_get_ns()) {
+		unsigned long us = div_u64(min_t(s64, due - now, LOOK_AGAIN_NS), NSEC_PER_USEC);
+		s64 refund;
+
+		usleep_range(us, us + us / 8);
+		refund = price.delay - price_of(pacer, blocks).delay;
+		if (refund > 0) {
+			price.delay -= refund;
+			due -= refund;
+			atomic64_add(-refund, &pacer->paid_at);
+		}
+	}
+	hy_count(pacer->emptier->buffer->monitor, HY_THROTTLED_US,
+		 div_u64(now - began, NSEC_PER_USEC));
 }
 
 void hy_pacer_pace(struct hy_pacer *pacer, unsigned int blocks)
@@ -132,7 +159,6 @@ void hy_pacer_pace(struct hy_pacer *pacer, unsigned int blocks)
 
 	if (unlikely(100ULL * hy_space_used(pacer->space, 0) >=
 		     (u64)BAND_FROM * hy_space_size(pacer->space) ||
-		     READ_ONCE(cleaner->pressed) || hy_trail_blocks(&cleaner->trail) ||
-		     READ_ONCE(pacer->emptier->brake)))
+		     READ_ONCE(cleaner->pressed) || READ_ONCE(pacer->emptier->brake)))
 		pace(pacer, blocks);
 }

@@ -299,36 +299,6 @@ static unsigned long unblock_reclaim(struct hy_cleaner *cleaner, u32 segment)
 	return cleaner->rest;
 }
 
-/* A short stream is not worth waking the origin for. */
-static bool is_trail_due(struct hy_cleaner *cleaner)
-{
-	struct hy_turns *turns = &cleaner->origin->turns;
-	u64 blocks = hy_trail_blocks(&cleaner->trail);
-
-	return blocks && (hy_turns_is_awake(turns) ||
-			  blocks * hy_turns_speed(turns).block_ns >= HY_SPIN_UP_NS ||
-			  hy_slack_is_pressed(hy_level_trail_slack(cleaner->cache,
-								   &cleaner->trail)));
-}
-
-static void follow_trail(struct hy_cleaner *cleaner, u64 rate)
-{
-	struct hy_slack slack = hy_level_trail_slack(cleaner->cache, &cleaner->trail);
-	struct hy_trail_leg leg = hy_trail_peek(&cleaner->trail);
-	u64 count;
-
-	/* A round frees its room only when it ends, so it must not take all that there is. */
-	begin_round(cleaner, max_t(s64, slack.band * 2 / 3, HY_URGENT_BLOCKS), rate);
-	cleaner->round.drops = true;
-	for (count = 0; count < leg.count; count++) {
-		if (!hy_round_add(&cleaner->round, hy_block_add(leg.block, count)))
-			break;
-		cond_resched();
-	}
-	end_round(cleaner);
-	hy_trail_advance(&cleaner->trail, count);
-}
-
 bool hy_cleaner_allows_dirty(struct hy_cleaner *cleaner)
 {
 	return hy_ssd_works(&cleaner->cache->ssd) &&
@@ -398,8 +368,6 @@ static void note_all_clean(struct hy_cleaner *cleaner)
 	struct hy_map *map = &cleaner->cache->map;
 
 	WRITE_ONCE(cleaner->pressed, false);
-	while (hy_trail_blocks(&cleaner->trail) && !count_dirty(cleaner))
-		hy_trail_advance(&cleaner->trail, hy_trail_peek(&cleaner->trail).count);
 	if (hy_cleaner_dirty_since(cleaner) == HY_NEVER && !READ_ONCE(cleaner->stuck))
 		return;
 
@@ -433,7 +401,6 @@ static unsigned long clean(struct hy_cleaner *cleaner)
 	struct hy_slack slack = hy_level_slack(cleaner->cache);
 	enum reason reason;
 	unsigned long delay;
-	bool follows;
 
 	if (!count_dirty(cleaner)) {
 		note_all_clean(cleaner);
@@ -446,25 +413,19 @@ static unsigned long clean(struct hy_cleaner *cleaner)
 	if (blocked != HY_NO_SEGMENT && reason != MUST_EMPTY && !READ_ONCE(cleaner->batch_waits))
 		return unblock_reclaim(cleaner, blocked);
 
-	follows = is_trail_due(cleaner) && !(cleaner->followed && reason >= OVERDUE);
-	if (!follows && reason == NO_REASON)
+	if (reason == NO_REASON)
 		return go_idle(cleaner);
-	if (!follows && should_yield(cleaner, reason))
+	if (should_yield(cleaner, reason))
 		return HY_IDLE_AFTER;
 
 	/* However low the cap is, a writer that has run out of room must not hang. */
 	if (reason == MUST_EMPTY ||
 	    (READ_ONCE(cleaner->batch_waits) && !within(cleaner->round_at, HZ)))
 		rate = 0;
-	delay = hy_turns_wait(&cleaner->origin->turns, follows || reason >= PRESSED, rate);
+	delay = hy_turns_wait(&cleaner->origin->turns, reason >= PRESSED, rate);
 	if (delay)
 		return delay;
 
-	cleaner->followed = follows;
-	if (follows) {
-		follow_trail(cleaner, rate);
-		return 0;
-	}
 	/* Room comes free when a round ends.  For smooth pacing, that must be in small steps. */
 	return step(cleaner, reason == PRESSED ? max_t(s64, slack.band / 4, 16) : U64_MAX, rate);
 }
@@ -693,7 +654,6 @@ int hy_cleaner_init(struct hy_cleaner *cleaner, struct hy_origin *origin, struct
 	mutex_init(&cleaner->mutex);
 	spin_lock_init(&cleaner->request_lock);
 	init_waitqueue_head(&cleaner->wait);
-	spin_lock_init(&cleaner->trail.lock);
 	spin_lock_init(&cleaner->stuck_blocks.lock);
 	cleaner->streamed_at = jiffies - MAX_JIFFY_OFFSET;
 	cleaner->paced_at = cleaner->streamed_at;

@@ -73,7 +73,6 @@ struct hy_cleaner {
 	wait_queue_head_t wait;		/* for the next round */
 
 	/* Each of these has its own lock. */
-	struct hy_trail trail;
 	struct hy_stuck stuck_blocks;
 
 	/* The rest belongs to the work item. */
@@ -85,7 +84,6 @@ struct hy_cleaner {
 	unsigned long retried_at, retry_delay;	/* jiffies */
 	unsigned long rested_at, rest;	/* jiffies: a pause that a kick does not cut short */
 	unsigned long round_at;		/* jiffies */
-	bool followed;			/* the last round was on the trail */
 	struct hy_map_look look;
 };
 

@@ -12,7 +12,6 @@
 #define HY_VOLUME_CACHED_LEVEL_H
 
 #include "pool/cache/cache.h"
-#include "volume/cached/trail.h"
 
 /* A tier's room in blocks.  Writers are slowed once less than ->band is ->left. */
 struct hy_slack {
@@ -32,7 +31,10 @@ static inline bool hy_slack_is_relieved(struct hy_slack slack)
 	return slack.left > 2 * slack.band;
 }
 
-/* The same for streams.  They may use what is free, or else a small part of the cache. */
-struct hy_slack hy_level_trail_slack(struct hy_cache *cache, const struct hy_trail *trail);
+/* Is about half of the room left, or more? */
+static inline bool hy_slack_is_ample(struct hy_slack slack)
+{
+	return slack.left > 4 * slack.band;
+}
 
 #endif

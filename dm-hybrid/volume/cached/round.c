@@ -55,7 +55,6 @@ void hy_round_begin(struct hy_round *round, u64 most, u64 rate)
 	if (most > round->capacity)
 		grow(round);
 	round->nr = 0;
-	round->drops = false;
 	round->allowance = hy_turns_allow(&round->origin->turns, HY_BY_CLEANER,
 					  clamp_t(u64, most, 1, round->capacity), rate);
 }
@@ -200,17 +199,11 @@ static void write_origin(struct hy_round *round)
 		hy_origin_end_round(origin, &timing, &group, &retry, round->ios, round->nr);
 }
 
-static enum hy_cell_state state_after(struct hy_round *round, const struct hy_io *io)
+static enum hy_cell_state state_after(const struct hy_io *io)
 {
-	struct hy_cells *cells = &round->cache->cells;
-
 	if (io->status)
 		return HY_CELL_DIRTY;
-	if (io->flags & IO_RETIRES)
-		return HY_CELL_RETIRED;
-	if (round->drops && !hy_policy_was_read(&cells->policy, hy_cells_slot_of(cells, io->cell)))
-		return HY_CELL_RETIRED;
-	return HY_CELL_CLEANED;
+	return io->flags & IO_RETIRES ? HY_CELL_RETIRED : HY_CELL_CLEANED;
 }
 
 /*
@@ -229,7 +222,7 @@ unsigned int hy_round_clean(struct hy_round *round)
 	mutex_lock(&cache->map.lock);
 	for (io = round->ios; io < round->ios + round->nr; io++) {
 		if (io->flags & HY_IO_ORIGIN)
-			give_back(&cache->cells, io, state_after(round, io));
+			give_back(&cache->cells, io, state_after(io));
 		cleaned += hy_round_has_cleaned(io);
 		cond_resched();
 	}

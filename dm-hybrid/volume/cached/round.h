@@ -18,7 +18,6 @@ struct hy_round {
 	struct hy_io *ios;		/* ->reserved_ios, or more of them */
 	unsigned int capacity, nr;
 	struct hy_allowance allowance;
-	bool drops;			/* a cleaned block stays cached only if it has been read */
 	struct hy_io reserved_ios[HY_URGENT_BLOCKS];
 };
 

@@ -136,8 +136,13 @@ static bool pick_kind(struct hy_destager *destager, struct lane *lane, struct la
 		return false;
 
 	allowance = hy_turns_allow(turns, HY_BY_DESTAGER, destager->capacity, rate);
-	picker->allowance = room ? NULL : &allowance;
+	picker->allowance = &allowance;
 	picker->most = room ? min_t(u64, room - taken, destager->capacity) : destager->capacity;
+	/* This is no round, but a stream in it should still end with a stripe. */
+	if (room) {
+		allowance.ns = S64_MAX;
+		allowance.most = picker->most;
+	}
 	picker->full = false;
 
 	/* The cold blocks may be just the ones that a stranded SSD holds up. */

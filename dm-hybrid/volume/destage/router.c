@@ -72,47 +72,40 @@ static void find_streams(struct hy_router *router, struct hy_batch *batch, unsig
 }
 
 /* How long the origin will still be busy with the batch in flight. */
-static s64 origin_backlog(const struct hy_speed *origin, struct hy_batch *last)
+static s64 origin_backlog(struct hy_router *router, const struct hy_speed *origin,
+			  struct hy_batch *last)
 {
 	if (!last || !last->origin.blocks)
 		return 0;
 	return hy_speed_ns(origin, 1, last->origin.blocks) -
-	       ktime_to_ns(ktime_sub(ktime_get(), last->started));
+	       ktime_to_ns(ktime_sub(ktime_get(), max(last->started, router->origin_free_at)));
 }
 
 /*
  * A stream may be far larger than the SSD.  Then any time that the origin spends idle or seeking
  * is lost.  So we do not cut its extents, and give one to the SSD only if the SSD can finish it
- * before the origin is free.  If the log is on the SSD, the SSD has had those bytes once already.
+ * before the origin is free.  A log on the SSD has had those bytes already, so it is not worth
+ * writing them again.  But blocks that it has put in cells can stay there for nothing.
  */
 static void split(struct hy_router *router, unsigned int nr, struct hy_batch *last)
 {
 	struct hy_speed origin = hy_turns_speed(&router->cached->origin->turns);
-	s64 backlog = has_log(router) ? 0 : origin_backlog(&origin, last);
+	bool placed = hy_router_is_placed(router);
 	struct hy_extent *extent;
+	s64 backlog = 0;
 
-	hy_split(router->extents, nr, &origin, &router->cache_speed);
+	/* Those lie among cells that are soon free, so more of them would make reclaim copy. */
+	if (!has_log(router) ||
+	    (placed && hy_slack_is_ample(hy_level_slack(router->cached->cache))))
+		backlog = origin_backlog(router, &origin, last);
+	if (!placed)
+		hy_split(router->extents, nr, &origin, &router->cache_speed);
 	for (extent = router->extents; extent < router->extents + nr; extent++) {
 		if (!extent->stream)
 			continue;
-		backlog -= hy_speed_ns(&router->cache_speed, 1, extent->blocks);
+		backlog -= hy_speed_ns(placed ? &HY_SPEED_OF_SSD : &router->cache_speed, 1,
+				       extent->blocks);
 		extent->to_origin = backlog >= 0 ? 0 : extent->blocks;
-	}
-}
-
-/* Streams stay in their cells for the cleaner to follow, while there is room for that. */
-static void lay_trail(struct hy_router *router, unsigned int nr)
-{
-	struct hy_cleaner *cleaner = &router->cached->cleaner;
-	s64 left = hy_level_trail_slack(cleaner->cache, &cleaner->trail).left;
-	struct hy_extent *extent;
-
-	for (extent = router->extents; extent < router->extents + nr; extent++) {
-		left -= extent->stream ? extent->blocks : 0;
-		if (extent->stream && left < 0) {
-			extent->stream = false;
-			extent->to_origin = extent->blocks;
-		}
 	}
 }
 
@@ -155,10 +148,7 @@ static enum hy_destage_to divide(struct hy_router *router, struct hy_batch *batc
 				 struct hy_batch *last)
 {
 	find_streams(router, batch, nr);
-	if (hy_router_is_placed(router))
-		lay_trail(router, nr);
-	else
-		split(router, nr, last);
+	split(router, nr, last);
 
 	if (hy_slack_is_pressed(hy_level_slack(router->cached->cache)))
 		relieve_cache(router, batch, nr);
@@ -168,7 +158,7 @@ static enum hy_destage_to divide(struct hy_router *router, struct hy_batch *batc
 }
 
 static void flag_extent(struct hy_batch *batch, const struct hy_extent *extent,
-			enum hy_destage_to to, bool trails)
+			enum hy_destage_to to)
 {
 	u32 i, to_origin = to == HY_TO_SPLIT ? extent->to_origin : 0;
 	u16 flags = 0;
@@ -177,9 +167,7 @@ static void flag_extent(struct hy_batch *batch, const struct hy_extent *extent,
 		to_origin = extent->blocks;
 	if (to != HY_TO_CACHE && extent->blocks >= HY_LONG_EXTENT)
 		flags |= HY_IO_LONG;
-	if (trails && !to_origin)
-		flags |= HY_IO_TRAILS;
-	else if (to != HY_TO_CACHE && (extent->stream || extent->blocks >= STREAM_EXTENT))
+	if (to != HY_TO_CACHE && (extent->stream || extent->blocks >= STREAM_EXTENT))
 		flags |= HY_IO_STREAM;
 
 	for (i = 0; i < extent->blocks; i++)
@@ -191,7 +179,6 @@ void hy_router_route(struct hy_router *router, struct hy_batch *batch, struct hy
 {
 	unsigned int i, nr = find_extents(router, batch);
 	struct hy_cached *cached = router->cached;
-	bool placed = hy_router_is_placed(router);
 
 	/* Under clean_rate, what the cleaner writes is all that the origin gets. */
 	if (!hy_cleaner_allows_dirty(&cached->cleaner) || hy_router_avoids_cache(router))
@@ -203,42 +190,20 @@ void hy_router_route(struct hy_router *router, struct hy_batch *batch, struct hy
 		to = divide(router, batch, nr, last);
 
 	for (i = 0; i < nr; i++)
-		flag_extent(batch, &router->extents[i], to, placed && router->extents[i].stream);
+		flag_extent(batch, &router->extents[i], to);
 }
 
-/* A batch that queued behind another is timed from when the SSD became free. */
-static void learn(struct hy_router *router, const struct hy_batch *batch)
+/* A batch that queued behind another is timed from when the device became free. */
+void hy_router_finish(struct hy_router *router, const struct hy_batch *batch)
 {
 	ktime_t began = max(batch->started, router->cache_free_at);
 	const struct hy_batch_side *side = &batch->cache;
 
+	if (batch->origin.blocks)
+		router->origin_free_at = ktime_get();
 	if (!side->blocks || side->group.status || side->group.finished <= began)
 		return;
 	hy_speed_learn(&router->cache_speed, side->runs, side->blocks,
 		       ktime_to_ns(ktime_sub(side->group.finished, began)));
 	router->cache_free_at = side->group.finished;
-}
-
-static bool has_trailed(const struct hy_io *io)
-{
-	return !io->status && (io->flags & (HY_IO_TRAILS | HY_IO_ORIGIN)) == HY_IO_TRAILS;
-}
-
-void hy_router_finish(struct hy_router *router, const struct hy_batch *batch)
-{
-	struct hy_cleaner *cleaner = &router->cached->cleaner;
-	const struct hy_io *ios = batch->ios;
-	unsigned int i, count;
-
-	learn(router, batch);
-	for (i = 0; i < batch->nr; i += count) {
-		count = 1;
-		if (!has_trailed(&ios[i]))
-			continue;
-		while (i + count < batch->nr && has_trailed(&ios[i + count]) &&
-		       ios[i + count].block == hy_block_add(ios[i].block, count))
-			count++;
-		hy_trail_add(&cleaner->trail, ios[i].block, count);
-		hy_cleaner_kick(cleaner);
-	}
 }

@@ -15,7 +15,7 @@ struct hy_router {
 	struct hy_extent *extents;	/* scratch: one for each block of a batch */
 
 	struct hy_speed cache_speed;
-	ktime_t cache_free_at;
+	ktime_t cache_free_at, origin_free_at;
 	struct hy_streams streams;
 
 	/* What sparing an origin that may be asleep has cost since the last pause. */

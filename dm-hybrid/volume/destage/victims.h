@@ -15,9 +15,7 @@
 
 /* The io's data is the buffer's own frame, and not the memory that it came with. */
 #define HY_IO_LENT (HY_IO_CALLERS << 1)
-/* It is part of a stream, and the cleaner should follow it. */
-#define HY_IO_TRAILS (HY_IO_CALLERS << 2)
-static_assert(HY_IO_TRAILS == (u16)HY_IO_TRAILS);
+static_assert(HY_IO_LENT == (u16)HY_IO_LENT);
 
 enum hy_victims {
 	HY_VICTIMS_COLD,

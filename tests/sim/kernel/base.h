@@ -33,6 +33,7 @@
 #define U16_MAX		UINT16_MAX
 #define U32_MAX		UINT32_MAX
 #define U64_MAX		ULLONG_MAX
+#define S64_MAX		INT64_MAX
 #define SZ_4K		0x1000
 #define SZ_64K		0x10000
 #define SZ_128K		0x20000

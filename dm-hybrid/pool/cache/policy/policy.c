@@ -87,12 +87,6 @@ bool hy_policy_is_metadata(const struct hy_policy *policy, u32 slot)
 	return hy_associative_is_metadata(policy->associative, slot);
 }
 
-bool hy_policy_was_read(const struct hy_policy *policy, u32 slot)
-{
-	return policy->associative &&
-	       hy_history_reads(hy_associative_history(policy->associative, slot));
-}
-
 /*
  * Notes that @slot has changed between data and metadata.  A hit can make that change too, and
  * is not counted.  So the counts are only approximate, and the hand corrects them on every lap.

@@ -103,9 +103,6 @@ void hy_policy_forget(struct hy_policy *policy, u32 slot);
 
 bool hy_policy_is_metadata(const struct hy_policy *policy, u32 slot);
 
-/* Is the line in @slot known to have been read?  Like a hit, this needs no serialising. */
-bool hy_policy_was_read(const struct hy_policy *policy, u32 slot);
-
 /*
  * Reports a miss of @count blocks at @block, by the stream with this hy_streams_id().  Returns
  * whether they are being read again.  If so, the caller offers them with HY_REF_AGAIN.

@@ -72,6 +72,23 @@ TEST(rewrites_do_not_keep_a_block_from_the_origin, BUFFERED, 1)
 	finish(machine);
 }
 
+TEST(origin_that_is_never_idle_gets_old_data_too, BUFFERED, 1)
+{
+	struct machine *machine = start_calm(config, 1200,
+					     "dirty_age 30 destage_to cache read_around off");
+	u32 i;
+
+	scatter(machine, 0, 20);
+	if (BIT(config) & WRITE_BACK)
+		push_down(machine);
+	for (i = 0; i < 300; i++) {
+		read_each(machine, 100 + 6 * i, 1);
+		sim_sleep(100 * SIM_MS);
+	}
+	expect_number(count_dirty(machine), ==, 0);
+	finish(machine);
+}
+
 TEST(trickle_leaves_the_origin_asleep_until_the_limit, WRITE_BACK, 1)
 {
 	struct machine *machine = start_calm(config, 2400,
@@ -259,8 +276,8 @@ TEST(whole_stripes_are_cleaned_first, WRITE_BACK, 1)
 	finish(machine);
 }
 
-/* It follows the stream at once, and the stream displaces little. */
-SEGMENTS_TEST(stream_passes_through_the_ssd, BIT(CACHE_BACK), 2)
+/* What the origin cannot take at once stays in its cells, but displaces little. */
+SEGMENTS_TEST(stream_takes_only_a_part_of_the_ssd, BIT(CACHE_BACK), 2)
 {
 	struct machine *machine;
 	u32 from, block;
@@ -272,9 +289,12 @@ SEGMENTS_TEST(stream_passes_through_the_ssd, BIT(CACHE_BACK), 2)
 	for (block = 0; block < 4800; block += 32) {
 		write_blocks(machine, block, 32);
 		client_flush(machine);
+		expect_status(machine, "cache_dirty", <=,
+			      status_number(machine, "cache_blocks") / 2 + 32);
 	}
-	sim_sleep(SIM_SECOND);
-	expect_status(machine, "cache_dirty", <=, 100);
+	expect_status(machine, "cache_dirty", >=, 100);
+	sim_sleep(10 * SIM_SECOND);
+	expect_status(machine, "cache_dirty", ==, 0);
 
 	block = machine->devices[ORIGIN].requests;
 	read_each(machine, 5000, 900);

@@ -131,17 +131,21 @@ writes_with_fsync() {
 # The kernel counts no wait for a mutex that it gets by spinning. But to be waited for, a lock
 # must move between the processors, and here each shard's may do so only for its first use.
 test_two_processors_wait_for_locks_only_to_commit() { # debug only
-	local requests=4096 regions=32 fsyncs=256
+	local requests=4096 regions=32 fsyncs=256 began
 	members v dax_back 128M 32M 64M
 	start v
 	warm v 0 8M
 	lock_names >"$TMP/names"
 
+	began=$SECONDS
 	on_two_processors hits
 	assert_status v "read_hits == $requests"
-	assert_eq "$(cut -d' ' -f1 "$TMP/locks")" '&shard->lock' 'what hits lock'
-	assert "$(locks taken) == $requests" 'locks taken by hits'
-	assert "$(locks waited) == 0 && $(locks moved) <= $regions" 'waits and moves'
+	assert_eq "$(cut -d' ' -f1 "$TMP/locks" | sort | xargs)" '&shard->lock &speed->lock' \
+		'what hits lock'
+	assert "$(locks taken shard) == $requests" 'locks taken by hits'
+	assert "$(locks waited shard) == 0 && $(locks moved shard) <= $regions" 'waits and moves'
+	# Twenty hits a second are timed. Both processors may try, and one of them ends it.
+	assert "$(locks taken speed) <= 60 * ($SECONDS - $began + 1)" 'locks taken to time hits'
 
 	# The first write marks the members as dirty.
 	blkio "$DM/v" write 64M 4K 1 flush

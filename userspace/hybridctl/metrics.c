@@ -46,7 +46,7 @@ static const struct series all_series[] = {
 	{ "dirty_limit", 0, NULL, "dirty_limit_ratio", "The part of the cache that may be dirty.",
 	  2 },
 	{ "clean_rate", 0, NULL, "clean_rate_bytes_per_second",
-	  "The cap on background writes to the origin, or 0 for none." },
+	  "The cap on the cleaning of dirty data, or 0 for none." },
 	{ "commit_age", 0, NULL, "commit_age_seconds",
 	  "The age at which writes that nobody has flushed are committed, or 0 for never." },
 	{ "cache_used", HY_BLOCK_SHIFT, NULL, "cache_used_bytes", "Data in the cache." },

@@ -260,7 +260,7 @@ static void finish(struct hy_destager *destager, struct lane *lane)
 		hy_cleaner_wait_for_round(&buffered->cached->cleaner);
 }
 
-/* Waits for direct writes that are in the way of @next.  Returns @last, if it is still in flight. */
+/* Waits for direct writes that are in the way of @next.  Returns @last, if still in flight. */
 static struct lane *give_way(struct hy_destager *destager, struct lane *next, struct lane *last)
 {
 	struct hy_direct_writer *direct = &destager->buffered->direct;

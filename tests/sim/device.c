@@ -91,7 +91,7 @@ static void record(struct device *device, enum event_type type, u64 owner, u64 o
 
 	/* The driver clears poison when it writes; the CPU's stores do not. */
 	expose_poison(offset, bytes, true);
-	memcpy(persistent_memory + offset, data, bytes);
+	(memcpy)(persistent_memory + offset, data, bytes);
 	if (type == EVENT_WRITE && any_poison)
 		memset(&poison[offset / SECTOR_BYTES], SOUND, bytes / SECTOR_BYTES);
 	expose_poison(offset, bytes, false);
@@ -102,8 +102,12 @@ static void record_copy(struct device *device, enum event_type type, u64 owner, 
 {
 	while (bytes) {
 		u32 part = min_t(size_t, bytes, BLOCK_BYTES - offset % BLOCK_BYTES);
+		u8 *copy = arena_alloc(part);
 
-		record(device, type, owner, offset, memcpy(arena_alloc(part), data, part), part);
+		/* The data of a flush is where it has been stored. */
+		if (is_dax(device))
+			expose_poison(offset, part, true);
+		record(device, type, owner, offset, memcpy(copy, data, part), part);
 		offset += part;
 		data += part;
 		bytes -= part;
@@ -487,6 +491,18 @@ long dax_direct_access(struct dax_device *dax, pgoff_t page, long nr_pages,
 		*address = persistent_memory + page * PAGE_SIZE;
 	return nr_pages;
 }
+
+#ifdef SIM_ASAN
+void *sim_copy(void *to, const void *from, size_t bytes)
+{
+	if (!any_poison || !is_persistent(to))
+		return (memcpy)(to, from, bytes);
+	expose_poison((u8 *)to - persistent_memory, bytes, true);
+	(memcpy)(to, from, bytes);
+	expose_poison((u8 *)to - persistent_memory, bytes, false);
+	return to;
+}
+#endif
 
 void memcpy_flushcache(void *to, const void *from, size_t bytes)
 {

@@ -89,6 +89,11 @@ extern const struct page sim_zero_page;
 #define is_vmalloc_addr(address)	((void)(address), sim_one_in(2))
 #define flush_kernel_vmap_range(address, bytes)		((void)(address))
 #define invalidate_kernel_vmap_range(address, bytes)	((void)(address))
+#ifdef SIM_ASAN
+/* Only a load from poisoned memory is a fault here.  dax_flush() judges the stores. */
+void *sim_copy(void *to, const void *from, size_t bytes);
+#define memcpy(to, from, bytes)		sim_copy(to, from, bytes)
+#endif
 #define copy_page(to, from)		memcpy(to, from, PAGE_SIZE)
 #define kmap_local_page(page)		page_address(page)
 #define kunmap_local(address)		((void)(address))

@@ -141,9 +141,12 @@ SEGMENTS_TEST(damaged_journal_of_a_dirty_cache_is_refused, WRITE_BACK, 2)
 		machine_stop(machine);
 	}
 
-	machine_start(machine);
-	client_verify(machine);
-	stop_unfolded(machine);
+	/* The origin is awake and idle, so the cleaner may have been quicker than the stop. */
+	do {
+		machine_start(machine);
+		client_verify(machine);
+		stop_unfolded(machine);
+	} while (!(read_super(machine, CACHE).flags & HY_VOLUME_CACHE_DIRTY));
 	rot_journal_block(machine);
 	expect_refusal(machine, "", "map is damaged");
 	sim_assert(!machine_try_start(machine, "accept_loss on"));

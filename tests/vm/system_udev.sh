@@ -102,6 +102,11 @@ test_a_long_start_outlasts_the_timeout_of_an_event() { # virtual_time
 	hybridctl deactivate v
 	fault origin slow 0 40000
 	udevadm settle
+	# The clock may have leapt before hybridctl has made the device.
+	for _ in {1..1000}; do
+		! dmsetup info v &>/dev/null || break
+		sleep 0.1
+	done
 	assert_match "$(hybridctl status v)" '^v: starting'
 	hybridctl wait
 	eventually 60 test "$DM/v" -ef /dev/disk/by-label/data

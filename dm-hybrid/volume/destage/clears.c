@@ -177,6 +177,32 @@ static void adapt_stride(struct clearing *clearing, u64 count, u64 ns)
 		clearer->stride *= 2;
 }
 
+/*
+ * Each step commits the map, and the cells of a long range may lie in all of its pages.  So the
+ * clean copies go first, which needs no commit.  Returns false once none is left to drop.
+ */
+static bool drop_some_copies(struct clearing *clearing, const struct hy_range *range)
+{
+	struct hy_cells *cells = &clearing->buffered->cached->cache->cells;
+	hy_block_t end = hy_block_add(range->block, range->count);
+	struct hy_clearer *clearer = clearing->clearer;
+	u64 count;
+
+	if (clearer->dropping_to != end) {
+		if (hy_walk_span(cells, range->block, range->count) == range->count)
+			return false;
+		clearer->dropping_to = end;
+		clearer->dropped_to = range->block;
+	}
+
+	count = hy_block_nr(end) - hy_block_nr(clearer->dropped_to);
+	count = hy_walk_span(cells, clearer->dropped_to, count);
+	hy_walk_overwritten(cells, hy_block_sector(clearer->dropped_to), count * HY_BLOCK_SECTORS,
+			    false, true);
+	clearer->dropped_to = hy_block_add(clearer->dropped_to, count);
+	return count;
+}
+
 /* Clears the start of *@range, and takes that off it.  Returns false if that has failed. */
 static bool step(struct clearing *clearing, unsigned int number, struct hy_range *range)
 {
@@ -220,7 +246,8 @@ static void clear(struct clearing *clearing, u64 numbers)
 
 		hy_ranges_get(&buffered->buffer->ranges, __ffs64(numbers), &range);
 		while (range.count && !clearer->unfinished) {
-			if (!step(clearing, __ffs64(numbers), &range)) {
+			if (!drop_some_copies(clearing, &range) &&
+			    !step(clearing, __ffs64(numbers), &range)) {
 				clearing->failed = true;
 				depart(buffered, &clearing->departure, NULL, NULL);
 				break;
@@ -262,7 +289,7 @@ void hy_clears_destage(struct hy_clearer *clearer, struct hy_buffered *buffered)
 		clear(&clearing, numbers & ~discards);
 
 	if (!hy_ranges_count(&buffer->ranges))
-		clearer->stride = 0;
+		*clearer = (struct hy_clearer){ .unfinished = clearer->unfinished };
 	if (clearing.failed != READ_ONCE(buffer->ranges.stuck)) {
 		WRITE_ONCE(buffer->ranges.stuck, clearing.failed);
 		hy_monitor_notify(buffer->monitor);

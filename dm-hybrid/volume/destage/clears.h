@@ -11,6 +11,8 @@
 /* A range may take the origin minutes, so it is cleared in steps.  All zeroes at first. */
 struct hy_clearer {
 	u64 stride;			/* the blocks in a step, by how long the last one took */
+	hy_block_t dropping_to;		/* the end of the range whose clean copies we drop */
+	hy_block_t dropped_to;		/* and how far that has come */
 	bool unfinished;		/* the last call ran out of time */
 };
 

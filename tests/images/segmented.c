@@ -43,6 +43,8 @@ static struct machine *new_segmented(enum config config, bool compress)
 	setup_add(&setup, "origin_id sample destage_to cache read_around off admission all");
 	setup_add(&setup, "sequential_cutoff 0 placement segments cache_compress %s",
 		  compress ? "on" : "off");
+	/* The reads keep the origin awake, and it would get all the dirty data. */
+	setup_add(&setup, "clean_rate 1");
 	if (config == CACHE_BACK)
 		setup_add(&setup, "buffer_size 524288 compress off");
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
-#include <sys/mman.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "common/dialog.h"
@@ -58,14 +59,14 @@ void hy_suggest_streams(const struct hy_plan *plan, const struct hy_tab_entry *e
 	    !is_measurable(member))
 		return;
 
-	/* Populated, so that page faults are not timed. */
-	data = mmap(NULL, LONGEST_READ, PROT_READ | PROT_WRITE,
-		    MAP_PRIVATE | MAP_ANONYMOUS | MAP_POPULATE, -1, 0);
-	if (data == MAP_FAILED)
+	data = aligned_alloc(sysconf(_SC_PAGESIZE), LONGEST_READ);
+	if (!data)
 		return;
+	/* So that page faults are not timed. */
+	memset(data, 1, LONGEST_READ);
 	of_origin = read_speed(&plan->origin, data);
 	of_member = read_speed(member, data);
-	munmap(data, LONGEST_READ);
+	free(data);
 
 	/* A disk writes as fast as it reads.  Flash writes more slowly, so a near tie is a loss. */
 	if (!of_member || of_origin < 0.8 * of_member)

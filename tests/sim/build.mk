@@ -12,7 +12,7 @@ FLAGS_checked := -O1 $(SANITIZE)
 FLAGS_fast := -O2
 FLAGS_large-pages := -O1 -DPAGE_SHIFT=16
 FLAGS_coverage := -Og --coverage -Wno-maybe-uninitialized
-FLAGS_mutant := -O1 -w '-DSKIPPED(...)=0'
+FLAGS_mutant := -O1 -w '-DSKIPPED(...)=(__VA_OPT__((__VA_ARGS__),) 0)'
 FLAGS_fuzz := -O1 $(SANITIZE) -Wno-unused-value -Wno-unused-function
 
 FLAGS := -std=gnu11 -g1 -msse4.2 -Wall -Werror -Wno-pointer-sign -fno-strict-aliasing \

@@ -108,6 +108,44 @@ TEST(overlapping_commits_are_repeated_together, WITH_LOG, 3)
 	explore(machine, from, 100);
 }
 
+/* Otherwise the late write would land on top of the repeat. */
+TEST(failed_commit_is_not_repeated_while_the_next_is_in_flight, WITH_LOG, 4)
+{
+	struct machine *machine = start_deep(config);
+	struct device *device = &machine->devices[buffer_role(machine)];
+	u32 from = machine->journal.nr;
+	struct job *first, *second;
+	bool overlapped;
+	u64 requests;
+
+	do {
+		sim_assert(next_block < 400);
+		device->faults = (struct faults) { .stalled = true };
+		first = start_job(machine, write_durably);
+		sim_sleep(5 * SIM_MS);
+		requests = device->requests;
+		second = start_job(machine, write_durably);
+		sim_sleep(5 * SIM_MS);
+
+		overlapped = device->requests > requests;
+		if (overlapped) {
+			device->faults.first_stalled = requests + 1;
+			device->faults.last_stalled = device->requests;
+			requests = device->requests;
+			device_drop_out(device, 150 * SIM_MS);
+			sim_sleep(SIM_SECOND);
+			expect_number(device->errors, >, 0);
+			expect_number(device->requests, ==, requests);
+		}
+		device->faults.stalled = false;
+		finish_job(first);
+		finish_job(second);
+	} while (!overlapped);
+	sim_assert(status_is(machine, "buffer_state", "active"));
+	machine_stop(machine);
+	explore(machine, from, 40);
+}
+
 static u64 bytes_logged(const struct machine *machine, u32 from)
 {
 	u64 bytes = 0;

@@ -7,6 +7,9 @@
 #define GATHER_GAP_NS		(150 * NSEC_PER_USEC)
 #define MOST_GATHER_NS		NSEC_PER_MSEC
 
+/* After waiting in vain, we do not hope for more company for so many commits. */
+#define COMMITS_OF_DOUBT	32
+
 /* After so many overlapping commits, others get a turn at commit_lock. */
 #define MOST_IN_A_ROW		16
 
@@ -156,11 +159,27 @@ static bool comes_first(struct hy_committer *committer)
 	return !hy_log_can_land(log);
 }
 
+/*
+ * If a commit is quicker than a writer, nobody comes meanwhile, however many are waiting for the
+ * CPU.  So if that is @busy, we expect one more.  It may be busy with something else, though.
+ */
+static void expect_company(struct hy_committer *committer, unsigned int served, bool busy)
+{
+	if (served < committer->company)
+		committer->doubt = COMMITS_OF_DOUBT;
+	else if (committer->doubt)
+		committer->doubt--;
+	committer->company = served + READ_ONCE(committer->nr_requests);
+	if (committer->company == served && busy && !committer->doubt)
+		committer->company++;
+}
+
 static void commit_all(struct hy_committer *committer, struct list_head *unlogged)
 {
 	struct hy_commits *commits = &committer->commits;
 	u64 began = ktime_get_ns();
 	unsigned int served, sent = 1;
+	bool busy = false;
 
 	mutex_lock(&committer->buffer->log.commit_lock);
 	served = send_next(committer);
@@ -170,9 +189,10 @@ static void commit_all(struct hy_committer *committer, struct list_head *unlogge
 			sent++;
 			continue;
 		}
+		busy = !single_task_running();
 		hy_commits_land(commits);
 	}
-	committer->company = served + READ_ONCE(committer->nr_requests);
+	expect_company(committer, served, busy);
 	list_splice_init(&commits->unlogged, unlogged);
 	mutex_unlock(&committer->buffer->log.commit_lock);
 	committer->commit_ns = ktime_get_ns() - began;

@@ -31,6 +31,7 @@ struct hy_committer {
 
 	/* These belong to the work item. */
 	unsigned int company;		/* how many requests it expects for the next commit */
+	unsigned int doubt;		/* the commits until it may expect more than it has seen */
 	u64 commit_ns;			/* how long the last commits took */
 };
 

@@ -76,14 +76,14 @@ static void clean_if_due(struct hy_aging *aging, u64 since)
 {
 	struct hy_cleaner *cleaner = &aging->cached->cleaner;
 	bool overdue = is_overdue(aging, since);
+	u64 now = hy_clock();
 
-	if (!overdue && !is_convenient(aging, since))
+	if ((!overdue && !is_convenient(aging, since)) || !hy_cleaner_want(cleaner, overdue))
 		return;
 
-	aging->wanted_at = hy_clock();
+	aging->wanted_at = now;
 	if (overdue)
-		aging->overdue_at = aging->wanted_at;
-	hy_cleaner_want(cleaner, overdue);
+		aging->overdue_at = now;
 	hy_cleaner_kick(cleaner);
 	if (aging->buffered)
 		hy_emptier_want_aging(&aging->buffered->emptier);

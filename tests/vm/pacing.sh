@@ -130,6 +130,21 @@ test_resting_volume_is_clean_in_time() { # each=ssd_log,dax_back 6.1 only virtua
 	assert_eq "$(timed_stat v-origin wakes)" 1 'spin-ups'
 }
 
+test_idle_origin_gets_the_dirty_data() { # latest only virtual_time module=tools/timed-disk
+	local wanted
+	clean_when_idle 0
+	modelled ssd_log 16384 64 4
+	fill 8
+	for wanted in 0 1; do
+		clean_when_idle $wanted
+		sleep 10
+		blkio "$DM/v" read $((wanted + 1))G 4K
+		sleep 60
+		assert_status v "(cache_dirty + buffer_dirty == 0) == $wanted"
+		((wanted)) || assert_status v origin_written=0
+	done
+}
+
 # stream DEVICE: prints MiB a second
 stream() {
 	load "$1" --name=stream --rw=write --bs=1m --size=256m --offset=1g --ioengine=libaio \

@@ -4,6 +4,7 @@
 # Everything at once, while the volume is suspended, reloaded and rebuilt.
 
 test_tiny_tiers_under_overlapping_io_and_meddling() { # each=through,dax_back,log_back,ssd_log debug
+	clean_when_idle 1
 	members v "$VARIANT" 16M 4M 1M
 	start v
 	local step pids=()
@@ -116,6 +117,7 @@ recover_soaked_volume() {
 test_other_peoples_workloads_with_power_cuts() { # long each=configs,ssd_log_fixed,ssd_log_packed,dax_back_packed debug only append=kmemleak=on timeout=1500
 	local left=$((SOAK_SECONDS / (${#CONFIGURATIONS[@]} + 3) - CUTS * ROUND_SECONDS))
 	local pid pids=() step=$((CUTS * 7)) deadline
+	clean_when_idle 1
 	recover_soaked_volume
 	if ((left <= 0 && CUTS > 0)); then
 		sql SHUTDOWN

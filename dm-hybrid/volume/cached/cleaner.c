@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/module.h>
+
 #include "io/sort.h"
 #include "pool/cache/walk.h"
 #include "volume/cached/cleaner.h"
@@ -12,6 +14,10 @@
 
 /* A function that returns how many jiffies to wait may return this, to wait for a kick. */
 #define UNTIL_KICKED		((unsigned long)MAX_JIFFY_OFFSET)
+
+static bool clean_when_idle = true;
+module_param(clean_when_idle, bool, 0644);
+MODULE_PARM_DESC(clean_when_idle, "Clean dirty data while the origin is awake and idle");
 
 static bool within(unsigned long since, unsigned long span)
 {
@@ -430,13 +436,17 @@ static unsigned long clean(struct hy_cleaner *cleaner)
 	return step(cleaner, reason == PRESSED ? max_t(s64, slack.band / 4, 16) : U64_MAX, rate);
 }
 
-void hy_cleaner_want(struct hy_cleaner *cleaner, bool overdue)
+bool hy_cleaner_want(struct hy_cleaner *cleaner, bool overdue)
 {
+	if (!overdue && !READ_ONCE(clean_when_idle))
+		return false;
+
 	spin_lock(&cleaner->request_lock);
 	cleaner->wanted = hy_clock();
 	if (overdue)
 		cleaner->overdue = cleaner->wanted;
 	spin_unlock(&cleaner->request_lock);
+	return true;
 }
 
 void hy_cleaner_note_dirtied(struct hy_cleaner *cleaner, u64 since)

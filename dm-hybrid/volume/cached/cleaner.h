@@ -115,9 +115,9 @@ int hy_cleaner_detach(struct hy_cleaner *cleaner, bool on);
 
 /*
  * Has all data that is dirty by now cleaned, even if it reaches the cache only later.  Unless it
- * is @overdue, that is done only while the origin is idle.
+ * is @overdue, that is done only while the origin is idle.  Returns false if it is not to be.
  */
-void hy_cleaner_want(struct hy_cleaner *cleaner, bool overdue);
+bool hy_cleaner_want(struct hy_cleaner *cleaner, bool overdue);
 
 /* A batch has made cells dirty, with data that has been dirty @since.  Needs the map's lock. */
 void hy_cleaner_note_dirtied(struct hy_cleaner *cleaner, u64 since);

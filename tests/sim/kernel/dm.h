@@ -9,6 +9,8 @@
 
 #define module_init(function)	int sim_module_init(void) { return function(); } static_assert(true)
 #define module_exit(function)	void sim_module_exit(void) { function(); } static_assert(true)
+#define module_param(name, type, mode)	static_assert(true)
+#define MODULE_PARM_DESC(name, text)	static_assert(true)
 #define MODULE_DESCRIPTION(text)	static_assert(true)
 #define MODULE_LICENSE(text)		static_assert(true)
 #define MODULE_SOFTDEP(text)		static_assert(true)

@@ -182,6 +182,11 @@ hit_percent() {
 	echo $((100 * BASH_REMATCH[1] / (BASH_REMATCH[1] + BASH_REMATCH[2])))
 }
 
+# clean_when_idle 0|1: for all volumes
+clean_when_idle() {
+	echo "$1" >/sys/module/dm_hybrid/parameters/clean_when_idle
+}
+
 # dirty_cache NAME OFFSET LENGTH VERSION: leaves the only copy of a range on the cache
 dirty_cache() {
 	message "$1" set destage_to cache

@@ -16,12 +16,17 @@ known_volume() {
 }
 
 test_json_has_the_released_keys_and_the_values_of_the_status() {
+	local age before ageless='s/ dirty_seconds=[0-9]*//'
 	known_volume
+	before=$(status v dirty_seconds)
 	hybridctl status v --json >"$TMP/json"
 	jq -r 'to_entries[] | "\(.key) \(.value | type)"' "$TMP/json" | LC_ALL=C sort |
 		diff -u tests/tool/status-keys -
-	assert_eq "$(jq -r '[to_entries[] | "\(.key)=\(.value)"] | join(" ")' "$TMP/json")" \
-		"$(dmsetup status --noflush v | cut -d' ' -f4-)"
+	assert_eq "$(jq -r '[to_entries[] | "\(.key)=\(.value)"] | join(" ")' "$TMP/json" | sed "$ageless")" \
+		"$(dmsetup status --noflush v | cut -d' ' -f4- | sed "$ageless")"
+	# This one grows between any two looks.
+	age=$(jq .dirty_seconds "$TMP/json")
+	assert_status v "dirty_seconds >= $age && $age >= $before"
 
 	assert_eq "$(hybridctl list --reportformat json --units b --nosuffix -o name,size,dirty | jq -c .)" \
 		'{"report":[{"volume":[{"name":"v","size":"67108864","dirty":"65536"}]}]}'

@@ -208,7 +208,8 @@ static blk_status_t read_cache(struct hy_cache *cache, struct hy_io *io, u8 want
 				judge_clean_copy(cache, &reading, status);
 				return BLK_STS_OK;
 			}
-			if (view->state == HY_CELL_UNPROVEN)
+			/* The end of a packed cell may be unwritten, and read differently later. */
+			if (view->state == HY_CELL_UNPROVEN && !hy_is_packed(view->packing))
 				move_if_unchanged(cells, &reading, HY_CELL_CLEAN);
 			io->sectors = reading.sectors;
 			return BLK_STS_OK;

@@ -119,9 +119,15 @@ static unsigned int end_round(struct hy_cleaner *cleaner)
 	struct hy_round *round = &cleaner->round;
 	unsigned int i, failed = round->nr - hy_round_clean(round);
 
-	for (i = 0; failed && i < round->nr; i++)
-		if (!hy_round_has_cleaned(&round->ios[i]) && is_dirty(cleaner, round->ios[i].block))
-			note_failure(cleaner, round->ios[i].block);
+	for (i = 0; failed && i < round->nr; i++) {
+		const struct hy_io *io = &round->ios[i];
+
+		/* Reclaim has moved it away under us, so the next sweep will find it. */
+		if (io->status == BLK_STS_AGAIN && !(io->flags & HY_IO_ORIGIN))
+			failed--;
+		else if (!hy_round_has_cleaned(io) && is_dirty(cleaner, io->block))
+			note_failure(cleaner, io->block);
+	}
 	hy_turns_charge(&cleaner->origin->turns, round->nr);
 	mutex_unlock(&cleaner->mutex);
 
@@ -509,6 +515,8 @@ static void finish_emptying(struct hy_cleaner *cleaner)
 	    count_dirty(cleaner))
 		return;
 
+	/* A batch may have replaced the last dirty cells since settle() has looked. */
+	settle(cleaner);
 	mutex_lock(&cleaner->mutex);
 	hy_cache_try_leaving(cache);
 	mutex_unlock(&cleaner->mutex);

@@ -117,7 +117,10 @@ static bool route(struct hy_cache *cache, struct hy_origin *origin, struct hy_io
 	struct hy_cells *cells = &cache->cells;
 
 	/* If reclaim has moved the block, we may have read another with the same checksum. */
-	good = good && hy_cells_lookup(cells, io->block).cell == io->cell;
+	if (hy_cells_lookup(cells, io->block).cell != io->cell) {
+		io->status = BLK_STS_AGAIN;
+		good = false;
+	}
 	/* The origin may have been copied to a disk with larger sectors. */
 	if (good && hy_origin_writable(origin, io->sectors) != io->sectors) {
 		io->sectors = HY_ALL_SECTORS;

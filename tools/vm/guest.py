@@ -261,7 +261,10 @@ class Guest:
         if self.virtual_time:
             words += "-accel tcg -smp 1 -icount shift=0,sleep=off -rtc clock=vm".split()
         else:
-            words += ["-accel", "tcg,thread=multi", "-smp", str(self.cpus)]
+            # Without room for a second processor, QEMU drops the guest's memory barriers. Then a
+            # busy virtio disk can miss an interrupt, and never completes a request again.
+            words += ["-accel", "tcg,thread=multi",
+                      "-smp", f"{self.cpus},maxcpus={max(self.cpus, 2)}"]
         for disk in self.disks:
             path = qemu_path(self.directory / f"{disk.name}.img")
             # The host's page cache outlives the guest, so the host need not sync.

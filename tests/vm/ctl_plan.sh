@@ -176,11 +176,10 @@ test_the_plan_takes_virtio_pmem_for_a_block_device() {
 	done
 }
 
-test_direct_streams_are_suggested_for_a_fast_array() { # virtual_time module=tools/timed-disk latest only
+test_direct_streams_are_suggested_for_a_fast_array() { # virtual_time latest only
 	local name table="0 $((4 * 2097152)) striped 4 512" began
-	insmod "$KMOD"/tools/timed-disk/*.ko
 	for name in hdd{1..4} ssd nvme; do
-		echo "t$name ${name%[1-4]} 1024" >/sys/module/timed_disk/parameters/add
+		timed_disk "t$name" "${name%[1-4]}" 1024
 		[[ $name != hdd* ]] || table+=" /dev/t$name 0"
 	done
 	local create=(hybridctl create v --mode writeback --yes)
@@ -204,8 +203,6 @@ test_direct_streams_are_suggested_for_a_fast_array() { # virtual_time module=too
 	assert_match "$(cat /sys/block/t{hdd1,ssd}/timed)" 'written_bytes=0.*written_bytes=0'
 	exits 0 'streams direct.*Created' "${create[@]}" --cache /dev/tssd
 	assert_status v streams=buffered
-	dmsetup remove v array
-	rmmod timed_disk
 }
 
 test_the_first_change_to_writeback_says_that_it_empties_the_cache() {

@@ -3,9 +3,6 @@
 #
 # How long writers and readers wait, and when dirty data is cleaned. All of it is on virtual time.
 
-# shellcheck source=tests/vm/lib/timed.sh
-. tests/vm/lib/timed.sh
-
 # modelled CONFIGURATION ORIGIN_MIB SSD_MIB BUFFER_MIB [KEY VALUE]...: starts the volume v
 modelled() {
 	[ -e "$DM/v-origin" ] || timed v-origin hdd "$2" keep=16
@@ -19,7 +16,7 @@ fill() {
 	load v --name=fill --rw=randwrite --io_size="$1m" --fsync=256 --end_fsync=1 --randseed=7
 }
 
-test_overload_stalls_nobody() { # each=ssd_log,dax latest only virtual_time module=tools/timed-disk
+test_overload_stalls_nobody() { # each=ssd_log,dax latest only virtual_time
 	local worst median
 	modelled "$VARIANT" $((3 << 20)) 24 4
 	if [ "$VARIANT" = dax ]; then fill 4; else fill 20; fi
@@ -54,14 +51,11 @@ beside_writer() {
 
 # Sets $discarding, in ms. The drain takes the discard to the cache and the origin.
 discard_20_tb() {
-	discarding=$(milliseconds)
-	blkdiscard -f -o 4g -l $((20 * 10 ** 12)) "$DM/v" 2>/dev/null
-	blkio "$DM/v" flush
-	discarding=$(($(milliseconds) - discarding))
+	discarding=$(blkio "$DM/v" stopwatch discard 4G $((20 * 10 ** 12)) flush stopwatch)
 	drain v
 }
 
-test_discard_costs_by_what_is_cached() { # 6.1 latest only virtual_time module=tools/timed-disk
+test_discard_costs_by_what_is_cached() { # 6.1 latest only virtual_time
 	local took worst discarding
 	modelled ssd_log $((20 << 20)) 4096 16 destage_to cache
 	blkio "$DM/v" size 4K stride 16G write 8G 1T 1 flush
@@ -80,7 +74,7 @@ detach_buffer() {
 	until status_is v buffer_state detached; do sleep 0.2; done
 }
 
-test_writers_go_on_while_the_buffer_leaves() { # latest only virtual_time module=tools/timed-disk
+test_writers_go_on_while_the_buffer_leaves() { # latest only virtual_time
 	local took worst
 	modelled dax $((3 << 20)) - 16 dirty_age 0
 	fill 6
@@ -96,7 +90,7 @@ remap_cold_blocks() {
 	message v remap "${words[@]}"
 }
 
-test_writers_go_on_during_a_remap() { # latest only virtual_time module=tools/timed-disk
+test_writers_go_on_during_a_remap() { # latest only virtual_time
 	local took worst
 	modelled ssd_log $((3 << 20)) 64 8
 	beside_writer remap_cold_blocks
@@ -104,7 +98,7 @@ test_writers_go_on_during_a_remap() { # latest only virtual_time module=tools/ti
 	assert "$took > 500 && $worst <= 100"
 }
 
-test_resting_volume_is_clean_in_time() { # each=ssd_log,dax_back 6.1 only virtual_time module=tools/timed-disk
+test_resting_volume_is_clean_in_time() { # each=ssd_log,dax_back 6.1 only virtual_time
 	timed v-origin hdd 16384 keep=16 sleep=30
 	modelled "$VARIANT" - 64 4
 	sleep 60
@@ -130,7 +124,7 @@ test_resting_volume_is_clean_in_time() { # each=ssd_log,dax_back 6.1 only virtua
 	assert_eq "$(timed_stat v-origin wakes)" 1 'spin-ups'
 }
 
-test_idle_origin_gets_the_dirty_data() { # latest only virtual_time module=tools/timed-disk
+test_idle_origin_gets_the_dirty_data() { # latest only virtual_time
 	local wanted
 	clean_when_idle 0
 	modelled ssd_log 16384 64 4
@@ -152,7 +146,7 @@ stream() {
 	figure stream written_mib
 }
 
-test_direct_stream_keeps_up_with_an_array() { # latest only virtual_time module=tools/timed-disk
+test_direct_stream_keeps_up_with_an_array() { # latest only virtual_time
 	local disk table="0 $((4 << 23)) striped 4 512" bare ours worn
 	for disk in a b c d; do
 		timed $disk hdd 4096 keep=4
@@ -179,7 +173,7 @@ mixed_rate() {
 	figure mixed written_mib
 }
 
-test_disk_cache_does_not_mislead_the_split() { # latest only virtual_time module=tools/timed-disk
+test_disk_cache_does_not_mislead_the_split() { # latest only virtual_time
 	local without with
 	without=$(mixed_rate 0)
 	with=$(mixed_rate 64)

@@ -5,8 +5,6 @@
 
 # shellcheck source=tests/vm/lib/ctl.sh
 . tests/vm/lib/ctl.sh
-# shellcheck source=tests/vm/lib/timed.sh
-. tests/vm/lib/timed.sh
 
 # random_writes DEVICE OFFSET SPAN OPTION...: 8 MiB of them, which fio can verify later
 random_writes() {
@@ -28,7 +26,7 @@ rate() {
 }
 
 # In the small span each block is written twice, so its second part meets a dirty cell.
-test_shifted_writes_keep_up() { # each=ssd_log,dax_back 6.1 only virtual_time module=tools/timed-disk
+test_shifted_writes_keep_up() { # each=ssd_log,dax_back 6.1 only virtual_time
 	local span aligned shifted
 	for span in 1G 8M; do
 		aligned=$(rate "aligned$span" 0 $span)

@@ -1,14 +1,28 @@
 # SPDX-License-Identifier: GPL-2.0
 # shellcheck shell=bash
 #
-# Modelled devices, and fio's figures for a load on them. A test that uses these needs the tags
-# "virtual_time module=tools/timed-disk".
+# Modelled devices, and fio's figures for a load on them. A test that uses these needs the tag
+# virtual_time.
 
-# timed NAME hdd|ssd|nvme MIB [WORD...]: makes $DM/NAME, which takes as long as such a device would
+# timed_disk NAME hdd|ssd|nvme MIB [WORD...]: makes /dev/NAME, which is as slow as such a device
+timed_disk() {
+	echo "$*" >/sys/module/timed_disk/parameters/add
+}
+
+# A virtual clock leaps while the host serves a request, so a real disk would seem slow at random.
+# This forgets the last test's modelled devices, and has 'disk' cut from a new one.
+use_timed_pool() {
+	[ ! -d /sys/module/timed_disk ] || rmmod timed_disk
+	insmod "$KMOD/tools/timed-disk/timed-disk.ko"
+	timed_disk timed-pool ssd 4096
+	# shellcheck disable=SC2034 # for devices.sh
+	POOL=/dev/timed-pool
+}
+
+# timed NAME hdd|ssd|nvme MIB [WORD...]: the same as timed_disk, but makes $DM/NAME
 timed() {
 	local device=timed$RANDOM$RANDOM
-	[ -d /sys/module/timed_disk ] || insmod "$KMOD/tools/timed-disk/timed-disk.ko"
-	echo "$device ${*:2}" >/sys/module/timed_disk/parameters/add
+	timed_disk "$device" "${@:2}"
 	echo "$device" >"$STATE/.timed.$1"
 	dmsetup create "$1" --table "0 $(($3 * 2048)) linear /dev/$device 0"
 }

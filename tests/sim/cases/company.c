@@ -56,6 +56,8 @@ static void scatter(struct machine *machine, u32 count)
 static void detach_buffer(struct machine *machine)
 {
 	machine_message(machine, "detach buffer");
+	/* From here on, any commit may be forced. */
+	expect_status(machine, "atomic_bytes", ==, 0);
 	status_wait_while(machine, "buffer_state", "leaving");
 	sim_assert(status_is(machine, "buffer_state", "detached"));
 }
@@ -68,6 +70,26 @@ TEST(writers_go_on_during_a_detach, BUFFERED, 1)
 	machine_give_up_atomicity(machine);
 	expect_number(write_beside(machine, detach_buffer, BIT(config) & WRITE_BACK ? 0 :
 				   2 * SIM_SECOND), <=, 500 * SIM_MS);
+	finish(machine);
+}
+
+static void wear_out_ssd(struct machine *machine)
+{
+	machine->devices[CACHE].faults = (struct faults) { .bad_end = U64_MAX, .bad_medium = true };
+	read_each(machine, 1, 1);
+	while (status_number(machine, "cache_dirty"))
+		sim_sleep(100 * SIM_MS);
+	sim_assert(status_is(machine, "cache_state", "failed"));
+}
+
+TEST(writers_go_on_while_a_failed_ssd_is_emptied, BIT(DAX_BACK) | BIT(LOG_BACK), 1)
+{
+	struct machine *machine = start_slow(config, "destage_to cache");
+
+	scatter(machine, 600);
+	push_down(machine);
+	expect_status(machine, "cache_dirty", >, 500);
+	expect_number(write_beside(machine, wear_out_ssd, 2 * SIM_SECOND), <=, 250 * SIM_MS);
 	finish(machine);
 }
 

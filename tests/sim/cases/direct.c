@@ -122,6 +122,47 @@ TEST(destager_waits_for_a_stream_in_its_way, BUFFERED, 1)
 	finish(machine);
 }
 
+/*
+ * The stream's second try waits for the dead SSD to leave, and that waits for the first batch.  So
+ * the destager must finish that one before its second, which has block 5, waits for the stream.
+ */
+TEST(ssd_dies_while_the_destager_waits_for_a_stream, BIT(DAX_BACK) | BIT(LOG_BACK), 1)
+{
+	struct machine *machine = start_direct(config, "destage_to cache destage_order age");
+	struct device *origin = &machine->devices[ORIGIN], *ssd = &machine->devices[CACHE];
+	u32 i, batch = status_number(machine, "buffer_bytes") / BLOCK_BYTES / 5;
+	struct job *job;
+
+	write_each(machine, 60, 8, 2);
+	push_down(machine);
+	read_each(machine, 0, RUN);
+	origin->faults = (struct faults) { .stalled = true, .stalled_end = BLOCK(1) };
+	job = start_job(machine, stream_once);
+	sim_sleep(100 * SIM_MS);
+
+	ssd->faults.stalled = true;
+	for (i = 0; i < batch + batch / 2; i++) {
+		write_blocks(machine, 100 + 2 * i, 1);
+		client_flush(machine);
+	}
+	client_write(machine, BLOCK(5), BLOCK(1), client_content(machine, NOISE, 0, BLOCK(1)), 0);
+	push_down(machine);
+
+	/* The fill of a miss finds out. */
+	ssd->faults = (struct faults) { .bad_end = U64_MAX, .bad_medium = true };
+	read_each(machine, 400, 1);
+	sim_sleep(SIM_SECOND);
+	expect_log("has failed");
+	sim_assert(!job->done);
+
+	origin->faults = (struct faults) {};
+	device_drop_out(origin, SIM_SECOND);
+	finish_job(job);
+	expect_number(direct_blocks(machine), ==, RUN);
+	write_blocks(machine, 5, 1);
+	finish(machine);
+}
+
 /* The model holds this volume to atomic flushes. */
 TEST(small_and_forced_writes_stay_atomic_beside_streams, BUFFERED, 1)
 {

@@ -34,9 +34,14 @@ static inline gfp_t hy_memory_gfp(unsigned int nth)
 }
 
 /* Where a block is a whole page we avoid the slab, which would tie it to its neighbours. */
+static inline bool hy_memory_is_paged(void)
+{
+	return PAGE_SIZE == HY_BLOCK_SIZE;
+}
+
 static inline void *hy_memory_alloc(gfp_t gfp)
 {
-	if (PAGE_SIZE == HY_BLOCK_SIZE)
+	if (hy_memory_is_paged())
 		return (void *)__get_free_pages(gfp, 0);
 	return kmalloc(HY_BLOCK_SIZE, gfp);
 }
@@ -44,7 +49,7 @@ static inline void *hy_memory_alloc(gfp_t gfp)
 /* @data may be NULL. */
 static inline void hy_memory_free(void *data)
 {
-	if (PAGE_SIZE == HY_BLOCK_SIZE)
+	if (hy_memory_is_paged())
 		free_page((unsigned long)data);
 	else
 		kfree(data);
@@ -53,7 +58,7 @@ static inline void hy_memory_free(void *data)
 /* Copies between two blocks' memory.  Each CPU has its own best way to copy a page. */
 static inline void hy_memory_copy(void *to, const void *from)
 {
-	if (PAGE_SHIFT - HY_BLOCK_SHIFT == 0 && !offset_in_page(to) && !offset_in_page(from))
+	if (hy_memory_is_paged() && !offset_in_page(to) && !offset_in_page(from))
 		copy_page(to, (void *)from);
 	else
 		memcpy(to, from, HY_BLOCK_SIZE);

@@ -84,15 +84,14 @@ static u64 wait_for_credit(struct hy_turns *turns, u64 rate)
 	return (div64_u64((wanted - turns->credit) * MSEC_PER_SEC, rate) + 1) * NSEC_PER_MSEC;
 }
 
-unsigned long hy_turns_wait(struct hy_turns *turns, bool urgent, u64 rate)
+unsigned long hy_turns_wait(struct hy_turns *turns, struct hy_turn turn)
 {
 	u64 ns;
 
 	spin_lock(&turns->lock);
-	WRITE_ONCE(turns->urgent, urgent);
-	ns = wait_for_readers(turns, urgent);
-	if (rate)
-		ns = max(ns, wait_for_credit(turns, min(rate, MOST_RATE)));
+	ns = wait_for_readers(turns, turn.urgent);
+	if (turn.rate)
+		ns = max(ns, wait_for_credit(turns, min(turn.rate, MOST_RATE)));
 	spin_unlock(&turns->lock);
 	return ns ? max(nsecs_to_jiffies(ns), 1UL) : 0;
 }
@@ -102,20 +101,19 @@ u64 hy_turns_short_round_ns(struct hy_turns *turns)
 	return max_t(u64, SHORT_ROUND_NS, (u64)READ_ONCE(turns->latency_ns) * LEAST_LATENCIES);
 }
 
-struct hy_allowance hy_turns_allow(struct hy_turns *turns, enum hy_caller caller, u32 most,
-				   u64 rate)
+struct hy_allowance hy_turns_allow(struct hy_turns *turns, struct hy_turn turn, u32 most)
 {
 	struct hy_allowance allowance = { .stripe = turns->stripe, .next = HY_NO_BLOCK };
 
 	allowance.ns = hy_turns_short_round_ns(turns);
-	if (!has_company(turns, caller, COMPANY_WITHIN))
+	if (!has_company(turns, turn.caller, COMPANY_WITHIN))
 		allowance.ns = max_t(s64, allowance.ns, LONG_ROUND_NS);
-	else if (READ_ONCE(turns->urgent))
+	else if (turn.urgent)
 		allowance.ns = max_t(s64, allowance.ns, URGENT_ROUND_NS);
 
 	spin_lock(&turns->lock);
 	allowance.speed = turns->speed;
-	allowance.most = rate ? clamp_t(u64, turns->credit >> HY_BLOCK_SHIFT, 1, most) : most;
+	allowance.most = turn.rate ? clamp_t(u64, turns->credit >> HY_BLOCK_SHIFT, 1, most) : most;
 	spin_unlock(&turns->lock);
 	return allowance;
 }

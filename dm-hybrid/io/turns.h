@@ -45,9 +45,15 @@ struct hy_turns {
 	u32 extents, blocks;		/* sent since ->timed_at */
 	ktime_t timed_at;
 	u64 last_round_ns;
-	bool urgent;			/* the next round is; may be read without the lock */
 	u64 credit;			/* the bytes that clean_rate allows now */
 	ktime_t credited_at;
+};
+
+/* Who wants a round, and on what terms. */
+struct hy_turn {
+	enum hy_caller caller;
+	bool urgent;			/* writers wait for it */
+	u64 rate;			/* a cap in bytes a second, or 0 */
 };
 
 /* What a round may still take. */
@@ -78,7 +84,7 @@ static inline void hy_turns_note_use(struct hy_turns *turns, enum hy_caller call
 static inline bool hy_turns_used_within(struct hy_turns *turns, enum hy_caller caller,
 					unsigned long span)
 {
-	return jiffies - READ_ONCE(turns->used_at[caller]) < span;
+	return hy_clock_within(READ_ONCE(turns->used_at[caller]), span);
 }
 
 /* Is it certain that the origin is spinning? */
@@ -87,17 +93,16 @@ bool hy_turns_is_awake(struct hy_turns *turns);
 struct hy_speed hy_turns_speed(struct hy_turns *turns);
 
 /*
- * The jiffies that the next round must wait: for readers, and for a @rate in bytes a second unless
- * that is 0.  Readers get half of the time, or only a short pause if the round is @urgent.
+ * The jiffies that a round must wait, for readers and for its rate.  Readers get half of the time,
+ * or only a short pause if the round is urgent.
  */
-unsigned long hy_turns_wait(struct hy_turns *turns, bool urgent, u64 rate);
+unsigned long hy_turns_wait(struct hy_turns *turns, struct hy_turn turn);
 
 /* How long a round should take while others want the origin. */
 u64 hy_turns_short_round_ns(struct hy_turns *turns);
 
 /* For a round of up to @most blocks. */
-struct hy_allowance hy_turns_allow(struct hy_turns *turns, enum hy_caller caller, u32 most,
-				   u64 rate);
+struct hy_allowance hy_turns_allow(struct hy_turns *turns, struct hy_turn turn, u32 most);
 
 /* Adds @block to the round, or returns false if the round should end before it. */
 bool hy_allowance_take(struct hy_allowance *allowance, hy_block_t block);

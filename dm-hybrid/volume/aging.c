@@ -10,7 +10,7 @@ u64 hy_dirty_since(struct hy_cached *cached, struct hy_buffered *buffered)
 	/* The buffer comes first, because data moves from there to the cache. */
 	u64 since = buffered ? hy_ages_since(&buffered->buffer->versions.ages) : HY_NEVER;
 
-	return min(since, hy_cleaner_dirty_since(&cached->cleaner));
+	return min(since, hy_dirty_age_since(&cached->cleaner.age));
 }
 
 u64 hy_uncommitted_since(struct hy_buffered *buffered)
@@ -78,7 +78,8 @@ static void clean_if_due(struct hy_aging *aging, u64 since)
 	bool overdue = is_overdue(aging, since);
 	u64 now = hy_clock();
 
-	if ((!overdue && !is_convenient(aging, since)) || !hy_cleaner_want(cleaner, overdue))
+	if ((!overdue && !is_convenient(aging, since)) ||
+	    !hy_dirty_age_want(&cleaner->age, overdue))
 		return;
 
 	aging->wanted_at = now;

@@ -410,7 +410,7 @@ void hy_batch_finish(struct hy_cached *cached, struct hy_batch *batch)
 		while (!try_publishing(cache, &batch->ios[i], on_ssd))
 			on_ssd = !hy_map_commit_locked(&cache->map);
 	if (batch->dirties)
-		hy_cleaner_note_dirtied(&cached->cleaner, batch->since);
+		hy_dirty_age_note_batch(&cached->cleaner.age, batch->since);
 
 	/* Commit even if no block was cached.  The map may still name an evicted copy of one. */
 	if (hy_map_commit_locked(&cache->map) && !batch->bypasses)

@@ -167,7 +167,7 @@ blk_status_t hy_cached_read_carefully(struct hy_cached *cached, struct bio *bio,
 void hy_cached_status(struct hy_cached *cached, struct hy_cached_status *status)
 {
 	/* Read this first.  A drain that has ended must not be shown with dirty blocks. */
-	status->draining = READ_ONCE(cached->cleaner.drain) == HY_CLEANER_DRAINING;
+	status->draining = hy_cache_drain_is(&cached->cleaner.drain, HY_DRAINING);
 	hy_cache_status(cached->cache, &status->cache);
 	status->stuck = hy_cleaner_stuck(&cached->cleaner, &status->cache);
 	status->dram_bytes = status->cache.dram_bytes + sizeof(*cached) + RESERVE_BYTES;

@@ -1,34 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <linux/module.h>
-
 #include "io/sort.h"
 #include "pool/cache/walk.h"
 #include "volume/cached/cleaner.h"
 
-#define MAX_FUTILE_ROUNDS	8
-/* A disk may take seconds to fail at a bad sector, and serves nobody meanwhile. */
-#define MAX_RETRY_DELAY		(60 * HZ)
-#define TICK			HZ
-#define MAP_MAX_AGE		(60 * HZ)
-#define MAP_CHANGES_PER_PAGE	128
+#define MAX_FUTILE_ROUNDS 8
 
-/* A function that returns how many jiffies to wait may return this, to wait for a kick. */
-#define UNTIL_KICKED		((unsigned long)MAX_JIFFY_OFFSET)
-
-static bool clean_when_idle = true;
-module_param(clean_when_idle, bool, 0644);
-MODULE_PARM_DESC(clean_when_idle, "Clean dirty data while the origin is awake and idle");
-
-static bool within(unsigned long since, unsigned long span)
-{
-	return jiffies - since < span;
-}
-
-/* How much of @span is left. */
-static unsigned long left_of(unsigned long since, unsigned long span)
-{
-	return span - min(jiffies - since, span);
-}
+static const struct hy_turn unhurried = { .caller = HY_BY_CLEANER };
+static const struct hy_turn urgent = { .caller = HY_BY_CLEANER, .urgent = true };
 
 static u64 count_dirty(struct hy_cleaner *cleaner)
 {
@@ -48,7 +26,7 @@ static bool is_buffered(struct hy_cleaner *cleaner)
 int hy_cleaner_clean_block(struct hy_cleaner *cleaner, hy_block_t block)
 {
 	lockdep_assert_held(&cleaner->mutex);
-	hy_round_begin(&cleaner->round, 1, 0);
+	hy_round_begin(&cleaner->round, urgent, 1);
 	hy_round_add(&cleaner->round, block);
 	hy_round_clean(&cleaner->round);
 	hy_map_commit(&cleaner->cache->map);
@@ -78,39 +56,27 @@ static void note_unreadable(struct hy_callback *callback)
 
 static void note_failure(struct hy_cleaner *cleaner, hy_block_t block)
 {
-	if (!cleaner->stuck_blocks.nr) {
-		cleaner->retried_at = jiffies;
-		cleaner->retry_delay = HY_RETRY_DELAY;
-	}
 	cleaner->progress.overflowed |= !hy_stuck_add(&cleaner->stuck_blocks, block);
-
-	spin_lock(&cleaner->request_lock);
-	cleaner->stuck_since = min(cleaner->stuck_since, cleaner->since);
-	spin_unlock(&cleaner->request_lock);
+	hy_dirty_age_note_stuck(&cleaner->age);
 }
 
-/* Forgets the stuck blocks that have been cleaned or overwritten, or with @all, all of them. */
-static void forget_stuck(struct hy_cleaner *cleaner, bool all)
+static void prune_stuck(struct hy_cleaner *cleaner)
 {
-	struct hy_stuck *stuck = &cleaner->stuck_blocks;
-	unsigned int i = stuck->nr;
-
-	while (i--)
-		if (all || !is_dirty(cleaner, stuck->blocks[i]))
-			hy_stuck_remove(stuck, i, 1);
-
-	spin_lock(&cleaner->request_lock);
-	if (all)
-		cleaner->since = min(cleaner->since, cleaner->stuck_since);
-	if (!stuck->nr)
-		cleaner->stuck_since = HY_NEVER;
-	spin_unlock(&cleaner->request_lock);
+	hy_stuck_prune(&cleaner->stuck_blocks, &cleaner->cache->cells);
+	if (!cleaner->stuck_blocks.nr)
+		hy_dirty_age_forget_stuck(&cleaner->age, false);
 }
 
-static void begin_round(struct hy_cleaner *cleaner, u64 most, u64 rate)
+/* Are there dirty blocks that a sweep would take? */
+static bool has_more_to_sweep(struct hy_cleaner *cleaner)
+{
+	return count_dirty(cleaner) > cleaner->stuck_blocks.nr;
+}
+
+static void begin_round(struct hy_cleaner *cleaner, struct hy_turn turn, u64 most)
 {
 	mutex_lock(&cleaner->mutex);
-	hy_round_begin(&cleaner->round, most, rate);
+	hy_round_begin(&cleaner->round, turn, most);
 }
 
 /* Cleans what has been added to the round.  Returns how many blocks failed. */
@@ -150,39 +116,30 @@ void hy_cleaner_wait_for_round(struct hy_cleaner *cleaner)
 static unsigned long retry_stuck(struct hy_cleaner *cleaner)
 {
 	struct hy_stuck *stuck = &cleaner->stuck_blocks;
-	unsigned int before = stuck->nr, hand = cleaner->retry_hand;
+	unsigned long delay = hy_stuck_until_retry(stuck);
 	bool all_stuck = is_all_stuck(cleaner);
+	unsigned int before = stuck->nr;
 
-	if (!stuck->nr)
-		return UNTIL_KICKED;
-	if (within(cleaner->retried_at, cleaner->retry_delay))
-		return left_of(cleaner->retried_at, cleaner->retry_delay);
+	if (delay)
+		return delay;
 
-	begin_round(cleaner, HY_URGENT_BLOCKS, 0);
-	for (hand = hand < stuck->nr ? hand : 0; hand < stuck->nr; hand++)
-		if (!hy_round_add(&cleaner->round, stuck->blocks[hand]))
-			break;
+	begin_round(cleaner, unhurried, HY_URGENT_BLOCKS);
+	hy_stuck_begin_retry(stuck, &cleaner->round);
 	end_round(cleaner);
-	forget_stuck(cleaner, false);
+	prune_stuck(cleaner);
+	hy_stuck_end_retry(stuck, stuck->nr < before);
 	if (!all_stuck)
 		set_stuck(cleaner, stuck->nr);
-
-	cleaner->retry_hand = hand - min(hand, before - stuck->nr);
-	cleaner->retried_at = jiffies;
-	/* If they are moving again, go on with the others at once. */
-	cleaner->retry_delay = stuck->nr < before ? 0 :
-			       clamp_t(unsigned long, 2 * cleaner->retry_delay, HY_RETRY_DELAY,
-				       MAX_RETRY_DELAY);
-	return cleaner->retry_delay;
+	return stuck->retry_delay;
 }
 
-static void sweep_round(struct hy_cleaner *cleaner, u64 most, u64 rate)
+static void sweep_round(struct hy_cleaner *cleaner, struct hy_turn turn, u64 most)
 {
 	struct hy_progress *progress = &cleaner->progress;
 	struct hy_sweep *sweep = &cleaner->sweep;
 	unsigned int nr, failed;
 
-	begin_round(cleaner, min_t(u64, most, sweep->end - sweep->next), rate);
+	begin_round(cleaner, turn, min_t(u64, most, sweep->end - sweep->next));
 	for (; hy_sweep_has_next(sweep); sweep->next++) {
 		hy_block_t block = sweep->window[sweep->next];
 
@@ -204,47 +161,29 @@ static void sweep_round(struct hy_cleaner *cleaner, u64 most, u64 rate)
 static unsigned long give_up(struct hy_cleaner *cleaner, unsigned long stuck)
 {
 	set_stuck(cleaner, stuck);
-
-	spin_lock(&cleaner->request_lock);
-	if (cleaner->seen_requests == cleaner->requests) {
-		if (cleaner->drain == HY_CLEANER_DRAINING)
-			WRITE_ONCE(cleaner->drain, HY_CLEANER_RETRYING);
-		hy_ssd_move(&cleaner->cache->ssd, HY_TIER_LEAVING, HY_TIER_ACTIVE);
-	}
-	spin_unlock(&cleaner->request_lock);
-
+	hy_cache_drain_give_up(&cleaner->drain);
 	cleaner->rested_at = jiffies;
 	cleaner->rest = HY_RETRY_DELAY;
 	return cleaner->rest;
 }
 
-/* With @whole, the last sweep has left only the stuck blocks and those that came during it. */
+/* @whole is as for hy_dirty_age_begin_sweep(). */
 static void begin_sweep(struct hy_cleaner *cleaner, bool whole)
 {
-	bool left_others = count_dirty(cleaner) > cleaner->stuck_blocks.nr;
-
+	hy_dirty_age_begin_sweep(&cleaner->age, whole, has_more_to_sweep(cleaner));
 	hy_sweep_seek(&cleaner->sweep, hy_block(0));
 	cleaner->progress = (struct hy_progress){};
-
-	spin_lock(&cleaner->request_lock);
-	/* If none came, a batch or reclaim has hidden some from it. */
-	if (whole && (cleaner->since_in_sweep != HY_NEVER || !left_others))
-		cleaner->since = cleaner->since_in_sweep;
-	cleaner->since_in_sweep = HY_NEVER;
-	spin_unlock(&cleaner->request_lock);
 }
 
 /* The administrator may have repaired something, so a new request gets a new sweep. */
 static void note_requests(struct hy_cleaner *cleaner)
 {
-	unsigned int requests = READ_ONCE(cleaner->requests);
-
-	if (requests == cleaner->seen_requests)
+	if (!hy_cache_drain_is_new(&cleaner->drain))
 		return;
-	cleaner->seen_requests = requests;
 	cleaner->rest = 0;
 	if (cleaner->stuck_blocks.nr || cleaner->progress.failed || cleaner->futile_rounds) {
-		forget_stuck(cleaner, true);
+		hy_stuck_clear(&cleaner->stuck_blocks);
+		hy_dirty_age_forget_stuck(&cleaner->age, true);
 		begin_sweep(cleaner, false);
 		cleaner->futile_rounds = 0;
 	}
@@ -257,7 +196,7 @@ static unsigned long end_sweep(struct hy_cleaner *cleaner)
 	bool found_none = !hy_block_nr(cleaner->sweep.cursor);
 
 	WRITE_ONCE(cleaner->unreadable, false);
-	forget_stuck(cleaner, false);
+	prune_stuck(cleaner);
 	begin_sweep(cleaner, !progress.overflowed);
 
 	if (progress.failed && !progress.cleaned)
@@ -271,13 +210,13 @@ static unsigned long end_sweep(struct hy_cleaner *cleaner)
 }
 
 /* Does one step of the sweep.  Returns how long to wait. */
-static unsigned long step(struct hy_cleaner *cleaner, u64 most, u64 rate)
+static unsigned long step(struct hy_cleaner *cleaner, struct hy_turn turn, u64 most)
 {
 	if (!hy_sweep_refill(&cleaner->sweep, &cleaner->cache->cells, HY_NO_SEGMENT,
 			     cleaner->origin->turns.stripe))
 		return end_sweep(cleaner);
 
-	sweep_round(cleaner, most, rate);
+	sweep_round(cleaner, turn, most);
 	if (cleaner->futile_rounds < MAX_FUTILE_ROUNDS)
 		return 0;
 	return give_up(cleaner, count_dirty(cleaner));
@@ -300,7 +239,7 @@ static unsigned long unblock_reclaim(struct hy_cleaner *cleaner, u32 segment)
 	cleaner->progress.failed = 0;
 	while (!cleaner->progress.failed && READ_ONCE(cleaner->running) &&
 	       hy_sweep_refill(sweep, &cache->cells, segment, 1))
-		sweep_round(cleaner, U64_MAX, 0);
+		sweep_round(cleaner, urgent, U64_MAX);
 	hy_map_commit(&cache->map);
 	hy_reclaimer_unblock(&cache->placer.reclaimer, segment);
 
@@ -314,7 +253,7 @@ static unsigned long unblock_reclaim(struct hy_cleaner *cleaner, u32 segment)
 bool hy_cleaner_allows_dirty(struct hy_cleaner *cleaner)
 {
 	return hy_ssd_works(&cleaner->cache->ssd) &&
-	       READ_ONCE(cleaner->drain) != HY_CLEANER_DRAINING &&
+	       !hy_cache_drain_is(&cleaner->drain, HY_DRAINING) &&
 	       hy_setting(cleaner->settings, HY_KEY_MODE) == HY_MODE_WRITEBACK &&
 	       hy_setting(cleaner->settings, HY_KEY_DIRTY_LIMIT);
 }
@@ -340,8 +279,6 @@ enum reason { NO_REASON, WANTED, OVERDUE, PRESSED, MUST_EMPTY };
 
 static enum reason find_reason(struct hy_cleaner *cleaner, struct hy_slack slack)
 {
-	enum reason reason;
-
 	if (must_empty(cleaner) || READ_ONCE(cleaner->unreadable) || is_all_stuck(cleaner))
 		return MUST_EMPTY;
 
@@ -349,15 +286,13 @@ static enum reason find_reason(struct hy_cleaner *cleaner, struct hy_slack slack
 		WRITE_ONCE(cleaner->pressed, hy_slack_is_pressed(slack));
 	if (READ_ONCE(cleaner->pressed) || READ_ONCE(cleaner->batch_waits)) {
 		/* The origin is awake for this, so it may as well take everything. */
-		hy_cleaner_want(cleaner, false);
+		hy_dirty_age_want(&cleaner->age, false);
 		return PRESSED;
 	}
 
-	spin_lock(&cleaner->request_lock);
-	reason = cleaner->since <= cleaner->overdue ? OVERDUE :
-		 cleaner->since <= cleaner->wanted ? WANTED : NO_REASON;
-	spin_unlock(&cleaner->request_lock);
-	return reason;
+	if (hy_dirty_age_is_wanted(&cleaner->age, true))
+		return OVERDUE;
+	return hy_dirty_age_is_wanted(&cleaner->age, false) ? WANTED : NO_REASON;
 }
 
 /* Is it better to leave the origin to others for now? */
@@ -370,9 +305,21 @@ static bool should_yield(struct hy_cleaner *cleaner, enum reason reason)
 		       hy_turns_used_within(turns, HY_BY_DESTAGER, HY_IDLE_AFTER);
 
 	/* A disk is fastest with a stream, and our seeks would spoil that. */
-	return reason == PRESSED && within(READ_ONCE(cleaner->streamed_at), HY_IDLE_AFTER) &&
-	       !within(READ_ONCE(cleaner->paced_at), HY_IDLE_AFTER) &&
+	return reason == PRESSED &&
+	       hy_clock_within(READ_ONCE(cleaner->streamed_at), HY_IDLE_AFTER) &&
+	       !hy_clock_within(READ_ONCE(cleaner->paced_at), HY_IDLE_AFTER) &&
 	       !READ_ONCE(cleaner->batch_waits);
+}
+
+static struct hy_turn turn_for(struct hy_cleaner *cleaner, enum reason reason)
+{
+	struct hy_turn turn = reason >= PRESSED ? urgent : unhurried;
+
+	/* However low the cap is, a writer that has run out of room must not hang. */
+	if (reason != MUST_EMPTY &&
+	    (!READ_ONCE(cleaner->batch_waits) || hy_clock_within(cleaner->round_at, HZ)))
+		turn.rate = hy_setting(cleaner->settings, HY_KEY_CLEAN_RATE);
+	return turn;
 }
 
 static void note_all_clean(struct hy_cleaner *cleaner)
@@ -380,12 +327,12 @@ static void note_all_clean(struct hy_cleaner *cleaner)
 	struct hy_map *map = &cleaner->cache->map;
 
 	WRITE_ONCE(cleaner->pressed, false);
-	if (hy_cleaner_dirty_since(cleaner) == HY_NEVER && !READ_ONCE(cleaner->stuck))
+	if (hy_dirty_age_since(&cleaner->age) == HY_NEVER && !READ_ONCE(cleaner->stuck))
 		return;
 
 	cleaner->futile_rounds = 0;
 	WRITE_ONCE(cleaner->unreadable, false);
-	forget_stuck(cleaner, false);
+	prune_stuck(cleaner);
 	set_stuck(cleaner, 0);
 
 	mutex_lock(&map->lock);
@@ -402,24 +349,25 @@ static unsigned long go_idle(struct hy_cleaner *cleaner)
 	mutex_lock(&cleaner->mutex);
 	hy_round_shrink(&cleaner->round);
 	mutex_unlock(&cleaner->mutex);
-	return UNTIL_KICKED;
+	return HY_UNTIL_KICKED;
 }
 
 /* Cleans if that is due.  Returns how long to wait. */
 static unsigned long clean(struct hy_cleaner *cleaner)
 {
 	u32 blocked = hy_reclaimer_blocked(&cleaner->cache->placer.reclaimer);
-	u64 rate = hy_setting(cleaner->settings, HY_KEY_CLEAN_RATE);
 	struct hy_slack slack = hy_level_slack(cleaner->cache);
 	enum reason reason;
+	struct hy_turn turn;
 	unsigned long delay;
 
 	if (!count_dirty(cleaner)) {
 		note_all_clean(cleaner);
 		return go_idle(cleaner);
 	}
-	if (within(cleaner->rested_at, cleaner->rest) && !READ_ONCE(cleaner->batch_waits))
-		return left_of(cleaner->rested_at, cleaner->rest);
+	delay = hy_clock_left(cleaner->rested_at, cleaner->rest);
+	if (delay && !READ_ONCE(cleaner->batch_waits))
+		return delay;
 
 	reason = find_reason(cleaner, slack);
 	if (blocked != HY_NO_SEGMENT && reason != MUST_EMPTY && !READ_ONCE(cleaner->batch_waits))
@@ -430,48 +378,13 @@ static unsigned long clean(struct hy_cleaner *cleaner)
 	if (should_yield(cleaner, reason))
 		return HY_IDLE_AFTER;
 
-	/* However low the cap is, a writer that has run out of room must not hang. */
-	if (reason == MUST_EMPTY ||
-	    (READ_ONCE(cleaner->batch_waits) && !within(cleaner->round_at, HZ)))
-		rate = 0;
-	delay = hy_turns_wait(&cleaner->origin->turns, reason >= PRESSED, rate);
+	turn = turn_for(cleaner, reason);
+	delay = hy_turns_wait(&cleaner->origin->turns, turn);
 	if (delay)
 		return delay;
 
 	/* Room comes free when a round ends.  For smooth pacing, that must be in small steps. */
-	return step(cleaner, reason == PRESSED ? max_t(s64, slack.band / 4, 16) : U64_MAX, rate);
-}
-
-bool hy_cleaner_want(struct hy_cleaner *cleaner, bool overdue)
-{
-	if (!overdue && !READ_ONCE(clean_when_idle))
-		return false;
-
-	spin_lock(&cleaner->request_lock);
-	cleaner->wanted = hy_clock();
-	if (overdue)
-		cleaner->overdue = cleaner->wanted;
-	spin_unlock(&cleaner->request_lock);
-	return true;
-}
-
-void hy_cleaner_note_dirtied(struct hy_cleaner *cleaner, u64 since)
-{
-	lockdep_assert_held(&cleaner->cache->map.lock);
-	spin_lock(&cleaner->request_lock);
-	cleaner->since = min(cleaner->since, since);
-	cleaner->since_in_sweep = min(cleaner->since_in_sweep, since);
-	spin_unlock(&cleaner->request_lock);
-}
-
-u64 hy_cleaner_dirty_since(struct hy_cleaner *cleaner)
-{
-	u64 since;
-
-	spin_lock(&cleaner->request_lock);
-	since = min(cleaner->since, cleaner->stuck_since);
-	spin_unlock(&cleaner->request_lock);
-	return since;
+	return step(cleaner, turn, reason == PRESSED ? max_t(s64, slack.band / 4, 16) : U64_MAX);
 }
 
 unsigned int hy_cleaner_list_lost(struct hy_cleaner *cleaner, hy_block_t from, hy_block_t *blocks,
@@ -490,84 +403,28 @@ unsigned int hy_cleaner_list_lost(struct hy_cleaner *cleaner, hy_block_t from, h
 	return min(nr, max);
 }
 
-/* Cleaned cells wait for a commit of the map.  Short rounds share one, to spare the SSD. */
-static unsigned long settle(struct hy_cleaner *cleaner)
-{
-	struct hy_cache *cache = cleaner->cache;
-	u64 waiting = hy_cells_count(&cache->cells, HY_CELLS_SETTLING);
-
-	if (!waiting || hy_ssd_is_stranded(&cache->ssd))
-		return UNTIL_KICKED;
-	if (waiting < HY_JOURNAL_CHANGES && count_dirty(cleaner) > cleaner->stuck_blocks.nr &&
-	    within(READ_ONCE(cache->map.committed_at), TICK))
-		return TICK;
-
-	hy_map_commit(&cache->map);
-	return UNTIL_KICKED;
-}
-
 /* Ends a drain or a detach that has nothing left to clean. */
 static void finish_emptying(struct hy_cleaner *cleaner)
 {
 	struct hy_cache *cache = cleaner->cache;
 
-	if ((!must_empty(cleaner) && READ_ONCE(cleaner->drain) != HY_CLEANER_RETRYING) ||
+	if ((!must_empty(cleaner) && !hy_cache_drain_is(&cleaner->drain, HY_DRAIN_RETRYING)) ||
 	    count_dirty(cleaner))
 		return;
 
-	/* A batch may have replaced the last dirty cells since settle() has looked. */
-	settle(cleaner);
+	/* A batch may have replaced the last dirty cells since do_work() has looked. */
+	hy_upkeep_settle(&cache->map, false);
 	mutex_lock(&cleaner->mutex);
 	hy_cache_try_leaving(cache);
 	mutex_unlock(&cleaner->mutex);
 	hy_cache_try_declaring_clean(cache);
-
-	mutex_lock(&cache->map.lock);
-	if (!cache->map.nr_dirtying && !count_dirty(cleaner)) {
-		spin_lock(&cleaner->request_lock);
-		WRITE_ONCE(cleaner->drain, HY_CLEANER_NO_DRAIN);
-		/* Only the SSD records which blocks are lost, so it must stay while any are. */
-		if (hy_cells_count(&cache->cells, BIT(HY_CELL_LOST)))
-			hy_ssd_move(&cache->ssd, HY_TIER_LEAVING, HY_TIER_ACTIVE);
-		spin_unlock(&cleaner->request_lock);
-	}
-	mutex_unlock(&cache->map.lock);
-}
-
-/*
- * A fill survives a crash only once the map has it.  We commit the map when that costs the SSD
- * little beside the fills themselves, when the fills pause, or when the map is old.  Returns how
- * long to wait, as clean() does.
- */
-static unsigned long refresh_map(struct hy_cleaner *cleaner)
-{
-	struct hy_cache *cache = cleaner->cache;
-	unsigned long changes = READ_ONCE(cache->cells.changes.nr_cells);
-	u32 pages = hy_changes_cost(&cache->cells.changes);
-	struct hy_map_look *look = &cleaner->look;
-	u64 lost;
-
-	if (!pages || !hy_ssd_works(&cache->ssd) ||
-	    !hy_members_have(cache->ssd.members, HY_VOLUME_STAYS_WARM))
-		return UNTIL_KICKED;
-	if (within(look->at, TICK))
-		return TICK;
-
-	lost = hy_cells_count(&cache->cells, BIT(HY_CELL_LOST));
-	if (changes == look->changes || changes / MAP_CHANGES_PER_PAGE >= pages ||
-	    !within(READ_ONCE(cache->map.committed_at), MAP_MAX_AGE) || lost != look->lost) {
-		look->lost = lost;
-		hy_map_commit(&cache->map);
-		changes = 0;
-	}
-	look->changes = changes;
-	look->at = jiffies;
-	return TICK;
+	hy_cache_drain_try_ending(&cleaner->drain);
 }
 
 static void do_work(struct work_struct *work)
 {
 	struct hy_cleaner *cleaner = container_of(to_delayed_work(work), struct hy_cleaner, work);
+	struct hy_map *map = &cleaner->cache->map;
 	unsigned long delay;
 
 	if (!READ_ONCE(cleaner->running))
@@ -576,11 +433,11 @@ static void do_work(struct work_struct *work)
 	note_requests(cleaner);
 	delay = retry_stuck(cleaner);
 	delay = min(delay, clean(cleaner));
-	delay = min(delay, settle(cleaner));
+	delay = min(delay, hy_upkeep_settle(map, has_more_to_sweep(cleaner)));
 	finish_emptying(cleaner);
-	delay = min(delay, refresh_map(cleaner));
+	delay = min(delay, hy_upkeep_refresh(&cleaner->upkeep, map));
 	hy_cache_record_wear(cleaner->cache);
-	if (delay != UNTIL_KICKED)
+	if (delay != HY_UNTIL_KICKED)
 		queue_delayed_work(cleaner->queue, &cleaner->work, delay);
 }
 
@@ -592,7 +449,7 @@ static void end_nudge(struct work_struct *work)
 void hy_cleaner_nudge(struct hy_cleaner *cleaner)
 {
 	if (READ_ONCE(cleaner->running) && !delayed_work_pending(&cleaner->nudge))
-		queue_delayed_work(cleaner->queue, &cleaner->nudge, TICK);
+		queue_delayed_work(cleaner->queue, &cleaner->nudge, HY_UPKEEP_TICK);
 }
 
 void hy_cleaner_kick(struct hy_cleaner *cleaner)
@@ -613,27 +470,16 @@ void hy_cleaner_drain(struct hy_cleaner *cleaner, bool on)
 	if (!hy_ssd_exists(&cleaner->cache->ssd))
 		return;
 
-	spin_lock(&cleaner->request_lock);
-	WRITE_ONCE(cleaner->drain, on ? HY_CLEANER_DRAINING : HY_CLEANER_NO_DRAIN);
-	WRITE_ONCE(cleaner->requests, cleaner->requests + on);
-	spin_unlock(&cleaner->request_lock);
+	hy_cache_drain_request(&cleaner->drain, on);
 	hy_cleaner_kick(cleaner);
 }
 
 int hy_cleaner_detach(struct hy_cleaner *cleaner, bool on)
 {
-	struct hy_ssd *ssd = &cleaner->cache->ssd;
-
-	if (!hy_ssd_exists(ssd))
+	if (!hy_ssd_exists(&cleaner->cache->ssd))
 		return -ENODEV;
 
-	spin_lock(&cleaner->request_lock);
-	if (on)
-		hy_ssd_move(ssd, HY_TIER_ACTIVE, HY_TIER_LEAVING);
-	else
-		hy_ssd_move(ssd, HY_TIER_LEAVING, HY_TIER_ACTIVE);
-	WRITE_ONCE(cleaner->requests, cleaner->requests + on);
-	spin_unlock(&cleaner->request_lock);
+	hy_cache_drain_request_detach(&cleaner->drain, on);
 	hy_cleaner_kick(cleaner);
 	return 0;
 }
@@ -670,16 +516,13 @@ int hy_cleaner_init(struct hy_cleaner *cleaner, struct hy_origin *origin, struct
 	INIT_DELAYED_WORK(&cleaner->work, do_work);
 	INIT_DELAYED_WORK(&cleaner->nudge, end_nudge);
 	mutex_init(&cleaner->mutex);
-	spin_lock_init(&cleaner->request_lock);
 	init_waitqueue_head(&cleaner->wait);
 	spin_lock_init(&cleaner->stuck_blocks.lock);
 	cleaner->streamed_at = jiffies - MAX_JIFFY_OFFSET;
 	cleaner->paced_at = cleaner->streamed_at;
 	cleaner->round_at = jiffies;
-	/* The map does not say how old its dirty data is. */
-	cleaner->since = count_dirty(cleaner) ? hy_clock() : HY_NEVER;
-	cleaner->since_in_sweep = HY_NEVER;
-	cleaner->stuck_since = HY_NEVER;
+	hy_cache_drain_init(&cleaner->drain, cache);
+	hy_dirty_age_init(&cleaner->age, count_dirty(cleaner));
 	cleaner->on_unreadable.run = note_unreadable;
 	cache->on_unreadable = &cleaner->on_unreadable;
 	if (!hy_ssd_exists(&cache->ssd))

@@ -3,40 +3,22 @@
  * The cleaner decides when one origin's dirty blocks are copied from the SSD to that origin.  Its
  * work item also commits the map now and then, and finishes a drain or a detach of the cache.
  *
- * DOC: The age of dirty cells
- *
- * Cells have no times.  Each batch says since when its blocks have been dirty, and we keep the
- * earliest such time, once for all cells and once for the batches since the sweep began.  When the
- * sweep ends, it has cleaned all the others, so the second time becomes the first.
- *
- * Lock order: the cleaner's mutex, the map's lock, the cleaner's request_lock.
+ * The cleaner's mutex comes before the map's lock.
  */
 #ifndef HY_VOLUME_CACHED_CLEANER_H
 #define HY_VOLUME_CACHED_CLEANER_H
 
-#include "io/clock.h"
+#include "pool/cache/upkeep.h"
+#include "volume/cached/dirty-age.h"
+#include "volume/cached/drain.h"
 #include "volume/cached/level.h"
-#include "volume/cached/round.h"
 #include "volume/cached/stuck.h"
 #include "volume/cached/sweep.h"
-
-enum hy_cleaner_drain {
-	HY_CLEANER_NO_DRAIN,
-	HY_CLEANER_DRAINING,
-	HY_CLEANER_RETRYING,	/* the drain has reported stuck blocks, and retries them */
-};
 
 /* How the current sweep has gone.  It belongs to the work item. */
 struct hy_progress {
 	u64 cleaned, failed;		/* blocks; the second counts those passed by too */
 	bool overflowed;		/* more have failed than the set of stuck ones can hold */
-};
-
-/* What the work item saw when it last considered a commit of the map. */
-struct hy_map_look {
-	unsigned long at;		/* jiffies */
-	unsigned long changes;
-	u64 lost;
 };
 
 struct hy_cleaner {
@@ -53,14 +35,6 @@ struct hy_cleaner {
 	struct mutex mutex;
 	struct hy_round round;
 
-	/* Guards this group.  The first two may also be read without it. */
-	spinlock_t request_lock;
-	enum hy_cleaner_drain drain;
-	unsigned int requests;		/* how many drains and detaches have been asked for */
-	u64 since, since_in_sweep;	/* see above */
-	u64 stuck_since;		/* for the stuck blocks, which those two leave out */
-	u64 wanted, overdue;		/* see hy_cleaner_want() */
-
 	/* Hints with no lock. */
 	bool running;
 	bool pressed;			/* the cache got too dirty, and is not yet relieved */
@@ -73,18 +47,17 @@ struct hy_cleaner {
 	wait_queue_head_t wait;		/* for the next round */
 
 	/* Each of these has its own lock. */
+	struct hy_cache_drain drain;
+	struct hy_dirty_age age;
 	struct hy_stuck stuck_blocks;
 
 	/* The rest belongs to the work item. */
 	struct hy_sweep sweep;
 	struct hy_progress progress;
 	unsigned int futile_rounds;	/* in a row that cleaned nothing */
-	unsigned int seen_requests;
-	unsigned int retry_hand;	/* in ->stuck_blocks */
-	unsigned long retried_at, retry_delay;	/* jiffies */
 	unsigned long rested_at, rest;	/* jiffies: a pause that a kick does not cut short */
 	unsigned long round_at;		/* jiffies */
-	struct hy_map_look look;
+	struct hy_upkeep upkeep;
 };
 
 /* The life cycle.  These sleep.  hy_cleaner_exit() is safe after a failure. */
@@ -112,18 +85,6 @@ void hy_cleaner_note_level(struct hy_cleaner *cleaner);
  */
 void hy_cleaner_drain(struct hy_cleaner *cleaner, bool on);
 int hy_cleaner_detach(struct hy_cleaner *cleaner, bool on);
-
-/*
- * Has all data that is dirty by now cleaned, even if it reaches the cache only later.  Unless it
- * is @overdue, that is done only while the origin is idle.  Returns false if it is not to be.
- */
-bool hy_cleaner_want(struct hy_cleaner *cleaner, bool overdue);
-
-/* A batch has made cells dirty, with data that has been dirty @since.  Needs the map's lock. */
-void hy_cleaner_note_dirtied(struct hy_cleaner *cleaner, u64 since);
-
-/* No cell has been dirty since before this time.  HY_NEVER if none is dirty. */
-u64 hy_cleaner_dirty_since(struct hy_cleaner *cleaner);
 
 /* May new data be left dirty on the SSD? */
 bool hy_cleaner_allows_dirty(struct hy_cleaner *cleaner);

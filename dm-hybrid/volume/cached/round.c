@@ -50,13 +50,13 @@ static void grow(struct hy_round *round)
 	}
 }
 
-void hy_round_begin(struct hy_round *round, u64 most, u64 rate)
+void hy_round_begin(struct hy_round *round, struct hy_turn turn, u64 most)
 {
 	if (most > round->capacity)
 		grow(round);
 	round->nr = 0;
-	round->allowance = hy_turns_allow(&round->origin->turns, HY_BY_CLEANER,
-					  clamp_t(u64, most, 1, round->capacity), rate);
+	round->allowance = hy_turns_allow(&round->origin->turns, turn,
+					  clamp_t(u64, most, 1, round->capacity));
 }
 
 /* If the cell of @block is dirty, moves it to HY_CELL_CLEANING, sets up @io and returns true. */

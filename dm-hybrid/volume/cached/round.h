@@ -28,8 +28,8 @@ void hy_round_exit(struct hy_round *round);
 /* Gives back the memory that large rounds have borrowed. */
 void hy_round_shrink(struct hy_round *round);
 
-/* Begins a round of up to @most blocks, which keeps to @rate unless that is 0. */
-void hy_round_begin(struct hy_round *round, u64 most, u64 rate);
+/* Begins a round of up to @most blocks. */
+void hy_round_begin(struct hy_round *round, struct hy_turn turn, u64 most);
 
 /* Adds @block if its cell is dirty.  Returns false, and does nothing, if the round is full. */
 bool hy_round_add(struct hy_round *round, hy_block_t block);

@@ -81,22 +81,22 @@ static bool is_crowding(struct hy_destager *destager)
 	return hy_places_are_scattered(&destager->buffered->buffer->places);
 }
 
-/* Is it too early for a round at the origin?  If it is @urgent and can, this waits instead. */
-static bool misses_turn(struct hy_destager *destager, struct lane *last, bool urgent, u64 rate)
+/* Is it too early for a round at the origin?  If it is urgent and can, this waits instead. */
+static bool misses_turn(struct hy_destager *destager, struct lane *last, struct hy_turn turn)
 {
 	struct hy_turns *turns = &destager->buffered->cached->origin->turns;
 	unsigned long delay;
 
 	if (last && last->batch.origin.blocks &&
-	    (!urgent || hy_turns_used_within(turns, HY_BY_USER, HZ)))
+	    (!turn.urgent || hy_turns_used_within(turns, HY_BY_USER, HZ)))
 		return true;
 
-	delay = hy_turns_wait(turns, urgent, rate);
-	if (delay && urgent && !last) {
+	delay = hy_turns_wait(turns, turn);
+	if (delay && turn.urgent && !last) {
 		schedule_timeout_idle(delay);
 		return false;
 	}
-	if (delay && !urgent)
+	if (delay && !turn.urgent)
 		mod_delayed_work(destager->queue, &destager->pause_timer, delay);
 	return delay;
 }
@@ -127,15 +127,19 @@ static bool pick_kind(struct hy_destager *destager, struct lane *lane, struct la
 	const struct hy_settings *settings = buffered->cached->settings;
 	struct hy_turns *turns = &buffered->cached->origin->turns;
 	u64 room = room_in_cache(destager, which), taken = last ? last->batch.cache.blocks : 0;
-	u64 rate = which == HY_VICTIMS_AGED ? hy_setting(settings, HY_KEY_CLEAN_RATE) : 0;
+	struct hy_turn turn = {
+		.caller = HY_BY_DESTAGER,
+		.urgent = which != HY_VICTIMS_AGED,
+		.rate = which == HY_VICTIMS_AGED ? hy_setting(settings, HY_KEY_CLEAN_RATE) : 0,
+	};
 	struct hy_picker *picker = &destager->picker;
 	struct hy_batch *batch = &lane->batch;
 	struct hy_allowance allowance;
 
-	if (room ? room <= taken : misses_turn(destager, last, which != HY_VICTIMS_AGED, rate))
+	if (room ? room <= taken : misses_turn(destager, last, turn))
 		return false;
 
-	allowance = hy_turns_allow(turns, HY_BY_DESTAGER, destager->capacity, rate);
+	allowance = hy_turns_allow(turns, turn, destager->capacity);
 	picker->allowance = &allowance;
 	picker->most = room ? min_t(u64, room - taken, destager->capacity) : destager->capacity;
 	/* This is no round, but a stream in it should still end with a stripe. */
@@ -154,7 +158,7 @@ static bool pick_kind(struct hy_destager *destager, struct lane *lane, struct la
 	lane->to = hy_setting(settings, HY_KEY_DESTAGE_TO);
 	if (which == HY_VICTIMS_AGED)
 		lane->to = room ? HY_TO_CACHE : HY_TO_ORIGIN;
-	if (rate && !room)
+	if (turn.rate && !room)
 		hy_turns_charge(turns, batch->nr);
 	return true;
 }

@@ -112,8 +112,9 @@ static void split(struct hy_router *router, unsigned int nr, struct hy_batch *la
 /* A large extent gains little from the cleaner's sweep, so it should not take scarce room. */
 static void relieve_cache(struct hy_router *router, struct hy_batch *batch, unsigned int nr)
 {
-	struct hy_allowance allowance = hy_turns_allow(&router->cached->origin->turns,
-						       HY_BY_DESTAGER, batch->nr, 0);
+	struct hy_turn turn = { .caller = HY_BY_DESTAGER, .urgent = true };
+	struct hy_turns *turns = &router->cached->origin->turns;
+	struct hy_allowance allowance = hy_turns_allow(turns, turn, batch->nr);
 	struct hy_extent *extent;
 
 	for (extent = router->extents; extent < router->extents + nr; extent++) {

@@ -150,10 +150,10 @@ test_two_processors_wait_for_locks_only_to_commit() { # debug only
 	# The first write marks the members as dirty.
 	blkio "$DM/v" write 64M 4K 1 flush
 	on_two_processors writes
-	# The timer that looks at the age of dirty data takes the cleaner's lock.
-	assert_eq "$(cut -d' ' -f1 "$TMP/locks" | grep -v cleaner | sort | xargs)" \
+	# A timer looks at the age of dirty data, which has a lock too.
+	assert_eq "$(cut -d' ' -f1 "$TMP/locks" | grep -v '&age->' | sort | xargs)" \
 		'&gate->lock-R &shard->lock' 'what writes lock'
-	assert "$(locks taken cleaner) <= 64" 'locks taken by the timer'
+	assert "$(locks taken '&age->') <= 64" 'locks taken by the timer'
 	assert "$(locks taken shard) == $requests && $(locks taken lock-R) == $requests" \
 		'locks taken by writes'
 	assert "$(locks waited) == 0 && $(locks moved shard) <= $regions" 'waits and moves'

@@ -17,7 +17,6 @@
 #include <sys/ioctl.h>
 #include <sys/param.h>
 #include <sys/uio.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "stamp.h"
@@ -173,20 +172,6 @@ static void do_flush(char **word)
 {
 	(void)word;
 	flush_device(device);
-}
-
-/* A shell would count the start of the program too, and a virtual clock leaps during that. */
-static void do_stopwatch(char **word)
-{
-	static struct timespec began;
-	struct timespec now;
-
-	(void)word;
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	if (began.tv_sec)
-		printf("%ld\n", (now.tv_sec - began.tv_sec) * 1000 +
-		       (now.tv_nsec - began.tv_nsec) / 1000000);
-	began = now;
 }
 
 static void do_size(char **word)
@@ -367,7 +352,6 @@ static const struct command {
 	{ "discard", 2, do_discard, NULL },
 	{ "zero", 2, do_zero, NULL },
 	{ "flush", 0, do_flush, NULL },
-	{ "stopwatch", 0, do_stopwatch, NULL },	/* print the ms since the last, if any */
 	{ "save", 1, do_save, NULL },		/* FILE */
 	{ "restore", 1, do_restore, NULL },
 	{ "churn", 3, do_churn, NULL },		/* OFFSET LENGTH COUNT */

@@ -177,7 +177,7 @@ test_the_plan_takes_virtio_pmem_for_a_block_device() {
 }
 
 test_direct_streams_are_suggested_for_a_fast_array() { # virtual_time latest only
-	local name table="0 $((4 * 2097152)) striped 4 512" began
+	local name table="0 $((4 * 2097152)) striped 4 512"
 	for name in hdd{1..4} ssd nvme; do
 		timed_disk "t$name" "${name%[1-4]}" 1024
 		[[ $name != hdd* ]] || table+=" /dev/t$name 0"
@@ -195,11 +195,10 @@ test_direct_streams_are_suggested_for_a_fast_array() { # virtual_time latest onl
 		lacks streams
 	done
 
-	began=$(milliseconds)
-	exits 0 'faster with --streams direct.*outside the atomic flush' \
+	stopwatch exits 0 'faster with --streams direct.*outside the atomic flush' \
 		"${create[@]}" --cache /dev/tssd --dry-run
-	note "$(grep 'in sequence' <<<"$OUTPUT") The plan took $(($(milliseconds) - began)) ms."
-	assert "$(milliseconds) - $began < 1000"
+	note "$(grep 'in sequence' <<<"$OUTPUT") The plan took $TOOK ms."
+	assert "$TOOK < 1000"
 	assert_match "$(cat /sys/block/t{hdd1,ssd}/timed)" 'written_bytes=0.*written_bytes=0'
 	exits 0 'streams direct.*Created' "${create[@]}" --cache /dev/tssd
 	assert_status v streams=buffered

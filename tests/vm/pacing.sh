@@ -49,21 +49,23 @@ beside_writer() {
 	note "$1 took $took ms, and the worst write beside it $worst ms"
 }
 
-# Sets $discarding, in ms. The drain takes the discard to the cache and the origin.
+# Sets $discarding and $draining, in ms. The drain takes the discard to the cache and the origin.
 discard_20_tb() {
-	discarding=$(blkio "$DM/v" stopwatch discard 4G $((20 * 10 ** 12)) flush stopwatch)
-	drain v
+	stopwatch blkio "$DM/v" discard 4G $((20 * 10 ** 12)) flush
+	discarding=$TOOK
+	stopwatch drain v
+	draining=$TOOK
 }
 
 test_discard_costs_by_what_is_cached() { # 6.1 latest only virtual_time
-	local took worst discarding
+	local took worst discarding draining
 	modelled ssd_log $((20 << 20)) 4096 16 destage_to cache
 	blkio "$DM/v" size 4K stride 16G write 8G 1T 1 flush
 	message v set dirty_age 4
 	sleep 10
 	assert_status v 'cache_used >= 64'
 	beside_writer discard_20_tb
-	assert "$discarding < 1000 && $took < 2000 && $worst <= 100"
+	assert "$discarding < 1000 && $discarding + $draining < 2000 && $worst <= 100"
 	message v clear_stats
 	blkio "$DM/v" size 4K stride 16G read 8G 1T
 	assert_status v read_hits=0

@@ -4,7 +4,7 @@
 # Work on a range costs by what is cached in it.
 
 test_a_discard_of_20_tb_skips_what_is_not_cached() { # virtual_time each=associative,direct
-	local took used
+	local used
 	dmsetup create v-origin --table "0 $((20 << 31)) zero"
 	members v through - 256M
 	start v layout "$VARIANT"
@@ -12,8 +12,8 @@ test_a_discard_of_20_tb_skips_what_is_not_cached() { # virtual_time each=associa
 	warm v 10T 1M
 	used=$(status v cache_used)
 
-	took=$(blkio "$DM/v" stopwatch discard 1G all stopwatch)
-	note "$took ms"
-	((took < 500))
+	stopwatch blkio "$DM/v" discard 1G all
+	note "$TOOK ms"
+	((TOOK < 500))
 	assert_status v "cache_used >= 4096 && cache_used <= $used - 256"
 }

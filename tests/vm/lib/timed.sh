@@ -27,6 +27,21 @@ timed() {
 	dmsetup create "$1" --table "0 $(($3 * 2048)) linear /dev/$device 0"
 }
 
+# stopwatch COMMAND...: sets $TOOK, in milliseconds
+# The clock leaps only in an idle guest, so a spinner keeps the host's delays out of that figure.
+# Each second of it costs the host several.
+stopwatch() {
+	local spinner began
+	while :; do :; done &
+	spinner=$!
+	chrt --idle --pid 0 $spinner
+	began=$(milliseconds)
+	"$@"
+	# shellcheck disable=SC2034 # for the tests
+	TOOK=$(($(milliseconds) - began))
+	kill $spinner
+}
+
 # timed_stat NAME KEY: one of the model's counters
 timed_stat() {
 	[[ " $(<"/sys/block/$(<"$STATE/.timed.$1")/timed")" =~ \ $2=([0-9]+) ]]

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "io/clock.h"
 #include "pool/cache/reclaim.h"
 
 /* These bound the time that a writer waits. */
@@ -152,7 +153,7 @@ static bool reclaim(struct hy_reclaimer *reclaimer, bool for_writer, u32 first)
 static bool is_resting(struct hy_reclaimer *reclaimer)
 {
 	return READ_ONCE(reclaimer->exhausted) &&
-	       jiffies - READ_ONCE(reclaimer->exhausted_at) < REST;
+	       hy_clock_within(READ_ONCE(reclaimer->exhausted_at), REST);
 }
 
 bool hy_reclaimer_is_exhausted(struct hy_reclaimer *reclaimer)

@@ -13,6 +13,7 @@
  */
 #include <linux/math64.h>
 
+#include "io/clock.h"
 #include "io/memory.h"
 #include "io/transfer.h"
 #include "pool/cache/speed.h"
@@ -45,7 +46,7 @@
 
 static bool is_due(const struct hy_stopwatch *watch)
 {
-	return jiffies - READ_ONCE(watch->looked_at) >= SAMPLE_INTERVAL;
+	return !hy_clock_within(READ_ONCE(watch->looked_at), SAMPLE_INTERVAL);
 }
 
 static struct hy_ssd_work work_done(struct hy_ssd_speed *speed)

@@ -88,8 +88,7 @@ static unsigned int end_round(struct hy_cleaner *cleaner)
 	for (i = 0; failed && i < round->nr; i++) {
 		const struct hy_io *io = &round->ios[i];
 
-		/* Reclaim has moved it away under us, so the next sweep will find it. */
-		if (io->status == BLK_STS_AGAIN && !(io->flags & HY_IO_ORIGIN))
+		if (hy_round_has_missed(io))
 			failed--;
 		else if (!hy_round_has_cleaned(io) && is_dirty(cleaner, io->block))
 			note_failure(cleaner, io->block);

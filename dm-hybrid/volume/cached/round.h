@@ -43,4 +43,10 @@ static inline bool hy_round_has_cleaned(const struct hy_io *io)
 	return io->flags & HY_IO_ORIGIN && !io->status;
 }
 
+/* Or has reclaim moved it away under us?  That is no failure, and the next sweep will find it. */
+static inline bool hy_round_has_missed(const struct hy_io *io)
+{
+	return io->status == BLK_STS_AGAIN && !(io->flags & HY_IO_ORIGIN);
+}
+
 #endif

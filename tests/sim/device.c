@@ -167,6 +167,11 @@ void device_kill(struct device *device)
 	device->faults.dies_at = device->requests + 1;
 }
 
+void device_wear_out(struct device *device)
+{
+	device->faults = (struct faults) { .bad_end = U64_MAX, .bad_medium = true };
+}
+
 void device_drop_out(struct device *device, u64 duration)
 {
 	device->faults.outage = (struct outage) {

@@ -64,6 +64,9 @@ void device_init(struct device *device, enum device_role role, const struct devi
 		 struct journal *journal);
 void device_kill(struct device *device);
 
+/* Replaces its faults: every write meets a medium error, and reads go on. */
+void device_wear_out(struct device *device);
+
 /* An outage of the whole device, or of a random kind and part. */
 void device_drop_out(struct device *device, u64 duration);
 void device_hiccup(struct device *device, u64 duration);

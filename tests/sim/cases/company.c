@@ -75,7 +75,7 @@ TEST(writers_go_on_during_a_detach, BUFFERED, 1)
 
 static void wear_out_ssd(struct machine *machine)
 {
-	machine->devices[CACHE].faults = (struct faults) { .bad_end = U64_MAX, .bad_medium = true };
+	device_wear_out(&machine->devices[CACHE]);
 	read_each(machine, 1, 1);
 	while (status_number(machine, "cache_dirty"))
 		sim_sleep(100 * SIM_MS);

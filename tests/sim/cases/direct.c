@@ -149,7 +149,7 @@ TEST(ssd_dies_while_the_destager_waits_for_a_stream, BIT(DAX_BACK) | BIT(LOG_BAC
 	push_down(machine);
 
 	/* The fill of a miss finds out. */
-	ssd->faults = (struct faults) { .bad_end = U64_MAX, .bad_medium = true };
+	device_wear_out(ssd);
 	read_each(machine, 400, 1);
 	sim_sleep(SIM_SECOND);
 	expect_log("has failed");

@@ -345,7 +345,7 @@ TEST(log_beside_a_failed_cache_overrides_no_flushed_write, BIT(CACHE_BACK) | BIT
 	if (config == LOG_BACK || sim_one_in(3)) {
 		/* The log has the block, and fails with the SSD before the block is old. */
 		rewrite_block_301(before);
-		*cache = (struct faults) { .bad_end = U64_MAX, .bad_medium = true };
+		device_wear_out(&before->devices[CACHE]);
 		before->devices[NVRAM].faults.write_odds = 1;
 		read_each(before, 400, 1);
 		sim_sleep(SIM_SECOND);

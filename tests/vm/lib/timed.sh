@@ -21,10 +21,8 @@ use_timed_pool() {
 
 # timed NAME hdd|ssd|nvme MIB [WORD...]: the same as timed_disk, but makes $DM/NAME
 timed() {
-	local device=timed$RANDOM$RANDOM
-	timed_disk "$device" "${@:2}"
-	echo "$device" >"$STATE/.timed.$1"
-	dmsetup create "$1" --table "0 $(($3 * 2048)) linear /dev/$device 0"
+	timed_disk "timed-$1" "${@:2}"
+	dmsetup create "$1" --table "0 $(($3 * 2048)) linear /dev/timed-$1 0"
 }
 
 # stopwatch COMMAND...: sets $TOOK, in milliseconds
@@ -44,7 +42,7 @@ stopwatch() {
 
 # timed_stat NAME KEY: one of the model's counters
 timed_stat() {
-	[[ " $(<"/sys/block/$(<"$STATE/.timed.$1")/timed")" =~ \ $2=([0-9]+) ]]
+	[[ " $(<"/sys/block/timed-$1/timed")" =~ \ $2=([0-9]+) ]]
 	echo "${BASH_REMATCH[1]}"
 }
 

@@ -24,10 +24,13 @@
 #define HY_INCOMPAT_SEGMENTS	0x1ULL	/* segments, the map's journal, placed frames */
 #define HY_INCOMPAT_COMPRESS	0x2ULL	/* cells may be packed; needs segments */
 
+/* And of either member. */
+#define HY_INCOMPAT_POOL	0x4ULL	/* seats, the roster and bays */
+
 /* The newest version, and the features, that this release can read. */
 #define HY_FORMAT_VERSION	1
 #define HY_COMPAT_SUPPORTED	0ULL
-#define HY_INCOMPAT_SUPPORTED	(HY_INCOMPAT_SEGMENTS | HY_INCOMPAT_COMPRESS)
+#define HY_INCOMPAT_SUPPORTED	(HY_INCOMPAT_SEGMENTS | HY_INCOMPAT_COMPRESS | HY_INCOMPAT_POOL)
 
 #define HY_BLOCK_SHIFT		12
 #define HY_BLOCK_SIZE		4096U
@@ -35,8 +38,16 @@
 #define HY_ALL_SECTORS		0xffU	/* a mask with a bit for each sector of a block */
 #define HY_MAX_LINE_SHIFT	4
 
+/*
+ * The map and the log name a block by its volume's id << HY_VOLUME_SHIFT, plus its number in that
+ * volume.  Without HY_INCOMPAT_POOL there is only volume 0.
+ */
+#define HY_VOLUME_SHIFT		38
+
 /* Limits.  They cap the memory that a crafted superblock can make its reader allocate. */
-#define HY_MAX_ORIGIN_BLOCKS	BIT_ULL(38)	/* 1 PiB */
+#define HY_MAX_ORIGIN_BLOCKS	BIT_ULL(HY_VOLUME_SHIFT)	/* 1 PiB */
+#define HY_MAX_POOLED_BLOCKS	(HY_MAX_ORIGIN_BLOCKS / 2)
+#define HY_MAX_VOLUMES		64U
 #define HY_MAX_CACHE_SLOTS	0x80000000U
 #define HY_MAX_SEGMENTED_SLOTS	0x7fff0000U
 #define HY_MAX_SEGMENTED_CELLS	0xffff0000U
@@ -51,11 +62,21 @@
 #define HY_LABEL_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 8U)	/* used only by hybridctl */
 #define HY_TAIL_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 16U)
 #define HY_MARK_BLOCK		1U				/* used only by hybridctl */
-#define HY_GENERATION_BLOCKS	2U				/* of the marks */
-#define HY_MARKS_BLOCK(generation) (20U + (generation) * HY_GENERATION_BLOCKS)
-#define HY_SUMS_BLOCK		24U
-#define HY_SUMS_BLOCKS		3U
+#define HY_POOL_LABEL_BLOCK(copy) (HY_SUPER_BLOCK(copy) + 2U)		/* likewise */
+#define HY_POOL_LABEL_BLOCKS	6U
+#define HY_ROSTER_BLOCK(copy)	(HY_SUPER_BLOCK(copy) + 9U)
+#define HY_ROSTER_PAGES		7U
+#define HY_FIRST_BAY		20U				/* volume 0's */
+#define HY_SPARE_BAY		49U
+#define HY_NR_SPARE_BAYS	2U
 #define HY_HEADER_BLOCKS	64U
+
+/* A bay holds one volume's marks and sums.  These count from its first block. */
+#define HY_GENERATION_BLOCKS	2U
+#define HY_BAY_MARKS(generation) ((generation) * HY_GENERATION_BLOCKS)
+#define HY_BAY_SUMS		4U
+#define HY_SUMS_BLOCKS		3U
+#define HY_BAY_BLOCKS		7U
 
 #define HY_SUPER_MAGIC		"DMHYBRID"
 #define HY_ORIGIN_ID_SIZE	128
@@ -100,6 +121,18 @@ enum hy_medium {
 #define HY_VOLUME_LOG_DIRTY	BIT(4)	/* the log on the cache may hold dirty data */
 #define HY_VOLUME_NVRAM_DIRTY	BIT(5)	/* the NVRAM device may hold dirty data */
 #define HY_VOLUME_MARKED	BIT(6)	/* every write goes through the log or has a mark */
+#define HY_VOLUME_UNCACHED	BIT(7)	/* only in a seat: the map's entries for it are void */
+
+/* What a pool's superblock says of one volume.  A free seat has no sectors. */
+struct hy_disk_seat {
+	__u8 uuid[16];
+	__le64 sectors;
+	__le64 salt;			/* XORed with the member's id in its cells' checksums */
+	__le32 sequence;		/* grows with each change, and may wrap */
+	__le32 arming;			/* only the log's entries with this number count */
+	__le32 atomic_blocks;		/* its reservation in the buffer */
+	__le32 flags;			/* HY_VOLUME_* */
+};
 
 /*
  * The superblock fills one block.  Its two copies are written one after the other, with a flush
@@ -162,7 +195,41 @@ struct hy_disk_super {
 	/* Bytes written to this device.  A release that does not know the field resets it. */
 	__le64 lifetime_written;
 
-	__u8 reserved[3424];
+	/*
+	 * With HY_INCOMPAT_POOL.  The uuid is then the pool's, and the fields that describe the
+	 * origin are zero.  HY_VOLUME_RUNNING is about the pool, and the other flags sum up the
+	 * seats'.
+	 */
+	struct hy_disk_seat seats[HY_MAX_VOLUMES];
+	__le64 roster_writes[HY_ROSTER_PAGES];	/* each page has at least this count */
+	__le64 bays_start;		/* of volume 1's, on a cache device */
+	__le32 nr_bays;			/* in a row from there */
+
+	__u8 reserved[284];
+};
+
+/* What a pool knows of one volume's origin.  The fields are as in the superblock. */
+struct hy_disk_origin {
+	__le64 sectors;
+	__le32 sector_size;
+	__le32 fingerprint;
+	__le64 sample[HY_SAMPLE_SPANS];
+	__le32 sample_checksum;
+	__le32 reserved;
+	char id[HY_ORIGIN_ID_SIZE];
+};
+
+#define HY_PAGE_ORIGINS		10U
+
+/*
+ * Each member of a pool has the roster in two copies, which are written as the superblock's are.  A
+ * page that has never been written is not read.
+ */
+struct hy_disk_roster_page {
+	__le32 checksum;		/* of the member's id and the rest of the block */
+	__le32 number;
+	__le64 writes;			/* of this page; the copy with more is newer */
+	struct hy_disk_origin origins[HY_PAGE_ORIGINS];
 };
 
 #define HY_LABEL_MAGIC		"DMHYLABL"
@@ -177,7 +244,7 @@ struct hy_disk_label {
 };
 
 /*
- * With HY_VOLUME_MARKED, a cache device has marks and sums.  A mark is a run of blocks whose clean
+ * With HY_VOLUME_MARKED, a volume's bay has marks and sums.  A mark is a run of blocks whose clean
  * copies and sums do not count after a crash: its first block << HY_MARK_SHIFT, plus its length.
  * A sum is the checksum of a block at one of the origin's ends.  An unused mark or sum is 0.
  */
@@ -334,7 +401,7 @@ struct hy_disk_entry {
 	__le32 cell;
 	__le32 packing;
 	__le32 stored_checksum;	/* of the cell's data as it lies on the device */
-	__u8 reserved[4];
+	__le32 arming;		/* with HY_INCOMPAT_POOL: its seat's at the time */
 };
 
 /*

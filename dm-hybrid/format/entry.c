@@ -34,22 +34,24 @@ void hy_entry_encode(const struct hy_entry *entry, struct hy_disk_entry *disk)
 		.cell = cpu_to_le32(entry->cell),
 		.packing = cpu_to_le32(entry->packing),
 		.stored_checksum = cpu_to_le32(entry->stored_checksum),
+		.arming = cpu_to_le32(entry->arming),
 	};
 }
 
 static bool version_is_valid(const struct hy_super *super, const struct hy_entry *entry)
 {
-	u64 whole_blocks = super->volume_sectors / HY_BLOCK_SECTORS;
-	u8 last_sectors = (1U << (super->volume_sectors % HY_BLOCK_SECTORS)) - 1;
+	u64 sectors = hy_volume_sectors(super, entry->block >> HY_VOLUME_SHIFT);
+	u64 block = entry->block % HY_MAX_ORIGIN_BLOCKS, whole_blocks = sectors / HY_BLOCK_SECTORS;
+	u8 last_sectors = (1U << (sectors % HY_BLOCK_SECTORS)) - 1;
 
-	if (entry->base >= HY_NR_BASES || entry->block > whole_blocks)
+	if (entry->base >= HY_NR_BASES || block > whole_blocks)
 		return false;
 	if (entry->base == HY_BASE_FRAME ? entry->frame >= super->nr_frames :
 					   entry->flags & HY_ENTRY_HAS_FRAME)
 		return false;
 
 	/* If the volume ends inside a block, that block is only ever stored as pieces. */
-	if (entry->block == whole_blocks &&
+	if (block == whole_blocks &&
 	    (!entry->pieces || entry->pieces & ~hy_sector_pieces(last_sectors) ||
 	     (entry->base != HY_BASE_BELOW && entry->base != HY_BASE_LOST)))
 		return false;
@@ -77,11 +79,18 @@ static bool decode_place(const struct hy_super *super, const struct hy_disk_entr
 
 static bool range_is_valid(const struct hy_super *super, const struct hy_entry *entry)
 {
-	u64 whole_blocks = super->volume_sectors / HY_BLOCK_SECTORS;
+	u64 sectors = hy_volume_sectors(super, entry->block >> HY_VOLUME_SHIFT);
+	u64 block = entry->block % HY_MAX_ORIGIN_BLOCKS, whole_blocks = sectors / HY_BLOCK_SECTORS;
 
 	return (entry->base == HY_BASE_ZERO || entry->base == HY_BASE_DISCARD) &&
-	       entry->block < whole_blocks && entry->count &&
-	       entry->count <= whole_blocks - entry->block;
+	       block < whole_blocks && entry->count && entry->count <= whole_blocks - block;
+}
+
+static bool is_orphan(const struct hy_super *super, const struct hy_entry *entry)
+{
+	const struct hy_seat *seat = &super->seats[entry->block >> HY_VOLUME_SHIFT];
+
+	return !(seat->flags & hy_buffer_dirty_flag(super->role)) || entry->arming != seat->arming;
 }
 
 bool hy_entry_decode(const struct hy_super *super, const struct hy_disk_entry *disk,
@@ -100,6 +109,15 @@ bool hy_entry_decode(const struct hy_super *super, const struct hy_disk_entry *d
 		.fragment = le32_to_cpu(disk->fragment),
 		.fragment_checksum = le32_to_cpu(disk->fragment_checksum),
 	};
+
+	if (hy_is_pool(super) && entry->type != HY_ENTRY_SNAPSHOT) {
+		if (entry->block >> HY_VOLUME_SHIFT >= HY_MAX_VOLUMES)
+			return false;
+		entry->arming = le32_to_cpu(disk->arming);
+		entry->orphan = is_orphan(super, entry);
+		if (entry->orphan)
+			return true;
+	}
 
 	if (entry->type == HY_ENTRY_VERSION)
 		return version_is_valid(super, entry) && decode_place(super, disk, entry);

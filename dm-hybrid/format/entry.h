@@ -19,6 +19,8 @@ struct hy_entry {
 	u32 frame_checksum;
 	u32 fragment;
 	u32 fragment_checksum;
+	u32 arming;
+	bool orphan;		/* its volume has left the pool or the log since: ignore it */
 
 	/* With HY_ENTRY_PLACED. */
 	u32 cell;

@@ -3,8 +3,8 @@
  * Where things lie on a member, and how large they must be.
  *
  * After the header area come, in this order and each only if present: the log,
- * the DAX frames, the two copies of the map, the two copies of its journal, and
- * the cache's cells.
+ * the DAX frames, the two copies of the map, the two copies of its journal,,
+ * the cache's cells, and a pool's bays.
  */
 #include <linux/bitops.h>
 #include <linux/log2.h>
@@ -190,6 +190,15 @@ static bool append_cache(u64 *end, const struct hy_super *super)
 	       append_area(end, super->data_start, hy_data_blocks(super));
 }
 
+static bool append_bays(u64 *end, const struct hy_super *super)
+{
+	if (super->role != HY_ROLE_CACHE || super->nr_bays >= HY_MAX_VOLUMES)
+		return false;
+	if (super->bays_start == HY_SPARE_BAY)
+		return super->nr_bays <= HY_NR_SPARE_BAYS;
+	return append_area(end, super->bays_start, super->nr_bays * HY_BAY_BLOCKS);
+}
+
 u64 hy_geometry_end(const struct hy_super *super)
 {
 	u64 end = HY_HEADER_BLOCKS;
@@ -202,6 +211,8 @@ u64 hy_geometry_end(const struct hy_super *super)
 	    !append_buffer(&end, super))
 		return 0;
 	if (super->role == HY_ROLE_CACHE && !append_cache(&end, super))
+		return 0;
+	if (super->nr_bays && !append_bays(&end, super))
 		return 0;
 	return end;
 }

@@ -30,4 +30,7 @@ static inline struct hy_span hy_sample_span(u64 packed)
 	return (struct hy_span){ packed >> HY_SAMPLE_SHIFT, packed % (1U << HY_SAMPLE_SHIFT) };
 }
 
+/* Can the sample be read from a volume of @sectors, on an origin with this @sector_size? */
+bool hy_sample_fits(const struct hy_imprint *imprint, u64 sectors, u32 sector_size);
+
 #endif

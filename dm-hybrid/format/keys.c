@@ -8,9 +8,13 @@
 #include "keys.h"
 
 #define LIVE	HY_KEYFLAG_LIVE
-#define LAYOUT	HY_KEYFLAG_LAYOUT
+#define LAYOUT	(HY_KEYFLAG_LAYOUT | HY_KEYFLAG_POOL)
 #define SHOWN	HY_KEYFLAG_SHOWN
 #define ONCE	HY_KEYFLAG_ONCE
+#define POOL	HY_KEYFLAG_POOL
+#define EACH	HY_KEYFLAG_EACH
+#define ORIGIN	HY_KEYFLAG_ORIGIN
+#define SHARE	HY_KEYFLAG_SHARE
 
 #define NAMES(...) ((const char *const []){ __VA_ARGS__, NULL })
 #define KEY(rule, ...) __VA_ARGS__, __VA_ARGS__ " must be " rule
@@ -19,9 +23,9 @@
 #define BYTES(key, bytes, limit, how) \
 	{ KEY("a number of bytes", key), HY_VALUE_BYTES, .initial = (bytes), .flags = (how), \
 	  .most = (limit) }
-#define PERCENT(key, percent, from, to) \
+#define PERCENT(key, percent, from, to, how) \
 	{ KEY("a percentage, from 0 to 100", key), HY_VALUE_PERCENT, .initial = (percent), \
-	  .flags = LIVE | SHOWN, .least = (from), .most = (to) }
+	  .flags = LIVE | (how), .least = (from), .most = (to) }
 
 #define SECONDS(key, seconds) \
 	{ KEY("a number of seconds, from 0 (never) to 31536000 (a year)", key), HY_VALUE_SECONDS, \
@@ -32,7 +36,7 @@ static const char *const off_on[] = { "off", "on", NULL };
 
 const struct hy_key_info hy_keys[HY_NR_KEYS] = {
 	[HY_KEY_UUID] = { "uuid", "uuid must be 32 hex digits, grouped 8-4-4-4-12",
-			  .flags = SHOWN },
+			  .flags = SHOWN | EACH },
 	[HY_KEY_MODE] = { "mode", "mode must be writethrough or writeback",
 			  HY_VALUE_CHOICE, NAMES("writethrough", "writeback"),
 			  .flags = LIVE | SHOWN },
@@ -51,17 +55,18 @@ const struct hy_key_info hy_keys[HY_NR_KEYS] = {
 			       .initial = HY_ADMIT_BOTH, .flags = LIVE | SHOWN },
 	[HY_KEY_SEQUENTIAL_CUTOFF] = BYTES("sequential_cutoff", HY_DEFAULT_SEQUENTIAL_CUTOFF,
 					   NO_LIMIT, LIVE | SHOWN),
-	[HY_KEY_HIGH_WATERMARK] = PERCENT("high_watermark", 65, 1, 100),
-	[HY_KEY_LOW_WATERMARK] = PERCENT("low_watermark", 45, 0, 99),
+	[HY_KEY_HIGH_WATERMARK] = PERCENT("high_watermark", 65, 1, 100, SHOWN),
+	[HY_KEY_LOW_WATERMARK] = PERCENT("low_watermark", 45, 0, 99, SHOWN),
 	[HY_KEY_AUTO_SHARE] = SWITCH("auto_share", 1, LIVE | SHOWN),
 	[HY_KEY_ORIGIN_ID] = { .name = "origin_id",
-			       .error = "origin_id must be at most 127 printable characters" },
+			       .error = "origin_id must be at most 127 printable characters",
+			       .flags = ORIGIN },
 	[HY_KEY_READ_AROUND] = SWITCH("read_around", 1, LIVE),
 	[HY_KEY_FINE_GRAINED] = SWITCH("fine_grained", 1, LIVE),
-	[HY_KEY_COPY_BYTES] = BYTES("copy_bytes", 0, NO_LIMIT, LIVE),
+	[HY_KEY_COPY_BYTES] = BYTES("copy_bytes", 0, NO_LIMIT, LIVE | POOL),
 	[HY_KEY_COMPRESS] = { "compress", "compress must be on or off, or auto", HY_VALUE_CHOICE,
 			      NAMES("off", "on", "auto"), .initial = HY_COMPRESS_AUTO,
-			      .flags = LIVE },
+			      .flags = LIVE | POOL },
 	[HY_KEY_DESTAGE_ORDER] = { "destage_order", "destage_order must be sweep or age",
 				   HY_VALUE_CHOICE, NAMES("sweep", "age"), .flags = LIVE },
 	[HY_KEY_DESTAGE_TO] = { "destage_to", "destage_to must be split, cache or origin",
@@ -72,20 +77,22 @@ const struct hy_key_info hy_keys[HY_NR_KEYS] = {
 	[HY_KEY_PLACEMENT] = { "placement", "placement must be segments or fixed",
 			       HY_VALUE_CHOICE, NAMES("segments", "fixed"), .flags = LAYOUT },
 	[HY_KEY_CACHE_COMPRESS] = SWITCH("cache_compress", 0, LAYOUT),
-	[HY_KEY_WRITE_BUDGET] = BYTES("write_budget", 0, NO_LIMIT, LIVE),
-	[HY_KEY_TRIM] = SWITCH("trim", 1, LIVE),
+	[HY_KEY_WRITE_BUDGET] = BYTES("write_budget", 0, NO_LIMIT, LIVE | POOL),
+	[HY_KEY_TRIM] = SWITCH("trim", 1, LIVE | POOL),
 	[HY_KEY_DIRTY_AGE] = SECONDS("dirty_age", 300),
-	[HY_KEY_DIRTY_LIMIT] = { "dirty_limit", "dirty_limit must be a percentage, from 0 to 100",
-				 HY_VALUE_PERCENT, .initial = 90, .flags = LIVE, .most = 100 },
+	[HY_KEY_DIRTY_LIMIT] = PERCENT("dirty_limit", 90, 0, 100, 0),
 	[HY_KEY_CLEAN_RATE] = BYTES("clean_rate", 0, NO_LIMIT, LIVE),
 	[HY_KEY_COMMIT_AGE] = SECONDS("commit_age", 0),
 	[HY_KEY_STREAMS] = { "streams", "streams must be buffered or direct", HY_VALUE_CHOICE,
 			     NAMES("buffered", "direct"), .flags = LIVE },
-	[HY_KEY_DEGRADED] = SWITCH("degraded", 0, 0),
-	[HY_KEY_FORMAT] = SWITCH("format", 0, ONCE),
-	[HY_KEY_ACCEPT_LOSS] = SWITCH("accept_loss", 0, ONCE),
-	[HY_KEY_KEEP_DIRTY] = SWITCH("keep_dirty", 0, ONCE),
-	[HY_KEY_COLD] = SWITCH("cold", 0, ONCE),
+	[HY_KEY_MIN_SHARE] = PERCENT("min_share", 0, 0, HY_MOST_SHELTERED, SHARE),
+	[HY_KEY_MAX_SHARE] = PERCENT("max_share", 100, 0, 100, SHARE),
+	[HY_KEY_ATOMIC_BYTES] = BYTES("atomic_bytes", 0, NO_LIMIT, SHARE),
+	[HY_KEY_DEGRADED] = SWITCH("degraded", 0, EACH),
+	[HY_KEY_FORMAT] = SWITCH("format", 0, ONCE | EACH),
+	[HY_KEY_ACCEPT_LOSS] = SWITCH("accept_loss", 0, ONCE | EACH),
+	[HY_KEY_KEEP_DIRTY] = SWITCH("keep_dirty", 0, ONCE | ORIGIN),
+	[HY_KEY_COLD] = SWITCH("cold", 0, ONCE | EACH),
 };
 
 const enum hy_key hy_cache_keys[HY_NR_CACHE_KEYS] = {

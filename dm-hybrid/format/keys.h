@@ -38,6 +38,9 @@ enum hy_key {
 	HY_KEY_CLEAN_RATE,
 	HY_KEY_COMMIT_AGE,
 	HY_KEY_STREAMS,
+	HY_KEY_MIN_SHARE,
+	HY_KEY_MAX_SHARE,
+	HY_KEY_ATOMIC_BYTES,
 	HY_KEY_DEGRADED,
 	HY_KEY_FORMAT,
 	HY_KEY_ACCEPT_LOSS,
@@ -58,6 +61,9 @@ enum hy_compress { HY_COMPRESS_OFF, HY_COMPRESS_ON, HY_COMPRESS_AUTO };
 #define HY_DEFAULT_SEQUENTIAL_CUTOFF (4U << 20)
 #define HY_MAX_SECONDS 31536000
 
+/* The most that the min_shares of a pool may add up to.  Reclaim needs the rest. */
+#define HY_MOST_SHELTERED 80
+
 enum hy_value_type {
 	HY_VALUE_TEXT,
 	HY_VALUE_CHOICE,	/* one of ->names, stored as its index */
@@ -71,6 +77,15 @@ enum hy_value_type {
 #define HY_KEYFLAG_LAYOUT	BIT(1)	/* it takes effect when a member is formatted */
 #define HY_KEYFLAG_SHOWN	BIT(2)	/* the table shows it even if it was never given */
 #define HY_KEYFLAG_ONCE		BIT(3)	/* it applies to one start, and is never shown */
+
+/*
+ * In a pool, a key belongs to each volume unless it has one of the first two flags.  The pool's
+ * table may give it too, as the default for its volumes, unless it has the third.
+ */
+#define HY_KEYFLAG_POOL		BIT(4)	/* it belongs to the pool alone */
+#define HY_KEYFLAG_EACH		BIT(5)	/* the pool and each volume have their own */
+#define HY_KEYFLAG_ORIGIN	BIT(6)	/* it is about one origin */
+#define HY_KEYFLAG_SHARE	BIT(7)	/* a lone volume does not take it */
 
 struct hy_key_info {
 	const char *name;

@@ -33,6 +33,17 @@ void hy_map_entry_encode(const struct hy_map_entry *entry, struct hy_disk_map_en
 	disk->checksum = cpu_to_le32(entry->checksum);
 }
 
+static bool is_in_volume(const struct hy_super *super, u64 block)
+{
+	return block % HY_MAX_ORIGIN_BLOCKS <
+	       hy_volume_sectors(super, block >> HY_VOLUME_SHIFT) / HY_BLOCK_SECTORS;
+}
+
+static bool is_uncached(const struct hy_super *super, u64 block)
+{
+	return super->seats[block >> HY_VOLUME_SHIFT].flags & HY_VOLUME_UNCACHED;
+}
+
 bool hy_map_entry_decode(const struct hy_super *super, const struct hy_disk_map_entry *disk,
 			 struct hy_map_entry *entry)
 {
@@ -43,13 +54,21 @@ bool hy_map_entry_decode(const struct hy_super *super, const struct hy_disk_map_
 	entry->block = word & HY_MAP_BLOCK_MASK;
 	entry->checksum = le32_to_cpu(disk->checksum);
 	entry->packing = 0;
+	entry->orphan = false;
 
 	if (entry->state == HY_MAP_EMPTY)
 		return true;
 	if (entry->state == HY_MAP_LOST && (!entry->checksum || entry->checksum > 0xff))
 		return false;
-	return entry->state < HY_NR_MAP_STATES &&
-	       entry->block < super->volume_sectors / HY_BLOCK_SECTORS;
+	if (entry->state >= HY_NR_MAP_STATES || entry->block >> HY_VOLUME_SHIFT >= HY_MAX_VOLUMES)
+		return false;
+	if (is_in_volume(super, entry->block) && !is_uncached(super, entry->block))
+		return true;
+
+	/* An old page or an old change may be from a larger volume that had the same id. */
+	entry->state = HY_MAP_EMPTY;
+	entry->orphan = true;
+	return hy_is_pool(super);
 }
 
 void hy_map_page_set(const struct hy_super *super, struct hy_disk_map_page *page,
@@ -74,7 +93,7 @@ bool hy_map_page_get_plain(const struct hy_super *super, const struct hy_disk_ma
 			   unsigned int count, const struct hy_map_columns *columns)
 {
 	const struct hy_disk_map_entry *disk = page->entries, *end = disk + count;
-	u64 limit = super->volume_sectors / HY_BLOCK_SECTORS;
+	u64 first = 0, limit = 0;
 	struct hy_map_columns next = *columns;
 
 	if (hy_compresses(super))
@@ -83,8 +102,16 @@ bool hy_map_page_get_plain(const struct hy_super *super, const struct hy_disk_ma
 		u64 word = le64_to_cpu(disk->word), block = word & HY_MAP_BLOCK_MASK;
 		u8 state = word >> HY_MAP_STATE_SHIFT;
 
-		if (state > HY_MAP_DIRTY || block >= limit)
+		if (state > HY_MAP_DIRTY)
 			return false;
+		/* Most entries are in the same volume as the one before. */
+		if (block - first >= limit && state) {
+			if (!is_in_volume(super, block) || is_uncached(super, block))
+				return false;
+			first = block - block % HY_MAX_ORIGIN_BLOCKS;
+			limit = hy_volume_sectors(super, block >> HY_VOLUME_SHIFT) /
+				HY_BLOCK_SECTORS;
+		}
 		*next.states++ = state;
 		*next.metadata++ = state && word & HY_MAP_METADATA;
 		*next.blocks++ = state ? block : ~0ULL;

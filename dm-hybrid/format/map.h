@@ -10,17 +10,24 @@
 struct hy_map_entry {
 	enum hy_map_state state;
 	bool metadata;
+	bool orphan;		/* it counts as empty, since it is from a volume that has left */
 	u64 block;
 	u32 checksum;
 	u32 packing;		/* 0 unless the cache compresses */
 };
+
+/* The @id that hy_cell_checksum() takes for @block. */
+static inline u64 hy_cell_seed(const struct hy_super *super, u64 block)
+{
+	return super->id ^ super->seats[(block >> HY_VOLUME_SHIFT) % HY_MAX_VOLUMES].salt;
+}
 
 /* Turns the hy_stored_checksum() of a block into the checksum that the map keeps. */
 u32 hy_cell_checksum(u64 id, u64 block, u32 data_checksum);
 
 void hy_map_entry_encode(const struct hy_map_entry *entry, struct hy_disk_map_entry *disk);
 
-/* Returns false if the entry is malformed, or names a block outside the volume. */
+/* Returns false if the entry is malformed, or names a block outside a lone volume. */
 bool hy_map_entry_decode(const struct hy_super *super, const struct hy_disk_map_entry *disk,
 			 struct hy_map_entry *entry);
 
@@ -40,7 +47,7 @@ struct hy_map_columns {
 
 /*
  * A faster way to get the first @count entries, for the common page.  It gives up halfway, and
- * returns false, at an entry that is packed, lost or malformed.
+ * returns false, at an entry that is packed, lost, an orphan or malformed.
  */
 bool hy_map_page_get_plain(const struct hy_super *super, const struct hy_disk_map_page *page,
 			   unsigned int count, const struct hy_map_columns *columns);

@@ -7,14 +7,13 @@
 
 static_assert(sizeof(struct hy_disk_header_sector) * HY_BLOCK_SECTORS == HY_BLOCK_SIZE);
 
-bool hy_mark_decode(const struct hy_super *super, __le64 disk, struct hy_mark *mark)
+bool hy_mark_decode(u64 sectors, __le64 disk, struct hy_mark *mark)
 {
 	u64 word = le64_to_cpu(disk);
 
 	mark->block = word >> HY_MARK_SHIFT;
 	mark->count = word & HY_MAX_MARK_BLOCKS;
-	return (mark->block + mark->count) * HY_BLOCK_SECTORS <
-	       super->volume_sectors + HY_BLOCK_SECTORS;
+	return (mark->block + mark->count) * HY_BLOCK_SECTORS < sectors + HY_BLOCK_SECTORS;
 }
 
 /* A superblock may end in its own CRC, as ext4's does.  The CRC alone would then never change. */

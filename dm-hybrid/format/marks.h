@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The marks and the origin's sums, in the header of a cache device.  Both are rewritten in place,
- * so each of their sectors has a checksum of its own.
+ * The marks and the origin's sums, in a volume's bay on the cache device.  Both are rewritten in
+ * place, so each of their sectors has a checksum of its own.
  */
 #ifndef HY_FORMAT_MARKS_H
 #define HY_FORMAT_MARKS_H
@@ -19,8 +19,8 @@ static inline __le64 hy_mark_encode(u64 block, u32 count)
 	return cpu_to_le64(block << HY_MARK_SHIFT | count);
 }
 
-/* Returns false if the mark reaches beyond the volume. */
-bool hy_mark_decode(const struct hy_super *super, __le64 disk, struct hy_mark *mark);
+/* Returns false if the mark reaches beyond a volume of @sectors. */
+bool hy_mark_decode(u64 sectors, __le64 disk, struct hy_mark *mark);
 
 /* The sum of one of the origin's blocks, which is never 0. */
 u32 hy_origin_sum(const void *data);

@@ -20,6 +20,12 @@
 #define LARGE_SHARED_LOG	65536ULL
 #define LARGE_OWN_LOG		262144ULL
 
+/* A pool's bays take at most one part in so many of a new cache device. */
+#define BAYS_SHARE		64
+#define FAVOURED_VOLUMES	8
+/* A long discard stores the two blocks at its ends. */
+#define LEAST_ATOMIC_BLOCKS	2
+
 #define NO_DIRECT_SEGMENTS \
 	"The direct layout cannot have segments: leave placement out, or use layout associative"
 #define CANNOT_COMPRESS \
@@ -182,7 +188,6 @@ static int plan_segments(struct hy_super *super, u64 start, u64 device_blocks)
 static int plan_cache(struct hy_super *super, u64 device_blocks, const struct hy_settings *settings)
 {
 	u64 start = hy_align_area(HY_HEADER_BLOCKS + super->log_blocks);
-	struct hy_super segmented;
 	int r;
 
 	if (device_blocks < HY_MIN_MEMBER_BLOCKS)
@@ -194,18 +199,19 @@ static int plan_cache(struct hy_super *super, u64 device_blocks, const struct hy
 	    hy_setting(settings, HY_KEY_PLACEMENT) == HY_PLACEMENT_FIXED)
 		return plan_fixed(super, start, device_blocks);
 
-	segmented = *super;
-	segmented.incompat_features = HY_INCOMPAT_SEGMENTS;
+	super->incompat_features = HY_INCOMPAT_SEGMENTS;
 	if (hy_setting(settings, HY_KEY_CACHE_COMPRESS) && !super->line_shift)
-		segmented.incompat_features |= HY_INCOMPAT_COMPRESS;
-	r = plan_segments(&segmented, start, device_blocks);
-	if (!r)
-		*super = segmented;
+		super->incompat_features |= HY_INCOMPAT_COMPRESS;
+	r = plan_segments(super, start, device_blocks);
+	if (!r || hy_setting_given(settings, HY_KEY_PLACEMENT) || hy_compresses(super))
+		return r;
 
 	/* A table that is silent gets what fits, so no device is refused for the default's sake. */
-	if (r && !hy_setting_given(settings, HY_KEY_PLACEMENT) && !hy_compresses(&segmented))
-		r = plan_fixed(super, start, device_blocks);
-	return r;
+	super->incompat_features = 0;
+	super->segment_shift = 0;
+	super->journal_blocks = 0;
+	memset(super->journal_start, 0, sizeof(super->journal_start));
+	return plan_fixed(super, start, device_blocks);
 }
 
 static int lay_out(struct hy_super *super, enum hy_role role, const struct hy_plan_device *device,
@@ -249,4 +255,75 @@ int hy_plan_member(struct hy_super *super, enum hy_role role, const struct hy_pl
 	    !lay_out(super, role, device, settings, true))
 		return 0;
 	return lay_out(super, role, device, settings, false);
+}
+
+bool hy_plan_pool_needs_log(const struct hy_settings *settings, bool has_nvram,
+			    const struct hy_super *in_use)
+{
+	if (has_nvram || hy_plan_cache_needs_log(settings, has_nvram))
+		return !has_nvram;
+	if (in_use)
+		return in_use->medium != HY_MEDIUM_NONE;
+	return hy_setting(settings, HY_KEY_BUFFER_SIZE) ||
+	       !hy_setting_given(settings, HY_KEY_BUFFER_SIZE);
+}
+
+static u32 bays_in(u64 blocks)
+{
+	return min_t(u64, div_u64(blocks, HY_BAY_BLOCKS), HY_MAX_VOLUMES - 1);
+}
+
+void hy_plan_pool(struct hy_super *super, u64 blocks)
+{
+	u64 end = hy_geometry_end(super);
+
+	super->incompat_features |= HY_INCOMPAT_POOL;
+	if (super->role != HY_ROLE_CACHE)
+		return;
+
+	super->bays_start = end;
+	super->nr_bays = bays_in(blocks - end);
+	if (super->nr_bays <= HY_NR_SPARE_BAYS) {
+		super->bays_start = HY_SPARE_BAY;
+		super->nr_bays = HY_NR_SPARE_BAYS;
+	}
+}
+
+int hy_plan_pool_member(struct hy_super *super, enum hy_role role,
+			const struct hy_plan_device *device, const struct hy_settings *settings,
+			bool has_nvram)
+{
+	bool with_log = role == HY_ROLE_NVRAM || hy_plan_pool_needs_log(settings, has_nvram, NULL);
+	struct hy_plan_device rest = *device;
+	int r;
+
+	if (role == HY_ROLE_CACHE && device->blocks >= 2 * HY_MIN_MEMBER_BLOCKS)
+		rest.blocks -= bays_in(device->blocks / BAYS_SHARE) * HY_BAY_BLOCKS;
+	r = lay_out(super, role, &rest, settings, with_log);
+	if (!r)
+		hy_plan_pool(super, device->blocks);
+	return r;
+}
+
+/* Half of the room is divided among all the seats, and the other half among the first to come. */
+u32 hy_plan_reservation(const struct hy_seat *seats, unsigned int id, u32 nr_frames,
+			u64 wanted_bytes)
+{
+	u64 wanted = (wanted_bytes >> HY_BLOCK_SHIFT) + !!(wanted_bytes % HY_BLOCK_SIZE);
+	u32 all = hy_atomic_blocks(nr_frames), left = all, spoken_for = 0;
+	u32 least = max_t(u32, all / (2 * HY_MAX_VOLUMES), LEAST_ATOMIC_BLOCKS);
+	unsigned int i;
+
+	for (i = 0; i < HY_MAX_VOLUMES; i++) {
+		if (i != id)
+			left -= min_t(u32, seats[i].atomic_blocks, left);
+		if (i != id && !seats[i].atomic_blocks)
+			spoken_for += least;
+	}
+
+	if (!wanted)
+		wanted = min_t(u32, left - min_t(u32, spoken_for, left),
+			       least + all / (2 * FAVOURED_VOLUMES));
+	wanted = max_t(u64, wanted, wanted_bytes ? LEAST_ATOMIC_BLOCKS : least);
+	return wanted <= left ? wanted : 0;
 }

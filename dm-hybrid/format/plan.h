@@ -41,4 +41,27 @@ unsigned long hy_plan_setting(const struct hy_super *super, enum hy_key key);
 int hy_plan_member(struct hy_super *super, enum hy_role role, const struct hy_plan_device *device,
 		   const struct hy_settings *settings, bool has_nvram);
 
+/*
+ * Should a pool's cache hold the log?  So it is with no NVRAM device, because any volume may want
+ * write-back.  But a buffer_size of 0 says that none will, and a cache that is @in_use without room
+ * for a log gets it only if the pool's mode is writeback.
+ */
+bool hy_plan_pool_needs_log(const struct hy_settings *settings, bool has_nvram,
+			    const struct hy_super *in_use);
+
+/* As hy_plan_member(), for a member of a pool. */
+int hy_plan_pool_member(struct hy_super *super, enum hy_role role,
+			const struct hy_plan_device *device, const struct hy_settings *settings,
+			bool has_nvram);
+
+/* Gives @super the feature of a pool, and as many bays as its device of @blocks has room for. */
+void hy_plan_pool(struct hy_super *super, u64 blocks);
+
+/*
+ * The atomic_blocks that volume @id gets, beside the other @seats, in a buffer of @nr_frames.  It
+ * asks for @wanted_bytes, or with 0 for the default.  Returns 0 if there is not enough left.
+ */
+u32 hy_plan_reservation(const struct hy_seat *seats, unsigned int id, u32 nr_frames,
+			u64 wanted_bytes);
+
 #endif

@@ -98,7 +98,7 @@ static int replay_dax(struct hy_replay *replay)
 			r = note_damage(replay);
 		else if (entry.type == HY_ENTRY_SNAPSHOT)
 			replay->needed.position = position;
-		else
+		else if (!entry.orphan)
 			r = replay->apply(replay, &entry, NULL, NULL);
 	}
 	return r;
@@ -318,7 +318,9 @@ static int apply_body(struct walk *walk, const struct hy_disk_record *record, co
 		if (bytes < item_bytes)
 			return note_damage(replay);
 
-		if (walk->checking)
+		if (entry.orphan)
+			r = 0;
+		else if (walk->checking)
 			r = check_entry(walk, &entry);
 		else if (entry.type == HY_ENTRY_SNAPSHOT)
 			replay->needed = (struct hy_log_point) {

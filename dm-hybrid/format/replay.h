@@ -26,8 +26,9 @@ struct hy_replay {
 	int (*read)(struct hy_replay *replay, u64 offset, void *data, size_t bytes);
 
 	/*
-	 * Called for each committed version or range entry, in log order.  On a block device,
-	 * @frame and @fragment are the data that the record carries for the entry, or NULL.
+	 * Called for each committed version or range entry, in log order.  In a pool, each
+	 * volume numbers its ranges by itself.  On a block device, @frame and @fragment are the
+	 * data that the record carries for the entry, or NULL.
 	 *
 	 * Frames are reused, so an early entry's data may be overwritten by a later one.  Only
 	 * the versions that are left when the replay ends count, and the caller must verify

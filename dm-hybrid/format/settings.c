@@ -57,7 +57,7 @@ static char *parse_pair(struct hy_settings *settings, const char *name, const ch
 	else
 		valid = parse_value(key, text, &settings->values[key]);
 
-	settings->given |= BIT(key);
+	settings->given |= BIT_ULL(key);
 	return valid ? NULL : hy_keys[key].error;
 }
 
@@ -122,7 +122,7 @@ char *hy_settings_change(struct hy_settings *settings, const char *name, const c
 		return CROSSED_WATERMARKS;
 
 	WRITE_ONCE(settings->values[key], value);
-	WRITE_ONCE(settings->given, settings->given | BIT(key));
+	WRITE_ONCE(settings->given, settings->given | BIT_ULL(key));
 	return NULL;
 }
 
@@ -169,18 +169,18 @@ static unsigned int print_pair(const struct hy_settings *settings, enum hy_key k
 unsigned int hy_settings_print(const struct hy_settings *settings, char *result,
 			       unsigned int maxlen)
 {
-	unsigned long printed = 0;
+	u64 printed = 0;
 	unsigned int length;
 	enum hy_key key;
 
 	for (key = 0; key < HY_NR_KEYS; key++)
 		if (hy_keys[key].flags & HY_KEYFLAG_SHOWN ||
 		    (hy_setting_given(settings, key) && !(hy_keys[key].flags & HY_KEYFLAG_ONCE)))
-			printed |= BIT(key);
+			printed |= BIT_ULL(key);
 
-	length = scnprintf(result, maxlen, "%u", 2 * (unsigned int)hweight32(printed));
+	length = scnprintf(result, maxlen, "%u", 2 * (unsigned int)hweight64(printed));
 	for (key = 0; key < HY_NR_KEYS; key++)
-		if (printed & BIT(key))
+		if (printed & BIT_ULL(key))
 			length += print_pair(settings, key, result + length, maxlen - length);
 	return length;
 }

@@ -17,7 +17,7 @@
 
 struct hy_settings {
 	unsigned long values[HY_NR_KEYS];
-	unsigned long given;		/* a bit for each key that the user gave */
+	u64 given;			/* a bit for each key that the user gave */
 	uuid_t uuid;
 	char origin_id[HY_ORIGIN_ID_SIZE];
 };

@@ -35,6 +35,28 @@ static void unpack_segments(const struct hy_disk_super *disk, struct hy_super *s
 	super->journal_tail = le64_to_cpu(disk->journal_tail);
 }
 
+static void unpack_pool(const struct hy_disk_super *disk, struct hy_super *super)
+{
+	unsigned int i;
+
+	for (i = 0; i < HY_MAX_VOLUMES; i++) {
+		const struct hy_disk_seat *from = &disk->seats[i];
+		struct hy_seat *seat = &super->seats[i];
+
+		memcpy(seat->uuid, from->uuid, sizeof(seat->uuid));
+		seat->sectors = le64_to_cpu(from->sectors);
+		seat->salt = le64_to_cpu(from->salt);
+		seat->sequence = le32_to_cpu(from->sequence);
+		seat->arming = le32_to_cpu(from->arming);
+		seat->atomic_blocks = le32_to_cpu(from->atomic_blocks);
+		seat->flags = le32_to_cpu(from->flags);
+	}
+	for (i = 0; i < HY_ROSTER_PAGES; i++)
+		super->roster_writes[i] = le64_to_cpu(disk->roster_writes[i]);
+	super->bays_start = le64_to_cpu(disk->bays_start);
+	super->nr_bays = le32_to_cpu(disk->nr_bays);
+}
+
 static void unpack(const struct hy_disk_super *disk, struct hy_super *super)
 {
 	unsigned int i;
@@ -80,36 +102,39 @@ static void unpack(const struct hy_disk_super *disk, struct hy_super *super)
 	super->head_chain = le32_to_cpu(disk->head_chain);
 	super->log_head = le64_to_cpu(disk->log_head);
 	super->log_durable = le64_to_cpu(disk->log_durable);
+	if (hy_is_pool(super))
+		unpack_pool(disk, super);
 }
 
-static bool sample_is_plausible(const struct hy_super *super)
+static bool pool_is_plausible(const struct hy_super *super)
 {
 	unsigned int i;
 
-	for (i = 0; i < HY_SAMPLE_SPANS; i++) {
-		struct hy_span span = hy_sample_span(super->origin_imprint.sample[i]);
+	for (i = 0; i < HY_MAX_VOLUMES; i++)
+		if (super->seats[i].sectors > HY_MAX_POOLED_BLOCKS * HY_BLOCK_SECTORS)
+			return false;
+	for (i = 0; i < HY_ROSTER_PAGES; i++)
+		if (super->roster_writes[i] > MAX_COUNTER)
+			return false;
+	return !super->volume_sectors;
+}
 
-		if (span.count > HY_BLOCK_SECTORS ||
-		    span.sector + span.count > super->volume_sectors)
-			return false;
-		/* A span must be whole logical sectors of the origin, or it cannot be read. */
-		if ((span.sector | span.count) << 9 & (super->origin_sector_size - 1))
-			return false;
-	}
-	return true;
+static bool volume_is_plausible(const struct hy_super *super)
+{
+	return super->volume_sectors &&
+	       super->volume_sectors <= HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS &&
+	       hy_sample_fits(&super->origin_imprint, super->volume_sectors,
+			      super->origin_sector_size);
 }
 
 static bool is_plausible(const struct hy_super *super)
 {
 	if (!super->id || (u32)super->role >= HY_NR_ROLES || super->sequence > MAX_COUNTER)
 		return false;
-	if (!super->volume_sectors ||
-	    super->volume_sectors > HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS)
-		return false;
 	if (super->journal_tail > MAX_COUNTER)
 		return false;
 	return super->log_head <= super->log_durable && super->log_durable <= MAX_COUNTER &&
-	       sample_is_plausible(super);
+	       (hy_is_pool(super) ? pool_is_plausible(super) : volume_is_plausible(super));
 }
 
 enum hy_super_check hy_super_decode(const struct hy_disk_super *disk, u64 device_blocks,
@@ -133,6 +158,28 @@ enum hy_super_check hy_super_decode(const struct hy_disk_super *disk, u64 device
 	if (!end)
 		return HY_SUPER_DAMAGED;
 	return end > device_blocks ? HY_SUPER_TRUNCATED : HY_SUPER_VALID;
+}
+
+static void pack_pool(const struct hy_super *super, struct hy_disk_super *disk)
+{
+	unsigned int i;
+
+	for (i = 0; i < HY_MAX_VOLUMES; i++) {
+		const struct hy_seat *seat = &super->seats[i];
+		struct hy_disk_seat *to = &disk->seats[i];
+
+		memcpy(to->uuid, seat->uuid, sizeof(to->uuid));
+		to->sectors = cpu_to_le64(seat->sectors);
+		to->salt = cpu_to_le64(seat->salt);
+		to->sequence = cpu_to_le32(seat->sequence);
+		to->arming = cpu_to_le32(seat->arming);
+		to->atomic_blocks = cpu_to_le32(seat->atomic_blocks);
+		to->flags = cpu_to_le32(seat->flags);
+	}
+	for (i = 0; i < HY_ROSTER_PAGES; i++)
+		disk->roster_writes[i] = cpu_to_le64(super->roster_writes[i]);
+	disk->bays_start = cpu_to_le64(super->bays_start);
+	disk->nr_bays = cpu_to_le32(super->nr_bays);
 }
 
 void hy_super_encode(const struct hy_super *super, struct hy_disk_super *disk)
@@ -188,6 +235,8 @@ void hy_super_encode(const struct hy_super *super, struct hy_disk_super *disk)
 	disk->head_chain = cpu_to_le32(super->head_chain);
 	disk->log_head = cpu_to_le64(super->log_head);
 	disk->log_durable = cpu_to_le64(super->log_durable);
+	if (hy_is_pool(super))
+		pack_pool(super, disk);
 
 	disk->checksum = cpu_to_le32(super_checksum(disk));
 }

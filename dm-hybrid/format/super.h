@@ -7,6 +7,17 @@
 
 #include "imprint.h"
 
+/* struct hy_disk_seat, in the CPU's byte order. */
+struct hy_seat {
+	u8 uuid[16];
+	u64 sectors;
+	u64 salt;
+	u32 sequence;
+	u32 arming;
+	u32 atomic_blocks;
+	u32 flags;
+};
+
 /* struct hy_disk_super, in the CPU's byte order. */
 struct hy_super {
 	/*
@@ -54,7 +65,33 @@ struct hy_super {
 	u32 head_chain;
 	u64 log_head;
 	u64 log_durable;
+
+	struct hy_seat seats[HY_MAX_VOLUMES];
+	u64 roster_writes[HY_ROSTER_PAGES];
+	u64 bays_start;
+	u32 nr_bays;
 };
+
+static inline bool hy_is_pool(const struct hy_super *super)
+{
+	return super->incompat_features & HY_INCOMPAT_POOL;
+}
+
+/* The size of volume @id, or 0 if there is none. */
+static inline u64 hy_volume_sectors(const struct hy_super *super, u64 id)
+{
+	if (hy_is_pool(super))
+		return id < HY_MAX_VOLUMES ? super->seats[id].sectors : 0;
+	return id ? 0 : super->volume_sectors;
+}
+
+/* The first block of the bay of volume @id, or 0 if the cache has none for it. */
+static inline u64 hy_bay_start(const struct hy_super *super, unsigned int id)
+{
+	if (!id)
+		return HY_FIRST_BAY;
+	return id <= super->nr_bays ? super->bays_start + (id - 1) * HY_BAY_BLOCKS : 0;
+}
 
 static inline bool hy_has_segments(const struct hy_super *super)
 {

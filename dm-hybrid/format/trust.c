@@ -3,6 +3,7 @@
  * Deciding from their superblocks which members of a volume to believe.
  */
 #include <linux/bitops.h>
+#include <linux/string.h>
 
 #include "trust.h"
 
@@ -92,4 +93,88 @@ u32 hy_trust_starting_flags(const struct hy_trust *trust)
 	    trust->found[HY_ROLE_NVRAM] != HY_FOUND_CURRENT)
 		flags = hy_trust_void_clean_copies(flags);
 	return flags;
+}
+
+bool hy_trust_is_pool(const struct hy_trust *trust)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (trust->found[role] == HY_FOUND_CURRENT && hy_is_pool(trust->supers[role]))
+			return true;
+	return false;
+}
+
+/*
+ * A volume can leave a failed member that has to stay for another's sake, and then only the other
+ * member records that.  So here the newer seat counts, where a lone volume believes each member
+ * about its own data.  But a tier holds nothing of a volume unless its member has recorded so.
+ */
+static void merge_seats(struct hy_seat *seat, const struct hy_seat *on_nvram)
+{
+	u32 witnessed = seat->flags;
+
+	if ((int)(on_nvram->sequence - seat->sequence) > 0)
+		*seat = *on_nvram;
+	seat->flags &= witnessed | ~(HY_VOLUME_STAYS_WARM | HY_VOLUME_LOG_DIRTY);
+	seat->flags &= on_nvram->flags | ~HY_VOLUME_NVRAM_DIRTY;
+	if (seat->sectors && (witnessed | on_nvram->flags) & HY_VOLUME_RUNNING)
+		seat->flags = (seat->flags | HY_VOLUME_RUNNING) & ~HY_VOLUME_FINGERPRINT;
+}
+
+/* What one superblock says of seat @id. */
+static void get_seat(const struct hy_super *super, unsigned int id, struct hy_seat *seat)
+{
+	*seat = super->seats[id];
+	if (hy_is_pool(super) || id)
+		return;
+	memcpy(seat->uuid, super->uuid, sizeof(seat->uuid));
+	seat->sectors = super->volume_sectors;
+	seat->flags = super->flags;
+}
+
+void hy_trust_seat(const struct hy_trust *trust, unsigned int id, bool starting,
+		   struct hy_seat *seat)
+{
+	const struct hy_super *witness = hy_trust_witness(trust);
+	struct hy_seat on_nvram;
+	enum hy_role role;
+
+	memset(seat, 0, sizeof(*seat));
+	if (witness)
+		get_seat(witness, id, seat);
+	if (!hy_trust_is_pool(trust)) {
+		if (!id)
+			seat->flags = starting ? hy_trust_starting_flags(trust) :
+						 hy_trust_recorded_flags(trust);
+		return;
+	}
+
+	if (trust->found[HY_ROLE_NVRAM] == HY_FOUND_CURRENT) {
+		get_seat(trust->supers[HY_ROLE_NVRAM], id, &on_nvram);
+		merge_seats(seat, &on_nvram);
+	}
+	for (role = 0; starting && role < HY_NR_ROLES; role++) {
+		if (trust->found[role] == HY_FOUND_CURRENT)
+			continue;
+		/* As in hy_trust_starting_flags(). */
+		if (role == HY_ROLE_NVRAM && seat->flags & HY_VOLUME_NVRAM_DIRTY)
+			seat->flags = hy_trust_void_clean_copies(seat->flags);
+		seat->flags &= ~hy_dirty_flags(role);
+	}
+}
+
+void hy_trust_adopt_seats(const struct hy_trust *trust, struct hy_super *super)
+{
+	unsigned int id;
+
+	if (!hy_trust_is_pool(trust))
+		return;
+
+	super->incompat_features |= HY_INCOMPAT_POOL;
+	super->flags &= HY_VOLUME_RUNNING;
+	for (id = 0; id < HY_MAX_VOLUMES; id++) {
+		hy_trust_seat(trust, id, false, &super->seats[id]);
+		super->flags |= super->seats[id].flags & HY_VOLUME_ANY_DIRTY;
+	}
 }

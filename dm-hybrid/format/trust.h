@@ -77,6 +77,22 @@ u32 hy_trust_recorded_flags(const struct hy_trust *trust);
 /* The flags to start with, if the volume goes on with only its current members. */
 u32 hy_trust_starting_flags(const struct hy_trust *trust);
 
+/* Is any current member a pool's?  The other is a lone volume's if a conversion was cut short. */
+bool hy_trust_is_pool(const struct hy_trust *trust);
+
+/*
+ * Seat @id as the current members together record it.  A lone volume has seat 0.  With @starting,
+ * its flags are those to start with if the pool goes on with only those members.
+ */
+void hy_trust_seat(const struct hy_trust *trust, unsigned int id, bool starting,
+		   struct hy_seat *seat);
+
+/*
+ * Decoding a pool's map or log takes all the seats as they are together.  This puts them in @super,
+ * which is a copy of a current member's superblock and not one of those in @trust.
+ */
+void hy_trust_adopt_seats(const struct hy_trust *trust, struct hy_super *super);
+
 /* Changes @flags so that the map's clean entries are not loaded, now or after a crash. */
 static inline u32 hy_trust_void_clean_copies(u32 flags)
 {

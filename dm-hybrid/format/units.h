@@ -2,7 +2,8 @@
 /*
  * Three kinds of number that all count in units of 4 KiB:
  *
- * block  A position in the volume, and so on the origin.
+ * block  A position in a volume, and so on its origin.  Its top bits are the volume's id, so the
+ *        volumes of a pool lie one after the other in one space.
  * cell   An index into the cache's data area.  One cell holds one block.
  * place  A position on the cache device: the start of the data area, plus a cell.
  *
@@ -53,7 +54,30 @@ static inline bool hy_blocks_overlap(hy_block_t block, u64 count, hy_block_t oth
 	return hy_block_within(block, other, other_count) || hy_block_within(other, block, count);
 }
 
-/* The first 512-byte sector of @block. */
+static inline unsigned int hy_block_volume(hy_block_t block)
+{
+	return hy_block_nr(block) >> HY_VOLUME_SHIFT;
+}
+
+/* The first block of volume @id, which is also where the one before it ends at the latest. */
+static inline hy_block_t hy_first_block(unsigned int id)
+{
+	return hy_block((u64)id << HY_VOLUME_SHIFT);
+}
+
+/* The number of @block within its volume. */
+static inline u64 hy_local_block(hy_block_t block)
+{
+	return hy_block_nr(block) & (HY_MAX_ORIGIN_BLOCKS - 1);
+}
+
+/* The same for a sector.  This is the number that the origin and the user know it by. */
+static inline u64 hy_local_sector(u64 sector)
+{
+	return sector & (HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS - 1);
+}
+
+/* The first 512-byte sector of @block, in the same space. */
 static inline u64 hy_block_sector(hy_block_t block)
 {
 	return hy_block_nr(block) * HY_BLOCK_SECTORS;

@@ -4,8 +4,8 @@
  */
 #include "volume.h"
 
-#define FIRST_SECTOR	BLOCK(HY_MARKS_BLOCK(0))
-#define NR_SECTORS	(BLOCK(HY_SUMS_BLOCK + HY_SUMS_BLOCKS) - FIRST_SECTOR)
+#define FIRST_SECTOR	BLOCK(HY_FIRST_BAY)
+#define NR_SECTORS	(BLOCK(HY_FIRST_BAY + HY_BAY_BLOCKS) - FIRST_SECTOR)
 
 static struct machine *crashed[2];
 

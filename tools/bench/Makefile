@@ -7,8 +7,8 @@ COMPILE = mkdir -p $(@D) && $(CC) -D_GNU_SOURCE $(CPPFLAGS) $(CFLAGS) -Wall -Wex
 	-Wno-unused-parameter $(LDFLAGS) -o $@ $(filter %.c %.o,$^)
 
 # The tools' build of the module's format code.
-FORMAT_OBJS := $(patsubst %,$(O)/userspace/%.o,format/checksum format/geometry format/journal \
-	format/map format/packing format/super-codec shim/crc32c)
+FORMAT_OBJS := $(patsubst %,$(O)/userspace/%.o,format/checksum format/geometry format/imprint \
+	format/journal format/map format/packing format/super-codec shim/crc32c)
 
 .PHONY: all userspace
 

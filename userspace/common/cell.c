@@ -29,7 +29,8 @@ int hy_read_cell(const struct hy_reader *reader, u64 cell, const struct hy_map_e
 		 void *block, u8 *sectors)
 {
 	/* hy_cell_checksum() is its own inverse. */
-	u32 checksum = hy_cell_checksum(reader->super->id, entry->block, entry->checksum);
+	u32 checksum = hy_cell_checksum(hy_cell_seed(reader->super, entry->block), entry->block,
+					entry->checksum);
 
 	return read_cell(reader, cell, entry->packing, checksum, block, sectors);
 }

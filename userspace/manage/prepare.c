@@ -94,7 +94,7 @@ static struct hy_settings module_settings(const struct hy_setting_values *values
 		if (!*values->value[key])
 			continue;
 		settings.values[key] = min(hy_setting_number(values, key), ULONG_MAX);
-		settings.given |= BIT(key);
+		settings.given |= BIT_ULL(key);
 	}
 	return settings;
 }

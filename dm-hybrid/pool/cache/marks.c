@@ -174,7 +174,7 @@ static void encode_sector(struct hy_marks *marks, unsigned int generation, unsig
 		disk->marks[i - first] = hy_mark_encode(from->marks[i].block, from->marks[i].count);
 	spin_unlock_irq(&marks->lock);
 	hy_header_sector_seal(disk, marks->ssd->member->super.id,
-			      HY_MARKS_BLOCK(generation) * HY_BLOCK_SECTORS + sector);
+			      (HY_FIRST_BAY + HY_BAY_MARKS(generation)) * HY_BLOCK_SECTORS + sector);
 }
 
 static blk_status_t write_stretch(struct hy_marks *marks, unsigned int generation,
@@ -185,7 +185,7 @@ static blk_status_t write_stretch(struct hy_marks *marks, unsigned int generatio
 	unsigned int unit = min(bdev_physical_block_size(device->bdev), HY_BLOCK_SIZE) >> 9;
 	unsigned int sector = round_down(stretch.first / HY_SECTOR_MARKS, unit);
 	unsigned int i, count, end = round_up(DIV_ROUND_UP(stretch.end, HY_SECTOR_MARKS), unit);
-	u64 start = HY_MARKS_BLOCK(generation) * HY_BLOCK_SECTORS;
+	u64 start = (HY_FIRST_BAY + HY_BAY_MARKS(generation)) * HY_BLOCK_SECTORS;
 	blk_status_t status = BLK_STS_OK;
 
 	for (; stretch.first < stretch.end && sector < end && !status; sector += count) {
@@ -330,7 +330,7 @@ void hy_marks_abandon(struct hy_marks *marks)
 
 	mutex_lock(&members->lock);
 	memset(members->block, 0, HY_BLOCK_SIZE);
-	hy_ssd_store_header(marks->ssd, HY_MARKS_BLOCK(0), members->block, 1);
+	hy_ssd_store_header(marks->ssd, (HY_FIRST_BAY + HY_BAY_MARKS(0)), members->block, 1);
 	WRITE_ONCE(marks->abandoned, true);
 	mutex_unlock(&members->lock);
 }

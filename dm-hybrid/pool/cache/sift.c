@@ -66,7 +66,7 @@ static bool drop_marked_in(struct sifter *sifter, const struct hy_disk_header_se
 	if (!hy_header_sector_is_valid(sector, super->id, number))
 		return false;
 	for (i = 0; i < HY_SECTOR_MARKS; i++) {
-		if (!hy_mark_decode(super, sector->marks[i], &mark))
+		if (!hy_mark_decode(super->volume_sectors, sector->marks[i], &mark))
 			return false;
 		if (!mark.count)
 			continue;
@@ -84,7 +84,7 @@ static bool drop_marked(struct sifter *sifter)
 	const struct hy_disk_header_sector *sectors = sifter->data;
 	unsigned int block, i;
 
-	for (block = HY_MARKS_BLOCK(0); block < HY_MARKS_BLOCK(2); block++) {
+	for (block = (HY_FIRST_BAY + HY_BAY_MARKS(0)); block < (HY_FIRST_BAY + HY_BAY_MARKS(2)); block++) {
 		if (hy_transfer_read(sifter->ssd->device, block << HY_BLOCK_SHIFT, sifter->data,
 				     HY_BLOCK_SIZE))
 			return false;

@@ -6,7 +6,7 @@
 #include "pool/cache/sums.h"
 
 #define NR_SECTORS	(HY_SUMS_BLOCKS * HY_BLOCK_SECTORS)
-#define FIRST_SECTOR	(HY_SUMS_BLOCK * HY_BLOCK_SECTORS)
+#define FIRST_SECTOR	((HY_FIRST_BAY + HY_BAY_SUMS) * HY_BLOCK_SECTORS)
 #define NR_CHUNKS	(HY_NR_SUMS / HY_SUMS_AT_ONCE)
 
 static_assert(sizeof(struct hy_disk_header_sector[NR_SECTORS]) <= HY_SUMS_TABLE_BYTES);
@@ -160,7 +160,7 @@ void hy_sums_store(struct hy_sums *sums)
 		hy_header_sector_seal(&sums->sectors[i], ssd->member->super.id, FIRST_SECTOR + i);
 
 	mutex_lock(&ssd->members->lock);
-	hy_ssd_store_header(ssd, HY_SUMS_BLOCK, sums->sectors, HY_SUMS_BLOCKS);
+	hy_ssd_store_header(ssd, (HY_FIRST_BAY + HY_BAY_SUMS), sums->sectors, HY_SUMS_BLOCKS);
 	mutex_unlock(&ssd->members->lock);
 	sums->changed = false;
 }

@@ -238,7 +238,7 @@ TEST(damaged_marks_or_sums_start_cold, THROUGH, 3)
 	client_flush(before);
 	machine = crash(before, NOTHING_SURVIVES);
 	rot_block(machine, CACHE,
-		  sim_between(HY_MARKS_BLOCK(0), HY_SUMS_BLOCK + HY_SUMS_BLOCKS - 1));
+		  sim_between(HY_FIRST_BAY, HY_FIRST_BAY + HY_BAY_BLOCKS - 1));
 	inherit_model(machine, before);
 	from = machine->journal.nr;
 	expect_cold_start(machine, NO_RECORD);

@@ -4,9 +4,42 @@
  */
 #include "block.h"
 
-#define MAX_DISKS 4
+#define MAX_DISKS 160
 
-static struct block_device *disks[MAX_DISKS];
+/* The number is kept apart, since a disk of an earlier machine may be gone with its arena. */
+static struct disk {
+	dev_t number;
+	char name[16];
+	struct block_device *bdev;
+} disks[MAX_DISKS];
+static unsigned int nr_disks;
+
+static struct disk *find_number(dev_t number)
+{
+	unsigned int i;
+
+	for (i = 0; i < nr_disks; i++)
+		if (disks[i].number == number)
+			return &disks[i];
+	return NULL;
+}
+
+void sim_hide_disk(dev_t number)
+{
+	struct disk *disk = find_number(number);
+
+	if (disk)
+		*disk = disks[--nr_disks];
+}
+
+void sim_show_disk(struct block_device *bdev)
+{
+	sim_hide_disk(bdev->bd_dev);
+	sim_assert(nr_disks < MAX_DISKS);
+	disks[nr_disks] = (struct disk) { .number = bdev->bd_dev, .bdev = bdev };
+	strscpy(disks[nr_disks].name, bdev->name, sizeof(disks->name));
+	nr_disks++;
+}
 
 void sim_add_disk(struct block_device *bdev, unsigned int minor, const char *name, sector_t sectors,
 		  void (*submit)(struct block_device *bdev, struct bio *bio))
@@ -14,16 +47,26 @@ void sim_add_disk(struct block_device *bdev, unsigned int minor, const char *nam
 	*bdev = (struct block_device) {
 		.name = name, .bd_dev = MKDEV(8, minor), .sectors = sectors, .submit = submit,
 	};
-	disks[minor] = bdev;
+	sim_show_disk(bdev);
+}
+
+struct block_device *sim_disk_by_number(dev_t number)
+{
+	struct disk *disk = find_number(number);
+
+	return disk ? disk->bdev : NULL;
 }
 
 struct block_device *sim_find_disk(const char *name)
 {
-	unsigned int i;
+	unsigned int i, major, minor;
+	char more;
 
-	for (i = 0; i < MAX_DISKS; i++)
-		if (disks[i] && !strcmp(disks[i]->name, name))
-			return disks[i];
+	if (sscanf(name, "%u:%u%c", &major, &minor, &more) == 2)
+		return sim_disk_by_number(MKDEV(major, minor));
+	for (i = 0; i < nr_disks; i++)
+		if (!strcmp(disks[i].name, name))
+			return disks[i].bdev;
 	return NULL;
 }
 

@@ -187,6 +187,11 @@ struct block_device {
 /* Takes the place of any earlier disk of that @minor. */
 void sim_add_disk(struct block_device *bdev, unsigned int minor, const char *name, sector_t sectors,
 		  void (*submit)(struct block_device *bdev, struct bio *bio));
+void sim_show_disk(struct block_device *bdev);
+void sim_hide_disk(dev_t number);
+struct block_device *sim_disk_by_number(dev_t number);
+
+/* By its name, or by "major:minor". */
 struct block_device *sim_find_disk(const char *name);
 
 /* Not its siblings for discards and zeroes, which could deadlock on the I/O path. */

@@ -4,11 +4,45 @@
  */
 #include "dm.h"
 
-struct target_type *sim_target_type;
+#define DM_MAJOR 253
+
 struct notifier_block *sim_pm_notifier, *sim_reboot_notifier;
 char sim_dm_error[512];
 
-static unsigned int nr_mapped_devices;
+static struct target_type *types[3];
+
+int dm_register_target(struct target_type *type)
+{
+	unsigned int i;
+
+	for (i = 0; types[i]; i++)
+		sim_assert(i + 1 < ARRAY_SIZE(types) && strcmp(types[i]->name, type->name));
+	types[i] = type;
+	return 0;
+}
+
+static struct target_type **find_type(const char *name)
+{
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(types); i++)
+		if (types[i] && !strcmp(types[i]->name, name))
+			return &types[i];
+	sim_fail("there is no target type %s", name);
+}
+
+void dm_unregister_target(struct target_type *type)
+{
+	*find_type(type->name) = NULL;
+}
+
+/* For the methods that a target may leave out. */
+#define call_target(table, method, ...) do { \
+	struct dm_target *ti_ = &(table)->ti; \
+\
+	if (ti_->type->method) \
+		ti_->type->method(ti_, ##__VA_ARGS__); \
+} while (0)
 
 int dm_get_device(struct dm_target *ti, const char *path, unsigned int mode, struct dm_dev **result)
 {
@@ -24,6 +58,7 @@ int dm_get_device(struct dm_target *ti, const char *path, unsigned int mode, str
 
 	*dev = (struct dm_dev) { bdev, bdev->dax, bdev->name };
 	bdev->holders++;
+	sim_assert(table->nr_devices < ARRAY_SIZE(table->devices));
 	table->devices[table->nr_devices++] = dev;
 	*result = dev;
 	return 0;
@@ -31,6 +66,12 @@ int dm_get_device(struct dm_target *ti, const char *path, unsigned int mode, str
 
 void dm_put_device(struct dm_target *ti, struct dm_dev *dev)
 {
+	struct dm_table *table = ti->table;
+	unsigned int i;
+
+	for (i = 0; table->devices[i] != dev; i++)
+		sim_assert(i + 1 < table->nr_devices);
+	table->devices[i] = table->devices[--table->nr_devices];
 	dev->bdev->holders--;
 	kfree(dev);
 }
@@ -85,6 +126,7 @@ static void submit(struct block_device *bdev, struct bio *bio)
 	struct mapped_device *md = container_of(bdev, struct mapped_device, disk.bdev);
 	struct dm_table *table;
 	struct bio *clone;
+	int r;
 
 	if (md->blocked) {
 		bio_list_add(&md->deferred, bio);
@@ -92,28 +134,38 @@ static void submit(struct block_device *bdev, struct bio *bio)
 	}
 
 	table = get_table(md);
-	sim_assert(table->ti.flush_supported && table->ti.num_flush_bios == 1);
+	if (bio->bi_opf & REQ_PREFLUSH)
+		sim_assert(table->ti.flush_supported && table->ti.num_flush_bios == 1);
 	clone = malloc(table->ti.per_io_data_size + sizeof(*clone)) + table->ti.per_io_data_size;
 	*clone = *bio;
 	clone->bi_private = bio;
 	clone->bi_end_io = end_clone;
 	md->in_flight++;
-	sim_assert(sim_target_type->map(&table->ti, clone) == DM_MAPIO_SUBMITTED);
+	r = table->ti.type->map(&table->ti, clone);
+	sim_assert(r == DM_MAPIO_SUBMITTED || r == DM_MAPIO_KILL);
+	if (r == DM_MAPIO_KILL) {
+		clone->bi_status = BLK_STS_IOERR;
+		bio_endio(clone);
+	}
 	put_table(table);
 }
 
 struct mapped_device *sim_dm_create(void)
 {
 	struct mapped_device *md = calloc(1, sizeof(*md));
+	unsigned int minor = 0;
 
 	sim_assert(md);
-	snprintf(md->name, sizeof(md->name), "253:%u", nr_mapped_devices);
+	while (sim_disk_by_number(MKDEV(DM_MAJOR, minor)))
+		minor++;
+	snprintf(md->name, sizeof(md->name), "%u:%u", DM_MAJOR, minor);
 	md->disk.bdev = (struct block_device) {
 		.name = md->name,
-		.bd_dev = MKDEV(253, nr_mapped_devices++),
+		.bd_dev = MKDEV(DM_MAJOR, minor),
 		.writers = 1,
 		.submit = submit,
 	};
+	sim_show_disk(sim_dm_bdev(md));
 	md->suspended = true;
 	md->blocked = true;
 	return md;
@@ -136,22 +188,24 @@ static void destroy_table(struct dm_table *table)
 	if (!table)
 		return;
 	wait_for_users(table);
-	sim_target_type->dtr(&table->ti);
+	table->ti.type->dtr(&table->ti);
 	free(table);
 }
 
-int sim_dm_load(struct mapped_device *md, sector_t sectors, const char *line, bool read_only)
+int sim_dm_load_target(struct mapped_device *md, sector_t sectors, const char *name,
+		       const char *line, bool read_only)
 {
+	struct target_type *type = *find_type(name);
 	struct dm_table *table = calloc(1, sizeof(*table));
 	unsigned int argc;
 	char **argv = split(line, &argc);
 	int r;
 
-	sim_trace("dm: load 0 %llu hybrid %s", sectors, line);
+	sim_trace("dm %s: load 0 %llu %s %s", md->name, sectors, name, line);
 	table->md = md;
 	table->mode = read_only ? FMODE_READ : FMODE_READ | FMODE_WRITE;
-	table->ti = (struct dm_target) { .table = table, .type = sim_target_type, .len = sectors };
-	r = sim_target_type->ctr(&table->ti, argc, argv);
+	table->ti = (struct dm_target) { .table = table, .type = type, .len = sectors };
+	r = type->ctr(&table->ti, argc, argv);
 	free(argv);
 	if (r) {
 		sim_assert(r < 0 && table->ti.error);
@@ -168,9 +222,9 @@ int sim_dm_load(struct mapped_device *md, sector_t sectors, const char *line, bo
 
 static void begin_suspend(struct mapped_device *md, bool noflush)
 {
-	sim_trace("dm: suspend%s", noflush ? ", noflush" : "");
+	sim_trace("dm %s: suspend%s", md->name, noflush ? ", noflush" : "");
 	md->noflush = noflush;
-	sim_target_type->presuspend(&md->live->ti);
+	call_target(md->live, presuspend);
 	md->blocked = true;
 	wait_for_users(md->live);
 }
@@ -201,16 +255,16 @@ void sim_dm_suspend(struct mapped_device *md, bool noflush)
 		sim_block(md, SIM_FOREVER);
 	md->noflush = false;
 	md->suspended = true;
-	sim_target_type->postsuspend(&md->live->ti);
+	call_target(md->live, postsuspend);
 	count_writers(md->live, -1);
-	sim_trace("dm: suspended");
+	sim_trace("dm %s: suspended", md->name);
 }
 
 void sim_dm_interrupted_suspend(struct mapped_device *md)
 {
 	begin_suspend(md, false);
 	unblock(md);
-	sim_target_type->presuspend_undo(&md->live->ti);
+	call_target(md->live, presuspend_undo);
 }
 
 static int take_limits(struct dm_target *ti, struct dm_dev *dev, sector_t start, sector_t length,
@@ -230,8 +284,8 @@ static struct dm_table *swap_tables(struct mapped_device *md)
 	md->live = md->inactive;
 	md->inactive = NULL;
 	bdev->sectors = md->live->ti.len;
-	sim_target_type->iterate_devices(&md->live->ti, take_limits, &bdev->limits);
-	sim_target_type->io_hints(&md->live->ti, &bdev->limits);
+	call_target(md->live, iterate_devices, take_limits, &bdev->limits);
+	call_target(md->live, io_hints, &bdev->limits);
 	if (old)
 		wait_for_users(old);
 	return old;
@@ -242,10 +296,10 @@ int sim_dm_resume(struct mapped_device *md)
 	struct dm_table *old = md->inactive ? swap_tables(md) : NULL;
 	int r;
 
-	sim_trace("dm: resume");
+	sim_trace("dm %s: resume", md->name);
 	sim_assert(md->suspended);
 	count_writers(md->live, 1);
-	r = sim_target_type->preresume(&md->live->ti);
+	r = md->live->ti.type->preresume(&md->live->ti);
 	if (r) {
 		const char *line = memrchr(sim_log, '\n', max(strlen(sim_log), 1UL) - 1);
 
@@ -261,11 +315,12 @@ int sim_dm_resume(struct mapped_device *md)
 
 void sim_dm_remove(struct mapped_device *md)
 {
+	sim_assert(!sim_dm_bdev(md)->holders);
 	sim_dm_suspend(md, false);
 	sim_assert(bio_list_empty(&md->deferred));
 	destroy_table(md->inactive);
 	destroy_table(md->live);
-	nr_mapped_devices--;
+	sim_hide_disk(sim_dm_bdev(md)->bd_dev);
 	free(md);
 }
 
@@ -277,9 +332,9 @@ int sim_dm_message(struct mapped_device *md, const char *text, char *reply, size
 	char **argv = split(text, &argc);
 	int r = -EINVAL;
 
-	sim_trace("dm: message %.200s", text);
+	sim_trace("dm %s: message %.200s", md->name, text);
 	if (argc)
-		r = sim_target_type->message(&table->ti, argc, argv, reply ?: no_reply, size ?: 1);
+		r = table->ti.type->message(&table->ti, argc, argv, reply ?: no_reply, size ?: 1);
 	put_table(table);
 	free(argv);
 	return r;
@@ -290,7 +345,7 @@ void sim_dm_status(struct mapped_device *md, status_type_t type, char *result, s
 	struct dm_table *table = get_table(md);
 
 	*result = 0;
-	sim_target_type->status(&table->ti, type, 0, result, size);
+	table->ti.type->status(&table->ti, type, 0, result, size);
 	put_table(table);
 }
 

@@ -68,6 +68,7 @@ struct ratelimit_state {
 #define DMEMIT_TARGET_NAME_VERSION(type) DMEMIT("target_name=%s", (type)->name)
 
 #define DM_MAPIO_SUBMITTED	0
+#define DM_MAPIO_KILL		4
 #define DM_TARGET_SINGLETON	1
 #define FMODE_READ		1U
 #define FMODE_WRITE		2U
@@ -119,7 +120,7 @@ struct dm_table {
 	struct dm_target ti;
 	struct mapped_device *md;
 	unsigned int mode, nr_devices;
-	struct dm_dev *devices[4];
+	struct dm_dev *devices[6];
 	unsigned int users;		/* calls into its target that a suspend waits for */
 };
 
@@ -132,9 +133,8 @@ struct mapped_device {
 	unsigned int in_flight, events, requeued;
 };
 
-extern struct target_type *sim_target_type;
-#define dm_register_target(type)	(sim_target_type = (type), 0)
-#define dm_unregister_target(type)	(sim_target_type = NULL)
+int dm_register_target(struct target_type *type);
+void dm_unregister_target(struct target_type *type);
 
 int dm_get_device(struct dm_target *ti, const char *path, unsigned int mode,
 		  struct dm_dev **result);
@@ -152,7 +152,10 @@ void dm_put_device(struct dm_target *ti, struct dm_dev *dev);
 extern char sim_dm_error[512];
 
 struct mapped_device *sim_dm_create(void);
-int sim_dm_load(struct mapped_device *md, sector_t sectors, const char *line, bool read_only);
+int sim_dm_load_target(struct mapped_device *md, sector_t sectors, const char *name,
+		       const char *line, bool read_only);
+#define sim_dm_load(md, sectors, line, read_only) \
+	sim_dm_load_target(md, sectors, "hybrid", line, read_only)
 void sim_dm_suspend(struct mapped_device *md, bool noflush);
 void sim_dm_interrupted_suspend(struct mapped_device *md);
 int sim_dm_resume(struct mapped_device *md);

@@ -4,6 +4,13 @@
 #include "dirty-pass.h"
 #include "map-walk.h"
 
+/* False if @key, a block as the map and the log name it, is another volume's. */
+static bool own_block(const struct hy_dirty_pass *pass, u64 key, u64 *block)
+{
+	*block = key % HY_MAX_ORIGIN_BLOCKS;
+	return key >> HY_VOLUME_SHIFT == pass->volume;
+}
+
 /* The volume may end inside its last block. */
 static size_t block_bytes(const struct hy_dirty_pass *pass, u64 block)
 {
@@ -49,30 +56,33 @@ static int pass_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_ent
 {
 	struct hy_dirty_pass *pass = walk->context;
 	u8 data[HY_BLOCK_SIZE], needed, held;
+	u64 block;
 
-	if (entry->state < HY_MAP_DIRTY)
+	if (entry->state < HY_MAP_DIRTY || !own_block(pass, entry->block, &block))
 		return 0;
 	needed = ~hy_replayed_covers(&pass->buffer, entry->block);
 	if (entry->state == HY_MAP_LOST)
-		return note(pass, entry->block, needed & entry->checksum);
+		return note(pass, block, needed & entry->checksum);
 	if (needed && pass->purpose != HY_PASS_LIST &&
 	    !hy_read_cell(walk->reader, cell, entry, data, &held))
-		return put_sectors(pass, entry->block, data, held);
-	return note(pass, entry->block, needed);
+		return put_sectors(pass, block, data, held);
+	return note(pass, block, needed);
 }
 
 /* Only zeroed ranges are written.  A discarded range may read as anything. */
 static int pass_range(struct hy_dirty_pass *pass, const struct hy_entry *range)
 {
-	if (!range->count || range->base != HY_BASE_ZERO)
+	u64 block;
+
+	if (!range || range->base != HY_BASE_ZERO || !own_block(pass, range->block, &block))
 		return 0;
 	pass->bytes += range->count << HY_BLOCK_SHIFT;
 	if (pass->purpose == HY_PASS_LIST)
-		return hy_sectors_add(&pass->noted, range->block * HY_BLOCK_SECTORS,
+		return hy_sectors_add(&pass->noted, block * HY_BLOCK_SECTORS,
 				     range->count * HY_BLOCK_SECTORS);
 	if (pass->purpose == HY_PASS_VERIFY)
 		return 0;
-	return hy_device_zero(pass->origin, pass->fd, range->block << HY_BLOCK_SHIFT,
+	return hy_device_zero(pass->origin, pass->fd, block << HY_BLOCK_SHIFT,
 			      range->count << HY_BLOCK_SHIFT);
 }
 
@@ -80,11 +90,13 @@ static int pass_version(const struct hy_entry *version, void *context)
 {
 	u8 data[HY_BLOCK_SIZE] = {}, lost;
 	struct hy_dirty_pass *pass = context;
-	u64 block = version->block;
 	int r = hy_check_interrupt();
+	u64 block;
 
-	if (r || pass->purpose == HY_PASS_LIST)
-		return r ?: note(pass, block, HY_ALL_SECTORS);
+	if (r || !own_block(pass, version->block, &block))
+		return r;
+	if (pass->purpose == HY_PASS_LIST)
+		return note(pass, block, HY_ALL_SECTORS);
 
 	/* Where a sector is lost, the origin keeps its old content. */
 	lost = hy_replayed_read(&pass->buffer, version, data);
@@ -98,43 +110,52 @@ static int pass_version(const struct hy_entry *version, void *context)
 	return r ?: note(pass, block, lost);
 }
 
-static int pass_layers(struct hy_dirty_pass *pass)
+/* Damage to a map or a log costs only the volumes whose @flags say that they rely on it. */
+static int pass_layers(struct hy_dirty_pass *pass, u32 flags)
 {
 	const struct hy_reader *cache = &pass->readers[HY_ROLE_CACHE];
 	const struct hy_reader *nvram = &pass->readers[HY_ROLE_NVRAM];
+	const struct hy_reader *log = nvram->member ? nvram : cache;
 	struct hy_map_walk walk = { cache, pass_cell, pass };
 	unsigned int i;
-	int r;
+	int r = 0;
 
-	r = hy_replayed_load(&pass->buffer, nvram->member ? nvram : cache);
-	if (!r && cache->member && cache->super->flags & HY_VOLUME_CACHE_DIRTY)
+	if (flags & hy_buffer_dirty_flag(log->super->role))
+		r = hy_replayed_load(&pass->buffer, log);
+	if (!r && cache->member && flags & HY_VOLUME_CACHE_DIRTY)
 		r = hy_map_walk(&walk);
 	pass->hidden_loss = pass->buffer.damaged || hy_map_is_damaged(&walk);
 
 	for (i = 0; i < HY_MAX_RANGES && !r; i++)
-		r = pass_range(pass, &pass->buffer.ranges[i]);
+		r = pass_range(pass, hy_replayed_range(&pass->buffer, pass->volume, i));
 	return r ?: hy_replayed_each(&pass->buffer, pass_version, pass);
 }
 
 int hy_dirty_pass_run(struct hy_dirty_pass *pass, struct hy_member *const members[HY_NR_ROLES])
 {
+	struct hy_trust trust = hy_member_trust(members[HY_ROLE_CACHE], members[HY_ROLE_NVRAM]);
+	struct hy_seat seat;
 	enum hy_role role;
 	int r = 0;
 
+	hy_trust_seat(&trust, pass->volume, false, &seat);
+	pass->volume_bytes = seat.sectors << HY_SECTOR_SHIFT;
 	for (role = 0; role < HY_NR_ROLES && !r; role++) {
 		const struct hy_member *member = members[role];
 
 		if (!member)
 			continue;
-		pass->volume_bytes = max(pass->volume_bytes,
-					 member->super.volume_sectors << HY_SECTOR_SHIFT);
-		r = hy_reader_open(&pass->readers[role], member, false);
+		/* A crash while a lone volume grows leaves its members with different sizes. */
+		if (!hy_trust_is_pool(&trust))
+			pass->volume_bytes = max(pass->volume_bytes,
+						 member->super.volume_sectors << HY_SECTOR_SHIFT);
+		r = hy_reader_open(&pass->readers[role], member, &trust, false);
 	}
 	if (!r && pass->purpose != HY_PASS_LIST && pass->volume_bytes > pass->origin->bytes)
 		r = hy_fail(EMEDIUMTYPE, "%s is smaller than the volume: is it the right origin?",
 			    pass->origin->path);
 	if (!r && (members[HY_ROLE_CACHE] || members[HY_ROLE_NVRAM]))
-		r = pass_layers(pass);
+		r = pass_layers(pass, seat.flags);
 
 	hy_replayed_free(&pass->buffer);
 	for (role = 0; role < HY_NR_ROLES; role++)

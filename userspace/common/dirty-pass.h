@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * One pass over all the dirty data on a volume's stopped members.
+ * One pass over all the dirty data of one volume, on its stopped members.
  *
  * The pass goes from the oldest data to the newest: the cache's dirty blocks, then the buffer's
  * ranges, then its versions.  No step depends on what a later one writes, so a pass that was
@@ -22,13 +22,14 @@ struct hy_dirty_pass {
 	enum hy_pass_purpose purpose;
 	const struct hy_device *origin;	/* not needed for HY_PASS_LIST */
 	int fd;				/* the origin's, for HY_PASS_WRITE */
+	unsigned int volume;		/* its id in a pool */
 
 	/* Private. */
 	u64 volume_bytes;
 	struct hy_reader readers[HY_NR_ROLES];
 	struct hy_replayed buffer;
 
-	/* Results. */
+	/* Results, in the volume's own sectors. */
 	struct hy_sectors noted;		/* the caller frees it, also after a failure */
 	u64 bytes;			/* of dirty data that is intact */
 	bool hidden_loss;		/* a map or a log is damaged, so more may be lost */

@@ -46,7 +46,7 @@ int hy_map_fold_page(struct hy_map_fold *fold, u32 number, struct hy_disk_map_pa
 	 * used, the journal's next changes would not apply to this page.  So replace it first.
 	 */
 	if (!fold->begun) {
-		fold->super = *fold->reader->super;
+		fold->super = fold->reader->member->super;
 		fold->begun = true;
 		r = store_super(fold);
 	}

@@ -63,14 +63,18 @@ static int read_page(struct pass *pass, u32 number, struct hy_disk_map_page *pag
 	return walk->repair ? hy_write_block(reader, super->map_start[!*good] + number, page) : 0;
 }
 
-/* A slot that is given to another line loses all the cells of the old one. */
+/*
+ * A slot that is given to another line loses all the cells of the old one.  They stay lost when the
+ * new line's volume leaves the pool.
+ */
 static void apply_change(const struct hy_super *super, struct hy_disk_map_page *page,
 			 const struct hy_change *change)
 {
 	unsigned int number = change->cell % hy_page_cells(super), shift = super->line_shift;
 	unsigned int first = number >> shift << shift;
+	bool takes_slot = change->entry.state != HY_MAP_EMPTY || change->entry.orphan;
 
-	for (unsigned int i = first; change->entry.state && i < first + (1U << shift); i++) {
+	for (unsigned int i = first; takes_slot && i < first + (1U << shift); i++) {
 		struct hy_map_entry old;
 
 		if (hy_map_page_get(super, page, i, &old) &&

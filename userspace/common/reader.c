@@ -39,13 +39,15 @@ int hy_members_from_names(char *const names[], unsigned int count, struct hy_mem
 	return r;
 }
 
-int hy_reader_open(struct hy_reader *reader, const struct hy_member *member, bool writable)
+int hy_reader_open(struct hy_reader *reader, const struct hy_member *member,
+		   const struct hy_trust *trust, bool writable)
 {
 	int fd = hy_device_open(&member->device, (writable ? O_RDWR : O_RDONLY) | O_EXCL);
 
 	if (fd < 0)
 		return fd;
-	*reader = (struct hy_reader) { member, &member->super, fd };
+	*reader = (struct hy_reader) { member, &reader->adopted, fd, member->super };
+	hy_trust_adopt_seats(trust, &reader->adopted);
 	return 0;
 }
 

@@ -8,23 +8,27 @@
 #include "member.h"
 #include "sectors.h"
 
+/* Points into itself, so it is not to be copied. */
 struct hy_reader {
 	const struct hy_member *member;
-	const struct hy_super *super;
+	const struct hy_super *super;	/* to decode with; only the member's own may be stored */
 	int fd;
+	struct hy_super adopted;
 };
 
 /* Reads the superblock of the device that the user has named, which must be valid. */
 int hy_member_from_name(const char *name, struct hy_member *member);
 
-/* Two must be the cache and the NVRAM device of one volume.  @members has room for @count. */
+/* Two must be the cache and the NVRAM device of one volume or pool. */
 int hy_members_from_names(char *const names[], unsigned int count, struct hy_member *members);
 
 /*
- * Opens the member exclusively, so the module cannot start on it.  Closing a zeroed reader is
+ * Opens the member exclusively, so the module cannot start on it.  @trust has it and the other
+ * current member, which together say whose entries count in a pool.  Closing a zeroed reader is
  * safe.
  */
-int hy_reader_open(struct hy_reader *reader, const struct hy_member *member, bool writable);
+int hy_reader_open(struct hy_reader *reader, const struct hy_member *member,
+		   const struct hy_trust *trust, bool writable);
 void hy_reader_close(struct hy_reader *reader);
 
 /* These retry for a few seconds, since a device may drop out and come back. */

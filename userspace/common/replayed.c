@@ -110,6 +110,26 @@ static int add_version(struct hy_replayed *buffer, const struct hy_entry *entry,
 	return 0;
 }
 
+static int set_range(struct hy_replayed *buffer, const struct hy_entry *entry)
+{
+	unsigned int id = hy_is_pool(buffer->reader->super) ? entry->block >> HY_VOLUME_SHIFT : 0;
+
+	if (!buffer->ranges[id])
+		buffer->ranges[id] = calloc(HY_MAX_RANGES, sizeof(*entry));
+	if (!buffer->ranges[id])
+		return hy_no_memory();
+	buffer->ranges[id][entry->range] = *entry;
+	return 0;
+}
+
+const struct hy_entry *hy_replayed_range(const struct hy_replayed *buffer, unsigned int id,
+					 unsigned int number)
+{
+	const struct hy_entry *range = buffer->ranges[id] ? &buffer->ranges[id][number] : NULL;
+
+	return range && range->count && range->type != HY_ENTRY_RANGE_DROP ? range : NULL;
+}
+
 static int apply(struct hy_replay *replay, const struct hy_entry *entry, const void *frame,
 		 const void *fragment)
 {
@@ -123,14 +143,10 @@ static int apply(struct hy_replay *replay, const struct hy_entry *entry, const v
 		break;
 	case HY_ENTRY_RANGE:
 		remove_versions(buffer, entry->block, entry->count);
-		buffer->ranges[entry->range] = *entry;
-		break;
+		return set_range(buffer, entry);
 	case HY_ENTRY_RANGE_KEPT:
-		buffer->ranges[entry->range] = *entry;
-		break;
 	case HY_ENTRY_RANGE_DROP:
-		buffer->ranges[entry->range].count = 0;
-		break;
+		return set_range(buffer, entry);
 	default:
 		break;
 	}
@@ -243,6 +259,8 @@ int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader)
 void hy_replayed_free(struct hy_replayed *buffer)
 {
 	tdestroy(buffer->versions, free);
+	for (unsigned int id = 0; id < HY_MAX_VOLUMES; id++)
+		free(buffer->ranges[id]);
 	free(buffer->frames);
 	free(buffer->places);
 	free(buffer->cells);
@@ -270,11 +288,14 @@ u8 hy_replayed_covers(const struct hy_replayed *buffer, u64 block)
 {
 	const struct hy_entry key = { .block = block };
 	struct hy_entry **node = tfind(&key, &buffer->versions, compare_blocks);
-	unsigned int i;
 
-	for (i = 0; i < HY_MAX_RANGES; i++)
-		if (range_has(&buffer->ranges[i], block))
+	for (unsigned int i = 0; i < HY_MAX_RANGES; i++) {
+		const struct hy_entry *range =
+			hy_replayed_range(buffer, block >> HY_VOLUME_SHIFT, i);
+
+		if (range && range_has(range, block))
 			return HY_ALL_SECTORS;
+	}
 	if (!node)
 		return 0;
 	return (*node)->base == HY_BASE_BELOW ? hy_whole_sectors((*node)->pieces) : HY_ALL_SECTORS;

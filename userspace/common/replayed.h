@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The contents of a stopped member's buffer, found by replaying its log.
+ * The contents of a stopped member's buffer, found by replaying its log.  In a pool it has all
+ * the volumes' blocks, each with its volume's id in the top bits.
  */
 #ifndef HY_REPLAYED_H
 #define HY_REPLAYED_H
@@ -12,7 +13,7 @@ struct hy_frame_place;
 /* The buffer after a replay.  Zero it before use; that is an empty buffer. */
 struct hy_replayed {
 	const struct hy_reader *reader;
-	struct hy_entry ranges[HY_MAX_RANGES];	/* ->count is 0 for an unused one */
+	struct hy_entry *ranges[HY_MAX_VOLUMES];	/* see hy_replayed_range() */
 	void *versions;				/* a tree of struct hy_entry, by block */
 	u32 nr_versions;
 	u8 *frames;				/* of a log; DAX frames stay on the device */
@@ -26,6 +27,10 @@ struct hy_replayed {
 
 int hy_replayed_load(struct hy_replayed *buffer, const struct hy_reader *reader);
 void hy_replayed_free(struct hy_replayed *buffer);
+
+/* Range @number of volume @id, or NULL if that is not in use. */
+const struct hy_entry *hy_replayed_range(const struct hy_replayed *buffer, unsigned int id,
+					 unsigned int number);
 
 /* In ascending order, until a visit returns nonzero. */
 int hy_replayed_each(const struct hy_replayed *buffer,

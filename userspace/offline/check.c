@@ -8,23 +8,42 @@
 #include "common/fitness.h"
 #include "common/map-walk.h"
 #include "common/replayed.h"
+#include "common/seats.h"
 #include "check.h"
+#include "naming.h"
 
-struct checker {
-	bool repair;
-	struct hy_replayed buffer;
-	u32 flags;		/* the volume's, as the given members record them */
-	bool lacks_buffer;	/* the buffer is on a member that was not given */
-
-	u64 mendable;		/* faults that --repair can fix */
-	bool hidden_loss;	/* damage that may hide dirty data */
-	bool harmless;		/* damage that cannot be repaired, but loses no data */
-	struct hy_sectors lost;
-	struct hy_sectors lost_cells;	/* those of the cache, until its map is judged */
-
-	/* Of the cache's blocks. */
+/* Of the cache's blocks. */
+struct counts {
 	u64 clean, dirty, bad_clean, bad_dirty, overtaken, undecided;
 };
+
+/* What was found of one volume. */
+struct findings {
+	u32 flags;		/* as the given members record them */
+	bool lacks_buffer;	/* the buffer is on a member that was not given */
+	bool hidden_loss;	/* damage that may hide dirty data */
+	struct hy_sectors lost;
+	struct hy_sectors lost_cells;	/* those of the cache, until its map is judged */
+	struct counts cells;
+	u64 buffered, zeroed;	/* blocks in the buffer's versions and ranges */
+	u64 marked_lost;	/* blocks that the module had found to be lost */
+};
+
+struct checker {
+	bool repair, is_pool;
+	struct hy_replayed buffer;
+	struct hy_seats seats;
+	struct findings volumes[HY_MAX_VOLUMES];
+	struct counts cells;	/* of all volumes */
+
+	u64 mendable;		/* faults that --repair can fix */
+	bool harmless;		/* damage that cannot be repaired, but loses no data */
+};
+
+static struct findings *owner(struct checker *checker, u64 block)
+{
+	return &checker->volumes[block >> HY_VOLUME_SHIFT];
+}
 
 static const char *outcome(const struct checker *checker)
 {
@@ -63,6 +82,27 @@ static int check_label(struct checker *checker, const struct hy_device *device)
 	return min(r, 0);
 }
 
+static int check_roster(struct checker *checker, const struct hy_member *member)
+{
+	const char *path = member->device.path;
+	struct hy_roster_faults faults = {};
+	int r = hy_roster_verify(member, checker->repair, &faults);
+
+	if (r || !hy_is_pool(&member->super))
+		return r;
+	if (faults.bad_copies)
+		hy_say("%s: %u pages of the roster have a damaged copy; %s", path,
+		       faults.bad_copies, outcome(checker));
+	if (faults.lost_pages)
+		hy_say("%s: %u pages of the roster are damaged in both copies", path,
+		       faults.lost_pages);
+	if (!faults.bad_copies && !faults.lost_pages)
+		hy_say("%s: both copies of the roster are intact", path);
+	checker->mendable += faults.bad_copies;
+	checker->harmless |= faults.lost_pages;
+	return 0;
+}
+
 /* Checked only after a clean stop.  After a crash the two tail words may rightly differ. */
 static int check_tails(struct checker *checker, const struct hy_reader *reader)
 {
@@ -71,7 +111,7 @@ static int check_tails(struct checker *checker, const struct hy_reader *reader)
 	unsigned int copy;
 	int r = 0;
 
-	if (super->medium != HY_MEDIUM_DAX || !hy_member_is_dirty(reader->member) ||
+	if (super->medium != HY_MEDIUM_DAX || !(super->flags & HY_VOLUME_NVRAM_DIRTY) ||
 	    super->flags & HY_VOLUME_RUNNING || checker->buffer.damaged)
 		return 0;
 	for (copy = 0; copy < 2 && !r; copy++) {
@@ -93,10 +133,26 @@ static int check_tails(struct checker *checker, const struct hy_reader *reader)
 static int check_version(const struct hy_entry *version, void *context)
 {
 	struct checker *checker = context;
+	struct findings *volume = owner(checker, version->block);
 	u8 data[HY_BLOCK_SIZE];
 
-	return hy_sectors_add_mask(&checker->lost, version->block,
-				  hy_replayed_read(&checker->buffer, version, data));
+	volume->buffered++;
+	return hy_sectors_add_mask(&volume->lost, version->block % HY_MAX_ORIGIN_BLOCKS,
+				   hy_replayed_read(&checker->buffer, version, data));
+}
+
+static void judge_buffer(struct checker *checker, unsigned int id)
+{
+	const struct hy_replayed *buffer = &checker->buffer;
+	struct findings *volume = &checker->volumes[id];
+
+	if (volume->flags & hy_buffer_dirty_flag(buffer->reader->super->role))
+		volume->hidden_loss |= buffer->damaged;
+	for (unsigned int i = 0; i < HY_MAX_RANGES; i++) {
+		const struct hy_entry *range = hy_replayed_range(buffer, id, i);
+
+		volume->zeroed += range ? range->count : 0;
+	}
 }
 
 static int check_buffer(struct checker *checker, const struct hy_reader *reader)
@@ -107,7 +163,8 @@ static int check_buffer(struct checker *checker, const struct hy_reader *reader)
 
 	if (r)
 		return r;
-	checker->hidden_loss |= buffer->damaged;
+	for (unsigned int id = 0; id < HY_MAX_VOLUMES; id++)
+		judge_buffer(checker, id);
 	hy_say("%s: the buffer holds %u dirty blocks, and its log is %s",
 	       reader->member->device.path,
 	       buffer->nr_versions, buffer->damaged ? "damaged" : "intact");
@@ -120,38 +177,41 @@ static int check_buffer(struct checker *checker, const struct hy_reader *reader)
 static int check_clean_cell(struct checker *checker, const struct hy_reader *reader, u64 cell,
 			    const struct hy_map_entry *entry)
 {
+	struct findings *volume = owner(checker, entry->block);
 	u8 data[HY_BLOCK_SIZE];
 
-	if (!hy_map_keeps_clean(checker->flags))
+	if (!hy_map_keeps_clean(volume->flags))
 		return 0;
 	if (!hy_read_cell(reader, cell, entry, data, NULL)) {
-		checker->clean++;
+		volume->cells.clean++;
 		return 0;
 	}
 
 	/*
 	 * A clean cell is reused without updating the on-media map, so after a crash a mismatch
-	 * is normal.  So it is if the log has taken the cell for a frame.
+	 * is normal, even for a volume that was not active in its pool.  So it is if the log has
+	 * taken the cell for a frame.
 	 */
-	if (checker->flags & HY_VOLUME_RUNNING || entry->state == HY_MAP_UNPROVEN ||
-	    hy_replayed_names_cell(&checker->buffer, cell)) {
-		checker->overtaken++;
+	if ((volume->flags | reader->super->flags) & HY_VOLUME_RUNNING ||
+	    entry->state == HY_MAP_UNPROVEN || hy_replayed_names_cell(&checker->buffer, cell)) {
+		volume->cells.overtaken++;
 		return 0;
 	}
-	checker->bad_clean++;
+	volume->cells.bad_clean++;
 	return 1;
 }
 
 static int check_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_entry *entry)
 {
 	struct checker *checker = walk->context;
+	struct findings *volume = owner(checker, entry->block);
 	u8 data[HY_BLOCK_SIZE], held, lost = entry->checksum;
 
 	if (entry->state < HY_MAP_DIRTY)
 		return check_clean_cell(checker, walk->reader, cell, entry);
 	if (entry->state == HY_MAP_DIRTY) {
 		if (!hy_read_cell(walk->reader, cell, entry, data, &held)) {
-			checker->dirty++;
+			volume->cells.dirty++;
 			return 0;
 		}
 		lost = HY_ALL_SECTORS;
@@ -162,28 +222,51 @@ static int check_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_en
 	 * cell loses only the sectors that the buffer does not cover.
 	 */
 	lost &= ~hy_replayed_covers(&checker->buffer, entry->block);
-	if (lost && checker->lacks_buffer && entry->state == HY_MAP_DIRTY) {
-		checker->undecided++;
+	if (lost && volume->lacks_buffer && entry->state == HY_MAP_DIRTY) {
+		volume->cells.undecided++;
 		return 0;
 	}
-	checker->bad_dirty += !!lost;
-	checker->overtaken += !lost;
-	return hy_sectors_add_mask(&checker->lost_cells, entry->block, lost);
+	volume->cells.bad_dirty += !!lost;
+	volume->cells.overtaken += !lost;
+	volume->marked_lost += lost && entry->state == HY_MAP_LOST;
+	return hy_sectors_add_mask(&volume->lost_cells, entry->block % HY_MAX_ORIGIN_BLOCKS, lost);
 }
 
 /*
  * Some of the map's changes are missing, so an entry may describe a cell's earlier use.  If the
  * superblock says that the cache has no dirty data, every dirty entry is such a one.
  */
-static void excuse_old_entries(struct checker *checker, bool dirty)
+static void excuse_old_entries(struct findings *volume)
 {
-	checker->bad_clean = 0;
-	if (dirty)
+	volume->cells.bad_clean = 0;
+	if (volume->flags & HY_VOLUME_CACHE_DIRTY)
 		return;
-	checker->dirty = 0;
-	checker->bad_dirty = 0;
-	checker->undecided = 0;
-	hy_sectors_free(&checker->lost_cells);
+	volume->cells.dirty = 0;
+	volume->cells.bad_dirty = 0;
+	volume->cells.undecided = 0;
+	volume->marked_lost = 0;
+	hy_sectors_free(&volume->lost_cells);
+}
+
+/* Settles what the walk has found of one volume, and adds it to @sum. */
+static int judge_cells(struct findings *volume, const struct hy_map_walk *walk, struct counts *sum)
+{
+	int r = 0;
+
+	if (hy_has_segments(walk->reader->super) && hy_map_is_damaged(walk))
+		excuse_old_entries(volume);
+	volume->hidden_loss |= volume->flags & HY_VOLUME_CACHE_DIRTY && hy_map_is_damaged(walk);
+
+	sum->clean += volume->cells.clean;
+	sum->dirty += volume->cells.dirty;
+	sum->bad_clean += volume->cells.bad_clean;
+	sum->bad_dirty += volume->cells.bad_dirty;
+	sum->overtaken += volume->cells.overtaken;
+	sum->undecided += volume->cells.undecided;
+	for (size_t i = 0; i < volume->lost_cells.count && !r; i++)
+		r = hy_sectors_add(&volume->lost, volume->lost_cells.ranges[i].sector,
+				   volume->lost_cells.ranges[i].count);
+	return r;
 }
 
 static int check_cache(struct checker *checker, const struct hy_reader *reader)
@@ -191,56 +274,89 @@ static int check_cache(struct checker *checker, const struct hy_reader *reader)
 	struct hy_map_walk walk = { reader, check_cell, checker, checker->repair };
 	const char *path = reader->member->device.path;
 	bool dirty = reader->super->flags & HY_VOLUME_CACHE_DIRTY;
+	struct counts *cells = &checker->cells;
 	int r = hy_map_walk(&walk);
 
+	for (unsigned int id = 0; id < HY_MAX_VOLUMES && !r; id++)
+		r = judge_cells(&checker->volumes[id], &walk, cells);
 	if (r)
 		return r;
-	if (hy_has_segments(reader->super) && hy_map_is_damaged(&walk))
-		excuse_old_entries(checker, dirty);
 	hy_say("%s: the cache holds %llu clean and %llu dirty blocks that are intact", path,
-	       checker->clean, checker->dirty);
+	       cells->clean, cells->dirty);
 	if (walk.bad_copies)
 		hy_say("%s: %u pages of the map have a damaged copy; %s", path, walk.bad_copies,
 		       outcome(checker));
 	if (walk.bad_journal_copies)
 		hy_say("%s: %llu blocks of the map's journal have a damaged copy; %s", path,
 		       walk.bad_journal_copies, outcome(checker));
-	if (checker->bad_clean)
+	if (cells->bad_clean)
 		hy_say("%s: %llu clean blocks are damaged, and the origin has them; %s", path,
-		       checker->bad_clean, outcome(checker));
-	if (checker->bad_dirty)
-		hy_say("%s: %llu dirty blocks are damaged", path, checker->bad_dirty);
-	if (checker->overtaken)
+		       cells->bad_clean, outcome(checker));
+	if (cells->bad_dirty)
+		hy_say("%s: %llu dirty blocks are damaged", path, cells->bad_dirty);
+	if (cells->overtaken)
 		hy_say("%s: %llu entries are out of date, which is harmless", path,
-		       checker->overtaken);
-	if (checker->undecided)
+		       cells->overtaken);
+	if (cells->undecided)
 		hy_say("%s: %llu dirty blocks are in doubt: name the NVRAM device too",
-		       path, checker->undecided);
+		       path, cells->undecided);
 	if (hy_map_is_damaged(&walk))
 		hy_say("%s: the map %s, so %s", path,
 		       walk.stale ? "has lost writes" : "is damaged in both copies",
 		       dirty ? "dirty blocks may be missing" : "the cache will start cold");
 
-	checker->mendable += walk.bad_copies + walk.bad_journal_copies + checker->bad_clean;
-	checker->hidden_loss |= dirty && hy_map_is_damaged(&walk);
+	checker->mendable += walk.bad_copies + walk.bad_journal_copies + cells->bad_clean;
 	checker->harmless |= hy_map_is_damaged(&walk);
-	for (size_t i = 0; i < checker->lost_cells.count && !r; i++)
-		r = hy_sectors_add(&checker->lost, checker->lost_cells.ranges[i].sector,
-				   checker->lost_cells.ranges[i].count);
-	return r;
+	return 0;
+}
+
+static void report_volume(const struct checker *checker, unsigned int id)
+{
+	const struct findings *volume = &checker->volumes[id];
+	const struct counts *cells = &volume->cells;
+
+	hy_say("%s: %llu clean and %llu dirty blocks in the cache, %llu dirty in the buffer",
+	       hy_seat_title(&checker->seats, id).text, cells->clean, cells->dirty,
+	       volume->buffered);
+	if (volume->zeroed)
+		hy_say("volume %u: %llu blocks are yet to be zeroed or discarded on the origin", id,
+		       volume->zeroed);
+	if (!checker->seats.origins[id].sectors)
+		hy_say("volume %u: the record of its origin is lost, so make sure of the disk", id);
+	if (cells->bad_clean)
+		hy_say("volume %u: %llu clean blocks are damaged", id, cells->bad_clean);
+	if (cells->bad_dirty > volume->marked_lost)
+		hy_say("volume %u: %llu dirty blocks are damaged", id,
+		       cells->bad_dirty - volume->marked_lost);
+	if (volume->marked_lost)
+		hy_say("volume %u: %llu blocks are recorded as lost", id, volume->marked_lost);
+	if (cells->undecided)
+		hy_say("volume %u: %llu dirty blocks are in doubt", id, cells->undecided);
+	if (volume->lacks_buffer)
+		hy_say("volume %u: the NVRAM device may hold more of its dirty data", id);
+	if (volume->hidden_loss)
+		hy_say("volume %u: dirty blocks may be missing, so any sector may be out of date",
+		       id);
 }
 
 static int conclude(struct checker *checker, const char *path)
 {
-	bool lost = hy_print_unusable(&checker->lost);
+	bool lost = false, hidden_loss = false;
 
-	if (hy_failed_reads() && (lost || checker->hidden_loss || checker->undecided))
+	for (unsigned int id = 0; id < HY_MAX_VOLUMES; id++) {
+		if (checker->is_pool && checker->seats.seats[id].sectors)
+			report_volume(checker, id);
+		lost |= hy_print_unusable(&checker->volumes[id].lost);
+		hidden_loss |= checker->volumes[id].hidden_loss;
+	}
+
+	if (hy_failed_reads() && (lost || hidden_loss || checker->cells.undecided))
 		return hy_fail(EBADMSG,
 			       "%llu blocks could not be read, which may pass: check the device and its cable, and run this again",
 			       hy_failed_reads());
-	if (checker->undecided)
+	if (checker->cells.undecided)
 		return hy_fail(EBADMSG, "the cache alone cannot tell: check both members together");
-	if (checker->hidden_loss)
+	if (hidden_loss)
 		return hy_fail(EBADMSG,
 			       "there is damage that no copy can mend. 'hybridctl activate --force' and 'hybridctl rescue --force' keep what is intact");
 	if (lost)
@@ -259,12 +375,17 @@ static int conclude(struct checker *checker, const char *path)
 static int check_members(struct checker *checker, const struct hy_reader readers[HY_NR_ROLES])
 {
 	const struct hy_reader *cache = &readers[HY_ROLE_CACHE], *nvram = &readers[HY_ROLE_NVRAM];
-	struct hy_trust trust = hy_member_trust(cache->member, nvram->member);
 	int r = 0;
 
-	checker->flags = hy_trust_recorded_flags(&trust);
-	checker->lacks_buffer = !nvram->member &&
-				hy_trust_absentee_was_dirty(&trust, HY_ROLE_NVRAM);
+	checker->is_pool = hy_is_pool(cache->member ? cache->super : nvram->super);
+	for (unsigned int id = 0; id < HY_MAX_VOLUMES; id++) {
+		struct findings *volume = &checker->volumes[id];
+
+		volume->flags = checker->seats.seats[id].flags;
+		volume->lacks_buffer = !nvram->member &&
+				       (checker->is_pool ? volume->flags : cache->super->flags) &
+				       HY_VOLUME_NVRAM_DIRTY;
+	}
 	if (nvram->member)
 		r = check_buffer(checker, nvram);
 	else if (cache->super->medium != HY_MEDIUM_NONE)
@@ -287,9 +408,15 @@ int hy_check(char *const devices[], unsigned int count, bool repair)
 {
 	struct hy_reader readers[HY_NR_ROLES] = {};
 	struct checker checker = { .repair = repair };
+	struct hy_member *by_role[HY_NR_ROLES] = {};
 	struct hy_member members[HY_NR_ROLES];
 	int r = hy_members_from_names(devices, count, members);
+	struct hy_trust trust;
 	unsigned int i;
+
+	for (i = 0; i < count && !r; i++)
+		by_role[members[i].super.role] = &members[i];
+	trust = hy_member_trust(by_role[HY_ROLE_CACHE], by_role[HY_ROLE_NVRAM]);
 
 	if (!r && count == HY_NR_ROLES)
 		r = check_pair(members);
@@ -299,11 +426,15 @@ int hy_check(char *const devices[], unsigned int count, bool repair)
 		r = hy_device_check_unused(&members[i].device) ?:
 		    check_super(&checker, &members[i]) ?:
 		    check_label(&checker, &members[i].device) ?:
-		    hy_reader_open(&readers[members[i].super.role], &members[i], repair);
-	r = r ?: check_members(&checker, readers) ?: conclude(&checker, devices[0]);
+		    check_roster(&checker, &members[i]) ?:
+		    hy_reader_open(&readers[members[i].super.role], &members[i], &trust, repair);
+	r = r ?: hy_seats_read(by_role, &checker.seats) ?: check_members(&checker, readers) ?:
+	    conclude(&checker, devices[0]);
 
-	hy_sectors_free(&checker.lost);
-	hy_sectors_free(&checker.lost_cells);
+	for (i = 0; i < HY_MAX_VOLUMES; i++) {
+		hy_sectors_free(&checker.volumes[i].lost);
+		hy_sectors_free(&checker.volumes[i].lost_cells);
+	}
 	hy_replayed_free(&checker.buffer);
 	for (i = 0; i < HY_NR_ROLES; i++)
 		hy_reader_close(&readers[i]);

@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <ctype.h>
 #include <stdio.h>
+#include <uuid/uuid.h>
 
 #include "common/cell.h"
 #include "common/dialog.h"
 #include "common/map-walk.h"
 #include "common/replayed.h"
+#include "common/seats.h"
 #include "common/words.h"
 #include "dump.h"
+#include "naming.h"
 
 #include "format/plan.h"
 
@@ -21,11 +23,11 @@ static const char *const copy_states[] = {
 	[HY_SUPER_NEWER] = "newer",
 };
 
-static void dump_flags(u32 flags)
+static void dump_flags(const char *name, u32 flags)
 {
 	static const char *const names[] = {
 		"running", "fingerprint", "buffered", "cache_dirty", "log_dirty", "nvram_dirty",
-		"marked",
+		"marked", "uncached",
 	};
 	char text[128] = "";
 	size_t i, length = 0;
@@ -33,40 +35,106 @@ static void dump_flags(u32 flags)
 	for (i = 0; i < ARRAY_SIZE(names); i++)
 		if (flags >> i & 1)
 			length += sprintf(text + length, " %s", names[i]);
-	FIELD("flags", "0x%x%s", flags, text);
+	hy_say("%-20s0x%x%s", name, flags, text);
 }
 
-static void dump_volume(const struct hy_member *member)
+static void dump_member(const struct hy_member *member)
 {
 	const struct hy_super *super = &member->super;
-	char origin[HY_ORIGIN_ID_SIZE];
-	size_t i;
-
-	/* The text is untrusted and will be printed, so replace control characters. */
-	for (i = 0; super->origin_id[i]; i++)
-		origin[i] = isgraph((unsigned char)super->origin_id[i]) ? super->origin_id[i] : '?';
-	origin[i] = '\0';
 
 	FIELD("format_version", "%u", super->version);
-	FIELD("incompat_features", "0x%llx%s%s", super->incompat_features,
-	      hy_has_segments(super) ? " segments" : "", hy_compresses(super) ? " compress" : "");
+	FIELD("incompat_features", "0x%llx%s%s%s", super->incompat_features,
+	      hy_has_segments(super) ? " segments" : "", hy_compresses(super) ? " compress" : "",
+	      hy_is_pool(super) ? " pool" : "");
 	FIELD("superblocks", "%s, %s", copy_states[member->copies[0]],
 	      copy_states[member->copies[1]]);
 	FIELD("uuid", "%s", member->uuid);
 	FIELD("role", "%s%s", hy_role_keys[super->role],
-	      hy_super_has_left(&member->super) ? " (has left the volume)" : "");
+	      !hy_super_has_left(super) ? "" :
+	      hy_is_pool(super) ? " (has left the pool)" : " (has left the volume)");
 	FIELD("id", "%016llx", super->id);
 	FIELD("sequence", "%llu", super->sequence);
-	dump_flags(super->flags);
+	dump_flags("flags:", super->flags);
 	FIELD("cache_id", "%016llx", super->member_ids[HY_ROLE_CACHE]);
 	FIELD("nvram_id", "%016llx", super->member_ids[HY_ROLE_NVRAM]);
 	FIELD("peer_sequence", "%llu", super->peer_sequence);
+}
+
+static void dump_volume(const struct hy_super *super)
+{
 	FIELD("volume_sectors", "%llu (%s)", super->volume_sectors,
 	      HY_SIZE(super->volume_sectors << HY_SECTOR_SHIFT));
-	FIELD("origin_id", "%s", *origin ? origin : "-");
+	FIELD("origin_id", "%s", hy_printable_id(super->origin_id).text);
 	FIELD("origin_sectors", "%llu", super->origin_sectors);
 	FIELD("origin_sector_size", "%u", super->origin_sector_size);
 	FIELD("origin_fingerprint", "%08x", super->origin_imprint.fingerprint);
+}
+
+static void dump_origin(const struct hy_origin_record *origin, u32 flags)
+{
+	if (!origin->sectors) {
+		FIELD("  origin_id", "%s", "(the roster is damaged)");
+		return;
+	}
+	FIELD("  origin_id", "%s", hy_printable_id(origin->id).text);
+	FIELD("  origin_sectors", "%llu", origin->sectors);
+	FIELD("  sector_size", "%u", origin->sector_size);
+	if (flags & HY_VOLUME_FINGERPRINT)
+		FIELD("  fingerprint", "%08x", origin->imprint.fingerprint);
+}
+
+static void dump_seat(const struct hy_super *super, unsigned int id,
+		      const struct hy_origin_record *origin)
+{
+	const struct hy_seat *seat = &super->seats[id];
+	char uuid[HY_UUID_SIZE];
+
+	uuid_unparse_lower(seat->uuid, uuid);
+	FIELD("volume", "%u", id);
+	FIELD("  uuid", "%s", uuid);
+	FIELD("  sectors", "%llu (%s)", seat->sectors, HY_SIZE(seat->sectors << HY_SECTOR_SHIFT));
+	dump_flags("  flags:", seat->flags);
+	FIELD("  sequence", "%u", seat->sequence);
+	FIELD("  arming", "%u", seat->arming);
+	FIELD("  atomic_blocks", "%u (%s)", seat->atomic_blocks,
+	      HY_SIZE((u64)seat->atomic_blocks << HY_BLOCK_SHIFT));
+	if (super->role == HY_ROLE_CACHE && hy_bay_start(super, id))
+		FIELD("  bay", "%llu", hy_bay_start(super, id));
+	else if (super->role == HY_ROLE_CACHE)
+		FIELD("  bay", "%s", "none");
+	dump_origin(origin, seat->flags);
+}
+
+static int dump_pool(struct hy_member *member)
+{
+	struct hy_member *members[HY_NR_ROLES] = {};
+	const struct hy_super *super = &member->super;
+	bool is_cache = super->role == HY_ROLE_CACHE;
+	char writes[HY_ROSTER_PAGES * 24];
+	unsigned int i, volumes = 0;
+	struct hy_seats seats;
+	size_t length = 0;
+	int r;
+
+	members[super->role] = member;
+	r = hy_seats_read(members, &seats);
+	if (r)
+		return r;
+	for (i = 0; i < HY_ROSTER_PAGES; i++)
+		length += sprintf(writes + length, " %llu", super->roster_writes[i]);
+	FIELD("roster_writes", "%s", writes + 1);
+	if (is_cache) {
+		FIELD("bays_start", "%llu", super->bays_start);
+		FIELD("bays", "%u", super->nr_bays);
+	}
+
+	for (i = 0; i < HY_MAX_VOLUMES; i++)
+		volumes += !!super->seats[i].sectors;
+	FIELD("volumes", "%u", volumes);
+	for (i = 0; i < HY_MAX_VOLUMES; i++)
+		if (super->seats[i].sectors)
+			dump_seat(super, i, &seats.origins[i]);
+	return 0;
 }
 
 static void dump_segments(const struct hy_super *super)
@@ -121,6 +189,19 @@ struct place_text {
 	char text[64];
 };
 
+/* A block has the number that its own volume knows it by. */
+static struct place_text describe_block(const struct hy_super *super, u64 block)
+{
+	struct place_text place;
+
+	if (hy_is_pool(super))
+		snprintf(place.text, sizeof(place.text), "volume %llu block %llu",
+			 block >> HY_VOLUME_SHIFT, block % HY_MAX_ORIGIN_BLOCKS);
+	else
+		snprintf(place.text, sizeof(place.text), "block %llu", block);
+	return place;
+}
+
 /* With compression, a cell's number does not say where its data is. */
 static struct place_text describe_place(const struct hy_super *super, u64 cell, u32 packing)
 {
@@ -145,7 +226,8 @@ static int dump_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_ent
 		hy_read_cell(walk->reader, cell, entry, data, &sectors);
 	if (sectors != HY_ALL_SECTORS)
 		snprintf(partial, sizeof(partial), " sectors %02x", sectors);
-	hy_say("cell %llu block %llu %s%s%s%s", cell, entry->block, states[entry->state],
+	hy_say("cell %llu %s %s%s%s%s", cell,
+	       describe_block(walk->reader->super, entry->block).text, states[entry->state],
 	       entry->metadata ? " metadata" : "",
 	       describe_place(walk->reader->super, cell, entry->packing).text, partial);
 	return 0;
@@ -162,28 +244,39 @@ static int dump_version(const struct hy_entry *version, void *context)
 	if (version->flags & HY_ENTRY_PLACED)
 		snprintf(cell, sizeof(cell), " cell %u%s", version->cell,
 			 describe_place(reader->super, version->cell, version->packing).text);
-	hy_say("version block %llu base %s frame %u pieces %016llx fragment %u%s", version->block,
-	       bases[version->base], version->frame, version->pieces, version->fragment, cell);
+	hy_say("version %s base %s frame %u pieces %016llx fragment %u%s",
+	       describe_block(reader->super, version->block).text, bases[version->base],
+	       version->frame, version->pieces, version->fragment, cell);
 	return 0;
+}
+
+static void dump_ranges(const struct hy_replayed *buffer, unsigned int id)
+{
+	for (unsigned int i = 0; i < HY_MAX_RANGES; i++) {
+		const struct hy_entry *range = hy_replayed_range(buffer, id, i);
+
+		if (range)
+			hy_say("range %s count %llu %s",
+			       describe_block(buffer->reader->super, range->block).text,
+			       range->count, range->base == HY_BASE_ZERO ? "zero" : "discard");
+	}
 }
 
 static int dump_entries(const struct hy_member *member)
 {
+	bool is_cache = member->super.role == HY_ROLE_CACHE;
+	struct hy_trust alone = hy_member_trust(is_cache ? member : NULL, is_cache ? NULL : member);
 	struct hy_replayed buffer = {};
 	struct hy_reader reader = {};
 	struct hy_map_walk walk = { &reader, dump_cell };
-	int r = hy_reader_open(&reader, member, false);
-	unsigned int i;
+	int r = hy_reader_open(&reader, member, &alone, false);
 
-	if (!r && member->super.role == HY_ROLE_CACHE)
+	if (!r && is_cache)
 		r = hy_map_walk(&walk);
 	r = r ?: hy_replayed_load(&buffer, &reader) ?:
 	    hy_replayed_each(&buffer, dump_version, &reader);
-	for (i = 0; i < HY_MAX_RANGES && !r; i++)
-		if (buffer.ranges[i].count)
-			hy_say("range block %llu count %llu %s", buffer.ranges[i].block,
-			       buffer.ranges[i].count,
-			       buffer.ranges[i].base == HY_BASE_ZERO ? "zero" : "discard");
+	for (unsigned int id = 0; id < HY_MAX_VOLUMES && !r; id++)
+		dump_ranges(&buffer, id);
 	if (!r && (buffer.damaged || hy_map_is_damaged(&walk)))
 		r = hy_fail(EBADMSG, "entries are missing: run 'hybridctl check %s'",
 			    member->device.path);
@@ -201,7 +294,9 @@ int hy_dump(const char *device, bool entries)
 
 	if (r)
 		return r;
-	dump_volume(&member);
+	dump_member(&member);
+	if (!hy_is_pool(&member.super))
+		dump_volume(&member.super);
 	if (member.super.role == HY_ROLE_CACHE)
 		dump_cache(&member.super);
 	if (member.super.medium != HY_MEDIUM_NONE)
@@ -210,5 +305,6 @@ int hy_dump(const char *device, bool entries)
 		hy_tab_format(&label, line);
 		FIELD("hybridtab", "%s", line);
 	}
-	return entries ? dump_entries(&member) : 0;
+	r = hy_is_pool(&member.super) ? dump_pool(&member) : 0;
+	return r || !entries ? r : dump_entries(&member);
 }

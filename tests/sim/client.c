@@ -172,7 +172,7 @@ const u8 *client_content(struct machine *machine, enum content content, u32 sect
 bool client_read(struct machine *machine, u32 sector, u32 count, blk_opf_t flags)
 {
 	const u8 **before = malloc(count * sizeof(*before));
-	u32 since = machine->journal.nr;
+	u32 since = journal_of(machine)->nr;
 	struct call *call;
 	bool succeeded;
 
@@ -194,6 +194,11 @@ bool client_read(struct machine *machine, u32 sector, u32 count, blk_opf_t flags
 	free_call(call);
 	free(before);
 	return succeeded;
+}
+
+bool client_read_into(struct machine *machine, u32 sector, u32 count, u8 *data)
+{
+	return finish_call(machine, start_call(machine, REQ_OP_READ, sector, count, NULL, data));
 }
 
 static struct op *begin_change(struct machine *machine, const char *name, unsigned int flags,

@@ -34,6 +34,9 @@ bool client_write(struct machine *machine, u32 sector, u32 count, const u8 *data
 bool client_clear(struct machine *machine, u32 sector, u32 count, blk_opf_t operation);
 bool client_flush(struct machine *machine);
 
+/* Unchecked.  @data is aligned to a page, and keeps what the read left there even if it failed. */
+bool client_read_into(struct machine *machine, u32 sector, u32 count, u8 *data);
+
 /* The pages change in flight.  Whatever lands, the volume must not take it for damage. */
 void client_write_unstable(struct machine *machine, u32 sector, u32 count);
 

@@ -76,7 +76,7 @@ static void record(struct device *device, enum event_type type, u64 owner, u64 o
 {
 	journal_add(device->journal, (struct event) {
 		.type = type,
-		.device = device->role,
+		.device = device->number,
 		.unit = is_dax(device) ? sizeof(u64) : device->bdev.limits.logical_block_size,
 		.bytes = bytes,
 		.offset = offset,
@@ -117,7 +117,7 @@ static void record_copy(struct device *device, enum event_type type, u64 owner, 
 static void record_barrier(struct device *device, enum event_type type, u64 owner, u32 since)
 {
 	journal_add(device->journal, (struct event) {
-		.type = type, .device = device->role, .owner = owner, .since = since });
+		.type = type, .device = device->number, .owner = owner, .since = since });
 }
 
 void device_poke(struct device *device, u64 offset, const void *data, size_t bytes)
@@ -449,20 +449,28 @@ static void map_memory(struct device *device)
 	mapped = device;
 }
 
-void device_init(struct device *device, enum device_role role, const struct device_shape *shape,
+void device_init(struct device *device, const struct device_shape *shape, const struct image *image,
 		 struct journal *journal)
 {
 	static const char *const names[] = { "origin", "cache", "nvram" };
+	unsigned int number = journal->nr_devices++;
 
+	sim_assert(number < MAX_DEVICES);
+	journal->start[number] = *image;
 	*device = (struct device) {
-		.role = role,
+		.role = number < NR_DEVICES ? number : ORIGIN,
+		.number = number,
 		.journal = journal,
-		.image = image_borrow(&journal->start[role]),
-		.occupied = arena_zalloc(journal->start[role].nr_blocks),
+		.image = image_borrow(image),
+		.occupied = arena_zalloc(image->nr_blocks),
 		.latency = shape->latency,
 		.first_error = NEVER,
 	};
-	sim_add_disk(&device->bdev, role, names[role], shape->sectors, submit);
+	if (number < NR_DEVICES)
+		strscpy(device->name, names[number], sizeof(device->name));
+	else
+		snprintf(device->name, sizeof(device->name), "disk%u", number - NR_DEVICES);
+	sim_add_disk(&device->bdev, number, device->name, shape->sectors, submit);
 	device->bdev.limits.logical_block_size = shape->sector_bytes;
 	device->bdev.limits.physical_block_size = shape->physical_bytes;
 	device->bdev.protected = shape->protected;

@@ -44,6 +44,8 @@ struct device {
 	struct block_device bdev;
 	struct dax_device dax;
 	enum device_role role;
+	unsigned int number;		/* in the journal */
+	char name[16];
 	struct journal *journal;
 	struct image image;		/* what a read returns, unless it is DAX */
 	u64 latency;
@@ -60,7 +62,8 @@ struct device {
 	u32 first_error;		/* its time, or NEVER */
 };
 
-void device_init(struct device *device, enum device_role role, const struct device_shape *shape,
+/* Adds it to the @journal.  The first three get the three roles, and any others are origins. */
+void device_init(struct device *device, const struct device_shape *shape, const struct image *image,
 		 struct journal *journal);
 void device_kill(struct device *device);
 

@@ -4,6 +4,7 @@
  */
 #include "explore.h"
 #include "inspect.h"
+#include "pool.h"
 
 #define MAX_DEPTH 3
 #define MAX_STATES_PER_POINT 6
@@ -30,6 +31,26 @@ static const struct setup *setup_at(const struct machine *machine, u32 time)
 	return setup;
 }
 
+static struct machine *power_on_after(const struct machine *before, const struct cut *cut,
+				      enum survival survival)
+{
+	struct image images[MAX_DEVICES];
+	struct machine *machine;
+	unsigned int i;
+
+	cut_power(cut, survival, images);
+	machine = machine_power_on(setup_at(before, cut->time), images);
+	for (i = 0; i < before->nr_volumes; i++) {
+		const struct machine *old = before->volumes[i];
+		struct machine *volume = pool_plug(machine, setup_at(old, cut->time),
+						   &images[NR_DEVICES + i]);
+
+		volume->before = old->before ?: old;
+		volume->cut = old->before ? old->cut : cut->time;
+	}
+	return machine;
+}
+
 /* Formatting is not atomic.  A member that it has left torn is zeroed and given again. */
 static void start_after_crash(struct machine *machine)
 {
@@ -39,7 +60,7 @@ static void start_after_crash(struct machine *machine)
 	if (!machine_try_start(machine, ""))
 		return;
 	for (role = CACHE; role < NR_DEVICES; role++)
-		if (setup->named[role] && setup->new[role] &&
+		if (!machine->pool && setup->named[role] && setup->new[role] &&
 		    strstr(sim_dm_error, role == CACHE ? "cache device" : "NVRAM device"))
 			device_blank(&machine->devices[role]);
 	machine_start(machine);
@@ -52,43 +73,131 @@ static void recover_from(struct machine *machine, const struct machine *before, 
 
 	machine->stays_warm = before->stays_warm;
 	sim_log[0] = 0;
-	start_after_crash(machine);
+	if (!machine->md)
+		start_after_crash(machine);
 	/* The start's own comparison with the origin must not hide a stale copy from us. */
 	if (machine->stays_warm && strstr(sim_log, "starting cold"))
 		sim_fail("the cache should be warm: %s", sim_log);
-	expect_equal_map_copies(machine);
-	found = client_survey(machine, sim_one_in(16) ? NULL : model->touched);
+	if (!machine->pool)
+		expect_equal_map_copies(machine);
+	/* In a pool, even a block that was never written may get another volume's data. */
+	found = client_survey(machine, sim_one_in(machine->pool ? 2 : 16) ? NULL : model->touched);
 	model_check_crash(model, time, found);
 	machine_start_model(machine, found, model->touched);
 	/* Otherwise a block would change when its copy is dropped. */
 	if (machine->stays_warm && !setup_is_buffered(&machine->setup))
 		machine_check_origin(machine);
+}
+
+void recover_volume(struct machine *volume)
+{
+	sim_trace("checking %s", volume->devices[ORIGIN].name);
+	recover_from(volume, volume->before, volume->cut);
+	volume->before = NULL;
+}
+
+/* A conversion that was cut short may have left a lone volume.  If not, its table is refused. */
+static void try_unconverted(struct machine *pool)
+{
+	struct machine *first = pool->volumes[0];
+
+	if (machine_try_start(first, "")) {
+		sim_assert(strstr(sim_dm_error, "pool"));
+		return;
+	}
+	sim_assert(pool->setup.converting);
+	pool->setup.unborn = true;
+	machine_note_setup(pool);
+}
+
+void recover_pool(struct machine *pool)
+{
+	struct machine *first = pool->volumes[0];
+	bool was_lone = first->setup.target == LONE &&
+			(first->setup.named[CACHE] || first->setup.named[NVRAM]);
+
+	if (was_lone && !pool->setup.unborn && sim_one_in(2))
+		try_unconverted(pool);
+	if (pool->setup.unborn)
+		return;
+	start_after_crash(pool);
+	expect_equal_map_copies(pool);
+	if (was_lone)
+		pool_adopt(first);
+	pool_check_seats(pool);
+}
+
+/* In any order.  With @absence_odds, some stay away. */
+static void recover_volumes(struct machine *pool, u32 absence_odds)
+{
+	unsigned int i, first = sim_below(pool->nr_volumes);
+
+	for (i = 0; i < pool->nr_volumes; i++) {
+		struct machine *volume = pool->volumes[(first + i) % pool->nr_volumes];
+
+		if (volume->before && !volume->setup.abandoned &&
+		    (volume->md || !sim_one_in(absence_odds)))
+			recover_volume(volume);
+	}
+}
+
+static void recover_all(struct machine *machine, const struct machine *before, u32 time,
+			u32 absence_odds)
+{
+	if (machine->nr_volumes) {
+		recover_pool(machine);
+		recover_volumes(machine, absence_odds);
+	} else {
+		recover_from(machine, before, time);
+	}
 	nr_crash_states++;
 }
 
 /* A crash is no damage, and leaves a volume that can be used and given back. */
-static void use_further(struct machine *machine)
+static void use_volume(struct machine *machine)
 {
 	if (sim_one_in(2)) {
 		struct workload workload = workload_random(machine, sim_pick(2, 6, 20));
 
+		if (machine->pool && !machine->pool->md)
+			workload.weights[DO_REPLUG] = 0;
 		workload_run(machine, &workload);
 	}
 	if (sim_one_in(4)) {
 		machine_drain(machine);
 		machine_check_origin(machine);
 	}
-	if (!machine->flushes_have_failed)
+	if (!(machine->pool ?: machine)->flushes_have_failed)
 		expect_status(machine, "checksum_errors", ==, 0);
 	expect_status(machine, "lost_blocks", ==, 0);
+}
+
+static void use_further(struct machine *machine)
+{
+	struct machine *volume;
+
+	if (!machine->nr_volumes)
+		use_volume(machine);
+	for_each_running(volume, machine)
+		use_volume(volume);
 }
 
 /* Recovery must also restore the spare copies, which only later damage puts to use. */
 static void use_spare_copies(struct machine *machine)
 {
+	struct machine *volume;
+
 	rot_one_of_each_pair(machine);
-	machine_start(machine);
-	client_verify(machine);
+	if (!machine->setup.unborn)
+		machine_start(machine);
+	if (!machine->nr_volumes)
+		client_verify(machine);
+	for_each_volume(volume, machine) {
+		if (volume->setup.abandoned)
+			continue;
+		machine_start(volume);
+		client_verify(volume);
+	}
 	machine_stop(machine);
 }
 
@@ -97,17 +206,18 @@ static void try_state(const struct machine *before, const struct cut *cut, enum 
 	bool again = depth + 1 < MAX_DEPTH && sim_one_in(24);
 	bool further = sim_one_in(16);
 	size_t mark = arena_mark();
-	struct image images[NR_DEVICES];
 	struct machine *machine;
 
 	trail[depth++] = cut->time;
 	sim_trace("==== power cut at [%u] of run %u", cut->time, depth);
-	cut_power(cut, survival, images);
-	machine = machine_power_on(setup_at(before, cut->time), images);
+	machine = power_on_after(before, cut, survival);
 	machine->flushes_have_failed = before->flushes_have_failed;
-	recover_from(machine, before, cut->time);
+	recover_all(machine, before, cut->time, again || further ? 3 : 0);
 	if (again || further)
 		use_further(machine);
+	/* A pool's absent volumes come back after the others have run, or after the next cut. */
+	if (machine->nr_volumes && !again)
+		recover_volumes(machine, 0);
 	machine_stop(machine);
 	if (again)
 		explore(machine, 0, 8);
@@ -174,23 +284,20 @@ static u32 past_own_edit(const struct journal *journal, u32 time)
 
 struct machine *crash_at(struct machine *machine, u32 time, enum survival survival)
 {
-	struct image images[NR_DEVICES];
 	struct cut cut;
 
 	machine->crashed = past_own_edit(&machine->journal, time);
-	if (machine->md)
-		machine_stop(machine);
+	machine_stop(machine);
 	cut_init(&cut, &machine->journal);
 	while (cut.time < machine->crashed)
 		cut_advance(&cut);
 	sim_trace("==== power cut at [%u]", cut.time);
-	cut_power(&cut, survival, images);
-	return machine_power_on(setup_at(machine, cut.time), images);
+	return power_on_after(machine, &cut, survival);
 }
 
 void recover(struct machine *machine, const struct machine *before)
 {
-	recover_from(machine, before, before->crashed);
+	recover_all(machine, before, before->crashed, 0);
 }
 
 void inherit_model(struct machine *machine, const struct machine *before)

@@ -25,10 +25,14 @@ static inline struct machine *crash(struct machine *machine, enum survival survi
 	return crash_at(machine, machine->journal.nr, survival);
 }
 
-/* Starts the volume after crash(), and checks it against the model of @before. */
+/* Starts the volume after crash(), or a pool and all of its, and checks against @before. */
 void recover(struct machine *machine, const struct machine *before);
 
-/* The same without the check, for a volume that may have lost data in other ways. */
+/* The two steps of that for a pool.  A volume may take its step later, even after more cuts. */
+void recover_pool(struct machine *pool);
+void recover_volume(struct machine *volume);
+
+/* As recover() without the check, for a volume that may have lost data in other ways. */
 void inherit_model(struct machine *machine, const struct machine *before);
 
 void explore_print_trail(void);

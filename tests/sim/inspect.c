@@ -197,6 +197,9 @@ void rot_one_of_each_pair(struct machine *machine)
 			rot_block(machine, role, super.map_start[sim_below(2)] + page);
 		for (number = super.journal_head; number < super.journal_tail; number++)
 			rot_block(machine, role, hy_journal_place(&super, sim_below(2), number));
+		for (page = 0; page < HY_ROSTER_PAGES; page++)
+			if (super.roster_writes[page])
+				rot_block(machine, role, HY_ROSTER_BLOCK(sim_below(2)) + page);
 		rot_block(machine, role, HY_SUPER_BLOCK(sim_below(2)));
 	}
 }

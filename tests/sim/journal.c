@@ -30,15 +30,15 @@ u32 journal_add(struct journal *journal, struct event event)
 
 void cut_init(struct cut *cut, const struct journal *journal)
 {
-	enum device_role role;
+	unsigned int i;
 
 	cut->journal = journal;
 	cut->time = 0;
 	cut->pending = arena_alloc(journal->nr * sizeof(*cut->pending));
 	cut->nr_pending = 0;
-	for (role = 0; role < NR_DEVICES; role++) {
-		cut->durable[role] = image_borrow(&journal->start[role]);
-		cut->shadowed[role] = arena_zalloc(journal->start[role].nr_blocks * sizeof(u32));
+	for (i = 0; i < journal->nr_devices; i++) {
+		cut->durable[i] = image_borrow(&journal->start[i]);
+		cut->shadowed[i] = arena_zalloc(journal->start[i].nr_blocks * sizeof(u32));
 	}
 }
 
@@ -163,10 +163,11 @@ void cut_power(const struct cut *cut, enum survival survival, struct image *imag
 {
 	enum pattern pattern = sim_below(NR_PATTERNS);
 	u32 chosen = sim_below(cut->nr_pending);
-	u32 kept_devices = sim_between(1, BIT(NR_DEVICES) - 2);
+	u32 lots = min(cut->journal->nr_devices, 16U);
+	u32 kept_devices = sim_between(1, BIT(lots) - 2);
 	u32 i;
 
-	for (i = 0; i < NR_DEVICES; i++)
+	for (i = 0; i < cut->journal->nr_devices; i++)
 		images[i] = image_borrow(&cut->durable[i]);
 
 	for (i = 0; i < cut->nr_pending; i++) {
@@ -178,7 +179,8 @@ void cut_power(const struct cut *cut, enum survival survival, struct image *imag
 		if (cut->pending[i].state == CERTAIN)
 			fate = KEPT;
 		else if (survival == SOME_SURVIVES)
-			fate = draw_fate(pattern, i, chosen, kept_devices & BIT(write->device));
+			fate = draw_fate(pattern, i, chosen,
+					 kept_devices & BIT(write->device % lots));
 
 		if (fate == KEPT)
 			image_share(&images[write->device], write->offset, write->data,

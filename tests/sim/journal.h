@@ -11,6 +11,9 @@
 
 enum device_role { ORIGIN, CACHE, NVRAM, NR_DEVICES };
 
+/* After those come the origins of a pool's volumes: one more than it has seats. */
+#define MAX_DEVICES (NR_DEVICES + 65)
+
 #define NEVER U32_MAX
 
 enum event_type {
@@ -26,7 +29,7 @@ enum event_type {
 
 struct event {
 	enum event_type type;
-	enum device_role device;
+	unsigned int device;
 	u32 unit;		/* it lands or is lost in pieces of so many bytes */
 	u32 bytes;
 	u64 offset;
@@ -38,7 +41,8 @@ struct event {
 };
 
 struct journal {
-	struct image start[NR_DEVICES];
+	struct image start[MAX_DEVICES];
+	unsigned int nr_devices;
 	struct event *events;
 	u32 nr, capacity;
 };
@@ -50,10 +54,10 @@ u32 journal_add(struct journal *journal, struct event event);
 struct cut {
 	const struct journal *journal;
 	u32 time;		/* the events before this one have happened */
-	struct image durable[NR_DEVICES];
+	struct image durable[MAX_DEVICES];
 	struct pending *pending;
 	u32 nr_pending;
-	u32 *shadowed[NR_DEVICES];
+	u32 *shadowed[MAX_DEVICES];
 };
 
 void cut_init(struct cut *cut, const struct journal *journal);

@@ -6,18 +6,15 @@
 #include "counts.h"
 #include "machine.h"
 
-#define VOLUME_UUID "5e1f7e57-0000-4000-8000-00000000d15c"
-
 struct machine *machine_power_on(const struct setup *setup, const struct image *images)
 {
 	struct machine *machine = arena_zalloc(sizeof(*machine));
 	enum device_role role;
 
 	machine->setup = *setup;
-	for (role = 0; role < NR_DEVICES; role++) {
-		machine->journal.start[role] = images[role];
-		device_init(&machine->devices[role], role, &setup->shapes[role], &machine->journal);
-	}
+	for (role = 0; role < NR_DEVICES; role++)
+		device_init(&machine->devices[role], &setup->shapes[role], &images[role],
+			    &machine->journal);
 	journal_add(&machine->journal, (struct event) { .type = EVENT_MARK });
 	return machine;
 }
@@ -42,6 +39,11 @@ static void note_buffer(struct machine *machine)
 		     setup_is_buffered(&machine->setup) && !machine->setup.has_streams);
 }
 
+void machine_expect_no_buffer(struct machine *machine)
+{
+	set_buffered(machine, false);
+}
+
 void machine_give_up_atomicity(struct machine *machine)
 {
 	machine->may_lose_buffer = true;
@@ -50,7 +52,7 @@ void machine_give_up_atomicity(struct machine *machine)
 
 void machine_start_model(struct machine *machine, const u8 **content, const bool *touched)
 {
-	model_init(&machine->model, &machine->journal, content,
+	model_init(&machine->model, journal_of(machine), content,
 		   machine->setup.shapes[ORIGIN].sectors, touched);
 	note_buffer(machine);
 }
@@ -78,12 +80,12 @@ struct machine *machine_new(const struct setup *setup)
 	return machine_on_images(setup, images);
 }
 
-static void note_setup(struct machine *machine)
+void machine_note_setup(struct machine *machine)
 {
 	struct setup *setup = arena_alloc(sizeof(*setup));
 
 	*setup = machine->setup;
-	setup->since = machine->journal.nr;
+	setup->since = journal_of(machine)->nr;
 	setup->earlier = machine->loaded;
 	machine->loaded = setup;
 }
@@ -97,19 +99,42 @@ unsigned int count_words(const char *text)
 	return words;
 }
 
-int machine_load(struct machine *machine, const char *extra)
+void setup_uuid(const struct setup *setup, char *uuid)
+{
+	snprintf(uuid, UUID_BYTES, "5e1f7e57-0000-4000-8000-%08xd15c", setup->serial);
+}
+
+static void name_devices(const struct machine *machine, char *text, size_t size)
 {
 	const struct setup *setup = &machine->setup;
+	const char *origin = machine->devices[ORIGIN].name;
+
+	if (setup->target == POOLED)
+		snprintf(text, size, "%s %u %s", machine->pool->md->name, setup->id, origin);
+	else
+		snprintf(text, size, "%s %s %s", setup->target == LONE ? origin : "",
+			 setup->named[CACHE] ? "cache" : "-", setup->named[NVRAM] ? "nvram" : "-");
+}
+
+int machine_load(struct machine *machine, const char *extra)
+{
+	static const char *const targets[] = { "hybrid", "hybrid-pool", "hybrid-volume" };
+	const struct setup *setup = &machine->setup;
+	const char *mode = setup->writeback ? " mode writeback" : " mode writethrough";
 	bool format = (setup->named[CACHE] && setup->new[CACHE]) ||
 		      (setup->named[NVRAM] && setup->new[NVRAM]);
-	char options[768], table[1024];
+	char uuid[UUID_BYTES], reservation[32] = "", devices[64], options[896], table[1024];
 
-	snprintf(options, sizeof(options), "uuid " VOLUME_UUID " mode %s%s%s %s",
-		 setup->writeback ? "writeback" : "writethrough", format ? " format on" : "",
+	setup_uuid(setup, uuid);
+	if (setup->target == POOLED && setup->atomic_blocks)
+		sprintf(reservation, " atomic_bytes %u", setup->atomic_blocks * BLOCK_BYTES);
+	snprintf(options, sizeof(options), "uuid %s%s%s%s%s %s", uuid,
+		 setup->target == POOL ? "" : mode, format ? " format on" : "", reservation,
 		 setup->options, extra);
-	snprintf(table, sizeof(table), "origin %s %s %u %s", setup->named[CACHE] ? "cache" : "-",
-		 setup->named[NVRAM] ? "nvram" : "-", count_words(options), options);
-	return sim_dm_load(machine->md, setup->sectors, table, setup->read_only);
+	name_devices(machine, devices, sizeof(devices));
+	snprintf(table, sizeof(table), "%s %u %s", devices, count_words(options), options);
+	return sim_dm_load_target(machine->md, setup->sectors, targets[setup->target], table,
+				  setup->read_only);
 }
 
 static struct op *begin_commit(struct machine *machine, const char *name)
@@ -128,10 +153,10 @@ static void end_commit(struct machine *machine, struct op *op, bool succeeded)
 }
 
 /* A suspend has no way to report that a device failed its flush. */
-static bool is_faultless(const struct machine *machine)
+static bool is_faultless(struct machine *machine)
 {
 	return !machine->errors_allowed ||
-	       !(machine->devices[ORIGIN].errors || machine->devices[CACHE].errors);
+	       !(machine->devices[ORIGIN].errors || device_of(machine, CACHE)->errors);
 }
 
 void machine_suspend(struct machine *machine, bool noflush)
@@ -148,13 +173,14 @@ int machine_resume(struct machine *machine)
 	struct setup *setup = &machine->setup;
 	int r;
 
-	note_setup(machine);
+	machine_note_setup(machine);
 	r = sim_dm_resume(machine->md);
 	if (r)
 		return r;
 	setup->new[CACHE] &= !setup->named[CACHE];
 	setup->new[NVRAM] &= !setup->named[NVRAM];
-	note_setup(machine);
+	setup->converting = false;
+	machine_note_setup(machine);
 	note_buffer(machine);
 	expect_true_counts(machine);
 	return 0;
@@ -164,8 +190,10 @@ static void remove_volume(struct machine *machine)
 {
 	sim_dm_remove(machine->md);
 	machine->md = NULL;
-	sim_settle(false);
-	sim_check_leaks();
+	if (!sim_dm_nr_devices) {
+		sim_settle(false);
+		sim_check_leaks();
+	}
 	sim_progress();
 }
 
@@ -197,6 +225,16 @@ void machine_reload(struct machine *machine)
 
 void machine_stop(struct machine *machine)
 {
+	unsigned int i;
+
+	/* The last to be suspended writes the pool's clean stop, whichever that is. */
+	if (machine->nr_volumes && machine->md && sim_one_in(4))
+		machine_suspend(machine, false);
+	for (i = 0; i < machine->nr_volumes; i++)
+		if (machine->volumes[i]->md)
+			machine_stop(machine->volumes[i]);
+	if (!machine->md)
+		return;
 	machine_suspend(machine, false);
 	remove_volume(machine);
 }
@@ -282,14 +320,19 @@ static bool detach_tier(struct machine *machine, const char *tier, const char *k
 	return !status_is(machine, key, "active");
 }
 
+bool machine_empty(struct machine *machine, enum device_role role)
+{
+	if (role == NVRAM || !machine->setup.named[NVRAM])
+		set_buffered(machine, false);
+	return role == NVRAM ? detach_tier(machine, "buffer", "buffer_state") :
+			       detach_tier(machine, "cache", "cache_state");
+}
+
 bool machine_detach(struct machine *machine, enum device_role role)
 {
 	struct setup *setup = &machine->setup;
 
-	if (role == NVRAM || !setup->named[NVRAM])
-		set_buffered(machine, false);
-	if (role == NVRAM ? !detach_tier(machine, "buffer", "buffer_state") :
-			    !detach_tier(machine, "cache", "cache_state"))
+	if (!machine_empty(machine, role))
 		return false;
 
 	setup->named[role] = false;

@@ -1,6 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * One run of a machine, from power on: its devices, its volume and the model of it.
+ *
+ * A pool is a machine with no origin and no model.  Each of its volumes is a machine too, with only
+ * an origin: the members and the journal are the pool's.  See pool.h.
  */
 #ifndef SIM_MACHINE_H
 #define SIM_MACHINE_H
@@ -35,17 +38,32 @@ extern const char *const config_names[NR_CONFIGS];
 #define WITH_CACHE	(ALL_CONFIGS & ~(BIT(DAX_ALONE) | BIT(LOG_ALONE)))
 #define WRITE_BACK	(BIT(DAX_BACK) | BIT(CACHE_BACK) | BIT(LOG_BACK))
 
+enum target { LONE, POOL, POOLED };
+
 /* What the administrator knows: the devices, and the table that starts the volume. */
 struct setup {
+	enum target target;
 	struct device_shape shapes[NR_DEVICES];
 	bool named[NR_DEVICES];
 	bool new[NR_DEVICES];		/* blank, or being formatted */
 	u64 sectors;
 	u64 spared_sectors;		/* at the end, which random workloads leave alone */
-	bool writeback, read_only;
+	bool writeback;			/* of a pool: its volumes may be */
+	bool read_only;
 	bool changed_mode;
 	bool has_streams;		/* that go past the buffer, so no flush is atomic */
 	char options[640];		/* pairs of words, but for uuid, mode and format */
+	u32 serial;			/* makes its uuid */
+
+	/* Of a pool's volume. */
+	bool seated;			/* it has the seat @id, or may still have it */
+	bool abandoned;			/* its data is given up, so it is never checked again */
+	unsigned int id;
+	u32 atomic_blocks;		/* that it asks for, or 0 */
+
+	/* Of a pool. */
+	bool unborn;			/* its members are a lone volume's */
+	bool converting;		/* they may still be */
 
 	u32 since;			/* in force from this time on */
 	const struct setup *earlier;
@@ -85,7 +103,32 @@ struct machine {
 	bool flushes_have_failed;	/* so a crash may spoil clean copies */
 	bool stays_warm;		/* no crash may make its cache start cold */
 	u32 crashed;			/* when crash() cut its power */
+
+	struct machine *pool;		/* of a volume, even while that is outside it */
+	struct machine **volumes;	/* of a pool */
+	unsigned int nr_volumes;
+
+	/* A pool's volume that has not run since a power cut is yet to be checked against these. */
+	const struct machine *before;
+	u32 cut;
 };
+
+static inline struct journal *journal_of(struct machine *machine)
+{
+	return &(machine->pool ?: machine)->journal;
+}
+
+static inline struct device *device_of(struct machine *machine, enum device_role role)
+{
+	return &(machine->pool && role != ORIGIN ? machine->pool : machine)->devices[role];
+}
+
+#define UUID_BYTES 37
+
+void setup_uuid(const struct setup *setup, char *uuid);
+
+/* Crashes from now on are followed by a start with machine->setup.  A resume does this itself. */
+void machine_note_setup(struct machine *machine);
 
 /* The volume holds what the origin does: noise, unless there are @images. */
 struct machine *machine_on_images(const struct setup *setup, const struct image *images);
@@ -104,8 +147,11 @@ void machine_start(struct machine *machine);
 void machine_suspend(struct machine *machine, bool noflush);
 void machine_reload(struct machine *machine);
 
-/* Removes the volume, and checks that the module has left nothing behind. */
+/* Removes the volume, or the pool and its volumes.  The last must leave nothing behind. */
 void machine_stop(struct machine *machine);
+
+/* No flush is atomic from now until the next resume. */
+void machine_expect_no_buffer(struct machine *machine);
 
 /* The buffer's device may fail from now on, so only durability is promised. */
 void machine_give_up_atomicity(struct machine *machine);
@@ -128,7 +174,10 @@ void status_wait_while(struct machine *machine, const char *key, const char *val
 
 void machine_drain(struct machine *machine);
 
-/* False if the tier could not be emptied.  Otherwise reloads the table without its device. */
+/* Leaves the tier in @role.  False if that could not be emptied. */
+bool machine_empty(struct machine *machine, enum device_role role);
+
+/* The same, and then reloads the table without its device. */
 bool machine_detach(struct machine *machine, enum device_role role);
 void machine_attach(struct machine *machine, enum device_role role);
 

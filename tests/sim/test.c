@@ -70,10 +70,10 @@ void finish(struct machine *machine)
 	machine_stop(machine);
 }
 
-static u64 count_writes(const struct machine *machine)
+static u64 count_writes(struct machine *machine)
 {
-	return machine->devices[ORIGIN].writes + machine->devices[CACHE].writes +
-	       machine->devices[NVRAM].writes;
+	return machine->devices[ORIGIN].writes + device_of(machine, CACHE)->writes +
+	       device_of(machine, NVRAM)->writes;
 }
 
 void expect_refusal(struct machine *machine, const char *extra, const char *cause)
@@ -124,4 +124,66 @@ void finish_job(struct job *job)
 {
 	while (!job->done)
 		sim_block(job, SIM_FOREVER);
+}
+
+static bool weather_is_over;
+
+enum device_role random_device(const struct machine *machine)
+{
+	enum device_role role;
+
+	do {
+		role = sim_below(NR_DEVICES);
+	} while (!machine->setup.named[role]);
+	return role;
+}
+
+static void bring_outages(struct machine *machine)
+{
+	while (!weather_is_over) {
+		struct machine *volume = machine->nr_volumes ?
+					 machine->volumes[sim_below(machine->nr_volumes)] : machine;
+		struct device *device = device_of(volume, random_device(volume));
+		u64 duration = sim_pick(100 * SIM_US, SIM_MS, 5 * SIM_MS, 50 * SIM_MS,
+					2 * SIM_SECOND);
+		u64 requests = device->requests + sim_below(10), pause;
+
+		for (pause = SIM_US; device->requests < requests && pause < 20 * SIM_MS; pause *= 2)
+			sim_sleep(pause);
+		device_hiccup(device, duration);
+		/* With no buffer, nothing can bring back what a failed flush may have lost. */
+		if (device->role == ORIGIN && volume->unbuffered)
+			device->faults.outage.flushes = false;
+		/* Long enough for the next try to get through. */
+		sim_sleep(2 * duration + 20 * SIM_MS);
+		while (device->in_flight && !weather_is_over)
+			sim_sleep(10 * SIM_MS);
+	}
+}
+
+struct job *start_outages(struct machine *machine)
+{
+	weather_is_over = false;
+	return start_job(machine, bring_outages);
+}
+
+void stop_outages(struct job *job)
+{
+	weather_is_over = true;
+	finish_job(job);
+}
+
+void fail_origin_somehow(struct machine *machine)
+{
+	struct faults *faults = &machine->devices[ORIGIN].faults;
+
+	faults->read_odds = sim_pick(0, 0, 3, 20);
+	faults->write_odds = sim_pick(0, 1, 3, 20);
+	faults->flush_odds = sim_pick(0, 1, 2, 8);
+	if (sim_one_in(3)) {
+		faults->bad_start = sim_below(machine->setup.sectors);
+		faults->bad_end = faults->bad_start + sim_pick(1, 8, 100);
+		faults->bad_reads = sim_one_in(2);
+	}
+	machine->errors_allowed = true;
 }

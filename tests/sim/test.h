@@ -77,4 +77,13 @@ struct job {
 struct job *start_job(struct machine *machine, void (*run)(struct machine *machine));
 void finish_job(struct job *job);
 
+enum device_role random_device(const struct machine *machine);
+
+/* One brief outage after another, of any device, each begun by some request of the workload. */
+struct job *start_outages(struct machine *machine);
+void stop_outages(struct job *job);
+
+/* Some of its reads, writes or flushes fail from now on, and so may the volume's. */
+void fail_origin_somehow(struct machine *machine);
+
 #endif

@@ -2,6 +2,7 @@
 /*
  * Threads that use and administer the volume at random.
  */
+#include "pool.h"
 #include "workload.h"
 
 #define MAX_REMAP_RANGES 6
@@ -28,6 +29,7 @@ struct workload workload_random(const struct machine *machine, unsigned int nr_a
 		[DO_UNSTABLE_READ] = 3, [DO_RACING_WRITES] = 3, [DO_REMAP] = 10, [DO_IDLE] = 4,
 		[DO_SET] = 3, [DO_DRAIN] = 2, [DO_SUSPEND] = 1, [DO_RELOAD] = 1, [DO_REPLUG] = 1,
 	};
+	const char *layout = (machine->pool ?: machine)->setup.options;
 	u32 blocks = machine->setup.sectors / BLOCK_SECTORS;
 	struct workload workload = {
 		.nr_threads = sim_pick(1, 1, 2, 3, 4, 8),
@@ -47,8 +49,7 @@ struct workload workload_random(const struct machine *machine, unsigned int nr_a
 		workload.contents[i] = i == NOISE ? 4 :
 				       sim_pick(0, 0, 0, 1, i == UNCHANGED ? 1 : 12);
 	/* After a crash, the fixed placement has only a CRC to say whose data a clean cell has. */
-	if (strstr(machine->setup.options, "layout direct") ||
-	    strstr(machine->setup.options, "placement fixed"))
+	if (strstr(layout, "layout direct") || strstr(layout, "placement fixed"))
 		workload.contents[SELF_CHECKED] = 0;
 	return workload;
 }
@@ -193,6 +194,14 @@ static void remap_at_random(struct run *run)
 		sim_fail("a good remap was refused with %d", r);
 }
 
+static bool may_change_mode(const struct machine *machine)
+{
+	const struct setup *setup = &machine->setup;
+
+	return setup->named[CACHE] &&
+	       (setup->named[NVRAM] || (setup->target == POOLED && machine->pool->setup.writeback));
+}
+
 static void reload(struct run *run)
 {
 	struct setup *setup = &run->machine->setup;
@@ -200,12 +209,28 @@ static void reload(struct run *run)
 
 	setup->sectors += round_down(sim_below(setup->shapes[ORIGIN].sectors - setup->sectors + 1),
 				     unit);
-	if (setup->named[CACHE] && setup->named[NVRAM] && sim_one_in(3)) {
+	if (may_change_mode(run->machine) && sim_one_in(3)) {
+		if (!setup->named[NVRAM])
+			machine_expect_no_buffer(run->machine);
 		setup->writeback = !setup->writeback;
 		setup->changed_mode = true;
 	}
 	machine_reload(run->machine);
 	run->sectors = setup->sectors;
+}
+
+static void replug_in_pool(struct machine *volume, enum device_role role)
+{
+	if (volume->setup.target != POOLED) {
+		pool_join(volume);
+	} else if (volume->setup.named[role] && sim_one_in(2)) {
+		/* Its next table takes it into the tier again. */
+		sim_assert(machine_empty(volume, role) || volume->errors_allowed);
+		sim_sleep(SIM_MS << sim_below(10));
+		machine_reload(volume);
+	} else {
+		pool_leave(volume);
+	}
 }
 
 static void administer(struct run *run, enum action action)
@@ -225,6 +250,8 @@ static void administer(struct run *run, enum action action)
 		sim_assert(!machine_resume(machine));
 	} else if (action == DO_RELOAD) {
 		reload(run);
+	} else if (machine->pool) {
+		replug_in_pool(machine, role);
 	} else if (machine->setup.named[role]) {
 		sim_assert(machine_detach(machine, role) || machine->errors_allowed);
 	} else {

@@ -30,21 +30,6 @@ static void heal(struct machine *machine, enum device_role role)
 	sim_sleep(20 * SIM_SECOND);
 }
 
-static void fail_origin_somehow(struct machine *machine)
-{
-	struct faults *faults = &machine->devices[ORIGIN].faults;
-
-	faults->read_odds = sim_pick(0, 0, 3, 20);
-	faults->write_odds = sim_pick(0, 1, 3, 20);
-	faults->flush_odds = sim_pick(0, 1, 2, 8);
-	if (sim_one_in(3)) {
-		faults->bad_start = sim_below(machine->setup.sectors);
-		faults->bad_end = faults->bad_start + sim_pick(1, 8, 100);
-		faults->bad_reads = sim_one_in(2);
-	}
-	machine->errors_allowed = true;
-}
-
 TEST(failing_origin_loses_nothing_acknowledged, ALL_CONFIGS, 2)
 {
 	struct machine *machine = start_random(config);

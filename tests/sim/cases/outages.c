@@ -9,39 +9,6 @@
 #define BRIEF	(2 * SIM_SECOND)
 #define LONG	(8 * SIM_SECOND)
 
-static bool weather_is_over;
-
-static enum device_role random_device(const struct machine *machine)
-{
-	enum device_role role;
-
-	do {
-		role = sim_below(NR_DEVICES);
-	} while (!machine->setup.named[role]);
-	return role;
-}
-
-/* One brief outage after another, each begun by some request of the workload. */
-static void bring_outages(struct machine *machine)
-{
-	while (!weather_is_over) {
-		struct device *device = &machine->devices[random_device(machine)];
-		u64 duration = sim_pick(100 * SIM_US, SIM_MS, 5 * SIM_MS, 50 * SIM_MS, BRIEF);
-		u64 requests = device->requests + sim_below(10), pause;
-
-		for (pause = SIM_US; device->requests < requests && pause < 20 * SIM_MS; pause *= 2)
-			sim_sleep(pause);
-		device_hiccup(device, duration);
-		/* With no buffer, nothing can bring back what a failed flush may have lost. */
-		if (device->role == ORIGIN && machine->unbuffered)
-			device->faults.outage.flushes = false;
-		/* Long enough for the next try to get through. */
-		sim_sleep(2 * duration + 20 * SIM_MS);
-		while (device->in_flight && !weather_is_over)
-			sim_sleep(10 * SIM_MS);
-	}
-}
-
 static void expect_unharmed(struct machine *machine)
 {
 	sim_sleep(LONG);
@@ -60,8 +27,7 @@ TEST(crash_among_brief_outages, ALL_CONFIGS, 3)
 	unsigned int rounds;
 
 	machine_message(machine, "set destage_to cache");
-	weather_is_over = false;
-	weather = start_job(machine, bring_outages);
+	weather = start_outages(machine);
 	for (rounds = 0; rounds < 6; rounds++) {
 		struct workload workload = workload_random(machine, sim_pick(20, 80));
 
@@ -69,8 +35,7 @@ TEST(crash_among_brief_outages, ALL_CONFIGS, 3)
 		workload.weights[DO_IDLE] = 0;
 		workload_run(machine, &workload);
 	}
-	weather_is_over = true;
-	finish_job(weather);
+	stop_outages(weather);
 	expect_unharmed(machine);
 	finish(machine);
 	machine->flushes_have_failed = true;

@@ -9,6 +9,8 @@
 struct notifier_block *sim_pm_notifier, *sim_reboot_notifier;
 char sim_dm_error[512];
 
+unsigned int sim_dm_nr_devices;
+
 static struct target_type *types[3];
 
 int dm_register_target(struct target_type *type)
@@ -165,6 +167,7 @@ struct mapped_device *sim_dm_create(void)
 		.writers = 1,
 		.submit = submit,
 	};
+	sim_dm_nr_devices++;
 	sim_show_disk(sim_dm_bdev(md));
 	md->suspended = true;
 	md->blocked = true;
@@ -321,6 +324,7 @@ void sim_dm_remove(struct mapped_device *md)
 	destroy_table(md->inactive);
 	destroy_table(md->live);
 	sim_hide_disk(sim_dm_bdev(md)->bd_dev);
+	sim_dm_nr_devices--;
 	free(md);
 }
 

@@ -150,6 +150,7 @@ void dm_put_device(struct dm_target *ti, struct dm_dev *dev);
 
 /* What dmsetup does.  The cause of the last refusal of a table or a resume is kept. */
 extern char sim_dm_error[512];
+extern unsigned int sim_dm_nr_devices;
 
 struct mapped_device *sim_dm_create(void);
 int sim_dm_load_target(struct mapped_device *md, sector_t sectors, const char *name,

@@ -69,7 +69,7 @@ static const struct verb verbs[] = {
 	  "/dev/nvme0n1p3 /dev/pmem0 --repair", run_check, 1, 2, OPT(REPAIR), true },
 	{ "rescue", "NAME | DEV [DEV]", "bring dirty data to the origin without the module",
 	  "/dev/nvme0n1p3 --origin /dev/sdb1", run_rescue, 1, 2,
-	  OPT(ORIGIN) | OPT(KEEP_DIRTY) | OPT(DRY_RUN) | OPT(FORCE), true },
+	  OPT(ORIGIN) | OPT(VOLUME) | OPT(KEEP_DIRTY) | OPT(DRY_RUN) | OPT(FORCE), true },
 	{ "probe", "DEV", "tell udev which listed volume a device belongs to", "/dev/sdb1",
 	  run_probe, 1, 1 },
 	{ "tab", "", "print hybridtab as it is understood", "| grep writeback", run_tab },

@@ -51,6 +51,7 @@ static const struct {
 	[OPT_COUNT] = { "count", "NUMBER", "stop after so many views", 'n' },
 	[OPT_ENTRIES] = { "entries", NULL, "also each cached and each buffered block" },
 	[OPT_REPAIR] = { "repair", NULL, "mend what has a second copy" },
+	[OPT_VOLUME] = { "volume", "VOLUME", "which volume of a pool: its name, id or UUID" },
 	[OPT_DRY_RUN] = { "dry-run", NULL, "say what would be done, and change nothing" },
 	[OPT_FORCE] = { "force", NULL, "go on although data is lost", 'f' },
 	[OPT_YES] = { "yes", NULL, "answer every question with yes", 'y' },
@@ -170,6 +171,7 @@ static int fill_request(struct command *command)
 	args->roles[HY_ROLE_CACHE] = given[OPT_OLD_CACHE];
 	args->roles[HY_ROLE_NVRAM] = given[OPT_OLD_NVRAM];
 	args->force = given[OPT_FORCE];
+	args->volume = given[OPT_VOLUME];
 	args->erase = given[OPT_ERASE];
 	args->dry_run = given[OPT_DRY_RUN];
 	args->complete = given[OPT_COMPLETE];

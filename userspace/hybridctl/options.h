@@ -40,6 +40,7 @@ enum option_id {
 	OPT_COUNT,
 	OPT_ENTRIES,
 	OPT_REPAIR,
+	OPT_VOLUME,
 	OPT_DRY_RUN,
 	OPT_FORCE,
 	OPT_YES,

@@ -13,6 +13,7 @@ struct hy_args {
 	const char *members[HY_NR_ROLES];
 	bool roles[HY_NR_ROLES];		/* to detach */
 	struct hy_setting_values settings;
+	const char *volume;			/* of a pool, to rescue */
 	u64 timeout;				/* in seconds */
 	bool force, erase, dry_run, complete, listed, add, keep_dirty, cold;
 };

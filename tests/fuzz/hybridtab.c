@@ -23,19 +23,17 @@ static void check_round_trip(const struct hy_tab_entry *entry)
 	hy_tab_free(&tab);
 }
 
-static void check_removal(const struct hy_tab *tab, const char *uuid)
+static void check_removal(const struct hy_tab *tab, const struct hy_tab_entry *entry)
 {
 	unsigned int i, others = 0;
 	struct hy_tab rest;
-	size_t bytes;
-	char *text;
 
 	for (i = 0; i < tab->nr_lines; i++)
-		others += !!strcmp(tab->lines[i].entry.uuid, uuid);
-	assert(!hy_tab_edit(tab, uuid, NULL, &text, &bytes) && !hy_tab_parse(text, bytes, &rest));
+		others += strcmp(tab->lines[i].entry.uuid, entry->uuid) ||
+			  hy_tab_is_pool(&tab->lines[i].entry) != hy_tab_is_pool(entry);
+	assert(!hy_tab_parse(tab->text, tab->bytes, &rest) && !hy_tab_edit(&rest, entry, false));
 	assert(rest.nr_lines < tab->nr_lines && rest.nr_lines >= others);
 	hy_tab_free(&rest);
-	free(text);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
@@ -48,7 +46,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t bytes)
 			if (tab.lines[i].problem[0])
 				continue;
 			check_round_trip(&tab.lines[i].entry);
-			check_removal(&tab, tab.lines[i].entry.uuid);
+			check_removal(&tab, &tab.lines[i].entry);
 		}
 	}
 	hy_tab_free(&tab);

@@ -65,17 +65,16 @@ static void print_tab(const struct hy_tab *tab)
 	}
 }
 
-static void print_edit(const struct hy_tab *tab, const char *uuid, const char *line)
+static void print_edit(struct hy_tab *tab, const char *uuid, const char *line)
 {
+	struct hy_tab_entry unwanted = {};
 	struct hy_tab wanted = {};
-	size_t bytes;
-	char *text;
 
+	snprintf(unwanted.uuid, sizeof(unwanted.uuid), "%s", uuid);
 	if ((line && hy_tab_parse(line, strlen(line), &wanted)) ||
-	    hy_tab_edit(tab, uuid, line ? &wanted.lines->entry : NULL, &text, &bytes))
+	    hy_tab_edit(tab, line ? &wanted.lines->entry : &unwanted, line))
 		errx(1, "%s", hy_error());
-	fwrite(text, 1, bytes, stdout);
-	free(text);
+	fwrite(tab->text, 1, tab->bytes, stdout);
 	hy_tab_free(&wanted);
 }
 

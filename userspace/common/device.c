@@ -399,3 +399,19 @@ int hy_device_flush(const struct hy_device *device, int fd)
 {
 	return fsync(fd) ? hy_fail(EIO, "cannot flush %s: %m", device->path) : 0;
 }
+
+int hy_device_write_copies(const struct hy_device *device, int flags, u64 first, u64 second,
+			   const void *data, size_t bytes)
+{
+	int fd = hy_device_open(device, O_RDWR | O_DIRECT | flags);
+	int r;
+
+	if (fd < 0)
+		return fd;
+	r = hy_device_write(device, fd, first << HY_BLOCK_SHIFT, data, bytes) ?:
+	    hy_device_flush(device, fd) ?:
+	    hy_device_write(device, fd, second << HY_BLOCK_SHIFT, data, bytes) ?:
+	    hy_device_flush(device, fd);
+	close(fd);
+	return r;
+}

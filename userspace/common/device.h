@@ -84,4 +84,11 @@ int hy_device_write(const struct hy_device *device, int fd, u64 offset, const vo
 int hy_device_zero(const struct hy_device *device, int fd, u64 offset, u64 bytes);
 int hy_device_flush(const struct hy_device *device, int fd);
 
+/*
+ * Writes and flushes @data at block @first, and then at block @second, so that a crash leaves one
+ * copy intact.  @data is aligned for direct I/O.  @flags are added to those of the open.
+ */
+int hy_device_write_copies(const struct hy_device *device, int flags, u64 first, u64 second,
+			   const void *data, size_t bytes);
+
 #endif

@@ -70,7 +70,7 @@ static int parse_name(struct hy_tab_entry *entry, char *field)
 	return r;
 }
 
-static int parse_uuid(struct hy_tab_entry *entry, char *field)
+static int copy_uuid(char to[HY_UUID_SIZE], const char *field)
 {
 	uuid_t uuid;
 
@@ -78,8 +78,13 @@ static int parse_uuid(struct hy_tab_entry *entry, char *field)
 		field += 5;
 	if (uuid_parse(field, uuid))
 		return hy_fail(EINVAL, "'%.40s' is not a UUID", field);
-	uuid_unparse_lower(uuid, entry->uuid);
+	uuid_unparse_lower(uuid, to);
 	return 0;
+}
+
+static int parse_uuid(struct hy_tab_entry *entry, char *field)
+{
+	return copy_uuid(entry->uuid, field);
 }
 
 static int parse_origin(struct hy_tab_entry *entry, char *field)
@@ -94,6 +99,10 @@ static int parse_origin(struct hy_tab_entry *entry, char *field)
 		return hy_fail(EINVAL, "an origin has at most %zu characters",
 			       sizeof(entry->origin) - 1);
 
+	if (!strcasecmp(field, HY_TAB_POOL)) {
+		snprintf(entry->origin, sizeof(entry->origin), HY_TAB_POOL);
+		return 0;
+	}
 	for (i = 0; i < ARRAY_SIZE(identity_kinds); i++) {
 		size_t length = strlen(identity_kinds[i]);
 
@@ -108,23 +117,34 @@ static int parse_origin(struct hy_tab_entry *entry, char *field)
 		       field);
 }
 
-static int parse_member(struct hy_tab_entry *entry, unsigned int role, const char *id)
+static int parse_id(uint64_t *id, const char *key, const char *text)
 {
-	size_t digits = strspn(id, "0123456789abcdefABCDEF");
+	size_t digits = strspn(text, "0123456789abcdefABCDEF");
 
-	if (entry->member_ids[role])
-		return hy_fail(EINVAL, "%s= is given twice", hy_role_keys[role]);
-	if (digits == 16 && !id[digits])
-		entry->member_ids[role] = strtoull(id, NULL, 16);
-	if (!entry->member_ids[role])
+	if (*id)
+		return hy_fail(EINVAL, "%s= is given twice", key);
+	if (digits == 16 && !text[digits])
+		*id = strtoull(text, NULL, 16);
+	if (!*id)
 		return hy_fail(EINVAL,
 			       "%s= takes the 16-digit id that 'hybridctl dump' prints, not '%.40s'",
-			       hy_role_keys[role], id);
+			       key, text);
 	return 0;
+}
+
+/* The value, if @option is @key=VALUE. */
+static const char *value_of(const char *option, const char *key)
+{
+	size_t length = strlen(key);
+
+	if (strncasecmp(option, key, length) || option[length] != '=')
+		return NULL;
+	return option + length + 1;
 }
 
 static int parse_option(struct hy_tab_entry *entry, char *option)
 {
+	const char *value;
 	size_t i;
 
 	unquote(option);
@@ -135,12 +155,28 @@ static int parse_option(struct hy_tab_entry *entry, char *option)
 			return hy_setting_parse(&entry->settings, flags[i].key, flags[i].value);
 
 	for (i = 0; i < HY_TAB_MEMBERS; i++) {
-		size_t length = strlen(hy_role_keys[i]);
-
-		if (!strncasecmp(option, hy_role_keys[i], length) && option[length] == '=')
-			return parse_member(entry, i, option + length + 1);
+		value = value_of(option, hy_role_keys[i]);
+		if (value)
+			return parse_id(&entry->member_ids[i], hy_role_keys[i], value);
 	}
-	return hy_setting_assign(&entry->settings, option);
+	value = value_of(option, "seat");
+	if (value)
+		return parse_id(&entry->seat, "seat", value);
+	value = value_of(option, "pool");
+	if (value && *entry->pool)
+		return hy_fail(EINVAL, "pool= is given twice");
+	return value ? copy_uuid(entry->pool, value) : hy_setting_assign(&entry->settings, option);
+}
+
+static int check_kind(const struct hy_tab_entry *entry)
+{
+	if (hy_tab_is_pooled(entry) && hy_tab_is_pool(entry))
+		return hy_fail(EINVAL, "a pool cannot be in a pool");
+	if (hy_tab_is_pooled(entry) && (entry->member_ids[0] || entry->member_ids[1]))
+		return hy_fail(EINVAL, "with pool=, cache= and nvram= go on the pool's line");
+	if (entry->seat && !hy_tab_is_pooled(entry))
+		return hy_fail(EINVAL, "seat= goes with pool=");
+	return hy_setting_check_suit(&entry->settings, hy_tab_target(entry));
 }
 
 /* Keeps the line's first problem. */
@@ -178,7 +214,7 @@ static void parse_fields(struct hy_tab_line *line, char *text)
 		note(line, hy_fail(EINVAL, "a line has four fields: NAME UUID ORIGIN OPTIONS"));
 	for (; field; field = strtok_r(NULL, BLANKS ",", &rest))
 		note(line, parse_option(&line->entry, field));
-	note(line, hy_setting_check(&line->entry.settings));
+	note(line, check_kind(&line->entry) ?: hy_setting_check(&line->entry.settings));
 }
 
 static void check_repeats(const struct hy_tab *tab, struct hy_tab_line *line)
@@ -190,9 +226,12 @@ static void check_repeats(const struct hy_tab *tab, struct hy_tab_line *line)
 
 		if (!strcmp(other->entry.name, line->entry.name))
 			field = "name";
+		else if (hy_tab_is_pool(&other->entry) != hy_tab_is_pool(&line->entry))
+			continue;
 		else if (!strcmp(other->entry.uuid, line->entry.uuid))
 			field = "UUID";
-		else if (!strcmp(other->entry.origin, line->entry.origin))
+		else if (!strcmp(other->entry.origin, line->entry.origin) &&
+			 !hy_tab_is_pool(&line->entry))
 			field = "origin";
 		if (field)
 			note(line, hy_fail(EINVAL, "line %u has the same %s", other->number,
@@ -328,17 +367,30 @@ void hy_tab_free(struct hy_tab *tab)
 	*tab = (struct hy_tab) {};
 }
 
-const struct hy_tab_line *hy_tab_find(const struct hy_tab *tab, const char *name, const char *uuid)
+static const struct hy_tab_line *find_uuid(const struct hy_tab *tab, const char *uuid, bool pool)
 {
-	unsigned int i;
-
-	for (i = 0; i < tab->nr_lines; i++) {
+	for (unsigned int i = 0; i < tab->nr_lines; i++) {
 		const struct hy_tab_entry *entry = &tab->lines[i].entry;
 
-		if (name ? !strcmp(entry->name, name) : !strcmp(entry->uuid, uuid))
+		if (!strcmp(entry->uuid, uuid) && hy_tab_is_pool(entry) == pool)
 			return &tab->lines[i];
 	}
 	return NULL;
+}
+
+const struct hy_tab_line *hy_tab_find(const struct hy_tab *tab, const char *name, const char *uuid)
+{
+	if (!name)
+		return find_uuid(tab, uuid, false);
+	for (unsigned int i = 0; i < tab->nr_lines; i++)
+		if (!strcmp(tab->lines[i].entry.name, name))
+			return &tab->lines[i];
+	return NULL;
+}
+
+const struct hy_tab_line *hy_tab_find_pool(const struct hy_tab *tab, const char *uuid)
+{
+	return find_uuid(tab, uuid, true);
 }
 
 static int format_setting(char *to, const char *key, const char *value)
@@ -362,6 +414,10 @@ void hy_tab_format(const struct hy_tab_entry *entry, char line[HY_TAB_LINE_SIZE]
 		if (entry->member_ids[i])
 			end += sprintf(end, "%s=%016" PRIx64 ",", hy_role_keys[i],
 				       entry->member_ids[i]);
+	if (hy_tab_is_pooled(entry))
+		end += sprintf(end, "pool=%s,", entry->pool);
+	if (entry->seat)
+		end += sprintf(end, "seat=%016" PRIx64 ",", entry->seat);
 	for (unsigned int key = HY_KEY_MODE; key < HY_NR_SETTINGS; key = hy_setting_next(key))
 		if (*entry->settings.value[key])
 			end += format_setting(end, hy_setting_info(key)->name,
@@ -372,10 +428,10 @@ void hy_tab_format(const struct hy_tab_entry *entry, char line[HY_TAB_LINE_SIZE]
 		end[-1] = '\0';
 }
 
-int hy_tab_edit(const struct hy_tab *tab, const char *uuid, const struct hy_tab_entry *entry,
-		char **text, size_t *bytes)
+/* Makes a copy of the text, with @entry in place of @old.  Either may be NULL. */
+static int splice_line(const struct hy_tab *tab, const struct hy_tab_line *old,
+		       const struct hy_tab_entry *entry, char **text, size_t *bytes)
 {
-	const struct hy_tab_line *old = hy_tab_find(tab, NULL, uuid);
 	size_t start = old ? old->start : tab->bytes, end = old ? old->end : tab->bytes;
 	bool append = entry && !old;
 	char line[HY_TAB_LINE_SIZE] = "";
@@ -406,6 +462,20 @@ int hy_tab_edit(const struct hy_tab *tab, const char *uuid, const struct hy_tab_
 
 	if (*bytes <= HY_TAB_MAX_BYTES)
 		return 0;
-	free(*text);
 	return hy_fail(E2BIG, "it would be larger than %s", HY_SIZE(HY_TAB_MAX_BYTES));
+}
+
+int hy_tab_edit(struct hy_tab *tab, const struct hy_tab_entry *entry, bool present)
+{
+	const struct hy_tab_line *old = find_uuid(tab, entry->uuid, hy_tab_is_pool(entry));
+	char *text = NULL;
+	size_t bytes;
+	int r = splice_line(tab, old, present ? entry : NULL, &text, &bytes);
+
+	if (!r) {
+		hy_tab_free(tab);
+		r = hy_tab_parse(text, bytes, tab);
+	}
+	free(text);
+	return r;
 }

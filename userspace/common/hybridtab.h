@@ -6,6 +6,7 @@
 #define HY_HYBRIDTAB_H
 
 #include <stddef.h>
+#include <string.h>
 
 #include "setting.h"
 
@@ -16,6 +17,9 @@
 #define HY_IDENTITY_SIZE	128
 #define HY_UUID_SIZE		37
 
+/* A pool's line has this word in place of an origin. */
+#define HY_TAB_POOL		"pool"
+
 /* "cache" and "nvram", by enum hy_role. */
 extern const char *const hy_role_keys[HY_TAB_MEMBERS];
 
@@ -24,8 +28,27 @@ struct hy_tab_entry {
 	char uuid[HY_UUID_SIZE];		/* in lower case */
 	char origin[HY_IDENTITY_SIZE];		/* see identity.h */
 	uint64_t member_ids[HY_TAB_MEMBERS];	/* 0: it has none in that role */
+	char pool[HY_UUID_SIZE];		/* of a pooled volume, which has no members */
+	uint64_t seat;				/* a token, new each time that it joins */
 	struct hy_setting_values settings;
 };
+
+static inline bool hy_tab_is_pool(const struct hy_tab_entry *entry)
+{
+	return !strcmp(entry->origin, HY_TAB_POOL);
+}
+
+static inline bool hy_tab_is_pooled(const struct hy_tab_entry *entry)
+{
+	return *entry->pool;
+}
+
+static inline enum hy_target hy_tab_target(const struct hy_tab_entry *entry)
+{
+	if (hy_tab_is_pool(entry))
+		return HY_TARGET_POOL;
+	return hy_tab_is_pooled(entry) ? HY_TARGET_POOLED : HY_TARGET_LONE;
+}
 
 /* In a bad line, each of name, UUID and origin is still filled in if that field is valid. */
 struct hy_tab_line {
@@ -46,19 +69,21 @@ struct hy_tab {
 int hy_tab_parse(const char *text, size_t bytes, struct hy_tab *tab);
 void hy_tab_free(struct hy_tab *tab);
 
-/* The first line with that name, or with that UUID if @name is NULL.  It may be a bad one. */
+/*
+ * The first line with that name, or if @name is NULL that of the volume with that UUID.  It may be
+ * a bad one.  A pool that was made from a volume has that volume's UUID, so it is sought apart.
+ */
 const struct hy_tab_line *hy_tab_find(const struct hy_tab *tab, const char *name, const char *uuid);
+const struct hy_tab_line *hy_tab_find_pool(const struct hy_tab *tab, const char *uuid);
 
 /* Writes the line of @entry, with no newline. */
 void hy_tab_format(const struct hy_tab_entry *entry, char line[HY_TAB_LINE_SIZE]);
 
 /*
- * Returns in *@text a copy of the file in which the line of the volume @uuid is replaced by
- * @entry, or deleted if @entry is NULL.  Other lines and comments are preserved.  The caller
- * frees *@text.
+ * Replaces or adds the line of @entry, or deletes it unless @present.  Other lines and comments are
+ * preserved.  Pointers into @tab become invalid.
  */
-int hy_tab_edit(const struct hy_tab *tab, const char *uuid, const struct hy_tab_entry *entry,
-		char **text, size_t *bytes);
+int hy_tab_edit(struct hy_tab *tab, const struct hy_tab_entry *entry, bool present);
 
 int hy_check_name(const char *name);
 

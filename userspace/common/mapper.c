@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -12,6 +13,11 @@
 #include "mapper.h"
 
 #define KERNEL_PREFIX "device-mapper: "
+
+static struct {
+	bool begun;
+	uint32_t cookie;	/* of all that udev has been told meanwhile */
+} standstill;
 
 static void discard_log(int level, const char *file, int line, int error, const char *format, ...)
 {
@@ -48,6 +54,19 @@ static bool mapper_is_absent(void)
 	return !access("/sys/class", F_OK) && access("/sys/class/misc/device-mapper", F_OK);
 }
 
+/* What follows the name of one of our targets in a line of the kernel's log, or NULL. */
+static const char *after_target(const char *text)
+{
+	static const char *const names[] = {
+		HY_TARGET ": ", HY_POOL_TARGET ": ", HY_POOLED_TARGET ": ",
+	};
+
+	for (size_t i = 0; i < sizeof(names) / sizeof(*names); i++)
+		if (strstr(text, names[i]))
+			return strstr(text, names[i]) + strlen(names[i]);
+	return NULL;
+}
+
 /* An ioctl returns only a number.  The cause is the target's last line in the kernel's log. */
 static void read_cause(int log, char *cause, size_t size)
 {
@@ -61,10 +80,10 @@ static void read_cause(int log, char *cause, size_t size)
 		record[length > 0 ? length : 0] = '\0';
 		record[strcspn(record, "\n")] = '\0';
 		text = strstr(record, KERNEL_PREFIX);
-		text = text ? strstr(text, HY_TARGET ": ") : NULL;
+		text = text ? after_target(text) : NULL;
 		/* Device-mapper's own line comes after the cause. */
 		if (text && !strstr(text, "preresume failed"))
-			snprintf(cause, size, "%s", text + strlen(HY_TARGET ": "));
+			snprintf(cause, size, "%s", text);
 	}
 }
 
@@ -94,11 +113,28 @@ static int run_and_settle(struct dm_task *task, const char *action)
 	uint32_t cookie = 0;
 	int r;
 
-	if (!dm_task_set_cookie(task, &cookie, 0))
+	if (!dm_task_set_cookie(task, standstill.begun ? &standstill.cookie : &cookie, 0))
 		return hy_fail(ENOSPC, "cannot get a semaphore to wait for udev: see 'ipcs -s'");
 	r = run(task, action);
-	dm_udev_wait(cookie);
+	if (!standstill.begun)
+		dm_udev_wait(cookie);
 	return r;
+}
+
+int hy_dm_standstill_begin(void)
+{
+	if (mlockall(MCL_CURRENT))
+		return hy_fail(errno, "cannot lock this program in memory: %m");
+	standstill.begun = true;
+	return 0;
+}
+
+void hy_dm_standstill_end(void)
+{
+	munlockall();
+	dm_udev_wait(standstill.cookie);
+	standstill.cookie = 0;
+	standstill.begun = false;
 }
 
 static void copy_device(struct dm_task *task, const struct dm_info *info,
@@ -160,7 +196,13 @@ int hy_dm_status(const char *name, dev_t dev, struct hy_dm_device *device)
 
 bool hy_dm_is_hybrid(const struct hy_dm_device *device)
 {
-	return device->nr_targets == 1 && !strcmp(device->type, HY_TARGET);
+	return device->nr_targets == 1 &&
+	       (!strcmp(device->type, HY_TARGET) || !strcmp(device->type, HY_POOLED_TARGET));
+}
+
+bool hy_dm_is_pool(const struct hy_dm_device *device)
+{
+	return device->nr_targets == 1 && !strcmp(device->type, HY_POOL_TARGET);
 }
 
 static int new_message(const char *name, dev_t dev, const char *message, struct dm_task **task)
@@ -263,18 +305,30 @@ int hy_dm_each(int (*visit)(const char *name, void *context), void *context)
 	return r;
 }
 
-int hy_dm_require_target(void)
+static int require(const char *type, const char *advice)
 {
 	struct dm_task *task;
-	int r = new_task(DM_DEVICE_GET_TARGET_VERSION, HY_TARGET, 0, &task);
+	int r = new_task(DM_DEVICE_GET_TARGET_VERSION, type, 0, &task);
 
 	if (r)
 		return r;
 	if (!dm_task_run(task))
-		r = hy_fail(HY_ENOMODULE,
-			    "this kernel lacks the module: try 'modprobe dm-hybrid' and 'dkms status'. Without it, 'hybridctl rescue' brings dirty data to the origin");
+		r = hy_fail(HY_ENOMODULE, "%s", advice);
 	dm_task_destroy(task);
 	return r;
+}
+
+int hy_dm_require_target(void)
+{
+	return require(HY_TARGET,
+		       "this kernel lacks the module: try 'modprobe dm-hybrid' and 'dkms status'. Without it, 'hybridctl rescue' brings dirty data to the origin");
+}
+
+int hy_dm_require_pools(void)
+{
+	return hy_dm_require_target() ?:
+	       require(HY_POOL_TARGET,
+		       "the module that is loaded has no pools: upgrade dm-hybrid, and reboot");
 }
 
 static int load(const char *name, const char *type, uint64_t sectors, const char *params,
@@ -307,17 +361,25 @@ static int change(int type, const char *name, const char *action)
 	 * Do not freeze the file system: its data stays the same, and a freeze could hang on a
 	 * failed device.
 	 */
-	if (type == DM_DEVICE_RESUME)
+	if (type == DM_DEVICE_RESUME || type == DM_DEVICE_SUSPEND)
 		dm_task_skip_lockfs(task);
 	/* udev may have the device open for a moment. */
 	if (type == DM_DEVICE_REMOVE)
 		dm_task_retry_remove(task);
-	r = type == DM_DEVICE_CLEAR ? run(task, action) : run_and_settle(task, action);
+	if (type == DM_DEVICE_CLEAR || type == DM_DEVICE_SUSPEND)
+		r = run(task, action);
+	else
+		r = run_and_settle(task, action);
 	dm_task_destroy(task);
 	return r;
 }
 
-static int resume(const char *name)
+int hy_dm_suspend(const char *name)
+{
+	return change(DM_DEVICE_SUSPEND, name, "suspend the volume");
+}
+
+int hy_dm_resume(const char *name)
 {
 	return change(DM_DEVICE_RESUME, name, "start the volume");
 }
@@ -354,12 +416,12 @@ static int remove_if_failed(const char *name, int r)
 	return r;
 }
 
-int hy_dm_create(const char *name, const char *uuid, uint64_t sectors, const char *params,
-		 bool read_only)
+int hy_dm_create(const char *name, const char *uuid, const char *type, uint64_t sectors,
+		 const char *params, bool read_only)
 {
 	return add(name, uuid) ?:
-	       remove_if_failed(name, load(name, HY_TARGET, sectors, params, read_only) ?:
-				      resume(name));
+	       remove_if_failed(name, load(name, type, sectors, params, read_only) ?:
+				      hy_dm_resume(name));
 }
 
 int hy_dm_hold(const char *name, const char *uuid, dev_t dev, uint64_t sectors)
@@ -371,15 +433,16 @@ int hy_dm_hold(const char *name, const char *uuid, dev_t dev, uint64_t sectors)
 	       remove_if_failed(name, load(name, "linear", sectors, params, true));
 }
 
-int hy_dm_reload(const struct hy_dm_device *old, uint64_t sectors, const char *params)
+int hy_dm_reload(const struct hy_dm_device *old, const char *type, uint64_t sectors,
+		 const char *params)
 {
 	struct hy_saved_error saved;
 	struct hy_dm_device now;
-	int r = load(old->name, HY_TARGET, sectors, params, old->read_only);
+	int r = load(old->name, type, sectors, params, old->read_only);
 
 	if (r)
 		return r;
-	r = resume(old->name);
+	r = hy_dm_resume(old->name);
 	if (!r)
 		return 0;
 
@@ -387,8 +450,8 @@ int hy_dm_reload(const struct hy_dm_device *old, uint64_t sectors, const char *p
 	saved = hy_save_error();
 	change(DM_DEVICE_CLEAR, old->name, "drop the new table");
 	if (!hy_dm_table(old->name, 0, &now) && now.suspended &&
-	    !load(old->name, HY_TARGET, old->sectors, old->params, old->read_only))
-		resume(old->name);
+	    !load(old->name, old->type, old->sectors, old->params, old->read_only))
+		hy_dm_resume(old->name);
 	hy_restore_error(&saved);
 	return r;
 }

@@ -11,12 +11,15 @@
 #include <sys/types.h>
 
 #define HY_TARGET	"hybrid"
+#define HY_POOL_TARGET	"hybrid-pool"
+#define HY_POOLED_TARGET "hybrid-volume"
 #define HY_NAME_SIZE	128
 #define HY_DM_UUID_SIZE	129
 #define HY_PARAMS_SIZE	4096
 
 /* hybridctl gives a volume this device-mapper UUID, followed by the volume's own. */
 #define HY_DM_UUID_PREFIX "HYBRID-"
+#define HY_DM_POOL_UUID_PREFIX "HYBRID_POOL-"
 
 struct hy_dm_device {
 	char name[HY_NAME_SIZE];
@@ -40,7 +43,9 @@ struct hy_dm_device {
 int hy_dm_table(const char *name, dev_t dev, struct hy_dm_device *device);
 int hy_dm_status(const char *name, dev_t dev, struct hy_dm_device *device);
 
+/* Is it a volume, whether lone or in a pool? */
 bool hy_dm_is_hybrid(const struct hy_dm_device *device);
+bool hy_dm_is_pool(const struct hy_dm_device *device);
 
 /* Fails with the target's errno.  *@reply, if asked for, is NULL or the caller's to free. */
 int hy_dm_message(const char *name, dev_t dev, const char *message, char **reply);
@@ -56,15 +61,26 @@ int hy_dm_each(int (*visit)(const char *name, void *context), void *context);
 
 /* Loads the module if need be. */
 int hy_dm_require_target(void);
+int hy_dm_require_pools(void);
 
 /*
- * These act on hybrid volumes.  A failed create leaves no device behind, and a failed reload
+ * These act on volumes and pools.  A failed create leaves no device behind, and a failed reload
  * leaves the old table live.
  */
-int hy_dm_create(const char *name, const char *uuid, uint64_t sectors, const char *params,
-		 bool read_only);
-int hy_dm_reload(const struct hy_dm_device *old, uint64_t sectors, const char *params);
+int hy_dm_create(const char *name, const char *uuid, const char *type, uint64_t sectors,
+		 const char *params, bool read_only);
+int hy_dm_reload(const struct hy_dm_device *old, const char *type, uint64_t sectors,
+		 const char *params);
 int hy_dm_remove(const char *name);
+
+/*
+ * A suspended volume may hold the root file system, and so this program and udev.  Between the
+ * first two calls we stay in memory and do not wait for udev, and the caller must use no file.
+ */
+int hy_dm_standstill_begin(void);
+void hy_dm_standstill_end(void);
+int hy_dm_suspend(const char *name);
+int hy_dm_resume(const char *name);
 
 /*
  * Holds @dev, so that nobody can open it exclusively.  This creates a device-mapper device

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
-#include <time.h>
 #include <unistd.h>
 #include <uuid/uuid.h>
 
@@ -16,7 +15,6 @@ static_assert(HY_IDENTITY_SIZE == HY_ORIGIN_ID_SIZE);
 /* Aligned for direct I/O. */
 union block {
 	struct hy_disk_super super;
-	struct hy_disk_label label;
 } __aligned(HY_BLOCK_SIZE);
 
 const char *hy_role_noun(enum hy_role role)
@@ -27,23 +25,6 @@ const char *hy_role_noun(enum hy_role role)
 static int read_block(const struct hy_device *device, int fd, u64 number, union block *block)
 {
 	return hy_device_read(device, fd, number << HY_BLOCK_SHIFT, block, sizeof(*block));
-}
-
-/* Writes and flushes one copy before the other, so that a crash leaves one of them intact. */
-static int write_copies(const struct hy_device *device, int flags, u64 first, u64 second,
-			const union block *block)
-{
-	int fd = hy_device_open(device, O_RDWR | O_DIRECT | flags);
-	int r;
-
-	if (fd < 0)
-		return fd;
-	r = hy_device_write(device, fd, first << HY_BLOCK_SHIFT, block, sizeof(*block)) ?:
-	    hy_device_flush(device, fd) ?:
-	    hy_device_write(device, fd, second << HY_BLOCK_SHIFT, block, sizeof(*block)) ?:
-	    hy_device_flush(device, fd);
-	close(fd);
-	return r;
 }
 
 int hy_member_read(const struct hy_device *device, struct hy_member *member)
@@ -149,8 +130,8 @@ int hy_member_mend(const struct hy_member *member)
 	union block block;
 
 	hy_super_encode(&member->super, &block.super);
-	return write_copies(&member->device, O_EXCL, HY_SUPER_BLOCK(!member->better),
-			    HY_SUPER_BLOCK(member->better), &block);
+	return hy_device_write_copies(&member->device, O_EXCL, HY_SUPER_BLOCK(!member->better),
+				      HY_SUPER_BLOCK(member->better), &block, sizeof(block));
 }
 
 int hy_member_store(struct hy_member *member)
@@ -230,96 +211,4 @@ int hy_member_origin_changed(const struct hy_member *member, const struct hy_dev
 		r = add_to_checksum(origin, fd, hy_sample_span(left->sample[i]), &sample);
 	close(fd);
 	return r ?: fingerprint != left->fingerprint || sample != left->sample_checksum;
-}
-
-static u32 label_checksum(const struct hy_disk_label *label)
-{
-	size_t skipped = offsetof(struct hy_disk_label, reserved);
-
-	return hy_checksum((const u8 *)label + skipped, sizeof(*label) - skipped);
-}
-
-static bool is_label(const struct hy_disk_label *label)
-{
-	return !memcmp(label->magic, HY_LABEL_MAGIC, sizeof(label->magic));
-}
-
-static bool is_intact_label(const struct hy_disk_label *label)
-{
-	return is_label(label) && le32_to_cpu(label->checksum) == label_checksum(label);
-}
-
-static bool decode_label(const struct hy_disk_label *label, struct hy_tab_entry *entry)
-{
-	struct hy_tab tab;
-	bool valid;
-
-	if (!is_intact_label(label))
-		return false;
-
-	valid = !hy_tab_parse(label->line, strnlen(label->line, sizeof(label->line)), &tab) &&
-		tab.nr_lines == 1 && !*tab.lines->problem;
-	if (valid)
-		*entry = tab.lines->entry;
-	hy_tab_free(&tab);
-	return valid;
-}
-
-bool hy_label_read(const struct hy_device *device, struct hy_tab_entry *entry, u64 *written)
-{
-	int fd = hy_device_open_to_read(device, O_DIRECT);
-	bool found = false;
-	union block block;
-	unsigned int copy;
-
-	if (fd < 0)
-		return false;
-	for (copy = 0; copy < 2 && !found; copy++)
-		found = !read_block(device, fd, HY_LABEL_BLOCK(copy), &block) &&
-			decode_label(&block.label, entry);
-	close(fd);
-	if (found && written)
-		*written = le64_to_cpu(block.label.written);
-	return found;
-}
-
-int hy_label_check(const struct hy_device *device, bool repair)
-{
-	int r = 0, fd = hy_device_open_to_read(device, O_DIRECT);
-	bool intact[2], absent = true;
-	union block blocks[2];
-	unsigned int copy;
-
-	if (fd < 0)
-		return fd;
-	for (copy = 0; copy < 2; copy++) {
-		bool readable = !read_block(device, fd, HY_LABEL_BLOCK(copy), &blocks[copy]);
-
-		intact[copy] = readable && is_intact_label(&blocks[copy].label);
-		absent &= readable && !is_label(&blocks[copy].label);
-	}
-	close(fd);
-	if (absent || (intact[0] && intact[1]))
-		return HY_LABEL_INTACT_OR_ABSENT;
-	if (!intact[0] && !intact[1])
-		return HY_LABEL_LOST;
-
-	copy = intact[1];
-	if (repair)
-		r = write_copies(device, 0, HY_LABEL_BLOCK(!copy), HY_LABEL_BLOCK(copy),
-				 &blocks[copy]);
-	return r ?: HY_LABEL_MENDABLE;
-}
-
-int hy_label_write(const struct hy_device *device, const struct hy_tab_entry *entry)
-{
-	union block block = { .label = {} };
-	struct timespec now;
-
-	clock_gettime(CLOCK_REALTIME, &now);
-	memcpy(block.label.magic, HY_LABEL_MAGIC, sizeof(block.label.magic));
-	block.label.written = cpu_to_le64(now.tv_sec * 1000000000ULL + now.tv_nsec);
-	hy_tab_format(entry, block.label.line);
-	block.label.checksum = cpu_to_le32(label_checksum(&block.label));
-	return write_copies(device, 0, HY_LABEL_BLOCK(0), HY_LABEL_BLOCK(1), &block);
 }

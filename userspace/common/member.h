@@ -1,15 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A member's header area: the module's superblock, and our label.
- *
- * The label is a copy of the volume's line in hybridtab.  With it a volume can be
- * found by name, and started with its settings, on a host that does not list it.
+ * A member's superblock.
  */
 #ifndef HY_MEMBER_H
 #define HY_MEMBER_H
 
-#include "device.h"
-#include "hybridtab.h"
+#include "label.h"
 
 struct hy_member {
 	struct hy_device device;
@@ -64,19 +60,5 @@ int hy_member_erase(const struct hy_member *member, bool everything);
 
 /* Has the origin changed since the member's last clean stop?  Returns 1, 0 or an error. */
 int hy_member_origin_changed(const struct hy_member *member, const struct hy_device *origin);
-
-/* @written, if asked for, is in nanoseconds since 1970. */
-bool hy_label_read(const struct hy_device *device, struct hy_tab_entry *entry, u64 *written);
-
-enum hy_label_check { HY_LABEL_INTACT_OR_ABSENT, HY_LABEL_MENDABLE, HY_LABEL_LOST };
-
-/*
- * Returns the enum hy_label_check from before any repair, or an error.  With @repair, rewrites
- * a damaged copy from the intact one.
- */
-int hy_label_check(const struct hy_device *device, bool repair);
-
-/* Safe while the module uses the member, because it never touches these blocks. */
-int hy_label_write(const struct hy_device *device, const struct hy_tab_entry *entry);
 
 #endif

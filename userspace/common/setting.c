@@ -26,6 +26,8 @@ enum hy_setting_scope hy_setting_scope(unsigned int key)
 		return HY_SCOPE_HOST;
 	if (hy_keys[key].flags & HY_KEYFLAG_LIVE)
 		return HY_SCOPE_LIVE;
+	if (hy_keys[key].flags & HY_KEYFLAG_SHARE)
+		return HY_SCOPE_TABLE;
 	return hy_keys[key].flags & HY_KEYFLAG_LAYOUT ? HY_SCOPE_FORMAT : HY_SCOPE_INTERNAL;
 }
 
@@ -201,7 +203,38 @@ int hy_setting_check(const struct hy_setting_values *settings)
 	if (!hy_watermarks_adjust(&marks))
 		return hy_fail(EINVAL, "low_watermark (%s) must be below high_watermark (%s)", low,
 			       high);
+	if (hy_setting_number(settings, HY_KEY_MIN_SHARE) >
+	    hy_setting_number(settings, HY_KEY_MAX_SHARE))
+		return hy_fail(EINVAL, "min_share (%s) must not be above max_share (%s)",
+			       settings->value[HY_KEY_MIN_SHARE],
+			       settings->value[HY_KEY_MAX_SHARE]);
 	return 0;
+}
+
+bool hy_setting_suits(unsigned int key, enum hy_target target)
+{
+	unsigned int flags = hy_setting_info(key)->flags;
+
+	return target == HY_TARGET_POOL ||
+	       !(flags & (target == HY_TARGET_LONE ? HY_KEYFLAG_SHARE : HY_KEYFLAG_POOL));
+}
+
+int hy_setting_check_suit(const struct hy_setting_values *settings, enum hy_target target)
+{
+	for (unsigned int key = 0; key < HY_NR_SETTINGS; key++)
+		if (*settings->value[key] && !hy_setting_suits(key, target))
+			return hy_fail(EINVAL, "%s %s", hy_setting_info(key)->name,
+				       target == HY_TARGET_LONE ?
+				       "is only for a volume in a pool" :
+				       "belongs to the whole pool: set it there");
+	return 0;
+}
+
+void hy_setting_keep_suited(struct hy_setting_values *settings, enum hy_target target)
+{
+	for (unsigned int key = 0; key < HY_NR_SETTINGS; key++)
+		if (!hy_setting_suits(key, target))
+			*settings->value[key] = '\0';
 }
 
 bool hy_setting_is(const struct hy_setting_values *settings, unsigned int key, const char *value)

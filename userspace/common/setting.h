@@ -20,6 +20,7 @@
 enum hy_setting_scope {
 	HY_SCOPE_FORMAT,	/* fixed when a member is formatted */
 	HY_SCOPE_LIVE,		/* a message changes it */
+	HY_SCOPE_TABLE,		/* a reload changes it */
 	HY_SCOPE_HOST,		/* never passed to the kernel */
 	HY_SCOPE_INTERNAL,	/* hybridctl puts it in the table itself; users cannot set it */
 };
@@ -55,6 +56,22 @@ void hy_setting_merge(struct hy_setting_values *settings, const struct hy_settin
 
 /* Checks the rules that involve more than one key. */
 int hy_setting_check(const struct hy_setting_values *settings);
+
+/* What a table or a line of hybridtab describes. */
+enum hy_target {
+	HY_TARGET_LONE,		/* a volume with members of its own, or with none */
+	HY_TARGET_POOL,
+	HY_TARGET_POOLED,	/* a volume in a pool */
+};
+
+/* May @target have this setting?  A pool may have any, as the default for new volumes. */
+bool hy_setting_suits(unsigned int key, enum hy_target target);
+
+/* Fails if one of @settings does not suit. */
+int hy_setting_check_suit(const struct hy_setting_values *settings, enum hy_target target);
+
+/* Empties those that do not suit. */
+void hy_setting_keep_suited(struct hy_setting_values *settings, enum hy_target target);
 
 /* Was @key given, and as @value? */
 bool hy_setting_is(const struct hy_setting_values *settings, unsigned int key, const char *value);

@@ -117,7 +117,7 @@ static int print_help(void)
 	hy_say("Usage: hybridctl VERB [ARGUMENT...] [OPTION...]\n");
 	hy_say("Caches a slow disk on an SSD, and buffers its writes.\n\nVerbs:");
 	for (i = 0; i < ARRAY_SIZE(verbs); i++)
-		hy_say("  %-12s%s", verbs[i].name, verbs[i].summary);
+		hy_say("  %-13s%s", verbs[i].name, verbs[i].summary);
 	hy_say("\nExamples:\n  hybridctl %s %s", verbs->name, verbs->example);
 	hy_say("  mount /dev/mapper/data /srv\n  hybridctl status data");
 	hy_say("\nExit codes, beside 0 for success and 1 for any other failure:");
@@ -185,6 +185,18 @@ static int run_verb(const struct verb *verb, int argc, char **argv)
 	return name_volumes(verb, &command) ?: verb->run(&command);
 }
 
+/* Returns how many of the words in @argv name @verb, or 0. */
+static int match(const struct verb *verb, int argc, char **argv)
+{
+	size_t length = strcspn(verb->name, " ");
+
+	if (strncmp(*argv, verb->name, length) || argv[0][length])
+		return 0;
+	if (!verb->name[length])
+		return 1;
+	return argc > 1 && !strcmp(argv[1], verb->name + length + 1) ? 2 : 0;
+}
+
 static int run(int argc, char **argv)
 {
 	bool help;
@@ -203,9 +215,16 @@ static int run(int argc, char **argv)
 	help = !strcmp(*argv, "help") || !strcmp(*argv, "--help") || !strcmp(*argv, "-h");
 	if (help && argc == 1)
 		return print_help();
-	for (i = 0; i < ARRAY_SIZE(verbs); i++)
-		if (!strcmp(argv[help], verbs[i].name))
-			return help ? print_verb_help(&verbs[i]) : run_verb(&verbs[i], argc, argv);
+	for (i = 0; i < ARRAY_SIZE(verbs); i++) {
+		int words = match(&verbs[i], argc - help, argv + help);
+
+		if (!words)
+			continue;
+		if (help)
+			return print_verb_help(&verbs[i]);
+		argv[words - 1] = (char *)verbs[i].name;
+		return run_verb(&verbs[i], argc - words + 1, argv + words - 1);
+	}
 	return hy_fail(EINVAL, "there is no verb '%.40s': see 'hybridctl --help'", argv[help]);
 }
 

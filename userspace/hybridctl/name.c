@@ -39,7 +39,7 @@ int name_volume(char **word)
 	}
 
 	r = hy_device_from_path(*word, &device) ?: hy_dm_table(NULL, device.dev, &volume);
-	if (r == -ENODEV || (!r && !hy_dm_is_hybrid(&volume)))
+	if (r == -ENODEV || (!r && !hy_dm_is_hybrid(&volume) && !hy_dm_is_pool(&volume)))
 		return refuse_device(&device);
 	if (r)
 		return r;

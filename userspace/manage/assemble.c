@@ -7,17 +7,12 @@
 #include "common/identity.h"
 #include "assemble.h"
 #include "host.h"
-#include "paths.h"
 
 /* Matches the time for which the module retries a failing device. */
 #define OUTAGE_SECONDS	5
 #define RESCAN_MS	500
 
-/*
- * Returns 1 if the device has a superblock of ours.  A device with a holder is skipped: it is
- * in use, or is a leg or a path under the real member.
- */
-static int read_candidate(const struct hy_device *device, struct hy_member *member)
+int hy_read_candidate(const struct hy_device *device, struct hy_member *member)
 {
 	if (hy_device_holder(device->dev))
 		return 0;
@@ -48,7 +43,7 @@ static int scan_device(const struct hy_device *device, void *context)
 {
 	struct hy_assembly *assembly = context;
 	struct hy_member member = {};
-	int r = read_candidate(device, &member);
+	int r = hy_read_candidate(device, &member);
 
 	if (r == -EBUSY)
 		snprintf(assembly->unread, sizeof(assembly->unread), " (%s)", hy_error());
@@ -260,17 +255,21 @@ int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry,
 		const struct hy_args *args)
 {
 	double deadline = hy_now() + OUTAGE_SECONDS;
-	const char *origin = args->origin;
 	int r;
 
 	do
 		r = hy_assembly_scan(assembly, entry) ?: hy_assembly_judge(assembly);
 	while (!r && is_worth_waiting(assembly, args) && hy_now() < deadline &&
 	       !(r = hy_pause(RESCAN_MS)));
-	if (r)
-		return r;
+	return r || hy_tab_is_pool(entry) ? r : hy_assembly_find_origin(assembly, args->origin);
+}
+
+int hy_assembly_find_origin(struct hy_assembly *assembly, const char *origin)
+{
+	int r;
+
 	r = origin ? hy_device_resolve(origin, &assembly->origin) :
-		     hy_identity_find(entry->origin, &assembly->origin);
+		     hy_identity_find(assembly->entry->origin, &assembly->origin);
 	assembly->has_origin = !r;
 	if (r == -ENOTUNIQ && !origin)
 		return hy_fail(ENOTUNIQ, "%s, with --origin", hy_error());
@@ -299,8 +298,8 @@ void hy_assembly_drop_read_only(struct hy_assembly *assembly)
 
 bool hy_assembly_is_complete(const struct hy_assembly *assembly)
 {
-	return assembly->has_origin && !assembly->awaited[HY_ROLE_CACHE] &&
-	       !assembly->awaited[HY_ROLE_NVRAM];
+	return (assembly->has_origin || hy_tab_is_pool(assembly->entry)) &&
+	       !assembly->awaited[HY_ROLE_CACHE] && !assembly->awaited[HY_ROLE_NVRAM];
 }
 
 bool hy_assembly_is_dirty(const struct hy_assembly *assembly)
@@ -444,57 +443,4 @@ int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved)
 	    !(witness->super.flags & HY_VOLUME_BUFFERED || hy_assembly_is_dirty(assembly)))
 		return 0;
 	return hy_device_each(find_rival, (void *)assembly);
-}
-
-struct label_search {
-	const char *name;
-	bool dropped_too, found;
-	struct hy_tab_entry *entry;
-	u64 written;
-	struct hy_saved_error unfit;	/* why a device with the label was passed over */
-};
-
-static int try_label(const struct hy_device *device, void *context)
-{
-	struct label_search *search = context;
-	struct hy_tab_entry label;
-	struct hy_member member;
-	u64 written;
-
-	if (read_candidate(device, &member) <= 0 || !hy_label_read(device, &label, &written) ||
-	    strcmp(label.name, search->name))
-		return 0;
-	if (hy_check_member_is_fit(&member)) {
-		search->unfit = hy_save_error();
-		return hy_check_interrupt();
-	}
-	if (member.check == HY_SUPER_VALID && !search->dropped_too &&
-	    (hy_super_has_left(&member.super) || hy_dropped_find(member.uuid, member.super.id)))
-		return 0;
-
-	if (search->found && strcmp(label.uuid, search->entry->uuid))
-		return hy_fail(ENOTUNIQ,
-			       "two volumes are named '%s': copy the right one's line from 'hybridctl dump DEV' to %s",
-			       search->name, hy_tab_path());
-	if (!search->found || written > search->written) {
-		*search->entry = label;
-		search->written = written;
-	}
-	search->found = true;
-	return 0;
-}
-
-int hy_find_by_label(const char *name, bool dropped_too, struct hy_tab_entry *entry)
-{
-	struct label_search search = { .name = name, .dropped_too = dropped_too, .entry = entry };
-	int r = hy_device_each(try_label, &search);
-
-	if (!r && !search.found && *search.unfit.sentence)
-		return hy_fail(ENODEV, "a member of '%s' is missing (%s)", name,
-			       search.unfit.sentence);
-	if (!r && !search.found)
-		return hy_fail(ENODEV,
-			       "there is no volume '%s' in %s or on any device: see 'hybridctl list'",
-			       name, hy_tab_path());
-	return r;
 }

@@ -41,13 +41,22 @@ struct hy_assembly {
 	bool gave_up_data;			/* set by a forced start */
 };
 
+/*
+ * Returns 1 if the device has a superblock of ours.  A device with a holder is skipped: it is
+ * in use, or is a leg or a path under the real member.
+ */
+int hy_read_candidate(const struct hy_device *device, struct hy_member *member);
+
 /* Fills in ->found. */
 int hy_assembly_scan(struct hy_assembly *assembly, const struct hy_tab_entry *entry);
 
 /* Chooses the members from ->found, and fills in the fields that describe them. */
 int hy_assembly_judge(struct hy_assembly *assembly);
 
-/* Scans, judges, and finds the origin, which @args may name.  A missing device is not an error. */
+/* Finds the origin, which @origin may name.  It is no error if it is missing. */
+int hy_assembly_find_origin(struct hy_assembly *assembly, const char *origin);
+
+/* Scans, judges, and finds the origin unless @entry is a pool.  A missing device is not an error. */
 int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry,
 		const struct hy_args *args);
 
@@ -68,11 +77,5 @@ int hy_assembly_explain_origin(const struct hy_assembly *assembly);
 
 /* Is the origin there, fit, large enough and, unless @moved, the one that the members name? */
 int hy_assembly_check_origin(const struct hy_assembly *assembly, bool moved);
-
-/*
- * Finds a volume that hybridtab does not list, by the labels on its members.  With
- * @dropped_too, the label of a dropped member counts as well.
- */
-int hy_find_by_label(const char *name, bool dropped_too, struct hy_tab_entry *entry);
 
 #endif

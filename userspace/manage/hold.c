@@ -66,7 +66,8 @@ int hy_hold(const char *name)
 	/* A line with bad options still protects its origin, as in the udev rules. */
 	r = hy_tab_load(&tab);
 	line = r ? NULL : hy_tab_find(&tab, name, NULL);
-	if (line && *line->entry.origin && !hy_identity_find(line->entry.origin, &origin)) {
+	if (line && *line->entry.origin && !hy_tab_is_pool(&line->entry) &&
+	    !hy_identity_find(line->entry.origin, &origin)) {
 		/* A path may name another disk by now, and that disk must stay in LVM's list. */
 		if (*line->entry.uuid && !hy_identity_is_path(line->entry.origin))
 			hy_hide_origin(&line->entry, &origin);

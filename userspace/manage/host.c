@@ -77,6 +77,11 @@ int hy_lock_volume(const char *name)
 	return hy_check_name(name) ?: take_lock(join(name, ".lock", "").text, name);
 }
 
+int hy_lock_labels(const char *uuid)
+{
+	return take_lock(join(uuid, ".labels", "").text, NULL);
+}
+
 /* Held only while a file is rewritten.  No volume's lock has this name. */
 static int lock_files(void)
 {
@@ -119,30 +124,56 @@ int hy_tab_check_writable(void)
 	return 0;
 }
 
-static int edit_tab(const struct hy_tab *tab, const char *uuid, const struct hy_tab_entry *entry)
+/* Returns 1 if the text has changed. */
+static int edit_tab(struct hy_tab *tab, const struct hy_tab_entry *entry, bool present)
 {
-	struct hy_text file;
-	int r = hy_tab_edit(tab, uuid, entry, &file.text, &file.bytes);
+	size_t bytes = tab->bytes;
+	char *before = malloc(bytes + 1);
+	int r;
 
-	if (r)
-		return hy_fail(-r, "%s: %s", hy_tab_path(), hy_error());
-	if (file.bytes != tab->bytes || memcmp(file.text, tab->text, file.bytes))
-		r = replace_file(hy_tab_path(), file.text, file.bytes);
-	free(file.text);
+	if (!before)
+		return hy_no_memory();
+	memcpy(before, tab->text, bytes);
+	r = hy_tab_edit(tab, entry, present);
+	r = r ? hy_fail(-r, "%s: %s", hy_tab_path(), hy_error()) :
+		tab->bytes != bytes || memcmp(tab->text, before, bytes);
+	free(before);
 	return r;
 }
 
-int hy_tab_store(const char *uuid, const struct hy_tab_entry *entry)
+int hy_tab_change(const struct hy_tab_change *changes, unsigned int count)
 {
 	int held = lock_files(), r;
+	bool changed = false;
 	struct hy_tab tab;
 
 	if (held < 0)
 		return held;
-	r = hy_tab_load(&tab) ?: edit_tab(&tab, uuid, entry);
+	r = hy_tab_load(&tab);
+	for (unsigned int i = 0; i < count && r >= 0; i++) {
+		r = edit_tab(&tab, changes[i].entry, changes[i].present);
+		changed |= r > 0;
+	}
+	if (r >= 0)
+		r = changed ? replace_file(hy_tab_path(), tab.text, tab.bytes) : 0;
 	hy_tab_free(&tab);
 	close(held);
 	return r;
+}
+
+int hy_tab_delete(const struct hy_tab_entry *entry)
+{
+	return hy_tab_change(&(struct hy_tab_change) { entry, false }, 1);
+}
+
+int hy_tab_store(const char *uuid, const struct hy_tab_entry *entry)
+{
+	struct hy_tab_entry unwanted = {};
+
+	if (entry)
+		return hy_tab_change(&(struct hy_tab_change) { entry, true }, 1);
+	snprintf(unwanted.uuid, sizeof(unwanted.uuid), "%s", uuid);
+	return hy_tab_delete(&unwanted);
 }
 
 static int read_records(const char *path, struct hy_text *file)
@@ -180,8 +211,7 @@ static void format_record(char record[RECORD_SIZE], const char *uuid, uint64_t i
 	snprintf(record, RECORD_SIZE, "%s %016" PRIx64, uuid, id);
 }
 
-/* In an initramfs /etc is writable, but its contents do not survive. */
-static bool in_initramfs(void)
+bool hy_in_initramfs(void)
 {
 	return !access("/etc/initrd-release", F_OK) || !access("/conf/initramfs.conf", F_OK);
 }
@@ -194,7 +224,7 @@ int hy_dropped_add(const char *uuid, uint64_t id)
 	if (held < 0)
 		return held;
 	format_record(record, uuid, id);
-	if (!in_initramfs())
+	if (!hy_in_initramfs())
 		r = put_record(durable_records().text, record, true);
 	if (r == -EROFS)
 		r = put_record(waiting_records().text, record, true);
@@ -241,7 +271,7 @@ int hy_dropped_persist(void)
 	struct hy_text file;
 	int held, r;
 
-	if (in_initramfs() || access(waiting_records().text, F_OK))
+	if (hy_in_initramfs() || access(waiting_records().text, F_OK))
 		return 0;
 	held = lock_files();
 	if (held < 0)

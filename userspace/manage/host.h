@@ -17,7 +17,19 @@ int hy_tab_check_line(const struct hy_tab_line *line);
 /* Fails if hy_tab_store() is sure to fail.  Call it before changing anything. */
 int hy_tab_check_writable(void);
 
-/* As hy_tab_edit().  The change is atomic, and durable on return. */
+/* In an initramfs /etc is writable, but its contents do not survive. */
+bool hy_in_initramfs(void);
+
+struct hy_tab_change {
+	const struct hy_tab_entry *entry;
+	bool present;
+};
+
+/* As hy_tab_edit().  The changes are atomic together, and durable on return. */
+int hy_tab_change(const struct hy_tab_change *changes, unsigned int count);
+int hy_tab_delete(const struct hy_tab_entry *entry);
+
+/* Stores @entry, or if that is NULL deletes the line of the volume @uuid. */
 int hy_tab_store(const char *uuid, const struct hy_tab_entry *entry);
 
 /*
@@ -38,7 +50,13 @@ int hy_dropped_forget(const char *uuid, uint64_t id);
  */
 int hy_dropped_persist(void);
 
-/* Waits for other commands that change the volume.  Returns a descriptor to close. */
+/*
+ * Waits for other commands that change the volume or the pool.  Returns a descriptor to close.
+ * A volume's lock is taken before its pool's.
+ */
 int hy_lock_volume(const char *name);
+
+/* Held only while the labels of the pool @uuid are rewritten. */
+int hy_lock_labels(const char *uuid);
 
 #endif

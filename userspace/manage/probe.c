@@ -12,8 +12,12 @@ static const char *role_in(const struct hy_tab_entry *entry, const struct hy_dev
 	dev_t parent = hy_device_parent(device->dev);
 	struct hy_device disk;
 
+	if (member && (hy_tab_is_pooled(entry) || strcmp(member->uuid, entry->uuid)))
+		return NULL;
 	if (member)
-		return strcmp(member->uuid, entry->uuid) ? NULL : hy_role_keys[member->super.role];
+		return hy_role_keys[member->super.role];
+	if (hy_tab_is_pool(entry))
+		return NULL;
 	if (hy_identity_matches(device, entry->origin))
 		return "origin";
 
@@ -37,7 +41,7 @@ static bool find_role(const struct hy_tab *tab, const struct hy_device *device,
 	*role = "origin";
 	for (i = 0; i < tab->nr_lines && !member; i++) {
 		*entry = tab->lines[i].entry;
-		if (hy_identity_is_exact(device, entry->origin))
+		if (!hy_tab_is_pool(entry) && hy_identity_is_exact(device, entry->origin))
 			return true;
 	}
 	for (i = 0; i < tab->nr_lines; i++) {

@@ -39,6 +39,29 @@ static bool parse_device(const char *word, dev_t *dev)
 	return valid;
 }
 
+static const char *const types[] = {
+	[HY_TARGET_LONE] = HY_TARGET,
+	[HY_TARGET_POOL] = HY_POOL_TARGET,
+	[HY_TARGET_POOLED] = HY_POOLED_TARGET,
+};
+
+const char *hy_table_type(const struct hy_table *table)
+{
+	return types[table->target];
+}
+
+static bool parse_devices(char **rest, struct hy_table *table)
+{
+	if (table->target == HY_TARGET_POOLED)
+		return parse_device(strsep(rest, " "), &table->pool) && *rest &&
+		       sscanf(strsep(rest, " "), "%u", &table->id) == 1 &&
+		       parse_device(strsep(rest, " "), &table->origin);
+	return (table->target == HY_TARGET_POOL ||
+		parse_device(strsep(rest, " "), &table->origin)) &&
+	       parse_device(strsep(rest, " "), &table->members[HY_ROLE_CACHE]) &&
+	       parse_device(strsep(rest, " "), &table->members[HY_ROLE_NVRAM]);
+}
+
 int hy_table_parse(const struct hy_dm_device *device, struct hy_table *table)
 {
 	char params[HY_PARAMS_SIZE], *rest = params;
@@ -46,9 +69,10 @@ int hy_table_parse(const struct hy_dm_device *device, struct hy_table *table)
 
 	memcpy(params, device->params, sizeof(params));
 	*table = (struct hy_table) { .sectors = device->sectors };
-	valid = parse_device(strsep(&rest, " "), &table->origin) &&
-		parse_device(strsep(&rest, " "), &table->members[HY_ROLE_CACHE]) &&
-		parse_device(strsep(&rest, " "), &table->members[HY_ROLE_NVRAM]);
+	for (enum hy_target target = 0; target < ARRAY_SIZE(types); target++)
+		if (!strcmp(device->type, types[target]))
+			table->target = target;
+	valid = parse_devices(&rest, table);
 
 	/* The count of the words that follow. */
 	(void)strsep(&rest, " ");
@@ -82,8 +106,13 @@ void hy_table_format(const struct hy_table *table, char params[HY_PARAMS_SIZE])
 	*params = '\0';
 	if (!out)
 		return;
-	print_device(out, table->origin);
-	for (i = 0; i < HY_NR_ROLES; i++)
+	if (table->target == HY_TARGET_POOLED) {
+		print_device(out, table->pool);
+		fprintf(out, "%u ", table->id);
+	}
+	if (table->target != HY_TARGET_POOL)
+		print_device(out, table->origin);
+	for (i = 0; i < HY_NR_ROLES && table->target != HY_TARGET_POOLED; i++)
 		print_device(out, table->members[i]);
 	fprintf(out, "%u", 2 * table->nr_words);
 	for (i = 0; i < table->nr_words; i++)
@@ -119,10 +148,29 @@ void hy_table_merge(struct hy_table *table, const struct hy_table *other)
 		set_word(table, other->words[i].key, other->words[i].value);
 }
 
+/*
+ * A pool's table gives no defaults for its volumes, whose lines in hybridtab are complete.  It has
+ * the mode only because that can ask for a log.
+ */
+static bool takes(const struct hy_table *table, unsigned int key)
+{
+	if (table->target == HY_TARGET_POOL)
+		return key == HY_KEY_MODE || hy_setting_info(key)->flags & HY_KEYFLAG_POOL;
+	return hy_setting_scope(key) != HY_SCOPE_HOST && hy_setting_suits(key, table->target);
+}
+
+void hy_table_retarget(struct hy_table *table, enum hy_target target)
+{
+	table->target = target;
+	for (enum hy_key key = 0; key < HY_NR_KEYS; key++)
+		if (key != HY_KEY_UUID && !takes(table, key))
+			hy_table_set(table, key, "");
+}
+
 void hy_table_apply(struct hy_table *table, const struct hy_setting_values *settings)
 {
 	for (unsigned int key = HY_KEY_MODE; key < HY_NR_SETTINGS; key = hy_setting_next(key))
-		if (*settings->value[key] && hy_setting_scope(key) != HY_SCOPE_HOST)
+		if (*settings->value[key] && takes(table, key))
 			hy_table_set(table, key, settings->value[key]);
 }
 
@@ -131,6 +179,12 @@ void hy_table_fit(struct hy_table *table, const struct hy_tab_entry *entry)
 	bool lacks_nvram = entry->member_ids[HY_ROLE_NVRAM] && !table->members[HY_ROLE_NVRAM];
 	bool lacks_cache = entry->member_ids[HY_ROLE_CACHE] && !table->members[HY_ROLE_CACHE];
 
+	/* The members are the pool's business, and the volume is degraded if that is. */
+	if (table->target == HY_TARGET_POOLED) {
+		hy_table_set(table, HY_KEY_DEGRADED, "");
+		return;
+	}
+	lacks_cache |= hy_tab_is_pooled(entry);
 	if (lacks_nvram || lacks_cache || *hy_table_get(table, HY_KEY_DEGRADED))
 		hy_table_set(table, HY_KEY_DEGRADED, lacks_nvram || lacks_cache ? "on" : "off");
 

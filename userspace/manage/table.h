@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A volume's table line, taken apart.  Keys that we do not know pass through.
+ * The table line of a volume or a pool, taken apart.  Keys that we do not know pass through.
  */
 #ifndef HY_TABLE_H
 #define HY_TABLE_H
@@ -15,15 +15,19 @@
 #define HY_TABLE_MAX_WORDS		(HY_TABLE_MAX_PARSED_WORDS + HY_NR_KEYS)
 
 struct hy_table {
+	enum hy_target target;
 	u64 sectors;
-	dev_t origin;
-	dev_t members[HY_NR_ROLES];	/* 0 for "-" */
+	dev_t origin;			/* 0 for a pool */
+	dev_t members[HY_NR_ROLES];	/* 0 for "-"; of a pooled volume, its pool's */
+	dev_t pool;			/* these two only for a pooled volume */
+	unsigned int id;
 	struct hy_word words[HY_TABLE_MAX_WORDS];
 	unsigned int nr_words;
 };
 
 int hy_table_parse(const struct hy_dm_device *device, struct hy_table *table);
 void hy_table_format(const struct hy_table *table, char params[HY_PARAMS_SIZE]);
+const char *hy_table_type(const struct hy_table *table);
 
 /* The empty value stands for a key that is not there. */
 const char *hy_table_get(const struct hy_table *table, enum hy_key key);
@@ -33,7 +37,10 @@ void hy_table_set_number(struct hy_table *table, enum hy_key key, u64 number);
 /* Sets each key that @other has. */
 void hy_table_merge(struct hy_table *table, const struct hy_table *other);
 
-/* Sets those of @settings that are not empty, and that the kernel knows. */
+/* Makes it a table for @target, without the keys that this does not take. */
+void hy_table_retarget(struct hy_table *table, enum hy_target target);
+
+/* Sets those of @settings that are not empty, and that this kind of table takes. */
 void hy_table_apply(struct hy_table *table, const struct hy_setting_values *settings);
 
 /*

@@ -6,18 +6,20 @@
 #include "common/dialog.h"
 #include "common/identity.h"
 #include "common/mark.h"
-#include "assemble.h"
+#include "common/member.h"
 #include "hold.h"
 #include "host.h"
 #include "paths.h"
+#include "seat.h"
 #include "starting.h"
+#include "unlisted.h"
 #include "volume.h"
 
 /* A dm device of ours with no live table, left by a command that was killed. */
 static bool is_remnant(const struct hy_dm_device *device)
 {
-	return !device->nr_targets &&
-	       !strncmp(device->uuid, HY_DM_UUID_PREFIX, strlen(HY_DM_UUID_PREFIX));
+	return !device->nr_targets && (hy_starts_with(device->uuid, HY_DM_UUID_PREFIX) ||
+				       hy_starts_with(device->uuid, HY_DM_POOL_UUID_PREFIX));
 }
 
 /* A remnant's inactive table may hold the devices open.  The caller has the volume's lock. */
@@ -26,6 +28,24 @@ static int remove_remnant(const char *name)
 	struct hy_dm_device device;
 
 	return !hy_dm_table(name, 0, &device) && is_remnant(&device) ? hy_dm_remove(name) : 0;
+}
+
+static int read_pool_table(struct hy_volume *volume)
+{
+	struct hy_dm_device device;
+	struct hy_table table;
+	int r;
+
+	*volume->pool_uuid = '\0';
+	if (volume->table.target != HY_TARGET_POOLED)
+		return 0;
+	r = hy_dm_table(NULL, volume->table.pool, &device) ?: hy_table_parse(&device, &table);
+	if (r)
+		return r;
+	memcpy(volume->table.members, table.members, sizeof(table.members));
+	snprintf(volume->pool_uuid, sizeof(volume->pool_uuid), "%s",
+		 hy_table_get(&table, HY_KEY_UUID));
+	return 0;
 }
 
 int hy_volume_refresh(struct hy_volume *volume)
@@ -38,12 +58,13 @@ int hy_volume_refresh(struct hy_volume *volume)
 		return r;
 	if (is_remnant(&volume->dm))
 		return hy_fail(ENODEV, "there is no active volume '%s'", volume->name);
-	if (!hy_dm_is_hybrid(&volume->dm))
+	if (!hy_dm_is_hybrid(&volume->dm) && !hy_dm_is_pool(&volume->dm))
 		return hy_fail(EEXIST,
 			       "/dev/mapper/%s is not a hybrid volume: see 'dmsetup table %s'",
 			       volume->name, volume->name);
 
-	r = hy_table_parse(&volume->dm, &volume->table) ?: hy_dm_status(volume->name, 0, &status);
+	r = hy_table_parse(&volume->dm, &volume->table) ?: read_pool_table(volume) ?:
+	    hy_dm_status(volume->name, 0, &status);
 	if (r)
 		return r;
 	memcpy(volume->status, status.params, sizeof(volume->status));
@@ -59,10 +80,23 @@ static void entry_from_table(struct hy_volume *volume)
 
 	snprintf(entry->name, sizeof(entry->name), "%s", volume->name);
 	snprintf(entry->uuid, sizeof(entry->uuid), "%s", hy_table_get(table, HY_KEY_UUID));
-	snprintf(entry->origin, sizeof(entry->origin), "%s", hy_table_get(table, HY_KEY_ORIGIN_ID));
+	snprintf(entry->origin, sizeof(entry->origin), "%s",
+		 table->target == HY_TARGET_POOL ? HY_TAB_POOL :
+						   hy_table_get(table, HY_KEY_ORIGIN_ID));
+	memcpy(entry->pool, volume->pool_uuid, sizeof(entry->pool));
 	/* Keys that users cannot set, such as uuid, fail to parse and so are skipped. */
 	for (i = 0; i < table->nr_words; i++)
 		hy_setting_parse(&entry->settings, table->words[i].key, table->words[i].value);
+	hy_setting_keep_suited(&entry->settings, table->target);
+}
+
+static const struct hy_tab_line *find_line(const struct hy_tab *tab, const struct hy_volume *volume)
+{
+	const char *uuid = hy_table_get(&volume->table, HY_KEY_UUID);
+
+	if (volume->active && volume->table.target == HY_TARGET_POOL)
+		return hy_tab_find_pool(tab, uuid);
+	return hy_tab_find(tab, volume->active ? NULL : volume->name, uuid);
 }
 
 /* The caller reads @tab first, so an entry is never newer than the status that is read here. */
@@ -81,7 +115,7 @@ static int open_in(const struct hy_tab *tab, const char *name, enum hy_reach rea
 	if (r && r != -ENODEV)
 		return r;
 
-	line = hy_tab_find(tab, r ? name : NULL, hy_table_get(&volume->table, HY_KEY_UUID));
+	line = find_line(tab, volume);
 	if (line && !*line->problem) {
 		volume->entry = line->entry;
 		volume->listed = true;
@@ -165,7 +199,7 @@ int hy_volume_change(const char *name, enum hy_reach reach,
 
 struct tour {
 	struct hy_tab tab;
-	bool seen[HY_TAB_MAX_ENTRIES];
+	bool pools, seen[HY_TAB_MAX_ENTRIES];
 	int (*visit)(struct hy_volume *volume, void *context);
 	void *context;
 };
@@ -178,23 +212,25 @@ static int visit_active(const char *name, void *context)
 	int r = open_in(tab, name, HY_REACH_ACTIVE, &volume);
 
 	/* Skip a device that is not a hybrid volume, or that has just been removed. */
-	if (r == -EEXIST || r == -ENODEV)
+	if (r == -EEXIST || r == -ENODEV || hy_dm_is_pool(&volume.dm) != tour->pools)
 		return 0;
 	if (volume.listed)
-		tour->seen[hy_tab_find(tab, NULL, volume.entry.uuid) - tab->lines] = true;
+		tour->seen[find_line(tab, &volume) - tab->lines] = true;
 	return r ?: tour->visit(&volume, tour->context);
 }
 
-int hy_volume_each(bool inactive_too, int (*visit)(struct hy_volume *volume, void *context),
-		   void *context)
+static int each(bool pools, bool inactive_too,
+		int (*visit)(struct hy_volume *volume, void *context), void *context)
 {
-	struct tour tour = { .visit = visit, .context = context };
+	struct tour tour = { .pools = pools, .visit = visit, .context = context };
 	int r = hy_tab_load(&tour.tab) ?: hy_dm_each(visit_active, &tour);
 	unsigned int i;
 
 	for (i = 0; inactive_too && !r && i < tour.tab.nr_lines; i++) {
 		struct hy_volume volume = { .entry = tour.tab.lines[i].entry, .listed = true };
 
+		if (hy_tab_is_pool(&volume.entry) != pools)
+			continue;
 		memcpy(volume.name, volume.entry.name, sizeof(volume.name));
 		if (hy_tab_check_line(&tour.tab.lines[i]))
 			hy_warn("%s", hy_error());
@@ -203,6 +239,18 @@ int hy_volume_each(bool inactive_too, int (*visit)(struct hy_volume *volume, voi
 	}
 	hy_tab_free(&tour.tab);
 	return r;
+}
+
+int hy_volume_each(bool inactive_too, int (*visit)(struct hy_volume *volume, void *context),
+		   void *context)
+{
+	return each(false, inactive_too, visit, context);
+}
+
+int hy_pool_each(bool inactive_too, int (*visit)(struct hy_volume *pool, void *context),
+		 void *context)
+{
+	return each(true, inactive_too, visit, context);
 }
 
 int hy_volume_send(const struct hy_volume *volume, const char *message)
@@ -254,7 +302,7 @@ void hy_volume_learn_ids(struct hy_volume *volume)
 {
 	enum hy_role role;
 
-	for (role = 0; role < HY_NR_ROLES; role++) {
+	for (role = 0; role < HY_NR_ROLES && !hy_tab_is_pooled(&volume->entry); role++) {
 		u64 known = volume->entry.member_ids[role];
 		struct hy_member member;
 		struct hy_device device;
@@ -355,10 +403,13 @@ int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_o
 	hy_table_fit(&table, &volume->entry);
 	hy_table_format(&table, params);
 
-	snprintf(uuid, sizeof(uuid), HY_DM_UUID_PREFIX "%s", volume->entry.uuid);
+	snprintf(uuid, sizeof(uuid), "%s%s",
+		 table.target == HY_TARGET_POOL ? HY_DM_POOL_UUID_PREFIX : HY_DM_UUID_PREFIX,
+		 volume->entry.uuid);
 	hy_start_display_begin(&display, volume->name);
 	r = remove_remnant(volume->name) ?:
-	    hy_dm_create(volume->name, uuid, table.sectors, params, read_only);
+	    hy_dm_create(volume->name, uuid, hy_table_type(&table), table.sectors, params,
+			 read_only);
 	hy_start_display_end(&display);
 	r = r ?: hy_volume_refresh(volume);
 	if (r)
@@ -398,7 +449,7 @@ int hy_volume_reload(struct hy_volume *volume, struct hy_table table, enum hy_ke
 		hy_table_set(&table, consent, "on");
 	hy_table_format(&table, params);
 	hy_start_display_begin(&display, volume->name);
-	r = hy_dm_reload(&volume->dm, table.sectors, params);
+	r = hy_dm_reload(&volume->dm, hy_table_type(&table), table.sectors, params);
 	hy_start_display_end(&display);
 	r = r ?: hy_volume_refresh(volume);
 	if (!r)

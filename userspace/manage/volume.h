@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A volume, as the host and the kernel know it.
+ * A volume, as the host and the kernel know it.  A pool is like a volume with no origin, and most
+ * of these calls take either.
  */
 #ifndef HY_VOLUME_H
 #define HY_VOLUME_H
@@ -16,6 +17,7 @@ struct hy_volume {
 	/* While it is active. */
 	struct hy_dm_device dm;
 	struct hy_table table;
+	char pool_uuid[HY_UUID_SIZE];	/* if the table names a pool */
 	char status[HY_PARAMS_SIZE];
 };
 
@@ -38,6 +40,23 @@ int hy_volume_change(const char *name, enum hy_reach reach,
 /* Visits the active volumes, then with @inactive_too the others that hybridtab lists. */
 int hy_volume_each(bool inactive_too, int (*visit)(struct hy_volume *volume, void *context),
 		   void *context);
+
+/* The same for pools. */
+int hy_pool_each(bool inactive_too, int (*visit)(struct hy_volume *pool, void *context),
+		 void *context);
+
+static inline bool hy_volume_is_pooled(const struct hy_volume *volume)
+{
+	return volume->active && volume->table.target == HY_TARGET_POOLED;
+}
+
+/* Does it belong to a pool, and run without it? */
+static inline bool hy_volume_is_outside(const struct hy_volume *volume)
+{
+	return volume->active && hy_tab_is_pooled(&volume->entry) &&
+	       volume->table.target == HY_TARGET_LONE && !volume->table.members[HY_ROLE_CACHE] &&
+	       !volume->table.members[HY_ROLE_NVRAM];
+}
 
 /* Reads the table and the status from the kernel again. */
 int hy_volume_refresh(struct hy_volume *volume);

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/*
+ * Finding a pool and its volumes.
+ */
+#ifndef HY_POOL_H
+#define HY_POOL_H
+
+#include "volume.h"
+
+/* As hy_volume_open(), but fails for a volume. */
+int hy_pool_open(const char *name, enum hy_reach reach, struct hy_volume *pool);
+
+/* Opens the pool that @volume belongs to. */
+int hy_pool_of(const struct hy_volume *volume, enum hy_reach reach, struct hy_volume *pool);
+
+/* As hy_volume_each(), for those that belong to @pool.  Some may be running without it. */
+int hy_pool_each_volume(const struct hy_volume *pool, bool inactive_too,
+			int (*visit)(struct hy_volume *volume, void *context), void *context);
+
+/* What a running pool says of one seat. */
+struct hy_tenant {
+	bool seated, active;
+	char uuid[HY_UUID_SIZE];
+	u64 sectors;
+	u64 cache_used, cache_dirty, lost_blocks;	/* in blocks */
+	u64 buffer_dirty, atomic_bytes;			/* in bytes */
+	char origin_id[HY_IDENTITY_SIZE];
+};
+
+/* Fills in @tenants by id. */
+int hy_pool_tenants(const struct hy_volume *pool, struct hy_tenant tenants[HY_MAX_VOLUMES]);
+
+/* Returns the id of the volume, or -1. */
+int hy_tenant_find(const struct hy_tenant tenants[HY_MAX_VOLUMES], const char *uuid);
+
+static inline u64 hy_tenant_dirty_bytes(const struct hy_tenant *tenant)
+{
+	return (tenant->cache_dirty << HY_BLOCK_SHIFT) + tenant->buffer_dirty;
+}
+
+#endif

@@ -67,19 +67,29 @@ static int check_super(struct checker *checker, struct hy_member *member)
 	return r;
 }
 
-static int check_label(struct checker *checker, const struct hy_device *device)
+/* @found is an enum hy_label_check, or an error. */
+static int judge_label(struct checker *checker, const char *path, const char *noun, int found)
 {
-	int r = hy_label_check(device, checker->repair);
-
-	if (r == HY_LABEL_MENDABLE) {
-		hy_say("%s: a copy of the label is damaged; %s", device->path, outcome(checker));
+	if (found == HY_LABEL_MENDABLE) {
+		hy_say("%s: a copy of the %s is damaged; %s", path, noun, outcome(checker));
 		checker->mendable++;
-	} else if (r == HY_LABEL_LOST) {
-		hy_say("%s: the label is damaged in both copies", device->path);
+	} else if (found == HY_LABEL_LOST) {
+		hy_say("%s: the %s is damaged in both copies", path, noun);
 		hy_say("Only hybridtab or the other member can now name the volume.");
 		checker->harmless = true;
 	}
-	return min(r, 0);
+	return min(found, 0);
+}
+
+static int check_labels(struct checker *checker, const struct hy_member *member)
+{
+	const struct hy_device *device = &member->device;
+	int r = judge_label(checker, device->path, "label", hy_label_check(device, checker->repair));
+
+	if (r || !hy_is_pool(&member->super))
+		return r;
+	return judge_label(checker, device->path, "pool label",
+			   hy_pool_label_check(device, checker->repair));
 }
 
 static int check_roster(struct checker *checker, const struct hy_member *member)
@@ -425,7 +435,7 @@ int hy_check(char *const devices[], unsigned int count, bool repair)
 	for (i = 0; i < count && !r; i++)
 		r = hy_device_check_unused(&members[i].device) ?:
 		    check_super(&checker, &members[i]) ?:
-		    check_label(&checker, &members[i].device) ?:
+		    check_labels(&checker, &members[i]) ?:
 		    check_roster(&checker, &members[i]) ?:
 		    hy_reader_open(&readers[members[i].super.role], &members[i], &trust, repair);
 	r = r ?: hy_seats_read(by_role, &checker.seats) ?: check_members(&checker, readers) ?:

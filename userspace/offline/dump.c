@@ -105,6 +105,22 @@ static void dump_seat(const struct hy_super *super, unsigned int id,
 	dump_origin(origin, seat->flags);
 }
 
+/* The pool's own line is in its label too, and has been printed. */
+static void dump_pool_label(const struct hy_device *device)
+{
+	char line[HY_TAB_LINE_SIZE];
+	struct hy_tab tab;
+
+	hy_pool_label_read(device, &tab, NULL);
+	for (unsigned int i = 0; i < tab.nr_lines; i++) {
+		if (*tab.lines[i].problem || hy_tab_is_pool(&tab.lines[i].entry))
+			continue;
+		hy_tab_format(&tab.lines[i].entry, line);
+		FIELD("hybridtab", "%s", line);
+	}
+	hy_tab_free(&tab);
+}
+
 static int dump_pool(struct hy_member *member)
 {
 	struct hy_member *members[HY_NR_ROLES] = {};
@@ -120,6 +136,7 @@ static int dump_pool(struct hy_member *member)
 	r = hy_seats_read(members, &seats);
 	if (r)
 		return r;
+	dump_pool_label(&member->device);
 	for (i = 0; i < HY_ROSTER_PAGES; i++)
 		length += sprintf(writes + length, " %llu", super->roster_writes[i]);
 	FIELD("roster_writes", "%s", writes + 1);

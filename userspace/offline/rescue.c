@@ -19,7 +19,12 @@
 #include "manage/hook.h"
 #include "manage/host.h"
 #include "manage/loss.h"
+#include "manage/pool.h"
+#include "naming.h"
+#include "owner.h"
+#include "pooled.h"
 #include "rescue.h"
+#include "unseat.h"
 
 /* What the user was shown, and so has agreed to. */
 struct verdict {
@@ -27,11 +32,20 @@ struct verdict {
 	bool loss;
 };
 
+/* Here and below, @pooled is NULL for a lone volume, and otherwise @assembly is its view. */
+static int run_pass(struct hy_dirty_pass *pass, const struct hy_assembly *assembly,
+		    const struct hy_pooled *pooled)
+{
+	pass->volume = pooled ? pooled->id : 0;
+	return hy_dirty_pass_run(pass, pooled ? pooled->pool->members : assembly->members);
+}
+
 /* Returns 1 if data is given up. */
-static int verify(const struct hy_assembly *assembly, bool force, struct verdict *verdict)
+static int verify(const struct hy_assembly *assembly, const struct hy_pooled *pooled, bool force,
+		  struct verdict *verdict)
 {
 	struct hy_dirty_pass pass = { HY_PASS_VERIFY, &assembly->origin };
-	int r = hy_dirty_pass_run(&pass, assembly->members);
+	int r = run_pass(&pass, assembly, pooled);
 	bool lost = hy_print_unusable(&pass.noted);
 
 	*verdict = (struct verdict) { pass.bytes, hy_failed_reads(), lost || pass.hidden_loss };
@@ -65,27 +79,15 @@ static bool is_for_a_copy(const struct hy_assembly *assembly)
  * Invalidates the fingerprints before the origin is written.  Otherwise a second attempt would
  * take our own writes for someone else's change to the origin.
  */
-static int drop_fingerprints(const struct hy_assembly *assembly)
+static int drop_fingerprints(const struct hy_assembly *assembly, const struct hy_pooled *pooled)
 {
-	enum hy_role role;
-
-	for (role = 0; role < HY_NR_ROLES; role++) {
-		struct hy_member *member = assembly->members[role];
-
-		if (!member || !(member->super.flags & HY_VOLUME_FINGERPRINT))
-			continue;
-		member->super.flags &= ~HY_VOLUME_FINGERPRINT;
-		/*
-		 * Only warn: a worn-out SSD turns read-only, and that is just when a rescue is
-		 * needed.
-		 */
-		if (hy_member_store(member))
-			hy_warn("%s. Going on, but this must not be interrupted", hy_error());
-	}
+	hy_seat_forget_imprint(pooled ? pooled->pool->members : assembly->members,
+			       pooled ? pooled->id : 0);
 	return hy_check_interrupt();
 }
 
-static int write_origin(const struct hy_assembly *assembly, const struct verdict *verdict)
+static int write_origin(const struct hy_assembly *assembly, const struct hy_pooled *pooled,
+			const struct verdict *verdict)
 {
 	struct hy_dirty_pass pass = { HY_PASS_WRITE, &assembly->origin };
 	int r;
@@ -93,8 +95,8 @@ static int write_origin(const struct hy_assembly *assembly, const struct verdict
 	pass.fd = hy_device_open(&assembly->origin, O_RDWR | O_EXCL);
 	if (pass.fd < 0)
 		return pass.fd;
-	r = (is_for_a_copy(assembly) ? 0 : drop_fingerprints(assembly)) ?:
-	    hy_dirty_pass_run(&pass, assembly->members) ?: hy_device_flush(pass.origin, pass.fd);
+	r = (is_for_a_copy(assembly) ? 0 : drop_fingerprints(assembly, pooled)) ?:
+	    run_pass(&pass, assembly, pooled) ?: hy_device_flush(pass.origin, pass.fd);
 	close(pass.fd);
 
 	/* The user agreed to the loss that verify() found.  Fail if this pass lost more. */
@@ -114,11 +116,6 @@ static int strike_members(struct hy_assembly *assembly)
 	bool on_host = assembly->origin.dev;
 	enum hy_role role;
 	int r = 0;
-
-	if (is_for_a_copy(assembly)) {
-		hy_say("The origin is an image, so the volume is left as it was.");
-		return 0;
-	}
 
 	/*
 	 * The cache leaves first.  Clear its dirty flags on the NVRAM device, so that a second
@@ -146,6 +143,14 @@ static int strike_members(struct hy_assembly *assembly)
 		return r;
 	hy_reveal_origin(assembly->entry, &assembly->origin);
 	return hy_tab_store(uuid, NULL);
+}
+
+static int end_volume(struct hy_assembly *assembly, struct hy_pooled *pooled)
+{
+	if (!is_for_a_copy(assembly))
+		return pooled ? hy_pooled_end(pooled) : strike_members(assembly);
+	hy_say("The origin is an image, so the volume is left as it was.");
+	return 0;
 }
 
 static int check_unchanged(const struct hy_assembly *assembly, bool keep_dirty)
@@ -180,7 +185,8 @@ static int check_origin(const struct hy_assembly *assembly, const struct hy_args
 			  *contents ? contents : "no signature");
 }
 
-static int rescue(struct hy_assembly *assembly, const struct hy_args *args)
+static int rescue(struct hy_assembly *assembly, struct hy_pooled *pooled,
+		  const struct hy_args *args)
 {
 	const char *origin = assembly->origin.path;
 	struct verdict verdict;
@@ -194,29 +200,91 @@ static int rescue(struct hy_assembly *assembly, const struct hy_args *args)
 	absentees = hy_loss_of_absentees(assembly, args->force);
 	if (absentees < 0)
 		return absentees;
-	damage = verify(assembly, args->force, &verdict);
+	damage = verify(assembly, pooled, args->force, &verdict);
 	if (damage < 0 || args->dry_run)
 		return damage < 0 ? damage : 0;
 
 	r = hy_confirm("Write it to %s, and end the volume?", origin) ?:
-	    hy_hold_release(&assembly->origin) ?: write_origin(assembly, &verdict) ?:
-	    strike_members(assembly);
+	    hy_hold_release(&assembly->origin) ?: write_origin(assembly, pooled, &verdict) ?:
+	    end_volume(assembly, pooled);
 	if (!r)
 		hy_say("%s holds %s, and can be used alone.", origin,
 		       absentees || damage ? "what is left of the volume" : "the whole volume");
 	return r;
 }
 
+/* @entry is the volume's, or NULL if @args are to choose it. */
+static int rescue_from_pool(struct hy_assembly *pool, const struct hy_tab_entry *entry,
+			    const struct hy_args *args)
+{
+	struct hy_pooled pooled;
+	int r = hy_pooled_choose(&pooled, pool, entry, args) ?:
+		hy_check_owner(&pooled.seats, pooled.id, &pooled.view.origin, args->force);
+
+	if (r)
+		return r;
+	hy_say("'%s' is %s of the pool.", pooled.entry.name,
+	       hy_seat_title(&pooled.seats, pooled.id).text);
+	return rescue(&pooled.view, &pooled, args);
+}
+
+static bool is_pool(const struct hy_assembly *assembly)
+{
+	struct hy_trust trust = hy_member_trust(assembly->members[HY_ROLE_CACHE],
+						assembly->members[HY_ROLE_NVRAM]);
+
+	return hy_trust_is_pool(&trust);
+}
+
+static int refuse_choice(const char *name)
+{
+	return hy_fail(EINVAL, "--volume chooses among the volumes of a pool, and '%s' is no pool",
+		       name);
+}
+
+static int rescue_listed_pool(const struct hy_volume *pool, const struct hy_tab_entry *entry,
+			      const struct hy_args *args)
+{
+	struct hy_assembly assembly;
+	int r;
+
+	if (pool->active)
+		return hy_fail(EBUSY,
+			       "the pool '%s' is active, so the module works: use 'hybridctl remove', or first 'hybridctl deactivate %s'",
+			       pool->name, pool->name);
+	r = hy_assemble(&assembly, &pool->entry, args);
+	if (!r && !assembly.witness)
+		return hy_fail(HY_EMISSING,
+			       "the pool '%s' has no member to rescue from: its cache %s, and its NVRAM device %s",
+			       pool->name, assembly.causes[HY_ROLE_CACHE],
+			       assembly.causes[HY_ROLE_NVRAM]);
+	return r ?: rescue_from_pool(&assembly, entry, args);
+}
+
 static int rescue_volume(struct hy_volume *volume, const void *context)
 {
 	const struct hy_args *args = context;
 	struct hy_assembly assembly;
+	struct hy_volume pool;
+	int r;
 
+	if (hy_tab_is_pool(&volume->entry))
+		return rescue_listed_pool(volume, NULL, args);
+	if (args->volume)
+		return refuse_choice(volume->name);
 	if (volume->active)
 		return hy_fail(EBUSY,
 			       "'%s' is active, so the module works: use 'hybridctl remove %s'",
 			       volume->name, volume->name);
-	return hy_assemble(&assembly, &volume->entry, args) ?: rescue(&assembly, args);
+	if (hy_tab_is_pooled(&volume->entry))
+		return hy_pool_of(volume, HY_REACH_LABELLED, &pool) ?:
+		       rescue_listed_pool(&pool, &volume->entry, args);
+
+	/* The members may have become a pool's since the volume's line was written. */
+	r = hy_assemble(&assembly, &volume->entry, args);
+	if (!r && is_pool(&assembly))
+		return rescue_from_pool(&assembly, &volume->entry, args);
+	return r ?: rescue(&assembly, NULL, args);
 }
 
 static int rescue_members(char *const names[], unsigned int count, const struct hy_args *args)
@@ -242,12 +310,16 @@ static int rescue_members(char *const names[], unsigned int count, const struct 
 		return hy_fail(EMEDIUMTYPE,
 			       "%s has left its volume, and what it holds is out of date",
 			       names[0]);
+	if (is_pool(&assembly))
+		return rescue_from_pool(&assembly, NULL, args);
+	if (args->volume)
+		return refuse_choice(names[0]);
 	r = args->origin ? hy_device_resolve(args->origin, &assembly.origin) :
 			      hy_identity_find(assembly.witness->super.origin_id, &assembly.origin);
 	if (!args->origin && (r == -ENODEV || r == -ENOTUNIQ))
 		r = hy_fail(HY_EMISSING, "cannot find the origin of %s: name it with --origin",
 			    names[0]);
-	return r ?: rescue(&assembly, args);
+	return r ?: rescue(&assembly, NULL, args);
 }
 
 int hy_rescue(char *const words[], unsigned int count, const struct hy_args *args)

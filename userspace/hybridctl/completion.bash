@@ -34,7 +34,7 @@ _hybridctl() {
 	COMPREPLY=()
 
 	if ((COMP_CWORD == 1)) || [ "$verb" = help ]; then
-		_hybridctl_offer "$("$program" --help | sed -n '/^Verbs/,/^$/s/^  \([a-z]*\) .*/\1/p')"
+		_hybridctl_offer "$("$program" --help | sed -n '/^Verbs/,/^$/s/^  \([a-z]*\)  .*/\1/p')"
 		return
 	fi
 	help=$("$program" help "$verb" 2>/dev/null | sed -n '/^Options/,/^Example/p')

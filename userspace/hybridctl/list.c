@@ -1,17 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The list of volumes, laid out, sorted and selected by libdevmapper's reports.
+ * The lists of volumes and of pools, laid out, sorted and selected by libdevmapper's reports.
  */
 #include <libdevmapper.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "common/error.h"
+#include "manage/pool.h"
+#include "figures.h"
 #include "list.h"
 #include "reading.h"
-#include "status.h"
 
-#define DEFAULT_FIELDS "name,state,mode,size,origin,cache,nvram,used_percent,dirty,hit_percent"
+#define VOLUME_FIELDS	"name,state,mode,size,origin,cache,nvram,used_percent,dirty,hit_percent"
+#define POOLED_FIELDS	"name,pool,state,mode,size,origin,cache,nvram,used_percent,dirty,hit_percent"
+#define POOL_FIELDS	"name,state,cache,nvram,cache_size,used_percent,dirty,volumes,active_volumes"
 
 /*
  * libdevmapper gives a field's callback only an offset into the row.  So a row is an array of
@@ -28,8 +31,9 @@ struct column {
 
 	/* Set at most one.  With neither, the column shows the status key named ->id. */
 	void (*text)(const struct hy_volume *volume, char *text);
-	bool (*number)(const struct hy_volume *volume, u64 *number);
+	bool (*number)(const struct hy_volume *volume, u64 *value);
 	unsigned int shift;	/* from that key's unit to bytes */
+	bool of_its_pool;
 };
 
 struct units {
@@ -55,10 +59,9 @@ static void origin_id_of(const struct hy_volume *volume, char *text)
 	snprintf(text, TEXT_SIZE, "%s", volume->entry.origin);
 }
 
-static void state_of(const struct hy_volume *volume, char *text)
+static void state_text_of(const struct hy_volume *volume, char *text)
 {
-	snprintf(text, TEXT_SIZE, "%s",
-		 volume->active ? hy_status_find(volume->status, "state").value : "inactive");
+	snprintf(text, TEXT_SIZE, "%s", state_of(volume).value);
 }
 
 static void mode_of(const struct hy_volume *volume, char *text)
@@ -66,7 +69,8 @@ static void mode_of(const struct hy_volume *volume, char *text)
 	bool writeback = volume->active ? hy_status_is(volume->status, "mode", "writeback") :
 					  hy_tab_is_writeback(&volume->entry);
 
-	snprintf(text, TEXT_SIZE, writeback ? "writeback" : "writethrough");
+	if (volume->active || volume->listed)
+		snprintf(text, TEXT_SIZE, writeback ? "writeback" : "writethrough");
 }
 
 static void origin_of(const struct hy_volume *volume, char *text)
@@ -98,9 +102,7 @@ static void nvram_of(const struct hy_volume *volume, char *text)
 
 static void auto_of(const struct hy_volume *volume, char *text)
 {
-	bool on = volume->listed && !hy_setting_is(&volume->entry.settings, HY_KEY_AUTO, "off");
-
-	snprintf(text, TEXT_SIZE, on ? "on" : "off");
+	snprintf(text, TEXT_SIZE, starts_at_boot(volume) ? "on" : "off");
 }
 
 static void initramfs_of(const struct hy_volume *volume, char *text)
@@ -115,6 +117,12 @@ static bool size_of(const struct hy_volume *volume, u64 *bytes)
 	return true;
 }
 
+static bool id_of(const struct hy_volume *volume, u64 *id)
+{
+	*id = hy_status_number(volume->status, "volume_id");
+	return has_seat(volume);
+}
+
 static bool cache_size_of(const struct hy_volume *volume, u64 *bytes)
 {
 	*bytes = hy_status_number(volume->status, "cache_blocks") << HY_BLOCK_SHIFT;
@@ -127,17 +135,17 @@ static bool dirty_of(const struct hy_volume *volume, u64 *bytes)
 	return true;
 }
 
-static bool used_percent_of(const struct hy_volume *volume, u64 *percent)
+static bool used_percent_of(const struct hy_volume *volume, u64 *share)
 {
 	u64 blocks = hy_status_number(volume->status, "cache_blocks");
 
-	*percent = dm_make_percent(status_occupied_bytes(volume->status), blocks << HY_BLOCK_SHIFT);
+	*share = dm_make_percent(status_occupied_bytes(volume->status), blocks << HY_BLOCK_SHIFT);
 	return blocks;
 }
 
-static bool hit_percent_of(const struct hy_volume *volume, u64 *percent)
+static bool hit_percent_of(const struct hy_volume *volume, u64 *share)
 {
-	*percent = dm_make_percent(status_hits(volume->status), status_reads(volume->status));
+	*share = dm_make_percent(status_hits(volume->status), status_reads(volume->status));
 	return status_reads(volume->status);
 }
 
@@ -146,15 +154,12 @@ static bool hit_percent_of(const struct hy_volume *volume, u64 *percent)
 #define SIZE	DM_REPORT_FIELD_TYPE_SIZE
 #define PERCENT	DM_REPORT_FIELD_TYPE_PERCENT
 
-static const struct column columns[] = {
+/* Of volumes and of pools. */
+static const struct column common_columns[] = {
 	{ "name", "Name", "Name under /dev/mapper.", STRING, name_of },
-	{ "uuid", "UUID", "UUID of the volume.", STRING, uuid_of },
-	{ "state", "State", "ok, degraded, failed or inactive.", STRING, state_of },
-	{ "mode", "Mode", "writethrough or writeback.", STRING, mode_of },
+	{ "uuid", "UUID", "Its UUID.", STRING, uuid_of },
+	{ "state", "State", "ok, degraded, failed or inactive.", STRING, state_text_of },
 	{ "layout", "Layout", "associative or direct.", STRING },
-	{ "size", "Size", "Size of the volume.", SIZE, NULL, size_of },
-	{ "origin", "Origin", "The origin; its identity while inactive.", STRING, origin_of },
-	{ "origin_id", "OriginID", "Identity of the origin.", STRING, origin_id_of },
 	{ "cache", "Cache", "The cache device.", STRING, cache_of },
 	{ "nvram", "NVRAM", "The NVRAM device.", STRING, nvram_of },
 	{ "auto", "Auto", "Whether it starts at boot.", STRING, auto_of },
@@ -163,7 +168,7 @@ static const struct column columns[] = {
 	{ "cache_size", "CacheSize", "Data that the cache can hold.", SIZE, NULL, cache_size_of },
 	{ "cache_used", "CacheUsed", "Data in the cache.", SIZE, .shift = HY_BLOCK_SHIFT },
 	{ "cache_dirty", "CacheDirty", "Dirty data in the cache.", SIZE, .shift = HY_BLOCK_SHIFT },
-	{ "used_percent", "Used%", "How full the cache is.", PERCENT, NULL, used_percent_of },
+	{ "used_percent", "Used%", "How full it makes the cache.", PERCENT, NULL, used_percent_of },
 	{ "line_size", "Line", "Size of the cache's lines.", SIZE },
 	{ "placement", "Placement", "segments or fixed.", STRING },
 	{ "cache_compress", "Compress", "Whether the cache is compressed.", STRING },
@@ -175,6 +180,18 @@ static const struct column columns[] = {
 	{ "buffer_dirty", "BufferDirty", "Dirty data in the buffer.", SIZE },
 	{ "atomic_bytes", "Atomic", "The most that one commit keeps atomic.", SIZE },
 	{ "dirty", "Dirty", "Data that is not yet on the origin.", SIZE, NULL, dirty_of },
+	{ "start_percent", "Start%", "How far its start has come.", NUMBER },
+	{ "dram_bytes", "DRAM", "Memory that it takes.", SIZE },
+	{ "checksum_errors", "BadSums", "Blocks that failed their checksum.", NUMBER },
+	{ "cache_bad_blocks", "BadBlocks", "Blocks that the cache failed to return.", NUMBER },
+	{ "lost_blocks", "Lost", "Blocks of dirty data that are damaged.", NUMBER },
+};
+
+static const struct column volume_columns[] = {
+	{ "mode", "Mode", "writethrough or writeback.", STRING, mode_of },
+	{ "size", "Size", "Size of the volume.", SIZE, NULL, size_of },
+	{ "origin", "Origin", "The origin; its identity while inactive.", STRING, origin_of },
+	{ "origin_id", "OriginID", "Identity of the origin.", STRING, origin_id_of },
 	{ "dirty_seconds", "DirtySecs", "Age of the oldest dirty data, at most.", NUMBER },
 	{ "epoch_seconds", "EpochSecs", "Age of the oldest write that is not committed.", NUMBER },
 	{ "dirty_age", "DirtyAge", "Seconds until dirty data is cleaned; 0 is never.", NUMBER },
@@ -184,18 +201,55 @@ static const struct column columns[] = {
 	{ "streams", "Streams", "buffered or direct.", STRING },
 	{ "direct_written", "Direct", "Streams that went straight to the origin.", SIZE },
 	{ "throttled_ms", "SlowedMs", "Milliseconds that writers were slowed for.", NUMBER },
-	{ "start_percent", "Start%", "How far the volume's start has come.", NUMBER },
-	{ "dram_bytes", "DRAM", "Memory that the volume takes.", SIZE },
 	{ "hit_percent", "Hit%", "Reads served above the origin.", PERCENT, NULL, hit_percent_of },
 	{ "read_hits", "ReadHits", "Blocks read from the cache.", NUMBER },
 	{ "buffer_hits", "BufferHits", "Blocks read from the buffer.", NUMBER },
 	{ "read_misses", "ReadMisses", "Blocks read from the origin.", NUMBER },
-	{ "checksum_errors", "BadSums", "Blocks that failed their checksum.", NUMBER },
-	{ "cache_bad_blocks", "BadBlocks", "Blocks that the cache failed to return.", NUMBER },
-	{ "lost_blocks", "Lost", "Blocks of dirty data that are damaged.", NUMBER },
+	{ "pool", "Pool", "The pool that it belongs to.", STRING, name_of, .of_its_pool = true },
+	{ "id", "ID", "Its number in the pool.", NUMBER, NULL, id_of },
+	{ "min_share", "MinShare", "Percentage of the pool's cache that it may keep.", NUMBER },
+	{ "max_share", "MaxShare", "Percentage of the pool's cache that it may take.", NUMBER },
 };
 
-#define NR_COLUMNS ARRAY_SIZE(columns)
+static const struct column pool_columns[] = {
+	{ "volumes", "Volumes", "Volumes that have a seat.", NUMBER },
+	{ "active_volumes", "Active", "Those of them that are active.", NUMBER },
+	{ "atomic_free", "AtomicFree", "Room for commits that no volume has reserved.", SIZE },
+};
+
+#define MAX_COLUMNS (ARRAY_SIZE(common_columns) + ARRAY_SIZE(volume_columns))
+
+static void *row_itself(void *row)
+{
+	return row;
+}
+
+struct kind {
+	const char *verb;
+	char *noun;
+	const struct column *columns;
+	size_t nr_columns;
+	struct dm_report_object_type types[2];
+};
+
+static const struct kind volume_kind = {
+	"list", "volume", volume_columns, ARRAY_SIZE(volume_columns),
+	{ { 1, "Volume", "volume_", row_itself }, { 0, "", "", NULL } },
+};
+
+static const struct kind pool_kind = {
+	"pool list", "pool", pool_columns, ARRAY_SIZE(pool_columns),
+	{ { 1, "Pool", "pool_", row_itself }, { 0, "", "", NULL } },
+};
+
+/* NULL after the last. */
+static const struct column *column_of(const struct kind *kind, size_t i)
+{
+	if (i < ARRAY_SIZE(common_columns))
+		return &common_columns[i];
+	i -= ARRAY_SIZE(common_columns);
+	return i < kind->nr_columns ? &kind->columns[i] : NULL;
+}
 
 /* A value that is not known is shown as nothing, and sorts as zero. */
 static int show_number(struct dm_report *report, struct dm_pool *pool,
@@ -204,8 +258,8 @@ static int show_number(struct dm_report *report, struct dm_pool *pool,
 {
 	const struct column *column = cell->column;
 	uint64_t value = hy_status_number(cell->volume->status, column->id) << column->shift;
-	dm_percent_t percent = DM_PERCENT_INVALID;
-	bool known = cell->volume->active;
+	dm_percent_t share = DM_PERCENT_INVALID;
+	bool known = *cell->volume->status;
 	const char *text = "";
 	u64 computed = value;
 	double *bytes;
@@ -217,8 +271,8 @@ static int show_number(struct dm_report *report, struct dm_pool *pool,
 	value = computed;
 
 	if (column->type == PERCENT) {
-		percent = known ? (dm_percent_t)value : percent;
-		return dm_report_field_percent(report, field, &percent);
+		share = known ? (dm_percent_t)value : share;
+		return dm_report_field_percent(report, field, &share);
 	}
 	if (column->type == NUMBER && known)
 		return dm_report_field_uint64(report, field, &value);
@@ -256,45 +310,38 @@ static int show_cell(struct dm_report *report, struct dm_pool *pool, struct dm_r
 	return dm_report_field_string(report, field, &pointer);
 }
 
-static void *row_itself(void *row)
+static const struct dm_report_field_type *declare_fields(const struct kind *kind)
 {
-	return row;
-}
+	static struct dm_report_field_type fields[MAX_COLUMNS + 1];
+	const struct column *column;
 
-static const struct dm_report_field_type *declare_fields(void)
-{
-	static struct dm_report_field_type fields[NR_COLUMNS + 1];
-	size_t i;
-
-	for (i = 0; i < NR_COLUMNS; i++) {
+	for (size_t i = 0; (column = column_of(kind, i)); i++) {
 		struct dm_report_field_type field = {
 			.type = 1,
-			.flags = columns[i].type,
+			.flags = column->type,
 			.offset = i * sizeof(struct cell),
-			.width = strlen(columns[i].heading),
+			.width = strlen(column->heading),
 			.report_fn = show_cell,
-			.desc = columns[i].help,
+			.desc = column->help,
 		};
 
 		/* The two names are const arrays, so the field is put together as bytes. */
 		memcpy(&fields[i], &field, sizeof(field));
 		memcpy((char *)&fields[i] + offsetof(struct dm_report_field_type, id),
-		       columns[i].id, strlen(columns[i].id));
+		       column->id, strlen(column->id));
 		memcpy((char *)&fields[i] + offsetof(struct dm_report_field_type, heading),
-		       columns[i].heading, strlen(columns[i].heading));
+		       column->heading, strlen(column->heading));
 	}
 	return fields;
 }
 
-static struct dm_report *new_report(const struct command *command, struct units *units)
+static struct dm_report *new_report(const struct command *command, const struct kind *kind,
+				    const char *defaults, struct units *units)
 {
-	static const struct dm_report_object_type types[] = {
-		{ 1, "Volume", "volume_", row_itself },
-		{ 0, "", "", NULL },
-	};
 	const char *const *options = command->options;
-	const char *given = options[OPT_FIELDS] ?: DEFAULT_FIELDS;
+	const char *given = options[OPT_FIELDS] ?: defaults;
 	uint32_t flags = DM_REPORT_OUTPUT_BUFFERED, wanted = 1;
+	bool adds = *given == '+';
 	struct dm_report *report;
 	char *fields;
 
@@ -302,11 +349,10 @@ static struct dm_report *new_report(const struct command *command, struct units 
 		flags |= DM_REPORT_OUTPUT_ALIGNED;
 	if (!options[OPT_NOHEADINGS])
 		flags |= DM_REPORT_OUTPUT_HEADINGS;
-	if (asprintf(&fields, "%s%s", *given == '+' ? DEFAULT_FIELDS "," : "",
-		     given + (*given == '+')) < 0)
+	if (asprintf(&fields, "%s%s%s", adds ? defaults : "", adds ? "," : "", given + adds) < 0)
 		return NULL;
 
-	report = dm_report_init_with_selection(&wanted, types, declare_fields(), fields,
+	report = dm_report_init_with_selection(&wanted, kind->types, declare_fields(kind), fields,
 					       options[OPT_SEPARATOR] ?: " ", flags,
 					       options[OPT_SORT] ?: "name", options[OPT_SELECT],
 					       NULL, units);
@@ -314,23 +360,31 @@ static struct dm_report *new_report(const struct command *command, struct units 
 	return report;
 }
 
-static bool print_report(struct dm_report *report, const struct reading *reading, bool json)
+static bool add_row(struct dm_report *report, const struct kind *kind,
+		    const struct hy_volume *volume, const struct hy_volume *pool)
 {
+	static const struct hy_volume none;
+	struct cell row[MAX_COLUMNS];
+	const struct column *column;
+
+	for (size_t i = 0; (column = column_of(kind, i)); i++)
+		row[i] = (struct cell) { column->of_its_pool ? pool ?: &none : volume, column };
+	return dm_report_object(report, row);
+}
+
+static bool print_report(struct dm_report *report, const struct kind *kind,
+			 const struct reading *reading, bool json)
+{
+	const struct volumes *rows = kind == &pool_kind ? &reading->pools : &reading->volumes;
 	struct dm_report_group *group;
 	bool done;
-	size_t i, j;
 
 	group = dm_report_group_create(json ? DM_REPORT_GROUP_JSON : DM_REPORT_GROUP_SINGLE, NULL);
 	done = group && (!json || dm_report_group_push(group, NULL, "report")) &&
-	       dm_report_group_push(group, report, "volume");
+	       dm_report_group_push(group, report, kind->noun);
 
-	for (i = 0; i < reading->count && done; i++) {
-		struct cell row[NR_COLUMNS];
-
-		for (j = 0; j < NR_COLUMNS; j++)
-			row[j] = (struct cell) { &reading->volumes[i], &columns[j] };
-		done = dm_report_object(report, row);
-	}
+	for (const struct hy_volume *volume = NULL; next_of(rows, &volume);)
+		done = done && add_row(report, kind, volume, pool_in(reading, volume));
 	done = done && dm_report_output(report);
 	return group && dm_report_group_destroy(group) && done;
 }
@@ -347,7 +401,17 @@ static int parse_units(const struct command *command, struct units *units)
 	return 0;
 }
 
-int list_volumes(const struct command *command)
+static const char *default_fields(const struct kind *kind, const struct reading *reading)
+{
+	if (kind == &pool_kind)
+		return POOL_FIELDS;
+	for (const struct hy_volume *volume = NULL; next_of(&reading->volumes, &volume);)
+		if (pool_in(reading, volume))
+			return POOLED_FIELDS;
+	return VOLUME_FIELDS;
+}
+
+static int list(const struct command *command, const struct kind *kind)
 {
 	const char *format = command->options[OPT_REPORTFORMAT] ?: "basic";
 	struct reading reading = {};
@@ -357,17 +421,32 @@ int list_volumes(const struct command *command)
 
 	if (strcmp(format, "basic") && strcmp(format, "json"))
 		return hy_fail(EINVAL, "--reportformat must be basic or json, not '%.40s'", format);
-	r = parse_units(command, &units) ?: take_reading(command, true, &reading);
+	r = parse_units(command, &units) ?: take_reading(command, INACTIVE_ALL, &reading);
 
 	/* A report is printed through the library's own logger. */
 	dm_log_with_errno_init(NULL);
-	report = r ? NULL : new_report(command, &units);
+	report = r ? NULL : new_report(command, kind, default_fields(kind, &reading), &units);
 	if (!r && !report)
-		r = hy_fail(EINVAL, "see 'hybridctl list -o help' for the fields");
-	if (!r && !print_report(report, &reading, !strcmp(format, "json")))
+		r = hy_fail(EINVAL, "see 'hybridctl %s -o help' for the fields", kind->verb);
+	if (!r && !print_report(report, kind, &reading, !strcmp(format, "json")))
 		r = hy_fail(ENOMEM, "cannot make the report");
 	if (report)
 		dm_report_free(report);
-	free(reading.volumes);
+	free_reading(&reading);
 	return r;
+}
+
+int list_volumes(const struct command *command)
+{
+	return list(command, &volume_kind);
+}
+
+int list_pools(const struct command *command)
+{
+	struct hy_volume pool;
+	int r = 0;
+
+	for (unsigned int i = 0; i < command->nr_words && !r; i++)
+		r = hy_pool_open(command->words[i], HY_REACH_LISTED, &pool);
+	return r ?: list(command, &pool_kind);
 }

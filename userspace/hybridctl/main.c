@@ -10,6 +10,7 @@
 #include "list.h"
 #include "metrics.h"
 #include "name.h"
+#include "pool-status.h"
 #include "status.h"
 #include "top.h"
 #include "verbs.h"
@@ -63,6 +64,10 @@ static const struct verb verbs[] = {
 	  show_top, 0, ANY, OPT(INTERVAL) | OPT(COUNT) },
 	{ "metrics", "[NAME...]", "print the counters for Prometheus", "data", show_metrics, 0,
 	  ANY },
+	{ "pool list", "[POOL...]", "list pools", "-o name,cache_size,dirty,volumes", list_pools,
+	  0, ANY, REPORT_OPTIONS },
+	{ "pool status", "POOL", "show a pool's health, and who uses it", "fast --check",
+	  show_pool_status, 1, 1, OPT(JSON) | OPT(CHECK) },
 	{ "dump", "DEV", "print the superblock of a cache or NVRAM device", "/dev/nvme0n1p3",
 	  run_dump, 1, 1, OPT(ENTRIES) },
 	{ "check", "DEV [DEV]", "verify every checksum of a stopped volume's members",

@@ -3,13 +3,11 @@
  * The status in the text format of Prometheus, in its base units.
  */
 #include <stdio.h>
-#include <stdlib.h>
 
 #include "common/dialog.h"
+#include "figures.h"
 #include "metrics.h"
 #include "reading.h"
-
-#define PREFIX "dm_hybrid_"
 
 /* A row with no help text is another series of the metric above it.  Counters end in _total. */
 struct series {
@@ -88,74 +86,106 @@ static const struct series all_series[] = {
 	{ "stuck_blocks", HY_BLOCK_SHIFT, NULL, "stuck_bytes",
 	  "Dirty data that the origin does not take." },
 	{ "draining", 0, NULL, "draining", "1 during a drain." },
-	{ "start_percent", 0, NULL, "start_ratio", "Below 1 while the volume is starting.", 2 },
-	{ "dram_bytes", 0, NULL, "dram_bytes", "The memory that the volume takes." },
+	{ "start_percent", 0, NULL, "start_ratio", "Below 1 while it is starting.", 2 },
+	{ "dram_bytes", 0, NULL, "dram_bytes", "The memory that it takes." },
+	{ "min_share", 0, NULL, "min_share_ratio", "The part of the pool's cache that it may keep.",
+	  2 },
+	{ "max_share", 0, NULL, "max_share_ratio", "The most of the pool's cache that it may take.",
+	  2 },
+	{ "volumes", 0, NULL, "volumes", "Volumes that have a seat." },
+	{ "active_volumes", 0, NULL, "active_volumes", "Those of them that are active." },
+	{ "atomic_free", 0, NULL, "atomic_free_bytes",
+	  "Room for atomic commits that no volume has reserved." },
 };
 
-static void print_heading(const char *name, const char *help)
+/* A volume's status has these, but in a pool they stay 0. */
+static const char *const counted_by_pool[] = {
+	"moved_blocks", "reclaimed_segments", "cache_trimmed",
+};
+
+/* Pools have metrics of their own, so that a sum over volumes counts nothing twice. */
+struct family {
+	const char *prefix, *noun;
+	const struct volumes *members;
+
+	/* The metric that is being printed. */
+	const char *name, *help;
+	bool has_heading;
+};
+
+static void begin_metric(struct family *family, const char *name, const char *help)
 {
-	hy_say("# HELP " PREFIX "%s %s\n# TYPE " PREFIX "%s %s", name, help, name,
-	       strstr(name, "_total") ? "counter" : "gauge");
+	family->name = name;
+	family->help = help;
+	family->has_heading = false;
 }
 
-/* A volume made with dmsetup can have any name.  A label must be UTF-8, so escape odd bytes. */
-static void print_name(const char *name, const struct hy_volume *volume, const char *label)
+/* What dmsetup makes can have any name.  A label must be UTF-8, so escape odd bytes. */
+static void print_label(const char *label, const char *text)
 {
-	const char *c;
-
-	printf(PREFIX "%s{volume=\"", name);
-	for (c = volume->name; *c; c++)
+	printf("%s=\"", label);
+	for (const char *c = text; *c; c++)
 		printf(*c < ' ' || *c > '~' ? "\\\\x%02x" : strchr("\"\\", *c) ? "\\%c" : "%c",
 		       (unsigned char)*c);
-	printf("\"%s%s} ", label ? "," : "", label ? label : "");
+	putchar('"');
 }
 
-static void print_value(const char *name, const struct hy_volume *volume, const char *label,
+/* Leaves the labels open. */
+static void print_name(struct family *family, const struct hy_volume *volume, const char *labels)
+{
+	const char *prefix = family->prefix, *name = family->name;
+
+	if (!family->has_heading)
+		hy_say("# HELP %s%s %s\n# TYPE %s%s %s", prefix, name, family->help, prefix, name,
+		       strstr(name, "_total") ? "counter" : "gauge");
+	family->has_heading = true;
+	printf("%s%s{", prefix, name);
+	print_label(family->noun, volume->name);
+	if (labels)
+		printf(",%s", labels);
+}
+
+static void print_value(struct family *family, const struct hy_volume *volume, const char *labels,
 			u64 value)
 {
-	print_name(name, volume, label);
-	printf("%llu\n", value);
+	print_name(family, volume, labels);
+	printf("} %llu\n", value);
 }
 
-static void print_sample(const char *name, const struct hy_volume *volume,
+static void print_sample(struct family *family, const struct hy_volume *volume,
 			 const struct series *series)
 {
 	u64 value = hy_status_number(volume->status, series->key) << series->shift, scale = 1;
 
 	for (unsigned int i = 0; i < series->decimals; i++)
 		scale *= 10;
-	print_name(name, volume, series->label);
+	print_name(family, volume, series->label);
 	if (series->decimals)
-		printf("%llu.%0*llu\n", value / scale, (int)series->decimals, value % scale);
+		printf("} %llu.%0*llu\n", value / scale, (int)series->decimals, value % scale);
 	else
-		printf("%llu\n", value);
+		printf("} %llu\n", value);
 }
 
-static void print_states(const struct reading *reading)
+static void print_states(struct family *family)
 {
 	static const char *const states[] = { "ok", "degraded", "failed", "inactive" };
 	char label[32];
-	size_t i, j;
 
-	print_heading("state", "1 for the state that the volume is in.");
-	for (i = 0; i < reading->count; i++) {
-		const struct hy_volume *volume = &reading->volumes[i];
-		struct hy_word state = hy_status_find(volume->status, "state");
-
-		for (j = 0; j < ARRAY_SIZE(states); j++) {
-			snprintf(label, sizeof(label), "state=\"%s\"", states[j]);
-			print_value("state", volume, label,
-				    !strcmp(states[j], volume->active ? state.value : "inactive"));
+	begin_metric(family, "state", "1 for the state that it is in.");
+	for (const struct hy_volume *volume = NULL; next_of(family->members, &volume);)
+		for (size_t i = 0; i < ARRAY_SIZE(states); i++) {
+			snprintf(label, sizeof(label), "state=\"%s\"", states[i]);
+			print_value(family, volume, label,
+				    !strcmp(states[i], state_of(volume).value));
 		}
-	}
 }
 
 /* The status's words that are not numbers become labels, as is usual in an "info" metric. */
-static void print_placements(const struct reading *reading)
+static void print_placements(struct family *family)
 {
-	print_heading("cache_info", "Always 1. Its labels say how the cache lies on its device.");
-	for (size_t i = 0; i < reading->count; i++) {
-		const struct hy_volume *volume = &reading->volumes[i];
+	begin_metric(family, "cache_info",
+		     "Always 1. Its labels say how the cache lies on its device.");
+	for (const struct hy_volume *volume = NULL; next_of(family->members, &volume);) {
 		struct hy_word placement = hy_status_find(volume->status, "placement");
 		char labels[2 * sizeof(placement)];
 
@@ -163,54 +193,72 @@ static void print_placements(const struct reading *reading)
 			continue;
 		snprintf(labels, sizeof(labels), "placement=\"%s\",cache_compress=\"%s\"",
 			 placement.value, hy_status_find(volume->status, "cache_compress").value);
-		print_value("cache_info", volume, labels, 1);
+		print_value(family, volume, labels, 1);
 	}
 }
 
-static void print_streams(const struct reading *reading)
+/* Not a label of every series, which would all start anew when a volume joins a pool. */
+static void print_memberships(struct family *family, const struct reading *reading)
 {
-	print_heading("streams_direct", "1 if long sequential writes go straight to the origin.");
-	for (size_t i = 0; i < reading->count; i++) {
-		const struct hy_volume *volume = &reading->volumes[i];
+	begin_metric(family, "volume_info", "Always 1. Its labels name the volume's pool.");
+	for (const struct hy_volume *volume = NULL; next_of(family->members, &volume);) {
+		const struct hy_volume *pool = pool_in(reading, volume);
 
+		if (!pool)
+			continue;
+		print_name(family, volume, NULL);
+		putchar(',');
+		print_label("pool", pool->name);
+		puts("} 1");
+	}
+}
+
+static void print_streams(struct family *family)
+{
+	begin_metric(family, "streams_direct",
+		     "1 if long sequential writes go straight to the origin.");
+	for (const struct hy_volume *volume = NULL; next_of(family->members, &volume);)
 		if (hy_status_has(volume->status, "streams"))
-			print_value("streams_direct", volume, NULL,
+			print_value(family, volume, NULL,
 				    hy_status_is(volume->status, "streams", "direct"));
-	}
 }
 
-static void print_series(const struct reading *reading)
+static bool knows(const struct hy_volume *volume, const char *key)
 {
-	const char *name = NULL;
-	size_t i, j;
+	for (size_t i = 0; i < ARRAY_SIZE(counted_by_pool); i++)
+		if (!strcmp(key, counted_by_pool[i]) && has_seat(volume))
+			return false;
+	return hy_status_has(volume->status, key);
+}
 
-	for (i = 0; i < ARRAY_SIZE(all_series); i++) {
+static void print_family(struct family *family)
+{
+	print_states(family);
+	print_placements(family);
+	print_streams(family);
+	for (size_t i = 0; i < ARRAY_SIZE(all_series); i++) {
 		const struct series *series = &all_series[i];
 
-		if (series->name) {
-			name = series->name;
-			print_heading(name, series->help);
-		}
-		for (j = 0; j < reading->count; j++) {
-			const struct hy_volume *volume = &reading->volumes[j];
-
-			if (hy_status_has(volume->status, series->key))
-				print_sample(name, volume, series);
-		}
+		if (series->name)
+			begin_metric(family, series->name, series->help);
+		for (const struct hy_volume *volume = NULL; next_of(family->members, &volume);)
+			if (knows(volume, series->key))
+				print_sample(family, volume, series);
 	}
 }
 
 int show_metrics(const struct command *command)
 {
 	struct reading reading;
-	int r = take_reading(command, true, &reading);
+	struct family volumes = { "dm_hybrid_", "volume", &reading.volumes };
+	struct family pools = { "dm_hybrid_pool_", "pool", &reading.pools };
+	int r = take_reading(command, INACTIVE_ALL, &reading);
 
-	if (!r && reading.count) {
-		print_states(&reading);
-		print_placements(&reading);
-		print_streams(&reading);
-		print_series(&reading);
+	if (!r) {
+		print_family(&volumes);
+		print_memberships(&volumes, &reading);
+		print_family(&pools);
 	}
-	free(reading.volumes);
+	free_reading(&reading);
 	return r;
 }

@@ -21,6 +21,7 @@
 #include "offline/check.h"
 #include "offline/dump.h"
 #include "offline/rescue.h"
+#include "health.h"
 #include "status.h"
 #include "verbs.h"
 
@@ -245,7 +246,7 @@ int run_hold(const struct command *command)
 
 static int handle_event(struct hy_volume *volume, void *context)
 {
-	char health[1024];
+	char health[HEALTH_SIZE];
 
 	describe_health(volume, health, sizeof(health));
 	hy_say("%s: %s", volume->name, health);

@@ -19,7 +19,7 @@ int hy_pool_open(const char *name, enum hy_reach reach, struct hy_volume *pool)
 	return r;
 }
 
-static bool belongs(const struct hy_volume *volume, const struct hy_volume *pool)
+bool hy_belongs_to(const struct hy_volume *volume, const struct hy_volume *pool)
 {
 	if (hy_volume_is_pooled(volume))
 		return pool->active && volume->table.pool == pool->dm.dev;
@@ -35,7 +35,7 @@ static int try_pool(struct hy_volume *pool, void *context)
 {
 	struct search *search = context;
 
-	if (!belongs(search->volume, pool))
+	if (!hy_belongs_to(search->volume, pool))
 		return 0;
 	*search->pool = *pool;
 	return 1;
@@ -68,7 +68,7 @@ static int visit_own(struct hy_volume *volume, void *context)
 {
 	struct filter *filter = context;
 
-	return belongs(volume, filter->pool) ? filter->visit(volume, filter->context) : 0;
+	return hy_belongs_to(volume, filter->pool) ? filter->visit(volume, filter->context) : 0;
 }
 
 int hy_pool_each_volume(const struct hy_volume *pool, bool inactive_too,

@@ -10,6 +10,9 @@
 /* As hy_volume_open(), but fails for a volume. */
 int hy_pool_open(const char *name, enum hy_reach reach, struct hy_volume *pool);
 
+/* Also true while it runs without that pool, or is not active. */
+bool hy_belongs_to(const struct hy_volume *volume, const struct hy_volume *pool);
+
 /* Opens the pool that @volume belongs to. */
 int hy_pool_of(const struct hy_volume *volume, enum hy_reach reach, struct hy_volume *pool);
 

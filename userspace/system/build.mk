@@ -43,6 +43,7 @@ install-system: $(OBJ)/system/shutdown install-rules
 	$(call configure,755,boot-tab,$(HELPERDIR)/boot-tab)
 	$(call configure,755,tab-changed,$(HELPERDIR)/tab-changed)
 	$(call configure,755,advise,$(HELPERDIR)/advise)
+	$(call configure,755,await-volumes,$(HELPERDIR)/await-volumes)
 	$(call configure,644,hybrid@.service,$(UNITDIR)/hybrid@.service)
 	$(call configure,644,hybrid-record.service,$(UNITDIR)/hybrid-record.service)
 	$(INSTALL) -d "$(DESTDIR)$(UNITDIR)/multi-user.target.wants"

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The last step of a shutdown, run by systemd-shutdown(8).  By then it has removed every volume
- * except those under the root file system.  Suspending those stops them cleanly, so the next
- * boot finds a warm cache and has nothing to recover.
+ * except those under the root file system, and every pool except theirs.  Suspending those stops
+ * them cleanly, so the next boot finds a warm cache and has nothing to recover.
  *
  * After that, any read of the root file system blocks for ever.  So when in doubt we do
  * nothing, which is no worse than a power cut on an idle machine.
@@ -17,24 +17,36 @@
 
 #include "common/mapper.h"
 
-#define MAX_VOLUMES	64
+#define MAX_DEVICES	1024
 #define PATIENCE_MS	30000
 #define POLL_MS		50
 
-struct volumes {
-	char names[MAX_VOLUMES][HY_NAME_SIZE];
+struct devices {
+	bool (*is_wanted)(const struct hy_dm_device *device);
+	char names[MAX_DEVICES][HY_NAME_SIZE];
 	unsigned int count;
 };
 
 static int collect(const char *name, void *context)
 {
-	struct volumes *volumes = context;
+	struct devices *devices = context;
 	struct hy_dm_device device;
 
-	if (volumes->count < MAX_VOLUMES && !hy_dm_table(name, 0, &device) &&
-	    hy_dm_is_hybrid(&device) && !device.suspended)
-		snprintf(volumes->names[volumes->count++], HY_NAME_SIZE, "%s", name);
+	if (devices->count < MAX_DEVICES && !hy_dm_table(name, 0, &device) &&
+	    devices->is_wanted(&device) && !device.suspended)
+		snprintf(devices->names[devices->count++], HY_NAME_SIZE, "%s", name);
 	return 0;
+}
+
+/* Volumes come first: a pool stops cleanly only once they have. */
+static int collect_in_order(struct devices *devices)
+{
+	int r;
+
+	devices->is_wanted = hy_dm_is_hybrid;
+	r = hy_dm_each(collect, devices);
+	devices->is_wanted = hy_dm_is_pool;
+	return r ?: hy_dm_each(collect, devices);
 }
 
 static bool is_running_sibling(const char *stat_path)
@@ -99,7 +111,7 @@ static bool system_is_ending(void)
 
 int main(int argc, char **argv)
 {
-	static struct volumes volumes;
+	static struct devices devices;
 	int status = EXIT_SUCCESS;
 	unsigned int i;
 
@@ -115,15 +127,14 @@ int main(int argc, char **argv)
 	if (!strcmp(argv[1], "kexec") || !access("/run/initramfs/shutdown", X_OK))
 		return EXIT_SUCCESS;
 
-	if (access("/sys/module/dm_hybrid", F_OK) || hy_dm_each(collect, &volumes) ||
-	    !volumes.count)
+	if (access("/sys/module/dm_hybrid", F_OK) || collect_in_order(&devices) || !devices.count)
 		return EXIT_SUCCESS;
 	if (!siblings_have_ended() || mlockall(MCL_CURRENT | MCL_FUTURE))
 		return EXIT_FAILURE;
 
 	sync();
-	for (i = 0; i < volumes.count; i++)
-		if (!suspend(volumes.names[i]))
+	for (i = 0; i < devices.count; i++)
+		if (!suspend(devices.names[i]))
 			status = EXIT_FAILURE;
 
 	/* libdevmapper would complain at exit of devices left suspended. */

@@ -31,8 +31,9 @@ install() {
 	if dracut_module_included systemd; then
 		inst_simple @UNITDIR@/hybrid@.service "$systemdsystemunitdir/hybrid@.service"
 		# Nobody can read the journal yet, so show the progress of a long start.
+		# A missing disk is for the system's own units to report.
 		mkdir -p "$initdir$systemdsystemunitdir/hybrid@.service.d"
-		printf '[Service]\nStandardError=journal+console\n' \
+		printf '[Service]\nStandardError=journal+console\nExecStartPost=\n' \
 			>"$initdir$systemdsystemunitdir/hybrid@.service.d/console.conf"
 	else
 		inst_hook initqueue/timeout 60 "$moddir/start-degraded.sh"

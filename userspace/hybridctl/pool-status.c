@@ -127,8 +127,8 @@ static int judge(const struct hy_volume *pool, const struct volumes *volumes)
 	int worst = judge_health(pool);
 
 	for (const struct hy_volume *volume = NULL; next_of(volumes, &volume);)
-		if (worst != -HY_EFAILED)
-			worst = judge_volume(volume) ?: worst;
+		if (worst != -HY_EFAILED && judge_volume(volume))
+			worst = judge_volume(volume);
 	return worst ? hy_fail(-worst, "%s", "") : 0;
 }
 

@@ -36,30 +36,47 @@ static void raise_event(struct hy_events *events)
 }
 
 /* User space must learn that a failed member has left, even if the health is the same. */
-static bool has_lost_member(const struct hy_volume_status *status)
+static void report(struct hy_events *events, enum hy_health health, bool cache_failed,
+		   const struct hy_cache_status *cache, const struct hy_buffer_status *buffer)
 {
-	const struct hy_buffer_status *buffer = &status->buffered.buffer;
+	bool member_lost = (cache_failed && cache->state == HY_TIER_DETACHED) ||
+			   (buffer->failed && buffer->state == HY_TIER_DETACHED);
 
-	return (status->cache_failed && status->cached.cache.state == HY_TIER_DETACHED) ||
-	       (buffer->failed && buffer->state == HY_TIER_DETACHED);
+	if (health == events->health && member_lost == events->member_lost)
+		return;
+	events->health = health;
+	events->member_lost = member_lost;
+	raise_event(events);
 }
 
-void hy_events_check(struct hy_events *events, struct hy_volume *volume)
+static void check_volume(struct hy_events *events, struct hy_volume *volume)
+{
+	struct hy_volume_status now;
+
+	hy_volume_kick(volume);
+	hy_admin_status(volume, &now);
+	report(events, now.health, now.cache_failed, &now.cached.cache, &now.buffered.buffer);
+}
+
+static void check_pool(struct hy_events *events, struct hy_shared *shared)
+{
+	struct hy_pool_status now;
+
+	hy_placer_kick(&shared->pool.cache->placer);
+	hy_admin_pool_status(shared, &now);
+	report(events, now.health, now.cache_failed, &now.cache, &now.buffer);
+}
+
+void hy_events_check(struct hy_events *events, struct hy_shared *shared, struct hy_volume *volume)
 {
 	/* A suspend waits for us, so our allocations must not wait for the volume. */
 	unsigned int noio = memalloc_noio_save();
-	struct hy_volume_status now;
 
 	mutex_lock(&events->lock);
-	if (events->ti) {
-		hy_volume_kick(volume);
-		hy_admin_status(volume, &now);
-		if (now.health != events->health || has_lost_member(&now) != events->member_lost) {
-			events->health = now.health;
-			events->member_lost = has_lost_member(&now);
-			raise_event(events);
-		}
-	}
+	if (events->ti && volume)
+		check_volume(events, volume);
+	else if (events->ti)
+		check_pool(events, shared);
 	mutex_unlock(&events->lock);
 	memalloc_noio_restore(noio);
 }

@@ -1,383 +1,264 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <linux/dax.h>
-#include <linux/module.h>
-#include <linux/sched/mm.h>
 #include <linux/slab.h>
 
-#include "compat.h"
 #include "dm/instance.h"
-
-#define ABANDONS_DATA "The table leaves out a device that holds dirty data (writes that the origin lacks): send 'detach' first, or add 'accept_loss on'"
-#define REVIVES_MEMBER "The table names a device that has failed: leave it out, and zero it before using it again"
-
-static DEFINE_MUTEX(instances_lock);
-static LIST_HEAD(instances);
-
-static struct block_device *table_bdev(struct hy_table *table, enum hy_device_kind kind)
-{
-	return table->devs[kind] ? table->devs[kind]->bdev : NULL;
-}
-
-static struct block_device *volume_bdev(struct hy_volume *volume, enum hy_device_kind kind)
-{
-	if (kind == HY_DEVICE_ORIGIN)
-		return volume->origin.device.bdev;
-	return volume->pool.members.member[kind - HY_DEVICE_CACHE].device.bdev;
-}
-
-static bool is_read_only(struct dm_target *ti)
-{
-	return !(dm_table_get_mode(ti->table) & BLK_OPEN_WRITE);
-}
-
-/* Is this the instance that holds its dm device's data, or would after a resume? */
-static bool is_current(struct hy_instance *instance)
-{
-	lockdep_assert_held(&instances_lock);
-	return hy_volume_is_loaded(&instance->volume) && !instance->replaced;
-}
-
-/* We treat memory that needs a flush request, such as virtio-pmem, as a block device. */
-static struct dax_device *persistent_memory(struct dm_dev *dev)
-{
-	if (!IS_ENABLED(CONFIG_ARCH_HAS_PMEM_API) || !dev || !dev->dax_dev ||
-	    !dax_synchronous(dev->dax_dev) || get_start_sect(dev->bdev) & (PAGE_SECTORS - 1))
-		return NULL;
-	return dev->dax_dev;
-}
 
 static void health_changed(struct work_struct *work)
 {
-	struct hy_instance *instance = container_of(work, struct hy_instance,
-						    volume.monitor.health_work);
+	struct hy_instance *instance = container_of(work, struct hy_instance, monitor.health_work);
+	struct hy_instance *volume;
 
-	hy_events_check(&instance->events, &instance->volume);
+	hy_events_check(&instance->events, instance->shared, instance->volume);
+
+	/* What happens to a pool happens to each of its volumes. */
+	spin_lock(&instance->lock);
+	list_for_each_entry(volume, &instance->volumes, sibling)
+		hy_monitor_notify(&volume->monitor);
+	spin_unlock(&instance->lock);
 }
 
-static void destroy(struct hy_instance *instance)
+static int make_parts(struct hy_instance *instance)
 {
-	hy_volume_exit(&instance->volume);
-	kfree(instance);
-}
+	const struct hy_blueprint *blueprint = &instance->blueprint;
+	int r = hy_monitor_init(&instance->monitor, instance->md, health_changed);
 
-static struct hy_instance *create(struct dm_target *ti, struct hy_table *table)
-{
-	struct hy_instance *instance = kzalloc(sizeof(*instance), GFP_KERNEL);
-	const struct hy_volume_devices devices = {
-		.origin = table_bdev(table, HY_DEVICE_ORIGIN),
-		.members[HY_ROLE_CACHE] = { table_bdev(table, HY_DEVICE_CACHE) },
-		.members[HY_ROLE_NVRAM] = { table_bdev(table, HY_DEVICE_NVRAM),
-					    persistent_memory(table->devs[HY_DEVICE_NVRAM]) },
-		.sectors = ti->len,
-		.read_only = is_read_only(ti),
-	};
-
-	if (!instance)
-		return NULL;
-	instance->md = dm_table_get_md(ti->table);
-	instance->references = 1;
-	hy_events_init(&instance->events);
-	if (!hy_volume_init(&instance->volume, &devices, instance->md, health_changed))
-		return instance;
-	destroy(instance);
-	return NULL;
-}
-
-/* All of device-mapper opens devices as one holder, so the block layer does not check this. */
-static char *find_conflict(struct hy_volume *other, struct hy_table *table)
-{
-	static char *const causes[HY_NR_DEVICE_KINDS] = {
-		"The origin is in use by another hybrid volume",
-		"The cache device is in use by another hybrid volume",
-		"The NVRAM device is in use by another hybrid volume",
-	};
-	enum hy_device_kind ours, theirs;
-
-	for (ours = 0; ours < HY_NR_DEVICE_KINDS; ours++)
-		for (theirs = 0; theirs < HY_NR_DEVICE_KINDS; theirs++)
-			if (table->devs[ours] &&
-			    table_bdev(table, ours) == volume_bdev(other, theirs))
-				return causes[ours];
-	return NULL;
-}
-
-static bool agrees(struct hy_settings *settings, const struct hy_settings *live, enum hy_key key)
-{
-	return !hy_setting_given(settings, key) ||
-	       hy_setting(settings, key) == hy_setting(live, key);
-}
-
-/* Can the new table use the instance as it is?  If not, it gets its own, which reads the media. */
-static bool can_share(struct hy_instance *instance, struct dm_target *ti, struct hy_table *table)
-{
-	struct hy_volume *volume = &instance->volume;
-	const struct hy_settings *live = &volume->settings;
-	struct hy_settings *settings = &table->settings;
-	enum hy_device_kind kind;
-	unsigned int i;
-
-	if (!is_current(instance) || hy_volume_is_read_only(volume) != is_read_only(ti) ||
-	    volume->origin.sectors != ti->len)
-		return false;
-	for (kind = 0; kind < HY_NR_DEVICE_KINDS; kind++)
-		if (table_bdev(table, kind) != volume_bdev(volume, kind))
-			return false;
-
-	if (hy_setting_given(settings, HY_KEY_UUID) && !uuid_equal(&settings->uuid, &live->uuid))
-		return false;
-	if (hy_setting_given(settings, HY_KEY_ORIGIN_ID) &&
-	    strcmp(settings->origin_id, live->origin_id))
-		return false;
-	if (!table->devs[HY_DEVICE_NVRAM] &&
-	    hy_setting(settings, HY_KEY_MODE) != hy_setting(live, HY_KEY_MODE))
-		return false;
-	for (i = 0; i < HY_NR_CACHE_KEYS; i++)
-		if (!agrees(settings, live, hy_cache_keys[i]))
-			return false;
-	return !hy_settings_ask_once(settings);
-}
-
-static void share(struct hy_instance *instance, struct hy_table *table)
-{
-	const struct hy_settings *live = &instance->volume.settings;
-	unsigned int i;
-
-	table->settings.uuid = live->uuid;
-	for (i = 0; i < HY_NR_CACHE_KEYS; i++)
-		table->settings.values[hy_cache_keys[i]] = hy_setting(live, hy_cache_keys[i]);
-	table->instance = instance;
-	instance->references++;
-}
-
-/*
- * If a table leaves out every member, no superblock can warn us of their dirty data.  But the
- * instance that the table would replace knows of it.
- */
-static bool abandons_data(struct hy_instance *old, struct hy_table *table)
-{
-	enum hy_role role;
-
-	if (!is_current(old) || hy_setting(&table->settings, HY_KEY_ACCEPT_LOSS))
-		return false;
-	for (role = 0; role < HY_NR_ROLES; role++)
-		if (hy_members_have(&old->volume.pool.members, hy_dirty_flags(role)) &&
-		    table_bdev(table, HY_DEVICE_CACHE + role) !=
-		    volume_bdev(&old->volume, HY_DEVICE_CACHE + role))
-			return true;
-	return false;
-}
-
-/* A failed member's superblock may not say that it has left.  The old volume still knows. */
-static bool revives_member(struct hy_volume *volume, struct hy_volume *successor)
-{
-	enum hy_role role;
-
-	for (role = 0; hy_volume_is_loaded(volume) && role < HY_NR_ROLES; role++) {
-		const struct hy_member *old = &volume->pool.members.member[role];
-		const struct hy_member *new = &successor->pool.members.member[role];
-
-		if (!READ_ONCE(old->users) && new->users && new->super.id == old->super.id)
-			return true;
-	}
-	return false;
-}
-
-/* Returns NULL, or why the table must not follow an earlier one on its dm device. */
-static char *check_succession(struct hy_table *table)
-{
-	struct hy_instance *other, *instance = table->instance;
-
-	list_for_each_entry(other, &instances, list) {
-		if (other == instance || other->md != instance->md)
-			continue;
-		if (abandons_data(other, table))
-			return ABANDONS_DATA;
-		if (revives_member(&other->volume, &instance->volume))
-			return REVIVES_MEMBER;
-	}
-	return NULL;
-}
-
-static int find_or_create(struct dm_target *ti, struct hy_table *table)
-{
-	struct mapped_device *md = dm_table_get_md(ti->table);
-	struct hy_instance *instance;
-
-	list_for_each_entry(instance, &instances, list) {
-		ti->error = instance->md != md ? find_conflict(&instance->volume, table) : NULL;
-		if (ti->error)
-			return -EBUSY;
-	}
-	list_for_each_entry(instance, &instances, list) {
-		if (instance->md == md && can_share(instance, ti, table)) {
-			share(instance, table);
-			return 0;
-		}
-	}
-
-	table->instance = create(ti, table);
-	if (!table->instance) {
-		ti->error = "Cannot allocate the volume";
-		return -ENOMEM;
-	}
-	list_add(&table->instance->list, &instances);
-	return 0;
-}
-
-int hy_instance_get(struct dm_target *ti, struct hy_table *table)
-{
-	/* Reclaim could wait for a suspended volume, and its resume takes this lock. */
-	unsigned int noio = memalloc_noio_save();
-	int r;
-
-	mutex_lock(&instances_lock);
-	r = find_or_create(ti, table);
-	mutex_unlock(&instances_lock);
-	memalloc_noio_restore(noio);
-	if (r || hy_volume_is_loaded(&table->instance->volume))
-		return r;
-
-	/* So that a bad table is refused while the old one still works. */
-	r = hy_volume_check(&table->instance->volume, &table->settings, &ti->error);
 	if (r)
 		return r;
 
-	mutex_lock(&instances_lock);
-	ti->error = check_succession(table);
-	mutex_unlock(&instances_lock);
-	return ti->error ? -EBUSY : 0;
+	instance->shared = blueprint->pool ? blueprint->pool->shared :
+					     kvzalloc(sizeof(*instance->shared), GFP_KERNEL);
+	if (!instance->shared)
+		return -ENOMEM;
+	if (!blueprint->pool)
+		r = hy_shared_init(instance->shared, &blueprint->members, &instance->settings,
+				   &instance->monitor);
+	if (r || blueprint->kind == HY_TABLE_POOL)
+		return r;
+
+	instance->volume = kzalloc(sizeof(*instance->volume), GFP_KERNEL);
+	if (!instance->volume)
+		return -ENOMEM;
+	return hy_volume_init(instance->volume, instance->shared, &blueprint->volume,
+			      &instance->settings, &instance->monitor);
 }
 
-void hy_instance_put(struct hy_instance *instance)
+struct hy_instance *hy_instance_create(struct mapped_device *md,
+				       const struct hy_blueprint *blueprint)
 {
-	bool last;
+	struct hy_instance *instance = kzalloc(sizeof(*instance), GFP_KERNEL);
+	struct hy_instance *pool = blueprint->pool;
 
-	mutex_lock(&instances_lock);
-	last = !--instance->references;
-	if (last)
-		list_del(&instance->list);
-	mutex_unlock(&instances_lock);
-	if (last)
-		destroy(instance);
+	if (!instance)
+		return NULL;
+
+	instance->md = md;
+	instance->blueprint = *blueprint;
+	init_rwsem(&instance->calls);
+	hy_events_init(&instance->events);
+	spin_lock_init(&instance->lock);
+	INIT_LIST_HEAD(&instance->volumes);
+	INIT_LIST_HEAD(&instance->sibling);
+	if (make_parts(instance)) {
+		hy_instance_destroy(instance);
+		return NULL;
+	}
+
+	if (pool) {
+		spin_lock(&pool->lock);
+		list_add(&instance->sibling, &pool->volumes);
+		spin_unlock(&pool->lock);
+	}
+	return instance;
 }
 
-/* Makes the table's instance the only one that may run on its device.  Returns NULL, or why not. */
-static char *take_over(struct hy_table *table)
+void hy_instance_destroy(struct hy_instance *instance)
 {
-	struct hy_instance *other, *instance = table->instance;
-	char *error;
+	struct hy_instance *pool = instance->blueprint.pool;
 
-	mutex_lock(&instances_lock);
-	if (instance->replaced)
-		error = "Another table has run since this one was loaded: load it again";
-	else
-		error = check_succession(table);
-	list_for_each_entry(other, &instances, list)
-		if (!error && other != instance && other->md == instance->md &&
-		    hy_volume_is_loaded(&other->volume))
-			other->replaced = true;
-	mutex_unlock(&instances_lock);
-	return error;
+	if (instance->volume)
+		hy_volume_exit(instance->volume);
+	if (pool) {
+		spin_lock(&pool->lock);
+		list_del(&instance->sibling);
+		spin_unlock(&pool->lock);
+	} else if (instance->shared) {
+		hy_shared_exit(instance->shared);
+	}
+	hy_monitor_exit(&instance->monitor);
+
+	if (!pool)
+		kvfree(instance->shared);
+	kfree(instance->volume);
+	kfree(instance);
 }
 
-static int start(struct hy_table *table, char **error)
+static bool is_being_deleted(struct hy_instance *volume)
 {
-	struct hy_volume *volume = &table->instance->volume;
+	struct hy_instance *pool = volume->blueprint.pool;
+	bool deleting;
+
+	spin_lock(&pool->lock);
+	deleting = pool->deleting & BIT_ULL(volume->blueprint.volume.id);
+	spin_unlock(&pool->lock);
+	return deleting;
+}
+
+static int check(struct hy_instance *instance, struct hy_settings *settings, bool starting,
+		 char **error)
+{
+	struct hy_volume *volume = instance->volume;
 	int r = 0;
 
-	*error = take_over(table);
-	if (*error)
-		return -EBUSY;
+	if (!instance->blueprint.pool) {
+		r = hy_shared_check(instance->shared, volume ? &volume->origin : NULL, settings,
+				    starting, error);
+	} else if (is_being_deleted(instance)) {
+		*error = "This id is being deleted from the pool: try again when that is done";
+		r = -EBUSY;
+	}
+	return r || !volume ? r : hy_volume_check(volume, settings, starting, error);
+}
 
-	mutex_lock(&table->lock);
-	if (!hy_volume_is_loaded(volume))
-		r = hy_volume_load(volume, &table->settings, error);
-	else
-		hy_settings_copy(&volume->settings, &table->settings);
-	table->live = !r;
-	mutex_unlock(&table->lock);
+int hy_instance_check(struct hy_instance *instance, struct hy_settings *settings, char **error)
+{
+	return check(instance, settings, false, error);
+}
+
+int hy_instance_load(struct hy_instance *instance, struct hy_settings *settings, char **error)
+{
+	bool owns_pool = !instance->blueprint.pool, loaded = hy_instance_is_loaded(instance);
+	int r = loaded ? 0 : check(instance, settings, true, error);
+
+	if (r)
+		return r;
+	hy_settings_copy(&instance->settings, settings);
+	if (loaded)
+		return 0;
+
+	r = owns_pool ? hy_shared_load(instance->shared, error) : 0;
+	if (!r && instance->volume) {
+		r = hy_volume_load(instance->volume, error);
+		if (r && owns_pool)
+			hy_shared_unload(instance->shared);
+	}
 	if (!r)
-		hy_volume_start(volume);
+		WRITE_ONCE(instance->monitor.start_percent, 100);
 	return r;
 }
 
-int hy_instance_resume(struct dm_target *ti, struct hy_table *table)
+void hy_instance_start(struct hy_instance *instance)
 {
-	struct hy_volume *volume = &table->instance->volume;
-	/* The volume is suspended, so our allocations must not wait for it. */
-	unsigned int noio = memalloc_noio_save();
-	char *error;
-	int r = 0;
-
-	down_write(&volume->calls);
-	if (!volume->running)
-		r = start(table, &error);
-	up_write(&volume->calls);
-	memalloc_noio_restore(noio);
-
-	if (r) {
-		hy_err(&volume->monitor, "%s", error);
-		return r;
-	}
-	hy_events_set_target(&table->instance->events, ti);
-	hy_monitor_notify(&volume->monitor);
-	return 0;
+	if (instance->volume)
+		hy_volume_start(instance->volume);
+	else
+		hy_shared_get(instance->shared);
 }
 
-void hy_instance_suspend(struct hy_instance *instance)
+void hy_instance_stop(struct hy_instance *instance)
 {
-	struct hy_volume *volume = &instance->volume;
-
-	down_write(&volume->calls);
-	hy_volume_stop(volume);
-	up_write(&volume->calls);
-
-	/* A member that failed during the stop must still be reported. */
-	flush_work(&volume->monitor.health_work);
-	hy_events_set_target(&instance->events, NULL);
+	if (instance->volume)
+		hy_volume_stop(instance->volume);
+	else
+		hy_shared_put(instance->shared);
 }
 
-bool hy_instances_exist(void)
+void hy_instance_kick(struct hy_instance *instance)
 {
-	bool any;
-
-	mutex_lock(&instances_lock);
-	any = !list_empty(&instances);
-	mutex_unlock(&instances_lock);
-	return any;
+	if (instance->volume)
+		hy_volume_note_settings(instance->volume);
+	else
+		hy_placer_kick(&instance->shared->pool.cache->placer);
 }
 
-void hy_instances_halt(bool wait)
+void hy_instance_halt(struct hy_instance *instance, bool wait)
 {
-	struct hy_instance *instance;
-
-	mutex_lock(&instances_lock);
-	list_for_each_entry(instance, &instances, list)
-		if (hy_volume_is_loaded(&instance->volume))
-			hy_volume_halt(&instance->volume, wait);
-	mutex_unlock(&instances_lock);
+	if (instance->volume)
+		hy_volume_halt(instance->volume, wait);
+	if (!instance->blueprint.pool)
+		hy_pool_halt(&instance->shared->pool, wait);
 }
 
-int dm_hybrid_remap(struct block_device *bdev, const struct dm_hybrid_range *ranges,
-		    unsigned int nr_ranges, unsigned int flags)
+int hy_instance_remap(struct hy_instance *instance, const struct dm_hybrid_range *ranges,
+		      unsigned int nr_ranges, unsigned int flags)
 {
-	struct hy_instance *instance, *found = NULL;
 	int r;
 
-	mutex_lock(&instances_lock);
-	list_for_each_entry(instance, &instances, list) {
-		if (instance->volume.monitor.number == bdev->bd_dev && is_current(instance)) {
-			found = instance;
-			found->references++;
-			break;
-		}
-	}
-	mutex_unlock(&instances_lock);
-	if (!found)
-		return -ENODEV;
-
-	r = hy_admin_remap(&found->volume, ranges, nr_ranges, flags);
-	hy_instance_put(found);
+	down_read(&instance->calls);
+	r = hy_admin_remap(instance->volume, ranges, nr_ranges, flags);
+	up_read(&instance->calls);
 	return r;
 }
-EXPORT_SYMBOL_GPL(dm_hybrid_remap);
+
+static u64 ids_in_use(struct hy_instance *pool)
+{
+	struct hy_instance *volume;
+	u64 ids = 0;
+
+	lockdep_assert_held(&pool->lock);
+	list_for_each_entry(volume, &pool->volumes, sibling)
+		ids |= BIT_ULL(volume->blueprint.volume.id);
+	return ids;
+}
+
+u64 hy_instance_ids_in_use(struct hy_instance *pool)
+{
+	u64 ids;
+
+	spin_lock(&pool->lock);
+	ids = ids_in_use(pool);
+	spin_unlock(&pool->lock);
+	return ids;
+}
+
+char *hy_instance_check_shares(struct hy_instance *volume, const struct hy_settings *settings)
+{
+	unsigned long sum = hy_setting(settings, HY_KEY_MIN_SHARE);
+	struct hy_instance *other, *pool = volume->blueprint.pool;
+
+	if (!pool || !sum)
+		return NULL;
+
+	spin_lock(&pool->lock);
+	list_for_each_entry(other, &pool->volumes, sibling)
+		if (other->md != volume->md && !READ_ONCE(other->replaced))
+			sum += hy_setting(&other->settings, HY_KEY_MIN_SHARE);
+	spin_unlock(&pool->lock);
+
+	if (sum <= HY_MOST_SHELTERED)
+		return NULL;
+	return "The min_share of a pool's volumes may add up to " __stringify(HY_MOST_SHELTERED)
+	       " at most: lower one of them";
+}
+
+static char *delete(struct hy_shared *shared, unsigned int id, bool force)
+{
+	struct hy_seat_status status;
+
+	if (!hy_shared_seat_status(shared, id, &status))
+		return "delete: the pool has no volume with this id";
+	if (!force && (status.cache.dirty || status.cache.lost || status.buffer.dirty_bytes))
+		return "delete: the volume has dirty data (writes that its origin lacks) or lost blocks. Start and drain it, or give that up with 'delete <id> force'";
+	hy_shared_delete(shared, id);
+	return NULL;
+}
+
+char *hy_instance_delete(struct hy_instance *pool, unsigned int id, bool force)
+{
+	char *error;
+	bool busy;
+
+	spin_lock(&pool->lock);
+	busy = (ids_in_use(pool) | pool->deleting) & BIT_ULL(id);
+	if (!busy)
+		pool->deleting |= BIT_ULL(id);
+	spin_unlock(&pool->lock);
+	if (busy)
+		return "delete: the volume is in use: remove its dm device first";
+
+	error = delete(pool->shared, id, force);
+
+	spin_lock(&pool->lock);
+	pool->deleting &= ~BIT_ULL(id);
+	spin_unlock(&pool->lock);
+	return error;
+}

@@ -2,15 +2,16 @@
 #include <linux/sched/mm.h>
 #include <linux/slab.h>
 
-#include "dm/instance.h"
 #include "dm/message.h"
+#include "dm/table.h"
 
 #define LOST_BLOCKS	4096U
 #define LOST_LINES	128
 
 struct message {
 	struct hy_table *table;
-	struct hy_volume *volume;
+	struct hy_instance *instance;
+	struct hy_volume *volume;	/* NULL for a pool */
 	unsigned int argc;	/* after the verb */
 	char **argv;
 	char *result;
@@ -19,7 +20,7 @@ struct message {
 
 static int refuse(struct message *message, int r, const char *cause)
 {
-	hy_err(&message->volume->monitor, "%s", cause);
+	hy_err(&message->instance->monitor, "%s", cause);
 	return r;
 }
 
@@ -32,7 +33,7 @@ static int remap_with(struct message *message, unsigned int flags)
 	if (message->argc % 3)
 		return refuse(message, -EINVAL, "remap: each range is <dst> <src> <len>");
 	if (nr > DM_HYBRID_MAX_RANGES)
-		return hy_admin_remap(message->volume, NULL, nr, flags);
+		return hy_instance_remap(message->instance, NULL, nr, flags);
 
 	ranges = kvmalloc_array(nr, sizeof(*ranges), GFP_KERNEL);
 	if (!ranges)
@@ -43,12 +44,12 @@ static int remap_with(struct message *message, unsigned int flags)
 		if (kstrtoull(words[0], 10, &ranges[i].destination) ||
 		    kstrtoull(words[1], 10, &ranges[i].source) ||
 		    kstrtoull(words[2], 10, &ranges[i].length)) {
-			hy_err(&message->volume->monitor,
+			hy_err(&message->instance->monitor,
 			       "remap: range %u is not three numbers of sectors", i + 1);
 			r = -EINVAL;
 		}
 	}
-	r = r ?: hy_admin_remap(message->volume, ranges, nr, flags);
+	r = r ?: hy_instance_remap(message->instance, ranges, nr, flags);
 	kvfree(ranges);
 	return r;
 }
@@ -66,7 +67,8 @@ static int do_move(struct message *message)
 static char *change_setting(struct hy_table *table, const char *key, const char *value)
 {
 	struct hy_settings changed = table->settings;
-	char *error = hy_settings_change(&changed, key, value);
+	char *error = hy_settings_change(&changed, key, value) ?:
+		      hy_instance_check_shares(table->instance, &changed);
 
 	if (error)
 		return error;
@@ -76,8 +78,8 @@ static char *change_setting(struct hy_table *table, const char *key, const char 
 
 	hy_settings_copy(&table->settings, &changed);
 	if (table->live) {
-		hy_settings_copy(&table->instance->volume.settings, &changed);
-		hy_volume_kick(&table->instance->volume);
+		hy_settings_copy(&table->instance->settings, &changed);
+		hy_instance_kick(table->instance);
 	}
 	return NULL;
 }
@@ -117,7 +119,11 @@ static int do_detach(struct message *message)
 
 static int do_clear_stats(struct message *message)
 {
-	hy_admin_clear_stats(message->volume);
+	struct hy_instance *instance = message->instance;
+
+	hy_monitor_clear_counters(&instance->monitor);
+	if (!instance->blueprint.pool && hy_instance_is_loaded(instance))
+		hy_admin_clear_pool_stats(instance->shared);
 	return 0;
 }
 
@@ -128,10 +134,10 @@ static void print_runs(struct message *message, const hy_block_t *blocks, unsign
 
 	DMEMIT("%s", "");
 	while (i < nr && lines++ < LOST_LINES) {
-		u64 start = hy_block_sector(blocks[i]), end = start;
+		u64 start = hy_user_sector(blocks[i]), end = start;
 
-		for (; i < nr && hy_block_sector(blocks[i]) <= end; i++)
-			end = hy_block_sector(blocks[i]) + HY_BLOCK_SECTORS;
+		for (; i < nr && hy_user_sector(blocks[i]) <= end; i++)
+			end = hy_user_sector(blocks[i]) + HY_BLOCK_SECTORS;
 		DMEMIT("%llu %llu\n", start,
 		       min_t(u64, end, message->volume->origin.sectors) - start);
 	}
@@ -140,9 +146,9 @@ static void print_runs(struct message *message, const hy_block_t *blocks, unsign
 static int do_list_lost(struct message *message)
 {
 	struct hy_volume *volume = message->volume;
-	hy_block_t first, *blocks;
+	hy_block_t *blocks;
 	unsigned int nr;
-	u64 from = 0;
+	u64 first, from = 0;
 
 	if (message->argc && kstrtoull(message->argv[0], 10, &from))
 		return refuse(message, -EINVAL, "Usage: list_lost [<sector>]");
@@ -153,20 +159,60 @@ static int do_list_lost(struct message *message)
 		return -ENOMEM;
 
 	/* Begin with the first block that starts at or after the sector. */
-	first = hy_block_add(hy_block_at(from), !!(from % HY_BLOCK_SECTORS));
+	first = from / HY_BLOCK_SECTORS + !!(from % HY_BLOCK_SECTORS);
 	nr = hy_admin_list_lost(volume, first, blocks, LOST_BLOCKS);
 	print_runs(message, blocks, nr);
 	kvfree(blocks);
 	return 1;
 }
 
-static const struct verb {
+static int do_delete(struct message *message)
+{
+	bool force = message->argc > 1;
+	unsigned int id;
+	char *error;
+
+	if (kstrtouint(message->argv[0], 10, &id) || id >= HY_MAX_VOLUMES ||
+	    (force && strcasecmp(message->argv[1], "force")))
+		return refuse(message, -EINVAL, "Usage: delete <id> [force]");
+	error = hy_instance_delete(message->instance, id, force);
+	return error ? refuse(message, -EBUSY, error) : 0;
+}
+
+static int do_list_volumes(struct message *message)
+{
+	struct hy_instance *pool = message->instance;
+	unsigned int id, maxlen = message->maxlen, sz = 0;
+	u64 in_use = hy_instance_ids_in_use(pool);
+	char *result = message->result;
+	struct hy_seat_status now;
+
+	if (!hy_instance_is_loaded(pool))
+		return refuse(message, -EBUSY, "The pool has not started: resume it first");
+
+	DMEMIT("%s", "");
+	for (id = 0; id < HY_MAX_VOLUMES; id++) {
+		if (!hy_shared_seat_status(pool->shared, id, &now))
+			continue;
+		DMEMIT("id=%u uuid=%pUb active=%u sectors=%llu", id, now.seat.uuid,
+		       (unsigned int)(in_use >> id & 1), now.seat.sectors);
+		DMEMIT(" cache_used=%llu cache_dirty=%llu buffer_dirty=%llu lost_blocks=%llu",
+		       now.cache.used, now.cache.dirty, now.buffer.dirty_bytes, now.cache.lost);
+		DMEMIT(" atomic_bytes=%llu origin_id=%s\n",
+		       (u64)now.seat.atomic_blocks << HY_BLOCK_SHIFT, now.origin_id);
+	}
+	return 1;
+}
+
+struct verb {
 	const char *name;
 	const char *usage;
 	unsigned int min_args, max_args;
 	bool needs_running;
 	int (*run)(struct message *message);
-} verbs[] = {
+};
+
+static const struct verb volume_verbs[] = {
 	{ "remap", "<dst> <src> <len> [...]", 3, UINT_MAX, false, do_remap },
 	{ "move", "<dst> <src> <len> [...]", 3, UINT_MAX, false, do_move },
 	{ "set", "<key> <value>", 2, 2, false, do_set },
@@ -174,21 +220,35 @@ static const struct verb {
 	{ "detach", "cache|buffer|cancel", 1, 1, true, do_detach },
 	{ "list_lost", "[<sector>]", 0, 1, false, do_list_lost },
 	{ "clear_stats", "", 0, 0, false, do_clear_stats },
+	{}
+};
+
+static const struct verb pool_verbs[] = {
+	{ "set", "<key> <value>", 2, 2, false, do_set },
+	{ "delete", "<id> [force]", 1, 2, true, do_delete },
+	{ "list_volumes", "", 0, 0, false, do_list_volumes },
+	{ "clear_stats", "", 0, 0, false, do_clear_stats },
+	{}
 };
 
 static int run_while_running(const struct verb *verb, struct message *message)
 {
-	struct hy_volume *volume = message->volume;
+	struct hy_instance *instance = message->instance;
+	const struct hy_blueprint *blueprint = &instance->blueprint;
+	const char *what = message->volume ? "volume" : "pool";
 	int r;
 
-	down_read(&volume->calls);
-	if (!volume->running)
-		r = refuse(message, -EBUSY, "The volume is suspended: resume it first");
-	else if (hy_volume_is_read_only(volume))
-		r = refuse(message, -EROFS, "The volume is read-only");
-	else
+	down_read(&instance->calls);
+	if (!instance->active) {
+		hy_err(&instance->monitor, "The %s is suspended: resume it first", what);
+		r = -EBUSY;
+	} else if (blueprint->volume.read_only || blueprint->members.read_only) {
+		hy_err(&instance->monitor, "The %s is read-only", what);
+		r = -EROFS;
+	} else {
 		r = verb->run(message);
-	up_read(&volume->calls);
+	}
+	up_read(&instance->calls);
 	return r;
 }
 
@@ -196,17 +256,19 @@ int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *resul
 	       unsigned int maxlen)
 {
 	struct hy_table *table = ti->private;
-	struct hy_volume *volume = &table->instance->volume;
-	struct message message = { table, volume, argc - 1, argv + 1, result, maxlen };
+	struct hy_instance *instance = table->instance;
+	struct message message = {
+		table, instance, instance->volume, argc - 1, argv + 1, result, maxlen,
+	};
 	const struct verb *verb;
 	unsigned int noio;
 	int r;
 
-	for (verb = verbs; argc && verb < verbs + ARRAY_SIZE(verbs); verb++) {
+	for (verb = instance->volume ? volume_verbs : pool_verbs; argc && verb->name; verb++) {
 		if (strcasecmp(argv[0], verb->name))
 			continue;
 		if (message.argc < verb->min_args || message.argc > verb->max_args) {
-			hy_err(&volume->monitor, "Usage: %s %s", verb->name, verb->usage);
+			hy_err(&instance->monitor, "Usage: %s %s", verb->name, verb->usage);
 			return -EINVAL;
 		}
 
@@ -216,6 +278,7 @@ int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *resul
 		memalloc_noio_restore(noio);
 		return r;
 	}
-	return refuse(&message, -EINVAL,
-		      "Unknown message: use remap, move, set, drain, detach, list_lost or clear_stats");
+	return refuse(&message, -EINVAL, instance->volume ?
+		      "Unknown message: use remap, move, set, drain, detach, list_lost or clear_stats" :
+		      "Unknown message for a pool: use set, delete, list_volumes or clear_stats");
 }

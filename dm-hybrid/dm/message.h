@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * Messages.  They arrive at any time, also beside each other, so none of them waits for a resume.
- * Device-mapper sends a message again if its reply does not fit.  Only list_lost replies, and it
- * changes nothing.
+ * Device-mapper sends a message again if its reply does not fit.  Only list_lost and list_volumes
+ * reply, and they change nothing.
  */
 #ifndef HY_DM_MESSAGE_H
 #define HY_DM_MESSAGE_H

@@ -2,8 +2,8 @@
 #include <linux/reboot.h>
 #include <linux/suspend.h>
 
-#include "dm/instance.h"
 #include "dm/power.h"
+#include "dm/registry.h"
 
 /* A device that does not answer must not keep the machine from rebooting. */
 #define HALT_TIMEOUT (10 * HZ)
@@ -14,7 +14,7 @@
  */
 static int refuse_hibernation(struct notifier_block *block, unsigned long event, void *unused)
 {
-	if (event != PM_HIBERNATION_PREPARE || !hy_instances_exist())
+	if (event != PM_HIBERNATION_PREPARE || hy_registry_is_empty())
 		return NOTIFY_DONE;
 	DMERR("cannot hibernate while a volume is active: deactivate it first");
 	return notifier_from_errno(-EBUSY);
@@ -26,8 +26,8 @@ static struct completion halted;
 static void halt_volumes(struct work_struct *work)
 {
 	/* Halt them all before we wait for any, because one may have a dead device. */
-	hy_instances_halt(false);
-	hy_instances_halt(true);
+	hy_registry_halt(false);
+	hy_registry_halt(true);
 	complete(&halted);
 }
 

@@ -90,7 +90,8 @@ static bool is_orphan(const struct hy_super *super, const struct hy_entry *entry
 {
 	const struct hy_seat *seat = &super->seats[entry->block >> HY_VOLUME_SHIFT];
 
-	return !(seat->flags & hy_buffer_dirty_flag(super->role)) || entry->arming != seat->arming;
+	return !seat->sectors || !(seat->flags & hy_buffer_dirty_flag(super->role)) ||
+	       entry->arming != seat->arming;
 }
 
 bool hy_entry_decode(const struct hy_super *super, const struct hy_disk_entry *disk,
@@ -110,9 +111,9 @@ bool hy_entry_decode(const struct hy_super *super, const struct hy_disk_entry *d
 		.fragment_checksum = le32_to_cpu(disk->fragment_checksum),
 	};
 
+	if (entry->block >> HY_VOLUME_SHIFT >= (hy_is_pool(super) ? HY_MAX_VOLUMES : 1))
+		return false;
 	if (hy_is_pool(super) && entry->type != HY_ENTRY_SNAPSHOT) {
-		if (entry->block >> HY_VOLUME_SHIFT >= HY_MAX_VOLUMES)
-			return false;
 		entry->arming = le32_to_cpu(disk->arming);
 		entry->orphan = is_orphan(super, entry);
 		if (entry->orphan)

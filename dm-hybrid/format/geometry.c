@@ -91,6 +91,11 @@ u32 hy_atomic_blocks(u32 nr_frames)
 	return nr_frames * 3 / 10;
 }
 
+u32 hy_frames_for_atomic(u32 blocks)
+{
+	return (blocks * 10 + 2) / 3;
+}
+
 u64 hy_commit_bytes(enum hy_medium medium, u64 entries, u64 data_bytes)
 {
 	const u32 largest_item = sizeof(struct hy_disk_entry) + 2 * HY_BLOCK_SIZE;

@@ -41,6 +41,9 @@ u32 hy_max_versions(u32 nr_frames);
 /* The blocks that one epoch may touch. */
 u32 hy_atomic_blocks(u32 nr_frames);
 
+/* The fewest frames in which an epoch may touch @blocks. */
+u32 hy_frames_for_atomic(u32 blocks);
+
 /* The most log space that a commit of so many entries and bytes of data takes. */
 u64 hy_commit_bytes(enum hy_medium medium, u64 entries, u64 data_bytes);
 

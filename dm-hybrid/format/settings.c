@@ -10,6 +10,7 @@
 #include "settings.h"
 
 #define UNKNOWN_KEY "Unknown key: see the list in the dm-hybrid manual"
+#define CROSSED_SHARES "min_share must not be above max_share"
 #define CROSSED_WATERMARKS "low_watermark must be below high_watermark"
 
 static bool parse_value(enum hy_key key, const char *text, unsigned long *value)
@@ -80,17 +81,24 @@ static bool set_watermark(struct hy_settings *settings, enum hy_key key, unsigne
 	return true;
 }
 
+static char *settle_watermarks(struct hy_settings *settings)
+{
+	enum hy_key key = hy_setting_given(settings, HY_KEY_HIGH_WATERMARK) ?
+			  HY_KEY_HIGH_WATERMARK : HY_KEY_LOW_WATERMARK;
+
+	return set_watermark(settings, key, settings->values[key]) ? NULL : CROSSED_WATERMARKS;
+}
+
 char *hy_settings_parse(struct hy_settings *settings, unsigned int argc, char **argv)
 {
 	unsigned int words, i;
-	enum hy_key key;
 
 	hy_settings_init(settings);
 	if (!argc)
 		return NULL;
 
 	if (kstrtouint(argv[0], 10, &words) || words != argc - 1)
-		return "The fourth argument must be the number of words that follow it";
+		return "After the devices must come the number of words that follow it";
 	if (words % 2)
 		return "Each key needs a value";
 
@@ -101,9 +109,53 @@ char *hy_settings_parse(struct hy_settings *settings, unsigned int argc, char **
 			return error;
 	}
 
-	key = hy_setting_given(settings, HY_KEY_HIGH_WATERMARK) ? HY_KEY_HIGH_WATERMARK :
-								  HY_KEY_LOW_WATERMARK;
-	return set_watermark(settings, key, settings->values[key]) ? NULL : CROSSED_WATERMARKS;
+	return settle_watermarks(settings);
+}
+
+/* Returns NULL if @key may be given to a table of this @kind. */
+static char *check_kind(enum hy_table_kind kind, enum hy_key key)
+{
+	unsigned int flags = hy_keys[key].flags;
+
+	if (kind == HY_TABLE_LONE && flags & HY_KEYFLAG_SHARE)
+		return "min_share, max_share and atomic_bytes are only for a volume in a pool";
+	if (kind == HY_TABLE_POOL && flags & HY_KEYFLAG_ORIGIN)
+		return "origin_id and keep_dirty are about one origin: give them to its volume";
+	if (kind == HY_TABLE_POOLED && flags & HY_KEYFLAG_POOL)
+		return "The layout keys, buffer_size, trim, write_budget, compress and copy_bytes belong to the pool: give them to it";
+	return NULL;
+}
+
+static void inherit(struct hy_settings *settings, const struct hy_settings *pool, enum hy_key key)
+{
+	unsigned int flags = hy_keys[key].flags;
+
+	if (flags & HY_KEYFLAG_POOL) {
+		settings->values[key] = hy_setting(pool, key);
+	} else if (!(flags & HY_KEYFLAG_EACH) && hy_setting_given(pool, key) &&
+		   !hy_setting_given(settings, key)) {
+		settings->values[key] = hy_setting(pool, key);
+		settings->given |= BIT_ULL(key);
+	}
+}
+
+char *hy_settings_assign(struct hy_settings *settings, enum hy_table_kind kind,
+			 const struct hy_settings *pool)
+{
+	enum hy_key key;
+
+	settings->kind = kind;
+	for (key = 0; key < HY_NR_KEYS; key++) {
+		char *error = hy_setting_given(settings, key) ? check_kind(kind, key) : NULL;
+
+		if (error)
+			return error;
+		if (pool)
+			inherit(settings, pool, key);
+	}
+	if (settings->values[HY_KEY_MIN_SHARE] > settings->values[HY_KEY_MAX_SHARE])
+		return CROSSED_SHARES;
+	return settle_watermarks(settings);
 }
 
 char *hy_settings_change(struct hy_settings *settings, const char *name, const char *text)
@@ -115,8 +167,15 @@ char *hy_settings_change(struct hy_settings *settings, const char *name, const c
 		return UNKNOWN_KEY;
 	if (!(hy_keys[key].flags & HY_KEYFLAG_LIVE))
 		return "That key cannot change while the volume is live";
+	if (check_kind(settings->kind, key))
+		return check_kind(settings->kind, key);
+	if (settings->kind == HY_TABLE_POOL && !(hy_keys[key].flags & HY_KEYFLAG_POOL))
+		return "That key belongs to each volume: set it there";
 	if (!parse_value(key, text, &value))
 		return hy_keys[key].error;
+	if ((key == HY_KEY_MIN_SHARE && value > settings->values[HY_KEY_MAX_SHARE]) ||
+	    (key == HY_KEY_MAX_SHARE && value < settings->values[HY_KEY_MIN_SHARE]))
+		return CROSSED_SHARES;
 	if ((key == HY_KEY_HIGH_WATERMARK || key == HY_KEY_LOW_WATERMARK) &&
 	    !set_watermark(settings, key, value))
 		return CROSSED_WATERMARKS;
@@ -133,6 +192,7 @@ void hy_settings_copy(struct hy_settings *to, const struct hy_settings *from)
 	for (key = 0; key < HY_NR_KEYS; key++)
 		WRITE_ONCE(to->values[key], from->values[key]);
 	WRITE_ONCE(to->given, from->given);
+	to->kind = from->kind;
 	to->uuid = from->uuid;
 	memcpy(to->origin_id, from->origin_id, sizeof(to->origin_id));
 }
@@ -166,6 +226,17 @@ static unsigned int print_pair(const struct hy_settings *settings, enum hy_key k
 	return scnprintf(result, maxlen, " %s %lu", name, hy_setting(settings, key));
 }
 
+static bool is_printed(const struct hy_settings *settings, enum hy_key key)
+{
+	unsigned int flags = hy_keys[key].flags;
+
+	if (hy_setting_given(settings, key))
+		return !(flags & HY_KEYFLAG_ONCE);
+	if (settings->kind == HY_TABLE_POOL && !(flags & (HY_KEYFLAG_POOL | HY_KEYFLAG_EACH)))
+		return false;
+	return flags & HY_KEYFLAG_SHOWN && !check_kind(settings->kind, key);
+}
+
 unsigned int hy_settings_print(const struct hy_settings *settings, char *result,
 			       unsigned int maxlen)
 {
@@ -174,8 +245,7 @@ unsigned int hy_settings_print(const struct hy_settings *settings, char *result,
 	enum hy_key key;
 
 	for (key = 0; key < HY_NR_KEYS; key++)
-		if (hy_keys[key].flags & HY_KEYFLAG_SHOWN ||
-		    (hy_setting_given(settings, key) && !(hy_keys[key].flags & HY_KEYFLAG_ONCE)))
+		if (is_printed(settings, key))
 			printed |= BIT_ULL(key);
 
 	length = scnprintf(result, maxlen, "%u", 2 * (unsigned int)hweight64(printed));

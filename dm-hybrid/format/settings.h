@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A volume's settings: a value for each key of keys.h.  They come from the optional words
- * of the table line, and from the "set" message.  These functions neither sleep nor lock.
+ * The settings of a volume or a pool: a value for each key of keys.h.  They come from the optional
+ * words of the table line, and from the "set" message.  These functions neither sleep nor lock.
  *
  * The tools use this header, to plan members.  They do not link settings.c, which reads and
  * prints the table line with the kernel's own string functions.
@@ -15,7 +15,15 @@
 
 #include "keys.h"
 
+/* Whose settings they are. */
+enum hy_table_kind {
+	HY_TABLE_LONE,			/* a volume with a pool of its own */
+	HY_TABLE_POOL,
+	HY_TABLE_POOLED,		/* a volume in a pool */
+};
+
 struct hy_settings {
+	enum hy_table_kind kind;
 	unsigned long values[HY_NR_KEYS];
 	u64 given;			/* a bit for each key that the user gave */
 	uuid_t uuid;
@@ -48,6 +56,13 @@ bool hy_settings_ask_once(const struct hy_settings *settings);
 
 /* Parses "[<#words> <key> <value> ...]".  Returns NULL, or an error message. */
 char *hy_settings_parse(struct hy_settings *settings, unsigned int argc, char **argv);
+
+/*
+ * After that: refuses the keys that are not for a table of this @kind.  A volume in a @pool takes
+ * the pool's own keys and its defaults.  Returns NULL, or an error message.
+ */
+char *hy_settings_assign(struct hy_settings *settings, enum hy_table_kind kind,
+			 const struct hy_settings *pool);
 
 /* Changes one live setting.  Returns NULL, or an error message if nothing has changed. */
 char *hy_settings_change(struct hy_settings *settings, const char *key, const char *value);

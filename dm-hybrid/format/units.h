@@ -83,6 +83,12 @@ static inline u64 hy_block_sector(hy_block_t block)
 	return hy_block_nr(block) * HY_BLOCK_SECTORS;
 }
 
+/* The same, as the user knows it. */
+static inline u64 hy_user_sector(hy_block_t block)
+{
+	return hy_local_sector(hy_block_sector(block));
+}
+
 /* The block that contains @sector. */
 static inline hy_block_t hy_block_at(u64 sector)
 {

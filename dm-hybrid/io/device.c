@@ -79,7 +79,8 @@ void hy_device_note_write(struct hy_device *device, sector_t sector, unsigned in
 	}
 	hy_count(device->monitor, HY_ORIGIN_WRITES, 1);
 	WRITE_ONCE(device->latest_writes[number % HY_SAMPLE_SPANS],
-		   (u64)sector << HY_SAMPLE_SHIFT | min(bytes, HY_BLOCK_SIZE) >> SECTOR_SHIFT);
+		   hy_local_sector(sector) << HY_SAMPLE_SHIFT |
+		   min(bytes, HY_BLOCK_SIZE) >> SECTOR_SHIFT);
 }
 
 void hy_device_note_flush(struct hy_device *device, s64 writes)

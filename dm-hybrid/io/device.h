@@ -78,6 +78,12 @@ static inline u64 hy_device_blocks(const struct hy_device *device)
 	return bdev_nr_sectors(device->bdev) / HY_BLOCK_SECTORS;
 }
 
+/* Callers name an origin's sectors as units.h does, and the origin knows nothing of volumes. */
+static inline sector_t hy_device_sector(const struct hy_device *device, sector_t sector)
+{
+	return device->kind == HY_DEVICE_ORIGIN ? hy_local_sector(sector) : sector;
+}
+
 /* If this changes the device's health, it logs the change and notifies the monitor. */
 void hy_device_set_failed(struct hy_device *device, bool failed);
 

@@ -102,6 +102,14 @@ static inline void hy_count(struct hy_monitor *monitor, enum hy_counter counter,
 	this_cpu_add(monitor->counters->values[counter], amount);
 }
 
+/* Counts a volume's part of what its @pool has counted, unless the two have one monitor. */
+static inline void hy_count_share(struct hy_monitor *monitor, struct hy_monitor *pool,
+				  enum hy_counter counter, u64 amount)
+{
+	if (monitor != pool)
+		hy_count(monitor, counter, amount);
+}
+
 u64 hy_monitor_read_counter(struct hy_monitor *monitor, enum hy_counter counter);
 
 /* A count that races with this may survive it, which is harmless. */

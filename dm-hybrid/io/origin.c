@@ -14,11 +14,12 @@ static u32 stripe_blocks(struct block_device *bdev)
 	return stripe >> HY_BLOCK_SHIFT;
 }
 
-void hy_origin_init(struct hy_origin *origin, struct block_device *bdev, sector_t sectors,
-		    struct hy_monitor *monitor, struct bio_set *bios)
+void hy_origin_init(struct hy_origin *origin, unsigned int id, struct block_device *bdev,
+		    sector_t sectors, struct hy_monitor *monitor, struct bio_set *bios)
 {
 	hy_device_init(&origin->device, HY_DEVICE_ORIGIN, bdev, monitor, bios);
 	origin->device.latest_writes = origin->latest_writes;
+	origin->id = id;
 	origin->sectors = sectors;
 	hy_turns_init(&origin->turns, stripe_blocks(bdev));
 }
@@ -109,8 +110,9 @@ static struct hy_span overlap(struct hy_span span, sector_t sector, sector_t cou
 	return (struct hy_span){ from, from < to ? to - from : 0 };
 }
 
-void hy_origin_discard(struct hy_origin *origin, sector_t sector, sector_t count)
+void hy_origin_discard(struct hy_origin *origin, sector_t start, sector_t count)
 {
+	sector_t sector = hy_local_sector(start);
 	struct hy_span head = overlap(hy_fingerprint_span(origin->sectors, false), sector, count);
 	struct hy_span tail = overlap(hy_fingerprint_span(origin->sectors, true), sector, count);
 	struct hy_span middle = { sector + head.count, count - head.count - tail.count };

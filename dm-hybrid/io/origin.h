@@ -20,7 +20,10 @@
 #include "io/turns.h"
 
 struct hy_origin {
-	sector_t sectors;		/* the volume's size, which is constant */
+	/* Constant. */
+	unsigned int id;		/* the volume's, in its pool */
+	sector_t sectors;		/* the volume's size */
+
 	struct hy_device device;
 	struct hy_turns turns;
 	u64 latest_writes[HY_SAMPLE_SPANS];	/* the next sample; the device fills it in */
@@ -30,13 +33,37 @@ struct hy_origin {
 	s64 imprint_writes;		/* device.writes when it was taken, or 0 for never */
 };
 
-void hy_origin_init(struct hy_origin *origin, struct block_device *bdev, sector_t sectors,
-		    struct hy_monitor *monitor, struct bio_set *bios);
+void hy_origin_init(struct hy_origin *origin, unsigned int id, struct block_device *bdev,
+		    sector_t sectors, struct hy_monitor *monitor, struct bio_set *bios);
 
 /* The number of whole blocks.  A shorter one may follow them, and is never cached. */
 static inline u64 hy_origin_blocks(const struct hy_origin *origin)
 {
 	return origin->sectors / HY_BLOCK_SECTORS;
+}
+
+/* The volume's first block, and one that is after all of its blocks. */
+
+static inline hy_block_t hy_origin_first(const struct hy_origin *origin)
+{
+	return hy_first_block(origin->id);
+}
+
+static inline hy_block_t hy_origin_end(const struct hy_origin *origin)
+{
+	return hy_first_block(origin->id + 1);
+}
+
+/* Is @block one of the whole ones? */
+static inline bool hy_origin_has_whole(const struct hy_origin *origin, hy_block_t block)
+{
+	return hy_local_block(block) < hy_origin_blocks(origin);
+}
+
+/* The sectors from the start of @block to the end of the volume. */
+static inline u64 hy_origin_sectors_from(const struct hy_origin *origin, hy_block_t block)
+{
+	return origin->sectors - hy_local_block(block) * HY_BLOCK_SECTORS;
 }
 
 /* Those of a block's @sectors that make up whole sectors of the origin, which may be larger. */
@@ -73,7 +100,7 @@ int hy_origin_take_imprint(struct hy_origin *origin);
 /* Writing.  All of these wait for the device. */
 
 /* As hy_transfer_discard(), but keeps the imprint reliable. */
-void hy_origin_discard(struct hy_origin *origin, sector_t sector, sector_t count);
+void hy_origin_discard(struct hy_origin *origin, sector_t start, sector_t count);
 
 /*
  * Makes a set of writes durable, after their first try has completed.  @retry was begun before

@@ -85,7 +85,7 @@ static struct hy_group_bio *start_bio(struct hy_group *group, struct hy_device *
 					   group->bios ?: device->bios);
 	struct hy_group_bio *own = container_of(bio, struct hy_group_bio, bio);
 
-	bio->bi_iter.bi_sector = sector;
+	bio->bi_iter.bi_sector = hy_device_sector(device, sector);
 	bio->bi_end_io = group_end_io;
 	own->group = group;
 	own->device = device;
@@ -285,6 +285,19 @@ void hy_transfer_write_vital(struct hy_device *device, u64 offset, const void *d
 		;
 }
 
+int hy_transfer_store(struct hy_device *device, u64 block, const void *data, unsigned int count)
+{
+	struct hy_retry retry;
+	blk_status_t status;
+
+	hy_retry_begin(&retry, device, HY_VITAL);
+	do {
+		status = hy_transfer_write(device, block << HY_BLOCK_SHIFT, data,
+					   count << HY_BLOCK_SHIFT) ?: hy_retry_flush(&retry);
+	} while (hy_retry_again(&retry, status));
+	return status ? -EIO : 0;
+}
+
 int hy_transfer_scan(struct hy_device *device, struct hy_span span, u32 *checksum, bool *zeroes)
 {
 	u64 offset = span.sector << SECTOR_SHIFT, bytes = span.count << SECTOR_SHIFT;
@@ -328,7 +341,7 @@ static int send_command(struct hy_device *device, blk_opf_t opf, sector_t sector
 	int r;
 
 	bio_init(&bio, device->bdev, NULL, 0, opf);
-	bio.bi_iter.bi_sector = sector;
+	bio.bi_iter.bi_sector = hy_device_sector(device, sector);
 	bio.bi_iter.bi_size = count << SECTOR_SHIFT;
 	r = submit_bio_wait(&bio);
 	bio_uninit(&bio);

@@ -31,6 +31,9 @@ blk_status_t hy_transfer_write(struct hy_device *device, u64 offset, const void 
 /* Writes to a member, and retries.  If that does not help, the member has failed. */
 void hy_transfer_write_vital(struct hy_device *device, u64 offset, const void *data, size_t bytes);
 
+/* The same for @count blocks from @block on, which it also makes durable. */
+int hy_transfer_store(struct hy_device *device, u64 block, const void *data, unsigned int count);
+
 /*
  * Reads @span.  Adds its data to *@checksum, and sets *@zeroes to false if any byte is not
  * zero.  Either pointer may be NULL.

@@ -124,7 +124,7 @@ static bool ends_before(const struct hy_allowance *allowance, hy_block_t block)
 	u32 offset = 0;
 
 	if (block == allowance->next)
-		div_u64_rem(hy_block_nr(block), allowance->stripe, &offset);
+		div_u64_rem(hy_local_block(block), allowance->stripe, &offset);
 	if (offset)
 		return false;
 	if (block == allowance->next && allowance->blocks >= allowance->stripe &&

@@ -8,7 +8,7 @@
 u64 hy_dirty_since(struct hy_cached *cached, struct hy_buffered *buffered)
 {
 	/* The buffer comes first, because data moves from there to the cache. */
-	u64 since = buffered ? hy_ages_since(&buffered->buffer->versions.ages) : HY_NEVER;
+	u64 since = buffered ? hy_ages_since(&buffered->room.holding->ages) : HY_NEVER;
 
 	return min(since, hy_dirty_age_since(&cached->cleaner.age));
 }
@@ -40,13 +40,13 @@ static void commit_if_old(struct hy_aging *aging)
 static u64 cleaning_time(struct hy_aging *aging)
 {
 	struct hy_cached *cached = aging->cached;
-	u64 blocks = hy_cells_count(&cached->cache->cells, HY_CELLS_DIRTY);
+	u64 blocks = hy_tenant_count(&cached->tenant, HY_CELLS_DIRTY);
 	u64 rate = hy_setting(cached->settings, HY_KEY_CLEAN_RATE);
 	struct hy_speed speed = hy_turns_speed(&cached->origin->turns);
 	u64 seconds;
 
 	if (aging->buffered)
-		blocks += hy_space_used(&aging->buffered->buffer->space, 0);
+		blocks += hy_room_used(&aging->buffered->room);
 	seconds = div_u64(blocks * hy_speed_ns(&speed, 1, 1) + HY_SPIN_UP_NS, NSEC_PER_SEC);
 	if (rate)
 		seconds += div64_u64(blocks << HY_BLOCK_SHIFT, rate);
@@ -99,9 +99,19 @@ static void arm(struct hy_aging *aging)
 /* An epoch that is being committed has no time in either place, but its versions are pinned. */
 static bool has_writes(struct hy_aging *aging)
 {
-	struct hy_buffer *buffer = aging->buffered ? aging->buffered->buffer : NULL;
+	return aging->buffered && hy_holding_has_writes(aging->buffered->room.holding);
+}
 
-	return buffer && (hy_space_has_pinned(&buffer->space) || hy_ranges_count(&buffer->ranges));
+/* In a pool, the others may have taken room since this volume last wrote. */
+static void give_way(struct hy_aging *aging)
+{
+	struct hy_cached *cached = aging->cached;
+
+	if (aging->buffered && hy_room_is_above_watermark(&aging->buffered->room))
+		hy_room_wake_destager(&aging->buffered->room);
+	if (hy_tenant_count(&cached->tenant, HY_CELLS_DIRTY) &&
+	    hy_slack_is_pressed(hy_level_slack(&cached->tenant)))
+		hy_cleaner_note_level(&cached->cleaner);
 }
 
 static void tick(struct work_struct *work)
@@ -113,6 +123,8 @@ static void tick(struct work_struct *work)
 	if (!READ_ONCE(aging->running))
 		return;
 
+	if (hy_tenant_members(&aging->cached->tenant)->pooled)
+		give_way(aging);
 	commit_if_old(aging);
 	if (since != HY_NEVER)
 		clean_if_due(aging, since);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-#include "pool/members/assemble.h"
+#include "pool/members/recognise.h"
 #include "volume/cached/read.h"
 #include "volume/cached/write.h"
 #include "volume/volume.h"
@@ -9,19 +9,19 @@ static void wake_destager(struct hy_callback *callback)
 	hy_destager_kick(container_of(callback, struct hy_volume, wake_destager)->destager);
 }
 
-int hy_volume_init(struct hy_volume *volume, const struct hy_volume_devices *devices,
-		   struct mapped_device *md, work_func_t health_changed)
+int hy_volume_init(struct hy_volume *volume, struct hy_shared *shared,
+		   const struct hy_volume_devices *devices, const struct hy_settings *settings,
+		   struct hy_monitor *monitor)
 {
-	int r = hy_monitor_init(&volume->monitor, md, health_changed);
-
-	init_rwsem(&volume->calls);
+	volume->shared = shared;
+	volume->monitor = monitor;
+	volume->settings = settings;
+	volume->read_only = devices->read_only;
 	volume->wake_destager.run = wake_destager;
 	hy_aging_init(&volume->aging);
-	hy_origin_init(&volume->origin, devices->origin, devices->sectors, &volume->monitor,
+	hy_origin_init(&volume->origin, devices->id, devices->origin, devices->sectors, monitor,
 		       &volume->bios);
-	return r ?: hy_transfer_init_bios(&volume->bios) ?:
-	       hy_pool_init(&volume->pool, &volume->origin, devices->members, &volume->settings,
-			    devices->read_only);
+	return hy_transfer_init_bios(&volume->bios);
 }
 
 static void unload(struct hy_volume *volume, struct hy_cached *cached)
@@ -35,38 +35,72 @@ static void unload(struct hy_volume *volume, struct hy_cached *cached)
 		hy_destager_destroy(volume->destager);
 	if (cached)
 		hy_cached_destroy(cached);
+
 	volume->buffered = NULL;
 	volume->destager = NULL;
-	hy_pool_unload(&volume->pool);
 }
 
 void hy_volume_exit(struct hy_volume *volume)
 {
 	WARN_ON_ONCE(volume->running);
 	unload(volume, volume->cached);
-	hy_pool_exit(&volume->pool);
-	hy_monitor_exit(&volume->monitor);
 	bioset_exit(&volume->bios);
 }
 
-static int assemble(struct hy_volume *volume, struct hy_settings *settings, bool starting,
-		    char **error)
+static int refuse(char **error, int r, char *cause)
 {
-	int r = hy_members_assemble(&volume->pool.members, settings, starting, error);
-	struct hy_member *member = hy_members_find_buffer(&volume->pool.members);
-	u64 bytes = 0;
-
-	if (r)
-		return r;
-	if (member)
-		bytes = sizeof(struct hy_buffered) + hy_destager_bytes(member->super.nr_frames);
-	return hy_pool_check(&volume->pool, bytes, starting, error);
+	*error = cause;
+	return r;
 }
 
-int hy_volume_check(struct hy_volume *volume, struct hy_settings *settings, char **error)
+/* In write-through the SSD must hold no dirty data, so a log on it is of no use. */
+static bool wants_buffer(struct hy_volume *volume, const struct hy_settings *settings)
 {
+	struct hy_buffer *buffer = volume->shared->pool.buffer;
+
+	return buffer && (!hy_log_is_on_ssd(&buffer->log) ||
+			  hy_setting(settings, HY_KEY_MODE) == HY_MODE_WRITEBACK);
+}
+
+static int check_in_pool(struct hy_volume *volume, struct hy_settings *settings, char **error)
+{
+	struct hy_pool *pool = &volume->shared->pool;
+	struct hy_members *members = &pool->members;
+
+	if (volume->origin.sectors > HY_MAX_POOLED_BLOCKS * HY_BLOCK_SECTORS)
+		return refuse(error, -E2BIG, "A volume in a pool is limited to 512 TiB");
+	if (members->read_only &&
+	    (!volume->read_only || !members->seats[volume->origin.id].sectors))
+		return refuse(error, -EROFS,
+			      "The pool is read-only: it takes only read-only tables, of volumes that it has");
+	if (hy_setting(settings, HY_KEY_MODE) == HY_MODE_WRITEBACK && !pool->buffer &&
+	    hy_ssd_exists(&pool->cache->ssd))
+		return refuse(error, -EINVAL,
+			      "The pool has no buffer for write-back: give its table an NVRAM device or 'mode writeback'");
+
+	return hy_seat_check(members, &volume->origin, settings,
+			     !members->read_only && wants_buffer(volume, settings), error);
+}
+
+int hy_volume_check(struct hy_volume *volume, struct hy_settings *settings, bool starting,
+		    char **error)
+{
+	struct hy_members *members = &volume->shared->pool.members;
+	struct hy_member *cache = &members->member[HY_ROLE_CACHE];
+	int r;
+
 	WARN_ON_ONCE(hy_volume_is_loaded(volume));
-	return assemble(volume, settings, false, error);
+	if (cache->users && !hy_cache_can_address(&cache->super, &volume->origin))
+		return refuse(error, -E2BIG, volume->origin.id ?
+			      "This cache's index cannot name so high an id: use a lower one" :
+			      "The origin is too large for this cache's index: use a larger line_size");
+	if (!members->pooled)
+		return 0;
+
+	r = check_in_pool(volume, settings, error);
+	if (!r && !starting)
+		r = hy_recognise(members, &volume->origin, settings, false, error);
+	return min(r, 0);
 }
 
 static blk_status_t flush_patiently(struct hy_device *device)
@@ -81,61 +115,117 @@ static blk_status_t flush_patiently(struct hy_device *device)
 	return status;
 }
 
+/* A buffer that is not wanted may still have to be emptied. */
+static bool needs_buffer(struct hy_volume *volume)
+{
+	struct hy_buffer *buffer = volume->shared->pool.buffer;
+
+	return wants_buffer(volume, volume->settings) ||
+	       (buffer && hy_log_is_armed_for(&buffer->log, volume->origin.id)) ||
+	       (buffer && hy_holding_has_writes(&buffer->holdings[volume->origin.id]));
+}
+
+/* What the assembly does for a lone volume, in a pool that is running. */
+static int take_seat(struct hy_volume *volume, char **error)
+{
+	struct hy_pool *pool = &volume->shared->pool;
+	struct hy_members *members = &pool->members;
+	unsigned int id = volume->origin.id;
+	int r, keep = hy_recognise(members, &volume->origin, volume->settings, true, error);
+
+	if (keep < 0)
+		return keep;
+	if (members->read_only && keep == HY_KEEP_NOTHING &&
+	    hy_seat_has(members, id, HY_VOLUME_ANY_DIRTY))
+		return refuse(error, -EROFS, "The pool is read-only, and cannot give dirty data up");
+	if (keep != HY_KEEP_ALL)
+		hy_seat_note_cold(members, id);
+	if (members->read_only)
+		return 0;
+
+	r = hy_seat_take(members, &volume->origin, volume->settings, needs_buffer(volume), error);
+	if (r)
+		return r;
+	if (keep == HY_KEEP_NOTHING)
+		hy_pool_forget(pool, id);
+	hy_pool_readmit(pool, id);
+
+	if (pool->buffer) {
+		hy_buffer_rejoin(pool->buffer, &pool->buffer->holdings[id]);
+		hy_space_set_aside(&pool->buffer->space, &pool->buffer->holdings[id],
+				   members->seats[id].atomic_blocks);
+	}
+	return 0;
+}
+
+static bool uses_buffer(struct hy_volume *volume)
+{
+	return volume->buffered &&
+	       hy_holding_state(volume->buffered->room.holding) != HY_BUFFER_DETACHED;
+}
+
 static bool add_buffer(struct hy_volume *volume, struct hy_cached *cached)
 {
-	volume->buffered = hy_buffered_create(volume->pool.buffer, cached, &volume->wake_destager,
+	volume->buffered = hy_buffered_create(volume->shared->thread, cached,
+					      &volume->wake_destager,
 					      &volume->aging.on_first_write);
 	if (volume->buffered)
 		volume->destager = hy_destager_create(volume->buffered);
 	return volume->destager;
 }
 
-int hy_volume_load(struct hy_volume *volume, struct hy_settings *settings, char **error)
+static int load(struct hy_volume *volume, char **error)
 {
+	struct hy_pool *pool = &volume->shared->pool;
 	struct hy_cached *cached;
-	int r;
 
-	lockdep_assert_held_write(&volume->calls);
-	r = assemble(volume, settings, true, error);
-	if (r)
-		return r;
-	hy_settings_copy(&volume->settings, settings);
 	hy_origin_resume_sample(&volume->origin);
 
 	/* Otherwise a crash could undo a write on the origin, and leave our clean copy of it. */
-	if (!hy_volume_is_read_only(volume) && flush_patiently(&volume->origin.device)) {
-		*error = "The origin cannot be flushed" HY_TRY_AGAIN;
-		return -EIO;
-	}
+	if (!volume->read_only && flush_patiently(&volume->origin.device))
+		return refuse(error, -EIO, "The origin cannot be flushed" HY_TRY_AGAIN);
 
-	r = hy_pool_load(&volume->pool, error);
-	if (r)
-		return r;
-	cached = hy_cached_create(&volume->origin, volume->pool.cache, &volume->settings);
-	if (!cached || (volume->pool.buffer && !add_buffer(volume, cached))) {
-		*error = cached ? "Cannot allocate the buffer's index" :
-				  "Cannot allocate the cache's index";
+	cached = hy_cached_create(&volume->origin, pool->cache, volume->settings,
+				  volume->read_only);
+	if (!cached || (needs_buffer(volume) && !add_buffer(volume, cached))) {
 		unload(volume, cached);
-		return -ENOMEM;
+		return refuse(error, -ENOMEM, cached ? "Cannot allocate the buffer's index" :
+						       "Cannot allocate the cache's index");
 	}
 
-	WRITE_ONCE(volume->monitor.start_percent, 100);
+	/* The next start records this, before the first write. */
+	if (!volume->read_only && !uses_buffer(volume))
+		hy_seat_note(&pool->members, volume->origin.id, 0, HY_VOLUME_BUFFERED);
+	cached->tenant.buffered = uses_buffer(volume);
+
 	/* Pairs with hy_volume_is_loaded(). */
 	smp_store_release(&volume->cached, cached);
 	return 0;
 }
 
+int hy_volume_load(struct hy_volume *volume, char **error)
+{
+	int r;
+
+	if (!hy_shared_is_pooled(volume->shared))
+		return load(volume, error);
+
+	hy_shared_get(volume->shared);
+	r = take_seat(volume, error) ?: load(volume, error);
+	hy_shared_put(volume->shared);
+	return r;
+}
+
 void hy_volume_start(struct hy_volume *volume)
 {
-	lockdep_assert_held_write(&volume->calls);
 	WARN_ON_ONCE(volume->running || !hy_volume_is_loaded(volume));
+
 	volume->running = true;
-	if (hy_volume_is_read_only(volume))
+	hy_shared_get(volume->shared);
+	if (volume->read_only)
 		return;
 
-	hy_members_start(&volume->pool.members);
-	if (volume->buffered)
-		hy_buffered_seal(volume->buffered);
+	hy_seat_start(&volume->shared->pool.members, &volume->origin, volume->settings);
 	hy_cached_start(volume->cached);
 	if (volume->buffered) {
 		hy_buffered_start(volume->buffered);
@@ -160,28 +250,27 @@ static bool stop_buffer(struct hy_volume *volume)
 
 void hy_volume_stop(struct hy_volume *volume)
 {
-	lockdep_assert_held_write(&volume->calls);
 	hy_aging_halt(&volume->aging, true);
-	if (volume->running && !hy_volume_is_read_only(volume)) {
+
+	if (!volume->read_only) {
 		bool clean = !volume->buffered || stop_buffer(volume);
 
-		clean &= hy_cached_stop(volume->cached);
-		hy_members_stop(&volume->pool.members, clean);
+		if (hy_cached_stop(volume->cached) && clean)
+			hy_seat_stop(&volume->shared->pool.members, &volume->origin);
 	}
+	hy_shared_put(volume->shared);
 	volume->running = false;
-}
-
-static bool uses_buffer(struct hy_volume *volume)
-{
-	return volume->buffered && hy_buffer_state(volume->pool.buffer) != HY_BUFFER_DETACHED;
 }
 
 void hy_volume_submit(struct hy_volume *volume, struct hy_request *request)
 {
 	struct bio *bio = request->bio;
 
+	/* From here on, the bio's sectors count as units.h has them. */
+	bio->bi_iter.bi_sector |= hy_block_sector(hy_origin_first(&volume->origin));
+
 	/* The block layer only warns of a write to a read-only disk, and then passes it on. */
-	if (unlikely(hy_volume_is_read_only(volume) && bio_op(bio) != REQ_OP_READ)) {
+	if (unlikely(volume->read_only && bio_op(bio) != REQ_OP_READ)) {
 		hy_request_put(request, hy_bio_is_flush(bio) ? BLK_STS_OK : BLK_STS_IOERR);
 	} else if (unlikely(!bio_sectors(bio) && !hy_bio_is_flush(bio))) {
 		hy_request_put(request, BLK_STS_OK);
@@ -201,19 +290,22 @@ void hy_volume_halt(struct hy_volume *volume, bool wait)
 	if (volume->buffered) {
 		hy_destager_halt(volume->destager);
 		hy_volume_set_stall(volume, HY_STALL_HALTED);
-		hy_log_trimmer_halt(&volume->pool.buffer->log.trimmer, wait);
 		if (wait)
 			hy_destager_stop(volume->destager);
 	}
 	hy_cached_halt(volume->cached, wait);
-	if (wait)
-		hy_members_halt(&volume->pool.members);
+}
+
+void hy_volume_note_settings(struct hy_volume *volume)
+{
+	hy_tenant_set_quota(&volume->cached->tenant, READ_ONCE(volume->running));
+	hy_volume_kick(volume);
 }
 
 void hy_volume_kick(struct hy_volume *volume)
 {
 	hy_cleaner_kick(&volume->cached->cleaner);
-	hy_placer_kick(&volume->pool.cache->placer);
+	hy_placer_kick(&volume->shared->pool.cache->placer);
 	if (volume->destager)
 		hy_destager_kick(volume->destager);
 }

@@ -2,7 +2,7 @@
 /*
  * A volume is one origin, served through a pool.  It knows nothing of device-mapper's tables.
  *
- * A volume reads its media at its first start, and has everything on them again at each stop.
+ * A volume is loaded at its first start, and has everything on the media again at each stop.
  * Nothing is written while it is made or freed.
  */
 #ifndef HY_VOLUME_VOLUME_H
@@ -12,19 +12,20 @@
 
 #include <dm-hybrid.h>
 
-#include "pool/pool.h"
 #include "volume/aging.h"
 #include "volume/destage/destager.h"
+#include "volume/shared.h"
 
 struct hy_volume {
-	struct hy_monitor monitor;
-	struct hy_settings settings;
-	struct bio_set bios;		/* for the devices' transfers */
-	struct hy_origin origin;
-	struct hy_pool pool;
+	/* Constant. */
+	struct hy_shared *shared;
+	struct hy_monitor *monitor;
+	const struct hy_settings *settings;
+	bool read_only;
 
-	/* Administrative calls hold this shared.  A start or a stop holds it exclusively. */
-	struct rw_semaphore calls;
+	struct bio_set bios;		/* for the origin's transfers */
+	struct hy_origin origin;
+
 	bool running;
 
 	/* These are set once, by the load.  The first two stay NULL if there is no buffer. */
@@ -38,7 +39,7 @@ struct hy_volume {
 /* What a table says of a volume, but for its settings. */
 struct hy_volume_devices {
 	struct block_device *origin;
-	struct hy_pool_device members[HY_NR_ROLES];
+	unsigned int id;
 	sector_t sectors;
 	bool read_only;
 };
@@ -49,26 +50,26 @@ static inline bool hy_volume_is_loaded(struct hy_volume *volume)
 	return smp_load_acquire(&volume->cached);
 }
 
-static inline bool hy_volume_is_read_only(const struct hy_volume *volume)
-{
-	return volume->pool.members.read_only;
-}
-
 /* The life cycle.  These sleep.  An error has its cause in *@error. */
 
-/*
- * @volume is zeroed.  @health_changed is as for hy_monitor_init().  hy_volume_exit() is needed
- * after a failure too.
- */
-int hy_volume_init(struct hy_volume *volume, const struct hy_volume_devices *devices,
-		   struct mapped_device *md, work_func_t health_changed);
+/* @volume is zeroed.  hy_volume_exit() is needed after a failure too. */
+int hy_volume_init(struct hy_volume *volume, struct hy_shared *shared,
+		   const struct hy_volume_devices *devices, const struct hy_settings *settings,
+		   struct hy_monitor *monitor);
 void hy_volume_exit(struct hy_volume *volume);
 
-/* Finds out whether a load would be refused, and fills in @settings.  Only reads. */
-int hy_volume_check(struct hy_volume *volume, struct hy_settings *settings, char **error);
+/*
+ * Finds out whether a load would be refused, and fills in @settings.  Only reads.  The pool is
+ * loaded, or for a lone volume at least checked.  With @starting, it leaves the origin to the load.
+ */
+int hy_volume_check(struct hy_volume *volume, struct hy_settings *settings, bool starting,
+		    char **error);
 
-/* These need ->calls exclusively.  For a stop, no request may be in flight. */
-int hy_volume_load(struct hy_volume *volume, struct hy_settings *settings, char **error);
+/*
+ * The caller serialises these, and keeps administrative calls out.  The pool is loaded.  For a
+ * stop, no request is in flight.
+ */
+int hy_volume_load(struct hy_volume *volume, char **error);
 void hy_volume_start(struct hy_volume *volume);
 void hy_volume_stop(struct hy_volume *volume);
 
@@ -80,7 +81,8 @@ void hy_volume_submit(struct hy_volume *volume, struct hy_request *request);
 /* Starts no more background I/O, and may @wait for the rest.  Safe beside any other call. */
 void hy_volume_halt(struct hy_volume *volume, bool wait);
 
-/* These do not sleep.  Call the first when a setting or a device's health has changed. */
+/* These do not sleep.  Call the first when a setting has changed, and the second for a device. */
+void hy_volume_note_settings(struct hy_volume *volume);
 void hy_volume_kick(struct hy_volume *volume);
 void hy_volume_set_stall(struct hy_volume *volume, enum hy_stall stall);
 

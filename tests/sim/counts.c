@@ -2,12 +2,12 @@
 #include "kernel/kernel.h"
 
 #include "counts.h"
-#include "dm/instance.h"
+#include "dm/table.h"
 
 struct hy_cells *cells_of(struct machine *machine)
 {
 	struct hy_table *table = machine->md->live ? machine->md->live->ti.private : NULL;
-	struct hy_cache *cache = table ? table->instance->volume.pool.cache : NULL;
+	struct hy_cache *cache = table ? table->instance->shared->pool.cache : NULL;
 
 	return cache && cache->cells.count ? &cache->cells : NULL;
 }

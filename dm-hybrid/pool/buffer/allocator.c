@@ -7,7 +7,6 @@
 int hy_allocator_init(struct hy_allocator *allocator, u32 size)
 {
 	allocator->size = size;
-	allocator->batch = clamp(size / 256 / num_possible_cpus(), 1U, 64U);
 	allocator->taken = kvcalloc(BITS_TO_LONGS(size), sizeof(long), GFP_KERNEL);
 	return allocator->taken ? hy_stock_init(&allocator->available, size) : -ENOMEM;
 }

@@ -6,14 +6,12 @@
 #ifndef HY_POOL_BUFFER_ALLOCATOR_H
 #define HY_POOL_BUFFER_ALLOCATOR_H
 
-#include <linux/percpu_counter.h>
 
 #include "io/stock.h"
 
 struct hy_allocator {
 	unsigned long *taken;	/* a bit for each number */
 	u32 size;
-	int batch;		/* see hy_allocator_count() */
 	struct hy_stock available;	/* numbers that are neither taken nor reserved */
 };
 
@@ -33,13 +31,6 @@ static inline void hy_allocator_unreserve(struct hy_allocator *allocator, unsign
 {
 	if (count)
 		hy_stock_give(&allocator->available, count);
-}
-
-/* Adds to a count of the allocator's numbers.  A quick read of it is off by under 1 in 256. */
-static inline void hy_allocator_count(struct hy_allocator *allocator, struct percpu_counter *count,
-				      int amount)
-{
-	percpu_counter_add_batch(count, amount, allocator->batch);
 }
 
 /* Are so few numbers free that the search for one takes long? */

@@ -10,9 +10,7 @@
 
 #include "pool/buffer/places.h"
 #include "pool/buffer/space.h"
-#include "pool/buffer/state.h"
 #include "pool/buffer/watch.h"
-#include "pool/cache/cache.h"
 
 struct hy_buffer {
 	/* Constant. */
@@ -21,21 +19,17 @@ struct hy_buffer {
 	const struct hy_settings *settings;
 	struct hy_callback add_live;
 	struct hy_pmem pmem;
+	struct hy_holding *holdings;	/* one for each seat */
+	unsigned int nr_holdings;
 
-	enum hy_buffer_state state;	/* changes under commit_lock */
 
 	/* Each of these has its own locks. */
 	struct hy_frames frames;
 	struct hy_places places;
 	struct hy_versions versions;
 	struct hy_space space;
-	struct hy_ranges ranges;
 	struct hy_watches watches;
 	struct hy_log log;
-
-	/* Under commit_lock. */
-	struct list_head dirty;		/* versions; the least recently written first */
-	u32 clock;			/* counts committed blocks; may be read without the lock */
 };
 
 /* The DRAM that a buffer takes, without the copies, which come and go. */
@@ -46,32 +40,24 @@ struct hy_buffer *hy_buffer_create(struct hy_members *members, struct hy_member 
 				   struct hy_cache *cache, char **error);
 void hy_buffer_destroy(struct hy_buffer *buffer);
 
+/* These two take commit_lock, and are for a volume that is not running. */
+
+/* The volume is being loaded.  Its origin may have changed, so its clean versions go. */
+void hy_buffer_rejoin(struct hy_buffer *buffer, struct hy_holding *holding);
+
+/* Frees all that the volume has.  The caller has made sure that no replay will bring it back. */
+void hy_buffer_forget(struct hy_buffer *buffer, struct hy_holding *holding);
+
 /* These need no lock, and are safe in any context. */
-
-static inline enum hy_buffer_state hy_buffer_state(const struct hy_buffer *buffer)
-{
-	/* Pairs with hy_buffer_state_move(). */
-	return smp_load_acquire(&buffer->state);
-}
-
-static inline enum hy_tier_state hy_buffer_tier_state(const struct hy_buffer *buffer)
-{
-	return hy_buffer_state_tier(hy_buffer_state(buffer));
-}
-
-static inline bool hy_buffer_is_leaving(const struct hy_buffer *buffer)
-{
-	return hy_buffer_tier_state(buffer) == HY_TIER_LEAVING;
-}
 
 /*
  * Both the SSD and the log have failed, and the cache has not been told which blocks the log
- * names.  Then no version may be dropped until the SSD has left.
+ * names.  Then no version may be dropped until the volume has left the SSD.
  */
-static inline bool hy_buffer_is_held_up(struct hy_buffer *buffer)
+static inline bool hy_buffer_is_held_up(struct hy_buffer *buffer, struct hy_tenant *tenant)
 {
-	return hy_ssd_is_stranded(&buffer->cache->ssd) && hy_log_failed(&buffer->log) &&
-	       !hy_stranded_knows_log(&buffer->cache->stranded);
+	return hy_tenant_is_stranded(tenant) && hy_log_failed(&buffer->log) &&
+	       !hy_stranded_knows_log(&tenant->stranded);
 }
 
 struct hy_buffer_status {
@@ -82,11 +68,13 @@ struct hy_buffer_status {
 	u64 dram_bytes;
 };
 
-void hy_buffer_status(struct hy_buffer *buffer, struct hy_buffer_status *status);
+/* For one @holding, or with NULL for the whole buffer. */
+void hy_buffer_status(struct hy_buffer *buffer, struct hy_holding *holding,
+		      struct hy_buffer_status *status);
 
 /*
- * Lists in order the lowest @max blocks from @from on that cannot be destaged, and returns how
- * many it found.  @blocks must have room for 2 * @max.  Sleeps.
+ * Lists in order the lowest @max blocks of a volume from @from on that cannot be destaged, and
+ * returns how many it found.  @blocks must have room for 2 * @max.  Sleeps.
  */
 unsigned int hy_buffer_list_stuck(struct hy_buffer *buffer, hy_block_t from, hy_block_t *blocks,
 				  unsigned int max);
@@ -94,14 +82,25 @@ unsigned int hy_buffer_list_stuck(struct hy_buffer *buffer, hy_block_t from, hy_
 /* The rest needs commit_lock. */
 
 /* The caller of a move into or out of HY_BUFFER_OPEN also keeps writers out. */
-static inline void hy_buffer_move(struct hy_buffer *buffer, enum hy_buffer_state state)
+static inline void hy_buffer_move(struct hy_buffer *buffer, struct hy_holding *holding,
+				  enum hy_buffer_state state)
 {
 	lockdep_assert_held(&buffer->log.commit_lock);
-	WARN_ON_ONCE(state == HY_BUFFER_OPEN && !hy_log_is_armed(&buffer->log));
+	WARN_ON_ONCE(state == HY_BUFFER_OPEN && !hy_log_is_armed_for(&buffer->log, holding->id));
 	WARN_ON_ONCE(state == HY_BUFFER_UNLOGGED && !hy_log_failed(&buffer->log));
-	WARN_ON_ONCE(state == HY_BUFFER_DETACHED && !list_empty(&buffer->dirty));
-	hy_buffer_state_move(&buffer->state, state);
+	WARN_ON_ONCE(state == HY_BUFFER_DETACHED && !list_empty(&holding->dirty));
+	hy_buffer_state_move(&holding->state, state);
 }
+
+/*
+ * The log has failed, and the caller is about to free frames that it still names.  No writer may
+ * reuse them, so this has each running volume shut its writers out.
+ */
+void hy_buffer_shut(struct hy_buffer *buffer);
+
+/* Range @number of the holding is no longer needed, in the log or in the buffer. */
+void hy_buffer_free_range(struct hy_buffer *buffer, struct hy_holding *holding,
+			  unsigned int number);
 
 /* These add an entry to the log's commit.  They are for its add_entries callback. */
 void hy_buffer_log_version(struct hy_buffer *buffer, struct hy_version *version);
@@ -113,6 +112,7 @@ void hy_buffer_log_drop(struct hy_buffer *buffer, hy_block_t block);
 void hy_buffer_apply_version(struct hy_buffer *buffer, struct hy_version *version);
 
 /* After its commit, frees the versions that range @number hides. */
-void hy_buffer_apply_range(struct hy_buffer *buffer, unsigned int number);
+void hy_buffer_apply_range(struct hy_buffer *buffer, struct hy_holding *holding,
+			   unsigned int number);
 
 #endif

@@ -17,24 +17,22 @@ u64 hy_frames_bytes(const struct hy_super *super)
 	return super->nr_frames * (super->medium == HY_MEDIUM_LOG ? each + HY_BLOCK_SIZE : each);
 }
 
-int hy_frames_init(struct hy_frames *frames, struct hy_log *log)
+int hy_frames_init(struct hy_frames *frames, struct hy_log *log, struct hy_holding *holdings)
 {
 	u32 nr_frames = hy_log_super(log)->nr_frames;
 	unsigned int i;
 
 	frames->log = log;
+	frames->holdings = holdings;
 	frames->pmem = log->pmem;
 	frames->monitor = log->ring.monitor;
 	spin_lock_init(&frames->fragment_lock);
 	spin_lock_init(&frames->place_lock);
-	for (i = 0; i < HY_NR_FRAGMENT_SIZES; i++)
-		INIT_LIST_HEAD(&frames->partly_used[i]);
 
 	frames->all = vzalloc(array_size(nr_frames, sizeof(struct hy_frame)));
 	frames->by_checksum = kvcalloc(nr_frames, sizeof(u32), GFP_KERNEL);
 	if (!frames->all || !frames->by_checksum ||
-	    hy_allocator_init(&frames->allocator, nr_frames) ||
-	    percpu_counter_init(&frames->pinned, 0, GFP_KERNEL))
+	    hy_allocator_init(&frames->allocator, nr_frames))
 		return -ENOMEM;
 	for (i = 0; i < nr_frames; i++)
 		frames->all[i].cell = HY_NO_FRAME_CELL;
@@ -49,10 +47,21 @@ void hy_frames_exit(struct hy_frames *frames)
 {
 	if (!frames->pmem)
 		vfree(frames->data);
-	percpu_counter_destroy(&frames->pinned);
 	hy_allocator_exit(&frames->allocator);
 	kvfree(frames->by_checksum);
 	vfree(frames->all);
+}
+
+static struct hy_holding *holding_of(struct hy_frames *frames, u32 frame)
+{
+	return &frames->holdings[frames->all[frame].volume];
+}
+
+static void count_pinned(struct hy_frames *frames, u32 frame, int change)
+{
+	struct hy_holding *holding = holding_of(frames, frame);
+
+	hy_holding_count(holding, &holding->frames, change);
 }
 
 static void write_data(struct hy_frames *frames, void *to, const void *from, size_t bytes)
@@ -86,7 +95,7 @@ void hy_frames_set_poisoned_aside(struct hy_frames *frames)
 	for (frame = 0; frame < frames->allocator.size; frame++)
 		if (frames->all[frame].poisoned &&
 		    hy_allocator_take_this(&frames->allocator, frame))
-			hy_allocator_count(&frames->allocator, &frames->pinned, 1);
+			count_pinned(frames, frame, 1);
 }
 
 static bool read_data(struct hy_frames *frames, void *to, u32 sector, unsigned int offset,
@@ -140,7 +149,7 @@ u64 hy_frames_compare(const void *left, const void *right)
 static void release_frame(struct hy_frames *frames, u32 frame)
 {
 	if (READ_ONCE(frames->all[frame].poisoned))
-		hy_allocator_count(&frames->allocator, &frames->pinned, 1);
+		count_pinned(frames, frame, 1);
 	else
 		hy_allocator_put(&frames->allocator, frame);
 }
@@ -164,6 +173,7 @@ static u32 take_frame(struct hy_frames *frames, u32 *hint, struct hy_grant *gran
 	grant->frames--;
 	for (tries = 1;; tries++) {
 		frame = hy_allocator_take(&frames->allocator, hint);
+		WRITE_ONCE(frames->all[frame].volume, grant->holding->id);
 		if (!is_poisoned(frames, frame))
 			return frame;
 		if (tries == MAX_POISON_TRIES || !hy_allocator_reserve(&frames->allocator, 1))
@@ -183,7 +193,7 @@ static u32 take_frame(struct hy_frames *frames, u32 *hint, struct hy_grant *gran
 static void pin(struct hy_frames *frames, u32 frame)
 {
 	if (atomic_inc_return(&frames->all[frame].pins) == 1)
-		hy_allocator_count(&frames->allocator, &frames->pinned, 1);
+		count_pinned(frames, frame, 1);
 }
 
 /*
@@ -211,7 +221,7 @@ void hy_frame_unpin(struct hy_frames *frames, u32 frame)
 	WARN_ON_ONCE(pins < 0);
 	if (pins)
 		return;
-	hy_allocator_count(&frames->allocator, &frames->pinned, -1);
+	count_pinned(frames, frame, -1);
 	if (READ_ONCE(frames->all[frame].cell) != HY_NO_FRAME_CELL)
 		give_up_cell(frames, &frames->all[frame]);
 }
@@ -284,17 +294,19 @@ void hy_frame_offer(struct hy_frames *frames, u32 frame)
 	WRITE_ONCE(*checksum_bucket(frames, frames->all[frame].checksum), frame);
 }
 
-bool hy_frame_find_equal(struct hy_frames *frames, void *spare, const void *data, u32 checksum,
-			 u32 *found)
+bool hy_frame_find_equal(struct hy_frames *frames, unsigned int id, void *spare, const void *data,
+			 u32 checksum, u32 *found)
 {
 	u32 number = READ_ONCE(*checksum_bucket(frames, checksum));
 	struct hy_frame *frame = &frames->all[number];
 
-	if (READ_ONCE(frame->checksum) != checksum || !atomic_inc_not_zero(&frame->references))
+	if (READ_ONCE(frame->checksum) != checksum || READ_ONCE(frame->volume) != id ||
+	    !atomic_inc_not_zero(&frame->references))
 		return false;
 
 	/* Pairs with hy_frame_offer().  The frame may have been reused before we held it. */
 	if (smp_load_acquire(&frame->offered) && frame->checksum == checksum &&
+	    frame->volume == id &&
 	    read_data(frames, spare, number * HY_BLOCK_SECTORS, 0, HY_BLOCK_SIZE) &&
 	    !hy_frames_compare(spare, data)) {
 		pin(frames, number);
@@ -305,17 +317,19 @@ bool hy_frame_find_equal(struct hy_frames *frames, void *spare, const void *data
 	return false;
 }
 
-bool hy_frame_adopt(struct hy_frames *frames, u32 number, u32 checksum)
+bool hy_frame_adopt(struct hy_frames *frames, unsigned int id, u32 number, u32 checksum)
 {
 	struct hy_frame *frame = &frames->all[number];
 
 	if (hy_allocator_take_this(&frames->allocator, number)) {
+		frame->volume = id;
 		hy_frame_keep_draft(frames, number, checksum);
 		hy_frame_offer(frames, number);
 		return true;
 	}
-	if (!atomic_read(&frame->references) || frame->checksum != checksum)
+	if (!atomic_read(&frame->references) || frame->checksum != checksum || frame->volume != id)
 		return false;
+
 	hy_frame_get(frames, number);
 	return true;
 }
@@ -330,8 +344,8 @@ static void begin_fragments(struct hy_frames *frames, u32 number, unsigned int s
 	struct hy_frame *frame = &frames->all[number];
 
 	frame->fragment_sectors = sectors;
-	list_add(&frame->list, &frames->partly_used[ilog2(sectors)]);
-	hy_allocator_count(&frames->allocator, &frames->pinned, 1);
+	list_add(&frame->list, &holding_of(frames, number)->partly_used[ilog2(sectors)]);
+	count_pinned(frames, number, 1);
 }
 
 static void use_fragment(struct hy_frame *frame, u32 fragment)
@@ -350,7 +364,7 @@ void hy_fragment_store(struct hy_frames *frames, u32 *hint, struct hy_grant *gra
 {
 	unsigned int sectors = hy_fragment_sectors(content->pieces);
 	unsigned int bytes = hy_fragment_bytes(content->pieces);
-	struct list_head *partly_used = &frames->partly_used[ilog2(sectors)];
+	struct list_head *partly_used = &grant->holding->partly_used[ilog2(sectors)];
 	struct hy_frame *frame;
 
 	spin_lock(&frames->fragment_lock);
@@ -369,17 +383,19 @@ void hy_fragment_store(struct hy_frames *frames, u32 *hint, struct hy_grant *gra
 		write_data(frames, hy_fragment_data(frames, content->fragment), packed, bytes);
 }
 
-bool hy_fragment_adopt(struct hy_frames *frames, const struct hy_content *content)
+bool hy_fragment_adopt(struct hy_frames *frames, unsigned int id, const struct hy_content *content)
 {
 	unsigned int sectors = hy_fragment_sectors(content->pieces);
 	u32 number = content->fragment / HY_BLOCK_SECTORS;
 	struct hy_frame *frame = &frames->all[number];
 
-	if (hy_allocator_take_this(&frames->allocator, number))
+	if (hy_allocator_take_this(&frames->allocator, number)) {
+		frame->volume = id;
 		begin_fragments(frames, number, sectors);
-	else if (!frame->used || frame->fragment_sectors != sectors ||
-		 frame->used & fragment_mask(content->fragment, sectors))
+	} else if (!frame->used || frame->fragment_sectors != sectors || frame->volume != id ||
+		   frame->used & fragment_mask(content->fragment, sectors)) {
 		return false;
+	}
 	use_fragment(frame, content->fragment);
 	return true;
 }
@@ -387,16 +403,17 @@ bool hy_fragment_adopt(struct hy_frames *frames, const struct hy_content *conten
 void hy_fragment_free(struct hy_frames *frames, const struct hy_content *content)
 {
 	u32 number = content->fragment / HY_BLOCK_SECTORS;
+	struct hy_holding *holding = holding_of(frames, number);
 	struct hy_frame *frame = &frames->all[number];
 
 	spin_lock(&frames->fragment_lock);
 	frame->used &= ~fragment_mask(content->fragment, frame->fragment_sectors);
 	list_del_init(&frame->list);
 	if (!frame->used) {
-		hy_allocator_count(&frames->allocator, &frames->pinned, -1);
+		count_pinned(frames, number, -1);
 		release_frame(frames, number);
 	} else if (!READ_ONCE(frame->poisoned)) {
-		list_add_tail(&frame->list, &frames->partly_used[ilog2(frame->fragment_sectors)]);
+		list_add_tail(&frame->list, &holding->partly_used[ilog2(frame->fragment_sectors)]);
 	}
 	spin_unlock(&frames->fragment_lock);
 }

@@ -12,12 +12,13 @@
 #define HY_POOL_BUFFER_FRAMES_H
 
 #include "pool/buffer/allocator.h"
+#include "pool/buffer/holding.h"
 #include "pool/log/log.h"
 
-#define HY_NR_FRAGMENT_SIZES 4
 #define HY_NO_FRAME_CELL ((u32)~0U)
 
 struct hy_frame {
+
 	/* While it holds a whole block. */
 	atomic_t references;
 	atomic_t pins;			/* the references from versions that are not clean */
@@ -30,12 +31,13 @@ struct hy_frame {
 	u32 stored_checksum;
 	u64 placed_in;			/* the try at a commit that wrote it */
 
+	u8 volume;			/* whose data it holds */
 	bool poisoned;			/* it must never be used again */
 
 	/* While it holds fragments; under fragment_lock. */
 	u8 fragment_sectors;		/* the size of each */
 	u8 used;			/* a mask of sectors */
-	struct list_head list;		/* in ->partly_used, if it has room for more */
+	struct list_head list;		/* in a ->partly_used, if it has room for more */
 };
 
 struct hy_frames {
@@ -44,15 +46,14 @@ struct hy_frames {
 	struct hy_pmem *pmem;		/* NULL if the data is in DRAM */
 	struct hy_log *log;
 	struct hy_monitor *monitor;
+	struct hy_holding *holdings;
 	struct hy_frame *all;
 	u32 *by_checksum;		/* a hash table of offered frames; a hint, with no lock */
 
 	/* No lock. */
 	struct hy_allocator allocator ____cacheline_aligned_in_smp;
-	struct percpu_counter pinned;	/* frames that reclaim cannot free */
 
-	spinlock_t fragment_lock;	/* guards the lists, and the frames on them */
-	struct list_head partly_used[HY_NR_FRAGMENT_SIZES];
+	spinlock_t fragment_lock;	/* guards the holdings' lists, and the frames on them */
 
 	/* A ring of the cells of frames that have been unpinned, and are still held. */
 	spinlock_t place_lock;
@@ -71,6 +72,8 @@ struct hy_content {
 
 /* The frames and versions that a writer has reserved, and not yet used. */
 struct hy_grant {
+	struct hy_holding *holding;
+	unsigned int size;	/* that counts against the holding's room */
 	unsigned int frames;
 	unsigned int versions;
 	bool spoilt;		/* it found only poisoned frames, and has stored nothing since */
@@ -89,7 +92,7 @@ u64 hy_frames_bytes(const struct hy_super *super);
  * If the log is on persistent memory, the caller maps that and then sets ->data.
  * hy_frames_exit() is safe on a zeroed structure, and after a failure.
  */
-int hy_frames_init(struct hy_frames *frames, struct hy_log *log);
+int hy_frames_init(struct hy_frames *frames, struct hy_log *log, struct hy_holding *holdings);
 void hy_frames_exit(struct hy_frames *frames);
 
 /* Makes durable what this thread has stored.  A commit on another CPU cannot do that for it. */
@@ -115,13 +118,14 @@ void hy_frame_drop_draft(struct hy_frames *frames, u32 frame, struct hy_grant *g
 /*
  * Each of the next five gives the caller one pinned reference to a frame.  @hint is as for
  * hy_allocator_take(), @spare is memory for one block, and hy_frame_adopt() is for recovery.
+ * A frame is shared only within volume @id.
  */
 u32 hy_frame_store(struct hy_frames *frames, u32 *hint, struct hy_grant *grant, const void *data,
 		   u32 checksum);
 void hy_frame_keep_draft(struct hy_frames *frames, u32 frame, u32 checksum);
-bool hy_frame_find_equal(struct hy_frames *frames, void *spare, const void *data, u32 checksum,
-			 u32 *frame);
-bool hy_frame_adopt(struct hy_frames *frames, u32 frame, u32 checksum);
+bool hy_frame_find_equal(struct hy_frames *frames, unsigned int id, void *spare, const void *data,
+			 u32 checksum, u32 *frame);
+bool hy_frame_adopt(struct hy_frames *frames, unsigned int id, u32 frame, u32 checksum);
 void hy_frame_get(struct hy_frames *frames, u32 frame);
 
 /* A reference is unpinned before it is put. */
@@ -148,7 +152,7 @@ bool hy_frame_peek(struct hy_frames *frames, u32 frame, unsigned int offset, u64
 /* Stores the packed pieces that @content names, and sets its fragment and checksum. */
 void hy_fragment_store(struct hy_frames *frames, u32 *hint, struct hy_grant *grant,
 		       struct hy_content *content, const void *packed);
-bool hy_fragment_adopt(struct hy_frames *frames, const struct hy_content *content);
+bool hy_fragment_adopt(struct hy_frames *frames, unsigned int id, const struct hy_content *content);
 void hy_fragment_free(struct hy_frames *frames, const struct hy_content *content);
 
 /* If the data is damaged, these count a checksum error and return false. */

@@ -17,7 +17,7 @@
 #define HY_POOL_BUFFER_PLACES_H
 
 #include "pool/buffer/versions.h"
-#include "pool/cache/cache.h"
+#include "pool/cache/tenant.h"
 
 #define HY_PLACES_IOS 128U
 
@@ -74,14 +74,18 @@ static inline bool hy_places_has(struct hy_frames *frames, const struct hy_conte
 bool hy_places_lend(struct hy_places *places, u32 frame, struct hy_io *io);
 void hy_places_take_back(struct hy_places *places, const struct hy_io *io);
 
+static inline u32 hy_places_nr_held(const struct hy_places *places)
+{
+	return places->cache ? READ_ONCE(places->cache->cells.segments.nr_held) : 0;
+}
+
 /*
  * A few old blocks among many rewrites could each hold a segment that is otherwise dead, and so
- * crowd out the whole cache.  Is it time to destage them?
+ * crowd out the whole cache.  Is it time to destage them, if other volumes hold @foreign segments?
  */
-static inline bool hy_places_are_scattered(const struct hy_places *places)
+static inline bool hy_places_are_scattered(const struct hy_places *places, u32 foreign)
 {
-	return places->cache &&
-	       READ_ONCE(places->cache->cells.segments.nr_held) > places->most_segments;
+	return hy_places_nr_held(places) > places->most_segments + foreign;
 }
 
 #endif

@@ -27,7 +27,8 @@ static bool forget(struct hy_versions *versions, struct hy_shard *shard, struct 
 static int add_version(struct hy_buffer *buffer, struct hy_shard *shard,
 		       const struct hy_entry *entry)
 {
-	struct hy_grant grant = { .versions = 1 };
+	struct hy_holding *holding = hy_holding_of(&buffer->versions, hy_block(entry->block));
+	struct hy_grant grant = { .holding = holding, .versions = 1 };
 	struct hy_version *version;
 
 	if (!hy_allocator_reserve(&buffer->versions.allocator, 1))
@@ -46,7 +47,7 @@ static int add_version(struct hy_buffer *buffer, struct hy_shard *shard,
 	/* We borrow this field until the frame is adopted. */
 	version->generation = entry->frame_checksum;
 	hy_shard_push(shard, version);
-	list_add_tail(&version->list, &buffer->dirty);
+	list_add_tail(&version->list, &holding->dirty);
 	return 0;
 }
 
@@ -90,7 +91,7 @@ static int apply(struct hy_replay *replay, const struct hy_entry *entry, const v
 	if (entry->type == HY_ENTRY_RANGE)
 		hy_versions_visit(&buffer->versions, range.block,
 				  hy_block_add(range.block, range.count), forget, NULL);
-	hy_ranges_set(&buffer->ranges, entry->range,
+	hy_ranges_set(&hy_holding_of(&buffer->versions, range.block)->ranges, entry->range,
 		      entry->type == HY_ENTRY_RANGE_DROP ? NULL : &range);
 	return 0;
 }
@@ -107,13 +108,14 @@ static int check_place(struct hy_replay *replay, const struct hy_entry *entry)
 /* If two versions name the same memory for different data, the later one's block is lost. */
 static void adopt_data(struct hy_buffer *buffer, struct hy_version *version)
 {
+	unsigned int id = hy_block_volume(version->block);
 	struct hy_content *content = &version->content;
 
 	if (content->base == HY_BASE_FRAME &&
-	    !hy_frame_adopt(&buffer->frames, content->frame, version->generation))
+	    !hy_frame_adopt(&buffer->frames, id, content->frame, version->generation))
 		content->base = HY_BASE_LOST;
 
-	if (content->pieces && !hy_fragment_adopt(&buffer->frames, content)) {
+	if (content->pieces && !hy_fragment_adopt(&buffer->frames, id, content)) {
 		content->pieces = 0;
 		hy_version_forget_content(&buffer->versions, version);
 		content->base = HY_BASE_LOST;
@@ -122,15 +124,16 @@ static void adopt_data(struct hy_buffer *buffer, struct hy_version *version)
 }
 
 /* A range may have replaced a version that was being written over a dirty cell. */
-static void keep_ranges(struct hy_buffer *buffer)
+static void keep_ranges(struct hy_buffer *buffer, struct hy_holding *holding)
 {
 	struct hy_range range;
 	unsigned int number;
 
 	for (number = 0; number < HY_MAX_RANGES; number++) {
-		if (!hy_ranges_get(&buffer->ranges, number, &range))
+		if (!hy_ranges_get(&holding->ranges, number, &range))
 			continue;
-		hy_ages_add(&buffer->versions.ages, range.epoch);
+		hy_stock_force(&buffer->versions.allocator.available, hy_range_cost(holding));
+		hy_ages_add(&holding->ages, range.epoch);
 		hy_walk_supersede(&buffer->cache->cells, range.block, range.count);
 	}
 }
@@ -154,40 +157,58 @@ static void keep_version(struct hy_buffer *buffer, struct hy_version *version)
 		hy_walk_supersede(&buffer->cache->cells, version->block, 1);
 }
 
-static int restore_buffer(struct restore *restore, char **error)
+/* Returns how many entries of the log are live for it. */
+static u32 keep_holding(struct restore *restore, struct hy_holding *holding)
 {
-	struct hy_replay *replay = &restore->recovery.replay;
 	struct hy_buffer *buffer = restore->buffer;
 	struct hy_version *version, *next;
-	int r = hy_recovery_run(&restore->recovery, &buffer->log, error);
-
-	if (r)
-		return r;
-
-	list_for_each_entry(version, &buffer->dirty, list) {
-		adopt_data(buffer, version);
-		cond_resched();
-	}
-	r = hy_named_load(&restore->named, error) ?: hy_recovery_confirm(&restore->recovery);
-	if (r)
-		return r;
 
 	/* The log does not say how old its data is. */
-	hy_ages_note_commit(&buffer->versions.ages, HY_RECOVERED_EPOCH, hy_clock());
-	list_for_each_entry_safe(version, next, &buffer->dirty, list) {
-		if (replay->damaged && hy_named_is_bad(&restore->named, &version->content))
+	hy_ages_note_commit(&holding->ages, HY_RECOVERED_EPOCH, hy_clock());
+	list_for_each_entry_safe(version, next, &holding->dirty, list) {
+		if (restore->recovery.replay.damaged &&
+		    hy_named_is_bad(&restore->named, &version->content))
 			drop_outlived(buffer, version);
 		else
 			keep_version(buffer, version);
 		cond_resched();
 	}
-	keep_ranges(buffer);
-	hy_frames_set_poisoned_aside(&buffer->frames);
+	keep_ranges(buffer, holding);
+	hy_space_set_aside(&buffer->space, holding,
+			   buffer->log.members->seats[holding->id].atomic_blocks);
+	return holding->ages.nr;
+}
 
-	hy_log_resume(&buffer->log, replay, buffer->versions.ages.nr);
+static int restore_buffer(struct restore *restore, char **error)
+{
+	struct hy_replay *replay = &restore->recovery.replay;
+	struct hy_buffer *buffer = restore->buffer;
+	struct hy_version *version;
+	unsigned int id;
+	u32 live = 0;
+	int r = hy_recovery_run(&restore->recovery, &buffer->log, error);
+
+	if (r)
+		return r;
+
+	for (id = 0; id < buffer->nr_holdings; id++) {
+		list_for_each_entry(version, &buffer->holdings[id].dirty, list) {
+			adopt_data(buffer, version);
+			cond_resched();
+		}
+	}
+	r = hy_named_load(&restore->named, error) ?: hy_recovery_confirm(&restore->recovery);
+	if (r)
+		return r;
+
+	for (id = 0; id < buffer->nr_holdings; id++)
+		live += keep_holding(restore, &buffer->holdings[id]);
+	hy_frames_set_poisoned_aside(&buffer->frames);
+	hy_log_resume(&buffer->log, replay, live);
+
 	/* A lost version may have been on its way to the origin, so any clean copy may be stale. */
 	if (replay->damaged)
-		hy_walk_drop_clean(&buffer->cache->cells);
+		hy_walk_drop_all_clean(&buffer->cache->cells);
 	return 0;
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/mm.h>
 
+#include "format/geometry.h"
 #include "io/memory.h"
 #include "pool/buffer/space.h"
 
@@ -10,11 +11,13 @@
 #define MAX_PROBE_CREDIT	4
 
 void hy_space_init(struct hy_space *space, struct hy_versions *versions,
-		   const struct hy_settings *settings)
+		   const struct hy_members *members)
 {
 	space->frames = versions->frames;
 	space->versions = versions;
-	space->settings = settings;
+	space->settings = members->settings;
+	space->pooled = members->pooled;
+	spin_lock_init(&space->lock);
 }
 
 static unsigned int copy_limit(struct hy_space *space)
@@ -23,7 +26,7 @@ static unsigned int copy_limit(struct hy_space *space)
 	u64 memory = hy_memory_bytes() >> HY_BLOCK_SHIFT;
 	u64 limit = memory / 32;
 
-	if (!hy_setting(settings, HY_KEY_FINE_GRAINED))
+	if (!hy_setting(settings, HY_KEY_FINE_GRAINED) && !space->pooled)
 		return 0;
 	if (hy_setting_given(settings, HY_KEY_COPY_BYTES))
 		limit = min_t(u64, hy_setting(settings, HY_KEY_COPY_BYTES) >> HY_BLOCK_SHIFT,
@@ -104,7 +107,7 @@ void hy_space_note_destaged(struct hy_space *space, struct hy_shard *shard,
 		hy_version_forget_content(space->versions, version);
 	hy_version_end_dirty(space->versions, version);
 	version->state = HY_VERSION_CLEAN;
-	hy_allocator_count(&space->versions->allocator, &space->versions->pinned, -1);
+	hy_versions_count(space->versions, version->block, -1);
 	hy_shard_touch(shard, version);
 }
 
@@ -161,50 +164,146 @@ static bool reserve(struct hy_space *space, struct hy_allocator *allocator, unsi
 	return true;
 }
 
+/* In frames.  The versions may run out first, and then count as that share of the frames. */
+static u32 room_for(struct hy_space *space, s64 frames, s64 versions)
+{
+	u64 scaled = (u64)max_t(s64, versions, 0) * space->frames->allocator.size;
+
+	frames = max_t(s64, frames, 0);
+	if (likely(scaled <= (u64)frames * space->versions->allocator.size))
+		return frames;
+	return div_u64(scaled, space->versions->allocator.size);
+}
+
+/* The room that the holding takes, with so many more frames and versions. */
+static u32 room_with(struct hy_space *space, struct hy_holding *holding, int frames, int versions)
+{
+	return room_for(space, percpu_counter_read(&holding->frames) + frames,
+			percpu_counter_read(&holding->versions) + versions);
+}
+
+u32 hy_space_used(struct hy_space *space, struct hy_holding *holding, unsigned int leaving)
+{
+	return room_with(space, holding, -leaving, -leaving);
+}
+
+u32 hy_space_pooled_size(struct hy_space *space, const struct hy_holding *holding)
+{
+	u32 all = space->frames->allocator.size, reserved = READ_ONCE(holding->reserved);
+	int common = all - reserved - (READ_ONCE(space->allowed) - READ_ONCE(holding->allowed));
+
+	common = READ_ONCE(space->nr_reserved) > 1 ? common / 2 : common - (int)all / 16;
+	return clamp_t(int, reserved + max(common, 0), 1, all);
+}
+
+static void allow(struct hy_space *space, struct hy_holding *holding, u32 frames)
+{
+	lockdep_assert_held(&space->lock);
+	frames = max(frames, holding->reserved);
+	WRITE_ONCE(space->allowed, space->allowed + frames - holding->allowed);
+	WRITE_ONCE(holding->allowed, frames);
+}
+
+/* A little more than is needed, so that few writes take the lock. */
+static u32 with_margin(u32 frames)
+{
+	return frames + frames / 8;
+}
+
+static u32 room_taken(struct hy_space *space, struct hy_holding *holding)
+{
+	return hy_space_used(space, holding, 0) + atomic_read(&holding->granted);
+}
+
+void hy_space_set_aside(struct hy_space *space, struct hy_holding *holding, u32 atomic_blocks)
+{
+	if (!space->pooled)
+		return;
+	spin_lock(&space->lock);
+	WRITE_ONCE(space->nr_reserved, space->nr_reserved + !!atomic_blocks - !!holding->reserved);
+	WRITE_ONCE(holding->reserved, hy_frames_for_atomic(atomic_blocks));
+	allow(space, holding, room_taken(space, holding));
+	spin_unlock(&space->lock);
+}
+
+void hy_space_note_freed(struct hy_space *space, struct hy_holding *holding)
+{
+	u32 allowed = READ_ONCE(holding->allowed);
+
+	if (allowed <= READ_ONCE(holding->reserved) ||
+	    allowed <= with_margin(room_taken(space, holding)))
+		return;
+	spin_lock(&space->lock);
+	allow(space, holding, min(holding->allowed, with_margin(room_taken(space, holding))));
+	spin_unlock(&space->lock);
+}
+
 /*
  * How many frames a write must leave free.  That grows with its size, up to a sixteenth of the
  * buffer.  So when the buffer fills up, streams slow down first and small writes go on.
  */
-static unsigned int headroom(struct hy_space *space, unsigned int frames)
+static unsigned int headroom(u32 size, unsigned int frames)
 {
-	return hy_space_size(space) / 16 * (clamp(frames, 1U, HY_LARGE_WRITE) - 1) / HY_LARGE_WRITE;
+	return size / 16 * (clamp(frames, 1U, HY_LARGE_WRITE) - 1) / HY_LARGE_WRITE;
 }
 
-bool hy_space_reserve(struct hy_space *space, struct hy_grant *grant, unsigned int frames,
-		      unsigned int versions)
+/* The quick counts may be too high, which must not keep a volume out of its reservation. */
+static bool fits_in_pool(struct hy_space *space, const struct hy_grant *grant)
 {
-	struct hy_allocator *frame_allocator = &space->frames->allocator;
-	struct hy_allocator *version_allocator = &space->versions->allocator;
+	struct hy_holding *holding = grant->holding;
+	u32 size = hy_space_pooled_size(space, holding), spare = headroom(size, grant->frames);
+	u32 others = atomic_add_return(grant->size, &holding->granted) - grant->size;
+	u32 needed = others + room_with(space, holding, grant->frames, grant->versions);
+	bool fits;
 
-	if (percpu_counter_read(&space->frames->pinned) + frames + headroom(space, frames) >
-	    frame_allocator->size ||
-	    percpu_counter_read(&space->versions->pinned) + versions > version_allocator->size)
-		return false;
+	if (likely(needed <= READ_ONCE(holding->allowed) && needed + spare <= size))
+		return true;
+	if (needed + spare > size)
+		needed = others +
+			 room_for(space, percpu_counter_sum(&holding->frames) + grant->frames,
+				  percpu_counter_sum(&holding->versions) + grant->versions);
 
-	if (!reserve(space, frame_allocator, frames, reclaim_frame))
-		return false;
-	if (!reserve(space, version_allocator, versions, reclaim_version)) {
-		hy_allocator_unreserve(frame_allocator, frames);
-		return false;
-	}
-	*grant = (struct hy_grant){ .frames = frames, .versions = versions };
-	return true;
+	spin_lock(&space->lock);
+	size = hy_space_pooled_size(space, holding);
+	fits = needed + headroom(size, grant->frames) <= size;
+	if (fits)
+		allow(space, holding, max(holding->allowed, min(with_margin(needed), size)));
+	spin_unlock(&space->lock);
+	return fits;
+}
+
+static bool fits_alone(struct hy_space *space, const struct hy_grant *grant)
+{
+	u32 size = space->frames->allocator.size;
+
+	return percpu_counter_read(&grant->holding->frames) + grant->frames +
+	       headroom(size, grant->frames) <= size &&
+	       percpu_counter_read(&grant->holding->versions) + grant->versions <=
+	       space->versions->allocator.size;
+}
+
+bool hy_space_reserve(struct hy_space *space, struct hy_holding *holding, struct hy_grant *grant,
+		      unsigned int frames, unsigned int versions)
+{
+	*grant = (struct hy_grant){ .holding = holding, .frames = frames, .versions = versions };
+	if (space->pooled)
+		grant->size = room_for(space, frames, versions);
+
+	if (!(space->pooled ? fits_in_pool(space, grant) : fits_alone(space, grant)) ||
+	    !reserve(space, &space->frames->allocator, frames, reclaim_frame))
+		grant->frames = 0;
+	else if (reserve(space, &space->versions->allocator, versions, reclaim_version))
+		return true;
+
+	grant->versions = 0;
+	hy_space_unreserve(space, grant);
+	return false;
 }
 
 void hy_space_unreserve(struct hy_space *space, struct hy_grant *grant)
 {
 	hy_allocator_unreserve(&space->frames->allocator, grant->frames);
 	hy_allocator_unreserve(&space->versions->allocator, grant->versions);
-}
-
-/* In frames.  The versions may run out first, and then count as that share of the frames. */
-u32 hy_space_used(struct hy_space *space, unsigned int leaving)
-{
-	u32 frames = max_t(int, percpu_counter_read(&space->frames->pinned) - leaving, 0);
-	u32 versions = max_t(int, percpu_counter_read(&space->versions->pinned) - leaving, 0);
-	u64 scaled = (u64)versions * hy_space_size(space);
-
-	if (likely(scaled <= (u64)frames * space->versions->allocator.size))
-		return frames;
-	return div_u64(scaled, space->versions->allocator.size);
+	if (grant->size)
+		atomic_sub(grant->size, &grant->holding->granted);
 }

@@ -2,6 +2,17 @@
 /*
  * Room in the buffer, and the clean versions that occupy it until a writer needs it.
  *
+ * DOC: A volume's room
+ *
+ * A volume sees a buffer of its own, whose size may change.  Its watermarks, its pacing and the
+ * limit of its epochs all go by that size.  A lone volume's is the whole buffer.
+ *
+ * In a pool, each volume has a part reserved, which is as large as its atomic_bytes needs.  Beyond
+ * that it may take half of what no other volume has reserved or taken.  So if its origin stalls
+ * with all of that pinned, as much again is left for the rest, and an epoch that keeps to
+ * atomic_bytes never waits for another origin.  The only volume of a pool leaves just enough for
+ * one more to join.
+ *
  * DOC: Copies
  *
  * A block device is not told which bytes of a block have changed.  To find out we need the old
@@ -25,53 +36,58 @@
 /* One of this many blocks or more is worth a seek of its own on the origin. */
 #define HY_LARGE_WRITE 64U
 
-/* Constant. */
 struct hy_space {
+	/* Constant. */
 	struct hy_frames *frames;
 	struct hy_versions *versions;
 	const struct hy_settings *settings;
+	bool pooled;
+
+	/* Guards the rest, which may also be read without it. */
+	spinlock_t lock;
+	u32 allowed;			/* the sum of the holdings' */
+	unsigned int nr_reserved;	/* holdings */
 };
 
 void hy_space_init(struct hy_space *space, struct hy_versions *versions,
-		   const struct hy_settings *settings);
+		   const struct hy_members *members);
 
 /*
  * Reserves all that is asked for or nothing, and frees clean versions if it must.  It takes
  * shards' locks, but waits for no I/O.
  */
-bool hy_space_reserve(struct hy_space *space, struct hy_grant *grant, unsigned int frames,
-		      unsigned int versions);
+bool hy_space_reserve(struct hy_space *space, struct hy_holding *holding, struct hy_grant *grant,
+		      unsigned int frames, unsigned int versions);
 
 /* The rest does not sleep. */
 
 /* Gives back what is left of @grant. */
 void hy_space_unreserve(struct hy_space *space, struct hy_grant *grant);
 
-static inline u32 hy_space_size(struct hy_space *space)
+/* In a pool: reserves room for epochs of @atomic_blocks, or with 0 none. */
+void hy_space_set_aside(struct hy_space *space, struct hy_holding *holding, u32 atomic_blocks);
+
+/* Some of the holding's data has been freed, so others may have that room. */
+void hy_space_note_freed(struct hy_space *space, struct hy_holding *holding);
+
+/* The size of the buffer as that volume sees it, in frames. */
+u32 hy_space_pooled_size(struct hy_space *space, const struct hy_holding *holding);
+
+static inline u32 hy_space_size(struct hy_space *space, const struct hy_holding *holding)
 {
-	return space->frames->allocator.size;
+	return space->pooled ? hy_space_pooled_size(space, holding) : space->frames->allocator.size;
 }
 
 /* How much of that size dirty data will take, once @leaving blocks have left. */
-u32 hy_space_used(struct hy_space *space, unsigned int leaving);
+u32 hy_space_used(struct hy_space *space, struct hy_holding *holding, unsigned int leaving);
 
-/* Is there any version that is not clean? */
-static inline bool hy_space_has_pinned(struct hy_space *space)
+/*
+ * The log has room to repeat the ranges of one volume, which is volume 0.  Each range of another
+ * keeps a version reserved, and takes its room in the log.
+ */
+static inline unsigned int hy_range_cost(const struct hy_holding *holding)
 {
-	return percpu_counter_sum(&space->versions->pinned);
-}
-
-/* hy_space_used() in percent. */
-static inline unsigned int hy_space_pressure(struct hy_space *space, unsigned int leaving)
-{
-	return div_u64(100ULL * hy_space_used(space, leaving), hy_space_size(space));
-}
-
-/* Is it time to start destaging? */
-static inline bool hy_space_is_above_watermark(struct hy_space *space)
-{
-	return 100ULL * hy_space_used(space, 0) >=
-	       (u64)hy_setting(space->settings, HY_KEY_HIGH_WATERMARK) * hy_space_size(space);
+	return !!holding->id;
 }
 
 /* These need the shard's lock. */

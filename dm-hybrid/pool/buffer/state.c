@@ -15,7 +15,7 @@ static const struct {
 	[HY_BUFFER_OPEN] =     { HY_TIER_ACTIVE,   TO(IDLE) | TO(LEAVING) },
 	[HY_BUFFER_LEAVING] =  { HY_TIER_LEAVING,  TO(IDLE) | TO(UNLOGGED) | TO(DETACHED) },
 	[HY_BUFFER_UNLOGGED] = { HY_TIER_LEAVING,  TO(DETACHED) },
-	[HY_BUFFER_DETACHED] = { HY_TIER_DETACHED, 0 },
+	[HY_BUFFER_DETACHED] = { HY_TIER_DETACHED, TO(IDLE) },
 };
 
 enum hy_tier_state hy_buffer_state_tier(enum hy_buffer_state state)

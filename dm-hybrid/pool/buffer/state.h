@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The states of the buffer.  state.c has the table of allowed moves between them, and
+ * The states of the buffer, for one volume.  state.c has the table of allowed moves between them, and
  * hy_buffer_state_move() is the one function that makes a move.
  */
 #ifndef HY_POOL_BUFFER_STATE_H
@@ -18,7 +18,7 @@ enum hy_buffer_state {
 	HY_BUFFER_LEAVING,
 	/* The same, but the log has failed to take an epoch, which is therefore only in DRAM. */
 	HY_BUFFER_UNLOGGED,
-	/* Empty and out of use.  Requests go past it. */
+	/* Empty and out of use until the volume is loaded again.  Requests go past it. */
 	HY_BUFFER_DETACHED,
 };
 

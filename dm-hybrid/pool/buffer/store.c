@@ -7,6 +7,7 @@
 
 struct store {
 	struct hy_buffer *buffer;
+	struct hy_tenant *tenant;
 	struct hy_frames *frames;
 	struct hy_shard *shard;
 	struct hy_grant *grant;
@@ -56,7 +57,7 @@ static void store_pieces(struct store *store, u64 pieces)
 	hy_fragment_pack(block, block, pieces);
 	hy_fragment_store(store->frames, &store->shard->frame_hint, store->grant,
 			  &store->new->content, block);
-	hy_count(store->buffer->monitor, HY_FINE_BLOCKS, 1);
+	hy_count(store->tenant->monitor, HY_FINE_BLOCKS, 1);
 }
 
 static bool may_use_base_below(struct store *store)
@@ -131,15 +132,15 @@ static void store_whole(struct store *store, bool small_write)
 	struct hy_shard *shard = store->shard;
 	u32 checksum = hy_checksum(store->data, HY_BLOCK_SIZE);
 
-	if (hy_setting(buffer->settings, HY_KEY_AUTO_SHARE) &&
-	    hy_frame_find_equal(store->frames, shard->spare, store->data, checksum,
-				&content->frame)) {
+	if (hy_setting(store->tenant->settings, HY_KEY_AUTO_SHARE) &&
+	    hy_frame_find_equal(store->frames, store->tenant->id, shard->spare, store->data,
+				checksum, &content->frame)) {
 		drop_draft(store);
 		content->base = HY_BASE_FRAME;
-		hy_count(buffer->monitor, HY_SHARED_BLOCKS, 1);
+		hy_count(store->tenant->monitor, HY_SHARED_BLOCKS, 1);
 		return;
 	}
-	if (hy_setting(buffer->settings, HY_KEY_FINE_GRAINED) && store_fine(store))
+	if (hy_setting(store->tenant->settings, HY_KEY_FINE_GRAINED) && store_fine(store))
 		return;
 
 	content->base = HY_BASE_FRAME;
@@ -180,10 +181,9 @@ static u64 inherit(struct store *store)
 	return old->content.pieces;
 }
 
-static void store_data(struct store *store, struct bio *bio, struct bvec_iter part,
-		       sector_t sectors)
+static void store_data(struct store *store, struct bio *bio, struct bvec_iter part)
 {
-	u64 sectors_left = sectors - hy_block_sector(store->new->block);
+	u64 sectors_left = hy_origin_sectors_from(store->tenant->origin, store->new->block);
 	u64 known = U64_MAX;
 
 	if (part.bi_size < HY_BLOCK_SIZE) {
@@ -211,11 +211,12 @@ static void store_data(struct store *store, struct bio *bio, struct bvec_iter pa
 
 struct hy_version *hy_store_block(struct hy_buffer *buffer, struct hy_shard *shard,
 				  struct hy_grant *grant, struct bio *bio, struct bvec_iter part,
-				  sector_t sectors)
+				  struct hy_tenant *tenant)
 {
 	hy_block_t block = hy_part_block(&part);
 	struct store store = {
 		.buffer = buffer,
+		.tenant = tenant,
 		.frames = &buffer->frames,
 		.shard = shard,
 		.grant = grant,
@@ -229,7 +230,7 @@ struct hy_version *hy_store_block(struct hy_buffer *buffer, struct hy_shard *sha
 		store.new->content.base = bio_op(bio) == REQ_OP_DISCARD ? HY_BASE_DISCARD :
 									  HY_BASE_ZERO;
 	else
-		store_data(&store, bio, part, sectors);
+		store_data(&store, bio, part);
 
 	if (likely(!grant->spoilt))
 		return store.new;

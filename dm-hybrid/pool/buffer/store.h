@@ -10,11 +10,11 @@
 #include "pool/buffer/buffer.h"
 
 /*
- * Makes a version from @part of @bio, which lies within one block of a volume of @sectors.  The
+ * Makes a version from @part of @bio, which lies within one block of the volume of @tenant.  The
  * caller holds the block's shard, and installs the version.  Returns NULL if the grant is spoilt.
  */
 struct hy_version *hy_store_block(struct hy_buffer *buffer, struct hy_shard *shard,
 				  struct hy_grant *grant, struct bio *bio, struct bvec_iter part,
-				  sector_t sectors);
+				  struct hy_tenant *tenant);
 
 #endif

@@ -11,17 +11,14 @@ u64 hy_versions_bytes(u32 nr_frames)
 	return (u64)hy_max_versions(nr_frames) * sizeof(struct hy_version) + SCRATCH_BYTES;
 }
 
-int hy_versions_init(struct hy_versions *versions, struct hy_frames *frames,
-		     struct hy_ranges *ranges)
+int hy_versions_init(struct hy_versions *versions, struct hy_frames *frames)
 {
 	u32 nr_frames = frames->allocator.size;
 	u32 nr_versions = hy_max_versions(nr_frames);
 	unsigned int i;
 
 	versions->frames = frames;
-	versions->ranges = ranges;
 	INIT_LIST_HEAD(&versions->logged);
-	hy_ages_init(&versions->ages);
 	versions->all = vmalloc(array_size(nr_versions, sizeof(struct hy_version)));
 	versions->scratch = vmalloc(SCRATCH_BYTES);
 	if (!versions->all || !versions->scratch)
@@ -38,8 +35,7 @@ int hy_versions_init(struct hy_versions *versions, struct hy_frames *frames,
 		shard->frame_hint = nr_frames / HY_NR_SHARDS * i;
 		shard->version_hint = nr_versions / HY_NR_SHARDS * i;
 	}
-	return hy_allocator_init(&versions->allocator, nr_versions) ?:
-	       percpu_counter_init(&versions->pinned, 0, GFP_KERNEL);
+	return hy_allocator_init(&versions->allocator, nr_versions);
 }
 
 static void free_copy(struct hy_versions *versions, void *copy)
@@ -59,7 +55,6 @@ void hy_versions_exit(struct hy_versions *versions)
 		for_each_set_bit(number, allocator->taken, allocator->size)
 			free_copy(versions, versions->all[number].copy);
 	WARN_ON_ONCE(atomic_read(&versions->nr_copies));
-	percpu_counter_destroy(&versions->pinned);
 	hy_allocator_exit(allocator);
 	vfree(versions->scratch);
 	vfree(versions->all);
@@ -151,8 +146,9 @@ struct hy_version *hy_versions_visible(struct hy_versions *versions, struct hy_s
 {
 	static struct hy_version zeroes = { .content.base = HY_BASE_ZERO };
 	struct hy_version *version = hy_shard_find(shard, block);
+	struct hy_ranges *ranges = &hy_holding_of(versions, block)->ranges;
 
-	if (hy_ranges_epoch(versions->ranges, block, U64_MAX) > (version ? version->epoch : 0))
+	if (hy_ranges_epoch(ranges, block, U64_MAX) > (version ? version->epoch : 0))
 		return &zeroes;
 	return version;
 }
@@ -193,7 +189,7 @@ struct hy_version *hy_version_alloc(struct hy_versions *versions, struct hy_shar
 	version = &versions->all[hy_allocator_take(&versions->allocator, &shard->version_hint)];
 	*version = (struct hy_version){ .block = block };
 	INIT_LIST_HEAD(&version->list);
-	hy_allocator_count(&versions->allocator, &versions->pinned, 1);
+	hy_versions_count(versions, block, 1);
 	return version;
 }
 
@@ -203,23 +199,25 @@ void hy_version_begin_dirty(struct hy_versions *versions, struct hy_version *ver
 	version->state = HY_VERSION_DIRTY;
 	version->first_epoch = first_epoch;
 	list_add_tail(&version->logged, &versions->logged);
-	hy_ages_add(&versions->ages, first_epoch);
+	hy_ages_add(&hy_holding_of(versions, version->block)->ages, first_epoch);
 }
 
 void hy_version_end_dirty(struct hy_versions *versions, struct hy_version *version)
 {
 	hy_log_forget(versions->frames->log, version->generation);
 	list_del(&version->logged);
-	hy_ages_remove(&versions->ages, version->first_epoch);
+	hy_ages_remove(&hy_holding_of(versions, version->block)->ages, version->first_epoch);
 }
 
 void hy_version_set_stuck(struct hy_versions *versions, struct hy_version *version, bool stuck)
 {
+	struct hy_holding *holding = hy_holding_of(versions, version->block);
+
 	if (version->stuck == stuck)
 		return;
 	version->stuck = stuck;
 	/* Notify when the first version gets stuck, and when the last one moves again. */
-	if (atomic_add_return(stuck ? 1 : -1, &versions->nr_stuck) == stuck)
+	if (atomic_add_return(stuck ? 1 : -1, &holding->nr_stuck) == stuck)
 		hy_monitor_notify(versions->frames->monitor);
 }
 
@@ -245,7 +243,7 @@ void hy_version_free(struct hy_versions *versions, struct hy_version *version)
 	if (version->state == HY_VERSION_DIRTY)
 		hy_version_end_dirty(versions, version);
 	if (version->state != HY_VERSION_CLEAN)
-		hy_allocator_count(&versions->allocator, &versions->pinned, -1);
+		hy_versions_count(versions, version->block, -1);
 	hy_allocator_put(&versions->allocator, version - versions->all);
 }
 

@@ -24,10 +24,8 @@
 #include <linux/hash.h>
 #include <linux/rbtree.h>
 
-#include "pool/buffer/ages.h"
 #include "pool/buffer/frames.h"
 #include "pool/buffer/heat.h"
-#include "pool/buffer/ranges.h"
 
 #define HY_SHARD_BITS		6
 #define HY_NR_SHARDS		BIT(HY_SHARD_BITS)
@@ -39,7 +37,7 @@
 /* A version goes through these in order, and may be freed in any of them. */
 enum hy_version_state {
 	HY_VERSION_UNCOMMITTED,		/* on a list of its epoch */
-	HY_VERSION_DIRTY,		/* committed, and on the buffer's dirty list */
+	HY_VERSION_DIRTY,		/* committed, and on its holding's dirty list */
 	HY_VERSION_CLEAN,		/* destaged, and on its shard's clean or copies list */
 };
 
@@ -86,18 +84,15 @@ struct hy_shard {
 struct hy_versions {
 	/* Constant. */
 	struct hy_frames *frames;
-	struct hy_ranges *ranges;
 	struct hy_version *all;
 	void *scratch;
 
-	/* The dirty versions.  Under commit_lock. */
-	struct list_head logged;	/* in the order of their entries in the log */
-	struct hy_ages ages;
+	/* The dirty versions, in the order of their entries in the log.  Under commit_lock. */
+	struct list_head logged;
 
 	/* No lock. */
 	struct hy_allocator allocator ____cacheline_aligned_in_smp;
-	struct percpu_counter pinned;	/* versions that are not clean */
-	atomic_t nr_copies, nr_stuck;
+	atomic_t nr_copies;
 	atomic_t reclaim_hand;		/* the shard that space.c last freed versions in */
 
 	struct hy_shard shards[HY_NR_SHARDS];
@@ -107,9 +102,13 @@ struct hy_versions {
 u64 hy_versions_bytes(u32 nr_frames);
 
 /* These sleep.  hy_versions_exit() is safe on a zeroed structure, and after a failure. */
-int hy_versions_init(struct hy_versions *versions, struct hy_frames *frames,
-		     struct hy_ranges *ranges);
+int hy_versions_init(struct hy_versions *versions, struct hy_frames *frames);
 void hy_versions_exit(struct hy_versions *versions);
+
+static inline struct hy_holding *hy_holding_of(struct hy_versions *versions, hy_block_t block)
+{
+	return &versions->frames->holdings[hy_block_volume(block)];
+}
 
 /* Locks the shard of @block, and returns it. */
 static inline struct hy_shard *hy_shard_lock(struct hy_versions *versions, hy_block_t block)
@@ -166,6 +165,15 @@ void hy_version_forget_content(struct hy_versions *versions, struct hy_version *
 void hy_version_begin_dirty(struct hy_versions *versions, struct hy_version *version,
 			    u64 first_epoch);
 void hy_version_end_dirty(struct hy_versions *versions, struct hy_version *version);
+
+
+/* Counts @change more versions of the volume of @block that are not clean. */
+static inline void hy_versions_count(struct hy_versions *versions, hy_block_t block, int change)
+{
+	struct hy_holding *holding = hy_holding_of(versions, block);
+
+	hy_holding_count(holding, &holding->versions, change);
+}
 
 void hy_version_set_stuck(struct hy_versions *versions, struct hy_version *version, bool stuck);
 

@@ -3,16 +3,31 @@
 
 #include "pool/cache/cache.h"
 #include "pool/cache/load.h"
+#include "pool/cache/walk.h"
+#include "pool/members/seats.h"
 
-bool hy_cache_can_address(const struct hy_super *super, sector_t sectors)
+/* Disks join a pool later, so it divides its counts of regions for large ones. */
+#define LEAST_POOLED_SECTORS BIT_ULL(36)	/* 32 TiB */
+
+bool hy_cache_can_address(const struct hy_super *super, const struct hy_origin *origin)
 {
-	return hy_cells_can_address(super, DIV_ROUND_UP_ULL(sectors, HY_BLOCK_SECTORS));
+	return hy_cells_can_address(super, hy_block_nr(hy_origin_first(origin)) +
+				    DIV_ROUND_UP_ULL(origin->sectors, HY_BLOCK_SECTORS));
 }
 
 u64 hy_cache_dram_bytes(const struct hy_super *super)
 {
-	return hy_cells_bytes(super) + hy_map_bytes(super) + hy_placer_bytes(super) +
-	       HY_MARKS_BYTES + HY_SUMS_BYTES;
+	return hy_cells_bytes(super) + hy_map_bytes(super) + hy_placer_bytes(super);
+}
+
+static u64 largest_volume(const struct hy_members *members)
+{
+	u64 sectors = members->pooled ? LEAST_POOLED_SECTORS : 0;
+	unsigned int id;
+
+	for (id = 0; id < hy_members_nr_seats(members); id++)
+		sectors = max(sectors, members->seats[id].sectors);
+	return sectors;
 }
 
 static int build(struct hy_cache *cache, struct hy_members *members, char **error)
@@ -28,24 +43,16 @@ static int build(struct hy_cache *cache, struct hy_members *members, char **erro
 	hy_ssd_init(ssd, members);
 	hy_cells_init(cells);
 	hy_map_init(&cache->map, ssd, cells);
-	hy_placer_init(&cache->placer, &cache->map, &cache->health, &cache->on_unreadable,
-		       cache->queue);
-	hy_marks_init(&cache->marks, ssd);
-	hy_fills_init(&cache->fills, &cache->placer, &cache->claims, &cache->marks, cache->queue);
+	hy_placer_init(&cache->placer, &cache->map, &cache->health, cache->queue);
 	hy_ssd_health_init(&cache->health, ssd, cells, cache->queue);
 	hy_unproven_init(&cache->unproven, &cache->map, cache->queue);
-	hy_stranded_init(&cache->stranded, cells);
 
 	r = hy_ssd_speed_init(&cache->speed, ssd, cache->queue);
-	if (!r && hy_ssd_exists(ssd))
-		r = hy_cells_alloc(cells, &ssd->member->super, members->origin->sectors);
-	r = r ?: hy_claims_init(&cache->claims, cells, ssd->device, members->settings);
 	if (r || !hy_ssd_exists(ssd))
 		return r;
-	return hy_map_alloc(&cache->map) ?: hy_placer_alloc(&cache->placer) ?:
-	       hy_marks_alloc(&cache->marks) ?: hy_sums_alloc(&cache->sums, ssd) ?:
-	       hy_map_load(&cache->map, error) ?:
-	       hy_sift_clean_copies(&cache->placer, &cache->sums, &cache->casualties);
+	return hy_cells_alloc(cells, &ssd->member->super, largest_volume(members)) ?:
+	       hy_map_alloc(&cache->map) ?: hy_placer_alloc(&cache->placer) ?:
+	       hy_map_load(&cache->map, error);
 }
 
 struct hy_cache *hy_cache_load(struct hy_members *members, char **error)
@@ -65,19 +72,23 @@ struct hy_cache *hy_cache_load(struct hy_members *members, char **error)
 	return cache;
 }
 
+static void quiesce(struct hy_cache *cache)
+{
+	hy_placer_halt(&cache->placer, true);
+	hy_unproven_halt(&cache->unproven, true);
+	hy_ssd_speed_halt(&cache->speed, true);
+	flush_workqueue(cache->queue);
+	hy_ssd_health_stop(&cache->health);
+}
+
 void hy_cache_destroy(struct hy_cache *cache)
 {
 	if (cache->queue) {
-		hy_cache_quiesce(cache);
+		quiesce(cache);
 		destroy_workqueue(cache->queue);
 	}
 	hy_ssd_speed_exit(&cache->speed);
-	hy_claims_exit(&cache->claims);
-	hy_stranded_exit(&cache->stranded);
 	hy_placer_exit(&cache->placer);
-	hy_casualties_forget(&cache->casualties);
-	hy_sums_exit(&cache->sums);
-	hy_marks_exit(&cache->marks);
 	hy_map_exit(&cache->map);
 	hy_cells_exit(&cache->cells);
 	kfree(cache);
@@ -93,37 +104,22 @@ void hy_cache_start(struct hy_cache *cache)
 	hy_placer_start(&cache->placer);
 	hy_unproven_start(&cache->unproven);
 	hy_ssd_speed_start(&cache->speed);
-	hy_fills_enable(&cache->fills, true);
 }
 
 void hy_cache_halt(struct hy_cache *cache, bool wait)
 {
-	hy_fills_enable(&cache->fills, false);
 	hy_placer_halt(&cache->placer, false);
 	hy_unproven_halt(&cache->unproven, wait);
 	hy_ssd_speed_halt(&cache->speed, wait);
 	if (!wait)
 		return;
-	hy_fills_wait(&cache->fills);
 	hy_placer_halt(&cache->placer, true);
 	hy_ssd_health_halt(&cache->health);
 }
 
-void hy_cache_quiesce(struct hy_cache *cache)
-{
-	hy_fills_enable(&cache->fills, false);
-	hy_fills_wait(&cache->fills);
-	hy_placer_halt(&cache->placer, true);
-	hy_unproven_halt(&cache->unproven, true);
-	hy_ssd_speed_halt(&cache->speed, true);
-	flush_workqueue(cache->queue);
-	hy_ssd_health_stop(&cache->health);
-}
-
 bool hy_cache_stop(struct hy_cache *cache)
 {
-	struct hy_map *map = &cache->map;
-
+	quiesce(cache);
 	if (!hy_ssd_exists(&cache->ssd))
 		return true;
 	WARN_ON_ONCE(hy_cells_count(&cache->cells, HY_CELLS_CLAIMED | BIT(HY_CELL_CLEANING) |
@@ -131,10 +127,8 @@ bool hy_cache_stop(struct hy_cache *cache)
 
 	hy_placer_stop(&cache->placer);
 	hy_unproven_stop(&cache->unproven);
-	if (!hy_map_commit(map)) {
-		hy_cache_try_declaring_clean(cache);
+	if (!hy_map_commit(&cache->map))
 		return true;
-	}
 
 	hy_cache_try_leaving(cache);
 	return hy_ssd_state(&cache->ssd) == HY_TIER_DETACHED;
@@ -152,43 +146,43 @@ void hy_cache_record_wear(struct hy_cache *cache)
 	mutex_unlock(&ssd->members->lock);
 }
 
-void hy_cache_try_declaring_clean(struct hy_cache *cache)
-{
-	mutex_lock(&cache->map.lock);
-	if (!cache->map.nr_dirtying && !hy_cells_count(&cache->cells, HY_CELLS_UNSETTLED))
-		hy_members_change(cache->ssd.members, 0, HY_VOLUME_CACHE_DIRTY);
-	mutex_unlock(&cache->map.lock);
-}
-
 static void leave(struct hy_cache *cache)
 {
 	struct hy_ssd *ssd = &cache->ssd;
 
-	/* The device may stay on as the member that holds the log, so declare its map empty. */
-	mutex_lock(&ssd->members->lock);
-	hy_super_void_map(&ssd->member->super);
-	mutex_unlock(&ssd->members->lock);
-	hy_member_release(ssd->members, ssd->member, HY_USER_CACHE);
-
-	/* A message may be moving the state between ACTIVE and LEAVING just now. */
-	while (!hy_ssd_move(ssd, hy_ssd_state(ssd), HY_TIER_DETACHED))
-		;
+	hy_seats_leave_cache(ssd->members);
+	hy_ssd_detach(ssd, &ssd->state);
 	hy_map_commit_locked(&cache->map);
 	hy_monitor_notify(ssd->monitor);
 }
 
 void hy_cache_try_leaving(struct hy_cache *cache)
 {
-	if (hy_ssd_state(&cache->ssd) == HY_TIER_DETACHED || hy_ssd_works(&cache->ssd))
+	if (!hy_ssd_exists(&cache->ssd) || hy_ssd_state(&cache->ssd) == HY_TIER_DETACHED ||
+	    hy_ssd_works(&cache->ssd))
 		return;
 
 	/* The device may be given to someone else as soon as it has left. */
 	hy_placer_pause(&cache->placer);
 	mutex_lock(&cache->map.lock);
-	if (!cache->map.nr_dirtying && !hy_cells_count(&cache->cells, HY_CELLS_DIRTY_OR_LOST))
+	if (hy_ssd_state(&cache->ssd) != HY_TIER_DETACHED && !cache->map.nr_dirtying &&
+	    !hy_cells_count(&cache->cells, HY_CELLS_DIRTY_OR_LOST))
 		leave(cache);
 	mutex_unlock(&cache->map.lock);
 	hy_placer_resume(&cache->placer);
+}
+
+int hy_cache_forget(struct hy_cache *cache, unsigned int id)
+{
+	hy_walk_drop_clean(&cache->cells, id);
+	mutex_lock(&cache->map.lock);
+	hy_walk_void(&cache->cells, id);
+	mutex_unlock(&cache->map.lock);
+
+	/* A commit may have made a clean copy of a cell that the first walk passed by. */
+	hy_walk_drop_clean(&cache->cells, id);
+	hy_cache_try_leaving(cache);
+	return hy_map_commit(&cache->map);
 }
 
 void hy_cache_status(struct hy_cache *cache, struct hy_cache_status *status)
@@ -216,4 +210,19 @@ void hy_cache_status(struct hy_cache *cache, struct hy_cache_status *status)
 	status->sick = hy_ssd_health_is_sick(&cache->health);
 	status->stranded = hy_device_failed(cache->ssd.device) &&
 			   hy_cells_count(cells, HY_CELLS_DIRTY_OR_LOST);
+}
+
+void hy_cache_status_of(struct hy_cache *cache, unsigned int id, struct hy_cache_status *status)
+{
+	struct hy_cells *cells = &cache->cells;
+	u64 all = status->used;
+
+	if (!cells->accounts || status->state == HY_TIER_DETACHED)
+		return;
+	status->used = hy_cells_count_of(cells, id, HY_CELLS_CLEAN | HY_CELLS_DIRTY);
+	status->dirty = hy_cells_count_of(cells, id, HY_CELLS_DIRTY | BIT(HY_CELL_CLEANED));
+	status->lost = hy_cells_count_of(cells, id, BIT(HY_CELL_LOST));
+	status->stranded &= !!hy_cells_count_of(cells, id, HY_CELLS_DIRTY_OR_LOST);
+	/* We do not know how well each volume's data compresses. */
+	status->stored_bytes = status->used * div64_u64(status->stored_bytes, all ?: 1);
 }

@@ -3,7 +3,8 @@
  * The cache: blocks kept on the SSD, and the record of which they are.  It exists in every
  * pool.  Without an SSD it has no cells, and every lookup misses.
  *
- * The cache does not decide when to read or write the origin.  volume/cached/ does.
+ * This is the part that all volumes share, and tenant.h has each one's own.  Neither decides when
+ * to read or write an origin.  volume/cached/ does.
  *
  * Lock order: the trimmer's lock, the reclaimer's lock, a packer's lock, map.lock, the members'
  * lock, and last cells.lock or marks.lock.  The log's commit_lock and the cleaner's mutex come
@@ -12,38 +13,22 @@
 #ifndef HY_POOL_CACHE_CACHE_H
 #define HY_POOL_CACHE_CACHE_H
 
-#include "io/callback.h"
-#include "pool/cache/fill.h"
-#include "pool/cache/health.h"
-#include "pool/cache/map.h"
-#include "pool/cache/sift.h"
+#include "pool/cache/placer.h"
 #include "pool/cache/speed.h"
-#include "pool/cache/stranded.h"
 #include "pool/cache/unproven.h"
 
 struct hy_cache {
 	struct hy_ssd ssd;
 	struct hy_cells cells;
-	struct hy_claims claims;
-	struct hy_fills fills;
 	struct hy_map map;
 	struct hy_unproven unproven;
-	struct hy_marks marks;
-	struct hy_sums sums;
-	struct hy_casualties casualties;	/* from the load until the start */
 	struct hy_placer placer;
 	struct hy_ssd_health health;
 	struct hy_ssd_speed speed;
-	struct hy_stranded stranded;
-
-	/* For fills, and for any part of a request that has to wait. */
-	struct workqueue_struct *queue;
-
-	/* Run when dirty data cannot be read from the SSD.  Set before the first read. */
-	struct hy_callback *on_unreadable;
+	struct workqueue_struct *queue;	/* for work that waits for no origin */
 };
 
-bool hy_cache_can_address(const struct hy_super *super, sector_t sectors);
+bool hy_cache_can_address(const struct hy_super *super, const struct hy_origin *origin);
 
 /* The DRAM that the cells and the map of this SSD take. */
 u64 hy_cache_dram_bytes(const struct hy_super *super);
@@ -58,34 +43,25 @@ void hy_cache_start(struct hy_cache *cache);
 /* Starts no more I/O, and may @wait for what is in flight.  Safe beside any other call. */
 void hy_cache_halt(struct hy_cache *cache, bool wait);
 
-/*
- * The two steps of a stop, when no request is in flight and the cleaner has stopped.
- * hy_cache_quiesce() ends all background I/O.  hy_cache_stop() commits the map, and returns
- * whether everything is now on the media.
- */
-void hy_cache_quiesce(struct hy_cache *cache);
+/* When no volume runs.  Commits the map, and returns whether everything is now on the media. */
 bool hy_cache_stop(struct hy_cache *cache);
 
 /* Stores the count of bytes written to the SSD, if a crash would lose much of it.  Sleeps. */
 void hy_cache_record_wear(struct hy_cache *cache);
 
-/* Clears HY_VOLUME_CACHE_DIRTY if no cell is or may become dirty.  Sleeps. */
-void hy_cache_try_declaring_clean(struct hy_cache *cache);
-
 /*
- * If the SSD is leaving or has failed, and has no dirty or lost cell, takes it out of the
- * volume.  The caller keeps the cleaner out.  Sleeps.
+ * If the SSD is leaving or has failed, and has no dirty or lost cell, takes it out of the pool.
+ * Sleeps.
  */
 void hy_cache_try_leaving(struct hy_cache *cache);
 
-/* The rest is safe in any context.  An answer may be out of date at once. */
+/*
+ * Drops all cells of volume @id, which is not running and whose seat says HY_VOLUME_UNCACHED.
+ * Returns 0 if the map has none of them any more.  Sleeps.
+ */
+int hy_cache_forget(struct hy_cache *cache, unsigned int id);
 
-/* Does a read of this cell's block go to the SSD? */
-static inline bool hy_cache_can_read(struct hy_cache *cache, const struct hy_cell_view *view)
-{
-	return hy_view_is(view, HY_CELLS_DIRTY) ||
-	       (hy_view_is(view, HY_CELLS_CLEAN) && hy_ssd_works(&cache->ssd));
-}
+/* The rest is safe in any context.  An answer may be out of date at once. */
 
 /* Is the SSD so slow that the origin should do whatever it can?  See speed.h. */
 static inline bool hy_cache_is_slow(struct hy_cache *cache)
@@ -99,12 +75,6 @@ static inline bool hy_cache_is_dirty(struct hy_cache *cache, hy_block_t block)
 	return hy_cells_block_is(&cache->cells, block, HY_CELLS_ORIGIN_STALE);
 }
 
-/* Does a read of this cell's block go to the origin? */
-static inline bool hy_cache_is_miss(struct hy_cache *cache, const struct hy_cell_view *view)
-{
-	return !hy_cache_can_read(cache, view) && !hy_view_is(view, HY_CELLS_ORIGIN_STALE);
-}
-
 struct hy_cache_status {
 	enum hy_tier_state state;
 	bool stranded;		/* the SSD has failed with dirty data on it */
@@ -115,5 +85,8 @@ struct hy_cache_status {
 };
 
 void hy_cache_status(struct hy_cache *cache, struct hy_cache_status *status);
+
+/* Narrows that @status down to volume @id. */
+void hy_cache_status_of(struct hy_cache *cache, unsigned int id, struct hy_cache_status *status);
 
 #endif

@@ -8,7 +8,9 @@
 
 static u32 transit_slots(const struct hy_super *super)
 {
-	return hy_relocates(super) ? min(super->nr_slots, MAX_TRANSIT_SLOTS) : 0;
+	if (!hy_relocates(super))
+		return 0;
+	return min(super->nr_slots, MAX_TRANSIT_SLOTS) << hy_is_pool(super);
 }
 
 static u32 index_slots(const struct hy_super *super)
@@ -44,6 +46,22 @@ void hy_cells_init(struct hy_cells *cells)
 	seqlock_init(&cells->lock);
 }
 
+static int alloc_accounts(struct hy_cells *cells)
+{
+	unsigned int id;
+
+	if (!hy_is_pool(cells->super))
+		return 0;
+	cells->accounts = kvcalloc(HY_MAX_VOLUMES, sizeof(*cells->accounts), GFP_KERNEL);
+	cells->index.quotas = kcalloc(HY_MAX_VOLUMES, sizeof(*cells->index.quotas), GFP_KERNEL);
+	if (!cells->accounts || !cells->index.quotas)
+		return -ENOMEM;
+
+	for (id = 0; id < HY_MAX_VOLUMES; id++)
+		cells->accounts[id].salt = cells->super->seats[id].salt;
+	return 0;
+}
+
 int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super, sector_t sectors)
 {
 	struct hy_segments *segments = hy_has_segments(super) ? &cells->segments : NULL;
@@ -61,7 +79,9 @@ int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super, sector_
 					 super->line_shift, hy_compresses(super)))
 		return -ENOMEM;
 	return hy_index_init(&cells->index, super->layout, index_slots(super), super->line_shift) ?:
-	       hy_regions_init(&cells->index.regions, super->nr_slots, lines) ?:
+	       hy_regions_init(&cells->index.regions, super->nr_slots, lines,
+			       HY_VOLUME_SHIFT - super->line_shift) ?:
+	       alloc_accounts(cells) ?:
 	       hy_policy_init(&cells->policy, &cells->index, segments) ?:
 	       hy_changes_init(&cells->changes, super);
 }
@@ -71,6 +91,8 @@ void hy_cells_exit(struct hy_cells *cells)
 	hy_changes_exit(&cells->changes);
 	hy_policy_exit(&cells->policy);
 	hy_regions_exit(&cells->index.regions);
+	kvfree(cells->accounts);
+	kfree(cells->index.quotas);
 	hy_index_exit(&cells->index);
 	hy_segments_exit(&cells->segments);
 	kvfree(cells->nr_unsettled);
@@ -132,7 +154,7 @@ void hy_cells_describe(struct hy_cells *cells, hy_cell_t cell, struct hy_map_ent
 	entry->packing = hy_cells_packing(cells, cell);
 }
 
-u64 hy_cells_count(struct hy_cells *cells, unsigned long states)
+static u64 add_up(struct hy_cells *cells, const u64 *nr_in_state, unsigned long states)
 {
 	unsigned int sequence, state;
 	u64 count;
@@ -142,9 +164,20 @@ u64 hy_cells_count(struct hy_cells *cells, unsigned long states)
 		sequence = read_seqbegin(&cells->lock);
 		count = 0;
 		for_each_set_bit(state, &states, HY_NR_CELL_STATES)
-			count += cells->nr_in_state[state];
+			count += (state == HY_CELL_RETIRED ? cells->nr_in_state : nr_in_state)[state];
 	} while (read_seqretry(&cells->lock, sequence));
 	return count;
+}
+
+u64 hy_cells_count(struct hy_cells *cells, unsigned long states)
+{
+	return add_up(cells, cells->nr_in_state, states);
+}
+
+u64 hy_cells_count_of(struct hy_cells *cells, unsigned int id, unsigned long states)
+{
+	return add_up(cells, cells->accounts ? cells->accounts[id].nr_in_state : cells->nr_in_state,
+		      states);
 }
 
 u64 hy_cells_stored_bytes(struct hy_cells *cells)
@@ -210,12 +243,23 @@ void hy_cells_release(struct hy_cells *cells, u32 slot)
 	read_sequnlock_excl_irq(&cells->lock);
 }
 
+/* The claims of a volume whose origin has stalled never end, so it must leave as many free. */
+static u32 transit_to_leave(struct hy_cells *cells, u64 line)
+{
+	const u64 *nr_in_state;
+
+	if (!cells->accounts)
+		return 0;
+	nr_in_state = cells->accounts[hy_index_volume_of(&cells->index, line)].nr_in_state;
+	return nr_in_state[HY_CELL_FILLING] + nr_in_state[HY_CELL_CANCELLED];
+}
+
 /* Claims end in about the order in which they began, so the search is short. */
-u32 hy_cells_find_transit(struct hy_cells *cells)
+u32 hy_cells_find_transit(struct hy_cells *cells, u64 line)
 {
 	u32 slot;
 
-	if (cells->transit_used == cells->nr_transit)
+	if (cells->transit_used + transit_to_leave(cells, line) >= cells->nr_transit)
 		return HY_NO_SLOT;
 	do {
 		if (++cells->transit_hand == cells->nr_transit)
@@ -237,8 +281,17 @@ static bool changes_map(enum hy_cell_state from, enum hy_cell_state to)
 	return both & ~empty && both & ~HY_CELLS_CLEAN && both & ~HY_CELLS_DIRTY;
 }
 
+/* The account of the line in @slot, or NULL. */
+static struct hy_account *account_of(struct hy_cells *cells, u32 slot)
+{
+	if (!cells->accounts || !hy_index_is_used(&cells->index, slot))
+		return NULL;
+	return &cells->accounts[hy_index_volume(&cells->index, slot)];
+}
+
 /* Keeps the counts that go by slots, whose states were @before and are now @after. */
-static void count_slot(struct hy_cells *cells, u32 slot, unsigned long before, unsigned long after)
+static void count_slot(struct hy_cells *cells, struct hy_account *account, u32 slot,
+		       unsigned long before, unsigned long after)
 {
 	int dirtied = !!(after & HY_CELLS_DIRTY) - !!(before & HY_CELLS_DIRTY);
 	int filled = (before == BIT(HY_CELL_EMPTY)) - (after == BIT(HY_CELL_EMPTY));
@@ -259,6 +312,8 @@ static void count_slot(struct hy_cells *cells, u32 slot, unsigned long before, u
 		}
 	}
 	WRITE_ONCE(cells->dirty_bytes, cells->dirty_bytes + dirtied * bytes);
+	if (account)
+		WRITE_ONCE(account->dirty_bytes, account->dirty_bytes + dirtied * bytes);
 }
 
 static void count_unsettled(struct hy_cells *cells, hy_cell_t cell, int change)
@@ -267,6 +322,17 @@ static void count_unsettled(struct hy_cells *cells, hy_cell_t cell, int change)
 
 	if (change)
 		WRITE_ONCE(*count, *count + change);
+}
+
+static void count_loaded_slot(struct hy_cells *cells, u32 slot)
+{
+	struct hy_account *account = account_of(cells, slot);
+	struct hy_index *index = &cells->index;
+	unsigned int i;
+
+	count_slot(cells, account, slot, BIT(HY_CELL_EMPTY), hy_index_states(index, slot));
+	for (i = 0; account && i < line_blocks(cells); i++)
+		account->nr_in_state[hy_index_state(index, hy_index_cell(index, slot, i))]++;
 }
 
 /* The @count cells from @first on lie in one chunk, and in one segment if there are segments. */
@@ -285,10 +351,9 @@ static void count_loaded(struct hy_cells *cells, hy_cell_t first, unsigned int c
 			count_unsettled(cells, first, tally[state]);
 	}
 
-	if (cells->index.line_shift || cells->segments.packings) {
+	if (cells->index.line_shift || cells->segments.packings || cells->accounts) {
 		for (; slot < end; slot++)
-			count_slot(cells, slot, BIT(HY_CELL_EMPTY),
-				   hy_index_states(&cells->index, slot));
+			count_loaded_slot(cells, slot);
 		return;
 	}
 
@@ -311,7 +376,8 @@ void hy_cells_count_loaded(struct hy_cells *cells, u64 chunk)
 }
 
 /* Every change of a cell's state after the load is made here.  Returns its slot's new states. */
-static unsigned long put_state(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state to)
+static unsigned long put_state(struct hy_cells *cells, struct hy_account *account, hy_cell_t cell,
+			       enum hy_cell_state to)
 {
 	enum hy_cell_state from = hy_index_state(&cells->index, cell);
 	u32 slot = hy_cells_slot_of(cells, cell);
@@ -330,9 +396,13 @@ static unsigned long put_state(struct hy_cells *cells, hy_cell_t cell, enum hy_c
 
 	cells->nr_in_state[from]--;
 	cells->nr_in_state[to]++;
+	if (account) {
+		account->nr_in_state[from]--;
+		account->nr_in_state[to]++;
+	}
 	count_unsettled(cells, cell, hy_cell_state_in(to, HY_CELLS_UNSETTLED) -
 				     hy_cell_state_in(from, HY_CELLS_UNSETTLED));
-	count_slot(cells, slot, before, after);
+	count_slot(cells, account, slot, before, after);
 	if (changes_map(from, to))
 		hy_changes_note_cell(&cells->changes, cell,
 				     (BIT(from) | BIT(to)) & HY_CELLS_UNSETTLED);
@@ -344,7 +414,7 @@ static unsigned long move(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_s
 	enum hy_cell_state from = hy_index_state(&cells->index, cell);
 
 	WARN_ONCE(!hy_cell_state_may_move(from, to), "cell moves from state %d to %d", from, to);
-	return put_state(cells, cell, to);
+	return put_state(cells, account_of(cells, hy_cells_slot_of(cells, cell)), cell, to);
 }
 
 void hy_cells_move(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state state)
@@ -389,6 +459,13 @@ void hy_cells_evict(struct hy_cells *cells, u32 slot)
 	hy_index_remove(&cells->index, slot);
 }
 
+void hy_cells_throw_out(struct hy_cells *cells, u32 slot)
+{
+	hy_policy_evict(&cells->policy, slot);
+	hy_cells_evict(cells, slot);
+	hy_policy_forget(&cells->policy, slot);
+}
+
 /* What is left of a cell in @state when its block goes to another. */
 static enum hy_cell_state left_behind(enum hy_cell_state state)
 {
@@ -404,6 +481,7 @@ static void relink(struct hy_cells *cells, u32 from, u32 to)
 /* No block changes its state here, so the table of moves does not apply. */
 void hy_cells_move_line(struct hy_cells *cells, u32 from, u32 to)
 {
+	struct hy_account *account = account_of(cells, from);
 	struct hy_index *index = &cells->index;
 	unsigned int i;
 
@@ -413,8 +491,8 @@ void hy_cells_move_line(struct hy_cells *cells, u32 from, u32 to)
 		enum hy_cell_state state = hy_index_state(index, old);
 
 		WRITE_ONCE(index->checksums[hy_cell_nr(new)], index->checksums[hy_cell_nr(old)]);
-		put_state(cells, new, state);
-		put_state(cells, old, left_behind(state));
+		put_state(cells, account, new, state);
+		put_state(cells, account, old, left_behind(state));
 	}
 	relink(cells, from, to);
 }

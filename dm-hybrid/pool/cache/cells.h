@@ -39,6 +39,13 @@
 /* A search for dirty or lost cells skips whole chunks of so many cells. */
 #define HY_CHUNK_CELLS 4096U
 
+/* One volume's cells in a pool.  A RETIRED cell may have no line, so those are not counted. */
+struct hy_account {
+	u64 salt;			/* its seat's; set while it has no cell */
+	u64 nr_in_state[HY_NR_CELL_STATES];
+	u64 dirty_bytes;
+};
+
 struct hy_cells {
 	/* Constant.  Without an SSD there are no cells, and every lookup misses. */
 	u64 count;
@@ -52,6 +59,7 @@ struct hy_cells {
 	u64 nr_in_state[HY_NR_CELL_STATES];	/* not kept for HY_CELL_EMPTY */
 	u16 *nr_unsettled;		/* in each chunk; needs no lock to read */
 	u64 dirty_bytes;		/* of slots with a dirty cell; needs no lock to read */
+	struct hy_account *accounts;	/* NULL for a lone volume */
 	u64 dirty_room;			/* that they could take; likewise */
 	unsigned int rewrites;		/* counts the times that a cell has become dirty */
 	unsigned int nr_scans;		/* walks along the cells that must miss no clean copy */
@@ -88,7 +96,7 @@ u64 hy_cells_bytes(const struct hy_super *super);
 
 /*
  * hy_cells_init() makes no cells.  hy_cells_alloc() adds them, and may sleep.  @sectors is the
- * volume's size, which the superblock lacks if the volume is new or has grown.
+ * largest volume's size, which the superblock lacks if a volume is new or has grown.
  */
 void hy_cells_init(struct hy_cells *cells);
 int hy_cells_alloc(struct hy_cells *cells, const struct hy_super *super, sector_t sectors);
@@ -145,7 +153,9 @@ static inline u32 hy_cells_packing(const struct hy_cells *cells, hy_cell_t cell)
 static inline u32 hy_cells_checksum(const struct hy_cells *cells, hy_block_t block,
 				    u32 data_checksum)
 {
-	return hy_cell_checksum(cells->member_id, hy_block_nr(block), data_checksum);
+	u64 salt = cells->accounts ? cells->accounts[hy_block_volume(block)].salt : 0;
+
+	return hy_cell_checksum(cells->member_id ^ salt, hy_block_nr(block), data_checksum);
 }
 
 /* The caller does not hold the lock.  These are safe in any context. */
@@ -161,6 +171,15 @@ static inline bool hy_cells_block_is(struct hy_cells *cells, hy_block_t block,
 
 /* How many cells are in @states, which must not include HY_CELL_EMPTY. */
 u64 hy_cells_count(struct hy_cells *cells, unsigned long states);
+
+/* The same for volume @id.  But the RETIRED cells of all volumes count. */
+u64 hy_cells_count_of(struct hy_cells *cells, unsigned int id, unsigned long states);
+
+static inline u64 hy_cells_dirty_bytes_of(struct hy_cells *cells, unsigned int id)
+{
+	return cells->accounts ? READ_ONCE(cells->accounts[id].dirty_bytes) :
+				 READ_ONCE(cells->dirty_bytes);
+}
 
 /* The room on the SSD that the cached lines take. */
 u64 hy_cells_stored_bytes(struct hy_cells *cells);
@@ -196,14 +215,17 @@ void hy_cells_set(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state sta
 /* Empties an evictable slot.  The caller tells the policy. */
 void hy_cells_evict(struct hy_cells *cells, u32 slot);
 
+/* The same for a slot that the policy has not chosen for a new line.  This tells the policy. */
+void hy_cells_throw_out(struct hy_cells *cells, u32 slot);
+
 /* The rest is for a cache with segments. */
 
 /* As hy_cells_take() and hy_cells_release(). */
 u32 hy_cells_take_locked(struct hy_cells *cells, enum hy_source source, u32 bytes);
 void hy_cells_release_locked(struct hy_cells *cells, u32 slot);
 
-/* An unused transit slot, or HY_NO_SLOT. */
-u32 hy_cells_find_transit(struct hy_cells *cells);
+/* An unused transit slot for @line, or HY_NO_SLOT. */
+u32 hy_cells_find_transit(struct hy_cells *cells, u64 line);
 
 /*
  * Moves the line in @from to the empty slot @to, with its history, and its cells' states and

@@ -25,17 +25,17 @@ void hy_claims_touch(struct hy_claims *claims, struct hy_reference *reference, h
 
 void hy_claims_note_rejection(struct hy_claims *claims, hy_block_t block, enum hy_verdict verdict)
 {
-	trace_hybrid_admit(claims->monitor->number, hy_block_nr(block), verdict);
+	trace_hybrid_admit(claims->monitor->number, hy_local_block(block), verdict);
 	hy_count(claims->monitor, HY_REJECTIONS_SEQUENTIAL + (verdict - HY_REJECTED_SEQUENTIAL), 1);
 }
 
 void hy_claims_review_budget(struct hy_claims *claims)
 {
-	unsigned long budget = hy_setting(claims->settings, HY_KEY_WRITE_BUDGET);
+	unsigned long budget = hy_setting(claims->ssd->members->settings, HY_KEY_WRITE_BUDGET);
 
 	hy_cells_assert_locked(claims->cells);
 	hy_policy_spend(&claims->cells->policy, budget, ktime_get_ns(),
-			atomic64_read(&claims->device->written));
+			atomic64_read(&claims->ssd->device->written));
 }
 
 /* The fixed placement: the policy names a slot, and we evict what is in it. */
@@ -75,7 +75,7 @@ static enum hy_verdict choose_next(struct hy_cells *cells, enum hy_admission adm
 	if (verdict != HY_ADMITTED)
 		return verdict;
 	if (hy_cells_relocate(cells))
-		*slot = hy_cells_find_transit(cells);
+		*slot = hy_cells_find_transit(cells, reference->line);
 	else
 		*slot = hy_cells_take_locked(cells, source, cells->segments.line_bytes);
 	if (*slot == HY_NO_SLOT)
@@ -100,6 +100,8 @@ static enum hy_verdict admit_line(struct hy_claims *claims, struct hy_reference 
 	verdict = (segments ? choose_next : choose_victim)(cells, admission, reference, &slot);
 	if (verdict != HY_ADMITTED)
 		return verdict;
+	if (cells->policy.displaced != HY_NO_SLOT && cells->policy.displaced != slot)
+		hy_cells_throw_out(cells, cells->policy.displaced);
 	hy_index_insert(&cells->index, slot, reference->line);
 	hy_cells_move(cells, hy_cells_find(cells, block).cell, HY_CELL_FILLING);
 	if (segments && !hy_cells_relocate(cells))
@@ -117,16 +119,16 @@ static hy_cell_t admit(struct hy_claims *claims, struct hy_reference *reference,
 
 	cell = hy_cells_find(claims->cells, block).cell;
 	if (cell != HY_NO_CELL)
-		trace_hybrid_admit(claims->monitor->number, hy_block_nr(block), HY_ADMITTED);
+		trace_hybrid_admit(claims->monitor->number, hy_local_block(block), HY_ADMITTED);
 	else if (!(reference->flags & HY_REF_AROUND))
 		hy_claims_note_rejection(claims, block, reference->verdict ?: HY_REJECTED_BUSY);
 	return cell;
 }
 
 /* A clean copy is about to be replaced.  Returns the cell for that claim, or HY_NO_CELL. */
-static hy_cell_t send_to_transit(struct hy_cells *cells, hy_cell_t cell)
+static hy_cell_t send_to_transit(struct hy_cells *cells, hy_block_t block, hy_cell_t cell)
 {
-	u32 slot = hy_cells_find_transit(cells);
+	u32 slot = hy_cells_find_transit(cells, hy_cells_line_of(cells, block));
 
 	if (slot == HY_NO_SLOT)
 		return HY_NO_CELL;
@@ -160,7 +162,7 @@ bool hy_claims_take(struct hy_claims *claims, struct hy_reference *reference, st
 		if (!(reference->flags & HY_REF_AROUND))
 			hy_claims_touch(claims, reference, io->block, view.cell);
 		if (hy_cells_relocate(claims->cells))
-			view.cell = send_to_transit(claims->cells, view.cell);
+			view.cell = send_to_transit(claims->cells, io->block, view.cell);
 	}
 	if (view.cell == HY_NO_CELL)
 		return false;
@@ -229,12 +231,12 @@ bool hy_claims_publish(struct hy_claims *claims, const struct hy_io *io, enum hy
 	return claim.state != HY_CELL_CANCELLED;
 }
 
-int hy_claims_init(struct hy_claims *claims, struct hy_cells *cells, struct hy_device *device,
-		   const struct hy_settings *settings)
+int hy_claims_init(struct hy_claims *claims, struct hy_cells *cells, struct hy_ssd *ssd,
+		   struct hy_monitor *monitor, const struct hy_settings *settings)
 {
 	claims->cells = cells;
-	claims->device = device;
-	claims->monitor = device->monitor;
+	claims->ssd = ssd;
+	claims->monitor = monitor;
 	claims->settings = settings;
 	INIT_LIST_HEAD(&claims->waiting);
 	INIT_LIST_HEAD(&claims->resumed);
@@ -242,7 +244,7 @@ int hy_claims_init(struct hy_claims *claims, struct hy_cells *cells, struct hy_d
 	if (!cells->count)
 		return 0;
 
-	claims->resume_queue = hy_monitor_alloc_queue(device->monitor, "resume", WQ_UNBOUND);
+	claims->resume_queue = hy_monitor_alloc_queue(monitor, "resume", WQ_UNBOUND);
 	return claims->resume_queue ? 0 : -ENOMEM;
 }
 

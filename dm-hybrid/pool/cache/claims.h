@@ -7,21 +7,21 @@
 #ifndef HY_POOL_CACHE_CLAIMS_H
 #define HY_POOL_CACHE_CLAIMS_H
 
-#include "format/settings.h"
-#include "io/transfer.h"
 #include "pool/cache/cells.h"
+#include "pool/cache/ssd.h"
 
+/* Those of one volume. */
 struct hy_claims {
 	/* Constant. */
 	struct hy_cells *cells;
 	struct hy_monitor *monitor;
 	const struct hy_settings *settings;
-	struct hy_device *device;
+	struct hy_ssd *ssd;
 
 	/* Lists of struct hy_waiter, under the cells' lock. */
 	struct list_head waiting, resumed;
 
-	/* A resumed reader may wait for a bio that the cache's own queue frees, so not that one. */
+	/* A resumed reader may wait for a bio that the volume's own queue frees, so not that one. */
 	struct workqueue_struct *resume_queue;
 	struct work_struct resume_work;
 };
@@ -47,8 +47,8 @@ struct hy_waiter {
 };
 
 /* These sleep.  hy_claims_exit() is safe after a failure. */
-int hy_claims_init(struct hy_claims *claims, struct hy_cells *cells, struct hy_device *device,
-		   const struct hy_settings *settings);
+int hy_claims_init(struct hy_claims *claims, struct hy_cells *cells, struct hy_ssd *ssd,
+		   struct hy_monitor *monitor, const struct hy_settings *settings);
 void hy_claims_exit(struct hy_claims *claims);
 
 /* The caller does not hold the cells' lock.  These do not sleep. */

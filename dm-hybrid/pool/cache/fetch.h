@@ -26,7 +26,7 @@
 struct hy_fetcher {
 	struct hy_cells *cells;
 	struct hy_device *device;
-	mempool_t sectors;		/* memory for those that hold one cell, or for a block */
+	mempool_t sectors;		/* memory for those that hold one cell */
 };
 
 /* The DRAM that hy_fetcher_alloc() takes, which is only for a cache with segments. */

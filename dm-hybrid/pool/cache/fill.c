@@ -152,12 +152,14 @@ static blk_status_t write_cells(struct hy_fill *fill)
 
 unsigned int hy_fill_store(struct hy_fill *fill)
 {
-	struct hy_monitor *monitor = fill->fills->ssd->monitor;
+	struct hy_monitor *monitor = fill->fills->claims->monitor;
+	struct hy_ssd *ssd = fill->fills->ssd;
 	bool written = !fill->group.status &&
 		       !hy_marks_cover(fill->fills->marks, fill->ios, fill->nr) &&
 		       !write_cells(fill);
 	unsigned int stored = end_fill(fill, written);
 
 	hy_count(monitor, HY_FILLS, stored);
+	hy_count_share(monitor, ssd->monitor, HY_CACHE_WRITTEN, (u64)stored << HY_BLOCK_SHIFT);
 	return stored;
 }

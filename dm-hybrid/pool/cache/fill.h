@@ -17,7 +17,7 @@
 #include "pool/cache/marks.h"
 #include "pool/cache/placer.h"
 
-/* All the fills of one cache.  No lock. */
+/* All the fills of one volume.  No lock. */
 struct hy_fills {
 	struct hy_ssd *ssd;
 	struct hy_placer *placer;

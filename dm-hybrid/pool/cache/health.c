@@ -48,6 +48,12 @@ void hy_ssd_health_suspect(struct hy_ssd_health *health, hy_cell_t cell, bool do
 	queue_delayed_work(health->queue, &health->work, CHECK_INTERVAL);
 }
 
+void hy_ssd_health_note_unreadable(struct hy_ssd_health *health, hy_block_t block)
+{
+	if (!test_and_set_bit(hy_block_volume(block), health->unreadable))
+		hy_monitor_notify(health->ssd->monitor);
+}
+
 void hy_ssd_health_forget_bad_blocks(struct hy_ssd_health *health)
 {
 	atomic64_set(&health->bad_blocks, 0);

@@ -24,6 +24,7 @@ struct hy_ssd_health {
 	atomic_t doubts;		/* clean copies whose read met a path error */
 	hy_cell_t suspect;		/* the cell whose read failed last */
 	unsigned int reported;		/* we have logged that the SSD is sick */
+	DECLARE_BITMAP(unreadable, HY_MAX_VOLUMES);
 
 	/* The rest belongs to the work item. */
 	struct delayed_work work;
@@ -45,6 +46,14 @@ void hy_ssd_health_note_bad_block(struct hy_ssd_health *health);
 
 /* A read of @cell has failed.  With @doubt it counts as a bad block, unless the error passes. */
 void hy_ssd_health_suspect(struct hy_ssd_health *health, hy_cell_t cell, bool doubt);
+
+/* Reclaim cannot read the dirty data of @block.  This is how its volume's cleaner learns that. */
+void hy_ssd_health_note_unreadable(struct hy_ssd_health *health, hy_block_t block);
+
+static inline bool hy_ssd_health_take_unreadable(struct hy_ssd_health *health, unsigned int id)
+{
+	return test_and_clear_bit(id, health->unreadable);
+}
 
 u64 hy_ssd_health_bad_blocks(struct hy_ssd_health *health);
 void hy_ssd_health_forget_bad_blocks(struct hy_ssd_health *health);

@@ -10,6 +10,7 @@
 #include "pool/cache/load.h"
 #include "pool/cache/twins.h"
 #include "pool/cache/walk.h"
+#include "pool/members/seats.h"
 
 /* The steps' rough shares of a start's time. */
 #define READING_PERCENT		75
@@ -21,7 +22,8 @@ struct loader {
 	struct hy_ssd *ssd;
 	const struct hy_super *super;
 	struct hy_twins twins;
-	bool keep_clean;
+	u64 warm;		/* a bit for each volume whose clean entries are loaded */
+	bool all_warm;
 	bool damaged;		/* entries may be missing, or out of date */
 	u8 states[HY_NR_MAP_STATES];	/* the state of a cell for each state of an entry */
 	u64 next_block;		/* of the journal */
@@ -38,10 +40,36 @@ static void choose_states(struct loader *loader, bool crashed)
 	loader->states[HY_MAP_EMPTY] = HY_CELL_EMPTY;
 	loader->states[HY_MAP_DIRTY] = HY_CELL_DIRTY;
 	loader->states[HY_MAP_LOST] = HY_CELL_LOST;
-	loader->states[HY_MAP_UNPROVEN] = loader->keep_clean ? HY_CELL_UNPROVEN : HY_CELL_EMPTY;
+	loader->states[HY_MAP_UNPROVEN] = HY_CELL_UNPROVEN;
 
 	/* A clean cell is reused before the map says so.  Its first read will tell. */
-	loader->states[HY_MAP_CLEAN] = crashed ? loader->states[HY_MAP_UNPROVEN] : HY_CELL_CLEAN;
+	loader->states[HY_MAP_CLEAN] = crashed ? HY_CELL_UNPROVEN : HY_CELL_CLEAN;
+}
+
+static void find_warm_volumes(struct loader *loader)
+{
+	struct hy_members *members = loader->ssd->members;
+	unsigned int id;
+
+	loader->all_warm = true;
+	for (id = 0; id < hy_members_nr_seats(members); id++) {
+		if (!members->seats[id].sectors)
+			continue;
+		if (hy_map_keeps_clean(members->seats[id].flags))
+			loader->warm |= BIT_ULL(id);
+		else
+			loader->all_warm = false;
+	}
+}
+
+static enum hy_cell_state state_of(const struct loader *loader, const struct hy_map_entry *entry)
+{
+	enum hy_cell_state state = loader->states[entry->state];
+
+	if (hy_cell_state_in(state, HY_CELLS_CLEAN) &&
+	    !(loader->warm & BIT_ULL(entry->block >> HY_VOLUME_SHIFT)))
+		return HY_CELL_EMPTY;
+	return state;
 }
 
 static void show_progress(struct loader *loader, unsigned int percent)
@@ -106,9 +134,9 @@ static void read_entries(struct loader *loader, const struct hy_disk_map_page *p
 			loader->damaged = true;
 			continue;
 		}
-		state = loader->states[entry.state];
+		state = state_of(loader, &entry);
 		if (state == HY_CELL_EMPTY) {
-			left_out |= entry.state != HY_MAP_EMPTY;
+			left_out |= entry.state != HY_MAP_EMPTY || entry.orphan;
 			continue;
 		}
 		if (!may_hold(index, cell, loader->lines[i >> shift], entry.block)) {
@@ -137,7 +165,7 @@ static bool read_plain_entries(struct loader *loader, const struct hy_disk_map_p
 		.checksums = index->checksums + hy_cell_nr(first),
 	};
 
-	if (index->line_shift || index->layout == HY_LAYOUT_DIRECT || !loader->keep_clean ||
+	if (index->line_shift || index->layout == HY_LAYOUT_DIRECT || !loader->all_warm ||
 	    !hy_map_page_get_plain(loader->super, page, count, &columns))
 		return false;
 	hy_index_set_states(index, first, count, loader->entry_states, loader->states);
@@ -194,11 +222,11 @@ static void replay_change(struct loader *loader, hy_cell_t cell, const struct hy
 {
 	struct hy_cells *cells = loader->cells;
 	u64 line = hy_cells_line_of(cells, hy_block(entry->block));
-	enum hy_cell_state state = loader->states[entry->state];
+	enum hy_cell_state state = state_of(loader, entry);
 	u32 slot = hy_cells_slot_of(cells, cell);
 	struct hy_index *index = &cells->index;
 
-	if (entry->state != HY_MAP_EMPTY) {
+	if (entry->state != HY_MAP_EMPTY || entry->orphan) {
 		if (!is_aligned(index, cell, entry->block)) {
 			loader->damaged = true;
 			return;
@@ -209,6 +237,7 @@ static void replay_change(struct loader *loader, hy_cell_t cell, const struct hy
 		if (state == HY_CELL_EMPTY)
 			note_left_out(loader, cell);
 	}
+
 
 	put_cell(cells, cell, state, entry);
 	if (state != HY_CELL_EMPTY) {
@@ -327,18 +356,9 @@ static int restore_index(struct loader *loader)
 	return 0;
 }
 
-/* The origin has everything, so any dirty entry is one whose later change is missing. */
-static void forget_everything(struct loader *loader)
+static void void_map(struct loader *loader)
 {
-	struct hy_cells *cells = loader->cells;
-	u64 cell;
-
-	hy_walk_overwritten(cells, 0, HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS, true, true);
-	for (cell = 0; cell < cells->count && hy_cells_count(cells, HY_CELLS_SETTLING); cell++) {
-		hy_cells_move_from(cells, hy_cell(cell), HY_CELL_RETIRED, HY_CELL_EMPTY);
-		cond_resched();
-	}
-	hy_changes_forget_pages(&cells->changes);
+	hy_changes_forget_pages(&loader->cells->changes);
 
 	hy_super_void_map(&loader->ssd->member->super);
 	hy_map_adopt_super(loader->map);
@@ -348,6 +368,7 @@ static int recover_from_damage(struct loader *loader, char **error)
 {
 	struct hy_members *members = loader->ssd->members;
 	bool dirty = hy_members_have(members, HY_VOLUME_CACHE_DIRTY);
+	unsigned int id;
 
 	if (dirty) {
 		/* Even with accept_loss, keep the data of a device that may only be unplugged. */
@@ -364,12 +385,18 @@ static int recover_from_damage(struct loader *loader, char **error)
 	}
 
 	hy_warn(members->monitor, "the cache's map is damaged or stale: starting cold");
-	hy_walk_drop_clean(loader->cells);
+	hy_walk_drop_all_clean(loader->cells);
+
+	/* If its origin has everything, a dirty entry is one whose later change is missing. */
+	for (id = 0; id < hy_members_nr_seats(members); id++)
+		if (!hy_seat_has(members, id, HY_VOLUME_CACHE_DIRTY))
+			hy_walk_void(loader->cells, id);
 	if (dirty)
 		hy_map_note_all_changed(loader->map);
 	else
-		forget_everything(loader);
-	loader->keep_clean = false;
+		void_map(loader);
+	loader->warm = 0;
+	loader->all_warm = false;
 	return 0;
 }
 
@@ -379,9 +406,10 @@ static int load(struct loader *loader, char **error)
 	struct hy_super *super = &loader->ssd->member->super;
 	struct hy_cells *cells = loader->cells;
 	struct hy_map *map = loader->map;
+	unsigned int id;
 	int r;
 
-	if (!loader->keep_clean && !(members->flags & HY_VOLUME_CACHE_DIRTY))
+	if (!loader->warm && !(members->flags & HY_VOLUME_CACHE_DIRTY))
 		hy_super_void_map(super);
 
 	map->lacks_unproven = members->flags & HY_VOLUME_RUNNING;
@@ -393,14 +421,16 @@ static int load(struct loader *loader, char **error)
 	hy_changes_use_journal(&cells->changes, super);
 
 	/* The map may have entries that we did not load, for any block. */
-	if (!loader->keep_clean || cells->changes.nr_pages)
+	if (!loader->all_warm || cells->changes.nr_pages)
 		hy_changes_note_all_dropped(&cells->changes);
 
-	/* Until the first commit removes those entries, a crash must not bring them back. */
-	if (!loader->keep_clean)
-		members->flags &= ~HY_VOLUME_STAYS_WARM;
-	if (hy_cells_count(cells, HY_CELLS_UNSETTLED))
-		members->flags |= HY_VOLUME_CACHE_DIRTY;
+	for (id = 0; !r && id < hy_members_nr_seats(members); id++) {
+		/* Until the first commit removes those entries, a crash must not bring them back. */
+		if (members->seats[id].sectors && !(loader->warm & BIT_ULL(id)))
+			hy_seat_note_cold(members, id);
+		if (hy_cells_count_of(cells, id, HY_CELLS_ORIGIN_STALE))
+			hy_seat_note(members, id, HY_VOLUME_CACHE_DIRTY, 0);
+	}
 	return r;
 }
 
@@ -418,7 +448,7 @@ int hy_map_load(struct hy_map *map, char **error)
 	loader->super = map->cells->super;
 	loader->twins.device = map->ssd->device;
 	loader->twins.read_only = members->read_only;
-	loader->keep_clean = hy_map_keeps_clean(members->flags);
+	find_warm_volumes(loader);
 	choose_states(loader, members->flags & HY_VOLUME_RUNNING);
 
 	r = load(loader, error);

@@ -3,9 +3,13 @@
 
 #include "pool/cache/marks.h"
 
-void hy_marks_init(struct hy_marks *marks, struct hy_ssd *ssd)
+void hy_marks_init(struct hy_marks *marks, struct hy_ssd *ssd, unsigned int id,
+		   const enum hy_tier_state *state)
 {
 	marks->ssd = ssd;
+	marks->state = state;
+	marks->bay = hy_bay_start(&ssd->member->super, id);
+	marks->abandoned = !marks->bay;
 	marks->serial = 1;
 	spin_lock_init(&marks->lock);
 }
@@ -106,7 +110,7 @@ enum hy_marking hy_marks_begin(struct hy_marks *marks, hy_block_t block, u32 cou
 
 	spin_lock_irqsave(&marks->lock, flags);
 	if (!is_full(marks) || try_closing(marks)) {
-		u32 serial = add_mark(marks, hy_block_nr(block), count)->serial;
+		u32 serial = add_mark(marks, hy_local_block(block), count)->serial;
 
 		marking = is_stored(marks, serial) ? HY_MARK_SUFFICES : HY_MARK_IN_MEMORY;
 		open_one(marks)->requests++;
@@ -162,6 +166,11 @@ struct stretch {
 	unsigned int first, end;
 };
 
+static u64 first_sector(struct hy_marks *marks, unsigned int generation)
+{
+	return (marks->bay + HY_BAY_MARKS(generation)) * HY_BLOCK_SECTORS;
+}
+
 static void encode_sector(struct hy_marks *marks, unsigned int generation, unsigned int sector,
 			  struct hy_disk_header_sector *disk)
 {
@@ -174,7 +183,7 @@ static void encode_sector(struct hy_marks *marks, unsigned int generation, unsig
 		disk->marks[i - first] = hy_mark_encode(from->marks[i].block, from->marks[i].count);
 	spin_unlock_irq(&marks->lock);
 	hy_header_sector_seal(disk, marks->ssd->member->super.id,
-			      (HY_FIRST_BAY + HY_BAY_MARKS(generation)) * HY_BLOCK_SECTORS + sector);
+			      first_sector(marks, generation) + sector);
 }
 
 static blk_status_t write_stretch(struct hy_marks *marks, unsigned int generation,
@@ -185,7 +194,7 @@ static blk_status_t write_stretch(struct hy_marks *marks, unsigned int generatio
 	unsigned int unit = min(bdev_physical_block_size(device->bdev), HY_BLOCK_SIZE) >> 9;
 	unsigned int sector = round_down(stretch.first / HY_SECTOR_MARKS, unit);
 	unsigned int i, count, end = round_up(DIV_ROUND_UP(stretch.end, HY_SECTOR_MARKS), unit);
-	u64 start = (HY_FIRST_BAY + HY_BAY_MARKS(generation)) * HY_BLOCK_SECTORS;
+	u64 start = first_sector(marks, generation);
 	blk_status_t status = BLK_STS_OK;
 
 	for (; stretch.first < stretch.end && sector < end && !status; sector += count) {
@@ -261,7 +270,7 @@ static bool needs_store(struct hy_marks *marks, const struct hy_mark_list *gener
 			const struct hy_io *ios, unsigned int nr)
 {
 	const struct hy_live_mark *mark = generation->marks;
-	u64 block, first = hy_block_nr(ios->block);
+	u64 block, first = hy_local_block(ios->block);
 	unsigned int i;
 
 	for (i = 0; i < generation->nr; i++) {
@@ -330,7 +339,7 @@ void hy_marks_abandon(struct hy_marks *marks)
 
 	mutex_lock(&members->lock);
 	memset(members->block, 0, HY_BLOCK_SIZE);
-	hy_ssd_store_header(marks->ssd, (HY_FIRST_BAY + HY_BAY_MARKS(0)), members->block, 1);
+	hy_ssd_store_header(marks->ssd, marks->bay + HY_BAY_MARKS(0), members->block, 1);
 	WRITE_ONCE(marks->abandoned, true);
 	mutex_unlock(&members->lock);
 }

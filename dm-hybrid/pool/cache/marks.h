@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The marks: a list of the runs of blocks that are being written on the origin behind the map's
- * back.  After a crash, the clean copies of these blocks are dropped and all others are kept.
+ * A volume's marks: a list of the runs of blocks that are being written on its origin behind the
+ * map's back.  After a crash, the clean copies of these blocks are dropped and all others are kept.
  *
  * DOC: When a mark must be on the SSD
  *
@@ -30,7 +30,7 @@
 #define HY_NO_GENERATION	2
 
 struct hy_live_mark {
-	u64 block;
+	u64 block;			/* in the volume */
 	u32 count;
 	u32 serial;			/* of the first store that has all of it */
 };
@@ -47,6 +47,8 @@ struct hy_mark_list {
 struct hy_marks {
 	/* Constant. */
 	struct hy_ssd *ssd;
+	const enum hy_tier_state *state;	/* the volume's, in the cache */
+	u64 bay;			/* 0 if the volume has none, and so keeps no marks */
 
 	/*
 	 * Runs under the lock when the open generation gets its first mark, and when the closed one
@@ -67,7 +69,8 @@ struct hy_marks {
 #define HY_MARKS_BYTES (2 * HY_GENERATION_MARKS * sizeof(struct hy_live_mark))
 
 /* These sleep.  hy_marks_alloc() needs an SSD.  hy_marks_exit() is safe after a failure. */
-void hy_marks_init(struct hy_marks *marks, struct hy_ssd *ssd);
+void hy_marks_init(struct hy_marks *marks, struct hy_ssd *ssd, unsigned int id,
+		   const enum hy_tier_state *state);
 int hy_marks_alloc(struct hy_marks *marks);
 void hy_marks_exit(struct hy_marks *marks);
 
@@ -77,6 +80,7 @@ void hy_marks_exit(struct hy_marks *marks);
 static inline bool hy_marks_are_kept(struct hy_marks *marks)
 {
 	return hy_ssd_exists(marks->ssd) && hy_ssd_state(marks->ssd) != HY_TIER_DETACHED &&
+	       READ_ONCE(*marks->state) != HY_TIER_DETACHED &&
 	       !hy_device_failed(marks->ssd->device) && !READ_ONCE(marks->abandoned);
 }
 

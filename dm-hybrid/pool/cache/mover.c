@@ -97,13 +97,6 @@ static int survey(struct hy_mover *mover)
 	return bytes;
 }
 
-static void evict(struct hy_cells *cells, u32 slot)
-{
-	hy_policy_evict(&cells->policy, slot);
-	hy_cells_evict(cells, slot);
-	hy_policy_forget(&cells->policy, slot);
-}
-
 /* Evicts all lines that can go or, with @choosy, those that the policy does not want. */
 static unsigned int thin_out(struct hy_mover *mover, bool choosy)
 {
@@ -118,7 +111,7 @@ static unsigned int thin_out(struct hy_mover *mover, bool choosy)
 		used = hy_index_is_used(&cells->index, slot);
 		if (used && hy_index_is_evictable(&cells->index, slot) &&
 		    !(choosy && hy_policy_keeps(&cells->policy, slot))) {
-			evict(cells, slot);
+			hy_cells_throw_out(cells, slot);
 			used = false;
 		}
 		write_sequnlock_irq(&cells->lock);
@@ -166,7 +159,7 @@ static void report_bad_cell(struct hy_mover *mover, const struct hy_io *io, blk_
 
 	if (hy_view_is(&view, HY_CELLS_DIRTY)) {
 		/* The cleaner will find out whether it is lost, and saves the rest meanwhile. */
-		hy_callback_run(*mover->on_unreadable);
+		hy_ssd_health_note_unreadable(mover->health, io->block);
 	} else if (view.state == HY_CELL_UNPROVEN) {
 		hy_count(monitor, HY_UNPROVEN_DROPPED, status == HY_STS_BAD_CHECKSUM);
 	} else if (view.state == HY_CELL_CLEAN && status != BLK_STS_IOERR) {

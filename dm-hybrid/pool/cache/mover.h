@@ -36,7 +36,6 @@ struct hy_mover {
 	struct hy_map *map;
 	struct hy_cells *cells;
 	struct hy_ssd_health *health;
-	struct hy_callback *const *on_unreadable;
 
 	u32 first_slot;			/* of the segment */
 	bool copied_dirty;

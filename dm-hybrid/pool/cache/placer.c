@@ -15,7 +15,7 @@ static void note_segments(struct hy_callback *callback)
 }
 
 void hy_placer_init(struct hy_placer *placer, struct hy_map *map, struct hy_ssd_health *health,
-		    struct hy_callback *const *on_unreadable, struct workqueue_struct *queue)
+		    struct workqueue_struct *queue)
 {
 	struct hy_mover *mover = &placer->reclaimer.mover;
 
@@ -24,7 +24,6 @@ void hy_placer_init(struct hy_placer *placer, struct hy_map *map, struct hy_ssd_
 	mover->map = map;
 	mover->cells = map->cells;
 	mover->health = health;
-	mover->on_unreadable = on_unreadable;
 	hy_reclaimer_init(&placer->reclaimer, queue);
 	hy_trimmer_init(&placer->trimmer, map, queue);
 	placer->on_segments.run = note_segments;

@@ -23,9 +23,9 @@ u64 hy_placer_bytes(const struct hy_super *super);
 
 /* The life cycle.  These sleep.  hy_placer_alloc() needs an SSD, and the exit is always safe. */
 
-/* *@on_unreadable runs when dirty data cannot be read.  @queue is for the background work. */
+/* @queue is for the background work. */
 void hy_placer_init(struct hy_placer *placer, struct hy_map *map, struct hy_ssd_health *health,
-		    struct hy_callback *const *on_unreadable, struct workqueue_struct *queue);
+		    struct workqueue_struct *queue);
 int hy_placer_alloc(struct hy_placer *placer);
 void hy_placer_exit(struct hy_placer *placer);
 

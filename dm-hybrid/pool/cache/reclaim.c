@@ -142,6 +142,9 @@ static bool reclaim(struct hy_reclaimer *reclaimer, bool for_writer, u32 first)
 	/* Not the first, which may be one that the cleaner has failed to help. */
 	WRITE_ONCE(reclaimer->blocked, nr_refused && !has_reserve(&cells->segments) ?
 				       refused[nr_refused - 1] : HY_NO_SEGMENT);
+	/* A volume that is idle may have the dirty lines, and only its cleaner can help. */
+	if (reclaimer->blocked != HY_NO_SEGMENT && cells->accounts)
+		hy_monitor_notify(reclaimer->ssd->monitor);
 	while (nr_refused)
 		release(cells, refused[--nr_refused]);
 

@@ -4,6 +4,7 @@
 #include "io/memory.h"
 #include "pool/cache/sift.h"
 #include "pool/cache/walk.h"
+#include "pool/members/seats.h"
 
 /* For the copies of metadata, and then again for the others. */
 #define SAMPLE_TIME	HZ
@@ -22,6 +23,7 @@ struct sifter {
 	struct hy_cells *cells;
 	struct hy_ssd *ssd;
 	struct hy_casualties *casualties;
+	struct hy_origin *origin;
 	u64 lookups;
 	void *data, *original;		/* a block each */
 };
@@ -66,14 +68,16 @@ static bool drop_marked_in(struct sifter *sifter, const struct hy_disk_header_se
 	if (!hy_header_sector_is_valid(sector, super->id, number))
 		return false;
 	for (i = 0; i < HY_SECTOR_MARKS; i++) {
-		if (!hy_mark_decode(super->volume_sectors, sector->marks[i], &mark))
+		if (!hy_mark_decode(hy_volume_sectors(super, sifter->origin->id), sector->marks[i],
+				    &mark))
 			return false;
 		if (!mark.count)
 			continue;
+		hy_sums_outdate(sifter->sums, mark.block, mark.count);
+		mark.block += hy_block_nr(hy_origin_first(sifter->origin));
 		list_casualties(sifter, &mark);
 		hy_walk_overwritten(sifter->cells, mark.block * HY_BLOCK_SECTORS,
 				    (u64)mark.count * HY_BLOCK_SECTORS, false, true);
-		hy_sums_outdate(sifter->sums, mark.block, mark.count);
 	}
 	return true;
 }
@@ -82,9 +86,10 @@ static bool drop_marked_in(struct sifter *sifter, const struct hy_disk_header_se
 static bool drop_marked(struct sifter *sifter)
 {
 	const struct hy_disk_header_sector *sectors = sifter->data;
-	unsigned int block, i;
+	u64 block, bay = hy_bay_start(sifter->cells->super, sifter->origin->id);
+	unsigned int i;
 
-	for (block = (HY_FIRST_BAY + HY_BAY_MARKS(0)); block < (HY_FIRST_BAY + HY_BAY_MARKS(2)); block++) {
+	for (block = bay + HY_BAY_MARKS(0); block < bay + HY_BAY_MARKS(2); block++) {
 		if (hy_transfer_read(sifter->ssd->device, block << HY_BLOCK_SHIFT, sifter->data,
 				     HY_BLOCK_SIZE))
 			return false;
@@ -98,7 +103,7 @@ static bool drop_marked(struct sifter *sifter)
 /* A copy that fails its checksum or cannot be read says nothing about the origin. */
 static bool copy_matches(struct sifter *sifter, hy_cell_t cell, bool metadata)
 {
-	struct hy_device *origin = &sifter->ssd->members->origin->device;
+	struct hy_device *origin = &sifter->origin->device;
 	struct hy_io io = { .data = sifter->data };
 	struct hy_cells *cells = sifter->cells;
 	struct hy_map_entry entry;
@@ -107,16 +112,20 @@ static bool copy_matches(struct sifter *sifter, hy_cell_t cell, bool metadata)
 	read_seqlock_excl_irq(&cells->lock);
 	hy_cells_describe(cells, cell, &entry);
 	read_sequnlock_excl_irq(&cells->lock);
-	if (entry.state != HY_MAP_UNPROVEN || entry.metadata != metadata)
+	io.block = hy_block(entry.block);
+	if (entry.state == HY_MAP_EMPTY || entry.metadata != metadata ||
+	    hy_block_volume(io.block) != sifter->origin->id)
 		return true;
 
-	io.block = hy_block(entry.block);
+	/* In a pool, reclaim may be running already. */
 	view = hy_cells_lookup(cells, io.block);
+	if (!hy_view_is(&view, HY_CELLS_CLEAN))
+		return true;
 	hy_fetch_aim(cells, &io, &view);
 	if (hy_placer_read(sifter->placer, &io))
 		return true;
-	return !hy_transfer_read(origin, entry.block << HY_BLOCK_SHIFT, sifter->original,
-				 HY_BLOCK_SIZE) &&
+	return !hy_transfer_read(origin, hy_local_block(io.block) << HY_BLOCK_SHIFT,
+				 sifter->original, HY_BLOCK_SIZE) &&
 	       !memcmp(sifter->data, sifter->original, HY_BLOCK_SIZE);
 }
 
@@ -138,10 +147,11 @@ static bool sample_matches(struct sifter *sifter, bool metadata)
 static const char *sift(struct sifter *sifter)
 {
 	/* A destage that the crash cut short rightly leaves a difference, which the log mends. */
-	bool logged = hy_members_have(sifter->ssd->members,
-				      HY_VOLUME_LOG_DIRTY | HY_VOLUME_NVRAM_DIRTY);
+	bool logged = hy_seat_has(sifter->ssd->members, sifter->origin->id,
+				  HY_VOLUME_LOG_DIRTY | HY_VOLUME_NVRAM_DIRTY);
 
-	if (!hy_sums_load(sifter->sums) || !drop_marked(sifter))
+	if (!hy_bay_start(sifter->cells->super, sifter->origin->id) ||
+	    !hy_sums_load(sifter->sums) || !drop_marked(sifter))
 		return "the cache has no record of the last writes";
 	if (!hy_sums_match(sifter->sums) ||
 	    (!logged && (!sample_matches(sifter, true) || !sample_matches(sifter, false))))
@@ -151,28 +161,30 @@ static const char *sift(struct sifter *sifter)
 
 static void go_cold(struct sifter *sifter, const char *cause)
 {
-	struct hy_members *members = sifter->ssd->members;
+	struct hy_origin *origin = sifter->origin;
 
-	if (hy_cells_count(sifter->cells, HY_CELLS_CLEAN))
-		hy_warn(members->monitor, "%s: starting cold", cause);
-	hy_walk_drop_clean(sifter->cells);
+	if (hy_cells_count_of(sifter->cells, origin->id, HY_CELLS_CLEAN))
+		hy_warn(origin->device.monitor, "%s: starting cold", cause);
+	hy_walk_drop_clean(sifter->cells, origin->id);
 	hy_sums_forget(sifter->sums);
 	hy_casualties_forget(sifter->casualties);
 
 	/* Until the first commit removes their entries, a crash must not bring them back. */
-	members->flags &= ~HY_VOLUME_STAYS_WARM;
+	hy_seat_note_cold(sifter->ssd->members, origin->id);
 }
 
 int hy_sift_clean_copies(struct hy_placer *placer, struct hy_sums *sums,
 			 struct hy_casualties *casualties)
 {
-	struct sifter sifter = { placer, sums, placer->store.cells, placer->store.ssd, casualties };
+	struct sifter sifter = {
+		placer, sums, placer->store.cells, placer->store.ssd, casualties, sums->origin,
+	};
 	struct hy_members *members = sifter.ssd->members;
 	const char *cause;
 	int r = -ENOMEM;
 
-	if (!hy_members_have(members, HY_VOLUME_RUNNING) ||
-	    !hy_members_have(members, HY_VOLUME_MARKED))
+	if (!hy_seat_has(members, sifter.origin->id, HY_VOLUME_RUNNING) ||
+	    !hy_seat_has(members, sifter.origin->id, HY_VOLUME_MARKED))
 		return 0;
 
 	sifter.data = hy_memory_alloc(GFP_KERNEL);

@@ -19,7 +19,7 @@ struct hy_casualties {
 	unsigned int nr;
 };
 
-/* Call this when the map has been loaded.  It only reads.  Returns 0 or -ENOMEM. */
+/* Call this before the volume of @sums starts.  It only reads.  Returns 0 or -ENOMEM. */
 int hy_sift_clean_copies(struct hy_placer *placer, struct hy_sums *sums,
 			 struct hy_casualties *casualties);
 

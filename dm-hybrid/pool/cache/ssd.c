@@ -18,30 +18,29 @@ void hy_ssd_init(struct hy_ssd *ssd, struct hy_members *members)
 	ssd->state = ssd->member->users & HY_USER_CACHE ? HY_TIER_ACTIVE : HY_TIER_NONE;
 }
 
-bool hy_ssd_move(struct hy_ssd *ssd, enum hy_tier_state from, enum hy_tier_state to)
+bool hy_ssd_move(struct hy_ssd *ssd, enum hy_tier_state *state, enum hy_tier_state from,
+		 enum hy_tier_state to)
 {
 	bool moved;
 
 	WARN_ON_ONCE(!(moves[from] & BIT(to)));
 	spin_lock(&ssd->lock);
-	moved = ssd->state == from;
+	moved = *state == from;
 	if (moved)
-		WRITE_ONCE(ssd->state, to);
+		WRITE_ONCE(*state, to);
 	spin_unlock(&ssd->lock);
 	return moved;
 }
 
-void hy_ssd_store_header(struct hy_ssd *ssd, unsigned int block, const void *data,
-			 unsigned int count)
+void hy_ssd_detach(struct hy_ssd *ssd, enum hy_tier_state *state)
 {
-	struct hy_retry retry;
-	blk_status_t status;
+	/* A message may be moving the state between ACTIVE and LEAVING just now. */
+	while (!hy_ssd_move(ssd, state, READ_ONCE(*state), HY_TIER_DETACHED))
+		;
+}
 
-	if (!hy_ssd_header_is_writable(ssd))
-		return;
-	hy_retry_begin(&retry, ssd->device, HY_VITAL);
-	do {
-		status = hy_transfer_write(ssd->device, block << HY_BLOCK_SHIFT, data,
-					   count << HY_BLOCK_SHIFT) ?: hy_retry_flush(&retry);
-	} while (hy_retry_again(&retry, status));
+void hy_ssd_store_header(struct hy_ssd *ssd, u64 block, const void *data, unsigned int count)
+{
+	if (hy_ssd_header_is_writable(ssd))
+		hy_transfer_store(ssd->device, block, data, count);
 }

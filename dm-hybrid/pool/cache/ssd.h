@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * The cache device, which we call the SSD, and whether the cache on it is in service.
- * Only hy_ssd_store_header() sleeps.  hy_ssd_move() needs process context.
+ * Only hy_ssd_store_header() sleeps.  A change of state needs process context.
  */
 #ifndef HY_POOL_CACHE_SSD_H
 #define HY_POOL_CACHE_SSD_H
@@ -22,15 +22,19 @@ struct hy_ssd {
 
 void hy_ssd_init(struct hy_ssd *ssd, struct hy_members *members);
 
-/* Moves to the state @to, but only from @from.  Returns whether it did. */
-bool hy_ssd_move(struct hy_ssd *ssd, enum hy_tier_state from, enum hy_tier_state to);
+/* Moves *@state to @to, but only from @from.  Returns whether it did.  It may be a tenant's. */
+bool hy_ssd_move(struct hy_ssd *ssd, enum hy_tier_state *state, enum hy_tier_state from,
+		 enum hy_tier_state to);
+
+/* The same, to HY_TIER_DETACHED from any other state. */
+void hy_ssd_detach(struct hy_ssd *ssd, enum hy_tier_state *state);
 
 static inline enum hy_tier_state hy_ssd_state(const struct hy_ssd *ssd)
 {
 	return READ_ONCE(ssd->state);
 }
 
-/* Was the volume started with an SSD?  This stays true after the SSD has left. */
+/* Was the pool started with an SSD?  This stays true after the SSD has left. */
 static inline bool hy_ssd_exists(const struct hy_ssd *ssd)
 {
 	return hy_ssd_state(ssd) != HY_TIER_NONE;
@@ -63,8 +67,7 @@ static inline bool hy_ssd_header_is_writable(const struct hy_ssd *ssd)
 	return ssd->member->users & HY_USER_CACHE && !hy_device_failed(ssd->device);
 }
 
-/* Durably writes @count blocks of the header from @block on.  If it cannot, the SSD has failed. */
-void hy_ssd_store_header(struct hy_ssd *ssd, unsigned int block, const void *data,
-			 unsigned int count);
+/* Durably writes @count blocks of a bay from @block on.  If it cannot, the SSD has failed. */
+void hy_ssd_store_header(struct hy_ssd *ssd, u64 block, const void *data, unsigned int count);
 
 #endif

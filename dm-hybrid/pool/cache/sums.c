@@ -6,15 +6,16 @@
 #include "pool/cache/sums.h"
 
 #define NR_SECTORS	(HY_SUMS_BLOCKS * HY_BLOCK_SECTORS)
-#define FIRST_SECTOR	((HY_FIRST_BAY + HY_BAY_SUMS) * HY_BLOCK_SECTORS)
 #define NR_CHUNKS	(HY_NR_SUMS / HY_SUMS_AT_ONCE)
 
 static_assert(sizeof(struct hy_disk_header_sector[NR_SECTORS]) <= HY_SUMS_TABLE_BYTES);
 static_assert(NR_SECTORS * HY_SECTOR_SUMS >= HY_NR_SUMS);
 
-int hy_sums_alloc(struct hy_sums *sums, struct hy_ssd *ssd)
+int hy_sums_alloc(struct hy_sums *sums, struct hy_ssd *ssd, struct hy_origin *origin)
 {
 	sums->ssd = ssd;
+	sums->origin = origin;
+	sums->place = hy_bay_start(&ssd->member->super, origin->id) + HY_BAY_SUMS;
 	sums->sectors = kmalloc(HY_SUMS_TABLE_BYTES, GFP_KERNEL);
 	sums->reserve = hy_memory_alloc(GFP_KERNEL);
 	if (!sums->sectors || !sums->reserve)
@@ -33,7 +34,7 @@ void hy_sums_forget(struct hy_sums *sums)
 {
 	memset(sums->sectors, 0, HY_SUMS_BLOCKS * HY_BLOCK_SIZE);
 	bitmap_fill(sums->stale, NR_CHUNKS);
-	sums->blocks = hy_origin_blocks(sums->ssd->members->origin);
+	sums->blocks = hy_origin_blocks(sums->origin);
 	sums->known = false;
 	sums->changed = true;
 }
@@ -70,12 +71,13 @@ bool hy_sums_load(struct hy_sums *sums)
 	const struct hy_super *super = &sums->ssd->member->super;
 	unsigned int i;
 
-	sums->blocks = super->volume_sectors / HY_BLOCK_SECTORS;
-	if (hy_transfer_read(sums->ssd->device, FIRST_SECTOR << SECTOR_SHIFT, sums->sectors,
+	sums->blocks = hy_volume_sectors(super, sums->origin->id) / HY_BLOCK_SECTORS;
+	if (hy_transfer_read(sums->ssd->device, sums->place << HY_BLOCK_SHIFT, sums->sectors,
 			     HY_SUMS_BLOCKS * HY_BLOCK_SIZE))
 		return false;
 	for (i = 0; i < NR_SECTORS; i++)
-		if (!hy_header_sector_is_valid(&sums->sectors[i], super->id, FIRST_SECTOR + i))
+		if (!hy_header_sector_is_valid(&sums->sectors[i], super->id,
+					       sums->place * HY_BLOCK_SECTORS + i))
 			return false;
 	return true;
 }
@@ -85,7 +87,7 @@ static int read_chunk(struct hy_sums *sums, unsigned int chunk, u8 *data, unsign
 {
 	unsigned int i, first = chunk * HY_SUMS_AT_ONCE;
 	u64 block = first < HY_HEAD_SUMS ? first : tail_start(sums) + first - HY_HEAD_SUMS;
-	struct hy_device *origin = &sums->ssd->members->origin->device;
+	struct hy_device *origin = &sums->origin->device;
 	int differences = 0;
 
 	for (i = 0; i < HY_SUMS_AT_ONCE && block < sums->blocks; i++, block++) {
@@ -143,7 +145,7 @@ int hy_sums_refresh(struct hy_sums *sums)
 	int r;
 
 	/* The volume has grown since the crash, which has moved its tail. */
-	if (sums->blocks != hy_origin_blocks(sums->ssd->members->origin))
+	if (sums->blocks != hy_origin_blocks(sums->origin))
 		hy_sums_forget(sums);
 	r = read_stale(sums);
 	return min(r, 0);
@@ -157,10 +159,11 @@ void hy_sums_store(struct hy_sums *sums)
 	if (!sums->changed)
 		return;
 	for (i = 0; i < NR_SECTORS; i++)
-		hy_header_sector_seal(&sums->sectors[i], ssd->member->super.id, FIRST_SECTOR + i);
+		hy_header_sector_seal(&sums->sectors[i], ssd->member->super.id,
+				      sums->place * HY_BLOCK_SECTORS + i);
 
 	mutex_lock(&ssd->members->lock);
-	hy_ssd_store_header(ssd, (HY_FIRST_BAY + HY_BAY_SUMS), sums->sectors, HY_SUMS_BLOCKS);
+	hy_ssd_store_header(ssd, sums->place, sums->sectors, HY_SUMS_BLOCKS);
 	mutex_unlock(&ssd->members->lock);
 	sums->changed = false;
 }

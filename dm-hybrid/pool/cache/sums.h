@@ -23,6 +23,8 @@
 
 struct hy_sums {
 	struct hy_ssd *ssd;
+	struct hy_origin *origin;
+	u64 place;			/* on the SSD, if the volume has a bay */
 	struct hy_disk_header_sector *sectors;
 	void *reserve;			/* memory for one block */
 	u64 blocks;			/* of the volume that they describe */
@@ -36,20 +38,20 @@ struct hy_sums {
 #define HY_SUMS_BYTES		(HY_SUMS_TABLE_BYTES + HY_BLOCK_SIZE)
 
 /* hy_sums_exit() is safe on a zeroed structure, and after a failure. */
-int hy_sums_alloc(struct hy_sums *sums, struct hy_ssd *ssd);
+int hy_sums_alloc(struct hy_sums *sums, struct hy_ssd *ssd, struct hy_origin *origin);
 void hy_sums_exit(struct hy_sums *sums);
 
 /* Does any of these blocks of @origin have a sum?  Safe in any context. */
 static inline bool hy_sums_cover(const struct hy_origin *origin, hy_block_t block, u64 count)
 {
-	return hy_block_nr(block) < HY_HEAD_SUMS ||
-	       hy_block_nr(block) + count + HY_TAIL_SUMS > hy_origin_blocks(origin);
+	return hy_local_block(block) < HY_HEAD_SUMS ||
+	       hy_local_block(block) + count + HY_TAIL_SUMS > hy_origin_blocks(origin);
 }
 
 /* Makes all sums unknown. */
 void hy_sums_forget(struct hy_sums *sums);
 
-/* These blocks have been written, so the next refresh reads them. */
+/* These blocks of the origin have been written, so the next refresh reads them. */
 void hy_sums_outdate(struct hy_sums *sums, u64 block, u64 count);
 
 /* The rest waits for I/O. */

@@ -21,8 +21,7 @@ static bool may_trim(struct hy_trimmer *trimmer)
  */
 static bool forget_clean_copies(struct hy_trimmer *trimmer)
 {
-	return !hy_members_have(trimmer->ssd->members, HY_VOLUME_STAYS_WARM) ||
-	       !hy_map_commit(trimmer->map);
+	return !hy_members_stay_warm(trimmer->ssd->members) || !hy_map_commit(trimmer->map);
 }
 
 /* Returns false if there was nothing to trim. */

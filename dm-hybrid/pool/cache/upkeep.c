@@ -29,8 +29,7 @@ unsigned long hy_upkeep_refresh(struct hy_upkeep *upkeep, struct hy_map *map)
 	u32 pages = hy_changes_cost(&map->cells->changes);
 	u64 lost;
 
-	if (!pages || !hy_ssd_works(map->ssd) ||
-	    !hy_members_have(map->ssd->members, HY_VOLUME_STAYS_WARM))
+	if (!pages || !hy_ssd_works(map->ssd) || !hy_members_stay_warm(map->ssd->members))
 		return HY_UNTIL_KICKED;
 	if (hy_clock_within(upkeep->looked_at, HY_UPKEEP_TICK))
 		return HY_UPKEEP_TICK;

@@ -12,7 +12,7 @@ static blk_status_t read_origin(struct hy_origin *origin, hy_block_t block, void
 
 	/* The caller may want less than one of the origin's own sectors. */
 	if (bdev_logical_block_size(origin->device.bdev) > SECTOR_SIZE)
-		io.sectors = GENMASK(min_t(u64, origin->sectors - hy_block_sector(block),
+		io.sectors = GENMASK(min_t(u64, hy_origin_sectors_from(origin, block),
 					   HY_BLOCK_SECTORS) - 1, 0);
 
 	hy_retry_begin(&retry, &origin->device, purpose);
@@ -23,18 +23,17 @@ static blk_status_t read_origin(struct hy_origin *origin, hy_block_t block, void
 }
 
 /* @data has a partial cell.  The origin may give more than @sectors, so we read it elsewhere. */
-static blk_status_t read_rest(struct hy_cache *cache, struct hy_origin *origin, hy_block_t block,
-			      void *data, unsigned long sectors, enum hy_purpose purpose)
+static blk_status_t read_rest(struct hy_tenant *tenant, hy_block_t block, void *data,
+			      unsigned long sectors, enum hy_purpose purpose)
 {
-	mempool_t *memory = &cache->placer.store.fetcher.sectors;
-	void *rest = mempool_alloc(memory, GFP_NOIO);
-	blk_status_t status = read_origin(origin, block, rest, sectors, purpose);
+	void *rest = mempool_alloc(&tenant->rests, GFP_NOIO);
+	blk_status_t status = read_origin(tenant->origin, block, rest, sectors, purpose);
 	unsigned int i;
 
 	if (!status)
 		for_each_set_bit(i, &sectors, HY_BLOCK_SECTORS)
 			memcpy(data + i * SECTOR_SIZE, rest + i * SECTOR_SIZE, SECTOR_SIZE);
-	mempool_free(rest, memory);
+	mempool_free(rest, &tenant->rests);
 	return status;
 }
 
@@ -100,12 +99,13 @@ static bool move_if_unchanged(struct hy_cells *cells, const struct reading *read
 }
 
 /* The origin can serve this read, so we do not wait for an error to pass. */
-static void judge_clean_copy(struct hy_cache *cache, const struct reading *reading,
+static void judge_clean_copy(struct hy_tenant *tenant, const struct reading *reading,
 			     blk_status_t cause)
 {
 	const struct hy_cell_view *view = &reading->view;
+	struct hy_cache *cache = tenant->cache;
 	bool keep = view->state == HY_CELL_CLEANED || hy_retry_may_pass(cache->ssd.device, cause);
-	struct hy_monitor *monitor = cache->ssd.monitor;
+	struct hy_monitor *monitor = tenant->monitor;
 
 	if (!move_if_unchanged(&cache->cells, reading, keep ? view->state : HY_CELL_EMPTY))
 		return;
@@ -121,21 +121,22 @@ static void judge_clean_copy(struct hy_cache *cache, const struct reading *readi
 	if (hy_monitor_may_log(monitor, HY_TOPIC_BAD_COPY))
 		hy_warn(monitor, "%s copy of sector %llu on the cache: read from the origin",
 			cause == HY_STS_BAD_CHECKSUM ? "bad" : "unreadable",
-			hy_block_sector(reading->block));
+			hy_user_sector(reading->block));
 }
 
 /*
  * A dirty cell has been read twice, with the same bad checksum.  Returns false if the cell has
  * changed meanwhile, so that the read must be tried again.
  */
-static bool lose_dirty_data(struct hy_cache *cache, const struct reading *reading)
+static bool lose_dirty_data(struct hy_tenant *tenant, const struct reading *reading)
 {
+	struct hy_cache *cache = tenant->cache;
 	/*
 	 * A dirty cell in any other state belongs to the cleaner or to a batch.  And a failed SSD
 	 * cannot record the loss.
 	 */
 	bool lost = reading->view.state == HY_CELL_DIRTY && !hy_device_failed(cache->ssd.device);
-	struct hy_monitor *monitor = cache->ssd.monitor;
+	struct hy_monitor *monitor = tenant->monitor;
 
 	if (!move_if_unchanged(&cache->cells, reading, lost ? HY_CELL_LOST : reading->view.state))
 		return false;
@@ -145,8 +146,8 @@ static bool lose_dirty_data(struct hy_cache *cache, const struct reading *readin
 		hy_ssd_health_note_bad_block(&cache->health);
 	if (hy_monitor_may_log(monitor, HY_TOPIC_LOSS))
 		hy_err(monitor, "the only copy of sector %llu is bad on the cache: reads fail until it is written. It held dirty data",
-		       hy_block_sector(reading->block));
-	hy_monitor_notify(monitor);
+		       hy_user_sector(reading->block));
+	hy_monitor_notify(cache->ssd.monitor);
 	return true;
 }
 
@@ -169,18 +170,19 @@ static blk_status_t read_dirty_cell(struct hy_cache *cache, struct reading *read
 	return second;
 }
 
-static void report_unreadable(struct hy_cache *cache, hy_block_t block)
+static void report_unreadable(struct hy_tenant *tenant, hy_block_t block)
 {
-	if (hy_monitor_may_log(cache->ssd.monitor, HY_TOPIC_LOSS))
-		hy_err(cache->ssd.monitor, "the only copy of sector %llu cannot be read from the cache: it is kept, and tried again. It holds dirty data",
-		       hy_block_sector(block));
-	hy_callback_run(cache->on_unreadable);
+	if (hy_monitor_may_log(tenant->monitor, HY_TOPIC_LOSS))
+		hy_err(tenant->monitor, "the only copy of sector %llu cannot be read from the cache: it is kept, and tried again. It holds dirty data",
+		       hy_user_sector(block));
+	hy_callback_run(tenant->on_unreadable);
 }
 
 /* Does hy_verify_cell(), and fails if any of the @wanted sectors is lost. */
-static blk_status_t read_cache(struct hy_cache *cache, struct hy_io *io, u8 wanted,
+static blk_status_t read_cache(struct hy_tenant *tenant, struct hy_io *io, u8 wanted,
 			       enum hy_purpose purpose)
 {
+	struct hy_cache *cache = tenant->cache;
 	struct hy_cells *cells = &cache->cells;
 	hy_block_t block = io->block;
 	struct hy_retry retry;
@@ -197,7 +199,7 @@ static blk_status_t read_cache(struct hy_cache *cache, struct hy_io *io, u8 want
 			return BLK_STS_IOERR;
 		if (view->state == HY_CELL_LOST && view->checksum & wanted)
 			return HY_STS_LOST;
-		if (!hy_cache_can_read(cache, view))
+		if (!hy_tenant_can_read(tenant, view))
 			return BLK_STS_OK;
 
 		if (hy_view_is(view, HY_CELLS_CLEAN)) {
@@ -205,7 +207,7 @@ static blk_status_t read_cache(struct hy_cache *cache, struct hy_io *io, u8 want
 			if (has_left(cells, &reading))
 				continue;
 			if (status) {
-				judge_clean_copy(cache, &reading, status);
+				judge_clean_copy(tenant, &reading, status);
 				return BLK_STS_OK;
 			}
 			/* The end of a packed cell may be unwritten, and read differently later. */
@@ -219,7 +221,7 @@ static blk_status_t read_cache(struct hy_cache *cache, struct hy_io *io, u8 want
 		if (has_left(cells, &reading))
 			continue;
 		if (status == HY_STS_BAD_CHECKSUM) {
-			if (lose_dirty_data(cache, &reading))
+			if (lose_dirty_data(tenant, &reading))
 				return BLK_STS_IOERR;
 			continue;
 		}
@@ -228,28 +230,28 @@ static blk_status_t read_cache(struct hy_cache *cache, struct hy_io *io, u8 want
 		if (hy_retry_again(&retry, status))
 			continue;
 		if (status)
-			report_unreadable(cache, block);
+			report_unreadable(tenant, block);
 		else
 			io->sectors = reading.sectors;
 		return status;
 	}
 }
 
-blk_status_t hy_verify_cell(struct hy_cache *cache, struct hy_io *io, enum hy_purpose purpose)
+blk_status_t hy_verify_cell(struct hy_tenant *tenant, struct hy_io *io, enum hy_purpose purpose)
 {
-	return read_cache(cache, io, 0, purpose);
+	return read_cache(tenant, io, 0, purpose);
 }
 
-blk_status_t hy_verify_read(struct hy_cache *cache, struct hy_origin *origin, hy_block_t block,
-			    void *data, u8 sectors, enum hy_purpose purpose)
+blk_status_t hy_verify_read(struct hy_tenant *tenant, hy_block_t block, void *data, u8 sectors,
+			    enum hy_purpose purpose)
 {
 	struct hy_io io = { .block = block, .data = data };
-	blk_status_t status = read_cache(cache, &io, sectors, purpose);
+	blk_status_t status = read_cache(tenant, &io, sectors, purpose);
 
 	sectors &= ~io.sectors;
 	if (status || !sectors)
 		return status;
 	if (io.sectors)
-		return read_rest(cache, origin, block, data, sectors, purpose);
-	return read_origin(origin, block, data, sectors, purpose);
+		return read_rest(tenant, block, data, sectors, purpose);
+	return read_origin(tenant->origin, block, data, sectors, purpose);
 }

@@ -6,19 +6,19 @@
 #ifndef HY_POOL_CACHE_VERIFY_H
 #define HY_POOL_CACHE_VERIFY_H
 
-#include "pool/cache/cache.h"
+#include "pool/cache/tenant.h"
 
 /* Some of the sectors that were asked for are lost until they are written again. */
 #define HY_STS_LOST BLK_STS_PROTECTION
 
 /*
- * Reads at least @sectors of @block: from the SSD if it has them, and otherwise from @origin.  The
- * read is not counted, and the policy does not hear of it.  Waits, as does the next.
+ * Reads at least @sectors of @block: from the SSD if it has them, and otherwise from the origin.
+ * The read is not counted, and the policy does not hear of it.  Waits, as does the next.
  */
-blk_status_t hy_verify_read(struct hy_cache *cache, struct hy_origin *origin, hy_block_t block,
-			    void *data, u8 sectors, enum hy_purpose purpose);
+blk_status_t hy_verify_read(struct hy_tenant *tenant, hy_block_t block, void *data, u8 sectors,
+			    enum hy_purpose purpose);
 
 /* Reads whatever the SSD has of the block of @io, and sets ->sectors to that, which may be 0. */
-blk_status_t hy_verify_cell(struct hy_cache *cache, struct hy_io *io, enum hy_purpose purpose);
+blk_status_t hy_verify_cell(struct hy_tenant *tenant, struct hy_io *io, enum hy_purpose purpose);
 
 #endif

@@ -311,9 +311,44 @@ void hy_walk_overwritten(struct hy_cells *cells, sector_t sector, sector_t count
 	walk_range(&write.walk);
 }
 
-void hy_walk_drop_clean(struct hy_cells *cells)
+void hy_walk_drop_clean(struct hy_cells *cells, unsigned int id)
 {
-	hy_walk_overwritten(cells, 0, HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS, false, true);
+	/* A failing origin brings us here again and again, and a scan costs all volumes. */
+	pass_through_lock(cells);
+	if (hy_cells_count_of(cells, id, HY_CELLS_CLEAN | BIT(HY_CELL_FILLING)))
+		hy_walk_overwritten(cells, hy_block_sector(hy_first_block(id)),
+				    HY_MAX_ORIGIN_BLOCKS * HY_BLOCK_SECTORS, false, true);
+}
+
+void hy_walk_drop_all_clean(struct hy_cells *cells)
+{
+	unsigned int id;
+
+	for (id = 0; id < (cells->accounts ? HY_MAX_VOLUMES : 1); id++)
+		hy_walk_drop_clean(cells, id);
+}
+
+static void void_block(struct walk *walk, hy_block_t block)
+{
+	struct hy_cells *cells = walk->cells;
+	struct hy_cell_view view;
+
+	write_seqlock_irq(&cells->lock);
+	view = hy_cells_find(cells, block);
+	if (hy_view_is(&view, HY_CELLS_UNSETTLED)) {
+		hy_cells_move(cells, view.cell, HY_CELL_RETIRED);
+		hy_cells_move(cells, view.cell, HY_CELL_EMPTY);
+	}
+	write_sequnlock_irq(&cells->lock);
+}
+
+void hy_walk_void(struct hy_cells *cells, unsigned int id)
+{
+	struct walk walk = {
+		cells, hy_first_block(id), HY_MAX_ORIGIN_BLOCKS, HY_CELLS_UNSETTLED, true, void_block,
+	};
+
+	scan_cells(&walk, 0, cells->count);
 }
 
 static void supersede_block(struct walk *walk, hy_block_t block)
@@ -359,7 +394,7 @@ unsigned int hy_walk_collect(struct hy_cells *cells, u32 segment, unsigned long 
 {
 	unsigned int shift = cells->segments.slot_shift + cells->index.line_shift;
 	struct collection list = {
-		.walk = { cells, from, hy_block_nr(HY_NO_BLOCK) - hy_block_nr(from), states, true,
+		.walk = { cells, from, HY_MAX_ORIGIN_BLOCKS - hy_local_block(from), states, true,
 			  collect_block },
 		.blocks = blocks,
 		.max = max,

@@ -31,8 +31,17 @@ u64 hy_walk_span(struct hy_cells *cells, hy_block_t block, u64 count);
 /* Is the cell of any of these blocks in one of @states, which must not include HY_CELL_EMPTY? */
 bool hy_walk_finds(struct hy_cells *cells, hy_block_t block, u64 count, unsigned long states);
 
-/* Drops every clean copy, because the origin may have changed anywhere. */
-void hy_walk_drop_clean(struct hy_cells *cells);
+/* Drops every clean copy of volume @id, because its origin may have changed anywhere. */
+void hy_walk_drop_clean(struct hy_cells *cells, unsigned int id);
+
+/* The same for all volumes. */
+void hy_walk_drop_all_clean(struct hy_cells *cells);
+
+/*
+ * Empties the unsettled cells of volume @id at once, for a caller that knows the map's entries for
+ * them to be void.  It holds the map's lock, and nobody is cleaning or replacing those cells.
+ */
+void hy_walk_void(struct hy_cells *cells, unsigned int id);
 
 /*
  * Call this before the start for blocks that the buffer holds whole.  It will write them again,
@@ -41,8 +50,8 @@ void hy_walk_drop_clean(struct hy_cells *cells);
 void hy_walk_supersede(struct hy_cells *cells, hy_block_t block, u64 count);
 
 /*
- * Lists in order the lowest @max blocks from @from on whose cells are in @states, and returns
- * how many it found.  @blocks must have room for 2 * @max.  This scans @segment or, with
+ * Lists in order the lowest @max blocks of a volume from @from on whose cells are in @states, and
+ * returns how many it found.  @blocks must have room for 2 * @max.  This scans @segment or, with
  * HY_NO_SEGMENT, the whole index.  If all @states are unsettled, it costs by the number of
  * unsettled cells.  A block that reclaim moves may be missed or repeated.
  */

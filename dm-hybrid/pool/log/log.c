@@ -107,6 +107,9 @@ u32 hy_log_add(struct hy_log *log, struct hy_entry *entry, const void *frame, co
 	if (describes_data(entry) && !log->repeating)
 		generation(log, log->newest)->live++;
 
+	if (entry->type != HY_ENTRY_SNAPSHOT)
+		entry->arming = log->members->seats[entry->block >> HY_VOLUME_SHIFT].arming;
+
 	/* A commit may have millions of entries. */
 	cond_resched();
 	if (hy_log_failed(log))
@@ -405,7 +408,7 @@ int hy_log_bury_torn_commit(struct hy_log *log)
 	return hy_log_commit(log, 0, 0, NULL, NULL);
 }
 
-void hy_log_arm(struct hy_log *log)
+void hy_log_arm(struct hy_log *log, unsigned int id)
 {
 	lockdep_assert_held(&log->commit_lock);
 
@@ -416,12 +419,14 @@ void hy_log_arm(struct hy_log *log)
 	mutex_lock(&log->members->lock);
 	set_head(log, log->oldest);
 	mutex_unlock(&log->members->lock);
-	hy_members_change(log->members, hy_buffer_dirty_flag(hy_log_super(log)->role), 0);
+	hy_seat_arm(log->members, id, hy_log_dirty_flag(log));
+
+	/* A replay skips the volume's earlier entries from now on, and the data that they carry. */
+	WRITE_ONCE(log->stamp, log->stamp + 1);
 }
 
-void hy_log_disarm(struct hy_log *log)
+void hy_log_disarm(struct hy_log *log, unsigned int id)
 {
 	lockdep_assert_held(&log->commit_lock);
-	if (hy_log_is_armed(log))
-		hy_members_change(log->members, 0, hy_buffer_dirty_flag(hy_log_super(log)->role));
+	hy_seat_change(log->members, id, 0, hy_log_dirty_flag(log));
 }

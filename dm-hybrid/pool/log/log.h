@@ -24,6 +24,7 @@
 #include "io/callback.h"
 #include "io/pmem.h"
 #include "pool/log/record.h"
+#include "pool/members/seats.h"
 
 #define HY_NR_GENERATIONS	32
 #define HY_MAX_FLIGHTS		HY_NR_RECORDS
@@ -74,7 +75,6 @@ struct hy_log {
 	u32 stamp;			/* see hy_log_stamp() */
 	bool repeating;			/* a commit is being retried, so count no entry again */
 	bool may_be_torn;		/* a part of a commit may lie beyond the tail */
-	bool outdated;			/* it has failed, and may name data that has been freed */
 };
 
 /* The DRAM that hy_log_init() takes. */
@@ -106,15 +106,25 @@ static inline bool hy_log_is_on_ssd(const struct hy_log *log)
 	return hy_log_super(log)->role == HY_ROLE_CACHE;
 }
 
+static inline u32 hy_log_dirty_flag(const struct hy_log *log)
+{
+	return hy_buffer_dirty_flag(hy_log_super(log)->role);
+}
+
 /* The log is armed while the superblocks say that it may hold dirty data. */
 static inline bool hy_log_is_armed(const struct hy_log *log)
 {
-	return hy_members_have(log->members, hy_buffer_dirty_flag(hy_log_super(log)->role));
+	return hy_members_have(log->members, hy_log_dirty_flag(log));
+}
+
+static inline bool hy_log_is_armed_for(const struct hy_log *log, unsigned int id)
+{
+	return hy_seat_has(log->members, id, hy_log_dirty_flag(log));
 }
 
 /*
  * The data of a shared frame need be logged only once while this number stays the same.  It
- * changes with each generation, and when a commit is repeated.
+ * changes with each generation, when a commit is repeated, and when the log is armed.
  */
 static inline u32 hy_log_stamp(const struct hy_log *log)
 {
@@ -179,8 +189,8 @@ int hy_log_bury_torn_commit(struct hy_log *log);
 /* Records in the superblock how much of the log is needed, and frees the rest. */
 void hy_log_checkpoint(struct hy_log *log);
 
-/* Arm the log before it gets dirty data.  Disarm it only when the buffer has none. */
-void hy_log_arm(struct hy_log *log);
-void hy_log_disarm(struct hy_log *log);
+/* Arm the log before it gets dirty data of volume @id.  Disarm it only when the buffer has none. */
+void hy_log_arm(struct hy_log *log, unsigned int id);
+void hy_log_disarm(struct hy_log *log, unsigned int id);
 
 #endif

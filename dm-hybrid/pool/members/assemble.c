@@ -2,21 +2,26 @@
 #include <linux/random.h>
 #include <linux/sizes.h>
 
+#include "format/geometry.h"
 #include "format/plan.h"
 #include "format/trust.h"
 #include "io/memory.h"
 #include "pool/members/assemble.h"
+#include "pool/members/recognise.h"
+#include "pool/members/roster.h"
+#include "pool/members/seats.h"
 
 /* ti->error takes no arguments, so each cause is spelt out for both roles. */
 #define REFUSE(assembly, r, role, ...)						\
 	refuse(assembly, r, (role) == HY_ROLE_CACHE ? "The cache device " __VA_ARGS__ :	\
 						      "The NVRAM device " __VA_ARGS__)
-#define OR_KEEP_DIRTY ". To start without comparing it, add 'keep_dirty on' (hybridctl: --keep-dirty)"
 #define DIRTY_DATA " dirty data (writes that the origin lacks). Bring it back, or give that data up with 'accept_loss on' (hybridctl: --force)"
 
 struct assembly {
 	struct hy_members *members;
+	struct hy_origin *origin;		/* NULL unless it is a lone volume */
 	struct hy_settings *settings;
+	bool starting;
 	struct hy_trust trust;
 	const struct hy_super *witness;		/* of a current member; the cache's if it is one */
 	char *error;
@@ -46,15 +51,15 @@ static int read_better_super(struct hy_members *members, struct hy_member *membe
 {
 	enum hy_super_check check, second_check;
 	bool read_failed = false;
-	struct hy_super second;
+	struct hy_super *second = members->spare;
 
 	check = read_super(members, member, 0, &member->super, &read_failed);
-	second_check = read_super(members, member, 1, &second, &read_failed);
+	second_check = read_super(members, member, 1, second, &read_failed);
 
 	member->first_copy = 1;
-	if (hy_trust_second_copy(check, &member->super, second_check, &second)) {
+	if (hy_trust_second_copy(check, &member->super, second_check, second)) {
 		check = second_check;
-		member->super = second;
+		member->super = *second;
 		member->first_copy = 0;
 	}
 	if (hy_trust_is_unreadable(check, read_failed))
@@ -109,6 +114,13 @@ static int identify(struct assembly *assembly, enum hy_role role)
 	if (member->super.role != role)
 		return REFUSE(assembly, -EINVAL, role,
 			      "was formatted for the other role: swap the two in the table");
+	if (hy_is_pool(&member->super) && assembly->origin)
+		return REFUSE(assembly, -EINVAL, role,
+			      "belongs to a pool: use the targets hybrid-pool and hybrid-volume");
+	if (member->super.volume_sectors > HY_MAX_POOLED_BLOCKS * HY_BLOCK_SECTORS &&
+	    !assembly->origin)
+		return refuse(assembly, -E2BIG, "A volume of over 512 TiB cannot become a pool");
+
 	assembly->trust.found[role] = HY_FOUND_CURRENT;
 	member->durable_sequence = member->super.sequence;
 	atomic64_set(&member->device.written, member->super.lifetime_written);
@@ -150,14 +162,14 @@ static enum hy_standing standing_of(struct hy_members *members, enum hy_role rol
 	struct hy_member *member = members->member;
 	enum hy_standing standing = hy_super_standing(&member[role].super, &member[!role].super);
 	bool read_failed = false;
-	struct hy_super again;
+	struct hy_super *again = members->spare;
 
 	/* A running volume may have written both superblocks between our reads of them. */
 	if (standing == HY_STANDING_STALE &&
-	    read_super(members, &member[role], 1, &again, &read_failed) == HY_SUPER_VALID &&
-	    again.sequence > member[role].super.sequence) {
-		member[role].super = again;
-		standing = hy_super_standing(&again, &member[!role].super);
+	    read_super(members, &member[role], 1, again, &read_failed) == HY_SUPER_VALID &&
+	    again->sequence > member[role].super.sequence) {
+		member[role].super = *again;
+		standing = hy_super_standing(again, &member[!role].super);
 	}
 	return standing;
 }
@@ -191,6 +203,21 @@ static int judge(struct assembly *assembly)
 	return 0;
 }
 
+static void name_losers(struct assembly *assembly, enum hy_role role, bool lost)
+{
+	struct hy_members *members = assembly->members;
+	struct hy_seat seat;
+	unsigned int id;
+
+	for (id = 0; members->pooled && id < HY_MAX_VOLUMES; id++) {
+		hy_trust_seat(&assembly->trust, id, false, &seat);
+		if (seat.flags & hy_dirty_flags(role))
+			hy_err(members->monitor, "volume %u (uuid %pUb, origin_id %s) %s dirty data on the %s device",
+			       id, seat.uuid, members->records[id].id[0] ? members->records[id].id : "-",
+			       lost ? "has lost its" : "has", role == HY_ROLE_CACHE ? "cache" : "NVRAM");
+	}
+}
+
 static int check_absentee(struct assembly *assembly, enum hy_role role)
 {
 	const struct hy_settings *settings = assembly->settings;
@@ -198,6 +225,8 @@ static int check_absentee(struct assembly *assembly, enum hy_role role)
 	bool accept_loss = hy_setting(settings, HY_KEY_ACCEPT_LOSS);
 	enum hy_finding found = assembly->trust.found[role];
 
+	if (!accept_loss || assembly->starting)
+		name_losers(assembly, role, accept_loss);
 	if (hy_trust_absentee_was_dirty(&assembly->trust, role) && !accept_loss) {
 		if (found == HY_FOUND_NOTHING)
 			return REFUSE(assembly, -ENODEV, role,
@@ -216,61 +245,88 @@ static int check_absentee(struct assembly *assembly, enum hy_role role)
 	return 0;
 }
 
-/* The origin has the only valid data now, so forget what both tiers hold. */
-static void forget_contents(struct hy_members *members)
+static void load_seats(struct assembly *assembly)
 {
+	struct hy_members *members = assembly->members;
+	const struct hy_trust *trust = &assembly->trust;
+	bool usable[HY_NR_ROLES];
 	enum hy_role role;
+	unsigned int id;
 
-	members->flags = HY_VOLUME_RUNNING;
+	for (id = 0; id < hy_members_nr_seats(members); id++)
+		hy_trust_seat(trust, id, true, &members->seats[id]);
+	members->running = members->pooled && hy_trust_recorded_flags(trust) & HY_VOLUME_RUNNING;
+	hy_members_sum_up(members);
+
+	memset(members->records, 0, hy_members_nr_seats(members) * sizeof(*members->records));
+	if (assembly->witness)
+		hy_origin_record_get(assembly->witness, members->records);
 	for (role = 0; role < HY_NR_ROLES; role++)
-		members->member[role].super.flags = members->flags;
+		usable[role] = trust->found[role] == HY_FOUND_CURRENT;
+	if (members->pooled && !hy_roster_load(members, usable) && assembly->starting)
+		hy_warn(members->monitor, "the roster is damaged: some origins will seem to have changed");
 }
 
-static int check_origin(struct assembly *assembly, bool starting)
+static int check_origin(struct assembly *assembly)
 {
-	const struct hy_settings *settings = assembly->settings;
-	const struct hy_super *witness = assembly->witness;
 	struct hy_members *members = assembly->members;
-	struct hy_origin *origin = members->origin;
-	bool dirty = members->flags & HY_VOLUME_ANY_DIRTY;
-	bool changed = witness->origin_sector_size != bdev_logical_block_size(origin->device.bdev);
+	enum hy_role role;
+	int r = hy_recognise(members, assembly->origin, assembly->settings, assembly->starting,
+			     &assembly->error);
 
-	if (witness->origin_id[0] && hy_setting_given(settings, HY_KEY_ORIGIN_ID) &&
-	    strcmp(witness->origin_id, settings->origin_id))
-		return refuse(assembly, -EINVAL,
-			      "The origin is not this volume's: 'hybridctl dump' names the right one");
-	if (witness->volume_sectors > origin->sectors)
-		return refuse(assembly, -EINVAL,
-			      "The table is shorter than the volume, which cannot shrink: name the right origin, or grow this one back to its old size");
+	if (r < 0)
+		return r;
+	if (r == HY_KEEP_DIRTY)
+		hy_seat_note_cold(members, 0);
 
-	if (!changed && members->flags & HY_VOLUME_FINGERPRINT && (starting || dirty)) {
-		int r = hy_origin_compare_imprint(origin, &witness->origin_imprint,
-						  witness->volume_sectors);
-
-		if (r == -ENOMEM)
-			return refuse(assembly, r, "Cannot allocate memory to read the origin");
-		/* Even with accept_loss, do not give data up for an error that may pass. */
-		if (r < 0 && dirty && !hy_setting(settings, HY_KEY_KEEP_DIRTY))
-			return refuse(assembly, r,
-				      "The origin cannot be read" HY_TRY_AGAIN OR_KEEP_DIRTY);
-		changed = r;
+	/* The origin has the only valid data now, so forget what both tiers hold. */
+	if (r == HY_KEEP_NOTHING) {
+		hy_seat_note(members, 0, HY_VOLUME_RUNNING, ~(u32)HY_VOLUME_RUNNING);
+		for (role = 0; role < HY_NR_ROLES; role++)
+			members->member[role].super.flags = members->flags;
 	}
-	if (!changed)
-		return 0;
-
-	if (dirty && hy_setting(settings, HY_KEY_KEEP_DIRTY)) {
-		if (starting)
-			hy_warn(members->monitor, "the origin differs from how it was left: keeping the dirty data, and no clean copy");
-		members->flags = hy_trust_void_clean_copies(members->flags);
-		return 0;
-	}
-	if (dirty && !hy_setting(settings, HY_KEY_ACCEPT_LOSS))
-		return refuse(assembly, -EINVAL,
-			      "The origin was changed or swapped while it lacked dirty data, or is a mirror whose legs differ. If nothing wrote to it, add 'keep_dirty on' (hybridctl: --keep-dirty). To keep it as it is and give that data up, add 'accept_loss on' (hybridctl: --force)");
-	if (starting)
-		hy_warn(members->monitor, "the origin has changed since the volume stopped, or cannot be read: starting cold");
-	forget_contents(members);
+	hy_seat_describe(members, assembly->origin, assembly->settings);
 	return 0;
+}
+
+/* Reservations that were made in a larger buffer are made again when each volume starts. */
+static void check_reservations(struct hy_members *members)
+{
+	struct hy_member *buffer = hy_members_find_buffer(members);
+	unsigned int id;
+	u64 sum = 0;
+
+	for (id = 0; id < HY_MAX_VOLUMES; id++)
+		sum += members->seats[id].atomic_blocks;
+	if (!buffer || sum <= hy_atomic_blocks(buffer->super.nr_frames))
+		return;
+	for (id = 0; id < HY_MAX_VOLUMES; id++)
+		members->seats[id].atomic_blocks = 0;
+}
+
+/* The map and the log are decoded by the superblocks, so those get the seats as we know them. */
+static void finish_pool(struct assembly *assembly)
+{
+	struct hy_members *members = assembly->members;
+	struct hy_member *member;
+	unsigned int id;
+
+	for (id = 0; id < HY_MAX_VOLUMES; id++) {
+		if (members->seats[id].sectors && hy_setting(assembly->settings, HY_KEY_COLD))
+			hy_seat_note_cold(members, id);
+		/* So that it is newer than either member's. */
+		members->seats[id].sequence++;
+	}
+	check_reservations(members);
+
+	for (member = members->member; member < members->member + HY_NR_ROLES; member++) {
+		if (!member->users)
+			continue;
+		if (!hy_is_pool(&member->super))
+			hy_plan_pool(&member->super, hy_device_blocks(&member->device));
+		memcpy(member->super.seats, members->seats, sizeof(members->seats));
+		member->super.flags = members->flags;
+	}
 }
 
 static int plan(struct assembly *assembly, enum hy_role role)
@@ -292,8 +348,9 @@ static int plan(struct assembly *assembly, enum hy_role role)
 		return REFUSE(assembly, -EROFS, role,
 			      "needs formatting, which a read-only table cannot do");
 
-	r = hy_plan_member(super, role, &device, assembly->settings,
-			   assembly->trust.found[HY_ROLE_NVRAM] != HY_FOUND_NOTHING);
+	r = (assembly->origin ? hy_plan_member : hy_plan_pool_member)
+		(super, role, &device, assembly->settings,
+		 assembly->trust.found[HY_ROLE_NVRAM] != HY_FOUND_NOTHING);
 	if (r == -E2BIG)
 		return REFUSE(assembly, r, role,
 			      "is past a limit: 2^31 lines, 256 GiB of DAX or a buffer_size of 4 GiB");
@@ -340,14 +397,16 @@ static int plan_cache(struct assembly *assembly)
 	return r;
 }
 
-static int place_cache(struct assembly *assembly, bool starting)
+static int place_cache(struct assembly *assembly)
 {
 	struct hy_members *members = assembly->members;
 	struct hy_member *cache = &members->member[HY_ROLE_CACHE];
 	struct hy_settings *settings = assembly->settings;
 	bool has_nvram = assembly->trust.found[HY_ROLE_NVRAM] != HY_FOUND_NOTHING;
-	bool wants_log = hy_plan_cache_needs_log(settings, has_nvram);
 	bool usable = assembly->trust.found[HY_ROLE_CACHE] == HY_FOUND_CURRENT;
+	bool wants_log = members->pooled ?
+			 hy_plan_pool_needs_log(settings, has_nvram, usable ? &cache->super : NULL) :
+			 hy_plan_cache_needs_log(settings, has_nvram);
 
 	if (assembly->trust.found[HY_ROLE_CACHE] != HY_FOUND_BLANK &&
 	    !adopt_layout(settings, &cache->super) && usable)
@@ -362,7 +421,7 @@ static int place_cache(struct assembly *assembly, bool starting)
 		if (members->flags & HY_VOLUME_CACHE_DIRTY)
 			return refuse(assembly, -EBUSY,
 				      "The cache device is dirty and has no room for a log: use mode writethrough until it has drained");
-		if (starting)
+		if (assembly->starting)
 			hy_warn(members->monitor, "making room for a log on the cache device: the cache starts cold");
 		usable = false;
 	}
@@ -373,7 +432,7 @@ static int place_cache(struct assembly *assembly, bool starting)
 	return usable ? 0 : plan_cache(assembly);
 }
 
-static int assemble(struct assembly *assembly, bool starting)
+static int assemble(struct assembly *assembly)
 {
 	struct hy_members *members = assembly->members;
 	enum hy_finding *found = assembly->trust.found;
@@ -381,34 +440,32 @@ static int assemble(struct assembly *assembly, bool starting)
 	int r;
 
 	members->left_out = false;
-	hy_origin_forget_imprint(members->origin);
 	r = identify_all(assembly) ?: judge(assembly);
+	if (!r)
+		load_seats(assembly);
 	for (role = 0; role < HY_NR_ROLES && !r; role++)
 		if (found[role] != HY_FOUND_CURRENT)
 			r = check_absentee(assembly, role);
-	if (r)
-		return r;
 
-	members->flags = hy_trust_starting_flags(&assembly->trust);
-	if (hy_setting(assembly->settings, HY_KEY_COLD))
-		members->flags = hy_trust_void_clean_copies(members->flags);
-	if (assembly->witness)
-		r = check_origin(assembly, starting);
+	if (!r && assembly->origin)
+		r = check_origin(assembly);
 	if (!r && found[HY_ROLE_CACHE] != HY_FOUND_NOTHING)
-		r = place_cache(assembly, starting);
+		r = place_cache(assembly);
 	if (!r && found[HY_ROLE_NVRAM] != HY_FOUND_NOTHING) {
 		members->member[HY_ROLE_NVRAM].users = HY_USER_BUFFER;
 		if (found[HY_ROLE_NVRAM] != HY_FOUND_CURRENT)
 			r = plan(assembly, HY_ROLE_NVRAM);
 	}
+	if (!r && members->pooled)
+		finish_pool(assembly);
 	return r;
 }
 
-int hy_members_assemble(struct hy_members *members, struct hy_settings *settings, bool starting,
-			char **error)
+int hy_members_assemble(struct hy_members *members, struct hy_origin *origin,
+			struct hy_settings *settings, bool starting, char **error)
 {
-	struct assembly assembly = { .members = members, .settings = settings };
-	int r = assemble(&assembly, starting);
+	struct assembly assembly = { members, origin, settings, starting };
+	int r = assemble(&assembly);
 
 	*error = assembly.error;
 	return r;

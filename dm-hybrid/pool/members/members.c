@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/sched/mm.h>
+#include <linux/slab.h>
 
 #include "io/memory.h"
 #include "pool/members/members.h"
+#include "pool/members/roster.h"
 
 #define MAX_DISMISS_DELAY (16 * HZ)
 
@@ -35,7 +37,7 @@ bool hy_member_can_read(struct hy_members *members, struct hy_member *member, hy
 
 bool hy_member_answers(struct hy_members *members, struct hy_member *member)
 {
-	struct hy_super super;
+	struct hy_super *super = members->spare;
 	bool answers = false;
 	unsigned int copy;
 
@@ -43,22 +45,46 @@ bool hy_member_answers(struct hy_members *members, struct hy_member *member)
 	for (copy = 0; copy < 2 && !answers; copy++)
 		answers = read_block(members, member, hy_place(HY_SUPER_BLOCK(copy))) &&
 			  hy_super_decode(members->block, hy_device_blocks(&member->device),
-					  &super) == HY_SUPER_VALID &&
-			  super.id == member->super.id;
+					  super) == HY_SUPER_VALID &&
+			  super->id == member->super.id;
 	mutex_unlock(&members->lock);
 	return answers;
 }
 
-static void describe_origin(struct hy_members *members, struct hy_super *super)
+void hy_members_sum_up(struct hy_members *members)
 {
-	const struct hy_origin *origin = members->origin;
+	unsigned int id, taken = 0;
+	u32 flags = 0;
 
-	if (hy_setting_given(members->settings, HY_KEY_ORIGIN_ID))
-		memcpy(super->origin_id, members->settings->origin_id, sizeof(super->origin_id));
-	super->volume_sectors = origin->sectors;
-	super->origin_sectors = bdev_nr_sectors(origin->device.bdev);
-	super->origin_sector_size = bdev_logical_block_size(origin->device.bdev);
-	super->origin_imprint = origin->imprint;
+	for (id = 0; id < hy_members_nr_seats(members); id++) {
+		flags |= members->seats[id].flags;
+		taken += !!members->seats[id].sectors;
+	}
+	if (members->pooled)
+		flags &= HY_VOLUME_ANY_DIRTY;
+	WRITE_ONCE(members->flags, flags | (members->running ? HY_VOLUME_RUNNING : 0));
+	WRITE_ONCE(members->nr_volumes, taken);
+}
+
+static void describe_volumes(struct hy_members *members, struct hy_super *super)
+{
+	static const struct hy_origin_record none;
+
+	super->flags = members->flags;
+	if (members->pooled) {
+		memcpy(super->seats, members->seats, sizeof(super->seats));
+		super->volume_sectors = 0;
+		hy_origin_record_put(super, &none);
+		return;
+	}
+
+	/* A release that knows no marks must not believe that the log has every write. */
+	if (super->flags & HY_VOLUME_MARKED)
+		super->flags &= ~HY_VOLUME_BUFFERED;
+	if (super->flags & HY_VOLUME_RUNNING)
+		super->flags &= ~HY_VOLUME_FINGERPRINT;
+	super->volume_sectors = members->seats[0].sectors;
+	hy_origin_record_put(super, members->records);
 }
 
 static void encode_super(struct hy_members *members, struct hy_member *member)
@@ -72,10 +98,6 @@ static void encode_super(struct hy_members *members, struct hy_member *member)
 	super->sequence++;
 	if (super->role == HY_ROLE_CACHE)
 		super->lifetime_written = atomic64_read(&member->device.written);
-	/* A release that knows no marks must not believe that the log has every write. */
-	super->flags = members->flags;
-	if (super->flags & HY_VOLUME_MARKED)
-		super->flags &= ~HY_VOLUME_BUFFERED;
 	super->peer_sequence = 0;
 	for (role = 0; role < HY_NR_ROLES; role++) {
 		struct hy_member *named = &members->member[role];
@@ -86,28 +108,8 @@ static void encode_super(struct hy_members *members, struct hy_member *member)
 	}
 
 	memcpy(super->uuid, &members->settings->uuid, sizeof(super->uuid));
-	describe_origin(members, super);
+	describe_volumes(members, super);
 	hy_super_encode(super, members->block);
-}
-
-static blk_status_t write_copy(struct hy_members *members, struct hy_member *member,
-			       unsigned int copy)
-{
-	return hy_transfer_write(&member->device, (u64)HY_SUPER_BLOCK(copy) << HY_BLOCK_SHIFT,
-				 members->block, HY_BLOCK_SIZE);
-}
-
-static blk_status_t store_copy(struct hy_members *members, struct hy_member *member,
-			       unsigned int copy)
-{
-	struct hy_retry retry;
-	blk_status_t status;
-
-	hy_retry_begin(&retry, &member->device, HY_VITAL);
-	do {
-		status = write_copy(members, member, copy) ?: hy_retry_flush(&retry);
-	} while (hy_retry_again(&retry, status));
-	return status;
 }
 
 int hy_member_store(struct hy_members *members, struct hy_member *member)
@@ -120,7 +122,8 @@ int hy_member_store(struct hy_members *members, struct hy_member *member)
 
 	encode_super(members, member);
 	for (i = 0; i < 2; i++)
-		if (store_copy(members, member, member->first_copy ^ i))
+		if (hy_transfer_store(&member->device, HY_SUPER_BLOCK(member->first_copy ^ i),
+				      members->block, 1))
 			return -EIO;
 
 	member->durable_sequence = member->super.sequence;
@@ -136,9 +139,12 @@ static void store_all(struct hy_members *members)
 {
 	int role;
 
-	for (role = HY_ROLE_NVRAM; role >= HY_ROLE_CACHE; role--)
-		if (members->member[role].users)
-			hy_member_store(members, &members->member[role]);
+	for (role = HY_ROLE_NVRAM; role >= HY_ROLE_CACHE; role--) {
+		struct hy_member *member = &members->member[role];
+
+		if (member->users && hy_member_store(members, member))
+			member->behind = members->pooled;
+	}
 }
 
 /* Afterwards each member knows the other's latest sequence number, or the one before it. */
@@ -151,75 +157,61 @@ static void store_all_and_acknowledge(struct hy_members *members)
 		hy_member_store(members, &member[HY_ROLE_NVRAM]);
 }
 
-void hy_members_change(struct hy_members *members, u32 set, u32 clear)
+/* The member has probably failed, so we try just once. */
+static bool try_storing(struct hy_members *members, struct hy_member *member)
 {
-	u32 flags;
-
-	mutex_lock(&members->lock);
-	flags = (members->flags | set) & ~clear;
-	if (flags != members->flags) {
-		WRITE_ONCE(members->flags, flags);
-		store_all(members);
-	}
-	mutex_unlock(&members->lock);
-}
-
-/* The cache has had valid marks since the start, so they can take over from the log at any time. */
-static u32 marking_flag(struct hy_members *members)
-{
-	if (members->flags & HY_VOLUME_BUFFERED &&
-	    members->member[HY_ROLE_CACHE].users & HY_USER_CACHE)
-		return HY_VOLUME_MARKED;
-	return 0;
-}
-
-void hy_members_begin_marking(struct hy_members *members)
-{
-	mutex_lock(&members->lock);
-	if (marking_flag(members) & ~members->flags) {
-		WRITE_ONCE(members->flags, members->flags | HY_VOLUME_MARKED);
-		store_all(members);
-	}
-	mutex_unlock(&members->lock);
+	encode_super(members, member);
+	if (hy_transfer_write(&member->device,
+			      (u64)HY_SUPER_BLOCK(member->first_copy) << HY_BLOCK_SHIFT,
+			      members->block, HY_BLOCK_SIZE) ||
+	    blkdev_issue_flush(member->device.bdev))
+		return false;
+	member->first_copy ^= 1;
+	member->behind = false;
+	return true;
 }
 
 /*
  * Records in a member's own superblock that it has left.  That matters if a later table names
- * it without the other member, which also knows.  It has probably failed, so we try just once.
+ * it without the other member, which also knows.
  */
 static void dismiss(struct hy_members *members, struct hy_member *member)
 {
 	WARN_ON_ONCE(member->users);
-	encode_super(members, member);
-	if (!write_copy(members, member, member->first_copy) &&
-	    !blkdev_issue_flush(member->device.bdev)) {
-		member->first_copy ^= 1;
+	if (try_storing(members, member))
 		member->dismissed = true;
-	}
-}
-
-static bool has_members(struct hy_members *members)
-{
-	return members->member[HY_ROLE_CACHE].users || members->member[HY_ROLE_NVRAM].users;
 }
 
 /*
  * When the last member leaves, no other superblock records that.  If the device came back
  * from a long outage, the start after a crash would trust its stale data.  So we keep trying
- * until its own superblock has been written.
+ * until its own superblock has been written.  The same goes for a failed member that has to stay
+ * for one volume's sake, when others have left it.
  */
+static bool is_owed_a_store(struct hy_members *members, struct hy_member *member)
+{
+	if (member->users)
+		return member->behind && !member->fresh;
+	return !hy_members_exist(members) && member->device.bdev && !member->dismissed;
+}
+
 static void keep_dismissing(struct hy_members *members, bool now)
 {
 	struct hy_member *member;
 
 	for (member = members->member; member < members->member + HY_NR_ROLES; member++) {
-		if (has_members(members) || !member->device.bdev || member->dismissed)
-			continue;
-		if (now)
-			dismiss(members, member);
-		if (!member->dismissed)
+		if (now && is_owed_a_store(members, member) && try_storing(members, member))
+			member->dismissed = !member->users;
+		if (is_owed_a_store(members, member))
 			schedule_delayed_work(&members->dismiss_work, members->dismiss_delay);
 	}
+}
+
+void hy_members_store(struct hy_members *members)
+{
+	hy_members_sum_up(members);
+	store_all(members);
+	keep_dismissing(members, false);
 }
 
 static void dismiss_again(struct work_struct *work)
@@ -243,11 +235,16 @@ int hy_members_init(struct hy_members *members)
 	INIT_DELAYED_WORK(&members->dismiss_work, dismiss_again);
 	members->dismiss_delay = HY_RETRY_DELAY;
 	members->block = hy_memory_alloc(GFP_KERNEL);
-	return members->block ? 0 : -ENOMEM;
+	members->spare = kmalloc(sizeof(*members->spare), GFP_KERNEL);
+	members->records = kvcalloc(hy_members_nr_seats(members), sizeof(*members->records),
+				    GFP_KERNEL);
+	return members->block && members->spare && members->records ? 0 : -ENOMEM;
 }
 
 void hy_members_exit(struct hy_members *members)
 {
+	kvfree(members->records);
+	kfree(members->spare);
 	hy_memory_free(members->block);
 }
 
@@ -258,20 +255,11 @@ void hy_members_halt(struct hy_members *members)
 
 void hy_member_release(struct hy_members *members, struct hy_member *member, unsigned int user)
 {
-	u32 clear = HY_VOLUME_CACHE_DIRTY | HY_VOLUME_MARKED;
-
-	if (user == HY_USER_BUFFER)
-		clear = HY_VOLUME_BUFFERED | hy_buffer_dirty_flag(member->super.role);
-
-	mutex_lock(&members->lock);
 	WARN_ON_ONCE(!(member->users & user));
 	member->users &= ~user;
-	WRITE_ONCE(members->flags, (members->flags | marking_flag(members)) & ~clear);
-	store_all(members);
+	hy_members_store(members);
 	if (!member->users)
 		dismiss(members, member);
-	keep_dismissing(members, false);
-	mutex_unlock(&members->lock);
 }
 
 void hy_members_start(struct hy_members *members)
@@ -279,7 +267,9 @@ void hy_members_start(struct hy_members *members)
 	enum hy_role role;
 
 	mutex_lock(&members->lock);
-	WRITE_ONCE(members->flags, (members->flags | HY_VOLUME_RUNNING) & ~HY_VOLUME_FINGERPRINT);
+	members->running = true;
+	hy_members_sum_up(members);
+	hy_roster_store_all(members);
 
 	/* Write a new member first, or a crash could leave the old one naming a blank device. */
 	for (role = 0; role < HY_NR_ROLES; role++)
@@ -290,38 +280,23 @@ void hy_members_start(struct hy_members *members)
 	mutex_unlock(&members->lock);
 }
 
-static bool take_imprint(struct hy_members *members)
-{
-	/*
-	 * After a failed write, a power cut could still change what the origin reads.  A volume
-	 * with dirty data would then see a changed origin, and refuse to start.
-	 */
-	if (READ_ONCE(members->origin->device.distrusted) &&
-	    members->flags & (hy_dirty_flags(HY_ROLE_CACHE) | hy_dirty_flags(HY_ROLE_NVRAM)))
-		return false;
-	return !hy_origin_take_imprint(members->origin);
-}
-
 void hy_members_stop(struct hy_members *members, bool clean)
 {
-	enum hy_role role;
+	struct hy_member *member;
 
 	hy_members_halt(members);
 	mutex_lock(&members->lock);
-	for (role = 0; role < HY_NR_ROLES; role++) {
-		struct hy_member *member = &members->member[role];
-
+	for (member = members->member; member < members->member + HY_NR_ROLES; member++)
 		if (!member->users && member->device.bdev)
 			dismiss(members, member);
-	}
 
-	if (clean && has_members(members)) {
-		u32 flags = members->flags & ~HY_VOLUME_RUNNING;
-
-		if (take_imprint(members))
-			flags |= HY_VOLUME_FINGERPRINT;
-		WRITE_ONCE(members->flags, flags);
+	if (clean) {
+		members->running = false;
+		hy_members_sum_up(members);
 		store_all_and_acknowledge(members);
 	}
+	for (member = members->member; member < members->member + HY_NR_ROLES; member++)
+		if (member->users && is_owed_a_store(members, member))
+			try_storing(members, member);
 	mutex_unlock(&members->lock);
 }

@@ -32,23 +32,17 @@ struct hy_buffered {
 /* The life cycle.  These sleep, and the caller serialises them. */
 
 /* Returns NULL if there is no memory. */
-struct hy_buffered *hy_buffered_create(struct hy_buffer *buffer, struct hy_cached *cached,
+struct hy_buffered *hy_buffered_create(struct hy_commit_thread *thread, struct hy_cached *cached,
 				       struct hy_callback *wake_destager,
 				       struct hy_callback *on_first_write);
 void hy_buffered_destroy(struct hy_buffered *buffered);
-
-/*
- * Call this before the cache starts.  After a crash, the next replay would check every cell that
- * the last commits wrote, so none may be reused until this has made those commits certain.
- */
-void hy_buffered_seal(struct hy_buffered *buffered);
 
 /* Call this before the destager starts. */
 void hy_buffered_start(struct hy_buffered *buffered);
 
 /*
  * Call this after a last commit, and after the destager has stopped.  Returns whether everything
- * that is committed is on the media.
+ * that is committed is in the log, or below it.
  */
 bool hy_buffered_stop(struct hy_buffered *buffered);
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A commit closes the open epoch, writes it to the log, and only then frees what it replaces.  This
- * is how that is done.  committer.h decides when.
+ * A commit closes one volume's open epoch, writes it to the log, and only then frees what it
+ * replaces.  This is how that is done, for all the volumes of a pool.  commit-thread.h decides when.
  */
 #ifndef HY_VOLUME_BUFFERED_COMMIT_H
 #define HY_VOLUME_BUFFERED_COMMIT_H
@@ -11,6 +11,7 @@
 /* A commit that has been sent, and has not landed yet. */
 struct hy_sent_commit {
 	struct hy_buffer *buffer;
+	struct hy_epochs *epochs;
 	struct hy_closed_epoch epoch;
 	u32 mark;			/* see hy_places_mark() */
 	struct list_head requests;	/* that end with it */
@@ -19,15 +20,11 @@ struct hy_sent_commit {
 /* Under commit_lock. */
 struct hy_commits {
 	struct hy_buffer *buffer;
-	struct hy_epochs *epochs;
-
-	u64 logged_epoch;		/* the last that the log has; needs no lock to read */
 	unsigned int nr_sent, nr_landed;
 	struct hy_sent_commit all[HY_MAX_FLIGHTS];
-	struct list_head unlogged;	/* requests whose commits are only in DRAM */
 };
 
-void hy_commits_init(struct hy_commits *commits, struct hy_epochs *epochs);
+void hy_commits_init(struct hy_commits *commits, struct hy_buffer *buffer);
 
 /* All of these need commit_lock.  It must not be released while a commit is in flight. */
 
@@ -37,10 +34,11 @@ static inline unsigned int hy_commits_in_flight(const struct hy_commits *commits
 }
 
 /*
- * Sends the open epoch, if fewer than HY_MAX_FLIGHTS are in flight.  Takes over @requests, and ends
- * them once all earlier writes are in the log.  If that fails, they go to ->unlogged.
+ * Sends the open one of @epochs, if fewer than HY_MAX_FLIGHTS are in flight.  Takes over @requests,
+ * and ends them once all earlier writes of that volume are durable.
  */
-void hy_commits_send(struct hy_commits *commits, struct list_head *requests);
+void hy_commits_send(struct hy_commits *commits, struct hy_epochs *epochs,
+		     struct list_head *requests);
 
 /* Waits for the oldest commit in flight. */
 void hy_commits_land(struct hy_commits *commits);
@@ -49,6 +47,12 @@ void hy_commits_land(struct hy_commits *commits);
  * Commits and waits.  -EIO means that a commit is only in DRAM.  Without @may_wait, this returns
  * -EAGAIN and changes nothing if the commit would need I/O.
  */
-int hy_commits_make(struct hy_commits *commits, bool may_wait);
+int hy_commits_make(struct hy_commits *commits, struct hy_epochs *epochs, bool may_wait);
+
+/* After that -EIO: waits until the buffer is empty, which makes the commit durable.  No lock. */
+static inline int hy_commits_wait_until_gone(struct hy_room *room)
+{
+	return hy_room_wait_while_leaving(room) == -ENODEV ? 0 : -EIO;
+}
 
 #endif

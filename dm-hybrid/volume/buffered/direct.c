@@ -89,11 +89,12 @@ static struct passage *begin_passage(struct hy_direct_writer *direct, const stru
 }
 
 /* The ranges come first, because one that leaves may leave versions behind. */
-static bool clear_way(struct hy_buffer *buffer, hy_block_t block, unsigned int count)
+static bool clear_way(struct hy_room *room, hy_block_t block, unsigned int count)
 {
+	struct hy_buffer *buffer = room->buffer;
 	unsigned int i;
 
-	if (hy_ranges_overlap(&buffer->ranges, block, count))
+	if (hy_ranges_overlap(&room->holding->ranges, block, count))
 		return false;
 
 	for (i = 0; i < count; i++) {
@@ -122,13 +123,13 @@ bool hy_direct_try_write(struct hy_direct_writer *direct, struct hy_request *req
 		return false;
 
 	/* The write could be held up for long, and the buffer can take it at once. */
-	if (hy_ssd_is_stranded(&direct->cached->cache->ssd))
+	if (hy_tenant_is_stranded(&direct->cached->tenant))
 		return false;
 
 	passage = begin_passage(direct, part);
 	if (!passage)
 		return false;
-	if (!clear_way(direct->committer->buffer, passage->block, passage->count)) {
+	if (!clear_way(direct->committer->room, passage->block, passage->count)) {
 		end_passage(passage, false);
 		return false;
 	}
@@ -155,7 +156,7 @@ static int flush_origin(struct hy_direct_writer *direct, bool for_writer)
 	if (news) {
 		direct->failed_flushes = READ_ONCE(origin->failed_flushes);
 		hy_device_set_failed(origin, true);
-		hy_walk_drop_clean(&cached->cache->cells);
+		hy_walk_drop_clean(&cached->cache->cells, cached->tenant.id);
 	}
 	if (lost && for_writer)
 		hy_cached_expect_requests(cached);
@@ -185,7 +186,7 @@ void hy_direct_flush_request(struct hy_direct_writer *direct, struct hy_request 
 {
 	request->owner = direct;
 	INIT_WORK(&request->work, flush_and_commit);
-	queue_work(direct->cached->cache->queue, &request->work);
+	queue_work(direct->cached->tenant.queue, &request->work);
 }
 
 bool hy_direct_is_passing(struct hy_direct_writer *direct, hy_block_t block, u64 count)

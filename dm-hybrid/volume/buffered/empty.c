@@ -9,6 +9,7 @@
 void hy_emptier_init(struct hy_emptier *emptier, struct hy_direct_writer *direct)
 {
 	emptier->buffer = direct->committer->buffer;
+	emptier->holding = direct->committer->room->holding;
 	emptier->epochs = direct->committer->epochs;
 	emptier->committer = direct->committer;
 	emptier->direct = direct;
@@ -18,31 +19,32 @@ void hy_emptier_init(struct hy_emptier *emptier, struct hy_direct_writer *direct
 static void owe_all(struct hy_emptier *emptier)
 {
 	lockdep_assert_held(&emptier->buffer->log.commit_lock);
-	WRITE_ONCE(emptier->owed_epoch, emptier->buffer->versions.ages.last_epoch);
+	WRITE_ONCE(emptier->owed_epoch, emptier->holding->ages.last_epoch);
 }
 
 /* The administrator may have repaired something, so what is stuck gets another chance. */
-static void try_afresh(struct hy_buffer *buffer)
+static void try_afresh(struct hy_emptier *emptier)
 {
+	struct hy_buffer *buffer = emptier->buffer;
 	struct hy_version *version;
 
 	lockdep_assert_held(&buffer->log.commit_lock);
-	list_for_each_entry(version, &buffer->dirty, list) {
+	list_for_each_entry(version, &emptier->holding->dirty, list) {
 		struct hy_shard *shard;
 
-		if (!atomic_read(&buffer->versions.nr_stuck))
+		if (!atomic_read(&emptier->holding->nr_stuck))
 			break;
 		shard = hy_shard_lock(&buffer->versions, version->block);
 		hy_version_set_stuck(&buffer->versions, version, false);
 		mutex_unlock(&shard->lock);
 		cond_resched();
 	}
-	WRITE_ONCE(buffer->ranges.stuck, false);
+	WRITE_ONCE(emptier->holding->ranges.stuck, false);
 }
 
 void hy_emptier_want_aging(struct hy_emptier *emptier)
 {
-	if (hy_ages_since(&emptier->buffer->versions.ages) == HY_NEVER)
+	if (hy_ages_since(&emptier->holding->ages) == HY_NEVER)
 		return;
 	WRITE_ONCE(emptier->aging_wanted, true);
 	hy_room_wake_destager(emptier->epochs->room);
@@ -54,9 +56,9 @@ bool hy_emptier_is_aging(struct hy_emptier *emptier)
 
 	if (xchg(&emptier->aging_wanted, false)) {
 		mutex_lock(&buffer->log.commit_lock);
-		hy_ages_merge(&buffer->versions.ages);
-		WRITE_ONCE(emptier->aged_epoch, buffer->versions.ages.last_epoch);
-		emptier->aged_at = buffer->versions.ages.last_since;
+		hy_ages_merge(&emptier->holding->ages);
+		WRITE_ONCE(emptier->aged_epoch, emptier->holding->ages.last_epoch);
+		emptier->aged_at = emptier->holding->ages.last_since;
 		mutex_unlock(&buffer->log.commit_lock);
 	}
 	return emptier->aged_epoch;
@@ -68,15 +70,15 @@ void hy_emptier_detach(struct hy_emptier *emptier)
 	struct hy_room *room = emptier->epochs->room;
 
 	mutex_lock(&buffer->log.commit_lock);
-	try_afresh(buffer);
+	try_afresh(emptier);
 	if (hy_emptier_is_buffer_unwanted(emptier)) {
 		hy_epochs_begin_leaving(emptier->epochs);
-	} else if (hy_buffer_tier_state(buffer) == HY_TIER_ACTIVE && !emptier->brake) {
+	} else if (hy_holding_tier_state(emptier->holding) == HY_TIER_ACTIVE && !emptier->brake) {
 		WRITE_ONCE(emptier->brake, FIRST_BRAKE);
 		emptier->left = U32_MAX;
 		room->empty_requests++;
 		hy_room_wake_destager(room);
-		hy_monitor_notify(buffer->monitor);
+		hy_monitor_notify(emptier->cached->monitor);
 	}
 	mutex_unlock(&buffer->log.commit_lock);
 }
@@ -84,7 +86,7 @@ void hy_emptier_detach(struct hy_emptier *emptier)
 bool hy_emptier_is_buffer_unwanted(struct hy_emptier *emptier)
 {
 	return hy_log_is_on_ssd(&emptier->buffer->log) &&
-	       hy_setting(emptier->buffer->settings, HY_KEY_MODE) != HY_MODE_WRITEBACK;
+	       hy_setting(emptier->cached->settings, HY_KEY_MODE) != HY_MODE_WRITEBACK;
 }
 
 void hy_emptier_cancel_detach(struct hy_emptier *emptier)
@@ -92,11 +94,11 @@ void hy_emptier_cancel_detach(struct hy_emptier *emptier)
 	struct hy_buffer *buffer = emptier->buffer;
 
 	mutex_lock(&buffer->log.commit_lock);
-	if ((emptier->brake || hy_buffer_is_leaving(buffer)) && !hy_log_failed(&buffer->log) &&
+	if ((emptier->brake || hy_holding_is_leaving(emptier->holding)) && !hy_log_failed(&buffer->log) &&
 	    !hy_emptier_is_buffer_unwanted(emptier)) {
 		if (!emptier->draining)
 			WRITE_ONCE(emptier->owed_epoch, 0);
-		if (hy_buffer_is_leaving(buffer))
+		if (hy_holding_is_leaving(emptier->holding))
 			hy_epochs_move_buffer(emptier->epochs, HY_BUFFER_IDLE);
 		WRITE_ONCE(emptier->brake, 0);
 	}
@@ -112,7 +114,7 @@ int hy_emptier_drain(struct hy_emptier *emptier, bool on)
 	mutex_lock(&buffer->log.commit_lock);
 	if (on) {
 		owe_all(emptier);
-		try_afresh(buffer);
+		try_afresh(emptier);
 	} else if (!emptier->brake) {
 		WRITE_ONCE(emptier->owed_epoch, 0);
 	}
@@ -126,6 +128,22 @@ int hy_emptier_drain(struct hy_emptier *emptier, bool on)
 	return r;
 }
 
+/* Others may have taken room since the epoch grew, and no writer need come by to notice. */
+static void end_overgrown_epoch(struct hy_emptier *emptier)
+{
+	struct hy_epochs *epochs = emptier->epochs;
+	bool overgrown;
+
+	if (!hy_room_is_above_watermark(epochs->room))
+		return;
+	hy_gate_close(&epochs->gate);
+	hy_epochs_refit(epochs);
+	overgrown = hy_epochs_nr_blocks(epochs) > epochs->max_blocks;
+	hy_gate_open(&epochs->gate);
+	if (overgrown)
+		hy_commit_soon(emptier->committer, epochs->number);
+}
+
 unsigned int hy_emptier_begin_run(struct hy_emptier *emptier)
 {
 	struct hy_buffer *buffer = emptier->buffer;
@@ -134,10 +152,12 @@ unsigned int hy_emptier_begin_run(struct hy_emptier *emptier)
 	mutex_lock(&buffer->log.commit_lock);
 	if (hy_log_failed(&buffer->log))
 		hy_epochs_begin_leaving(emptier->epochs);
-	if (emptier->brake || hy_buffer_is_leaving(buffer)) {
+	if (emptier->brake || hy_holding_is_leaving(emptier->holding)) {
 		hy_commit_locked(emptier->committer);
 		owe_all(emptier);
 	}
+	if (buffer->space.pooled)
+		end_overgrown_epoch(emptier);
 	requests = emptier->epochs->room->empty_requests;
 	mutex_unlock(&buffer->log.commit_lock);
 	return requests;
@@ -145,8 +165,8 @@ unsigned int hy_emptier_begin_run(struct hy_emptier *emptier)
 
 static bool is_empty(struct hy_emptier *emptier)
 {
-	return list_empty(&emptier->buffer->dirty) && !hy_epochs_nr_blocks(emptier->epochs) &&
-	       !hy_ranges_count(&emptier->buffer->ranges);
+	return list_empty(&emptier->holding->dirty) && !hy_epochs_nr_blocks(emptier->epochs) &&
+	       !hy_ranges_count(&emptier->holding->ranges);
 }
 
 bool hy_emptier_try_disarming(struct hy_emptier *emptier)
@@ -156,14 +176,14 @@ bool hy_emptier_try_disarming(struct hy_emptier *emptier)
 
 	hy_gate_close(&emptier->epochs->gate);
 	empty = is_empty(emptier);
-	if (empty && buffer->state == HY_BUFFER_OPEN)
-		hy_buffer_move(buffer, HY_BUFFER_IDLE);
+	if (empty && emptier->holding->state == HY_BUFFER_OPEN)
+		hy_buffer_move(buffer, emptier->holding, HY_BUFFER_IDLE);
 	hy_gate_open(&emptier->epochs->gate);
 
 	if (!empty)
 		return false;
-	hy_log_disarm(&buffer->log);
-	if (!hy_log_failed(&buffer->log))
+	hy_log_disarm(&buffer->log, emptier->holding->id);
+	if (!hy_log_failed(&buffer->log) && !hy_log_is_armed(&buffer->log))
 		hy_places_release_all(&buffer->places);
 	return true;
 }
@@ -182,22 +202,40 @@ void hy_emptier_tell_cache(struct hy_emptier *emptier)
 	unsigned int nr = 0;
 	hy_block_t *blocks;
 
-	if (!hy_log_is_on_ssd(&buffer->log) || !hy_buffer_is_held_up(buffer))
+	if (!hy_log_is_on_ssd(&buffer->log) || !hy_room_is_held_up(emptier->epochs->room))
 		return;
 
 	/* After this commit nothing is added, so the log names no block but the dirty versions'. */
 	hy_epochs_begin_leaving(emptier->epochs);
 	hy_commit_locked(emptier->committer);
-	if (buffer->log.outdated || hy_ranges_count(&buffer->ranges))
+	if (emptier->holding->outdated || hy_ranges_count(&emptier->holding->ranges))
 		return;
 
-	blocks = hy_memory_alloc_if_ample(percpu_counter_sum(&buffer->versions.pinned) + 1,
+	blocks = hy_memory_alloc_if_ample(percpu_counter_sum(&emptier->holding->versions) + 1,
 					  sizeof(*blocks));
 	if (!blocks)
 		return;
-	list_for_each_entry(version, &buffer->dirty, list)
+	list_for_each_entry(version, &emptier->holding->dirty, list)
 		blocks[nr++] = version->block;
-	hy_stranded_set_logged(&buffer->cache->stranded, blocks, nr);
+	hy_stranded_set_logged(&emptier->cached->tenant.stranded, blocks, nr);
+}
+
+/* A log that works stays in a pool, for the volumes that will want it. */
+static void leave_log(struct hy_emptier *emptier)
+{
+	struct hy_log *log = &emptier->buffer->log;
+	struct hy_member *member = log->ring.member;
+	bool release = !log->members->pooled || hy_log_failed(log);
+
+	if (release)
+		hy_log_trimmer_halt(&log->trimmer, true);
+
+	/* This must be durable before the first write that goes past the buffer. */
+	hy_seat_leave_buffer(log->members, emptier->holding->id, member, release);
+	WRITE_ONCE(emptier->cached->tenant.buffered, false);
+	if (!hy_device_failed(&member->device) && !hy_log_is_armed(log))
+		hy_places_release_all(&emptier->buffer->places);
+	hy_monitor_notify(emptier->buffer->monitor);
 }
 
 static void finish_leaving(struct hy_emptier *emptier, bool stuck)
@@ -207,11 +245,7 @@ static void finish_leaving(struct hy_emptier *emptier, bool stuck)
 	WRITE_ONCE(emptier->brake, 0);
 	if (is_empty(emptier)) {
 		hy_emptier_tell_cache(emptier);
-		hy_log_trimmer_halt(&log->trimmer, true);
-		/* This must be durable before the first write that goes past the buffer. */
-		hy_member_release(log->members, log->ring.member, HY_USER_BUFFER);
-		if (!hy_device_failed(&log->ring.member->device))
-			hy_places_release_all(&emptier->buffer->places);
+		leave_log(emptier);
 		hy_direct_expect_requests(emptier->direct);
 		hy_epochs_move_buffer(emptier->epochs, HY_BUFFER_DETACHED);
 		hy_cleaner_kick(&emptier->cached->cleaner);
@@ -227,7 +261,7 @@ static void finish_pass(struct hy_emptier *emptier, bool stuck)
 {
 	struct hy_speed speed = hy_turns_speed(&emptier->cached->origin->turns);
 	struct hy_buffer *buffer = emptier->buffer;
-	u32 left = percpu_counter_sum(&buffer->versions.pinned);
+	u32 left = percpu_counter_sum(&emptier->holding->versions);
 	unsigned int brake = emptier->brake;
 
 	if (left > emptier->left / 2)
@@ -236,7 +270,7 @@ static void finish_pass(struct hy_emptier *emptier, bool stuck)
 
 	if (stuck && !hy_log_failed(&buffer->log)) {
 		brake = 0;
-		hy_monitor_notify(buffer->monitor);
+		hy_monitor_notify(emptier->cached->monitor);
 	} else if (hy_speed_ns(&speed, left, left) <= LAST_PASS_NS || brake > HARDEST_BRAKE) {
 		hy_epochs_begin_leaving(emptier->epochs);
 	} else {
@@ -247,7 +281,7 @@ static void finish_pass(struct hy_emptier *emptier, bool stuck)
 
 static void finish_draining(struct hy_emptier *emptier)
 {
-	if (hy_buffer_tier_state(emptier->buffer) == HY_TIER_ACTIVE)
+	if (hy_holding_tier_state(emptier->holding) == HY_TIER_ACTIVE)
 		hy_emptier_try_disarming(emptier);
 	hy_cleaner_drain(&emptier->cached->cleaner, true);
 	/* Pairs with hy_emptier_is_draining(), so that the status shows no gap between the two. */
@@ -257,8 +291,8 @@ static void finish_draining(struct hy_emptier *emptier)
 /* Between one writer that times out and the next, the buffer is full though nobody waits. */
 static bool is_hopeless(struct hy_room *room)
 {
-	return hy_buffer_is_leaving(room->buffer) || hy_room_is_starving(room) ||
-	       (room->failing && hy_space_pressure(&room->buffer->space, 0) > 50);
+	return hy_holding_is_leaving(room->holding) || hy_room_is_starving(room) ||
+	       (room->failing && hy_room_pressure(room, 0) > 50);
 }
 
 bool hy_emptier_end_run(struct hy_emptier *emptier, unsigned int requests, bool cut_short)
@@ -268,11 +302,11 @@ bool hy_emptier_end_run(struct hy_emptier *emptier, unsigned int requests, bool 
 	bool stuck;
 
 	mutex_lock(&buffer->log.commit_lock);
-	stuck = atomic_read(&buffer->versions.nr_stuck) || READ_ONCE(buffer->ranges.stuck);
+	stuck = atomic_read(&emptier->holding->nr_stuck) || READ_ONCE(emptier->holding->ranges.stuck);
 
 	/* A request that came during this run has woken the destager for another. */
 	if (requests == room->empty_requests) {
-		if (hy_buffer_is_leaving(buffer))
+		if (hy_holding_is_leaving(emptier->holding))
 			finish_leaving(emptier, stuck);
 		else if (emptier->brake)
 			finish_pass(emptier, stuck);

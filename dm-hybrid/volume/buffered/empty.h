@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Emptying the buffer: for a drain, for a detach, because its log has failed, or for its age.
+ * Emptying a volume's part of the buffer: for a drain, for a detach, because the log has failed, or
+ * for its age.
  *
  * Each of these is only for the blocks that were dirty when it began, so it ends even while new
  * writes keep coming.  For all but the last, those blocks are owed, and the destager takes them
@@ -17,6 +18,7 @@
 struct hy_emptier {
 	/* Constant. */
 	struct hy_buffer *buffer;
+	struct hy_holding *holding;
 	struct hy_epochs *epochs;
 	struct hy_committer *committer;
 	struct hy_direct_writer *direct;
@@ -47,13 +49,13 @@ static inline bool hy_emptier_is_draining(const struct hy_emptier *emptier)
 static inline bool hy_emptier_is_live(const struct hy_emptier *emptier)
 {
 	return (hy_emptier_is_draining(emptier) || READ_ONCE(emptier->brake)) &&
-	       hy_buffer_tier_state(emptier->buffer) == HY_TIER_ACTIVE;
+	       hy_holding_tier_state(emptier->holding) == HY_TIER_ACTIVE;
 }
 
 static inline bool hy_emptier_is_busy(const struct hy_emptier *emptier)
 {
 	return hy_emptier_is_draining(emptier) || READ_ONCE(emptier->brake) ||
-	       hy_buffer_is_leaving(emptier->buffer);
+	       hy_holding_is_leaving(emptier->holding);
 }
 
 /* @version is dirty, and the caller holds its shard. */
@@ -61,7 +63,7 @@ static inline bool hy_emptier_is_owed(const struct hy_emptier *emptier,
 				      const struct hy_version *version)
 {
 	return version->first_epoch <= READ_ONCE(emptier->owed_epoch) ||
-	       hy_buffer_is_leaving(emptier->buffer);
+	       hy_holding_is_leaving(emptier->holding);
 }
 
 /* Writers wait while a failed log is emptied, so then the SSD will do, and is far faster. */

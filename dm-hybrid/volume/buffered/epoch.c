@@ -2,21 +2,46 @@
 #include "pool/buffer/renew.h"
 #include "volume/buffered/epoch.h"
 
+static void shut(struct hy_callback *callback)
+{
+	hy_epochs_begin_leaving(container_of(callback, struct hy_epochs, shut));
+}
+
 int hy_epochs_init(struct hy_epochs *epochs, struct hy_room *room,
 		   struct hy_callback *on_first_write)
 {
+	struct hy_members *members = room->buffer->log.members;
 	unsigned int i;
 
 	epochs->buffer = room->buffer;
+	epochs->holding = room->holding;
+	epochs->shut.run = shut;
 	epochs->room = room;
 	epochs->on_first_write = on_first_write;
 	atomic64_set(&epochs->since, HY_NEVER);
 	epochs->max_blocks = hy_atomic_blocks(hy_log_super(&room->buffer->log)->nr_frames);
-	epochs->number = HY_RECOVERED_EPOCH + 1;
+	epochs->atomic_blocks = members->pooled ? members->seats[room->holding->id].atomic_blocks :
+						  epochs->max_blocks;
+	epochs->number = room->holding->ages.last_epoch + 1;
 	mutex_init(&epochs->join_lock);
 	for (i = 0; i < HY_NR_SHARDS; i++)
 		INIT_LIST_HEAD(&epochs->open[i].versions);
-	return hy_gate_init(&epochs->gate) ?: hy_stock_init(&epochs->left, epochs->max_blocks);
+	if (hy_gate_init(&epochs->gate) || hy_stock_init(&epochs->left, epochs->max_blocks))
+		return -ENOMEM;
+
+	hy_epochs_refit(epochs);
+	return 0;
+}
+
+void hy_epochs_refit(struct hy_epochs *epochs)
+{
+	u32 most = max(hy_atomic_blocks(hy_room_size(epochs->room)), epochs->atomic_blocks);
+
+	if (most == epochs->max_blocks)
+		return;
+	hy_stock_gather(&epochs->left);
+	hy_stock_force(&epochs->left, epochs->max_blocks - most);
+	WRITE_ONCE(epochs->max_blocks, most);
 }
 
 void hy_epochs_exit(struct hy_epochs *epochs)
@@ -28,8 +53,8 @@ void hy_epochs_exit(struct hy_epochs *epochs)
 bool hy_epochs_try_join(struct hy_epochs *epochs, unsigned int blocks)
 {
 	hy_gate_enter(&epochs->gate);
-	if (hy_buffer_state(epochs->buffer) == HY_BUFFER_OPEN && !READ_ONCE(epochs->spoken_for) &&
-	    hy_stock_take(&epochs->left, blocks))
+	if (hy_holding_state(epochs->holding) == HY_BUFFER_OPEN &&
+	    !READ_ONCE(epochs->spoken_for) && hy_stock_take(&epochs->left, blocks))
 		return true;
 	hy_gate_leave(&epochs->gate);
 	return false;
@@ -52,7 +77,7 @@ void hy_epochs_add_version(struct hy_epochs *epochs, struct hy_shard *shard,
 	struct list_head *open = &epochs->open[number].versions;
 
 	lockdep_assert_held(&epochs->gate.lock);
-	WARN_ON_ONCE(epochs->buffer->state != HY_BUFFER_OPEN);
+	WARN_ON_ONCE(epochs->holding->state != HY_BUFFER_OPEN);
 	if (list_empty(open) && !test_bit(number, epochs->open_shards)) {
 		set_bit(number, epochs->open_shards);
 		note_write(epochs);
@@ -90,7 +115,7 @@ static bool remove_if_open(struct hy_versions *versions, struct hy_shard *shard,
 /* Only the holder of the exclusive gate changes a range of the open epoch. */
 static bool extend_range(struct hy_epochs *epochs, const struct hy_range *more)
 {
-	struct hy_ranges *ranges = &epochs->buffer->ranges;
+	struct hy_ranges *ranges = &epochs->holding->ranges;
 	struct hy_range range;
 	unsigned int i;
 
@@ -106,8 +131,8 @@ static bool extend_range(struct hy_epochs *epochs, const struct hy_range *more)
 	return false;
 }
 
-void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, enum hy_base base,
-			 bool merge)
+void hy_epochs_add_range(struct hy_epochs *epochs, struct hy_grant *grant, hy_block_t block,
+			 u64 count, enum hy_base base, bool merge)
 {
 	const struct hy_range range = {
 		.block = block, .count = count, .epoch = epochs->number, .base = base,
@@ -118,7 +143,8 @@ void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, 
 
 	/* The range comes first, or a reader could see the data that the open versions replaced. */
 	if (!merge || !extend_range(epochs, &range)) {
-		hy_ranges_add(&buffer->ranges, &range);
+		hy_ranges_add(&epochs->holding->ranges, &range);
+		grant->versions -= hy_range_cost(epochs->holding);
 		WRITE_ONCE(epochs->nr_ranges, epochs->nr_ranges + 1);
 	}
 	note_write(epochs);
@@ -148,21 +174,22 @@ void hy_epochs_close(struct hy_epochs *epochs, struct hy_closed_epoch *closed)
 	closed->nr_blocks = hy_epochs_nr_blocks(epochs);
 	hy_stock_force(&epochs->left, -closed->nr_blocks);
 	WRITE_ONCE(epochs->nr_ranges, 0);
+	hy_epochs_refit(epochs);
 }
 
 void hy_epochs_move_buffer(struct hy_epochs *epochs, enum hy_buffer_state state)
 {
 	hy_gate_close(&epochs->gate);
-	hy_buffer_move(epochs->buffer, state);
+	hy_buffer_move(epochs->buffer, epochs->holding, state);
 	hy_gate_open(&epochs->gate);
 	hy_room_note_progress(epochs->room);
-	hy_monitor_notify(epochs->buffer->monitor);
+	hy_monitor_notify(epochs->room->tenant->monitor);
 }
 
 void hy_epochs_begin_leaving(struct hy_epochs *epochs)
 {
 	lockdep_assert_held(&epochs->buffer->log.commit_lock);
-	if (hy_buffer_tier_state(epochs->buffer) != HY_TIER_ACTIVE)
+	if (hy_holding_tier_state(epochs->holding) != HY_TIER_ACTIVE)
 		return;
 	hy_epochs_move_buffer(epochs, HY_BUFFER_LEAVING);
 	epochs->room->empty_requests++;
@@ -178,7 +205,7 @@ int hy_epochs_log(struct hy_epochs *epochs, unsigned int entries, u64 data_bytes
 	hy_renew_for(epochs->buffer, entries, data_bytes);
 	r = hy_log_commit(&epochs->buffer->log, entries, data_bytes, add_entries, context);
 	if (r)
-		hy_epochs_begin_leaving(epochs);
+		hy_buffer_shut(epochs->buffer);
 	else
 		hy_places_release_unused(&epochs->buffer->places, mark);
 	return r;

@@ -9,6 +9,9 @@
  * stored.  A commit takes the gate exclusively to close the epoch, so it never splits a write.
  * The holder of the gate never waits for I/O or for memory.  So the map function may wait for it.
  *
+ * An epoch is ended early only if it has outgrown atomic_bytes.  In a pool it may grow further,
+ * for as long as the volume has the room that makes that safe: see hy_atomic_blocks().
+ *
  * Lock order: the room's entry_lock, join_lock, the log's commit_lock, the gate, one shard's lock.
  */
 #ifndef HY_VOLUME_BUFFERED_EPOCH_H
@@ -27,13 +30,16 @@ struct hy_epochs {
 	struct hy_buffer *buffer;
 	struct hy_room *room;
 	struct hy_callback *on_first_write;	/* of an epoch; it does not sleep */
-	u32 max_blocks;			/* in one epoch: this is atomic_bytes */
+	struct hy_holding *holding;
+	u32 atomic_blocks;		/* that an epoch may always have */
+	struct hy_callback shut;
 
 	struct hy_gate gate;
 
 	/* These change under the exclusive gate. */
 	u64 number;			/* of the open epoch */
 	unsigned int nr_ranges;		/* in it */
+	u32 max_blocks;			/* that it may have; may be read without the gate */
 
 	/* Those who have to wait for an epoch join it one at a time, holding this. */
 	struct mutex join_lock;
@@ -79,9 +85,12 @@ static inline unsigned int hy_epochs_nr_blocks(struct hy_epochs *epochs)
 	return epochs->max_blocks - hy_stock_gather(&epochs->left);
 }
 
+/* Fits ->max_blocks to the volume's room.  Needs commit_lock too, unless the buffer is open. */
+void hy_epochs_refit(struct hy_epochs *epochs);
+
 /* With @merge, a range of the open epoch that this one continues is extended instead. */
-void hy_epochs_add_range(struct hy_epochs *epochs, hy_block_t block, u64 count, enum hy_base base,
-			 bool merge);
+void hy_epochs_add_range(struct hy_epochs *epochs, struct hy_grant *grant, hy_block_t block,
+			 u64 count, enum hy_base base, bool merge);
 
 /* Moves the open epoch's contents to @closed, and opens the next one. */
 void hy_epochs_close(struct hy_epochs *epochs, struct hy_closed_epoch *closed);
@@ -94,10 +103,7 @@ void hy_epochs_move_buffer(struct hy_epochs *epochs, enum hy_buffer_state state)
 /* If the buffer is in service, shuts writers out and has the destager empty it. */
 void hy_epochs_begin_leaving(struct hy_epochs *epochs);
 
-/*
- * Does hy_log_commit().  If that fails, the caller is about to free frames that the log still
- * names.  No writer may reuse them, so the buffer begins to leave.
- */
+/* Does hy_log_commit() and, if that fails, hy_buffer_shut(). */
 int hy_epochs_log(struct hy_epochs *epochs, unsigned int entries, u64 data_bytes,
 		  hy_entries_fn *add_entries, void *context);
 

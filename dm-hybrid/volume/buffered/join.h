@@ -17,4 +17,20 @@ typedef unsigned int hy_count_fn(struct hy_epochs *epochs, const void *context);
 int hy_join(struct hy_committer *committer, unsigned int blocks, hy_count_fn *count_new,
 	    const void *context);
 
+/* The room that a writer needs, and the blocks that it will join an epoch with. */
+struct hy_need {
+	unsigned int frames, versions;
+	unsigned int blocks;
+	hy_count_fn *count_new;
+	const void *context;
+};
+
+/*
+ * Waits until the room is reserved.  It first commits an epoch that the blocks would not fit in,
+ * so that it never waits for room that only its own epoch has.  Needs entry_lock.  Fails as
+ * hy_join() does, or with -EAGAIN if ->max_blocks has fallen below ->blocks.
+ */
+int hy_join_reserve(struct hy_committer *committer, struct hy_grant *grant,
+		    const struct hy_need *need);
+
 #endif

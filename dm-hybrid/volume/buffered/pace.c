@@ -13,7 +13,7 @@
 void hy_pacer_init(struct hy_pacer *pacer, struct hy_emptier *emptier)
 {
 	pacer->emptier = emptier;
-	pacer->space = &emptier->buffer->space;
+	pacer->room = emptier->epochs->room;
 	pacer->cleaner = &emptier->cached->cleaner;
 }
 
@@ -30,13 +30,14 @@ static u64 multiple(struct hy_slack slack)
 }
 
 /* The last sixteenth of the buffer is left out, because large writes cannot use it. */
-static struct hy_slack buffer_slack(struct hy_space *space)
+static struct hy_slack buffer_slack(struct hy_room *room)
 {
-	u32 from = max_t(u32, BAND_FROM, hy_setting(space->settings, HY_KEY_HIGH_WATERMARK) + 5);
-	u32 size = hy_space_size(space), top = size - size / 16;
+	u32 watermark = hy_setting(room->tenant->settings, HY_KEY_HIGH_WATERMARK);
+	u32 from = max_t(u32, BAND_FROM, watermark + 5);
+	u32 size = hy_room_size(room), top = size - size / 16;
 
 	return (struct hy_slack) {
-		.left = (s64)top - hy_space_used(space, 0),
+		.left = (s64)top - hy_room_used(room),
 		.band = (s64)top - div_u64((u64)size * from, 100),
 	};
 }
@@ -58,7 +59,7 @@ static u64 origin_cost(struct hy_pacer *pacer, unsigned int blocks, u64 rate)
 static u64 cache_multiple(struct hy_pacer *pacer, struct hy_slack buffer, bool large)
 {
 	struct hy_cleaner *cleaner = pacer->cleaner;
-	struct hy_slack slack = hy_level_slack(cleaner->cache);
+	struct hy_slack slack = hy_level_slack(cleaner->tenant);
 	u64 result = 0;
 
 	if (!large && hy_slack_is_pressed(slack) && hy_cleaner_allows_dirty(cleaner))
@@ -85,7 +86,7 @@ static u64 buffer_delay(struct hy_pacer *pacer, struct hy_slack buffer, unsigned
 /* If nothing is draining or a suspend is waiting, there is no speed to slow down to. */
 static bool is_futile(struct hy_pacer *pacer)
 {
-	struct hy_room *room = pacer->emptier->epochs->room;
+	struct hy_room *room = pacer->room;
 
 	return READ_ONCE(room->stall) != HY_STALL_WAIT || READ_ONCE(room->failing) ||
 	       hy_device_failed(&pacer->cleaner->origin->device);
@@ -98,8 +99,8 @@ struct price {
 
 static struct price price_of(struct hy_pacer *pacer, unsigned int blocks)
 {
-	u64 rate = hy_setting(pacer->space->settings, HY_KEY_CLEAN_RATE);
-	struct hy_slack buffer = buffer_slack(pacer->space);
+	u64 rate = hy_setting(pacer->cleaner->settings, HY_KEY_CLEAN_RATE);
+	struct hy_slack buffer = buffer_slack(pacer->room);
 	u64 times = cache_multiple(pacer, buffer, blocks >= HY_LARGE_WRITE && !rate);
 	u64 delay = buffer_delay(pacer, buffer, blocks), cost = 0, longest;
 
@@ -149,7 +150,7 @@ static noinline void pace(struct hy_pacer *pacer, unsigned int blocks)
 			atomic64_add(-refund, &pacer->paid_at);
 		}
 	}
-	hy_count(pacer->emptier->buffer->monitor, HY_THROTTLED_US,
+	hy_count(pacer->room->tenant->monitor, HY_THROTTLED_US,
 		 div_u64(now - began, NSEC_PER_USEC));
 }
 
@@ -157,8 +158,8 @@ void hy_pacer_pace(struct hy_pacer *pacer, unsigned int blocks)
 {
 	struct hy_cleaner *cleaner = pacer->cleaner;
 
-	if (unlikely(100ULL * hy_space_used(pacer->space, 0) >=
-		     (u64)BAND_FROM * hy_space_size(pacer->space) ||
+	if (unlikely(100ULL * hy_room_used(pacer->room) >=
+		     (u64)BAND_FROM * hy_room_size(pacer->room) ||
 		     READ_ONCE(cleaner->pressed) || READ_ONCE(pacer->emptier->brake)))
 		pace(pacer, blocks);
 }

@@ -21,7 +21,7 @@
 struct hy_pacer {
 	/* Constant. */
 	struct hy_emptier *emptier;
-	struct hy_space *space;
+	struct hy_room *room;
 	struct hy_cleaner *cleaner;
 
 	/* When the writes so far will have been paid for, in ns.  It changes only under strain. */

@@ -99,13 +99,13 @@ blk_status_t hy_reader_read_block(struct hy_reader *reader, hy_block_t block, vo
 		mutex_unlock(&shard->lock);
 		if (status != BLK_STS_AGAIN)
 			break;
-		base.status = hy_verify_read(buffer->cache, reader->cached->origin, block, data,
-					     base.sectors, HY_FOREGROUND);
+		base.status = hy_verify_read(&reader->cached->tenant, block, data, base.sectors,
+					     HY_FOREGROUND);
 	}
 	hy_watch_stop(&buffer->watches, &base.watch);
 
-	if (status && hy_monitor_may_log(buffer->monitor, HY_TOPIC_FAILED_READ))
-		hy_err(buffer->monitor, "cannot read sector %llu", hy_block_sector(block));
+	if (status && hy_monitor_may_log(reader->cached->monitor, HY_TOPIC_FAILED_READ))
+		hy_err(reader->cached->monitor, "cannot read sector %llu", hy_user_sector(block));
 	return status;
 }
 
@@ -209,7 +209,7 @@ void hy_reader_submit(struct hy_reader *reader, struct hy_request *request)
 			continue;
 		}
 
-		hy_count(reader->buffer->monitor, HY_BUFFER_HITS, 1);
+		hy_count(reader->cached->monitor, HY_BUFFER_HITS, 1);
 		read_below(reader, request, absent);
 		absent.bi_size = 0;
 		/* Any error makes end_read() read the whole request again, using the reserve. */

@@ -22,6 +22,7 @@ struct destination {
 struct remap {
 	struct hy_buffered *buffered;
 	struct hy_buffer *buffer;
+	struct hy_cached *cached;
 	const struct dm_hybrid_range *ranges;
 	unsigned int nr_ranges;
 	bool move;
@@ -39,15 +40,15 @@ static int refuse(struct remap *remap, int r, unsigned int number, const char *c
 	const struct dm_hybrid_range *range = &remap->ranges[number];
 
 	/* No rate limit: the caller is an administrator, and has no other way to learn this. */
-	hy_err(remap->buffer->monitor, "remap: range %u (%llu %llu %llu) %s", number + 1,
+	hy_err(remap->cached->monitor, "remap: range %u (%llu %llu %llu) %s", number + 1,
 	       range->destination, range->source, range->length, cause);
 	return r;
 }
 
 static int check_ranges(struct remap *remap)
 {
-	u64 sectors = remap->buffered->cached->origin->sectors;
-	u32 max_blocks = remap->buffered->epochs.max_blocks;
+	u64 sectors = remap->cached->origin->sectors;
+	u32 max_blocks = remap->buffered->epochs.atomic_blocks;
 	unsigned int i;
 
 	for (i = 0; i < remap->nr_ranges; i++) {
@@ -101,7 +102,7 @@ static int compare_sector(const void *key, const void *element)
 
 static bool is_destination(struct remap *remap, hy_block_t block)
 {
-	u64 sector = hy_block_sector(block);
+	u64 sector = hy_user_sector(block);
 
 	return bsearch(&sector, remap->sorted, remap->nr_ranges, sizeof(*remap->sorted),
 		       compare_sector);
@@ -137,7 +138,7 @@ static bool can_share(struct hy_frames *frames, struct hy_shard *shard,
 static struct hy_shard *begin_store(struct remap *remap, hy_block_t block)
 {
 	hy_gate_enter(&remap->buffered->epochs.gate);
-	if (hy_buffer_tier_state(remap->buffer) == HY_TIER_ACTIVE)
+	if (hy_holding_tier_state(remap->buffered->room.holding) == HY_TIER_ACTIVE)
 		return hy_shard_lock(&remap->buffer->versions, block);
 	hy_gate_leave(&remap->buffered->epochs.gate);
 	return NULL;
@@ -189,7 +190,7 @@ static int store_copy(struct remap *remap, hy_block_t destination, const void *d
 	content->frame = hy_frame_store(&remap->buffer->frames, &shard->frame_hint, &remap->grant,
 					data, hy_checksum(data, HY_BLOCK_SIZE));
 	end_store(remap, shard);
-	hy_count(remap->buffer->monitor, HY_REMAP_COPIED, 1);
+	hy_count(remap->cached->monitor, HY_REMAP_COPIED, 1);
 	return 0;
 }
 
@@ -248,11 +249,12 @@ static int build_range(struct remap *remap, unsigned int number)
 {
 	const struct dm_hybrid_range *range = &remap->ranges[number];
 	unsigned int i, blocks = range->length / HY_BLOCK_SECTORS;
+	u64 first = hy_block_nr(hy_origin_first(remap->cached->origin));
 	int done;
 
 	for (i = 0; i < blocks; i += done) {
-		hy_block_t destination = hy_block_add(hy_block_at(range->destination), i);
-		hy_block_t source = hy_block_add(hy_block_at(range->source), i);
+		hy_block_t destination = hy_block_add(hy_block_at(range->destination), first + i);
+		hy_block_t source = hy_block_add(hy_block_at(range->source), first + i);
 
 		done = share(remap, destination, source) ?:
 		       copy(remap, destination, source, blocks - i);
@@ -264,7 +266,7 @@ static int build_range(struct remap *remap, unsigned int number)
 	}
 
 	for (i = 0; remap->move && i < blocks; i++)
-		discard_source(remap, hy_block_add(hy_block_at(range->source), i));
+		discard_source(remap, hy_block_add(hy_block_at(range->source), first + i));
 	return 0;
 }
 
@@ -277,6 +279,12 @@ static unsigned int count_new(struct hy_epochs *epochs, const void *context)
 	list_for_each_entry(version, &remap->versions, list)
 		count += !hy_epochs_has_block(epochs, version->block);
 	return count;
+}
+
+/* Nothing has been built yet, so this asks only that the epoch keeps to its limit. */
+static unsigned int count_none(struct hy_epochs *epochs, const void *context)
+{
+	return 0;
 }
 
 static int install(struct remap *remap)
@@ -304,15 +312,18 @@ static int install(struct remap *remap)
 
 static int build_and_install(struct remap *remap)
 {
-	unsigned int i, nr_versions = remap->move ? 2 * remap->blocks : remap->blocks;
+	const struct hy_need need = {
+		remap->blocks, remap->move ? 2 * remap->blocks : remap->blocks, 0, count_none,
+	};
 	struct hy_room *room = &remap->buffered->room;
 	struct hy_version *version, *next;
+	unsigned int i;
 	int r;
 
 	/* Reading the sources may take long, so other writers go on meanwhile. */
 	mutex_lock(&room->entry_lock);
 	r = hy_room_wait_while_leaving(room) ?:
-	    hy_room_reserve(room, &remap->grant, remap->blocks, nr_versions);
+	    hy_join_reserve(&remap->buffered->committer, &remap->grant, &need);
 	mutex_unlock(&room->entry_lock);
 	if (r)
 		return r;
@@ -339,6 +350,7 @@ int hy_remap(struct hy_buffered *buffered, const struct dm_hybrid_range *ranges,
 	struct remap remap = {
 		.buffered = buffered,
 		.buffer = buffer,
+		.cached = buffered->cached,
 		.ranges = ranges,
 		.nr_ranges = nr_ranges,
 		.move = move,
@@ -347,7 +359,8 @@ int hy_remap(struct hy_buffered *buffered, const struct dm_hybrid_range *ranges,
 	unsigned int noio;
 	int r;
 
-	if (hy_buffer_state(buffer) == HY_BUFFER_DETACHED || hy_log_failed(&buffer->log))
+	if (hy_holding_state(buffered->room.holding) == HY_BUFFER_DETACHED ||
+	    hy_log_failed(&buffer->log))
 		return -EOPNOTSUPP;
 
 	/* A suspend waits for us, so reclaim must not wait for the volume. */
@@ -368,6 +381,6 @@ int hy_remap(struct hy_buffered *buffered, const struct dm_hybrid_range *ranges,
 		return -EIO;
 
 	r = r ?: hy_direct_flush(&buffered->direct) ?: hy_commit(&buffered->committer);
-	hy_count(buffer->monitor, HY_REMAPS, !r);
+	hy_count(buffered->cached->monitor, HY_REMAPS, !r);
 	return r;
 }

@@ -21,7 +21,10 @@ enum hy_stall {
 struct hy_room {
 	/* Constant. */
 	struct hy_buffer *buffer;
+	struct hy_holding *holding;
+	struct hy_tenant *tenant;
 	struct hy_callback *wake_destager;	/* safe in any context */
+	struct workqueue_struct *queue;	/* for requests that wait here */
 
 	/* Writers and remaps that need room wait one at a time, holding this. */
 	struct mutex entry_lock;
@@ -35,12 +38,15 @@ struct hy_room {
 	/* Only the destager changes these. */
 	bool failing;			/* all that it has left to destage is stuck */
 	unsigned long failing_since;
+	u32 foreign_holds;		/* see hy_room_is_crowding() */
 
 	unsigned int empty_requests;	/* counts drains and detaches; under commit_lock */
 };
 
-void hy_room_init(struct hy_room *room, struct hy_buffer *buffer,
-		  struct hy_callback *wake_destager);
+/* These two sleep.  hy_room_exit() is safe on a zeroed structure. */
+int hy_room_init(struct hy_room *room, struct hy_buffer *buffer, struct hy_tenant *tenant,
+		 struct hy_callback *wake_destager);
+void hy_room_exit(struct hy_room *room);
 
 /* These do not sleep. */
 
@@ -52,6 +58,53 @@ static inline void hy_room_wake_destager(struct hy_room *room)
 static inline bool hy_room_is_starving(const struct hy_room *room)
 {
 	return READ_ONCE(room->starving);
+}
+
+/* The volume's part of the buffer, and how much of it dirty data takes; see space.h. */
+
+static inline u32 hy_room_size(struct hy_room *room)
+{
+	return hy_space_size(&room->buffer->space, room->holding);
+}
+
+static inline u32 hy_room_used(struct hy_room *room)
+{
+	return hy_space_used(&room->buffer->space, room->holding, 0);
+}
+
+/* In percent, once @leaving blocks have left. */
+static inline unsigned int hy_room_pressure(struct hy_room *room, unsigned int leaving)
+{
+	return div_u64(100ULL * hy_space_used(&room->buffer->space, room->holding, leaving),
+		       hy_room_size(room));
+}
+
+/* Is it time to start destaging? */
+static inline bool hy_room_is_above_watermark(struct hy_room *room)
+{
+	return 100ULL * hy_room_used(room) >=
+	       (u64)hy_setting(room->tenant->settings, HY_KEY_HIGH_WATERMARK) * hy_room_size(room);
+}
+
+/*
+ * Does the volume hold too many segments?  We know only the pool's count.  So the destager notes
+ * what is still held when it has nothing left to free, and that much is not the volume's doing.
+ */
+static inline bool hy_room_is_crowding(struct hy_room *room)
+{
+	return hy_places_are_scattered(&room->buffer->places, READ_ONCE(room->foreign_holds));
+}
+
+static inline bool hy_room_is_held_up(struct hy_room *room)
+{
+	return hy_buffer_is_held_up(room->buffer, room->tenant);
+}
+
+/* Does hy_space_reserve(), which may sleep. */
+static inline bool hy_room_try_reserve(struct hy_room *room, struct hy_grant *grant,
+				       unsigned int frames, unsigned int versions)
+{
+	return hy_space_reserve(&room->buffer->space, room->holding, grant, frames, versions);
 }
 
 void hy_room_note_progress(struct hy_room *room);
@@ -77,9 +130,17 @@ blk_status_t hy_room_status(struct hy_room *room, int r);
 /* Waits while the buffer is leaving.  Returns 0 if it is, or is again, in service. */
 int hy_room_wait_while_leaving(struct hy_room *room);
 
-/* These need entry_lock.  The first waits until hy_space_reserve() succeeds. */
-int hy_room_reserve(struct hy_room *room, struct hy_grant *grant, unsigned int frames,
-		    unsigned int versions);
+/*
+ * These need entry_lock.  The first wakes the destager, and waits a while for ->progress to change
+ * from @seen_progress.  Call hy_room_end_starving() after the last time.
+ */
+int hy_room_starve(struct hy_room *room, int seen_progress);
+
+static inline void hy_room_end_starving(struct hy_room *room)
+{
+	WRITE_ONCE(room->starving, false);
+}
+
 int hy_room_wait_for_range(struct hy_room *room);
 
 #endif

@@ -14,7 +14,7 @@ static void store_block(struct hy_writer *writer, struct hy_grant *grant, struct
 {
 	struct hy_shard *shard = hy_shard_lock(&writer->buffer->versions, hy_part_block(&part));
 	struct hy_version *version = hy_store_block(writer->buffer, shard, grant, bio, part,
-						    writer->cached->origin->sectors);
+						    &writer->cached->tenant);
 
 	if (likely(version))
 		hy_epochs_add_version(writer->epochs, shard, version,
@@ -46,7 +46,7 @@ static void end_write(struct hy_writer *writer, struct hy_request *request)
 		hy_commit_request(writer->committer, request);
 		return;
 	}
-	if (hy_space_is_above_watermark(&writer->buffer->space))
+	if (hy_room_is_above_watermark(writer->epochs->room))
 		hy_room_wake_destager(writer->epochs->room);
 	hy_request_put(request, BLK_STS_OK);
 }
@@ -60,7 +60,8 @@ static unsigned int frames_for(const struct bio *bio, unsigned int blocks)
 static bool deserves_range(struct hy_epochs *epochs, const struct bio *bio)
 {
 	return hy_bio_is_clear(bio) &&
-	       hy_part_nr_blocks(&bio->bi_iter) >= min(MIN_RANGE_BLOCKS, epochs->max_blocks / 2);
+	       hy_part_nr_blocks(&bio->bi_iter) >=
+	       min(MIN_RANGE_BLOCKS, READ_ONCE(epochs->max_blocks) / 2);
 }
 
 static bool try_write(struct hy_writer *writer, struct bio *bio)
@@ -70,9 +71,9 @@ static bool try_write(struct hy_writer *writer, struct bio *bio)
 	struct hy_epochs *epochs = writer->epochs;
 	struct hy_grant grant;
 
-	if (blocks > epochs->max_blocks || deserves_range(epochs, bio) ||
+	if (blocks > READ_ONCE(epochs->max_blocks) || deserves_range(epochs, bio) ||
 	    (blocks > HY_SMALL_WRITE && atomic_read(&writer->nr_deferred)) ||
-	    !hy_space_reserve(space, &grant, frames_for(bio, blocks), blocks))
+	    !hy_room_try_reserve(epochs->room, &grant, frames_for(bio, blocks), blocks))
 		return false;
 
 	if (!hy_epochs_try_join(epochs, blocks)) {
@@ -95,7 +96,7 @@ void hy_writer_submit(struct hy_writer *writer, struct hy_request *request)
 	spin_lock(&writer->lock);
 	list_add_tail(&request->list, &writer->deferred);
 	spin_unlock(&writer->lock);
-	queue_work(writer->queue, &writer->work);
+	queue_work(writer->epochs->room->queue, &writer->work);
 }
 
 /* Up to two parts of a bio, which are stored block by block in one epoch. */
@@ -135,12 +136,13 @@ static int wait_until_gone(struct hy_epochs *epochs)
  * The number of ranges is what limits the clears that wait for the origin.  A discard that the
  * origin will never see needs no limit, so those of mkfs or fstrim merge.
  */
-static void put_range(struct hy_writer *writer, struct bio *bio, const struct bvec_iter *range)
+static void put_range(struct hy_writer *writer, struct hy_grant *grant, struct bio *bio,
+		      const struct bvec_iter *range)
 {
 	struct block_device *origin = writer->cached->origin->device.bdev;
 	bool discard = bio_op(bio) == REQ_OP_DISCARD;
 
-	hy_epochs_add_range(writer->epochs, hy_part_block(range), hy_part_nr_blocks(range),
+	hy_epochs_add_range(writer->epochs, grant, hy_part_block(range), hy_part_nr_blocks(range),
 			    discard ? HY_BASE_DISCARD : HY_BASE_ZERO,
 			    discard && !bdev_max_discard_sectors(origin));
 }
@@ -152,19 +154,15 @@ static int write_parts(struct hy_writer *writer, struct bio *bio, const struct p
 	unsigned int blocks = part_blocks(&parts->part[0]) + part_blocks(&parts->part[1]);
 	struct hy_space *space = &writer->buffer->space;
 	struct hy_epochs *epochs = writer->epochs;
+	const struct hy_need need = {
+		frames_for(bio, blocks), blocks + (range ? hy_range_cost(epochs->holding) : 0),
+		blocks, count_new, parts,
+	};
 	struct hy_grant grant;
-	int r;
+	int r = hy_join_reserve(writer->committer, &grant, &need);
 
-	if (!hy_space_reserve(space, &grant, frames_for(bio, blocks), blocks)) {
-		/* If we will not fit in this epoch, commit it now, so that it can be destaged. */
-		r = hy_join(writer->committer, 0, count_new, parts);
-		if (r)
-			return r;
-		hy_gate_open(&epochs->gate);
-		r = hy_room_reserve(epochs->room, &grant, frames_for(bio, blocks), blocks);
-		if (r)
-			return r;
-	}
+	if (r)
+		return r;
 
 	r = hy_join(writer->committer, blocks, count_new, parts);
 	if (r) {
@@ -172,7 +170,7 @@ static int write_parts(struct hy_writer *writer, struct bio *bio, const struct p
 		return r;
 	}
 	if (range)
-		put_range(writer, bio, range);
+		put_range(writer, &grant, bio, range);
 	hy_gate_downgrade(&epochs->gate);
 
 	store_part(writer, &grant, bio, parts->part[0]);
@@ -212,12 +210,18 @@ static int write_slowly(struct hy_writer *writer, struct bio *bio)
 
 	/* If the epoch is out of ranges but the clear fits as blocks, we must not end it early. */
 	if (deserves_range(epochs, bio) && (READ_ONCE(epochs->nr_ranges) < MAX_EPOCH_RANGES ||
-					    hy_part_nr_blocks(&rest) > epochs->max_blocks))
+					    hy_part_nr_blocks(&rest) > epochs->atomic_blocks))
 		return write_range(writer, bio);
 
 	while (rest.bi_size && !r) {
-		parts.part[0] = hy_part_take(bio, &rest, epochs->max_blocks);
+		struct bvec_iter after = rest;
+
+		parts.part[0] = hy_part_take(bio, &after, READ_ONCE(epochs->max_blocks));
 		r = write_parts(writer, bio, &parts, NULL);
+		if (r == -EAGAIN)
+			r = 0;
+		else
+			rest = after;
 	}
 	return r;
 }
@@ -251,8 +255,8 @@ static void write_deferred(struct work_struct *work)
 	}
 }
 
-int hy_writer_init(struct hy_writer *writer, struct hy_committer *committer,
-		   struct hy_cached *cached)
+void hy_writer_init(struct hy_writer *writer, struct hy_committer *committer,
+ 		   struct hy_cached *cached)
 {
 	writer->buffer = committer->buffer;
 	writer->epochs = committer->epochs;
@@ -261,12 +265,4 @@ int hy_writer_init(struct hy_writer *writer, struct hy_committer *committer,
 	spin_lock_init(&writer->lock);
 	INIT_LIST_HEAD(&writer->deferred);
 	INIT_WORK(&writer->work, write_deferred);
-	writer->queue = hy_monitor_alloc_queue(cached->monitor, "write", WQ_UNBOUND);
-	return writer->queue ? 0 : -ENOMEM;
-}
-
-void hy_writer_exit(struct hy_writer *writer)
-{
-	if (writer->queue)
-		destroy_workqueue(writer->queue);
 }

@@ -17,7 +17,6 @@ struct hy_writer {
 	struct hy_epochs *epochs;
 	struct hy_committer *committer;
 	struct hy_cached *cached;
-	struct workqueue_struct *queue;
 	struct work_struct work;
 
 	/* The requests that could not be stored without waiting. */
@@ -26,10 +25,8 @@ struct hy_writer {
 	atomic_t nr_deferred;		/* with those that the work item has taken */
 };
 
-/* These sleep.  hy_writer_exit() is safe on a zeroed structure. */
-int hy_writer_init(struct hy_writer *writer, struct hy_committer *committer,
-		   struct hy_cached *cached);
-void hy_writer_exit(struct hy_writer *writer);
+void hy_writer_init(struct hy_writer *writer, struct hy_committer *committer,
+		    struct hy_cached *cached);
 
 /* Takes over the caller's reference to the request.  Safe in the map function. */
 void hy_writer_submit(struct hy_writer *writer, struct hy_request *request);

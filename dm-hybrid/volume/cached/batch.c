@@ -22,8 +22,9 @@ static void begin_dirtying(struct hy_cached *cached, struct hy_batch *batch)
 	mutex_lock(&cache->map.lock);
 	if (hy_cleaner_allows_dirty(&cached->cleaner)) {
 		/* The other member must know first, or it could start without the SSD's data. */
-		hy_members_change(cache->ssd.members, HY_VOLUME_CACHE_DIRTY, 0);
+		hy_seat_change(cache->ssd.members, cached->tenant.id, HY_VOLUME_CACHE_DIRTY, 0);
 		cache->map.nr_dirtying++;
+		cached->tenant.nr_dirtying++;
 		batch->dirties = true;
 	}
 	mutex_unlock(&cache->map.lock);
@@ -76,15 +77,16 @@ static bool route_to_cache(struct hy_cached *cached, struct hy_io *io,
 		} else {
 			return false;
 		}
-		hy_claims_touch(&cache->claims, reference, io->block, view->cell);
-		hy_claims_aim(&cache->claims, io, view->cell);
+		hy_claims_touch(&cached->tenant.claims, reference, io->block, view->cell);
+		hy_claims_aim(&cached->tenant.claims, io, view->cell);
 		return true;
 	}
 
 	/* A small write waits for room, because it costs the disk less in the cleaner's sweep. */
 	if (hy_cleaner_is_at_limit(&cached->cleaner)) {
 		if (io->flags & HY_IO_LONG || READ_ONCE(cached->cleaner.stuck) ||
-		    hy_device_failed(&cached->origin->device))
+		    hy_device_failed(&cached->origin->device) ||
+		    !hy_cells_dirty_bytes_of(&cache->cells, cached->tenant.id))
 			return false;
 		WRITE_ONCE(cached->cleaner.batch_waits, true);
 		io->status = BLK_STS_AGAIN;
@@ -92,7 +94,7 @@ static bool route_to_cache(struct hy_cached *cached, struct hy_io *io,
 	}
 
 	reference->flags |= io->flags & HY_IO_STREAM ? HY_REF_SPARE : HY_REF_FORCE;
-	return hy_claims_take(&cache->claims, reference, io, HY_CELLS_EVICTABLE);
+	return hy_claims_take(&cached->tenant.claims, reference, io, HY_CELLS_EVICTABLE);
 }
 
 static void route_to_origin(struct hy_cached *cached, struct hy_io *io,
@@ -108,7 +110,8 @@ static void route_to_origin(struct hy_cached *cached, struct hy_io *io,
 	reference->sequential = io->flags & HY_IO_STREAM &&
 				hy_setting(cached->settings, HY_KEY_SEQUENTIAL_CUTOFF);
 	if (has_all_data && may_write_cache(cached, io))
-		hy_claims_take(&cache->claims, reference, io, hy_cached_states_to_update(cached));
+		hy_claims_take(&cached->tenant.claims, reference, io,
+			       hy_cached_states_to_update(cached));
 	if (!(io->flags & HY_IO_DISCARD))
 		io->flags |= HY_IO_ORIGIN;
 	if (io->flags & HY_IO_STREAM)
@@ -200,11 +203,11 @@ static void start_cache(struct hy_cache *cache, struct hy_batch *batch)
 }
 
 /* After a crash the log overrides the map, so a block that the log has may go in any case. */
-static bool may_bypass(struct hy_cache *cache, const struct hy_batch *batch,
+static bool may_bypass(struct hy_tenant *tenant, const struct hy_batch *batch,
 		       const struct hy_io *io)
 {
 	return batch->may_bypass &&
-	       (io->flags & HY_IO_LOGGED || !hy_stranded_is_cached(&cache->stranded, io->block));
+	       (io->flags & HY_IO_LOGGED || !hy_stranded_is_cached(&tenant->stranded, io->block));
 }
 
 void hy_batch_start(struct hy_cached *cached, struct hy_batch *batch)
@@ -216,7 +219,7 @@ void hy_batch_start(struct hy_cached *cached, struct hy_batch *batch)
 
 	if (hy_ssd_exists(&cached->cache->ssd)) {
 		write_seqlock_irq(&cached->cache->cells.lock);
-		hy_claims_review_budget(&cached->cache->claims);
+		hy_claims_review_budget(&cached->tenant.claims);
 		write_sequnlock_irq(&cached->cache->cells.lock);
 	}
 	begin_dirtying(cached, batch);
@@ -226,7 +229,7 @@ void hy_batch_start(struct hy_cached *cached, struct hy_batch *batch)
 		struct hy_io *io = &batch->ios[i];
 
 		WARN_ON_ONCE(i && !hy_block_before(io[-1].block, io->block));
-		if (!io->status && refusal && !may_bypass(cached->cache, batch, io))
+		if (!io->status && refusal && !may_bypass(&cached->tenant, batch, io))
 			io->status = refusal;
 		if (!io->status)
 			route(cached, batch, io, &reference);
@@ -317,12 +320,12 @@ static void publish_merged(struct hy_cells *cells, struct hy_io *io, bool on_ssd
 		hy_cells_move(cells, old, HY_CELL_DIRTY);
 }
 
-static void publish_dirty(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
+static void publish_dirty(struct hy_tenant *tenant, struct hy_io *io, bool on_ssd)
 {
-	struct hy_cells *cells = &cache->cells;
+	struct hy_cells *cells = &tenant->cache->cells;
 
 	/* The superblocks say that the cache may be dirty before any cell is. */
-	WARN_ON_ONCE(!hy_members_have(cache->ssd.members, HY_VOLUME_CACHE_DIRTY));
+	WARN_ON_ONCE(!hy_tenant_has(tenant, HY_VOLUME_CACHE_DIRTY));
 
 	if (on_ssd)
 		WRITE_ONCE(cells->rewrites, cells->rewrites + 1);
@@ -330,20 +333,25 @@ static void publish_dirty(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
 	if (io->flags & HY_IO_MERGED)
 		publish_merged(cells, io, on_ssd);
 	else if (on_ssd || hy_cells_find(cells, io->block).state != HY_CELL_SUPERSEDED)
-		on_ssd &= hy_claims_publish(&cache->claims, io,
+		on_ssd &= hy_claims_publish(&tenant->claims, io,
 					    on_ssd ? HY_CELL_DIRTY : HY_CELL_EMPTY);
 	if (!on_ssd)
 		io->status = BLK_STS_AGAIN;
 }
 
-static void publish(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
+static void publish(struct hy_tenant *tenant, struct hy_io *io, bool on_ssd)
 {
+	struct hy_cache *cache = tenant->cache;
+
 	lockdep_assert_held(&cache->map.lock);
 	on_ssd &= hy_store_has_cell(&cache->cells, io);
+	if (on_ssd && (io->flags & (HY_IO_CACHE | HY_IO_IN_CELL)) == HY_IO_CACHE)
+		hy_count_share(tenant->monitor, cache->ssd.monitor, HY_CACHE_WRITTEN, HY_BLOCK_SIZE);
+
 	if (stays(io)) {
-		publish_dirty(cache, io, on_ssd);
+		publish_dirty(tenant, io, on_ssd);
 	} else if (io->flags & HY_IO_CACHE) {
-		hy_claims_publish(&cache->claims, io, on_ssd ? HY_CELL_CLEAN : HY_CELL_EMPTY);
+		hy_claims_publish(&tenant->claims, io, on_ssd ? HY_CELL_CLEAN : HY_CELL_EMPTY);
 	} else if (io->flags & HY_IO_ORIGIN && !io->status) {
 		hy_walk_block_overwritten(&cache->cells, io->block, io->sectors, true);
 	} else if (io->flags & HY_IO_ORIGIN) {
@@ -361,16 +369,16 @@ static void publish(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
  * Only the old cell and the new one have the base of a merged block, so a crash must leave one of
  * them in the map.  Returns false if the journal's list cannot take both changes just now.
  */
-static bool try_publishing(struct hy_cache *cache, struct hy_io *io, bool on_ssd)
+static bool try_publishing(struct hy_tenant *tenant, struct hy_io *io, bool on_ssd)
 {
-	struct hy_cells *cells = &cache->cells;
+	struct hy_cells *cells = &tenant->cache->cells;
 	bool possible;
 
 	write_seqlock_irq(&cells->lock);
 	possible = !on_ssd || !(io->flags & HY_IO_MERGED) ||
 		   hy_changes_can_list(&cells->changes, 2);
 	if (possible)
-		publish(cache, io, on_ssd);
+		publish(tenant, io, on_ssd);
 	write_sequnlock_irq(&cells->lock);
 	return possible;
 }
@@ -395,6 +403,7 @@ static void take_back(struct hy_cells *cells, struct hy_batch *batch)
 
 void hy_batch_finish(struct hy_cached *cached, struct hy_batch *batch)
 {
+	struct hy_tenant *tenant = &cached->tenant;
 	struct hy_cache *cache = cached->cache;
 	unsigned int i;
 	bool on_ssd;
@@ -407,15 +416,16 @@ void hy_batch_finish(struct hy_cached *cached, struct hy_batch *batch)
 
 	mutex_lock(&cache->map.lock);
 	for (i = 0; i < batch->nr; i++)
-		while (!try_publishing(cache, &batch->ios[i], on_ssd))
+		while (!try_publishing(tenant, &batch->ios[i], on_ssd))
 			on_ssd = !hy_map_commit_locked(&cache->map);
 	if (batch->dirties)
 		hy_dirty_age_note_batch(&cached->cleaner.age, batch->since);
 
 	/* Commit even if no block was cached.  The map may still name an evicted copy of one. */
-	if (hy_map_commit_locked(&cache->map) && !batch->bypasses)
+	if (hy_tenant_commit_locked(tenant) && !batch->bypasses)
 		take_back(&cache->cells, batch);
 	cache->map.nr_dirtying -= batch->dirties;
+	tenant->nr_dirtying -= batch->dirties;
 	mutex_unlock(&cache->map.lock);
 	hy_cleaner_note_level(&cached->cleaner);
 }

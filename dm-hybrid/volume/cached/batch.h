@@ -60,7 +60,7 @@ static inline bool hy_batch_fits_cell(struct hy_cached *cached, const struct hy_
 	if (!hy_io_is_partial(io))
 		return io->sectors;
 	return hy_cells_relocate(&cached->cache->cells) &&
-	       hy_block_nr(io->block) < hy_origin_blocks(cached->origin);
+	       hy_origin_has_whole(cached->origin, io->block);
 }
 
 /* The next two wait.  Several batches may be in flight, if they have no block in common. */

@@ -15,7 +15,7 @@
 static_assert(offsetof(struct hy_clone, bio) >= offsetof(struct hy_group_bio, bio));
 
 struct hy_cached *hy_cached_create(struct hy_origin *origin, struct hy_cache *cache,
-				   const struct hy_settings *settings)
+				   const struct hy_settings *settings, bool read_only)
 {
 	struct hy_cached *cached = kvzalloc(sizeof(*cached), GFP_KERNEL);
 
@@ -31,8 +31,9 @@ struct hy_cached *hy_cached_create(struct hy_origin *origin, struct hy_cache *ca
 					      SECTOR_SIZE;
 	hy_cached_expect_requests(cached);
 
-	if (hy_cleaner_init(&cached->cleaner, origin, cache, settings) ||
-	    hy_intent_init(&cached->intent, origin, cache) ||
+	if (hy_tenant_init(&cached->tenant, cache, origin, settings, read_only) ||
+	    hy_cleaner_init(&cached->cleaner, &cached->tenant) ||
+	    hy_intent_init(&cached->intent, &cached->tenant) ||
 	    bioset_init(&cached->bios, RESERVED_BIOS, offsetof(struct hy_clone, bio),
 			BIOSET_NEED_BVECS | BIOSET_NEED_RESCUER) ||
 	    hy_memory_init_reserve(&cached->blocks)) {
@@ -45,10 +46,13 @@ struct hy_cached *hy_cached_create(struct hy_origin *origin, struct hy_cache *ca
 void hy_cached_destroy(struct hy_cached *cached)
 {
 	/* A fill that ended during the stop may have set the cleaner's timer again. */
-	hy_cleaner_stop(&cached->cleaner);
-	hy_cache_quiesce(cached->cache);
-	hy_intent_exit(&cached->intent);
-	hy_cleaner_exit(&cached->cleaner);
+	if (cached->cleaner.tenant) {
+		hy_cleaner_stop(&cached->cleaner);
+		hy_tenant_quiesce(&cached->tenant);
+		hy_intent_exit(&cached->intent);
+		hy_cleaner_exit(&cached->cleaner);
+	}
+	hy_tenant_exit(&cached->tenant);
 	mempool_exit(&cached->blocks);
 	bioset_exit(&cached->bios);
 	kvfree(cached);
@@ -56,36 +60,35 @@ void hy_cached_destroy(struct hy_cached *cached)
 
 void hy_cached_start(struct hy_cached *cached)
 {
-	hy_cache_start(cached->cache);
+	hy_tenant_start(&cached->tenant);
 	hy_intent_start(&cached->intent);
-	hy_refill(cached->cache, cached->origin);
+	hy_refill(&cached->tenant);
 	hy_cleaner_start(&cached->cleaner);
 }
 
 void hy_cached_halt(struct hy_cached *cached, bool wait)
 {
 	hy_cleaner_halt(&cached->cleaner, wait);
-	hy_cache_halt(cached->cache, wait);
+	hy_tenant_halt(&cached->tenant, wait);
 	hy_intent_halt(&cached->intent, wait);
 }
 
 bool hy_cached_stop(struct hy_cached *cached)
 {
 	struct hy_device *origin = &cached->origin->device;
-	struct hy_cache *cache = cached->cache;
+	struct hy_tenant *tenant = &cached->tenant;
 
 	hy_cleaner_stop(&cached->cleaner);
-	hy_cache_quiesce(cache);
+	hy_tenant_quiesce(tenant);
 	hy_intent_stop(&cached->intent);
 
 	/* A write that came from a buffer was flushed before the buffer let go of it. */
-	if ((!hy_members_have(cache->ssd.members, HY_VOLUME_BUFFERED) ||
-	     READ_ONCE(cached->had_requests)) &&
+	if ((!hy_tenant_has(tenant, HY_VOLUME_BUFFERED) || READ_ONCE(cached->had_requests)) &&
 	    (hy_device_flush(origin) || hy_cached_has_unreported_failure(cached))) {
 		hy_device_distrust(origin);
-		hy_walk_drop_clean(&cache->cells);
+		hy_walk_drop_clean(&cached->cache->cells, tenant->id);
 	}
-	return hy_cache_stop(cache);
+	return hy_tenant_stop(tenant);
 }
 
 void hy_cached_expect_requests(struct hy_cached *cached)
@@ -102,7 +105,7 @@ struct hy_reference hy_cached_reference(struct hy_cached *cached, const struct b
 	u64 run;
 
 	hy_cells_assert_locked(&cached->cache->cells);
-	hy_claims_review_budget(&cached->cache->claims);
+	hy_claims_review_budget(&cached->tenant.claims);
 	run = hy_streams_note(&cached->streams, part.bi_sector, part.bi_size >> SECTOR_SHIFT);
 	return (struct hy_reference) {
 		.flags = (bio->bi_opf & REQ_META ? HY_REF_META : 0) |
@@ -116,7 +119,7 @@ unsigned long hy_cached_states_to_update(struct hy_cached *cached)
 	enum hy_write_policy policy = hy_setting(cached->settings, HY_KEY_WRITE_POLICY);
 	unsigned long states = BIT(HY_CELL_CLEAN) | BIT(HY_CELL_UNPROVEN);
 
-	if (policy == HY_WRITE_INVALIDATE || !hy_ssd_works(&cached->cache->ssd) ||
+	if (policy == HY_WRITE_INVALIDATE || !hy_tenant_works(&cached->tenant) ||
 	    hy_cache_is_slow(cached->cache))
 		return 0;
 	return policy == HY_WRITE_ALLOCATE ? states | BIT(HY_CELL_EMPTY) : states;
@@ -153,8 +156,8 @@ blk_status_t hy_cached_read_carefully(struct hy_cached *cached, struct bio *bio,
 		struct bvec_iter part = hy_part_take(bio, &rest, 1);
 
 		/* After an error, zeroes replace whatever a failed hit left in the user's pages. */
-		if (status || hy_verify_read(cached->cache, cached->origin, hy_part_block(&part),
-					     data, hy_part_sectors(&part), HY_FOREGROUND)) {
+		if (status || hy_verify_read(&cached->tenant, hy_part_block(&part), data,
+					     hy_part_sectors(&part), HY_FOREGROUND)) {
 			memset(data, 0, HY_BLOCK_SIZE);
 			status = BLK_STS_IOERR;
 		}
@@ -168,7 +171,7 @@ void hy_cached_status(struct hy_cached *cached, struct hy_cached_status *status)
 {
 	/* Read this first.  A drain that has ended must not be shown with dirty blocks. */
 	status->draining = hy_cache_drain_is(&cached->cleaner.drain, HY_DRAINING);
-	hy_cache_status(cached->cache, &status->cache);
+	hy_tenant_status(&cached->tenant, &status->cache);
 	status->stuck = hy_cleaner_stuck(&cached->cleaner, &status->cache);
 	status->dram_bytes = status->cache.dram_bytes + sizeof(*cached) + RESERVE_BYTES;
 }

@@ -33,6 +33,7 @@ struct hy_cached {
 	struct bio_set bios;
 	mempool_t blocks;		/* for careful reads */
 
+	struct hy_tenant tenant;
 	struct hy_streams streams;	/* under the lock of the cache's cells */
 
 	/* How many of the origin's failed flushes we have reported to a user.  No lock. */
@@ -47,7 +48,7 @@ struct hy_cached {
 
 /* Returns NULL if there is no memory. */
 struct hy_cached *hy_cached_create(struct hy_origin *origin, struct hy_cache *cache,
-				   const struct hy_settings *settings);
+				   const struct hy_settings *settings, bool read_only);
 void hy_cached_destroy(struct hy_cached *cached);
 void hy_cached_start(struct hy_cached *cached);
 
@@ -84,6 +85,7 @@ static inline struct hy_clone *hy_cached_clone(struct hy_cached *cached, struct 
 	struct hy_clone *clone = hy_clone_alloc(&cached->bios, request, part, device);
 
 	clone->cached = cached;
+	clone->volume = cached->monitor->number;
 	return clone;
 }
 
@@ -91,7 +93,7 @@ static inline struct hy_clone *hy_cached_clone(struct hy_cached *cached, struct 
 static inline void hy_cached_defer(struct hy_clone *clone, work_func_t func)
 {
 	INIT_WORK(&clone->work, func);
-	queue_work(clone->cached->cache->queue, &clone->work);
+	queue_work(clone->cached->tenant.queue, &clone->work);
 }
 
 /*
@@ -115,7 +117,7 @@ struct hy_cached_status {
 	struct hy_cache_status cache;
 	bool draining;
 	u64 stuck;
-	u64 dram_bytes;			/* including the cache's */
+	u64 dram_bytes;
 };
 
 void hy_cached_status(struct hy_cached *cached, struct hy_cached_status *status);

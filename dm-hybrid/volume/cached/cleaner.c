@@ -10,7 +10,7 @@ static const struct hy_turn urgent = { .caller = HY_BY_CLEANER, .urgent = true }
 
 static u64 count_dirty(struct hy_cleaner *cleaner)
 {
-	return hy_cells_count(&cleaner->cache->cells, HY_CELLS_DIRTY);
+	return hy_tenant_count(cleaner->tenant, HY_CELLS_DIRTY);
 }
 
 static bool is_dirty(struct hy_cleaner *cleaner, hy_block_t block)
@@ -20,7 +20,7 @@ static bool is_dirty(struct hy_cleaner *cleaner, hy_block_t block)
 
 static bool is_buffered(struct hy_cleaner *cleaner)
 {
-	return hy_members_have(cleaner->cache->ssd.members, HY_VOLUME_BUFFERED);
+	return hy_tenant_has(cleaner->tenant, HY_VOLUME_BUFFERED);
 }
 
 int hy_cleaner_clean_block(struct hy_cleaner *cleaner, hy_block_t block)
@@ -170,7 +170,7 @@ static unsigned long give_up(struct hy_cleaner *cleaner, unsigned long stuck)
 static void begin_sweep(struct hy_cleaner *cleaner, bool whole)
 {
 	hy_dirty_age_begin_sweep(&cleaner->age, whole, has_more_to_sweep(cleaner));
-	hy_sweep_seek(&cleaner->sweep, hy_block(0));
+	hy_sweep_seek(&cleaner->sweep, hy_origin_first(cleaner->origin));
 	cleaner->progress = (struct hy_progress){};
 }
 
@@ -192,7 +192,7 @@ static void note_requests(struct hy_cleaner *cleaner)
 static unsigned long end_sweep(struct hy_cleaner *cleaner)
 {
 	struct hy_progress progress = cleaner->progress;
-	bool found_none = !hy_block_nr(cleaner->sweep.cursor);
+	bool found_none = cleaner->sweep.cursor == hy_origin_first(cleaner->origin);
 
 	WRITE_ONCE(cleaner->unreadable, false);
 	prune_stuck(cleaner);
@@ -234,7 +234,7 @@ static unsigned long unblock_reclaim(struct hy_cleaner *cleaner, u32 segment)
 
 	hy_sweep_rest(sweep);
 	cursor = sweep->cursor;
-	hy_sweep_seek(sweep, hy_block(0));
+	hy_sweep_seek(sweep, hy_origin_first(cleaner->origin));
 	cleaner->progress.failed = 0;
 	while (!cleaner->progress.failed && READ_ONCE(cleaner->running) &&
 	       hy_sweep_refill(sweep, &cache->cells, segment, 1))
@@ -251,7 +251,7 @@ static unsigned long unblock_reclaim(struct hy_cleaner *cleaner, u32 segment)
 
 bool hy_cleaner_allows_dirty(struct hy_cleaner *cleaner)
 {
-	return hy_ssd_works(&cleaner->cache->ssd) &&
+	return hy_tenant_works(cleaner->tenant) &&
 	       !hy_cache_drain_is(&cleaner->drain, HY_DRAINING) &&
 	       hy_setting(cleaner->settings, HY_KEY_MODE) == HY_MODE_WRITEBACK &&
 	       hy_setting(cleaner->settings, HY_KEY_DIRTY_LIMIT);
@@ -265,7 +265,7 @@ u64 hy_cleaner_room(struct hy_cleaner *cleaner)
 	    hy_setting(cleaner->settings, HY_KEY_DESTAGE_TO) == HY_TO_ORIGIN ||
 	    !hy_policy_may_write(&cache->cells.policy))
 		return 0;
-	return max_t(s64, hy_level_slack(cache).left, 0);
+	return max_t(s64, hy_level_slack(cleaner->tenant).left, 0);
 }
 
 static bool must_empty(struct hy_cleaner *cleaner)
@@ -355,7 +355,7 @@ static unsigned long go_idle(struct hy_cleaner *cleaner)
 static unsigned long clean(struct hy_cleaner *cleaner)
 {
 	u32 blocked = hy_reclaimer_blocked(&cleaner->cache->placer.reclaimer);
-	struct hy_slack slack = hy_level_slack(cleaner->cache);
+	struct hy_slack slack = hy_level_slack(cleaner->tenant);
 	enum reason reason;
 	struct hy_turn turn;
 	unsigned long delay;
@@ -414,9 +414,9 @@ static void finish_emptying(struct hy_cleaner *cleaner)
 	/* A batch may have replaced the last dirty cells since do_work() has looked. */
 	hy_upkeep_settle(&cache->map, false);
 	mutex_lock(&cleaner->mutex);
-	hy_cache_try_leaving(cache);
+	hy_tenant_try_leaving(cleaner->tenant);
 	mutex_unlock(&cleaner->mutex);
-	hy_cache_try_declaring_clean(cache);
+	hy_tenant_try_declaring_clean(cleaner->tenant);
 	hy_cache_drain_try_ending(&cleaner->drain);
 }
 
@@ -429,11 +429,15 @@ static void do_work(struct work_struct *work)
 	if (!READ_ONCE(cleaner->running))
 		return;
 
+	if (hy_ssd_health_take_unreadable(&cleaner->cache->health, cleaner->tenant->id))
+		note_unreadable(&cleaner->on_unreadable);
 	note_requests(cleaner);
 	delay = retry_stuck(cleaner);
 	delay = min(delay, clean(cleaner));
 	delay = min(delay, hy_upkeep_settle(map, has_more_to_sweep(cleaner)));
 	finish_emptying(cleaner);
+	if (hy_tenant_shed(cleaner->tenant))
+		delay = 0;
 	delay = min(delay, hy_upkeep_refresh(&cleaner->upkeep, map));
 	hy_cache_record_wear(cleaner->cache);
 	if (delay != HY_UNTIL_KICKED)
@@ -459,7 +463,7 @@ void hy_cleaner_kick(struct hy_cleaner *cleaner)
 
 void hy_cleaner_note_level(struct hy_cleaner *cleaner)
 {
-	if (hy_slack_is_pressed(hy_level_slack(cleaner->cache)))
+	if (hy_slack_is_pressed(hy_level_slack(cleaner->tenant)))
 		WRITE_ONCE(cleaner->pressed, true);
 	hy_cleaner_kick(cleaner);
 }
@@ -488,10 +492,10 @@ blk_status_t hy_cleaner_stranded_status(struct hy_cleaner *cleaner)
 	struct hy_cache_status status;
 	bool hopeless;
 
-	if (!hy_ssd_is_stranded(&cleaner->cache->ssd))
+	if (!hy_tenant_is_stranded(cleaner->tenant))
 		return BLK_STS_OK;
 
-	hy_cache_status(cleaner->cache, &status);
+	hy_tenant_status(cleaner->tenant, &status);
 	hopeless = status.stranded && (hy_cleaner_stuck(cleaner, &status) || status.lost);
 	hy_cleaner_kick(cleaner);
 	return hopeless ? BLK_STS_IOERR : BLK_STS_AGAIN;
@@ -506,12 +510,14 @@ int hy_cleaner_wait_while_stranded(struct hy_cleaner *cleaner)
 	return status ? -EIO : 0;
 }
 
-int hy_cleaner_init(struct hy_cleaner *cleaner, struct hy_origin *origin, struct hy_cache *cache,
-		    const struct hy_settings *settings)
+int hy_cleaner_init(struct hy_cleaner *cleaner, struct hy_tenant *tenant)
 {
-	cleaner->origin = origin;
-	cleaner->cache = cache;
-	cleaner->settings = settings;
+	cleaner->tenant = tenant;
+	cleaner->origin = tenant->origin;
+	cleaner->cache = tenant->cache;
+	cleaner->settings = tenant->settings;
+	cleaner->sweep.id = tenant->id;
+	cleaner->sweep.cursor = hy_origin_first(tenant->origin);
 	INIT_DELAYED_WORK(&cleaner->work, do_work);
 	INIT_DELAYED_WORK(&cleaner->nudge, end_nudge);
 	mutex_init(&cleaner->mutex);
@@ -520,15 +526,15 @@ int hy_cleaner_init(struct hy_cleaner *cleaner, struct hy_origin *origin, struct
 	cleaner->streamed_at = jiffies - MAX_JIFFY_OFFSET;
 	cleaner->paced_at = cleaner->streamed_at;
 	cleaner->round_at = jiffies;
-	hy_cache_drain_init(&cleaner->drain, cache);
+	hy_cache_drain_init(&cleaner->drain, tenant);
 	hy_dirty_age_init(&cleaner->age, count_dirty(cleaner));
 	cleaner->on_unreadable.run = note_unreadable;
-	cache->on_unreadable = &cleaner->on_unreadable;
-	if (!hy_ssd_exists(&cache->ssd))
+	tenant->on_unreadable = &cleaner->on_unreadable;
+	if (!hy_ssd_exists(&tenant->cache->ssd))
 		return 0;
 
-	cleaner->queue = hy_monitor_alloc_queue(origin->device.monitor, "clean", WQ_UNBOUND);
-	return cleaner->queue ? hy_round_init(&cleaner->round, cache, origin) : -ENOMEM;
+	cleaner->queue = hy_monitor_alloc_queue(tenant->monitor, "clean", WQ_UNBOUND);
+	return cleaner->queue ? hy_round_init(&cleaner->round, tenant) : -ENOMEM;
 }
 
 void hy_cleaner_exit(struct hy_cleaner *cleaner)

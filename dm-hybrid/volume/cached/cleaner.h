@@ -23,6 +23,7 @@ struct hy_progress {
 
 struct hy_cleaner {
 	/* Constant. */
+	struct hy_tenant *tenant;
 	struct hy_origin *origin;
 	struct hy_cache *cache;
 	const struct hy_settings *settings;
@@ -61,8 +62,7 @@ struct hy_cleaner {
 };
 
 /* The life cycle.  These sleep.  hy_cleaner_exit() is safe after a failure. */
-int hy_cleaner_init(struct hy_cleaner *cleaner, struct hy_origin *origin, struct hy_cache *cache,
-		    const struct hy_settings *settings);
+int hy_cleaner_init(struct hy_cleaner *cleaner, struct hy_tenant *tenant);
 void hy_cleaner_exit(struct hy_cleaner *cleaner);
 void hy_cleaner_start(struct hy_cleaner *cleaner);
 void hy_cleaner_stop(struct hy_cleaner *cleaner);
@@ -95,7 +95,7 @@ u64 hy_cleaner_room(struct hy_cleaner *cleaner);
 /* Does dirty data take all the room that it may? */
 static inline bool hy_cleaner_is_at_limit(struct hy_cleaner *cleaner)
 {
-	return hy_level_slack(cleaner->cache).left <= 0;
+	return hy_level_slack(cleaner->tenant).left <= 0;
 }
 
 /* How many of the dirty blocks in @status cannot be cleaned. */

@@ -15,13 +15,13 @@ int hy_cached_retire(struct hy_cached *cached, sector_t sector, sector_t count)
 	lockdep_assert_held(&cached->cleaner.mutex);
 	mutex_lock(&cache->map.lock);
 	hy_walk_overwritten(&cache->cells, sector, count, true, true);
-	r = hy_map_commit_locked(&cache->map);
+	r = hy_tenant_commit_locked(&cached->tenant);
 	mutex_unlock(&cache->map.lock);
 	if (!r)
 		return 0;
 
-	hy_cache_try_leaving(cache);
-	return hy_ssd_state(&cache->ssd) == HY_TIER_DETACHED ? 0 : r;
+	hy_tenant_try_leaving(&cached->tenant);
+	return hy_tenant_state(&cached->tenant) == HY_TIER_DETACHED ? 0 : r;
 }
 
 blk_status_t hy_clear_origin(struct hy_origin *origin, sector_t sector, sector_t count,

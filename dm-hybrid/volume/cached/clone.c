@@ -21,9 +21,9 @@ struct hy_clone *hy_clone_alloc(struct bio_set *bios, struct hy_request *request
 void hy_clone_submit(struct hy_clone *clone, struct hy_device *device, sector_t sector,
 		     bio_end_io_t *end_io)
 {
-	clone->bio.bi_iter.bi_sector = sector;
+	clone->bio.bi_iter.bi_sector = hy_device_sector(device, sector);
 	clone->bio.bi_end_io = end_io;
-	trace_block_bio_remap(&clone->bio, device->monitor->number, clone->part.bi_sector);
+	trace_block_bio_remap(&clone->bio, clone->volume, hy_local_sector(clone->part.bi_sector));
 	submit_bio(&clone->bio);
 }
 
@@ -37,7 +37,8 @@ blk_status_t hy_clone_transfer(struct hy_clone *clone, struct hy_device *origin)
 		return BLK_STS_RESOURCE;
 	bio.bi_opf &= REQ_OP_MASK | HY_INHERITED_FLAGS;
 	bio.bi_iter = clone->part;
-	trace_block_bio_remap(&bio, origin->monitor->number, clone->part.bi_sector);
+	bio.bi_iter.bi_sector = hy_local_sector(clone->part.bi_sector);
+	trace_block_bio_remap(&bio, clone->volume, bio.bi_iter.bi_sector);
 	submit_bio_wait(&bio);
 	status = bio.bi_status;
 	bio_uninit(&bio);
@@ -61,6 +62,7 @@ void hy_clone_trace_remap(struct hy_device *origin, struct hy_request *request,
 		return;
 	bio_init(&bio, origin->bdev, NULL, 0, request->bio->bi_opf);
 	bio.bi_iter = part;
-	trace_block_bio_remap(&bio, origin->monitor->number, part.bi_sector);
+	bio.bi_iter.bi_sector = hy_local_sector(part.bi_sector);
+	trace_block_bio_remap(&bio, origin->monitor->number, bio.bi_iter.bi_sector);
 	bio_uninit(&bio);
 }

@@ -17,6 +17,7 @@ struct hy_clone {
 
 	/* Free for the caller's use. */
 	struct hy_cached *cached;
+	dev_t volume;			/* for blktrace */
 	union {
 		hy_cell_t cell;		/* of a hit */
 		s64 writes;		/* of a flush: the origin's count before it */

@@ -1,14 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The administrator's requests to empty the cache: a drain, and a detach of the SSD.  The cleaner
- * does the work, and says here how it has ended.
+ * The administrator's requests to empty a volume's part of the cache: a drain, and a detach.  The
+ * cleaner does the work, and says here how it has ended.
  *
  * Requests are counted, so that a failure from before a request never ends that request.
  */
 #ifndef HY_VOLUME_CACHED_DRAIN_H
 #define HY_VOLUME_CACHED_DRAIN_H
 
-#include "pool/cache/cache.h"
+#include "pool/cache/tenant.h"
 
 enum hy_drain_state {
 	HY_NO_DRAIN,
@@ -17,7 +17,7 @@ enum hy_drain_state {
 };
 
 struct hy_cache_drain {
-	struct hy_cache *cache;		/* constant */
+	struct hy_tenant *tenant;	/* constant */
 
 	/* Guards the next two, which may also be read without it.  Comes after the map's lock. */
 	spinlock_t lock;
@@ -27,7 +27,7 @@ struct hy_cache_drain {
 	unsigned int seen_requests;	/* belongs to the cleaner's work item */
 };
 
-void hy_cache_drain_init(struct hy_cache_drain *drain, struct hy_cache *cache);
+void hy_cache_drain_init(struct hy_cache_drain *drain, struct hy_tenant *tenant);
 
 static inline bool hy_cache_drain_is(struct hy_cache_drain *drain, enum hy_drain_state state)
 {

@@ -14,7 +14,7 @@ static bool is_named(struct hy_intent *intent, hy_block_t block, unsigned int co
 	if (count > MAX_LOOKUP_BLOCKS || hy_sums_cover(intent->origin, block, count))
 		return true;
 	for (i = 0; i < count; i++)
-		if (hy_stranded_is_cached(&intent->cache->stranded, hy_block_add(block, i)))
+		if (hy_stranded_is_cached(&intent->tenant->stranded, hy_block_add(block, i)))
 			return true;
 	return false;
 }
@@ -26,7 +26,7 @@ static struct list_head *mark(struct hy_intent *intent, struct hy_request *reque
 	hy_block_t block = hy_part_block(&request->bio->bi_iter);
 	enum hy_marking marking;
 
-	marking = hy_marks_begin(&intent->cache->marks, block, count, &request->generation);
+	marking = hy_marks_begin(&intent->tenant->marks, block, count, &request->generation);
 	if (marking == HY_MARK_NO_ROOM)
 		return &intent->unmarked;
 	if (!READ_ONCE(intent->announced) ||
@@ -82,36 +82,26 @@ static void release_writes(struct work_struct *work)
 	if (list_empty(&unstored))
 		return;
 	if (!READ_ONCE(intent->announced)) {
-		hy_members_begin_marking(intent->cache->ssd.members);
+		hy_seat_begin_marking(hy_tenant_members(intent->tenant), intent->tenant->id);
 		WRITE_ONCE(intent->announced, true);
 	}
 	/* If this fails, the SSD is stranded, and that holds the writes until it has left. */
-	hy_marks_store(&intent->cache->marks);
+	hy_marks_store(&intent->tenant->marks);
 	list_for_each_entry_safe(request, next, &unstored, list)
 		intent->release(intent, request);
-}
-
-static bool has_buffer(struct hy_intent *intent)
-{
-	struct hy_members *members = intent->cache->ssd.members;
-	bool found;
-
-	mutex_lock(&members->lock);
-	found = hy_members_find_buffer(members);
-	mutex_unlock(&members->lock);
-	return found;
 }
 
 /* Once no write to the origin can lack a mark, that stays so. */
 static bool can_keep_sums(struct hy_intent *intent)
 {
-	return !has_buffer(intent) && !hy_cells_count(&intent->cache->cells, HY_CELLS_DIRTY);
+	return !READ_ONCE(intent->tenant->buffered) &&
+	       !hy_tenant_count(intent->tenant, HY_CELLS_DIRTY);
 }
 
 /* Returns false if the origin cannot be read. */
 static bool update_sums(struct hy_intent *intent)
 {
-	struct hy_sums *sums = &intent->cache->sums;
+	struct hy_sums *sums = &intent->tenant->sums;
 
 	if (can_keep_sums(intent) && hy_sums_refresh(sums))
 		return false;
@@ -140,41 +130,41 @@ static bool flush_origin(struct hy_intent *intent)
 
 static void erase(struct hy_intent *intent, const struct hy_mark_list *ended)
 {
-	struct hy_cache *cache = intent->cache;
+	struct hy_tenant *tenant = intent->tenant;
 	unsigned int i;
 
 	for (i = 0; i < ended->nr; i++)
-		hy_sums_outdate(&cache->sums, ended->marks[i].block, ended->marks[i].count);
+		hy_sums_outdate(&tenant->sums, ended->marks[i].block, ended->marks[i].count);
 
 	if (!flush_origin(intent) || !update_sums(intent))
-		hy_marks_abandon(&cache->marks);
+		hy_marks_abandon(&tenant->marks);
 	/* If no mark had to be stored, then the map names none of these blocks' old data. */
-	else if (!READ_ONCE(ended->nr_stored) || !hy_map_commit(&cache->map))
-		hy_marks_erase(&cache->marks);
+	else if (!READ_ONCE(ended->nr_stored) || !hy_map_commit(&tenant->cache->map))
+		hy_marks_erase(&tenant->marks);
 }
 
 static void erase_ended(struct hy_intent *intent)
 {
-	const struct hy_mark_list *ended = hy_marks_find_ended(&intent->cache->marks);
+	const struct hy_mark_list *ended = hy_marks_find_ended(&intent->tenant->marks);
 
-	if (ended && hy_marks_are_kept(&intent->cache->marks))
+	if (ended && hy_marks_are_kept(&intent->tenant->marks))
 		erase(intent, ended);
 }
 
 static void do_erase(struct work_struct *work)
 {
 	struct hy_intent *intent = container_of(work, struct hy_intent, erase_work);
-	struct hy_cache *cache = intent->cache;
+	struct hy_tenant *tenant = intent->tenant;
 
 	erase_ended(intent);
 	queue_work(intent->queue, &intent->release_work);
 
-	if (!READ_ONCE(intent->running) || cache->sums.known ||
-	    !hy_marks_are_kept(&cache->marks) || has_buffer(intent))
+	if (!READ_ONCE(intent->running) || tenant->sums.known ||
+	    !hy_marks_are_kept(&tenant->marks) || READ_ONCE(tenant->buffered))
 		return;
 	if (!update_sums(intent))
-		hy_marks_abandon(&cache->marks);
-	else if (!cache->sums.known)
+		hy_marks_abandon(&tenant->marks);
+	else if (!tenant->sums.known)
 		hy_intent_nudge(intent);
 }
 
@@ -184,7 +174,7 @@ static void do_age(struct work_struct *work)
 
 	if (!READ_ONCE(intent->running))
 		return;
-	hy_marks_close(&intent->cache->marks);
+	hy_marks_close(&intent->tenant->marks);
 	queue_work(intent->queue, &intent->erase_work);
 }
 
@@ -198,16 +188,18 @@ static void note_marks(struct hy_callback *callback)
 {
 	struct hy_intent *intent = container_of(callback, struct hy_intent, on_marks);
 
-	if (hy_marks_have_ended(&intent->cache->marks))
+	if (hy_marks_have_ended(&intent->tenant->marks))
 		queue_work(intent->queue, &intent->erase_work);
 	else
 		hy_intent_nudge(intent);
 }
 
-int hy_intent_init(struct hy_intent *intent, struct hy_origin *origin, struct hy_cache *cache)
+int hy_intent_init(struct hy_intent *intent, struct hy_tenant *tenant)
 {
+	struct hy_origin *origin = tenant->origin;
+
+	intent->tenant = tenant;
 	intent->origin = origin;
-	intent->cache = cache;
 	intent->failed_flushes = READ_ONCE(origin->device.failed_flushes);
 	INIT_WORK(&intent->release_work, release_writes);
 	INIT_WORK(&intent->erase_work, do_erase);
@@ -216,8 +208,8 @@ int hy_intent_init(struct hy_intent *intent, struct hy_origin *origin, struct hy
 	INIT_LIST_HEAD(&intent->unmarked);
 	INIT_LIST_HEAD(&intent->unstored);
 	intent->on_marks.run = note_marks;
-	cache->marks.on_work = &intent->on_marks;
-	if (!hy_ssd_exists(&cache->ssd))
+	tenant->marks.on_work = &intent->on_marks;
+	if (!hy_ssd_exists(&tenant->cache->ssd))
 		return 0;
 
 	intent->queue = hy_monitor_alloc_queue(origin->device.monitor, "intent", WQ_UNBOUND);
@@ -234,27 +226,31 @@ void hy_intent_exit(struct hy_intent *intent)
 
 void hy_intent_start(struct hy_intent *intent)
 {
-	struct hy_cache *cache = intent->cache;
-	bool buffered = has_buffer(intent);
+	struct hy_tenant *tenant = intent->tenant;
+	struct hy_members *members = hy_tenant_members(tenant);
+	bool buffered = READ_ONCE(tenant->buffered);
 
 	WRITE_ONCE(intent->announced, !buffered || !intent->queue);
-	if (!hy_marks_are_kept(&cache->marks))
+	/* With no bay, a crash costs the clean copies only after a write has gone past the log. */
+	if (!tenant->marks.bay)
+		hy_seat_change(members, tenant->id, 0, HY_VOLUME_MARKED);
+	if (!hy_marks_are_kept(&tenant->marks))
 		return;
 
 	if (!can_keep_sums(intent))
-		hy_sums_forget(&cache->sums);
+		hy_sums_forget(&tenant->sums);
 	if (update_sums(intent))
-		hy_marks_reset(&cache->marks);
+		hy_marks_reset(&tenant->marks);
 	else
-		hy_marks_abandon(&cache->marks);
+		hy_marks_abandon(&tenant->marks);
 
 	/* A volume with a buffer needs marks only from its first write that goes past it. */
 	if (buffered)
-		hy_members_change(cache->ssd.members, 0, HY_VOLUME_MARKED);
+		hy_seat_change(members, tenant->id, 0, HY_VOLUME_MARKED);
 	else
-		hy_members_change(cache->ssd.members, HY_VOLUME_MARKED, 0);
+		hy_seat_change(members, tenant->id, HY_VOLUME_MARKED, 0);
 	WRITE_ONCE(intent->running, true);
-	if (!buffered && !cache->sums.known)
+	if (!buffered && !tenant->sums.known)
 		hy_intent_nudge(intent);
 }
 
@@ -277,6 +273,6 @@ void hy_intent_stop(struct hy_intent *intent)
 	/* Each step queues the erasing of one generation. */
 	hy_intent_halt(intent, true);
 	drain_workqueue(intent->queue);
-	hy_marks_close(&intent->cache->marks);
+	hy_marks_close(&intent->tenant->marks);
 	drain_workqueue(intent->queue);
 }

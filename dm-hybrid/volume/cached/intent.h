@@ -8,7 +8,7 @@
 #ifndef HY_VOLUME_CACHED_INTENT_H
 #define HY_VOLUME_CACHED_INTENT_H
 
-#include "pool/cache/cache.h"
+#include "pool/cache/tenant.h"
 
 struct hy_intent;
 
@@ -17,8 +17,8 @@ typedef void hy_release_fn(struct hy_intent *intent, struct hy_request *request)
 
 struct hy_intent {
 	/* Constant. */
+	struct hy_tenant *tenant;
 	struct hy_origin *origin;
-	struct hy_cache *cache;
 	struct workqueue_struct *queue;
 	struct work_struct release_work, erase_work;
 	struct delayed_work age_work;
@@ -38,7 +38,7 @@ struct hy_intent {
 
 /* The life cycle.  These sleep.  hy_intent_exit() is safe after a failure. */
 
-int hy_intent_init(struct hy_intent *intent, struct hy_origin *origin, struct hy_cache *cache);
+int hy_intent_init(struct hy_intent *intent, struct hy_tenant *tenant);
 void hy_intent_exit(struct hy_intent *intent);
 
 /* The map has been committed, so the marks of the last run are no longer needed. */
@@ -65,13 +65,13 @@ bool hy_intent_begin(struct hy_intent *intent, struct hy_request *request, hy_re
 /* See hy_marks_begin_flush(). */
 static inline bool hy_intent_begin_flush(struct hy_intent *intent, struct hy_request *request)
 {
-	return hy_marks_begin_flush(&intent->cache->marks, &request->generation);
+	return hy_marks_begin_flush(&intent->tenant->marks, &request->generation);
 }
 
 /* Follows each of those two; see hy_marks_end().  Safe in any context. */
 static inline void hy_intent_end(struct hy_intent *intent, struct hy_request *request)
 {
-	hy_marks_end(&intent->cache->marks, request->generation);
+	hy_marks_end(&intent->tenant->marks, request->generation);
 }
 
 #endif

@@ -1,17 +1,20 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * How much more dirty data the cache may take.
+ * How much more dirty data of one volume the cache may take.
  *
  * Below dirty_limit lie two marks, each a ninth of it apart.  At the upper one the cache is
  * pressed: the cleaner works whoever else wants the origin, until the cache is below the lower one.
  * Between the upper mark and the limit, writers are slowed more and more.
+ *
+ * In a pool the limit is lower still.  It leaves the others a third of the room that is free, so a
+ * disk that stalls cannot take it all.  A disk that is failing gets no more than an equal part.
  *
  * These take no lock and are safe in any context.  An answer may be out of date at once.
  */
 #ifndef HY_VOLUME_CACHED_LEVEL_H
 #define HY_VOLUME_CACHED_LEVEL_H
 
-#include "pool/cache/cache.h"
+#include "pool/cache/tenant.h"
 
 /* A tier's room in blocks.  Writers are slowed once less than ->band is ->left. */
 struct hy_slack {
@@ -19,7 +22,7 @@ struct hy_slack {
 	s64 band;
 };
 
-struct hy_slack hy_level_slack(struct hy_cache *cache);
+struct hy_slack hy_level_slack(struct hy_tenant *tenant);
 
 static inline bool hy_slack_is_pressed(struct hy_slack slack)
 {

@@ -107,7 +107,7 @@ static void fill_done(struct work_struct *work)
 /* The neighbours get a bio of their own, so that the reader does not wait for them. */
 static void read_around(struct hy_cached *cached, hy_block_t block, unsigned int nr)
 {
-	struct hy_fill *fill = nr ? hy_fill_alloc(&cached->cache->fills, block, nr) : NULL;
+	struct hy_fill *fill = nr ? hy_fill_alloc(&cached->tenant.fills, block, nr) : NULL;
 	struct hy_reference reference = { .flags = HY_REF_AROUND };
 
 	if (fill && hy_fill_claim(fill, &reference, BIT(HY_CELL_EMPTY)))
@@ -120,10 +120,11 @@ static void read_and_fill(struct hy_cached *cached, struct hy_request *request,
 	unsigned int i, nr = hy_part_nr_blocks(&part);
 	struct hy_cache *cache = cached->cache;
 	hy_block_t block = hy_part_block(&part);
-	struct hy_fill *fill = hy_fill_alloc(&cache->fills, block, nr);
+	struct hy_fill *fill = hy_fill_alloc(&cached->tenant.fills, block, nr);
 
 	for (i = 0; !fill && i < nr; i++)
-		hy_claims_note_rejection(&cache->claims, hy_block_add(block, i), HY_REJECTED_BUSY);
+		hy_claims_note_rejection(&cached->tenant.claims, hy_block_add(block, i),
+					 HY_REJECTED_BUSY);
 	if (fill && hy_fill_claim(fill, reference, BIT(HY_CELL_EMPTY))) {
 		fill->part = part;
 		hy_ssd_speed_begin_miss(&cache->speed, fill);
@@ -142,17 +143,17 @@ void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct b
 		.bi_size = part.bi_size + ((part.bi_sector - since) << SECTOR_SHIFT),
 	};
 	unsigned int before = 0, after = 0, nr = hy_part_nr_blocks(&part);
-	u64 first = hy_block_nr(hy_part_block(&part));
+	u64 first = hy_block_nr(hy_part_block(&part)), local = hy_local_block(hy_block(first));
 	u64 blocks = hy_origin_blocks(cached->origin);
 	struct hy_cache *cache = cached->cache;
 	struct hy_reference reference;
 
-	if (first == blocks || !hy_ssd_works(&cache->ssd) || cache->ssd.members->read_only ||
+	if (local == blocks || !hy_tenant_works(&cached->tenant) || cached->tenant.read_only ||
 	    hy_cache_is_slow(cache)) {
 		read_uncached(cached, request, part, clone_end_io);
 		return;
 	}
-	WARN_ON_ONCE(nr > HY_MAX_MISS_BLOCKS || first + nr > blocks);
+	WARN_ON_ONCE(nr > HY_MAX_MISS_BLOCKS || local + nr > blocks);
 
 	write_seqlock_irq(&cache->cells.lock);
 	reference = hy_cached_reference(cached, request->bio, span);
@@ -165,8 +166,8 @@ void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct b
 		reference.flags |= HY_REF_AGAIN;
 	}
 	write_sequnlock_irq(&cache->cells.lock);
-	before = min_t(u64, before, first);
-	after = min_t(u64, after, blocks - first - nr);
+	before = min_t(u64, before, local);
+	after = min_t(u64, after, blocks - local - nr);
 
 	/* In address order, so that the disk passes over all three in one turn. */
 	read_around(cached, hy_block(first - before), before);

@@ -33,7 +33,8 @@ static void read_slowly(struct work_struct *work)
 
 static bool hit_is_good(struct hy_clone *clone)
 {
-	struct hy_cache *cache = clone->cached->cache;
+	struct hy_tenant *tenant = &clone->cached->tenant;
+	struct hy_cache *cache = tenant->cache;
 	struct bio *bio = clone->request->bio;
 	struct bvec_iter rest = clone->part;
 	hy_block_t first = hy_part_block(&rest);
@@ -45,7 +46,7 @@ static bool hit_is_good(struct hy_clone *clone)
 		hy_block_t block = hy_block_add(first, i);
 		struct hy_cell_view view = hy_cells_lookup(&cache->cells, block);
 
-		if (view.cell != hy_cell_add(clone->cell, i) || !hy_cache_can_read(cache, &view) ||
+		if (view.cell != hy_cell_add(clone->cell, i) || !hy_tenant_can_read(tenant, &view) ||
 		    view.checksum != hy_cells_checksum(&cache->cells, block, checksum))
 			return false;
 	}
@@ -85,9 +86,9 @@ static bool pages_suit_ssd(struct hy_cached *cached, struct bio *bio, struct bve
  * Can the cell be read straight into the user's pages?  An unproven one may hold another block's
  * data, which must not reach them.
  */
-static bool is_plain_hit(struct hy_cache *cache, const struct hy_cell_view *view)
+static bool is_plain_hit(struct hy_tenant *tenant, const struct hy_cell_view *view)
 {
-	return hy_cache_can_read(cache, view) && view->state != HY_CELL_UNPROVEN &&
+	return hy_tenant_can_read(tenant, view) && view->state != HY_CELL_UNPROVEN &&
 	       !hy_is_packed(view->packing);
 }
 
@@ -96,23 +97,24 @@ static void read_hits(struct hy_cached *cached, struct hy_request *request, stru
 		      const struct hy_cell_view *first, struct hy_reference *reference)
 {
 	unsigned int nr = 1, whole = hy_part_offset(rest) ? 0 : rest->bi_size >> HY_BLOCK_SHIFT;
+	struct hy_tenant *tenant = &cached->tenant;
 	struct hy_cache *cache = cached->cache;
-	bool plain = whole && is_plain_hit(cache, first);
+	bool plain = whole && is_plain_hit(tenant, first);
 	hy_block_t block = hy_part_block(rest);
 	hy_place_t place = hy_cells_place_of(&cache->cells, first->cell, first->packing);
 	struct hy_clone *clone;
 
-	hy_claims_touch(&cache->claims, reference, block, first->cell);
+	hy_claims_touch(&tenant->claims, reference, block, first->cell);
 	for (; plain && nr < min_t(unsigned int, whole, MAX_HIT_BLOCKS); nr++) {
 		struct hy_cell_view view = hy_cells_lookup(&cache->cells, hy_block_add(block, nr));
 
-		if (view.cell != hy_cell_add(first->cell, nr) || !is_plain_hit(cache, &view))
+		if (view.cell != hy_cell_add(first->cell, nr) || !is_plain_hit(tenant, &view))
 			break;
-		hy_claims_touch(&cache->claims, reference, hy_block_add(block, nr), view.cell);
+		hy_claims_touch(&tenant->claims, reference, hy_block_add(block, nr), view.cell);
 	}
 
 	hy_count(cached->monitor, HY_READ_HITS, nr);
-	trace_hybrid_hit(cached->monitor->number, hy_block_nr(block), nr);
+	trace_hybrid_hit(cached->monitor->number, hy_local_block(block), nr);
 
 	clone = hy_cached_clone(cached, request, hy_part_take(request->bio, rest, nr),
 				cache->ssd.device);
@@ -142,23 +144,24 @@ static void divert_hits(struct hy_cached *cached, struct hy_request *request,
 			struct hy_reference *reference)
 {
 	unsigned int nr, most = min(hy_part_nr_blocks(rest), HY_MAX_MISS_BLOCKS);
+	struct hy_tenant *tenant = &cached->tenant;
 	struct hy_cache *cache = cached->cache;
 	hy_block_t block = hy_part_block(rest);
 
-	hy_claims_touch(&cache->claims, reference, block, first->cell);
+	hy_claims_touch(&tenant->claims, reference, block, first->cell);
 	for (nr = 1; nr < most; nr++) {
 		struct hy_cell_view view = hy_cells_lookup(&cache->cells, hy_block_add(block, nr));
 
 		if (hy_view_is(&view, HY_CELLS_CLEAN))
-			hy_claims_touch(&cache->claims, reference, hy_block_add(block, nr),
+			hy_claims_touch(&tenant->claims, reference, hy_block_add(block, nr),
 					view.cell);
-		else if (!hy_cache_is_miss(cache, &view))
+		else if (!hy_tenant_is_miss(&cached->tenant, &view))
 			break;
 	}
 
 	hy_turns_note_use(&cached->origin->turns, HY_BY_USER);
 	hy_count(cached->monitor, HY_READ_MISSES, nr);
-	trace_hybrid_miss(cached->monitor->number, hy_block_nr(block), nr);
+	trace_hybrid_miss(cached->monitor->number, hy_local_block(block), nr);
 	hy_miss_divert(cached, request, hy_part_take(request->bio, rest, nr));
 }
 
@@ -171,14 +174,15 @@ static void read_misses(struct hy_cached *cached, struct hy_request *request,
 	hy_block_t block = hy_part_block(rest);
 
 	if (hy_ssd_exists(&cache->ssd)) {
-		u64 cacheable = hy_origin_blocks(cached->origin) - hy_block_nr(block);
+		u64 cacheable = hy_origin_blocks(cached->origin) - hy_local_block(block);
 		unsigned int most = min_t(u64, min(nr, HY_MAX_MISS_BLOCKS), cacheable);
 
 		for (nr = 1; nr < most; nr++) {
 			struct hy_cell_view view = hy_cells_lookup(&cache->cells,
 								   hy_block_add(block, nr));
 
-			if (!hy_cache_is_miss(cache, &view) || view.state == HY_CELL_FILLING)
+			if (!hy_tenant_is_miss(&cached->tenant, &view) ||
+			    view.state == HY_CELL_FILLING)
 				break;
 		}
 		hy_cleaner_nudge(&cached->cleaner);
@@ -186,7 +190,7 @@ static void read_misses(struct hy_cached *cached, struct hy_request *request,
 	hy_turns_note_use(&cached->origin->turns, HY_BY_USER);
 
 	hy_count(cached->monitor, HY_READ_MISSES, nr);
-	trace_hybrid_miss(cached->monitor->number, hy_block_nr(block), nr);
+	trace_hybrid_miss(cached->monitor->number, hy_local_block(block), nr);
 	hy_miss_read(cached, request, hy_part_take(request->bio, rest, nr), *since);
 	*since = rest->bi_sector;
 }
@@ -214,7 +218,7 @@ static bool wait_for_fill(struct hy_cached *cached, struct hy_request *request,
 	read->rest = rest;
 
 	hy_request_get(request);
-	if (hy_claims_wait(&cached->cache->claims, hy_part_block(&rest), &read->waiter))
+	if (hy_claims_wait(&cached->tenant.claims, hy_part_block(&rest), &read->waiter))
 		return true;
 	hy_request_put(request, BLK_STS_OK);
 	kfree(read);
@@ -241,7 +245,7 @@ static void read_part(struct hy_cached *cached, struct hy_request *request, stru
 			continue;
 		}
 
-		if (hy_cache_is_miss(cache, &view))
+		if (hy_tenant_is_miss(&cached->tenant, &view))
 			read_misses(cached, request, &part, &since);
 		else if (passes_ssd_by(cached, &view))
 			divert_hits(cached, request, &part, &view, &reference);

@@ -13,29 +13,30 @@ static void store(struct work_struct *work)
 	hy_fill_store(container_of(work, struct hy_fill, work));
 }
 
-static void start_run(struct hy_cache *cache, struct hy_origin *origin, const struct hy_mark *run)
+static void start_run(struct hy_tenant *tenant, const struct hy_mark *run)
 {
-	struct hy_fill *fill = hy_fill_alloc(&cache->fills, hy_block(run->block), run->count);
+	struct hy_fill *fill = hy_fill_alloc(&tenant->fills, hy_block(run->block), run->count);
 	struct hy_reference reference = { .flags = HY_REF_FORCE };
+	struct hy_origin *origin = tenant->origin;
 
 	if (fill && hy_fill_claim(fill, &reference, BIT(HY_CELL_EMPTY)))
 		hy_fill_start(fill, &origin->device, origin->device.bios, REQ_OP_READ, store);
 }
 
-void hy_refill(struct hy_cache *cache, struct hy_origin *origin)
+void hy_refill(struct hy_tenant *tenant)
 {
 	unsigned long deadline = jiffies + REFILL_TIME;
-	struct hy_casualties *casualties = &cache->casualties;
+	struct hy_casualties *casualties = &tenant->casualties;
 	unsigned int i;
 
 	hy_sort(casualties->runs, casualties->nr, sizeof(*casualties->runs));
 	for (i = 0; i < casualties->nr; i++) {
-		if (!hy_ssd_works(&cache->ssd) || time_after(jiffies, deadline))
+		if (!hy_tenant_works(tenant) || time_after(jiffies, deadline))
 			break;
-		start_run(cache, origin, &casualties->runs[i]);
+		start_run(tenant, &casualties->runs[i]);
 		if (i % RUNS_AT_ONCE == RUNS_AT_ONCE - 1)
-			hy_fills_wait(&cache->fills);
+			hy_fills_wait(&tenant->fills);
 	}
-	hy_fills_wait(&cache->fills);
+	hy_fills_wait(&tenant->fills);
 	hy_casualties_forget(casualties);
 }

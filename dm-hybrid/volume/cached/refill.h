@@ -6,9 +6,9 @@
 #ifndef HY_VOLUME_CACHED_REFILL_H
 #define HY_VOLUME_CACHED_REFILL_H
 
-#include "pool/cache/cache.h"
+#include "pool/cache/tenant.h"
 
 /* For a start, when the cache takes fills and no request has come yet.  Waits for the origin. */
-void hy_refill(struct hy_cache *cache, struct hy_origin *origin);
+void hy_refill(struct hy_tenant *tenant);
 
 #endif

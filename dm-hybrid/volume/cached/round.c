@@ -12,10 +12,11 @@
 /* The io's cell is partial, so it does not become a clean copy. */
 #define IO_RETIRES	BIT(HY_IO_FIRST_FREE_FLAG)
 
-int hy_round_init(struct hy_round *round, struct hy_cache *cache, struct hy_origin *origin)
+int hy_round_init(struct hy_round *round, struct hy_tenant *tenant)
 {
-	round->cache = cache;
-	round->origin = origin;
+	round->tenant = tenant;
+	round->cache = tenant->cache;
+	round->origin = tenant->origin;
 	hy_round_shrink(round);
 	round->reserve = hy_memory_alloc(GFP_KERNEL);
 	return round->reserve ? 0 : -ENOMEM;
@@ -111,10 +112,10 @@ static void give_back(struct hy_cells *cells, const struct hy_io *io, enum hy_ce
 }
 
 /* If the block's data is @good, routes it to the origin.  Otherwise it is dirty again. */
-static bool route(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *io, bool good)
+static bool route(struct hy_tenant *tenant, struct hy_io *io, bool good)
 {
 	u16 flags = HY_IO_ORIGIN | (hy_io_is_partial(io) ? IO_RETIRES : 0);
-	struct hy_cells *cells = &cache->cells;
+	struct hy_cells *cells = &tenant->cache->cells;
 
 	/* If reclaim has moved the block, we may have read another with the same checksum. */
 	if (hy_cells_lookup(cells, io->block).cell != io->cell) {
@@ -122,10 +123,9 @@ static bool route(struct hy_cache *cache, struct hy_origin *origin, struct hy_io
 		good = false;
 	}
 	/* The origin may have been copied to a disk with larger sectors. */
-	if (good && hy_origin_writable(origin, io->sectors) != io->sectors) {
+	if (good && hy_origin_writable(tenant->origin, io->sectors) != io->sectors) {
 		io->sectors = HY_ALL_SECTORS;
-		good = !hy_verify_read(cache, origin, io->block, io->data, io->sectors,
-				       HY_BACKGROUND);
+		good = !hy_verify_read(tenant, io->block, io->data, io->sectors, HY_BACKGROUND);
 	}
 	io->flags = good ? flags : 0;
 	if (!good)
@@ -134,21 +134,23 @@ static bool route(struct hy_cache *cache, struct hy_origin *origin, struct hy_io
 }
 
 /* A careful read finds out whether the block is really lost, or shared a bio with a bad one. */
-static bool read_again(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *io)
+static bool read_again(struct hy_tenant *tenant, struct hy_io *io)
 {
-	if (hy_verify_cell(cache, io, HY_BACKGROUND))
+	struct hy_cache *cache = tenant->cache;
+
+	if (hy_verify_cell(tenant, io, HY_BACKGROUND))
 		return false;
 	if (!take(cache, io->block, io)) {
 		io->flags = 0;
 		return false;
 	}
-	return route(cache, origin, io, !hy_placer_read(&cache->placer, io));
+	return route(tenant, io, !hy_placer_read(&cache->placer, io));
 }
 
 /* Returns whether any block is good. */
-static bool read_taken(struct hy_cache *cache, struct hy_origin *origin, struct hy_io *ios,
-		       unsigned int nr)
+static bool read_taken(struct hy_tenant *tenant, struct hy_io *ios, unsigned int nr)
 {
+	struct hy_cache *cache = tenant->cache;
 	struct hy_ssd *ssd = &cache->ssd;
 	bool any = false, dead;
 	unsigned int i;
@@ -157,8 +159,8 @@ static bool read_taken(struct hy_cache *cache, struct hy_origin *origin, struct 
 	dead = hy_placer_read_all(&cache->placer, ios, nr) && hy_device_failed(ssd->device) &&
 	       !hy_member_answers(ssd->members, ssd->member);
 	for (i = 0; i < nr; i++)
-		any |= route(cache, origin, &ios[i], ios[i].flags & HY_IO_IN_CELL) ||
-		       (!dead && read_again(cache, origin, &ios[i]));
+		any |= route(tenant, &ios[i], ios[i].flags & HY_IO_IN_CELL) ||
+		       (!dead && read_again(tenant, &ios[i]));
 	return any;
 }
 
@@ -170,7 +172,7 @@ static unsigned int chunk_end(const struct hy_round *round, unsigned int first, 
 
 	if (end >= round->nr)
 		return round->nr;
-	div_u64_rem(hy_block_nr(round->ios[end].block), round->allowance.stripe, &offset);
+	div_u64_rem(hy_local_block(round->ios[end].block), round->allowance.stripe, &offset);
 	return offset ? min(end + round->allowance.stripe - offset, round->nr) : end;
 }
 
@@ -187,7 +189,7 @@ static void write_origin(struct hy_round *round)
 	hy_group_init(&group);
 	for (first = 0; first < round->nr; first = end, size = min(2 * size, LARGEST_CHUNK)) {
 		end = chunk_end(round, first, size);
-		if (!read_taken(round->cache, origin, round->ios + first, end - first))
+		if (!read_taken(round->tenant, round->ios + first, end - first))
 			continue;
 		if (!any)
 			hy_turns_begin(&origin->turns, &timing, round->allowance.extents,
@@ -233,6 +235,6 @@ unsigned int hy_round_clean(struct hy_round *round)
 
 	for (io = round->ios + 1; io < round->ios + round->nr; io++)
 		hy_memory_free(io->data);
-	hy_count(cache->ssd.monitor, HY_CLEANED_BLOCKS, cleaned);
+	hy_count(round->tenant->monitor, HY_CLEANED_BLOCKS, cleaned);
 	return cleaned;
 }

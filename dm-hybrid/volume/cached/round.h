@@ -7,10 +7,11 @@
 #define HY_VOLUME_CACHED_ROUND_H
 
 #include "io/memory.h"
-#include "pool/cache/cache.h"
+#include "pool/cache/tenant.h"
 
 struct hy_round {
 	/* Constant. */
+	struct hy_tenant *tenant;
 	struct hy_cache *cache;
 	struct hy_origin *origin;
 	void *reserve;			/* memory for the first block */
@@ -22,7 +23,7 @@ struct hy_round {
 };
 
 /* These sleep.  hy_round_exit() is safe after a failure. */
-int hy_round_init(struct hy_round *round, struct hy_cache *cache, struct hy_origin *origin);
+int hy_round_init(struct hy_round *round, struct hy_tenant *tenant);
 void hy_round_exit(struct hy_round *round);
 
 /* Gives back the memory that large rounds have borrowed. */

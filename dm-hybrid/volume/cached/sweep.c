@@ -21,7 +21,7 @@ static void grow_window(struct hy_sweep *sweep, struct hy_cells *cells)
 {
 	unsigned int size = max(min_t(u64, cells->count / 8, AMPLE_WINDOW),
 				min_t(u64, cells->count / MOST_SCANS, SZ_64M));
-	u64 dirty = hy_cells_count(cells, HY_CELLS_DIRTY);
+	u64 dirty = hy_cells_count_of(cells, sweep->id, HY_CELLS_DIRTY);
 	hy_block_t *window = NULL;
 
 	if (sweep->size >= min_t(u64, size, dirty) && sweep->window)
@@ -46,7 +46,7 @@ static bool begins_whole_stripe(const struct hy_sweep *sweep, unsigned int i, u3
 	if (i + stripe > sweep->end ||
 	    sweep->window[i + stripe - 1] != hy_block_add(sweep->window[i], stripe - 1))
 		return false;
-	div_u64_rem(hy_block_nr(sweep->window[i]), stripe, &offset);
+	div_u64_rem(hy_local_block(sweep->window[i]), stripe, &offset);
 	return !offset;
 }
 
@@ -81,7 +81,7 @@ static void end_at_stripe(struct hy_sweep *sweep, u32 stripe)
 
 	if (sweep->end < sweep->size || sweep->end <= stripe)
 		return;
-	div_u64_rem(hy_block_nr(last), stripe, &offset);
+	div_u64_rem(hy_local_block(last), stripe, &offset);
 	while (sweep->end > 1 &&
 	       hy_block_nr(last) - hy_block_nr(sweep->window[sweep->end - 1]) <= offset)
 		sweep->end--;
@@ -95,6 +95,10 @@ bool hy_sweep_refill(struct hy_sweep *sweep, struct hy_cells *cells, u32 segment
 {
 	if (hy_sweep_has_next(sweep))
 		return true;
+
+	/* The last block of the largest volume has been taken. */
+	if (hy_block_volume(sweep->cursor) != sweep->id)
+		return false;
 
 	grow_window(sweep, cells);
 	sweep->next = 0;

@@ -12,6 +12,7 @@
 #define HY_RESERVED_WINDOW HY_URGENT_BLOCKS
 
 struct hy_sweep {
+	unsigned int id;		/* the volume's; constant */
 	hy_block_t cursor;		/* the window after this one begins here */
 	hy_block_t *window;		/* the next dirty blocks; whole stripes come first */
 	unsigned int size, next, end;

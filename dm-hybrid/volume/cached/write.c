@@ -65,17 +65,19 @@ static bool covers_cell_in(struct hy_cells *cells, const struct bvec_iter *part,
 }
 
 /* No cell becomes dirty without a batch, so a "no" stays true. */
-static bool covers_unsettled(struct hy_cells *cells, const struct bvec_iter *part)
+static bool covers_unsettled(struct hy_tenant *tenant, const struct bvec_iter *part)
 {
-	return cells->count && hy_cells_count(cells, HY_CELLS_UNSETTLED) &&
+	struct hy_cells *cells = &tenant->cache->cells;
+
+	return cells->count && hy_tenant_count(tenant, HY_CELLS_UNSETTLED) &&
 	       hy_walk_finds(cells, hy_part_block(part), hy_part_nr_blocks(part),
 			     HY_CELLS_UNSETTLED);
 }
 
-static bool is_held_up(struct hy_cache *cache, const struct bvec_iter *part)
+static bool is_held_up(struct hy_tenant *tenant, const struct bvec_iter *part)
 {
-	return hy_ssd_is_stranded(&cache->ssd) &&
-	       !hy_stranded_allows(&cache->stranded, hy_part_block(part), hy_part_nr_blocks(part));
+	return hy_tenant_is_stranded(tenant) &&
+	       !hy_stranded_allows(&tenant->stranded, hy_part_block(part), hy_part_nr_blocks(part));
 }
 
 static blk_status_t write_carefully(struct hy_clone *clone)
@@ -85,9 +87,9 @@ static blk_status_t write_carefully(struct hy_clone *clone)
 	struct hy_cells *cells = &cached->cache->cells;
 	int r = 0;
 
-	if (is_held_up(cached->cache, &clone->part))
+	if (is_held_up(&cached->tenant, &clone->part))
 		r = hy_cleaner_wait_while_stranded(&cached->cleaner);
-	if (!r && covers_unsettled(cells, &clone->part)) {
+	if (!r && covers_unsettled(&cached->tenant, &clone->part)) {
 		mutex_lock(&cached->cleaner.mutex);
 		r = clean_edges(&cached->cleaner, sector, sector + count) ?:
 		    write_origin(clone, true) ?: hy_cached_retire(cached, sector, count);
@@ -188,7 +190,7 @@ static bool write_and_fill(struct hy_cached *cached, struct hy_request *request)
 	struct hy_fill *fill;
 	bool affordable;
 
-	if (!states || hy_members_have(cache->ssd.members, HY_VOLUME_BUFFERED) ||
+	if (!states || hy_tenant_has(&cached->tenant, HY_VOLUME_BUFFERED) ||
 	    nr > MAX_FILL_BLOCKS || !covers_cell_in(&cache->cells, &rest, states))
 		return false;
 
@@ -197,7 +199,7 @@ static bool write_and_fill(struct hy_cached *cached, struct hy_request *request)
 	affordable = hy_policy_may_write(&cache->cells.policy);
 	write_sequnlock_irq(&cache->cells.lock);
 
-	fill = affordable ? hy_fill_alloc(&cache->fills, hy_part_block(&rest), nr) : NULL;
+	fill = affordable ? hy_fill_alloc(&cached->tenant.fills, hy_part_block(&rest), nr) : NULL;
 	if (!fill)
 		return false;
 	for (i = 0; i < nr; i++) {
@@ -220,8 +222,8 @@ static void submit_write(struct hy_cached *cached, struct hy_request *request)
 {
 	struct hy_device *origin = &cached->origin->device;
 	struct bvec_iter part = request->bio->bi_iter;
-	bool slow = hy_bio_is_clear(request->bio) || is_held_up(cached->cache, &part) ||
-		    covers_unsettled(&cached->cache->cells, &part);
+	bool slow = hy_bio_is_clear(request->bio) || is_held_up(&cached->tenant, &part) ||
+		    covers_unsettled(&cached->tenant, &part);
 	struct hy_clone *clone;
 
 	hy_turns_note_use(&cached->origin->turns, HY_BY_USER);
@@ -254,7 +256,7 @@ static void end_flush(struct hy_clone *clone, bool failed)
 	if (failed) {
 		hy_device_set_failed(origin, true);
 		WRITE_ONCE(cached->failed_flushes, READ_ONCE(origin->failed_flushes));
-		hy_walk_drop_clean(&cached->cache->cells);
+		hy_walk_drop_clean(&cached->cache->cells, cached->tenant.id);
 	}
 	end_clone(clone, failed ? BLK_STS_IOERR : BLK_STS_OK);
 }
@@ -303,7 +305,7 @@ static void submit_flush(struct hy_cached *cached, struct hy_request *request)
 	 * So we do while marks are being erased.
 	 */
 	if (!hy_intent_begin_flush(&cached->intent, request) || unreported ||
-	    hy_cells_count(&cached->cache->cells, HY_CELLS_UNSETTLED))
+	    hy_tenant_count(&cached->tenant, HY_CELLS_UNSETTLED))
 		hy_cached_defer(clone, flush_slowly);
 	else
 		hy_clone_submit(clone, origin, 0, flush_end_io);

@@ -10,19 +10,21 @@
 #define LEAST_STRIDE	(SZ_1M >> HY_BLOCK_SHIFT)
 
 /* Returns a bit for each range number. */
-static u64 committed_ranges(struct hy_buffer *buffer)
+static u64 committed_ranges(struct hy_buffered *buffered)
 {
+	struct hy_ranges *ranges = &buffered->room.holding->ranges;
+	struct hy_buffer *buffer = buffered->buffer;
 	struct hy_range range;
 	unsigned int number;
 	u64 committed = 0;
 
-	if (!hy_ranges_count(&buffer->ranges))
+	if (!hy_ranges_count(ranges))
 		return 0;
 
 	/* The lock lets us see all the ranges of a commit, or none. */
 	mutex_lock(&buffer->log.commit_lock);
 	for (number = 0; number < HY_MAX_RANGES; number++)
-		if (hy_ranges_get(&buffer->ranges, number, &range) && range.committed)
+		if (hy_ranges_get(ranges, number, &range) && range.committed)
 			committed |= BIT_ULL(number);
 	mutex_unlock(&buffer->log.commit_lock);
 	return committed;
@@ -30,9 +32,8 @@ static u64 committed_ranges(struct hy_buffer *buffer)
 
 bool hy_clears_are_due(struct hy_buffered *buffered, bool retry)
 {
-	struct hy_buffer *buffer = buffered->buffer;
-
-	return (retry || !READ_ONCE(buffer->ranges.stuck)) && committed_ranges(buffer);
+	return (retry || !READ_ONCE(buffered->room.holding->ranges.stuck)) &&
+	       committed_ranges(buffered);
 }
 
 /*
@@ -41,6 +42,7 @@ bool hy_clears_are_due(struct hy_buffered *buffered, bool retry)
  */
 struct departure {
 	struct hy_buffer *buffer;
+	struct hy_holding *holding;
 	u64 numbers;			/* of the ranges that are done */
 	int unfinished;			/* the number of one that is not, or -1 */
 	struct hy_range rest;		/* what is left of that one */
@@ -59,8 +61,8 @@ static void add_departure(void *context)
 	list_for_each_entry(version, &departure->versions, list)
 		hy_buffer_log_version(buffer, version);
 	for (rest = departure->numbers; rest; rest &= rest - 1)
-		hy_buffer_log_range(buffer, __ffs64(rest), &buffer->ranges.all[__ffs64(rest)],
-				    HY_ENTRY_RANGE_DROP);
+		hy_buffer_log_range(buffer, __ffs64(rest),
+				    &departure->holding->ranges.all[__ffs64(rest)], HY_ENTRY_RANGE_DROP);
 	if (departure->unfinished >= 0)
 		hy_buffer_log_range(buffer, departure->unfinished, &departure->rest,
 				    HY_ENTRY_RANGE_KEPT);
@@ -91,21 +93,25 @@ static void install_zeroes(struct hy_buffer *buffer, struct hy_version *version)
 
 	hy_shard_append(shard, version);
 	hy_version_begin_dirty(&buffer->versions, version, version->epoch);
-	list_move_tail(&version->list, &buffer->dirty);
+	list_move_tail(&version->list, &hy_holding_of(&buffer->versions, version->block)->dirty);
 	hy_version_set_stuck(&buffer->versions, version, true);
 	mutex_unlock(&shard->lock);
 }
 
 /* The range becomes @rest, or with NULL goes. */
-static void cut_range(struct hy_buffer *buffer, unsigned int number, const struct hy_range *rest)
+static void cut_range(struct departure *departure, unsigned int number, const struct hy_range *rest)
 {
-	const struct hy_range *range = &buffer->ranges.all[number];
+	struct hy_ranges *ranges = &departure->holding->ranges;
+	const struct hy_range *range = &ranges->all[number];
+	struct hy_buffer *buffer = departure->buffer;
 
 	hy_watches_fire(&buffer->watches, range->block, range->count - (rest ? rest->count : 0));
+	if (!rest) {
+		hy_buffer_free_range(buffer, departure->holding, number);
+		return;
+	}
 	hy_log_forget(&buffer->log, range->generation);
-	if (!rest)
-		hy_ages_remove(&buffer->versions.ages, range->epoch);
-	hy_ranges_set(&buffer->ranges, number, rest);
+	hy_ranges_set(ranges, number, rest);
 }
 
 /*
@@ -127,14 +133,14 @@ static void depart(struct hy_buffered *buffered, struct departure *departure,
 		keep_zeroes(departure, grant, bad->blocks[i]);
 	if (hy_epochs_log(&buffered->epochs, nr + departure->nr_versions, 0, add_departure,
 			  departure))
-		buffer->log.outdated = true;
+		departure->holding->outdated = true;
 
 	list_for_each_entry_safe(version, next, &departure->versions, list)
 		install_zeroes(buffer, version);
 	for (; departure->numbers; departure->numbers &= departure->numbers - 1)
-		cut_range(buffer, __ffs64(departure->numbers), NULL);
+		cut_range(departure, __ffs64(departure->numbers), NULL);
 	if (departure->unfinished >= 0)
-		cut_range(buffer, departure->unfinished, &departure->rest);
+		cut_range(departure, departure->unfinished, &departure->rest);
 	mutex_unlock(&buffer->log.commit_lock);
 
 	departure->unfinished = -1;
@@ -163,7 +169,7 @@ static u64 step_blocks(struct clearing *clearing, const struct hy_range *range)
 		count = min(count, clearing->clearer->stride);
 	count = hy_walk_span(&cached->cache->cells, range->block, count);
 
-	div_u64_rem(hy_block_nr(range->block) + count, unit, &beyond);
+	div_u64_rem(hy_local_block(range->block) + count, unit, &beyond);
 	return min(beyond ? count + unit - beyond : count, range->count);
 }
 
@@ -218,7 +224,7 @@ static bool step(struct clearing *clearing, unsigned int number, struct hy_range
 	/* A bad block's dirty cell is dropped too, which is safe only if the log works. */
 	if (hy_cached_clear(buffered->cached, range->block, count, range->base == HY_BASE_ZERO,
 			    hy_log_failed(&buffer->log) ? NULL : &bad) ||
-	    (bad.nr && !hy_space_reserve(&buffer->space, &grant, 0, bad.nr)))
+	    (bad.nr && !hy_room_try_reserve(&buffered->room, &grant, 0, bad.nr)))
 		return false;
 	adapt_stride(clearing, count, ktime_get_ns() - began);
 
@@ -244,7 +250,7 @@ static void clear(struct clearing *clearing, u64 numbers)
 	for (; numbers && !clearer->unfinished; numbers &= numbers - 1) {
 		struct hy_range range;
 
-		hy_ranges_get(&buffered->buffer->ranges, __ffs64(numbers), &range);
+		hy_ranges_get(&buffered->room.holding->ranges, __ffs64(numbers), &range);
 		while (range.count && !clearer->unfinished) {
 			if (!drop_some_copies(clearing, &range) &&
 			    !step(clearing, __ffs64(numbers), &range)) {
@@ -266,17 +272,17 @@ static void clear(struct clearing *clearing, u64 numbers)
  */
 void hy_clears_destage(struct hy_clearer *clearer, struct hy_buffered *buffered)
 {
-	struct hy_buffer *buffer = buffered->buffer;
+	struct hy_holding *holding = buffered->room.holding;
 	struct clearing clearing = {
 		.clearer = clearer,
 		.buffered = buffered,
-		.departure = { .buffer = buffer, .unfinished = -1 },
+		.departure = { .buffer = buffered->buffer, .holding = holding, .unfinished = -1 },
 		.round_ns = hy_turns_short_round_ns(&buffered->cached->origin->turns),
 	};
-	u64 numbers = committed_ranges(buffer), discards = 0, rest;
+	u64 numbers = committed_ranges(buffered), discards = 0, rest;
 
 	for (rest = numbers; rest; rest &= rest - 1)
-		if (buffer->ranges.all[__ffs64(rest)].base == HY_BASE_DISCARD)
+		if (holding->ranges.all[__ffs64(rest)].base == HY_BASE_DISCARD)
 			discards |= BIT_ULL(__ffs64(rest));
 
 	INIT_LIST_HEAD(&clearing.departure.versions);
@@ -288,10 +294,10 @@ void hy_clears_destage(struct hy_clearer *clearer, struct hy_buffered *buffered)
 	if (!clearing.failed)
 		clear(&clearing, numbers & ~discards);
 
-	if (!hy_ranges_count(&buffer->ranges))
+	if (!hy_ranges_count(&holding->ranges))
 		*clearer = (struct hy_clearer){ .unfinished = clearer->unfinished };
-	if (clearing.failed != READ_ONCE(buffer->ranges.stuck)) {
-		WRITE_ONCE(buffer->ranges.stuck, clearing.failed);
-		hy_monitor_notify(buffer->monitor);
+	if (clearing.failed != READ_ONCE(holding->ranges.stuck)) {
+		WRITE_ONCE(holding->ranges.stuck, clearing.failed);
+		hy_monitor_notify(buffered->cached->monitor);
 	}
 }

@@ -14,6 +14,7 @@
 #include "volume/destage/router.h"
 
 #define MAX_BATCH_BLOCKS	4096U
+#define IDLE_BATCH_BLOCKS	64U
 #define RESERVED_BLOCKS		4
 #define MAX_RETRY_DELAY		(4 * HY_RETRY_DELAY)
 
@@ -32,13 +33,17 @@ struct hy_destager {
 	struct workqueue_struct *queue;
 	struct work_struct work;
 	struct delayed_work retry_timer, pause_timer;
-	unsigned int capacity;		/* of a batch, in blocks */
+	void *reserve;			/* arrays for batches of ->least_capacity */
+	unsigned int least_capacity;
 
 	/* No lock. */
 	bool running;
 	bool retry_due;
 
 	/* The rest belongs to the work item. */
+	unsigned int capacity;		/* of a batch, in blocks */
+	void *arrays;			/* the reserve, or larger ones */
+	bool may_grow;			/* this run has not tried to */
 	struct lane lanes[2];
 	struct hy_router router;
 	struct hy_picker picker;
@@ -57,28 +62,33 @@ static unsigned int batch_capacity(u32 nr_frames)
 	return min(nr_frames / 5, MAX_BATCH_BLOCKS);
 }
 
-u64 hy_destager_bytes(u32 nr_frames)
+#define ARRAY_BYTES (2 * sizeof(struct hy_io) + 2 * sizeof(void *) + sizeof(struct hy_extent))
+
+u64 hy_destager_bytes(u32 nr_frames, bool busy)
 {
 	return sizeof(struct hy_destager) + 2 * RESERVED_BLOCKS * HY_BLOCK_SIZE +
-	       batch_capacity(nr_frames) * (2 * sizeof(struct hy_io) + 2 * sizeof(void *) +
-					    sizeof(struct hy_extent));
+	       (busy ? batch_capacity(nr_frames) : IDLE_BATCH_BLOCKS) * ARRAY_BYTES;
 }
 
 static bool has_pressure(struct hy_destager *destager, unsigned int in_flight)
 {
-	struct hy_buffer *buffer = destager->buffered->buffer;
-	unsigned int percent = hy_space_pressure(&buffer->space, in_flight);
+	const struct hy_settings *settings = destager->buffered->cached->settings;
+	unsigned int percent = hy_room_pressure(&destager->buffered->room, in_flight);
 
-	if (percent >= hy_setting(buffer->settings, HY_KEY_HIGH_WATERMARK))
+	if (percent >= hy_setting(settings, HY_KEY_HIGH_WATERMARK))
 		destager->above_watermark = true;
-	else if (percent <= hy_setting(buffer->settings, HY_KEY_LOW_WATERMARK))
+	else if (percent <= hy_setting(settings, HY_KEY_LOW_WATERMARK))
 		destager->above_watermark = false;
 	return destager->above_watermark || hy_room_is_starving(&destager->buffered->room);
 }
 
 static bool is_crowding(struct hy_destager *destager)
 {
-	return hy_places_are_scattered(&destager->buffered->buffer->places);
+	struct hy_room *room = &destager->buffered->room;
+
+	WRITE_ONCE(room->foreign_holds,
+		   min(room->foreign_holds, hy_places_nr_held(&room->buffer->places)));
+	return hy_room_is_crowding(room);
 }
 
 /* Is it too early for a round at the origin?  If it is urgent and can, this waits instead. */
@@ -132,6 +142,7 @@ static bool pick_kind(struct hy_destager *destager, struct lane *lane, struct la
 		.urgent = which != HY_VICTIMS_AGED,
 		.rate = which == HY_VICTIMS_AGED ? hy_setting(settings, HY_KEY_CLEAN_RATE) : 0,
 	};
+	u32 most = clamp(batch_capacity(hy_room_size(&buffered->room)), 1U, destager->capacity);
 	struct hy_picker *picker = &destager->picker;
 	struct hy_batch *batch = &lane->batch;
 	struct hy_allowance allowance;
@@ -139,9 +150,9 @@ static bool pick_kind(struct hy_destager *destager, struct lane *lane, struct la
 	if (room ? room <= taken : misses_turn(destager, last, turn))
 		return false;
 
-	allowance = hy_turns_allow(turns, turn, destager->capacity);
+	allowance = hy_turns_allow(turns, turn, most);
 	picker->allowance = &allowance;
-	picker->most = room ? min_t(u64, room - taken, destager->capacity) : destager->capacity;
+	picker->most = room ? min_t(u64, room - taken, most) : most;
 	/* This is no round, but a stream in it should still end with a stripe. */
 	if (room) {
 		allowance.ns = S64_MAX;
@@ -150,7 +161,7 @@ static bool pick_kind(struct hy_destager *destager, struct lane *lane, struct la
 	picker->full = false;
 
 	/* The cold blocks may be just the ones that a stranded SSD holds up. */
-	if (which != HY_VICTIMS_COLD || !hy_ssd_is_stranded(&buffered->cached->cache->ssd))
+	if (which != HY_VICTIMS_COLD || !hy_tenant_is_stranded(&buffered->cached->tenant))
 		hy_victims_pick(buffered, picker, batch, which);
 	if (which == HY_VICTIMS_COLD && !picker->full && batch->nr <= picker->most / 4)
 		hy_victims_pick(buffered, picker, batch, HY_VICTIMS_ANY);
@@ -171,7 +182,7 @@ static void pick(struct hy_destager *destager, struct lane *lane, struct lane *l
 	struct hy_batch *batch = &lane->batch;
 
 	/* Read this first, because the blocks that we pick may be the last old ones. */
-	batch->since = hy_ages_since(&emptier->buffer->versions.ages);
+	batch->since = hy_ages_since(&emptier->holding->ages);
 	batch->since = clamp(batch->since, destager->aged_at, hy_clock());
 
 	if (hy_emptier_is_busy(emptier) && !pick_kind(destager, lane, last, HY_VICTIMS_OWED))
@@ -181,8 +192,11 @@ static void pick(struct hy_destager *destager, struct lane *lane, struct lane *l
 	lane->retries = retry && batch->nr;
 	if (!batch->nr && pressure && !pick_kind(destager, lane, last, HY_VICTIMS_COLD))
 		return;
-	if (!batch->nr && is_crowding(destager))
-		pick_kind(destager, lane, last, HY_VICTIMS_PLACED);
+	if (!batch->nr && is_crowding(destager) &&
+	    pick_kind(destager, lane, last, HY_VICTIMS_PLACED) && !batch->nr && !last &&
+	    emptier->buffer->space.pooled)
+		WRITE_ONCE(destager->buffered->room.foreign_holds,
+			   hy_places_nr_held(&emptier->buffer->places));
 
 	if (!batch->nr && emptier->aged_epoch && pick_kind(destager, lane, last, HY_VICTIMS_AGED) &&
 	    !batch->nr && !last && !destager->clearer.unfinished) {
@@ -206,6 +220,57 @@ static void shrink_memory(struct lane *lane, unsigned int nr)
 {
 	while (lane->nr_blocks > nr)
 		hy_memory_free(lane->blocks[--lane->nr_blocks]);
+}
+
+/* Lays the arrays for batches of @capacity out in @arrays.  No batch is in flight. */
+static void use_arrays(struct hy_destager *destager, void *arrays, unsigned int capacity)
+{
+	void *old = destager->arrays;
+	struct lane *lane;
+
+	destager->arrays = arrays;
+	destager->capacity = capacity;
+	for (lane = destager->lanes; lane < destager->lanes + 2; lane++) {
+		void **blocks = arrays + capacity * sizeof(struct hy_io);
+
+		shrink_memory(lane, RESERVED_BLOCKS);
+		if (old)
+			memcpy(blocks, lane->blocks, lane->nr_blocks * sizeof(*blocks));
+		lane->batch.ios = arrays;
+		lane->blocks = blocks;
+		arrays = blocks + capacity;
+	}
+	destager->router.extents = arrays;
+	if (old != destager->reserve)
+		kvfree(old);
+}
+
+/* Most volumes of a pool are idle, so each has large arrays only while it has dirty data. */
+static bool wants_to_grow(struct hy_destager *destager)
+{
+	struct hy_room *room = &destager->buffered->room;
+
+	return destager->may_grow && hy_room_used(room) > destager->capacity &&
+	       destager->capacity < batch_capacity(room->buffer->frames.allocator.size);
+}
+
+static void grow(struct hy_destager *destager)
+{
+	unsigned int capacity = batch_capacity(destager->buffered->buffer->frames.allocator.size);
+	void *arrays = hy_memory_alloc_if_ample(capacity, ARRAY_BYTES);
+
+	destager->may_grow = false;
+	if (arrays)
+		use_arrays(destager, arrays, capacity);
+}
+
+static void rest(struct hy_destager *destager)
+{
+	shrink_memory(&destager->lanes[0], RESERVED_BLOCKS);
+	shrink_memory(&destager->lanes[1], RESERVED_BLOCKS);
+	if (destager->arrays != destager->reserve &&
+	    !hy_holding_has_writes(destager->buffered->room.holding))
+		use_arrays(destager, destager->reserve, destager->least_capacity);
 }
 
 /* If memory is short, the blocks that get none stay in the buffer for a later batch. */
@@ -235,7 +300,7 @@ static void start(struct hy_destager *destager, struct lane *lane, struct lane *
 
 	load(destager, lane);
 	hy_victims_prepare(buffered);
-	lane->batch.may_bypass = !hy_buffer_is_held_up(buffered->buffer);
+	lane->batch.may_bypass = !hy_room_is_held_up(&buffered->room);
 	hy_router_route(&destager->router, &lane->batch, last ? &last->batch : NULL, lane->to);
 	hy_batch_start(buffered->cached, &lane->batch);
 }
@@ -295,9 +360,12 @@ static struct lane *step(struct hy_destager *destager, struct lane *last)
 
 	next->batch.nr = 0;
 	destager->clearer.unfinished = false;
-	if (READ_ONCE(destager->running) &&
+	if (READ_ONCE(destager->running) && !(last && wants_to_grow(destager)) &&
 	    (hy_emptier_is_aging(&buffered->emptier) || pressure || retry ||
 	     hy_emptier_is_busy(&buffered->emptier) || is_crowding(destager))) {
+		if (!last && wants_to_grow(destager))
+			grow(destager);
+
 		/* A range is destaged after all earlier writes there, and before all later ones. */
 		if (!hy_clears_are_due(buffered, retry)) {
 			pick(destager, next, last, pressure, retry);
@@ -330,13 +398,12 @@ static void run(struct work_struct *work)
 		return;
 
 	requests = hy_emptier_begin_run(emptier);
+	destager->may_grow = true;
 	do {
 		last = next;
 		next = step(destager, last);
 	} while (last || next || destager->clearer.unfinished);
-	shrink_memory(&destager->lanes[0], RESERVED_BLOCKS);
-	shrink_memory(&destager->lanes[1], RESERVED_BLOCKS);
-
+	rest(destager);
 	if (!READ_ONCE(destager->running))
 		return;
 	if (destager->cut_short)
@@ -387,13 +454,8 @@ void hy_destager_stop(struct hy_destager *destager)
 	cancel_delayed_work_sync(&destager->pause_timer);
 }
 
-static bool init_lane(struct hy_destager *destager, struct lane *lane)
+static bool init_lane(struct lane *lane)
 {
-	lane->batch.ios = kvcalloc(destager->capacity, sizeof(struct hy_io), GFP_KERNEL);
-	lane->blocks = kvcalloc(destager->capacity, sizeof(void *), GFP_KERNEL);
-	if (!lane->batch.ios || !lane->blocks)
-		return false;
-
 	for (; lane->nr_blocks < RESERVED_BLOCKS; lane->nr_blocks++) {
 		lane->blocks[lane->nr_blocks] = hy_memory_alloc(GFP_KERNEL);
 		if (!lane->blocks[lane->nr_blocks])
@@ -402,11 +464,18 @@ static bool init_lane(struct hy_destager *destager, struct lane *lane)
 	return true;
 }
 
-static void exit_lane(struct lane *lane)
+static bool alloc_reserve(struct hy_destager *destager)
 {
-	shrink_memory(lane, 0);
-	kvfree(lane->blocks);
-	kvfree(lane->batch.ios);
+	struct hy_buffer *buffer = destager->buffered->buffer;
+
+	destager->least_capacity = batch_capacity(buffer->frames.allocator.size);
+	if (buffer->space.pooled)
+		destager->least_capacity = min(destager->least_capacity, IDLE_BATCH_BLOCKS);
+	destager->reserve = kvcalloc(destager->least_capacity, ARRAY_BYTES, GFP_KERNEL);
+	if (!destager->reserve)
+		return false;
+	use_arrays(destager, destager->reserve, destager->least_capacity);
+	return init_lane(&destager->lanes[0]) && init_lane(&destager->lanes[1]);
 }
 
 struct hy_destager *hy_destager_create(struct hy_buffered *buffered)
@@ -417,7 +486,8 @@ struct hy_destager *hy_destager_create(struct hy_buffered *buffered)
 		return NULL;
 
 	destager->buffered = buffered;
-	destager->capacity = batch_capacity(buffered->buffer->frames.allocator.size);
+	destager->picker.hand = hy_origin_first(buffered->cached->origin);
+	hy_router_init(&destager->router, buffered->cached);
 	destager->retry_delay = HY_RETRY_DELAY;
 	INIT_WORK(&destager->work, run);
 	INIT_DELAYED_WORK(&destager->retry_timer, retry);
@@ -426,9 +496,7 @@ struct hy_destager *hy_destager_create(struct hy_buffered *buffered)
 	/* At normal priority, the writers that one batch wakes would delay the next batch. */
 	destager->queue = hy_monitor_alloc_queue(buffered->cached->monitor, "destage",
 						 WQ_UNBOUND | WQ_HIGHPRI);
-	if (destager->queue &&
-	    !hy_router_init(&destager->router, buffered->cached, destager->capacity) &&
-	    init_lane(destager, &destager->lanes[0]) && init_lane(destager, &destager->lanes[1]))
+	if (destager->queue && alloc_reserve(destager))
 		return destager;
 
 	hy_destager_destroy(destager);
@@ -440,8 +508,10 @@ void hy_destager_destroy(struct hy_destager *destager)
 	hy_destager_stop(destager);
 	if (destager->queue)
 		destroy_workqueue(destager->queue);
-	exit_lane(&destager->lanes[0]);
-	exit_lane(&destager->lanes[1]);
-	hy_router_exit(&destager->router);
+	shrink_memory(&destager->lanes[0], 0);
+	shrink_memory(&destager->lanes[1], 0);
+	if (destager->arrays != destager->reserve)
+		kvfree(destager->arrays);
+	kvfree(destager->reserve);
 	kvfree(destager);
 }

@@ -10,8 +10,8 @@
 
 struct hy_destager;
 
-/* The DRAM that hy_destager_create() takes. */
-u64 hy_destager_bytes(u32 nr_frames);
+/* The DRAM that a destager takes.  In a pool, it takes the most of that only while it is @busy. */
+u64 hy_destager_bytes(u32 nr_frames, bool busy);
 
 /* These sleep.  hy_destager_create() returns NULL if there is no memory. */
 struct hy_destager *hy_destager_create(struct hy_buffered *buffered);

@@ -6,6 +6,7 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 			 struct hy_version *version, struct hy_io *io)
 {
 	const struct hy_content *content = &version->content;
+	struct hy_monitor *monitor = buffered->cached->monitor;
 	struct hy_buffer *buffer = buffered->buffer;
 
 	version->destaging = HY_PICKED;
@@ -16,7 +17,7 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 	if (hy_content_is_whole(content) && !hy_log_failed(&buffer->log))
 		io->flags |= HY_IO_WHOLE;
 	if (hy_log_is_on_ssd(&buffer->log) &&
-	    version->epoch <= READ_ONCE(buffered->committer.commits.logged_epoch))
+	    version->epoch <= READ_ONCE(buffered->room.holding->logged_epoch))
 		io->flags |= HY_IO_LOGGED;
 	if (hy_version_is_whole(version))
 		io->sectors = HY_ALL_SECTORS;
@@ -31,9 +32,9 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 		io->flags |= HY_IO_LENT;
 	} else if (content->base == HY_BASE_LOST ||
 		   !hy_version_load(&buffer->versions, shard, version, io->data)) {
-		if (!version->stuck && hy_monitor_may_log(buffer->monitor, HY_TOPIC_LOSS))
-			hy_err(buffer->monitor, "the only copy of sector %llu is bad in the buffer: reads fail until it is written. It held dirty data",
-			       hy_block_sector(io->block));
+		if (!version->stuck && hy_monitor_may_log(monitor, HY_TOPIC_LOSS))
+			hy_err(monitor, "the only copy of sector %llu is bad in the buffer: reads fail until it is written. It held dirty data",
+			       hy_user_sector(io->block));
 		io->status = BLK_STS_IOERR;
 	} else if (content->base == HY_BASE_FRAME && !content->pieces) {
 		io->checksum = buffer->frames.all[content->frame].checksum;
@@ -45,7 +46,7 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 static bool has_base_below(struct hy_cached *cached, const struct hy_version *version)
 {
 	return version && !version->copy && version->content.base == HY_BASE_BELOW &&
-	       hy_block_nr(version->block) < hy_origin_blocks(cached->origin);
+	       hy_origin_has_whole(cached->origin, version->block);
 }
 
 /* The origin is read only if the pieces and the sectors in @io do not make whole sectors of it. */
@@ -60,8 +61,7 @@ static bool needs_whole_base(struct hy_cached *cached, const struct hy_version *
 
 static blk_status_t read_below(struct hy_cached *cached, struct hy_io *io, u8 sectors)
 {
-	return hy_verify_read(cached->cache, cached->origin, io->block, io->data, sectors,
-			      HY_BACKGROUND);
+	return hy_verify_read(&cached->tenant, io->block, io->data, sectors, HY_BACKGROUND);
 }
 
 /*
@@ -124,7 +124,7 @@ void hy_load_victim(struct hy_buffered *buffered, struct hy_io *io)
 	if (has_base_below(buffered->cached, version)) {
 		struct hy_cell_view view = hy_cells_lookup(&cache->cells, io->block);
 
-		if (hy_cache_can_read(cache, &view)) {
+		if (hy_tenant_can_read(&buffered->cached->tenant, &view)) {
 			hy_fetch_aim(&cache->cells, io, &view);
 			io->flags = HY_IO_CACHE;
 			mutex_unlock(&shard->lock);
@@ -150,7 +150,7 @@ void hy_load_bases(struct hy_buffered *buffered, struct hy_batch *batch)
 		/* If the block has left its cell, we may have read another with its checksum. */
 		if (!(io->flags & HY_IO_IN_CELL) ||
 		    hy_cells_lookup(&cache->cells, io->block).cell != io->cell)
-			io->status = hy_verify_cell(cache, io, HY_BACKGROUND);
+			io->status = hy_verify_cell(&buffered->cached->tenant, io, HY_BACKGROUND);
 		io->flags = 0;
 
 		shard = hy_shard_lock(&buffered->buffer->versions, io->block);

@@ -1,21 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <linux/slab.h>
-
 #include "volume/destage/router.h"
 
 #define STREAM_EXTENT 256U
 
-int hy_router_init(struct hy_router *router, struct hy_cached *cached, unsigned int batch_blocks)
+void hy_router_init(struct hy_router *router, struct hy_cached *cached)
 {
 	router->cached = cached;
 	router->cache_speed = HY_SPEED_OF_SSD;
-	router->extents = kvcalloc(batch_blocks, sizeof(struct hy_extent), GFP_KERNEL);
-	return router->extents ? 0 : -ENOMEM;
-}
-
-void hy_router_exit(struct hy_router *router)
-{
-	kvfree(router->extents);
 }
 
 static bool may_stay(struct hy_cached *cached, const struct hy_io *io)
@@ -96,7 +87,7 @@ static void split(struct hy_router *router, unsigned int nr, struct hy_batch *la
 
 	/* Those lie among cells that are soon free, so more of them would make reclaim copy. */
 	if (!has_log(router) ||
-	    (placed && hy_slack_is_ample(hy_level_slack(router->cached->cache))))
+	    (placed && hy_slack_is_ample(hy_level_slack(&router->cached->tenant))))
 		backlog = origin_backlog(router, &origin, last);
 	if (!placed)
 		hy_split(router->extents, nr, &origin, &router->cache_speed);
@@ -151,7 +142,7 @@ static enum hy_destage_to divide(struct hy_router *router, struct hy_batch *batc
 	find_streams(router, batch, nr);
 	split(router, nr, last);
 
-	if (hy_slack_is_pressed(hy_level_slack(router->cached->cache)))
+	if (hy_slack_is_pressed(hy_level_slack(&router->cached->tenant)))
 		relieve_cache(router, batch, nr);
 	else if (spares_origin(router, nr))
 		return HY_TO_CACHE;

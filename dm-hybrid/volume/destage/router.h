@@ -12,7 +12,7 @@
 
 struct hy_router {
 	struct hy_cached *cached;
-	struct hy_extent *extents;	/* scratch: one for each block of a batch */
+	struct hy_extent *extents;	/* scratch from the owner: one for each block of a batch */
 
 	struct hy_speed cache_speed;
 	ktime_t cache_free_at, origin_free_at;
@@ -23,9 +23,7 @@ struct hy_router {
 	unsigned long routed_at;	/* jiffies */
 };
 
-/* These sleep.  hy_router_exit() is safe after a failure. */
-int hy_router_init(struct hy_router *router, struct hy_cached *cached, unsigned int batch_blocks);
-void hy_router_exit(struct hy_router *router);
+void hy_router_init(struct hy_router *router, struct hy_cached *cached);
 
 /* Have the blocks been put in cells by their commits, so that leaving them there is free? */
 bool hy_router_is_placed(struct hy_router *router);

@@ -20,11 +20,11 @@ static bool is_wanted(struct hy_emptier *emptier, struct hy_version *version, en
 	if (which == HY_VICTIMS_PLACED && !hy_places_has(&buffer->frames, &version->content))
 		return false;
 	/* A range under the version must be destaged first. */
-	if (hy_ranges_epoch(&buffer->ranges, version->block, version->epoch))
+	if (hy_ranges_epoch(&emptier->holding->ranges, version->block, version->epoch))
 		return false;
 	return which != HY_VICTIMS_COLD ||
-	       !hy_heat_spares(&version->heat, READ_ONCE(buffer->clock),
-			       buffer->frames.allocator.size);
+	       !hy_heat_spares(&version->heat, READ_ONCE(emptier->holding->clock),
+			       hy_room_size(emptier->epochs->room));
 }
 
 static bool pick_one(struct hy_versions *versions, struct hy_shard *shard,
@@ -56,7 +56,7 @@ static void pick_oldest(struct hy_buffer *buffer, struct picking *picking)
 	bool more = true;
 
 	mutex_lock(&buffer->log.commit_lock);
-	list_for_each_entry(version, &buffer->dirty, list) {
+	list_for_each_entry(version, &picking->buffered->room.holding->dirty, list) {
 		struct hy_shard *shard = hy_shard_lock(&buffer->versions, version->block);
 
 		more = pick_one(&buffer->versions, shard, version, picking);
@@ -77,27 +77,29 @@ void hy_victims_pick(struct hy_buffered *buffered, struct hy_picker *picker, str
 {
 	struct picking picking = { buffered, picker, batch, which };
 	struct hy_buffer *buffer = buffered->buffer;
+	struct hy_origin *origin = buffered->cached->origin;
 	hy_block_t start = picker->hand;
 
 	WARN_ON_ONCE(picker->full);
 	if (which == HY_VICTIMS_COLD &&
-	    hy_setting(buffer->settings, HY_KEY_DESTAGE_ORDER) == HY_ORDER_AGE)
+	    hy_setting(buffered->cached->settings, HY_KEY_DESTAGE_ORDER) == HY_ORDER_AGE)
 		picking.which = HY_VICTIMS_ANY;
 	if (picking.which != which || which == HY_VICTIMS_PLACED) {
 		pick_oldest(buffer, &picking);
 		return;
 	}
 
-	hy_versions_visit(&buffer->versions, start, HY_NO_BLOCK, pick_one, &picking);
+	hy_versions_visit(&buffer->versions, start, hy_origin_end(origin), pick_one, &picking);
 	if (!picker->full)
-		hy_versions_visit(&buffer->versions, hy_block(0), start, pick_one, &picking);
+		hy_versions_visit(&buffer->versions, hy_origin_first(origin), start, pick_one,
+				  &picking);
 }
 
 void hy_victims_prepare(struct hy_buffered *buffered)
 {
 	struct hy_buffer *buffer = buffered->buffer;
 
-	if (hy_buffer_is_held_up(buffer)) {
+	if (hy_room_is_held_up(&buffered->room)) {
 		mutex_lock(&buffer->log.commit_lock);
 		hy_emptier_tell_cache(&buffered->emptier);
 		mutex_unlock(&buffer->log.commit_lock);
@@ -108,8 +110,9 @@ void hy_victims_prepare(struct hy_buffered *buffered)
 	 * on its way to the origin.  That is no longer true once a commit is only in DRAM.  The
 	 * commit could not record that itself, because it may run where I/O is not allowed.
 	 */
-	if (hy_buffer_state(buffer) == HY_BUFFER_UNLOGGED)
-		hy_members_change(buffer->log.members, 0, HY_VOLUME_STAYS_WARM);
+	if (hy_holding_state(buffered->room.holding) == HY_BUFFER_UNLOGGED)
+		hy_seat_change(buffer->log.members, buffered->room.holding->id, 0,
+			       HY_VOLUME_STAYS_WARM);
 }
 
 static bool has_left(const struct hy_version *version, const struct hy_io *io)
@@ -171,7 +174,7 @@ static void release(struct hy_buffered *buffered, struct hy_io *io)
 		if (version->destaging == HY_PICKED && io->status != BLK_STS_AGAIN)
 			hy_version_set_stuck(&buffer->versions, version, io->status);
 		if (version->destaging == HY_PREDECESSOR_PICKED && !io->status)
-			restart_age(&buffer->versions.ages, version);
+			restart_age(&buffered->room.holding->ages, version);
 		version->destaging = HY_STAYING;
 	}
 	if (left) {
@@ -194,7 +197,7 @@ void hy_victims_release(struct hy_buffered *buffered, struct hy_batch *batch)
 
 	/* The drops are logged before a frame is freed, or a replay could find it reused. */
 	mutex_lock(&buffer->log.commit_lock);
-	if (done && log_drops(buffered, batch, done) && hy_buffer_is_held_up(buffer)) {
+	if (done && log_drops(buffered, batch, done) && hy_room_is_held_up(&buffered->room)) {
 		/* The log still names these blocks, so keep them until the cache has been told. */
 		for (i = 0; i < batch->nr; i++)
 			batch->ios[i].status = batch->ios[i].status ?: BLK_STS_AGAIN;
@@ -207,7 +210,7 @@ void hy_victims_release(struct hy_buffered *buffered, struct hy_batch *batch)
 	mutex_unlock(&buffer->log.commit_lock);
 
 	if (done) {
-		hy_count(buffer->monitor, HY_DESTAGED_BLOCKS, done);
+		hy_count(buffered->cached->monitor, HY_DESTAGED_BLOCKS, done);
 		hy_room_note_hope(&buffered->room);
 		hy_room_note_progress(&buffered->room);
 	}

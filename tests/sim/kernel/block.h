@@ -131,6 +131,16 @@ struct bio_vec bio_iter_iovec(const struct bio *bio, struct bvec_iter iter);
 void submit_bio(struct bio *bio);
 int submit_bio_wait(struct bio *bio);
 void bio_endio(struct bio *bio);
+
+static inline void zero_fill_bio(struct bio *bio)
+{
+	struct bvec_iter iter;
+	struct bio_vec bvec;
+
+	bio_for_each_segment(bvec, bio, iter)
+		memzero_bvec(&bvec);
+}
+
 const char *sim_op_name(const struct bio *bio);
 
 #define errno_to_blk_status(error)	((error) ? BLK_STS_IOERR : BLK_STS_OK)

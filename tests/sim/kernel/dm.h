@@ -14,6 +14,7 @@
 #define MODULE_DESCRIPTION(text)	static_assert(true)
 #define MODULE_LICENSE(text)		static_assert(true)
 #define MODULE_SOFTDEP(text)		static_assert(true)
+#define MODULE_ALIAS(text)		static_assert(true)
 #define EXPORT_SYMBOL_GPL(symbol)	static_assert(true)
 #define THIS_MODULE			NULL
 #define IS_ENABLED(option)		true

@@ -265,12 +265,31 @@ static inline void put_line(struct hy_index *index, u32 slot, u64 line)
 	}
 }
 
+/* The upper half of a pooled volume's numbers is unused, so we can round the remainder up. */
+unsigned int hy_index_volume(const struct hy_index *index, u32 slot)
+{
+	u64 next;
+
+	if (index->layout == HY_LAYOUT_DIRECT)
+		next = (u64)READ_ONCE(index->tags[slot]) * index->nr_slots;
+	else
+		next = (quotient_of(index, read_entry(index, slot)) + 1) * index->nr_buckets;
+	return hy_index_volume_of(index, next - 1) % HY_MAX_VOLUMES;
+}
+
+static inline void count_line(struct hy_index *index, u64 line, int change)
+{
+	hy_regions_add(&index->regions, line, change);
+	if (index->quotas)
+		index->quotas[hy_index_volume_of(index, line)].lines += change;
+}
+
 void hy_index_insert(struct hy_index *index, u32 slot, u64 line)
 {
 	WARN_ON_ONCE(hy_index_is_used(index, slot));
 	WARN_ON_ONCE(!hy_index_fits(index, slot, line));
 	put_line(index, slot, line);
-	hy_regions_add(&index->regions, line, 1);
+	count_line(index, line, 1);
 	index->used_slots++;
 }
 
@@ -298,7 +317,7 @@ void hy_index_remove(struct hy_index *index, u32 slot)
 
 	WARN_ON_ONCE(!hy_index_is_used(index, slot));
 	if (index->regions.counts)
-		hy_regions_add(&index->regions, hy_index_line(index, slot), -1);
+		count_line(index, hy_index_line(index, slot), -1);
 	if (index->layout == HY_LAYOUT_DIRECT)
 		WRITE_ONCE(index->tags[slot], 0);
 	else
@@ -375,7 +394,7 @@ void hy_index_fill(struct hy_index *index, u32 first, const u64 *lines, unsigned
 	for (i = 0; i < count; i++) {
 		if (lines[i] == HY_NO_LINE)
 			continue;
-		hy_regions_add(&copy.regions, lines[i], 1);
+		count_line(&copy, lines[i], 1);
 		put_line(&copy, first + i, lines[i]);
 		copy.used_slots++;
 	}

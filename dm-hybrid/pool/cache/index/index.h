@@ -22,6 +22,12 @@
 #define HY_NO_SLOT ((u32)~0U)
 #define HY_NO_LINE (~0ULL)
 
+/* How many lines one volume of a pool has, and may have. */
+struct hy_quota {
+	u32 lines;
+	u32 least, most;
+};
+
 struct hy_index {
 	enum hy_layout layout;
 	unsigned int line_shift;	/* a line has 1 << line_shift blocks */
@@ -32,6 +38,7 @@ struct hy_index {
 	u32 *checksums;		/* one for each cell */
 	u8 *states;		/* half a byte for each cell */
 	struct hy_regions regions;	/* kept if the owner sets it up, before the first line */
+	struct hy_quota *quotas;	/* likewise; one for each volume of a pool */
 
 	/* The rest is private to index.c. */
 	u32 *tags;		/* direct: one for each slot */
@@ -69,6 +76,25 @@ bool hy_index_is_used(const struct hy_index *index, u32 slot);
 
 /* The line in a used @slot. */
 u64 hy_index_line(const struct hy_index *index, u32 slot);
+
+static inline unsigned int hy_index_volume_of(const struct hy_index *index, u64 line)
+{
+	return line >> (HY_VOLUME_SHIFT - index->line_shift);
+}
+
+/* In a pool: the volume of the line in a used @slot.  This is quicker than finding the line. */
+unsigned int hy_index_volume(const struct hy_index *index, u32 slot);
+
+/* Does the volume of the line in @slot have no more than its minimum? */
+static inline bool hy_index_is_sheltered(const struct hy_index *index, u32 slot)
+{
+	const struct hy_quota *quota;
+
+	if (!index->quotas || !hy_index_is_used(index, slot))
+		return false;
+	quota = &index->quotas[hy_index_volume(index, slot)];
+	return quota->lines <= quota->least;
+}
 
 /* Puts @line into @slot.  The slot must be unused, and the line must fit it and be in no other. */
 void hy_index_insert(struct hy_index *index, u32 slot, u64 line);

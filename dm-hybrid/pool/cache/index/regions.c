@@ -19,9 +19,12 @@ u64 hy_regions_bytes(u32 nr_slots)
 	return regions_for(nr_slots) * sizeof(u32);
 }
 
-int hy_regions_init(struct hy_regions *regions, u32 nr_slots, u64 lines)
+int hy_regions_init(struct hy_regions *regions, u32 nr_slots, u64 lines,
+		    unsigned int volume_shift)
 {
-	*regions = (struct hy_regions){ .mask = regions_for(nr_slots) - 1 };
+	*regions = (struct hy_regions){
+		.mask = regions_for(nr_slots) - 1, .volume_shift = volume_shift,
+	};
 	while (hy_regions_period(regions) < lines)
 		regions->shift++;
 	regions->counts = kvcalloc(regions_for(nr_slots), sizeof(u32), GFP_KERNEL | __GFP_NOWARN);

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * How many lines the index has in each region of the origin, so that work on a range can skip
+ * How many lines the index has in each region of the volumes, so that work on a range can skip
  * what is not cached.  Regions beyond the table's end share the counts of earlier ones.  So any
  * line may be counted, and a count may be too high but is never too low.
  *
@@ -10,24 +10,30 @@
 #define HY_POOL_CACHE_INDEX_REGIONS_H
 
 #include <linux/compiler.h>
+#include <linux/hash.h>
 #include <linux/types.h>
 
 struct hy_regions {
 	u32 *counts;		/* NULL if nothing is counted */
 	u32 mask;		/* there is one more count than this */
 	unsigned int shift;	/* a region has 1 << shift lines */
+	unsigned int volume_shift;	/* and a volume has room for 1 << volume_shift */
 };
 
 /* The DRAM that hy_regions_init() takes. */
 u64 hy_regions_bytes(u32 nr_slots);
 
-/* No two regions of the first @lines share a count.  May sleep. */
-int hy_regions_init(struct hy_regions *regions, u32 nr_slots, u64 lines);
+/* No two regions of the first @lines of a volume share a count.  May sleep. */
+int hy_regions_init(struct hy_regions *regions, u32 nr_slots, u64 lines,
+		    unsigned int volume_shift);
 void hy_regions_exit(struct hy_regions *regions);
 
 static inline u32 *hy_regions_counter(const struct hy_regions *regions, u64 line)
 {
-	return &regions->counts[line >> regions->shift & regions->mask];
+	/* Each volume begins at a count of its own. */
+	u32 turn = hash_64(line >> regions->volume_shift, 32);
+
+	return &regions->counts[((line >> regions->shift) + turn) & regions->mask];
 }
 
 static inline void hy_regions_add(struct hy_regions *regions, u64 line, int change)
@@ -39,7 +45,7 @@ static inline void hy_regions_add(struct hy_regions *regions, u64 line, int chan
 	}
 }
 
-/* After so many lines, the counts repeat. */
+/* After so many lines of a volume, the counts repeat. */
 static inline u64 hy_regions_period(const struct hy_regions *regions)
 {
 	return (regions->mask + 1ULL) << regions->shift;

@@ -131,6 +131,11 @@ enum hy_verdict hy_direct_choose(struct hy_direct *direct, const struct hy_candi
 	if (!hy_index_is_evictable(direct->index, *slot))
 		return HY_REJECTED_BUSY;
 
+	if (hy_index_is_sheltered(direct->index, *slot) &&
+	    hy_index_volume(direct->index, *slot) !=
+	    hy_index_volume_of(direct->index, candidate->line))
+		return HY_REJECTED_BUSY;
+
 	account = READ_ONCE(direct->accounts[*slot]);
 	if (candidate->spare_metadata && (account & META) && !(candidate->flags & HY_REF_META))
 		return HY_REJECTED_METADATA;

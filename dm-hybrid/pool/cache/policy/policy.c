@@ -16,12 +16,17 @@
 #include "pool/cache/policy/around.h"
 #include "pool/cache/policy/direct.h"
 #include "pool/cache/policy/fixed.h"
+#include "pool/cache/policy/hash.h"
 #include "pool/cache/policy/policy.h"
 #include "pool/cache/policy/segmented.h"
 #include "pool/cache/policy/footprints.h"
 
 /* From this price on, the direct layout admits only a line that has missed before. */
 #define THRIFTY_PRICE	(HY_PRICE_OF_A_READ / 4)
+
+/* A search for one volume's lines compares so many, and gives up after so many slots. */
+#define OWN_SHORTLIST	8
+#define MAX_OWN_DRAWS	2048U
 
 u64 hy_policy_bytes(enum hy_layout layout, u32 nr_slots, unsigned int line_shift)
 {
@@ -146,6 +151,14 @@ static bool spares_metadata(const struct hy_policy *policy, enum hy_admission ad
 	       policy->metadata_slots <= lines / 2;
 }
 
+static const struct hy_quota *quota_of(const struct hy_policy *policy, u64 line)
+{
+	static const struct hy_quota none = { .most = ~0U };
+	const struct hy_index *index = policy->index;
+
+	return index->quotas ? &index->quotas[hy_index_volume_of(index, line)] : &none;
+}
+
 /* Learns from a miss, and returns the line with the rules that apply to it. */
 static struct hy_candidate note_miss(struct hy_policy *policy, enum hy_admission admission,
 				     u64 line, unsigned int flags)
@@ -164,6 +177,7 @@ static struct hy_candidate note_miss(struct hy_policy *policy, enum hy_admission
 	candidate.thrifty = policy->budget.price >= THRIFTY_PRICE;
 	candidate.spare_metadata = spares_metadata(policy, admission);
 	candidate.must_earn = by_frequency && !(flags & HY_REF_FORCE) &&
+			      quota_of(policy, line)->lines >= quota_of(policy, line)->least &&
 			      !(candidate.spare_metadata && (candidate.flags & HY_REF_META));
 	if (policy->associative)
 		hy_associative_miss(policy->associative, &candidate);
@@ -177,6 +191,49 @@ static bool can_afford(const struct hy_policy *policy, const struct hy_candidate
 		return true;
 	return hy_policy_may_write(policy) &&
 	       (policy->direct || hy_associative_bid(policy->associative, candidate));
+}
+
+static u32 worth_of(const struct hy_policy *policy, u32 slot)
+{
+	const struct hy_associative *set = policy->associative;
+
+	return set ? hy_model_worth(set->model, hy_associative_history(set, slot)) : 0;
+}
+
+u32 hy_policy_pick_line(struct hy_policy *policy, unsigned int id)
+{
+	u32 draws = min(MAX_OWN_DRAWS, policy->nr_slots), listed = 0, best = HY_NO_SLOT;
+	const struct hy_index *index = policy->index;
+
+	while (draws-- && listed < OWN_SHORTLIST) {
+		u32 slot = hy_policy_draw(&policy->draw, policy->nr_slots);
+
+		if (!hy_index_is_used(index, slot) || hy_index_volume(index, slot) != id ||
+		    !hy_index_is_evictable(index, slot))
+			continue;
+		if (!listed++ || worth_of(policy, slot) < worth_of(policy, best))
+			best = slot;
+	}
+	return best;
+}
+
+/* A volume that has its maximum must give up a line for each new one, even if there is room. */
+static bool fits_quota(struct hy_policy *policy, const struct hy_candidate *candidate)
+{
+	const struct hy_quota *quota = quota_of(policy, candidate->line);
+	u32 bid = ~0U;
+
+	policy->displaced = HY_NO_SLOT;
+	if (quota->lines < quota->most)
+		return true;
+	if (policy->associative)
+		bid = hy_associative_bid(policy->associative, candidate);
+	if (!quota->most || !bid || candidate->flags & (HY_REF_SPARE | HY_REF_AGAIN))
+		return false;
+
+	policy->displaced = hy_policy_pick_line(policy, quota - policy->index->quotas);
+	return policy->displaced != HY_NO_SLOT &&
+	       bid - bid / 5 > worth_of(policy, policy->displaced);
 }
 
 static bool is_full(const struct hy_policy *policy)
@@ -207,7 +264,7 @@ enum hy_verdict hy_policy_miss(struct hy_policy *policy, enum hy_admission admis
 	if (turns_stream_away(policy, line, flags))
 		return HY_REJECTED_SEQUENTIAL;
 	candidate = note_miss(policy, admission, line, flags);
-	if (!can_afford(policy, &candidate))
+	if (!can_afford(policy, &candidate) || !fits_quota(policy, &candidate))
 		verdict = HY_REJECTED_FREQUENCY;
 	else if (policy->direct)
 		verdict = hy_direct_choose(policy->direct, &candidate, slot);
@@ -241,7 +298,7 @@ enum hy_verdict hy_policy_judge(struct hy_policy *policy, enum hy_admission admi
 	if (turns_stream_away(policy, line, flags))
 		return HY_REJECTED_SEQUENTIAL;
 	candidate = note_miss(policy, admission, line, flags);
-	if (can_afford(policy, &candidate))
+	if (can_afford(policy, &candidate) && fits_quota(policy, &candidate))
 		verdict = hy_segmented_judge(policy->segmented, &candidate);
 	if (verdict != HY_ADMITTED)
 		hy_associative_reject(policy->associative, line);
@@ -265,7 +322,8 @@ void hy_policy_move(struct hy_policy *policy, u32 from, u32 to)
 
 void hy_policy_evict(struct hy_policy *policy, u32 slot)
 {
-	hy_associative_evict(policy->associative, slot);
+	if (policy->associative)
+		hy_associative_evict(policy->associative, slot);
 }
 
 u32 hy_policy_pick_segment(struct hy_policy *policy)

@@ -18,6 +18,12 @@ struct hy_policy {
 	const struct hy_index *index;
 	const struct hy_segments *segments;	/* NULL with fixed placement */
 
+	/*
+	 * After HY_ADMITTED for a volume that has its maximum: a line of the same volume that the
+	 * caller must evict too, unless it is in the new line's slot.  Otherwise HY_NO_SLOT.
+	 */
+	u32 displaced;
+
 	/* The rest is private to policy.c.  Exactly one of the first three is set. */
 	struct hy_segmented *segmented;
 	struct hy_fixed *fixed;
@@ -33,6 +39,8 @@ struct hy_policy {
 	/* The hand moves on by one slot at each miss.  It ages slots, and recounts metadata. */
 	u32 hand;
 	u32 metadata_behind_hand;
+
+	u32 draw;
 };
 
 /* The DRAM that hy_policy_init() takes. */
@@ -60,8 +68,8 @@ enum hy_verdict hy_policy_miss(struct hy_policy *policy, enum hy_admission admis
 			       unsigned int flags, u32 *slot);
 
 /*
- * With segments: the same, but it picks no slot and evicts nothing.  HY_REF_FORCE is always
- * admitted.  After HY_ADMITTED, a caller that has an unused slot for the line calls
+ * With segments: the same, but it picks no slot and evicts nothing.  HY_REF_FORCE is refused only
+ * for its volume's maximum.  After HY_ADMITTED, a caller that has an unused slot for the line calls
  * hy_policy_admit() next, and then puts the line there.
  */
 enum hy_verdict hy_policy_judge(struct hy_policy *policy, enum hy_admission admission, u64 line,
@@ -71,8 +79,11 @@ void hy_policy_admit(struct hy_policy *policy, u32 slot);
 /* Reports that a line moves to another slot.  No hy_policy_forget() follows for @from. */
 void hy_policy_move(struct hy_policy *policy, u32 from, u32 to);
 
-/* Reports that reclaim will evict the line that is still in @slot.  hy_policy_forget() follows. */
+/* Reports that the caller evicts the line that is still in @slot.  hy_policy_forget() follows. */
 void hy_policy_evict(struct hy_policy *policy, u32 slot);
+
+/* In a pool: one of the cheaper evictable lines of volume @id, or HY_NO_SLOT if it finds none. */
+u32 hy_policy_pick_line(struct hy_policy *policy, unsigned int id);
 
 /* Returns the segment to reclaim next, or HY_NO_SEGMENT if it finds none that may be. */
 u32 hy_policy_pick_segment(struct hy_policy *policy);

@@ -49,7 +49,7 @@
 #define BUSY_CELLS	(HY_CELLS_CLAIMED | BIT(HY_CELL_RETIRED))
 
 /* What keeps a line in the cache besides its worth, from the weakest claim to the strongest. */
-enum standing { ORDINARY, REREAD, METADATA, DIRTY, BUSY, NR_STANDINGS };
+enum standing { ORDINARY, REREAD, METADATA, SHELTERED, DIRTY, BUSY, NR_STANDINGS };
 
 struct sample {
 	u32 worth;
@@ -121,6 +121,8 @@ static enum standing standing_of(const struct hy_segmented *segmented, u32 slot)
 
 	if (states & ~HY_CELLS_EVICTABLE)
 		return states & BUSY_CELLS ? BUSY : DIRTY;
+	if (hy_index_is_sheltered(segmented->set->index, slot))
+		return SHELTERED;
 	if (segmented->spare_metadata && (history & HY_HISTORY_META))
 		return METADATA;
 	if (segmented->spare_reread && hy_history_reads(history) > 1)
@@ -344,7 +346,7 @@ enum hy_verdict hy_segmented_judge(struct hy_segmented *segmented,
 	if (!segmented->until_survey--)
 		survey(segmented);
 
-	if (obstacle(segmented) >= DIRTY)
+	if (obstacle(segmented) >= SHELTERED)
 		return HY_REJECTED_BUSY;
 	if (obstacle(segmented) == METADATA && !(candidate->flags & HY_REF_META))
 		return HY_REJECTED_METADATA;
@@ -367,7 +369,8 @@ static void set_allowances(struct hy_segmented *segmented, u32 segment)
 		if (hy_index_is_used(segmented->set->index, slot))
 			bytes[standing_of(segmented, slot)] += hy_segments_charge(segments, slot);
 	room -= min(room, bytes[DIRTY] + bytes[BUSY]);
-	segmented->allowance_for_protected = min(room, bytes[METADATA] + bytes[REREAD]);
+	segmented->allowance_for_protected = min(room, bytes[SHELTERED] + bytes[METADATA] +
+						       bytes[REREAD]);
 	segmented->allowance = room - segmented->allowance_for_protected;
 }
 

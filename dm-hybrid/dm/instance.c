@@ -230,7 +230,7 @@ char *hy_instance_check_shares(struct hy_instance *volume, const struct hy_setti
 	       " at most: lower one of them";
 }
 
-static char *delete(struct hy_shared *shared, unsigned int id, bool force)
+static char *try_deleting(struct hy_shared *shared, unsigned int id, bool force)
 {
 	struct hy_seat_status status;
 
@@ -255,7 +255,7 @@ char *hy_instance_delete(struct hy_instance *pool, unsigned int id, bool force)
 	if (busy)
 		return "delete: the volume is in use: remove its dm device first";
 
-	error = delete(pool->shared, id, force);
+	error = try_deleting(pool->shared, id, force);
 
 	spin_lock(&pool->lock);
 	pool->deleting &= ~BIT_ULL(id);

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * An instance is a volume, a pool, or a volume with a pool of its own, as it is bound to a dm device.
- * It outlives a table: a reload that names the same devices shares the instance, and so keeps the
- * index, the buffer and the counters.
+ * An instance is a volume, a pool, or a volume with a pool of its own, as it is bound to a dm
+ * device.  It outlives a table: a reload that names the same devices shares the instance, and so
+ * keeps the index, the buffer and the counters.
  *
  * While a new table is made, the old one is still serving I/O.  So the new table only checks its
  * devices, and its instance is loaded at the first resume.

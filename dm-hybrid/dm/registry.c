@@ -159,7 +159,7 @@ static void deactivate(struct hy_instance *instance)
 	mutex_unlock(&instances_lock);
 }
 
-/* Makes the table's instance the only one that may run on its devices.  Returns NULL, or why not. */
+/* Makes the table's instance the only one that may run on its devices.  Or says why not. */
 static char *take_over(struct hy_table *table)
 {
 	struct hy_instance *other, *instance = table->instance, *pool = instance->blueprint.pool;

@@ -63,14 +63,15 @@ static int open_members(struct dm_target *ti, struct hy_table *table, char **pat
 
 	for (role = 0; role < HY_NR_ROLES; role++) {
 		int r = open_device(ti, table, HY_DEVICE_CACHE + role, paths[role]);
+		struct dm_dev *dev = table->devs[HY_DEVICE_CACHE + role];
 
 		if (r)
 			return r;
-		if (table->devs[HY_DEVICE_CACHE + role])
-			devices->members[role].bdev = table->devs[HY_DEVICE_CACHE + role]->bdev;
+		if (dev)
+			devices->members[role].bdev = dev->bdev;
+		if (dev && role == HY_ROLE_NVRAM)
+			devices->members[role].dax = persistent_memory(dev);
 	}
-	if (table->devs[HY_DEVICE_NVRAM])
-		devices->members[HY_ROLE_NVRAM].dax = persistent_memory(table->devs[HY_DEVICE_NVRAM]);
 	devices->pooled = table->blueprint.kind == HY_TABLE_POOL;
 	devices->read_only = is_read_only(ti);
 	return 0;

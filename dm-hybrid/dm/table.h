@@ -16,7 +16,7 @@ struct hy_table {
 
 	struct mutex lock;		/* guards the rest */
 	struct hy_settings settings;
-	bool live;			/* it has been resumed, so its settings are the instance's */
+	bool live;			/* once resumed, its settings are the instance's */
 };
 
 /* @table is zeroed.  Parses the arguments, and opens the devices that they name. */

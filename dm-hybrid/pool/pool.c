@@ -135,8 +135,8 @@ void hy_pool_start(struct hy_pool *pool)
 	hy_members_start(&pool->members);
 
 	/*
-	 * After a crash, the next replay would check every cell that the last commits wrote.  So the
-	 * cache must not reuse one until those commits are certain.
+	 * After a crash, the next replay would check every cell that the last commits wrote.  So
+	 * the cache must not reuse one until those commits are certain.
 	 */
 	if (log) {
 		mutex_lock(&log->commit_lock);

@@ -71,13 +71,14 @@ void hy_admin_pool_status(struct hy_shared *shared, struct hy_pool_status *statu
 	status->cache_failed = hy_device_failed(pool->cache->ssd.device);
 	status->health = judge_pool_health(&pool->members, status);
 	status->volumes = READ_ONCE(pool->members.nr_volumes);
-	status->dram_bytes = sizeof(*shared) + status->cache.dram_bytes + status->buffer.dram_bytes +
-			     2 * HY_BLOCK_SIZE;
+	status->dram_bytes = sizeof(*shared) + status->cache.dram_bytes +
+			     status->buffer.dram_bytes + 2 * HY_BLOCK_SIZE;
 }
 
 static u64 dram_bytes(struct hy_volume *volume, const struct hy_volume_status *status)
 {
-	u64 bytes = sizeof(*volume) + status->cached.dram_bytes + status->buffered.buffer.dram_bytes;
+	u64 bytes = sizeof(*volume) + status->cached.dram_bytes +
+		    status->buffered.buffer.dram_bytes;
 	bool pooled = hy_shared_is_pooled(volume->shared);
 	struct hy_pool_status pool;
 

@@ -42,8 +42,9 @@ int hy_admin_remap(struct hy_volume *volume, const struct dm_hybrid_range *range
 		   unsigned int nr_ranges, unsigned int flags);
 
 /*
- * Lists in order the lowest @max blocks from the volume's block @from on that are lost or stuck, and
- * returns how many it found.  @blocks must have room for 3 * @max.  The volume is loaded.  Sleeps.
+ * Lists in order the lowest @max blocks from the volume's block @from on that are lost or stuck,
+ * and returns how many it found.  @blocks must have room for 3 * @max.  The volume is loaded.
+ * Sleeps.
  */
 unsigned int hy_admin_list_lost(struct hy_volume *volume, u64 from, hy_block_t *blocks,
 				unsigned int max);

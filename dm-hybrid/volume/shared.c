@@ -28,7 +28,8 @@ int hy_shared_check(struct hy_shared *shared, struct hy_origin *origin,
 	if (r)
 		return r;
 	if (member)
-		bytes = sizeof(struct hy_buffered) + hy_destager_bytes(member->super.nr_frames, true);
+		bytes = sizeof(struct hy_buffered) +
+			hy_destager_bytes(member->super.nr_frames, true);
 	return hy_pool_check(&shared->pool, bytes, starting, error);
 }
 

@@ -6,7 +6,6 @@
 #ifndef HY_POOL_BUFFER_ALLOCATOR_H
 #define HY_POOL_BUFFER_ALLOCATOR_H
 
-
 #include "io/stock.h"
 
 struct hy_allocator {

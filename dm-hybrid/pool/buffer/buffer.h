@@ -22,7 +22,6 @@ struct hy_buffer {
 	struct hy_holding *holdings;	/* one for each seat */
 	unsigned int nr_holdings;
 
-
 	/* Each of these has its own locks. */
 	struct hy_frames frames;
 	struct hy_places places;

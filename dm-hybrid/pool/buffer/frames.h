@@ -18,7 +18,6 @@
 #define HY_NO_FRAME_CELL ((u32)~0U)
 
 struct hy_frame {
-
 	/* While it holds a whole block. */
 	atomic_t references;
 	atomic_t pins;			/* the references from versions that are not clean */

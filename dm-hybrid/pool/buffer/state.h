@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * The states of the buffer, for one volume.  state.c has the table of allowed moves between them, and
- * hy_buffer_state_move() is the one function that makes a move.
+ * The states of the buffer, for one volume.  state.c has the table of allowed moves between them,
+ * and hy_buffer_state_move() is the one function that makes a move.
  */
 #ifndef HY_POOL_BUFFER_STATE_H
 #define HY_POOL_BUFFER_STATE_H

@@ -166,7 +166,6 @@ void hy_version_begin_dirty(struct hy_versions *versions, struct hy_version *ver
 			    u64 first_epoch);
 void hy_version_end_dirty(struct hy_versions *versions, struct hy_version *version);
 
-
 /* Counts @change more versions of the volume of @block that are not clean. */
 static inline void hy_versions_count(struct hy_versions *versions, hy_block_t block, int change)
 {

@@ -164,7 +164,8 @@ static u64 add_up(struct hy_cells *cells, const u64 *nr_in_state, unsigned long 
 		sequence = read_seqbegin(&cells->lock);
 		count = 0;
 		for_each_set_bit(state, &states, HY_NR_CELL_STATES)
-			count += (state == HY_CELL_RETIRED ? cells->nr_in_state : nr_in_state)[state];
+			count += state == HY_CELL_RETIRED ? cells->nr_in_state[state] :
+							    nr_in_state[state];
 	} while (read_seqretry(&cells->lock, sequence));
 	return count;
 }

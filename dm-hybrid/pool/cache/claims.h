@@ -21,7 +21,7 @@ struct hy_claims {
 	/* Lists of struct hy_waiter, under the cells' lock. */
 	struct list_head waiting, resumed;
 
-	/* A resumed reader may wait for a bio that the volume's own queue frees, so not that one. */
+	/* A resumed reader may wait for a bio that the tenant's queue frees, so not that one. */
 	struct workqueue_struct *resume_queue;
 	struct work_struct resume_work;
 };

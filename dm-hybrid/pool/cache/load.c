@@ -238,7 +238,6 @@ static void replay_change(struct loader *loader, hy_cell_t cell, const struct hy
 			note_left_out(loader, cell);
 	}
 
-
 	put_cell(cells, cell, state, entry);
 	if (state != HY_CELL_EMPTY) {
 		if (!hy_index_is_used(index, slot))
@@ -425,7 +424,7 @@ static int load(struct loader *loader, char **error)
 		hy_changes_note_all_dropped(&cells->changes);
 
 	for (id = 0; !r && id < hy_members_nr_seats(members); id++) {
-		/* Until the first commit removes those entries, a crash must not bring them back. */
+		/* Until a commit removes those entries, a crash must not bring them back. */
 		if (members->seats[id].sectors && !(loader->warm & BIT_ULL(id)))
 			hy_seat_note_cold(members, id);
 		if (hy_cells_count_of(cells, id, HY_CELLS_ORIGIN_STALE))

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * Which of a volume's blocks may be written while the SSD is stranded: it has failed, but the volume
- * has not left it yet because it holds dirty data.
+ * Which of a volume's blocks may be written while the SSD is stranded: it has failed, but the
+ * volume has not left it yet because it holds dirty data.
  *
  * We can neither write to such an SSD nor drop it from the volume.  After a crash, the next
  * start will trust it as it was when it failed.  So a block that it names must not change on

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A tenant is one volume's use of the cache, while that volume is loaded.  All that may wait for the
- * volume's origin is here, so that no other volume ever waits behind it.  The volume's cells outlive
- * it.
+ * A tenant is one volume's use of the cache, while that volume is loaded.  All that may wait for
+ * the volume's origin is here, so that no other volume ever waits behind it.  The volume's cells
+ * outlive it.
  *
  * A tenant of a pool can leave the cache by itself, on request or because the SSD has failed.  The
  * SSD of a lone volume leaves with its tenant.

@@ -345,7 +345,8 @@ static void void_block(struct walk *walk, hy_block_t block)
 void hy_walk_void(struct hy_cells *cells, unsigned int id)
 {
 	struct walk walk = {
-		cells, hy_first_block(id), HY_MAX_ORIGIN_BLOCKS, HY_CELLS_UNSETTLED, true, void_block,
+		cells, hy_first_block(id), HY_MAX_ORIGIN_BLOCKS, HY_CELLS_UNSETTLED, true,
+		void_block,
 	};
 
 	scan_cells(&walk, 0, cells->count);

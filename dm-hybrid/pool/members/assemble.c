@@ -404,9 +404,9 @@ static int place_cache(struct assembly *assembly)
 	struct hy_settings *settings = assembly->settings;
 	bool has_nvram = assembly->trust.found[HY_ROLE_NVRAM] != HY_FOUND_NOTHING;
 	bool usable = assembly->trust.found[HY_ROLE_CACHE] == HY_FOUND_CURRENT;
-	bool wants_log = members->pooled ?
-			 hy_plan_pool_needs_log(settings, has_nvram, usable ? &cache->super : NULL) :
-			 hy_plan_cache_needs_log(settings, has_nvram);
+	const struct hy_super *in_use = usable ? &cache->super : NULL;
+	bool wants_log = members->pooled ? hy_plan_pool_needs_log(settings, has_nvram, in_use) :
+					   hy_plan_cache_needs_log(settings, has_nvram);
 
 	if (assembly->trust.found[HY_ROLE_CACHE] != HY_FOUND_BLANK &&
 	    !adopt_layout(settings, &cache->super) && usable)

@@ -132,9 +132,10 @@ static char *check_identity(struct hy_members *members, unsigned int id,
 		return "The pool has no volume with this id, but the table has a uuid. To join the pool, add 'format on'";
 
 	for (other = 0; other < HY_MAX_VOLUMES; other++) {
-		if (other == id || !members->seats[other].sectors)
+		seat = &members->seats[other];
+		if (other == id || !seat->sectors)
 			continue;
-		if ((named && !memcmp(members->seats[other].uuid, &settings->uuid, sizeof(uuid_t))) ||
+		if ((named && !memcmp(seat->uuid, &settings->uuid, sizeof(seat->uuid))) ||
 		    (settings->origin_id[0] &&
 		     !strcmp(members->records[other].id, settings->origin_id)))
 			return "The pool has this uuid or origin_id under another id: use that id (see its message 'list_volumes'), or delete it first";

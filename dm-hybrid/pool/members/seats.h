@@ -9,9 +9,10 @@
  *
  * - The log's entries for it count only while its seat has the buffer's DIRTY flag, and the same
  *   ->arming as they have.  That number changes each time the flag is set.
- * - The map's entries for it count only while it has a seat, without HY_VOLUME_UNCACHED.  A new seat
- *   has that flag too.  It is cleared only after a commit of the map that has none of them.  If the
- *   SSD brings back one of an earlier volume all the same, it has the old salt and fails its check.
+ * - The map's entries for it count only while it has a seat, without HY_VOLUME_UNCACHED.  A new
+ *   seat has that flag too.  It is cleared only after a commit of the map that has none of them.
+ *   If the SSD brings back one of an earlier volume all the same, it has the old salt and fails its
+ *   check.
  *
  * The functions here take the members' lock and wait for the members, but never hold that lock
  * while they wait for an origin.

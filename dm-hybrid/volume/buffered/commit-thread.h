@@ -5,8 +5,8 @@
  *
  * It gives all the requests that wait in one volume one commit, and sends the commits of several
  * volumes together, so that they share a flush.  It sends the next while the last are in flight, if
- * its CPU has nothing else to do.  If the CPU is busy, each commit costs the writers time, so it first
- * waits for them.
+ * its CPU has nothing else to do.  If the CPU is busy, each commit costs the writers time, so it
+ * first waits for them.
  */
 #ifndef HY_VOLUME_BUFFERED_COMMIT_THREAD_H
 #define HY_VOLUME_BUFFERED_COMMIT_THREAD_H

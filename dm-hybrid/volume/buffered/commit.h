@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
  * A commit closes one volume's open epoch, writes it to the log, and only then frees what it
- * replaces.  This is how that is done, for all the volumes of a pool.  commit-thread.h decides when.
+ * replaces.  This is how that is done, for all the volumes of a pool.  commit-thread.h decides
+ * when.
  */
 #ifndef HY_VOLUME_BUFFERED_COMMIT_H
 #define HY_VOLUME_BUFFERED_COMMIT_H

@@ -94,8 +94,8 @@ void hy_emptier_cancel_detach(struct hy_emptier *emptier)
 	struct hy_buffer *buffer = emptier->buffer;
 
 	mutex_lock(&buffer->log.commit_lock);
-	if ((emptier->brake || hy_holding_is_leaving(emptier->holding)) && !hy_log_failed(&buffer->log) &&
-	    !hy_emptier_is_buffer_unwanted(emptier)) {
+	if ((emptier->brake || hy_holding_is_leaving(emptier->holding)) &&
+	    !hy_log_failed(&buffer->log) && !hy_emptier_is_buffer_unwanted(emptier)) {
 		if (!emptier->draining)
 			WRITE_ONCE(emptier->owed_epoch, 0);
 		if (hy_holding_is_leaving(emptier->holding))
@@ -302,7 +302,8 @@ bool hy_emptier_end_run(struct hy_emptier *emptier, unsigned int requests, bool 
 	bool stuck;
 
 	mutex_lock(&buffer->log.commit_lock);
-	stuck = atomic_read(&emptier->holding->nr_stuck) || READ_ONCE(emptier->holding->ranges.stuck);
+	stuck = atomic_read(&emptier->holding->nr_stuck) ||
+		READ_ONCE(emptier->holding->ranges.stuck);
 
 	/* A request that came during this run has woken the destager for another. */
 	if (requests == room->empty_requests) {

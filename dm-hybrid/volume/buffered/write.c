@@ -256,7 +256,7 @@ static void write_deferred(struct work_struct *work)
 }
 
 void hy_writer_init(struct hy_writer *writer, struct hy_committer *committer,
- 		   struct hy_cached *cached)
+		    struct hy_cached *cached)
 {
 	writer->buffer = committer->buffer;
 	writer->epochs = committer->epochs;

@@ -346,7 +346,8 @@ static void publish(struct hy_tenant *tenant, struct hy_io *io, bool on_ssd)
 	lockdep_assert_held(&cache->map.lock);
 	on_ssd &= hy_store_has_cell(&cache->cells, io);
 	if (on_ssd && (io->flags & (HY_IO_CACHE | HY_IO_IN_CELL)) == HY_IO_CACHE)
-		hy_count_share(tenant->monitor, cache->ssd.monitor, HY_CACHE_WRITTEN, HY_BLOCK_SIZE);
+		hy_count_share(tenant->monitor, cache->ssd.monitor, HY_CACHE_WRITTEN,
+			       HY_BLOCK_SIZE);
 
 	if (stays(io)) {
 		publish_dirty(tenant, io, on_ssd);

@@ -46,7 +46,8 @@ static bool hit_is_good(struct hy_clone *clone)
 		hy_block_t block = hy_block_add(first, i);
 		struct hy_cell_view view = hy_cells_lookup(&cache->cells, block);
 
-		if (view.cell != hy_cell_add(clone->cell, i) || !hy_tenant_can_read(tenant, &view) ||
+		if (view.cell != hy_cell_add(clone->cell, i) ||
+		    !hy_tenant_can_read(tenant, &view) ||
 		    view.checksum != hy_cells_checksum(&cache->cells, block, checksum))
 			return false;
 	}

@@ -62,7 +62,8 @@ static void add_departure(void *context)
 		hy_buffer_log_version(buffer, version);
 	for (rest = departure->numbers; rest; rest &= rest - 1)
 		hy_buffer_log_range(buffer, __ffs64(rest),
-				    &departure->holding->ranges.all[__ffs64(rest)], HY_ENTRY_RANGE_DROP);
+				    &departure->holding->ranges.all[__ffs64(rest)],
+				    HY_ENTRY_RANGE_DROP);
 	if (departure->unfinished >= 0)
 		hy_buffer_log_range(buffer, departure->unfinished, &departure->rest,
 				    HY_ENTRY_RANGE_KEPT);

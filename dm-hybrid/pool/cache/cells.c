@@ -501,7 +501,12 @@ void hy_cells_move_line(struct hy_cells *cells, u32 from, u32 to)
 void hy_cells_supplant(struct hy_cells *cells, hy_cell_t from, hy_cell_t to,
 		       enum hy_cell_state state, u32 checksum)
 {
+	struct hy_account *account = account_of(cells, hy_cell_nr(from));
+
 	WARN_ON_ONCE(!hy_cells_relocate(cells));
+	/* A batch may have claimed @to while that had no line, and so no account. */
+	if (account)
+		account->nr_in_state[hy_index_state(&cells->index, to)]++;
 	move(cells, from, left_behind(hy_index_state(&cells->index, from)));
 	relink(cells, hy_cell_nr(from), hy_cell_nr(to));
 	hy_cells_set(cells, to, state, checksum);

@@ -6,6 +6,9 @@
 
 #define MIN_RANGE_BLOCKS	64U
 
+/* A request that touches so many blocks covers one of them.  A range must not be empty. */
+#define HAS_WHOLE_BLOCK		3U
+
 /* The other half can be destaged, so a writer never waits for its own epoch to free a range. */
 #define MAX_EPOCH_RANGES	(HY_MAX_RANGES / 2)
 
@@ -61,7 +64,7 @@ static bool deserves_range(struct hy_epochs *epochs, const struct bio *bio)
 {
 	return hy_bio_is_clear(bio) &&
 	       hy_part_nr_blocks(&bio->bi_iter) >=
-	       min(MIN_RANGE_BLOCKS, READ_ONCE(epochs->max_blocks) / 2);
+	       clamp(READ_ONCE(epochs->max_blocks) / 2, HAS_WHOLE_BLOCK, MIN_RANGE_BLOCKS);
 }
 
 static bool try_write(struct hy_writer *writer, struct bio *bio)

@@ -50,6 +50,29 @@ static void check_states(const struct hy_cells *cells)
 		sim_assert(state == HY_CELL_EMPTY || cells->nr_in_state[state] == in_state[state]);
 }
 
+/* A cell without a line is in nobody's account. */
+static void check_accounts(const struct hy_cells *cells)
+{
+	u64 in_state[HY_MAX_VOLUMES][HY_NR_CELL_STATES] = {};
+	const struct hy_index *index = &cells->index;
+	u32 slot, id, i, lines[HY_MAX_VOLUMES] = {};
+
+	for (slot = 0; slot < index->nr_slots; slot++) {
+		if (!hy_index_is_used(index, slot))
+			continue;
+		id = hy_index_volume(index, slot);
+		lines[id]++;
+		for (i = 0; i < BIT(index->line_shift); i++)
+			in_state[id][hy_index_state(index, hy_index_cell(index, slot, i))]++;
+	}
+	for (id = 0; id < HY_MAX_VOLUMES; id++) {
+		sim_assert(index->quotas[id].lines == lines[id]);
+		for (i = 0; i < HY_NR_CELL_STATES; i++)
+			sim_assert(i == HY_CELL_EMPTY || i == HY_CELL_RETIRED ||
+				   cells->accounts[id].nr_in_state[i] == in_state[id][i]);
+	}
+}
+
 static void check_bytes(const struct hy_cells *cells)
 {
 	const struct hy_segments *segments = &cells->segments;
@@ -85,5 +108,7 @@ void expect_true_counts(struct machine *machine)
 	check_lines(&cells->index);
 	check_states(cells);
 	check_bytes(cells);
+	if (cells->accounts)
+		check_accounts(cells);
 	read_sequnlock_excl_irq(&cells->lock);
 }

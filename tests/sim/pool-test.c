@@ -61,8 +61,8 @@ struct machine *start_random_pool(enum config config)
 	struct machine *pool, *volume;
 	unsigned int nr;
 
-	/* The smallest cache has no room for bays. */
-	if (sim_one_in(4))
+	/* The smallest cache has no room for bays, nor with the direct layout for four ids. */
+	if (sim_one_in(4) || strstr(setup.options, "layout direct"))
 		setup.shapes[CACHE].sectors *= 2;
 	pool = start_empty_pool(setup);
 	for (nr = sim_between(2, 4); nr; nr--)

@@ -100,9 +100,11 @@ void pool_give_seat(struct machine *volume, unsigned int id)
 	}
 }
 
+/* The direct layout needs 64 blocks of cache for each id. */
 static unsigned int draw_id(const struct machine *pool)
 {
-	unsigned int id = sim_one_in(4) ? sim_pick(sim_below(HY_MAX_VOLUMES), 63) : 0;
+	bool any = !strstr(pool->setup.options, "layout direct");
+	unsigned int id = any && sim_one_in(4) ? sim_pick(sim_below(HY_MAX_VOLUMES), 63) : 0;
 	struct machine *volume;
 	u64 taken = 0;
 

@@ -132,7 +132,7 @@ TEST(converted_pool_gets_a_log_only_on_request, BIT(CACHE_THROUGH), 1)
 	pool_convert(volume);
 	machine_stop(volume);
 	volume->setup.writeback = true;
-	expect_refusal(volume, "", "log");
+	expect_refusal(volume, "", "no buffer");
 	volume->setup.writeback = false;
 	machine_note_setup(volume);
 	machine_stop(pool);

@@ -67,11 +67,21 @@ static enum device_role draw_block_member(struct machine *pool)
 	return pool->setup.named[CACHE] ? sim_pick(CACHE, NVRAM) : NVRAM;
 }
 
-/* A sole member can be struck out only in itself, once it takes writes again. */
+/*
+ * A sole member can be struck out only in itself, once it takes writes again.  The seats go with
+ * it, so the volumes may have to join anew.
+ */
 static u32 safe_from(struct machine *pool, enum device_role role)
 {
-	return pool->setup.named[CACHE] && pool->setup.named[NVRAM] ?
-	       pool->devices[role].first_error : pool->journal.nr;
+	struct machine *volume;
+
+	if (pool->setup.named[CACHE] && pool->setup.named[NVRAM])
+		return pool->devices[role].first_error;
+	for_each_volume(volume, pool) {
+		volume->setup.new[role] = true;
+		machine_note_setup(volume);
+	}
+	return pool->journal.nr + 1;
 }
 
 static struct device *wearing;

@@ -53,13 +53,13 @@ TEST(seat_in_a_pool_is_for_one_volume, MEDIA, 1)
 	machine_start(first);
 	sim_sleep(SIM_SECOND);
 	second->setup = first->setup;
-	expect_refusal(second, "", "in use");
+	expect_refusal(second, "", "Another dm device");
 	machine_stop(first);
 
 	second->setup = good;
 	second->setup.id = 0;
-	expect_refusal(second, "", "uuid");
-	expect_refusal(second, "accept_loss on", "uuid");
+	expect_refusal(second, "", "another volume with this id");
+	expect_refusal(second, "accept_loss on", "another volume with this id");
 	second->setup = good;
 	second->setup.serial = first->setup.serial;
 	expect_refusal(second, "", "uuid");
@@ -136,6 +136,7 @@ TEST(dirty_volume_cannot_leave_its_pool, MEDIA, 1)
 	machine_reload(volume);
 	client_verify(volume);
 
+	make_dirty(volume, 0, 20);
 	machine_stop(volume);
 	sim_assert(machine_try_message(pool, "delete 1"));
 	for (i = 0; i < ARRAY_SIZE(bad); i++)

@@ -246,7 +246,7 @@ TEST(volume_without_a_bay_starts_cold_alone, BIT(CACHE_THROUGH), 1)
 /* Its marks must outlast the runs that it misses. */
 TEST(marks_wait_for_an_absent_volume_of_a_pool, BIT(CACHE_THROUGH), 2)
 {
-	struct machine *pool = start_marking(256, 2), *absent;
+	struct machine *pool = start_marking(4096, 2), *absent;
 	unsigned int index = sim_below(3), runs;
 
 	write_each(pool->volumes[index], MIDDLE, 8, 2);
@@ -262,7 +262,7 @@ TEST(marks_wait_for_an_absent_volume_of_a_pool, BIT(CACHE_THROUGH), 2)
 		recover_pool(pool);
 	}
 	absent = pool->volumes[index];
-	recover_volume(absent);
+	machine_start(absent);
 	expect_status(absent, "cache_used", >=, 24);
 	finish_pool(pool);
 }

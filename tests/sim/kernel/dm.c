@@ -287,6 +287,7 @@ static struct dm_table *swap_tables(struct mapped_device *md)
 	md->live = md->inactive;
 	md->inactive = NULL;
 	bdev->sectors = md->live->ti.len;
+	bdev->limits = (struct queue_limits) { SECTOR_SIZE, SECTOR_SIZE };
 	call_target(md->live, iterate_devices, take_limits, &bdev->limits);
 	call_target(md->live, io_hints, &bdev->limits);
 	if (old)

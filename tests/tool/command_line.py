@@ -9,16 +9,16 @@ MANUAL = TOP / "Documentation/man"
 
 
 def verbs(work):
-    return re.findall(r"^  ([a-z]+)  ", hybridctl(work, "--help").split("Examples")[0], re.M)
+    return re.findall(r"^  ((?:pool )?[a-z]+)  ", hybridctl(work, "--help").split("Examples")[0], re.M)
 
 
 def test_the_manual_has_every_verb_option_setting_and_exit_code(work):
     manual = (MANUAL / "hybridctl.8").read_text().replace("\\-", "-")
-    same(re.findall(r"^\.SS (\w+)", manual, re.M), verbs(work))
+    same(re.findall(r"^\.SS ((?:pool )?\w+)", manual, re.M), verbs(work))
     settings = re.findall(r"^  ([a-z_]+)=", hybridctl(work, "set", "--help"), re.M)
     assert len(settings) > 10
     for verb in verbs(work):
-        text = hybridctl(work, verb, "--help", says=f"Example:\n  hybridctl {verb} ")
+        text = hybridctl(work, *verb.split(), "--help", says=f"Example:\n  hybridctl {verb} ")
         for option in re.findall(r"^  .{4}--([a-z-]+)", text, re.M):
             assert f"--{option}" in manual or f" {option.replace('-', '_')} =" in manual, option
     for setting in settings:
@@ -72,6 +72,19 @@ def test_bad_usage_names_the_cause(work):
         ("set a high_watermark=101", "percentage"), ("remap a 0 8 8 16", "three numbers"),
         ("remap a 0 8 8 16 24 4", "range 2: '4' is no multiple"),
         ("list --reportformat xml", "basic or json"), ("list --units x", "no unit"),
+        ("pool", r"pool create\|list"), ("pool grow a", r"pool create\|list"),
+        ("pool create", "usage: hybridctl pool create POOL"), ("pool create p", "--from NAME"),
+        ("pool create p --from a --cache x", "--from NAME does not go with --cache"),
+        ("pool create p --from a --mode writeback", "change mode afterwards"),
+        ("pool create a --from a", "choose another"), ("pool create p/q --from a", "name"),
+        ("pool remove p --origin x", "'pool remove' has no option"),
+        (f"create a {devices} --pool p", "--pool POOL does not go with --cache"),
+        (f"create a {devices} --min-share 5", "min_share is only for a volume in a pool"),
+        ("create a --origin x --pool p --line-size 8k", "line_size belongs to the whole pool"),
+        ("create a --origin x --pool p --min-share 9 --max-share 8", "must not be above"),
+        ("set a min_share=81", "from 0 to 80"), ("set a atomic_bytes=x", "not a size"),
+        ("detach a --pool --cache", "or else --pool"), ("detach a --pool --erase", "stay in use"),
+        ("drain", "usage"), ("drain a --all", "usage"),
         ("dump /dev/null", "not a block device"),
     ):
         same(hybridctl(work, *line.split(), code=2, says=f"^hybridctl: .*{says}"), "")
@@ -86,7 +99,10 @@ def complete(work, *words):
 
 def test_completion(work):
     (work / "image").touch()
-    same(complete(work, ""), verbs(work))
+    same(complete(work, ""), list(dict.fromkeys(verb.split()[0] for verb in verbs(work))))
+    same(complete(work, "pool", ""), ["list", "status", "create", "remove"])
+    same(complete(work, "pool", "create", "fast", "--fr"), ["--from"])
+    same(complete(work, "pool", "create", "fast", "--mode", "writeb"), ["writeback"])
     same(complete(work, "de"), ["deactivate", "detach"])
     same(complete(work, "remove", "data", "--"), ["--erase", "--force", "--yes", "--help"])
     same(complete(work, "create", "data", "--mode", ""), ["writethrough", "writeback"])

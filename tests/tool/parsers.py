@@ -12,6 +12,9 @@ DATA = (f"data {UUID} WWID=naa.5000c5 "
         "cache=9f3c0a1b22d4e6f7,mode=writeback,sequential_cutoff=1048576")
 HOME = "home 8c1d0b6a-52e4-4f3b-a1c7-90d2e3f4a5b6 /dev/my%20disk nvram=00000000000000a1,noauto"
 TAB = f"{DATA}\n{HOME}\n"
+POOL = f"fast {UUID} pool cache=9f3c0a1b22d4e6f7,mode=writeback,trim=off"
+POOLED = (f"data {UUID} WWID=naa.5000c5 pool={UUID},seat=00000000000000b2,"
+          "min_share=10,max_share=50,atomic_bytes=1048576")
 
 
 def parse(work, content, verb="tab", *words, **expectations):
@@ -112,6 +115,37 @@ def test_a_bad_line_is_named_and_stops_no_other(work):
         first, second = parse(work, "# one\r\n" + TAB.replace(old, new, 1)).splitlines()
         assert first.startswith("line 2: ") and cause in first, first
         same(second, HOME)
+
+
+def test_a_pool_and_its_volumes(work):
+    other = "slow 8c1d0b6a-52e4-4f3b-a1c7-90d2e3f4a5b6 pool defaults"
+    tab = f"{POOLED}\n{POOL}\n{other}\n"
+    for content in (tab, tab.replace(" pool ", " Pool "), tab.replace("=1048576", "=1M"),
+                    tab.replace(f"pool={UUID}", f'POOL="{UUID.upper()}"')):
+        same(parse(work, content), tab)
+    parse(work, f"{POOL}\n{POOL.replace('fast', 'twin')}", says="line 2: .* same UUID")
+    parse(work, f"{POOL}\n{POOLED.replace('data', 'fast')}", says="line 2: .* same name")
+
+
+def test_a_line_is_of_one_kind(work):
+    for line, cause in (
+        (POOLED.replace(f"pool={UUID}", "pool=fast"), "'fast' is not a UUID"),
+        (f"{POOLED},pool={UUID}", "pool= is given twice"),
+        (f"{POOLED},cache=0000000000000001", "go on the pool's line"),
+        (f"{POOLED},trim=off", "trim belongs to the whole pool"),
+        (POOLED.replace("=50", "=5"), "must not be above max_share"),
+        (f"{POOL},pool={UUID}", "a pool cannot be in a pool"),
+        (f"{DATA},seat=0000000000000001", "goes with pool="),
+        (f"{DATA},max_share=5", "only for a volume in a pool"),
+    ):
+        assert cause in parse(work, line), line
+
+
+def test_an_edit_tells_a_pool_from_the_volume_with_its_uuid(work):
+    changed = POOL.replace("off", "on")
+    same(parse(work, f"{POOL}\n{POOLED}\n", "edit", UUID), f"{POOL}\n")
+    same(parse(work, f"{POOLED}\n{POOL}\n", "edit", UUID, changed), f"{POOLED}\n{changed}\n")
+    same(parse(work, f"{POOL}\n", "edit", UUID, POOLED), f"{POOL}\n{POOLED}\n")
 
 
 def test_a_repeat_is_refused(work):

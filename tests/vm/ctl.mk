@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 
-PROGRAMS += $(OUT)/tests/promtool $(OUT)/tests/restate.so
+PROGRAMS += $(OUT)/tests/promtool $(OUT)/tests/restate.so $(OUT)/tests/cut-short.so
 
-$(OUT)/tests/restate.so: programs/restate.c
+$(OUT)/tests/restate.so $(OUT)/tests/cut-short.so: $(OUT)/tests/%.so: programs/%.c
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) -D_GNU_SOURCE -shared -fPIC -o $@ $<
 

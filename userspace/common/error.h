@@ -17,6 +17,7 @@
 #define HY_ELOSS	ENOTRECOVERABLE	/* going on would lose data */
 #define HY_EMISSING	ENOMEDIUM	/* a device of the volume is not there */
 #define HY_ENOMODULE	ENOPKG		/* the kernel lacks the target */
+#define HY_ECONVERTED	ESTALE		/* the members of a lone volume have become a pool */
 #define HY_EDEGRADED	EUCLEAN		/* a volume that was checked needs attention */
 #define HY_EFAILED	EOWNERDEAD	/* a volume that was checked has failed */
 
@@ -32,6 +33,12 @@ void hy_set_error(const char *format, ...) __printf(1, 2);
 })
 
 #define hy_no_memory() hy_fail(ENOMEM, "out of memory")
+
+/* For a call that returns a count or a yes as well: its error, or else 0. */
+static inline int hy_failure(int r)
+{
+	return r < 0 ? r : 0;
+}
 
 const char *hy_error(void);
 

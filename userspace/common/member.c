@@ -105,6 +105,14 @@ bool hy_member_is_foreign(const struct hy_member *member)
 		hy_signature_value(&member->device, "PTTYPE", type, sizeof(type)));
 }
 
+bool hy_member_belongs(const struct hy_member *member, const struct hy_tab_entry *entry)
+{
+	if (hy_tab_is_pooled(entry) || strcmp(member->uuid, entry->uuid))
+		return false;
+	return hy_is_pool(&member->super) == hy_tab_is_pool(entry) ||
+	       entry->member_ids[member->super.role] == member->super.id;
+}
+
 bool hy_member_is_dirty(const struct hy_member *member)
 {
 	return member->super.flags & hy_dirty_flags(member->super.role);

@@ -12,17 +12,20 @@ _hybridctl_devices() {
 	mapfile -t -O "${#COMPREPLY[@]}" COMPREPLY < <(compgen -f -- "${current:-/dev/}")
 }
 
-_hybridctl_volumes() {
-	_hybridctl_offer "$("$1" list --noheadings -o name 2>/dev/null | grep -E '^[[:alnum:]_. -]+$')"
+# _hybridctl_names PROGRAM [pool]
+_hybridctl_names() {
+	_hybridctl_offer "$("$@" list --noheadings -o name 2>/dev/null | grep -E '^[[:alnum:]_. -]+$')"
 }
 
-# _hybridctl_value HELP KEY: succeeds if the option or setting KEY takes a value
+# _hybridctl_value HELP KEY PROGRAM: succeeds if the option or setting KEY takes a value
 _hybridctl_value() {
 	local pattern=" ${2}[ =]([^[:space:]]+)" values
 	[[ $1 =~ $pattern ]] || return 1
 	values=${BASH_REMATCH[1]}
 	case $values in
 	DEV) _hybridctl_devices ;;
+	NAME) _hybridctl_names "$3" ;;
+	POOL) _hybridctl_names "$3" pool ;;
 	TIME) _hybridctl_offer 'never 30s 5m 1h 1d' ;;
 	*'|'*) _hybridctl_offer "${values//|/ }" ;;
 	esac
@@ -30,14 +33,19 @@ _hybridctl_value() {
 
 _hybridctl() {
 	local program=$1 verb=${COMP_WORDS[1]} current=${COMP_WORDS[COMP_CWORD]}
-	local previous=${COMP_WORDS[COMP_CWORD - 1]} help
+	local previous=${COMP_WORDS[COMP_CWORD - 1]} help words=("$verb")
 	COMPREPLY=()
 
-	if ((COMP_CWORD == 1)) || [ "$verb" = help ]; then
-		_hybridctl_offer "$("$program" --help | sed -n '/^Verbs/,/^$/s/^  \([a-z]*\)  .*/\1/p')"
+	if [[ $previous = pool && ($COMP_CWORD = 2 || $verb = help) ]]; then
+		_hybridctl_offer "$("$program" --help | sed -n 's/^  pool \([a-z]*\) .*/\1/p')"
+		return
+	elif ((COMP_CWORD == 1)) || [ "$verb" = help ]; then
+		_hybridctl_offer "$("$program" --help |
+			sed -n '/^Verbs/,/^$/s/^  \([a-z]*\) .*/\1/p' | uniq)"
 		return
 	fi
-	help=$("$program" help "$verb" 2>/dev/null | sed -n '/^Options/,/^Example/p')
+	[ "$verb" != pool ] || words+=("${COMP_WORDS[2]}")
+	help=$("$program" help "${words[@]}" 2>/dev/null | sed -n '/^Options/,/^Example/p')
 
 	# Bash makes a word of the '=' in KEY=VALUE.
 	if [ "$current" = = ]; then
@@ -47,7 +55,7 @@ _hybridctl() {
 	fi
 
 	if [[ $previous =~ ^[a-z_-]+$ ]] && [[ $previous = --* || $verb = set && $COMP_CWORD -gt 3 ]] &&
-		_hybridctl_value "$help" "$previous"; then
+		_hybridctl_value "$help" "$previous" "$program"; then
 		return
 	elif [[ $current = -* ]]; then
 		_hybridctl_offer "$(grep -oE -- '--[a-z-]+' <<<"$help")"
@@ -56,8 +64,9 @@ _hybridctl() {
 		_hybridctl_offer "$(grep -oE '^  [a-z_]+=' <<<"$help")"
 	elif [[ $verb =~ ^(dump|check|probe)$ || $verb = rescue && $current = [./]* ]]; then
 		_hybridctl_devices
-	elif [[ $verb != create && $verb != wait ]]; then
-		_hybridctl_volumes "$program"
+	elif [[ ${words[-1]} != create && $verb != wait ]]; then
+		[ "$verb" = pool ] || _hybridctl_names "$program"
+		[[ $verb =~ ^(remove|resize|remap|hold|list)$ ]] || _hybridctl_names "$program" pool
 	fi
 }
 

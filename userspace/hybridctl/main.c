@@ -30,10 +30,10 @@ struct verb {
 };
 
 static const struct verb verbs[] = {
-	{ "create", "NAME --origin DEV [--cache DEV] [--nvram DEV]",
+	{ "create", "NAME --origin DEV [--cache DEV] [--nvram DEV] [--pool POOL]",
 	  "make a volume of a disk, keeping its data",
 	  "data --origin /dev/sdb1 --cache /dev/nvme0n1p3 --mode writeback", run_create, 1, 1,
-	  OPT(ORIGIN) | MEMBER_OPTIONS | OPT(NOAUTO) | OPT(INITRAMFS), true },
+	  OPT(ORIGIN) | OPT(POOL) | MEMBER_OPTIONS | OPT(NOAUTO) | OPT(INITRAMFS), true },
 	{ "activate", "NAME | --all", "find a volume's devices and start it", "--all --timeout 30",
 	  run_activate, 1, 1,
 	  OPT(ALL) | OPT(LISTED) | OPT(COMPLETE) | OPT(TIMEOUT) | OPT(ADD) | OPT(ORIGIN) |
@@ -44,16 +44,18 @@ static const struct verb verbs[] = {
 	  "data", run_deactivate, 1, 1, OPT(ALL), true },
 	{ "remove", "NAME", "drain a volume and give the origin back", "data --erase",
 	  run_remove, 1, 1, OPT(ERASE) | OPT(FORCE), true },
-	{ "attach", "NAME [--cache DEV] [--nvram DEV]", "add a device to a running volume",
-	  "data --cache PARTUUID=0f6c2d1e-03", run_attach, 1, 1, MEMBER_OPTIONS, true },
-	{ "detach", "NAME [--cache] [--nvram]", "empty a device and go on without it",
+	{ "attach", "NAME [--cache DEV] [--nvram DEV] [--pool POOL]",
+	  "add a device to a running volume or pool",
+	  "data --cache PARTUUID=0f6c2d1e-03", run_attach, 1, 1, OPT(POOL) | MEMBER_OPTIONS, true },
+	{ "detach", "NAME [--cache] [--nvram] [--pool]", "empty a device and go on without it",
 	  "data --cache", run_detach, 1, 1,
-	  OPT(OLD_CACHE) | OPT(OLD_NVRAM) | OPT(ERASE) | OPT(FORCE), true },
+	  OPT(OLD_CACHE) | OPT(OLD_NVRAM) | OPT(OLD_POOL) | OPT(ERASE) | OPT(FORCE), true },
 	{ "resize", "NAME", "grow a volume to the size of its origin", "data",
 	  run_resize, 1, 1, 0, true },
 	{ "set", "NAME KEY=VALUE...", "change settings, now and for later boots",
 	  "data sequential_cutoff=16M admission=all", run_set, 2, ANY, 0, true },
-	{ "drain", "NAME", "write all dirty data to the origin", "data", run_drain, 1, 1, 0, true },
+	{ "drain", "NAME | --all", "write all dirty data to the origin", "data", run_drain, 1, 1,
+	  OPT(ALL), true },
 	{ "remap", "NAME DST SRC LEN...", "make ranges read as others do, atomically",
 	  "data 2048 8192 64 1M 2M 4k", run_remap, 4, ANY, OPT(MOVE) },
 	{ "list", "[NAME...]", "list volumes, as lvs does", "-o name,size,cache_dirty --units m",
@@ -68,6 +70,12 @@ static const struct verb verbs[] = {
 	  0, ANY, REPORT_OPTIONS },
 	{ "pool status", "POOL", "show a pool's health, and who uses it", "fast --check",
 	  show_pool_status, 1, 1, OPT(JSON) | OPT(CHECK) },
+	{ "pool create", "POOL [--cache DEV] [--nvram DEV] [--from NAME]",
+	  "make a pool, in which many volumes share an SSD",
+	  "fast --cache /dev/nvme0n1 --mode writeback", run_pool_create, 1, 1,
+	  MEMBER_OPTIONS | OPT(FROM) | OPT(NOAUTO), true },
+	{ "pool remove", "POOL", "end a pool that has no volumes", "fast --erase", run_pool_remove,
+	  1, 1, OPT(ERASE) | OPT(FORCE), true },
 	{ "dump", "DEV", "print the superblock of a cache or NVRAM device", "/dev/nvme0n1p3",
 	  run_dump, 1, 1, OPT(ENTRIES) },
 	{ "check", "DEV [DEV]", "verify every checksum of a stopped volume's members",
@@ -132,6 +140,17 @@ static int print_help(void)
 	return 0;
 }
 
+static int print_pool_help(void)
+{
+	hy_say("Usage:");
+	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++)
+		if (hy_starts_with(verbs[i].name, "pool "))
+			hy_say("  hybridctl %s %s", verbs[i].name, verbs[i].usage);
+	hy_say("\nThese take a pool too: activate, deactivate, attach, detach, set and drain.");
+	hy_say("See 'hybridctl pool VERB --help' and hybridctl(8).");
+	return 0;
+}
+
 static int print_verb_help(const struct verb *verb)
 {
 	hy_say("Usage: hybridctl %s %s\n\nTo %s.\n\nOptions:", verb->name, verb->usage,
@@ -190,6 +209,11 @@ static int run_verb(const struct verb *verb, int argc, char **argv)
 	return name_volumes(verb, &command) ?: verb->run(&command);
 }
 
+static bool is_help(const char *word)
+{
+	return !strcmp(word, "help") || !strcmp(word, "--help") || !strcmp(word, "-h");
+}
+
 /* Returns how many of the words in @argv name @verb, or 0. */
 static int match(const struct verb *verb, int argc, char **argv)
 {
@@ -217,7 +241,7 @@ static int run(int argc, char **argv)
 		return 0;
 	}
 
-	help = !strcmp(*argv, "help") || !strcmp(*argv, "--help") || !strcmp(*argv, "-h");
+	help = is_help(*argv);
 	if (help && argc == 1)
 		return print_help();
 	for (i = 0; i < ARRAY_SIZE(verbs); i++) {
@@ -230,6 +254,9 @@ static int run(int argc, char **argv)
 		argv[words - 1] = (char *)verbs[i].name;
 		return run_verb(&verbs[i], argc - words + 1, argv + words - 1);
 	}
+	if (!strcmp(argv[help], "pool"))
+		return help || (argc > 1 && is_help(argv[1])) ? print_pool_help() :
+		       hy_fail(EINVAL, "usage: hybridctl pool create|list|status|remove ...");
 	return hy_fail(EINVAL, "there is no verb '%.40s': see 'hybridctl --help'", argv[help]);
 }
 

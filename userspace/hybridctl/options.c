@@ -25,6 +25,9 @@ static const struct {
 	[OPT_NVRAM] = { "nvram", "DEV", "persistent memory, or a fast device for a log" },
 	[OPT_OLD_CACHE] = { "cache", NULL, "the SSD" },
 	[OPT_OLD_NVRAM] = { "nvram", NULL, "the NVRAM device" },
+	[OPT_POOL] = { "pool", "POOL", "share the devices of this pool" },
+	[OPT_OLD_POOL] = { "pool", NULL, "the pool, which its other volumes keep" },
+	[OPT_FROM] = { "from", "NAME", "the volume whose devices become the pool, in place" },
 	[OPT_NOAUTO] = { "noauto", NULL, "do not start the volume at boot" },
 	[OPT_INITRAMFS] = { "initramfs", NULL, "start the volume in the initramfs" },
 	[OPT_ALL] = { "all", NULL, "every volume, in place of NAME", 'a' },
@@ -170,6 +173,9 @@ static int fill_request(struct command *command)
 	args->members[HY_ROLE_NVRAM] = given[OPT_NVRAM];
 	args->roles[HY_ROLE_CACHE] = given[OPT_OLD_CACHE];
 	args->roles[HY_ROLE_NVRAM] = given[OPT_OLD_NVRAM];
+	args->pool = given[OPT_POOL];
+	args->leave_pool = given[OPT_OLD_POOL];
+	args->from = given[OPT_FROM];
 	args->force = given[OPT_FORCE];
 	args->volume = given[OPT_VOLUME];
 	args->erase = given[OPT_ERASE];

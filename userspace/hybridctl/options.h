@@ -13,6 +13,9 @@ enum option_id {
 	OPT_NVRAM,
 	OPT_OLD_CACHE,
 	OPT_OLD_NVRAM,
+	OPT_POOL,
+	OPT_OLD_POOL,
+	OPT_FROM,
 	OPT_SETTINGS,		/* one option for each setting that the kernel knows */
 	OPT_NOAUTO,
 	OPT_INITRAMFS,

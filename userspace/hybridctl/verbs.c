@@ -10,6 +10,7 @@
 #include "common/identity.h"
 #include "manage/activate.h"
 #include "manage/attach.h"
+#include "manage/convert.h"
 #include "manage/create.h"
 #include "manage/deactivate.h"
 #include "manage/drain.h"
@@ -22,21 +23,51 @@
 #include "offline/dump.h"
 #include "offline/rescue.h"
 #include "health.h"
+#include "name.h"
 #include "status.h"
 #include "verbs.h"
 
-static int require_member(const struct command *command)
+/* Members must be given, or else the option @other, whose value is @value. */
+static int require_members_or(const struct command *command, const char *other, const char *value)
 {
-	if (command->options[OPT_CACHE] || command->options[OPT_NVRAM])
-		return 0;
-	return hy_fail(EINVAL, "give --cache DEV, --nvram DEV or both");
+	bool members = command->options[OPT_CACHE] || command->options[OPT_NVRAM];
+
+	if (members && value)
+		return hy_fail(EINVAL, "%s does not go with --cache or --nvram", other);
+	if (!members && !value)
+		return hy_fail(EINVAL, "give --cache DEV, --nvram DEV or both, or else %s", other);
+	return 0;
+}
+
+static const char *name_or_all(const struct command *command)
+{
+	return command->nr_words ? command->words[0] : NULL;
 }
 
 int run_create(const struct command *command)
 {
 	if (!command->args.origin)
 		return hy_fail(EINVAL, "give --origin DEV, the disk that is to be cached");
-	return require_member(command) ?: hy_create(command->words[0], &command->args);
+	return require_members_or(command, "--pool POOL", command->args.pool) ?:
+	       hy_create(command->words[0], &command->args);
+}
+
+int run_pool_create(const struct command *command)
+{
+	struct hy_args args = command->args;
+	char *from = (char *)args.from;
+	int r = require_members_or(command, "--from NAME", from);
+
+	if (r || !from)
+		return r ?: hy_create_pool(command->words[0], &args);
+	r = name_volume(&from);
+	args.from = from;
+	return r ?: hy_convert(command->words[0], &args);
+}
+
+int run_pool_remove(const struct command *command)
+{
+	return hy_remove_pool(command->words[0], &command->args);
 }
 
 int run_activate(const struct command *command)
@@ -56,39 +87,9 @@ int run_wait(const struct command *command)
 	return hy_wait_for_starts(command->args.timeout);
 }
 
-struct round {
-	unsigned int stopped, left;
-	int error;
-	bool last;
-};
-
-static int deactivate_one(struct hy_volume *volume, void *context)
-{
-	struct round *round = context;
-	int r = hy_deactivate(volume->name);
-
-	if (r && round->last)
-		hy_warn("%s", hy_error());
-	round->error = round->error ?: r;
-	round->stopped += !r;
-	round->left += !!r;
-	return hy_check_interrupt();
-}
-
 int run_deactivate(const struct command *command)
 {
-	struct round round = {};
-	int r;
-
-	if (command->nr_words)
-		return hy_deactivate(command->words[0]);
-
-	/* One volume may be the origin of another, so repeat for as long as a round stops any. */
-	do {
-		round = (struct round) { .last = round.left && !round.stopped };
-		r = hy_volume_each(false, deactivate_one, &round);
-	} while (!r && round.left && !round.last);
-	return r || !round.left ? r : hy_fail(-round.error, "volumes still active: %u", round.left);
+	return hy_deactivate(name_or_all(command));
 }
 
 int run_remove(const struct command *command)
@@ -98,13 +99,18 @@ int run_remove(const struct command *command)
 
 int run_attach(const struct command *command)
 {
-	return require_member(command) ?: hy_attach(command->words[0], &command->args);
+	return require_members_or(command, "--pool POOL", command->args.pool) ?:
+	       hy_attach(command->words[0], &command->args);
 }
 
 int run_detach(const struct command *command)
 {
-	if (!command->options[OPT_OLD_CACHE] && !command->options[OPT_OLD_NVRAM])
-		return hy_fail(EINVAL, "give --cache, --nvram or both");
+	const struct hy_args *args = &command->args;
+
+	if ((args->roles[HY_ROLE_CACHE] || args->roles[HY_ROLE_NVRAM]) == args->leave_pool)
+		return hy_fail(EINVAL, "give --cache, --nvram or both, or else --pool");
+	if (args->leave_pool && args->erase)
+		return hy_fail(EINVAL, "--erase does not go with --pool, whose devices stay in use");
 	return hy_detach(command->words[0], &command->args);
 }
 
@@ -126,7 +132,7 @@ int run_set(const struct command *command)
 
 int run_drain(const struct command *command)
 {
-	return hy_drain(command->words[0]);
+	return hy_drain(name_or_all(command));
 }
 
 /* A bare number counts sectors, as in the message. */
@@ -259,7 +265,9 @@ static int handle_event(struct hy_volume *volume, void *context)
 
 int run_event(const struct command *command)
 {
-	int r = each_named_volume(command, false, handle_event, NULL) ?: hy_dropped_persist();
+	int r = each_named_volume(command, false, handle_event, NULL) ?:
+		(command->nr_words ? 0 : hy_pool_each(false, handle_event, NULL)) ?:
+		hy_dropped_persist();
 
 	/* /etc is read-only early in the boot.  hybrid-record.service calls us again later. */
 	return r == -EROFS ? 0 : r;

@@ -8,6 +8,8 @@
 #include "options.h"
 
 int run_create(const struct command *command);
+int run_pool_create(const struct command *command);
+int run_pool_remove(const struct command *command);
 int run_activate(const struct command *command);
 int run_wait(const struct command *command);
 int run_deactivate(const struct command *command);

@@ -1,286 +1,111 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <stdio.h>
-
 #include "common/dialog.h"
-#include "common/identity.h"
-#include "common/signature.h"
 #include "activate.h"
-#include "hold.h"
+#include "convert.h"
 #include "hook.h"
 #include "host.h"
-#include "loss.h"
+#include "labelling.h"
+#include "parallel.h"
 #include "paths.h"
-#include "probe.h"
-#include "stack.h"
+#include "pool-start.h"
+#include "pooled-start.h"
+#include "seating.h"
 #include "starting.h"
 
-#include "format/plan.h"
-
-/*
- * Stores the origin's new identity in the members.  The module refuses a table whose identity
- * differs from theirs.
- */
-static int move_origin(struct hy_volume *volume, struct hy_assembly *assembly)
+static int list_pool(struct hy_volume *pool, const void *context)
 {
-	char *identity = volume->entry.origin;
-	int r = hy_identity_choose(&assembly->origin, identity);
-	enum hy_role role;
-
-	for (role = 0; role < HY_NR_ROLES && !r; role++) {
-		struct hy_member *member = assembly->members[role];
-
-		if (!member)
-			continue;
-		memset(member->super.origin_id, 0, sizeof(member->super.origin_id));
-		snprintf(member->super.origin_id, sizeof(member->super.origin_id), "%s", identity);
-		r = hy_member_store(member);
-	}
-	hy_hook_add_device(&assembly->origin);
-	return r ?: hy_volume_save(volume);
-}
-
-/*
- * Records absent members as dropped.  This must come before the start: once the volume has been
- * written without a member, that member must never be trusted again.
- */
-static int drop_absentees(struct hy_volume *volume, const struct hy_assembly *assembly)
-{
-	enum hy_role role;
-	int r = 0;
-
-	for (role = 0; role < HY_NR_ROLES && !r; role++) {
-		u64 id = assembly->absent_ids[role];
-
-		if (!id)
-			continue;
-		volume->entry.member_ids[role] = id;
-		r = hy_dropped_add(volume->entry.uuid, id);
-		if (!r)
-			hy_warn("the %s of '%s' %s: going on without it. Replace it with 'hybridctl attach', or do without with 'hybridctl detach %s --%s'",
-				hy_role_noun(role), volume->name, assembly->causes[role],
-				volume->name, hy_role_keys[role]);
-	}
-	return r;
-}
-
-/*
- * Takes the keys of the cache's layout from its superblock, in case hybridtab is an old copy.  A
- * placement that nobody has asked for stays out of the table, so a new cache gets the default.
- */
-static void take_layout(struct hy_table *table, const struct hy_setting_values *listed,
-			const struct hy_super *cache)
-{
-	for (unsigned int i = 0; i < HY_NR_CACHE_KEYS; i++) {
-		enum hy_key key = hy_cache_keys[i];
-		unsigned long value = hy_plan_setting(cache, key);
-
-		if (!(hy_keys[key].flags & HY_KEYFLAG_SHOWN) && !*listed->value[key])
-			continue;
-		if (hy_keys[key].names)
-			hy_table_set(table, key, hy_keys[key].names[value]);
-		else
-			hy_table_set_number(table, key, value);
-	}
-}
-
-static struct hy_table make_table(struct hy_volume *volume, const struct hy_assembly *assembly)
-{
-	const struct hy_member *witness = assembly->witness;
-	struct hy_table table = {
-		.sectors = witness ? witness->super.volume_sectors :
-				     assembly->origin.bytes >> HY_SECTOR_SHIFT,
-		.origin = assembly->origin.dev,
-	};
-	enum hy_role role;
-
-	hy_table_set(&table, HY_KEY_ORIGIN_ID,
-		     witness ? witness->super.origin_id : volume->entry.origin);
-	for (role = 0; role < HY_NR_ROLES; role++)
-		if (assembly->members[role])
-			table.members[role] = assembly->members[role]->device.dev;
-
-	if (table.members[HY_ROLE_CACHE])
-		take_layout(&table, &volume->entry.settings, &witness->super);
-	return table;
-}
-
-static bool is_read_only(const struct hy_assembly *assembly)
-{
-	enum hy_role role;
-
-	for (role = 0; role < HY_NR_ROLES; role++)
-		if (assembly->members[role] && assembly->members[role]->device.read_only)
-			return true;
-	return assembly->origin.read_only;
-}
-
-int hy_check_origin_is_free(const struct hy_device *origin, const char *uuid)
-{
-	struct hy_tab_entry owner;
-	const char *role;
-
-	if (!origin->dev || hy_probe(origin, &owner, &role) || !strcmp(owner.uuid, uuid))
-		return 0;
-	/* Two disks may have swapped their names. */
-	if (hy_identity_is_path(owner.origin))
-		return hy_confirm("%s lists the path %s for '%s'. Is it another disk now?",
-				  hy_tab_path(), origin->path, owner.name);
-	return hy_fail(EEXIST, "%s lists %s for '%s': is it the right disk?", hy_tab_path(),
-		       origin->path, owner.name);
-}
-
-int hy_check_stand_in(const struct hy_assembly *assembly, bool moved)
-{
-	const struct hy_tab_entry *entry = assembly->entry;
-
-	if (!moved && (!hy_identity_matches(&assembly->origin, entry->origin) ||
-		       hy_identity_is_exact(&assembly->origin, entry->origin)))
-		return 0;
-	return hy_check_origin_is_free(&assembly->origin, entry->uuid);
-}
-
-/*
- * With --origin, --force means "this is the right device".  A loss of data then needs a
- * separate confirmation.
- */
-static int confirm_loss(const struct hy_args *args)
-{
-	return args->origin ? hy_confirm("Give that data up?") : 0;
-}
-
-/*
- * Damage is found only when the module reads the members.  So even with --force, try a normal
- * start first, and accept a loss only once the module has reported one.
- */
-static int start_table(struct hy_volume *volume, struct hy_assembly *assembly,
-		       const struct hy_args *args)
-{
-	const struct hy_member *cache = assembly->members[HY_ROLE_CACHE];
-	struct hy_table table = make_table(volume, assembly);
-	bool read_only = is_read_only(assembly);
-	int r;
-
-	if (read_only)
-		hy_warn("a device of '%s' is read-only, so the volume is too", volume->name);
-	if (cache && hy_member_lacks_log(cache) && hy_tab_is_writeback(&volume->entry) &&
-	    !volume->entry.member_ids[HY_ROLE_NVRAM] && !assembly->members[HY_ROLE_NVRAM])
-		hy_warn("writeback needs room for a log on %s, so the cache starts empty",
-			cache->device.path);
-	if (args->keep_dirty)
-		hy_table_set(&table, HY_KEY_KEEP_DIRTY, "on");
-	if (args->cold || hy_stack_is_merging(table.origin))
-		hy_table_set(&table, HY_KEY_COLD, "on");
-	if (!assembly->gave_up_data) {
-		r = hy_volume_start(volume, table, read_only);
-		if (r != -EBADMSG || !args->force)
-			return r;
-		hy_warn("%s. Going on: check what is on the volume", hy_error());
-		r = confirm_loss(args);
-		if (r)
-			return r;
-		assembly->gave_up_data = true;
-	}
-	hy_table_set(&table, HY_KEY_ACCEPT_LOSS, "on");
-	return hy_volume_start(volume, table, read_only);
-}
-
-/* After a crash there is no fingerprint to show that the dirty data belongs on this disk. */
-static int confirm_unproven_origin(const struct hy_assembly *assembly, bool keep_dirty)
-{
-	const struct hy_device *origin = &assembly->origin;
-	char contents[HY_CONTENTS_SIZE];
-	int r;
-
-	if (!hy_assembly_is_dirty(assembly) ||
-	    (assembly->witness->super.flags & HY_VOLUME_FINGERPRINT && !keep_dirty))
-		return 0;
-	r = hy_signature_describe(origin, contents, sizeof(contents));
-	if (r)
-		return r;
-	hy_warn("nothing proves that %s is the origin of '%s'. It holds %s, and the dirty data will be written over that",
-		origin->path, assembly->entry->name, *contents ? contents : "no signature");
-	return hy_hesitate();
-}
-
-/*
- * Looks for a snapshot being merged into the origin, which rolls it back.  The fingerprint can
- * miss a rollback, and after a crash there is no fingerprint.
- */
-static int check_merge(const struct hy_assembly *assembly, const struct hy_args *args)
-{
-	if (!hy_stack_is_merging(assembly->origin.dev))
-		return 0;
-	hy_warn("%s is being rolled back to a snapshot, so the cache starts cold",
-		assembly->origin.path);
-	if (!hy_assembly_is_dirty(assembly))
-		return 0;
-	if (!args->keep_dirty && !args->force)
-		return hy_fail(HY_ELOSS,
-			       "'%s' has dirty data, which would undo a part of the rollback. 'hybridctl activate %s --keep-dirty' keeps it all the same",
-			       assembly->entry->name, assembly->entry->name);
-	hy_warn("the dirty data of '%s' is kept, and lies over the rollback: check what is on it",
-		assembly->entry->name);
-	return 0;
-}
-
-int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,
-	     const struct hy_args *args)
-{
-	bool moved = args->origin && args->force;
-	int absentees, origin, r;
-
-	r = hy_assembly_check_origin(assembly, moved) ?:
-	    hy_check_stand_in(assembly, moved) ?:
-	    hy_hold_release(&assembly->origin) ?: hy_device_check_unused(&assembly->origin);
-	if (r)
-		return r;
-	if (!assembly->origin.dev)
-		return hy_fail(ENOTBLK, "%s is not a block device", assembly->origin.path);
-
-	absentees = hy_loss_of_absentees(assembly, args->force);
-	if (absentees < 0)
-		return absentees;
-	origin = hy_loss_of_origin(assembly, args->force && !moved, args->keep_dirty);
-	if (origin == -HY_ELOSS && moved)
-		return hy_fail(HY_ELOSS,
-			       "%s is not as '%s' left its origin: is it the right disk? If so, add --keep-dirty",
-			       assembly->origin.path, volume->name);
-	if (origin < 0)
-		return origin;
-
-	r = (absentees ? confirm_loss(args) : 0) ?:
-	    (origin ? 0 : check_merge(assembly, args)) ?:
-	    hy_dm_require_target() ?: hy_check_interrupt();
-	if (!r && moved)
-		r = confirm_unproven_origin(assembly, args->keep_dirty) ?:
-		    move_origin(volume, assembly);
-	if (!r)
-		hy_hide_origin(&volume->entry, &assembly->origin);
-	hy_assembly_drop_read_only(assembly);
-	assembly->gave_up_data = absentees || origin;
-	return r ?: drop_absentees(volume, assembly) ?: start_table(volume, assembly, args);
-}
-
-static int explain_incomplete(const struct hy_assembly *assembly)
-{
-	enum hy_role role = assembly->awaited[HY_ROLE_CACHE] ? HY_ROLE_CACHE : HY_ROLE_NVRAM;
-
-	if (!assembly->has_origin)
-		return hy_assembly_explain_origin(assembly);
-	return hy_fail(HY_EMISSING, "the %s of '%s' %s", hy_role_noun(role), assembly->entry->name,
-		       assembly->causes[role]);
+	pool->listed = true;
+	return hy_volume_save(pool);
 }
 
 static int add_to_list(struct hy_volume *volume)
 {
 	struct hy_device origin = hy_device_named(volume->table.origin);
-	int r = hy_check_origin_is_free(&origin, volume->entry.uuid);
+	struct hy_volume pool;
+	int r;
 
+	if (hy_tab_is_pool(&volume->entry))
+		return list_pool(volume, NULL);
+	r = hy_check_origin_is_free(&origin, volume->entry.uuid);
+	if (!r && hy_tab_is_pooled(&volume->entry))
+		r = hy_pool_of(volume, HY_REACH_LABELLED, &pool) ?:
+		    hy_volume_change(pool.name, HY_REACH_LABELLED, list_pool, NULL);
 	if (r)
 		return r;
 	hy_hook_add_device(&origin);
 	volume->listed = true;
 	return hy_volume_save(volume);
+}
+
+int hy_find_and_start(struct hy_volume *volume, struct hy_assembly *assembly,
+		      const struct hy_args *args)
+{
+	int r;
+
+	if (hy_tab_is_pool(&volume->entry) && (args->origin || args->keep_dirty))
+		return hy_fail(EINVAL, "'%s' is a pool: --origin and --keep-dirty are for a volume",
+			       volume->name);
+	if (hy_tab_is_pool(&volume->entry)) {
+		*assembly = (struct hy_assembly) { .entry = &volume->entry };
+		return hy_pool_start(volume, args);
+	}
+	if (hy_tab_is_pooled(&volume->entry))
+		return hy_pooled_start(volume, assembly, args);
+
+	r = hy_assemble(assembly, &volume->entry, args);
+	if (r == -HY_ECONVERTED)
+		return hy_convert_catch_up(volume, &assembly->converted) ?:
+		       hy_pooled_start(volume, assembly, args);
+	if (!r && args->complete)
+		r = hy_assembly_check_complete(assembly);
+	return r ?: hy_start(volume, assembly, args);
+}
+
+/* A command that was killed while it changed a pool's members leaves its volumes suspended. */
+static int resume_in_pool(struct hy_volume *volume)
+{
+	struct hy_table table = volume->table;
+	struct hy_volume pool;
+	int r = hy_pool_of(volume, HY_REACH_ACTIVE, &pool);
+
+	if (!r && pool.dm.suspended)
+		r = hy_dm_resume(pool.name) ?: hy_volume_refresh(&pool);
+	if (r)
+		return r;
+	hy_table_seat(&table, volume, &pool, table.id);
+	return hy_volume_reload(volume, table, HY_KEY_FORMAT);
+}
+
+/*
+ * Early in a boot /etc is read-only.  That is harmless: the ids in hybridtab matter only when
+ * members are absent.
+ */
+static void try_to_save(const struct hy_volume *volume)
+{
+	int r = hy_volume_save(volume);
+
+	if (r && r != -EROFS)
+		hy_warn("%s", hy_error());
+}
+
+static int tend_active(struct hy_volume *volume, const struct hy_args *args)
+{
+	int r = 0;
+
+	if (args->cold)
+		hy_warn("'%s' is active already, so --cold has no effect: deactivate it first",
+			volume->name);
+	if (hy_volume_is_half_converted(volume))
+		r = hy_convert_finish(volume);
+	else if (hy_volume_is_pooled(volume) && volume->dm.suspended && !args->listed)
+		r = resume_in_pool(volume);
+	if (r || args->add)
+		return r ?: add_to_list(volume);
+
+	/* The initramfs may have given it a new seat, and cannot tell hybridtab. */
+	if (hy_volume_is_pooled(volume) && volume->listed)
+		try_to_save(volume);
+	return 0;
 }
 
 static int activate(struct hy_volume *volume, const void *context)
@@ -289,20 +114,16 @@ static int activate(struct hy_volume *volume, const void *context)
 	struct hy_assembly assembly;
 	int r;
 
-	if (volume->active && args->cold)
-		hy_warn("'%s' is active already, so --cold has no effect: deactivate it first",
-			volume->name);
 	if (volume->active)
-		return args->add ? add_to_list(volume) : 0;
-
-	r = hy_assemble(&assembly, &volume->entry, args);
-	if (!r && args->complete && !hy_assembly_is_complete(&assembly))
-		r = explain_incomplete(&assembly);
-	r = r ?: hy_start(volume, &assembly, args);
+		return tend_active(volume, args);
+	r = hy_find_and_start(volume, &assembly, args);
 	if (r)
 		return r;
 
-	hy_say("Activated /dev/mapper/%s.", volume->name);
+	if (hy_tab_is_pool(&volume->entry))
+		hy_say("Activated the pool '%s'.", volume->name);
+	else
+		hy_say("Activated /dev/mapper/%s.", volume->name);
 	if (assembly.origin.bytes >> HY_SECTOR_SHIFT > volume->table.sectors)
 		hy_warn("%s has grown: 'hybridctl resize %s' uses the space", assembly.origin.path,
 			volume->name);
@@ -311,14 +132,7 @@ static int activate(struct hy_volume *volume, const void *context)
 	if (!volume->listed)
 		hy_warn("%s does not list '%s', so it will not start at boot: --add lists it",
 			hy_tab_path(), volume->name);
-
-	/*
-	 * Early in a boot /etc is read-only.  That is harmless: the member ids in hybridtab
-	 * matter only when members are absent.
-	 */
-	r = hy_volume_save(volume);
-	if (r && r != -EROFS)
-		hy_warn("%s", hy_error());
+	try_to_save(volume);
 	return 0;
 }
 
@@ -331,22 +145,61 @@ static int try_activate(const char *name, struct hy_args args, struct hy_patienc
 	int r;
 
 	args.complete |= patient;
-	r = hy_volume_change(name, reach, activate, &args);
+	r = hy_volume_mend(name, reach, activate, &args);
 	/* Another volume may lie on this one, and could not be found meanwhile. */
 	if (!r && patient)
 		patience->deadline += hy_now() - began;
 	return patient && (r == -HY_EMISSING || (r == -ENODEV && !args.listed)) ? -EAGAIN : r;
 }
 
+/* A volume whose disk is missing is no failure of its pool. */
+static int activate_if_present(const char *name, const void *args)
+{
+	int r = hy_volume_mend(name, HY_REACH_LABELLED, activate, args);
+
+	if (r == -HY_EMISSING)
+		hy_say("'%s' stays down: %s.", name, hy_error());
+	return r == -HY_EMISSING ? 0 : r;
+}
+
+/* Those that hybridtab lists, or for a pool that is not listed, those in its label. */
+static int activate_volumes(const struct hy_volume *pool, const struct hy_args *given)
+{
+	struct hy_args args = { .complete = true, .listed = given->listed, .add = given->add };
+	struct hy_parallel parallel = {};
+	dev_t members[HY_NR_ROLES];
+	struct hy_tab tab;
+	int r = 0;
+
+	hy_volume_working_members(pool, members);
+	if (pool->listed && !given->add)
+		r = hy_tab_load(&tab);
+	else
+		hy_labels_load(members, &tab);
+
+	for (unsigned int i = 0; !r && i < tab.nr_lines; i++) {
+		const struct hy_tab_entry *entry = &tab.lines[i].entry;
+
+		if (!*tab.lines[i].problem && !strcmp(entry->pool, pool->entry.uuid) &&
+		    !hy_setting_is(&entry->settings, HY_KEY_AUTO, "off"))
+			hy_parallel_run(&parallel, activate_if_present, entry->name, &args);
+	}
+	hy_tab_free(&tab);
+	if (hy_parallel_wait(&parallel))
+		return hy_fail(-parallel.error, "not every volume of '%s' has started", pool->name);
+	return r;
+}
+
 int hy_activate(const char *name, const struct hy_args *args)
 {
 	struct hy_patience patience = { .deadline = hy_now() + args->timeout };
+	struct hy_volume pool;
 	int r;
 
 	do
 		r = try_activate(name, *args, &patience);
 	while (r == -EAGAIN && !(r = hy_patience_pause(&patience)));
-	return r;
+	return r || hy_pool_open(name, HY_REACH_ACTIVE, &pool) ? r : activate_volumes(&pool, args);
 }
 
 int hy_activate_all(const struct hy_args *given)

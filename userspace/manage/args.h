@@ -11,10 +11,12 @@
 struct hy_args {
 	const char *origin;			/* devices, as the user names them */
 	const char *members[HY_NR_ROLES];
+	const char *pool, *from;		/* to join, and to make a pool of */
 	bool roles[HY_NR_ROLES];		/* to detach */
 	struct hy_setting_values settings;
 	const char *volume;			/* of a pool, to rescue */
 	u64 timeout;				/* in seconds */
+	bool leave_pool;
 	bool force, erase, dry_run, complete, listed, add, keep_dirty, cold;
 };
 

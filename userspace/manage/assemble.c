@@ -5,6 +5,7 @@
 #include "common/dialog.h"
 #include "common/fitness.h"
 #include "common/identity.h"
+#include "common/mapper.h"
 #include "assemble.h"
 #include "host.h"
 
@@ -14,7 +15,11 @@
 
 int hy_read_candidate(const struct hy_device *device, struct hy_member *member)
 {
-	if (hy_device_holder(device->dev))
+	dev_t holder = hy_device_holder(device->dev);
+	struct hy_dm_device user;
+
+	if (holder && (hy_dm_table(NULL, holder, &user) ||
+		       (!hy_dm_is_pool(&user) && strcmp(user.type, HY_POOLED_TARGET))))
 		return 0;
 	return hy_member_read(device, member) ?: !hy_member_is_foreign(member);
 }
@@ -54,7 +59,15 @@ static int scan_device(const struct hy_device *device, void *context)
 		return 0;
 	if (member.check != HY_SUPER_VALID)
 		return note_unusable(assembly, &member);
-	if (strcmp(member.uuid, assembly->entry->uuid))
+	if (!hy_member_belongs(&member, assembly->entry))
+		return 0;
+	if (hy_is_pool(&member.super) && !hy_tab_is_pool(assembly->entry)) {
+		assembly->converted = *device;
+		return hy_fail(HY_ECONVERTED,
+			       "the members of '%s' have become a pool: run 'hybridctl activate %s' first",
+			       assembly->entry->name, assembly->entry->name);
+	}
+	if (hy_device_holder(device->dev))
 		return 0;
 	if (hy_check_member_is_fit(&member)) {
 		snprintf(assembly->causes[member.super.role], sizeof(assembly->causes[0]),
@@ -216,7 +229,8 @@ static int judge_absentee(struct hy_assembly *assembly, enum hy_role role)
 		assembly->holds_dirty_data[role] = hy_trust_absentee_was_dirty(&current, role);
 	else
 		assembly->holds_dirty_data[role] =
-			!dropped && (role == HY_ROLE_NVRAM || hy_tab_is_writeback(entry));
+			!dropped && (role == HY_ROLE_NVRAM || hy_tab_is_writeback(entry) ||
+				     hy_tab_is_pool(entry));
 
 	if (!*assembly->causes[role])
 		snprintf(assembly->causes[role], sizeof(assembly->causes[role]), "%s%s",
@@ -296,10 +310,15 @@ void hy_assembly_drop_read_only(struct hy_assembly *assembly)
 	}
 }
 
-bool hy_assembly_is_complete(const struct hy_assembly *assembly)
+int hy_assembly_check_complete(const struct hy_assembly *assembly)
 {
-	return (assembly->has_origin || hy_tab_is_pool(assembly->entry)) &&
-	       !assembly->awaited[HY_ROLE_CACHE] && !assembly->awaited[HY_ROLE_NVRAM];
+	if (!assembly->has_origin && !hy_tab_is_pool(assembly->entry))
+		return hy_assembly_explain_origin(assembly);
+	for (enum hy_role role = 0; role < HY_NR_ROLES; role++)
+		if (assembly->awaited[role])
+			return hy_fail(HY_EMISSING, "the %s of '%s' %s", hy_role_noun(role),
+				       assembly->entry->name, assembly->causes[role]);
+	return 0;
 }
 
 bool hy_assembly_is_dirty(const struct hy_assembly *assembly)

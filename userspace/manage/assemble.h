@@ -38,12 +38,15 @@ struct hy_assembly {
 	char causes[HY_NR_ROLES][HY_CAUSE_SIZE]; /* why it is absent: "is stale" ... */
 	char unread[HY_CAUSE_SIZE];		/* why some device could not be checked */
 
+	struct hy_device converted;		/* with HY_ECONVERTED: the pool's member */
+	u64 pooled_dirty_bytes;			/* of a volume in a running pool */
 	bool gave_up_data;			/* set by a forced start */
 };
 
 /*
  * Returns 1 if the device has a superblock of ours.  A device with a holder is skipped: it is
- * in use, or is a leg or a path under the real member.
+ * in use, or is a leg or a path under the real member.  But a running pool's members are read,
+ * because some of its volumes may be stopped.
  */
 int hy_read_candidate(const struct hy_device *device, struct hy_member *member);
 
@@ -56,7 +59,7 @@ int hy_assembly_judge(struct hy_assembly *assembly);
 /* Finds the origin, which @origin may name.  It is no error if it is missing. */
 int hy_assembly_find_origin(struct hy_assembly *assembly, const char *origin);
 
-/* Scans, judges, and finds the origin unless @entry is a pool.  A missing device is not an error. */
+/* Scans, judges, and finds the origin if @entry has one.  A missing device is not an error. */
 int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry,
 		const struct hy_args *args);
 
@@ -66,7 +69,9 @@ int hy_assemble(struct hy_assembly *assembly, const struct hy_tab_entry *entry,
  */
 void hy_assembly_drop_read_only(struct hy_assembly *assembly);
 
-bool hy_assembly_is_complete(const struct hy_assembly *assembly);
+/* Fails, naming the device, if one is missing that may yet appear. */
+int hy_assembly_check_complete(const struct hy_assembly *assembly);
+
 bool hy_assembly_is_dirty(const struct hy_assembly *assembly);
 
 /* Like hy_member_origin_changed(), but takes both members into account. */

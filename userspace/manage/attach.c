@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Adding a member to a running volume, and taking one away.
+ * Adding a member to a running volume or pool, and taking one away.
  */
 #include <sys/random.h>
 
@@ -10,7 +10,9 @@
 #include "drain.h"
 #include "hook.h"
 #include "host.h"
+#include "join.h"
 #include "loss.h"
+#include "pool-reload.h"
 #include "prepare.h"
 #include "remove.h"
 
@@ -20,200 +22,14 @@ static bool is_working(const struct hy_volume *volume, enum hy_role role)
 	       hy_volume_member_is(volume, role, "leaving");
 }
 
-/*
- * A new member must not be built on the volume itself.  The module reads it while the volume is
- * suspended, and would deadlock.
- */
-static int check_not_on_volume(const struct hy_volume *volume, const struct hy_plan *plan)
+static bool is_pool(const struct hy_volume *volume)
 {
-	enum hy_role role;
-
-	for (role = 0; role < HY_NR_ROLES; role++)
-		if (plan->is_new[role] && hy_device_is_on(plan->members[role].dev, volume->dm.dev))
-			return hy_fail(EINVAL, "%s lies on '%s' itself: name another device",
-				       plan->members[role].path, volume->name);
-	return 0;
+	return hy_tab_is_pool(&volume->entry);
 }
 
-static int plan_attach(const struct hy_volume *volume, const struct hy_tab_entry *entry,
-		       const struct hy_args *args, struct hy_plan *plan)
+static int reload(struct hy_volume *volume, struct hy_table table, enum hy_key consent)
 {
-	enum hy_role role;
-
-	plan->origin = hy_device_named(volume->table.origin);
-	for (role = 0; role < HY_NR_ROLES; role++) {
-		struct hy_device device = hy_device_named(volume->table.members[role]);
-		struct hy_member member;
-		int r;
-
-		if (!is_working(volume, role))
-			continue;
-		if (args->members[role])
-			return hy_fail(EEXIST,
-				       "the %s of '%s' is %s: run 'hybridctl detach %s --%s' first",
-				       hy_role_noun(role), volume->name, device.path, volume->name,
-				       hy_role_keys[role]);
-		r = hy_member_read(&device, &member);
-		if (r)
-			return r;
-		plan->members[role] = device;
-		plan->supers[role] = member.super;
-	}
-	plan->cache_is_dirty = is_working(volume, HY_ROLE_CACHE) && hy_volume_dirty_bytes(volume);
-	return hy_prepare_plan(plan, entry, args) ?: check_not_on_volume(volume, plan);
-}
-
-/*
- * Drops the failed or missing members whose roles are to be filled.  This comes first, because
- * a new member may be the very device that failed.
- */
-static int let_go(struct hy_volume *volume, const struct hy_args *args)
-{
-	enum hy_role role;
-	int r = 0;
-
-	for (role = 0; role < HY_NR_ROLES && !r; role++) {
-		u64 id = volume->entry.member_ids[role];
-
-		if (!args->members[role] || is_working(volume, role))
-			continue;
-		if (volume->table.members[role])
-			r = hy_volume_reload(volume, volume->table, HY_NO_CONSENT);
-		else if (id)
-			r = hy_dropped_add(volume->entry.uuid, id);
-	}
-	return r;
-}
-
-/*
- * A volume has one buffer, so a log on the cache must be emptied before an NVRAM device takes
- * over.
- */
-static int vacate_log(struct hy_volume *volume, const struct hy_plan *plan)
-{
-	int r = plan->is_new[HY_ROLE_NVRAM] ? hy_release_tier(volume, "buffer") : 0;
-
-	return r > 0 ? hy_loss_of_leftovers(volume, false) : r;
-}
-
-/*
- * The module chooses the new members' ids, so they are not known yet.  List random ones
- * meanwhile.  Otherwise, after a crash, the volume could start without a member that holds
- * dirty data.
- */
-static int announce_members(struct hy_volume *volume, const struct hy_plan *plan)
-{
-	enum hy_role role;
-
-	for (role = 0; role < HY_NR_ROLES; role++) {
-		uint64_t *id = &volume->entry.member_ids[role];
-
-		if (plan->is_new[role] && getrandom(id, sizeof(*id), 0) != sizeof(*id))
-			return hy_fail(errno, "cannot get random bytes: %m");
-	}
-	return hy_volume_save(volume) ?: hy_hook_update_initramfs();
-}
-
-static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
-		const struct hy_setting_values *asked, const struct hy_plan *plan)
-{
-	struct hy_tab_entry before = volume->entry;
-	struct hy_table table = volume->table;
-	struct hy_saved_error saved;
-	int r;
-
-	hy_prepare_table(plan, &table);
-	/*
-	 * The live table shows both watermarks, even defaults.  Take them out, so that the
-	 * module can move the one that the user has not set.
-	 */
-	if (*asked->value[HY_KEY_HIGH_WATERMARK] || *asked->value[HY_KEY_LOW_WATERMARK]) {
-		hy_table_set(&table, HY_KEY_HIGH_WATERMARK, "");
-		hy_table_set(&table, HY_KEY_LOW_WATERMARK, "");
-	}
-	hy_table_apply(&table, &entry->settings);
-
-	volume->entry = *entry;
-	r = hy_prepare_wipe(plan) ?: announce_members(volume, plan) ?:
-	    hy_volume_reload(volume, table, HY_KEY_FORMAT);
-	if (!r) {
-		hy_volume_learn_ids(volume);
-		return hy_volume_save(volume);
-	}
-
-	saved = hy_save_error();
-	volume->entry = before;
-	/* If a new member is busy, the new table did go live, so it must stay listed. */
-	if (hy_prepare_wipe(plan) != -EBUSY)
-		hy_volume_save(volume);
-	hy_restore_error(&saved);
-	return r;
-}
-
-/*
- * A new cache is laid out as the options say, or else as hybridtab does, or else as the live
- * table does.  Adds the last to @settings, which has the others.  The live table's line size is
- * left out: nobody asked for it, and it was chosen for the old cache.
- */
-static int settle_layout(const struct hy_volume *volume, const struct hy_args *args,
-			 struct hy_setting_values *settings)
-{
-	for (unsigned int i = 0; i < HY_NR_CACHE_KEYS; i++) {
-		enum hy_key key = hy_cache_keys[i];
-		const char *live = hy_table_get(&volume->table, key);
-
-		if (*args->settings.value[key] && !args->members[HY_ROLE_CACHE])
-			return hy_fail(EINVAL,
-				       "--placement, --cache-compress, --layout and --line-size go with --cache");
-		if (!*settings->value[key] && *live && key != HY_KEY_LINE_SIZE)
-			hy_setting_parse(settings, hy_keys[key].name, live);
-	}
-	return args->members[HY_ROLE_CACHE] ? hy_prepare_check_layout(settings) : 0;
-}
-
-static int attach(struct hy_volume *volume, const void *context)
-{
-	const struct hy_args *args = context;
-	struct hy_tab_entry entry = volume->entry, planned;
-	struct hy_plan plan = {};
-	enum hy_role role;
-	int r;
-
-	/* dmsetup may have set the mode, and the new table keeps it. */
-	if (!*entry.settings.value[HY_KEY_MODE] &&
-	    hy_status_is(volume->status, "mode", "writeback"))
-		hy_setting_parse(&entry.settings, "mode", "writeback");
-	/* An unlisted volume's entry comes from its table, which shows even the default. */
-	if (!volume->listed &&
-	    hy_setting_number(&entry.settings, HY_KEY_LINE_SIZE) == HY_BLOCK_SIZE)
-		*entry.settings.value[HY_KEY_LINE_SIZE] = '\0';
-	hy_setting_merge(&entry.settings, &args->settings);
-	planned = entry;
-
-	r = settle_layout(volume, args, &planned.settings) ?: hy_setting_check(&entry.settings) ?:
-	    hy_loss_of_failure(volume, false);
-	if (!r && !args->dry_run)
-		r = let_go(volume, args);
-	r = r ?: plan_attach(volume, &planned, args, &plan);
-	if (r || args->dry_run)
-		return r;
-
-	r = (volume->listed ? hy_tab_check_writable() : 0) ?: hy_prepare_confirm(&plan) ?:
-	    vacate_log(volume, &plan) ?: join(volume, &entry, &args->settings, &plan);
-	for (role = 0; role < HY_NR_ROLES && !r; role++) {
-		if (plan.is_new[role] && !is_working(volume, role))
-			r = hy_fail(EIO, "%s failed while it was formatted: see 'dmesg'",
-				    plan.members[role].path);
-		else if (plan.is_new[role])
-			hy_say("%s is now the %s of '%s'.", plan.members[role].path,
-			       hy_role_noun(role), volume->name);
-	}
-	return r;
-}
-
-int hy_attach(const char *name, const struct hy_args *args)
-{
-	return hy_volume_change(name, HY_REACH_ACTIVE, attach, args);
+	return (is_pool(volume) ? hy_pool_reload : hy_volume_reload)(volume, table, consent);
 }
 
 /* Drain first: that is the slow part, and it can be cancelled safely. */
@@ -256,14 +72,262 @@ static int empty_nvram(struct hy_volume *volume)
 /* Takes a member out of the table.  hybridtab keeps naming it until it has been erased. */
 static int unload(struct hy_volume *volume, enum hy_role role, bool force)
 {
-	int lost = hy_empty_or_give_up(volume, force,
-				       role == HY_ROLE_CACHE ? empty_cache : empty_nvram);
+	int (*empty)(struct hy_volume *volume) = role == HY_ROLE_CACHE ? empty_cache : empty_nvram;
+	int lost = is_pool(volume) ? hy_pool_empty(volume, role, false, force, empty) :
+				     hy_empty_or_give_up(volume, force, empty);
 	struct hy_table table = volume->table;
 
 	if (lost < 0 || !table.members[role])
 		return lost < 0 ? lost : 0;
 	table.members[role] = 0;
-	return hy_volume_reload(volume, table, lost ? HY_KEY_ACCEPT_LOSS : HY_NO_CONSENT);
+	return reload(volume, table, lost ? HY_KEY_ACCEPT_LOSS : HY_NO_CONSENT);
+}
+
+/*
+ * A new member must not be built on the volume itself.  The module reads it while the volume is
+ * suspended, and would deadlock.
+ */
+static int check_not_on_volume(struct hy_volume *volume, void *context)
+{
+	const struct hy_plan *plan = context;
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (plan->is_new[role] && hy_device_is_on(plan->members[role].dev, volume->dm.dev))
+			return hy_fail(EINVAL, "%s lies on '%s' itself: name another device",
+				       plan->members[role].path, volume->name);
+	return 0;
+}
+
+static int plan_attach(struct hy_volume *volume, const struct hy_tab_entry *entry,
+		       const struct hy_args *args, struct hy_plan *plan)
+{
+	enum hy_role role;
+
+	if (!is_pool(volume))
+		plan->origin = hy_device_named(volume->table.origin);
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		struct hy_device device = hy_device_named(volume->table.members[role]);
+		struct hy_member member;
+		int r;
+
+		if (!is_working(volume, role))
+			continue;
+		if (args->members[role])
+			return hy_fail(EEXIST,
+				       "the %s of '%s' is %s: run 'hybridctl detach %s --%s' first",
+				       hy_role_noun(role), volume->name, device.path, volume->name,
+				       hy_role_keys[role]);
+		r = hy_member_read(&device, &member);
+		if (r)
+			return r;
+		plan->members[role] = device;
+		plan->supers[role] = member.super;
+	}
+	plan->cache_is_dirty = is_working(volume, HY_ROLE_CACHE) && hy_volume_dirty_bytes(volume);
+	return hy_prepare_plan(plan, entry, args) ?: check_not_on_volume(volume, plan) ?:
+	       (is_pool(volume) ? hy_pool_each_volume(volume, false, check_not_on_volume, plan) : 0);
+}
+
+/*
+ * Drops the failed or missing members whose roles are to be filled.  This comes first, because
+ * a new member may be the very device that failed.
+ */
+static int let_go(struct hy_volume *volume, const struct hy_args *args)
+{
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		u64 id = volume->entry.member_ids[role];
+
+		if (!args->members[role] || is_working(volume, role))
+			continue;
+		if (volume->table.members[role] && is_pool(volume))
+			r = unload(volume, role, false);
+		else if (volume->table.members[role])
+			r = hy_volume_reload(volume, volume->table, HY_NO_CONSENT);
+		else if (id)
+			r = hy_dropped_add(volume->entry.uuid, id);
+	}
+	return r;
+}
+
+static int release_buffer(struct hy_volume *volume)
+{
+	return hy_release_tier(volume, "buffer");
+}
+
+/*
+ * A volume has one buffer, so a log on the cache must be emptied before an NVRAM device takes
+ * over.
+ */
+static int vacate_log(struct hy_volume *volume, const struct hy_plan *plan)
+{
+	int r;
+
+	if (!plan->is_new[HY_ROLE_NVRAM])
+		return 0;
+	if (is_pool(volume))
+		return hy_pool_empty(volume, HY_ROLE_CACHE, true, false, release_buffer);
+	r = release_buffer(volume);
+	return r > 0 ? hy_loss_of_leftovers(volume, false) : r;
+}
+
+/*
+ * The module chooses the new members' ids, so they are not known yet.  List random ones
+ * meanwhile.  Otherwise, after a crash, the volume could start without a member that holds
+ * dirty data.
+ */
+static int announce_members(struct hy_volume *volume, const struct hy_plan *plan)
+{
+	enum hy_role role;
+
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		uint64_t *id = &volume->entry.member_ids[role];
+
+		if (plan->is_new[role] && getrandom(id, sizeof(*id), 0) != sizeof(*id))
+			return hy_fail(errno, "cannot get random bytes: %m");
+	}
+	return hy_volume_save(volume) ?: hy_hook_update_initramfs();
+}
+
+static int join(struct hy_volume *volume, const struct hy_tab_entry *entry,
+		const struct hy_setting_values *asked, const struct hy_plan *plan)
+{
+	struct hy_tab_entry before = volume->entry;
+	struct hy_table table = volume->table;
+	struct hy_saved_error saved;
+	int r;
+
+	hy_prepare_table(plan, &table);
+	/*
+	 * The live table shows both watermarks, even defaults.  Take them out, so that the
+	 * module can move the one that the user has not set.
+	 */
+	if (*asked->value[HY_KEY_HIGH_WATERMARK] || *asked->value[HY_KEY_LOW_WATERMARK]) {
+		hy_table_set(&table, HY_KEY_HIGH_WATERMARK, "");
+		hy_table_set(&table, HY_KEY_LOW_WATERMARK, "");
+	}
+	hy_table_apply(&table, &entry->settings);
+
+	volume->entry = *entry;
+	r = hy_prepare_wipe(plan) ?: announce_members(volume, plan) ?:
+	    reload(volume, table, HY_KEY_FORMAT);
+	if (!r) {
+		hy_volume_learn_ids(volume);
+		return hy_volume_save(volume);
+	}
+
+	saved = hy_save_error();
+	volume->entry = before;
+	/* If a new member is busy, the new table did go live, so it must stay listed. */
+	if (hy_prepare_wipe(plan) != -EBUSY)
+		hy_volume_save(volume);
+	hy_restore_error(&saved);
+	return r;
+}
+
+/*
+ * A new cache is laid out as the options say, or else as hybridtab does, or else as the live
+ * table does.  Adds the last to @settings, which has the others.  The live table's line size is
+ * left out: nobody asked for it, and it was chosen for the old cache.
+ */
+static int settle_layout(const struct hy_volume *volume, const struct hy_args *args,
+			 struct hy_setting_values *settings)
+{
+	for (unsigned int i = 0; i < HY_NR_CACHE_KEYS; i++) {
+		enum hy_key key = hy_cache_keys[i];
+		const char *live = hy_table_get(&volume->table, key);
+
+		if (*args->settings.value[key] && !args->members[HY_ROLE_CACHE])
+			return hy_fail(EINVAL,
+				       "--placement, --cache-compress, --layout and --line-size go with --cache");
+		if (!*settings->value[key] && *live && key != HY_KEY_LINE_SIZE)
+			hy_setting_parse(settings, hy_keys[key].name, live);
+	}
+	return args->members[HY_ROLE_CACHE] ? hy_prepare_check_layout(settings) : 0;
+}
+
+static int attach_members(struct hy_volume *volume, const struct hy_args *args)
+{
+	struct hy_tab_entry entry = volume->entry, planned;
+	struct hy_plan plan = {};
+	enum hy_role role;
+	int r;
+
+	/* dmsetup may have set the mode, and the new table keeps it. */
+	if (!*entry.settings.value[HY_KEY_MODE] &&
+	    hy_status_is(volume->status, "mode", "writeback"))
+		hy_setting_parse(&entry.settings, "mode", "writeback");
+	/* An unlisted volume's entry comes from its table, which shows even the default. */
+	if (!volume->listed &&
+	    hy_setting_number(&entry.settings, HY_KEY_LINE_SIZE) == HY_BLOCK_SIZE)
+		*entry.settings.value[HY_KEY_LINE_SIZE] = '\0';
+	hy_setting_merge(&entry.settings, &args->settings);
+	planned = entry;
+
+	r = settle_layout(volume, args, &planned.settings) ?: hy_setting_check(&entry.settings) ?:
+	    (is_pool(volume) ? 0 : hy_loss_of_failure(volume, false));
+	if (!r && !args->dry_run)
+		r = let_go(volume, args);
+	r = r ?: plan_attach(volume, &planned, args, &plan);
+	if (r || args->dry_run)
+		return r;
+
+	r = (volume->listed ? hy_tab_check_writable() : 0) ?: hy_prepare_confirm(&plan) ?:
+	    vacate_log(volume, &plan) ?: join(volume, &entry, &args->settings, &plan);
+	for (role = 0; role < HY_NR_ROLES && !r; role++) {
+		if (plan.is_new[role] && !is_working(volume, role))
+			r = hy_fail(EIO, "%s failed while it was formatted: see 'dmesg'",
+				    plan.members[role].path);
+		else if (plan.is_new[role])
+			hy_say("%s is now the %s of '%s'.", plan.members[role].path,
+			       hy_role_noun(role), volume->name);
+	}
+	return r;
+}
+
+static int refuse_pooled(const struct hy_volume *volume, const char *verb, const char *advice)
+{
+	struct hy_volume pool;
+	const char *name = hy_pool_of(volume, HY_REACH_LISTED, &pool) ? "POOL" : pool.name;
+
+	return hy_fail(EINVAL,
+		       "'%s' uses the devices of its pool: 'hybridctl %s %s' changes them for all its volumes. %s 'hybridctl detach %s --pool'",
+		       volume->name, verb, name, advice, volume->name);
+}
+
+static int attach(struct hy_volume *volume, const void *context)
+{
+	const struct hy_args *args = context;
+
+	if (args->pool)
+		return hy_join(volume, args);
+	if (hy_tab_is_pooled(&volume->entry))
+		return refuse_pooled(volume, "attach", "To give it one of its own, first run");
+	return hy_setting_check_suit(&args->settings, hy_tab_target(&volume->entry)) ?:
+	       attach_members(volume, args);
+}
+
+static int rejoin(struct hy_volume *volume, void *pool)
+{
+	const struct hy_args args = { .pool = pool };
+
+	if (hy_volume_is_outside(volume) &&
+	    hy_volume_change(volume->name, HY_REACH_ACTIVE, attach, &args))
+		hy_warn("'%s' stays out of the pool: %s", volume->name, hy_error());
+	return hy_check_interrupt();
+}
+
+int hy_attach(const char *name, const struct hy_args *args)
+{
+	int r = hy_pool_change(name, HY_REACH_ACTIVE, attach, args);
+	struct hy_volume pool;
+
+	if (r || args->dry_run || hy_pool_open(name, HY_REACH_ACTIVE, &pool))
+		return r;
+	return hy_pool_each_volume(&pool, false, rejoin, pool.name);
 }
 
 static int forget_members(struct hy_volume *volume, const struct hy_args *args)
@@ -283,38 +347,59 @@ static int forget_members(struct hy_volume *volume, const struct hy_args *args)
 		if (args->roles[role])
 			entry->member_ids[role] = 0;
 	if (!entry->member_ids[HY_ROLE_NVRAM] &&
-	    hy_status_is(volume->status, "mode", "writethrough"))
+	    (is_pool(volume) ? args->roles[HY_ROLE_NVRAM] && !hy_pool_has_buffer(volume) :
+			       hy_status_is(volume->status, "mode", "writethrough")))
 		*entry->settings.value[HY_KEY_MODE] = '\0';
 
 	/* Reload, to take "degraded" out of the table. */
-	r = hy_volume_save(volume) ?: hy_volume_reload(volume, volume->table, HY_NO_CONSENT);
+	r = hy_volume_save(volume) ?: reload(volume, volume->table, HY_NO_CONSENT);
 	if (!r)
 		hy_forget_erased(&assembly);
 	return r;
 }
 
+static int detach_members(struct hy_volume *volume, const struct hy_args *args)
+{
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (args->roles[role])
+			r = unload(volume, role, args->force);
+	return r ?: forget_members(volume, args);
+}
+
+static int check_detach(const struct hy_volume *volume, const struct hy_args *args)
+{
+	if (args->leave_pool && !hy_tab_is_pooled(&volume->entry))
+		return hy_fail(EINVAL, "'%s' is not in a pool: give --cache, --nvram or both",
+			       volume->name);
+	if (!args->leave_pool && hy_tab_is_pooled(&volume->entry))
+		return refuse_pooled(volume, "detach", "To take this one out, run");
+	return volume->listed ? hy_tab_check_writable() : 0;
+}
+
 static int detach(struct hy_volume *volume, const void *context)
 {
 	const struct hy_args *args = context;
-	int r = volume->listed ? hy_tab_check_writable() : 0;
+	int r = check_detach(volume, args);
 	bool was_active = volume->active;
 	struct hy_assembly assembly;
 	struct hy_saved_error saved;
 	enum hy_role role;
 
 	if (!r && !was_active)
-		r = hy_assemble(&assembly, &volume->entry, args) ?:
-		    hy_start(volume, &assembly, args);
-	for (role = 0; role < HY_NR_ROLES && !r; role++)
-		if (args->roles[role])
-			r = unload(volume, role, args->force);
-	r = r ?: forget_members(volume, args);
+		r = hy_find_and_start(volume, &assembly, args) ?: check_detach(volume, args);
+	if (!r)
+		r = args->leave_pool ? hy_leave(volume, args->force) : detach_members(volume, args);
 
 	saved = hy_save_error();
 	if (!was_active && volume->active && hy_volume_stop(volume))
 		hy_warn("%s", hy_error());
 	hy_restore_error(&saved);
 
+	if (!r && args->leave_pool)
+		hy_say("'%s' is in no pool now.", volume->name);
 	for (role = 0; role < HY_NR_ROLES && !r; role++)
 		if (args->roles[role])
 			hy_say("'%s' has no %s now.", volume->name, hy_role_noun(role));
@@ -323,5 +408,5 @@ static int detach(struct hy_volume *volume, const void *context)
 
 int hy_detach(const char *name, const struct hy_args *args)
 {
-	return hy_volume_change(name, HY_REACH_LABELLED, detach, args);
+	return hy_pool_change(name, HY_REACH_LABELLED, detach, args);
 }

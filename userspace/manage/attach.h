@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * hybridctl attach and detach: adding and removing the members of a volume.
+ * hybridctl attach and detach: adding and removing the members of a volume or a pool.
  */
 #ifndef HY_ATTACH_H
 #define HY_ATTACH_H

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * hybridctl create.
+ * hybridctl create and pool create.
  */
 #ifndef HY_CREATE_H
 #define HY_CREATE_H
@@ -8,5 +8,9 @@
 #include "args.h"
 
 int hy_create(const char *name, const struct hy_args *args);
+int hy_create_pool(const char *name, const struct hy_args *args);
+
+/* Pools and volumes have their names from one supply, as all device-mapper devices do. */
+int hy_check_name_is_free(const char *name);
 
 #endif

@@ -9,6 +9,7 @@
 #include "drain.h"
 #include "hold.h"
 #include "host.h"
+#include "pool.h"
 #include "stack.h"
 
 /*
@@ -21,7 +22,8 @@ static int drain_for_snapshot(struct hy_volume *volume)
 	struct hy_device device = hy_device_named(volume->dm.dev);
 	int r = 0;
 
-	if (!hy_volume_dirty_bytes(volume) || !hy_stack_has_snapshot(volume->table.origin))
+	if (!hy_volume_dirty_bytes(volume) || !volume->table.origin ||
+	    !hy_stack_has_snapshot(volume->table.origin))
 		return 0;
 
 	if (!volume->dm.read_only && !hy_device_check_readable(&device) &&
@@ -42,7 +44,7 @@ static int drain_for_snapshot(struct hy_volume *volume)
 	return 0;
 }
 
-int hy_deactivate(const char *name)
+static int deactivate(const char *name)
 {
 	int held = hy_lock_volume(name), r;
 	struct hy_volume volume;
@@ -62,6 +64,59 @@ int hy_deactivate(const char *name)
 	}
 	close(held);
 	return r;
+}
+
+struct round {
+	unsigned int stopped, left;
+	int error;
+	bool last;
+};
+
+static int deactivate_one(struct hy_volume *volume, void *context)
+{
+	struct round *round = context;
+	int r = deactivate(volume->name);
+
+	if (r && round->last)
+		hy_warn("%s", hy_error());
+	round->error = round->error ?: r;
+	round->stopped += !r;
+	round->left += !!r;
+	return hy_check_interrupt();
+}
+
+/* A pool that is in use would be tried for seconds, and its volumes have been reported. */
+static int deactivate_idle_pool(struct hy_volume *pool, void *context)
+{
+	struct round *round = context;
+
+	return pool->dm.open_count && round->left ? 0 : deactivate_one(pool, round);
+}
+
+/* One volume may be the origin of another, so repeat for as long as a round stops any. */
+static int deactivate_many(const struct hy_volume *pool)
+{
+	struct round round = {};
+	int r;
+
+	do {
+		round = (struct round) { .last = round.left && !round.stopped };
+		r = pool ? hy_pool_each_volume(pool, false, deactivate_one, &round) :
+			   hy_volume_each(false, deactivate_one, &round) ?:
+			   hy_pool_each(false, deactivate_idle_pool, &round);
+	} while (!r && round.left && !round.last);
+	return r || !round.left ? r : hy_fail(-round.error, "volumes still active: %u", round.left);
+}
+
+int hy_deactivate(const char *name)
+{
+	struct hy_volume pool;
+
+	if (!name)
+		return deactivate_many(NULL);
+	if (hy_pool_open(name, HY_REACH_LISTED, &pool))
+		return deactivate(name);
+	return deactivate_many(&pool) ?: deactivate(name);
 }
 
 int hy_hold_origin(const char *name)

@@ -13,7 +13,8 @@ static bool rotates(const struct hy_device *device)
 
 static bool is_oversized(const struct hy_plan *plan, enum hy_role role)
 {
-	return plan->is_new[role] && plan->members[role].bytes > plan->origin.bytes;
+	return plan->is_new[role] && plan->origin.dev &&
+	       plan->members[role].bytes > plan->origin.bytes;
 }
 
 bool hy_doubt_order(const struct hy_plan *plan)
@@ -50,11 +51,33 @@ static bool doubt_partitions(const struct hy_device *disk)
 	return survey.found;
 }
 
+static bool doubt_plaintext(const struct hy_device *member, const struct hy_device *origin)
+{
+	if (!origin->dev || !hy_stack_encrypts_any(origin->dev) ||
+	    hy_stack_encrypts_all(member->dev))
+		return false;
+	hy_warn("%s is not encrypted, and will hold the plaintext of the encrypted %s, until 'hybridctl remove --erase'. Encrypt it too, or cache the disk that is under the encryption",
+		member->path, origin->path);
+	return true;
+}
+
+bool hy_doubt_pool(const struct hy_volume *pool, const struct hy_device *origin)
+{
+	bool doubtful = false;
+
+	for (enum hy_role role = 0; role < HY_NR_ROLES; role++) {
+		struct hy_device member = hy_device_named(pool->table.members[role]);
+
+		if (pool->table.members[role])
+			doubtful |= doubt_plaintext(&member, origin);
+	}
+	return doubtful;
+}
+
 static bool doubt_member(const struct hy_plan *plan, enum hy_role role)
 {
 	const struct hy_device *member = &plan->members[role], *origin = &plan->origin;
-	bool exposes = hy_stack_encrypts_any(origin->dev) && !hy_stack_encrypts_all(member->dev);
-	bool slow = rotates(member), oversized = is_oversized(plan, role);
+	bool slow = rotates(member), oversized = is_oversized(plan, role), exposes;
 
 	if (slow)
 		hy_warn("%s rotates, says the kernel. Unless it is a virtual disk, it is too slow to be the %s",
@@ -63,9 +86,7 @@ static bool doubt_member(const struct hy_plan *plan, enum hy_role role)
 		hy_warn("%s (%s) is larger than the origin (%s): are --origin and --%s swapped?",
 			member->path, HY_SIZE(member->bytes), HY_SIZE(origin->bytes),
 			hy_role_keys[role]);
-	if (exposes)
-		hy_warn("%s is not encrypted, and will hold the plaintext of the encrypted %s, until 'hybridctl remove --erase'. Encrypt it too, or cache the disk that is under the encryption",
-			member->path, origin->path);
+	exposes = doubt_plaintext(member, origin);
 	return doubt_partitions(member) || slow || oversized || exposes;
 }
 

@@ -8,6 +8,8 @@
 #include "common/dialog.h"
 #include "drain.h"
 #include "loss.h"
+#include "parallel.h"
+#include "pool.h"
 
 #define FIRST_POLL_MS	5
 #define LONGEST_POLL_MS	250
@@ -102,6 +104,17 @@ int hy_release_tier(struct hy_volume *volume, const char *tier)
 	       hy_status_is(volume->status, "state", "failed");
 }
 
+/* Drain first: that is the slow part, and it can be cancelled safely. */
+int hy_empty_volume(struct hy_volume *volume)
+{
+	int r = hy_drain_volume(volume);
+
+	if (!r && (hy_status_number(volume->status, "stuck_blocks") ||
+		   hy_status_number(volume->status, "lost_blocks")))
+		return 1;
+	return r ?: hy_release_tier(volume, "buffer") ?: hy_release_tier(volume, "cache");
+}
+
 int hy_empty_or_give_up(struct hy_volume *volume, bool force,
 			int (*empty)(struct hy_volume *volume))
 {
@@ -138,7 +151,7 @@ static u64 count_writes(const struct hy_volume *volume)
 	return writes + discards + hy_status_number(volume->status, "remaps");
 }
 
-int hy_drain(const char *name)
+static int drain_one(const char *name, const void *context)
 {
 	struct hy_volume volume;
 	int r = hy_volume_open(name, HY_REACH_ACTIVE, &volume);
@@ -161,4 +174,46 @@ int hy_drain(const char *name)
 		return stop_short(&volume, "the drain was called off");
 	hy_say("All that was dirty in '%s' is on the origin.", name);
 	return 0;
+}
+
+static int begin_drain(struct hy_volume *volume, void *parallel)
+{
+	hy_parallel_run(parallel, drain_one, volume->name, NULL);
+	return 0;
+}
+
+static int warn_of_stopped(struct hy_volume *pool, void *context)
+{
+	struct hy_tenant tenants[HY_MAX_VOLUMES];
+	int r = hy_pool_tenants(pool, tenants);
+	struct hy_parallel *parallel = context;
+
+	for (unsigned int id = 0; id < HY_MAX_VOLUMES && !r; id++) {
+		if (tenants[id].active || !hy_tenant_dirty_bytes(&tenants[id]))
+			continue;
+		hy_warn("'%s' is stopped, and keeps %s of dirty data in '%s': activate it",
+			hy_volume_name(tenants[id].uuid).text,
+			HY_SIZE(hy_tenant_dirty_bytes(&tenants[id])), pool->name);
+		parallel->error = parallel->error ?: -HY_EMISSING;
+	}
+	return r;
+}
+
+int hy_drain(const char *name)
+{
+	struct hy_parallel parallel = {};
+	struct hy_volume pool;
+	int r;
+
+	if (name && hy_pool_open(name, HY_REACH_ACTIVE, &pool))
+		return drain_one(name, NULL);
+	r = name ? hy_pool_each_volume(&pool, false, begin_drain, &parallel) :
+		   hy_volume_each(false, begin_drain, &parallel);
+	hy_parallel_wait(&parallel);
+	if (!r)
+		r = name ? warn_of_stopped(&pool, &parallel) :
+			   hy_pool_each(false, warn_of_stopped, &parallel);
+	if (!r && parallel.error)
+		return hy_fail(-parallel.error, "not every volume has been drained");
+	return r;
 }

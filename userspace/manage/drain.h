@@ -7,6 +7,7 @@
 
 #include "volume.h"
 
+/* Drains a volume, or all those of a pool, or with no @name all volumes. */
 int hy_drain(const char *name);
 
 /* Drains as much as can be drained.  Dirty data that remains is not an error. */
@@ -25,6 +26,9 @@ int hy_drain_cache(struct hy_volume *volume);
  * before this call.
  */
 int hy_release_tier(struct hy_volume *volume, const char *tier);
+
+/* Drains the volume and releases both tiers.  Returns 1 if some data cannot be moved out. */
+int hy_empty_volume(struct hy_volume *volume);
 
 /*
  * Runs @empty, which returns 1 if some data cannot be moved out, and deals with a member that

@@ -80,6 +80,29 @@ int hy_loss_of_absentees(const struct hy_assembly *assembly, bool force)
 	return r && force ? accept(name) : r;
 }
 
+int hy_loss_of_seat(const struct hy_assembly *assembly, const char *cause, bool force)
+{
+	const char *name = assembly->entry->name;
+
+	if (!force)
+		return hy_fail(HY_ELOSS,
+			       "%s, and may hold dirty data of '%s' that would be lost. Bring it back, and try again. Only if it is gone for good, accept the loss with --force, as in 'hybridctl activate %s --force'",
+			       cause, name, name);
+	hy_warn("%s, so any sector of '%s' may be out of date", cause, name);
+	return accept(name);
+}
+
+int hy_loss_of_tenant(const char *name, u64 bytes, bool force)
+{
+	hy_say("'%s' is stopped, and has %s in the pool that is not on its origin.", name,
+	       HY_SIZE(bytes));
+	if (force)
+		return accept(name);
+	return hy_fail(HY_ELOSS,
+		       "the dirty data of '%s' would be lost: run 'hybridctl activate %s' first. Only if that cannot be, accept the loss with --force",
+		       name, name);
+}
+
 int hy_excuse_unread_origin(bool keep_dirty)
 {
 	if (!keep_dirty)
@@ -93,8 +116,15 @@ int hy_excuse_unread_origin(bool keep_dirty)
 static int list_dirty(const struct hy_assembly *assembly)
 {
 	struct hy_dirty_pass pass = { HY_PASS_LIST };
-	int r = hy_dirty_pass_run(&pass, assembly->members);
+	int r;
 
+	/* The other volumes of a running pool would change its map and log as we read them. */
+	if (hy_tab_is_pooled(assembly->entry)) {
+		hy_say("%s was written to '%s', and is not on the origin.",
+		       HY_SIZE(assembly->pooled_dirty_bytes), assembly->entry->name);
+		return 0;
+	}
+	r = hy_dirty_pass_run(&pass, assembly->members);
 	hy_sectors_print(&pass.noted, "These sectors were written, and are not on the origin:");
 	return r;
 }

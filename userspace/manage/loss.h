@@ -18,6 +18,12 @@ int hy_list_lost(const struct hy_volume *volume);
 /* The dirty data on absent members. */
 int hy_loss_of_absentees(const struct hy_assembly *assembly, bool force);
 
+/* The dirty data that a volume may have in a pool that it cannot use.  @cause says why not. */
+int hy_loss_of_seat(const struct hy_assembly *assembly, const char *cause, bool force);
+
+/* The dirty data of a stopped volume, on a member that is to leave its running pool. */
+int hy_loss_of_tenant(const char *name, u64 bytes, bool force);
+
 /* All dirty data, if the origin is missing, or has changed and @keep_dirty is not given. */
 int hy_loss_of_origin(const struct hy_assembly *assembly, bool force, bool keep_dirty);
 

@@ -8,7 +8,7 @@
 #include "common/signature.h"
 
 struct hy_plan {
-	struct hy_device origin;
+	struct hy_device origin;		/* ->dev is 0 for a pool */
 	struct hy_device members[HY_NR_ROLES];	/* ->dev is 0 for a role that stays empty */
 	bool is_new[HY_NR_ROLES];
 	bool is_new_volume;

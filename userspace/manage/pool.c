@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "common/error.h"
+#include "host.h"
 #include "paths.h"
 #include "pool.h"
 #include "unlisted.h"
@@ -47,7 +49,7 @@ int hy_pool_of(const struct hy_volume *volume, enum hy_reach reach, struct hy_vo
 	int r = hy_pool_each(reach > HY_REACH_ACTIVE, try_pool, &search);
 
 	if (r)
-		return min(r, 0);
+		return hy_failure(r);
 	*pool = (struct hy_volume) {};
 	if (reach < HY_REACH_LABELLED)
 		return hy_fail(ENODEV, "the pool of '%s', %s, is not active%s%s", volume->name,
@@ -75,6 +77,67 @@ int hy_pool_each_volume(const struct hy_volume *pool, bool inactive_too,
 			int (*visit)(struct hy_volume *volume, void *context), void *context)
 {
 	return hy_volume_each(inactive_too, visit_own, &(struct filter) { pool, visit, context });
+}
+
+struct locks {
+	struct hy_volume_name names[HY_TAB_MAX_ENTRIES];
+	int held[HY_TAB_MAX_ENTRIES];
+	unsigned int count;
+};
+
+/* A device made with dmsetup may have a name that we cannot lock, and so never change. */
+static int note_name(struct hy_volume *volume, void *context)
+{
+	struct locks *locks = context;
+
+	if (locks->count < ARRAY_SIZE(locks->names) && !hy_check_name(volume->name))
+		memcpy(locks->names[locks->count++].text, volume->name, sizeof(volume->name));
+	return 0;
+}
+
+static int compare_names(const void *a, const void *b)
+{
+	return strcmp(a, b);
+}
+
+int hy_pool_change(const char *name, enum hy_reach reach,
+		   int (*change)(struct hy_volume *pool, const void *context), const void *context)
+{
+	struct locks locks = {};
+	struct hy_volume pool;
+	unsigned int taken;
+	int r = 0;
+
+	if (!hy_volume_open(name, HY_REACH_LISTED, &pool) && hy_tab_is_pool(&pool.entry))
+		r = hy_pool_each_volume(&pool, true, note_name, &locks);
+	qsort(locks.names, locks.count, sizeof(*locks.names), compare_names);
+	for (taken = 0; taken < locks.count && !r; taken++) {
+		const char *next = locks.names[taken].text;
+
+		/* A name comes twice if the active volume of that name is not the listed one. */
+		if (taken && !strcmp(next, locks.names[taken - 1].text))
+			locks.held[taken] = dup(locks.held[taken - 1]);
+		else
+			locks.held[taken] = hy_lock_volume(next);
+		r = hy_failure(locks.held[taken]);
+	}
+	r = r ?: hy_volume_change(name, reach, change, context);
+	while (taken--)
+		if (locks.held[taken] >= 0)
+			close(locks.held[taken]);
+	return r;
+}
+
+struct hy_volume_name hy_volume_name(const char *uuid)
+{
+	const struct hy_tab_line *line;
+	struct hy_volume_name name;
+	struct hy_tab tab;
+
+	line = hy_tab_load(&tab) ? NULL : hy_tab_find(&tab, NULL, uuid);
+	snprintf(name.text, sizeof(name.text), "%s", line ? line->entry.name : uuid);
+	hy_tab_free(&tab);
+	return name;
 }
 
 static void parse_tenant(const char *line, struct hy_tenant *tenant)

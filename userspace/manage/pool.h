@@ -20,6 +20,19 @@ int hy_pool_of(const struct hy_volume *volume, enum hy_reach reach, struct hy_vo
 int hy_pool_each_volume(const struct hy_volume *pool, bool inactive_too,
 			int (*visit)(struct hy_volume *volume, void *context), void *context);
 
+/* Can the volumes of this running pool be write-back? */
+static inline bool hy_pool_has_buffer(const struct hy_volume *pool)
+{
+	return !hy_status_is(pool->status, "buffer_medium", "none");
+}
+
+/*
+ * As hy_volume_change(), and if @name is a pool, with other commands kept off its volumes too.
+ * @change must not take their locks again.
+ */
+int hy_pool_change(const char *name, enum hy_reach reach,
+		   int (*change)(struct hy_volume *pool, const void *context), const void *context);
+
 /* What a running pool says of one seat. */
 struct hy_tenant {
 	bool seated, active;
@@ -35,6 +48,13 @@ int hy_pool_tenants(const struct hy_volume *pool, struct hy_tenant tenants[HY_MA
 
 /* Returns the id of the volume, or -1. */
 int hy_tenant_find(const struct hy_tenant tenants[HY_MAX_VOLUMES], const char *uuid);
+
+/* The name of the volume @uuid, or if hybridtab does not list it, that UUID. */
+struct hy_volume_name {
+	char text[HY_NAME_SIZE];
+};
+
+struct hy_volume_name hy_volume_name(const char *uuid);
 
 static inline u64 hy_tenant_dirty_bytes(const struct hy_tenant *tenant)
 {

@@ -22,10 +22,18 @@ static int check_not_listed(const struct hy_device *device, const struct hy_tab_
 
 	if (r)
 		return r == -ENODEV ? 0 : r;
-	if (strcmp(role, "origin") && !strcmp(owner.uuid, entry->uuid))
+	if (!strcmp(role, "origin"))
+		return hy_fail(EBUSY, "%s is the origin of '%s': run 'hybridctl remove %s' first",
+			       device->path, owner.name, owner.name);
+	if (!strcmp(owner.uuid, entry->uuid) && hy_tab_is_pool(&owner) == hy_tab_is_pool(entry))
 		return 0;
-	return hy_fail(EBUSY, "%s is the %s of '%s': run 'hybridctl remove %s' first", device->path,
-		       role, owner.name, owner.name);
+	if (hy_tab_is_pool(&owner))
+		return hy_fail(EBUSY,
+			       "%s is the %s of the pool '%s': to share it, give --pool %s in place of the device",
+			       device->path, role, owner.name, owner.name);
+	return hy_fail(EBUSY,
+		       "%s is the %s of '%s': run 'hybridctl remove %s' first. To share it, run 'hybridctl pool create POOL --from %s', and give --pool POOL in place of the device",
+		       device->path, role, owner.name, owner.name, owner.name);
 }
 
 int hy_prepare_resolve(const char *name, const struct hy_tab_entry *entry, struct hy_device *device)
@@ -77,8 +85,9 @@ static int note_contents(struct hy_plan *plan, enum hy_role role)
 		snprintf(text, sizeof(plan->contents[role]),
 			 "a damaged or newer member of dm-hybrid");
 	else
-		snprintf(text, sizeof(plan->contents[role]), "the %s of the volume %s%s",
-			 hy_role_noun(member.super.role), member.uuid,
+		snprintf(text, sizeof(plan->contents[role]), "the %s of the %s %s%s",
+			 hy_role_noun(member.super.role),
+			 hy_is_pool(&member.super) ? "pool" : "volume", member.uuid,
 			 hy_member_is_dirty(&member) ? ", with dirty data" : "");
 	return 0;
 }
@@ -123,6 +132,9 @@ static bool has_log_on_cache(const struct hy_plan *plan, const struct hy_tab_ent
 {
 	struct hy_settings settings = module_settings(&entry->settings);
 
+	if (hy_tab_is_pool(entry))
+		return !plan->members[HY_ROLE_NVRAM].dev &&
+		       plan->supers[HY_ROLE_CACHE].medium == HY_MEDIUM_LOG;
 	return plan->members[HY_ROLE_CACHE].dev &&
 	       hy_plan_cache_needs_log(&settings, plan->members[HY_ROLE_NVRAM].dev);
 }
@@ -131,6 +143,7 @@ static int lay_out(struct hy_plan *plan, const struct hy_setting_values *values,
 {
 	const struct hy_device *device = &plan->members[role];
 	struct hy_settings settings = module_settings(values);
+	bool has_nvram = plan->members[HY_ROLE_NVRAM].dev;
 	struct hy_plan_device description = {
 		.blocks = device->bytes >> HY_BLOCK_SHIFT,
 		.physical_block_size = hy_device_queue_number(device->dev, "physical_block_size"),
@@ -138,8 +151,8 @@ static int lay_out(struct hy_plan *plan, const struct hy_setting_values *values,
 		.page_size = getpagesize(),
 		.memory_bytes = hy_memory_bytes(),
 	};
-	int r = hy_plan_member(&plan->supers[role], role, &description, &settings,
-			       plan->members[HY_ROLE_NVRAM].dev);
+	int r = (plan->origin.dev ? hy_plan_member : hy_plan_pool_member)
+		(&plan->supers[role], role, &description, &settings, has_nvram);
 
 	if (r == -E2BIG && role == HY_ROLE_CACHE && hy_setting(&settings, HY_KEY_CACHE_COMPRESS))
 		return hy_fail(ENOMEM,
@@ -243,6 +256,19 @@ static void show_cache(const struct hy_plan *plan)
 		hy_say("          placed in segments of %s", HY_SIZE(segment_bytes));
 }
 
+static void show_origin(const struct hy_plan *plan, const struct hy_tab_entry *entry)
+{
+	const char *mode = hy_keys[HY_KEY_MODE].names[hy_tab_is_writeback(entry)];
+
+	if (!plan->origin.dev) {
+		hy_say("Pool '%s', whose new volumes are in %s mode:", entry->name, mode);
+		return;
+	}
+	hy_say("Volume '%s', in %s mode:", entry->name, mode);
+	hy_say("  origin  %s, %s, known as %s; its data is kept", plan->origin.path,
+	       HY_SIZE(plan->origin.bytes), entry->origin);
+}
+
 static void show_members(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 {
 	const struct hy_device *members = plan->members;
@@ -250,8 +276,6 @@ static void show_members(const struct hy_plan *plan, const struct hy_tab_entry *
 	const struct hy_super *buffer = buffer_of(plan, entry);
 	enum hy_role holder = members[HY_ROLE_NVRAM].dev ? HY_ROLE_NVRAM : HY_ROLE_CACHE;
 
-	hy_say("  origin  %s, %s, known as %s; its data is kept", plan->origin.path,
-	       HY_SIZE(plan->origin.bytes), entry->origin);
 	if (members[HY_ROLE_CACHE].dev)
 		show_cache(plan);
 	if (buffer)
@@ -298,6 +322,8 @@ static const char *cheaper_layout(const struct hy_super *cache)
 
 static const char *cost_of_cache(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 {
+	if (hy_tab_is_pool(entry))
+		return "each write-back volume loses the writes that are not yet on its origin";
 	if (hy_tab_is_writeback(entry) || plan->cache_is_dirty)
 		return "the writes that are not yet on the origin are lost";
 	/* If the devices look swapped, do not reassure a user who may destroy the wrong disk. */
@@ -321,8 +347,7 @@ static void show(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 	const struct hy_super *cache = &plan->supers[HY_ROLE_CACHE];
 	enum hy_role role;
 
-	hy_say("Volume '%s', in %s mode:", entry->name,
-	       hy_keys[HY_KEY_MODE].names[hy_setting_number(&entry->settings, HY_KEY_MODE)]);
+	show_origin(plan, entry);
 	show_members(plan, entry);
 	hy_say("  DRAM    up to %s, of this machine's %s", HY_SIZE(dram_bytes(plan, entry)),
 	       HY_SIZE(hy_memory_bytes()));
@@ -333,7 +358,8 @@ static void show(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 		hy_say("          and, while memory is free, copies of blocks up to --copy-bytes");
 	show_choice_of_lines(plan, entry);
 
-	hy_say("If the origin fails, the volume is lost.");
+	if (plan->origin.dev)
+		hy_say("If the origin fails, the volume is lost.");
 	if (plan->members[HY_ROLE_CACHE].dev)
 		hy_say("If the cache fails, %s.", cost_of_cache(plan, entry));
 	if (plan->members[HY_ROLE_NVRAM].dev)
@@ -341,6 +367,20 @@ static void show(const struct hy_plan *plan, const struct hy_tab_entry *entry)
 	for (role = 0; role < HY_NR_ROLES; role++)
 		if (plan->is_new[role])
 			show_destruction(plan, role);
+}
+
+void hy_prepare_show_pooled(const struct hy_plan *plan, const struct hy_tab_entry *entry,
+			    const struct hy_tab_entry *pool)
+{
+	show_origin(plan, entry);
+	hy_say("  pool    %s, with a share of %llu%% to %llu%% of its cache", pool->name,
+	       (u64)hy_setting_number(&entry->settings, HY_KEY_MIN_SHARE),
+	       (u64)hy_setting_number(&entry->settings, HY_KEY_MAX_SHARE));
+	hy_say("If the origin fails, the volume is lost.");
+	if (pool->member_ids[HY_ROLE_CACHE])
+		hy_say("If the pool's cache fails, %s.", cost_of_cache(plan, entry));
+	if (pool->member_ids[HY_ROLE_NVRAM])
+		hy_say("If the pool's NVRAM device fails, the writes that it holds can be lost.");
 }
 
 int hy_prepare_plan(struct hy_plan *plan, const struct hy_tab_entry *entry,

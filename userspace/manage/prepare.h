@@ -21,6 +21,10 @@ int hy_prepare_resolve(const char *name, const struct hy_tab_entry *entry,
 int hy_prepare_plan(struct hy_plan *plan, const struct hy_tab_entry *entry,
 		    const struct hy_args *args);
 
+/* Shows the plan of a volume that is to be made in @pool.  That has only an origin. */
+void hy_prepare_show_pooled(const struct hy_plan *plan, const struct hy_tab_entry *entry,
+			    const struct hy_tab_entry *pool);
+
 /*
  * Puts the new members into @table, with the plan's line size.  A size that the plan chose stays
  * out of hybridtab, so that the next cache gets its own.

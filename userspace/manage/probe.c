@@ -12,10 +12,8 @@ static const char *role_in(const struct hy_tab_entry *entry, const struct hy_dev
 	dev_t parent = hy_device_parent(device->dev);
 	struct hy_device disk;
 
-	if (member && (hy_tab_is_pooled(entry) || strcmp(member->uuid, entry->uuid)))
-		return NULL;
 	if (member)
-		return hy_role_keys[member->super.role];
+		return hy_member_belongs(member, entry) ? hy_role_keys[member->super.role] : NULL;
 	if (hy_tab_is_pool(entry))
 		return NULL;
 	if (hy_identity_matches(device, entry->origin))

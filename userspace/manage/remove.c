@@ -7,14 +7,19 @@
  */
 #include <fcntl.h>
 #include <unistd.h>
+#include <uuid/uuid.h>
 
 #include "common/dialog.h"
+#include "common/seats.h"
 #include "activate.h"
 #include "drain.h"
 #include "hold.h"
 #include "hook.h"
 #include "host.h"
+#include "join.h"
 #include "loss.h"
+#include "pool-start.h"
+#include "pooled-start.h"
 #include "remove.h"
 
 /*
@@ -88,16 +93,18 @@ void hy_forget_erased(const struct hy_assembly *assembly)
 			hy_dropped_forget(member->uuid, member->super.id);
 }
 
-static int dissolve(const struct hy_assembly *assembly, bool erase)
+static const bool all_roles[HY_NR_ROLES] = { true, true };
+
+static int dissolve(const struct hy_volume *volume, const struct hy_assembly *assembly, bool erase)
 {
-	const bool all[HY_NR_ROLES] = { true, true };
+	bool pooled = hy_tab_is_pooled(&volume->entry);
 	const struct hy_device none = {};
-	int r = hy_retire(assembly, all, erase);
+	int r = pooled ? 0 : hy_retire(assembly, all_roles, erase);
 
 	if (r)
 		return r;
 	hy_reveal_origin(assembly->entry, assembly->has_origin ? &assembly->origin : &none);
-	r = hy_tab_store(assembly->entry->uuid, NULL);
+	r = pooled ? hy_unseat(volume, NULL) : hy_tab_delete(assembly->entry);
 	if (!r && assembly->has_origin)
 		r = hy_hold_release(&assembly->origin);
 	if (r)
@@ -106,17 +113,6 @@ static int dissolve(const struct hy_assembly *assembly, bool erase)
 	if (assembly->has_origin)
 		hy_hook_add_device(&assembly->origin);
 	return 0;
-}
-
-/* Drain first: that is the slow part, and it can be cancelled safely. */
-static int empty(struct hy_volume *volume)
-{
-	int r = hy_drain_volume(volume);
-
-	if (!r && (hy_status_number(volume->status, "stuck_blocks") ||
-		   hy_status_number(volume->status, "lost_blocks")))
-		return 1;
-	return r ?: hy_release_tier(volume, "buffer") ?: hy_release_tier(volume, "cache");
 }
 
 static int empty_and_stop(struct hy_volume *volume, bool force)
@@ -128,9 +124,16 @@ static int empty_and_stop(struct hy_volume *volume, bool force)
 	fd = hy_device_open(&device, O_RDONLY | O_EXCL | O_DIRECT);
 	if (fd < 0)
 		return fd;
-	lost = hy_empty_or_give_up(volume, force, empty);
+	lost = hy_empty_or_give_up(volume, force, hy_empty_volume);
 	close(fd);
 	return lost < 0 ? lost : hy_volume_stop(volume) ?: lost;
+}
+
+static int refuse_missing_origin(const struct hy_volume *volume)
+{
+	return hy_fail(HY_EMISSING,
+		       "the origin of '%s', %s, is missing: connect it, or if it is gone for good, forget the volume with --force",
+		       volume->name, volume->entry.origin);
 }
 
 /* Starts the volume if it has dirty data to write back.  Returns 1 if data was given up. */
@@ -145,9 +148,7 @@ static int prepare(struct hy_volume *volume, struct hy_assembly *assembly,
 	if (*assembly->origin_cause && (hy_assembly_is_dirty(assembly) || !args->force))
 		return hy_assembly_explain_origin(assembly);
 	if (!assembly->has_origin && !hy_assembly_is_dirty(assembly) && !args->force)
-		return hy_fail(HY_EMISSING,
-			       "the origin of '%s', %s, is missing: connect it, or if it is gone for good, forget the volume with --force",
-			       volume->name, volume->entry.origin);
+		return refuse_missing_origin(volume);
 	if (!assembly->has_origin)
 		return hy_loss_of_origin(assembly, args->force, false);
 	if (!hy_assembly_is_dirty(assembly))
@@ -160,15 +161,55 @@ static int prepare(struct hy_volume *volume, struct hy_assembly *assembly,
 	return r ?: assembly->gave_up_data;
 }
 
+/* The same in a pool.  If that cannot start, the volume's own start tells what is at stake. */
+static int prepare_pooled(struct hy_volume *volume, struct hy_assembly *assembly,
+			  const struct hy_args *args)
+{
+	struct hy_tenant tenant = {};
+	struct hy_volume pool;
+	bool runs, dirty;
+	int r;
+
+	*assembly = (struct hy_assembly) { .entry = &volume->entry };
+	r = hy_assembly_find_origin(assembly, NULL);
+	if (r)
+		return r;
+	runs = !hy_pool_of(volume, HY_REACH_LABELLED, &pool) && !hy_pool_require(&pool, true);
+	r = runs ? hy_pooled_look(&pool, &volume->entry, &tenant) : 0;
+	if (r < 0)
+		return r;
+	dirty = !runs || hy_tenant_dirty_bytes(&tenant) || tenant.lost_blocks;
+
+	if (assembly->has_origin)
+		return dirty ? hy_pooled_start(volume, assembly, args) ?: assembly->gave_up_data : 0;
+	if (*assembly->origin_cause && (dirty || !args->force))
+		return hy_assembly_explain_origin(assembly);
+	if (runs && dirty)
+		return hy_loss_of_tenant(volume->name, hy_tenant_dirty_bytes(&tenant), args->force);
+	return args->force ? 0 : refuse_missing_origin(volume);
+}
+
+static int check_kind(const struct hy_volume *volume, const struct hy_args *args)
+{
+	if (hy_tab_is_pool(&volume->entry))
+		return hy_fail(EINVAL, "'%s' is a pool: run 'hybridctl pool remove %s'",
+			       volume->name, volume->name);
+	if (hy_tab_is_pooled(&volume->entry) && args->erase)
+		return hy_fail(EINVAL,
+			       "'%s' shares its pool's devices, which only 'hybridctl pool remove --erase' overwrites: leave --erase out",
+			       volume->name);
+	return 0;
+}
+
 static int remove_volume(struct hy_volume *volume, const void *context)
 {
 	const struct hy_args *args = context;
 	struct hy_assembly assembly;
-	int r = volume->listed ? hy_tab_check_writable() : 0;
-	bool lost = false;
+	int r = check_kind(volume, args) ?: (volume->listed ? hy_tab_check_writable() : 0);
+	bool pooled = hy_tab_is_pooled(&volume->entry), lost = false;
 
 	if (!r && !volume->active)
-		r = prepare(volume, &assembly, args);
+		r = (pooled ? prepare_pooled : prepare)(volume, &assembly, args);
 	if (r >= 0 && volume->active) {
 		struct hy_device origin = hy_device_named(volume->table.origin);
 
@@ -177,7 +218,8 @@ static int remove_volume(struct hy_volume *volume, const void *context)
 		if (r < 0)
 			return r;
 		lost |= r;
-		r = hy_assembly_scan(&assembly, &volume->entry);
+		assembly = (struct hy_assembly) { .entry = &volume->entry };
+		r = pooled ? 0 : hy_assembly_scan(&assembly, &volume->entry);
 		assembly.origin = origin;
 		assembly.has_origin = true;
 		assembly.absent_ids[HY_ROLE_CACHE] = volume->entry.member_ids[HY_ROLE_CACHE];
@@ -187,7 +229,7 @@ static int remove_volume(struct hy_volume *volume, const void *context)
 		return r;
 	lost |= r;
 
-	r = dissolve(&assembly, args->erase);
+	r = dissolve(volume, &assembly, args->erase);
 	if (!r && assembly.has_origin)
 		hy_say("Removed '%s'. %s holds %s.", volume->name, assembly.origin.path,
 		       lost ? "what is left of it" : "all its data");
@@ -199,4 +241,62 @@ static int remove_volume(struct hy_volume *volume, const void *context)
 int hy_remove(const char *name, const struct hy_args *args)
 {
 	return hy_volume_change(name, HY_REACH_REMNANTS, remove_volume, args);
+}
+
+static int refuse_volume(struct hy_volume *volume, void *pool)
+{
+	return hy_fail(EBUSY, "'%s' is in the pool '%s': run 'hybridctl remove %s' first",
+		       volume->name, (const char *)pool, volume->name);
+}
+
+/* The volumes that this host does not know may be another's, or have been made with dmsetup. */
+static int check_strangers(const struct hy_assembly *assembly, bool force)
+{
+	struct hy_seats seats;
+	int r = hy_seats_read(assembly->members, &seats);
+	const char *name = assembly->entry->name;
+	bool dirty = false;
+
+	for (unsigned int id = 0; id < HY_MAX_VOLUMES && r >= 0; id++) {
+		struct hy_tab_entry stranger = {};
+
+		if (!(seats.seats[id].flags & HY_VOLUME_ANY_DIRTY))
+			continue;
+		uuid_unparse_lower(seats.seats[id].uuid, stranger.uuid);
+		r = hy_pool_stake(assembly, &stranger);
+		if (r > 0)
+			hy_say("The volume %s, on '%s', may have dirty data in the pool.",
+			       stranger.uuid, seats.origins[id].id);
+		dirty |= r > 0;
+	}
+	if (r >= 0 && dirty && !force)
+		return hy_fail(HY_ELOSS,
+			       "'%s' has volumes that hybridtab does not list: run 'hybridctl activate %s --add', and remove them. To give their data up, add --force",
+			       name, name);
+	return hy_failure(r);
+}
+
+static int remove_pool(struct hy_volume *pool, const void *context)
+{
+	const struct hy_args *args = context;
+	struct hy_assembly assembly;
+	int r = (pool->listed ? hy_tab_check_writable() : 0) ?:
+		hy_pool_each_volume(pool, true, refuse_volume, pool->name) ?:
+		(pool->active ? hy_volume_stop(pool) : 0) ?: hy_pool_assemble(pool, &assembly) ?:
+		check_strangers(&assembly, args->force) ?:
+		hy_retire(&assembly, all_roles, args->erase) ?: hy_tab_delete(&pool->entry);
+
+	if (r)
+		return r;
+	hy_forget_erased(&assembly);
+	hy_say("Removed the pool '%s'.", pool->name);
+	return 0;
+}
+
+int hy_remove_pool(const char *name, const struct hy_args *args)
+{
+	struct hy_volume pool;
+
+	return hy_pool_open(name, HY_REACH_REMNANTS, &pool) ?:
+	       hy_volume_change(name, HY_REACH_REMNANTS, remove_pool, args);
 }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * hybridctl remove: ending a volume, and erasing its members.
+ * hybridctl remove: ending a volume or a pool, and erasing its members.
  */
 #ifndef HY_REMOVE_H
 #define HY_REMOVE_H
@@ -8,6 +8,7 @@
 #include "assemble.h"
 
 int hy_remove(const char *name, const struct hy_args *args);
+int hy_remove_pool(const char *name, const struct hy_args *args);
 
 /* Erases the devices that the assembly found in @roles.  The volume must no longer need them. */
 int hy_retire(const struct hy_assembly *assembly, const bool roles[HY_NR_ROLES], bool erase);

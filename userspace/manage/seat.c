@@ -27,7 +27,7 @@ int hy_seat_note_member(const struct hy_tab_entry *volume, u64 member_id, bool l
 	int r = hy_dropped_find(volume->uuid, id);
 
 	if (r < 0 || r == left)
-		return min(r, 0);
+		return hy_failure(r);
 	return left ? hy_dropped_add(volume->uuid, id) : hy_dropped_forget(volume->uuid, id);
 }
 

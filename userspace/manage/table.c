@@ -167,6 +167,12 @@ void hy_table_retarget(struct hy_table *table, enum hy_target target)
 			hy_table_set(table, key, "");
 }
 
+void hy_table_leave_pool(struct hy_table *table)
+{
+	hy_table_retarget(table, HY_TARGET_LONE);
+	memset(table->members, 0, sizeof(table->members));
+}
+
 void hy_table_apply(struct hy_table *table, const struct hy_setting_values *settings)
 {
 	for (unsigned int key = HY_KEY_MODE; key < HY_NR_SETTINGS; key = hy_setting_next(key))
@@ -189,6 +195,6 @@ void hy_table_fit(struct hy_table *table, const struct hy_tab_entry *entry)
 		hy_table_set(table, HY_KEY_DEGRADED, lacks_nvram || lacks_cache ? "on" : "off");
 
 	/* Staying in write-back without the NVRAM device would reformat the cache, to add a log. */
-	if (lacks_nvram || (!table->members[HY_ROLE_CACHE] && !table->members[HY_ROLE_NVRAM]))
+	if (lacks_nvram || !hy_table_has_members(table))
 		hy_table_set(table, HY_KEY_MODE, "writethrough");
 }

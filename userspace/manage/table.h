@@ -14,6 +14,9 @@
 #define HY_TABLE_MAX_PARSED_WORDS	(HY_NR_KEYS + 3)
 #define HY_TABLE_MAX_WORDS		(HY_TABLE_MAX_PARSED_WORDS + HY_NR_KEYS)
 
+/* Any length would do, since a pool's device holds no data. */
+#define HY_POOL_SECTORS HY_BLOCK_SECTORS
+
 struct hy_table {
 	enum hy_target target;
 	u64 sectors;
@@ -29,6 +32,11 @@ int hy_table_parse(const struct hy_dm_device *device, struct hy_table *table);
 void hy_table_format(const struct hy_table *table, char params[HY_PARAMS_SIZE]);
 const char *hy_table_type(const struct hy_table *table);
 
+static inline bool hy_table_has_members(const struct hy_table *table)
+{
+	return table->members[HY_ROLE_CACHE] || table->members[HY_ROLE_NVRAM];
+}
+
 /* The empty value stands for a key that is not there. */
 const char *hy_table_get(const struct hy_table *table, enum hy_key key);
 void hy_table_set(struct hy_table *table, enum hy_key key, const char *value);
@@ -39,6 +47,9 @@ void hy_table_merge(struct hy_table *table, const struct hy_table *other);
 
 /* Makes it a table for @target, without the keys that this does not take. */
 void hy_table_retarget(struct hy_table *table, enum hy_target target);
+
+/* Makes a pooled volume's table that of a lone one with no members. */
+void hy_table_leave_pool(struct hy_table *table);
 
 /* Sets those of @settings that are not empty, and that this kind of table takes. */
 void hy_table_apply(struct hy_table *table, const struct hy_setting_values *settings);

@@ -7,6 +7,8 @@
 #include "host.h"
 #include "loss.h"
 #include "paths.h"
+#include "pool-reload.h"
+#include "seating.h"
 #include "tune.h"
 
 static int send_setting(const struct hy_volume *volume, enum hy_key key, const char *value)
@@ -17,6 +19,14 @@ static int send_setting(const struct hy_volume *volume, enum hy_key key, const c
 	return hy_volume_send(volume, message);
 }
 
+/* A pool keeps its volumes' keys only as defaults, and a volume without its pool has no share. */
+static bool is_sent(const struct hy_volume *volume, enum hy_key key)
+{
+	if (volume->table.target == HY_TARGET_POOL)
+		return !hy_setting_suits(key, HY_TARGET_POOLED);
+	return key != HY_KEY_MODE && hy_setting_suits(key, volume->table.target);
+}
+
 /* Sends all live settings except the mode. */
 static int send_settings(const struct hy_volume *volume, const struct hy_setting_values *settings)
 {
@@ -24,11 +34,18 @@ static int send_settings(const struct hy_volume *volume, const struct hy_setting
 	int r = 0;
 
 	/* Set the low watermark to 0 first, so that it cannot cross the new high one. */
-	if (*settings->value[HY_KEY_HIGH_WATERMARK] && *settings->value[HY_KEY_LOW_WATERMARK])
+	if (*settings->value[HY_KEY_HIGH_WATERMARK] && *settings->value[HY_KEY_LOW_WATERMARK] &&
+	    is_sent(volume, HY_KEY_LOW_WATERMARK))
 		r = send_setting(volume, HY_KEY_LOW_WATERMARK, "0");
+	/* Likewise, a new min_share must not cross the old max_share. */
+	if (*settings->value[HY_KEY_MIN_SHARE] && *settings->value[HY_KEY_MAX_SHARE] &&
+	    is_sent(volume, HY_KEY_MAX_SHARE) &&
+	    hy_setting_number(settings, HY_KEY_MIN_SHARE) >
+	    hy_status_number(volume->status, "max_share"))
+		r = r ?: send_setting(volume, HY_KEY_MAX_SHARE, settings->value[HY_KEY_MAX_SHARE]);
 
 	for (key = 0; key < HY_NR_KEYS && !r; key++)
-		if (*settings->value[key] && key != HY_KEY_MODE &&
+		if (*settings->value[key] && is_sent(volume, key) &&
 		    hy_setting_scope(key) == HY_SCOPE_LIVE)
 			r = send_setting(volume, key, settings->value[key]);
 	return r;
@@ -54,12 +71,25 @@ static int reload_mode(struct hy_volume *volume, const char *mode)
 	return r;
 }
 
+static int check_pooled_mode(const struct hy_volume *volume, const char *mode)
+{
+	struct hy_volume pool;
+
+	if (strcmp(mode, "writeback"))
+		return 0;
+	if (hy_volume_is_outside(volume))
+		return hy_fail(HY_EMISSING, "'%s' runs without its pool: see 'hybridctl status %s'",
+			       volume->name, volume->name);
+	return hy_pool_of(volume, HY_REACH_ACTIVE, &pool) ?: hy_pool_check_works(&pool) ?:
+	       hy_pool_check_mode(&pool, &volume->entry);
+}
+
 static int check_mode(const struct hy_volume *volume, const char *mode)
 {
 	const uint64_t *ids = volume->entry.member_ids;
 	bool buffered = hy_volume_member_is(volume, HY_ROLE_NVRAM, "active");
 
-	if (!*mode || (ids[HY_ROLE_NVRAM] && buffered))
+	if (!*mode || hy_tab_is_pool(&volume->entry) || (ids[HY_ROLE_NVRAM] && buffered))
 		return 0;
 	if (!volume->active && ids[HY_ROLE_NVRAM] && !strcmp(mode, "writeback"))
 		return 0;
@@ -67,6 +97,8 @@ static int check_mode(const struct hy_volume *volume, const char *mode)
 		return hy_fail(ENODEV,
 			       "that change of mode needs '%s' to be active: run 'hybridctl activate %s'",
 			       volume->name, volume->name);
+	if (hy_tab_is_pooled(&volume->entry))
+		return check_pooled_mode(volume, mode);
 	if (!strcmp(mode, "writeback") &&
 	    (ids[HY_ROLE_NVRAM] || !hy_volume_member_is(volume, HY_ROLE_CACHE, "active")))
 		return hy_fail(HY_EMISSING,
@@ -84,6 +116,21 @@ static int change_mode(struct hy_volume *volume, const char *mode)
 	return reload_mode(volume, mode);
 }
 
+/* A pool's mode is the default for its volumes.  Write-back also asks for a log on its cache. */
+static int set_pool_mode(struct hy_volume *pool, const char *mode)
+{
+	int r;
+
+	if (strcmp(mode, "writeback") || hy_pool_has_buffer(pool) ||
+	    pool->entry.member_ids[HY_ROLE_NVRAM] ||
+	    !hy_volume_member_is(pool, HY_ROLE_CACHE, "active"))
+		return 0;
+	r = hy_pool_reload(pool, pool->table, HY_NO_CONSENT);
+	if (!r)
+		hy_volume_learn_ids(pool);
+	return r;
+}
+
 /*
  * hybridtab must say "writeback" whenever the cache may hold dirty data.  So it is saved before
  * a change to write-back, and only after the drain in a change to write-through.
@@ -94,6 +141,8 @@ static int set_mode(struct hy_volume *volume, const char *mode)
 
 	if (!*mode)
 		return 0;
+	if (hy_tab_is_pool(&volume->entry))
+		return set_pool_mode(volume, mode);
 	if (!strcmp(mode, "writeback"))
 		return hy_volume_save(volume) ?: hy_hook_update_initramfs() ?:
 		       change_mode(volume, mode);
@@ -118,7 +167,8 @@ static int check_changes(const struct hy_volume *volume, const struct hy_setting
 				       "%s does not list '%s': run 'hybridctl activate %s --add'",
 				       hy_tab_path(), volume->name, volume->name);
 	}
-	return check_mode(volume, changes->value[HY_KEY_MODE]);
+	return hy_setting_check_suit(changes, hy_tab_target(&volume->entry)) ?:
+	       check_mode(volume, changes->value[HY_KEY_MODE]);
 }
 
 static int confirm_first_writeback(const struct hy_volume *volume, const char *mode)
@@ -139,6 +189,24 @@ static int confirm_first_writeback(const struct hy_volume *volume, const char *m
 	return hy_hesitate();
 }
 
+static int reserve(struct hy_volume *volume, const char *bytes)
+{
+	struct hy_table table = volume->table;
+
+	if (!*bytes || !hy_volume_is_pooled(volume))
+		return 0;
+	hy_table_set(&table, HY_KEY_ATOMIC_BYTES, bytes);
+	return hy_volume_reload(volume, table, HY_NO_CONSENT);
+}
+
+static void explain_defaults(const struct hy_volume *pool, const struct hy_setting_values *changes)
+{
+	for (enum hy_key key = 0; key < HY_NR_KEYS && hy_tab_is_pool(&pool->entry); key++)
+		if (*changes->value[key] && hy_setting_suits(key, HY_TARGET_POOLED))
+			hy_say("%s is the default for volumes that join '%s' from now on. Each volume has its own.",
+			       hy_keys[key].name, pool->name);
+}
+
 static int set(struct hy_volume *volume, const void *context)
 {
 	const struct hy_setting_values *changes = &((const struct hy_args *)context)->settings;
@@ -152,9 +220,11 @@ static int set(struct hy_volume *volume, const void *context)
 		r = hy_tab_check_writable();
 	if (!r && volume->active)
 		r = confirm_first_writeback(volume, changes->value[HY_KEY_MODE]) ?:
+		    reserve(volume, changes->value[HY_KEY_ATOMIC_BYTES]) ?:
 		    send_settings(volume, changes);
 	if (r)
 		return r;
+	explain_defaults(volume, changes);
 
 	r = volume->active ? set_mode(volume, changes->value[HY_KEY_MODE]) : 0;
 	if (r) {
@@ -171,7 +241,7 @@ static int set(struct hy_volume *volume, const void *context)
 
 int hy_set(const char *name, const struct hy_args *args)
 {
-	return hy_volume_change(name, HY_REACH_LISTED, set, args);
+	return hy_pool_change(name, HY_REACH_LISTED, set, args);
 }
 
 static int resize(struct hy_volume *volume, const void *context)
@@ -181,6 +251,10 @@ static int resize(struct hy_volume *volume, const void *context)
 	struct hy_table table = volume->table;
 	int r;
 
+	if (hy_tab_is_pool(&volume->entry))
+		return hy_fail(EINVAL,
+			       "'%s' is a pool: name one of its volumes, or detach its cache and attach a larger one",
+			       volume->name);
 	if (origin.bytes < before)
 		return hy_fail(ENOSPC,
 			       "%s has shrunk, and a volume cannot: grow it back to %llu bytes. To shrink it, run 'hybridctl remove %s' after that",

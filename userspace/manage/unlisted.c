@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "common/dialog.h"
 #include "common/fitness.h"
-#include "common/mapper.h"
 #include "assemble.h"
 #include "host.h"
 #include "paths.h"
@@ -15,18 +14,6 @@ struct label_search {
 	u64 written;
 	struct hy_saved_error unfit;	/* why a device with the label was passed over */
 };
-
-/* The members of a running pool are read too, because some of its volumes may be stopped. */
-static bool read_member(const struct hy_device *device, struct hy_member *member)
-{
-	dev_t holder = hy_device_holder(device->dev);
-	struct hy_dm_device user;
-
-	if (holder && !hy_dm_table(NULL, holder, &user) &&
-	    (hy_dm_is_pool(&user) || !strcmp(user.type, HY_POOLED_TARGET)))
-		return !hy_member_read(device, member) && !hy_member_is_foreign(member);
-	return hy_read_candidate(device, member) > 0;
-}
 
 static bool is_sought(const struct label_search *search, const struct hy_tab_entry *entry)
 {
@@ -60,7 +47,8 @@ static int try_label(const struct hy_device *device, void *context)
 	struct hy_member member;
 	u64 written;
 
-	if (!read_member(device, &member) || !read_line(search, &member, &label, &written))
+	if (hy_read_candidate(device, &member) <= 0 ||
+	    !read_line(search, &member, &label, &written))
 		return 0;
 	if (hy_check_member_is_fit(&member)) {
 		search->unfit = hy_save_error();

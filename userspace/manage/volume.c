@@ -9,6 +9,7 @@
 #include "common/member.h"
 #include "hold.h"
 #include "host.h"
+#include "labelling.h"
 #include "paths.h"
 #include "seat.h"
 #include "starting.h"
@@ -169,9 +170,9 @@ static int check_consistent(const struct hy_volume *volume)
 	return r;
 }
 
-int hy_volume_change(const char *name, enum hy_reach reach,
-		     int (*change)(struct hy_volume *volume, const void *context),
-		     const void *context)
+static int change_locked(const char *name, enum hy_reach reach, bool mends,
+			 int (*change)(struct hy_volume *volume, const void *context),
+			 const void *context)
 {
 	int held = hy_lock_volume(name), r;
 	struct hy_saved_error saved;
@@ -184,6 +185,10 @@ int hy_volume_change(const char *name, enum hy_reach reach,
 		hy_volume_learn_ids(&volume);
 		r = check_consistent(&volume) ?: complete_entry(&volume);
 	}
+	if (!r && !mends && hy_volume_is_half_converted(&volume))
+		r = hy_fail(EBUSY,
+			    "'%s' was about to become a pool: 'hybridctl activate %s' finishes that",
+			    name, name);
 	r = r ?: change(&volume, context);
 
 	/*
@@ -195,6 +200,20 @@ int hy_volume_change(const char *name, enum hy_reach reach,
 	hy_restore_error(&saved);
 	close(held);
 	return r;
+}
+
+int hy_volume_change(const char *name, enum hy_reach reach,
+		     int (*change)(struct hy_volume *volume, const void *context),
+		     const void *context)
+{
+	return change_locked(name, reach, false, change, context);
+}
+
+int hy_volume_mend(const char *name, enum hy_reach reach,
+		   int (*change)(struct hy_volume *volume, const void *context),
+		   const void *context)
+{
+	return change_locked(name, reach, true, change, context);
 }
 
 struct tour {
@@ -266,6 +285,8 @@ int hy_volume_remap(const struct hy_volume *volume, const char *message)
 	struct hy_device device = hy_device_named(volume->dm.dev);
 	int fd, r;
 
+	if (hy_tab_is_pool(&volume->entry))
+		return hy_fail(EINVAL, "'%s' is a pool: name one of its volumes", volume->name);
 	if (!hy_status_number(volume->status, "atomic_bytes"))
 		return hy_fail(EOPNOTSUPP,
 			       "'%s' has no buffer, which remap needs: attach an NVRAM device, or set mode=writeback",
@@ -298,10 +319,35 @@ bool hy_volume_member_is(const struct hy_volume *volume, enum hy_role role, cons
 	       hy_status_is(volume->status, key, state);
 }
 
+void hy_volume_working_members(const struct hy_volume *volume, dev_t members[HY_NR_ROLES])
+{
+	for (enum hy_role role = 0; role < HY_NR_ROLES; role++) {
+		struct hy_device device = hy_device_named(volume->table.members[role]);
+		bool works = hy_volume_member_is(volume, role, "active") &&
+			     !hy_device_check_readable(&device);
+
+		members[role] = works ? volume->table.members[role] : 0;
+	}
+}
+
+static void learn_seat(struct hy_volume *volume)
+{
+	dev_t members[HY_NR_ROLES];
+	struct hy_tab_entry label;
+
+	/* Reading a failed device may be slow, so do that only if the token is unknown. */
+	hy_volume_working_members(volume, members);
+	if (hy_labels_find(volume->entry.seat ? members : volume->table.members, volume->entry.uuid,
+			   &label))
+		volume->entry.seat = label.seat;
+}
+
 void hy_volume_learn_ids(struct hy_volume *volume)
 {
 	enum hy_role role;
 
+	if (hy_volume_is_pooled(volume) && hy_tab_is_pooled(&volume->entry))
+		learn_seat(volume);
 	for (role = 0; role < HY_NR_ROLES && !hy_tab_is_pooled(&volume->entry); role++) {
 		u64 known = volume->entry.member_ids[role];
 		struct hy_member member;
@@ -332,24 +378,17 @@ void hy_volume_mark_members(const struct hy_volume *volume)
 
 int hy_volume_save(const struct hy_volume *volume)
 {
-	int r = volume->listed ? hy_tab_store(volume->entry.uuid, &volume->entry) : 0;
-	char wanted[HY_TAB_LINE_SIZE], found[HY_TAB_LINE_SIZE];
-	enum hy_role role;
+	const struct hy_tab_entry *entry = &volume->entry;
+	int r = volume->listed ? hy_tab_store(entry->uuid, entry) : 0;
+	dev_t members[HY_NR_ROLES];
 
-	hy_tab_format(&volume->entry, wanted);
-	for (role = 0; role < HY_NR_ROLES && !r; role++) {
-		struct hy_device device = hy_device_named(volume->table.members[role]);
-		struct hy_tab_entry label = {};
-
-		if (!hy_volume_member_is(volume, role, "active") || volume->dm.read_only ||
-		    hy_device_check_readable(&device))
-			continue;
-		hy_label_read(&device, &label, NULL);
-		hy_tab_format(&label, found);
-		if (strcmp(wanted, found) && hy_label_write(&device, &volume->entry))
-			hy_warn("the label is out of date: %s", hy_error());
-	}
-	return r;
+	hy_volume_working_members(volume, members);
+	if (r || volume->dm.read_only)
+		return r;
+	if ((!hy_tab_is_pooled(entry) && hy_label_members(members, entry)) ||
+	    (hy_tab_target(entry) != HY_TARGET_LONE && hy_label_in_pool(members, entry, true)))
+		hy_warn("the label is out of date: %s", hy_error());
+	return 0;
 }
 
 static bool has_gone(const struct hy_volume *volume, enum hy_role role)
@@ -376,6 +415,52 @@ static int record(const struct hy_volume *volume, enum hy_role role)
 	return id ? hy_dropped_add(volume->entry.uuid, id) : 0;
 }
 
+/* A pooled volume leaves a failed member by itself, while others may still need it. */
+static bool has_left_pool(const struct hy_volume *volume)
+{
+	bool failed = false;
+
+	for (enum hy_role role = 0; role < HY_NR_ROLES; role++) {
+		if (volume->table.members[role] && !has_gone(volume, role))
+			return false;
+		failed |= hy_volume_member_is(volume, role, "failed");
+	}
+	return failed;
+}
+
+/* Records whether a pooled volume has @left, for each member that is in @state. */
+static int note_members(const struct hy_volume *volume, const char *state, bool left)
+{
+	const struct hy_tab_line *pool;
+	struct hy_tab tab;
+	int r = hy_tab_load(&tab);
+
+	pool = hy_tab_find_pool(&tab, volume->pool_uuid);
+	for (enum hy_role role = 0; role < HY_NR_ROLES && pool && !r; role++)
+		if (hy_volume_member_is(volume, role, state))
+			r = hy_seat_note_member(&volume->entry, pool->entry.member_ids[role], left);
+	hy_tab_free(&tab);
+	return r;
+}
+
+static int record_departures(const struct hy_volume *volume)
+{
+	return has_left_pool(volume) ? hy_seat_drop(&volume->entry) :
+				       note_members(volume, "failed", true);
+}
+
+/* A volume that is stuck or stopped may still have dirty data on a failed member of its pool. */
+static bool is_needed(const struct hy_volume *pool, enum hy_role role)
+{
+	bool has_buffer = role == HY_ROLE_NVRAM || !pool->table.members[HY_ROLE_NVRAM];
+
+	if (pool->table.target != HY_TARGET_POOL)
+		return false;
+	return (has_buffer && hy_status_number(pool->status, "buffer_dirty")) ||
+	       (role == HY_ROLE_CACHE && hy_status_number(pool->status, "cache_dirty")) ||
+	       hy_status_number(pool->status, "lost_blocks");
+}
+
 int hy_volume_record_dropped(const struct hy_volume *volume)
 {
 	enum hy_role role;
@@ -384,18 +469,32 @@ int hy_volume_record_dropped(const struct hy_volume *volume)
 	/* A failed volume has not run without the member, and needs it back. */
 	if (hy_status_is(volume->status, "state", "failed") || is_evacuating(volume))
 		return 0;
+	if (hy_volume_is_pooled(volume))
+		return record_departures(volume);
 	for (role = 0; role < HY_NR_ROLES && !r; role++)
-		if (has_gone(volume, role))
+		if (has_gone(volume, role) && !is_needed(volume, role))
 			r = record(volume, role);
 	return r;
 }
 
-int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_only)
+/* After a new table has become live. */
+static int settle(struct hy_volume *volume)
+{
+	int r = hy_volume_refresh(volume);
+
+	if (r)
+		return r;
+	if (!hy_volume_is_pooled(volume))
+		hy_volume_mark_members(volume);
+	else if (note_members(volume, "active", false) || hy_volume_record_dropped(volume))
+		hy_warn("%s", hy_error());
+	return 0;
+}
+
+int hy_volume_create(struct hy_volume *volume, struct hy_table table, bool read_only)
 {
 	char uuid[HY_DM_UUID_SIZE], params[HY_PARAMS_SIZE];
-	struct hy_start_display display;
 	struct hy_table given = table;
-	int r;
 
 	hy_table_set(&table, HY_KEY_UUID, volume->entry.uuid);
 	hy_table_apply(&table, &volume->entry.settings);
@@ -406,55 +505,91 @@ int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_o
 	snprintf(uuid, sizeof(uuid), "%s%s",
 		 table.target == HY_TARGET_POOL ? HY_DM_POOL_UUID_PREFIX : HY_DM_UUID_PREFIX,
 		 volume->entry.uuid);
+	return remove_remnant(volume->name) ?:
+	       hy_dm_create(volume->name, uuid, hy_table_type(&table), table.sectors, params,
+			    read_only);
+}
+
+int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_only)
+{
+	struct hy_start_display display;
+	int r;
+
 	hy_start_display_begin(&display, volume->name);
-	r = remove_remnant(volume->name) ?:
-	    hy_dm_create(volume->name, uuid, hy_table_type(&table), table.sectors, params,
-			 read_only);
+	r = hy_volume_create(volume, table, read_only);
 	hy_start_display_end(&display);
-	r = r ?: hy_volume_refresh(volume);
+	r = r ?: settle(volume);
+	if (!r)
+		hy_volume_learn_ids(volume);
+	return r;
+}
+
+/* A volume whose seat has been dropped must not use it again, which a new table would. */
+static int prepare_pooled_table(const struct hy_volume *volume, struct hy_table *table)
+{
+	int r = record_departures(volume) ?: hy_seat_is_dropped(&volume->entry);
+
+	if (r > 0)
+		hy_table_leave_pool(table);
+	return hy_failure(r);
+}
+
+static int drop_from_table(const struct hy_volume *volume, struct hy_table *table)
+{
+	int r = 0;
+
+	for (enum hy_role role = 0; role < HY_NR_ROLES && !r; role++) {
+		dev_t old = volume->table.members[role];
+
+		if (table->members[role] == old && has_gone(volume, role))
+			table->members[role] = 0;
+		if (old && !table->members[role])
+			r = record(volume, role);
+	}
+	return r;
+}
+
+int hy_volume_prepare_table(struct hy_volume *volume, struct hy_table *table, enum hy_key consent)
+{
+	int r = 0;
+
+	/* A pool's dirty data may be that of a stopped volume, which nothing moves. */
+	while (!r && volume->table.target != HY_TARGET_POOL && is_evacuating(volume))
+		r = hy_pause(100) ?: hy_volume_refresh(volume);
+	if (!r && hy_status_is(volume->status, "state", "failed") && consent != HY_KEY_ACCEPT_LOSS)
+		return hy_fail(HY_ELOSS, "'%s' has failed: see 'hybridctl status %s'", volume->name,
+			       volume->name);
+	if (!r)
+		r = hy_volume_is_pooled(volume) ? prepare_pooled_table(volume, table) :
+						  drop_from_table(volume, table);
 	if (r)
 		return r;
-	hy_volume_learn_ids(volume);
-	hy_volume_mark_members(volume);
+
+	hy_table_fit(table, &volume->entry);
+	if (consent != HY_NO_CONSENT)
+		hy_table_set(table, consent, "on");
 	return 0;
+}
+
+int hy_volume_swap_table(const struct hy_volume *volume, const struct hy_table *table)
+{
+	char params[HY_PARAMS_SIZE];
+
+	hy_table_format(table, params);
+	return hy_dm_reload(&volume->dm, hy_table_type(table), table->sectors, params);
 }
 
 int hy_volume_reload(struct hy_volume *volume, struct hy_table table, enum hy_key consent)
 {
-	bool accept_loss = consent == HY_KEY_ACCEPT_LOSS;
 	struct hy_start_display display;
-	char params[HY_PARAMS_SIZE];
-	enum hy_role role;
-	int r = 0;
+	int r = hy_volume_prepare_table(volume, &table, consent);
 
-	while (!r && is_evacuating(volume))
-		r = hy_pause(100) ?: hy_volume_refresh(volume);
-	if (!r && hy_status_is(volume->status, "state", "failed") && !accept_loss)
-		return hy_fail(HY_ELOSS, "'%s' has failed: see 'hybridctl status %s'", volume->name,
-			       volume->name);
-
-	for (role = 0; role < HY_NR_ROLES && !r; role++) {
-		dev_t old = volume->table.members[role];
-
-		if (table.members[role] == old && has_gone(volume, role))
-			table.members[role] = 0;
-		if (old && !table.members[role])
-			r = record(volume, role);
-	}
 	if (r)
 		return r;
-
-	hy_table_fit(&table, &volume->entry);
-	if (consent != HY_NO_CONSENT)
-		hy_table_set(&table, consent, "on");
-	hy_table_format(&table, params);
 	hy_start_display_begin(&display, volume->name);
-	r = hy_dm_reload(&volume->dm, hy_table_type(&table), table.sectors, params);
+	r = hy_volume_swap_table(volume, &table);
 	hy_start_display_end(&display);
-	r = r ?: hy_volume_refresh(volume);
-	if (!r)
-		hy_volume_mark_members(volume);
-	return r;
+	return r ?: settle(volume);
 }
 
 void hy_volume_hide_origin(const struct hy_volume *volume)

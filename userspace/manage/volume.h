@@ -37,6 +37,11 @@ int hy_volume_change(const char *name, enum hy_reach reach,
 		     int (*change)(struct hy_volume *volume, const void *context),
 		     const void *context);
 
+/* The same, but also takes a volume whose conversion to a pool was cut short. */
+int hy_volume_mend(const char *name, enum hy_reach reach,
+		   int (*change)(struct hy_volume *volume, const void *context),
+		   const void *context);
+
 /* Visits the active volumes, then with @inactive_too the others that hybridtab lists. */
 int hy_volume_each(bool inactive_too, int (*visit)(struct hy_volume *volume, void *context),
 		   void *context);
@@ -53,9 +58,15 @@ static inline bool hy_volume_is_pooled(const struct hy_volume *volume)
 /* Does it belong to a pool, and run without it? */
 static inline bool hy_volume_is_outside(const struct hy_volume *volume)
 {
-	return volume->active && hy_tab_is_pooled(&volume->entry) &&
-	       volume->table.target == HY_TARGET_LONE && !volume->table.members[HY_ROLE_CACHE] &&
-	       !volume->table.members[HY_ROLE_NVRAM];
+	return volume->active && hy_tab_is_pooled(&volume->entry) && !hy_volume_is_pooled(volume) &&
+	       !hy_table_has_members(&volume->table);
+}
+
+/* Is it listed as a pool's, while it still runs on those members as a lone volume? */
+static inline bool hy_volume_is_half_converted(const struct hy_volume *volume)
+{
+	return volume->active && hy_tab_is_pooled(&volume->entry) && !hy_volume_is_pooled(volume) &&
+	       hy_table_has_members(&volume->table);
 }
 
 /* Reads the table and the status from the kernel again. */
@@ -71,7 +82,10 @@ u64 hy_volume_dirty_bytes(const struct hy_volume *volume);
 /* Is the tier on this member in @state?  The status says "active", "failed" and so on. */
 bool hy_volume_member_is(const struct hy_volume *volume, enum hy_role role, const char *state);
 
-/* Copies the ids of the running members, which the module chooses, into the entry. */
+/* The members that are active and can be read.  0 for the other roles. */
+void hy_volume_working_members(const struct hy_volume *volume, dev_t members[HY_NR_ROLES]);
+
+/* Copies the ids of the running members into the entry, or the token of its seat. */
 void hy_volume_learn_ids(struct hy_volume *volume);
 
 /* Gives the running members the mark of mark.h, if they lack it.  A failure only warns. */
@@ -80,7 +94,7 @@ void hy_volume_mark_members(const struct hy_volume *volume);
 /* Stores the entry: in hybridtab if it is listed, and in the running members' labels. */
 int hy_volume_save(const struct hy_volume *volume);
 
-/* Records on the host the members that the running volume has gone on without. */
+/* Records on the host the members, or the seat, that the volume has gone on without. */
 int hy_volume_record_dropped(const struct hy_volume *volume);
 
 /* Creates the dm device.  The entry's settings fill in what @table does not say. */
@@ -92,6 +106,14 @@ int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_o
  */
 #define HY_NO_CONSENT HY_NR_KEYS
 int hy_volume_reload(struct hy_volume *volume, struct hy_table table, enum hy_key consent);
+
+/*
+ * The steps of those two, for a caller that changes several devices in one standstill.  Only the
+ * preparation uses files.  None of them refreshes @volume.
+ */
+int hy_volume_create(struct hy_volume *volume, struct hy_table table, bool read_only);
+int hy_volume_prepare_table(struct hy_volume *volume, struct hy_table *table, enum hy_key consent);
+int hy_volume_swap_table(const struct hy_volume *volume, const struct hy_table *table);
 
 /* Hides the origin of a running volume again: it may have been given to LVM since its start. */
 void hy_volume_hide_origin(const struct hy_volume *volume);

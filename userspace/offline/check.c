@@ -78,7 +78,7 @@ static int judge_label(struct checker *checker, const char *path, const char *no
 		hy_say("Only hybridtab or the other member can now name the volume.");
 		checker->harmless = true;
 	}
-	return min(found, 0);
+	return hy_failure(found);
 }
 
 static int check_labels(struct checker *checker, const struct hy_member *member)

@@ -1,0 +1,183 @@
+# SPDX-License-Identifier: GPL-2.0
+# shellcheck shell=bash
+#
+# hybridctl: pools whose disks or members are late, gone or failing.
+
+# shellcheck source=tests/vm/lib/ctl_pool.sh
+. tests/vm/lib/ctl_pool.sh
+
+# The write-back volumes a and b have dirty data. The write-through t has clean
+# copies in its middle, where a start does not compare the origin.
+three_volumes() {
+	ctl_pool "${1:-ssd_log}" --admission all
+	ctl_pooled a
+	ctl_pooled b
+	disk t-origin 64M
+	blkio "$DM/t-origin" write 32M 1M 1
+	ctl_pooled t --mode writethrough
+	warm t 32M 1M
+	soil a 1
+	soil b 2
+}
+
+test_a_missing_disk_holds_up_no_other_volume() {
+	three_volumes
+	hybridctl deactivate --all
+	unplug a-origin
+	unplug b-origin
+	exits 0 "'a' stays down" hybridctl activate p
+	hits t 32M 1M 1
+	exits 8 'origin of .a.*missing' hybridctl activate --all
+
+	hybridctl activate a --listed --timeout 30 &
+	sleep 1
+	plug a-origin
+	wait $!
+	blkio "$DM/a" verify 0 1M 1
+
+	exits 6 "'b' is stopped, and has .*--force" hybridctl remove b
+	hybridctl remove b --force
+	assert_status p volumes=2
+	assert_gone b
+}
+
+test_a_late_ssd_keeps_dirty_data_and_serves_no_stale_copy() { # quick
+	three_volumes
+	hybridctl deactivate --all
+	unplug p-cache
+	exits 8 "cache of 'p' is missing" hybridctl activate t --complete
+	exits 6 "'a' may have.*'b' may have.*'t' loses nothing.*activate p --force" hybridctl activate p
+	exits 6 'activate a --force' hybridctl activate a
+	exits 0 'without its pool' hybridctl activate t
+	assert_status t state=degraded
+	blkio "$DM/t" write 32M 1M 3 flush
+	exits 0 "any sector of 'b'" hybridctl activate b --force
+	blkio "$DM/b" write 0 1M 4 flush
+	hybridctl deactivate t
+
+	plug p-cache
+	hybridctl activate p
+	blkio "$DM/a" verify 0 1M 1
+	target_is t hybrid-volume
+	blkio "$DM/t" verify 32M 1M 3
+	target_is b hybrid
+	hybridctl attach b --pool p
+	blkio "$DM/b" verify 0 1M 4
+
+	# An old hybridtab has the token that was dropped, which must not cost the new seat.
+	sed -i "/^b /s/seat=[0-9a-f]*/seat=$(grep "^$(awk '$1 == "b" { print $2 }' "$HYBRIDTAB")" \
+		"$HYBRIDTAB.dropped" | cut -d' ' -f2)/" "$HYBRIDTAB"
+	soil b 5
+	for _ in 1 2; do
+		hybridctl deactivate --all
+		hybridctl activate --all
+		blkio "$DM/b" verify 0 1M 5
+	done
+}
+
+test_a_lost_ssd_is_replaced() {
+	three_volumes
+	hybridctl deactivate --all
+	unplug p-cache
+	hybridctl activate t
+	exits 0 "'a' may have.*giving up" hybridctl activate p --force
+	assert_status a state=degraded mode=writethrough
+	blkio "$DM/a" write 0 1M 3 flush
+
+	hybridctl deactivate --all
+	plug p-cache
+	hybridctl activate --all
+	blkio "$DM/a" verify 0 1M 3
+	hybridctl attach p --cache "$DM/p-cache" --yes
+	assert_status a state=ok mode=writeback
+	assert_status t state=ok cache_state=active
+	blkio "$DM/a" verify 0 1M 3
+}
+
+test_the_nvram_device_tells_which_volumes_a_lost_ssd_costs() {
+	three_volumes dax_back
+	dirty_cache a 4M 2M 3
+	hybridctl drain b
+	hybridctl deactivate --all
+	unplug p-cache
+	exits 6 "'a' has dirty.*'b' loses nothing.*'t' loses nothing" hybridctl activate p
+	hybridctl activate b
+	blkio "$DM/b" verify 0 1M 2 write 0 1M 4 flush
+	hybridctl activate p --force
+	assert_status t buffer_state=active cache_state=none
+	disk new 32M
+	hybridctl attach p --cache "$DM/new" --yes
+	assert_status b state=ok mode=writeback cache_state=active
+	blkio "$DM/b" verify 0 1M 4
+}
+
+test_a_volume_that_left_a_failed_ssd_never_trusts_it_again() {
+	three_volumes
+	hybridctl deactivate a
+	hybridctl deactivate b
+	fault p-cache dead
+	blkio "$DM/t" write 32M 1M 3 flush
+	eventually 30 status_is t cache_state failed
+	hybridctl event --all
+	exits 6 "cache of 'p' has failed" hybridctl activate a
+	exits 6 "activate a' first|activate b' first" hybridctl detach p --cache
+	crash_all
+
+	hybridctl activate --all
+	assert_status t state=ok
+	blkio "$DM/t" verify 32M 1M 3
+	blkio "$DM/a" verify 0 1M 1
+}
+
+test_a_failed_ssd_is_replaced_under_running_volumes() {
+	three_volumes
+	hybridctl drain p
+	fault p-cache dead
+	blkio "$DM/t" write 32M 1M 3 flush
+	eventually 30 status_is p cache_state failed
+	disk new 32M
+	hybridctl attach p --cache "$DM/new" --yes
+	for name in a b t; do
+		target_is $name hybrid-volume
+		assert_status $name state=ok cache_state=active
+	done
+	soil a 4
+	fault p-cache none
+	hybridctl deactivate --all
+	hybridctl activate --all
+	runs_on p "$DM/new"
+	blkio "$DM/a" verify 0 1M 4
+	blkio "$DM/t" verify 32M 1M 3
+}
+
+test_a_volume_that_was_removed_without_its_pool_gives_its_seat_back() {
+	three_volumes
+	hybridctl deactivate --all
+	unplug p-cache
+	hybridctl remove t
+	exits 6 'may hold dirty data' hybridctl remove b
+	hybridctl remove b --force
+	plug p-cache
+	hybridctl activate p
+	assert_status p volumes=1
+	blkio "$DM/a" verify 0 1M 1
+}
+
+test_a_change_of_members_may_be_killed_at_any_step() { # long
+	local step=0 killed=true
+	ctl_pool ssd_log
+	ctl_pooled a
+	ctl_pooled b
+	disk p-nvram 16M
+	while $killed; do
+		step=$((step + 1))
+		soil a $step
+		cut_short $step hybridctl attach p --nvram "$DM/p-nvram" --yes || killed=false
+		hybridctl activate p
+		target_is a hybrid-volume
+		target_is b hybrid-volume
+		blkio "$DM/a" verify 0 1M $step
+		hybridctl detach p --nvram
+	done
+	assert "step > 10"
+}

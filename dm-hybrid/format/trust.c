@@ -105,6 +105,12 @@ bool hy_trust_is_pool(const struct hy_trust *trust)
 	return false;
 }
 
+/* A stopped volume that is only to start cold is RUNNING too, but keeps its fingerprint. */
+static bool has_started(u32 flags)
+{
+	return flags & HY_VOLUME_RUNNING && !(flags & HY_VOLUME_FINGERPRINT);
+}
+
 /*
  * A volume can leave a failed member that has to stay for another's sake, and then only the other
  * member records that.  So here the newer seat counts, where a lone volume believes each member
@@ -118,8 +124,10 @@ static void merge_seats(struct hy_seat *seat, const struct hy_seat *on_nvram)
 		*seat = *on_nvram;
 	seat->flags &= witnessed | ~(HY_VOLUME_STAYS_WARM | HY_VOLUME_LOG_DIRTY);
 	seat->flags &= on_nvram->flags | ~HY_VOLUME_NVRAM_DIRTY;
-	if (seat->sectors && (witnessed | on_nvram->flags) & HY_VOLUME_RUNNING)
-		seat->flags = (seat->flags | HY_VOLUME_RUNNING) & ~HY_VOLUME_FINGERPRINT;
+	if (seat->sectors)
+		seat->flags |= (witnessed | on_nvram->flags) & HY_VOLUME_RUNNING;
+	if (has_started(witnessed) || has_started(on_nvram->flags))
+		seat->flags &= ~HY_VOLUME_FINGERPRINT;
 }
 
 /* What one superblock says of seat @id. */

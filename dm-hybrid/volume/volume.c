@@ -125,6 +125,29 @@ static bool needs_buffer(struct hy_volume *volume)
 	       (buffer && hy_holding_has_writes(&buffer->holdings[volume->origin.id]));
 }
 
+/* Takes the seat, with a reservation that no other volume's data is using. */
+static int reserve_seat(struct hy_volume *volume, char **error)
+{
+	struct hy_pool *pool = &volume->shared->pool;
+	struct hy_members *members = &pool->members;
+	unsigned int id = volume->origin.id;
+	struct hy_buffer *buffer = pool->buffer;
+	bool buffered = needs_buffer(volume);
+	int r;
+
+	if (buffered && !hy_buffer_make_room(buffer, &buffer->holdings[id],
+					     hy_seat_reservation(members, id, volume->settings)))
+		r = refuse(error, -EBUSY,
+			   "Dirty data of other volumes fills the pool's buffer: drain them, or give a lower atomic_bytes");
+	else
+		r = hy_seat_take(members, &volume->origin, volume->settings, buffered, error);
+
+	if (buffer)
+		hy_space_set_aside(&buffer->space, &buffer->holdings[id],
+				   members->seats[id].atomic_blocks);
+	return r;
+}
+
 /* What the assembly does for a lone volume, in a pool that is running. */
 static int take_seat(struct hy_volume *volume, char **error)
 {
@@ -135,26 +158,23 @@ static int take_seat(struct hy_volume *volume, char **error)
 
 	if (keep < 0)
 		return keep;
-	if (members->read_only && keep == HY_KEEP_NOTHING &&
+	if (volume->read_only && keep == HY_KEEP_NOTHING &&
 	    hy_seat_has(members, id, HY_VOLUME_ANY_DIRTY))
-		return refuse(error, -EROFS, "The pool is read-only, and cannot give dirty data up");
+		return refuse(error, -EROFS, "A read-only table cannot give dirty data up");
 	if (keep != HY_KEEP_ALL)
 		hy_seat_note_cold(members, id);
 	if (members->read_only)
 		return 0;
 
-	r = hy_seat_take(members, &volume->origin, volume->settings, needs_buffer(volume), error);
+	r = reserve_seat(volume, error);
 	if (r)
 		return r;
 	if (keep == HY_KEEP_NOTHING)
 		hy_pool_forget(pool, id);
 	hy_pool_readmit(pool, id);
 
-	if (pool->buffer) {
+	if (pool->buffer)
 		hy_buffer_rejoin(pool->buffer, &pool->buffer->holdings[id]);
-		hy_space_set_aside(&pool->buffer->space, &pool->buffer->holdings[id],
-				   members->seats[id].atomic_blocks);
-	}
 	return 0;
 }
 
@@ -298,7 +318,8 @@ void hy_volume_halt(struct hy_volume *volume, bool wait)
 
 void hy_volume_note_settings(struct hy_volume *volume)
 {
-	hy_tenant_set_quota(&volume->cached->tenant, READ_ONCE(volume->running));
+	hy_tenant_set_quota(&volume->cached->tenant,
+			    READ_ONCE(volume->running) && !volume->read_only);
 	hy_volume_kick(volume);
 }
 

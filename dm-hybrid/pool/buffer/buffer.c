@@ -1,8 +1,12 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/delay.h>
 #include <linux/slab.h>
 
 #include "io/sort.h"
 #include "pool/buffer/buffer.h"
+
+#define MAKE_ROOM_TIMEOUT	(10 * HZ)
+#define MAKE_ROOM_POLL_MS	20
 
 u64 hy_buffer_dram_bytes(const struct hy_super *super)
 {
@@ -80,6 +84,35 @@ static void add_live(struct hy_callback *callback)
 
 	for (id = 0; id < buffer->nr_holdings; id++)
 		log_holding(buffer, &buffer->holdings[id]);
+}
+
+static void wake_destagers(struct hy_buffer *buffer)
+{
+	unsigned int id;
+
+	mutex_lock(&buffer->log.commit_lock);
+	for (id = 0; id < buffer->nr_holdings; id++)
+		if (buffer->holdings[id].wake_destager)
+			hy_callback_run(buffer->holdings[id].wake_destager);
+	mutex_unlock(&buffer->log.commit_lock);
+}
+
+bool hy_buffer_make_room(struct hy_buffer *buffer, struct hy_holding *holding, u32 atomic_blocks)
+{
+	unsigned long deadline = jiffies + MAKE_ROOM_TIMEOUT;
+
+	if (hy_frames_for_atomic(atomic_blocks) <= READ_ONCE(holding->allowed))
+		return true;
+
+	/* That shrinks the others' room, so they destage. */
+	hy_space_set_aside(&buffer->space, holding, atomic_blocks);
+	wake_destagers(buffer);
+	while (hy_space_is_overdrawn(&buffer->space)) {
+		if (time_after(jiffies, deadline))
+			return false;
+		msleep(MAKE_ROOM_POLL_MS);
+	}
+	return true;
 }
 
 void hy_buffer_shut(struct hy_buffer *buffer)

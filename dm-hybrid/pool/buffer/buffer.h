@@ -44,6 +44,12 @@ void hy_buffer_destroy(struct hy_buffer *buffer);
 /* The volume is being loaded.  Its origin may have changed, so its clean versions go. */
 void hy_buffer_rejoin(struct hy_buffer *buffer, struct hy_holding *holding);
 
+/*
+ * Sets a reservation aside if it is larger than the volume's, and waits a while for the others to
+ * leave that room.  After a false, the caller sets the old one again.
+ */
+bool hy_buffer_make_room(struct hy_buffer *buffer, struct hy_holding *holding, u32 atomic_blocks);
+
 /* Frees all that the volume has.  The caller has made sure that no replay will bring it back. */
 void hy_buffer_forget(struct hy_buffer *buffer, struct hy_holding *holding);
 

@@ -39,7 +39,10 @@ struct hy_holding {
 	struct list_head dirty;		/* versions; the least recently written first */
 	struct hy_ages ages;
 	bool outdated;			/* the log has failed, and may name data that is freed */
-	struct hy_callback *shut;	/* see hy_buffer_shut(); NULL unless the volume runs */
+
+	/* Under commit_lock too.  NULL unless the volume runs. */
+	struct hy_callback *shut;	/* see hy_buffer_shut() */
+	struct hy_callback *wake_destager;
 };
 
 /* Adds to ->frames or ->versions.  A quick read is off by a small part of any volume's room. */

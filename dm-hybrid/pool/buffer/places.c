@@ -98,7 +98,7 @@ static bool begin_placing(struct hy_places *places, struct hy_frame *frame)
 	return needed;
 }
 
-void hy_places_write(struct hy_places *places, struct list_head *versions)
+void hy_places_write(struct hy_places *places, struct list_head *versions, bool wanted)
 {
 	struct hy_frames *frames = places->frames;
 	struct hy_version *version;
@@ -113,7 +113,7 @@ void hy_places_write(struct hy_places *places, struct list_head *versions)
 
 		if (version->content.base != HY_BASE_FRAME ||
 		    !begin_placing(places, &frames->all[frame]) ||
-		    !hy_ssd_works(&places->cache->ssd))
+		    !wanted || !hy_ssd_works(&places->cache->ssd))
 			continue;
 		places->ios[nr++] = (struct hy_io) {
 			.block = hy_block(frame),

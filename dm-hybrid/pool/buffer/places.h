@@ -39,8 +39,11 @@ void hy_places_exit(struct hy_places *places);
 
 /* These need commit_lock. */
 
-/* For the log's add_entries callback: places the frames of a list of @versions.  May wait. */
-void hy_places_write(struct hy_places *places, struct list_head *versions);
+/*
+ * For the log's add_entries callback: places the frames of a list of @versions, if @wanted.  May
+ * wait.
+ */
+void hy_places_write(struct hy_places *places, struct list_head *versions, bool wanted);
 
 /* If the frame of @entry is placed, makes the entry say where and returns true. */
 bool hy_places_name(struct hy_places *places, struct hy_entry *entry);

@@ -192,7 +192,7 @@ u32 hy_space_pooled_size(struct hy_space *space, const struct hy_holding *holdin
 	u32 all = space->frames->allocator.size, reserved = READ_ONCE(holding->reserved);
 	int common = all - reserved - (READ_ONCE(space->allowed) - READ_ONCE(holding->allowed));
 
-	common = READ_ONCE(space->nr_reserved) > 1 ? common / 2 : common - (int)all / 16;
+	common = READ_ONCE(space->nr_reserved) > 1 ? common / 2 : common - (int)all / 12;
 	return clamp_t(int, reserved + max(common, 0), 1, all);
 }
 

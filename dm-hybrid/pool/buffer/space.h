@@ -11,7 +11,7 @@
  * that it may take half of what no other volume has reserved or taken.  So if its origin stalls
  * with all of that pinned, as much again is left for the rest, and an epoch that keeps to
  * atomic_bytes never waits for another origin.  The only volume of a pool leaves just enough for
- * one more to join.
+ * one more to join.  A new reservation counts only once the others have left that room.
  *
  * DOC: Copies
  *
@@ -66,6 +66,13 @@ void hy_space_unreserve(struct hy_space *space, struct hy_grant *grant);
 
 /* In a pool: reserves room for epochs of @atomic_blocks, or with 0 none. */
 void hy_space_set_aside(struct hy_space *space, struct hy_holding *holding, u32 atomic_blocks);
+
+/* Do others still have room that has been reserved?  Each reservation is rounded up. */
+static inline bool hy_space_is_overdrawn(struct hy_space *space)
+{
+	return READ_ONCE(space->allowed) >
+	       space->frames->allocator.size + READ_ONCE(space->nr_reserved);
+}
 
 /* Some of the holding's data has been freed, so others may have that room. */
 void hy_space_note_freed(struct hy_space *space, struct hy_holding *holding);

@@ -57,4 +57,9 @@ static inline unsigned int hy_members_nr_seats(const struct hy_members *members)
 	return members->pooled ? HY_MAX_VOLUMES : 1;
 }
 
+static inline bool hy_member_is_blank(const struct hy_member *member)
+{
+	return !member->super.sequence;
+}
+
 #endif

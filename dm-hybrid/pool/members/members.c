@@ -66,13 +66,35 @@ void hy_members_sum_up(struct hy_members *members)
 	WRITE_ONCE(members->nr_volumes, taken);
 }
 
-static void describe_volumes(struct hy_members *members, struct hy_super *super)
+/*
+ * A failed SSD's map cannot be updated, and only the log may say which of its cells are out of
+ * date.  So a failed member keeps each seat as it was, until that volume has left the cache too.
+ */
+static void describe_seats(struct hy_members *members, struct hy_member *member)
+{
+	struct hy_member *cache = &members->member[HY_ROLE_CACHE];
+	struct hy_super *super = &member->super;
+	unsigned int id;
+	bool frozen = hy_device_failed(&member->device) && member->users &&
+		      hy_device_failed(&cache->device) && cache->users & HY_USER_CACHE;
+
+	for (id = 0; id < HY_MAX_VOLUMES; id++) {
+		const struct hy_seat *seat = &members->seats[id];
+
+		if (!frozen || !seat->sectors || seat->flags & HY_VOLUME_UNCACHED)
+			super->seats[id] = *seat;
+		super->flags |= super->seats[id].flags & HY_VOLUME_ANY_DIRTY;
+	}
+}
+
+static void describe_volumes(struct hy_members *members, struct hy_member *member)
 {
 	static const struct hy_origin_record none;
+	struct hy_super *super = &member->super;
 
 	super->flags = members->flags;
 	if (members->pooled) {
-		memcpy(super->seats, members->seats, sizeof(super->seats));
+		describe_seats(members, member);
 		super->volume_sectors = 0;
 		hy_origin_record_put(super, &none);
 		return;
@@ -108,7 +130,7 @@ static void encode_super(struct hy_members *members, struct hy_member *member)
 	}
 
 	memcpy(super->uuid, &members->settings->uuid, sizeof(super->uuid));
-	describe_volumes(members, super);
+	describe_volumes(members, member);
 	hy_super_encode(super, members->block);
 }
 
@@ -133,18 +155,25 @@ int hy_member_store(struct hy_members *members, struct hy_member *member)
 
 /*
  * The NVRAM device goes first, because the next start believes the cache device's flags.  If a
- * crash comes between the two, the change has not happened, and is simply made again.
+ * crash comes between the two, the change has not happened, and is simply made again.  Returns
+ * whether any member took it.
  */
-static void store_all(struct hy_members *members)
+static bool store_all(struct hy_members *members)
 {
+	bool stored = false;
 	int role;
 
 	for (role = HY_ROLE_NVRAM; role >= HY_ROLE_CACHE; role--) {
 		struct hy_member *member = &members->member[role];
 
-		if (member->users && hy_member_store(members, member))
+		if (!member->users)
+			continue;
+		if (hy_member_store(members, member))
 			member->behind = members->pooled;
+		else
+			stored = true;
 	}
+	return stored;
 }
 
 /* Afterwards each member knows the other's latest sequence number, or the one before it. */
@@ -207,11 +236,11 @@ static void keep_dismissing(struct hy_members *members, bool now)
 	}
 }
 
+/* The caller goes on to rely on the change, so a failed member that works again must have it. */
 void hy_members_store(struct hy_members *members)
 {
 	hy_members_sum_up(members);
-	store_all(members);
-	keep_dismissing(members, false);
+	keep_dismissing(members, !store_all(members) && hy_members_exist(members));
 }
 
 static void dismiss_again(struct work_struct *work)
@@ -264,6 +293,7 @@ void hy_member_release(struct hy_members *members, struct hy_member *member, uns
 
 void hy_members_start(struct hy_members *members)
 {
+	bool any_blank = false;
 	enum hy_role role;
 
 	mutex_lock(&members->lock);
@@ -272,9 +302,14 @@ void hy_members_start(struct hy_members *members)
 	hy_roster_store_all(members);
 
 	/* Write a new member first, or a crash could leave the old one naming a blank device. */
-	for (role = 0; role < HY_NR_ROLES; role++)
-		if (members->member[role].fresh)
-			hy_member_store(members, &members->member[role]);
+	for (role = 0; role < HY_NR_ROLES; role++) {
+		if (!members->member[role].fresh)
+			continue;
+		any_blank |= hy_member_is_blank(&members->member[role]);
+		hy_member_store(members, &members->member[role]);
+	}
+	if (any_blank)
+		hy_roster_store_all(members);
 	store_all_and_acknowledge(members);
 	keep_dismissing(members, false);
 	mutex_unlock(&members->lock);

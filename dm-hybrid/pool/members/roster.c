@@ -77,8 +77,10 @@ void hy_roster_store(struct hy_members *members, unsigned int id)
 		return;
 
 	members->roster_writes[page]++;
+	/* With only a roster on it, a blank device would be foreign. */
 	for (member = members->member; member < members->member + HY_NR_ROLES; member++)
-		if (member->users && !hy_device_failed(&member->device))
+		if (member->users && !hy_device_failed(&member->device) &&
+		    !hy_member_is_blank(member))
 			store_page(members, member, page);
 }
 

@@ -182,6 +182,18 @@ int hy_seat_check(struct hy_members *members, struct hy_origin *origin,
 	return r;
 }
 
+u32 hy_seat_reservation(struct hy_members *members, unsigned int id,
+			const struct hy_settings *settings)
+{
+	u32 blocks = 0;
+	char *error;
+
+	mutex_lock(&members->lock);
+	check(members, id, settings, true, &blocks, &error);
+	mutex_unlock(&members->lock);
+	return blocks;
+}
+
 /* The record comes first, or a crash could leave the seat with that of its last volume. */
 static void join(struct hy_members *members, struct hy_origin *origin,
 		 const struct hy_settings *settings)

@@ -71,6 +71,10 @@ int hy_seat_take(struct hy_members *members, struct hy_origin *origin,
 int hy_seat_check(struct hy_members *members, struct hy_origin *origin,
 		  struct hy_settings *settings, bool needs_reservation, char **error);
 
+/* The reservation that it would get, in blocks, or 0. */
+u32 hy_seat_reservation(struct hy_members *members, unsigned int id,
+			const struct hy_settings *settings);
+
 /* For a lone volume that is being assembled, which always has its seat. */
 void hy_seat_describe(struct hy_members *members, struct hy_origin *origin,
 		      const struct hy_settings *settings);

@@ -53,6 +53,7 @@ void hy_buffered_start(struct hy_buffered *buffered)
 
 	mutex_lock(&log->commit_lock);
 	holding->shut = &buffered->epochs.shut;
+	holding->wake_destager = buffered->room.wake_destager;
 	if (hy_log_failed(log))
 		hy_epochs_begin_leaving(&buffered->epochs);
 	state = holding->state;
@@ -75,6 +76,7 @@ bool hy_buffered_stop(struct hy_buffered *buffered)
 		  hy_emptier_try_disarming(&buffered->emptier) || !hy_log_failed(log);
 	hy_commit_thread_cancel(buffered->committer.thread, &buffered->committer.order);
 	holding->shut = NULL;
+	holding->wake_destager = NULL;
 	mutex_unlock(&log->commit_lock);
 	return durable;
 }

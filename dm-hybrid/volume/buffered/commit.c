@@ -50,7 +50,8 @@ static void add_entries(void *context)
 	struct hy_version *version;
 	unsigned int i;
 
-	hy_places_write(&commit->buffer->places, &commit->epoch.versions);
+	hy_places_write(&commit->buffer->places, &commit->epoch.versions,
+			hy_room_may_place(commit->epochs->room));
 	for (i = 0; commit->epoch.nr_ranges && i < HY_MAX_RANGES; i++)
 		if (has_range(commit, i))
 			hy_buffer_log_range(commit->buffer, i, &ranges->all[i], HY_ENTRY_RANGE);

@@ -95,6 +95,16 @@ static inline bool hy_room_is_crowding(struct hy_room *room)
 	return hy_places_are_scattered(&room->buffer->places, READ_ONCE(room->foreign_holds));
 }
 
+/* A volume whose destager is stuck must not go on to hold all the segments of a pool. */
+static inline bool hy_room_may_place(struct hy_room *room)
+{
+	struct hy_places *places = &room->buffer->places;
+
+	return !room->buffer->space.pooled ||
+	       !hy_places_are_scattered(places,
+					READ_ONCE(room->foreign_holds) + places->most_segments);
+}
+
 static inline bool hy_room_is_held_up(struct hy_room *room)
 {
 	return hy_buffer_is_held_up(room->buffer, room->tenant);

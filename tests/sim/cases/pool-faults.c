@@ -203,6 +203,29 @@ TEST(lost_member_of_a_pool_names_who_lost_data, BIT(DAX_BACK) | BIT(LOG_BACK), 2
 	finish_pool(pool);
 }
 
+TEST(crash_while_a_pool_gets_a_blank_ssd, BIT(DAX_ALONE) | BIT(LOG_ALONE), 1)
+{
+	struct machine *pool = start_plain_pool(config, 2, 260, "");
+	u32 time;
+
+	make_dirty(pool->volumes[1], 0, 20);
+	machine_stop(pool);
+	time = pool->journal.nr + 1;
+	pool->setup.named[CACHE] = true;
+	pool->setup.new[CACHE] = true;
+	machine_start(pool);
+	machine_stop(pool);
+	explore(pool, time, 20);
+
+	/* Unless a write is torn, nobody has to zero the device again. */
+	for (; time <= pool->journal.nr; time++) {
+		struct machine *after = crash_at(pool, time, ALL_SURVIVES);
+
+		machine_start(after);
+		machine_stop(after);
+	}
+}
+
 TEST(changed_origin_in_a_pool_affects_only_its_volume, ALL_CONFIGS, 2)
 {
 	struct machine *pool = start_plain_pool(config, 2, 260, "admission all read_around off");
@@ -247,6 +270,26 @@ TEST(changed_origin_in_a_pool_affects_only_its_volume, ALL_CONFIGS, 2)
 	changed->model.touched[70] = true;
 	pool = crash(pool, SOME_SURVIVES);
 	recover_pool(pool);
+	finish_pool(pool);
+}
+
+TEST(absent_volume_of_a_cold_pool_still_knows_its_origin, BUFFERED, 1)
+{
+	struct machine *pool = start_plain_pool(config, 2, 260, ""), *volume = pool->volumes[1];
+
+	make_dirty(volume, 0, 20);
+	machine_stop(pool);
+	sim_assert(!machine_try_start(pool, "cold on"));
+	restart_pool(pool);
+	volume->model.now[BLOCK(70)] = client_content(volume, NOISE, 0, 1);
+	device_poke(&volume->devices[ORIGIN], 70 * BLOCK_BYTES, volume->model.now[BLOCK(70)],
+		    SECTOR_BYTES);
+	expect_refusal(volume, "", "origin was changed");
+
+	volume->setup.read_only = true;
+	expect_refusal(volume, "accept_loss on", "read-only");
+	volume->setup.read_only = false;
+	sim_assert(!machine_try_start(volume, "keep_dirty on"));
 	finish_pool(pool);
 }
 

@@ -23,6 +23,8 @@ TEST(crash_among_brief_outages_of_a_pool, ALL_CONFIGS, 1)
 	struct job *weather = start_outages(pool);
 	u32 from = pool->journal.nr;
 
+	/* Or a retry that all volumes queue for may last from one outage into the next. */
+	sim_calm_scheduler();
 	run_pool(pool, sim_pick(20, 80), STEADY);
 	run_pool(pool, sim_pick(20, 80), STEADY);
 	stop_outages(weather);

@@ -45,12 +45,14 @@ struct workqueue_struct *alloc_workqueue(const char *format, unsigned int flags,
 	return queue;
 }
 
+/* In another queue it is an earlier item at the same address, whose end would not start this. */
 static bool is_running(const struct work_struct *work)
 {
 	struct execution *execution;
 
 	list_for_each_entry(execution, &executions, list)
-		if (execution->work == work && execution->func == work->func)
+		if (execution->work == work && execution->func == work->func &&
+		    execution->queue == work->queue)
 			return true;
 	return false;
 }

@@ -83,6 +83,10 @@ static void describe_seats(struct hy_members *members, struct hy_member *member)
 
 		if (!frozen || !seat->sectors || seat->flags & HY_VOLUME_UNCACHED)
 			super->seats[id] = *seat;
+		/* The volume has started since, so its own writes must not pass for a change. */
+		else if (!(seat->flags & HY_VOLUME_FINGERPRINT))
+			super->seats[id].flags = (super->seats[id].flags | HY_VOLUME_RUNNING) &
+						 ~HY_VOLUME_FINGERPRINT;
 		super->flags |= super->seats[id].flags & HY_VOLUME_ANY_DIRTY;
 	}
 }

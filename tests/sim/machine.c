@@ -122,7 +122,7 @@ int machine_load(struct machine *machine, const char *extra)
 	const struct setup *setup = &machine->setup;
 	const char *mode = setup->writeback ? " mode writeback" : " mode writethrough";
 	bool format = (setup->named[CACHE] && setup->new[CACHE]) ||
-		      (setup->named[NVRAM] && setup->new[NVRAM]);
+		      (setup->named[NVRAM] && setup->new[NVRAM]) || setup->may_lose_seat;
 	char uuid[UUID_BYTES], reservation[32] = "", devices[64], options[896], table[1024];
 
 	setup_uuid(setup, uuid);

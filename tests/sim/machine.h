@@ -57,6 +57,7 @@ struct setup {
 
 	/* Of a pool's volume. */
 	bool seated;			/* it has the seat @id, or may still have it */
+	bool may_lose_seat;
 	bool abandoned;			/* its data is given up, so it is never checked again */
 	unsigned int id;
 	u32 atomic_blocks;		/* that it asks for, or 0 */

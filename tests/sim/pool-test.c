@@ -40,7 +40,7 @@ struct machine *start_plain_pool(enum config config, unsigned int nr, u32 origin
 	while (nr--) {
 		struct machine *volume = add_plain(pool, origin_blocks, options);
 
-		volume->setup.atomic_blocks = share;
+		volume->setup.atomic_blocks = strstr(options, "atomic_bytes") ? 0 : share;
 		machine_start(volume);
 	}
 	return pool;
@@ -83,7 +83,12 @@ static void use(struct machine *volume, unsigned int nr_actions, enum churn chur
 	struct workload workload = workload_random(volume, nr_actions);
 
 	workload.nr_threads = min(workload.nr_threads, 4U);
-	if (churn == STEADY) {
+	/* The model cannot allow the torn sectors that failing persistent memory may leave. */
+	if (volume->may_lose_buffer && volume->pool->setup.shapes[NVRAM].dax) {
+		machine_message(volume, "set fine_grained off");
+		workload.weights[DO_SET] = 0;
+	}
+	if (churn == STEADY || churn == STOPS) {
 		workload.weights[DO_RELOAD] = 0;
 		workload.weights[DO_REPLUG] = 0;
 	} else if (churn == CHURN) {
@@ -113,10 +118,10 @@ static void live(void *argument)
 {
 	struct tenant *tenant = argument;
 	struct machine *volume = tenant->volume;
-	unsigned int phases = tenant->churn == CHURN ? 3 : 1, phase;
+	unsigned int phases = tenant->churn >= STOPS ? 3 : 1, phase;
 
 	for (phase = 0; phase < phases; phase++) {
-		if (tenant->churn == CHURN && !volume->md && !sim_one_in(4)) {
+		if (tenant->churn >= STOPS && !volume->md && !sim_one_in(4)) {
 			sim_sleep(SIM_MS << sim_below(10));
 			if (volume->setup.target == POOLED)
 				machine_start(volume);
@@ -126,7 +131,7 @@ static void live(void *argument)
 		if (!volume->md)
 			continue;
 		use(volume, DIV_ROUND_UP(tenant->nr_actions, phases), tenant->churn);
-		if (tenant->churn == CHURN && sim_one_in(2))
+		if (tenant->churn >= STOPS && sim_one_in(2))
 			deactivate(volume);
 	}
 	--*tenant->nr_running;

@@ -17,8 +17,8 @@ struct machine *start_empty_pool(struct setup setup);
 struct machine *add_plain(struct machine *pool, u32 origin_blocks, const char *options);
 
 /*
- * Small devices, and @nr running volumes that reserve equal parts of the whole buffer.  The
- * @options go to the pool or to each volume, as they belong.
+ * Small devices, and @nr running volumes that reserve equal parts of the whole buffer, unless the
+ * @options have atomic_bytes.  Those go to the pool or to each volume, as they belong.
  */
 struct machine *start_plain_pool(enum config config, unsigned int nr, u32 origin_blocks,
 				 const char *options);
@@ -30,7 +30,8 @@ void add_random(struct machine *pool);
 enum churn {
 	STEADY,		/* no table changes, but the pool's own device is suspended and reloaded */
 	RELOADS,	/* the volumes grow, change their modes, and now and then leave or join */
-	CHURN,		/* they often do, also while stopped, and some stay stopped */
+	STOPS,		/* they stop, some for good or for long, and start or join */
+	CHURN,		/* all of that, often */
 };
 
 /* A random history for each volume, all at once.  Volumes that are yet to be checked stay out. */

@@ -9,7 +9,8 @@
 #define MAX_VOLUMES	(MAX_DEVICES - NR_DEVICES)
 #define LIST_BYTES	(HY_MAX_VOLUMES * 320)
 
-static void keep_keys(struct setup *setup, bool of_pool)
+/* Keeps the keys whose flags under @mask are @flags. */
+static void keep_keys(struct setup *setup, unsigned int mask, unsigned int flags)
 {
 	char text[sizeof(setup->options)], *rest, *key, *value;
 
@@ -18,7 +19,7 @@ static void keep_keys(struct setup *setup, bool of_pool)
 	for (key = strtok_r(text, " ", &rest); key; key = strtok_r(NULL, " ", &rest)) {
 		value = strtok_r(NULL, " ", &rest);
 		sim_assert(value && hy_key_find(key) < HY_NR_KEYS);
-		if (!!(hy_keys[hy_key_find(key)].flags & HY_KEYFLAG_POOL) == of_pool)
+		if ((hy_keys[hy_key_find(key)].flags & mask) == flags)
 			setup_add(setup, "%s %s", key, value);
 	}
 }
@@ -32,7 +33,7 @@ struct machine *pool_new(const struct setup *lone)
 	setup.target = POOL;
 	setup.sectors = BLOCK_SECTORS;
 	setup.shapes[ORIGIN].sectors = 0;
-	keep_keys(&setup, true);
+	keep_keys(&setup, HY_KEYFLAG_POOL, HY_KEYFLAG_POOL);
 	if (!setup_is_buffered(lone) && !strstr(setup.options, "buffer_size"))
 		setup_add(&setup, "buffer_size 0");
 	for (role = 0; role < NR_DEVICES; role++)
@@ -69,6 +70,7 @@ static struct machine *plug_new(struct machine *pool, const struct setup *setup)
 
 static void make_bare(struct setup *setup)
 {
+	keep_keys(setup, HY_KEYFLAG_SHARE, 0);
 	setup->target = LONE;
 	setup->named[CACHE] = false;
 	setup->named[NVRAM] = false;
@@ -79,8 +81,9 @@ struct machine *pool_add(struct machine *pool, const struct setup *lone)
 {
 	struct setup setup = *lone;
 
-	keep_keys(&setup, false);
 	make_bare(&setup);
+	memcpy(setup.options, lone->options, sizeof(setup.options));
+	keep_keys(&setup, HY_KEYFLAG_POOL, 0);
 	setup.serial = pool->nr_volumes + 1;
 	return plug_new(pool, &setup);
 }
@@ -166,6 +169,16 @@ void pool_abandon(struct machine *volume)
 	pool_delete(volume);
 }
 
+void pool_expect_no_seats(struct machine *pool)
+{
+	struct machine *volume;
+
+	for_each_volume(volume, pool) {
+		volume->setup.may_lose_seat = true;
+		machine_note_setup(volume);
+	}
+}
+
 struct machine *pool_start_lone(const struct setup *lone)
 {
 	struct machine *pool = pool_new(lone), *volume;
@@ -180,7 +193,7 @@ struct machine *pool_start_lone(const struct setup *lone)
 
 void pool_adopt(struct machine *volume)
 {
-	keep_keys(&volume->setup, false);
+	keep_keys(&volume->setup, HY_KEYFLAG_POOL, 0);
 	volume->setup.target = POOLED;
 	volume->setup.seated = true;
 	machine_note_setup(volume);
@@ -235,7 +248,7 @@ void pool_check_seats(struct machine *pool)
 		bool listed = setup->seated && seat_number(volume, "sectors") != U64_MAX;
 
 		if (setup->target == POOLED) {
-			if (!listed && !setup->new[buffer_role(volume)])
+			if (!listed && !setup->new[buffer_role(volume)] && !setup->may_lose_seat)
 				sim_fail("volume %u has lost its seat", setup->id);
 			seats += listed;
 		} else if (listed) {

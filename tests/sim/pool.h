@@ -50,6 +50,9 @@ void pool_delete(struct machine *volume);
 /* The same with force, whatever is lost. */
 void pool_abandon(struct machine *volume);
 
+/* Its only member may leave, and the seats with it.  So each table from now on offers to join. */
+void pool_expect_no_seats(struct machine *pool);
+
 /* The only volume of a pool that is yet to be born, with the members to itself.  It is running. */
 struct machine *pool_start_lone(const struct setup *lone);
 

@@ -12,11 +12,15 @@ static bool flood_is_over;
 static void flood(struct machine *volume)
 {
 	u32 most = sim_pick(1, 8, 70), flush_odds = sim_pick(0, 2, 20), block = 0;
+	u32 clear_odds = sim_pick(0, 0, 1, 3);
 
 	while (!flood_is_over) {
 		u32 count = min(sim_between(1, most), ORIGIN_BLOCKS - block);
 
-		write_blocks(volume, block, count);
+		if (sim_one_in(clear_odds))
+			client_clear(volume, BLOCK(block), BLOCK(count), REQ_OP_WRITE_ZEROES);
+		else
+			write_blocks(volume, block, count);
 		block = (block + count) % ORIGIN_BLOCKS;
 		if (sim_one_in(flush_odds))
 			client_flush(volume);
@@ -28,6 +32,12 @@ static struct job *start_flood(struct machine *volume)
 {
 	flood_is_over = false;
 	return start_job(volume, flood);
+}
+
+/* With small reservations, the volumes compete for the rest of the buffer. */
+static const char *draw_options(void)
+{
+	return sim_one_in(2) ? "admission all" : "admission all atomic_bytes 16384";
 }
 
 static u32 atomic_blocks(struct machine *volume)
@@ -72,7 +82,7 @@ static void write_whole_epochs(struct machine *volume)
 
 TEST(reservation_in_a_pool_holds_while_others_flood, BUFFERED, 1)
 {
-	struct machine *pool = start_plain_pool(config, 3, ORIGIN_BLOCKS, "");
+	struct machine *pool = start_plain_pool(config, 3, ORIGIN_BLOCKS, draw_options());
 	u32 from = pool->journal.nr;
 	struct job *floods[2];
 	unsigned int i;
@@ -110,7 +120,7 @@ TEST(all_reservations_of_a_pool_hold_at_once, BUFFERED, 1)
 /* An epoch may grow past its reservation, and its owner may then never flush. */
 TEST(large_open_epochs_leave_room_in_a_pool, BUFFERED, 1)
 {
-	struct machine *pool = start_plain_pool(config, 4, ORIGIN_BLOCKS, "");
+	struct machine *pool = start_plain_pool(config, 4, ORIGIN_BLOCKS, draw_options());
 	u32 all = status_number(pool, "atomic_bytes") / BLOCK_BYTES, from = pool->journal.nr;
 	unsigned int i;
 
@@ -156,6 +166,7 @@ static void expect_unhindered(struct machine *volume)
 	/* It needs the reservation. */
 	machine_stop(volume);
 	expect_prompt(pool_delete(volume));
+	newcomer->setup.atomic_blocks = 2;
 	expect_prompt(machine_start(newcomer));
 	expect_prompt(client_rewrite_all(newcomer));
 	expect_prompt(pool_leave(newcomer));
@@ -163,7 +174,7 @@ static void expect_unhindered(struct machine *volume)
 
 static struct machine *start_neighbours(enum config config, unsigned int nr)
 {
-	struct machine *pool = start_plain_pool(config, nr, ORIGIN_BLOCKS, "admission all");
+	struct machine *pool = start_plain_pool(config, nr, ORIGIN_BLOCKS, draw_options());
 	unsigned int i;
 
 	sim_calm_scheduler();

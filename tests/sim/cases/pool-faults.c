@@ -62,27 +62,19 @@ static void give_up_atomicity(struct machine *pool, enum device_role role)
 			machine_give_up_atomicity(volume);
 }
 
-static enum device_role draw_block_member(struct machine *pool)
+static enum device_role draw_member(struct machine *pool)
 {
-	if (!pool->setup.named[NVRAM] || pool->setup.shapes[NVRAM].dax)
+	if (!pool->setup.named[NVRAM])
 		return CACHE;
 	return pool->setup.named[CACHE] ? sim_pick(CACHE, NVRAM) : NVRAM;
 }
 
-/*
- * A sole member can be struck out only in itself, once it takes writes again.  The seats go with
- * it, so the volumes may have to join anew.
- */
+/* A sole member can be struck out only in itself, once it takes writes again. */
 static u32 safe_from(struct machine *pool, enum device_role role)
 {
-	struct machine *volume;
-
 	if (pool->setup.named[CACHE] && pool->setup.named[NVRAM])
 		return pool->devices[role].first_error;
-	for_each_volume(volume, pool) {
-		volume->setup.new[role] = true;
-		machine_note_setup(volume);
-	}
+	pool_expect_no_seats(pool);
 	return pool->journal.nr + 1;
 }
 
@@ -97,19 +89,21 @@ static void wear_out_soon(struct machine *pool)
 TEST(member_of_a_pool_stops_taking_writes, ALL_CONFIGS & ~BIT(DAX_ALONE), 1)
 {
 	struct machine *pool = start_random_pool(config), *volume;
-	enum device_role role = draw_block_member(pool);
+	enum device_role role = draw_member(pool);
+	enum churn churn = sim_pick(STEADY, STOPS);
 	struct job *job;
 	u32 from;
 
 	give_up_atomicity(pool, role);
-	run_pool(pool, sim_pick(20, 100), STEADY);
+	run_pool(pool, sim_pick(20, 100), churn);
 	wearing = &pool->devices[role];
 	job = start_job(pool, wear_out_soon);
-	run_pool(pool, sim_pick(20, 100), STEADY);
+	run_pool(pool, sim_pick(20, 100), churn);
 	finish_job(job);
-	for_each_volume(volume, pool)
+	for_each_running(volume, pool)
 		client_rewrite_all(volume);
 	heal_all(pool);
+	run_pool(pool, sim_pick(0, 20), churn);
 	from = safe_from(pool, role);
 	finish_pool(pool);
 	explore(pool, from, 15);
@@ -121,7 +115,7 @@ TEST(member_fails_while_a_volume_of_the_pool_is_away, BUFFERED & ~BIT(DAX_ALONE)
 	struct machine *pool = start_plain_pool(config, 2, 260, "admission all");
 	struct machine *away = pool->volumes[sim_below(2)];
 	struct machine *active = pool->volumes[!away->setup.id];
-	enum device_role role = draw_block_member(pool);
+	enum device_role role = draw_member(pool);
 	u32 from, time;
 
 	give_up_atomicity(pool, role);
@@ -148,6 +142,13 @@ TEST(member_fails_while_a_volume_of_the_pool_is_away, BUFFERED & ~BIT(DAX_ALONE)
 	time = pool->journal.nr;
 
 	away->devices[ORIGIN].faults.stalled = false;
+	if (sim_one_in(2)) {
+		if (!away->md)
+			machine_start(away);
+		client_verify(away);
+		client_rewrite_all(away);
+		finish(away);
+	}
 	machine_stop(pool);
 	explore(pool, from, 15);
 	pool = crash_at(pool, time, SOME_SURVIVES);
@@ -168,8 +169,8 @@ static void start_with_loss(struct machine *volume, const char *keys)
 {
 	if (machine_try_start(volume, keys))
 		sim_fail("the volume does not start: %s", sim_dm_error);
-	machine_start_model(volume, client_survey(volume, NULL), NULL);
 	volume->unbuffered = NULL;
+	machine_start_model(volume, client_survey(volume, NULL), NULL);
 }
 
 TEST(lost_member_of_a_pool_names_who_lost_data, BIT(DAX_BACK) | BIT(LOG_BACK), 2)
@@ -370,5 +371,90 @@ TEST(rotten_cell_in_a_pool_is_lost_to_its_volume_alone, WRITE_BACK, 1)
 	sim_assert(machine_try_message(pool, "delete 0"));
 	pool_abandon(hurt);
 	expect_status(pool, "lost_blocks", ==, 0);
+	finish_pool(pool);
+}
+
+/* It has dirty data of one volume, which is stranded.  The other has only clean copies there. */
+TEST(dead_ssd_of_a_pool_strands_only_its_dirty_volumes, BIT(DAX_BACK) | BIT(LOG_BACK), 1)
+{
+	struct machine *pool = start_plain_pool(config, 2, 260, "admission all");
+	struct machine *dirty = pool->volumes[sim_below(2)];
+	struct machine *clean = pool->volumes[!dirty->setup.id];
+	u32 from;
+
+	read_each(clean, 0, 64);
+	make_dirty(dirty, 0, 40);
+	sim_sleep(70 * SIM_SECOND);
+	device_kill(&pool->devices[CACHE]);
+	client_verify(clean);
+	client_rewrite_all(clean);
+	machine_drain(clean);
+	machine_check_origin(clean);
+	sim_sleep(20 * SIM_SECOND);
+	sim_assert(status_is(clean, "state", "degraded"));
+	sim_assert(status_is(dirty, "state", "failed") && status_is(pool, "state", "failed"));
+	sim_assert(!strcmp(pool->md->disk.kobj.last_uevent, "DM_HYBRID_STATE=failed"));
+	sim_assert(!strcmp(dirty->md->disk.kobj.last_uevent, "DM_HYBRID_STATE=failed"));
+
+	from = pool->devices[CACHE].first_error;
+	machine_stop(pool);
+	explore(pool, from, 15);
+}
+
+/* While the member is away, what it has of each volume goes stale. */
+TEST(pool_runs_without_a_clean_member, TWO_MEMBERS, 1)
+{
+	struct machine *pool = start_random_pool(config), *volume;
+	enum device_role role = sim_pick(CACHE, NVRAM);
+	unsigned int turn;
+	u32 from;
+
+	run_pool(pool, 40, STEADY);
+	from = pool->journal.nr;
+	for (turn = 0; turn < 2; turn++) {
+		for_each_running(volume, pool)
+			machine_drain(volume);
+		machine_stop(pool);
+		pool->setup.named[role] = turn;
+		pool->setup.new[role] = turn;
+		pool->setup.writeback = false;
+		if (role == NVRAM && !turn)
+			setup_add(&pool->setup, "buffer_size 0");
+		machine_note_setup(pool);
+		for_each_volume(volume, pool) {
+			volume->setup.named[role] = turn;
+			volume->setup.writeback = false;
+			machine_note_setup(volume);
+		}
+		machine_start(pool);
+		for_each_volume(volume, pool)
+			if (!sim_one_in(4))
+				machine_start(volume);
+		run_pool(pool, 40, STEADY);
+	}
+	finish_pool(pool);
+	explore(pool, from, 25);
+}
+
+TEST(damaged_log_of_a_pool_spares_its_clean_volumes, BUFFERED, 1)
+{
+	struct machine *pool = start_plain_pool(config, 2, 260, "admission all");
+	struct machine *dirty = pool->volumes[sim_below(2)];
+	struct machine *clean = pool->volumes[!dirty->setup.id];
+
+	client_rewrite_all(clean);
+	machine_drain(clean);
+	write_each(dirty, 0, 4, 1);
+	machine_stop(pool);
+	rot_log_head(pool, buffer_role(pool));
+	expect_refusal(pool, "", "log is damaged");
+	sim_assert(!machine_try_start(pool, "accept_loss on"));
+	start_with_loss(dirty, "");
+	machine_start(clean);
+	client_verify(clean);
+	client_rewrite_all(clean);
+	if (!pool->setup.named[CACHE])
+		pool_expect_no_seats(pool);
+	restart_pool(pool);
 	finish_pool(pool);
 }

@@ -224,3 +224,59 @@ TEST(pool_changes_its_members_while_all_are_suspended, BIT(CACHE_THROUGH) | BIT(
 	finish_pool(pool);
 	explore(pool, from, 30);
 }
+
+static u64 count_requests(struct machine *pool, bool writes)
+{
+	struct machine *volume;
+	enum device_role role;
+	u64 count = 0;
+
+	for_each_volume(volume, pool)
+		for (role = 0; role < NR_DEVICES; role++)
+			count += writes ? device_of(volume, role)->writes :
+					  device_of(volume, role)->requests;
+	return count;
+}
+
+TEST(read_only_pool_writes_nothing, ALL_CONFIGS, 1)
+{
+	struct machine *pool = start_random_pool(config), *volume;
+
+	run_pool(pool, 40, STEADY);
+	pool = crash(pool, SOME_SURVIVES);
+	pool->setup.read_only = true;
+	recover_pool(pool);
+	for_each_volume(volume, pool) {
+		expect_refusal(volume, "", "read-only");
+		volume->setup.read_only = true;
+		recover_volume(volume);
+	}
+	machine_stop(pool->volumes[0]);
+	sim_assert(machine_try_message(pool, "delete %u force", pool->volumes[0]->setup.id));
+	machine_stop(pool);
+	expect_number(count_requests(pool, true), ==, 0);
+}
+
+TEST(reboot_finds_no_background_io_in_a_pool, ALL_CONFIGS, 1)
+{
+	struct machine *pool = start_plain_pool(config, 2, 260, "destage_to cache"), *volume;
+	u64 requests;
+
+	for_each_volume(volume, pool) {
+		write_each(volume, 0, 100, 2);
+		client_flush(volume);
+	}
+	for_each_volume(volume, pool) {
+		client_read(volume, BLOCK(250), BLOCK(4), 0);
+		machine_message(volume, "drain");
+	}
+	sim_sleep(sim_below(10 * SIM_MS));
+	sim_reboot_notifier->notifier_call(sim_reboot_notifier, 0, NULL);
+	requests = count_requests(pool, false);
+	sim_sleep(100 * SIM_SECOND);
+	expect_number(count_requests(pool, false), ==, requests);
+
+	pool = crash(pool, SOME_SURVIVES);
+	recover_pool(pool);
+	finish_pool(pool);
+}

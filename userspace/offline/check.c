@@ -84,8 +84,9 @@ static int judge_label(struct checker *checker, const char *path, const char *no
 static int check_labels(struct checker *checker, const struct hy_member *member)
 {
 	const struct hy_device *device = &member->device;
-	int r = judge_label(checker, device->path, "label", hy_label_check(device, checker->repair));
+	int r;
 
+	r = judge_label(checker, device->path, "label", hy_label_check(device, checker->repair));
 	if (r || !hy_is_pool(&member->super))
 		return r;
 	return judge_label(checker, device->path, "pool label",
@@ -332,7 +333,8 @@ static void report_volume(const struct checker *checker, unsigned int id)
 		hy_say("volume %u: %llu blocks are yet to be zeroed or discarded on the origin", id,
 		       volume->zeroed);
 	if (!checker->seats.origins[id].sectors)
-		hy_say("volume %u: the record of its origin is lost, so make sure of the disk", id);
+		hy_say("volume %u: the record of its origin is lost: %s", id,
+		       "make sure of the disk, and activate it with --keep-dirty");
 	if (cells->bad_clean)
 		hy_say("volume %u: %llu clean blocks are damaged", id, cells->bad_clean);
 	if (cells->bad_dirty > volume->marked_lost)

@@ -95,9 +95,14 @@ int hy_check_owner(const struct hy_seats *seats, unsigned int id, const struct h
 		return 0;
 
 	for (unsigned int i = 0; i < HY_MAX_VOLUMES; i++) {
-		struct likeness other = i == id ? (struct likeness) {} : compare(seats, i, origin);
 		u64 other_sectors = seats->origins[i].sectors;
+		bool fits_other = !other_sectors || other_sectors == sectors ||
+				  seats->origins[id].sectors != sectors;
+		struct likeness other;
 
+		if (i == id)
+			continue;
+		other = compare(seats, i, origin);
 		if (other.identity && !own.identity)
 			return hy_fail(EMEDIUMTYPE,
 				       "%s is the origin of %s, not of %s: name the right disk",
@@ -108,8 +113,7 @@ int hy_check_owner(const struct hy_seats *seats, unsigned int id, const struct h
 				       "%s has the contents of the origin of %s, not of %s: name the right disk. If the two only look alike, rescue volume %u first",
 				       origin->path, hy_seat_title(seats, i).text,
 				       hy_seat_title(seats, id).text, i);
-		if (is_rival(&own, &other, !other_sectors || other_sectors == sectors ||
-					   seats->origins[id].sectors != sectors))
+		if (is_rival(&own, &other, fits_other))
 			rival = i;
 	}
 

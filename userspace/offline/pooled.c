@@ -240,16 +240,16 @@ static int leave_label(const struct hy_pooled *pooled, struct hy_tab *label)
 /* The seat goes last, so that a rescue that was cut short can be run again. */
 int hy_pooled_end(struct hy_pooled *pooled)
 {
+	bool writable = hy_seat_empty(pooled->pool->members, pooled->id);
 	struct hy_tab label;
 	int r;
 
-	hy_seat_empty(pooled->pool->members, pooled->id);
 	hy_hook_add_device(&pooled->view.origin);
 	read_label(pooled->pool, &label);
 	r = (pooled->view.origin.dev ? leave_host(pooled, &label) : 0) ?:
-	    leave_label(pooled, &label);
+	    (writable ? leave_label(pooled, &label) : 0);
 	hy_tab_free(&label);
-	if (!r)
+	if (!r && writable)
 		hy_seat_free(pooled->pool->members, pooled->id);
 	return r;
 }

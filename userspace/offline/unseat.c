@@ -6,6 +6,8 @@
 #include "common/dialog.h"
 #include "unseat.h"
 
+#define ARMING_LEAP 0x10000
+
 /* A conversion that was cut short leaves the cache as a lone volume's, with no seats. */
 static u32 *own_flags(struct hy_super *super, unsigned int id)
 {
@@ -42,19 +44,24 @@ static void put_seat(struct hy_super *super, unsigned int id, const struct hy_se
 }
 
 /*
- * The first member to take the seat decides for both.  That is the cache: if it were left behind and
- * the NVRAM device were then lost, its older data would be laid over what the origin has got.
+ * The first member to take the seat decides for both.  That is the cache: if it were left behind
+ * and the NVRAM device were then lost, its older data would be laid over what the origin has got.
  */
-static void store_seat(struct hy_member *const members[HY_NR_ROLES], unsigned int id,
+static bool store_seat(struct hy_member *const members[HY_NR_ROLES], unsigned int id,
 		       const struct hy_seat *seat)
 {
+	bool stored = false;
+
 	for (enum hy_role role = 0; role < HY_NR_ROLES; role++) {
 		if (!members[role])
 			continue;
 		put_seat(&members[role]->super, id, seat);
 		if (hy_member_mend(members[role]))
 			hy_warn("%s. Do not start or rescue the volume from it again", hy_error());
+		else
+			stored = true;
 	}
+	return stored;
 }
 
 static struct hy_seat next_seat(struct hy_member *const members[HY_NR_ROLES], unsigned int id)
@@ -67,19 +74,22 @@ static struct hy_seat next_seat(struct hy_member *const members[HY_NR_ROLES], un
 	return seat;
 }
 
-void hy_seat_empty(struct hy_member *const members[HY_NR_ROLES], unsigned int id)
+bool hy_seat_empty(struct hy_member *const members[HY_NR_ROLES], unsigned int id)
 {
 	struct hy_seat seat = next_seat(members, id);
 
 	seat.flags = HY_VOLUME_UNCACHED;
-	store_seat(members, id, &seat);
+	return store_seat(members, id, &seat);
 }
 
-/* The arming stays, so that the next volume with this id does not revive the log's orphans. */
+/*
+ * The next volume with this id must not get an arming that the log's orphans have.  A member that
+ * is missing may have seen a few more than the others.
+ */
 void hy_seat_free(struct hy_member *const members[HY_NR_ROLES], unsigned int id)
 {
 	struct hy_seat seat = next_seat(members, id);
 
-	store_seat(members, id,
-		   &(struct hy_seat) { .sequence = seat.sequence, .arming = seat.arming });
+	seat = (struct hy_seat) { .sequence = seat.sequence, .arming = seat.arming + ARMING_LEAP };
+	store_seat(members, id, &seat);
 }

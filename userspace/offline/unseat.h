@@ -14,8 +14,11 @@
 /* Call before the origin is written.  It takes a lone volume too. */
 void hy_seat_forget_imprint(struct hy_member *const members[HY_NR_ROLES], unsigned int id);
 
-/* Call once the origin has all the data.  The pool then has nothing of the volume but its seat. */
-void hy_seat_empty(struct hy_member *const members[HY_NR_ROLES], unsigned int id);
+/*
+ * Call once the origin has all the data.  The pool then has nothing of the volume but its seat.
+ * Returns false if no member could be written.
+ */
+bool hy_seat_empty(struct hy_member *const members[HY_NR_ROLES], unsigned int id);
 
 void hy_seat_free(struct hy_member *const members[HY_NR_ROLES], unsigned int id);
 

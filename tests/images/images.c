@@ -7,79 +7,34 @@
  * table                  Its length in sectors, and its table line.
  * facts                  Words that its status must have at the start.
  */
-#include <sys/stat.h>
-
 #include "../sim/sample.h"
 #include "../sim/test.h"
-#include "../sim/trimmed.h"
+#include "files.h"
 #include "segmented.h"
-
-#define UNSPECIFIED	0xee
 
 static const char *const facts[] = {
 	"line_size", "cache_blocks", "cache_used", "cache_dirty", "buffer_bytes", "lost_blocks",
 };
 
-static FILE *open_output(const char *name)
-{
-	FILE *file = fopen(name, "w");
-
-	if (!file)
-		sim_fail("cannot create %s: %m", name);
-	return file;
-}
-
-static void finish_file(FILE *file)
-{
-	sim_assert(!ferror(file) && !fclose(file));
-}
-
 static void save_volume(struct machine *machine)
 {
-	static const u8 unspecified[SECTOR_BYTES] = { [0 ... SECTOR_BYTES - 1] = UNSPECIFIED };
-	FILE *file = open_output("volume");
 	char table[1024];
-	u32 i;
+	FILE *file;
 
-	for (i = 0; i < machine->setup.sectors; i++)
-		fwrite(machine->model.now[i] ?: unspecified, SECTOR_BYTES, 1, file);
-	finish_file(file);
-
+	save_content(machine, "volume");
 	sim_dm_status(machine->md, STATUSTYPE_TABLE, table, sizeof(table));
 	file = open_output("table");
 	fprintf(file, "%llu %s\n", machine->setup.sectors, table);
 	finish_file(file);
 }
 
-/* A file cannot change from read to read, so each trimmed sector keeps what it reads as now. */
-static void save_block(struct device *device, u32 number, FILE *file)
-{
-	u8 unsteady[BLOCK_BYTES], data[BLOCK_BYTES];
-	u64 offset = (u64)number * BLOCK_BYTES;
-
-	device_peek(device, offset, unsteady, sizeof(unsteady));
-	memcpy(data, unsteady, sizeof(data));
-	trimmed_read(&device->image, offset, data, sizeof(data), sim_random());
-	if (memcmp(data, unsteady, sizeof(data)))
-		device_poke(device, offset, data, sizeof(data));
-	fwrite(data, sizeof(data), 1, file);
-}
-
 static void save_devices(struct machine *machine)
 {
 	enum device_role role;
-	u32 i;
 
-	for (role = 0; role < NR_DEVICES; role++) {
-		const struct image *image = &machine->journal.start[role];
-		FILE *file = machine->setup.named[role] ?
-			     open_output(machine->devices[role].bdev.name) : NULL;
-
-		for (i = 0; file && i < image->nr_blocks; i++)
-			save_block(&machine->devices[role], i, file);
-		if (file)
-			finish_file(file);
-	}
+	for (role = 0; role < NR_DEVICES; role++)
+		if (machine->setup.named[role])
+			save_device(&machine->devices[role], machine->devices[role].bdev.name);
 }
 
 static void save_facts(struct machine *machine)
@@ -119,22 +74,6 @@ static void make_at_random(enum config config)
 	recover(machine, before);
 	save_volume(machine);
 	machine_stop(machine);
-}
-
-/* A file that is not there is empty.  A NUL follows the content. */
-static char *load(const char *name, size_t *bytes)
-{
-	FILE *file = fopen(name, "r");
-	struct stat about = {};
-	char *data;
-
-	sim_assert(!file || !fstat(fileno(file), &about));
-	data = arena_alloc(about.st_size + 1);
-	*bytes = file ? fread(data, 1, about.st_size, file) : 0;
-	data[*bytes] = 0;
-	if (file)
-		fclose(file);
-	return data;
 }
 
 static struct machine *load_machine(enum config config)

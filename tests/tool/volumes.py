@@ -28,8 +28,8 @@ def contents(place):
     return {path.name: path.read_bytes() for path in place.iterdir()}
 
 
-def wrong_sectors(place):
-    origin, volume = (place / "origin").read_bytes(), (place / "volume").read_bytes()
+def wrong_sectors(place, origin="origin", volume="volume"):
+    origin, volume = (place / origin).read_bytes(), (place / volume).read_bytes()
     return {start // SECTOR for start in range(0, len(volume), SECTOR)
             if volume[start:start + SECTOR] not in (UNSPECIFIED, origin[start:start + SECTOR])}
 

@@ -13,18 +13,25 @@ COMMON := $(USERSPACE)/common
 TRACESIM := $(TOP)/tools/tracesim
 ON_VOLUME := $(addprefix $(OUT)/fuzz-,table message super map dax log journal packed placed \
 	marks partial)
+# The first four exist only for a pool.  The others are a lone volume's, with other machines.
+ON_POOL := $(addprefix $(OUT)/fuzz-pool-,seats roster decoders bays map dax log journal placed)
 LINK = $(CC) $(FLAGS) -fsanitize=fuzzer -o $@
 
-all: $(ON_VOLUME) $(OUT)/fuzz-hybridtab $(OUT)/fuzz-trace
+all: $(ON_VOLUME) $(ON_POOL) $(OUT)/fuzz-hybridtab $(OUT)/fuzz-trace
 
 vpath segmented.c ../images
+vpath pool-sample.c ../images
 
-$(OUT)/harness/%.o: %.c
+$(OUT)/harness/%.o: %.c | $(EMPTY_HEADERS)
 	@mkdir -p $(@D)
-	$(CC) $(FLAGS) -c -o $@ $<
+	$(CC) $(FLAGS) -I$(OUT)/empty -c -o $@ $<
 
-$(ON_VOLUME): $(OUT)/fuzz-%: $(OUT)/harness/%.o $(OUT)/harness/volume.o \
-		$(OUT)/harness/records.o $(OUT)/harness/segmented.o $(MODULE_OBJECTS) $(SIM_OBJECTS)
+SHARED := $(OUT)/harness/volume.o $(OUT)/harness/records.o $(MODULE_OBJECTS) $(SIM_OBJECTS)
+
+$(ON_VOLUME): $(OUT)/fuzz-%: $(addprefix $(OUT)/harness/,%.o lone.o segmented.o) $(SHARED)
+	$(LINK) $^ -llz4
+
+$(ON_POOL): $(OUT)/fuzz-pool-%: $(addprefix $(OUT)/harness/,%.o pool.o pool-sample.o) $(SHARED)
 	$(LINK) $^ -llz4
 
 $(OUT)/fuzz-hybridtab: hybridtab.c $(addprefix $(COMMON)/,hybridtab.c setting.c words.c error.c) \

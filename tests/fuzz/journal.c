@@ -41,9 +41,7 @@ void fuzz_one(const u8 *data, size_t bytes)
 	apply_changes(objects, 1 + count, data + 2, bytes - 2);
 
 	hy_journal_seal(&block, block.id, block.number);
-	for (i = 0; i < 2; i++)
-		if (data[0] % 4 != i + 1)
-			device_poke(cache, hy_journal_place(&super, i, number) * BLOCK_BYTES,
-				    &block, sizeof(block));
+	poke_copies(cache, hy_journal_place(&super, 0, number), hy_journal_place(&super, 1, number),
+		    &block, data[0] % 4);
 	start_and_exercise(machine);
 }

@@ -40,9 +40,7 @@ void fuzz_one(const u8 *data, size_t bytes)
 	apply_changes(objects, ARRAY_SIZE(objects), data + 1, bytes - 1);
 
 	hy_map_page_seal(&page, page.id, page.number, page.writes);
-	for (i = 0; i < 2; i++)
-		if (data[0] % 4 != i + 1)
-			device_poke(&machine->devices[CACHE], super.map_start[i] * BLOCK_BYTES,
-				    &page, sizeof(page));
+	poke_copies(&machine->devices[CACHE], super.map_start[0], super.map_start[1], &page,
+		    data[0] % 4);
 	start_and_exercise(machine);
 }

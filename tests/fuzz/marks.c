@@ -4,9 +4,6 @@
  */
 #include "volume.h"
 
-#define FIRST_SECTOR	BLOCK(HY_FIRST_BAY)
-#define NR_SECTORS	(BLOCK(HY_FIRST_BAY + HY_BAY_BLOCKS) - FIRST_SECTOR)
-
 static struct machine *crashed[2];
 
 void fuzz_prepare(void)
@@ -22,28 +19,13 @@ void fuzz_prepare(void)
 
 void fuzz_one(const u8 *data, size_t bytes)
 {
-	struct hy_disk_header_sector sectors[NR_SECTORS];
-	struct object objects[NR_SECTORS];
 	struct machine *machine;
-	struct hy_super super;
-	unsigned int i;
 
 	if (!bytes)
 		return;
 	machine = copy_machine(crashed[data[0] % ARRAY_SIZE(crashed)]);
-	super = read_super(machine, CACHE);
-	sim_assert(super.flags & HY_VOLUME_MARKED);
-	device_peek(&machine->devices[CACHE], FIRST_SECTOR * SECTOR_BYTES, sectors,
-		    sizeof(sectors));
-
-	for (i = 0; i < NR_SECTORS; i++)
-		objects[i] = (struct object) { sectors[i].marks, sizeof(sectors[i].marks) };
-	apply_changes(objects, NR_SECTORS, data + 1, bytes - 1);
-
-	for (i = 0; i < NR_SECTORS; i++)
-		hy_header_sector_seal(&sectors[i], super.id, FIRST_SECTOR + i);
-	device_poke(&machine->devices[CACHE], FIRST_SECTOR * SECTOR_BYTES, sectors,
-		    sizeof(sectors));
+	sim_assert(read_super(machine, CACHE).flags & HY_VOLUME_MARKED);
+	change_bay(machine, 0, data + 1, bytes - 1);
 
 	/* The cache has no dirty data, so nothing in its marks is a reason to refuse it. */
 	machine_start(machine);

@@ -12,7 +12,7 @@ void fuzz_prepare(void)
 	crashed = crashed_with_segments(DAX_BACK, true);
 }
 
-struct target {
+struct victim {
 	u64 number;			/* of the journal's block that has the change */
 	struct hy_disk_journal_block block;
 	struct hy_disk_change *change;
@@ -30,24 +30,24 @@ static u64 page_writes(struct device *cache, const struct hy_super *super, u32 c
 }
 
 /* Finds a late change that applies to its page, and gives a packed cell this @state. */
-static void find_target(struct device *cache, const struct hy_super *super,
-			enum hy_map_state state, unsigned int choice, struct target *target)
+static void find_victim(struct device *cache, const struct hy_super *super,
+			enum hy_map_state state, unsigned int choice, struct victim *victim)
 {
 	unsigned int found[HY_JOURNAL_CHANGES], nr = 0, i;
 	struct hy_map_entry entry;
 	u32 cell;
 
-	for (target->number = super->journal_tail; !nr;) {
-		sim_assert(target->number-- > super->journal_head);
-		device_peek(cache, hy_journal_place(super, 0, target->number) * BLOCK_BYTES,
-			    &target->block, BLOCK_BYTES);
-		for (i = 0; i < target->block.count; i++)
-			if (hy_journal_get(super, &target->block, i, &cell, &entry) &&
+	for (victim->number = super->journal_tail; !nr;) {
+		sim_assert(victim->number-- > super->journal_head);
+		device_peek(cache, hy_journal_place(super, 0, victim->number) * BLOCK_BYTES,
+			    &victim->block, BLOCK_BYTES);
+		for (i = 0; i < victim->block.count; i++)
+			if (hy_journal_get(super, &victim->block, i, &cell, &entry) &&
 			    entry.state == state && hy_is_packed(entry.packing) &&
-			    target->number >= page_writes(cache, super, cell))
+			    victim->number >= page_writes(cache, super, cell))
 				found[nr++] = i;
 	}
-	target->change = &target->block.changes[found[choice % nr]];
+	victim->change = &victim->block.changes[found[choice % nr]];
 }
 
 void fuzz_one(const u8 *data, size_t bytes)
@@ -58,7 +58,7 @@ void fuzz_one(const u8 *data, size_t bytes)
 	u32 checksum;
 	struct machine *machine;
 	struct hy_super super;
-	struct target target;
+	struct victim victim;
 	struct device *cache;
 	u32 packing, i;
 
@@ -67,8 +67,8 @@ void fuzz_one(const u8 *data, size_t bytes)
 	machine = copy_machine(crashed);
 	cache = &machine->devices[CACHE];
 	super = read_super(machine, CACHE);
-	find_target(cache, &super, data[0] & 1 ? HY_MAP_DIRTY : HY_MAP_CLEAN, data[1], &target);
-	change = target.change;
+	find_victim(cache, &super, data[0] & 1 ? HY_MAP_DIRTY : HY_MAP_CLEAN, data[1], &victim);
+	change = victim.change;
 	packing = change->packing;
 	device_peek(cache, hy_cell_offset(&super, change->cell, packing), stored,
 		    hy_packing_bytes(packing));
@@ -85,9 +85,9 @@ void fuzz_one(const u8 *data, size_t bytes)
 	if (hy_packing_is_valid(&super, packing))
 		device_poke(cache, hy_cell_offset(&super, change->cell, packing), stored,
 			    hy_packing_bytes(packing));
-	hy_journal_seal(&target.block, super.id, target.number);
+	hy_journal_seal(&victim.block, super.id, victim.number);
 	for (i = 0; i < 2; i++)
-		device_poke(cache, hy_journal_place(&super, i, target.number) * BLOCK_BYTES,
-			    &target.block, BLOCK_BYTES);
+		device_poke(cache, hy_journal_place(&super, i, victim.number) * BLOCK_BYTES,
+			    &victim.block, BLOCK_BYTES);
 	start_and_exercise(machine);
 }

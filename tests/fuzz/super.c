@@ -22,7 +22,7 @@ void fuzz_one(const u8 *data, size_t bytes)
 	struct hy_disk_super supers[HY_NR_ROLES];
 	struct object objects[HY_NR_ROLES];
 	struct machine *machine;
-	unsigned int i, copy;
+	unsigned int i;
 
 	if (!bytes)
 		return;
@@ -30,18 +30,15 @@ void fuzz_one(const u8 *data, size_t bytes)
 	for (i = 0; i < HY_NR_ROLES; i++) {
 		device_peek(&machine->devices[CACHE + i], 0, &supers[i], sizeof(supers[i]));
 		objects[i] = (struct object) {
-			&supers[i], offsetof(struct hy_disk_super, reserved)
+			&supers[i], offsetof(struct hy_disk_super, seats)
 		};
 	}
 	apply_changes(objects, HY_NR_ROLES, data + 1, bytes - 1);
 
 	for (i = 0; i < HY_NR_ROLES; i++) {
 		seal_super(&supers[i]);
-		for (copy = 0; copy < 2; copy++)
-			if (data[0] % 4 != copy + 1)
-				device_poke(&machine->devices[CACHE + i],
-					    HY_SUPER_BLOCK(copy) * BLOCK_BYTES,
-					    &supers[i], BLOCK_BYTES);
+		poke_copies(&machine->devices[CACHE + i], HY_SUPER_BLOCK(0), HY_SUPER_BLOCK(1),
+			    &supers[i], data[0] % 4);
 	}
 	start_and_exercise(machine);
 }

@@ -2,7 +2,6 @@
 /*
  * The simulator as libFuzzer's target.
  */
-#include "../images/segmented.h"
 #include "volume.h"
 
 #define MEMORY_BYTES (256 << 20)
@@ -42,33 +41,9 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t bytes)
 	return 0;
 }
 
-struct machine *crashed_machine(enum config config)
-{
-	struct machine *machine = crash(start_sample(config), NOTHING_SURVIVES);
-
-	sim_assert(!machine->setup.named[CACHE] || !read_super(machine, CACHE).incompat_features);
-	return machine;
-}
-
-struct machine *crashed_with_segments(enum config config, bool compress)
-{
-	return crash(start_segmented(config, compress), NOTHING_SURVIVES);
-}
-
-struct machine *copy_machine(const struct machine *crashed)
-{
-	struct machine *machine = machine_power_on(&crashed->setup, crashed->journal.start);
-
-	machine_start_model(machine,
-			    arena_zalloc(crashed->setup.shapes[ORIGIN].sectors * sizeof(u8 *)),
-			    NULL);
-	machine->errors_allowed = true;
-	return machine;
-}
-
 static void check_beyond_volume(struct machine *machine)
 {
-	const struct image *before = &machine->journal.start[ORIGIN];
+	const struct image *before = &journal_of(machine)->start[machine->devices[ORIGIN].number];
 	u8 then[SECTOR_BYTES], now[SECTOR_BYTES];
 	u64 sector;
 
@@ -94,10 +69,13 @@ void exercise(struct machine *machine)
 	check_beyond_volume(machine);
 }
 
-void start_and_exercise(struct machine *machine)
+void poke_copies(struct device *device, u64 first, u64 second, const void *block,
+		 unsigned int spared)
 {
-	if (!machine_try_start(machine, "") || !machine_try_start(machine, "accept_loss on"))
-		exercise(machine);
+	if (spared != 1)
+		device_poke(device, first * BLOCK_BYTES, block, BLOCK_BYTES);
+	if (spared != 2)
+		device_poke(device, second * BLOCK_BYTES, block, BLOCK_BYTES);
 }
 
 char *input_text(const u8 *data, size_t bytes)
@@ -128,4 +106,23 @@ void apply_changes(const struct object *objects, unsigned int nr, const u8 *data
 		value = change->how & 4 ? change->value : value + (signed char)change->value;
 		memcpy(object->data + offset, &value, width);
 	}
+}
+
+void change_bay(struct machine *machine, unsigned int id, const u8 *data, size_t bytes)
+{
+	struct hy_disk_header_sector sectors[BLOCK(HY_BAY_BLOCKS)];
+	struct hy_super super = read_super(machine, CACHE);
+	u64 first = BLOCK(hy_bay_start(&super, id));
+	struct object objects[ARRAY_SIZE(sectors)];
+	unsigned int i;
+
+	sim_assert(first);
+	device_peek(&machine->devices[CACHE], first * SECTOR_BYTES, sectors, sizeof(sectors));
+	for (i = 0; i < ARRAY_SIZE(sectors); i++)
+		objects[i] = (struct object) { sectors[i].marks, sizeof(sectors[i].marks) };
+	apply_changes(objects, ARRAY_SIZE(sectors), data, bytes);
+
+	for (i = 0; i < ARRAY_SIZE(sectors); i++)
+		hy_header_sector_seal(&sectors[i], super.id, first + i);
+	device_poke(&machine->devices[CACHE], first * SECTOR_BYTES, sectors, sizeof(sectors));
 }

@@ -14,7 +14,10 @@
 void fuzz_prepare(void);
 void fuzz_one(const u8 *data, size_t bytes);
 
-/* A machine that has lost its power with something of every kind on its members. */
+/*
+ * A machine that has lost its power with something of every kind on its members.  It has a lone
+ * volume or a pool, depending on whether lone.c or pool.c is linked.
+ */
 struct machine *crashed_machine(enum config config);
 
 /* The same with segments, which the first has not. */
@@ -29,6 +32,10 @@ void exercise(struct machine *machine);
 /* The same for one that may refuse to start, with and without accept_loss. */
 void start_and_exercise(struct machine *machine);
 
+/* Overwrites a block that a member keeps twice.  If @spared is 1 or 2, that copy is left alone. */
+void poke_copies(struct device *device, u64 first, u64 second, const void *block,
+		 unsigned int spared);
+
 /* The input as text, which ends at its first NUL. */
 char *input_text(const u8 *data, size_t bytes);
 
@@ -40,5 +47,8 @@ struct object {
 
 /* Takes the input as a list of changes to fields of @objects. */
 void apply_changes(const struct object *objects, unsigned int nr, const u8 *data, size_t bytes);
+
+/* The same for the marks and the sums of volume @id, which keep good checksums. */
+void change_bay(struct machine *machine, unsigned int id, const u8 *data, size_t bytes);
 
 #endif

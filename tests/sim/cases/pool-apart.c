@@ -300,6 +300,50 @@ TEST(absent_volumes_hold_up_nobody_else_in_a_pool, BUFFERED, 1)
 	explore(pool, from, 4);
 }
 
+static void expect_hits(struct machine *volume, u32 count)
+{
+	read_each(volume, 0, count);
+	machine_message(volume, "clear_stats");
+	read_each(volume, 0, count);
+	expect_status(volume, "read_hits", ==, count);
+}
+
+TEST(stalled_volume_leaves_some_cache_to_its_pool, WRITE_BACK, 1)
+{
+	struct machine *pool = start_plain_pool(config, 2, 1024, "admission all destage_to cache");
+	u64 blocks = status_number(pool, "cache_blocks");
+	struct machine *stalled = pool->volumes[1];
+	struct job *job;
+
+	machine_message(stalled, "set dirty_limit 100");
+	stalled->devices[ORIGIN].faults.stalled = true;
+	job = start_job(stalled, client_rewrite_all);
+	sim_sleep(60 * SIM_SECOND);
+	expect_status(stalled, "cache_dirty", >, blocks / 3);
+	expect_status(stalled, "cache_dirty", <=, blocks * 2 / 3);
+	expect_hits(pool->volumes[0], 8);
+	stalled->devices[ORIGIN].faults.stalled = false;
+	finish_job(job);
+	finish_pool(pool);
+}
+
+/* A miss claims room in the index before it reads the origin. */
+SEGMENTS_TEST(stalled_misses_leave_claims_to_their_pool, BIT(CACHE_THROUGH), 1)
+{
+	struct machine *pool = start_plain_pool(config, 2, 1024,
+						"admission all sequential_cutoff 0 read_around off");
+	struct machine *stalled = pool->volumes[1];
+	struct job *job;
+
+	stalled->devices[ORIGIN].faults.stalled = true;
+	job = start_job(stalled, read_all);
+	sim_sleep(SIM_SECOND);
+	expect_hits(pool->volumes[0], 8);
+	stalled->devices[ORIGIN].faults.stalled = false;
+	finish_job(job);
+	finish_pool(pool);
+}
+
 TEST(sleeping_origin_in_a_pool_is_not_woken_for_another, WRITE_BACK, 1)
 {
 	struct machine *pool = start_neighbours(config, 2), *asleep = pool->volumes[1];
@@ -387,4 +431,23 @@ TEST(lost_race_in_a_pool_leaves_no_foreign_bytes, WITH_CACHE, 2)
 	reader->devices[ORIGIN].faults.read_odds = 0;
 	expect_status(pool, "checksum_errors", ==, 0);
 	finish_pool(pool);
+}
+
+/* With the least reservation, even these would be large enough to be stored as ranges. */
+TEST(short_clears_fit_a_small_reservation_in_a_pool, BUFFERED, 1)
+{
+	struct machine *pool = start_empty_pool(setup_plain(config, 0));
+	struct machine *large = add_plain(pool, 12, ""), *small = add_plain(pool, 12, "");
+	u32 from, count;
+
+	large->setup.atomic_blocks = status_number(pool, "atomic_bytes") / BLOCK_BYTES - 2;
+	machine_start(large);
+	machine_start(small);
+	from = pool->journal.nr;
+	for (count = 1; count < BLOCK(3); count += 3) {
+		client_clear(small, sim_below(BLOCK(8)), count, REQ_OP_WRITE_ZEROES);
+		client_flush(small);
+	}
+	finish_pool(pool);
+	explore(pool, from, 6);
 }

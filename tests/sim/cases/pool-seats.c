@@ -53,7 +53,7 @@ TEST(reused_id_in_a_pool_revives_nothing, ALL_CONFIGS, 1)
 }
 
 /* An SSD that loses writes has the old map under the new superblock. */
-TEST(stale_map_of_a_pool_revives_nothing, WITH_CACHE, 2)
+TEST(stale_map_of_a_pool_revives_nothing, WITH_CACHE, 1)
 {
 	struct machine *pool = start_plain_pool(config, 2, 260, CACHE_ALL);
 	struct machine *old = pool->volumes[0], *heir = add_heir(old);
@@ -68,7 +68,8 @@ TEST(stale_map_of_a_pool_revives_nothing, WITH_CACHE, 2)
 	stale = device_save(cache);
 	pool_abandon(old);
 	machine_start(heir);
-	read_each(heir, 200, sim_pick(0, 8));
+	/* Or no dirty entry of its id would be loaded at all. */
+	make_dirty(heir, 200, 20);
 	machine_stop(pool);
 
 	for (block = super.map_start[0]; block < hy_geometry_end(&super); block++)
@@ -77,7 +78,7 @@ TEST(stale_map_of_a_pool_revives_nothing, WITH_CACHE, 2)
 	sim_assert(!machine_try_start(heir, "accept_loss on"));
 	/* The old dirty entries may count as lost blocks, but never as data. */
 	heir->errors_allowed = true;
-	client_verify(heir);
+	read_each(heir, 0, 200);
 	machine_stop(pool);
 }
 

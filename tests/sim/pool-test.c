@@ -109,6 +109,8 @@ static void deactivate(struct machine *volume)
 
 	if (for_good)
 		machine_drain(volume);
+	/* A member that fails under a drain may leave it blocks to try again. */
+	for_good = for_good && !status_number(volume, "stuck_blocks");
 	machine_stop(volume);
 	if (for_good)
 		pool_delete(volume);

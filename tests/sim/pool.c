@@ -118,6 +118,34 @@ static unsigned int draw_id(const struct machine *pool)
 	return id;
 }
 
+/* An absent volume's dirty data may be where the reservation would go. */
+static void stay_outside(struct machine *volume)
+{
+	if (!strstr(sim_dm_error, "fills the pool's buffer"))
+		sim_fail("the volume cannot join: %s", sim_dm_error);
+	make_bare(&volume->setup);
+	volume->setup.seated = false;
+	machine_note_setup(volume);
+}
+
+void pool_finish_joining(struct machine *volume)
+{
+	if (!volume->md) {
+		if (!machine_try_start(volume, ""))
+			return;
+		stay_outside(volume);
+		machine_start(volume);
+		return;
+	}
+	if (!machine_load(volume, "")) {
+		machine_suspend(volume, sim_one_in(2));
+		if (!machine_resume(volume))
+			return;
+	}
+	stay_outside(volume);
+	machine_reload(volume);
+}
+
 void pool_join(struct machine *volume)
 {
 	struct machine *pool = volume->pool;
@@ -127,10 +155,7 @@ void pool_join(struct machine *volume)
 	volume->setup.writeback = pool->setup.writeback && !sim_one_in(4);
 	volume->setup.atomic_blocks = share < 2 ? 0 : sim_pick(0, share, share,
 							       sim_between(2, share));
-	if (volume->md)
-		machine_reload(volume);
-	else
-		machine_start(volume);
+	pool_finish_joining(volume);
 }
 
 static void delete_seat(struct machine *volume)

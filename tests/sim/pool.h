@@ -38,7 +38,10 @@ struct machine *pool_add(struct machine *pool, const struct setup *lone);
 /* The volume's next table joins with this @id, and with a new uuid. */
 void pool_give_seat(struct machine *volume, unsigned int id);
 
-/* Joins, in any mode, and most often with the lowest free id.  It may be running or not. */
+/* Runs that table.  If the buffer is too full for its reservation, it runs as a bare origin. */
+void pool_finish_joining(struct machine *volume);
+
+/* Both steps, in any mode, and most often with the lowest free id.  It may be running or not. */
 void pool_join(struct machine *volume);
 
 /* Detaches the running volume, reloads it as a bare origin and deletes its seat. */

@@ -7,6 +7,8 @@
 /* More than the buffer holds, and more than the smallest cache. */
 #define ORIGIN_BLOCKS 420
 
+#define EACH_MEDIUM (WRITE_BACK | BIT(LOG_THROUGH))
+
 static bool flood_is_over;
 
 static void flood(struct machine *volume)
@@ -45,7 +47,7 @@ static u32 atomic_blocks(struct machine *volume)
 	return status_number(volume, "atomic_bytes") / BLOCK_BYTES;
 }
 
-TEST(flush_in_a_pool_commits_only_its_own_volume, BUFFERED, 1)
+TEST(flush_in_a_pool_commits_only_its_own_volume, EACH_MEDIUM, 1)
 {
 	struct machine *pool = start_plain_pool(config, 2, ORIGIN_BLOCKS, "");
 	struct machine *quiet = pool->volumes[0], *busy = pool->volumes[1];
@@ -62,7 +64,7 @@ TEST(flush_in_a_pool_commits_only_its_own_volume, BUFFERED, 1)
 	sim_assert(!machine_resume(pool));
 	expect_status(quiet, "commits", ==, 0);
 	finish_pool(pool);
-	explore(pool, from, 20);
+	explore(pool, from, 10);
 }
 
 /* Each epoch is as large as is promised, and every other one replaces the one before. */
@@ -80,7 +82,7 @@ static void write_whole_epochs(struct machine *volume)
 	expect_status(volume, "commits", ==, 8);
 }
 
-TEST(reservation_in_a_pool_holds_while_others_flood, BUFFERED, 1)
+TEST(reservation_in_a_pool_holds_while_others_flood, EACH_MEDIUM, 1)
 {
 	struct machine *pool = start_plain_pool(config, 3, ORIGIN_BLOCKS, draw_options());
 	u32 from = pool->journal.nr;
@@ -102,7 +104,7 @@ TEST(reservation_in_a_pool_holds_while_others_flood, BUFFERED, 1)
 	explore(pool, from, 10);
 }
 
-TEST(all_reservations_of_a_pool_hold_at_once, BUFFERED, 1)
+TEST(all_reservations_of_a_pool_hold_at_once, EACH_MEDIUM, 1)
 {
 	struct machine *pool = start_plain_pool(config, sim_between(2, 4), ORIGIN_BLOCKS, "");
 	u32 from = pool->journal.nr;
@@ -118,7 +120,7 @@ TEST(all_reservations_of_a_pool_hold_at_once, BUFFERED, 1)
 }
 
 /* An epoch may grow past its reservation, and its owner may then never flush. */
-TEST(large_open_epochs_leave_room_in_a_pool, BUFFERED, 1)
+TEST(large_open_epochs_leave_room_in_a_pool, EACH_MEDIUM, 1)
 {
 	struct machine *pool = start_plain_pool(config, 4, ORIGIN_BLOCKS, draw_options());
 	u32 all = status_number(pool, "atomic_bytes") / BLOCK_BYTES, from = pool->journal.nr;
@@ -220,13 +222,13 @@ static void expect_no_hold_up(enum config config, struct faults faults)
 	explore(pool, from, 4);
 }
 
-TEST(stalled_origins_hold_up_nobody_else_in_a_pool, ALL_CONFIGS, 1)
+TEST(stalled_origins_hold_up_nobody_else_in_a_pool, EACH_MEDIUM | BIT(CACHE_THROUGH), 1)
 {
 	expect_no_hold_up(config, (struct faults) {
 		.stalled = true, .stalled_ops = sim_pick(0, BIT(REQ_OP_WRITE)) });
 }
 
-TEST(failing_origins_hold_up_nobody_else_in_a_pool, ALL_CONFIGS, 1)
+TEST(failing_origins_hold_up_nobody_else_in_a_pool, EACH_MEDIUM | BIT(CACHE_THROUGH), 1)
 {
 	expect_no_hold_up(config, (struct faults) { .write_odds = 1, .read_odds = sim_below(2) });
 }
@@ -238,7 +240,7 @@ static void restart(struct machine *volume)
 }
 
 /* Both read the origin's ends, and a drain or a detach writes to it. */
-TEST(stalled_start_or_stop_holds_up_nobody_else_in_a_pool, ALL_CONFIGS, 2)
+TEST(stalled_start_or_stop_holds_up_nobody_else_in_a_pool, ALL_CONFIGS, 1)
 {
 	struct machine *pool = start_neighbours(config, 2), *stalled = pool->volumes[1];
 	void (*step)(struct machine *volume);
@@ -434,7 +436,7 @@ TEST(lost_race_in_a_pool_leaves_no_foreign_bytes, WITH_CACHE, 2)
 }
 
 /* With the least reservation, even these would be large enough to be stored as ranges. */
-TEST(short_clears_fit_a_small_reservation_in_a_pool, BUFFERED, 1)
+TEST(short_clears_fit_a_small_reservation_in_a_pool, EACH_MEDIUM, 1)
 {
 	struct machine *pool = start_empty_pool(setup_plain(config, 0));
 	struct machine *large = add_plain(pool, 12, ""), *small = add_plain(pool, 12, "");

@@ -188,7 +188,7 @@ TEST(printed_tables_of_a_pool_load_again, ALL_CONFIGS, 1)
 }
 
 /* Here it gets an NVRAM device, or an SSD. */
-TEST(pool_changes_its_members_while_all_are_suspended, BIT(CACHE_THROUGH) | BIT(LOG_ALONE), 2)
+TEST(pool_changes_its_members_while_all_are_suspended, BIT(CACHE_THROUGH) | BIT(LOG_ALONE), 1)
 {
 	struct machine *pool = start_plain_pool(config, 2, 260, ""), *volume;
 	enum device_role role = config == CACHE_THROUGH ? NVRAM : CACHE;

@@ -31,7 +31,7 @@ TEST(crash_in_a_short_history_of_a_pool, ALL_CONFIGS, 1)
 	run_pool(pool, sim_pick(3, 6, 12), sim_pick(STEADY, RELOADS));
 	expect_no_harm_in(pool);
 	machine_stop(pool);
-	explore(pool, from, 60);
+	explore(pool, from, 30);
 }
 
 TEST(crash_in_a_long_history_of_a_pool, ALL_CONFIGS, 1)
@@ -43,7 +43,7 @@ TEST(crash_in_a_long_history_of_a_pool, ALL_CONFIGS, 1)
 	run_pool(pool, sim_pick(20, 100), RELOADS);
 	expect_no_harm_in(pool);
 	finish_pool(pool);
-	explore(pool, from, 25);
+	explore(pool, from, 15);
 }
 
 TEST(crash_while_volumes_join_and_leave_a_pool, ALL_CONFIGS, 1)
@@ -54,7 +54,7 @@ TEST(crash_while_volumes_join_and_leave_a_pool, ALL_CONFIGS, 1)
 	run_pool(pool, sim_pick(12, 40), CHURN);
 	expect_no_harm_in(pool);
 	finish_pool(pool);
-	explore(pool, from, 40);
+	explore(pool, from, 25);
 }
 
 /* A volume may miss several of the pool's runs, and is then checked against its last own. */

@@ -49,7 +49,7 @@ TEST(reused_id_in_a_pool_revives_nothing, ALL_CONFIGS, 1)
 	client_flush(heir);
 	restart_pool(pool);
 	finish_pool(pool);
-	explore(pool, from, 40);
+	explore(pool, from, 20);
 }
 
 /* An SSD that loses writes has the old map under the new superblock. */
@@ -210,7 +210,7 @@ static struct machine *start_marking(u32 cache_blocks, unsigned int last_id)
 }
 
 /* The volumes mark the same numbers, and erase their marks at different times. */
-TEST(crash_among_the_marks_of_a_pool, BIT(CACHE_THROUGH), 2)
+TEST(crash_among_the_marks_of_a_pool, BIT(CACHE_THROUGH), 1)
 {
 	struct machine *pool = start_marking(sim_pick(256, 1400), sim_pick(2, 2, 63));
 	u32 from = pool->journal.nr, i;

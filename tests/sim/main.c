@@ -18,7 +18,8 @@ static const char usage[] =
 	"  -l  list the tests\n"
 	"  -e  multiply each test's rounds by EFFORT, which may be a fraction\n"
 	"  -s  begin with this seed\n"
-	"  -n  run so many rounds of each test\n";
+	"  -n  run so many rounds of each test\n"
+	"A pattern is a shell's, with extglob: '!(*pool*)' leaves out the tests of pools.\n";
 
 /* No round takes a tenth of this, unless the module loops without ever yielding. */
 #define ROUND_SECONDS 600
@@ -115,7 +116,7 @@ static bool is_selected(const struct test *test, char **patterns)
 	bool selected = !*patterns;
 
 	for (; *patterns; patterns++)
-		selected |= !fnmatch(*patterns, test->name, 0);
+		selected |= !fnmatch(*patterns, test->name, FNM_EXTMATCH);
 	return selected;
 }
 

@@ -314,7 +314,7 @@ TEST(swapped_origins_in_a_pool_are_refused, BIT(DAX_BACK) | BIT(CACHE_BACK), 1)
 }
 
 /* With one copy bad, the explorer's use of the spare copies covers it. */
-TEST(damaged_roster_lets_no_other_origin_pass, ALL_CONFIGS, 2)
+TEST(damaged_roster_of_a_pool_lets_no_other_origin_pass, ALL_CONFIGS, 2)
 {
 	struct machine *pool = start_plain_pool(config, 2, 260, "admission all");
 	struct machine *dirty = pool->volumes[0], *changed = pool->volumes[1];

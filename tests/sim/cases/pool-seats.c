@@ -226,7 +226,7 @@ TEST(crash_among_the_marks_of_a_pool, BIT(CACHE_THROUGH), 1)
 	explore(pool, from, 20);
 }
 
-TEST(volume_without_a_bay_starts_cold_alone, BIT(CACHE_THROUGH), 1)
+TEST(volume_of_a_pool_without_a_bay_starts_cold_alone, BIT(CACHE_THROUGH), 1)
 {
 	struct machine *before = start_marking(256, 63), *pool, *volume;
 

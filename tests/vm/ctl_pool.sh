@@ -243,7 +243,37 @@ test_a_pooled_origin_is_checked_and_may_get_a_new_identity() {
 	blkio "$DM/a" verify 0 4M 4
 }
 
-test_a_full_pool_refuses_one_more() { # long
+test_draining_all_volumes_is_not_held_up_by_one_and_can_be_interrupted() {
+	ctl_pool ssd_log
+	ctl_pooled a
+	ctl_pooled b
+	soil b 2
+	dirty_and_slow a
+	interrupt_after_progress TERM hybridctl drain --all
+	assert_eq "$CODE" 130
+	assert_match "$OUTPUT" "dirty in 'b' is on the origin.*'a' is intact"
+	assert_status a draining=0
+	fault a-origin none
+}
+
+test_libhybrid_and_sqlite_work_on_a_pooled_volume() {
+	ctl_pool dax_back
+	ctl_pooled a
+	ctl_pooled b --atomic-bytes 256K
+	mkfs.ext4 -q -b 4096 "$DM/b"
+	mount "$DM/b" "$MNT"
+	echo -n xxxx >"$MNT/one"
+	journals-example abc "$MNT/one"
+	assert_eq "$(<"$MNT/one")" abcx
+	assert_status b remaps=1
+	printf '%s\n' '.load hybrid_vfs' ".open file:$MNT/db?vfs=hybrid" 'CREATE TABLE t(v);' \
+		'INSERT INTO t VALUES (7);' | sqlite3
+	assert_eq "$(sqlite3 "$MNT/db" 'SELECT v FROM t')" 7
+	assert_status b 'remaps > 1'
+	assert_status a remaps=0
+}
+
+test_a_full_pool_refuses_one_more() { # long timeout=900
 	ctl_pool ssd_log --mode writethrough
 	for number in {1..65}; do disk "v$number-origin" 2M; done
 	for number in {1..64}; do ctl_pooled "v$number" >/dev/null; done

@@ -100,12 +100,28 @@ test_a_volume_that_left_the_pool_with_its_uuid_is_kept_apart() {
 	blkio "$DM/v-origin" verify 0 1M 2
 }
 
-test_a_conversion_may_be_cut_short_at_any_step() { # long each=killed,running,stopped,unlisted
+test_a_killed_conversion_is_finished_after_a_power_cut() {
+	local step=0
+	if ((CUTS == 0)); then
+		used_volume dax_back
+		exec 3<"$DM/v"
+		until grep -q '^p ' "$HYBRIDTAB"; do
+			cut_short $((step += 1)) hybridctl pool create p --from v >/dev/null
+		done
+		target_is v hybrid
+		exits 4 "activate v' finishes" hybridctl remove v
+		exits 4 "activate v' finishes" hybridctl activate p --force
+		power_cut
+	fi
+	hybridctl activate --all
+	assert_converted
+}
+
+test_a_conversion_may_be_cut_short_at_any_step() { # long timeout=900 each=killed,running,stopped,moved
 	local step=0 killed=true member
 	used_volume log_back
 	hybridctl deactivate v
 	cp "$HYBRIDTAB" "$TMP/tab"
-	[ "$VARIANT" != unlisted ] || : >"$TMP/tab"
 	for member in v-{cache,nvram}; do blkio "$DM/$member" save "$TMP/$member"; done
 
 	while $killed; do
@@ -115,9 +131,10 @@ test_a_conversion_may_be_cut_short_at_any_step() { # long each=killed,running,st
 		[ "$VARIANT" = stopped ] || hybridctl activate v
 		cut_short $step hybridctl pool create p --from v || killed=false
 		[ "$VARIANT" = killed ] || crash_all
+		[ "$VARIANT" != moved ] || rm "$HYBRIDTAB"
 
-		hybridctl activate v
-		[ -e "$DM/p" ] || hybridctl pool create p --from v
+		hybridctl activate v --add
+		grep -q '^p ' "$HYBRIDTAB" || hybridctl pool create p --from v
 		assert_status v 'cache_dirty + buffer_dirty > 0'
 		assert_converted
 		hybridctl deactivate --all

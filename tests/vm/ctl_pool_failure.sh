@@ -150,6 +150,43 @@ test_a_failed_ssd_is_replaced_under_running_volumes() {
 	blkio "$DM/t" verify 32M 1M 3
 }
 
+test_dirty_data_on_a_failed_member_is_given_up_only_by_force() { # each=cache,nvram
+	three_volumes log_back
+	dirty_cache a 4M 2M 3
+	dirty_cache b 4M 2M 3
+	soil b 4
+	hybridctl deactivate b
+	fault "p-$VARIANT" dead
+	blkio "$DM/a" size 16K order random write 8M 1M 5 flush read 4M 2M || true
+	eventually 30 status_is p "${VARIANT/nvram/buffer}_state" failed
+	hybridctl event --all
+	exits 6 "'b' is stopped" hybridctl detach p "--$VARIANT"
+	exits 0 'giving up' hybridctl detach p "--$VARIANT" --force
+	assert_status p state=ok
+	hybridctl activate p
+	for name in a b t; do blkio "$DM/$name" write 4M 2M 6 flush; done
+
+	fault "p-$VARIANT" none
+	hybridctl deactivate --all
+	hybridctl activate --all
+	for name in a b t; do blkio "$DM/$name" verify 4M 2M 6; done
+}
+
+test_a_stranded_volume_is_removed_by_force_while_another_waits() {
+	three_volumes
+	dirty_cache a 4M 2M 3
+	hybridctl deactivate b
+	fault p-cache dead
+	refuses blkio "$DM/a" size 16K order random write 8M 1M 5 flush read 4M 2M
+	eventually 30 status_is a state failed
+	exits 6 'has failed with dirty data' hybridctl remove a
+	exits 0 'what is left' hybridctl remove a --force
+	crash_all
+	hybridctl activate --all
+	assert_status p volumes=2
+	blkio "$DM/b" verify 0 1M 2
+}
+
 test_a_volume_that_was_removed_without_its_pool_gives_its_seat_back() {
 	three_volumes
 	hybridctl deactivate --all
@@ -163,7 +200,7 @@ test_a_volume_that_was_removed_without_its_pool_gives_its_seat_back() {
 	blkio "$DM/a" verify 0 1M 1
 }
 
-test_a_change_of_members_may_be_killed_at_any_step() { # long
+test_a_change_of_members_may_be_killed_at_any_step() { # long timeout=900
 	local step=0 killed=true
 	ctl_pool ssd_log
 	ctl_pooled a

@@ -37,8 +37,8 @@ bool hy_member_is_foreign(const struct hy_member *member);
 
 /*
  * Is this valid member one of @entry's?  A pool has the UUID of the volume that it was made from,
- * and that volume may have left it and got members of its own.  So a member of the other kind counts
- * only if @entry names it, as in the middle of a conversion.
+ * and that volume may have left it and got members of its own.  So a member of the other kind
+ * counts only if @entry names it, as in the middle of a conversion.
  */
 bool hy_member_belongs(const struct hy_member *member, const struct hy_tab_entry *entry);
 

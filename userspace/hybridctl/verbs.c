@@ -110,7 +110,8 @@ int run_detach(const struct command *command)
 	if ((args->roles[HY_ROLE_CACHE] || args->roles[HY_ROLE_NVRAM]) == args->leave_pool)
 		return hy_fail(EINVAL, "give --cache, --nvram or both, or else --pool");
 	if (args->leave_pool && args->erase)
-		return hy_fail(EINVAL, "--erase does not go with --pool, whose devices stay in use");
+		return hy_fail(EINVAL,
+			       "--erase does not go with --pool, whose devices stay in use");
 	return hy_detach(command->words[0], &command->args);
 }
 

@@ -126,7 +126,8 @@ static int plan_attach(struct hy_volume *volume, const struct hy_tab_entry *entr
 	}
 	plan->cache_is_dirty = is_working(volume, HY_ROLE_CACHE) && hy_volume_dirty_bytes(volume);
 	return hy_prepare_plan(plan, entry, args) ?: check_not_on_volume(volume, plan) ?:
-	       (is_pool(volume) ? hy_pool_each_volume(volume, false, check_not_on_volume, plan) : 0);
+	       (is_pool(volume) ? hy_pool_each_volume(volume, false, check_not_on_volume, plan) :
+				  0);
 }
 
 /*

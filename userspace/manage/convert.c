@@ -98,8 +98,11 @@ static int find_members(struct hy_volume *volume, struct conversion *conversion)
 	if (hy_tab_is_pool(&volume->entry))
 		return hy_fail(EEXIST, "'%s' is a pool already", name);
 	if (hy_tab_is_pooled(&volume->entry))
-		return hy_fail(EEXIST, "'%s' is in a pool already: see 'hybridctl pool list'", name);
-	r = hy_pool_each(true, find_twin, volume) ?: hy_pool_assemble(volume, assembly);
+		return hy_fail(EEXIST, "'%s' is in a pool already: see 'hybridctl pool list'",
+			       name);
+	/* Only hybridtab could tell a later command that a running volume is half converted. */
+	r = hy_volume_check_listed(volume) ?: hy_pool_each(true, find_twin, volume) ?:
+	    hy_pool_assemble(volume, assembly);
 
 	for (enum hy_role role = 0; role < HY_NR_ROLES && !r; role++) {
 		const struct hy_member *member = assembly->members[role];
@@ -149,7 +152,8 @@ static int confirm(const struct hy_volume *volume, const struct conversion *conv
 {
 	int r;
 
-	hy_say("Pool '%s', made in place from the members of '%s':", conversion->name, volume->name);
+	hy_say("Pool '%s', made in place from the members of '%s':", conversion->name,
+	       volume->name);
 	for (enum hy_role role = 0; role < HY_NR_ROLES; role++)
 		if (conversion->members[role])
 			hy_say("  %-7s %s; what it holds is kept", hy_role_keys[role],
@@ -188,7 +192,7 @@ static void undo(const struct conversion *conversion, const struct hy_tab_entry 
 static int carry_out(struct hy_volume *volume, const struct conversion *conversion,
 		     const struct hy_tab_entry *lone)
 {
-	struct hy_volume pool = { .listed = volume->listed };
+	struct hy_volume pool = { .listed = true };
 	const struct hy_args complete = { .complete = true };
 	int r;
 
@@ -197,7 +201,7 @@ static int carry_out(struct hy_volume *volume, const struct conversion *conversi
 	r = hy_seat_renew(&volume->entry) ?:
 	    hy_label_in_pool(conversion->members, &pool.entry, true) ?:
 	    hy_label_in_pool(conversion->members, &volume->entry, true) ?:
-	    (volume->listed ? list(&pool.entry, &volume->entry) : 0);
+	    list(&pool.entry, &volume->entry);
 	if (r)
 		return r;
 
@@ -208,8 +212,9 @@ static int carry_out(struct hy_volume *volume, const struct conversion *conversi
 	}
 	r = hy_hook_update_initramfs();
 	if (!r)
-		r = volume->active ? convert_running(volume, &pool) : hy_pool_start(&pool, &complete);
-	if (r && volume->listed)
+		r = volume->active ? convert_running(volume, &pool) :
+				     hy_pool_start(&pool, &complete);
+	if (r)
 		undo(conversion, &pool.entry, lone);
 	return r;
 }
@@ -230,11 +235,10 @@ static int convert(struct hy_volume *volume, const void *context)
 	hy_setting_merge(&volume->entry.settings, &conversion.args->settings);
 	r = r ?: hy_setting_check(&volume->entry.settings) ?: confirm(volume, &conversion);
 	if (!r && !conversion.args->dry_run) {
-		r = hy_dm_require_pools() ?: (volume->listed ? hy_tab_check_writable() : 0) ?:
-		    hy_check_interrupt() ?: carry_out(volume, &conversion, &lone);
+		r = hy_dm_require_pools() ?: hy_tab_check_writable() ?: hy_check_interrupt() ?:
+		    carry_out(volume, &conversion, &lone);
 		if (!r)
-			hy_say("Created the pool '%s', with '%s' in it. Add a disk with 'hybridctl create NAME --origin DEV --pool %s'.",
-			       conversion.name, volume->name, conversion.name);
+			hy_announce_pool(conversion.name);
 	}
 	close(held);
 	return r;
@@ -275,6 +279,7 @@ int hy_convert_catch_up(struct hy_volume *volume, const struct hy_device *member
 	struct hy_tab_entry pool;
 	struct hy_tab labels;
 	char name[HY_NAME_SIZE];
+	int r;
 
 	/* The members have no pool label if dmsetup converted them. */
 	snprintf(name, sizeof(name), "%.100s-pool", volume->name);
@@ -292,5 +297,7 @@ int hy_convert_catch_up(struct hy_volume *volume, const struct hy_device *member
 
 	hy_say("The members of '%s' have become the pool '%s'.", volume->name, pool.name);
 	volume->listed = true;
-	return list(&pool, &volume->entry);
+	/* While /etc is read-only, the pool is found by its label. */
+	r = list(&pool, &volume->entry);
+	return r == -EROFS ? 0 : r;
 }

@@ -109,8 +109,8 @@ static int build(struct hy_volume *volume, const struct hy_plan *plan)
 static int find_origin(struct hy_tab_entry *entry, const struct hy_args *args,
 		       struct hy_device *origin)
 {
-	return hy_prepare_resolve(args->origin, entry, origin) ?: check_origin(origin, args->pool) ?:
-	       hy_identity_choose(origin, entry->origin);
+	return hy_prepare_resolve(args->origin, entry, origin) ?:
+	       check_origin(origin, args->pool) ?: hy_identity_choose(origin, entry->origin);
 }
 
 static void doubt_identity(const struct hy_tab_entry *entry)
@@ -170,10 +170,9 @@ static int build_pooled(struct hy_volume *volume, const struct hy_plan *plan,
 
 static int check_pool(const struct hy_volume *pool, const struct hy_tab_entry *entry)
 {
-	if (!pool->listed)
-		return hy_fail(ENODEV, "%s does not list '%s': run 'hybridctl activate %s --add'",
-			       hy_tab_path(), pool->name, pool->name);
-	return pool->active ? hy_pool_check_works(pool) ?: hy_pool_check_mode(pool, entry) : 0;
+	if (!pool->listed || !pool->active)
+		return hy_volume_check_listed(pool);
+	return hy_pool_check_works(pool) ?: hy_pool_check_mode(pool, entry);
 }
 
 static int create_pooled(struct hy_volume *volume, const struct hy_args *args)
@@ -205,6 +204,12 @@ static int create_pooled(struct hy_volume *volume, const struct hy_args *args)
 	return r ?: announce(volume, &plan.origin);
 }
 
+void hy_announce_pool(const char *name)
+{
+	hy_say("Created the pool '%s'.", name);
+	hy_say("Add a disk to it with 'hybridctl create NAME --origin DEV --pool %s'.", name);
+}
+
 static int create_pool(struct hy_volume *pool, const struct hy_args *args)
 {
 	struct hy_plan plan = {};
@@ -217,8 +222,7 @@ static int create_pool(struct hy_volume *pool, const struct hy_args *args)
 	r = hy_dm_require_pools() ?: hy_tab_check_writable() ?: hy_prepare_confirm(&plan) ?:
 	    build(pool, &plan);
 	if (!r)
-		hy_say("Created the pool '%s'. Add a disk with 'hybridctl create NAME --origin DEV --pool %s'.",
-		       pool->name, pool->name);
+		hy_announce_pool(pool->name);
 	return r;
 }
 

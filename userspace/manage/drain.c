@@ -14,11 +14,14 @@
 #define FIRST_POLL_MS	5
 #define LONGEST_POLL_MS	250
 
+/* It names the volume if several are drained at once. */
+static char title[HY_NAME_SIZE + 16] = "Draining";
+
 /* Sends @message, if any, and shows progress for as long as the status has @key=@value. */
 static int follow(struct hy_volume *volume, const char *message, const char *key,
 		  const char *value)
 {
-	struct hy_progress progress = { .title = "Draining" };
+	struct hy_progress progress = { .title = title };
 	unsigned int pause = FIRST_POLL_MS;
 	int r = hy_volume_refresh(volume);
 
@@ -178,6 +181,7 @@ static int drain_one(const char *name, const void *context)
 
 static int begin_drain(struct hy_volume *volume, void *parallel)
 {
+	snprintf(title, sizeof(title), "Draining '%s'", volume->name);
 	hy_parallel_run(parallel, drain_one, volume->name, NULL);
 	return 0;
 }

@@ -20,8 +20,8 @@ static int check_joiner(const struct hy_volume *volume, const struct hy_volume *
 		return hy_fail(EINVAL, "'%s' is a pool, and cannot be in one", name);
 	if (hy_tab_is_pooled(entry) && strcmp(entry->pool, pool->entry.uuid))
 		return hy_fail(EEXIST,
-			       "'%s' is in another pool: run 'hybridctl detach %s --pool' first", name,
-			       name);
+			       "'%s' is in another pool: run 'hybridctl detach %s --pool' first",
+			       name, name);
 	for (enum hy_role role = 0; role < HY_NR_ROLES && !hy_tab_is_pooled(entry); role++)
 		if (entry->member_ids[role] || volume->table.members[role])
 			return hy_fail(EEXIST,
@@ -32,10 +32,7 @@ static int check_joiner(const struct hy_volume *volume, const struct hy_volume *
 		    hy_device_is_on(pool->table.members[role], volume->dm.dev))
 			return hy_fail(EINVAL, "the %s of '%s' lies on '%s' itself",
 				       hy_role_noun(role), pool->name, name);
-	if (volume->listed && !pool->listed)
-		return hy_fail(ENODEV, "hybridtab does not list '%s': run 'hybridctl activate %s --add'",
-			       pool->name, pool->name);
-	return 0;
+	return volume->listed ? hy_volume_check_listed(pool) : 0;
 }
 
 /* A volume that has left a failed member of its pool keeps its table, until it is reloaded. */

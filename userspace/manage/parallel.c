@@ -28,9 +28,9 @@ void hy_parallel_run(struct hy_parallel *parallel,
 	/* Our caller may ignore SIGCHLD, and then no exit status would be kept for us. */
 	signal(SIGCHLD, SIG_DFL);
 	fflush(NULL);
-	child = fork();
+	child = parallel->running < HY_MAX_CHILDREN ? fork() : -1;
 	if (child > 0) {
-		parallel->running++;
+		parallel->children[parallel->running++] = child;
 		return;
 	}
 
@@ -45,10 +45,19 @@ void hy_parallel_run(struct hy_parallel *parallel,
 
 int hy_parallel_wait(struct hy_parallel *parallel)
 {
-	int status;
+	while (parallel->running) {
+		int status;
 
-	for (; parallel->running && TEMP_FAILURE_RETRY(wait(&status)) > 0; parallel->running--)
+		for (unsigned int i = 0; i < parallel->running && hy_check_interrupt(); i++)
+			kill(parallel->children[i], SIGINT);
+		if (waitpid(parallel->children[parallel->running - 1], &status, 0) < 0) {
+			if (errno == EINTR)
+				continue;
+			return hy_fail(errno, "cannot wait for a process: %m");
+		}
+		parallel->running--;
 		if (!parallel->error)
 			parallel->error = WIFEXITED(status) ? -WEXITSTATUS(status) : -EINTR;
+	}
 	return parallel->error;
 }

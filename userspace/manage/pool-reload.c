@@ -52,7 +52,8 @@ static int check_stopped(const struct hy_volume *pool, enum hy_role role, bool l
 		if (!log_only)
 			bytes += (tenant->cache_dirty + tenant->lost_blocks) << HY_BLOCK_SHIFT;
 		if (bytes && !tenant->active)
-			outcome = hy_loss_of_tenant(hy_volume_name(tenant->uuid).text, bytes, force);
+			outcome = hy_loss_of_tenant(hy_volume_name(tenant->uuid).text, bytes,
+						    force);
 	}
 	return r ?: outcome;
 }
@@ -173,10 +174,11 @@ static int reload(struct hy_volume *pool, struct hy_table *table, enum hy_key co
 	hy_table_set(table, HY_KEY_MODE, hy_tab_is_writeback(entry) ? "writeback" : "writethrough");
 	r = hy_volume_prepare_table(pool, table, consent) ?: swap_tables(pool, table, company);
 
-	/* A member that was recorded as dropped has stayed if the kernel refused to do without it. */
+	/* A member that was recorded as dropped has stayed if the kernel refused the table. */
 	saved = hy_save_error();
 	for (role = 0; role < HY_NR_ROLES && r; role++)
-		if (trusted[role] && !table->members[role] && pool->table.members[role] == old[role])
+		if (trusted[role] && !table->members[role] &&
+		    pool->table.members[role] == old[role])
 			hy_dropped_forget(entry->uuid, entry->member_ids[role]);
 	hy_restore_error(&saved);
 	return r;

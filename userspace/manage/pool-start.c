@@ -152,10 +152,17 @@ static int check_absentees(const struct hy_volume *pool, const struct hy_assembl
 		       noun, name, cause, losers ? ", and its dirty data," : "", name);
 }
 
+/* Its members would seem to be missing, and --force would drop them. */
+static int refuse_half_converted(struct hy_volume *volume, void *context)
+{
+	return hy_volume_check_converted(volume);
+}
+
 static int start(struct hy_volume *pool, const struct hy_args *args, bool aloud)
 {
 	struct hy_assembly assembly;
-	int r = hy_assemble(&assembly, &pool->entry, args) ?:
+	int r = hy_pool_each_volume(pool, false, refuse_half_converted, NULL) ?:
+		hy_assemble(&assembly, &pool->entry, args) ?:
 		(args->complete ? hy_assembly_check_complete(&assembly) : 0) ?:
 		check_absentees(pool, &assembly, args->force, aloud);
 

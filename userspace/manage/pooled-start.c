@@ -86,8 +86,8 @@ static int start_beside_stopped_pool(struct hy_volume *volume, struct hy_assembl
 	if (stake & HY_STAKE_PRESENT ||
 	    (stake && (members.within_reach[HY_ROLE_CACHE] || members.within_reach[HY_ROLE_NVRAM])))
 		return hy_fail(error == -EBADMSG ? EBADMSG : HY_ELOSS,
-			       "'%s' may have dirty data in '%s', which cannot start: %s", volume->name,
-			       pool->name, cause.sentence);
+			       "'%s' may have dirty data in '%s', which cannot start: %s",
+			       volume->name, pool->name, cause.sentence);
 	if (hy_assembly_check_complete(&members))
 		cause = hy_save_error();
 	return start_outside(volume, assembly, args, pool->name, cause.sentence, stake);
@@ -194,7 +194,8 @@ int hy_pooled_start(struct hy_volume *volume, struct hy_assembly *assembly,
 	if (r == -ENODEV && args->complete)
 		return -HY_EMISSING;
 	if (r == -ENODEV) {
-		hy_set_error("the pool %s is not in hybridtab, nor on any device", volume->entry.pool);
+		hy_set_error("the pool %s is not in hybridtab, nor on any device",
+			     volume->entry.pool);
 		return start_outside(volume, assembly, args, "POOL", hy_save_error().sentence,
 				     hy_seat_is_dropped(&volume->entry) <= 0);
 	}

@@ -180,12 +180,17 @@ static int prepare_pooled(struct hy_volume *volume, struct hy_assembly *assembly
 		return r;
 	dirty = !runs || hy_tenant_dirty_bytes(&tenant) || tenant.lost_blocks;
 
+	if (assembly->has_origin && !dirty)
+		return 0;
 	if (assembly->has_origin)
-		return dirty ? hy_pooled_start(volume, assembly, args) ?: assembly->gave_up_data : 0;
+		return hy_pooled_start(volume, assembly, args) ?: assembly->gave_up_data;
 	if (*assembly->origin_cause && (dirty || !args->force))
 		return hy_assembly_explain_origin(assembly);
 	if (runs && dirty)
 		return hy_loss_of_tenant(volume->name, hy_tenant_dirty_bytes(&tenant), args->force);
+	if (dirty)
+		hy_say("The pool of '%s' cannot start, and may hold dirty data of it.",
+		       volume->name);
 	return args->force ? 0 : refuse_missing_origin(volume);
 }
 

@@ -93,8 +93,11 @@ static int announce(const struct hy_volume *pool, struct hy_volume *volume)
 
 	if (dropped > 0 && hy_in_initramfs())
 		return hy_fail(EROFS, "the initramfs cannot record a new seat");
-	/* A pool with no members forgets its seats at each stop, and they hold nothing. */
-	if (dropped > 0 || !entry.seat || hy_table_has_members(&pool->table))
+	/*
+	 * The initramfs may not know that the token was dropped.  That does not matter in a pool
+	 * with no members, whose seats hold nothing.
+	 */
+	if (dropped > 0 || !entry.seat || (hy_in_initramfs() && hy_table_has_members(&pool->table)))
 		r = r ?: hy_seat_renew(&entry);
 	r = r ?: label(pool, &entry, true);
 	if (!r && volume->listed)
@@ -119,7 +122,7 @@ int hy_pool_admit(const struct hy_volume *pool, struct hy_volume *volume, struct
 		return hy_fail(ENOSPC, "'%s' has %u volumes, which is the most: remove one",
 			       pool->name, HY_MAX_VOLUMES);
 
-	r = free_seat(pool, volume->entry.uuid) ?: announce(pool, volume);
+	r = (old < 0 ? 0 : hy_pool_evict(pool, &volume->entry)) ?: announce(pool, volume);
 	hy_table_seat(table, volume, pool, id);
 	hy_table_set(table, HY_KEY_ORIGIN_ID, volume->entry.origin);
 	hy_table_set(table, HY_KEY_FORMAT, "on");

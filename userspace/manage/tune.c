@@ -6,7 +6,6 @@
 #include "hook.h"
 #include "host.h"
 #include "loss.h"
-#include "paths.h"
 #include "pool-reload.h"
 #include "seating.h"
 #include "tune.h"
@@ -163,9 +162,7 @@ static int check_changes(const struct hy_volume *volume, const struct hy_setting
 				       "%s is fixed when a device is formatted: detach it, and give the value to 'hybridctl attach'",
 				       hy_setting_info(key)->name);
 		if (*changes->value[key] && scope == HY_SCOPE_HOST && !volume->listed)
-			return hy_fail(ENODEV,
-				       "%s does not list '%s': run 'hybridctl activate %s --add'",
-				       hy_tab_path(), volume->name, volume->name);
+			return hy_volume_check_listed(volume);
 	}
 	return hy_setting_check_suit(changes, hy_tab_target(&volume->entry)) ?:
 	       check_mode(volume, changes->value[HY_KEY_MODE]);
@@ -203,7 +200,7 @@ static void explain_defaults(const struct hy_volume *pool, const struct hy_setti
 {
 	for (enum hy_key key = 0; key < HY_NR_KEYS && hy_tab_is_pool(&pool->entry); key++)
 		if (*changes->value[key] && hy_setting_suits(key, HY_TARGET_POOLED))
-			hy_say("%s is the default for volumes that join '%s' from now on. Each volume has its own.",
+			hy_say("%s is the default only for volumes that join '%s' later.",
 			       hy_keys[key].name, pool->name);
 }
 

@@ -8,7 +8,7 @@
 
 struct label_search {
 	const char *name;
-	const char *pool;		/* the UUID of the pool that is sought, in place of a name */
+	const char *pool;		/* in place of a name, a pool's UUID */
 	bool dropped_too, found;
 	struct hy_tab_entry *entry;
 	u64 written;

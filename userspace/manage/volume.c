@@ -170,6 +170,23 @@ static int check_consistent(const struct hy_volume *volume)
 	return r;
 }
 
+int hy_volume_check_listed(const struct hy_volume *volume)
+{
+	if (volume->listed)
+		return 0;
+	return hy_fail(ENODEV, "%s does not list '%s': run 'hybridctl activate %s --add'",
+		       hy_tab_path(), volume->name, volume->name);
+}
+
+int hy_volume_check_converted(const struct hy_volume *volume)
+{
+	if (!hy_volume_is_half_converted(volume))
+		return 0;
+	return hy_fail(EBUSY,
+		       "'%s' was about to become a pool: 'hybridctl activate %s' finishes that",
+		       volume->name, volume->name);
+}
+
 static int change_locked(const char *name, enum hy_reach reach, bool mends,
 			 int (*change)(struct hy_volume *volume, const void *context),
 			 const void *context)
@@ -185,10 +202,8 @@ static int change_locked(const char *name, enum hy_reach reach, bool mends,
 		hy_volume_learn_ids(&volume);
 		r = check_consistent(&volume) ?: complete_entry(&volume);
 	}
-	if (!r && !mends && hy_volume_is_half_converted(&volume))
-		r = hy_fail(EBUSY,
-			    "'%s' was about to become a pool: 'hybridctl activate %s' finishes that",
-			    name, name);
+	if (!r && !mends)
+		r = hy_volume_check_converted(&volume);
 	r = r ?: change(&volume, context);
 
 	/*

@@ -50,6 +50,9 @@ int hy_volume_each(bool inactive_too, int (*visit)(struct hy_volume *volume, voi
 int hy_pool_each(bool inactive_too, int (*visit)(struct hy_volume *pool, void *context),
 		 void *context);
 
+/* Fails unless hybridtab lists it. */
+int hy_volume_check_listed(const struct hy_volume *volume);
+
 static inline bool hy_volume_is_pooled(const struct hy_volume *volume)
 {
 	return volume->active && volume->table.target == HY_TARGET_POOLED;
@@ -68,6 +71,9 @@ static inline bool hy_volume_is_half_converted(const struct hy_volume *volume)
 	return volume->active && hy_tab_is_pooled(&volume->entry) && !hy_volume_is_pooled(volume) &&
 	       hy_table_has_members(&volume->table);
 }
+
+/* Fails if it is. */
+int hy_volume_check_converted(const struct hy_volume *volume);
 
 /* Reads the table and the status from the kernel again. */
 int hy_volume_refresh(struct hy_volume *volume);

@@ -11,6 +11,9 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+typedef int (*fsync_fn)(int fd);
+typedef int (*ioctl_fn)(int fd, unsigned long request, ...);
+
 static void step(void)
 {
 	static int steps;
@@ -21,7 +24,7 @@ static void step(void)
 
 int fsync(int fd)
 {
-	int (*real)(int fd) = dlsym(RTLD_NEXT, __func__);
+	fsync_fn real = dlsym(RTLD_NEXT, __func__);
 
 	step();
 	return real(fd);
@@ -29,7 +32,7 @@ int fsync(int fd)
 
 int ioctl(int fd, unsigned long request, ...)
 {
-	int (*real)(int fd, unsigned long request, void *argument) = dlsym(RTLD_NEXT, __func__);
+	ioctl_fn real = dlsym(RTLD_NEXT, __func__);
 	va_list arguments;
 	void *argument;
 

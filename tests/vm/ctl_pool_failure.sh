@@ -160,10 +160,13 @@ test_dirty_data_on_a_failed_member_is_given_up_only_by_force() { # each=cache,nv
 	blkio "$DM/a" size 16K order random write 8M 1M 5 flush read 4M 2M || true
 	eventually 30 status_is p "${VARIANT/nvram/buffer}_state" failed
 	hybridctl event --all
+	[ "$VARIANT" != cache ] || exits 6 'detach p --cache --force' hybridctl remove a --force
 	exits 6 "'b' is stopped" hybridctl detach p "--$VARIANT"
 	exits 0 'giving up' hybridctl detach p "--$VARIANT" --force
 	assert_status p state=ok
 	hybridctl activate p
+	[ "$VARIANT" != cache ] || blkio "$DM/a" verify 8M 1M 5
+	[ "$VARIANT" != nvram ] || blkio "$DM/b" verify 4M 1M 3
 	for name in a b t; do blkio "$DM/$name" write 4M 2M 6 flush; done
 
 	fault "p-$VARIANT" none
@@ -185,6 +188,20 @@ test_a_stranded_volume_is_removed_by_force_while_another_waits() {
 	hybridctl activate --all
 	assert_status p volumes=2
 	blkio "$DM/b" verify 0 1M 2
+}
+
+test_the_only_member_is_given_up_under_a_stranded_volume() {
+	three_volumes
+	dirty_cache a 4M 2M 3
+	fault p-cache dead
+	refuses blkio "$DM/a" size 16K order random write 8M 1M 5 flush read 4M 2M
+	eventually 30 status_is a state failed
+	disk new 32M
+	exits 6 'has failed with dirty data' hybridctl attach p --cache "$DM/new" --yes
+	exits 0 "giving up that data: check what is on 'a'" hybridctl detach p --cache --force
+	hybridctl attach p --cache "$DM/new" --yes
+	for name in a b t; do assert_status $name state=ok cache_state=active; done
+	soil a 6
 }
 
 test_a_volume_that_was_removed_without_its_pool_gives_its_seat_back() {

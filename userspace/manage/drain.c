@@ -118,11 +118,34 @@ int hy_empty_volume(struct hy_volume *volume)
 	return r ?: hy_release_tier(volume, "buffer") ?: hy_release_tier(volume, "cache");
 }
 
+/*
+ * A pooled volume cannot drop one member and go on with the other.  So what it has on a member that
+ * works can be saved only after the whole pool has dropped the failed one.
+ */
+static int give_up_in_pool(const struct hy_volume *volume, bool force)
+{
+	bool nvram_works = hy_volume_member_is(volume, HY_ROLE_NVRAM, "active");
+	bool cache_works = hy_volume_member_is(volume, HY_ROLE_CACHE, "active");
+	struct hy_volume pool;
+
+	if (!(nvram_works && hy_status_number(volume->status, "buffer_dirty")) &&
+	    !(cache_works && hy_status_number(volume->status, "cache_dirty")))
+		return hy_loss_of_failure(volume, force);
+	return hy_pool_of(volume, HY_REACH_ACTIVE, &pool) ?:
+	       hy_fail(HY_ELOSS,
+		       "'%s' has dirty data on both members of its pool, and one has failed. Bring it back. Only if it is gone for good, run 'hybridctl detach %s --%s --force' first, which saves the rest",
+		       volume->name, pool.name, hy_role_keys[cache_works]);
+}
+
 int hy_empty_or_give_up(struct hy_volume *volume, bool force,
 			int (*empty)(struct hy_volume *volume))
 {
 	int r = hy_status_is(volume->status, "state", "failed") ? 1 : empty(volume);
 	bool lost = false;
+
+	if (r >= 0 && hy_volume_is_pooled(volume) &&
+	    hy_status_is(volume->status, "state", "failed"))
+		return give_up_in_pool(volume, force) ?: hy_loss_of_leftovers(volume, force);
 
 	/*
 	 * If a member fails, give up its data and go on to save the other's.  Each round drops

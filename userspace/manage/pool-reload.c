@@ -29,7 +29,7 @@ static int add_volume(struct hy_volume *volume, void *context)
 	memmove(&company->volumes[at + 1], &company->volumes[at],
 		(company->count++ - at) * sizeof(*volume));
 	company->volumes[at] = *volume;
-	return 0;
+	return hy_volume_await_evacuation(&company->volumes[at]);
 }
 
 /* The caller frees *@company, also after a failure. */
@@ -77,8 +77,33 @@ static void rejoin(struct company *company, const struct hy_volume *pool)
 	hy_restore_error(&saved);
 }
 
-int hy_pool_empty(struct hy_volume *pool, enum hy_role role, bool log_only, bool force,
-		  int (*empty)(struct hy_volume *volume))
+/*
+ * Gives up what any volume has on a failed member, and goes on without that.  Returns 1 then.  If
+ * no volume has anything there, the member stays until the next reload.
+ */
+static int give_up_failed(struct hy_volume *pool, bool force)
+{
+	struct company *company;
+	int r = gather(pool, &company) ?: hy_volume_refresh(pool);
+	bool lost = false;
+
+	for (enum hy_role role = 0; role < HY_NR_ROLES && r >= 0; role++) {
+		if (hy_volume_member_is(pool, role, "failed"))
+			r = check_stopped(pool, role, role == HY_ROLE_NVRAM, force);
+		lost |= r > 0;
+	}
+	for (unsigned int i = 0; r >= 0 && i < company->count; i++) {
+		r = hy_loss_of_failure(&company->volumes[i], force);
+		lost |= r > 0;
+	}
+	free(company);
+	if (r < 0 || !lost)
+		return hy_failure(r);
+	return hy_pool_reload(pool, pool->table, HY_KEY_ACCEPT_LOSS) ?: 1;
+}
+
+static int empty_all(struct hy_volume *pool, enum hy_role role, bool log_only, bool force,
+		     int (*empty)(struct hy_volume *volume))
 {
 	struct company *company;
 	int r = gather(pool, &company) ?: check_stopped(pool, role, log_only, force);
@@ -92,6 +117,16 @@ int hy_pool_empty(struct hy_volume *pool, enum hy_role role, bool log_only, bool
 		rejoin(company, pool);
 	free(company);
 	return hy_failure(r) ?: hy_volume_refresh(pool) ?: lost;
+}
+
+int hy_pool_empty(struct hy_volume *pool, enum hy_role role, bool log_only, bool force,
+		  int (*empty)(struct hy_volume *volume))
+{
+	int r = give_up_failed(pool, force);
+
+	if (r < 0 || (r && !pool->table.members[role]))
+		return r;
+	return empty_all(pool, role, log_only, force, empty);
 }
 
 /* A volume that has left every member gives its seat up, and rejoins later as any other does. */
@@ -187,7 +222,7 @@ static int reload(struct hy_volume *pool, struct hy_table *table, enum hy_key co
 int hy_pool_reload(struct hy_volume *pool, struct hy_table table, enum hy_key consent)
 {
 	struct company *company;
-	int r = gather(pool, &company) ?: dismiss_leavers(company) ?:
+	int r = gather(pool, &company) ?: dismiss_leavers(company) ?: hy_volume_refresh(pool) ?:
 		reload(pool, &table, consent, company);
 
 	if (!r)

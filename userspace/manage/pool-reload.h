@@ -10,7 +10,8 @@
 /*
  * Runs hy_empty_or_give_up() on each volume that runs in @pool, so that the tiers on the member in
  * @role hold nothing.  With @log_only, that is asked only of the buffer.  Fails first if a stopped
- * volume has dirty data there.  Returns 1 if data was given up.
+ * volume has dirty data there, or any has on a failed member.  With @force, such a member is
+ * dropped at once.  Returns 1 if data was given up that the pool still has, or had in @role.
  */
 int hy_pool_empty(struct hy_volume *pool, enum hy_role role, bool log_only, bool force,
 		  int (*empty)(struct hy_volume *volume));

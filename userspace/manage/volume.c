@@ -423,6 +423,15 @@ static bool is_evacuating(const struct hy_volume *volume)
 	       !hy_status_is(volume->status, "state", "failed");
 }
 
+int hy_volume_await_evacuation(struct hy_volume *volume)
+{
+	int r = 0;
+
+	while (!r && is_evacuating(volume))
+		r = hy_pause(100) ?: hy_volume_refresh(volume);
+	return r;
+}
+
 static int record(const struct hy_volume *volume, enum hy_role role)
 {
 	u64 id = volume->entry.member_ids[role];
@@ -549,7 +558,8 @@ static int prepare_pooled_table(const struct hy_volume *volume, struct hy_table 
 	return hy_failure(r);
 }
 
-static int drop_from_table(const struct hy_volume *volume, struct hy_table *table)
+static int drop_from_table(const struct hy_volume *volume, struct hy_table *table,
+			   enum hy_key consent)
 {
 	int r = 0;
 
@@ -558,25 +568,28 @@ static int drop_from_table(const struct hy_volume *volume, struct hy_table *tabl
 
 		if (table->members[role] == old && has_gone(volume, role))
 			table->members[role] = 0;
-		if (old && !table->members[role])
-			r = record(volume, role);
+		if (!old || table->members[role])
+			continue;
+		if (is_needed(volume, role) && consent != HY_KEY_ACCEPT_LOSS)
+			return hy_fail(HY_ELOSS,
+				       "the %s of '%s' still has dirty data: see 'hybridctl pool status %s'",
+				       hy_role_noun(role), volume->name, volume->name);
+		r = record(volume, role);
 	}
 	return r;
 }
 
 int hy_volume_prepare_table(struct hy_volume *volume, struct hy_table *table, enum hy_key consent)
 {
-	int r = 0;
-
 	/* A pool's dirty data may be that of a stopped volume, which nothing moves. */
-	while (!r && volume->table.target != HY_TARGET_POOL && is_evacuating(volume))
-		r = hy_pause(100) ?: hy_volume_refresh(volume);
+	int r = volume->table.target == HY_TARGET_POOL ? 0 : hy_volume_await_evacuation(volume);
+
 	if (!r && hy_status_is(volume->status, "state", "failed") && consent != HY_KEY_ACCEPT_LOSS)
 		return hy_fail(HY_ELOSS, "'%s' has failed: see 'hybridctl status %s'", volume->name,
 			       volume->name);
 	if (!r)
 		r = hy_volume_is_pooled(volume) ? prepare_pooled_table(volume, table) :
-						  drop_from_table(volume, table);
+						  drop_from_table(volume, table, consent);
 	if (r)
 		return r;
 

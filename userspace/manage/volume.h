@@ -103,6 +103,9 @@ int hy_volume_save(const struct hy_volume *volume);
 /* Records on the host the members, or the seat, that the volume has gone on without. */
 int hy_volume_record_dropped(const struct hy_volume *volume);
 
+/* If the buffer's device has failed, waits until the module has saved its data, or cannot. */
+int hy_volume_await_evacuation(struct hy_volume *volume);
+
 /* Creates the dm device.  The entry's settings fill in what @table does not say. */
 int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_only);
 

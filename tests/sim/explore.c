@@ -92,7 +92,8 @@ static void recover_from(struct machine *machine, const struct machine *before, 
 void recover_volume(struct machine *volume)
 {
 	sim_trace("checking %s", volume->devices[ORIGIN].name);
-	if (!volume->md && volume->setup.target == POOLED && volume->setup.new[buffer_role(volume)])
+	if (!volume->md && volume->setup.target == POOLED &&
+	    (volume->setup.new[buffer_role(volume)] || volume->setup.may_lose_seat))
 		pool_finish_joining(volume);
 	recover_from(volume, volume->before, volume->cut);
 	volume->before = NULL;

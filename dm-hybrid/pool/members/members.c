@@ -147,10 +147,13 @@ int hy_member_store(struct hy_members *members, struct hy_member *member)
 		return -EIO;
 
 	encode_super(members, member);
-	for (i = 0; i < 2; i++)
-		if (hy_transfer_store(&member->device, HY_SUPER_BLOCK(member->first_copy ^ i),
+	for (i = 0; i < 2; i++) {
+		if (hy_transfer_store(&member->device, HY_SUPER_BLOCK(member->first_copy),
 				      members->block, 1))
 			return -EIO;
+		/* If the other copy now fails, it may be torn, and later tries must spare this. */
+		member->first_copy ^= 1;
+	}
 
 	member->durable_sequence = member->super.sequence;
 	member->fresh = false;

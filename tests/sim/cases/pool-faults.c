@@ -156,6 +156,47 @@ TEST(member_fails_while_a_volume_of_the_pool_is_away, BUFFERED & ~BIT(DAX_ALONE)
 	finish_pool(pool);
 }
 
+static void wear_out_at_first_error(struct machine *pool)
+{
+	while (!pool->devices[CACHE].errors)
+		sim_sleep(SIM_MS);
+	device_wear_out(&pool->devices[CACHE]);
+}
+
+/* The SSD stays for the absent volume's sake, and each try at its superblock may tear a copy. */
+TEST(failed_ssd_of_a_pool_keeps_one_whole_superblock, BIT(DAX_BACK), 1)
+{
+	struct machine *pool = start_plain_pool(config, 1, 260, "atomic_bytes 16384");
+	struct machine *last = add_plain(pool, 260, "");
+	struct device *cache = &pool->devices[CACHE];
+	struct image failed;
+	struct job *job;
+	u32 from;
+
+	/* Its seat is in another sector than the superblock's checksum. */
+	last->setup.id = HY_MAX_VOLUMES - 1;
+	machine_start(last);
+	make_dirty(pool->volumes[0], 0, 20);
+	restart_pool(pool);
+	from = pool->journal.nr;
+	/* That copy is written second. */
+	cache->faults = (struct faults) {
+		.bad_start = BLOCK(HY_SUPER_BLOCK(0)),
+		.bad_end = BLOCK(HY_SUPER_BLOCK(0) + 1),
+		.bad_medium = true,
+	};
+	job = start_job(pool, wear_out_at_first_error);
+	machine_start(last);
+	finish_job(job);
+	failed = device_save(cache);
+	write_blocks(last, 0, 1);
+	sim_sleep(60 * SIM_SECOND);
+	machine_stop(pool);
+	sim_assert(!memcmp(cache->image.blocks[HY_SUPER_BLOCK(1)], failed.blocks[HY_SUPER_BLOCK(1)],
+			   BLOCK_BYTES));
+	explore(pool, from, 10);
+}
+
 static void expect_named(struct machine *volume, bool named)
 {
 	char uuid[UUID_BYTES];

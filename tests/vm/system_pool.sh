@@ -57,7 +57,7 @@ test_the_pools_device_is_offered_to_nobody() { # each=debian,upstream
 # started_at_boot: the names that an initramfs would start
 started_at_boot() {
 	sed -e "s|@SBINDIR@/||" userspace/system/boot-tab | sh -s "$TMP/boot"
-	awk '$4 != "noauto" { print $1 }' "$TMP/boot/hybridtab" | xargs
+	awk '$4 !~ /^noauto/ { print $1 }' "$TMP/boot/hybridtab" | xargs
 }
 
 test_an_initramfs_starts_a_pool_only_for_its_own_volumes() {
@@ -75,4 +75,16 @@ test_an_initramfs_starts_a_pool_only_for_its_own_volumes() {
 	sed -i '/^second/s/$/,initramfs/' "$HYBRIDTAB"
 	assert_eq "$(started_at_boot)" "fast second"
 	grep -q '^fast .* cache=00000000000000aa' "$TMP/boot/hybridtab"
+}
+
+test_an_initramfs_starts_another_volume_only_by_hand_and_with_its_dirty_data() {
+	start_udev debian
+	stopped_pool
+	hybridctl set a initramfs=on
+	assert_eq "$(started_at_boot)" "fast a"
+	export HYBRIDTAB=$TMP/boot/hybridtab
+	hybridctl activate --all
+	assert_status fast volumes=2 active_volumes=1
+	hybridctl activate b
+	assert_eq "$(blkid -p -s LABEL -o value "$DM/b")" b
 }

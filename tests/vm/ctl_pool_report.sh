@@ -109,6 +109,10 @@ test_a_volume_that_runs_without_its_pool_says_so() {
 	exits 12 'a: degraded; it runs outside its pool.*attach a --pool fast' \
 		hybridctl pool status fast --check
 	assert_eq "$(rows list name,pool,id)" "a,fast, b,fast,1"
+
+	# A cache that has failed has no size.
+	restate fast 's/(cache_blocks)=[0-9]+/\1=0/'
+	exits 0 'associative: 0% full' restated hybridctl pool status fast
 }
 
 test_reports_show_a_pool_made_with_dmsetup() {

@@ -45,7 +45,7 @@ void print_cache(const struct hy_volume *volume)
 {
 	u64 bytes = number(volume, "cache_blocks") << HY_BLOCK_SHIFT;
 	u64 used = number(volume, "cache_used"), dirty = number(volume, "cache_dirty");
-	double full = max(full_percent(volume->status), 0.0);
+	double full = percent_of(status_occupied_bytes(volume->status), bytes);
 
 	if (!volume->table.members[HY_ROLE_CACHE]) {
 		hy_say("  cache     none");

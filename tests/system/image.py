@@ -58,6 +58,14 @@ def clone_root(source, target, uuid, offset=0):
     host("tune2fs", "-U", uuid, "-L", "clone", f"{target}?offset={offset}")
 
 
+def check_stopped_cleanly(work, member):
+    """Ask the packaged hybridctl about the image of an SSD."""
+    (package,) = work.debs.glob("dm-hybrid-tools_*.deb")
+    host("dpkg-deb", "--extract", package, work.directory / "tools")
+    dump = host(work.directory / "tools/usr/sbin/hybridctl", "dump", member)
+    check("flags" in dump and "running" not in dump, f"it was not stopped:\n{dump}")
+
+
 class Root:
     """A copy of a root, to change at will. It sees none of the host's disks."""
 
@@ -121,3 +129,19 @@ def pack(root, directory):
                  "-E", "lazy_itable_init=0", image, f"{size >> 10}k")
     finally:
         os.rename(boot, root.path / "boot")
+
+
+def dracut_image(work, directory, tab, file_system):
+    """Make it on the host, where that takes seconds and not many minutes."""
+    root = Root(work.directory / "dracut")
+    root.unpack(work.installed)
+    (root.path / "etc/hybridtab").write_text(tab)
+    drivers = f"virtio_pci virtio_blk virtio_scsi sd_mod {file_system}"
+    modules = "systemd systemd-initrd dracut-systemd rootfs-block base fs-lib hybrid"
+    root.sh(f"""
+        dracut --no-hostonly --no-compress --nostrip --no-early-microcode \\
+            --modules '{modules} {"btrfs" if file_system == "btrfs" else ""}' \\
+            --drivers '{drivers}' --add-drivers '{drivers}' /dracut.img $(ls /lib/modules)""")
+    image = shutil.move(root.path / "dracut.img", directory)
+    shutil.rmtree(root.path)
+    return image

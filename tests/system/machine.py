@@ -32,6 +32,8 @@ eventually() {
 value() { dmsetup status --noflush "$1" | tr ' ' '\n' | sed -n "s/^$2=//p"; }
 is() { [ "$(value "$1" "$2" 2>&1)" = "$3" ]; }
 dirty() { [ $(($(value "$1" buffer_dirty) + $(value "$1" cache_dirty))) -gt 0 ]; }
+listed() { hybridctl list "$1" --noheadings --units b --nosuffix -o "$2" | xargs; }
+keep_dirty_when_idle() { echo options dm_hybrid clean_when_idle=0 >"$1/etc/modprobe.d/idle.conf"; }
 booted() { systemctl is-system-running --wait >/dev/null || fail "$(systemctl --failed)"; }
 fill() { head -c "$2" /dev/urandom >"$1"; md5sum "$1" >"$1.md5"; sync -f "$1"; }
 verify() { echo 1 >/proc/sys/vm/drop_caches; md5sum --quiet -c "$1.md5"; }

@@ -1,10 +1,8 @@
 # SPDX-License-Identifier: GPL-2.0
 """The root file system directly on a write-back volume, named by its UUID."""
 
-import shutil
-
 from howto import follow
-from image import Root, check, clone_root
+from image import check, clone_root, dracut_image
 
 UUID = "5e1f0c1a-0000-4000-8000-000000000001"
 ROOT = f"UUID={UUID}"
@@ -36,18 +34,7 @@ def test_root_waits_for_a_late_ssd_after_a_power_cut(machine):
 def test_dracut_boots_from_the_volume(machine, work):
     tab = machine.sh("cat /etc/hybridtab; fill /root/newer 1M; dirty system")
     machine.power_cut()
-    # On the host, where it takes seconds and not many minutes.
-    root = Root(work.directory / "dracut")
-    root.unpack(work.installed)
-    (root.path / "etc/hybridtab").write_text(tab.rstrip() + ",initramfs\n")
-    root.sh("""
-        dracut --no-hostonly --no-compress --nostrip --no-early-microcode \\
-            --modules 'systemd systemd-initrd dracut-systemd rootfs-block base fs-lib hybrid' \\
-            --drivers 'virtio_pci virtio_blk virtio_scsi sd_mod ext4' \\
-            --add-drivers 'virtio_pci virtio_blk virtio_scsi sd_mod ext4' \\
-            /dracut.img $(ls /lib/modules)""")
-    image = shutil.move(root.path / "dracut.img", machine.directory)
-    shutil.rmtree(root.path)
+    image = dracut_image(work, machine.directory, tab.rstrip() + ",initramfs\n", "ext4")
 
     origin = machine.digest("hdd")
     machine.start(ROOT, absent=["ssd"], initramfs=image)

@@ -305,13 +305,23 @@ int hy_plan_pool_member(struct hy_super *super, enum hy_role role,
 	return r;
 }
 
+static u32 least_reservation(u32 nr_frames)
+{
+	return max_t(u32, hy_atomic_blocks(nr_frames) / (2 * HY_MAX_VOLUMES), LEAST_ATOMIC_BLOCKS);
+}
+
 /* Half of the room is divided among all the seats, and the other half among the first to come. */
+u32 hy_plan_usual_reservation(u32 nr_frames)
+{
+	return least_reservation(nr_frames) + hy_atomic_blocks(nr_frames) / (2 * FAVOURED_VOLUMES);
+}
+
 u32 hy_plan_reservation(const struct hy_seat *seats, unsigned int id, u32 nr_frames,
 			u64 wanted_bytes)
 {
 	u64 wanted = (wanted_bytes >> HY_BLOCK_SHIFT) + !!(wanted_bytes % HY_BLOCK_SIZE);
 	u32 all = hy_atomic_blocks(nr_frames), left = all, spoken_for = 0;
-	u32 least = max_t(u32, all / (2 * HY_MAX_VOLUMES), LEAST_ATOMIC_BLOCKS);
+	u32 least = least_reservation(nr_frames);
 	unsigned int i;
 
 	for (i = 0; i < HY_MAX_VOLUMES; i++) {
@@ -323,7 +333,7 @@ u32 hy_plan_reservation(const struct hy_seat *seats, unsigned int id, u32 nr_fra
 
 	if (!wanted)
 		wanted = min_t(u32, left - min_t(u32, spoken_for, left),
-			       least + all / (2 * FAVOURED_VOLUMES));
+			       hy_plan_usual_reservation(nr_frames));
 	wanted = max_t(u64, wanted, wanted_bytes ? LEAST_ATOMIC_BLOCKS : least);
 	return wanted <= left ? wanted : 0;
 }

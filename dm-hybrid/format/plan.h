@@ -64,4 +64,7 @@ void hy_plan_pool(struct hy_super *super, u64 blocks);
 u32 hy_plan_reservation(const struct hy_seat *seats, unsigned int id, u32 nr_frames,
 			u64 wanted_bytes);
 
+/* What the first few volumes of a pool get if they ask for nothing. */
+u32 hy_plan_usual_reservation(u32 nr_frames);
+
 #endif

@@ -2,6 +2,7 @@
 #include <linux/mm.h>
 
 #include "format/geometry.h"
+#include "format/plan.h"
 #include "io/memory.h"
 #include "pool/buffer/space.h"
 
@@ -17,6 +18,8 @@ void hy_space_init(struct hy_space *space, struct hy_versions *versions,
 	space->versions = versions;
 	space->settings = members->settings;
 	space->pooled = members->pooled;
+	space->for_newcomer =
+		hy_frames_for_atomic(hy_plan_usual_reservation(space->frames->allocator.size));
 	spin_lock_init(&space->lock);
 }
 
@@ -192,7 +195,7 @@ u32 hy_space_pooled_size(struct hy_space *space, const struct hy_holding *holdin
 	u32 all = space->frames->allocator.size, reserved = READ_ONCE(holding->reserved);
 	int common = all - reserved - (READ_ONCE(space->allowed) - READ_ONCE(holding->allowed));
 
-	common = READ_ONCE(space->nr_reserved) > 1 ? common / 2 : common - (int)all / 12;
+	common = READ_ONCE(space->nr_reserved) > 1 ? common / 2 : common - space->for_newcomer;
 	return clamp_t(int, reserved + max(common, 0), 1, all);
 }
 

@@ -42,6 +42,7 @@ struct hy_space {
 	struct hy_versions *versions;
 	const struct hy_settings *settings;
 	bool pooled;
+	int for_newcomer;		/* frames that the only volume of a pool leaves free */
 
 	/* Guards the rest, which may also be read without it. */
 	spinlock_t lock;

@@ -19,6 +19,7 @@ TEST(crash_anywhere_in_a_conversion_to_a_pool, ALL_CONFIGS, 1)
 	u64 used, cache_dirty, buffer_dirty;
 	u32 from;
 
+	sim_calm_scheduler();
 	read_each(volume, 64, 32);
 	make_dirty(volume, 0, 40);
 	client_clear(volume, BLOCK(100), BLOCK(100), REQ_OP_WRITE_ZEROES);

@@ -321,6 +321,7 @@ TEST(absent_volume_of_a_cold_pool_still_knows_its_origin, BUFFERED, 1)
 {
 	struct machine *pool = start_plain_pool(config, 2, 260, ""), *volume = pool->volumes[1];
 
+	sim_calm_scheduler();
 	make_dirty(volume, 0, 20);
 	machine_stop(pool);
 	sim_assert(!machine_try_start(pool, "cold on"));

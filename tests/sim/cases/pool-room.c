@@ -47,6 +47,7 @@ TEST(idle_volume_of_a_pool_makes_room_for_a_reservation, BUFFERED, 1)
 {
 	struct machine *pool = start_filled(config), *newcomer = add_greedy(pool);
 
+	sim_calm_scheduler();
 	machine_start(newcomer);
 	pool->volumes[0]->devices[ORIGIN].faults.stalled = true;
 	write_reservation_twice(newcomer);

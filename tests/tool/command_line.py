@@ -9,7 +9,8 @@ MANUAL = TOP / "Documentation/man"
 
 
 def verbs(work):
-    return re.findall(r"^  ((?:pool )?[a-z]+)  ", hybridctl(work, "--help").split("Examples")[0], re.M)
+    text = hybridctl(work, "--help").split("Examples")[0]
+    return re.findall(r"^  ((?:pool )?[a-z]+)  ", text, re.M)
 
 
 def test_the_manual_has_every_verb_option_setting_and_exit_code(work):

@@ -127,6 +127,12 @@ def test_a_pool_and_its_volumes(work):
     parse(work, f"{POOL}\n{POOLED.replace('data', 'fast')}", says="line 2: .* same name")
 
 
+def test_the_initramfs_does_not_get_a_pool_without_its_members(work):
+    (work / "tab").write_text(f"{POOL},colour=red\n{POOLED}\n")
+    same(execute(work, ["env", "HYBRIDTAB=tab", HYBRIDCTL, "tab"], says="tab:1: .*colour"),
+         f"{POOLED}\n")
+
+
 def test_a_line_is_of_one_kind(work):
     for line, cause in (
         (POOLED.replace(f"pool={UUID}", "pool=fast"), "'fast' is not a UUID"),

@@ -221,7 +221,10 @@ int run_probe(const struct command *command)
 	return 0;
 }
 
-/* A bad line is printed with "noauto": it starts nothing, but its origin stays hidden. */
+/*
+ * A bad line is printed with "noauto": it starts nothing, but its origin stays hidden.  A pool's is
+ * left out, because its volumes would take it for a pool with no members, which holds nothing.
+ */
 int run_tab(const struct command *command)
 {
 	struct hy_tab tab;
@@ -238,7 +241,7 @@ int run_tab(const struct command *command)
 			continue;
 		}
 		hy_warn("%s", hy_error());
-		if (*entry->origin)
+		if (*entry->origin && !hy_tab_is_pool(entry))
 			hy_say("%s %s %s noauto", *entry->name ? entry->name : "-",
 			       *entry->uuid ? entry->uuid : "-", entry->origin);
 	}

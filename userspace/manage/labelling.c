@@ -20,8 +20,8 @@ int hy_label_members(const dev_t members[HY_NR_ROLES], const struct hy_tab_entry
 			continue;
 		hy_label_read(&device, &label, NULL);
 		hy_tab_format(&label, found);
-		if (strcmp(wanted, found))
-			r = hy_label_write(&device, entry) ?: r;
+		if (strcmp(wanted, found) && hy_label_write(&device, entry))
+			r = -EIO;
 	}
 	return r;
 }

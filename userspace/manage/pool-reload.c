@@ -196,8 +196,8 @@ static int reload(struct hy_volume *pool, struct hy_table *table, enum hy_key co
 		  struct company *company)
 {
 	const struct hy_tab_entry *entry = &pool->entry;
-	bool trusted[HY_NR_ROLES];
-	dev_t old[HY_NR_ROLES];
+	bool trusted[HY_NR_ROLES] = {};
+	dev_t old[HY_NR_ROLES] = {};
 	struct hy_saved_error saved;
 	enum hy_role role;
 	int r;

@@ -45,12 +45,12 @@ static int try_pool(struct hy_volume *pool, void *context)
 
 int hy_pool_of(const struct hy_volume *volume, enum hy_reach reach, struct hy_volume *pool)
 {
-	struct search search = { volume, pool };
-	int r = hy_pool_each(reach > HY_REACH_ACTIVE, try_pool, &search);
+	int r;
 
+	*pool = (struct hy_volume) {};
+	r = hy_pool_each(reach > HY_REACH_ACTIVE, try_pool, &(struct search) { volume, pool });
 	if (r)
 		return hy_failure(r);
-	*pool = (struct hy_volume) {};
 	if (reach < HY_REACH_LABELLED)
 		return hy_fail(ENODEV, "the pool of '%s', %s, is not active%s%s", volume->name,
 			       volume->entry.pool, reach ? " or in " : "",

@@ -214,7 +214,8 @@ static int remove_volume(struct hy_volume *volume, const void *context)
 	bool pooled = hy_tab_is_pooled(&volume->entry), lost = false;
 
 	if (!r && !volume->active)
-		r = (pooled ? prepare_pooled : prepare)(volume, &assembly, args);
+		r = pooled ? prepare_pooled(volume, &assembly, args) :
+			     prepare(volume, &assembly, args);
 	if (r >= 0 && volume->active) {
 		struct hy_device origin = hy_device_named(volume->table.origin);
 

@@ -209,7 +209,7 @@ empty_buffer() {
 refuses_table() {
 	kernel_log >/dev/null
 	refuses dmsetup create refused --table "$1"
-	assert_match "$(kernel_log | tr '[:upper:]' '[:lower:]')" "hybrid: .*($2)"
+	assert_match "$(kernel_log | tr '[:upper:]' '[:lower:]')" "hybrid(-pool|-volume)?: .*($2)"
 }
 
 # assert_same_as_origin NAME: drained and stopped, the origin holds the volume

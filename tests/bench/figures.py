@@ -15,14 +15,15 @@ sys.path.append(str(TOP / "tools/bench"))
 
 import catalog  # noqa: E402
 import pages  # noqa: E402
+import pools  # noqa: E402
 import report  # noqa: E402
 import results  # noqa: E402
 
 KEY = catalog.Key("server", "overload", "hybrid", "latest")
 
 
-def cell(stack, rate, kernel="latest"):
-    return results.Cell(catalog.Key("nas", "sqlite", stack, kernel), "", "", "",
+def cell(stack, rate, kernel="latest", row="sqlite"):
+    return results.Cell(catalog.Key("nas", row, stack, kernel), "", "", "",
                         results.Load(2 * rate, 2000000000), None, None, None, {}, {}, {})
 
 
@@ -81,6 +82,16 @@ def test_a_peer_meets_ours_on_its_own_kernel(scratch):
     cells = [cell("hybrid", 100), cell("bcache", 80), cell("writeboost", 125, "6.1")]
     assert report.contest(cells) == (0.8, cells[2])
     assert report.contest([*cells, cell("hybrid", 250, "6.1")]) == (1.25, cells[1])
+
+
+def test_a_pool_meets_partitions_and_the_best_of_bcache(scratch):
+    cells = [cell(stack, rate, row="moving-mixed") for stack, rate in (
+        ("hybrid", 200), ("bcache-set,cutoff=0", 100), ("bcache-set,gc=3", 400),
+        ("hybrid-pool", 300))]
+    lines = pools.shared([*cells, cell("hybrid-pool", 7, row="moving-read")]).splitlines()
+    assert [line.replace("|", "").split() for line in lines[2:]] == [
+        ["moving-mixed", "300", "200", "400", "1.50", "0.75"]]
+    assert report.contest(cells) == (0.75, cells[2])
 
 
 def test_a_change_costs_only_the_cells_that_it_can_reach(scratch):

@@ -18,12 +18,14 @@ class Stack:
     keys: tuple[str, ...] = ()  # a peer's settings; dm-hybrid takes those of its table
     nvram_mib: int = 0          # the least that it needs
     kernel: str = ""            # the one that it builds for, if it is not part of Debian's
+    shares: bool = False        # it can put one SSD over several disks
 
 
 BCACHE_KEYS = ("cutoff", "discard", "gc", "percent")
 STACKS = {
     "bare": Stack(("bare",)),
     "bcache": Stack(("bcache",), BCACHE_KEYS),
+    "bcache-set": Stack(("bcache_set",), BCACHE_KEYS, shares=True),
     "dm-cache": Stack(("dm_cache",), ("chunk",)),
     "wc-ssd": Stack(("wc_ssd",), ("low", "pause")),
     "writeboost": Stack(("writeboost",), ("ssd_mib",), kernel=OLDEST),
@@ -31,10 +33,11 @@ STACKS = {
     "wc+bcache": Stack(("bcache", "wc_pmem"), (*BCACHE_KEYS, "low"), 1),
     "wc+dm-cache": Stack(("dm_cache", "wc_pmem"), ("chunk", "low"), 1),
     "pcache": Stack(("pcache",), ("crc", "gc"), 512, NEWEST),
-    "hybrid": Stack(("hybrid",)),
+    "hybrid": Stack(("hybrid",), shares=True),
+    "hybrid-pool": Stack(("pool", "hybrid"), shares=True),
     "hybrid-nvram": Stack(("hybrid_nvram",), nvram_mib=1),
 }
-OURS = "hybrid"
+OURS, POOL, BCACHE_SET = "hybrid", "hybrid-pool", "bcache-set"
 SSD_PEERS = ("bare", "bcache", "dm-cache", "wc-ssd", "writeboost")
 
 
@@ -75,6 +78,7 @@ class Row:
     bursts: bool = False        # thousands of flushes to a new cache
     both_kernels: bool = False  # a peer on the older kernel is close, so ours runs there too
     two_cpus: bool = False      # and so on real time, which is noise under emulation
+    disks: bool = False         # it has several origins, each with a volume
     requests: Path | None = None
 
 
@@ -119,7 +123,7 @@ def tunings(family: str, row: Row) -> list[str]:
         "pcache": {",gc=90": True, ",gc=70": row.overflows},
         # Each flush ends a segment of 512 KiB, so a burst of them needs a large SSD to fit.
         "writeboost": {",ssd_mib=8192": row.bursts, "": not row.bursts},
-    }.get(family, {"": True})
+    }.get("bcache" if family == BCACHE_SET else family, {"": True})
     return [family + settings for settings, wanted in tried.items() if wanted]
 
 
@@ -133,8 +137,14 @@ def key_of(machine: Machine, row: Row, stack: str, kernel: str = "") -> Key:
 
 
 def stacks_of(machine: Machine, row: Row) -> list[str]:
-    return list(row.stacks) or [
-        stack for family in (OURS, *machine.peers) for stack in tunings(family, row)]
+    return [stack for named in row.stacks or (OURS, *machine.peers)
+            for stack in tunings(named, row)]
+
+
+def can_run(stack: str, machine: Machine, row: Row) -> bool:
+    needs = STACKS[family_of(stack)]
+    return needs.nvram_mib <= machine.nvram_mib and (
+        needs.shares if row.disks else family_of(stack) != BCACHE_SET)
 
 
 def keys_of(machine: Machine, row: Row, stacks: list[str] | None = None,
@@ -254,6 +264,27 @@ SCALE = tuple(
                        ("trim", "discard uncached"), ("idle", ""), ("hits", ""),
                        ("writes", "writes 256")) for gib in (10, 100))
 
+SHARERS = (POOL, OURS, BCACHE_SET)
+SHARED = (
+    Row("moving-read-fits", "moving read 128", (NAS,), SHARERS, disks=True),
+    Row("moving-read", "moving read 2048", (NAS,), SHARERS, disks=True),
+    Row("moving-mixed-fits", "moving mixed 128", (NAS,), SHARERS, writes=True, fits=True,
+        disks=True),
+    Row("moving-mixed", "moving mixed 2048", (NAS,), SHARERS, writes=True, overflows=True,
+        disks=True),
+    Row("even-mixed", "even 2048", (NAS,), SHARERS, writes=True, overflows=True, disks=True),
+)
+# The lone volume is measured again beside it, so that both figures are of the same code.
+SOLE = tuple(
+    Row(f"sole-{row.name}", row.load or row.name, (NAS,), (POOL, OURS), writes=row.writes)
+    for row in COMPARED
+    if row.name in ("hit-read", "skewed-mixed", "sync-burst", "deep-write", "stream-write"))
+NEIGHBOURS = tuple(Row(f"neighbour-{state}", f"neighbour {state}", (NAS,), (POOL,), disks=True)
+                   for state in ("idle", "busy", "stalled"))
+IDLE = tuple(Row(f"idle-volumes-{name}", "idle-volumes", (NAS,), (POOL,), ssd_mib=mib, disks=True)
+             for name, mib in (("256m", 256), ("100g", 100 << 10)))
+POOLS = (*SHARED, *SOLE, *NEIGHBOURS, *IDLE)
+
 THREADED = (
     Row("two-cpu-hits", "", (PMEM,), (OURS,), two_cpus=True),
     Row("two-cpu-writes", "", (PMEM,), (OURS,), two_cpus=True),
@@ -261,5 +292,5 @@ THREADED = (
 
 # What the manual shows.
 GROUPS = {"peers": COMPARED, "features": FEATURES, "flash": FLASH, "papers": PAPERS,
-          "scale": SCALE}
+          "scale": SCALE, "pools": POOLS}
 ROWS = {row.name: row for rows in (*GROUPS.values(), THREADED) for row in rows}

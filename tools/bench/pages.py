@@ -10,11 +10,12 @@ from pathlib import Path
 
 import chart
 import claims
+import pools
 import replay
 import report
 import results
-from catalog import (COMPARED, FEATURES, FLASH, GROUPS, MACHINES, NAS, NEWEST, OURS, SCALE, SERVER,
-                     BenchError, Key, Machine, Row, keys_of)
+from catalog import (COMPARED, FEATURES, FLASH, GROUPS, MACHINES, NAS, NEWEST, OURS, POOLS, SCALE,
+                     SERVER, BenchError, Key, Machine, Row, keys_of)
 from inputs import HERE, TOP
 from report import Contest, mib, number, table, times
 from results import Cell, Cells
@@ -113,6 +114,7 @@ def sections(cells: Cells) -> dict[str, str]:
     return {"score": score(cells), "summary": summary(cells), "claims": claims.claims(cells),
             "azor": claims.azor_grid(cells), "features": features(cells_in(cells, FEATURES)),
             "flash": flash(cells), "scale": scale(cells_in(cells, SCALE)),
+            **pools.sections(cells_in(cells, POOLS)),
             **{name: report.figures(own_cells(cells, machine))
                for name, machine in MACHINES.items()}}
 

@@ -46,6 +46,9 @@ def claim(paths: list[Path], jobs: list[Job], agreed: bool) -> None:
     if any(job.row.load.startswith("full-") for job in jobs):
         raise BenchError("the rows with a full map need devices that read as zeroes; "
                          "run them without --real")
+    if any(job.row.disks for job in jobs):
+        raise BenchError("the rows with several disks run only on modelled ones; "
+                         "run them without --real")
     sizes = ORIGIN_MIB, max(job.row.ssd_mib for job in jobs), PMEM.nvram_mib
     for path, mib in zip(paths, sizes):
         check_unused(path, mib)

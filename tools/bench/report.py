@@ -4,7 +4,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from catalog import NEWEST, OURS, is_ours
+from catalog import NEWEST, OURS, POOL, is_ours
 from results import Cell, Load
 
 MIB = 1 << 20
@@ -65,7 +65,8 @@ class Contest(NamedTuple):
 
 def contest(cells: Sequence[Cell]) -> Contest | None:
     """Kernels differ in speed, so a rival meets ours on its own kernel if that was measured."""
-    ours = {cell.key.kernel: cell for cell in cells if cell.key.stack == OURS}
+    default = POOL if any(cell.key.stack == POOL for cell in cells) else OURS
+    ours = {cell.key.kernel: cell for cell in cells if cell.key.stack == default}
     others = [cell for cell in cells if not is_ours(cell.key.stack)]
     if not ours or not others:
         return None

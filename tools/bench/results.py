@@ -12,7 +12,8 @@ from typing import Any
 from catalog import BenchError, Key
 
 # Levels, which are kept as they stand at the end.  All else is counted.
-LEVELS = ("hybrid.dram_bytes", "hybrid.cache_used", "ssd.mapped_bytes")
+LEVELS = ("hybrid.dram_bytes", "hybrid.cache_used", "ssd.mapped_bytes",
+          "each.kernel_bytes", "each.dram_bytes")
 KEPT = {"origin": "reads writes flushes read_bytes written_bytes busy_ns wakes",
         "ssd": "flushes read_bytes written_bytes discarded_bytes flash_bytes busy_ns",
         "hybrid": "buffer_written read_hits read_misses forced_commits destaged_blocks "

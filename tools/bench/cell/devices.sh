@@ -60,6 +60,15 @@ add_hdd() {
 	DISKS+=("/sys/block/$1")
 }
 
+# more_disks COUNT: makes $ORIGINS, for a row that has so many in all.
+more_disks() {
+	ORIGINS=("$ORIGIN")
+	while ((${#ORIGINS[@]} < $1)); do
+		add_hdd "hdd${#ORIGINS[@]}"
+		ORIGINS+=("/dev/hdd${#ORIGINS[@]}")
+	done
+}
+
 # add_array LEVEL OPTION...
 add_array() {
 	local disk

@@ -16,6 +16,7 @@ build_stack() {
 	for word in $SETTINGS; do
 		SET[${word%%=*}]=${word#*=}
 	done
+	# shellcheck disable=SC2153 # from devices.sh
 	VOLUME=$ORIGIN
 	for layer in $LAYERS; do
 		"${layer}_make"
@@ -30,6 +31,19 @@ has_layer() {
 		[[ " $LAYERS " != *" $layer "* ]] || return 0
 	done
 	return 1
+}
+
+# on_each_disk FUNCTION: has it make a $VOLUME on each of $ORIGINS, given the disk's number.
+# They are left in $VOLUMES, and in $VOLUME as a list for fio.
+on_each_disk() {
+	local number
+
+	VOLUMES=()
+	for number in "${!ORIGINS[@]}"; do
+		"$1" "$number"
+		VOLUMES+=("$VOLUME")
+	done
+	VOLUME=$(IFS=:; echo "${VOLUMES[*]}")
 }
 
 status_of() {
@@ -55,33 +69,84 @@ bare_drain() {
 
 # ---- dm-hybrid
 
-# hybrid_on CACHE NVRAM
-hybrid_on() {
+# map_hybrid NAME SECTORS TARGET ARGUMENT...: with the settings
+map_hybrid() {
 	local key words=()
 
 	for key in "${!SET[@]}"; do
 		words+=("$key" "${SET[$key]}")
 	done
 	[[ -d /sys/module/dm_hybrid ]] || modprobe dm-hybrid
-	map hybrid "$(sectors "$VOLUME")" hybrid "$VOLUME" "$1" "$2" ${#words[@]} "${words[@]}"
+	map "$@" ${#words[@]} "${words[@]}"
+}
+
+# hybrid_on ORIGIN CACHE NVRAM: adds a volume to $HYBRIDS; a pool stands in for the last two.
+hybrid_on() {
+	local id=${#HYBRIDS[@]}
+
+	HYBRIDS+=("hybrid${id#0}")
+	if has_layer pool; then
+		map "${HYBRIDS[id]}" "$(sectors "$1")" hybrid-volume "$POOL" "$id" "$1"
+	else
+		map_hybrid "${HYBRIDS[id]}" "$(sectors "$1")" hybrid "$@"
+	fi
+}
+
+# hybrid_on_disk NUMBER: with no pool, each disk has an equal partition of the SSD.
+hybrid_on_disk() {
+	local size=$((SSD_MIB * 2048 / ${#ORIGINS[@]}))
+
+	has_layer pool || map "partition$1" "$size" linear "$SSD" $(($1 * size))
+	hybrid_on "${ORIGINS[$1]}" "$VOLUME" -
 }
 
 hybrid_make() {
 	: "${SET[mode]:=writeback}"
-	hybrid_on "$SSD" "${NVRAM:--}"
+	HYBRIDS=()
+	if [[ -v ORIGINS ]]; then
+		on_each_disk hybrid_on_disk
+	else
+		hybrid_on "$ORIGIN" "$SSD" "${NVRAM:--}"
+	fi
 }
 
 hybrid_dirty() {
-	[[ $(status_of hybrid) =~ cache_dirty=([0-9]+).*buffer_dirty=([0-9]+) ]]
-	echo $((BASH_REMATCH[1] * 4096 + BASH_REMATCH[2]))
+	local name bytes=0
+
+	for name in "${HYBRIDS[@]}"; do
+		[[ $(status_of "$name") =~ cache_dirty=([0-9]+).*buffer_dirty=([0-9]+) ]]
+		bytes=$((bytes + BASH_REMATCH[1] * 4096 + BASH_REMATCH[2]))
+	done
+	echo $bytes
 }
 
 hybrid_drain() {
-	tell hybrid drain
+	local name
+
+	for name in "${HYBRIDS[@]}"; do
+		tell "$name" drain
+	done
+}
+
+# Its volumes take the settings from it.
+pool_make() {
+	: "${SET[mode]:=writeback}"
+	map_hybrid pool 8 hybrid-pool "$SSD" "${NVRAM:--}"
+	POOL=$VOLUME
+}
+
+# Its volumes count and drain their own dirty data.
+pool_dirty() {
+	echo 0
+}
+
+pool_drain() {
+	:
 }
 
 hybrid_nvram_make() {
-	hybrid_on - "$NVRAM"
+	HYBRIDS=()
+	hybrid_on "$ORIGIN" - "$NVRAM"
 }
 
 hybrid_nvram_dirty() {
@@ -163,6 +228,59 @@ bcache_stop() {
 	for _ in {1..120}; do
 		sleep 0.5
 		[[ -d $BACKING || -d $cache ]] || return 0
+	done
+	return 1
+}
+
+# ---- bcache with one cache set for several disks
+
+# bcache_set_on_disk NUMBER: the first brings the set, and the others are tuned like it.
+bcache_set_on_disk() {
+	local origin=${ORIGINS[$1]} own
+
+	if (($1 == 0)); then
+		ORIGIN=$origin bcache_make
+		return
+	fi
+	own=$(sysfs_of "$origin")/bcache
+	make-bcache --block 4k --data-offset 12288 --writeback -B "$origin"
+	later bcache_stop_disk "$own"
+	echo "$origin" >/sys/fs/bcache/register
+	basename "$(readlink "$BACKING/cache")" >"$own/attach"
+	[[ $(<"$own/cache_mode") == *'[writeback]'* && $(<"$own/state") == clean ]]
+	cat "$BACKING/writeback_percent" >"$own/writeback_percent"
+	numfmt --from=iec "${SET[cutoff]:-0}" >"$own/sequential_cutoff"
+	VOLUME=/dev/$(basename "$(readlink "$own/dev")")
+}
+
+bcache_set_make() {
+	on_each_disk bcache_set_on_disk
+}
+
+bcache_set_dirty() {
+	local origin own bytes=0
+
+	for origin in "${ORIGINS[@]}"; do
+		own=$(BACKING=$(sysfs_of "$origin")/bcache bcache_dirty)
+		bytes=$((bytes + own))
+	done
+	echo $bytes
+}
+
+bcache_set_drain() {
+	local origin
+
+	for origin in "${ORIGINS[@]}"; do
+		BACKING=$(sysfs_of "$origin")/bcache bcache_drain
+	done
+}
+
+# bcache_stop_disk SYSFS
+bcache_stop_disk() {
+	echo 1 >"$1/stop"
+	for _ in {1..120}; do
+		sleep 0.5
+		[[ -d $1 ]] || return 0
 	done
 	return 1
 }

@@ -3,6 +3,8 @@
 
 #include "dm/instance.h"
 
+#define SEAT_IS_DIRTY "delete: the volume has dirty data (writes that its origin lacks) or lost blocks. Start and drain it, or give that up with 'delete <id> force'"
+
 static void health_changed(struct work_struct *work)
 {
 	struct hy_instance *instance = container_of(work, struct hy_instance, monitor.health_work);
@@ -237,7 +239,7 @@ static char *try_deleting(struct hy_shared *shared, unsigned int id, bool force)
 	if (!hy_shared_seat_status(shared, id, &status))
 		return "delete: the pool has no volume with this id";
 	if (!force && (status.cache.dirty || status.cache.lost || status.buffer.dirty_bytes))
-		return "delete: the volume has dirty data (writes that its origin lacks) or lost blocks. Start and drain it, or give that up with 'delete <id> force'";
+		return SEAT_IS_DIRTY;
 	hy_shared_delete(shared, id);
 	return NULL;
 }

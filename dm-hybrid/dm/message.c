@@ -278,7 +278,9 @@ int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *resul
 		memalloc_noio_restore(noio);
 		return r;
 	}
-	return refuse(&message, -EINVAL, instance->volume ?
-		      "Unknown message: use remap, move, set, drain, detach, list_lost or clear_stats" :
-		      "Unknown message for a pool: use set, delete, list_volumes or clear_stats");
+	if (!instance->volume)
+		return refuse(&message, -EINVAL,
+			      "Unknown message for a pool: use set, delete, list_volumes or clear_stats");
+	return refuse(&message, -EINVAL,
+		      "Unknown message: use remap, move, set, drain, detach, list_lost or clear_stats");
 }

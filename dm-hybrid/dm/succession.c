@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "dm/succession.h"
 
+#define HAS_VOLUMES "The pool's devices or layout cannot change under its volumes: suspend them first, and reload them afterwards"
+
 #define ABANDONS_DATA "The table leaves out a device that holds dirty data (writes that the origin lacks): send 'detach' first, or add 'accept_loss on'"
 #define REVIVES_MEMBER "The table names a device that has failed: leave it out, and zero it before using it again"
 
@@ -163,7 +165,7 @@ static bool revives_member(struct hy_instance *instance, struct hy_instance *suc
 char *hy_check_succession(struct hy_instance *old, const struct hy_table *table)
 {
 	if (old->nr_active)
-		return "The pool's devices or layout cannot change under its volumes: suspend them first, and reload them afterwards";
+		return HAS_VOLUMES;
 	if (old->active && old->md != table->instance->md)
 		return "The volume that has these devices is running: suspend it first";
 	if (abandons_data(old, table))

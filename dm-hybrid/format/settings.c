@@ -9,6 +9,8 @@
 
 #include "settings.h"
 
+#define KEY_OF_POOL "The layout keys, buffer_size, trim, write_budget, compress and copy_bytes belong to the pool: give them to it"
+
 #define UNKNOWN_KEY "Unknown key: see the list in the dm-hybrid manual"
 #define CROSSED_SHARES "min_share must not be above max_share"
 #define CROSSED_WATERMARKS "low_watermark must be below high_watermark"
@@ -122,7 +124,7 @@ static char *check_kind(enum hy_table_kind kind, enum hy_key key)
 	if (kind == HY_TABLE_POOL && flags & HY_KEYFLAG_ORIGIN)
 		return "origin_id and keep_dirty are about one origin: give them to its volume";
 	if (kind == HY_TABLE_POOLED && flags & HY_KEYFLAG_POOL)
-		return "The layout keys, buffer_size, trim, write_budget, compress and copy_bytes belong to the pool: give them to it";
+		return KEY_OF_POOL;
 	return NULL;
 }
 

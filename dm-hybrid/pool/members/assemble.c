@@ -210,11 +210,14 @@ static void name_losers(struct assembly *assembly, enum hy_role role, bool lost)
 	unsigned int id;
 
 	for (id = 0; members->pooled && id < HY_MAX_VOLUMES; id++) {
+		const char *origin = members->records[id].id;
+
 		hy_trust_seat(&assembly->trust, id, false, &seat);
 		if (seat.flags & hy_dirty_flags(role))
 			hy_err(members->monitor, "volume %u (uuid %pUb, origin_id %s) %s dirty data on the %s device",
-			       id, seat.uuid, members->records[id].id[0] ? members->records[id].id : "-",
-			       lost ? "has lost its" : "has", role == HY_ROLE_CACHE ? "cache" : "NVRAM");
+			       id, seat.uuid, origin[0] ? origin : "-",
+			       lost ? "has lost its" : "has",
+			       role == HY_ROLE_CACHE ? "cache" : "NVRAM");
 	}
 }
 

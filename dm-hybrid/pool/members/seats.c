@@ -5,6 +5,10 @@
 #include "pool/members/roster.h"
 #include "pool/members/seats.h"
 
+#define NO_SUCH_SEAT "The pool has no volume with this id, but the table has a uuid. To join the pool, add 'format on'"
+#define SEATED_ELSEWHERE "The pool has this uuid or origin_id under another id: use that id (see its message 'list_volumes'), or delete it first"
+#define ALL_RESERVED "The pool's buffer has too little left to reserve (see atomic_free in its status): lower atomic_bytes here or for another volume"
+
 /* Returns whether the flags have changed. */
 static bool set_flags(struct hy_members *members, unsigned int id, u32 set, u32 clear)
 {
@@ -129,7 +133,7 @@ static char *check_identity(struct hy_members *members, unsigned int id,
 		return "The pool has another volume with this id: see its message 'list_volumes'";
 	if (!seat->sectors && named && hy_members_exist(members) &&
 	    !hy_setting(settings, HY_KEY_FORMAT) && !hy_setting(settings, HY_KEY_ACCEPT_LOSS))
-		return "The pool has no volume with this id, but the table has a uuid. To join the pool, add 'format on'";
+		return NO_SUCH_SEAT;
 
 	for (other = 0; other < HY_MAX_VOLUMES; other++) {
 		seat = &members->seats[other];
@@ -138,7 +142,7 @@ static char *check_identity(struct hy_members *members, unsigned int id,
 		if ((named && !memcmp(seat->uuid, &settings->uuid, sizeof(seat->uuid))) ||
 		    (settings->origin_id[0] &&
 		     !strcmp(members->records[other].id, settings->origin_id)))
-			return "The pool has this uuid or origin_id under another id: use that id (see its message 'list_volumes'), or delete it first";
+			return SEATED_ELSEWHERE;
 	}
 	return NULL;
 }
@@ -161,7 +165,7 @@ static int check(struct hy_members *members, unsigned int id, const struct hy_se
 	*blocks = hy_plan_reservation(members->seats, id, buffer->super.nr_frames, wanted);
 	if (*blocks)
 		return 0;
-	*error = "The pool's buffer has too little left to reserve (see atomic_free in its status): lower atomic_bytes here or for another volume";
+	*error = ALL_RESERVED;
 	return -ENOSPC;
 }
 

@@ -235,3 +235,39 @@ test_a_change_of_members_may_be_killed_at_any_step() { # long timeout=900
 	done
 	assert "step > 10"
 }
+
+uuid_of() {
+	awk -v name="$1" '$1 == name { print $2 }' "$HYBRIDTAB"
+}
+
+# record_dropped NAME KEY: as a command would that was killed, or that an initramfs has missed.
+record_dropped() {
+	echo "$(uuid_of "$1") $(grep "^$1 " "$HYBRIDTAB" | grep -o "$2=[0-9a-f]*" | cut -d= -f2)" \
+		>>"$HYBRIDTAB.dropped"
+}
+
+test_a_member_or_a_seat_that_is_in_use_does_not_stay_dropped() {
+	ctl_pool ssd_log
+	ctl_pooled a
+	ctl_pooled b
+	hybridctl deactivate a
+	record_dropped p cache
+	hybridctl activate a
+	record_dropped b seat
+	exits 0 'a seat that it had left' hybridctl activate b --listed
+	soil a 1
+	soil b 2
+	crash_all
+
+	hybridctl activate --all
+	blkio "$DM/a" verify 0 1M 1
+	blkio "$DM/b" verify 0 1M 2
+}
+
+test_a_search_for_members_leaves_running_disks_alone() {
+	ctl_pool ssd_log
+	ctl_pooled a
+	dmsetup suspend a-origin
+	exits 3 nobody timeout 30 hybridctl activate nobody
+	dmsetup resume a-origin
+}

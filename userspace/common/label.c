@@ -20,6 +20,8 @@ struct place {
 	size_t bytes;
 };
 
+#define SECOND 1000000000ULL
+
 static const struct place own_place = {
 	{ HY_LABEL_BLOCK(0), HY_LABEL_BLOCK(1) }, sizeof(struct hy_disk_label),
 };
@@ -164,10 +166,16 @@ static int write_label(const struct hy_device *device, const struct place *place
 		       union label *label)
 {
 	struct timespec now;
+	struct hy_tab old;
+	u64 before = 0;
 
+	/* The clock may have gone back, and a member that missed this write must not seem newer. */
+	if (place == &pool_place && read_label(device, place, &old, &before))
+		hy_tab_free(&old);
 	clock_gettime(CLOCK_REALTIME, &now);
 	memcpy(label->head.magic, HY_LABEL_MAGIC, sizeof(label->head.magic));
-	label->head.written = cpu_to_le64(now.tv_sec * 1000000000ULL + now.tv_nsec);
+	label->head.written = cpu_to_le64(max_t(u64, now.tv_sec * SECOND + now.tv_nsec,
+						before + SECOND));
 	label->head.checksum = cpu_to_le32(checksum(place, label));
 	return hy_device_write_copies(device, 0, place->blocks[0], place->blocks[1], label,
 				      place->bytes);

@@ -9,6 +9,7 @@
 #include "paths.h"
 #include "pool-start.h"
 #include "pooled-start.h"
+#include "seat.h"
 #include "seating.h"
 #include "starting.h"
 
@@ -88,6 +89,30 @@ static void try_to_save(const struct hy_volume *volume)
 		hy_warn("%s", hy_error());
 }
 
+/*
+ * An old initramfs does not know what has been dropped since, and has another token.  The host's
+ * record must follow how the volume runs now.  This needs the volume's lock, to keep a join out.
+ */
+static int catch_up_with_initramfs(struct hy_volume *volume)
+{
+	struct hy_volume pool;
+	int r;
+
+	if (hy_volume_is_outside(volume))
+		return hy_seat_drop(&volume->entry);
+	if (!hy_volume_is_pooled(volume) || hy_in_initramfs() ||
+	    (!hy_volume_member_is(volume, HY_ROLE_CACHE, "active") &&
+	     !hy_volume_member_is(volume, HY_ROLE_NVRAM, "active")))
+		return 0;
+
+	r = hy_seat_is_dropped(&volume->entry);
+	if (r <= 0)
+		return r;
+	hy_warn("'%s' runs in a seat that it had left: if it was written since, check its data",
+		volume->name);
+	return hy_pool_of(volume, HY_REACH_ACTIVE, &pool) ?: hy_pool_keep_seat(&pool, volume);
+}
+
 static int tend_active(struct hy_volume *volume, const struct hy_args *args)
 {
 	int r = 0;
@@ -99,8 +124,10 @@ static int tend_active(struct hy_volume *volume, const struct hy_args *args)
 		r = hy_convert_finish(volume);
 	else if (hy_volume_is_pooled(volume) && volume->dm.suspended && !args->listed)
 		r = resume_in_pool(volume);
+	r = r ?: catch_up_with_initramfs(volume);
 	if (r || args->add)
 		return r ?: add_to_list(volume);
+
 
 	/* The initramfs may have given it a new seat, and cannot tell hybridtab. */
 	if (hy_volume_is_pooled(volume) && volume->listed)

@@ -8,18 +8,29 @@
 #include "common/mapper.h"
 #include "assemble.h"
 #include "host.h"
+#include "table.h"
 
 /* Matches the time for which the module retries a failing device. */
 #define OUTAGE_SECONDS	5
 #define RESCAN_MS	500
 
+/* A pooled volume holds its origin too, which may be asleep or stalled and must not be read. */
+static bool is_member_of_pool(dev_t dev, dev_t holder)
+{
+	struct hy_dm_device user;
+	struct hy_table table;
+
+	if (hy_dm_table(NULL, holder, &user))
+		return false;
+	return hy_dm_is_pool(&user) || (!strcmp(user.type, HY_POOLED_TARGET) &&
+					!hy_table_parse(&user, &table) && table.origin != dev);
+}
+
 int hy_read_candidate(const struct hy_device *device, struct hy_member *member)
 {
 	dev_t holder = hy_device_holder(device->dev);
-	struct hy_dm_device user;
 
-	if (holder && (hy_dm_table(NULL, holder, &user) ||
-		       (!hy_dm_is_pool(&user) && strcmp(user.type, HY_POOLED_TARGET))))
+	if (holder && !is_member_of_pool(device->dev, holder))
 		return 0;
 	return hy_member_read(device, member) ?: !hy_member_is_foreign(member);
 }

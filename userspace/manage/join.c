@@ -114,7 +114,7 @@ int hy_unseat(const struct hy_volume *volume, const struct hy_tab_entry *success
 
 	if (held < 0)
 		return held;
-	r = hy_seat_drop(entry) ?: hy_hook_update_initramfs() ?: hy_pool_evict(pool, entry);
+	r = hy_pool_evict(pool, entry) ?: hy_hook_update_initramfs();
 	if (!r && volume->listed)
 		r = hy_tab_store(entry->uuid, successor);
 	if (!r)

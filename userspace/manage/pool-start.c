@@ -43,10 +43,9 @@ static int stake_of_flags(const struct hy_assembly *assembly, u32 flags)
 }
 
 /* With no member to ask, a buffer or a write-back cache is assumed to have held dirty data. */
-static int guess_stake(const struct hy_assembly *assembly, const struct hy_tab_entry *volume)
+static int guess_stake(const bool absent[HY_NR_ROLES], const struct hy_tab_entry *volume)
 {
-	if (assembly->holds_dirty_data[HY_ROLE_NVRAM] ||
-	    (assembly->holds_dirty_data[HY_ROLE_CACHE] && hy_tab_is_writeback(volume)))
+	if (absent[HY_ROLE_NVRAM] || (absent[HY_ROLE_CACHE] && hy_tab_is_writeback(volume)))
 		return HY_STAKE_ABSENT;
 	return 0;
 }
@@ -54,17 +53,20 @@ static int guess_stake(const struct hy_assembly *assembly, const struct hy_tab_e
 int hy_pool_stake(const struct hy_assembly *assembly, const struct hy_tab_entry *volume)
 {
 	struct hy_seats seats;
-	int stake, id, r = hy_seats_read(assembly->members, &seats);
+	int id, r = hy_seats_read(assembly->members, &seats) ?:
+		    hy_seat_is_void(volume, assembly->members);
 
 	if (r)
-		return r;
+		return hy_failure(r);
+	if (!assembly->witness)
+		return guess_stake(assembly->holds_dirty_data, volume);
+
+	/* A member that the volume has left does not know what it did with the other. */
+	r = hy_seat_is_stale(volume, assembly->members, true);
+	if (r)
+		return hy_failure(r) ?: guess_stake(assembly->awaited, volume);
 	id = hy_seats_find(&seats, volume->uuid);
-	if (assembly->witness)
-		stake = id < 0 ? 0 : stake_of_flags(assembly, seats.seats[id].flags);
-	else
-		stake = guess_stake(assembly, volume);
-	r = stake ? hy_seat_is_stale(volume, assembly->members, true) : 0;
-	return r ? hy_failure(r) : stake;
+	return id < 0 ? 0 : stake_of_flags(assembly, seats.seats[id].flags);
 }
 
 /* A report on what each volume loses if the pool goes on without its absent members. */

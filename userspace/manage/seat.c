@@ -41,8 +41,8 @@ static int has_left_all(const char *uuid, u64 seat, struct hy_member *const memb
 	return r ?: hy_dropped_find(uuid, seat);
 }
 
-int hy_seat_is_stale(const struct hy_tab_entry *volume,
-		     struct hy_member *const members[HY_NR_ROLES], bool dirty)
+static u64 token_of_seat(const struct hy_tab_entry *volume,
+			 struct hy_member *const members[HY_NR_ROLES])
 {
 	const struct hy_device *devices[HY_NR_ROLES];
 	const struct hy_tab_line *line;
@@ -55,6 +55,19 @@ int hy_seat_is_stale(const struct hy_tab_entry *volume,
 	line = hy_tab_find(&label, NULL, volume->uuid);
 	seat = line ? line->entry.seat : volume->seat;
 	hy_tab_free(&label);
+	return seat;
+}
+
+int hy_seat_is_void(const struct hy_tab_entry *volume, struct hy_member *const members[HY_NR_ROLES])
+{
+	return hy_dropped_find(volume->uuid, token_of_seat(volume, members));
+}
+
+int hy_seat_is_stale(const struct hy_tab_entry *volume,
+		     struct hy_member *const members[HY_NR_ROLES], bool dirty)
+{
+	u64 seat = token_of_seat(volume, members);
+
 
 	/*
 	 * The label's token is the seat's.  Ours differs if hybridtab is an old copy, as in an old

@@ -30,6 +30,10 @@ int hy_seat_note_member(const struct hy_tab_entry *volume, u64 member_id, bool l
 int hy_seat_is_stale(const struct hy_tab_entry *volume,
 		     struct hy_member *const members[HY_NR_ROLES], bool dirty);
 
+/* The same for what any member holds of it, also one that is absent. */
+int hy_seat_is_void(const struct hy_tab_entry *volume,
+		    struct hy_member *const members[HY_NR_ROLES]);
+
 /* Gives @volume the token for a new seat. */
 int hy_seat_renew(struct hy_tab_entry *volume);
 

@@ -108,6 +108,11 @@ static int announce(const struct hy_volume *pool, struct hy_volume *volume)
 	return volume->listed && (dropped || volume->active) ? hy_hook_update_initramfs() : 0;
 }
 
+int hy_pool_keep_seat(const struct hy_volume *pool, struct hy_volume *volume)
+{
+	return announce(pool, volume) ?: hy_volume_record_dropped(volume);
+}
+
 int hy_pool_admit(const struct hy_volume *pool, struct hy_volume *volume, struct hy_table *table)
 {
 	struct hy_tenant tenants[HY_MAX_VOLUMES];

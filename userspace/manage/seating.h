@@ -26,6 +26,9 @@ void hy_table_seat(struct hy_table *table, const struct hy_volume *volume,
  */
 int hy_pool_admit(const struct hy_volume *pool, struct hy_volume *volume, struct hy_table *table);
 
+/* For a volume that runs in a seat which was dropped, so that no start frees that seat. */
+int hy_pool_keep_seat(const struct hy_volume *pool, struct hy_volume *volume);
+
 /*
  * Drops the seat of a volume that does not use it, with any dirty data.  If @pool is not running,
  * or is NULL, the seat is freed at its next start.  This does not take the volume out of hybridtab.

@@ -8,6 +8,7 @@
 #include "common/mark.h"
 #include "common/member.h"
 #include "hold.h"
+#include "hook.h"
 #include "host.h"
 #include "labelling.h"
 #include "paths.h"
@@ -515,6 +516,36 @@ static int settle(struct hy_volume *volume)
 	return 0;
 }
 
+/*
+ * A member is recorded as dropped before its pool lets go of it.  If that command was killed, the
+ * member has stayed, and the record must go before a volume puts dirty data on it again.
+ */
+static int reinstate_members(const struct hy_table *table)
+{
+	struct hy_volume pool;
+	struct hy_dm_device dm;
+	int r;
+
+	if (table->target != HY_TARGET_POOLED)
+		return 0;
+	r = hy_dm_table(NULL, table->pool, &dm) ?: hy_volume_open(dm.name, HY_REACH_ACTIVE, &pool);
+
+	/* hybridtab may still have the id of a member that has just been replaced. */
+	for (enum hy_role role = 0; role < HY_NR_ROLES && !r; role++) {
+		struct hy_device device = hy_device_named(pool.table.members[role]);
+		struct hy_member member;
+
+		if (!hy_volume_member_is(&pool, role, "active") ||
+		    hy_member_read(&device, &member) || member.check != HY_SUPER_VALID)
+			continue;
+		r = hy_dropped_find(member.uuid, member.super.id);
+		if (r > 0)
+			r = hy_dropped_forget(member.uuid, member.super.id) ?:
+			    hy_hook_update_initramfs();
+	}
+	return r;
+}
+
 int hy_volume_create(struct hy_volume *volume, struct hy_table table, bool read_only)
 {
 	char uuid[HY_DM_UUID_SIZE], params[HY_PARAMS_SIZE];
@@ -537,8 +568,10 @@ int hy_volume_create(struct hy_volume *volume, struct hy_table table, bool read_
 int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_only)
 {
 	struct hy_start_display display;
-	int r;
+	int r = reinstate_members(&table);
 
+	if (r)
+		return r;
 	hy_start_display_begin(&display, volume->name);
 	r = hy_volume_create(volume, table, read_only);
 	hy_start_display_end(&display);
@@ -610,7 +643,7 @@ int hy_volume_swap_table(const struct hy_volume *volume, const struct hy_table *
 int hy_volume_reload(struct hy_volume *volume, struct hy_table table, enum hy_key consent)
 {
 	struct hy_start_display display;
-	int r = hy_volume_prepare_table(volume, &table, consent);
+	int r = hy_volume_prepare_table(volume, &table, consent) ?: reinstate_members(&table);
 
 	if (r)
 		return r;

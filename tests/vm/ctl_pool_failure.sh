@@ -240,10 +240,14 @@ uuid_of() {
 	awk -v name="$1" '$1 == name { print $2 }' "$HYBRIDTAB"
 }
 
+# id_of NAME KEY
+id_of() {
+	grep "^$1 " "$HYBRIDTAB" | grep -o "$2=[0-9a-f]*" | cut -d= -f2
+}
+
 # record_dropped NAME KEY: as a command would that was killed, or that an initramfs has missed.
 record_dropped() {
-	echo "$(uuid_of "$1") $(grep "^$1 " "$HYBRIDTAB" | grep -o "$2=[0-9a-f]*" | cut -d= -f2)" \
-		>>"$HYBRIDTAB.dropped"
+	echo "$(uuid_of "$1") $(id_of "$1" "$2")" >>"$HYBRIDTAB.dropped"
 }
 
 test_a_member_or_a_seat_that_is_in_use_does_not_stay_dropped() {
@@ -270,4 +274,17 @@ test_a_search_for_members_leaves_running_disks_alone() {
 	dmsetup suspend a-origin
 	exits 3 nobody timeout 30 hybridctl activate nobody
 	dmsetup resume a-origin
+}
+
+# The SSD was clean when it failed, so it cannot tell that the NVRAM device is needed.
+test_an_ssd_that_a_volume_has_left_does_not_speak_for_the_nvram_device() {
+	ctl_pool log_back
+	ctl_pooled a
+	hybridctl drain a
+	hybridctl deactivate --all
+	printf '%s %016x\n' "$(uuid_of a)" $((~(0x$(id_of a seat) ^ 0x$(id_of p cache)))) \
+		>>"$HYBRIDTAB.dropped"
+	unplug p-nvram
+	exits 6 "'a' has dirty" hybridctl activate p
+	exits 6 'activate a --force' hybridctl activate a
 }

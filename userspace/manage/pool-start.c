@@ -122,6 +122,22 @@ static int reckon(const struct hy_volume *pool, const struct hy_assembly *assemb
 	return r ?: (int)reckoning.losers;
 }
 
+/* The member that is present may have failed once, and then missed that the other became dirty. */
+static int doubt_witness(const struct hy_volume *pool, struct hy_assembly *assembly)
+{
+	for (enum hy_role role = 0; role < HY_NR_ROLES && assembly->witness; role++) {
+		int losers;
+
+		if (!assembly->awaited[role] || assembly->holds_dirty_data[role])
+			continue;
+		losers = reckon(pool, assembly, false);
+		if (losers < 0)
+			return losers;
+		assembly->holds_dirty_data[role] = losers;
+	}
+	return 0;
+}
+
 /*
  * Returns 1 if absent members are given up.  If all are absent, that takes --force even with no
  * listed volume at risk: an initramfs does not list them all.
@@ -166,6 +182,7 @@ static int start(struct hy_volume *pool, const struct hy_args *args, bool aloud)
 	int r = hy_pool_each_volume(pool, false, refuse_half_converted, NULL) ?:
 		hy_assemble(&assembly, &pool->entry, args) ?:
 		(args->complete ? hy_assembly_check_complete(&assembly) : 0) ?:
+		doubt_witness(pool, &assembly) ?:
 		check_absentees(pool, &assembly, args->force, aloud);
 
 	if (r < 0)

@@ -269,11 +269,12 @@ test_a_member_or_a_seat_that_is_in_use_does_not_stay_dropped() {
 }
 
 test_a_search_for_members_leaves_running_disks_alone() {
+	local reads
 	ctl_pool ssd_log
 	ctl_pooled a
-	dmsetup suspend a-origin
-	exits 3 nobody timeout 30 hybridctl activate nobody
-	dmsetup resume a-origin
+	reads=$(disk_stat a-origin reads)
+	exits 3 nobody hybridctl activate nobody
+	assert_eq "$(disk_stat a-origin reads)" "$reads" 'reads of the origin'
 }
 
 # The SSD was clean when it failed, so it cannot tell that the NVRAM device is needed.

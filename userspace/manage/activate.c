@@ -128,7 +128,6 @@ static int tend_active(struct hy_volume *volume, const struct hy_args *args)
 	if (r || args->add)
 		return r ?: add_to_list(volume);
 
-
 	/* The initramfs may have given it a new seat, and cannot tell hybridtab. */
 	if (hy_volume_is_pooled(volume) && volume->listed)
 		try_to_save(volume);

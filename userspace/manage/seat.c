@@ -68,7 +68,6 @@ int hy_seat_is_stale(const struct hy_tab_entry *volume,
 {
 	u64 seat = token_of_seat(volume, members);
 
-
 	/*
 	 * The label's token is the seat's.  Ours differs if hybridtab is an old copy, as in an old
 	 * initramfs.  Its record may then be about an earlier seat, and must cost no dirty data.

@@ -272,6 +272,8 @@ test_a_search_for_members_leaves_running_disks_alone() {
 	local reads
 	ctl_pool ssd_log
 	ctl_pooled a
+	# A volume with no holder is searched, as any other such device is.
+	dmsetup create user --table "0 8 linear $DM/a 0"
 	reads=$(disk_stat a-origin reads)
 	exits 3 nobody hybridctl activate nobody
 	assert_eq "$(disk_stat a-origin reads)" "$reads" 'reads of the origin'
@@ -288,4 +290,28 @@ test_an_ssd_that_a_volume_has_left_does_not_speak_for_the_nvram_device() {
 	unplug p-nvram
 	exits 6 "'a' has dirty" hybridctl activate p
 	exits 6 'activate a --force' hybridctl activate a
+}
+
+# promptly COMMAND...: a process that waits for a device cannot be killed, so it is left to wait.
+promptly() {
+	rm -f "$TMP/done"
+	{ "$@" >/dev/null && touch "$TMP/done"; } &
+	echo "$*"
+	eventually 20 test -e "$TMP/done"
+}
+
+test_a_stalled_disk_holds_up_no_command_on_another_volume() {
+	local command
+	ctl_pool ssd_log
+	ctl_pooled a
+	ctl_pooled b
+	disk c-origin 64M
+	fault a-origin slow 300000
+	for command in 'deactivate b' 'activate b' 'status b' 'set b max_share=50' 'drain b' list \
+		'pool status p' metrics 'activate p' "create c --origin $DM/c-origin --pool p --yes" \
+		'remove c'; do
+		# shellcheck disable=SC2086
+		promptly hybridctl $command
+	done
+	fault a-origin none
 }

@@ -290,7 +290,8 @@ SEGMENTS_TEST(stream_takes_only_a_part_of_the_ssd, BIT(CACHE_BACK), 2)
 		write_blocks(machine, block, 32);
 		client_flush(machine);
 		expect_status(machine, "cache_dirty", <=,
-			      status_number(machine, "cache_blocks") / 2 + 32);
+			      status_number(machine, "cache_blocks") / 2 +
+			      status_number(machine, "buffer_bytes") / BLOCK_BYTES);
 	}
 	expect_status(machine, "cache_dirty", >=, 100);
 	sim_sleep(10 * SIM_SECOND);

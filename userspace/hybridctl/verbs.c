@@ -17,6 +17,7 @@
 #include "manage/host.h"
 #include "manage/probe.h"
 #include "manage/remove.h"
+#include "manage/running.h"
 #include "manage/starting.h"
 #include "manage/tune.h"
 #include "offline/check.h"

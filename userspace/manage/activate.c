@@ -9,6 +9,7 @@
 #include "paths.h"
 #include "pool-start.h"
 #include "pooled-start.h"
+#include "running.h"
 #include "seat.h"
 #include "seating.h"
 #include "starting.h"

@@ -15,6 +15,7 @@
 #include "pool-reload.h"
 #include "prepare.h"
 #include "remove.h"
+#include "running.h"
 
 static bool is_working(const struct hy_volume *volume, enum hy_role role)
 {

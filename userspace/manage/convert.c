@@ -9,6 +9,7 @@
 #include "host.h"
 #include "labelling.h"
 #include "pool-start.h"
+#include "running.h"
 #include "seat.h"
 #include "seating.h"
 

@@ -14,6 +14,7 @@
 #include "paths.h"
 #include "pool-start.h"
 #include "prepare.h"
+#include "running.h"
 #include "seating.h"
 #include "speed.h"
 

@@ -10,6 +10,7 @@
 #include "hold.h"
 #include "host.h"
 #include "pool.h"
+#include "running.h"
 #include "stack.h"
 
 /*

@@ -10,6 +10,7 @@
 #include "loss.h"
 #include "parallel.h"
 #include "pool.h"
+#include "running.h"
 
 #define FIRST_POLL_MS	5
 #define LONGEST_POLL_MS	250

@@ -8,6 +8,7 @@
 #include "host.h"
 #include "join.h"
 #include "pool-start.h"
+#include "running.h"
 #include "seat.h"
 #include "seating.h"
 

@@ -6,6 +6,7 @@
 #include "host.h"
 #include "loss.h"
 #include "pool-reload.h"
+#include "running.h"
 #include "seat.h"
 #include "seating.h"
 

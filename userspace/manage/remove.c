@@ -21,6 +21,7 @@
 #include "pool-start.h"
 #include "pooled-start.h"
 #include "remove.h"
+#include "running.h"
 
 /*
  * The module marks a member that it lets go.  Another device with the same id and without that

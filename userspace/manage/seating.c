@@ -6,6 +6,7 @@
 #include "hook.h"
 #include "host.h"
 #include "labelling.h"
+#include "running.h"
 #include "seat.h"
 #include "seating.h"
 

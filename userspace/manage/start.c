@@ -10,6 +10,7 @@
 #include "loss.h"
 #include "paths.h"
 #include "probe.h"
+#include "running.h"
 #include "stack.h"
 #include "start.h"
 

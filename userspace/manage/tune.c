@@ -7,6 +7,7 @@
 #include "host.h"
 #include "loss.h"
 #include "pool-reload.h"
+#include "running.h"
 #include "seating.h"
 #include "tune.h"
 

@@ -41,7 +41,7 @@ _hybridctl() {
 		return
 	elif ((COMP_CWORD == 1)) || [ "$verb" = help ]; then
 		_hybridctl_offer "$("$program" --help |
-			sed -n '/^Verbs/,/^$/s/^  \([a-z]*\) .*/\1/p' | uniq)"
+			sed -n '1,/^Examples/s/^  \([a-z]*\) .*/\1/p' | uniq)"
 		return
 	fi
 	[ "$verb" != pool ] || words+=("${COMP_WORDS[2]}")

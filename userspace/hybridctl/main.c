@@ -29,21 +29,29 @@ struct verb {
 	bool changes;		/* it changes state, so signals wait for a safe point */
 };
 
+/* A row with no name is the heading of the rows that follow.  hybridctl(8) has the same order. */
 static const struct verb verbs[] = {
+	{ .summary = "Everyday use" },
 	{ "create", "NAME --origin DEV [--cache DEV] [--nvram DEV] [--pool POOL]",
 	  "make a volume of a disk, keeping its data",
 	  "data --origin /dev/sdb1 --cache /dev/nvme0n1p3 --mode writeback", run_create, 1, 1,
 	  OPT(ORIGIN) | OPT(POOL) | MEMBER_OPTIONS | OPT(NOAUTO) | OPT(INITRAMFS), true },
+	{ "status", "NAME", "show a volume's health and use", "data --json",
+	  show_status, 1, 1, OPT(JSON) | OPT(CHECK) },
+	{ "remove", "NAME", "drain a volume and give the origin back", "data --erase",
+	  run_remove, 1, 1, OPT(ERASE) | OPT(FORCE), true },
+
+	{ .summary = "Starting and stopping" },
 	{ "activate", "NAME | --all", "find a volume's devices and start it", "--all --timeout 30",
 	  run_activate, 1, 1,
 	  OPT(ALL) | OPT(LISTED) | OPT(COMPLETE) | OPT(TIMEOUT) | OPT(ADD) | OPT(ORIGIN) |
 	  OPT(COLD) | OPT(KEEP_DIRTY) | OPT(FORCE) | OPT(BACKGROUND), true },
-	{ "wait", "", "wait for the listed volumes that are starting", "--timeout 60", run_wait,
-	  0, 0, OPT(TIMEOUT) },
 	{ "deactivate", "NAME | --all", "stop a volume, keeping its cache and its dirty data",
 	  "data", run_deactivate, 1, 1, OPT(ALL), true },
-	{ "remove", "NAME", "drain a volume and give the origin back", "data --erase",
-	  run_remove, 1, 1, OPT(ERASE) | OPT(FORCE), true },
+
+	{ .summary = "Changing a volume" },
+	{ "set", "NAME KEY=VALUE...", "change settings, now and for later boots",
+	  "data sequential_cutoff=16M admission=all", run_set, 2, ANY, 0, true },
 	{ "attach", "NAME [--cache DEV] [--nvram DEV] [--pool POOL]",
 	  "add a device to a running volume or pool",
 	  "data --cache PARTUUID=0f6c2d1e-03", run_attach, 1, 1, OPT(POOL) | MEMBER_OPTIONS, true },
@@ -52,20 +60,20 @@ static const struct verb verbs[] = {
 	  OPT(OLD_CACHE) | OPT(OLD_NVRAM) | OPT(OLD_POOL) | OPT(ERASE) | OPT(FORCE), true },
 	{ "resize", "NAME", "grow a volume to the size of its origin", "data",
 	  run_resize, 1, 1, 0, true },
-	{ "set", "NAME KEY=VALUE...", "change settings, now and for later boots",
-	  "data sequential_cutoff=16M admission=all", run_set, 2, ANY, 0, true },
+
+	{ .summary = "Choosing what is cached" },
 	{ "drain", "NAME | --all", "write all dirty data to the origin", "data", run_drain, 1, 1,
 	  OPT(ALL), true },
-	{ "remap", "NAME DST SRC LEN...", "make ranges read as others do, atomically",
-	  "data 2048 8192 64 1M 2M 4k", run_remap, 4, ANY, OPT(MOVE) },
+
+	{ .summary = "Watching" },
 	{ "list", "[NAME...]", "list volumes, as lvs does", "-o name,size,cache_dirty --units m",
 	  list_volumes, 0, ANY, REPORT_OPTIONS },
-	{ "status", "NAME", "show a volume's health and use", "data --json",
-	  show_status, 1, 1, OPT(JSON) | OPT(CHECK) },
 	{ "top", "[NAME...]", "show rates, live", "--interval 5",
 	  show_top, 0, ANY, OPT(INTERVAL) | OPT(COUNT) },
 	{ "metrics", "[NAME...]", "print the counters for Prometheus", "data", show_metrics, 0,
 	  ANY },
+
+	{ .summary = "Pools, in which volumes share an SSD" },
 	{ "pool list", "[POOL...]", "list pools", "-o name,cache_size,dirty,volumes", list_pools,
 	  0, ANY, REPORT_OPTIONS },
 	{ "pool status", "POOL", "show a pool's health, and who uses it", "fast --check",
@@ -76,6 +84,8 @@ static const struct verb verbs[] = {
 	  MEMBER_OPTIONS | OPT(FROM) | OPT(NOAUTO), true },
 	{ "pool remove", "POOL", "end a pool that has no volumes", "fast --erase", run_pool_remove,
 	  1, 1, OPT(ERASE) | OPT(FORCE), true },
+
+	{ .summary = "Checking and repair" },
 	{ "dump", "DEV", "print the superblock of a cache or NVRAM device", "/dev/nvme0n1p3",
 	  run_dump, 1, 1, OPT(ENTRIES) },
 	{ "check", "DEV [DEV]", "verify every checksum of a stopped volume's members",
@@ -83,6 +93,12 @@ static const struct verb verbs[] = {
 	{ "rescue", "NAME | DEV [DEV]", "bring dirty data to the origin without the module",
 	  "/dev/nvme0n1p3 --origin /dev/sdb1", run_rescue, 1, 2,
 	  OPT(ORIGIN) | OPT(VOLUME) | OPT(KEEP_DIRTY) | OPT(DRY_RUN) | OPT(FORCE), true },
+
+	{ .summary = "For scripts and udev" },
+	{ "wait", "", "wait for the listed volumes that are starting", "--timeout 60", run_wait,
+	  0, 0, OPT(TIMEOUT) },
+	{ "remap", "NAME DST SRC LEN...", "make ranges read as others do, atomically",
+	  "data 2048 8192 64 1M 2M 4k", run_remap, 4, ANY, OPT(MOVE) },
 	{ "probe", "DEV", "tell udev which listed volume a device belongs to", "/dev/sdb1",
 	  run_probe, 1, 1 },
 	{ "tab", "", "print hybridtab as it is understood", "| grep writeback", run_tab },
@@ -128,10 +144,14 @@ static int print_help(void)
 	size_t i;
 
 	hy_say("Usage: hybridctl VERB [ARGUMENT...] [OPTION...]\n");
-	hy_say("Caches a slow disk on an SSD, and buffers its writes.\n\nVerbs:");
-	for (i = 0; i < ARRAY_SIZE(verbs); i++)
-		hy_say("  %-13s%s", verbs[i].name, verbs[i].summary);
-	hy_say("\nExamples:\n  hybridctl %s %s", verbs->name, verbs->example);
+	hy_say("Caches a slow disk on an SSD, and buffers its writes.");
+	for (i = 0; i < ARRAY_SIZE(verbs); i++) {
+		if (verbs[i].name)
+			hy_say("  %-13s%s", verbs[i].name, verbs[i].summary);
+		else
+			hy_say("\n%s:", verbs[i].summary);
+	}
+	hy_say("\nExamples:\n  hybridctl %s %s", verbs[1].name, verbs[1].example);
 	hy_say("  mount /dev/mapper/data /srv\n  hybridctl status data");
 	hy_say("\nExit codes, beside 0 for success and 1 for any other failure:");
 	for (i = 0; i < ARRAY_SIZE(exit_codes); i++)
@@ -144,7 +164,7 @@ static int print_pool_help(void)
 {
 	hy_say("Usage:");
 	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++)
-		if (hy_starts_with(verbs[i].name, "pool "))
+		if (verbs[i].name && hy_starts_with(verbs[i].name, "pool "))
 			hy_say("  hybridctl %s %s", verbs[i].name, verbs[i].usage);
 	hy_say("\nThese take a pool too: activate, deactivate, attach, detach, set and drain.");
 	hy_say("See 'hybridctl pool VERB --help' and hybridctl(8).");
@@ -245,7 +265,7 @@ static int run(int argc, char **argv)
 	if (help && argc == 1)
 		return print_help();
 	for (i = 0; i < ARRAY_SIZE(verbs); i++) {
-		int words = match(&verbs[i], argc - help, argv + help);
+		int words = verbs[i].name ? match(&verbs[i], argc - help, argv + help) : 0;
 
 		if (!words)
 			continue;

@@ -101,8 +101,9 @@ static void declare(u64 allowed, struct option *longs, char *letters)
 /* The options that the first release did not have.  Later keys follow its last in enum hy_key. */
 static bool is_newer(const struct option *option)
 {
-	return option->val - FIRST_SETTING > HY_KEY_BUFFER_SIZE ||
-	       option->val - FIRST_OPTION == OPT_BACKGROUND;
+	if (option->val >= FIRST_SETTING)
+		return option->val - FIRST_SETTING > HY_KEY_BUFFER_SIZE;
+	return option->val - FIRST_OPTION >= FIRST_NEWER_OPTION;
 }
 
 /*
@@ -235,12 +236,12 @@ static void print_option(enum option_id id)
 	hy_say("  %3s %-26s%s", options[id].letter ? letter : "", name, options[id].help);
 }
 
-void print_options(u64 allowed)
+static void print_some_options(u64 chosen)
 {
 	unsigned int id, key;
 
 	for (id = 0; id < NR_OPTIONS; id++) {
-		if (!((allowed | ALWAYS) >> id & 1))
+		if (!(chosen >> id & 1))
 			continue;
 		if (id != OPT_SETTINGS)
 			print_option(id);
@@ -249,6 +250,12 @@ void print_options(u64 allowed)
 				hy_say("      --%s %s", setting_option(key),
 				       hy_setting_syntax(key).text);
 	}
+}
+
+void print_options(u64 allowed)
+{
+	print_some_options(allowed & ~ALWAYS);
+	print_some_options(ALWAYS);
 }
 
 void print_settings(void)

@@ -23,7 +23,6 @@ enum option_id {
 	OPT_LISTED,
 	OPT_COMPLETE,
 	OPT_TIMEOUT,
-	OPT_BACKGROUND,
 	OPT_ADD,
 	OPT_COLD,
 	OPT_KEEP_DIRTY,
@@ -48,8 +47,16 @@ enum option_id {
 	OPT_FORCE,
 	OPT_YES,
 	OPT_HELP,
+	/*
+	 * Add options below.  An abbreviation that fits one option above and any number below
+	 * means the one above.
+	 */
+	FIRST_NEWER_OPTION,
+	OPT_BACKGROUND = FIRST_NEWER_OPTION,
 	NR_OPTIONS,
 };
+
+_Static_assert(NR_OPTIONS <= 64, "a verb's options are the bits of a u64");
 
 #define OPT(name) (1ULL << OPT_##name)
 

@@ -32,6 +32,7 @@ static const char *const counter_names[HY_NR_COUNTERS] = {
 	[HY_MOVED_BLOCKS] = "moved_blocks",
 	[HY_RECLAIMED_SEGMENTS] = "reclaimed_segments",
 	[HY_DIRECT_WRITTEN] = "direct_written",
+	[HY_REPEAT_MISSES] = "repeat_misses",
 };
 
 static const char *const media[] = { "none", "dax", "log" };
@@ -48,6 +49,14 @@ static unsigned int print_counter(struct hy_monitor *monitor, enum hy_counter co
 {
 	return scnprintf(result, maxlen, " %s=%llu", counter_names[counter],
 			 hy_monitor_read_counter(monitor, counter));
+}
+
+/* A time and not an age, so that the status of an idle volume stands still. */
+static unsigned int print_times(struct hy_monitor *monitor, char *result, unsigned int maxlen)
+{
+	return scnprintf(result, maxlen, " cache_slow_ms=%llu counted_since=%lu",
+			 div_u64(hy_monitor_read_counter(monitor, HY_CACHE_SLOW_US), 1000),
+			 READ_ONCE(monitor->counted_since));
 }
 
 static void print_volume(struct hy_table *table, char *result, unsigned int maxlen)
@@ -109,6 +118,8 @@ static void print_volume(struct hy_table *table, char *result, unsigned int maxl
 		DMEMIT(" volume_id=%u min_share=%lu max_share=%lu", volume->origin.id,
 		       hy_setting(settings, HY_KEY_MIN_SHARE),
 		       hy_setting(settings, HY_KEY_MAX_SHARE));
+	sz += print_counter(monitor, HY_REPEAT_MISSES, result + sz, maxlen - sz);
+	sz += print_times(monitor, result + sz, maxlen - sz);
 }
 
 static void print_pool(struct hy_table *table, char *result, unsigned int maxlen)
@@ -146,6 +157,7 @@ static void print_pool(struct hy_table *table, char *result, unsigned int maxlen
 	       READ_ONCE(pool->monitor.start_percent));
 	for (i = 0; i < ARRAY_SIZE(counters); i++)
 		sz += print_counter(&pool->monitor, counters[i], result + sz, maxlen - sz);
+	sz += print_times(&pool->monitor, result + sz, maxlen - sz);
 }
 
 void hy_status_print(struct hy_table *table, char *result, unsigned int maxlen)

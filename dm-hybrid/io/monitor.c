@@ -1,6 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/ktime.h>
+#include <linux/math64.h>
+
 #include "compat.h"
 #include "io/monitor.h"
+
+static void begin_counting(struct hy_monitor *monitor)
+{
+	WRITE_ONCE(monitor->counted_since, div_u64(ktime_get_ns(), NSEC_PER_SEC));
+}
 
 int hy_monitor_init(struct hy_monitor *monitor, struct mapped_device *md,
 		    work_func_t health_changed)
@@ -13,6 +21,7 @@ int hy_monitor_init(struct hy_monitor *monitor, struct mapped_device *md,
 		ratelimit_default_init(&monitor->log_limits[topic]);
 	INIT_WORK(&monitor->health_work, health_changed);
 
+	begin_counting(monitor);
 	monitor->counters = alloc_percpu(struct hy_counters);
 	return monitor->counters ? 0 : -ENOMEM;
 }
@@ -47,4 +56,5 @@ void hy_monitor_clear_counters(struct hy_monitor *monitor)
 
 	for_each_possible_cpu(cpu)
 		memset(per_cpu_ptr(monitor->counters, cpu), 0, sizeof(struct hy_counters));
+	begin_counting(monitor);
 }

@@ -68,6 +68,8 @@ enum hy_counter {
 	HY_MOVED_BLOCKS,
 	HY_RECLAIMED_SEGMENTS,
 	HY_DIRECT_WRITTEN,
+	HY_REPEAT_MISSES,
+	HY_CACHE_SLOW_US,
 	HY_THROTTLED_US,
 	HY_NR_COUNTERS,
 };
@@ -80,6 +82,7 @@ struct hy_monitor {
 	dev_t number;			/* of the dm device */
 	char name[16];			/* the same as text, for the log */
 	struct hy_counters __percpu *counters;
+	unsigned long counted_since;	/* in seconds of CLOCK_MONOTONIC */
 	struct ratelimit_state log_limits[HY_NR_TOPICS];
 	unsigned int start_percent;	/* how much of its media a starting volume has read */
 	struct work_struct health_work;	/* runs the owner's callback */

@@ -10,6 +10,7 @@ static bool enter_line(struct hy_claims *claims, struct hy_reference *reference,
 	if (reference->touched && reference->line == line)
 		return false;
 	reference->touched = true;
+	reference->repeated = false;
 	reference->line = line;
 	reference->verdict = HY_REJECTED_BUSY;
 	return true;
@@ -109,13 +110,23 @@ static enum hy_verdict admit_line(struct hy_claims *claims, struct hy_reference 
 	return HY_ADMITTED;
 }
 
+static bool is_repeated_read(struct hy_claims *claims, const struct hy_reference *reference)
+{
+	return !reference->sequential && !(reference->flags & ~HY_REF_META) &&
+	       hy_policy_recalls(&claims->cells->policy, reference->line);
+}
+
 /* Asks the policy for a slot for the line of @block.  Returns the block's cell, or HY_NO_CELL. */
 static hy_cell_t admit(struct hy_claims *claims, struct hy_reference *reference, hy_block_t block)
 {
 	hy_cell_t cell;
 
-	if (enter_line(claims, reference, block))
+	if (enter_line(claims, reference, block)) {
+		reference->repeated = is_repeated_read(claims, reference);
 		reference->verdict = admit_line(claims, reference, block);
+	}
+	if (reference->repeated)
+		hy_count(claims->monitor, HY_REPEAT_MISSES, 1);
 
 	cell = hy_cells_find(claims->cells, block).cell;
 	if (cell != HY_NO_CELL)

@@ -33,6 +33,7 @@ struct hy_reference {
 
 	/* Private, and zero at first. */
 	bool touched;
+	bool repeated;			/* ->line has missed, and was read lately */
 	u64 line;
 	enum hy_verdict verdict;
 };

@@ -103,6 +103,7 @@ static void judge_hit(struct hy_ssd_speed *speed, bool ended)
 	u64 now = ktime_get_ns(), waited = now - speed->hit.began;
 	u64 unjudged = now - speed->judged_at, slow_time = min(waited, unjudged);
 	bool awake = speed->origin_read_at && now - speed->origin_read_at < SURELY_AWAKE;
+	bool was_slow = speed->slow;
 
 	if (hit_is_slow(speed, waited)) {
 		u64 most = div64_u64(waited, SLOWER * speed->origin_time);
@@ -120,6 +121,8 @@ static void judge_hit(struct hy_ssd_speed *speed, bool ended)
 	} else {
 		return;
 	}
+	if (was_slow)
+		hy_count(speed->ssd->monitor, HY_CACHE_SLOW_US, div_u64(unjudged, NSEC_PER_USEC));
 	speed->judged_at = now;
 }
 

@@ -73,6 +73,11 @@ static unsigned int recall_reads(const struct hy_associative *set, u64 line)
 	return (ghost & ~GHOST_READS) == digest ? ghost & GHOST_READS : 0;
 }
 
+bool hy_associative_recalls(const struct hy_associative *set, u64 line)
+{
+	return recall_reads(set, line);
+}
+
 static void remember_reads(struct hy_associative *set, u64 line, unsigned int reads)
 {
 	u8 digest, *ghost = ghost_of(set, line, &digest);

@@ -52,6 +52,9 @@ u32 hy_associative_bid(const struct hy_associative *set, const struct hy_candida
 void hy_associative_reject(struct hy_associative *set, u64 line);
 void hy_associative_admit(struct hy_associative *set, u32 slot);
 
+/* Has @line, which is not cached, been read lately? */
+bool hy_associative_recalls(const struct hy_associative *set, u64 line);
+
 /* Have almost none of the lines that missed lately been seen before? */
 bool hy_associative_in_scan(const struct hy_associative *set);
 

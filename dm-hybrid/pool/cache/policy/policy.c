@@ -305,6 +305,11 @@ enum hy_verdict hy_policy_judge(struct hy_policy *policy, enum hy_admission admi
 	return verdict;
 }
 
+bool hy_policy_recalls(const struct hy_policy *policy, u64 line)
+{
+	return policy->associative && hy_associative_recalls(policy->associative, line);
+}
+
 void hy_policy_admit(struct hy_policy *policy, u32 slot)
 {
 	hy_associative_admit(policy->associative, slot);

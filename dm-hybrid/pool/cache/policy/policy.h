@@ -76,6 +76,12 @@ enum hy_verdict hy_policy_judge(struct hy_policy *policy, enum hy_admission admi
 				unsigned int flags);
 void hy_policy_admit(struct hy_policy *policy, u32 slot);
 
+/*
+ * Was @line, which is in no slot, read so lately that a cache of a few times the size would have
+ * it?  One new line in 64 is mistaken for such a one.  The direct layout never knows.
+ */
+bool hy_policy_recalls(const struct hy_policy *policy, u64 line);
+
 /* Reports that a line moves to another slot.  No hy_policy_forget() follows for @from. */
 void hy_policy_move(struct hy_policy *policy, u32 from, u32 to);
 

@@ -19,6 +19,13 @@ static struct {
 	uint32_t cookie;	/* of all that udev has been told meanwhile */
 } standstill;
 
+static const struct hy_dm_stand_in *stand_in;
+
+void hy_dm_use_stand_in(const struct hy_dm_stand_in *answers)
+{
+	stand_in = answers;
+}
+
 static void discard_log(int level, const char *file, int line, int error, const char *format, ...)
 {
 }
@@ -164,6 +171,8 @@ static int query(int type, const char *name, dev_t dev, struct hy_dm_device *dev
 	struct dm_task *task;
 	int r;
 
+	if (stand_in)
+		return stand_in->query(type == DM_DEVICE_STATUS, name, dev, device);
 	if (!mapper_is_absent() && (name || dm_is_dm_major(major(dev)))) {
 		r = new_task(type, name, dev, &task);
 		if (r)
@@ -238,6 +247,8 @@ int hy_dm_message(const char *name, dev_t dev, const char *message, char **reply
 
 	if (reply)
 		*reply = NULL;
+	if (stand_in)
+		return stand_in->message(name, dev, message, reply);
 	r = new_message(name, dev, message, &task);
 	if (r)
 		return r;
@@ -295,6 +306,8 @@ int hy_dm_each(int (*visit)(const char *name, void *context), void *context)
 	struct dm_task *task;
 	int r;
 
+	if (stand_in)
+		return stand_in->each(visit, context);
 	if (mapper_is_absent())
 		return 0;
 	r = new_task(DM_DEVICE_LIST, NULL, 0, &task);

@@ -59,6 +59,15 @@ int hy_dm_message_quickly(dev_t dev, const char *message);
 /* Calls @visit for each device's name, in ascending order, until one returns nonzero. */
 int hy_dm_each(int (*visit)(const char *name, void *context), void *context);
 
+/* Answers hy_dm_table() or hy_dm_status(), hy_dm_message() and hy_dm_each() for the kernel. */
+struct hy_dm_stand_in {
+	int (*query)(bool status, const char *name, dev_t dev, struct hy_dm_device *device);
+	int (*message)(const char *name, dev_t dev, const char *message, char **reply);
+	int (*each)(int (*visit)(const char *name, void *context), void *context);
+};
+
+void hy_dm_use_stand_in(const struct hy_dm_stand_in *answers);
+
 /* Loads the module if need be. */
 int hy_dm_require_target(void);
 int hy_dm_require_pools(void);

@@ -7,6 +7,7 @@
 #include "manage/starting.h"
 #include "health.h"
 #include "reading.h"
+#include "snapshot.h"
 
 /* The module reports the volume as degraded once its cache has had this many bad blocks. */
 #define MANY_BAD_BLOCKS 16
@@ -69,7 +70,8 @@ static void describe_membership(FILE *out, const struct hy_volume *volume)
 			fprintf(out,
 				"; it is leaving the pool's %s: 'hybridctl detach %s --pool' finishes that",
 				hy_role_noun(role), volume->name);
-	if (!hy_status_is(pool.status, "state", "ok"))
+	if (!hy_status_is(pool.status, "state", "ok") &&
+	    !hy_status_is(pool.status, "state", "unknown"))
 		fprintf(out, "; see 'hybridctl pool status %s'", pool.name);
 }
 
@@ -117,6 +119,8 @@ void describe_health(const struct hy_volume *volume, char *text, size_t size)
 	if (volume->dm.suspended)
 		fputs("; suspended", out);
 	unexplained = ftell(out);
+	if (hy_status_is(status, "state", "unknown"))
+		fputs("; it was ok when the snapshot was taken", out);
 	describe_members(out, volume);
 	if (hy_status_is(status, "origin_state", "failing"))
 		fputs("; the origin is failing, and any dirty data is kept for it", out);
@@ -139,6 +143,18 @@ void print_health(const struct hy_volume *volume)
 
 	describe_health(volume, health, sizeof(health));
 	hy_say("%s: %s", volume->name, health);
+}
+
+void print_source(struct json *json)
+{
+	const struct snapshot_age *age = snapshot_age();
+
+	if (age && json) {
+		json_number(json, "snapshot_age_seconds", age->seconds);
+		json_number(json, "snapshot_stale", age->stale);
+	} else if (age) {
+		hy_say("  %s", age->sentence);
+	}
 }
 
 int judge_health(const struct hy_volume *volume)

@@ -6,6 +6,7 @@
 #define HYBRIDCTL_HEALTH_H
 
 #include "manage/volume.h"
+#include "json.h"
 
 #define HEALTH_SIZE 2048
 
@@ -14,6 +15,9 @@ void describe_health(const struct hy_volume *volume, char *text, size_t size);
 
 /* Prints that line, after the name. */
 void print_health(const struct hy_volume *volume);
+
+/* If the figures are from the snapshot, says how old it is: in @json, unless that is NULL. */
+void print_source(struct json *json);
 
 /* 0, -HY_EDEGRADED or -HY_EFAILED, with no message. */
 int judge_health(const struct hy_volume *volume);

@@ -6,11 +6,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "common/error.h"
+#include "common/dialog.h"
 #include "manage/pool.h"
 #include "figures.h"
 #include "list.h"
 #include "reading.h"
+#include "snapshot.h"
 
 #define VOLUME_FIELDS	"name,state,mode,size,origin,cache,nvram,used_percent,dirty,hit_percent"
 #define POOLED_FIELDS	"name,pool,state,mode,size,origin,cache,nvram,used_percent,dirty,hit_percent"
@@ -29,11 +30,12 @@ struct column {
 	const char *id, *heading, *help;
 	uint32_t type;
 
-	/* Set at most one.  With neither, the column shows the status key named ->id. */
+	/* Set at most one.  With neither, the column shows the status key ->key, or ->id. */
 	void (*text)(const struct hy_volume *volume, char *text);
 	bool (*number)(const struct hy_volume *volume, u64 *value);
 	unsigned int shift;	/* from that key's unit to bytes */
 	bool of_its_pool;
+	const char *key;
 };
 
 struct units {
@@ -185,6 +187,8 @@ static const struct column common_columns[] = {
 	{ "checksum_errors", "BadSums", "Blocks that failed their checksum.", NUMBER },
 	{ "cache_bad_blocks", "BadBlocks", "Blocks that the cache failed to return.", NUMBER },
 	{ "lost_blocks", "Lost", "Blocks of dirty data that are damaged.", NUMBER },
+	{ "pinned", "Pinned", "Data that is pinned.", SIZE, .key = "pinned_blocks",
+	  .shift = HY_BLOCK_SHIFT },
 };
 
 static const struct column volume_columns[] = {
@@ -205,6 +209,13 @@ static const struct column volume_columns[] = {
 	{ "read_hits", "ReadHits", "Blocks read from the cache.", NUMBER },
 	{ "buffer_hits", "BufferHits", "Blocks read from the buffer.", NUMBER },
 	{ "read_misses", "ReadMisses", "Blocks read from the origin.", NUMBER },
+	{ "pin_max", "PinMax", "The most that may be pinned.", SIZE, .key = "pin_max_blocks",
+	  .shift = HY_BLOCK_SHIFT },
+	{ "scrub_state", "Scrub", "none, running, done or stopped.", STRING },
+	{ "scrub_percent", "Scrub%", "How far the last scrub has come.", NUMBER },
+	{ "scrub_repaired", "Repaired", "Blocks that it has repaired.", NUMBER },
+	{ "scrub_unrepaired", "Unrepaired", "Damaged blocks that it could not repair.", NUMBER },
+	{ "scrub_rotted", "Rotted", "Blocks of the origin that it found bad.", NUMBER },
 	{ "pool", "Pool", "The pool that it belongs to.", STRING, name_of, .of_its_pool = true },
 	{ "id", "ID", "Its number in the pool.", NUMBER, NULL, id_of },
 	{ "min_share", "MinShare", "Percentage of the pool's cache that it may keep.", NUMBER },
@@ -257,7 +268,8 @@ static int show_number(struct dm_report *report, struct dm_pool *pool,
 		       const struct units *units)
 {
 	const struct column *column = cell->column;
-	uint64_t value = hy_status_number(cell->volume->status, column->id) << column->shift;
+	const char *key = column->key ?: column->id;
+	uint64_t value = hy_status_number(cell->volume->status, key) << column->shift;
 	dm_percent_t share = DM_PERCENT_INVALID;
 	bool known = *cell->volume->status;
 	const char *text = "";
@@ -267,7 +279,7 @@ static int show_number(struct dm_report *report, struct dm_pool *pool,
 	if (known && column->number)
 		known = column->number(cell->volume, &computed);
 	else if (known)
-		known = hy_status_has(cell->volume->status, column->id);
+		known = hy_status_has(cell->volume->status, key);
 	value = computed;
 
 	if (column->type == PERCENT) {
@@ -432,6 +444,9 @@ static int list(const struct command *command, const struct kind *kind)
 		r = hy_fail(ENOMEM, "cannot make the report");
 	if (report)
 		dm_report_free(report);
+	/* Not in the report, which scripts take apart. */
+	if (!r && snapshot_age())
+		hy_warn("%s", snapshot_age()->sentence);
 	free_reading(&reading);
 	return r;
 }

@@ -11,6 +11,8 @@
 #include "metrics.h"
 #include "name.h"
 #include "pool-status.h"
+#include "publish.h"
+#include "snapshot.h"
 #include "status.h"
 #include "top.h"
 #include "verbs.h"
@@ -72,6 +74,8 @@ static const struct verb verbs[] = {
 	  show_top, 0, ANY, OPT(INTERVAL) | OPT(COUNT) },
 	{ "metrics", "[NAME...]", "print the counters for Prometheus", "data", show_metrics, 0,
 	  ANY },
+	{ "snapshot", "", "save the status for users other than root", "&& ls /run/hybridctl",
+	  run_snapshot, 0, 0, 0, true },
 
 	{ .summary = "Pools, in which volumes share an SSD" },
 	{ "pool list", "[POOL...]", "list pools", "-o name,cache_size,dirty,volumes", list_pools,
@@ -86,6 +90,8 @@ static const struct verb verbs[] = {
 	  1, 1, OPT(ERASE) | OPT(FORCE), true },
 
 	{ .summary = "Checking and repair" },
+	{ "scrub", "NAME | --all", "check a running volume's cache, and repair it", "data --origin",
+	  run_scrub, 1, 1, OPT(ALL) | OPT(ORIGIN_TOO), true },
 	{ "dump", "DEV", "print the superblock of a cache or NVRAM device", "/dev/nvme0n1p3",
 	  run_dump, 1, 1, OPT(ENTRIES) },
 	{ "check", "DEV [DEV]", "verify every checksum of a stopped volume's members",
@@ -206,6 +212,13 @@ static int name_volumes(const struct verb *verb, struct command *command)
 	return r;
 }
 
+/* top is not among these, because a snapshot has no rates. */
+static bool can_use_snapshot(const struct verb *verb)
+{
+	return verb->run == show_status || verb->run == show_pool_status ||
+	       verb->run == list_volumes || verb->run == list_pools || verb->run == show_metrics;
+}
+
 static int run_verb(const struct verb *verb, int argc, char **argv)
 {
 	struct command command = {};
@@ -226,7 +239,9 @@ static int run_verb(const struct verb *verb, int argc, char **argv)
 		return r;
 	if (verb->changes)
 		hy_defer_signals();
-	return name_volumes(verb, &command) ?: verb->run(&command);
+	if (can_use_snapshot(verb))
+		fall_back_on_snapshot();
+	return blame_snapshot(name_volumes(verb, &command) ?: verb->run(&command));
 }
 
 static bool is_help(const char *word)

@@ -3,11 +3,13 @@
  * The status in the text format of Prometheus, in its base units.
  */
 #include <stdio.h>
+#include <time.h>
 
 #include "common/dialog.h"
 #include "figures.h"
 #include "metrics.h"
 #include "reading.h"
+#include "snapshot.h"
 
 /* A row with no help text is another series of the metric above it.  Counters end in _total. */
 struct series {
@@ -65,6 +67,22 @@ static const struct series all_series[] = {
 	{ "rejected_frequency", 0, "reason=\"frequency\"" },
 	{ "rejected_metadata", 0, "reason=\"metadata\"" },
 	{ "rejected_busy", 0, "reason=\"busy\"" },
+	{ "rejected_idle", 0, "reason=\"idle\"" },
+	{ "repeat_misses", HY_BLOCK_SHIFT, NULL, "repeat_miss_bytes_total",
+	  "Misses of data that had been read lately, which a larger cache would have had." },
+	{ "cache_slow_ms", 0, NULL, "cache_slow_seconds_total",
+	  "Time that the cache device was slower than the origin for.", 3 },
+	{ "pinned_blocks", HY_BLOCK_SHIFT, NULL, "pinned_bytes", "Data that is pinned." },
+	{ "pin_max_blocks", HY_BLOCK_SHIFT, NULL, "pin_max_bytes", "The most that may be pinned." },
+	{ "scrub_percent", 0, NULL, "scrub_ratio", "How far the last scrub has come.", 2 },
+	{ "scrub_checked", HY_BLOCK_SHIFT, NULL, "scrub_checked_bytes",
+	  "What the last scrub has checked." },
+	{ "scrub_repaired", 0, NULL, "scrub_repaired_blocks",
+	  "Bad copies that the last scrub has replaced." },
+	{ "scrub_unrepaired", 0, NULL, "scrub_unrepaired_blocks",
+	  "Damaged dirty data and metadata that the last scrub could not mend." },
+	{ "scrub_rotted", 0, NULL, "scrub_rotted_blocks",
+	  "Blocks of the origin that the last scrub found unreadable or wrong." },
 	{ "commits", 0, NULL, "commits_total", "Commits of the buffer." },
 	{ "forced_commits", 0, NULL, "forced_commits_total", "Commits that nobody asked for." },
 	{ "atomic_bytes", 0, NULL, "atomic_bytes", "The most that one commit keeps atomic." },
@@ -100,13 +118,14 @@ static const struct series all_series[] = {
 
 /* A volume's status has these, but in a pool they stay 0. */
 static const char *const counted_by_pool[] = {
-	"moved_blocks", "reclaimed_segments", "cache_trimmed",
+	"moved_blocks", "reclaimed_segments", "cache_trimmed", "cache_slow_ms",
 };
 
 /* Pools have metrics of their own, so that a sum over volumes counts nothing twice. */
 struct family {
 	const char *prefix, *noun;
 	const struct volumes *members;
+	FILE *out;
 
 	/* The metric that is being printed. */
 	const char *name, *help;
@@ -121,13 +140,14 @@ static void begin_metric(struct family *family, const char *name, const char *he
 }
 
 /* What dmsetup makes can have any name.  A label must be UTF-8, so escape odd bytes. */
-static void print_label(const char *label, const char *text)
+static void print_label(FILE *out, const char *label, const char *text)
 {
-	printf("%s=\"", label);
+	fprintf(out, "%s=\"", label);
 	for (const char *c = text; *c; c++)
-		printf(*c < ' ' || *c > '~' ? "\\\\x%02x" : strchr("\"\\", *c) ? "\\%c" : "%c",
-		       (unsigned char)*c);
-	putchar('"');
+		fprintf(out,
+			*c < ' ' || *c > '~' ? "\\\\x%02x" : strchr("\"\\", *c) ? "\\%c" : "%c",
+			(unsigned char)*c);
+	fputc('"', out);
 }
 
 /* Leaves the labels open. */
@@ -136,20 +156,20 @@ static void print_name(struct family *family, const struct hy_volume *volume, co
 	const char *prefix = family->prefix, *name = family->name;
 
 	if (!family->has_heading)
-		hy_say("# HELP %s%s %s\n# TYPE %s%s %s", prefix, name, family->help, prefix, name,
-		       strstr(name, "_total") ? "counter" : "gauge");
+		fprintf(family->out, "# HELP %s%s %s\n# TYPE %s%s %s\n", prefix, name,
+			family->help, prefix, name, strstr(name, "_total") ? "counter" : "gauge");
 	family->has_heading = true;
-	printf("%s%s{", prefix, name);
-	print_label(family->noun, volume->name);
+	fprintf(family->out, "%s%s{", prefix, name);
+	print_label(family->out, family->noun, volume->name);
 	if (labels)
-		printf(",%s", labels);
+		fprintf(family->out, ",%s", labels);
 }
 
 static void print_value(struct family *family, const struct hy_volume *volume, const char *labels,
 			u64 value)
 {
 	print_name(family, volume, labels);
-	printf("} %llu\n", value);
+	fprintf(family->out, "} %llu\n", value);
 }
 
 static void print_sample(struct family *family, const struct hy_volume *volume,
@@ -161,9 +181,10 @@ static void print_sample(struct family *family, const struct hy_volume *volume,
 		scale *= 10;
 	print_name(family, volume, series->label);
 	if (series->decimals)
-		printf("} %llu.%0*llu\n", value / scale, (int)series->decimals, value % scale);
+		fprintf(family->out, "} %llu.%0*llu\n", value / scale, (int)series->decimals,
+			value % scale);
 	else
-		printf("} %llu\n", value);
+		fprintf(family->out, "} %llu\n", value);
 }
 
 static void print_states(struct family *family)
@@ -207,9 +228,9 @@ static void print_memberships(struct family *family, const struct reading *readi
 		if (!pool)
 			continue;
 		print_name(family, volume, NULL);
-		putchar(',');
-		print_label("pool", pool->name);
-		puts("} 1");
+		fputc(',', family->out);
+		print_label(family->out, "pool", pool->name);
+		fputs("} 1\n", family->out);
 	}
 }
 
@@ -221,6 +242,23 @@ static void print_streams(struct family *family)
 		if (hy_status_has(volume->status, "streams"))
 			print_value(family, volume, NULL,
 				    hy_status_is(volume->status, "streams", "direct"));
+}
+
+static void print_scrubs(struct family *family)
+{
+	static const char *const states[] = { "none", "running", "done", "stopped" };
+	char label[32];
+
+	begin_metric(family, "scrub_state", "1 for the state that the last scrub is in.");
+	for (const struct hy_volume *volume = NULL; next_of(family->members, &volume);) {
+		if (!hy_status_has(volume->status, "scrub_state"))
+			continue;
+		for (size_t i = 0; i < ARRAY_SIZE(states); i++) {
+			snprintf(label, sizeof(label), "state=\"%s\"", states[i]);
+			print_value(family, volume, label,
+				    hy_status_is(volume->status, "scrub_state", states[i]));
+		}
+	}
 }
 
 static bool knows(const struct hy_volume *volume, const char *key)
@@ -247,18 +285,57 @@ static void print_family(struct family *family)
 	}
 }
 
-int show_metrics(const struct command *command)
+static int print_metrics(FILE *out, const struct command *command)
 {
 	struct reading reading;
-	struct family volumes = { "dm_hybrid_", "volume", &reading.volumes };
-	struct family pools = { "dm_hybrid_pool_", "pool", &reading.pools };
+	struct family volumes = { "dm_hybrid_", "volume", &reading.volumes, out };
+	struct family pools = { "dm_hybrid_pool_", "pool", &reading.pools, out };
 	int r = take_reading(command, INACTIVE_ALL, &reading);
 
 	if (!r) {
 		print_family(&volumes);
 		print_memberships(&volumes, &reading);
+		print_scrubs(&volumes);
 		print_family(&pools);
 	}
 	free_reading(&reading);
 	return r;
+}
+
+static void print_gauge(FILE *out, const char *name, const char *help, u64 value)
+{
+	fprintf(out, "# HELP %s %s\n# TYPE %s gauge\n%s %llu\n", name, help, name, name, value);
+}
+
+static void print_timestamp(FILE *out, u64 timestamp)
+{
+	print_gauge(out, "dm_hybrid_snapshot_timestamp_seconds", "When these figures were saved.",
+		    timestamp);
+}
+
+int show_metrics(const struct command *command)
+{
+	int r = print_metrics(stdout, command);
+
+	if (r || !snapshot_age())
+		return r;
+	print_timestamp(stdout, snapshot_age()->timestamp);
+	print_gauge(stdout, "dm_hybrid_snapshot_age_seconds", "How old these figures are.",
+		    snapshot_age()->seconds);
+	return 0;
+}
+
+/* An age would be wrong by the time that the file is read. */
+int make_metrics_file(struct hy_text *file)
+{
+	FILE *out;
+	int r;
+
+	*file = (struct hy_text) {};
+	out = open_memstream(&file->text, &file->bytes);
+	if (!out)
+		return hy_no_memory();
+	r = print_metrics(out, &(struct command) {});
+	print_timestamp(out, time(NULL));
+	return fclose(out) && !r ? hy_no_memory() : r;
 }

@@ -54,6 +54,7 @@ static const struct {
 	[OPT_COUNT] = { "count", "NUMBER", "stop after so many views", 'n' },
 	[OPT_ENTRIES] = { "entries", NULL, "also each cached and each buffered block" },
 	[OPT_REPAIR] = { "repair", NULL, "mend what has a second copy" },
+	[OPT_ORIGIN_TOO] = { "origin", NULL, "also compare the clean copies with the disk" },
 	[OPT_VOLUME] = { "volume", "VOLUME", "which volume of a pool: its name, id or UUID" },
 	[OPT_DRY_RUN] = { "dry-run", NULL, "say what would be done, and change nothing" },
 	[OPT_FORCE] = { "force", NULL, "go on although data is lost", 'f' },

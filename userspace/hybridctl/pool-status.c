@@ -7,6 +7,7 @@
 #include "common/dialog.h"
 #include "manage/pool.h"
 #include "manage/starting.h"
+#include "evidence.h"
 #include "figures.h"
 #include "health.h"
 #include "json.h"
@@ -46,6 +47,19 @@ static void print_volumes(const struct volumes *volumes)
 		print_row(volume, width);
 }
 
+static void print_pins_and_scrub(const struct hy_volume *volume)
+{
+	char lead[HY_NAME_SIZE + 16];
+
+	if (number(volume, "pinned_blocks"))
+		hy_say("  %s: %s pinned, of at most %s", volume->name,
+		       HY_SIZE(number(volume, "pinned_blocks") << HY_BLOCK_SHIFT),
+		       HY_SIZE(number(volume, "pin_max_blocks") << HY_BLOCK_SHIFT));
+	snprintf(lead, sizeof(lead), "  %s: scrub ", volume->name);
+	if (was_scrubbed(volume))
+		print_scrub(volume, lead);
+}
+
 /* A volume that is meant to run and does not has probably lost its disk. */
 static int judge_volume(const struct hy_volume *volume)
 {
@@ -79,6 +93,7 @@ static void note_volume(const struct hy_volume *volume)
 static void print_text(const struct hy_volume *pool, const struct volumes *volumes)
 {
 	print_health(pool);
+	print_source(NULL);
 	if (hy_is_starting(&pool->dm, pool->status))
 		return;
 	hy_say("  pool      %llu of %llu volumes active, in %s of DRAM",
@@ -95,7 +110,10 @@ static void print_text(const struct hy_volume *pool, const struct volumes *volum
 	if (volumes->count)
 		print_volumes(volumes);
 	for (const struct hy_volume *volume = NULL; next_of(volumes, &volume);)
+		print_pins_and_scrub(volume);
+	for (const struct hy_volume *volume = NULL; next_of(volumes, &volume);)
 		note_volume(volume);
+	print_advice(pool, volumes, NULL);
 }
 
 static void print_json(const struct hy_volume *pool, const struct volumes *volumes)
@@ -118,6 +136,8 @@ static void print_json(const struct hy_volume *pool, const struct volumes *volum
 		json_close(&json, '}');
 	}
 	json_close(&json, ']');
+	print_source(&json);
+	print_advice(pool, volumes, &json);
 	json_close(&json, '}');
 }
 

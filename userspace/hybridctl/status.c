@@ -8,6 +8,7 @@
 #include "common/member.h"
 #include "manage/pool.h"
 #include "manage/starting.h"
+#include "evidence.h"
 #include "figures.h"
 #include "health.h"
 #include "json.h"
@@ -126,6 +127,9 @@ static void print_traffic(const struct hy_volume *volume)
 	hy_say("  rejected  %llu sequential, %llu too cold, %llu to keep metadata, %llu while busy",
 	       number(volume, "rejected_sequential"), number(volume, "rejected_frequency"),
 	       number(volume, "rejected_metadata"), number(volume, "rejected_busy"));
+	if (number(volume, "rejected_idle"))
+		hy_say("            %llu of idle jobs, or with admission=none",
+		       number(volume, "rejected_idle"));
 	hy_say("  errors    %llu of checksums, %llu of I/O; %llu blocks lost, %llu stuck",
 	       number(volume, "checksum_errors"), number(volume, "io_errors"),
 	       number(volume, "lost_blocks"), number(volume, "stuck_blocks"));
@@ -142,9 +146,17 @@ static void print_membership(const struct hy_volume *volume, const struct hy_vol
 		hy_say("  pool      %s, which it runs without", pool->name);
 }
 
+static void advise(const struct hy_volume *volume, const struct hy_volume *pool, struct json *json)
+{
+	struct hy_volume only = *volume;
+
+	print_advice(pool && has_seat(volume) ? pool : volume, &(struct volumes) { &only, 1 }, json);
+}
+
 static void print_text(const struct hy_volume *volume, const struct hy_volume *pool)
 {
 	print_health(volume);
+	print_source(NULL);
 	if (hy_is_starting(&volume->dm, volume->status))
 		return;
 	hy_say("  volume    %s, %s%s, in %s of DRAM",
@@ -159,8 +171,11 @@ static void print_text(const struct hy_volume *volume, const struct hy_volume *p
 	print_buffer(volume);
 	print_pacing(volume);
 	print_traffic(volume);
+	if (was_scrubbed(volume))
+		print_scrub(volume, "  scrub     ");
 	note_old_epoch(volume);
 	note_overdue_data(volume);
+	advise(volume, pool, NULL);
 }
 
 static void print_json(const struct hy_volume *volume, const struct hy_volume *pool)
@@ -171,6 +186,8 @@ static void print_json(const struct hy_volume *volume, const struct hy_volume *p
 	json_status(&json, volume->status);
 	if (pool)
 		json_string(&json, "pool", pool->name);
+	print_source(&json);
+	advise(volume, pool, &json);
 	json_close(&json, '}');
 }
 

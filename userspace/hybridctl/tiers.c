@@ -41,6 +41,17 @@ static void print_wear(const struct hy_volume *volume)
 		       HY_SIZE(number(volume, "cache_trimmed")));
 }
 
+static void print_pins(const struct hy_volume *volume)
+{
+	u64 pinned = number(volume, "pinned_blocks") << HY_BLOCK_SHIFT;
+
+	if (hy_status_has(volume->status, "pin_max_blocks"))
+		hy_say("  pinned    %s, of at most %s", HY_SIZE(pinned),
+		       HY_SIZE(number(volume, "pin_max_blocks") << HY_BLOCK_SHIFT));
+	else if (hy_status_has(volume->status, "pinned_blocks"))
+		hy_say("  pinned    %s", HY_SIZE(pinned));
+}
+
 void print_cache(const struct hy_volume *volume)
 {
 	u64 bytes = number(volume, "cache_blocks") << HY_BLOCK_SHIFT;
@@ -56,10 +67,11 @@ void print_cache(const struct hy_volume *volume)
 	       HY_SIZE(bytes), hy_status_find(volume->status, "layout").value, full,
 	       has_seat(volume) ? "taken by this volume" : "full",
 	       full * percent_of(dirty, used) / 100, HY_SIZE(dirty << HY_BLOCK_SHIFT));
-	if (has_seat(volume))
-		return;
-	print_placement(volume);
-	print_wear(volume);
+	if (!has_seat(volume)) {
+		print_placement(volume);
+		print_wear(volume);
+	}
+	print_pins(volume);
 }
 
 void print_buffer(const struct hy_volume *volume)
@@ -90,4 +102,26 @@ void print_bad_blocks(const struct hy_volume *volume)
 {
 	hy_say("            %llu bad blocks on the cache, %llu requests sent again",
 	       number(volume, "cache_bad_blocks"), number(volume, "io_retries"));
+}
+
+void print_scrub(const struct hy_volume *volume, const char *lead)
+{
+	u64 unrepaired = number(volume, "scrub_unrepaired"), rotted = number(volume, "scrub_rotted");
+	char state[160], damage[HY_NAME_SIZE + 96] = "";
+
+	if (hy_status_is(volume->status, "scrub_state", "done"))
+		snprintf(state, sizeof(state), "done");
+	else
+		snprintf(state, sizeof(state), "%s at %llu%%",
+			 hy_status_find(volume->status, "scrub_state").value,
+			 number(volume, "scrub_percent"));
+	if (rotted)
+		snprintf(damage, sizeof(damage),
+			 ", %llu rotted on the origin; see 'hybridctl scrub %s --origin'", rotted,
+			 volume->name);
+	else if (unrepaired)
+		snprintf(damage, sizeof(damage), "; see 'hybridctl scrub %s'", volume->name);
+	hy_say("%s%s: %s checked, %llu blocks repaired, %llu not%s", lead, state,
+	       HY_SIZE(number(volume, "scrub_checked") << HY_BLOCK_SHIFT),
+	       number(volume, "scrub_repaired"), unrepaired, damage);
 }

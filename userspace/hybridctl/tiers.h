@@ -11,4 +11,13 @@ void print_cache(const struct hy_volume *volume);
 void print_buffer(const struct hy_volume *volume);
 void print_bad_blocks(const struct hy_volume *volume);
 
+static inline bool was_scrubbed(const struct hy_volume *volume)
+{
+	return hy_status_has(volume->status, "scrub_state") &&
+	       !hy_status_is(volume->status, "scrub_state", "none");
+}
+
+/* One line on the last scrub, which begins with @lead. */
+void print_scrub(const struct hy_volume *volume, const char *lead);
+
 #endif

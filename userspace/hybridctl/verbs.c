@@ -18,6 +18,7 @@
 #include "manage/probe.h"
 #include "manage/remove.h"
 #include "manage/running.h"
+#include "manage/scrub.h"
 #include "manage/starting.h"
 #include "manage/tune.h"
 #include "offline/check.h"
@@ -178,6 +179,11 @@ int run_remap(const struct command *command)
 	    hy_volume_remap(&volume, text);
 	free(text);
 	return r;
+}
+
+int run_scrub(const struct command *command)
+{
+	return hy_scrub(name_or_all(command), command->options[OPT_ORIGIN_TOO]);
 }
 
 int run_dump(const struct command *command)

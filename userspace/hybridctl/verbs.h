@@ -20,6 +20,7 @@ int run_resize(const struct command *command);
 int run_set(const struct command *command);
 int run_drain(const struct command *command);
 int run_remap(const struct command *command);
+int run_scrub(const struct command *command);
 int run_dump(const struct command *command);
 int run_check(const struct command *command);
 int run_rescue(const struct command *command);

@@ -82,6 +82,11 @@ int hy_lock_labels(const char *uuid)
 	return take_lock(join(uuid, ".labels", "").text, NULL);
 }
 
+int hy_lock_snapshot(void)
+{
+	return take_lock("snapshot-lock", NULL);
+}
+
 /* Held only while a file is rewritten.  No volume's lock has this name. */
 static int lock_files(void)
 {

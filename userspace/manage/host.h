@@ -59,4 +59,7 @@ int hy_lock_volume(const char *name);
 /* Held only while the labels of the pool @uuid are rewritten. */
 int hy_lock_labels(const char *uuid);
 
+/* Held while the snapshot for other users is replaced. */
+int hy_lock_snapshot(void);
+
 #endif

@@ -7,13 +7,14 @@
 #include "loss.h"
 
 /* Adds the ranges in one reply of the module, and moves *@from past them. */
-static int fetch_lost(const struct hy_volume *volume, u64 *from, struct hy_sectors *ranges)
+static int fetch_some(const struct hy_volume *volume, const char *list, u64 *from,
+		      struct hy_sectors *ranges)
 {
 	char message[48], *reply, *rest, *line;
 	u64 sector, count;
 	int r;
 
-	snprintf(message, sizeof(message), "list_lost %llu", *from);
+	snprintf(message, sizeof(message), "%s %llu", list, *from);
 	r = hy_dm_message(volume->name, 0, message, &reply);
 	for (rest = reply; !r && (line = strsep(&rest, "\n"));) {
 		if (sscanf(line, "%llu %llu", &sector, &count) != 2)
@@ -25,7 +26,7 @@ static int fetch_lost(const struct hy_volume *volume, u64 *from, struct hy_secto
 	return r;
 }
 
-int hy_list_lost(const struct hy_volume *volume)
+int hy_list_ranges(const struct hy_volume *volume, const char *list, const char *heading)
 {
 	struct hy_sectors ranges = {};
 	u64 from = 0, before;
@@ -33,12 +34,18 @@ int hy_list_lost(const struct hy_volume *volume)
 
 	do {
 		before = from;
-		r = fetch_lost(volume, &from, &ranges);
+		r = fetch_some(volume, list, &from, &ranges);
 	} while (!r && from > before && from < volume->table.sectors);
 
 	r = r ?: (int)min(ranges.count, INT_MAX);
-	hy_sectors_print(&ranges, "These sectors are damaged, or the origin does not take them:");
+	hy_sectors_print(&ranges, heading);
 	return r;
+}
+
+int hy_list_lost(const struct hy_volume *volume)
+{
+	return hy_list_ranges(volume, "list_lost",
+			      "These sectors are damaged, or the origin does not take them:");
 }
 
 /* Only the member itself records which sectors it holds, so report the whole volume. */

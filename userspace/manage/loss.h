@@ -15,6 +15,9 @@
  */
 int hy_list_lost(const struct hy_volume *volume);
 
+/* The same for any message @list that replies as "list_lost" does. */
+int hy_list_ranges(const struct hy_volume *volume, const char *list, const char *heading);
+
 /* The dirty data on absent members. */
 int hy_loss_of_absentees(const struct hy_assembly *assembly, bool force);
 

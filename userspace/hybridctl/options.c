@@ -36,6 +36,8 @@ static const struct {
 	[OPT_TIMEOUT] = { "timeout", "SECONDS", "wait so long for missing devices" },
 	[OPT_BACKGROUND] = { "background", NULL, "if it takes long, return and let it go on" },
 	[OPT_ADD] = { "add", NULL, "list it in hybridtab" },
+	[OPT_READONLY] = { "readonly", NULL, "show the volume, and write nothing anywhere" },
+	[OPT_REPLACE] = { "replace", NULL, "detach the old device, and keep its settings" },
 	[OPT_COLD] = { "cold", NULL, "drop the clean copies, and keep the dirty data" },
 	[OPT_KEEP_DIRTY] = { "keep-dirty", NULL, "use the dirty data although the origin changed" },
 	[OPT_ERASE] = { "erase", NULL, "zero the cached data too, not only our signatures" },
@@ -186,6 +188,8 @@ static int fill_request(struct command *command)
 	args->listed = given[OPT_LISTED];
 	args->add = given[OPT_ADD];
 	args->cold = given[OPT_COLD];
+	args->read_only = given[OPT_READONLY];
+	args->replace = given[OPT_REPLACE];
 	args->keep_dirty = given[OPT_KEEP_DIRTY];
 	if (given[OPT_NOAUTO])
 		hy_setting_parse(&args->settings, "auto", "off");

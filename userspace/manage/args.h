@@ -17,6 +17,7 @@ struct hy_args {
 	const char *volume;			/* of a pool, to rescue */
 	u64 timeout;				/* in seconds */
 	bool leave_pool;
+	bool read_only, replace;
 	bool force, erase, dry_run, complete, listed, add, keep_dirty, cold;
 };
 

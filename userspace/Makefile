@@ -5,7 +5,7 @@
 # The folders, from the top down.  Each uses only those on later lines.
 #
 #   hybridctl/ sqlite/ system/  the command, the SQLite extension, and boot and shutdown
-#   offline/                    dump, check and rescue, which need no module
+#   offline/ choose/            dump, check and rescue, with no module; warm, pin and evict
 #   manage/                     creating, starting, changing and removing volumes
 #   libhybrid/                  the public library, libhybrid.so
 #   common/                     what those share: errors, devices, members, hybridtab
@@ -50,7 +50,7 @@ EMPTY_HEADERS := $(patsubst %,$(OBJ)/empty/linux/%.h,bitops build_bug compiler c
 	math64 minmax string uuid)
 
 CTL_OBJS := $(FORMAT_OBJS) $(patsubst %.c,$(OBJ)/%.o, \
-	$(wildcard hybridctl/*.c offline/*.c manage/*.c common/*.c shim/*.c))
+	$(wildcard hybridctl/*.c offline/*.c choose/*.c manage/*.c common/*.c shim/*.c))
 
 .PHONY: all install install-hybridctl FORCE
 .SECONDARY: $(EMPTY_HEADERS)
@@ -59,7 +59,7 @@ all: $(O)/bin/hybridctl
 
 $(O)/bin/hybridctl: $(CTL_OBJS)
 	@mkdir -p $(@D)
-	$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $^ $(CORE_LIBS) -lblkid -ludev -luuid -llz4
+	$(CC) $(ALL_CFLAGS) $(LDFLAGS) -o $@ $^ $(CORE_LIBS) -lblkid -lext2fs -lcom_err -ludev -luuid -llz4
 
 $(OBJ)/%.o: %.c | $(EMPTY_HEADERS)
 	@mkdir -p $(@D)

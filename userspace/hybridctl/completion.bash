@@ -7,9 +7,13 @@ _hybridctl_offer() {
 	mapfile -t -O "${#COMPREPLY[@]}" COMPREPLY < <(compgen -W "$1" -- "$current")
 }
 
-_hybridctl_devices() {
+_hybridctl_files() {
 	compopt -o filenames 2>/dev/null
-	mapfile -t -O "${#COMPREPLY[@]}" COMPREPLY < <(compgen -f -- "${current:-/dev/}")
+	mapfile -t -O "${#COMPREPLY[@]}" COMPREPLY < <(compgen -f -- "$1")
+}
+
+_hybridctl_devices() {
+	_hybridctl_files "${current:-/dev/}"
 }
 
 # _hybridctl_names PROGRAM [pool]
@@ -62,6 +66,8 @@ _hybridctl() {
 	elif [ "$verb" = set ] && ((COMP_CWORD > 2)); then
 		compopt -o nospace 2>/dev/null
 		_hybridctl_offer "$(grep -oE '^  [a-z_]+=' <<<"$help")"
+	elif [[ $verb =~ ^(warm|pin|unpin|evict)$ ]]; then
+		if ((COMP_CWORD == 2)); then _hybridctl_names "$program"; else _hybridctl_files "$current"; fi
 	elif [[ $verb =~ ^(dump|check|probe)$ || $verb = rescue && $current = [./]* ]]; then
 		_hybridctl_devices
 	elif [[ ${words[-1]} != create && $verb != wait ]]; then

@@ -7,6 +7,7 @@
 #include "common/dialog.h"
 #include "manage/hook.h"
 #include "background.h"
+#include "choosing.h"
 #include "list.h"
 #include "metrics.h"
 #include "name.h"
@@ -20,6 +21,7 @@
 #define ANY UINT_MAX
 
 #define MEMBER_OPTIONS	(OPT(CACHE) | OPT(NVRAM) | OPT(SETTINGS) | OPT(DRY_RUN))
+#define CHOICE_OPTIONS	(OPT(RANGE) | OPT(METADATA))
 #define REPORT_OPTIONS	(OPT(FIELDS) | OPT(SORT) | OPT(SELECT) | OPT(UNITS) | OPT(NOSUFFIX) | \
 			 OPT(NOHEADINGS) | OPT(SEPARATOR) | OPT(REPORTFORMAT))
 
@@ -64,6 +66,17 @@ static const struct verb verbs[] = {
 	  run_resize, 1, 1, 0, true },
 
 	{ .summary = "Choosing what is cached" },
+	{ "warm", "NAME PATH... | --range START:LENGTH | --metadata", "read data into the cache",
+	  "data /srv/projects --rate 20M", run_warm, 1, ANY,
+	  CHOICE_OPTIONS | OPT(RATE) | OPT(DRY_RUN), true },
+	{ "pin", "NAME PATH... | --range START:LENGTH | --metadata | --list | --refresh",
+	  "keep data in the cache", "data --metadata /srv/db", run_pin, 1, ANY,
+	  CHOICE_OPTIONS | OPT(LIST_PINS) | OPT(REFRESH) | OPT(ALL) | OPT(DRY_RUN), true },
+	{ "unpin", "NAME PATH... | --range START:LENGTH | --metadata | --all",
+	  "let pinned data leave the cache again", "data /srv/db", run_unpin, 1, ANY,
+	  CHOICE_OPTIONS | OPT(ALL_PINS), true },
+	{ "evict", "NAME PATH... | --range START:LENGTH | --metadata", "drop data from the cache",
+	  "data --range 1G:512M", run_evict, 1, ANY, CHOICE_OPTIONS, true },
 	{ "drain", "NAME | --all", "write all dirty data to the origin", "data", run_drain, 1, 1,
 	  OPT(ALL), true },
 

@@ -4,6 +4,7 @@
  */
 #include <getopt.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "common/dialog.h"
 #include "common/words.h"
@@ -58,6 +59,12 @@ static const struct {
 	[OPT_REPAIR] = { "repair", NULL, "mend what has a second copy" },
 	[OPT_ORIGIN_TOO] = { "origin", NULL, "also compare the clean copies with the disk" },
 	[OPT_VOLUME] = { "volume", "VOLUME", "which volume of a pool: its name, id or UUID" },
+	[OPT_RANGE] = { "range", "START:LENGTH", "of the volume, as 1G:512M or in sectors" },
+	[OPT_METADATA] = { "metadata", NULL, "that of the mounted ext4 and XFS file systems" },
+	[OPT_RATE] = { "rate", "SIZE", "read at most so much a second" },
+	[OPT_LIST_PINS] = { "list", NULL, "show what is pinned" },
+	[OPT_REFRESH] = { "refresh", NULL, "follow what was pinned to where it is now" },
+	[OPT_ALL_PINS] = { "all", NULL, "all pins of the volume" },
 	[OPT_DRY_RUN] = { "dry-run", NULL, "say what would be done, and change nothing" },
 	[OPT_FORCE] = { "force", NULL, "go on although data is lost", 'f' },
 	[OPT_YES] = { "yes", NULL, "answer every question with yes", 'y' },
@@ -137,6 +144,17 @@ static char *expand(char *word, const struct option *longs)
 	return full;
 }
 
+static int take_range(struct command *command, const char *value)
+{
+	const char **more = reallocarray(command->ranges, command->nr_ranges + 1, sizeof(*more));
+
+	if (!more)
+		return hy_no_memory();
+	more[command->nr_ranges++] = value;
+	command->ranges = more;
+	return 0;
+}
+
 static int take(struct command *command, int code, const char *value)
 {
 	enum option_id id = 0;
@@ -144,6 +162,8 @@ static int take(struct command *command, int code, const char *value)
 	if (code >= FIRST_SETTING)
 		return hy_setting_parse(&command->args.settings,
 					hy_setting_info(code - FIRST_SETTING)->name, value);
+	if (code == FIRST_OPTION + OPT_RANGE)
+		return take_range(command, value);
 
 	while (code != FIRST_OPTION + (int)id && code != options[id].letter)
 		id++;
@@ -206,8 +226,8 @@ int parse_options(int argc, char **argv, u64 allowed, struct command *command)
 
 	declare(allowed | ALWAYS, longs, letters);
 
-	/* An option may be written as its setting is. */
-	for (i = 1; i < argc; i++) {
+	/* An option may be written as its setting is.  After "--" come names of files. */
+	for (i = 1; i < argc && strcmp(argv[i], "--"); i++) {
 		if (strncmp(argv[i], "--", 2))
 			continue;
 		hyphenate(argv[i]);

@@ -56,6 +56,12 @@ enum option_id {
 	OPT_ORIGIN_TOO,
 	OPT_READONLY,
 	OPT_REPLACE,
+	OPT_RANGE,
+	OPT_METADATA,
+	OPT_RATE,
+	OPT_LIST_PINS,
+	OPT_REFRESH,
+	OPT_ALL_PINS,
 	NR_OPTIONS,
 };
 
@@ -68,6 +74,8 @@ struct command {
 	struct hy_args args;
 	char **words;
 	unsigned int nr_words;
+	const char **ranges;			/* each --range, which may be repeated */
+	unsigned int nr_ranges;
 };
 
 /* argv[0] is the verb.  --yes and --help are always allowed. */

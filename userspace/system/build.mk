@@ -52,6 +52,10 @@ install-system: $(OBJ)/system/shutdown install-rules
 	$(call configure,644,device.conf,$(UNITDIR)/device.d/hybrid.conf)
 	$(INSTALL) -d "$(DESTDIR)$(UNITDIR)/sysinit.target.wants"
 	ln -sf ../hybrid-wait.service "$(DESTDIR)$(UNITDIR)/sysinit.target.wants/"
+	$(call configure,644,hybrid-pins.service,$(UNITDIR)/hybrid-pins.service)
+	$(call configure,644,hybrid-pins.timer,$(UNITDIR)/hybrid-pins.timer)
+	$(INSTALL) -d "$(DESTDIR)$(UNITDIR)/timers.target.wants"
+	ln -sf ../hybrid-pins.timer "$(DESTDIR)$(UNITDIR)/timers.target.wants/"
 	$(call configure,755,initramfs-tools/hook,$(INITRAMFSDIR)/hooks/hybrid)
 	$(foreach stage,local-top local-block local-premount, \
 		$(call configure,755,initramfs-tools/$(stage), \

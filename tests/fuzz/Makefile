@@ -17,7 +17,7 @@ ON_VOLUME := $(addprefix $(OUT)/fuzz-,table message super map dax log journal pa
 ON_POOL := $(addprefix $(OUT)/fuzz-pool-,seats roster decoders bays map dax log journal placed)
 LINK = $(CC) $(FLAGS) -fsanitize=fuzzer -o $@
 
-all: $(ON_VOLUME) $(ON_POOL) $(OUT)/fuzz-hybridtab $(OUT)/fuzz-trace
+all: $(ON_VOLUME) $(ON_POOL) $(addprefix $(OUT)/fuzz-,hybridtab picks trace)
 
 vpath segmented.c ../images
 vpath pool-sample.c ../images
@@ -37,6 +37,11 @@ $(ON_POOL): $(OUT)/fuzz-pool-%: $(addprefix $(OUT)/harness/,%.o pool.o pool-samp
 $(OUT)/fuzz-hybridtab: hybridtab.c $(addprefix $(COMMON)/,hybridtab.c setting.c words.c error.c) \
 		$(MODULE)/format/keys.c $(wildcard $(USERSPACE)/*/*.h $(MODULE)/format/*.h)
 	$(LINK) -iquote $(USERSPACE) -include shim/kernel.h $(filter %.c,$^) -luuid
+
+$(OUT)/fuzz-picks: picks.c $(USERSPACE)/choose/picks.c $(wildcard $(USERSPACE)/*/*.h) \
+		$(addprefix $(COMMON)/,sector-set.c sectors.c dialog.c words.c error.c)
+	@mkdir -p $(@D)
+	$(LINK) -iquote $(USERSPACE) -include shim/kernel.h $(filter %.c,$^)
 
 $(OUT)/fuzz-trace: trace.c $(addprefix $(COMMON)/,words.c error.c) \
 		$(wildcard $(addprefix $(TRACESIM)/,trace.[ch] footprint.[ch] input/*.[ch]))

@@ -86,6 +86,13 @@ def test_bad_usage_names_the_cause(work):
         ("set a min_share=81", "from 0 to 80"), ("set a atomic_bytes=x", "not a size"),
         ("detach a --pool --cache", "or else --pool"), ("detach a --pool --erase", "stay in use"),
         ("drain", "usage"), ("drain a --all", "usage"),
+        ("warm a", "--range START:LENGTH or --metadata"), ("evict", "usage"),
+        ("pin a --range 1G", "START:LENGTH"), ("pin a --range 8:0", "LENGTH is not 0"),
+        ("pin a --range 0:8 --range 1:x", "not '1:x'"), ("pin a --range=-8:8", "START:LENGTH"),
+        (f"evict a --range {2 ** 55}:8", "START:LENGTH"), ("warm a x --rate 20", "at least 4K"),
+        ("pin a x --refresh", "only one of"), ("pin a --list --refresh", "only one of"),
+        ("pin --all", "only with --refresh"), ("pin a --all --refresh", "in place of NAME"),
+        ("unpin a x --all", "does not go with"), ("unpin --all", "usage"),
         ("dump /dev/null", "not a block device"),
     ):
         same(hybridctl(work, *line.split(), code=2, says=f"^hybridctl: .*{says}"), "")
@@ -119,6 +126,8 @@ def test_completion(work):
     same(complete(work, "set", "data", "dirty_"), ["dirty_age=", "dirty_limit="])
     same(complete(work, "set", "data", "dirty_age", "=", "n"), ["never"])
     same(complete(work, "create", "data", "--streams", ""), ["buffered", "direct"])
+    same(complete(work, "pin", "data", "im"), ["image"])
+    same(complete(work, "pin", "data", "--r"), ["--range", "--refresh"])
     same(complete(work, "check", "./im"), ["./image"])
 
 

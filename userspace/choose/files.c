@@ -110,7 +110,7 @@ int hy_tree_sectors(const char *path, enum hy_file_space space, struct hy_sector
 		}
 		if (r)
 			r = hy_fail(-r, "%s: %s", HY_ESCAPED(entry->fts_path), hy_error());
-		r = hy_check_interrupt() ?: r;
+		r = r ?: hy_check_interrupt();
 		hy_progress_percent(&progress, -1);
 	}
 	if (!r && errno)

@@ -46,7 +46,7 @@ static struct id file_system_id(dev_t dev)
 
 static struct id device_id(dev_t dev)
 {
-	struct id id;
+	struct id id = {};
 
 	hy_device_attribute(dev, "dm/uuid", id.text, sizeof(id.text));
 	return as_one_word(id);
@@ -103,7 +103,8 @@ static int fill(const struct hy_volume *volume, dev_t dev, enum hy_file_space sp
 	r = r ?: hy_route_follow(&route, &above, &pick->sectors);
 	elsewhere = hy_sectors_bytes(&above) - hy_sectors_bytes(&pick->sectors);
 	if (!r && elsewhere)
-		hy_warn("%s of %s%s is on other disks than '%s', and is left out", HY_SIZE(elsewhere),
+		hy_warn("%s of %s%s is on other disks than '%s', and is left out",
+			HY_SIZE(elsewhere),
 			pick->kind == HY_PICK_METADATA ? "the metadata of " : "",
 			HY_ESCAPED(pick->name), volume->name);
 	hy_sectors_tidy(&pick->sectors);
@@ -210,8 +211,9 @@ static bool is_among(dev_t dev, const struct hy_picks *picks)
 {
 	struct stat info;
 
-	hy_for_each_pick(pick, picks)
-		if (pick->kind == HY_PICK_METADATA && !stat(pick->name, &info) && info.st_dev == dev)
+	for (struct hy_pick *pick = picks->picks; pick != hy_picks_end(picks); pick++)
+		if (pick->kind == HY_PICK_METADATA && !stat(pick->name, &info) &&
+		    info.st_dev == dev)
 			return true;
 	return false;
 }
@@ -253,7 +255,8 @@ static int add_ranges(const struct hy_volume *volume, const struct hy_sectors *r
 	struct hy_pick *pick;
 
 	if (last->sector + last->count > end)
-		return hy_fail(EINVAL, "a range goes past the end of '%s', which has %llu sectors (%s)",
+		return hy_fail(EINVAL,
+			       "a range goes past the end of '%s', which has %llu sectors (%s)",
 			       volume->name, end, HY_SIZE(end << HY_SECTOR_SHIFT));
 	pick = hy_picks_add(picks, HY_PICK_RANGES, HY_PICK_NONE, HY_PICK_NONE);
 	return pick ? hy_sectors_append(&pick->sectors, ranges) : hy_no_memory();

@@ -54,14 +54,14 @@ int hy_picks_sectors(const struct hy_picks *list, struct hy_sectors *sectors)
 {
 	int r = 0;
 
-	hy_for_each_pick(pick, list)
+	for (struct hy_pick *pick = list->picks; pick != hy_picks_end(list); pick++)
 		r = r ?: hy_sectors_append(sectors, &pick->sectors);
 	return r;
 }
 
 struct hy_escaped hy_escape(const char *name)
 {
-	struct hy_escaped escaped;
+	struct hy_escaped escaped = {};
 	char *out = escaped.text;
 
 	for (size_t i = 0; name[i] && i < PATH_MAX - 1; i++) {
@@ -72,7 +72,6 @@ struct hy_escaped hy_escape(const char *name)
 		else
 			*out++ = byte;
 	}
-	*out = '\0';
 	return escaped;
 }
 
@@ -139,17 +138,18 @@ int hy_picks_read(FILE *in, struct hy_picks *list)
 	else if (r == -EINVAL)
 		r = hy_fail(EBADMSG, "line %zu is damaged", number);
 	free(line);
-	hy_for_each_pick(pick, list)
+	for (struct hy_pick *pick = list->picks; pick != hy_picks_end(list); pick++)
 		hy_sectors_tidy(&pick->sectors);
 	return r;
 }
 
 void hy_picks_write(FILE *out, const struct hy_picks *list)
 {
-	hy_for_each_pick(pick, list) {
+	for (struct hy_pick *pick = list->picks; pick != hy_picks_end(list); pick++) {
 		fprintf(out, "%s %s %s\n", hy_pick_kinds[pick->kind], pick->id,
 			HY_ESCAPED(pick->name));
-		hy_for_each_range(range, &pick->sectors)
+		for (struct hy_sector_range *range = pick->sectors.ranges;
+		     range != hy_sectors_end(&pick->sectors); range++)
 			fprintf(out, "\t%llu %llu\n", range->sector, range->count);
 	}
 }

@@ -41,9 +41,10 @@ struct hy_picks {
 	size_t count;
 };
 
-#define hy_for_each_pick(pick, list) \
-	for (struct hy_pick *pick = (list)->picks; \
-	     (list)->count && pick < (list)->picks + (list)->count; pick++)
+static inline struct hy_pick *hy_picks_end(const struct hy_picks *list)
+{
+	return list->count ? list->picks + list->count : list->picks;
+}
 
 /* Adds one with no sectors, which moves the others.  NULL if there is no memory. */
 struct hy_pick *hy_picks_add(struct hy_picks *list, enum hy_pick_kind kind, const char *id,

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <stdlib.h>
-
 #include "common/dialog.h"
+#include "manage/loss.h"
 #include "batch.h"
 #include "pin-list.h"
 #include "record.h"
@@ -10,23 +9,8 @@
 
 int hy_pins_get(const struct hy_volume *volume, struct hy_sectors *pins)
 {
-	u64 from = 0, before, sector, count;
-	int r;
+	int r = hy_fetch_ranges(volume, "list_pins", pins);
 
-	do {
-		char message[48], *reply, *rest, *line;
-
-		before = from;
-		snprintf(message, sizeof(message), "list_pins %llu", from);
-		r = hy_dm_message(volume->name, 0, message, &reply);
-		for (rest = reply; !r && (line = strsep(&rest, "\n"));) {
-			if (sscanf(line, "%llu %llu", &sector, &count) != 2)
-				continue;
-			r = hy_sectors_add(pins, sector, count);
-			from = max(from, sector + count);
-		}
-		free(reply);
-	} while (!r && from > before && from < volume->table.sectors);
 	hy_round_to_lines(volume, pins);
 	return r;
 }
@@ -61,9 +45,10 @@ static int print_pick(const struct hy_volume *volume, struct hy_pick *pick,
 	int r = 0;
 
 	if (pick->kind != HY_PICK_RANGES)
-		return print_row(volume, hy_pick_kinds[pick->kind], pick->name, &pick->sectors, pins,
-				 others);
-	hy_for_each_range(range, &pick->sectors) {
+		return print_row(volume, hy_pick_kinds[pick->kind], pick->name, &pick->sectors,
+				 pins, others);
+	for (struct hy_sector_range *range = pick->sectors.ranges;
+	     range != hy_sectors_end(&pick->sectors); range++) {
 		struct hy_sectors one = {};
 		char name[48];
 
@@ -93,7 +78,7 @@ int hy_pins_list(const char *name)
 
 	if (!r && (record.count || pins.count))
 		hy_say(ROW, "Size", "Pinned", "Kind", "What");
-	hy_for_each_pick(pick, &record)
+	for (struct hy_pick *pick = record.picks; pick != hy_picks_end(&record); pick++)
 		r = r ?: print_pick(&volume, pick, &pins, &others);
 	for (size_t i = 0; i < others.count && !r; i++) {
 		const struct hy_sector_range *range = &others.ranges[i];

@@ -77,7 +77,8 @@ static int refuse_over_cap(const struct change *change)
 
 	return hy_fail(ENOSPC,
 		       "'%s' would have %s pinned, and its cap is %s: half of the cache%s. Nothing was changed. Pin less, unpin something (see 'hybridctl pin %s --list'), or use a larger SSD",
-		       volume->name, HY_SIZE(change->total_bytes), HY_SIZE(hy_pin_cap_bytes(volume)),
+		       volume->name, HY_SIZE(change->total_bytes),
+		       HY_SIZE(hy_pin_cap_bytes(volume)),
 		       hy_volume_is_pooled(volume) ?
 		       ", less the pins of the pool's other volumes, and within max_share" : "",
 		       volume->name);
@@ -157,7 +158,8 @@ static int fetch(struct change *change)
 	hy_sectors_round(&change->wanted, HY_BLOCK_SECTORS, volume->table.sectors);
 	r = hy_warm_sectors(volume, &change->wanted, 0, &warmed);
 	if (r)
-		return hy_fail(-r, "%s: the pins are set, and '%s' reads the rest in the background",
+		return hy_fail(-r,
+			       "%s: the pins are set, and '%s' reads the rest in the background",
 			       r == -EINTR ? "interrupted" : hy_error(), volume->name);
 	if (warmed.refused)
 		hy_warn("%s is pinned but not cached yet, for lack of room or because it cannot be read: see 'hybridctl status %s'",
@@ -204,15 +206,15 @@ static int note_picks(struct change *change, const struct hy_picks *picks)
 	struct hy_picks *record = &change->record;
 	int r = hy_picks_sectors(picks, &change->wanted);
 
-	hy_for_each_pick(pick, picks)
+	for (struct hy_pick *pick = picks->picks; pick != hy_picks_end(picks); pick++)
 		for (size_t i = record->count; i-- && pick->kind != HY_PICK_RANGES;)
 			if (is_same(&record->picks[i], pick))
 				r = r ?: forget(change, i);
 
-	hy_for_each_pick(pick, picks) {
+	for (struct hy_pick *pick = picks->picks; pick != hy_picks_end(picks); pick++) {
 		struct hy_pick *noted = NULL;
 
-		hy_for_each_pick(other, record)
+		for (struct hy_pick *other = record->picks; other != hy_picks_end(record); other++)
 			if (is_same(other, pick))
 				noted = other;
 		noted = noted ?: hy_picks_add(record, pick->kind, pick->id, pick->name);
@@ -240,7 +242,8 @@ int hy_pin(const char *name, const struct hy_choice *choice)
 /* A pick that cannot be found keeps its pins.  *@failure tells if that was for an error. */
 static int locate_all_again(struct change *change, int *failure)
 {
-	hy_for_each_pick(pick, &change->record) {
+	for (struct hy_pick *pick = change->record.picks;
+	     pick != hy_picks_end(&change->record); pick++) {
 		bool had_sectors = pick->sectors.count;
 		int r = hy_locate_again(&change->volume, pick);
 
@@ -370,11 +373,13 @@ static int say_keepers(struct change *change)
 	int r = 0;
 
 	hy_round_to_lines(&change->volume, &change->unwanted);
-	hy_for_each_pick(pick, &change->record) {
+	for (struct hy_pick *pick = change->record.picks;
+	     pick != hy_picks_end(&change->record); pick++) {
 		hy_round_to_lines(&change->volume, &pick->sectors);
 		r = r ?: hy_sectors_intersect(&pick->sectors, &change->unwanted);
 		if (!r && pick->sectors.count)
-			hy_say("%s stays pinned for %s%s.", HY_SIZE(hy_sectors_bytes(&pick->sectors)),
+			hy_say("%s stays pinned for %s%s.",
+			       HY_SIZE(hy_sectors_bytes(&pick->sectors)),
 			       pick->kind == HY_PICK_METADATA ? "the metadata of " : "",
 			       pick->kind == HY_PICK_RANGES ? "a range" : HY_ESCAPED(pick->name));
 	}

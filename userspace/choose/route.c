@@ -172,7 +172,8 @@ int hy_route_follow(const struct hy_route *route, const struct hy_sectors *above
 		u64 to = min(range->sector + range->count, leg->start + leg->count);
 
 		if (from < to)
-			r = hy_sectors_add(below, leg->volume_sector + from - leg->start, to - from);
+			r = hy_sectors_add(below, leg->volume_sector + from - leg->start,
+					   to - from);
 		if (to == leg->start + leg->count)
 			j++;
 		else

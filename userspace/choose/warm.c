@@ -75,8 +75,10 @@ static u64 capacity(const struct hy_volume *volume)
 	struct hy_dm_device pool;
 
 	if (hy_volume_is_pooled(volume) && !hy_dm_status(NULL, volume->table.pool, &pool)) {
+		u64 others = max(hy_status_number(pool.params, "pinned_blocks"), own) - own;
+
 		share = blocks * (hy_status_number(volume->status, "max_share") ?: 100) / 100;
-		blocks -= min(blocks, max(hy_status_number(pool.params, "pinned_blocks"), own) - own);
+		blocks -= min(blocks, others);
 	}
 	/* How well the data compresses shows only afterwards. */
 	return min(blocks, share) << HY_BLOCK_SHIFT;
@@ -107,7 +109,8 @@ static int warm(const struct hy_volume *volume, const struct hy_sectors *sectors
 	int r = hy_warm_sectors(volume, sectors, rate, &warmed);
 
 	if (r == -EINTR)
-		return hy_fail(EINTR, "interrupted: what was read stays cached. Run this again to go on");
+		return hy_fail(EINTR,
+			       "interrupted: what was read stays cached. Run this again to go on");
 	if (r)
 		return r;
 	hy_say("Warmed %s of '%s': %s read from the origin, %s cached already.",

@@ -50,6 +50,12 @@ static_assert(sizeof(struct geometry) == 256 && sizeof(struct inode_status) == 1
 #define XFS_OWNER_COW		FMR_OWNER('X', 7)
 #define XFS_HANDLE_INO64_GEN	0x81
 
+static bool may_be_metadata(const struct fsmap *record)
+{
+	return !(record->fmr_flags & FMR_OF_SPECIAL_OWNER) ||
+	       (record->fmr_owner != FMR_OWN_FREE && record->fmr_owner != XFS_OWNER_COW);
+}
+
 static int find_used(int fd, struct hy_sectors *used)
 {
 	struct fsmap_head *head = calloc(1, fsmap_sizeof(RECORDS_AT_ONCE));
@@ -72,8 +78,7 @@ static int find_used(int fd, struct hy_sectors *used)
 		if (ioctl(fd, FS_IOC_GETFSMAP, head))
 			r = hy_fail(errno, "cannot get the map of its space: %m");
 		for (u32 i = 0; i < head->fmh_entries && !r; i++, record++)
-			if (!(record->fmr_flags & FMR_OF_SPECIAL_OWNER) ||
-			    (record->fmr_owner != FMR_OWN_FREE && record->fmr_owner != XFS_OWNER_COW))
+			if (may_be_metadata(record))
 				r = hy_sectors_add_bytes(used, record->fmr_physical,
 							 record->fmr_length);
 		if (r || !head->fmh_entries || record[-1].fmr_flags & FMR_OF_LAST)
@@ -155,8 +160,7 @@ static int take_off_data(int fd, u64 nr_inodes, struct hy_sectors *used)
 		if (r || !query->count)
 			break;
 		for (u32 i = 0; i < query->count && !r; i++) {
-			r = add_data(fd, &query->inodes[i], &data);
-			r = hy_check_interrupt() ?: r;
+			r = add_data(fd, &query->inodes[i], &data) ?: hy_check_interrupt();
 			hy_progress_percent(&progress, min(99, 100 * ++seen / max(nr_inodes, 1)));
 		}
 		if (!r && data.count >= EXTENTS_AT_ONCE)

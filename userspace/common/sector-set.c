@@ -24,7 +24,7 @@ void hy_sectors_tidy(struct hy_sectors *set)
 
 	if (set->count)
 		qsort(set->ranges, set->count, sizeof(*set->ranges), compare_starts);
-	hy_for_each_range(range, set) {
+	for (struct hy_sector_range *range = set->ranges; range != hy_sectors_end(set); range++) {
 		if (last && range->sector <= end_of(last)) {
 			last->count = max(end_of(last), end_of(range)) - last->sector;
 		} else if (range->count) {
@@ -37,7 +37,7 @@ void hy_sectors_tidy(struct hy_sectors *set)
 
 void hy_sectors_round(struct hy_sectors *set, u64 unit, u64 end)
 {
-	hy_for_each_range(range, set) {
+	for (struct hy_sector_range *range = set->ranges; range != hy_sectors_end(set); range++) {
 		u64 stop = min((end_of(range) + unit - 1) / unit * unit, end);
 		bool is_empty = !range->count || range->sector >= end;
 
@@ -70,7 +70,7 @@ static int filter(struct hy_sectors *set, const struct hy_sectors *other, bool i
 	size_t next = 0;
 	int r = 0;
 
-	hy_for_each_range(range, set) {
+	for (struct hy_sector_range *range = set->ranges; range != hy_sectors_end(set); range++) {
 		for (u64 at = range->sector, stop; at < end_of(range) && !r; at = stop) {
 			const struct hy_sector_range *edge;
 			bool covered;
@@ -106,7 +106,7 @@ u64 hy_sectors_bytes(const struct hy_sectors *set)
 {
 	u64 sectors = 0;
 
-	hy_for_each_range(range, set)
+	for (struct hy_sector_range *range = set->ranges; range != hy_sectors_end(set); range++)
 		sectors += range->count;
 	return sectors << HY_SECTOR_SHIFT;
 }

@@ -8,9 +8,10 @@
 
 #include "sectors.h"
 
-#define hy_for_each_range(range, set) \
-	for (struct hy_sector_range *range = (set)->ranges; \
-	     (set)->count && range < (set)->ranges + (set)->count; range++)
+static inline struct hy_sector_range *hy_sectors_end(const struct hy_sectors *set)
+{
+	return set->count ? set->ranges + set->count : set->ranges;
+}
 
 void hy_sectors_tidy(struct hy_sectors *set);
 

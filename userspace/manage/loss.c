@@ -26,18 +26,23 @@ static int fetch_some(const struct hy_volume *volume, const char *list, u64 *fro
 	return r;
 }
 
-int hy_list_ranges(const struct hy_volume *volume, const char *list, const char *heading)
+int hy_fetch_ranges(const struct hy_volume *volume, const char *list, struct hy_sectors *ranges)
 {
-	struct hy_sectors ranges = {};
 	u64 from = 0, before;
 	int r;
 
 	do {
 		before = from;
-		r = fetch_some(volume, list, &from, &ranges);
+		r = fetch_some(volume, list, &from, ranges);
 	} while (!r && from > before && from < volume->table.sectors);
+	return r;
+}
 
-	r = r ?: (int)min(ranges.count, INT_MAX);
+int hy_list_ranges(const struct hy_volume *volume, const char *list, const char *heading)
+{
+	struct hy_sectors ranges = {};
+	int r = hy_fetch_ranges(volume, list, &ranges) ?: (int)min(ranges.count, INT_MAX);
+
 	hy_sectors_print(&ranges, heading);
 	return r;
 }

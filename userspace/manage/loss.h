@@ -6,6 +6,7 @@
 #ifndef HY_LOSS_H
 #define HY_LOSS_H
 
+#include "common/sectors.h"
 #include "assemble.h"
 #include "volume.h"
 
@@ -17,6 +18,9 @@ int hy_list_lost(const struct hy_volume *volume);
 
 /* The same for any message @list that replies as "list_lost" does. */
 int hy_list_ranges(const struct hy_volume *volume, const char *list, const char *heading);
+
+/* Appends them to @ranges instead, and returns 0. */
+int hy_fetch_ranges(const struct hy_volume *volume, const char *list, struct hy_sectors *ranges);
 
 /* The dirty data on absent members. */
 int hy_loss_of_absentees(const struct hy_assembly *assembly, bool force);

@@ -32,13 +32,23 @@ def test_caching_an_existing_disk(machine):
 
 def test_monitoring(machine):
     check("data" in follow(machine, "monitoring", "By eye"), "the volume is not shown")
-    for heading in "From a script", "With Prometheus", "Being told at once":
+    machine.sh("""
+        systemctl is-enabled hybrid-scrub.timer
+        refuses systemctl is-enabled hybrid-snapshot.timer
+        refuses runuser -u nobody -- /usr/sbin/hybridctl status data
+        test -s /usr/share/dm-hybrid/alerts.yml -a -s /usr/share/dm-hybrid/dashboard.json""")
+    for heading in ("From a script", "Without root", "Scrubbing", "With Prometheus",
+                    "Being told at once"):
         follow(machine, "monitoring", heading)
     machine.sh("""
         eventually test -e /var/lib/prometheus/node-exporter/hybrid.prom
+        runuser -u nobody -- /usr/sbin/hybridctl status data --check | grep snapshot
+        same "$(journalctl -q -u hybrid-snapshot.service)" ""
+        systemctl start hybrid-scrub.service
+        eventually journalctl -q -u hybrid-scrub.service --grep 'data: .* checked'
         systemctl start prometheus-node-exporter
         eventually curl -sf -o /run/metrics 'http://127.0.0.1:9100/metrics?collect[]=textfile'
-        systemctl stop prometheus-node-exporter hybrid-metrics.timer
+        systemctl stop prometheus-node-exporter hybrid-snapshot.timer
         grep -x 'node_textfile_scrape_error 0' /run/metrics
         grep 'hybrid_read_bytes_total.*"data"' /run/metrics""")
 

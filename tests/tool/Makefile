@@ -24,3 +24,10 @@ $(O)/tests/parse: parse.c $(patsubst %,$(USERSPACE)/common/%.c,error hybridtab s
 	$(CC) -g -Wall -fsanitize=address,undefined -fno-sanitize-recover=all -D_GNU_SOURCE \
 		-iquote $(USERSPACE) -I../../include -idirafter $(MODULE) -include shim/kernel.h \
 		-o $@ $(filter %.c,$^) -luuid
+
+$(O)/tests/advise: advise.c $(patsubst %,$(USERSPACE)/%.c,common/error common/words \
+		hybridctl/advice hybridctl/figures) $(wildcard $(USERSPACE)/*/*.h)
+	@mkdir -p $(@D)
+	$(CC) -g -Wall -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all \
+		-D_GNU_SOURCE -iquote $(USERSPACE) -I../../include -idirafter $(MODULE) \
+		-o $@ $(filter %.c,$^)

@@ -17,7 +17,9 @@
 /* Segments keep up to a third of a cache empty. */
 #define FULL_PERCENT		60
 #define LEAST_REPEATS		4096
-#define REPEAT_PERCENT		10
+
+/* Three times what a scan seems to have.  The policy forgets, so the true figure is higher. */
+#define REPEAT_PERCENT		5
 
 /* Drive writes a day, as consumer drives are rated. */
 #define ASSUMED_RATING		0.3
@@ -118,11 +120,11 @@ static void judge_size(struct advisor *advisor, const struct volume_evidence *vo
 
 	if (share && share < 100 && full_percent(status) >= 0.9 * share)
 		hint(advisor, "small_share",
-		     "The share of '%s' is too small: %.0f%% of its reads missed blocks that it had read lately. Raise it from %llu%%, as with 'hybridctl set %s max_share=100'.",
+		     "The share of '%s' is too small: at least %.0f%% of its reads missed blocks that it had read lately. Raise it from %llu%%, as with 'hybridctl set %s max_share=100'.",
 		     volume->name, percent, share, volume->name);
 	else if (full_percent(volume->cache->status) >= FULL_PERCENT)
 		hint(advisor, "small_cache",
-		     "The SSD is too small: %.0f%% of the reads of '%s' missed blocks that had been read lately. Grow its partition and run 'hybridctl resize %s', or move to a larger one with 'hybridctl detach %s --cache' and 'attach'.%s",
+		     "The SSD is too small: at least %.0f%% of the reads of '%s' missed blocks that had been read lately. Grow its partition and run 'hybridctl resize %s', or move to a larger one with 'hybridctl detach %s --cache' and 'attach'.%s",
 		     percent, volume->name, owner, owner, budget);
 }
 

@@ -266,6 +266,7 @@ struct hy_disk_header_sector {
 /* The cache's map: one entry for each cell, in two copies. */
 #define HY_MAP_STATE_SHIFT	60
 #define HY_MAP_METADATA		BIT_ULL(59)
+#define HY_MAP_PINNED		BIT_ULL(58)	/* a hint: a release that ignores it only unpins */
 #define HY_MAP_BLOCK_MASK	(BIT_ULL(52) - 1)
 
 enum hy_map_state {
@@ -278,7 +279,7 @@ enum hy_map_state {
 };
 
 struct hy_disk_map_entry {
-	__le64 word;		/* state, metadata bit and origin block */
+	__le64 word;		/* state, flags and origin block */
 	__le32 checksum;	/* of the data and the block's address */
 } __packed;
 

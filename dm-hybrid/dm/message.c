@@ -2,66 +2,48 @@
 #include <linux/sched/mm.h>
 #include <linux/slab.h>
 
+#include "dm/lists.h"
 #include "dm/message.h"
-#include "dm/table.h"
+#include "dm/ranges.h"
 
-#define LOST_BLOCKS	4096U
-#define LOST_LINES	128
-
-struct message {
-	struct hy_table *table;
-	struct hy_instance *instance;
-	struct hy_volume *volume;	/* NULL for a pool */
-	unsigned int argc;	/* after the verb */
-	char **argv;
-	char *result;
-	unsigned int maxlen;
-};
-
-static int refuse(struct message *message, int r, const char *cause)
+static int remap_with(struct hy_call *call, unsigned int flags)
 {
-	hy_err(&message->instance->monitor, "%s", cause);
-	return r;
-}
-
-static int remap_with(struct message *message, unsigned int flags)
-{
-	unsigned int i, nr = message->argc / 3;
+	unsigned int i, nr = call->argc / 3;
 	struct dm_hybrid_range *ranges;
 	int r = 0;
 
-	if (message->argc % 3)
-		return refuse(message, -EINVAL, "remap: each range is <dst> <src> <len>");
+	if (call->argc % 3)
+		return hy_call_refuse(call, -EINVAL, "remap: each range is <dst> <src> <len>");
 	if (nr > DM_HYBRID_MAX_RANGES)
-		return hy_instance_remap(message->instance, NULL, nr, flags);
+		return hy_instance_remap(call->instance, NULL, nr, flags);
 
 	ranges = kvmalloc_array(nr, sizeof(*ranges), GFP_KERNEL);
 	if (!ranges)
 		return -ENOMEM;
 	for (i = 0; i < nr && !r; i++) {
-		char **words = &message->argv[3 * i];
+		char **words = &call->argv[3 * i];
 
 		if (kstrtoull(words[0], 10, &ranges[i].destination) ||
 		    kstrtoull(words[1], 10, &ranges[i].source) ||
 		    kstrtoull(words[2], 10, &ranges[i].length)) {
-			hy_err(&message->instance->monitor,
+			hy_err(&call->instance->monitor,
 			       "remap: range %u is not three numbers of sectors", i + 1);
 			r = -EINVAL;
 		}
 	}
-	r = r ?: hy_instance_remap(message->instance, ranges, nr, flags);
+	r = r ?: hy_instance_remap(call->instance, ranges, nr, flags);
 	kvfree(ranges);
 	return r;
 }
 
-static int do_remap(struct message *message)
+static int do_remap(struct hy_call *call)
 {
-	return remap_with(message, 0);
+	return remap_with(call, 0);
 }
 
-static int do_move(struct message *message)
+static int do_move(struct hy_call *call)
 {
-	return remap_with(message, DM_HYBRID_MOVE);
+	return remap_with(call, DM_HYBRID_MOVE);
 }
 
 static char *change_setting(struct hy_table *table, const char *key, const char *value)
@@ -84,42 +66,60 @@ static char *change_setting(struct hy_table *table, const char *key, const char 
 	return NULL;
 }
 
-static int do_set(struct message *message)
+static int do_set(struct hy_call *call)
 {
 	char *error;
 
-	mutex_lock(&message->table->lock);
-	error = change_setting(message->table, message->argv[0], message->argv[1]);
-	mutex_unlock(&message->table->lock);
-	return error ? refuse(message, -EINVAL, error) : 0;
+	mutex_lock(&call->table->lock);
+	error = change_setting(call->table, call->argv[0], call->argv[1]);
+	mutex_unlock(&call->table->lock);
+	return error ? hy_call_refuse(call, -EINVAL, error) : 0;
 }
 
-static int do_drain(struct message *message)
+static int do_drain(struct hy_call *call)
 {
-	if (message->argc && strcasecmp(message->argv[0], "cancel"))
-		return refuse(message, -EINVAL, "Usage: drain [cancel]");
-	return hy_admin_drain(message->volume, !message->argc);
+	if (call->argc && strcasecmp(call->argv[0], "cancel"))
+		return hy_call_refuse(call, -EINVAL, "Usage: drain [cancel]");
+	return hy_admin_drain(call->volume, !call->argc);
 }
 
-static int do_detach(struct message *message)
+static int do_detach(struct hy_call *call)
 {
-	const char *what = message->argv[0];
+	const char *what = call->argv[0];
 	int r = 0;
 
 	if (!strcasecmp(what, "cancel"))
-		hy_admin_cancel_detach(message->volume);
+		hy_admin_cancel_detach(call->volume);
 	else if (!strcasecmp(what, "cache"))
-		r = hy_admin_detach_cache(message->volume);
+		r = hy_admin_detach_cache(call->volume);
 	else if (!strcasecmp(what, "buffer"))
-		r = hy_admin_detach_buffer(message->volume);
+		r = hy_admin_detach_buffer(call->volume);
 	else
-		return refuse(message, -EINVAL, "Usage: detach cache|buffer|cancel");
-	return r ? refuse(message, r, "detach: the volume has no such tier") : 0;
+		return hy_call_refuse(call, -EINVAL, "Usage: detach cache|buffer|cancel");
+	return r ? hy_call_refuse(call, r, "detach: the volume has no such tier") : 0;
 }
 
-static int do_clear_stats(struct message *message)
+static int do_scrub(struct hy_call *call)
 {
-	struct hy_instance *instance = message->instance;
+	struct hy_volume *volume = call->volume;
+	const char *word = call->argc ? call->argv[0] : NULL;
+	int r;
+
+	if (word && !strcasecmp(word, "cancel")) {
+		hy_scrub_cancel(&volume->scrub);
+		return 0;
+	}
+	if (word && strcasecmp(word, "origin"))
+		return hy_call_refuse(call, -EINVAL, "Usage: scrub [origin|cancel]");
+	r = hy_scrub_begin(&volume->scrub, volume->cached, volume->buffered, word);
+	if (r == -EBUSY)
+		return hy_call_refuse(call, r, "scrub: one is under way: wait, or cancel it");
+	return r;
+}
+
+static int do_clear_stats(struct hy_call *call)
+{
+	struct hy_instance *instance = call->instance;
 
 	hy_monitor_clear_counters(&instance->monitor);
 	if (!instance->blueprint.pool && hy_instance_is_loaded(instance))
@@ -127,68 +127,29 @@ static int do_clear_stats(struct message *message)
 	return 0;
 }
 
-static void print_runs(struct message *message, const hy_block_t *blocks, unsigned int nr)
+static int do_delete(struct hy_call *call)
 {
-	unsigned int maxlen = message->maxlen, sz = 0, lines = 0, i = 0;
-	char *result = message->result;
-
-	DMEMIT("%s", "");
-	while (i < nr && lines++ < LOST_LINES) {
-		u64 start = hy_user_sector(blocks[i]), end = start;
-
-		for (; i < nr && hy_user_sector(blocks[i]) <= end; i++)
-			end = hy_user_sector(blocks[i]) + HY_BLOCK_SECTORS;
-		DMEMIT("%llu %llu\n", start,
-		       min_t(u64, end, message->volume->origin.sectors) - start);
-	}
-}
-
-static int do_list_lost(struct message *message)
-{
-	struct hy_volume *volume = message->volume;
-	hy_block_t *blocks;
-	unsigned int nr;
-	u64 first, from = 0;
-
-	if (message->argc && kstrtoull(message->argv[0], 10, &from))
-		return refuse(message, -EINVAL, "Usage: list_lost [<sector>]");
-	if (!hy_volume_is_loaded(volume))
-		return refuse(message, -EBUSY, "The volume has not started: resume it first");
-	blocks = kvmalloc_array(3 * LOST_BLOCKS, sizeof(*blocks), GFP_KERNEL);
-	if (!blocks)
-		return -ENOMEM;
-
-	/* Begin with the first block that starts at or after the sector. */
-	first = from / HY_BLOCK_SECTORS + !!(from % HY_BLOCK_SECTORS);
-	nr = hy_admin_list_lost(volume, first, blocks, LOST_BLOCKS);
-	print_runs(message, blocks, nr);
-	kvfree(blocks);
-	return 1;
-}
-
-static int do_delete(struct message *message)
-{
-	bool force = message->argc > 1;
+	bool force = call->argc > 1;
 	unsigned int id;
 	char *error;
 
-	if (kstrtouint(message->argv[0], 10, &id) || id >= HY_MAX_VOLUMES ||
-	    (force && strcasecmp(message->argv[1], "force")))
-		return refuse(message, -EINVAL, "Usage: delete <id> [force]");
-	error = hy_instance_delete(message->instance, id, force);
-	return error ? refuse(message, -EBUSY, error) : 0;
+	if (kstrtouint(call->argv[0], 10, &id) || id >= HY_MAX_VOLUMES ||
+	    (force && strcasecmp(call->argv[1], "force")))
+		return hy_call_refuse(call, -EINVAL, "Usage: delete <id> [force]");
+	error = hy_instance_delete(call->instance, id, force);
+	return error ? hy_call_refuse(call, -EBUSY, error) : 0;
 }
 
-static int do_list_volumes(struct message *message)
+static int do_list_volumes(struct hy_call *call)
 {
-	struct hy_instance *pool = message->instance;
-	unsigned int id, maxlen = message->maxlen, sz = 0;
+	struct hy_instance *pool = call->instance;
+	unsigned int id, maxlen = call->maxlen, sz = 0;
 	u64 in_use = hy_instance_ids_in_use(pool);
-	char *result = message->result;
+	char *result = call->result;
 	struct hy_seat_status now;
 
 	if (!hy_instance_is_loaded(pool))
-		return refuse(message, -EBUSY, "The pool has not started: resume it first");
+		return hy_call_refuse(call, -EBUSY, "The pool has not started: resume it first");
 
 	DMEMIT("%s", "");
 	for (id = 0; id < HY_MAX_VOLUMES; id++) {
@@ -209,7 +170,7 @@ struct verb {
 	const char *usage;
 	unsigned int min_args, max_args;
 	bool needs_running;
-	int (*run)(struct message *message);
+	int (*run)(struct hy_call *call);
 };
 
 static const struct verb volume_verbs[] = {
@@ -218,7 +179,14 @@ static const struct verb volume_verbs[] = {
 	{ "set", "<key> <value>", 2, 2, false, do_set },
 	{ "drain", "[cancel]", 0, 1, true, do_drain },
 	{ "detach", "cache|buffer|cancel", 1, 1, true, do_detach },
-	{ "list_lost", "[<sector>]", 0, 1, false, do_list_lost },
+	{ "warm", "<sector> <count> [...]", 2, UINT_MAX, true, hy_call_warm },
+	{ "pin", "<sector> <count> [...] | commit", 1, UINT_MAX, true, hy_call_pin },
+	{ "unpin", "<sector> <count> [...] | all", 1, UINT_MAX, true, hy_call_unpin },
+	{ "evict", "<sector> <count> [...]", 2, UINT_MAX, true, hy_call_evict },
+	{ "scrub", "[origin|cancel]", 0, 1, true, do_scrub },
+	{ "list_lost", "[<sector>]", 0, 1, false, hy_call_list_lost },
+	{ "list_pins", "[<sector>]", 0, 1, false, hy_call_list_pins },
+	{ "list_rotted", "[<sector>]", 0, 1, false, hy_call_list_rotted },
 	{ "clear_stats", "", 0, 0, false, do_clear_stats },
 	{}
 };
@@ -231,11 +199,11 @@ static const struct verb pool_verbs[] = {
 	{}
 };
 
-static int run_while_running(const struct verb *verb, struct message *message)
+static int run_while_running(const struct verb *verb, struct hy_call *call)
 {
-	struct hy_instance *instance = message->instance;
+	struct hy_instance *instance = call->instance;
 	const struct hy_blueprint *blueprint = &instance->blueprint;
-	const char *what = message->volume ? "volume" : "pool";
+	const char *what = call->volume ? "volume" : "pool";
 	int r;
 
 	down_read(&instance->calls);
@@ -246,7 +214,7 @@ static int run_while_running(const struct verb *verb, struct message *message)
 		hy_err(&instance->monitor, "The %s is read-only", what);
 		r = -EROFS;
 	} else {
-		r = verb->run(message);
+		r = verb->run(call);
 	}
 	up_read(&instance->calls);
 	return r;
@@ -257,7 +225,7 @@ int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *resul
 {
 	struct hy_table *table = ti->private;
 	struct hy_instance *instance = table->instance;
-	struct message message = {
+	struct hy_call call = {
 		table, instance, instance->volume, argc - 1, argv + 1, result, maxlen,
 	};
 	const struct verb *verb;
@@ -267,20 +235,20 @@ int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *resul
 	for (verb = instance->volume ? volume_verbs : pool_verbs; argc && verb->name; verb++) {
 		if (strcasecmp(argv[0], verb->name))
 			continue;
-		if (message.argc < verb->min_args || message.argc > verb->max_args) {
+		if (call.argc < verb->min_args || call.argc > verb->max_args) {
 			hy_err(&instance->monitor, "Usage: %s %s", verb->name, verb->usage);
 			return -EINVAL;
 		}
 
 		/* A suspend waits for us, so our allocations must not wait for the volume. */
 		noio = memalloc_noio_save();
-		r = verb->needs_running ? run_while_running(verb, &message) : verb->run(&message);
+		r = verb->needs_running ? run_while_running(verb, &call) : verb->run(&call);
 		memalloc_noio_restore(noio);
 		return r;
 	}
 	if (!instance->volume)
-		return refuse(&message, -EINVAL,
-			      "Unknown message for a pool: use set, delete, list_volumes or clear_stats");
-	return refuse(&message, -EINVAL,
-		      "Unknown message: use remap, move, set, drain, detach, list_lost or clear_stats");
+		return hy_call_refuse(&call, -EINVAL,
+				      "Unknown message for a pool: use set, delete, list_volumes or clear_stats");
+	return hy_call_refuse(&call, -EINVAL,
+			      "Unknown message: use remap, move, set, drain, detach, warm, pin, unpin, evict, scrub, list_lost, list_pins, list_rotted or clear_stats");
 }

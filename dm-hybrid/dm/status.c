@@ -33,6 +33,7 @@ static const char *const counter_names[HY_NR_COUNTERS] = {
 	[HY_RECLAIMED_SEGMENTS] = "reclaimed_segments",
 	[HY_DIRECT_WRITTEN] = "direct_written",
 	[HY_REPEAT_MISSES] = "repeat_misses",
+	[HY_REJECTIONS_IDLE] = "rejected_idle",
 };
 
 static const char *const media[] = { "none", "dax", "log" };
@@ -57,6 +58,20 @@ static unsigned int print_times(struct hy_monitor *monitor, char *result, unsign
 	return scnprintf(result, maxlen, " cache_slow_ms=%llu counted_since=%lu",
 			 div_u64(hy_monitor_read_counter(monitor, HY_CACHE_SLOW_US), 1000),
 			 READ_ONCE(monitor->counted_since));
+}
+
+static unsigned int print_scrub(struct hy_scrub *scrub, char *result, unsigned int maxlen)
+{
+	static const char *const states[] = { "none", "running", "done", "stopped" };
+	struct hy_scrub_status now;
+	unsigned int sz = 0;
+
+	hy_scrub_status(scrub, &now);
+	DMEMIT(" scrub_state=%s scrub_percent=%u scrub_checked=%llu", states[now.state],
+	       now.percent, now.checked);
+	DMEMIT(" scrub_repaired=%llu scrub_unrepaired=%llu scrub_rotted=%llu", now.repaired,
+	       now.unrepaired, now.rotted);
+	return sz;
 }
 
 static void print_volume(struct hy_table *table, char *result, unsigned int maxlen)
@@ -120,6 +135,9 @@ static void print_volume(struct hy_table *table, char *result, unsigned int maxl
 		       hy_setting(settings, HY_KEY_MAX_SHARE));
 	sz += print_counter(monitor, HY_REPEAT_MISSES, result + sz, maxlen - sz);
 	sz += print_times(monitor, result + sz, maxlen - sz);
+	sz += print_counter(monitor, HY_REJECTIONS_IDLE, result + sz, maxlen - sz);
+	DMEMIT(" pinned_blocks=%llu pin_max_blocks=%llu", cache->pinned, cache->most_pinned);
+	sz += print_scrub(&volume->scrub, result + sz, maxlen - sz);
 }
 
 static void print_pool(struct hy_table *table, char *result, unsigned int maxlen)
@@ -158,6 +176,7 @@ static void print_pool(struct hy_table *table, char *result, unsigned int maxlen
 	for (i = 0; i < ARRAY_SIZE(counters); i++)
 		sz += print_counter(&pool->monitor, counters[i], result + sz, maxlen - sz);
 	sz += print_times(&pool->monitor, result + sz, maxlen - sz);
+	DMEMIT(" pinned_blocks=%llu", now.cache.pinned);
 }
 
 void hy_status_print(struct hy_table *table, char *result, unsigned int maxlen)

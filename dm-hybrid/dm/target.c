@@ -6,6 +6,7 @@
 #include <linux/slab.h>
 
 #include "dm/message.h"
+#include "dm/metadata.h"
 #include "dm/power.h"
 #include "dm/registry.h"
 #include "dm/status.h"
@@ -81,6 +82,8 @@ static int hybrid_map(struct dm_target *ti, struct bio *bio)
 	struct hy_request *request = dm_per_bio_data(bio, sizeof(*request));
 	struct hy_table *table = ti->private;
 
+	if (hy_is_unmarked_metadata(bio))
+		bio->bi_opf |= REQ_META;
 	hy_request_init(request, bio, hy_request_end_bio);
 	hy_volume_submit(table->instance->volume, request);
 	return DM_MAPIO_SUBMITTED;

@@ -29,7 +29,8 @@ u32 hy_cell_checksum(u64 id, u64 block, u32 data_checksum)
 void hy_map_entry_encode(const struct hy_map_entry *entry, struct hy_disk_map_entry *disk)
 {
 	disk->word = cpu_to_le64((u64)entry->state << HY_MAP_STATE_SHIFT |
-				 (entry->metadata ? HY_MAP_METADATA : 0) | entry->block);
+				 (entry->metadata ? HY_MAP_METADATA : 0) |
+				 (entry->pinned ? HY_MAP_PINNED : 0) | entry->block);
 	disk->checksum = cpu_to_le32(entry->checksum);
 }
 
@@ -51,6 +52,7 @@ bool hy_map_entry_decode(const struct hy_super *super, const struct hy_disk_map_
 
 	entry->state = word >> HY_MAP_STATE_SHIFT;
 	entry->metadata = word & HY_MAP_METADATA;
+	entry->pinned = word & HY_MAP_PINNED;
 	entry->block = word & HY_MAP_BLOCK_MASK;
 	entry->checksum = le32_to_cpu(disk->checksum);
 	entry->packing = 0;
@@ -102,7 +104,7 @@ bool hy_map_page_get_plain(const struct hy_super *super, const struct hy_disk_ma
 		u64 word = le64_to_cpu(disk->word), block = word & HY_MAP_BLOCK_MASK;
 		u8 state = word >> HY_MAP_STATE_SHIFT;
 
-		if (state > HY_MAP_DIRTY)
+		if (state > HY_MAP_DIRTY || word & HY_MAP_PINNED)
 			return false;
 		/* Most entries are in the same volume as the one before. */
 		if (block - first >= limit && state) {

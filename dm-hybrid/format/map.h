@@ -10,6 +10,7 @@
 struct hy_map_entry {
 	enum hy_map_state state;
 	bool metadata;
+	bool pinned;
 	bool orphan;		/* it counts as empty, since it is from a volume that has left */
 	u64 block;
 	u32 checksum;
@@ -47,7 +48,7 @@ struct hy_map_columns {
 
 /*
  * A faster way to get the first @count entries, for the common page.  It gives up halfway, and
- * returns false, at an entry that is packed, lost, an orphan or malformed.
+ * returns false, at an entry that is packed, pinned, lost, an orphan or malformed.
  */
 bool hy_map_page_get_plain(const struct hy_super *super, const struct hy_disk_map_page *page,
 			   unsigned int count, const struct hy_map_columns *columns);

@@ -25,6 +25,7 @@ void hy_group_init(struct hy_group *group)
 	atomic_set(&group->pending, 1);
 	group->status = BLK_STS_OK;
 	group->answered = 0;
+	group->priority = 0;
 	group->bios = NULL;
 	group->work = NULL;
 	group->wait = NULL;
@@ -86,6 +87,7 @@ static struct hy_group_bio *start_bio(struct hy_group *group, struct hy_device *
 	struct hy_group_bio *own = container_of(bio, struct hy_group_bio, bio);
 
 	bio->bi_iter.bi_sector = hy_device_sector(device, sector);
+	bio->bi_ioprio = group->priority;
 	bio->bi_end_io = group_end_io;
 	own->group = group;
 	own->device = device;

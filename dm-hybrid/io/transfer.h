@@ -14,6 +14,7 @@
 
 #include "format/format.h"
 #include "io/device.h"
+#include "io/priority.h"
 #include "io/request.h"
 
 /* Makes the set of bios that hy_device_init() takes.  Free it with bioset_exit(). */
@@ -82,6 +83,9 @@ struct hy_group {
 	ktime_t answered;	/* when its first write to the origin was, or 0 */
 	ktime_t finished;
 	struct completion done;
+
+	/* Optional: the I/O priority of its bios, in place of the submitting thread's. */
+	u16 priority;
 
 	/* Optional: where its bios come from.  The front pad holds a struct hy_group_bio. */
 	struct bio_set *bios;

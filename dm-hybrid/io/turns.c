@@ -16,6 +16,9 @@
 /* A distant device with a deep queue would do next to nothing in a short round. */
 #define LEAST_LATENCIES		3
 
+/* In company, a chore pauses for so many times as long as it has worked. */
+#define CHORE_PAUSE		2
+
 #define MOST_RATE		BIT_ULL(40)
 #define MOST_CREDITED_MS	BIT_ULL(23)
 
@@ -26,6 +29,7 @@ void hy_turns_init(struct hy_turns *turns, u32 stripe)
 	turns->credited_at = ktime_get();
 	turns->used_at[HY_BY_USER] = jiffies - MAX_JIFFY_OFFSET;
 	turns->used_at[HY_BY_DESTAGER] = jiffies - MAX_JIFFY_OFFSET;
+	turns->used_at[HY_BY_CHORE] = jiffies - MAX_JIFFY_OFFSET;
 	/* The start reads it. */
 	turns->used_at[HY_BY_CLEANER] = jiffies - COMPANY_WITHIN;
 }
@@ -94,6 +98,16 @@ unsigned long hy_turns_wait(struct hy_turns *turns, struct hy_turn turn)
 		ns = max(ns, wait_for_credit(turns, min(turn.rate, MOST_RATE)));
 	spin_unlock(&turns->lock);
 	return ns ? max(nsecs_to_jiffies(ns), 1UL) : 0;
+}
+
+unsigned long hy_turns_chore_pause(struct hy_turns *turns, ktime_t since)
+{
+	u64 ns = min_t(u64, ktime_to_ns(ktime_sub(ktime_get(), since)), LONG_ROUND_NS);
+
+	hy_turns_note_use(turns, HY_BY_CHORE);
+	if (!has_company(turns, HY_BY_CHORE, HY_IDLE_AFTER + nsecs_to_jiffies(ns)))
+		return 0;
+	return nsecs_to_jiffies(CHORE_PAUSE * ns) + 1;
 }
 
 u64 hy_turns_short_round_ns(struct hy_turns *turns)

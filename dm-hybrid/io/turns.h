@@ -31,6 +31,7 @@ enum hy_caller {
 	HY_BY_USER,			/* a request that goes to the origin itself */
 	HY_BY_DESTAGER,
 	HY_BY_CLEANER,
+	HY_BY_CHORE,			/* warming or a scrub, which only read */
 	HY_NR_CALLERS,
 };
 
@@ -97,6 +98,9 @@ struct hy_speed hy_turns_speed(struct hy_turns *turns);
  * or only a short pause if the round is urgent.
  */
 unsigned long hy_turns_wait(struct hy_turns *turns, struct hy_turn turn);
+
+/* The jiffies for which a chore leaves the origin to others, after using it @since then. */
+unsigned long hy_turns_chore_pause(struct hy_turns *turns, ktime_t since);
 
 /* How long a round should take while others want the origin. */
 u64 hy_turns_short_round_ns(struct hy_turns *turns);

@@ -19,6 +19,7 @@ int hy_volume_init(struct hy_volume *volume, struct hy_shared *shared,
 	volume->read_only = devices->read_only;
 	volume->wake_destager.run = wake_destager;
 	hy_aging_init(&volume->aging);
+	hy_scrub_init(&volume->scrub);
 	hy_origin_init(&volume->origin, devices->id, devices->origin, devices->sectors, monitor,
 		       &volume->bios);
 	return hy_transfer_init_bios(&volume->bios);
@@ -43,6 +44,7 @@ static void unload(struct hy_volume *volume, struct hy_cached *cached)
 void hy_volume_exit(struct hy_volume *volume)
 {
 	WARN_ON_ONCE(volume->running);
+	hy_scrub_exit(&volume->scrub);
 	unload(volume, volume->cached);
 	bioset_exit(&volume->bios);
 }
@@ -253,6 +255,7 @@ void hy_volume_start(struct hy_volume *volume)
 		hy_destager_start(volume->destager);
 	}
 	hy_aging_start(&volume->aging, volume->cached, volume->buffered);
+	hy_scrub_resume(&volume->scrub);
 }
 
 static bool stop_buffer(struct hy_volume *volume)
@@ -270,6 +273,7 @@ static bool stop_buffer(struct hy_volume *volume)
 
 void hy_volume_stop(struct hy_volume *volume)
 {
+	hy_scrub_halt(&volume->scrub, true);
 	hy_aging_halt(&volume->aging, true);
 
 	if (!volume->read_only) {
@@ -306,6 +310,7 @@ void hy_volume_submit(struct hy_volume *volume, struct hy_request *request)
 
 void hy_volume_halt(struct hy_volume *volume, bool wait)
 {
+	hy_scrub_halt(&volume->scrub, wait);
 	hy_aging_halt(&volume->aging, wait);
 	if (volume->buffered) {
 		hy_destager_halt(volume->destager);
@@ -333,6 +338,7 @@ void hy_volume_kick(struct hy_volume *volume)
 
 void hy_volume_set_stall(struct hy_volume *volume, enum hy_stall stall)
 {
+	hy_warmer_expect_suspend(&volume->cached->warmer, stall != HY_STALL_WAIT);
 	if (volume->buffered)
 		hy_room_set_stall(&volume->buffered->room, stall);
 }

@@ -14,6 +14,7 @@
 
 #include "volume/aging.h"
 #include "volume/destage/destager.h"
+#include "volume/scrub/scrub.h"
 #include "volume/shared.h"
 
 struct hy_volume {
@@ -34,6 +35,7 @@ struct hy_volume {
 	struct hy_cached *cached;	/* set last; see hy_volume_is_loaded() */
 	struct hy_callback wake_destager;
 	struct hy_aging aging;
+	struct hy_scrub scrub;
 };
 
 /* What a table says of a volume, but for its settings. */

@@ -21,14 +21,15 @@ FLAGS := -std=gnu11 -g1 -msse4.2 -Wall -Werror -Wno-pointer-sign -fno-strict-ali
 MODULE_FLAGS += -include $(SIM)/kernel/kernel.h -include $(SIM)/release.h -I$(OUT)/empty
 
 MODULE_FILES := $(sort $(shell find $(MODULE) -name '*.[ch]' ! -name '*.mod.c' ! -path '*/probes/*'))
-MODULE_SOURCES := $(filter-out %.h %-x86.c,$(MODULE_FILES))
+MODULE_SOURCES := $(filter-out %.h %-x86.c %/dm/metadata.c,$(MODULE_FILES))
 MODULE_OBJECTS := $(MODULE_SOURCES:$(MODULE)/%.c=$(OUT)/module/%.o)
 SIM_SOURCES := $(filter-out $(SIM)/main.c,$(wildcard $(SIM)/*.c $(SIM)/kernel/*.c))
 SIM_OBJECTS := $(SIM_SOURCES:$(SIM)/%.c=$(OUT)/sim/%.o)
 
 # The C library needs its own copies of those that are left out.
 KERNEL_HEADERS := $(filter-out linux/errno.h linux/types.h linux/limits.h,$(sort $(shell \
-	sed -n 's,^.include <\(.*/.*\)>,\1,p' $(filter-out %-x86.c,$(MODULE_FILES)))))
+	sed -n 's,^.include <\(.*/.*\)>,\1,p' $(filter-out %-x86.c %/dm/metadata.c, \
+	$(MODULE_FILES)))))
 EMPTY_HEADERS := $(KERNEL_HEADERS:%=$(OUT)/empty/%)
 
 $(EMPTY_HEADERS):

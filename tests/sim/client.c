@@ -50,6 +50,7 @@ static struct call *start_call(struct machine *machine, blk_opf_t opf, u32 secto
 	}
 	call->bio.bi_iter.bi_sector = sector;
 	call->bio.bi_iter.bi_size = count * SECTOR_BYTES;
+	call->bio.bi_ioprio = machine->priority;
 	call->bio.bi_end_io = end_call;
 	init_completion(&call->done);
 	submit_bio(&call->bio);

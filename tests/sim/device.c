@@ -422,6 +422,8 @@ static void submit(struct block_device *bdev, struct bio *bio)
 
 	device->in_flight++;
 	device->flags_seen |= bio->bi_opf;
+	if (bio_op(bio) == REQ_OP_WRITE && bio->bi_iter.bi_size)
+		device->write_priority = bio->bi_ioprio;
 	transfer->device = device;
 	transfer->bio = bio;
 	transfer->number = ++device->requests;

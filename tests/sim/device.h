@@ -59,6 +59,7 @@ struct device {
 	bool *occupied;			/* for each block: written, and not discarded since */
 	unsigned int in_flight;
 	blk_opf_t flags_seen;
+	u16 write_priority;		/* of the last write with data */
 	u32 first_error;		/* its time, or NEVER */
 };
 

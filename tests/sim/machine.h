@@ -102,6 +102,7 @@ struct machine {
 	bool may_lose_buffer;		/* at any moment */
 	bool errors_allowed;		/* a request may fail */
 	bool flushes_have_failed;	/* so a crash may spoil clean copies */
+	u16 priority;			/* of its requests */
 	bool stays_warm;		/* no crash may make its cache start cold */
 	u32 crashed;			/* when crash() cut its power */
 
@@ -158,7 +159,7 @@ void machine_expect_no_buffer(struct machine *machine);
 void machine_give_up_atomicity(struct machine *machine);
 
 int __printf(2, 3) machine_try_message(struct machine *machine, const char *format, ...);
-#define machine_message(machine, ...) sim_assert(!machine_try_message(machine, __VA_ARGS__))
+#define machine_message(machine, ...) sim_assert(machine_try_message(machine, __VA_ARGS__) >= 0)
 
 u64 status_number(struct machine *machine, const char *key);
 bool status_is(struct machine *machine, const char *key, const char *value);

@@ -93,13 +93,13 @@ void expect_log(const char *text)
 		sim_fail("the log lacks '%s': %s", text, sim_log);
 }
 
-void expect_lost(struct machine *machine, const char *ranges)
+void expect_reply(struct machine *machine, const char *message, const char *reply)
 {
-	char reply[256];
+	char found[256];
 
-	sim_assert(sim_dm_message(machine->md, "list_lost", reply, sizeof(reply)) == 1);
-	if (strcmp(reply, ranges))
-		sim_fail("list_lost says '%s', not '%s'", reply, ranges);
+	sim_assert(sim_dm_message(machine->md, message, found, sizeof(found)) == 1);
+	if (strcmp(found, reply))
+		sim_fail("'%s' says '%s', not '%s'", message, found, reply);
 }
 
 static void run_job(void *argument)

@@ -64,8 +64,12 @@ void expect_refusal(struct machine *machine, const char *extra, const char *caus
 
 void expect_log(const char *text);
 
-/* The reply to list_lost. */
-void expect_lost(struct machine *machine, const char *ranges);
+void expect_reply(struct machine *machine, const char *message, const char *reply);
+
+static inline void expect_lost(struct machine *machine, const char *ranges)
+{
+	expect_reply(machine, "list_lost", ranges);
+}
 
 /* Runs @job beside the caller, until finish_job(). */
 struct job {

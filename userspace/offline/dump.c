@@ -243,9 +243,9 @@ static int dump_cell(struct hy_map_walk *walk, u64 cell, const struct hy_map_ent
 		hy_read_cell(walk->reader, cell, entry, data, &sectors);
 	if (sectors != HY_ALL_SECTORS)
 		snprintf(partial, sizeof(partial), " sectors %02x", sectors);
-	hy_say("cell %llu %s %s%s%s%s", cell,
+	hy_say("cell %llu %s %s%s%s%s%s", cell,
 	       describe_block(walk->reader->super, entry->block).text, states[entry->state],
-	       entry->metadata ? " metadata" : "",
+	       entry->metadata ? " metadata" : "", entry->pinned ? " pinned" : "",
 	       describe_place(walk->reader->super, cell, entry->packing).text, partial);
 	return 0;
 }

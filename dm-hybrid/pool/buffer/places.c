@@ -113,7 +113,7 @@ void hy_places_write(struct hy_places *places, struct list_head *versions, bool 
 
 		if (version->content.base != HY_BASE_FRAME ||
 		    !begin_placing(places, &frames->all[frame]) ||
-		    !wanted || !hy_ssd_works(&places->cache->ssd))
+		    !wanted || version->kept_out || !hy_ssd_works(&places->cache->ssd))
 			continue;
 		places->ios[nr++] = (struct hy_io) {
 			.block = hy_block(frame),

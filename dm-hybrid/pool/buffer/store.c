@@ -226,6 +226,7 @@ struct hy_version *hy_store_block(struct hy_buffer *buffer, struct hy_shard *sha
 	};
 
 	store.new->metadata = !!(bio->bi_opf & REQ_META);
+	store.new->kept_out = hy_claims_keep_out(&tenant->claims, bio);
 	if (hy_bio_is_clear(bio) && part.bi_size == HY_BLOCK_SIZE)
 		store.new->content.base = bio_op(bio) == REQ_OP_DISCARD ? HY_BASE_DISCARD :
 									  HY_BASE_ZERO;

@@ -66,6 +66,7 @@ struct hy_version {
 	u8 state;			/* enum hy_version_state */
 	u8 destaging;			/* enum hy_destaging */
 	bool metadata : 1;
+	bool kept_out : 1;		/* it should pass the SSD by; a crash forgets this */
 	bool stuck : 1;			/* the last try to destage it failed */
 };
 

@@ -3,6 +3,7 @@
 
 #include "pool/cache/cache.h"
 #include "pool/cache/load.h"
+#include "pool/cache/pins.h"
 #include "pool/cache/walk.h"
 #include "pool/members/seats.h"
 
@@ -90,6 +91,7 @@ void hy_cache_destroy(struct hy_cache *cache)
 	hy_ssd_speed_exit(&cache->speed);
 	hy_placer_exit(&cache->placer);
 	hy_map_exit(&cache->map);
+	hy_pins_exit(&cache->cells);
 	hy_cells_exit(&cache->cells);
 	kfree(cache);
 }
@@ -174,6 +176,7 @@ void hy_cache_try_leaving(struct hy_cache *cache)
 
 int hy_cache_forget(struct hy_cache *cache, unsigned int id)
 {
+	hy_pins_remove_all(&cache->cells, id);
 	hy_walk_drop_clean(&cache->cells, id);
 	mutex_lock(&cache->map.lock);
 	hy_walk_void(&cache->cells, id);
@@ -196,7 +199,7 @@ void hy_cache_status(struct hy_cache *cache, struct hy_cache_status *status)
 	if (status->state == HY_TIER_NONE)
 		return;
 
-	status->dram_bytes += hy_cache_dram_bytes(&cache->ssd.member->super);
+	status->dram_bytes += hy_cache_dram_bytes(&cache->ssd.member->super) + hy_pins_bytes(cells);
 	status->lifetime_written = atomic64_read(&cache->ssd.device->written);
 	status->bad_blocks = hy_ssd_health_bad_blocks(&cache->health);
 	if (status->state == HY_TIER_DETACHED)
@@ -207,6 +210,7 @@ void hy_cache_status(struct hy_cache *cache, struct hy_cache_status *status)
 	status->used = hy_cells_count(cells, HY_CELLS_CLEAN | HY_CELLS_DIRTY);
 	status->dirty = hy_cells_count(cells, HY_CELLS_DIRTY | BIT(HY_CELL_CLEANED));
 	status->lost = hy_cells_count(cells, BIT(HY_CELL_LOST));
+	status->pinned = hy_pins_blocks(cells);
 	status->sick = hy_ssd_health_is_sick(&cache->health);
 	status->stranded = hy_device_failed(cache->ssd.device) &&
 			   hy_cells_count(cells, HY_CELLS_DIRTY_OR_LOST);
@@ -222,6 +226,7 @@ void hy_cache_status_of(struct hy_cache *cache, unsigned int id, struct hy_cache
 	status->used = hy_cells_count_of(cells, id, HY_CELLS_CLEAN | HY_CELLS_DIRTY);
 	status->dirty = hy_cells_count_of(cells, id, HY_CELLS_DIRTY | BIT(HY_CELL_CLEANED));
 	status->lost = hy_cells_count_of(cells, id, BIT(HY_CELL_LOST));
+	status->pinned = hy_pins_blocks_of(cells, id);
 	status->stranded &= !!hy_cells_count_of(cells, id, HY_CELLS_DIRTY_OR_LOST);
 	/* We do not know how well each volume's data compresses. */
 	status->stored_bytes = status->used * div64_u64(status->stored_bytes, all ?: 1);

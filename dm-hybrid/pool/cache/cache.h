@@ -7,8 +7,8 @@
  * to read or write an origin.  volume/cached/ does.
  *
  * Lock order: the trimmer's lock, the reclaimer's lock, a packer's lock, map.lock, the members'
- * lock, and last cells.lock or marks.lock.  The log's commit_lock and the cleaner's mutex come
- * before all of these.
+ * lock, cells.pin_lock, and last cells.lock or marks.lock.  The log's commit_lock, the cleaner's
+ * mutex and the warmer's lock come before all of these.
  */
 #ifndef HY_POOL_CACHE_CACHE_H
 #define HY_POOL_CACHE_CACHE_H
@@ -80,6 +80,7 @@ struct hy_cache_status {
 	bool stranded;		/* the SSD has failed with dirty data on it */
 	bool sick;
 	u64 blocks, used, dirty, lost, bad_blocks;
+	u64 pinned, most_pinned;	/* blocks; the second is only for a tenant */
 	u64 stored_bytes, lifetime_written;
 	u64 dram_bytes;
 };

@@ -43,7 +43,12 @@ u64 hy_cells_bytes(const struct hy_super *super)
 
 void hy_cells_init(struct hy_cells *cells)
 {
+	unsigned int id;
+
+	mutex_init(&cells->pin_lock);
 	seqlock_init(&cells->lock);
+	for (id = 0; id < HY_MAX_VOLUMES; id++)
+		hy_pin_set_init(&cells->pins[id]);
 }
 
 static int alloc_accounts(struct hy_cells *cells)
@@ -149,6 +154,7 @@ void hy_cells_describe(struct hy_cells *cells, hy_cell_t cell, struct hy_map_ent
 		return;
 	entry->block = hy_block_nr(hy_cells_block_in(cells, cell));
 	entry->metadata = hy_policy_is_metadata(&cells->policy, hy_cells_slot_of(cells, cell));
+	entry->pinned = hy_cells_is_pinned(cells, cell);
 	entry->checksum = state == HY_CELL_SUPERSEDED ? HY_ALL_SECTORS :
 							cells->index.checksums[hy_cell_nr(cell)];
 	entry->packing = hy_cells_packing(cells, cell);
@@ -418,10 +424,25 @@ static unsigned long move(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_s
 	return put_state(cells, account_of(cells, hy_cells_slot_of(cells, cell)), cell, to);
 }
 
+/* Whatever takes a pinned block out of the cache, this has it fetched again. */
+static void note_drop(struct hy_cells *cells, u32 slot, unsigned long states)
+{
+	u64 line;
+
+	if (!hy_index_is_pinned(&cells->index, slot))
+		return;
+	line = hy_index_line(&cells->index, slot);
+	hy_pin_set_want(hy_cells_pins_of(cells, line), line,
+			states & ~BIT(HY_CELL_EMPTY) & ~BIT(HY_CELL_FILLING) ? HY_LACK_NEW :
+									       HY_LACK_STILL);
+}
+
 void hy_cells_move(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state state)
 {
 	u32 slot = hy_cells_slot_of(cells, cell);
 
+	if (state == HY_CELL_EMPTY)
+		note_drop(cells, slot, BIT(hy_index_state(&cells->index, cell)));
 	if (move(cells, cell, state) == BIT(HY_CELL_EMPTY) &&
 	    hy_index_is_used(&cells->index, slot)) {
 		hy_index_remove(&cells->index, slot);
@@ -455,6 +476,7 @@ void hy_cells_evict(struct hy_cells *cells, u32 slot)
 	unsigned int i;
 
 	WARN_ON_ONCE(!hy_index_is_evictable(&cells->index, slot));
+	note_drop(cells, slot, hy_index_states(&cells->index, slot));
 	for (i = 0; i < line_blocks(cells); i++)
 		move(cells, hy_index_cell(&cells->index, slot, i), HY_CELL_EMPTY);
 	hy_index_remove(&cells->index, slot);

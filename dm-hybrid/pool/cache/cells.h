@@ -29,11 +29,13 @@
 #ifndef HY_POOL_CACHE_CELLS_H
 #define HY_POOL_CACHE_CELLS_H
 
+#include <linux/mutex.h>
 #include <linux/seqlock.h>
 
 #include "io/callback.h"
 #include "io/monitor.h"
 #include "pool/cache/changes.h"
+#include "pool/cache/index/pin-set.h"
 #include "pool/cache/policy/policy.h"
 
 /* A search for dirty or lost cells skips whole chunks of so many cells. */
@@ -53,6 +55,9 @@ struct hy_cells {
 	const struct hy_super *super;	/* for its geometry */
 	u64 member_id;
 	struct hy_callback *on_segments;	/* one was freed or opened; runs under the lock */
+
+	/* Held to change which lines are pinned, and so enough to read that.  See pins.h. */
+	struct mutex pin_lock;
 
 	/* Guards the rest.  Interrupts take it too. */
 	seqlock_t lock;
@@ -78,6 +83,8 @@ struct hy_cells {
 	struct hy_segments segments;	/* all zeroes with the fixed placement */
 	struct hy_policy policy;
 	struct hy_changes changes;
+	struct hy_pin_set pins[HY_MAX_VOLUMES];
+	u32 pinned_lines;		/* of all volumes; needs no lock to read */
 };
 
 /* What a lookup found for one block. */
@@ -139,6 +146,16 @@ static inline u32 hy_cells_slot_of(const struct hy_cells *cells, hy_cell_t cell)
 static inline u64 hy_cells_line_of(const struct hy_cells *cells, hy_block_t block)
 {
 	return hy_block_nr(block) >> cells->index.line_shift;
+}
+
+static inline bool hy_cells_is_pinned(const struct hy_cells *cells, hy_cell_t cell)
+{
+	return hy_index_is_pinned(&cells->index, hy_cells_slot_of(cells, cell));
+}
+
+static inline struct hy_pin_set *hy_cells_pins_of(struct hy_cells *cells, u64 line)
+{
+	return &cells->pins[hy_index_volume_of(&cells->index, line)];
 }
 
 /* It stays the same only while the cell is in use or held. */

@@ -19,15 +19,23 @@ static bool enter_line(struct hy_claims *claims, struct hy_reference *reference,
 void hy_claims_touch(struct hy_claims *claims, struct hy_reference *reference, hy_block_t block,
 		     hy_cell_t cell)
 {
-	if (enter_line(claims, reference, block))
+	if (enter_line(claims, reference, block) && !(reference->flags & HY_REF_IDLE))
 		hy_policy_hit(&claims->cells->policy, hy_cells_slot_of(claims->cells, cell),
 			      reference->line, reference->flags);
 }
 
 void hy_claims_note_rejection(struct hy_claims *claims, hy_block_t block, enum hy_verdict verdict)
 {
+	static const enum hy_counter counters[] = {
+		[HY_REJECTED_SEQUENTIAL] = HY_REJECTIONS_SEQUENTIAL,
+		[HY_REJECTED_FREQUENCY] = HY_REJECTIONS_FREQUENCY,
+		[HY_REJECTED_METADATA] = HY_REJECTIONS_METADATA,
+		[HY_REJECTED_BUSY] = HY_REJECTIONS_BUSY,
+		[HY_REJECTED_IDLE] = HY_REJECTIONS_IDLE,
+	};
+
 	trace_hybrid_admit(claims->monitor->number, hy_local_block(block), verdict);
-	hy_count(claims->monitor, HY_REJECTIONS_SEQUENTIAL + (verdict - HY_REJECTED_SEQUENTIAL), 1);
+	hy_count(claims->monitor, counters[verdict], 1);
 }
 
 void hy_claims_review_budget(struct hy_claims *claims)
@@ -85,25 +93,40 @@ static enum hy_verdict choose_next(struct hy_cells *cells, enum hy_admission adm
 	return HY_ADMITTED;
 }
 
-static enum hy_verdict admit_line(struct hy_claims *claims, struct hy_reference *reference,
+/* The rules that apply before the policy hears of a line. */
+static enum hy_verdict screen(struct hy_claims *claims, const struct hy_reference *reference)
+{
+	if (reference->flags & HY_REF_CHOSEN)
+		return HY_ADMITTED;
+	if (reference->flags & HY_REF_IDLE)
+		return HY_REJECTED_IDLE;
+	if (reference->sequential ||
+	    (hy_cells_have_segments(claims->cells) && (reference->flags & HY_REF_AGAIN) &&
+	     !stream_has_room(claims->cells)))
+		return HY_REJECTED_SEQUENTIAL;
+	return HY_ADMITTED;
+}
+
+static enum hy_verdict admit_line(struct hy_claims *claims, struct hy_reference reference,
 				  hy_block_t block)
 {
 	enum hy_admission admission = hy_setting(claims->settings, HY_KEY_ADMISSION);
 	struct hy_cells *cells = claims->cells;
 	bool segments = hy_cells_have_segments(cells);
+	bool pinned = hy_pin_set_has(hy_cells_pins_of(cells, reference.line), reference.line);
 	enum hy_verdict verdict;
 	u32 slot;
 
-	if (reference->sequential ||
-	    (segments && (reference->flags & HY_REF_AGAIN) && !stream_has_room(cells)))
-		return HY_REJECTED_SEQUENTIAL;
-
-	verdict = (segments ? choose_next : choose_victim)(cells, admission, reference, &slot);
+	if (pinned)
+		reference.flags = (reference.flags & HY_REF_META) | HY_REF_FORCE | HY_REF_CHOSEN;
+	verdict = screen(claims, &reference) ?:
+		  (segments ? choose_next : choose_victim)(cells, admission, &reference, &slot);
 	if (verdict != HY_ADMITTED)
 		return verdict;
 	if (cells->policy.displaced != HY_NO_SLOT && cells->policy.displaced != slot)
 		hy_cells_throw_out(cells, cells->policy.displaced);
-	hy_index_insert(&cells->index, slot, reference->line);
+	hy_index_insert(&cells->index, slot, reference.line);
+	hy_index_set_pinned(&cells->index, slot, pinned);
 	hy_cells_move(cells, hy_cells_find(cells, block).cell, HY_CELL_FILLING);
 	if (segments && !hy_cells_relocate(cells))
 		hy_cells_release_locked(cells, slot);
@@ -123,7 +146,7 @@ static hy_cell_t admit(struct hy_claims *claims, struct hy_reference *reference,
 
 	if (enter_line(claims, reference, block)) {
 		reference->repeated = is_repeated_read(claims, reference);
-		reference->verdict = admit_line(claims, reference, block);
+		reference->verdict = admit_line(claims, *reference, block);
 	}
 	if (reference->repeated)
 		hy_count(claims->monitor, HY_REPEAT_MISSES, 1);
@@ -169,6 +192,10 @@ bool hy_claims_take(struct hy_claims *claims, struct hy_reference *reference, st
 
 	if (view.cell == HY_NO_CELL) {
 		view.cell = admit(claims, reference, io->block);
+	} else if (view.state == HY_CELL_EMPTY && reference->flags & HY_REF_IDLE &&
+		   !hy_cells_is_pinned(claims->cells, view.cell)) {
+		hy_claims_note_rejection(claims, io->block, HY_REJECTED_IDLE);
+		view.cell = HY_NO_CELL;
 	} else {
 		if (!(reference->flags & HY_REF_AROUND))
 			hy_claims_touch(claims, reference, io->block, view.cell);

@@ -59,6 +59,21 @@ bool hy_claims_wait(struct hy_claims *claims, hy_block_t block, struct hy_waiter
 
 /* These do not sleep, and the caller may hold the cells' lock or not. */
 
+/* Should @bio be served, but leave no mark on the cache? */
+static inline bool hy_claims_keep_out(const struct hy_claims *claims, const struct bio *bio)
+{
+	return hy_bio_is_idle(bio) ||
+	       hy_setting(claims->settings, HY_KEY_ADMISSION) == HY_ADMIT_NONE;
+}
+
+/* The HY_REF_* flags for @bio. */
+static inline unsigned int hy_claims_flags(const struct hy_claims *claims, const struct bio *bio)
+{
+	return (bio->bi_opf & REQ_META ? HY_REF_META : 0) |
+	       (op_is_write(bio_op(bio)) ? HY_REF_WRITE : 0) |
+	       (hy_claims_keep_out(claims, bio) ? HY_REF_IDLE : 0);
+}
+
 /* Counts and traces that @block was not admitted. */
 void hy_claims_note_rejection(struct hy_claims *claims, hy_block_t block, enum hy_verdict verdict);
 

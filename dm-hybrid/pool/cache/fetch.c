@@ -101,6 +101,7 @@ static blk_status_t read_together(struct hy_fetcher *fetcher, struct hy_io *ios,
 	struct hy_io *io;
 
 	hy_group_init(&group);
+	group.priority = HY_PRIORITY_LOW;
 	for (io = ios; io < ios + nr; io++) {
 		struct stretch at;
 

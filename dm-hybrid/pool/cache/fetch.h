@@ -58,7 +58,8 @@ blk_status_t hy_fetch(struct hy_fetcher *fetcher, struct hy_io *io,
 
 /*
  * Fetches those of @ios that have HY_IO_CACHE, and gives HY_IO_IN_CELL to those that are good.
- * It leaves the others alone.  Returns the device's error, if there was one.
+ * It leaves the others alone.  Returns the device's error, if there was one.  This is for
+ * background work, and has a low priority.
  */
 blk_status_t hy_fetch_all(struct hy_fetcher *fetcher, struct hy_io *ios, unsigned int nr);
 

@@ -122,11 +122,14 @@ bool hy_fill_claim(struct hy_fill *fill, struct hy_reference *reference, unsigne
 void hy_fill_start(struct hy_fill *fill, struct hy_device *origin, struct bio_set *bios,
 		   blk_opf_t opf, work_func_t done)
 {
-	INIT_WORK(&fill->work, done);
 	hy_group_init(&fill->group);
 	fill->group.bios = bios;
-	fill->group.queue = fill->fills->queue;
-	fill->group.work = &fill->work;
+	fill->group.priority = fill->priority;
+	if (done) {
+		INIT_WORK(&fill->work, done);
+		fill->group.queue = fill->fills->queue;
+		fill->group.work = &fill->work;
+	}
 	hy_group_submit(&fill->group, origin, opf, fill->ios, fill->nr, HY_IO_ORIGIN);
 	hy_group_close(&fill->group);
 }

@@ -39,6 +39,7 @@ struct hy_fill {
 	void *owner;
 	struct hy_request *request;
 	struct bvec_iter part;
+	u16 priority;			/* of the I/O to the origin */
 
 	unsigned int nr;
 	struct hy_io ios[];
@@ -67,7 +68,7 @@ bool hy_fill_claim(struct hy_fill *fill, struct hy_reference *reference, unsigne
 
 /*
  * Starts reading or writing the origin, with bios from @bios.  Afterwards @done runs in a worker
- * thread, with ->work as its argument.
+ * thread, with ->work as its argument.  Without @done, the caller waits for ->group.
  */
 void hy_fill_start(struct hy_fill *fill, struct hy_device *origin, struct bio_set *bios,
 		   blk_opf_t opf, work_func_t done);

@@ -8,6 +8,7 @@
 #include <linux/slab.h>
 
 #include "pool/cache/load.h"
+#include "pool/cache/pins.h"
 #include "pool/cache/twins.h"
 #include "pool/cache/walk.h"
 #include "pool/members/seats.h"
@@ -25,6 +26,7 @@ struct loader {
 	u64 warm;		/* a bit for each volume whose clean entries are loaded */
 	bool all_warm;
 	bool damaged;		/* entries may be missing, or out of date */
+	bool short_of_memory;
 	u8 states[HY_NR_MAP_STATES];	/* the state of a cell for each state of an entry */
 	u64 next_block;		/* of the journal */
 	u64 blocks_read, blocks_to_read;
@@ -105,9 +107,15 @@ static bool may_hold(const struct hy_index *index, hy_cell_t cell, u64 line, u64
 			     block >> index->line_shift);
 }
 
-static void put_cell(struct hy_cells *cells, hy_cell_t cell, enum hy_cell_state state,
+static void put_cell(struct loader *loader, hy_cell_t cell, enum hy_cell_state state,
 		     const struct hy_map_entry *entry)
 {
+	struct hy_cells *cells = loader->cells;
+
+	if (state != HY_CELL_EMPTY && entry->pinned && hy_pins_alloc(cells))
+		loader->short_of_memory = true;
+	else if (state != HY_CELL_EMPTY)
+		hy_index_set_pinned(&cells->index, hy_cells_slot_of(cells, cell), entry->pinned);
 	cells->index.checksums[hy_cell_nr(cell)] = entry->checksum;
 	hy_index_set_state(&cells->index, cell, state);
 	hy_segments_set_packing(&cells->segments, hy_cells_slot_of(cells, cell), entry->packing);
@@ -147,7 +155,7 @@ static void read_entries(struct loader *loader, const struct hy_disk_map_page *p
 		}
 		loader->lines[i >> shift] = entry.block >> shift;
 		loader->metadata[i >> shift] = entry.metadata;
-		put_cell(cells, cell, state, &entry);
+		put_cell(loader, cell, state, &entry);
 	}
 	if (left_out)
 		note_left_out(loader, first);
@@ -238,7 +246,7 @@ static void replay_change(struct loader *loader, hy_cell_t cell, const struct hy
 			note_left_out(loader, cell);
 	}
 
-	put_cell(cells, cell, state, entry);
+	put_cell(loader, cell, state, entry);
 	if (state != HY_CELL_EMPTY) {
 		if (!hy_index_is_used(index, slot))
 			hy_index_insert(index, slot, line);
@@ -352,7 +360,7 @@ static int restore_index(struct loader *loader)
 		hy_cells_count_loaded(cells, chunk);
 		cond_resched();
 	}
-	return 0;
+	return loader->short_of_memory ? -ENOMEM : hy_pins_adopt(cells);
 }
 
 static void void_map(struct loader *loader)

@@ -61,6 +61,22 @@ static bool try_closing(struct hy_marks *marks)
 	return true;
 }
 
+bool hy_marks_may_be_writing(struct hy_marks *marks, hy_block_t block)
+{
+	u64 local = hy_local_block(block);
+	const struct hy_mark_list *list;
+	bool writing = false;
+	unsigned long flags;
+	unsigned int i;
+
+	spin_lock_irqsave(&marks->lock, flags);
+	for (list = marks->generations; list < marks->generations + 2; list++)
+		for (i = 0; list->requests && i < list->nr; i++)
+			writing |= local - list->marks[i].block < list->marks[i].count;
+	spin_unlock_irqrestore(&marks->lock, flags);
+	return writing;
+}
+
 void hy_marks_close(struct hy_marks *marks)
 {
 	unsigned long flags;

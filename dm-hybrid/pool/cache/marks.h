@@ -102,6 +102,9 @@ bool hy_marks_begin_flush(struct hy_marks *marks, u8 *generation);
 /* The cells and the origin's health show the outcome of the request. */
 void hy_marks_end(struct hy_marks *marks, u8 generation);
 
+/* While marks are kept: may a write to @block be in flight? */
+bool hy_marks_may_be_writing(struct hy_marks *marks, hy_block_t block);
+
 /* Closes the open generation, if it has marks and the other has been erased. */
 void hy_marks_close(struct hy_marks *marks);
 

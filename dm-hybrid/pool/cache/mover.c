@@ -78,10 +78,10 @@ static struct hy_survivor *survivor_of(struct hy_mover *mover, u32 slot)
  * Returns the bytes of the lines that cannot be evicted, or -EBUSY if emptying the segment would
  * gain nothing or cannot succeed.  This takes no lock, so it is only a forecast.
  */
-static int survey(struct hy_mover *mover)
+static int survey(struct hy_mover *mover, bool keep_pinned)
 {
 	struct hy_cells *cells = mover->cells;
-	u32 slot, bytes = 0;
+	u32 slot, bytes = 0, pinned = 0;
 
 	for (slot = mover->first_slot; slot < end_slot(mover); slot++) {
 		unsigned long states = hy_index_states(&cells->index, slot);
@@ -90,9 +90,11 @@ static int survey(struct hy_mover *mover)
 			return -EBUSY;
 		if (states & HY_CELLS_ORIGIN_STALE)
 			bytes += hy_segments_charge(&cells->segments, slot);
+		else if (keep_pinned && hy_index_is_pinned(&cells->index, slot))
+			pinned += hy_segments_charge(&cells->segments, slot);
 	}
-	if (bytes >= cells->segments.bytes || (bytes && READ_ONCE(cells->nr_listings)) ||
-	    bytes > hy_segments_room_for_survivors(&cells->segments))
+	if (bytes + pinned >= cells->segments.bytes || (bytes && READ_ONCE(cells->nr_listings)) ||
+	    bytes + pinned > hy_segments_room_for_survivors(&cells->segments))
 		return -EBUSY;
 	return bytes;
 }
@@ -226,6 +228,7 @@ static blk_status_t copy_lines(struct hy_mover *mover, const u32 *slots, unsigne
 				take_slot(mover, mover->ios + i);
 
 	hy_group_init(&group);
+	group.priority = HY_PRIORITY_LOW;
 	nr = hy_store_write(mover->store, HY_FROM_RECLAIM, &group, mover->ios, nr);
 	hy_group_close(&group);
 
@@ -398,7 +401,7 @@ int hy_mover_empty(struct hy_mover *mover, u32 segment, bool keep_clean)
 	int dirty_bytes;
 
 	mover->first_slot = hy_segment_first_slot(&mover->cells->segments, segment);
-	dirty_bytes = survey(mover);
+	dirty_bytes = survey(mover, keep_clean);
 	if (dirty_bytes < 0)
 		return dirty_bytes;
 

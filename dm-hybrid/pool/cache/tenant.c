@@ -2,6 +2,7 @@
 #include <linux/sched.h>
 
 #include "io/memory.h"
+#include "pool/cache/pins.h"
 #include "pool/cache/tenant.h"
 #include "pool/cache/walk.h"
 
@@ -223,6 +224,7 @@ void hy_tenant_try_leaving(struct hy_tenant *tenant)
 		return;
 
 	hy_monitor_notify(tenant->monitor);
+	hy_pins_remove_all(&cache->cells, tenant->id);
 	if (hy_ssd_works(&cache->ssd))
 		hy_walk_drop_clean(&cache->cells, tenant->id);
 }
@@ -235,6 +237,8 @@ void hy_tenant_status(struct hy_tenant *tenant, struct hy_cache_status *status)
 	status->dram_bytes = 0;
 	if (status->state != HY_TIER_NONE)
 		status->dram_bytes = HY_MARKS_BYTES + HY_SUMS_BYTES + HY_BLOCK_SIZE;
+	if (hy_tenant_works(tenant))
+		status->most_pinned = hy_pins_most(&tenant->cache->cells, tenant->id);
 	if (status->state != HY_TIER_DETACHED)
 		return;
 	status->blocks = 0;

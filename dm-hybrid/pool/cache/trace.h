@@ -19,6 +19,7 @@ TRACE_DEFINE_ENUM(HY_REJECTED_SEQUENTIAL);
 TRACE_DEFINE_ENUM(HY_REJECTED_FREQUENCY);
 TRACE_DEFINE_ENUM(HY_REJECTED_METADATA);
 TRACE_DEFINE_ENUM(HY_REJECTED_BUSY);
+TRACE_DEFINE_ENUM(HY_REJECTED_IDLE);
 
 /*
  * @volume is the volume's device number.  @detail is a number of blocks for a hit or a miss,
@@ -57,7 +58,8 @@ DEFINE_EVENT_PRINT(hybrid_block, hybrid_admit,
 					      { HY_REJECTED_SEQUENTIAL, "sequential" },
 					      { HY_REJECTED_FREQUENCY, "frequency" },
 					      { HY_REJECTED_METADATA, "metadata" },
-					      { HY_REJECTED_BUSY, "busy" }))
+					      { HY_REJECTED_BUSY, "busy" },
+					      { HY_REJECTED_IDLE, "idle" }))
 );
 
 #endif

@@ -98,8 +98,8 @@ static bool move_if_unchanged(struct hy_cells *cells, const struct reading *read
 	return same;
 }
 
-/* The origin can serve this read, so we do not wait for an error to pass. */
-static void judge_clean_copy(struct hy_tenant *tenant, const struct reading *reading,
+/* The origin can serve this read, so we wait for no error to pass.  True if the copy was bad. */
+static bool judge_clean_copy(struct hy_tenant *tenant, const struct reading *reading,
 			     blk_status_t cause)
 {
 	const struct hy_cell_view *view = &reading->view;
@@ -108,10 +108,10 @@ static void judge_clean_copy(struct hy_tenant *tenant, const struct reading *rea
 	struct hy_monitor *monitor = tenant->monitor;
 
 	if (!move_if_unchanged(&cache->cells, reading, keep ? view->state : HY_CELL_EMPTY))
-		return;
+		return false;
 	if (cause == HY_STS_BAD_CHECKSUM && view->state == HY_CELL_UNPROVEN) {
 		hy_count(monitor, HY_UNPROVEN_DROPPED, 1);
-		return;
+		return false;
 	}
 
 	hy_count(monitor, HY_CHECKSUM_ERRORS, cause == HY_STS_BAD_CHECKSUM);
@@ -122,6 +122,7 @@ static void judge_clean_copy(struct hy_tenant *tenant, const struct reading *rea
 		hy_warn(monitor, "%s copy of sector %llu on the cache: read from the origin",
 			cause == HY_STS_BAD_CHECKSUM ? "bad" : "unreadable",
 			hy_user_sector(reading->block));
+	return !keep;
 }
 
 /*
@@ -180,7 +181,7 @@ static void report_unreadable(struct hy_tenant *tenant, hy_block_t block)
 
 /* Does hy_verify_cell(), and fails if any of the @wanted sectors is lost. */
 static blk_status_t read_cache(struct hy_tenant *tenant, struct hy_io *io, u8 wanted,
-			       enum hy_purpose purpose)
+			       enum hy_purpose purpose, bool *dropped)
 {
 	struct hy_cache *cache = tenant->cache;
 	struct hy_cells *cells = &cache->cells;
@@ -207,7 +208,7 @@ static blk_status_t read_cache(struct hy_tenant *tenant, struct hy_io *io, u8 wa
 			if (has_left(cells, &reading))
 				continue;
 			if (status) {
-				judge_clean_copy(tenant, &reading, status);
+				*dropped = judge_clean_copy(tenant, &reading, status);
 				return BLK_STS_OK;
 			}
 			/* The end of a packed cell may be unwritten, and read differently later. */
@@ -239,14 +240,23 @@ static blk_status_t read_cache(struct hy_tenant *tenant, struct hy_io *io, u8 wa
 
 blk_status_t hy_verify_cell(struct hy_tenant *tenant, struct hy_io *io, enum hy_purpose purpose)
 {
-	return read_cache(tenant, io, 0, purpose);
+	bool dropped;
+
+	return read_cache(tenant, io, 0, purpose, &dropped);
+}
+
+blk_status_t hy_verify_scrub(struct hy_tenant *tenant, struct hy_io *io, bool *dropped)
+{
+	*dropped = false;
+	return read_cache(tenant, io, HY_ALL_SECTORS, HY_BACKGROUND, dropped);
 }
 
 blk_status_t hy_verify_read(struct hy_tenant *tenant, hy_block_t block, void *data, u8 sectors,
 			    enum hy_purpose purpose)
 {
 	struct hy_io io = { .block = block, .data = data };
-	blk_status_t status = read_cache(tenant, &io, sectors, purpose);
+	bool dropped;
+	blk_status_t status = read_cache(tenant, &io, sectors, purpose, &dropped);
 
 	sectors &= ~io.sectors;
 	if (status || !sectors)

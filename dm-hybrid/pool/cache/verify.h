@@ -21,4 +21,7 @@ blk_status_t hy_verify_read(struct hy_tenant *tenant, hy_block_t block, void *da
 /* Reads whatever the SSD has of the block of @io, and sets ->sectors to that, which may be 0. */
 blk_status_t hy_verify_cell(struct hy_tenant *tenant, struct hy_io *io, enum hy_purpose purpose);
 
+/* The same, but a lost block is an error.  Says whether it has @dropped a bad clean copy. */
+blk_status_t hy_verify_scrub(struct hy_tenant *tenant, struct hy_io *io, bool *dropped);
+
 #endif

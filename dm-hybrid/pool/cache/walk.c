@@ -419,3 +419,19 @@ unsigned int hy_walk_list(struct hy_cells *cells, unsigned long states, hy_block
 	count_walk(cells, &cells->nr_listings, -1);
 	return nr;
 }
+
+unsigned int hy_walk_step(struct hy_cells *cells, unsigned long states, hy_block_t *from,
+			  hy_block_t end, hy_block_t *blocks)
+{
+	u64 count = hy_walk_span(cells, *from, hy_block_nr(end) - hy_block_nr(*from));
+	struct collection list = {
+		.walk = { cells, *from, count, states, true, collect_block },
+		.blocks = blocks,
+		.max = HY_WALK_STEP_BLOCKS,
+	};
+
+	walk_range(&list.walk);
+	hy_sort(blocks, list.nr, sizeof(*blocks));
+	*from = hy_block_add(*from, list.walk.count);
+	return list.nr;
+}

@@ -62,4 +62,14 @@ unsigned int hy_walk_collect(struct hy_cells *cells, u32 segment, unsigned long 
 unsigned int hy_walk_list(struct hy_cells *cells, unsigned long states, hy_block_t from,
 			  hy_block_t *blocks, unsigned int max);
 
+#define HY_WALK_STEP_BLOCKS 32768U
+
+/*
+ * One short step of a walk in block order from *@from up to @end.  Lists the blocks whose cells are
+ * in @states, moves *@from past all that it has covered, and returns how many it has listed, which
+ * may be none.  @blocks must have room for 2 * HY_WALK_STEP_BLOCKS.
+ */
+unsigned int hy_walk_step(struct hy_cells *cells, unsigned long states, hy_block_t *from,
+			  hy_block_t end, hy_block_t *blocks);
+
 #endif

@@ -54,7 +54,7 @@ bool hy_roster_load(struct hy_members *members, const bool current_members[HY_NR
 	return whole;
 }
 
-static void store_page(struct hy_members *members, struct hy_member *member, unsigned int page)
+void hy_roster_store_page(struct hy_members *members, struct hy_member *member, unsigned int page)
 {
 	unsigned int i, first = member->first_roster_copies >> page & 1;
 	u64 writes = members->roster_writes[page];
@@ -81,7 +81,7 @@ void hy_roster_store(struct hy_members *members, unsigned int id)
 	for (member = members->member; member < members->member + HY_NR_ROLES; member++)
 		if (member->users && !hy_device_failed(&member->device) &&
 		    !hy_member_is_blank(member))
-			store_page(members, member, page);
+			hy_roster_store_page(members, member, page);
 }
 
 void hy_roster_store_all(struct hy_members *members)

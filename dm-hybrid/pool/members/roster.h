@@ -22,4 +22,7 @@ void hy_roster_store(struct hy_members *members, unsigned int id);
 /* Writes each page that has a volume, which mends any bad copy and fills in a new member. */
 void hy_roster_store_all(struct hy_members *members);
 
+/* Writes both copies of one page on one member, with the count that it has. */
+void hy_roster_store_page(struct hy_members *members, struct hy_member *member, unsigned int page);
+
 #endif

@@ -107,6 +107,8 @@ static void route_to_origin(struct hy_cached *cached, struct hy_io *io,
 		hy_cells_move(&cache->cells, view->cell, HY_CELL_REPLACING);
 
 	reference->flags &= ~(HY_REF_SPARE | HY_REF_FORCE);
+	if (io->flags & HY_IO_KEPT_OUT)
+		reference->flags |= HY_REF_IDLE;
 	reference->sequential = io->flags & HY_IO_STREAM &&
 				hy_setting(cached->settings, HY_KEY_SEQUENTIAL_CUTOFF);
 	if (has_all_data && may_write_cache(cached, io))
@@ -179,6 +181,7 @@ static void start_origin(struct hy_origin *origin, struct hy_batch *batch)
 
 	side->blocks = count_with(batch, HY_IO_ORIGIN, HY_IO_ORIGIN);
 	hy_group_init(&side->group);
+	side->group.priority = HY_PRIORITY_LOW;
 	batch->timing.caller = HY_BY_DESTAGER;
 	if (side->blocks)
 		hy_turns_begin(&origin->turns, &batch->timing, count_extents(batch), side->blocks);

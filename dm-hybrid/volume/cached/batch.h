@@ -23,7 +23,8 @@
 #define HY_IO_STREAM	BIT(HY_IO_FIRST_FREE_FLAG + 5)	/* not worth evicting another block */
 #define HY_IO_LOGGED	BIT(HY_IO_FIRST_FREE_FLAG + 6)	/* the log on the SSD has this version */
 #define HY_IO_MERGED	BIT(HY_IO_FIRST_FREE_FLAG + 7)	/* the batch's own: see route_to_cache() */
-#define HY_IO_CALLERS	BIT(HY_IO_FIRST_FREE_FLAG + 8)	/* the first that is the caller's */
+#define HY_IO_KEPT_OUT	BIT(HY_IO_FIRST_FREE_FLAG + 8)	/* see hy_claims_keep_out() */
+#define HY_IO_CALLERS	BIT(HY_IO_FIRST_FREE_FLAG + 9)	/* the first that is the caller's */
 
 /* The writes of a batch to one device. */
 struct hy_batch_side {

@@ -30,6 +30,7 @@ struct hy_cached *hy_cached_create(struct hy_origin *origin, struct hy_cache *ca
 		cached->needs_aligned_pages = bdev_logical_block_size(cache->ssd.device->bdev) >
 					      SECTOR_SIZE;
 	hy_cached_expect_requests(cached);
+	hy_warmer_init(&cached->warmer, &cached->tenant, &cached->cleaner);
 
 	if (hy_tenant_init(&cached->tenant, cache, origin, settings, read_only) ||
 	    hy_cleaner_init(&cached->cleaner, &cached->tenant) ||
@@ -64,10 +65,12 @@ void hy_cached_start(struct hy_cached *cached)
 	hy_intent_start(&cached->intent);
 	hy_refill(&cached->tenant);
 	hy_cleaner_start(&cached->cleaner);
+	hy_warmer_start(&cached->warmer);
 }
 
 void hy_cached_halt(struct hy_cached *cached, bool wait)
 {
+	hy_warmer_halt(&cached->warmer, wait);
 	hy_cleaner_halt(&cached->cleaner, wait);
 	hy_tenant_halt(&cached->tenant, wait);
 	hy_intent_halt(&cached->intent, wait);
@@ -78,6 +81,7 @@ bool hy_cached_stop(struct hy_cached *cached)
 	struct hy_device *origin = &cached->origin->device;
 	struct hy_tenant *tenant = &cached->tenant;
 
+	hy_warmer_stop(&cached->warmer);
 	hy_cleaner_stop(&cached->cleaner);
 	hy_tenant_quiesce(tenant);
 	hy_intent_stop(&cached->intent);
@@ -108,8 +112,7 @@ struct hy_reference hy_cached_reference(struct hy_cached *cached, const struct b
 	hy_claims_review_budget(&cached->tenant.claims);
 	run = hy_streams_note(&cached->streams, part.bi_sector, part.bi_size >> SECTOR_SHIFT);
 	return (struct hy_reference) {
-		.flags = (bio->bi_opf & REQ_META ? HY_REF_META : 0) |
-			 (op_is_write(bio_op(bio)) ? HY_REF_WRITE : 0),
+		.flags = hy_claims_flags(&cached->tenant.claims, bio),
 		.sequential = cutoff && run > cutoff,
 	};
 }
@@ -132,6 +135,7 @@ void hy_cached_start_fill(struct hy_cached *cached, struct hy_fill *fill,
 	fill->request = request;
 	if (request) {
 		hy_request_get(request);
+		fill->priority = request->bio->bi_ioprio;
 		hy_clone_trace_remap(&cached->origin->device, request, fill->part);
 	}
 	hy_fill_start(fill, &cached->origin->device, &cached->bios, opf, done);

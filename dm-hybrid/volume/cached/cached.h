@@ -16,6 +16,7 @@
 #include "volume/cached/cleaner.h"
 #include "volume/cached/clone.h"
 #include "volume/cached/intent.h"
+#include "volume/cached/warm.h"
 
 struct hy_cached {
 	/* Constant. */
@@ -42,6 +43,7 @@ struct hy_cached {
 
 	struct hy_cleaner cleaner;
 	struct hy_intent intent;
+	struct hy_warmer warmer;
 };
 
 /* The life cycle.  These sleep, and the caller serialises them. */

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "pool/cache/pins.h"
 #include "volume/cached/level.h"
 
 /* All volumes together keep to this, unless one has been given a higher dirty_limit. */
@@ -24,8 +25,12 @@ struct hy_slack hy_level_slack(struct hy_tenant *tenant)
 	u32 percent = hy_setting(tenant->settings, HY_KEY_DIRTY_LIMIT);
 	u64 own = hy_cells_dirty_bytes_of(cells, tenant->id) >> HY_BLOCK_SHIFT;
 	u64 room = READ_ONCE(cells->dirty_room) >> HY_BLOCK_SHIFT;
-	u64 limit = cells->accounts ? limit_in_pool(tenant, room, percent, own) :
-				      div_u64(room * percent, 100);
+	u64 limit;
+
+	/* Reclaim must move pinned lines too.  Writers keep a quarter of the room in any case. */
+	room -= min(hy_pins_blocks(cells), room - room / 4);
+	limit = cells->accounts ? limit_in_pool(tenant, room, percent, own) :
+				  div_u64(room * percent, 100);
 
 	return (struct hy_slack){ .left = limit - own, .band = div_u64(limit, 9) };
 }

@@ -147,6 +147,7 @@ void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct b
 	u64 blocks = hy_origin_blocks(cached->origin);
 	struct hy_cache *cache = cached->cache;
 	struct hy_reference reference;
+	bool learns;
 
 	if (local == blocks || !hy_tenant_works(&cached->tenant) || cached->tenant.read_only ||
 	    hy_cache_is_slow(cache)) {
@@ -157,11 +158,13 @@ void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct b
 
 	write_seqlock_irq(&cache->cells.lock);
 	reference = hy_cached_reference(cached, request->bio, span);
-	if (!reference.sequential && hy_setting(cached->settings, HY_KEY_READ_AROUND))
+	learns = !(reference.flags & HY_REF_IDLE);
+	if (learns && !reference.sequential && hy_setting(cached->settings, HY_KEY_READ_AROUND))
 		hy_policy_around(&cache->cells.policy, hy_block(first), nr, &before, &after);
 	hy_streams_skip(&cached->streams, after * HY_BLOCK_SECTORS);
-	if (reference.sequential && hy_policy_stream(&cache->cells.policy, hy_block(first), nr,
-						     hy_streams_id(&cached->streams))) {
+	if (learns && reference.sequential &&
+	    hy_policy_stream(&cache->cells.policy, hy_block(first), nr,
+			     hy_streams_id(&cached->streams))) {
 		reference.sequential = false;
 		reference.flags |= HY_REF_AGAIN;
 	}

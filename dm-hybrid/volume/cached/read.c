@@ -231,7 +231,7 @@ static void read_part(struct hy_cached *cached, struct hy_request *request, stru
 		      bool may_wait)
 {
 	struct hy_reference reference = {
-		.flags = request->bio->bi_opf & REQ_META ? HY_REF_META : 0,
+		.flags = hy_claims_flags(&cached->tenant.claims, request->bio),
 	};
 	struct hy_cache *cache = cached->cache;
 	sector_t since = part.bi_sector;

@@ -187,6 +187,7 @@ static void write_origin(struct hy_round *round)
 
 	hy_retry_begin(&retry, &origin->device, HY_BACKGROUND);
 	hy_group_init(&group);
+	group.priority = HY_PRIORITY_LOW;
 	for (first = 0; first < round->nr; first = end, size = min(2 * size, LARGEST_CHUNK)) {
 		end = chunk_end(round, first, size);
 		if (!read_taken(round->tenant, round->ios + first, end - first))

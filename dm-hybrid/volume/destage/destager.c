@@ -145,13 +145,17 @@ static bool pick_kind(struct hy_destager *destager, struct lane *lane, struct la
 	u32 most = clamp(batch_capacity(hy_room_size(&buffered->room)), 1U, destager->capacity);
 	struct hy_picker *picker = &destager->picker;
 	struct hy_batch *batch = &lane->batch;
-	struct hy_allowance allowance;
+	struct hy_allowance allowance, round;
 
-	if (room ? room <= taken : misses_turn(destager, last, turn))
+	if ((room && room <= taken) ||
+	    ((!room || picker->has_kept_out) && misses_turn(destager, last, turn)))
 		return false;
 
 	allowance = hy_turns_allow(turns, turn, most);
+	round = allowance;
 	picker->allowance = &allowance;
+	picker->round = room ? &round : NULL;
+	picker->has_kept_out = false;
 	picker->most = room ? min_t(u64, room - taken, most) : most;
 	/* This is no round, but a stream in it should still end with a stripe. */
 	if (room) {

@@ -10,7 +10,8 @@ static void load_version(struct hy_buffered *buffered, struct hy_shard *shard,
 	struct hy_buffer *buffer = buffered->buffer;
 
 	version->destaging = HY_PICKED;
-	io->flags = version->metadata ? HY_IO_METADATA : 0;
+	io->flags = (version->metadata ? HY_IO_METADATA : 0) |
+		    (hy_victim_is_kept_out(buffered, version) ? HY_IO_KEPT_OUT : 0);
 	if (hy_emptier_is_owed(&buffered->emptier, version) &&
 	    hy_emptier_needs_origin(&buffered->emptier))
 		io->flags |= HY_IO_OWED;

@@ -11,7 +11,7 @@ void hy_router_init(struct hy_router *router, struct hy_cached *cached)
 
 static bool may_stay(struct hy_cached *cached, const struct hy_io *io)
 {
-	return !io->status && !(io->flags & (HY_IO_DISCARD | HY_IO_OWED)) &&
+	return !io->status && !(io->flags & (HY_IO_DISCARD | HY_IO_OWED | HY_IO_KEPT_OUT)) &&
 	       hy_batch_fits_cell(cached, io);
 }
 

@@ -39,6 +39,10 @@ static bool pick_one(struct hy_versions *versions, struct hy_shard *shard,
 		return true;
 
 	picker->full = picker->allowance && !hy_allowance_take(picker->allowance, version->block);
+	if (!picker->full && picker->round && hy_victim_is_kept_out(picking->buffered, version)) {
+		picker->full = !hy_allowance_take(picker->round, version->block);
+		picker->has_kept_out = true;
+	}
 	if (!picker->full) {
 		version->destaging = HY_PICKED;
 		batch->ios[batch->nr++] = (struct hy_io){ .block = version->block };

@@ -31,8 +31,17 @@ struct hy_picker {
 	hy_block_t hand;		/* where it goes on; kept from one batch to the next */
 	unsigned int most;
 	struct hy_allowance *allowance;	/* NULL unless the batch is for the origin */
+	struct hy_allowance *round;	/* for the blocks that are kept out of the cache */
+	bool has_kept_out;		/* the last batch has such blocks */
 	bool full;
 };
+
+/* While the origin fails, the SSD is the better place for any block. */
+static inline bool hy_victim_is_kept_out(struct hy_buffered *buffered,
+					 const struct hy_version *version)
+{
+	return version->kept_out && !hy_device_failed(&buffered->cached->origin->device);
+}
 
 /* Adds victims to @batch until it is full.  A block is not picked again until it is released. */
 void hy_victims_pick(struct hy_buffered *buffered, struct hy_picker *picker, struct hy_batch *batch,

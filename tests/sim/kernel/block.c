@@ -156,6 +156,7 @@ struct bio *bio_alloc_clone(struct block_device *bdev, struct bio *source, gfp_t
 	if (bio) {
 		bio->bi_io_vec = source->bi_io_vec;
 		bio->bi_iter = source->bi_iter;
+		bio->bi_ioprio = source->bi_ioprio;
 		bio->owns_vectors = false;
 	}
 	return bio;

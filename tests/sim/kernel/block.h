@@ -46,6 +46,11 @@ enum req_op {
 #define REQ_SWAP	(1U << 25)
 #define REQ_NOUNMAP	(1U << 27)
 
+enum { IOPRIO_CLASS_NONE, IOPRIO_CLASS_RT, IOPRIO_CLASS_BE, IOPRIO_CLASS_IDLE };
+#define IOPRIO_NR_LEVELS	8
+#define IOPRIO_PRIO_VALUE(class, level)	((class) << 13 | (level))
+#define IOPRIO_PRIO_CLASS(priority)	((priority) >> 13)
+
 #define op_is_write(op)		((op) & 1)
 #define bio_op(bio)		((enum req_op)((bio)->bi_opf & REQ_OP_MASK))
 #define bio_sectors(bio)	((bio)->bi_iter.bi_size >> SECTOR_SHIFT)
@@ -69,6 +74,7 @@ struct bio {
 	struct bio *bi_next;
 	struct block_device *bi_bdev;
 	blk_opf_t bi_opf;
+	u16 bi_ioprio;
 	blk_status_t bi_status;
 	struct bvec_iter bi_iter;
 	bio_end_io_t *bi_end_io;

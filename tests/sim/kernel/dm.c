@@ -360,3 +360,9 @@ bool sim_dm_supports(struct mapped_device *md, enum req_op operation)
 		return md->live->ti.num_discard_bios && bdev_max_discard_sectors(sim_dm_bdev(md));
 	return md->live->ti.num_write_zeroes_bios && bdev_write_zeroes_sectors(sim_dm_bdev(md));
 }
+
+/* There is no page cache, so this stands in for the module's own. */
+bool hy_is_unmarked_metadata(struct bio *bio)
+{
+	return false;
+}

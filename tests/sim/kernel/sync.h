@@ -134,6 +134,7 @@ struct mutex {
 #define mutex_init(m)		sim_lock_init(m)
 #define mutex_destroy(m)	sim_assert(!(m)->lock.owner)
 #define mutex_lock(m)		(might_sleep(), sim_acquire(&(m)->lock, false))
+#define mutex_lock_killable(m)	(mutex_lock(m), 0)
 #define mutex_trylock(m)	sim_try_acquire(&(m)->lock, false)
 #define mutex_unlock(m)		sim_release(&(m)->lock, false)
 

@@ -124,6 +124,7 @@ void hy_index_exit(struct hy_index *index)
 {
 	kvfree(index->checksums);
 	kvfree(index->states);
+	kvfree(index->pinned);
 	kvfree(index->tags);
 	kvfree(index->entries);
 	kvfree(index->heads);
@@ -324,6 +325,7 @@ void hy_index_remove(struct hy_index *index, u32 slot)
 		unchain(index, slot);
 	for (i = 0; i < 1U << index->line_shift; i++)
 		hy_index_set_state(index, hy_index_cell(index, slot, i), HY_CELL_EMPTY);
+	hy_index_set_pinned(index, slot, false);
 	index->used_slots--;
 }
 
@@ -335,6 +337,8 @@ void hy_index_relink(struct hy_index *index, u32 from, u32 to)
 	/* The region's count is read without a lock, so it must not dip. */
 	unchain(index, from);
 	put_line(index, to, line);
+	hy_index_set_pinned(index, to, hy_index_is_pinned(index, from));
+	hy_index_set_pinned(index, from, false);
 }
 
 struct hy_sieve hy_index_sieve(const struct hy_index *index, unsigned long states, u64 first,

@@ -39,6 +39,7 @@ struct hy_index {
 	u8 *states;		/* half a byte for each cell */
 	struct hy_regions regions;	/* kept if the owner sets it up, before the first line */
 	struct hy_quota *quotas;	/* likewise; one for each volume of a pool */
+	unsigned long *pinned;		/* likewise, but at any time; a bit for each slot */
 
 	/* The rest is private to index.c. */
 	u32 *tags;		/* direct: one for each slot */
@@ -94,6 +95,22 @@ static inline bool hy_index_is_sheltered(const struct hy_index *index, u32 slot)
 		return false;
 	quota = &index->quotas[hy_index_volume(index, slot)];
 	return quota->lines <= quota->least;
+}
+
+static inline bool hy_index_is_pinned(const struct hy_index *index, u32 slot)
+{
+	const unsigned long *pinned = READ_ONCE(index->pinned);
+
+	return pinned && test_bit(slot, pinned);
+}
+
+/* The pin moves and goes with the line in @slot.  To set one, ->pinned must be there. */
+static inline void hy_index_set_pinned(struct hy_index *index, u32 slot, bool pinned)
+{
+	if (pinned)
+		__set_bit(slot, index->pinned);
+	else if (index->pinned)
+		__clear_bit(slot, index->pinned);
 }
 
 /* Puts @line into @slot.  The slot must be unused, and the line must fit it and be in no other. */

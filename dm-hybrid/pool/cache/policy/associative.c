@@ -106,7 +106,9 @@ static u16 history_after(const struct hy_associative *set, unsigned int reads, u
 {
 	unsigned int class = flags & HY_REF_META ? HY_HISTORY_META : 0;
 
-	if (flags & HY_REF_WRITE)
+	if (flags & HY_REF_CHOSEN)
+		reads = HY_HISTORY_MAX_READS;
+	else if (flags & HY_REF_WRITE)
 		class |= HY_HISTORY_WRITTEN;
 	else if (!(flags & HY_REF_AROUND))
 		reads = reads_after(set, reads, burst);

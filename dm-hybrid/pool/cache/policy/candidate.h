@@ -16,6 +16,8 @@
 #define HY_REF_SPARE		BIT(3)	/* wants a slot only if one is unused */
 #define HY_REF_AROUND		BIT(4)	/* nobody asked for it: it is a neighbour of a miss */
 #define HY_REF_AGAIN		BIT(5)	/* a stream that is read again: it displaces nothing */
+#define HY_REF_IDLE		BIT(6)	/* a background job: the policy never hears of it */
+#define HY_REF_CHOSEN		BIT(7)	/* by the administrator; always with HY_REF_FORCE */
 
 /* The order matters: if slots are refused for several reasons, the first listed is reported. */
 enum hy_verdict {
@@ -24,6 +26,7 @@ enum hy_verdict {
 	HY_REJECTED_FREQUENCY,	/* it is worth too little to evict another line */
 	HY_REJECTED_METADATA,	/* it would have to evict protected metadata */
 	HY_REJECTED_BUSY,	/* no evictable slot was found */
+	HY_REJECTED_IDLE,	/* the policy was not asked */
 };
 
 /* A line that is not cached and wants a slot, with the admission rules that apply to it. */

@@ -105,7 +105,8 @@ static enum hy_verdict may_evict(const struct hy_fixed *fixed, const struct hy_c
 {
 	u16 history = hy_associative_history(fixed->set, slot);
 
-	if (!hy_index_is_evictable(fixed->index, slot) || hy_index_is_sheltered(fixed->index, slot))
+	if (!hy_index_is_evictable(fixed->index, slot) || hy_index_is_pinned(fixed->index, slot) ||
+	    hy_index_is_sheltered(fixed->index, slot))
 		return HY_REJECTED_BUSY;
 	if (candidate->spare_metadata && (history & HY_HISTORY_META) &&
 	    (hy_history_reads(history) || !(candidate->flags & HY_REF_META)))

@@ -209,7 +209,7 @@ u32 hy_policy_pick_line(struct hy_policy *policy, unsigned int id)
 		u32 slot = hy_policy_draw(&policy->draw, policy->nr_slots);
 
 		if (!hy_index_is_used(index, slot) || hy_index_volume(index, slot) != id ||
-		    !hy_index_is_evictable(index, slot))
+		    !hy_index_is_evictable(index, slot) || hy_index_is_pinned(index, slot))
 			continue;
 		if (!listed++ || worth_of(policy, slot) < worth_of(policy, best))
 			best = slot;
@@ -338,7 +338,8 @@ u32 hy_policy_pick_segment(struct hy_policy *policy)
 
 bool hy_policy_keeps(struct hy_policy *policy, u32 slot)
 {
-	return hy_policy_may_write(policy) && hy_segmented_keeps(policy->segmented, slot);
+	return hy_index_is_pinned(policy->index, slot) ||
+	       (hy_policy_may_write(policy) && hy_segmented_keeps(policy->segmented, slot));
 }
 
 /*

@@ -96,7 +96,7 @@ u32 hy_policy_pick_segment(struct hy_policy *policy);
 
 /*
  * Is the evictable line in @slot, in the segment that was picked last, worth moving?  Ask once
- * for each line.  The answer is no for enough of them that reclaim gains room.
+ * for each line.  The answer is no for enough of the unpinned ones that reclaim gains room.
  */
 bool hy_policy_keeps(struct hy_policy *policy, u32 slot);
 

@@ -49,7 +49,7 @@
 #define BUSY_CELLS	(HY_CELLS_CLAIMED | BIT(HY_CELL_RETIRED))
 
 /* What keeps a line in the cache besides its worth, from the weakest claim to the strongest. */
-enum standing { ORDINARY, REREAD, METADATA, SHELTERED, DIRTY, BUSY, NR_STANDINGS };
+enum standing { ORDINARY, REREAD, METADATA, SHELTERED, PINNED, DIRTY, BUSY, NR_STANDINGS };
 
 struct sample {
 	u32 worth;
@@ -121,6 +121,8 @@ static enum standing standing_of(const struct hy_segmented *segmented, u32 slot)
 
 	if (states & ~HY_CELLS_EVICTABLE)
 		return states & BUSY_CELLS ? BUSY : DIRTY;
+	if (hy_index_is_pinned(segmented->set->index, slot))
+		return PINNED;
 	if (hy_index_is_sheltered(segmented->set->index, slot))
 		return SHELTERED;
 	if (segmented->spare_metadata && (history & HY_HISTORY_META))
@@ -318,7 +320,7 @@ static void survey(struct hy_segmented *segmented)
 	reconsider_shortlist(segmented);
 	for (i = 0; i < SPARSE_DRAWS; i++)
 		consider_next_sparse(segmented);
-	while (draws-- && found < (obstacle(segmented) < DIRTY ? APPRAISALS : MAX_APPRAISALS))
+	while (draws-- && found < (obstacle(segmented) < PINNED ? APPRAISALS : MAX_APPRAISALS))
 		found += consider(segmented, hy_policy_draw(&segmented->draw, count));
 
 	if (obstacle(segmented) == ORDINARY)
@@ -368,7 +370,7 @@ static void set_allowances(struct hy_segmented *segmented, u32 segment)
 	for (; hy_segment_of(segments, slot) == segment; slot++)
 		if (hy_index_is_used(segmented->set->index, slot))
 			bytes[standing_of(segmented, slot)] += hy_segments_charge(segments, slot);
-	room -= min(room, bytes[DIRTY] + bytes[BUSY]);
+	room -= min(room, bytes[PINNED] + bytes[DIRTY] + bytes[BUSY]);
 	segmented->allowance_for_protected = min(room, bytes[SHELTERED] + bytes[METADATA] +
 						       bytes[REREAD]);
 	segmented->allowance = room - segmented->allowance_for_protected;

@@ -17,6 +17,8 @@
 VERSION := 1.0.0
 
 O ?= ../build
+# The dependency files must name an object in one way, however it was asked for.
+override O := $(abspath $(O))
 PREFIX ?= /usr/local
 SBINDIR ?= $(PREFIX)/sbin
 LIBDIR ?= $(PREFIX)/lib

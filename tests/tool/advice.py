@@ -43,8 +43,8 @@ def test_in_a_pool_the_share_or_the_pool_is_too_small(work):
     assert "'hybridctl resize p'" in advice(work, volume | dict(max_share=21), full)
 
 
-WORN = dict(counted_since=500, now=500 + DAY, drive_bytes=1000 * GIB, cache_blocks=100 * GIB // 4096,
-            cache_written=401 * GIB)
+WORN = dict(counted_since=500, now=500 + DAY, drive_bytes=1000 * GIB,
+            cache_blocks=100 * GIB // 4096, cache_written=401 * GIB)
 
 
 def test_wear_is_judged_over_a_day_and_against_the_whole_drive(work):

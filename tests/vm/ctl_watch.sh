@@ -185,12 +185,10 @@ timed_volume() {
 }
 
 test_advice_on_a_cache_that_is_the_slower_device() { # each=hdd,nvme long latest only virtual_time
-	local seed
 	if [ "$VARIANT" = nvme ]; then timed_volume nvme hdd; else timed_volume hdd ssd; fi
 	message v set read_around off
-	for seed in 1 2 3; do
-		blkio "$DM/v" seed $seed size 64K stride 1M order random read 0 1200M
-	done
+	# In another order than they were cached in, or a disk would have no need to seek.
+	blkio "$DM/v" size 64K stride 1M read 0 1200M order random read 0 1200M
 	if [ "$VARIANT" = nvme ]; then advised v slow_cache; else advised v; fi
 }
 

@@ -91,7 +91,8 @@ static int check_if_inside(const char *name, void *context)
 	struct hy_dm_device device;
 	u64 start;
 
-	if (!hy_dm_table(name, 0, &device) && linear_base(&device, &start) == search->volume->dm.dev)
+	if (!hy_dm_table(name, 0, &device) &&
+	    linear_base(&device, &start) == search->volume->dm.dev)
 		advise_on_start(search->advisor, search->volume->name, PLACED_INSIDE,
 				hy_device_named(device.dev).path, start);
 	return 0;

@@ -128,7 +128,8 @@ static int find(const char *name, dev_t dev, struct record *record)
 {
 	if (check_loaded())
 		return failure.code;
-	for (*record = (struct record) {}; next_record(record);)
+	*record = (struct record) {};
+	while (next_record(record))
 		if (name ? !strcmp(name, record->fields[NAME]) : dev == dev_of(record))
 			return 0;
 	return hy_fail(ENODEV, "there is no active volume '%s'", name ?: hy_device_named(dev).path);

@@ -149,8 +149,9 @@ static void print_membership(const struct hy_volume *volume, const struct hy_vol
 static void advise(const struct hy_volume *volume, const struct hy_volume *pool, struct json *json)
 {
 	struct hy_volume only = *volume;
+	struct volumes volumes = { &only, 1 };
 
-	print_advice(pool && has_seat(volume) ? pool : volume, &(struct volumes) { &only, 1 }, json);
+	print_advice(pool && has_seat(volume) ? pool : volume, &volumes, json);
 }
 
 static void print_text(const struct hy_volume *volume, const struct hy_volume *pool)

@@ -106,7 +106,8 @@ void print_bad_blocks(const struct hy_volume *volume)
 
 void print_scrub(const struct hy_volume *volume, const char *lead)
 {
-	u64 unrepaired = number(volume, "scrub_unrepaired"), rotted = number(volume, "scrub_rotted");
+	u64 unrepaired = number(volume, "scrub_unrepaired");
+	u64 rotted = number(volume, "scrub_rotted");
 	char state[160], damage[HY_NAME_SIZE + 96] = "";
 
 	if (hy_status_is(volume->status, "scrub_state", "done"))

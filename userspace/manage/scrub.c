@@ -60,30 +60,33 @@ static int await_other(struct hy_volume *volume)
 	return r;
 }
 
-static int run_scrub(struct hy_volume *volume, bool origin)
+/* Returns 1 if it has waited for another scrub instead, whose result will do. */
+static int start_scrub(struct hy_volume *volume, bool origin)
 {
+	const char *message = origin ? "scrub origin" : "scrub";
 	int r;
 
-	while ((r = hy_volume_send(volume, origin ? "scrub origin" : "scrub")) == -EBUSY &&
-	       !volume->dm.suspended) {
-		struct hy_saved_error refusal = hy_save_error();
-
+	while ((r = hy_volume_send(volume, message)) == -EBUSY) {
 		r = hy_volume_refresh(volume);
-		if (!r && hy_status_is(volume->status, "scrub_state", "none")) {
-			hy_restore_error(&refusal);
-			return -EBUSY;
-		}
-		r = r ?: await_other(volume);
-		/* Its result will do, unless it was cut short, or may have left the origin out. */
-		if (r || (!origin && hy_status_is(volume->status, "scrub_state", "done")))
-			return r;
-		r = hy_pause(LONGEST_POLL_MS);
+		/* Either that scrub has just ended, or the refusal has another cause. */
+		if (r || !is_scrubbing(volume))
+			return r ?: hy_volume_send(volume, message);
+		r = await_other(volume);
 		if (r)
 			return r;
+		/* The status does not tell whether it included the origin. */
+		if (!origin && hy_status_is(volume->status, "scrub_state", "done"))
+			return 1;
 	}
-	if (r)
-		return r;
+	return r;
+}
 
+static int run_scrub(struct hy_volume *volume, bool origin)
+{
+	int r = start_scrub(volume, origin);
+
+	if (r)
+		return hy_failure(r);
 	r = follow(volume);
 	if (r != -EINTR)
 		return r;
@@ -105,7 +108,7 @@ static int report_rot(const struct hy_volume *volume)
 	hy_say("The volume reads them right only while they stay cached. Keep them there with");
 	hy_say("'hybridctl pin %s --range START:LENGTH', and copy the files that lie there, or",
 	       volume->name);
-	hy_say("back the volume up. Then test the disk with 'smartctl', and replace it if it fails.");
+	hy_say("back the volume up. Then test the disk with 'smartctl'.");
 	return hy_failure(r);
 }
 
@@ -114,18 +117,19 @@ static int report_unrepaired(const struct hy_volume *volume)
 	int r = hy_list_lost(volume);
 
 	if (r > 0) {
-		hy_say("The cache had their only copy. If they stay listed, restore the files that lie");
-		hy_say("there from a backup: writing the sectors anew mends them.");
+		hy_say("The cache had their only copy. If they stay listed, restore the files");
+		hy_say("that lie there from a backup: writing the sectors anew mends them.");
 	} else if (!r) {
-		hy_say("No data is lost, but some metadata could not be mended: see 'dmesg'. Replace");
-		hy_say("the device that it names, with 'hybridctl detach' and 'attach'.");
+		hy_say("No data is lost, but some metadata could not be mended: see 'dmesg'.");
+		hy_say("Replace the device that it names, with 'hybridctl detach' and 'attach'.");
 	}
 	return hy_failure(r);
 }
 
 static int report(const struct hy_volume *volume, bool origin)
 {
-	u64 unrepaired = number(volume, "scrub_unrepaired"), rotted = number(volume, "scrub_rotted");
+	u64 unrepaired = number(volume, "scrub_unrepaired");
+	u64 rotted = number(volume, "scrub_rotted");
 	bool done = hy_status_is(volume->status, "scrub_state", "done");
 	bool lost = unrepaired || number(volume, "lost_blocks");
 	char on_origin[64] = "";

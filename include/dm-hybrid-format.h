@@ -23,6 +23,7 @@
 /* Incompatible features of a cache device. */
 #define HY_INCOMPAT_SEGMENTS	0x1ULL	/* segments, the map's journal, placed frames */
 #define HY_INCOMPAT_COMPRESS	0x2ULL	/* cells may be packed; needs segments */
+#define HY_INCOMPAT_GROWN	0x8ULL	/* the map and its journal lie after the cells */
 
 /* And of either member. */
 #define HY_INCOMPAT_POOL	0x4ULL	/* seats, the roster and bays */
@@ -30,7 +31,8 @@
 /* The newest version, and the features, that this release can read. */
 #define HY_FORMAT_VERSION	1
 #define HY_COMPAT_SUPPORTED	0ULL
-#define HY_INCOMPAT_SUPPORTED	(HY_INCOMPAT_SEGMENTS | HY_INCOMPAT_COMPRESS | HY_INCOMPAT_POOL)
+#define HY_INCOMPAT_SUPPORTED	(HY_INCOMPAT_SEGMENTS | HY_INCOMPAT_COMPRESS | HY_INCOMPAT_POOL | \
+				 HY_INCOMPAT_GROWN)
 
 #define HY_BLOCK_SHIFT		12
 #define HY_BLOCK_SIZE		4096U

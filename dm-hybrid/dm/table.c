@@ -148,7 +148,8 @@ int hy_table_open(struct dm_target *ti, struct hy_table *table, enum hy_table_ki
 
 /*
  * The pool's own table can be replaced at any time, even by one that only fails I/O, and that
- * closes its devices.  So each volume keeps them open too.
+ * closes its devices.  So each volume keeps them open too, as the pool does: even a read-only
+ * volume may be the last to stop, and then it stops the pool.
  */
 static int hold_members(struct dm_target *ti, struct hy_table *table)
 {
@@ -163,7 +164,7 @@ static int hold_members(struct dm_target *ti, struct hy_table *table)
 		if (!bdev)
 			continue;
 		snprintf(name, sizeof(name), "%u:%u", MAJOR(bdev->bd_dev), MINOR(bdev->bd_dev));
-		r = dm_get_device(ti, name, dm_table_get_mode(ti->table) &
+		r = dm_get_device(ti, name, (dm_table_get_mode(ti->table) | BLK_OPEN_WRITE) &
 				  ~(devices->read_only ? BLK_OPEN_WRITE : 0),
 				  &table->devs[HY_DEVICE_CACHE + role]);
 		if (r)

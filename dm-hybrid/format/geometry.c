@@ -3,8 +3,9 @@
  * Where things lie on a member, and how large they must be.
  *
  * After the header area come, in this order and each only if present: the log,
- * the DAX frames, the two copies of the map, the two copies of its journal,,
- * the cache's cells, and a pool's bays.
+ * the DAX frames, the two copies of the map, the two copies of its journal,
+ * the cache's cells, and a pool's bays.  In a cache that has grown, the cells
+ * come before the map.
  */
 #include <linux/bitops.h>
 #include <linux/log2.h>
@@ -182,6 +183,11 @@ static bool append_journal(u64 *end, const struct hy_super *super)
 	       append_area(end, super->journal_start[1], blocks);
 }
 
+static bool append_cells(u64 *end, const struct hy_super *super)
+{
+	return append_area(end, super->data_start, hy_data_blocks(super));
+}
+
 static bool append_cache(u64 *end, const struct hy_super *super)
 {
 	if ((u32)super->layout > HY_LAYOUT_DIRECT || super->line_shift > HY_MAX_LINE_SHIFT ||
@@ -189,10 +195,11 @@ static bool append_cache(u64 *end, const struct hy_super *super)
 		return false;
 
 	return super->map_pages_used <= hy_nr_map_pages(super) &&
+	       (!hy_has_grown(super) || append_cells(end, super)) &&
 	       append_area(end, super->map_start[0], hy_nr_map_pages(super)) &&
 	       append_area(end, super->map_start[1], hy_nr_map_pages(super)) &&
 	       (!hy_has_segments(super) || append_journal(end, super)) &&
-	       append_area(end, super->data_start, hy_data_blocks(super));
+	       (hy_has_grown(super) || append_cells(end, super));
 }
 
 static bool append_bays(u64 *end, const struct hy_super *super)
@@ -210,7 +217,7 @@ u64 hy_geometry_end(const struct hy_super *super)
 
 	if (hy_compresses(super) && !hy_relocates(super))
 		return 0;
-	if (hy_has_segments(super) && super->role != HY_ROLE_CACHE)
+	if ((hy_has_segments(super) || hy_has_grown(super)) && super->role != HY_ROLE_CACHE)
 		return 0;
 	if ((super->role == HY_ROLE_NVRAM || super->medium != HY_MEDIUM_NONE) &&
 	    !append_buffer(&end, super))

@@ -95,6 +95,7 @@ const struct hy_key_info hy_keys[HY_NR_KEYS] = {
 	[HY_KEY_ACCEPT_LOSS] = SWITCH("accept_loss", 0, ONCE | EACH),
 	[HY_KEY_KEEP_DIRTY] = SWITCH("keep_dirty", 0, ONCE | ORIGIN),
 	[HY_KEY_COLD] = SWITCH("cold", 0, ONCE | EACH),
+	[HY_KEY_GROW] = SWITCH("grow", 0, ONCE | POOL),
 };
 
 const enum hy_key hy_cache_keys[HY_NR_CACHE_KEYS] = {

@@ -46,6 +46,7 @@ enum hy_key {
 	HY_KEY_ACCEPT_LOSS,
 	HY_KEY_KEEP_DIRTY,
 	HY_KEY_COLD,
+	HY_KEY_GROW,
 	HY_NR_KEYS,
 };
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Laying out a new member.
+ * Laying out a new member, or a cache that grows.
  */
 #include <linux/bitops.h>
 #include <linux/errno.h>
@@ -23,6 +23,8 @@
 /* A pool's bays take at most one part in so many of a new cache device. */
 #define BAYS_SHARE		64
 #define FAVOURED_VOLUMES	8
+/* In cells.  A new cache may leave fewer unused, and those must not count as new room. */
+#define LEAST_GROWTH		16
 /* A long discard stores the two blocks at its ends. */
 #define LEAST_ATOMIC_BLOCKS	2
 
@@ -303,6 +305,62 @@ int hy_plan_pool_member(struct hy_super *super, enum hy_role role,
 	if (!r)
 		hy_plan_pool(super, device->blocks);
 	return r;
+}
+
+/* The most cells that the cache of @super can have in so many @blocks, and within the limits. */
+static u64 cells_that_fit(const struct hy_super *super, u64 blocks)
+{
+	u64 cells = blocks << hy_compresses(super), most = HY_MAX_CACHE_SLOTS;
+	unsigned int shift = super->line_shift;
+
+	most <<= shift;
+	if (hy_has_segments(super)) {
+		most = min_t(u64, (u64)HY_MAX_SEGMENTED_SLOTS << shift, HY_MAX_SEGMENTED_CELLS);
+		shift = super->segment_shift + hy_compresses(super);
+	}
+	return min(cells, most) >> shift << shift;
+}
+
+/* As in a new cache, the map and its journal are sized as if they took no room themselves. */
+bool hy_plan_growth(struct hy_super *super, u64 device_blocks)
+{
+	u64 cells = cells_that_fit(super, device_blocks - super->data_start);
+	u64 pages = div_u64(cells, hy_page_cells(super)) + 1;
+	u64 old_end = hy_geometry_end(super), journal = 0, start, needed;
+	u32 bays = 0;
+
+	if (hy_has_segments(super))
+		journal = max(hy_choose_journal_blocks(cells), super->journal_blocks);
+	if (hy_is_pool(super))
+		bays = max(bays_in(device_blocks / BAYS_SHARE), super->nr_bays);
+	if (bays <= HY_NR_SPARE_BAYS && super->bays_start == HY_SPARE_BAY)
+		bays = 0;
+
+	/* All that the cache has now must stay whole until the switch. */
+	needed = 2 * (pages + journal) + bays * HY_BAY_BLOCKS;
+	if (super->layout == HY_LAYOUT_DIRECT || old_end + needed > device_blocks)
+		return false;
+	cells = cells_that_fit(super, device_blocks - needed - super->data_start);
+	if (cells < hy_nr_cells(super) + LEAST_GROWTH)
+		return false;
+
+	super->incompat_features |= HY_INCOMPAT_GROWN;
+	super->nr_slots = cells >> super->line_shift;
+	start = max(super->data_start + hy_data_blocks(super), old_end);
+	super->map_start[0] = start;
+	super->map_start[1] = start + pages;
+	if (journal) {
+		super->journal_start[0] = start + 2 * pages;
+		super->journal_start[1] = super->journal_start[0] + journal;
+		super->journal_blocks = journal;
+		/* The pages now have their turns at other times, so all are taken again. */
+		super->journal_folded = super->journal_head;
+	}
+	if (bays) {
+		super->bays_start = start + 2 * (pages + journal);
+		super->nr_bays = bays;
+	}
+	return true;
 }
 
 static u32 least_reservation(u32 nr_frames)

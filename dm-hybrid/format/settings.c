@@ -9,7 +9,7 @@
 
 #include "settings.h"
 
-#define KEY_OF_POOL "The layout keys, buffer_size, trim, write_budget, compress and copy_bytes belong to the pool: give them to it"
+#define KEY_OF_POOL "The layout keys, buffer_size, trim, write_budget, compress, copy_bytes and grow belong to the pool: give them to it"
 
 #define UNKNOWN_KEY "Unknown key: see the list in the dm-hybrid manual"
 #define CROSSED_SHARES "min_share must not be above max_share"
@@ -132,6 +132,8 @@ static void inherit(struct hy_settings *settings, const struct hy_settings *pool
 {
 	unsigned int flags = hy_keys[key].flags;
 
+	if (flags & HY_KEYFLAG_ONCE)
+		return;
 	if (flags & HY_KEYFLAG_POOL) {
 		settings->values[key] = hy_setting(pool, key);
 	} else if (!(flags & HY_KEYFLAG_EACH) && hy_setting_given(pool, key) &&

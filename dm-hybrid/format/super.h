@@ -103,6 +103,11 @@ static inline bool hy_compresses(const struct hy_super *super)
 	return super->incompat_features & HY_INCOMPAT_COMPRESS;
 }
 
+static inline bool hy_has_grown(const struct hy_super *super)
+{
+	return super->incompat_features & HY_INCOMPAT_GROWN;
+}
+
 /*
  * Does each write of a block go to a new cell?  Then the log can name cells in place of carrying
  * data.  A block in a longer line has to stay with the rest of its line.

@@ -4,6 +4,7 @@
 #include "format/replay.h"
 #include "io/memory.h"
 #include "pool/buffer/restore.h"
+#include "pool/cache/grow.h"
 #include "pool/pool.h"
 
 int hy_pool_init(struct hy_pool *pool, const struct hy_pool_devices *devices,
@@ -44,7 +45,7 @@ int hy_pool_check(struct hy_pool *pool, u64 more_bytes, bool starting, char **er
 	u64 bytes = more_bytes;
 
 	if (cache->users)
-		bytes += hy_cache_dram_bytes(&cache->super);
+		bytes += hy_cache_dram_bytes(hy_growth_outcome(&pool->members));
 
 	if (buffer && buffer->super.medium == HY_MEDIUM_DAX && !buffer->dax)
 		return refuse(error, -EINVAL,
@@ -100,6 +101,7 @@ int hy_pool_load(struct hy_pool *pool, char **error)
 {
 	unsigned int i;
 
+	hy_grow_cache(&pool->members);
 	for (i = 0; i < HY_MAX_REPLAYS; i++) {
 		int r = load(pool, error);
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "pool/cache/walk.h"
 #include "pool/members/recognise.h"
 #include "volume/cached/read.h"
 #include "volume/cached/write.h"
@@ -81,7 +82,7 @@ static int check_in_pool(struct hy_volume *volume, struct hy_settings *settings,
 			      "The pool has no buffer for write-back: give its table an NVRAM device or 'mode writeback'");
 
 	return hy_seat_check(members, &volume->origin, settings,
-			     !members->read_only && wants_buffer(volume, settings), error);
+			     !volume->read_only && wants_buffer(volume, settings), error);
 }
 
 int hy_volume_check(struct hy_volume *volume, struct hy_settings *settings, bool starting,
@@ -163,19 +164,23 @@ static int take_seat(struct hy_volume *volume, char **error)
 	if (volume->read_only && keep == HY_KEEP_NOTHING &&
 	    hy_seat_has(members, id, HY_VOLUME_ANY_DIRTY))
 		return refuse(error, -EROFS, "A read-only table cannot give dirty data up");
-	if (keep != HY_KEEP_ALL)
-		hy_seat_note_cold(members, id);
-	if (members->read_only)
-		return 0;
 
-	r = reserve_seat(volume, error);
-	if (r)
-		return r;
-	if (keep == HY_KEEP_NOTHING)
-		hy_pool_forget(pool, id);
-	hy_pool_readmit(pool, id);
+	if (volume->read_only && members->seats[id].sectors) {
+		/* Its seat stays as it is, so the next start finds the same cause for this. */
+		if (keep != HY_KEEP_ALL && hy_ssd_exists(&pool->cache->ssd))
+			hy_walk_drop_clean(&pool->cache->cells, id);
+	} else {
+		if (keep != HY_KEEP_ALL)
+			hy_seat_note_cold(members, id);
+		r = reserve_seat(volume, error);
+		if (r)
+			return r;
+		if (keep == HY_KEEP_NOTHING)
+			hy_pool_forget(pool, id);
+		hy_pool_readmit(pool, id);
+	}
 
-	if (pool->buffer)
+	if (pool->buffer && !members->read_only)
 		hy_buffer_rejoin(pool->buffer, &pool->buffer->holdings[id]);
 	return 0;
 }

@@ -43,9 +43,9 @@ static void dump_member(const struct hy_member *member)
 	const struct hy_super *super = &member->super;
 
 	FIELD("format_version", "%u", super->version);
-	FIELD("incompat_features", "0x%llx%s%s%s", super->incompat_features,
+	FIELD("incompat_features", "0x%llx%s%s%s%s", super->incompat_features,
 	      hy_has_segments(super) ? " segments" : "", hy_compresses(super) ? " compress" : "",
-	      hy_is_pool(super) ? " pool" : "");
+	      hy_is_pool(super) ? " pool" : "", hy_has_grown(super) ? " grown" : "");
 	FIELD("superblocks", "%s, %s", copy_states[member->copies[0]],
 	      copy_states[member->copies[1]]);
 	FIELD("uuid", "%s", member->uuid);

@@ -282,24 +282,6 @@ static int load_changes(struct hy_twins *twins, u64 place, const void *const cop
 	return good;
 }
 
-static int load_journal(struct loader *loader)
-{
-	const struct hy_super *super = loader->super;
-	int r = 0;
-
-	/* The ring may wrap, so this takes up to two turns. */
-	for (loader->next_block = super->journal_head;
-	     !r && loader->next_block < super->journal_tail;) {
-		u64 first = hy_journal_place(super, 0, loader->next_block) -
-			    super->journal_start[0];
-
-		r = hy_twins_load(&loader->twins, super->journal_start, first,
-				  min(super->journal_tail - loader->next_block,
-				      super->journal_blocks - first), load_changes);
-	}
-	return r;
-}
-
 /*
  * A crash during a commit can leave one line in two slots.  One with dirty data wins.  Both have
  * some only if a relocation was cut short.  The buffer then has that block, so either may win.
@@ -349,9 +331,10 @@ static int restore_index(struct loader *loader)
 	int r;
 
 	loader->blocks_to_read = pages + super->journal_tail - super->journal_head;
+	loader->next_block = super->journal_head;
 	r = hy_twins_load(&loader->twins, super->map_start, 0, pages, load_page);
 	if (!r && hy_cells_have_segments(cells))
-		r = load_journal(loader);
+		r = hy_twins_load_journal(&loader->twins, super, load_changes);
 	if (r)
 		return r;
 

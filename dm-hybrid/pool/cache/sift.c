@@ -159,7 +159,7 @@ static const char *sift(struct sifter *sifter)
 	return NULL;
 }
 
-static void go_cold(struct sifter *sifter, const char *cause)
+static void go_cold(struct sifter *sifter, const char *cause, bool read_only)
 {
 	struct hy_origin *origin = sifter->origin;
 
@@ -170,11 +170,12 @@ static void go_cold(struct sifter *sifter, const char *cause)
 	hy_casualties_forget(sifter->casualties);
 
 	/* Until the first commit removes their entries, a crash must not bring them back. */
-	hy_seat_note_cold(sifter->ssd->members, origin->id);
+	if (!read_only)
+		hy_seat_note_cold(sifter->ssd->members, origin->id);
 }
 
 int hy_sift_clean_copies(struct hy_placer *placer, struct hy_sums *sums,
-			 struct hy_casualties *casualties)
+			 struct hy_casualties *casualties, bool read_only)
 {
 	struct sifter sifter = {
 		placer, sums, placer->store.cells, placer->store.ssd, casualties, sums->origin,
@@ -193,7 +194,7 @@ int hy_sift_clean_copies(struct hy_placer *placer, struct hy_sums *sums,
 	if (sifter.data && sifter.original && casualties->runs) {
 		cause = sift(&sifter);
 		if (cause)
-			go_cold(&sifter, cause);
+			go_cold(&sifter, cause, read_only);
 		r = 0;
 	}
 	hy_memory_free(sifter.data);

@@ -21,7 +21,7 @@ struct hy_casualties {
 
 /* Call this before the volume of @sums starts.  It only reads.  Returns 0 or -ENOMEM. */
 int hy_sift_clean_copies(struct hy_placer *placer, struct hy_sums *sums,
-			 struct hy_casualties *casualties);
+			 struct hy_casualties *casualties, bool read_only);
 
 /* Frees the list.  Safe on a zeroed structure, and after a failure. */
 void hy_casualties_forget(struct hy_casualties *casualties);

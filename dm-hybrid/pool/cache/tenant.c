@@ -56,11 +56,11 @@ int hy_tenant_init(struct hy_tenant *tenant, struct hy_cache *cache, struct hy_o
 
 	if (cache->cells.accounts)
 		WRITE_ONCE(cache->cells.accounts[tenant->id].salt, seat->salt);
-	if (!hy_tenant_works(tenant))
+	if (!hy_tenant_works(tenant) && !read_only)
 		hy_seat_note_cold(members, tenant->id);
 	if (!hy_map_keeps_clean(READ_ONCE(seat->flags)))
 		hy_walk_drop_clean(&cache->cells, tenant->id);
-	return hy_sift_clean_copies(&cache->placer, &tenant->sums, &tenant->casualties);
+	return hy_sift_clean_copies(&cache->placer, &tenant->sums, &tenant->casualties, read_only);
 }
 
 void hy_tenant_exit(struct hy_tenant *tenant)

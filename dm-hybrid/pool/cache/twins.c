@@ -150,3 +150,18 @@ int hy_twins_load(struct hy_twins *twins, const u64 starts[2], u64 first, u64 co
 	vfree(memory);
 	return 0;
 }
+
+int hy_twins_load_journal(struct hy_twins *twins, const struct hy_super *super, hy_twins_fn *take)
+{
+	u64 number, count;
+	int r = 0;
+
+	/* The ring may wrap, so this takes up to two turns. */
+	for (number = super->journal_head; !r && number < super->journal_tail; number += count) {
+		u64 first = hy_journal_place(super, 0, number) - super->journal_start[0];
+
+		count = min(super->journal_tail - number, super->journal_blocks - first);
+		r = hy_twins_load(twins, super->journal_start, first, count, take);
+	}
+	return r;
+}

@@ -5,6 +5,7 @@
 #ifndef HY_POOL_CACHE_TWINS_H
 #define HY_POOL_CACHE_TWINS_H
 
+#include "format/journal.h"
 #include "io/device.h"
 
 struct hy_twins {
@@ -30,5 +31,8 @@ typedef int hy_twins_fn(struct hy_twins *twins, u64 number, const void *const co
  */
 int hy_twins_load(struct hy_twins *twins, const u64 starts[2], u64 first, u64 count,
 		  hy_twins_fn *take);
+
+/* The same for the blocks of the journal that count, from its head on.  @take gets their places. */
+int hy_twins_load_journal(struct hy_twins *twins, const struct hy_super *super, hy_twins_fn *take);
 
 #endif

@@ -435,6 +435,21 @@ static int place_cache(struct assembly *assembly)
 	return usable ? 0 : plan_cache(assembly);
 }
 
+static int check_growth(struct assembly *assembly)
+{
+	struct hy_members *members = assembly->members;
+	struct hy_member *cache = &members->member[HY_ROLE_CACHE];
+
+	members->growing = hy_setting(assembly->settings, HY_KEY_GROW) && cache->users &&
+			   !cache->fresh;
+	if (members->growing && members->read_only)
+		return refuse(assembly, -EROFS, "A read-only table cannot grow the cache");
+	if (members->growing && cache->super.layout == HY_LAYOUT_DIRECT)
+		return refuse(assembly, -EINVAL,
+			      "A cache with the direct layout cannot grow: detach it, and attach it again");
+	return 0;
+}
+
 static int assemble(struct assembly *assembly)
 {
 	struct hy_members *members = assembly->members;
@@ -461,7 +476,7 @@ static int assemble(struct assembly *assembly)
 	}
 	if (!r && members->pooled)
 		finish_pool(assembly);
-	return r;
+	return r ?: check_growth(assembly);
 }
 
 int hy_members_assemble(struct hy_members *members, struct hy_origin *origin,

@@ -47,6 +47,7 @@ struct hy_members {
 	u32 flags;			/* sum up those two; see hy_members_have() */
 	unsigned int nr_volumes;	/* seats that are taken; may be read without the lock */
 	bool left_out;			/* the pool started without a member that it had */
+	bool growing;			/* the table asks for the cache to fill its device */
 
 	struct delayed_work dismiss_work;
 	unsigned long dismiss_delay;

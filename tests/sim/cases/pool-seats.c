@@ -290,3 +290,34 @@ TEST(crash_among_direct_streams_of_a_pool, WRITE_BACK | BIT(LOG_THROUGH), 1)
 	finish_pool(pool);
 	explore(pool, from, 20);
 }
+
+/* Whether it has crashed or stopped, and even if its clean copies are not to be used. */
+TEST(read_only_volume_leaves_its_seat_in_a_running_pool, WITH_CACHE, 2)
+{
+	struct machine *pool = start_plain_pool(config, 2, 260, "admission all"), *volume;
+	struct hy_seat before, after;
+
+	read_each(pool->volumes[1], 64, 32);
+	make_dirty(pool->volumes[1], 0, 40);
+	if (sim_one_in(2))
+		machine_stop(pool);
+	pool = crash(pool, SOME_SURVIVES);
+	recover_pool(pool);
+	volume = pool->volumes[1];
+	before = read_super(pool, CACHE).seats[1];
+
+	volume->setup.read_only = true;
+	sim_assert(!machine_try_start(volume, sim_one_in(2) ? "cold on" : ""));
+	recover_volume(volume);
+	recover_volume(pool->volumes[0]);
+	make_dirty(pool->volumes[0], 0, 40);
+	client_verify(volume);
+	machine_stop(pool);
+	after = read_super(pool, CACHE).seats[1];
+	sim_assert(!memcmp(&before, &after, sizeof(before)));
+	expect_number(volume->devices[ORIGIN].writes, ==, 0);
+
+	volume->setup.read_only = false;
+	machine_start(pool);
+	finish_pool(pool);
+}

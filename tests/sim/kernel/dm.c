@@ -58,7 +58,7 @@ int dm_get_device(struct dm_target *ti, const char *path, unsigned int mode, str
 	if (!dev)
 		return -ENOMEM;
 
-	*dev = (struct dm_dev) { bdev, bdev->dax, bdev->name };
+	*dev = (struct dm_dev) { bdev, bdev->dax, bdev->name, mode };
 	bdev->holders++;
 	sim_assert(table->nr_devices < ARRAY_SIZE(table->devices));
 	table->devices[table->nr_devices++] = dev;
@@ -83,8 +83,9 @@ static void count_writers(struct dm_table *table, int change)
 {
 	unsigned int i;
 
-	for (i = 0; i < table->nr_devices && table->mode & FMODE_WRITE; i++)
-		table->devices[i]->bdev->writers += change;
+	for (i = 0; i < table->nr_devices; i++)
+		if (table->devices[i]->mode & FMODE_WRITE)
+			table->devices[i]->bdev->writers += change;
 }
 
 static struct dm_table *get_table(struct mapped_device *md)

@@ -82,6 +82,7 @@ struct dm_dev {
 	struct block_device *bdev;
 	struct dax_device *dax_dev;
 	const char *name;
+	unsigned int mode;
 };
 
 struct dm_target {

@@ -86,8 +86,8 @@ def test_replacing_an_ssd_that_had_dirty_data(machine):
         hybridctl deactivate data""")
     machine.pull("ssd_c")
     machine.sh("eventually test ! -e $ssd_c; refuses hybridctl activate data")
-    follow(machine, "replace-ssd", "The SSD is gone, and had dirty data",
-           sdb1=PARTITION, nvme1n1="$ssd_b")
+    follow(machine, "replace-ssd", "The SSD is gone, and had dirty data", nvme1n1="$ssd_b")
+    machine.sh("dmsetup status data | grep -q mode=writeback")
     machine.sh(f"{IS_CACHED}; {GIVE_BACK}")
 
 

@@ -109,7 +109,7 @@ test_a_pooled_volume_is_drained_grown_and_remapped() {
 	exits 0 'from 32.0 MiB to 64.0 MiB' hybridctl resize a
 	hybridctl remap a 48M 0 16k
 	cmp -n 16384 "$DM/a" "$DM/a" 0 $((48 << 20))
-	exits 2 'is a pool' hybridctl resize p
+	exits 0 'can gain nothing' hybridctl resize p
 	exits 2 'is a pool' hybridctl remap p 0 8 8
 
 	hybridctl deactivate c

@@ -49,7 +49,7 @@ static const struct verb verbs[] = {
 	{ "activate", "NAME | --all", "find a volume's devices and start it", "--all --timeout 30",
 	  run_activate, 1, 1,
 	  OPT(ALL) | OPT(LISTED) | OPT(COMPLETE) | OPT(TIMEOUT) | OPT(ADD) | OPT(ORIGIN) |
-	  OPT(COLD) | OPT(KEEP_DIRTY) | OPT(FORCE) | OPT(BACKGROUND), true },
+	  OPT(COLD) | OPT(KEEP_DIRTY) | OPT(FORCE) | OPT(BACKGROUND) | OPT(READONLY), true },
 	{ "deactivate", "NAME | --all", "stop a volume, keeping its cache and its dirty data",
 	  "data", run_deactivate, 1, 1, OPT(ALL), true },
 
@@ -58,11 +58,12 @@ static const struct verb verbs[] = {
 	  "data sequential_cutoff=16M admission=all", run_set, 2, ANY, 0, true },
 	{ "attach", "NAME [--cache DEV] [--nvram DEV] [--pool POOL]",
 	  "add a device to a running volume or pool",
-	  "data --cache PARTUUID=0f6c2d1e-03", run_attach, 1, 1, OPT(POOL) | MEMBER_OPTIONS, true },
+	  "data --cache PARTUUID=0f6c2d1e-03", run_attach, 1, 1,
+	  OPT(POOL) | MEMBER_OPTIONS | OPT(REPLACE), true },
 	{ "detach", "NAME [--cache] [--nvram] [--pool]", "empty a device and go on without it",
 	  "data --cache", run_detach, 1, 1,
 	  OPT(OLD_CACHE) | OPT(OLD_NVRAM) | OPT(OLD_POOL) | OPT(ERASE) | OPT(FORCE), true },
-	{ "resize", "NAME", "grow a volume to the size of its origin", "data",
+	{ "resize", "NAME", "grow a volume to its origin, and a cache to its device", "data",
 	  run_resize, 1, 1, 0, true },
 
 	{ .summary = "Choosing what is cached" },
@@ -185,7 +186,7 @@ static int print_pool_help(void)
 	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++)
 		if (verbs[i].name && hy_starts_with(verbs[i].name, "pool "))
 			hy_say("  hybridctl %s %s", verbs[i].name, verbs[i].usage);
-	hy_say("\nThese take a pool too: activate, deactivate, attach, detach, set and drain.");
+	hy_say("\nThese take a pool too: activate, deactivate, attach, detach, resize, set and drain.");
 	hy_say("See 'hybridctl pool VERB --help' and hybridctl(8).");
 	return 0;
 }

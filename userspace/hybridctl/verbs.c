@@ -17,6 +17,7 @@
 #include "manage/host.h"
 #include "manage/probe.h"
 #include "manage/remove.h"
+#include "manage/resize.h"
 #include "manage/running.h"
 #include "manage/scrub.h"
 #include "manage/starting.h"
@@ -76,6 +77,8 @@ int run_activate(const struct command *command)
 {
 	const struct hy_args *args = &command->args;
 
+	if (args->read_only && args->add)
+		return hy_fail(EINVAL, "--add writes to hybridtab, so it does not go with --readonly");
 	if (command->nr_words)
 		return hy_activate(command->words[0], args);
 	if (args->force || args->origin || args->add || args->keep_dirty)
@@ -101,6 +104,8 @@ int run_remove(const struct command *command)
 
 int run_attach(const struct command *command)
 {
+	if (command->args.replace && command->args.pool)
+		return hy_fail(EINVAL, "--replace goes with --cache or --nvram, not with --pool");
 	return require_members_or(command, "--pool POOL", command->args.pool) ?:
 	       hy_attach(command->words[0], &command->args);
 }

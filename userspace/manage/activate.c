@@ -55,7 +55,7 @@ int hy_find_and_start(struct hy_volume *volume, struct hy_assembly *assembly,
 		return hy_pooled_start(volume, assembly, args);
 
 	r = hy_assemble(assembly, &volume->entry, args);
-	if (r == -HY_ECONVERTED)
+	if (r == -HY_ECONVERTED && !args->read_only)
 		return hy_convert_catch_up(volume, &assembly->converted) ?:
 		       hy_pooled_start(volume, assembly, args);
 	if (!r && args->complete)
@@ -84,7 +84,7 @@ static int resume_in_pool(struct hy_volume *volume)
  */
 static void try_to_save(const struct hy_volume *volume)
 {
-	int r = hy_volume_save(volume);
+	int r = volume->dm.read_only ? 0 : hy_volume_save(volume);
 
 	if (r && r != -EROFS)
 		hy_warn("%s", hy_error());
@@ -99,6 +99,8 @@ static int catch_up_with_initramfs(struct hy_volume *volume)
 	struct hy_volume pool;
 	int r;
 
+	if (volume->dm.read_only)
+		return 0;
 	if (hy_volume_is_outside(volume))
 		return hy_seat_drop(&volume->entry);
 	if (!hy_volume_is_pooled(volume) || hy_in_initramfs() ||
@@ -114,10 +116,24 @@ static int catch_up_with_initramfs(struct hy_volume *volume)
 	return hy_pool_of(volume, HY_REACH_ACTIVE, &pool) ?: hy_pool_keep_seat(&pool, volume);
 }
 
+/* udev activates a volume whenever one of its devices appears, and takes it as it finds it. */
+static int check_access(const struct hy_volume *volume, const struct hy_args *args)
+{
+	if (args->read_only && !volume->dm.read_only)
+		return hy_fail(EBUSY,
+			       "'%s' is active and can be written: run 'hybridctl deactivate %s' first",
+			       volume->name, volume->name);
+	if (!args->read_only && !args->listed && !args->add && hy_volume_chose_read_only(volume))
+		return hy_volume_check_writable(volume);
+	return 0;
+}
+
 static int tend_active(struct hy_volume *volume, const struct hy_args *args)
 {
-	int r = 0;
+	int r = check_access(volume, args);
 
+	if (r)
+		return r;
 	if (args->cold)
 		hy_warn("'%s' is active already, so --cold has no effect: deactivate it first",
 			volume->name);
@@ -135,18 +151,33 @@ static int tend_active(struct hy_volume *volume, const struct hy_args *args)
 	return 0;
 }
 
+static void report_read_only(const struct hy_volume *volume, const struct hy_assembly *assembly)
+{
+	if (hy_tab_is_pool(&volume->entry))
+		hy_say("Activated the pool '%s' read-only.", volume->name);
+	else
+		hy_say("Activated /dev/mapper/%s read-only.", volume->name);
+	if (assembly->gave_up_data)
+		hy_say("It lacks that data, but nothing is given up for good.");
+}
+
 static int activate(struct hy_volume *volume, const void *context)
 {
 	const struct hy_args *args = context;
 	struct hy_assembly assembly;
 	int r;
 
-	if (volume->active)
-		return tend_active(volume, args);
+	r = hy_tab_is_pool(&volume->entry) && !args->listed ? hy_pool_end_read_only(volume, args) : 0;
+	if (r || volume->active)
+		return r ?: tend_active(volume, args);
 	r = hy_find_and_start(volume, &assembly, args);
 	if (r)
 		return r;
 
+	if (args->read_only) {
+		report_read_only(volume, &assembly);
+		return 0;
+	}
 	if (hy_tab_is_pool(&volume->entry))
 		hy_say("Activated the pool '%s'.", volume->name);
 	else
@@ -182,8 +213,12 @@ static int try_activate(const char *name, struct hy_args args, struct hy_patienc
 /* A volume whose disk is missing is no failure of its pool. */
 static int activate_if_present(const char *name, const void *args)
 {
-	int r = hy_volume_mend(name, HY_REACH_LABELLED, activate, args);
+	struct hy_volume volume;
+	int r;
 
+	if (!hy_volume_open(name, HY_REACH_ACTIVE, &volume) && hy_volume_chose_read_only(&volume))
+		return 0;
+	r = hy_volume_mend(name, HY_REACH_LABELLED, activate, args);
 	if (r == -HY_EMISSING)
 		hy_say("'%s' stays down: %s.", name, hy_error());
 	return r == -HY_EMISSING ? 0 : r;
@@ -192,12 +227,17 @@ static int activate_if_present(const char *name, const void *args)
 /* Those that hybridtab lists, or for a pool that is not listed, those in its label. */
 static int activate_volumes(const struct hy_volume *pool, const struct hy_args *given)
 {
-	struct hy_args args = { .complete = true, .listed = given->listed, .add = given->add };
+	struct hy_args args = {
+		.complete = true, .listed = given->listed, .add = given->add,
+		.read_only = given->read_only,
+	};
 	struct hy_parallel parallel = {};
 	dev_t members[HY_NR_ROLES];
 	struct hy_tab tab;
 	int r = 0;
 
+	if (!given->read_only && hy_volume_chose_read_only(pool))
+		return 0;
 	hy_volume_working_members(pool, members);
 	if (pool->listed && !given->add)
 		r = hy_tab_load(&tab);

@@ -3,8 +3,10 @@
  * Adding a member to a running volume or pool, and taking one away.
  */
 #include <sys/random.h>
+#include <unistd.h>
 
 #include "common/dialog.h"
+#include "common/identity.h"
 #include "activate.h"
 #include "attach.h"
 #include "drain.h"
@@ -12,6 +14,7 @@
 #include "host.h"
 #include "join.h"
 #include "loss.h"
+#include "pin-file.h"
 #include "pool-reload.h"
 #include "prepare.h"
 #include "remove.h"
@@ -84,6 +87,46 @@ static int unload(struct hy_volume *volume, enum hy_role role, bool force)
 	return reload(volume, table, lost ? HY_KEY_ACCEPT_LOSS : HY_NO_CONSENT);
 }
 
+static int forget_members(struct hy_volume *volume, const struct hy_args *args)
+{
+	struct hy_tab_entry *entry = &volume->entry;
+	struct hy_assembly assembly;
+	enum hy_role role;
+	int r = hy_assembly_scan(&assembly, entry);
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		assembly.absent_ids[role] = entry->member_ids[role];
+	r = r ?: hy_retire(&assembly, args->roles, args->erase);
+	if (r)
+		return r;
+
+	for (role = 0; role < HY_NR_ROLES; role++)
+		if (args->roles[role])
+			entry->member_ids[role] = 0;
+	/* Write-back is kept for the next cache, but must not move a buffer to the SSD unasked. */
+	if (args->roles[HY_ROLE_NVRAM] &&
+	    (is_pool(volume) ? !hy_pool_has_buffer(volume) :
+			       hy_status_is(volume->status, "mode", "writethrough")))
+		*entry->settings.value[HY_KEY_MODE] = '\0';
+
+	/* Reload, to take "degraded" out of the table. */
+	r = hy_volume_save(volume) ?: reload(volume, volume->table, HY_NO_CONSENT);
+	if (!r)
+		hy_forget_erased(&assembly);
+	return r;
+}
+
+static int detach_members(struct hy_volume *volume, const struct hy_args *args)
+{
+	enum hy_role role;
+	int r = 0;
+
+	for (role = 0; role < HY_NR_ROLES && !r; role++)
+		if (args->roles[role])
+			r = unload(volume, role, args->force);
+	return r ?: forget_members(volume, args);
+}
+
 /*
  * A new member must not be built on the volume itself.  The module reads it while the volume is
  * suspended, and would deadlock.
@@ -112,11 +155,11 @@ static int plan_attach(struct hy_volume *volume, const struct hy_tab_entry *entr
 		struct hy_member member;
 		int r;
 
-		if (!is_working(volume, role))
+		if (!is_working(volume, role) || (args->members[role] && args->replace))
 			continue;
 		if (args->members[role])
 			return hy_fail(EEXIST,
-				       "the %s of '%s' is %s: run 'hybridctl detach %s --%s' first",
+				       "the %s of '%s' is %s: add --replace, or run 'hybridctl detach %s --%s' first",
 				       hy_role_noun(role), volume->name, device.path, volume->name,
 				       hy_role_keys[role]);
 		r = hy_member_read(&device, &member);
@@ -153,6 +196,30 @@ static int let_go(struct hy_volume *volume, const struct hy_args *args)
 			r = hy_dropped_add(volume->entry.uuid, id);
 	}
 	return r;
+}
+
+static bool is_named(const char *name, dev_t dev)
+{
+	struct hy_device device;
+
+	return !hy_device_resolve(name, &device) && device.dev == dev;
+}
+
+/*
+ * Detaches the working members that are to be replaced.  That waits until the new ones have been
+ * checked, except for one that @succeeds_itself: it cannot be checked while it is in use.
+ */
+static int make_way(struct hy_volume *volume, const struct hy_args *args, bool succeeds_itself)
+{
+	struct hy_args old = {};
+
+	for (enum hy_role role = 0; role < HY_NR_ROLES && args->replace; role++)
+		old.roles[role] = args->members[role] && is_working(volume, role) &&
+				  (!succeeds_itself ||
+				   is_named(args->members[role], volume->table.members[role]));
+	if (!old.roles[HY_ROLE_CACHE] && !old.roles[HY_ROLE_NVRAM])
+		return 0;
+	return (volume->listed ? hy_tab_check_writable() : 0) ?: detach_members(volume, &old);
 }
 
 static int release_buffer(struct hy_volume *volume)
@@ -272,13 +339,14 @@ static int attach_members(struct hy_volume *volume, const struct hy_args *args)
 	r = settle_layout(volume, args, &planned.settings) ?: hy_setting_check(&entry.settings) ?:
 	    (is_pool(volume) ? 0 : hy_loss_of_failure(volume, false));
 	if (!r && !args->dry_run)
-		r = let_go(volume, args);
+		r = let_go(volume, args) ?: make_way(volume, args, true);
 	r = r ?: plan_attach(volume, &planned, args, &plan);
 	if (r || args->dry_run)
 		return r;
 
 	r = (volume->listed ? hy_tab_check_writable() : 0) ?: hy_prepare_confirm(&plan) ?:
-	    vacate_log(volume, &plan) ?: join(volume, &entry, &args->settings, &plan);
+	    make_way(volume, args, false) ?: vacate_log(volume, &plan) ?:
+	    join(volume, &entry, &args->settings, &plan);
 	for (role = 0; role < HY_NR_ROLES && !r; role++) {
 		if (plan.is_new[role] && !is_working(volume, role))
 			r = hy_fail(EIO, "%s failed while it was formatted: see 'dmesg'",
@@ -304,6 +372,8 @@ static int attach(struct hy_volume *volume, const void *context)
 {
 	const struct hy_args *args = context;
 
+	if (hy_volume_check_writable(volume))
+		return -EROFS;
 	if (args->pool)
 		return hy_join(volume, args);
 	if (hy_tab_is_pooled(&volume->entry))
@@ -322,53 +392,27 @@ static int rejoin(struct hy_volume *volume, void *pool)
 	return hy_check_interrupt();
 }
 
+/* Pins are kept on the SSD, and have gone with the old one.  Fetching them again may take long. */
+static int recall_pins(struct hy_volume *volume, void *context)
+{
+	if (!access(hy_pin_file(volume->entry.uuid).path, F_OK))
+		hy_say("'%s' had pins: 'hybridctl pin %s --refresh' brings them back.",
+		       volume->name, volume->name);
+	return 0;
+}
+
 int hy_attach(const char *name, const struct hy_args *args)
 {
 	int r = hy_pool_change(name, HY_REACH_ACTIVE, attach, args);
-	struct hy_volume pool;
+	bool new_cache = args->members[HY_ROLE_CACHE] || args->pool;
+	struct hy_volume volume;
 
-	if (r || args->dry_run || hy_pool_open(name, HY_REACH_ACTIVE, &pool))
+	if (r || args->dry_run || hy_volume_open(name, HY_REACH_ACTIVE, &volume))
 		return r;
-	return hy_pool_each_volume(&pool, false, rejoin, pool.name);
-}
-
-static int forget_members(struct hy_volume *volume, const struct hy_args *args)
-{
-	struct hy_tab_entry *entry = &volume->entry;
-	struct hy_assembly assembly;
-	enum hy_role role;
-	int r = hy_assembly_scan(&assembly, entry);
-
-	for (role = 0; role < HY_NR_ROLES; role++)
-		assembly.absent_ids[role] = entry->member_ids[role];
-	r = r ?: hy_retire(&assembly, args->roles, args->erase);
-	if (r)
-		return r;
-
-	for (role = 0; role < HY_NR_ROLES; role++)
-		if (args->roles[role])
-			entry->member_ids[role] = 0;
-	if (!entry->member_ids[HY_ROLE_NVRAM] &&
-	    (is_pool(volume) ? args->roles[HY_ROLE_NVRAM] && !hy_pool_has_buffer(volume) :
-			       hy_status_is(volume->status, "mode", "writethrough")))
-		*entry->settings.value[HY_KEY_MODE] = '\0';
-
-	/* Reload, to take "degraded" out of the table. */
-	r = hy_volume_save(volume) ?: reload(volume, volume->table, HY_NO_CONSENT);
-	if (!r)
-		hy_forget_erased(&assembly);
-	return r;
-}
-
-static int detach_members(struct hy_volume *volume, const struct hy_args *args)
-{
-	enum hy_role role;
-	int r = 0;
-
-	for (role = 0; role < HY_NR_ROLES && !r; role++)
-		if (args->roles[role])
-			r = unload(volume, role, args->force);
-	return r ?: forget_members(volume, args);
+	if (!is_pool(&volume))
+		return new_cache ? recall_pins(&volume, NULL) : 0;
+	return hy_pool_each_volume(&volume, false, rejoin, volume.name) ?:
+	       (new_cache ? hy_pool_each_volume(&volume, true, recall_pins, NULL) : 0);
 }
 
 static int check_detach(const struct hy_volume *volume, const struct hy_args *args)
@@ -378,7 +422,7 @@ static int check_detach(const struct hy_volume *volume, const struct hy_args *ar
 			       volume->name);
 	if (!args->leave_pool && hy_tab_is_pooled(&volume->entry))
 		return refuse_pooled(volume, "detach", "To take this one out, run");
-	return volume->listed ? hy_tab_check_writable() : 0;
+	return hy_volume_check_writable(volume) ?: (volume->listed ? hy_tab_check_writable() : 0);
 }
 
 static int detach(struct hy_volume *volume, const void *context)

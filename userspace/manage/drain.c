@@ -141,7 +141,8 @@ static int give_up_in_pool(const struct hy_volume *volume, bool force)
 int hy_empty_or_give_up(struct hy_volume *volume, bool force,
 			int (*empty)(struct hy_volume *volume))
 {
-	int r = hy_status_is(volume->status, "state", "failed") ? 1 : empty(volume);
+	int r = hy_volume_check_writable(volume) ?:
+		(hy_status_is(volume->status, "state", "failed") ? 1 : empty(volume));
 	bool lost = false;
 
 	if (r >= 0 && hy_volume_is_pooled(volume) &&
@@ -186,6 +187,12 @@ static int drain_one(const char *name, const void *context)
 
 	if (r)
 		return r;
+	if (volume.dm.read_only && hy_volume_dirty_bytes(&volume))
+		return hy_volume_check_writable(&volume);
+	if (volume.dm.read_only) {
+		hy_say("'%s' is read-only, and has no dirty data.", name);
+		return 0;
+	}
 	writes = count_writes(&volume);
 	r = hy_loss_of_failure(&volume, false) ?: hy_drain_volume(&volume) ?:
 	    hy_loss_of_failure(&volume, false) ?: hy_list_lost(&volume);

@@ -84,6 +84,9 @@ int hy_join(struct hy_volume *volume, const struct hy_args *args)
 
 	if (r)
 		return r;
+	/* A mode that was kept for its next cache gives way to the pool's. */
+	if (!hy_tab_is_pooled(&before))
+		*volume->entry.settings.value[HY_KEY_MODE] = '\0';
 	hy_setting_merge(&volume->entry.settings, &args->settings);
 	if (!hy_tab_is_pooled(&before))
 		hy_enrol(&volume->entry, &pool.entry);

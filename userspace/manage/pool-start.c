@@ -5,6 +5,7 @@
 #include "common/dialog.h"
 #include "common/seats.h"
 #include "pool-start.h"
+#include "running.h"
 #include "seat.h"
 #include "seating.h"
 #include "start.h"
@@ -205,19 +206,36 @@ int hy_pool_start(struct hy_volume *pool, const struct hy_args *args)
 	return start(pool, args, true);
 }
 
+int hy_pool_end_read_only(struct hy_volume *pool, const struct hy_args *args)
+{
+	if (args->read_only || !hy_volume_chose_read_only(pool))
+		return 0;
+	/* A disk that is plugged in must not make it writable. */
+	if (args->listed || hy_status_number(pool->status, "active_volumes"))
+		return hy_volume_check_writable(pool);
+	return hy_volume_stop(pool);
+}
+
 static int start_quietly(struct hy_volume *pool, const void *args)
 {
-	return pool->active ? 0 : start(pool, args, false);
+	return hy_pool_end_read_only(pool, args) ?: (pool->active ? 0 : start(pool, args, false));
 }
 
 int hy_pool_require(struct hy_volume *pool, bool complete)
 {
-	struct hy_args args = { .complete = complete };
+	return hy_pool_require_for(pool, &(struct hy_args) { .complete = complete });
+}
+
+int hy_pool_require_for(struct hy_volume *pool, const struct hy_args *given)
+{
+	struct hy_args args = {
+		.complete = given->complete, .listed = given->listed, .read_only = given->read_only,
+	};
 	struct hy_volume started;
 	int r;
 
 	/* While it is suspended, another command is probably starting it, and holds the lock. */
-	if (pool->active && !pool->dm.suspended)
+	if (pool->active && !pool->dm.suspended && !pool->dm.read_only)
 		return 0;
 	r = hy_volume_change(pool->name, HY_REACH_LABELLED, start_quietly, &args) ?:
 	    hy_pool_open(pool->name, HY_REACH_ACTIVE, &started);

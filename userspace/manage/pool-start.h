@@ -27,4 +27,13 @@ int hy_pool_start(struct hy_volume *pool, const struct hy_args *args);
  */
 int hy_pool_require(struct hy_volume *pool, bool complete);
 
+/* The same, for a volume that is activated with @args. */
+int hy_pool_require_for(struct hy_volume *pool, const struct hy_args *args);
+
+/*
+ * Stops a pool that was activated read-only, if @args want to write and none of its volumes is
+ * active.  Fails if it has to stay read-only.
+ */
+int hy_pool_end_read_only(struct hy_volume *pool, const struct hy_args *args);
+
 #endif

@@ -52,12 +52,15 @@ static struct hy_table bare_table(const struct hy_volume *volume,
 static int go_outside(struct hy_volume *volume, struct hy_assembly *assembly,
 		      const struct hy_args *args, const char *pool, const char *cause)
 {
-	int r = hy_seat_drop(&volume->entry);
+	int r = args->read_only ? 0 : hy_seat_drop(&volume->entry);
 
 	if (r)
 		return r;
-	hy_warn("%s. '%s' goes on without its pool, until its next start or 'hybridctl attach %s --pool %s'",
-		cause, volume->name, volume->name, pool);
+	if (args->read_only)
+		hy_warn("%s. '%s' shows only what is on its origin", cause, volume->name);
+	else
+		hy_warn("%s. '%s' goes on without its pool, until its next start or 'hybridctl attach %s --pool %s'",
+			cause, volume->name, volume->name, pool);
 	return hy_start_table(volume, assembly, args, bare_table(volume, assembly));
 }
 
@@ -97,8 +100,12 @@ static int start_in_new_seat(struct hy_volume *volume, struct hy_assembly *assem
 			     const struct hy_args *args, struct hy_volume *pool)
 {
 	struct hy_table table = bare_table(volume, assembly);
-	int held = hy_lock_volume(pool->name), r;
+	int held, r;
 
+	if (args->read_only)
+		return go_outside(volume, assembly, args, pool->name,
+				  "the pool holds nothing of the volume");
+	held = hy_lock_volume(pool->name);
 	if (held < 0)
 		return held;
 	r = hy_volume_refresh(pool) ?: hy_pool_admit(pool, volume, &table) ?:
@@ -153,8 +160,11 @@ static int start_in_seat(struct hy_volume *volume, struct hy_assembly *assembly,
 
 	/* Only a new seat can take an origin's new identity.  Dirty data keeps the old one. */
 	if (*tenant->origin_id && strcmp(tenant->origin_id, volume->entry.origin) &&
-	    !holds_data(tenant) && !hy_in_initramfs())
+	    !holds_data(tenant) && !hy_in_initramfs() && !args->read_only)
 		return start_in_new_seat(volume, assembly, args, pool);
+	/* A seat cannot be given up without a write, so the volume has to do without it. */
+	if (args->read_only && assembly->gave_up_data)
+		return go_outside(volume, assembly, args, pool->name, "its dirty data is left out");
 	hy_table_set(&table, HY_KEY_ORIGIN_ID, tenant->origin_id);
 	hy_table_seat(&table, volume, pool, id);
 	return hy_start_table(volume, assembly, args, table);
@@ -200,7 +210,7 @@ int hy_pooled_start(struct hy_volume *volume, struct hy_assembly *assembly,
 				     hy_seat_is_dropped(&volume->entry) <= 0);
 	}
 
-	r = r ?: hy_pool_require(&pool, args->complete);
+	r = r ?: hy_pool_require_for(&pool, args);
 	if (r == -HY_ELOSS || r == -EBADMSG || (r == -HY_EMISSING && !args->complete))
 		return start_beside_stopped_pool(volume, assembly, args, &pool, r);
 	return r ?: start_in_pool(volume, assembly, args, &pool);

@@ -94,6 +94,9 @@ int hy_volume_record_dropped(const struct hy_volume *volume)
 	enum hy_role role;
 	int r = 0;
 
+	/* What has not been written without a member has not outdated it. */
+	if (volume->dm.read_only)
+		return 0;
 	/* A failed volume has not run without the member, and needs it back. */
 	if (hy_status_is(volume->status, "state", "failed") || is_evacuating(volume))
 		return 0;
@@ -110,7 +113,7 @@ static int settle(struct hy_volume *volume)
 {
 	int r = hy_volume_refresh(volume);
 
-	if (r)
+	if (r || volume->dm.read_only)
 		return r;
 	if (!hy_volume_is_pooled(volume))
 		hy_volume_mark_members(volume);
@@ -171,7 +174,7 @@ int hy_volume_create(struct hy_volume *volume, struct hy_table table, bool read_
 int hy_volume_start(struct hy_volume *volume, struct hy_table table, bool read_only)
 {
 	struct hy_start_display display;
-	int r = reinstate_members(&table);
+	int r = read_only ? 0 : reinstate_members(&table);
 
 	if (r)
 		return r;
@@ -261,7 +264,8 @@ void hy_volume_hide_origin(const struct hy_volume *volume)
 	struct hy_device origin = hy_device_named(volume->table.origin);
 
 	/* A volume made with dmsetup lacks the dm UUID that LVM would know it by. */
-	if (!strncmp(volume->dm.uuid, HY_DM_UUID_PREFIX, strlen(HY_DM_UUID_PREFIX)))
+	if (!strncmp(volume->dm.uuid, HY_DM_UUID_PREFIX, strlen(HY_DM_UUID_PREFIX)) &&
+	    !hy_volume_chose_read_only(volume))
 		hy_hide_origin(&volume->entry, &origin);
 }
 

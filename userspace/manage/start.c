@@ -43,7 +43,8 @@ static int move_origin(struct hy_volume *volume, struct hy_assembly *assembly)
  * Records absent members as dropped.  This must come before the start: once the volume has been
  * written without a member, that member must never be trusted again.
  */
-static int drop_absentees(struct hy_volume *volume, const struct hy_assembly *assembly)
+static int drop_absentees(struct hy_volume *volume, const struct hy_assembly *assembly,
+			  bool read_only)
 {
 	enum hy_role role;
 	int r = 0;
@@ -54,6 +55,11 @@ static int drop_absentees(struct hy_volume *volume, const struct hy_assembly *as
 		if (!id)
 			continue;
 		volume->entry.member_ids[role] = id;
+		if (read_only) {
+			hy_warn("the %s of '%s' %s: going on without it", hy_role_noun(role),
+				volume->name, assembly->causes[role]);
+			continue;
+		}
 		r = hy_dropped_add(volume->entry.uuid, id);
 		if (!r)
 			hy_warn("the %s of '%s' %s: going on without it. Replace it with 'hybridctl attach', or do without with 'hybridctl detach %s --%s'",
@@ -159,10 +165,10 @@ static int confirm_loss(const struct hy_args *args)
 int hy_start_table(struct hy_volume *volume, struct hy_assembly *assembly,
 		   const struct hy_args *args, struct hy_table table)
 {
-	bool read_only = is_read_only(assembly);
+	bool read_only = args->read_only || is_read_only(assembly);
 	int r;
 
-	if (read_only)
+	if (read_only && !args->read_only)
 		hy_warn("a device of '%s' is read-only, so the volume is too", volume->name);
 	if (args->keep_dirty && table.origin)
 		hy_table_set(&table, HY_KEY_KEEP_DIRTY, "on");
@@ -249,10 +255,10 @@ int hy_start_check(struct hy_volume *volume, struct hy_assembly *assembly,
 	r = (absentees ? confirm_loss(args) : 0) ?:
 	    (origin ? 0 : check_merge(assembly, args)) ?:
 	    hy_dm_require_target() ?: hy_check_interrupt();
-	if (!r && moved)
+	if (!r && moved && !args->read_only)
 		r = confirm_unproven_origin(assembly, args->keep_dirty) ?:
 		    move_origin(volume, assembly);
-	if (!r)
+	if (!r && !args->read_only)
 		hy_hide_origin(&volume->entry, &assembly->origin);
 	assembly->gave_up_data = absentees || origin;
 	return r;
@@ -262,18 +268,25 @@ int hy_start_members(struct hy_volume *volume, struct hy_assembly *assembly,
 		     const struct hy_args *args)
 {
 	const struct hy_member *cache;
+	struct hy_table table;
+	bool needs_log;
 	int r;
 
-	hy_assembly_drop_read_only(assembly);
-	r = drop_absentees(volume, assembly);
+	if (!args->read_only)
+		hy_assembly_drop_read_only(assembly);
+	r = drop_absentees(volume, assembly, args->read_only);
 	if (r)
 		return r;
+	table = make_table(volume, assembly);
 	cache = assembly->members[HY_ROLE_CACHE];
-	if (cache && hy_member_lacks_log(cache) && hy_tab_is_writeback(&volume->entry) &&
-	    !volume->entry.member_ids[HY_ROLE_NVRAM] && !assembly->members[HY_ROLE_NVRAM])
+	needs_log = cache && hy_member_lacks_log(cache) && hy_tab_is_writeback(&volume->entry) &&
+		    !volume->entry.member_ids[HY_ROLE_NVRAM] && !assembly->members[HY_ROLE_NVRAM];
+	if (needs_log && args->read_only)
+		hy_table_set(&table, HY_KEY_MODE, "writethrough");
+	else if (needs_log)
 		hy_warn("writeback needs room for a log on %s, so the cache starts empty",
 			cache->device.path);
-	return hy_start_table(volume, assembly, args, make_table(volume, assembly));
+	return hy_start_table(volume, assembly, args, table);
 }
 
 int hy_start(struct hy_volume *volume, struct hy_assembly *assembly,

@@ -165,6 +165,9 @@ static int check_changes(const struct hy_volume *volume, const struct hy_setting
 		if (*changes->value[key] && scope == HY_SCOPE_HOST && !volume->listed)
 			return hy_volume_check_listed(volume);
 	}
+	if ((*changes->value[HY_KEY_MODE] || *changes->value[HY_KEY_ATOMIC_BYTES]) &&
+	    hy_volume_check_writable(volume))
+		return -EROFS;
 	return hy_setting_check_suit(changes, hy_tab_target(&volume->entry)) ?:
 	       check_mode(volume, changes->value[HY_KEY_MODE]);
 }
@@ -240,38 +243,4 @@ static int set(struct hy_volume *volume, const void *context)
 int hy_set(const char *name, const struct hy_args *args)
 {
 	return hy_pool_change(name, HY_REACH_LISTED, set, args);
-}
-
-static int resize(struct hy_volume *volume, const void *context)
-{
-	struct hy_device origin = hy_device_named(volume->table.origin);
-	u64 before = volume->table.sectors << HY_SECTOR_SHIFT;
-	struct hy_table table = volume->table;
-	int r;
-
-	if (hy_tab_is_pool(&volume->entry))
-		return hy_fail(EINVAL,
-			       "'%s' is a pool: name one of its volumes, or detach its cache and attach a larger one",
-			       volume->name);
-	if (origin.bytes < before)
-		return hy_fail(ENOSPC,
-			       "%s has shrunk, and a volume cannot: grow it back to %llu bytes. To shrink it, run 'hybridctl remove %s' after that",
-			       origin.path, before, volume->name);
-	if (origin.bytes == before) {
-		hy_say("'%s' already fills %s (%s). Grow that first.", volume->name, origin.path,
-		       HY_SIZE(before));
-		return 0;
-	}
-
-	table.sectors = origin.bytes >> HY_SECTOR_SHIFT;
-	r = hy_volume_reload(volume, table, HY_NO_CONSENT);
-	if (!r)
-		hy_say("'%s' has grown from %s to %s. Now grow what is on it.", volume->name,
-		       HY_SIZE(before), HY_SIZE(origin.bytes));
-	return r;
-}
-
-int hy_resize(const char *name)
-{
-	return hy_volume_change(name, HY_REACH_ACTIVE, resize, NULL);
 }

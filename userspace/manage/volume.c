@@ -175,6 +175,29 @@ int hy_volume_check_listed(const struct hy_volume *volume)
 		       hy_tab_path(), volume->name, volume->name);
 }
 
+int hy_volume_check_writable(const struct hy_volume *volume)
+{
+	if (!volume->active || !volume->dm.read_only)
+		return 0;
+	return hy_fail(EROFS,
+		       "'%s' is active read-only: run 'hybridctl deactivate %s', and activate it without --readonly, on devices that can be written",
+		       volume->name, volume->name);
+}
+
+static bool is_read_only(dev_t dev)
+{
+	return dev && hy_device_named(dev).read_only;
+}
+
+bool hy_volume_chose_read_only(const struct hy_volume *volume)
+{
+	const struct hy_table *table = &volume->table;
+
+	return volume->active && volume->dm.read_only && !is_read_only(table->origin) &&
+	       !is_read_only(table->members[HY_ROLE_CACHE]) &&
+	       !is_read_only(table->members[HY_ROLE_NVRAM]);
+}
+
 int hy_volume_check_converted(const struct hy_volume *volume)
 {
 	if (!hy_volume_is_half_converted(volume))

@@ -53,6 +53,12 @@ int hy_pool_each(bool inactive_too, int (*visit)(struct hy_volume *pool, void *c
 /* Fails unless hybridtab lists it. */
 int hy_volume_check_listed(const struct hy_volume *volume);
 
+/* Fails if it is active read-only. */
+int hy_volume_check_writable(const struct hy_volume *volume);
+
+/* Is it active read-only, although all its devices can be written? */
+bool hy_volume_chose_read_only(const struct hy_volume *volume);
+
 static inline bool hy_volume_is_pooled(const struct hy_volume *volume)
 {
 	return volume->active && volume->table.target == HY_TARGET_POOLED;

@@ -1,0 +1,182 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * The module does all the growing, when it gets a new table.  So this process may be killed at any
+ * point.
+ */
+#include "common/dialog.h"
+#include "common/member.h"
+#include "attach.h"
+#include "dram.h"
+#include "pool-reload.h"
+#include "resize.h"
+#include "running.h"
+
+#include "format/plan.h"
+
+/* A cache is worth emptying only if it would gain more than one part in so many. */
+#define WORTH_EMPTYING 64
+
+struct growth {
+	struct hy_member cache;		/* ->device.dev is 0 if none works */
+	struct hy_super grown;
+	bool possible;
+	bool needs_format;		/* to use its device, the cache must be laid out anew */
+};
+
+static u64 cache_bytes(const struct hy_super *super)
+{
+	return hy_data_blocks(super) << HY_BLOCK_SHIFT;
+}
+
+static int plan_growth(const struct hy_volume *volume, struct growth *growth)
+{
+	struct hy_device device = hy_device_named(volume->table.members[HY_ROLE_CACHE]);
+	const struct hy_super *super = &growth->cache.super;
+	u64 blocks = device.bytes >> HY_BLOCK_SHIFT;
+	int r;
+
+	if (!hy_volume_member_is(volume, HY_ROLE_CACHE, "active"))
+		return 0;
+	r = hy_member_read(&device, &growth->cache) ?: hy_member_check(&growth->cache);
+	if (r)
+		return r;
+	growth->grown = *super;
+	growth->possible = hy_plan_growth(&growth->grown, blocks);
+	growth->needs_format = super->layout == HY_LAYOUT_DIRECT &&
+			       blocks - hy_geometry_end(super) >
+			       max(blocks / WORTH_EMPTYING, HY_MIN_MEMBER_BLOCKS);
+	return 0;
+}
+
+/* The module would refuse it too, but a pool's only after its volumes have been suspended. */
+static int check_memory(const struct hy_volume *volume, const struct growth *growth)
+{
+	const struct hy_super *buffer = growth->grown.medium ? &growth->grown : NULL;
+	struct hy_device device = hy_device_named(volume->table.members[HY_ROLE_NVRAM]);
+	struct hy_member nvram;
+	u64 bytes;
+
+	if (hy_volume_member_is(volume, HY_ROLE_NVRAM, "active") &&
+	    !hy_member_read(&device, &nvram) && nvram.check == HY_SUPER_VALID)
+		buffer = &nvram.super;
+	bytes = hy_dram_for_cache(&growth->grown) + hy_dram_beside_cache(buffer);
+	if (bytes <= hy_memory_bytes() / 2)
+		return 0;
+	return hy_fail(ENOMEM,
+		       "with a cache of %s, '%s' would take up to %s of DRAM, over half of this machine's memory (%s). Make %s smaller, but not less than %llu bytes, or start anew with longer lines: 'hybridctl attach %s --cache %s --replace --line-size 64k'",
+		       HY_SIZE(cache_bytes(&growth->grown)), volume->name, HY_SIZE(bytes),
+		       HY_SIZE(hy_memory_bytes()), growth->cache.device.path,
+		       hy_geometry_end(&growth->cache.super) << HY_BLOCK_SHIFT, volume->name,
+		       growth->cache.device.path);
+}
+
+static int grow_cache(struct hy_volume *volume, const struct growth *growth)
+{
+	u64 before = cache_bytes(&growth->cache.super), after;
+	struct hy_table table = volume->table;
+	int r = check_memory(volume, growth) ?: hy_check_interrupt();
+
+	hy_table_set(&table, HY_KEY_GROW, "on");
+	r = r ?: (hy_tab_is_pool(&volume->entry) ? hy_pool_reload : hy_volume_reload)
+		(volume, table, HY_NO_CONSENT);
+	if (r)
+		return r;
+
+	after = hy_status_number(volume->status, "cache_blocks") << HY_BLOCK_SHIFT;
+	if (after <= before)
+		return hy_fail(EIO, "the cache of '%s' has not grown: 'dmesg' says why",
+			       volume->name);
+	hy_say("The cache of '%s' has grown from %s to %s, and has kept its contents.",
+	       volume->name, HY_SIZE(before), HY_SIZE(after));
+	return 0;
+}
+
+/* Returns 1 if it has grown. */
+static int grow_volume(struct hy_volume *volume)
+{
+	struct hy_device origin = hy_device_named(volume->table.origin);
+	u64 before = volume->table.sectors << HY_SECTOR_SHIFT;
+	struct hy_table table = volume->table;
+	int r;
+
+	if (origin.bytes < before)
+		return hy_fail(ENOSPC,
+			       "%s has shrunk, and a volume cannot: grow it back to %llu bytes. To shrink it, run 'hybridctl remove %s' after that",
+			       origin.path, before, volume->name);
+	if (origin.bytes == before)
+		return 0;
+
+	table.sectors = origin.bytes >> HY_SECTOR_SHIFT;
+	r = hy_volume_reload(volume, table, HY_NO_CONSENT);
+	if (!r)
+		hy_say("'%s' has grown from %s to %s. Now grow what is on it.", volume->name,
+		       HY_SIZE(before), HY_SIZE(origin.bytes));
+	return r ?: 1;
+}
+
+static void explain_no_growth(const struct hy_volume *volume, const struct growth *growth)
+{
+	const struct hy_device *device = &growth->cache.device;
+
+	if (volume->table.origin)
+		hy_say("'%s' already fills %s (%s). Grow that first.", volume->name,
+		       hy_device_named(volume->table.origin).path,
+		       HY_SIZE(volume->table.sectors << HY_SECTOR_SHIFT));
+	else if (!device->dev)
+		hy_say("'%s' has no cache that works.", volume->name);
+	if (device->dev && !growth->possible && !growth->needs_format)
+		hy_say("The cache of '%s' can gain nothing from %s (%s), unless that grows.",
+		       volume->name, device->path, HY_SIZE(device->bytes));
+}
+
+/* Each of the others would have to wait, so a pool's cache grows only if the pool is named. */
+static void point_to_pool(const struct hy_volume *volume, const struct growth *growth)
+{
+	struct hy_volume pool;
+
+	if ((growth->possible || growth->needs_format) &&
+	    !hy_pool_of(volume, HY_REACH_ACTIVE, &pool))
+		hy_say("%s has grown: 'hybridctl resize %s' gives the space to the pool's cache.",
+		       growth->cache.device.path, pool.name);
+}
+
+/* Returns 1 if the cache is to be laid out anew. */
+static int offer_format(const struct hy_volume *volume, const struct growth *growth, bool ask)
+{
+	hy_say("The cache of '%s' has the direct layout, in which its size decides where each block lies. To use all of %s, it must be drained and start empty.",
+	       volume->name, growth->cache.device.path);
+	if (ask)
+		return hy_confirm("Empty the cache?") ?: 1;
+	hy_say("Run 'hybridctl resize %s' again for that.", volume->name);
+	return 0;
+}
+
+static int resize(struct hy_volume *volume, const void *context)
+{
+	struct growth *growth = *(struct growth *const *)context;
+	int grown = hy_volume_check_writable(volume) ?:
+		    (volume->table.origin ? grow_volume(volume) : 0);
+	int r = hy_failure(grown) ?: plan_growth(volume, growth);
+	bool pooled = hy_volume_is_pooled(volume);
+
+	if (r)
+		return r;
+	if (!pooled && growth->possible)
+		return grow_cache(volume, growth);
+	if (!pooled && growth->needs_format)
+		return offer_format(volume, growth, !grown);
+	if (!grown)
+		explain_no_growth(volume, growth);
+	if (pooled)
+		point_to_pool(volume, growth);
+	return 0;
+}
+
+int hy_resize(const char *name)
+{
+	struct growth growth = {}, *context = &growth;
+	struct hy_args args = { .members[HY_ROLE_CACHE] = growth.cache.device.path, .replace = true };
+	int r = hy_pool_change(name, HY_REACH_ACTIVE, resize, &context);
+
+	return r > 0 ? hy_attach(name, &args) : r;
+}

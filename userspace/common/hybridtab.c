@@ -20,6 +20,7 @@ const char *const hy_role_keys[HY_TAB_MEMBERS] = { "cache", "nvram" };
 
 static const char *const identity_kinds[] = {
 	"WWID=", "SERIAL=", "PARTUUID=", "DMUUID=", "DMNAME=", "MDUUID=", "LOOP=", "/",
+	HY_TAB_LIVE,
 };
 
 /* Options in the manner of fstab, and the setting that each stands for. */

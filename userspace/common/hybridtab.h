@@ -20,6 +20,12 @@
 /* A pool's line has this word in place of an origin. */
 #define HY_TAB_POOL		"pool"
 
+/*
+ * A live volume's origin has this before its identity.  So no device matches it, and nothing hides
+ * or holds that origin, not even a release that does not know the word.
+ */
+#define HY_TAB_LIVE		"LIVE="
+
 /* "cache" and "nvram", by enum hy_role. */
 extern const char *const hy_role_keys[HY_TAB_MEMBERS];
 
@@ -41,6 +47,11 @@ static inline bool hy_tab_is_pool(const struct hy_tab_entry *entry)
 static inline bool hy_tab_is_pooled(const struct hy_tab_entry *entry)
 {
 	return *entry->pool;
+}
+
+static inline bool hy_tab_is_live(const struct hy_tab_entry *entry)
+{
+	return !strncmp(entry->origin, HY_TAB_LIVE, strlen(HY_TAB_LIVE));
 }
 
 static inline enum hy_target hy_tab_target(const struct hy_tab_entry *entry)

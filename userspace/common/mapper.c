@@ -156,6 +156,7 @@ static void copy_device(struct dm_task *task, const struct dm_info *info,
 		.open_count = info->open_count,
 		.suspended = info->suspended,
 		.read_only = info->read_only,
+		.is_doomed = info->deferred_remove,
 		.nr_targets = info->live_table ? info->target_count : 0,
 		.sectors = length,
 	};
@@ -397,6 +398,11 @@ int hy_dm_resume(const char *name)
 	return change(DM_DEVICE_RESUME, name, "start the volume");
 }
 
+int hy_dm_drop_pending(const char *name)
+{
+	return change(DM_DEVICE_CLEAR, name, "drop the new table");
+}
+
 int hy_dm_remove(const char *name)
 {
 	return change(DM_DEVICE_REMOVE, name, "stop the volume");
@@ -461,10 +467,130 @@ int hy_dm_reload(const struct hy_dm_device *old, const char *type, uint64_t sect
 
 	/* If the resume failed, the new table has already replaced the old.  Put that back. */
 	saved = hy_save_error();
-	change(DM_DEVICE_CLEAR, old->name, "drop the new table");
+	hy_dm_drop_pending(old->name);
 	if (!hy_dm_table(old->name, 0, &now) && now.suspended &&
 	    !load(old->name, old->type, old->sectors, old->params, old->read_only))
 		hy_dm_resume(old->name);
 	hy_restore_error(&saved);
+	return r;
+}
+
+uint64_t hy_dm_mapping_sectors(const struct hy_dm_mapping *mapping)
+{
+	const struct hy_dm_segment *last;
+
+	if (!mapping->count)
+		return 0;
+	last = &mapping->segments[mapping->count - 1];
+	return last->start + last->sectors;
+}
+
+int hy_dm_mapping_add(struct hy_dm_mapping *mapping, uint64_t sectors, const char *type,
+		      const char *params)
+{
+	struct hy_dm_segment next = { hy_dm_mapping_sectors(mapping), sectors };
+	struct hy_dm_segment *grown = reallocarray(mapping->segments, mapping->count + 1,
+						   sizeof(next));
+
+	if (!grown)
+		return hy_no_memory();
+	mapping->segments = grown;
+	snprintf(next.type, sizeof(next.type), "%s", type);
+	next.params = strdup(params);
+	if (!next.params)
+		return hy_no_memory();
+	grown[mapping->count++] = next;
+	return 0;
+}
+
+void hy_dm_mapping_free(struct hy_dm_mapping *mapping)
+{
+	while (mapping->count)
+		free(mapping->segments[--mapping->count].params);
+	free(mapping->segments);
+	mapping->segments = NULL;
+}
+
+int hy_dm_mapping_read(dev_t dev, enum hy_dm_view view, struct hy_dm_mapping *mapping)
+{
+	struct dm_task *task;
+	void *next = NULL;
+	int r = new_task(view == HY_DM_OUTLINE ? DM_DEVICE_STATUS : DM_DEVICE_TABLE, NULL, dev,
+			 &task);
+
+	*mapping = (struct hy_dm_mapping) {};
+	if (r)
+		return r;
+	dm_task_no_flush(task);
+	if (view == HY_DM_PENDING)
+		dm_task_query_inactive_table(task);
+	r = run(task, "describe the device");
+	while (!r) {
+		char *type = NULL, *params = NULL;
+		uint64_t start, sectors;
+
+		next = dm_get_next_target(task, next, &start, &sectors, &type, &params);
+		if (type)
+			r = hy_dm_mapping_add(mapping, sectors, type,
+					      view == HY_DM_OUTLINE ? "" : params);
+		if (!next)
+			break;
+	}
+	dm_task_destroy(task);
+	return r;
+}
+
+static int load_mapping(const char *name, const struct hy_dm_mapping *mapping)
+{
+	struct dm_task *task;
+	int r = new_task(DM_DEVICE_RELOAD, name, 0, &task);
+
+	if (r)
+		return r;
+	for (unsigned int i = 0; i < mapping->count && !r; i++) {
+		const struct hy_dm_segment *segment = &mapping->segments[i];
+
+		if (!dm_task_add_target(task, segment->start, segment->sectors, segment->type,
+					segment->params))
+			r = hy_no_memory();
+	}
+	r = r ?: run(task, "accept the table");
+	dm_task_destroy(task);
+	return r;
+}
+
+int hy_dm_switch(const char *name, const struct hy_dm_mapping *mapping)
+{
+	return load_mapping(name, mapping) ?: change(DM_DEVICE_RESUME, name, "switch the table");
+}
+
+int hy_dm_create_mapped(const char *name, const char *uuid, const struct hy_dm_mapping *mapping)
+{
+	return add(name, uuid) ?: remove_if_failed(name, hy_dm_switch(name, mapping));
+}
+
+void hy_dm_update_node(const char *name)
+{
+	dm_mknodes(name);
+	dm_task_update_nodes();
+}
+
+int hy_dm_doom(const char *name)
+{
+	struct dm_task *task;
+	uint32_t cookie = 0;
+	int r = new_task(DM_DEVICE_REMOVE, name, 0, &task);
+
+	if (r)
+		return r;
+	dm_task_deferred_remove(task);
+	/* The library would take the node away at once, though the device stays. */
+	if (dm_task_set_cookie(task, &cookie, DM_UDEV_DISABLE_LIBRARY_FALLBACK))
+		r = run(task, "mark the device for removal");
+	else
+		r = hy_fail(ENOSPC, "cannot get a semaphore to wait for udev: see 'ipcs -s'");
+	dm_udev_wait(cookie);
+	dm_task_destroy(task);
+	hy_dm_update_node(name);
 	return r;
 }

@@ -20,6 +20,7 @@
 /* hybridctl gives a volume this device-mapper UUID, followed by the volume's own. */
 #define HY_DM_UUID_PREFIX "HYBRID-"
 #define HY_DM_POOL_UUID_PREFIX "HYBRID_POOL-"
+#define HY_DM_LIVE_UUID_PREFIX "HYBRID_LIVE-"
 
 struct hy_dm_device {
 	char name[HY_NAME_SIZE];
@@ -28,6 +29,7 @@ struct hy_dm_device {
 	int open_count;
 	bool suspended;
 	bool read_only;
+	bool is_doomed;		/* see hy_dm_doom() */
 
 	/* How many targets the live table has.  The fields below describe the first. */
 	unsigned int nr_targets;
@@ -96,5 +98,44 @@ int hy_dm_resume(const char *name);
  * whose table names @dev and is loaded, but never resumed.
  */
 int hy_dm_hold(const char *name, const char *uuid, dev_t dev, uint64_t sectors);
+
+/* A whole table, of any device. */
+struct hy_dm_mapping {
+	struct hy_dm_segment {
+		uint64_t start, sectors;
+		char type[32];
+		char *params;
+	} *segments;
+	unsigned int count;
+};
+
+enum hy_dm_view {
+	HY_DM_OUTLINE,		/* the live table without its parameters, which may hold a key */
+	HY_DM_LIVE,
+	HY_DM_PENDING,		/* loaded, and not yet live */
+};
+
+/* The caller frees @mapping, also after a failure. */
+int hy_dm_mapping_read(dev_t dev, enum hy_dm_view view, struct hy_dm_mapping *mapping);
+int hy_dm_mapping_add(struct hy_dm_mapping *mapping, uint64_t sectors, const char *type,
+		      const char *params);
+uint64_t hy_dm_mapping_sectors(const struct hy_dm_mapping *mapping);
+void hy_dm_mapping_free(struct hy_dm_mapping *mapping);
+
+/* As hy_dm_create(). */
+int hy_dm_create_mapped(const char *name, const char *uuid, const struct hy_dm_mapping *mapping);
+
+/*
+ * Makes @mapping live.  The kernel suspends and resumes the device within one call, so that it
+ * does not stay suspended if we are killed.  Only for targets whose resume cannot fail.
+ */
+int hy_dm_switch(const char *name, const struct hy_dm_mapping *mapping);
+int hy_dm_drop_pending(const char *name);
+
+/* Has the kernel remove the device as soon as nothing has it open, which may be now. */
+int hy_dm_doom(const char *name);
+
+/* Makes or removes the device's node.  Without udev, nothing else does that for a doomed one. */
+void hy_dm_update_node(const char *name);
 
 #endif

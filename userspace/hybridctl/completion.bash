@@ -72,7 +72,7 @@ _hybridctl() {
 		_hybridctl_devices
 	elif [[ ${words[-1]} != create && $verb != wait ]]; then
 		[ "$verb" = pool ] || _hybridctl_names "$program"
-		[[ $verb =~ ^(remove|remap|hold|list)$ ]] || _hybridctl_names "$program" pool
+		[[ $verb =~ ^(remove|remap|hold|follow|list)$ ]] || _hybridctl_names "$program" pool
 	fi
 }
 

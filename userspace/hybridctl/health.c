@@ -99,6 +99,11 @@ static bool origin_has_shrunk(const struct hy_volume *volume)
 	return sectors && sectors < volume->table.sectors;
 }
 
+static bool is_bypassed(const struct hy_volume *volume)
+{
+	return hy_tab_is_live(&volume->entry) && !hy_device_holder(volume->dm.dev);
+}
+
 void describe_health(const struct hy_volume *volume, char *text, size_t size)
 {
 	const char *status = volume->status;
@@ -124,6 +129,9 @@ void describe_health(const struct hy_volume *volume, char *text, size_t size)
 	describe_members(out, volume);
 	if (hy_status_is(status, "origin_state", "failing"))
 		fputs("; the origin is failing, and any dirty data is kept for it", out);
+	if (is_bypassed(volume))
+		fprintf(out, "; it is bypassed: close it, and run 'hybridctl activate %s'",
+			volume->name);
 	if (origin_has_shrunk(volume))
 		fprintf(out, "; the origin has shrunk: grow it back to %llu bytes",
 			volume->table.sectors << HY_SECTOR_SHIFT);
@@ -162,7 +170,7 @@ int judge_health(const struct hy_volume *volume)
 	if (hy_status_is(volume->status, "state", "failed"))
 		return -HY_EFAILED;
 	if (!hy_status_is(volume->status, "state", "ok") || has_unplaced_blocks(volume) ||
-	    origin_has_shrunk(volume))
+	    origin_has_shrunk(volume) || is_bypassed(volume))
 		return -HY_EDEGRADED;
 	return 0;
 }

@@ -8,6 +8,7 @@
 
 #include "common/dialog.h"
 #include "manage/pool.h"
+#include "manage/splice.h"
 #include "figures.h"
 #include "list.h"
 #include "reading.h"
@@ -78,7 +79,7 @@ static void mode_of(const struct hy_volume *volume, char *text)
 static void origin_of(const struct hy_volume *volume, char *text)
 {
 	if (volume->active)
-		snprintf(text, TEXT_SIZE, "%s", hy_device_named(volume->table.origin).path);
+		snprintf(text, TEXT_SIZE, "%s", hy_splice_shown_origin(volume).path);
 	else
 		origin_id_of(volume, text);
 }

@@ -39,7 +39,8 @@ static const struct verb verbs[] = {
 	{ "create", "NAME --origin DEV [--cache DEV] [--nvram DEV] [--pool POOL]",
 	  "make a volume of a disk, keeping its data",
 	  "data --origin /dev/sdb1 --cache /dev/nvme0n1p3 --mode writeback", run_create, 1, 1,
-	  OPT(ORIGIN) | OPT(POOL) | MEMBER_OPTIONS | OPT(NOAUTO) | OPT(INITRAMFS), true },
+	  OPT(ORIGIN) | OPT(POOL) | MEMBER_OPTIONS | OPT(NOAUTO) | OPT(INITRAMFS) | OPT(LIVE),
+	  true },
 	{ "status", "NAME", "show a volume's health and use", "data --json",
 	  show_status, 1, 1, OPT(JSON) | OPT(CHECK) },
 	{ "remove", "NAME", "drain a volume and give the origin back", "data --erase",
@@ -124,6 +125,8 @@ static const struct verb verbs[] = {
 	{ "tab", "", "print hybridtab as it is understood", "| grep writeback", run_tab },
 	{ "hold", "NAME", "keep others off the origin of a stopped volume", "data",
 	  run_hold, 1, 1, OPT(BACKGROUND), true },
+	{ "follow", "NAME", "put a live volume back beneath its origin", "data", run_follow, 1, 1,
+	  0, true },
 	{ "event", "NAME | --all", "record what a volume has gone on without", "--all",
 	  run_event, 1, 1, OPT(ALL), true },
 };

@@ -29,6 +29,7 @@ static const struct {
 	[OPT_POOL] = { "pool", "POOL", "share the devices of this pool" },
 	[OPT_OLD_POOL] = { "pool", NULL, "the pool, which its other volumes keep" },
 	[OPT_FROM] = { "from", "NAME", "the volume whose devices become the pool, in place" },
+	[OPT_LIVE] = { "live", NULL, "the origin is a logical volume that stays in use" },
 	[OPT_NOAUTO] = { "noauto", NULL, "do not start the volume at boot" },
 	[OPT_INITRAMFS] = { "initramfs", NULL, "start the volume in the initramfs" },
 	[OPT_ALL] = { "all", NULL, "every volume, in place of NAME", 'a' },
@@ -199,6 +200,7 @@ static int fill_request(struct command *command)
 	args->roles[HY_ROLE_NVRAM] = given[OPT_OLD_NVRAM];
 	args->pool = given[OPT_POOL];
 	args->leave_pool = given[OPT_OLD_POOL];
+	args->live = given[OPT_LIVE];
 	args->from = given[OPT_FROM];
 	args->force = given[OPT_FORCE];
 	args->volume = given[OPT_VOLUME];

@@ -62,6 +62,7 @@ enum option_id {
 	OPT_LIST_PINS,
 	OPT_REFRESH,
 	OPT_ALL_PINS,
+	OPT_LIVE,
 	NR_OPTIONS,
 };
 

@@ -6,7 +6,9 @@
 
 #include "common/dialog.h"
 #include "common/member.h"
+#include "manage/live.h"
 #include "manage/pool.h"
+#include "manage/splice.h"
 #include "manage/starting.h"
 #include "evidence.h"
 #include "figures.h"
@@ -165,7 +167,8 @@ static void print_text(const struct hy_volume *volume, const struct hy_volume *p
 	       hy_status_find(volume->status, "mode").value,
 	       number(volume, "draining") ? ", draining" : "",
 	       HY_SIZE(number(volume, "dram_bytes")));
-	hy_say("  origin    %s", hy_device_named(volume->table.origin).path);
+	hy_say("  origin    %s%s", hy_splice_shown_origin(volume).path,
+	       hy_tab_is_live(&volume->entry) ? ", live: use that, and not the volume" : "");
 	if (pool)
 		print_membership(volume, pool);
 	print_cache(volume);
@@ -214,6 +217,8 @@ int show_status(const struct command *command)
 	struct hy_volume volume, pool;
 	int r = hy_volume_open(command->words[0], HY_REACH_ACTIVE, &volume);
 
+	if (r == -ENODEV && hy_tab_is_live(&volume.entry))
+		return hy_live_explain_inactive(&volume.entry);
 	if (r)
 		return r == -ENODEV ? explain_inactive(command) : r;
 	if (is_pool(&volume))

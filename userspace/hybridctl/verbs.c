@@ -14,7 +14,9 @@
 #include "manage/create.h"
 #include "manage/deactivate.h"
 #include "manage/drain.h"
+#include "manage/follow.h"
 #include "manage/host.h"
+#include "manage/live.h"
 #include "manage/probe.h"
 #include "manage/remove.h"
 #include "manage/resize.h"
@@ -217,6 +219,10 @@ int run_probe(const struct command *command)
 
 	if (r)
 		return r;
+	if (hy_live_find_owner(&device, &entry)) {
+		hy_say("HYBRID_FOLLOW=%s", entry.name);
+		return 0;
+	}
 	r = hy_probe(&device, &entry, &role);
 	is_member = !r && strcmp(role, "origin");
 	/* A RAID leg of a member must keep its own type, which udev needs to assemble the array. */
@@ -264,6 +270,11 @@ int run_tab(const struct command *command)
 int run_hold(const struct command *command)
 {
 	return hy_hold_origin(command->words[0]);
+}
+
+int run_follow(const struct command *command)
+{
+	return hy_follow(command->words[0]);
 }
 
 static int handle_event(struct hy_volume *volume, void *context)

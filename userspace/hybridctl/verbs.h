@@ -27,6 +27,7 @@ int run_rescue(const struct command *command);
 int run_probe(const struct command *command);
 int run_tab(const struct command *command);
 int run_hold(const struct command *command);
+int run_follow(const struct command *command);
 int run_event(const struct command *command);
 
 #endif

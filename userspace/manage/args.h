@@ -16,8 +16,8 @@ struct hy_args {
 	struct hy_setting_values settings;
 	const char *volume;			/* of a pool, to rescue */
 	u64 timeout;				/* in seconds */
-	bool leave_pool;
 	bool read_only, replace;
+	bool leave_pool, live;
 	bool force, erase, dry_run, complete, listed, add, keep_dirty, cold;
 };
 

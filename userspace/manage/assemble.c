@@ -8,6 +8,7 @@
 #include "common/mapper.h"
 #include "assemble.h"
 #include "host.h"
+#include "live.h"
 #include "table.h"
 
 /* Matches the time for which the module retries a failing device. */
@@ -293,8 +294,12 @@ int hy_assembly_find_origin(struct hy_assembly *assembly, const char *origin)
 {
 	int r;
 
-	r = origin ? hy_device_resolve(origin, &assembly->origin) :
-		     hy_identity_find(assembly->entry->origin, &assembly->origin);
+	if (origin)
+		r = hy_device_resolve(origin, &assembly->origin);
+	else if (hy_tab_is_live(assembly->entry))
+		r = hy_live_find_origin(assembly->entry, &assembly->origin);
+	else
+		r = hy_identity_find(assembly->entry->origin, &assembly->origin);
 	assembly->has_origin = !r;
 	if (r == -ENOTUNIQ && !origin)
 		return hy_fail(ENOTUNIQ, "%s, with --origin", hy_error());
@@ -396,6 +401,9 @@ int hy_assembly_explain_origin(const struct hy_assembly *assembly)
 	if (*assembly->origin_cause)
 		return hy_fail(HY_EMISSING, "the origin of '%s', %s, is missing (%s)", entry->name,
 			       entry->origin, assembly->origin_cause);
+	if (hy_tab_is_live(entry))
+		return hy_fail(HY_EMISSING, "the origin of '%s', %s, is not active: activate it",
+			       entry->name, entry->origin);
 	return hy_fail(HY_EMISSING,
 		       "the origin of '%s', %s, is missing: connect it, and try again. If it has a new identity, name it with --origin DEV --force",
 		       entry->name, entry->origin);

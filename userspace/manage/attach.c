@@ -13,6 +13,7 @@
 #include "hook.h"
 #include "host.h"
 #include "join.h"
+#include "live.h"
 #include "loss.h"
 #include "pin-file.h"
 #include "pool-reload.h"
@@ -368,12 +369,28 @@ static int refuse_pooled(const struct hy_volume *volume, const char *verb, const
 		       volume->name, verb, name, advice, volume->name);
 }
 
+static int refuse_live_tenant(struct hy_volume *volume, void *context)
+{
+	return hy_live_check(&volume->entry, true);
+}
+
+static int check_live(const struct hy_volume *volume, const struct hy_args *args)
+{
+	struct hy_tab_entry entry = volume->entry;
+
+	if (is_pool(volume) && args->members[HY_ROLE_NVRAM])
+		return hy_pool_each_volume(volume, true, refuse_live_tenant, NULL);
+	hy_setting_merge(&entry.settings, &args->settings);
+	return hy_live_check(&entry, args->members[HY_ROLE_NVRAM]);
+}
+
 static int attach(struct hy_volume *volume, const void *context)
 {
 	const struct hy_args *args = context;
+	int r = hy_volume_check_writable(volume) ?: check_live(volume, args);
 
-	if (hy_volume_check_writable(volume))
-		return -EROFS;
+	if (r)
+		return r;
 	if (args->pool)
 		return hy_join(volume, args);
 	if (hy_tab_is_pooled(&volume->entry))

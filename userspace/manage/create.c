@@ -11,12 +11,14 @@
 #include "hold.h"
 #include "hook.h"
 #include "host.h"
+#include "live.h"
 #include "paths.h"
 #include "pool-start.h"
 #include "prepare.h"
 #include "running.h"
 #include "seating.h"
 #include "speed.h"
+#include "splice.h"
 
 int hy_check_name_is_free(const char *name)
 {
@@ -88,17 +90,22 @@ static int check_formatted(const struct hy_volume *volume)
 
 static int build(struct hy_volume *volume, const struct hy_plan *plan)
 {
+	bool live = hy_tab_is_live(&volume->entry);
 	struct hy_saved_error saved;
 	int r;
 
 	if (plan->origin.dev)
 		hy_hide_origin(&volume->entry, &plan->origin);
-	r = hy_prepare_wipe(plan) ?: hy_volume_start(volume, new_table(volume, plan), false) ?:
+	/* If we are killed, the line lets 'hybridctl remove' find what was put beneath the origin. */
+	r = (live ? hy_tab_store(volume->entry.uuid, &volume->entry) : 0) ?:
+	    hy_prepare_wipe(plan) ?: hy_volume_start(volume, new_table(volume, plan), false) ?:
 	    check_formatted(volume) ?: hy_volume_save(volume);
 	if (!r)
 		return 0;
 	saved = hy_save_error();
-	if (volume->active)
+	if (live && !hy_splice_out(volume->name, volume->entry.uuid))
+		hy_tab_delete(&volume->entry);
+	else if (!live && volume->active)
 		hy_dm_remove(volume->name);
 	hy_prepare_wipe(plan);
 	if (plan->origin.dev)
@@ -107,11 +114,39 @@ static int build(struct hy_volume *volume, const struct hy_plan *plan)
 	return r;
 }
 
+static int offer_live(const struct hy_device *origin)
+{
+	struct hy_saved_error saved = hy_save_error();
+	struct hy_tab_entry unused;
+	struct hy_device same;
+
+	if (!hy_live_choose_origin(origin->path, &unused, &same))
+		return hy_fail(EBUSY, "%s. Or add --live, for a write-through cache while it is in use",
+			       saved.sentence);
+	hy_restore_error(&saved);
+	return -EBUSY;
+}
+
 static int find_origin(struct hy_tab_entry *entry, const struct hy_args *args,
 		       struct hy_device *origin)
 {
-	return hy_prepare_resolve(args->origin, entry, origin) ?:
-	       check_origin(origin, args->pool) ?: hy_identity_choose(origin, entry->origin);
+	int r;
+
+	if (args->live)
+		return hy_live_choose_origin(args->origin, entry, origin) ?:
+		       hy_live_check(entry, args->members[HY_ROLE_NVRAM]) ?:
+		       check_origin(origin, args->pool);
+	r = hy_prepare_resolve(args->origin, entry, origin);
+	if (r == -EBUSY)
+		return offer_live(origin);
+	return r ?: check_origin(origin, args->pool) ?: hy_identity_choose(origin, entry->origin);
+}
+
+static int check_live_members(const struct hy_tab_entry *entry, const struct hy_plan *plan)
+{
+	const dev_t members[HY_NR_ROLES] = { [HY_ROLE_CACHE] = plan->members[HY_ROLE_CACHE].dev };
+
+	return hy_tab_is_live(entry) ? hy_live_check_members(&plan->origin, members) : 0;
 }
 
 static void doubt_identity(const struct hy_tab_entry *entry)
@@ -123,6 +158,11 @@ static void doubt_identity(const struct hy_tab_entry *entry)
 
 static int announce(const struct hy_volume *volume, const struct hy_device *origin)
 {
+	if (hy_tab_is_live(&volume->entry)) {
+		hy_say("Created '%s' beneath %s. Go on using %s.", volume->name, origin->path,
+		       origin->path);
+		return 0;
+	}
 	hy_hook_add_device(origin);
 	hy_say("Created /dev/mapper/%s. Use it in place of %s from now on.", volume->name,
 	       origin->path);
@@ -133,7 +173,8 @@ static int create_lone(struct hy_volume *volume, const struct hy_args *args)
 {
 	struct hy_tab_entry *entry = &volume->entry;
 	struct hy_plan plan = { .is_new_volume = true };
-	int r = find_origin(entry, args, &plan.origin) ?: hy_prepare_plan(&plan, entry, args);
+	int r = find_origin(entry, args, &plan.origin) ?: hy_prepare_plan(&plan, entry, args) ?:
+		check_live_members(entry, &plan);
 
 	if (r)
 		return r;
@@ -187,7 +228,8 @@ static int create_pooled(struct hy_volume *volume, const struct hy_args *args)
 	if (r)
 		return r;
 	hy_enrol(entry, &pool.entry);
-	r = hy_setting_check(&entry->settings) ?: check_pool(&pool, entry);
+	r = hy_setting_check(&entry->settings) ?:
+	    hy_live_check(entry, pool.entry.member_ids[HY_ROLE_NVRAM]) ?: check_pool(&pool, entry);
 	if (r)
 		return r;
 	hy_prepare_show_pooled(&plan, entry, &pool.entry);

@@ -9,8 +9,10 @@
 #include "drain.h"
 #include "hold.h"
 #include "host.h"
+#include "live.h"
 #include "pool.h"
 #include "running.h"
+#include "splice.h"
 #include "stack.h"
 
 /*
@@ -45,6 +47,18 @@ static int drain_for_snapshot(struct hy_volume *volume)
 	return 0;
 }
 
+static int deactivate_live(struct hy_volume *volume)
+{
+	int r = volume->active ? hy_volume_stop(volume) :
+				 hy_splice_out(volume->name, volume->entry.uuid);
+
+	if (r)
+		return r;
+	hy_live_set_paused(&volume->entry, true);
+	hy_say("Deactivated '%s'. Its origin goes on without a cache.", volume->name);
+	return 0;
+}
+
 static int deactivate(const char *name)
 {
 	int held = hy_lock_volume(name), r;
@@ -53,7 +67,9 @@ static int deactivate(const char *name)
 	if (held < 0)
 		return held;
 	r = hy_volume_open(name, HY_REACH_LISTED, &volume);
-	if (!r && volume.active) {
+	if (!r && hy_tab_is_live(&volume.entry)) {
+		r = deactivate_live(&volume);
+	} else if (!r && volume.active) {
 		hy_volume_learn_ids(&volume);
 		hy_volume_hide_origin(&volume);
 		hy_volume_mark_members(&volume);

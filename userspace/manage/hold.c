@@ -15,8 +15,12 @@
 
 void hy_hide_origin(const struct hy_tab_entry *entry, const struct hy_device *origin)
 {
-	int r = hy_lvm_use_volume(entry, origin);
+	int r;
 
+	/* That origin is the device that all are to use. */
+	if (hy_tab_is_live(entry))
+		return;
+	r = hy_lvm_use_volume(entry, origin);
 	/* Early in a boot /etc is read-only, and there will be another call. */
 	if (r && r != -EROFS)
 		hy_warn("%s. LVM may use %s bare: mend that, then run 'hybridctl event %s'",
@@ -28,6 +32,8 @@ void hy_hide_origin(const struct hy_tab_entry *entry, const struct hy_device *or
 
 void hy_reveal_origin(const struct hy_tab_entry *entry, const struct hy_device *origin)
 {
+	if (hy_tab_is_live(entry))
+		return;
 	if (hy_lvm_use_origin(entry, origin))
 		hy_warn("%s. If LVM is to use the origin of '%s', run 'lvm lvmdevices --adddev' on it",
 			hy_error(), entry->name);

@@ -9,6 +9,7 @@
 #include "doubt.h"
 #include "dram.h"
 #include "hook.h"
+#include "live.h"
 #include "prepare.h"
 #include "probe.h"
 
@@ -17,8 +18,8 @@
 static int check_not_listed(const struct hy_device *device, const struct hy_tab_entry *entry)
 {
 	struct hy_tab_entry owner;
-	const char *role;
-	int r = hy_probe(device, &owner, &role);
+	const char *role = "origin";
+	int r = hy_live_find_owner(device, &owner) ? 0 : hy_probe(device, &owner, &role);
 
 	if (r)
 		return r == -ENODEV ? 0 : r;
@@ -267,6 +268,8 @@ static void show_origin(const struct hy_plan *plan, const struct hy_tab_entry *e
 	hy_say("Volume '%s', in %s mode:", entry->name, mode);
 	hy_say("  origin  %s, %s, known as %s; its data is kept", plan->origin.path,
 	       HY_SIZE(plan->origin.bytes), entry->origin);
+	if (hy_tab_is_live(entry))
+		hy_say("          It stays in use. Its I/O pauses while the cache starts.");
 }
 
 static void show_members(const struct hy_plan *plan, const struct hy_tab_entry *entry)

@@ -17,7 +17,9 @@
 #include "hook.h"
 #include "host.h"
 #include "join.h"
+#include "live.h"
 #include "loss.h"
+#include "pin-file.h"
 #include "pool-start.h"
 #include "pooled-start.h"
 #include "remove.h"
@@ -110,6 +112,7 @@ static int dissolve(const struct hy_volume *volume, const struct hy_assembly *as
 		r = hy_hold_release(&assembly->origin);
 	if (r)
 		return r;
+	hy_pin_file_delete(assembly->entry->uuid);
 	hy_forget_erased(assembly);
 	if (assembly->has_origin)
 		hy_hook_add_device(&assembly->origin);
@@ -195,6 +198,23 @@ static int prepare_pooled(struct hy_volume *volume, struct hy_assembly *assembly
 	return args->force ? 0 : refuse_missing_origin(volume);
 }
 
+/* Nothing is dirty, so neither the origin nor the cache has to be there. */
+static int remove_live(struct hy_volume *volume, bool erase)
+{
+	struct hy_assembly assembly = { .entry = &volume->entry };
+	int r = volume->active ? hy_volume_stop(volume) : 0;
+
+	if (!r && !hy_tab_is_pooled(&volume->entry))
+		r = hy_assembly_scan(&assembly, &volume->entry);
+	assembly.absent_ids[HY_ROLE_CACHE] = volume->entry.member_ids[HY_ROLE_CACHE];
+	r = r ?: dissolve(volume, &assembly, erase);
+	if (r)
+		return r;
+	hy_live_set_paused(&volume->entry, false);
+	hy_say("Removed '%s'. Its origin has all its data, and stays in use.", volume->name);
+	return 0;
+}
+
 static int check_kind(const struct hy_volume *volume, const struct hy_args *args)
 {
 	if (hy_tab_is_pool(&volume->entry))
@@ -214,6 +234,8 @@ static int remove_volume(struct hy_volume *volume, const void *context)
 	int r = check_kind(volume, args) ?: (volume->listed ? hy_tab_check_writable() : 0);
 	bool pooled = hy_tab_is_pooled(&volume->entry), lost = false;
 
+	if (!r && hy_tab_is_live(&volume->entry))
+		return remove_live(volume, args->erase);
 	if (!r && !volume->active)
 		r = pooled ? prepare_pooled(volume, &assembly, args) :
 			     prepare(volume, &assembly, args);

@@ -6,8 +6,10 @@
 #include "hold.h"
 #include "hook.h"
 #include "host.h"
+#include "live.h"
 #include "running.h"
 #include "seat.h"
+#include "splice.h"
 #include "starting.h"
 
 static bool has_gone(const struct hy_volume *volume, enum hy_role role)
@@ -152,6 +154,19 @@ static int reinstate_members(const struct hy_table *table)
 	return r;
 }
 
+static int create_live(const struct hy_volume *volume, const struct hy_table *table, bool read_only)
+{
+	int r;
+
+	if (read_only)
+		return hy_fail(EROFS, "the live volume '%s' cannot be read-only, as its origin is not",
+			       volume->name);
+	r = hy_live_check_table(&volume->entry, table) ?: hy_splice_in(&volume->entry, *table);
+	if (!r)
+		hy_live_set_paused(&volume->entry, false);
+	return r;
+}
+
 int hy_volume_create(struct hy_volume *volume, struct hy_table table, bool read_only)
 {
 	char uuid[HY_DM_UUID_SIZE], params[HY_PARAMS_SIZE];
@@ -161,6 +176,8 @@ int hy_volume_create(struct hy_volume *volume, struct hy_table table, bool read_
 	hy_table_apply(&table, &volume->entry.settings);
 	hy_table_merge(&table, &given);
 	hy_table_fit(&table, &volume->entry);
+	if (hy_tab_is_live(&volume->entry))
+		return create_live(volume, &table, read_only);
 	hy_table_format(&table, params);
 
 	snprintf(uuid, sizeof(uuid), "%s%s",
@@ -235,14 +252,18 @@ int hy_volume_prepare_table(struct hy_volume *volume, struct hy_table *table, en
 	hy_table_fit(table, &volume->entry);
 	if (consent != HY_NO_CONSENT)
 		hy_table_set(table, consent, "on");
-	return 0;
+	return hy_live_check_table(&volume->entry, table);
 }
 
 int hy_volume_swap_table(const struct hy_volume *volume, const struct hy_table *table)
 {
+	struct hy_table next = *table;
 	char params[HY_PARAMS_SIZE];
 
-	hy_table_format(table, params);
+	/* If it was found suspended, its first start may have failed, and left the old copies. */
+	if (hy_tab_is_live(&volume->entry) && volume->dm.suspended)
+		hy_table_set(&next, HY_KEY_COLD, "on");
+	hy_table_format(&next, params);
 	return hy_dm_reload(&volume->dm, hy_table_type(table), table->sectors, params);
 }
 
@@ -273,6 +294,12 @@ int hy_volume_stop(struct hy_volume *volume)
 {
 	struct hy_device device = hy_device_named(volume->dm.dev);
 	int r = hy_volume_record_dropped(volume);
+
+	if (!r && hy_tab_is_live(&volume->entry)) {
+		r = hy_splice_out(volume->name, volume->entry.uuid);
+		volume->active = r;
+		return r;
+	}
 
 	/* Check for a mount first.  The removal itself would be retried for seconds. */
 	if (!r && volume->dm.open_count && !volume->dm.suspended &&

@@ -16,6 +16,8 @@ void hy_enrol(struct hy_tab_entry *volume, const struct hy_tab_entry *pool)
 
 	*settings.value[HY_KEY_AUTO] = '\0';
 	*settings.value[HY_KEY_INITRAMFS] = '\0';
+	if (hy_tab_is_live(volume))
+		*settings.value[HY_KEY_MODE] = '\0';
 	hy_setting_merge(&settings, &volume->settings);
 	hy_setting_keep_suited(&settings, HY_TARGET_POOLED);
 	volume->settings = settings;

@@ -7,6 +7,7 @@
 #include "hold.h"
 #include "hook.h"
 #include "host.h"
+#include "live.h"
 #include "loss.h"
 #include "paths.h"
 #include "probe.h"
@@ -232,6 +233,11 @@ int hy_start_check(struct hy_volume *volume, struct hy_assembly *assembly,
 {
 	bool moved = args->origin && args->force;
 	int absentees, origin, r;
+
+	if (hy_tab_is_live(&volume->entry))
+		return assembly->has_origin ?
+		       hy_live_check_start(&volume->entry, &assembly->origin, args) :
+		       hy_assembly_explain_origin(assembly);
 
 	r = hy_assembly_check_origin(assembly, moved) ?:
 	    hy_check_stand_in(assembly, moved) ?:

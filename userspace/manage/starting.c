@@ -95,7 +95,8 @@ static int take_survey(struct survey *survey)
 		struct hy_dm_device device = {};
 		int percent;
 
-		if (*tab.lines[i].problem)
+		/* No device waits for a live volume. */
+		if (*tab.lines[i].problem || hy_tab_is_live(entry))
 			continue;
 		r = hy_dm_status(entry->name, 0, &device);
 		if (r == -ENODEV)

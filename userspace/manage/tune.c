@@ -5,6 +5,7 @@
 #include "drain.h"
 #include "hook.h"
 #include "host.h"
+#include "live.h"
 #include "loss.h"
 #include "pool-reload.h"
 #include "running.h"
@@ -169,6 +170,7 @@ static int check_changes(const struct hy_volume *volume, const struct hy_setting
 	    hy_volume_check_writable(volume))
 		return -EROFS;
 	return hy_setting_check_suit(changes, hy_tab_target(&volume->entry)) ?:
+	       hy_live_check(&volume->entry, false) ?:
 	       check_mode(volume, changes->value[HY_KEY_MODE]);
 }
 

@@ -11,12 +11,15 @@
 #include "host.h"
 #include "labelling.h"
 #include "paths.h"
+#include "splice.h"
 #include "unlisted.h"
 #include "volume.h"
 
-/* A dm device of ours with no live table, left by a command that was killed. */
+/* A dm device of ours without its table, left by a command that was killed. */
 static bool is_remnant(const struct hy_dm_device *device)
 {
+	if (hy_starts_with(device->uuid, HY_DM_LIVE_UUID_PREFIX))
+		return !hy_dm_is_hybrid(device);
 	return !device->nr_targets && (hy_starts_with(device->uuid, HY_DM_UUID_PREFIX) ||
 				       hy_starts_with(device->uuid, HY_DM_POOL_UUID_PREFIX));
 }
@@ -25,7 +28,11 @@ int hy_volume_remove_remnant(const char *name)
 {
 	struct hy_dm_device device;
 
-	return !hy_dm_table(name, 0, &device) && is_remnant(&device) ? hy_dm_remove(name) : 0;
+	if (hy_dm_table(name, 0, &device) || !is_remnant(&device))
+		return 0;
+	if (hy_starts_with(device.uuid, HY_DM_LIVE_UUID_PREFIX))
+		return hy_splice_out(name, device.uuid + strlen(HY_DM_LIVE_UUID_PREFIX));
+	return hy_dm_remove(name);
 }
 
 static int read_pool_table(struct hy_volume *volume)
@@ -218,6 +225,8 @@ static int change_locked(const char *name, enum hy_reach reach, bool mends,
 	if (held < 0)
 		return held;
 	r = hy_volume_remove_remnant(name) ?: hy_volume_open(name, reach, &volume);
+	if (!r && hy_tab_is_live(&volume.entry))
+		r = hy_splice_tidy(&volume, reach == HY_REACH_ACTIVE);
 	if (!r && volume.active) {
 		hy_volume_learn_ids(&volume);
 		r = check_consistent(&volume) ?: complete_entry(&volume);

@@ -61,7 +61,7 @@ def test_a_budget_stands_for_the_rating(work):
 
 def test_slow_spells_must_be_long_and_frequent(work):
     only_at(work, dict(counted_since=0, now=6000, cache_slow_ms=60000), "slow_cache",
-            ["for 1 min of the last 1 h 40 min", "detach v --cache"],
+            ["for 1 min of the last 1 h 40 min", "attach v --cache DEV --replace"],
             dict(now=6001), dict(now=100, cache_slow_ms=59999))
 
 

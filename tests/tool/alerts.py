@@ -80,12 +80,36 @@ def test_each_alert_fires_for_its_cause_alone(work):
     promtool(work, "test", "rules", "tests.yml")
 
 
-def test_the_dashboards_queries_are_valid(work):
+def series_of(metric):
+    """As a host with a lone volume and a pooled one has them."""
+    name = metric.removeprefix("dm_hybrid_")
+    if name.startswith("snapshot_"):
+        owners = [""]
+    elif name.startswith("pool_"):
+        owners = [',pool="p"']
+    elif name == "volume_info":
+        owners = [',volume="a",pool="p"']
+    else:
+        owners = [',volume="a"', ',volume="v"']
+    kinds = [""]
+    if re.fullmatch("(pool_)?(read_bytes_total|written_bytes_total|(capacity|dirty)_bytes)", name):
+        kinds = [',tier="cache"', ',tier="origin"']
+    return [{"series": f'{metric}{{instance="host"{owner}{kind}}}',
+             "values": "0+1x10" if name.endswith("_total") else "1x10"}
+            for owner in owners for kind in kinds]
+
+
+def test_each_query_of_the_dashboard_finds_data(work):
     panels = json.loads(DASHBOARD.read_text())["panels"]
     same(len({panel["id"] for panel in panels}), len(panels))
     queries = [re.sub(r"\$(instance|volume)", ".*", target["expr"])
                for panel in panels for target in panel["targets"]]
-    assert len(queries) > len(panels) and "$" not in "".join(queries)
-    rules = [{"record": f"query{number}", "expr": query} for number, query in enumerate(queries)]
-    (work / "rules.yml").write_text(json.dumps({"groups": [{"name": "panels", "rules": rules}]}))
-    promtool(work, "check", "rules", "rules.yml")
+    assert len(queries) > len(panels)
+    metrics = set(re.findall(r"dm_hybrid_\w+", " ".join(queries)))
+    test = {
+        "interval": "1m", "input_series": [one for metric in metrics for one in series_of(metric)],
+        "promql_expr_test": [{"expr": f"group({query})", "eval_time": "10m",
+                              "exp_samples": [{"labels": "{}", "value": 1}]} for query in queries],
+    }
+    (work / "tests.yml").write_text(json.dumps({"tests": [test]}))
+    promtool(work, "test", "rules", "tests.yml")

@@ -89,7 +89,7 @@ static void judge_slow_spells(struct advisor *advisor, const struct cache_eviden
 
 	if (slow >= LEAST_SLOW_SECONDS && percent_of(slow, seconds) >= SLOW_PERCENT)
 		hint(advisor, "slow_cache",
-		     "The origin was faster than the cache for %s of the last %s. An SSD gets that slow when it is hot, lacks trims or is dying. Replace it, with 'hybridctl detach %s --cache' and 'attach'.",
+		     "The origin was faster than the cache for %s of the last %s. An SSD gets that slow when it is hot, lacks trims or is dying. Replace it, with 'hybridctl attach %s --cache DEV --replace'.",
 		     HY_TIME(slow), HY_TIME(seconds), cache->owner);
 }
 
@@ -124,7 +124,7 @@ static void judge_size(struct advisor *advisor, const struct volume_evidence *vo
 		     volume->name, percent, share, volume->name);
 	else if (full_percent(volume->cache->status) >= FULL_PERCENT)
 		hint(advisor, "small_cache",
-		     "The SSD is too small: at least %.0f%% of the reads of '%s' missed blocks that had been read lately. Grow its partition and run 'hybridctl resize %s', or move to a larger one with 'hybridctl detach %s --cache' and 'attach'.%s",
+		     "The SSD is too small: at least %.0f%% of the reads of '%s' missed blocks that had been read lately. Grow its partition and run 'hybridctl resize %s', or move to a larger one with 'hybridctl attach %s --cache DEV --replace'.%s",
 		     percent, volume->name, owner, owner, budget);
 }
 

@@ -189,7 +189,8 @@ static int print_pool_help(void)
 	for (size_t i = 0; i < ARRAY_SIZE(verbs); i++)
 		if (verbs[i].name && hy_starts_with(verbs[i].name, "pool "))
 			hy_say("  hybridctl %s %s", verbs[i].name, verbs[i].usage);
-	hy_say("\nThese take a pool too: activate, deactivate, attach, detach, resize, set and drain.");
+	hy_say("\nThese take a pool too:");
+	hy_say("  activate, deactivate, attach, detach, resize, set, drain and scrub");
 	hy_say("See 'hybridctl pool VERB --help' and hybridctl(8).");
 	return 0;
 }

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * Following the module's scrubs, and checking the labels, which the module knows nothing of.  No
- * lock is held while a scrub runs, so it holds up no other command.  One that suspends the volume
- * stops the scrub.
+ * lock is held while a scrub runs, so it holds up no other command.
  */
 #include <stdio.h>
 #include <unistd.h>
@@ -52,7 +51,7 @@ static int await_other(struct hy_volume *volume)
 {
 	int r;
 
-	hy_say("A scrub of '%s' is running already. Waiting for it.", volume->name);
+	hy_warn("a scrub of '%s' is running already: waiting for it", volume->name);
 	r = follow(volume);
 	if (r == -EINTR)
 		return hy_fail(EINTR, "interrupted: the scrub of '%s' that was running goes on",
@@ -121,7 +120,7 @@ static int report_unrepaired(const struct hy_volume *volume)
 		hy_say("that lie there from a backup: writing the sectors anew mends them.");
 	} else if (!r) {
 		hy_say("No data is lost, but some metadata could not be mended: see 'dmesg'.");
-		hy_say("Replace the device that it names, with 'hybridctl detach' and 'attach'.");
+		hy_say("Replace the device that it names, with 'hybridctl attach --replace'.");
 	}
 	return hy_failure(r);
 }
@@ -145,9 +144,10 @@ static int report(const struct hy_volume *volume, bool origin)
 	r = (lost ? report_unrepaired(volume) : 0) ?: (rotted ? report_rot(volume) : 0);
 	if (!r && (lost || rotted))
 		return hy_fail(EBADMSG, "damage remains in '%s'", volume->name);
+	/* A reload that reads the members again forgets the scrub, whose state is then "none". */
 	if (!r && !done)
 		return hy_fail(EAGAIN,
-			       "the scrub of '%s' stopped at %llu%%: it was cancelled, the volume was suspended, or the SSD left. See 'hybridctl status %s', and run this again",
+			       "the scrub of '%s' stopped at %llu%%: it was cancelled, or the devices were changed. See 'hybridctl status %s', and run this again",
 			       volume->name, number(volume, "scrub_percent"), volume->name);
 	return r;
 }
@@ -205,9 +205,8 @@ static const char *obstacle(const struct hy_volume *volume)
 {
 	if (volume->dm.read_only)
 		return "it is read-only, so nothing could be repaired";
-	if (!hy_volume_member_is(volume, HY_ROLE_CACHE, "active") &&
-	    !hy_status_is(volume->status, "buffer_state", "active"))
-		return "it has no working cache or buffer";
+	if (!hy_volume_member_is(volume, HY_ROLE_CACHE, "active"))
+		return "it has no working cache";
 	return NULL;
 }
 

@@ -10,7 +10,7 @@ walk_after_data_reads() {
 	members "$name" through 96M 8M
 	mkfs.ext4 -q -b 4096 -N 8192 -E lazy_itable_init=0 -d "$TMP/tree" "$DM/$name-origin"
 	start "$name" admission "$1" sequential_cutoff 0 read_around off
-	mount -o ro,inode_readahead_blks=0 "$DM/$name" "$MNT"
+	mount -o ro "$DM/$name" "$MNT"
 	for n in 1 2; do
 		echo 3 >/proc/sys/vm/drop_caches
 		du -s "$MNT" >/dev/null

@@ -166,6 +166,7 @@ TEST(a_scrub_outlasts_a_suspend_and_can_be_cancelled, BIT(CACHE_THROUGH), 1)
 	struct machine *machine = start_warm(config);
 
 	rot_cell(machine, 999);
+	sim_calm_scheduler();
 	machine->devices[ORIGIN].latency = 200 * SIM_MS;
 	machine_message(machine, "scrub origin");
 	expect_number(-machine_try_message(machine, "scrub"), ==, EBUSY);

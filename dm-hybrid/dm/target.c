@@ -82,9 +82,8 @@ static int hybrid_map(struct dm_target *ti, struct bio *bio)
 	struct hy_request *request = dm_per_bio_data(bio, sizeof(*request));
 	struct hy_table *table = ti->private;
 
-	if (hy_is_unmarked_metadata(bio))
-		bio->bi_opf |= REQ_META;
 	hy_request_init(request, bio, hy_request_end_bio);
+	request->metadata |= hy_is_unmarked_metadata(bio);
 	hy_volume_submit(table->instance->volume, request);
 	return DM_MAPIO_SUBMITTED;
 }

@@ -19,6 +19,7 @@ struct hy_request {
 	void (*end)(struct hy_request *request);
 	atomic_t references;
 	blk_status_t status;
+	bool metadata;		/* of a file system */
 	u8 generation;		/* of its mark, if it goes straight to the origin */
 
 	/* Free for the use of whoever took the whole request. */
@@ -35,6 +36,7 @@ static inline void hy_request_init(struct hy_request *request, struct bio *bio,
 	request->bio = bio;
 	request->end = end;
 	request->status = BLK_STS_OK;
+	request->metadata = bio->bi_opf & REQ_META;
 	atomic_set(&request->references, 1);
 }
 

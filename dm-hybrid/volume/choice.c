@@ -19,6 +19,8 @@ static int explain(struct hy_volume *volume, const char *verb, int r)
 	else if (r == -ENOSPC)
 		hy_err(volume->monitor, "%s: %llu blocks are pinned, and only %llu may be: unpin some, or grow the cache",
 		       verb, hy_pins_blocks_of(cells, id), hy_pins_most(cells, id));
+	else if (r == -EAGAIN)
+		hy_err(volume->monitor, "%s: dirty data takes the room: drain first", verb);
 	else if (r == -E2BIG)
 		hy_err(volume->monitor, "%s: the pins would be too scattered for their DRAM: pin fewer places, or grow the cache",
 		       verb);
@@ -45,18 +47,17 @@ int hy_choice_warm(struct hy_volume *volume, const struct hy_block_run *runs, un
 int hy_choice_pin(struct hy_volume *volume, struct hy_block_run *runs, unsigned int nr)
 {
 	struct hy_cached *cached = volume->cached;
-	struct hy_cells *cells = &cached->cache->cells;
 	int r = need_cache(volume);
 
-	if (!r && cells->index.layout == HY_LAYOUT_DIRECT)
+	if (!r && cached->cache->cells.index.layout == HY_LAYOUT_DIRECT)
 		r = -EOPNOTSUPP;
-	r = r ?: hy_pins_add(cells, runs, nr);
+	r = r ?: hy_pins_add(&cached->cache->map, runs, nr);
 	if (r)
 		return explain(volume, "pin", r);
 
 	/* The volume may have left the cache meanwhile, and taken only its earlier pins along. */
 	if (hy_tenant_state(&cached->tenant) == HY_TIER_DETACHED)
-		hy_pins_remove_all(cells, volume->origin.id);
+		hy_pins_remove_all(&cached->cache->map, volume->origin.id);
 	hy_cleaner_kick(&cached->cleaner);
 	return 0;
 }
@@ -72,7 +73,7 @@ int hy_choice_unpin(struct hy_volume *volume, const struct hy_block_run *runs, u
 	int r = need_cache(volume);
 
 	for (i = 0; i < nr && !r; i++)
-		hy_pins_remove(&volume->cached->cache->cells, runs[i]);
+		hy_pins_remove(&volume->cached->cache->map, runs[i]);
 	return explain(volume, "unpin", r ?: commit(volume));
 }
 
@@ -132,6 +133,7 @@ static int evict_run(struct hy_volume *volume, const struct hy_block_run *run, h
 		nr = hy_walk_step(cells, ~BIT(HY_CELL_EMPTY), &from, end, blocks);
 		for (i = 0; i < nr; i++) {
 			evict_block(cells, blocks[i], evicted);
+			hy_map_commit_if_large(&unsent.cache->map);
 			cond_resched();
 		}
 		cond_resched();

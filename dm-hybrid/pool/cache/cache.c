@@ -176,7 +176,7 @@ void hy_cache_try_leaving(struct hy_cache *cache)
 
 int hy_cache_forget(struct hy_cache *cache, unsigned int id)
 {
-	hy_pins_remove_all(&cache->cells, id);
+	hy_pins_remove_all(&cache->map, id);
 	hy_walk_drop_clean(&cache->cells, id);
 	mutex_lock(&cache->map.lock);
 	hy_walk_void(&cache->cells, id);

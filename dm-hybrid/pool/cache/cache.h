@@ -7,8 +7,8 @@
  * to read or write an origin.  volume/cached/ does.
  *
  * Lock order: the trimmer's lock, the reclaimer's lock, a packer's lock, map.lock, the members'
- * lock, cells.pin_lock, and last cells.lock or marks.lock.  The log's commit_lock, the cleaner's
- * mutex and the warmer's lock come before all of these.
+ * lock, and last cells.lock or marks.lock.  The log's commit_lock, the cleaner's mutex, the
+ * warmer's lock and cells.pin_lock come before all of these.
  */
 #ifndef HY_POOL_CACHE_CACHE_H
 #define HY_POOL_CACHE_CACHE_H

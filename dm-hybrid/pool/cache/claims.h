@@ -66,12 +66,13 @@ static inline bool hy_claims_keep_out(const struct hy_claims *claims, const stru
 	       hy_setting(claims->settings, HY_KEY_ADMISSION) == HY_ADMIT_NONE;
 }
 
-/* The HY_REF_* flags for @bio. */
-static inline unsigned int hy_claims_flags(const struct hy_claims *claims, const struct bio *bio)
+/* The HY_REF_* flags for @request. */
+static inline unsigned int hy_claims_flags(const struct hy_claims *claims,
+					   const struct hy_request *request)
 {
-	return (bio->bi_opf & REQ_META ? HY_REF_META : 0) |
-	       (op_is_write(bio_op(bio)) ? HY_REF_WRITE : 0) |
-	       (hy_claims_keep_out(claims, bio) ? HY_REF_IDLE : 0);
+	return (request->metadata ? HY_REF_META : 0) |
+	       (op_is_write(bio_op(request->bio)) ? HY_REF_WRITE : 0) |
+	       (hy_claims_keep_out(claims, request->bio) ? HY_REF_IDLE : 0);
 }
 
 /* Counts and traces that @block was not admitted. */

@@ -157,7 +157,7 @@ unsigned int hy_fill_store(struct hy_fill *fill)
 {
 	struct hy_monitor *monitor = fill->fills->claims->monitor;
 	struct hy_ssd *ssd = fill->fills->ssd;
-	bool written = !fill->group.status &&
+	bool written = !fill->group.status && hy_ssd_state(ssd) != HY_TIER_DETACHED &&
 		       !hy_marks_cover(fill->fills->marks, fill->ios, fill->nr) &&
 		       !write_cells(fill);
 	unsigned int stored = end_fill(fill, written);

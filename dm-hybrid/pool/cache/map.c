@@ -8,6 +8,8 @@
 /* So many turns fold about as many pages as ->ios can take. */
 #define TURNS_AT_ONCE 16U
 
+#define LARGE_COMMIT 4096U	/* blocks */
+
 u64 hy_map_bytes(const struct hy_super *super)
 {
 	u64 pages = hy_nr_map_pages(super);
@@ -331,9 +333,13 @@ static bool take_turns(struct hy_map *map)
 static int write_pages_due(struct hy_map *map, bool any)
 {
 	bool due = turns_are_due(map);
+	unsigned long page;
 
 	if (!any && !due)
 		return 0;
+	if (any && map->folds_all)
+		for_each_set_bit(page, map->unfolded, nr_pages(map))
+			hy_page_set_add(&map->writing, page);
 	if (due)
 		any |= take_turns(map);
 	if (any && write_pages(map))
@@ -439,4 +445,21 @@ int hy_map_commit(struct hy_map *map)
 	r = hy_map_commit_locked(map);
 	mutex_unlock(&map->lock);
 	return r;
+}
+
+int hy_map_fold_locked(struct hy_map *map)
+{
+	int r;
+
+	hy_map_note_changed(map, 0);
+	map->folds_all = true;
+	r = hy_map_commit_locked(map);
+	map->folds_all = false;
+	return r;
+}
+
+void hy_map_commit_if_large(struct hy_map *map)
+{
+	if (hy_changes_cost(&map->cells->changes) >= LARGE_COMMIT && hy_ssd_works(map->ssd))
+		hy_map_commit(map);
 }

@@ -52,6 +52,7 @@ struct hy_map {
 	u64 journal_head, journal_folded, journal_tail;
 	unsigned int nr_dirtying;	/* batches that may make cells dirty */
 	unsigned long committed_at;	/* jiffies; may also be read without the lock */
+	bool folds_all;			/* a commit is to leave the journal empty */
 	bool lacks_unproven;		/* see unproven.h, whose work item owns this */
 	void *reserve;			/* memory for one page */
 	struct hy_io ios[HY_MAP_IOS];
@@ -94,5 +95,11 @@ int hy_map_commit(struct hy_map *map);
 
 /* The same, for a caller that holds the lock. */
 int hy_map_commit_locked(struct hy_map *map);
+
+/* That, and it folds every page, so that no block of the journal is needed any more. */
+int hy_map_fold_locked(struct hy_map *map);
+
+/* For work that changes many cells: commits before that would keep others waiting for long. */
+void hy_map_commit_if_large(struct hy_map *map);
 
 #endif

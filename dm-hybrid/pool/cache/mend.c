@@ -64,29 +64,17 @@ static int check_pages(struct mender *mender, u64 first, u64 count)
 			     check_page);
 }
 
-/* The @count blocks from number @first on do not wrap. */
+/* The @count blocks from number @first on do not wrap.  The head may have passed some. */
 static int check_blocks(struct mender *mender, u64 first, u64 count)
 {
 	const struct hy_super *super = mender->map->cells->super;
 
+	count -= min(count, max(first, mender->map->journal_head) - first);
+	first = max(first, mender->map->journal_head);
 	mender->next_block = first;
-	if (first < mender->map->journal_head)
-		return 0;
 	return hy_twins_load(&mender->twins, super->journal_start,
 			     hy_journal_place(super, 0, first) - super->journal_start[0], count,
 			     check_block);
-}
-
-/* A block of the journal cannot be made again, but is not needed once all pages are folded. */
-static void fold_all(struct hy_map *map)
-{
-	unsigned long page;
-
-	hy_map_note_changed(map, 0);
-	for_each_set_bit(page, map->unfolded, hy_nr_map_pages(map->cells->super)) {
-		hy_map_note_changed(map, page);
-		cond_resched();
-	}
 }
 
 /* What has been repaired is read once more, since a worn SSD may take a write and lose it. */
@@ -99,9 +87,10 @@ static int mend(struct hy_map *map, int (*check)(struct mender *mender, u64 firs
 
 	if (r || !before.bad)
 		return r;
+	/* A block of the journal cannot be made again, but it can be made needless. */
 	if (before.twins.lost && check == check_blocks)
-		fold_all(map);
-	if (before.twins.lost)
+		hy_map_fold_locked(map);
+	else if (before.twins.lost)
 		hy_map_commit_locked(map);
 
 	r = check(&after, first, count);

@@ -52,8 +52,8 @@ void hy_mover_exit(struct hy_mover *mover);
 
 /*
  * Empties @segment as far as it can, while the caller has a hold on it.  With @keep_clean, the
- * clean lines that the policy wants are moved too.  Returns the bytes of dirty lines that it had to
- * copy, or -EBUSY if it is no use trying just now.
+ * pinned lines and the clean ones that the policy wants are moved too.  Returns the bytes of dirty
+ * lines that it had to copy, or -EBUSY if it is no use trying just now.
  */
 int hy_mover_empty(struct hy_mover *mover, u32 segment, bool keep_clean);
 

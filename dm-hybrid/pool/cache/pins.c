@@ -137,8 +137,9 @@ static void free_if_empty(struct hy_cells *cells, struct hy_pin_leaf *leaf)
 enum action { PIN, UNPIN, PRUNE };
 
 /* Goes through the leaves that exist for @run.  Pinning leaves none of them empty. */
-static void act_on(struct hy_cells *cells, const struct hy_block_run *run, enum action action)
+static void act_on(struct hy_map *map, const struct hy_block_run *run, enum action action)
 {
+	struct hy_cells *cells = map->cells;
 	u64 line = first_line(cells, run), end = end_line(cells, run);
 	struct hy_pin_set *set = hy_cells_pins_of(cells, line);
 	struct hy_pin_leaf *leaf;
@@ -150,6 +151,7 @@ static void act_on(struct hy_cells *cells, const struct hy_block_run *run, enum 
 			assign(cells, leaf, line, action == PIN);
 		line = leaf_end;
 		free_if_empty(cells, leaf);
+		hy_map_commit_if_large(map);
 		cond_resched();
 	}
 }
@@ -195,34 +197,51 @@ static int prepare(struct hy_cells *cells, const struct hy_block_run *run, s64 *
 	return nr_leaves(cells) > FREE_LEAVES + cells->index.nr_slots / SLOTS_PER_LEAF ? -E2BIG : 0;
 }
 
-int hy_pins_add(struct hy_cells *cells, struct hy_block_run *runs, unsigned int nr)
+/*
+ * Pins lower the limit of dirty data.  If that fell below what is dirty now, writers would wait
+ * until the whole difference had been cleaned.
+ */
+static bool leaves_dirty_room(const struct hy_cells *cells, u64 new_blocks)
+{
+	u64 pinned = (hy_pins_blocks(cells) + new_blocks) << HY_BLOCK_SHIFT;
+	u64 dirty = READ_ONCE(cells->dirty_bytes);
+
+	return !dirty || !new_blocks ||
+	       dirty + div_u64(dirty, 9) + pinned <= READ_ONCE(cells->dirty_room);
+}
+
+int hy_pins_add(struct hy_map *map, struct hy_block_run *runs, unsigned int nr)
 {
 	unsigned int i, id = hy_block_volume(runs->first);
-	s64 room;
+	struct hy_cells *cells = map->cells;
+	s64 room, left;
 	int r;
 
 	nr = merge(cells, runs, nr);
 	mutex_lock(&cells->pin_lock);
 	room = hy_pins_most(cells, id) - hy_pins_blocks_of(cells, id);
+	left = room;
 	r = hy_pins_alloc(cells);
 	for (i = 0; i < nr && !r; i++)
-		r = prepare(cells, &runs[i], &room);
+		r = prepare(cells, &runs[i], &left);
+	if (!r && !leaves_dirty_room(cells, room - left))
+		r = -EAGAIN;
 	for (i = 0; i < nr; i++)
-		act_on(cells, &runs[i], r ? PRUNE : PIN);
+		act_on(map, &runs[i], r ? PRUNE : PIN);
 	mutex_unlock(&cells->pin_lock);
 	return r;
 }
 
-void hy_pins_remove(struct hy_cells *cells, struct hy_block_run run)
+void hy_pins_remove(struct hy_map *map, struct hy_block_run run)
 {
-	mutex_lock(&cells->pin_lock);
-	act_on(cells, &run, UNPIN);
-	mutex_unlock(&cells->pin_lock);
+	mutex_lock(&map->cells->pin_lock);
+	act_on(map, &run, UNPIN);
+	mutex_unlock(&map->cells->pin_lock);
 }
 
-void hy_pins_remove_all(struct hy_cells *cells, unsigned int id)
+void hy_pins_remove_all(struct hy_map *map, unsigned int id)
 {
-	hy_pins_remove(cells, (struct hy_block_run){ hy_first_block(id), HY_MAX_ORIGIN_BLOCKS });
+	hy_pins_remove(map, (struct hy_block_run){ hy_first_block(id), HY_MAX_ORIGIN_BLOCKS });
 }
 
 bool hy_pins_next(struct hy_cells *cells, struct hy_block_run *run)

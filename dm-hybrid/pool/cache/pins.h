@@ -11,12 +11,13 @@
  * that.  So pins need no room of their own on the SSD.  The price is that a line which is not
  * cached when the power fails loses its pin.
  *
- * Unless it says otherwise, a function here takes the cells' pin_lock, and sleeps.  None does I/O.
+ * Unless it says otherwise, a function here takes the cells' pin_lock, and sleeps.  A large change
+ * commits the map as it goes.
  */
 #ifndef HY_POOL_CACHE_PINS_H
 #define HY_POOL_CACHE_PINS_H
 
-#include "pool/cache/cells.h"
+#include "pool/cache/map.h"
 
 /* Blocks of one volume.  There is at least one. */
 struct hy_block_run {
@@ -26,12 +27,13 @@ struct hy_block_run {
 
 /*
  * Pins the lines of @nr runs of one volume, which it sorts and merges.  Nothing changes if it
- * returns -ENOMEM, -ENOSPC for more than hy_pins_most(), or -E2BIG for pins that are too scattered.
+ * returns -ENOMEM, -ENOSPC for more than hy_pins_most(), -E2BIG for pins that are too scattered, or
+ * -EAGAIN if dirty data takes the room just now.
  */
-int hy_pins_add(struct hy_cells *cells, struct hy_block_run *runs, unsigned int nr);
+int hy_pins_add(struct hy_map *map, struct hy_block_run *runs, unsigned int nr);
 
-void hy_pins_remove(struct hy_cells *cells, struct hy_block_run run);
-void hy_pins_remove_all(struct hy_cells *cells, unsigned int id);
+void hy_pins_remove(struct hy_map *map, struct hy_block_run run);
+void hy_pins_remove_all(struct hy_map *map, unsigned int id);
 
 /* Sets @run to its volume's next pinned blocks from its end on.  False if there are none. */
 bool hy_pins_next(struct hy_cells *cells, struct hy_block_run *run);

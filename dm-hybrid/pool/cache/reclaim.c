@@ -113,6 +113,17 @@ static bool has_enough(struct hy_reclaimer *reclaimer, bool for_writer)
 	return !hy_segments_want_reclaim(segments);
 }
 
+/* Should the next victim's pinned lines be moved, and the clean ones that the policy wants? */
+static bool keeps_clean(struct hy_cells *cells, bool for_writer, unsigned int victims,
+			unsigned int refusals)
+{
+	/* Without the reserve there may be no room for pinned lines, and no other way to get it. */
+	if (refusals && READ_ONCE(cells->pinned_lines) && !has_reserve(&cells->segments))
+		return false;
+	/* Padding can eat all that the policy gives up, and then no move gains anything. */
+	return !for_writer || victims <= MAX_VICTIMS / 2;
+}
+
 /*
  * Begins with the segment @first, unless that is HY_NO_SEGMENT.  One that could not be emptied
  * stays held until the end, so it is not picked again.
@@ -132,8 +143,7 @@ static bool reclaim(struct hy_reclaimer *reclaimer, bool for_writer, u32 first)
 
 		if (segment == HY_NO_SEGMENT)
 			break;
-		/* Padding can eat all that the policy gives up, and then no move gains anything. */
-		if (empty(reclaimer, segment, !for_writer || victims <= MAX_VICTIMS / 2))
+		if (empty(reclaimer, segment, keeps_clean(cells, for_writer, victims, nr_refused)))
 			release(cells, segment);
 		else
 			refused[nr_refused++] = segment;

@@ -224,7 +224,7 @@ void hy_tenant_try_leaving(struct hy_tenant *tenant)
 		return;
 
 	hy_monitor_notify(tenant->monitor);
-	hy_pins_remove_all(&cache->cells, tenant->id);
+	hy_pins_remove_all(&cache->map, tenant->id);
 	if (hy_ssd_works(&cache->ssd))
 		hy_walk_drop_clean(&cache->cells, tenant->id);
 }

@@ -102,7 +102,7 @@ void hy_cached_expect_requests(struct hy_cached *cached)
 	hy_intent_nudge(&cached->intent);
 }
 
-struct hy_reference hy_cached_reference(struct hy_cached *cached, const struct bio *bio,
+struct hy_reference hy_cached_reference(struct hy_cached *cached, const struct hy_request *request,
 					struct bvec_iter part)
 {
 	unsigned long cutoff = hy_setting(cached->settings, HY_KEY_SEQUENTIAL_CUTOFF);
@@ -112,7 +112,7 @@ struct hy_reference hy_cached_reference(struct hy_cached *cached, const struct b
 	hy_claims_review_budget(&cached->tenant.claims);
 	run = hy_streams_note(&cached->streams, part.bi_sector, part.bi_size >> SECTOR_SHIFT);
 	return (struct hy_reference) {
-		.flags = hy_claims_flags(&cached->tenant.claims, bio),
+		.flags = hy_claims_flags(&cached->tenant.claims, request),
 		.sequential = cutoff && run > cutoff,
 	};
 }

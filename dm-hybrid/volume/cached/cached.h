@@ -74,7 +74,7 @@ static inline bool hy_cached_has_unreported_failure(struct hy_cached *cached)
  * Notes @part in the detector of streams, and describes it for the policy.  The caller holds
  * the lock of the cells.
  */
-struct hy_reference hy_cached_reference(struct hy_cached *cached, const struct bio *bio,
+struct hy_reference hy_cached_reference(struct hy_cached *cached, const struct hy_request *request,
 					struct bvec_iter part);
 
 /* The states in which a cell gets the data of a write to the origin, by the write policy. */

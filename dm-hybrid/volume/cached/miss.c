@@ -157,7 +157,7 @@ void hy_miss_read(struct hy_cached *cached, struct hy_request *request, struct b
 	WARN_ON_ONCE(nr > HY_MAX_MISS_BLOCKS || local + nr > blocks);
 
 	write_seqlock_irq(&cache->cells.lock);
-	reference = hy_cached_reference(cached, request->bio, span);
+	reference = hy_cached_reference(cached, request, span);
 	learns = !(reference.flags & HY_REF_IDLE);
 	if (learns && !reference.sequential && hy_setting(cached->settings, HY_KEY_READ_AROUND))
 		hy_policy_around(&cache->cells.policy, hy_block(first), nr, &before, &after);

@@ -231,7 +231,7 @@ static void read_part(struct hy_cached *cached, struct hy_request *request, stru
 		      bool may_wait)
 {
 	struct hy_reference reference = {
-		.flags = hy_claims_flags(&cached->tenant.claims, request->bio),
+		.flags = hy_claims_flags(&cached->tenant.claims, request),
 	};
 	struct hy_cache *cache = cached->cache;
 	sector_t since = part.bi_sector;

@@ -9,6 +9,7 @@
 
 /* Lets the write that has dropped a pinned block end, and its neighbours' too. */
 #define REFETCH_DELAY	HZ
+#define MAX_BACKOFF	(60UL * HZ)
 #define STOP_TIME	(2 * HZ)
 
 /* After so many tries at a round that have gained nothing, its other blocks are refused. */
@@ -26,6 +27,11 @@ static struct hy_cells *cells_of(struct hy_warmer *warmer)
 static bool is_missing(struct hy_warmer *warmer, hy_block_t block)
 {
 	return hy_cells_block_is(cells_of(warmer), block, MISSING);
+}
+
+static bool is_in_a_hurry(struct hy_warmer *warmer)
+{
+	return READ_ONCE(warmer->suspending) || !READ_ONCE(warmer->running);
 }
 
 static struct hy_fill *start_fill(struct hy_warmer *warmer, hy_block_t block, unsigned int count)
@@ -50,7 +56,8 @@ static void end_fills(struct hy_warmer *warmer, unsigned int nr)
 	unsigned int i;
 
 	for (i = 0; i < nr; i++) {
-		hy_group_wait(&warmer->fills[i]->group);
+		if (hy_group_wait(&warmer->fills[i]->group))
+			warmer->unreadable = true;
 		hy_fill_store(warmer->fills[i]);
 	}
 }
@@ -110,7 +117,8 @@ static unsigned int count_missing(struct hy_warmer *warmer, bool for_good)
 				continue;
 			told = hy_pin_leaf_first(line);
 			read_seqlock_excl_irq(&cells->lock);
-			hy_pin_set_want(hy_cells_pins_of(cells, line), line, HY_LACK_FAILED);
+			hy_pin_set_want(hy_cells_pins_of(cells, line), line,
+					warmer->unreadable ? HY_LACK_FAILED : HY_LACK_STILL);
 			read_sequnlock_excl_irq(&cells->lock);
 		}
 	}
@@ -130,6 +138,7 @@ static void run_round(struct hy_warmer *warmer)
 		schedule_timeout_idle(pause);
 
 	began = ktime_get();
+	warmer->unreadable = false;
 	hy_turns_note_use(turns, HY_BY_CHORE);
 	do {
 		/* One bad sector fails a whole fill, so the last try is block by block. */
@@ -142,7 +151,7 @@ static void run_round(struct hy_warmer *warmer)
 			hy_map_commit(&warmer->tenant->cache->map);
 		else if (missing)
 			msleep(RETRY_MS);
-	} while (missing && futile < FUTILE_TRIES);
+	} while (missing && futile < FUTILE_TRIES && !is_in_a_hurry(warmer));
 
 	missing = missing ? count_missing(warmer, true) : 0;
 	warmer->warmed.fetched += blocks - missing;
@@ -208,7 +217,7 @@ static int check_for_end(struct hy_warmer *warmer)
 	cond_resched();
 	if (fatal_signal_pending(current))
 		return -EINTR;
-	if (READ_ONCE(warmer->suspending) || !READ_ONCE(warmer->running))
+	if (is_in_a_hurry(warmer))
 		return -EBUSY;
 	return hy_tenant_works(warmer->tenant) ? 0 : -ENODEV;
 }
@@ -292,10 +301,10 @@ static bool fetch_pinned(struct hy_warmer *warmer)
 	return more && !warmer->warmed.refused;
 }
 
-static void schedule_fetch(struct hy_warmer *warmer, unsigned long delay)
+static void schedule_fetch(struct hy_warmer *warmer)
 {
 	if (READ_ONCE(warmer->running))
-		queue_delayed_work(warmer->tenant->queue, &warmer->work, delay);
+		queue_delayed_work(warmer->tenant->queue, &warmer->work, REFETCH_DELAY);
 }
 
 static bool has_wanted(struct hy_warmer *warmer)
@@ -318,15 +327,19 @@ static void keep_pins(struct work_struct *work)
 	if (READ_ONCE(warmer->running) && mutex_trylock(&warmer->lock)) {
 		if (fetch_pinned(warmer))
 			delay = max(warmer->pause, 1UL);
+		warmer->backoff = warmer->warmed.refused ?
+				  min(2 * warmer->backoff + REFETCH_DELAY, MAX_BACKOFF) : 0;
+		delay = max(delay, warmer->backoff);
 		mutex_unlock(&warmer->lock);
 	}
-	if (has_wanted(warmer))
-		schedule_fetch(warmer, delay);
+	/* A fill that has failed has queued us again, perhaps too soon. */
+	if (has_wanted(warmer) && READ_ONCE(warmer->running))
+		mod_delayed_work(warmer->tenant->queue, &warmer->work, delay);
 }
 
 static void note_wanted(struct hy_callback *callback)
 {
-	schedule_fetch(container_of(callback, struct hy_warmer, on_wanted), REFETCH_DELAY);
+	schedule_fetch(container_of(callback, struct hy_warmer, on_wanted));
 }
 
 void hy_warmer_init(struct hy_warmer *warmer, struct hy_tenant *tenant, struct hy_cleaner *cleaner)
@@ -347,6 +360,7 @@ static void set_running(struct hy_warmer *warmer, bool running)
 
 	read_seqlock_excl_irqsave(&cells->lock, flags);
 	WRITE_ONCE(warmer->running, running);
+	hy_pin_set_retry(set);
 	/* A volume that is not running must not take the callback from its successor. */
 	if (running || set->on_wanted == &warmer->on_wanted)
 		set->on_wanted = running ? &warmer->on_wanted : NULL;
@@ -358,7 +372,7 @@ void hy_warmer_start(struct hy_warmer *warmer)
 	hy_warmer_expect_suspend(warmer, false);
 	set_running(warmer, true);
 	if (has_wanted(warmer))
-		schedule_fetch(warmer, REFETCH_DELAY);
+		schedule_fetch(warmer);
 }
 
 void hy_warmer_halt(struct hy_warmer *warmer, bool wait)
@@ -381,4 +395,6 @@ void hy_warmer_stop(struct hy_warmer *warmer)
 		more = fetch_pinned(warmer);
 	}
 	mutex_unlock(&warmer->lock);
+	if (has_wanted(warmer))
+		hy_warn(warmer->tenant->monitor, "some pinned blocks are not cached: unless the volume is resumed, pin them again");
 }

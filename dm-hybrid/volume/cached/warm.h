@@ -33,6 +33,8 @@ struct hy_warmer {
 	/* Held across I/O to the origin, and no request waits for it.  Guards the rest. */
 	struct mutex lock;
 	unsigned long paused_at, pause;	/* jiffies */
+	unsigned long backoff;		/* after pinned blocks have been refused */
+	bool unreadable;		/* the origin has failed a read of this round */
 	struct hy_warmed warmed;
 	struct hy_allowance allowance;	/* of the round that is being gathered */
 	unsigned int nr_runs;

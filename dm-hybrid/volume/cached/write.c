@@ -195,7 +195,7 @@ static bool write_and_fill(struct hy_cached *cached, struct hy_request *request)
 		return false;
 
 	write_seqlock_irq(&cache->cells.lock);
-	reference = hy_cached_reference(cached, bio, rest);
+	reference = hy_cached_reference(cached, request, rest);
 	affordable = hy_policy_may_write(&cache->cells.policy);
 	write_sequnlock_irq(&cache->cells.lock);
 

@@ -8,8 +8,9 @@
 #define WRITE_WAIT_MS	10000
 #define WRITE_POLL_MS	100
 
-void hy_rot_init(struct hy_rot *rot)
+void hy_rot_init(struct hy_rot *rot, const bool *leave)
 {
+	rot->leave = leave;
 	mutex_init(&rot->lock);
 }
 
@@ -46,7 +47,7 @@ static void add_span(struct hy_rot *rot, struct hy_span span)
 	}
 }
 
-void hy_rot_note(struct hy_rot *rot, hy_block_t block, u8 sectors)
+static void note_rot(struct hy_rot *rot, hy_block_t block, u8 sectors)
 {
 	struct hy_monitor *monitor = rot->cached->monitor;
 	unsigned long mask = sectors;
@@ -114,7 +115,8 @@ static bool write_may_explain(struct hy_rot *rot, const struct hy_io *copy)
 	if (is_in_buffer(rot, copy->block))
 		return true;
 	for (waited = 0; hy_marks_may_be_writing(marks, copy->block); waited += WRITE_POLL_MS) {
-		if (waited >= WRITE_WAIT_MS || !copy_still_stands(rot, copy))
+		if (waited >= WRITE_WAIT_MS || READ_ONCE(*rot->leave) ||
+		    !copy_still_stands(rot, copy))
 			return true;
 		msleep(WRITE_POLL_MS);
 	}
@@ -132,29 +134,70 @@ static void read_originals(struct hy_origin *origin, struct hy_io *ios, unsigned
 	hy_group_wait(&group);
 }
 
-/* One bad sector fails a whole bio, and an error may pass.  So each suspect is read again. */
-static void confirm(struct hy_rot *rot, const struct hy_io *copy, struct hy_io *original)
+static blk_status_t read_alone(struct hy_origin *origin, struct hy_io *io, hy_block_t block)
 {
-	struct hy_origin *origin = rot->cached->origin;
 	struct hy_retry retry;
-	u8 sectors;
 
 	hy_retry_begin(&retry, &origin->device, HY_BACKGROUND);
 	do {
-		original->status = BLK_STS_OK;
-		read_originals(origin, original, 1);
-	} while (hy_retry_again(&retry, original->status));
-
-	sectors = differences(copy, original);
-	if (sectors && !write_may_explain(rot, copy))
-		hy_rot_note(rot, copy->block, sectors);
+		*io = (struct hy_io) {
+			.block = block,
+			.data = io->data,
+			.sectors = HY_ALL_SECTORS,
+			.flags = HY_IO_ORIGIN,
+		};
+		read_originals(origin, io, 1);
+	} while (hy_retry_again(&retry, io->status));
+	return io->status;
 }
 
-void hy_rot_compare(struct hy_rot *rot, const struct hy_io *copies, struct hy_io *originals,
-		    unsigned int nr)
+/*
+ * Not every driver tells a bad sector from a disk that is away.  So an error counts only if it
+ * comes again after a read from the other end of the disk has succeeded.  If not, returns -EIO.
+ */
+static int read_suspect(struct hy_origin *origin, struct hy_io *io)
+{
+	u64 blocks = hy_origin_blocks(origin);
+	hy_block_t block = io->block;
+	u64 other = hy_local_block(block) < blocks / 2 ? blocks - 1 : 0;
+
+	if (read_alone(origin, io, block) != BLK_STS_IOERR)
+		return 0;
+	if (read_alone(origin, io, hy_block_add(hy_origin_first(origin), other)) == BLK_STS_IOERR)
+		return -EIO;
+	read_alone(origin, io, block);
+	return 0;
+}
+
+int hy_rot_check_readable(struct hy_rot *rot, struct hy_io *io)
+{
+	int r = read_suspect(rot->cached->origin, io);
+
+	if (r || !io->status)
+		return r;
+	note_rot(rot, io->block, HY_ALL_SECTORS);
+	return 1;
+}
+
+/* One bad sector fails a whole bio, and an error may pass.  So each suspect is read again. */
+static int confirm(struct hy_rot *rot, const struct hy_io *copy, struct hy_io *original)
+{
+	int r = read_suspect(rot->cached->origin, original);
+	u8 sectors = r ? 0 : differences(copy, original);
+
+	if (sectors && !write_may_explain(rot, copy))
+		note_rot(rot, copy->block, sectors);
+	else if (READ_ONCE(*rot->leave))
+		r = -EINTR;
+	return r;
+}
+
+int hy_rot_compare(struct hy_rot *rot, const struct hy_io *copies, struct hy_io *originals,
+		   unsigned int nr)
 {
 	bool suspects = false;
 	unsigned int i;
+	int r = 0;
 
 	for (i = 0; i < nr; i++)
 		originals[i] = (struct hy_io) {
@@ -175,9 +218,13 @@ void hy_rot_compare(struct hy_rot *rot, const struct hy_io *copies, struct hy_io
 	if (suspects && !hy_marks_are_kept(&rot->cached->tenant.marks))
 		schedule_timeout_idle(HY_RETRY_TIMEOUT);
 
-	for (i = 0; i < nr; i++)
+	for (i = 0; i < nr && !READ_ONCE(*rot->leave); i++) {
 		if (originals[i].flags && copy_still_stands(rot, &copies[i]))
-			confirm(rot, &copies[i], &originals[i]);
+			r = confirm(rot, &copies[i], &originals[i]);
+		if (r)
+			break;
+	}
+	return r == -EIO ? r : i;
 }
 
 unsigned int hy_rot_list(struct hy_rot *rot, u64 sector, struct hy_span *spans, unsigned int max)

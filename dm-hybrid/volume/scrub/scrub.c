@@ -67,36 +67,33 @@ static int check_metadata(struct pass *pass)
 }
 
 /* The origin has the good copy of a clean block, unless that has rotted too. */
-static void replace_copy(struct pass *pass, struct hy_io *io)
+static int replace_copy(struct pass *pass, struct hy_io *io)
 {
 	struct hy_block_run run = { io->block, 1 };
-	struct hy_scrub *scrub = pass->scrub;
-	struct hy_cached *cached = pass->cached;
-	bool readable = !hy_verify_read(&cached->tenant, io->block, io->data, HY_ALL_SECTORS,
-					HY_BACKGROUND);
+	int r = hy_rot_check_readable(&pass->scrub->rot, io);
 	struct hy_warmed warmed;
 
-	if (readable)
-		hy_warmer_fetch(&cached->warmer, &run, 1, &warmed);
-	else
-		hy_rot_note(&scrub->rot, io->block, HY_ALL_SECTORS);
-	hy_damage_add(&scrub->damage, 1, readable);
+	if (!r)
+		hy_warmer_fetch(&pass->cached->warmer, &run, 1, &warmed);
+	if (r >= 0)
+		hy_damage_add(&pass->scrub->damage, 1, !r);
+	return min(r, 0);
 }
 
 /* The block may only have moved, so it is looked up and read again before it is judged. */
-static void check_again(struct pass *pass, struct hy_io *io)
+static int check_again(struct pass *pass, struct hy_io *io)
 {
+	struct hy_cells *cells = &pass->cached->cache->cells;
 	bool dropped;
 
-	if (hy_verify_scrub(&pass->cached->tenant, io, &dropped))
-		hy_damage_add(&pass->scrub->damage,
-			      hy_cells_block_is(&pass->cached->cache->cells, io->block,
-						HY_CELLS_DIRTY_OR_LOST), false);
-	else if (dropped)
-		replace_copy(pass, io);
+	if (hy_verify_scrub(&pass->cached->tenant, io, &dropped) &&
+	    hy_cells_block_is(cells, io->block, HY_CELLS_DIRTY_OR_LOST))
+		hy_damage_add(&pass->scrub->damage, 1, false);
+	return dropped ? replace_copy(pass, io) : 0;
 }
 
-static void check_copies(struct pass *pass, const hy_block_t *blocks, unsigned int nr)
+/* Returns how many it got through before it had to leave, or -EIO if the origin is away. */
+static int check_copies(struct pass *pass, const hy_block_t *blocks, unsigned int nr)
 {
 	struct hy_tenant *tenant = &pass->cached->tenant;
 	struct hy_cache *cache = tenant->cache;
@@ -114,8 +111,9 @@ static void check_copies(struct pass *pass, const hy_block_t *blocks, unsigned i
 	}
 	hy_placer_read_all(&cache->placer, pass->copies, nr);
 	for (i = 0; i < nr && !must_leave(pass); i++)
-		if (!(pass->copies[i].flags & HY_IO_IN_CELL))
-			check_again(pass, &pass->copies[i]);
+		if (!(pass->copies[i].flags & HY_IO_IN_CELL) && check_again(pass, &pass->copies[i]))
+			return -EIO;
+	return i;
 }
 
 /* How many of @blocks make one round at the origin. */
@@ -128,28 +126,28 @@ static unsigned int round_size(struct hy_turns *turns, const hy_block_t *blocks,
 	return allowance.blocks;
 }
 
-/* Checks the first few of @blocks, and returns how many. */
-static unsigned int check_some(struct pass *pass, const hy_block_t *blocks, unsigned int nr)
+/* Checks the first few of @blocks.  Returns how many, or an error. */
+static int check_some(struct pass *pass, const hy_block_t *blocks, unsigned int nr)
 {
 	struct hy_turns *turns = &pass->cached->origin->turns;
 	struct hy_scrub *scrub = pass->scrub;
 	ktime_t began;
+	int done;
 
 	nr = min(nr, STEP_IOS);
 	if (scrub->with_origin)
 		nr = round_size(turns, blocks, nr);
-	check_copies(pass, blocks, nr);
-	if (must_leave(pass))
-		return 0;
-
-	if (scrub->with_origin) {
+	done = check_copies(pass, blocks, nr);
+	if (done > 0 && scrub->with_origin) {
 		began = ktime_get();
-		hy_rot_compare(&scrub->rot, pass->copies, pass->originals, nr);
+		done = hy_rot_compare(&scrub->rot, pass->copies, pass->originals, done);
 		rest(pass, hy_turns_chore_pause(turns, began));
 	}
-	WRITE_ONCE(scrub->checked, scrub->checked + nr);
-	scrub->next = hy_block_add(blocks[nr - 1], 1);
-	return nr;
+	if (done > 0) {
+		WRITE_ONCE(scrub->checked, scrub->checked + done);
+		scrub->next = hy_block_add(blocks[done - 1], 1);
+	}
+	return done;
 }
 
 static int check_blocks(struct pass *pass)
@@ -165,7 +163,11 @@ static int check_blocks(struct pass *pass)
 		if (!hy_tenant_works(&pass->cached->tenant))
 			return -ENODEV;
 		if (done < nr) {
-			done += check_some(pass, pass->blocks + done, nr - done);
+			int r = check_some(pass, pass->blocks + done, nr - done);
+
+			if (r < 0)
+				return r;
+			done += r;
 		} else {
 			nr = hy_walk_step(&pass->cached->cache->cells, CELLS_TO_CHECK, &from, end,
 					  pass->blocks);
@@ -214,7 +216,8 @@ static void finish(struct hy_scrub *scrub, int r)
 
 	if (r)
 		hy_warn(monitor, "scrub: stopped, because %s",
-			r == -ENOMEM ? "memory is short" : "the SSD has failed or is leaving");
+			r == -ENOMEM ? "memory is short" :
+			r == -EIO ? "the origin cannot be read" : "the SSD has failed or is leaving");
 	if (damage->repaired || damage->unrepaired || scrub->rot.blocks)
 		hy_warn(monitor, "scrub: %llu bad blocks repaired, %llu not, and %llu on the origin",
 			damage->repaired, damage->unrepaired, scrub->rot.blocks);
@@ -251,7 +254,7 @@ void hy_scrub_init(struct hy_scrub *scrub)
 	mutex_init(&scrub->lock);
 	INIT_WORK(&scrub->work, do_work);
 	init_waitqueue_head(&scrub->wait);
-	hy_rot_init(&scrub->rot);
+	hy_rot_init(&scrub->rot, &scrub->leave);
 }
 
 void hy_scrub_exit(struct hy_scrub *scrub)

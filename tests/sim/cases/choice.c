@@ -209,6 +209,22 @@ TEST(pins_have_a_cap, BIT(CACHE_THROUGH), 1)
 	machine_stop(machine);
 }
 
+TEST(a_pin_never_makes_writers_wait_for_dirty_data, BIT(DAX_BACK), 1)
+{
+	struct machine *machine = start(config, "destage_to cache dirty_age 0");
+
+	let_origin_sleep();
+	write_each(machine, 0, 1200, 2);
+	push_down(machine);
+	expect_status(machine, "cache_dirty", >, 1100);
+	expect_number(-machine_try_message(machine, "pin 98304 7168"), ==, EAGAIN);
+	expect_status(machine, "pinned_blocks", ==, 0);
+	machine_drain(machine);
+	machine_message(machine, "pin 98304 7168");
+	write_each(machine, 4096, 4000, 2);
+	finish(machine);
+}
+
 TEST(evicting_spares_dirty_data, WRITE_BACK, 1)
 {
 	struct machine *after, *machine = start(config, "destage_to cache dirty_age 0");

@@ -103,6 +103,42 @@ TEST(a_scrub_mends_either_copy_of_the_metadata_or_both, WRITE_BACK, 4)
 	finish(after);
 }
 
+/* The commit that mends has changes of its own, for pages that the journal had nothing for. */
+SEGMENTS_TEST(a_scrub_makes_a_lost_block_of_the_journal_needless, BIT(DAX_BACK), 2)
+{
+	struct machine *after, *machine = start_sized(config, 16384, 16384,
+						      "destage_to cache dirty_age 0");
+	struct hy_super super;
+
+	sim_calm_scheduler();
+	let_origin_sleep();
+	write_blocks(machine, 2000, 1);
+	push_to_cache(machine, 2000);
+	super = read_super(machine, CACHE);
+	expect_number(super.journal_tail, >, super.journal_head);
+	rot_block(machine, CACHE, hy_journal_place(&super, 0, super.journal_tail - 1));
+	rot_block(machine, CACHE, hy_journal_place(&super, 1, super.journal_tail - 1));
+	machine_message(machine, "warm 64000 3200");
+	run_scrub(machine, "", 2, 0, 0);
+
+	after = crash(machine, NOTHING_SURVIVES);
+	recover(after, machine);
+	finish(after);
+}
+
+TEST(an_origin_that_is_away_has_not_rotted, BIT(CACHE_THROUGH), 1)
+{
+	struct machine *machine = start_warm(config);
+
+	device_drop_out(&machine->devices[ORIGIN], 100 * SIM_SECOND);
+	machine_message(machine, "scrub origin");
+	status_wait_while(machine, "scrub_state", "running");
+	sim_assert(status_is(machine, "scrub_state", "stopped"));
+	expect_status(machine, "scrub_rotted", ==, 0);
+	sim_sleep(100 * SIM_SECOND);
+	machine_stop(machine);
+}
+
 TEST(a_scrub_mends_a_pools_roster, BIT(DAX_BACK) | BIT(CACHE_THROUGH), 1)
 {
 	struct machine *pool = start_plain_pool(config, 2, 256, "");
@@ -146,7 +182,7 @@ static void write_and_drain(struct machine *machine)
 }
 
 /* The origin has the new data, and the clean copy stays until the flush has ended. */
-TEST(a_write_in_flight_is_no_rot, BIT(DAX_THROUGH), 1)
+TEST(a_write_in_flight_is_no_rot, BIT(DAX_THROUGH) | BIT(CACHE_THROUGH), 1)
 {
 	struct machine *machine = start_warm(config);
 	struct device *origin = &machine->devices[ORIGIN];

@@ -10,6 +10,7 @@ void hy_pin_set_init(struct hy_pin_set *set)
 {
 	*set = (struct hy_pin_set){};
 	INIT_LIST_HEAD(&set->wanted);
+	INIT_LIST_HEAD(&set->given_up);
 }
 
 static struct hy_pin_leaf *leaf_of(struct rb_node *node)
@@ -90,12 +91,14 @@ void hy_pin_set_want(struct hy_pin_set *set, u64 line, enum hy_lack lack)
 
 	if (!leaf_has(leaf, line))
 		return;
+	if (lack == HY_LACK_NEW && leaf->failures >= MAX_FAILURES)
+		list_del_init(&leaf->wanted);
 	if (lack == HY_LACK_NEW)
 		leaf->failures = 0;
 	leaf->failures += lack == HY_LACK_FAILED;
 
 	if (leaf->failures >= MAX_FAILURES) {
-		list_del_init(&leaf->wanted);
+		list_move_tail(&leaf->wanted, &set->given_up);
 	} else if (list_empty(&leaf->wanted)) {
 		list_add_tail(&leaf->wanted, &set->wanted);
 		if (set->on_wanted)

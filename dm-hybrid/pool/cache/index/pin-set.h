@@ -30,7 +30,7 @@ struct hy_pin_leaf {
 
 struct hy_pin_set {
 	struct rb_root tree;
-	struct list_head wanted;
+	struct list_head wanted, given_up;
 	struct hy_callback *on_wanted;	/* may be NULL */
 	u32 nr_leaves, nr_lines;	/* may be read at any time */
 };
@@ -60,13 +60,19 @@ void hy_pin_set_remove(struct hy_pin_set *set, struct hy_pin_leaf *leaf);
 bool hy_pin_set_assign(struct hy_pin_set *set, struct hy_pin_leaf *leaf, u64 line, bool pinned);
 
 enum hy_lack {
-	HY_LACK_NEW,		/* the line has just been pinned, or has lost some data */
-	HY_LACK_STILL,		/* a fill has come to nothing */
-	HY_LACK_FAILED,		/* so has a whole try at the leaf; after a few, it is left alone */
+	HY_LACK_NEW,	/* the line has just been pinned, or has lost some data */
+	HY_LACK_STILL,	/* a fill has come to nothing */
+	HY_LACK_FAILED,	/* the origin has failed a read; after a few, the leaf is given up */
 };
 
 /* Makes the leaf of @line wanted, if the line is pinned. */
 void hy_pin_set_want(struct hy_pin_set *set, u64 line, enum hy_lack lack);
+
+/* Gives each leaf that was given up one more try. */
+static inline void hy_pin_set_retry(struct hy_pin_set *set)
+{
+	list_splice_tail_init(&set->given_up, &set->wanted);
+}
 
 /* Copies the leaf that has been wanted longest, and then no longer is.  False if there is none. */
 bool hy_pin_set_take_wanted(struct hy_pin_set *set, struct hy_pin_bits *bits);

@@ -85,6 +85,9 @@ def test_bad_usage_names_the_cause(work):
         ("create a --origin x --pool p --min-share 9 --max-share 8", "must not be above"),
         ("set a min_share=81", "from 0 to 80"), ("set a atomic_bytes=x", "not a size"),
         ("detach a --pool --cache", "or else --pool"), ("detach a --pool --erase", "stay in use"),
+        ("rename a", "usage: hybridctl rename NAME NEW"), ("rename a a", "is the old one"),
+        ("rename a ../b", "cannot be a volume's name"), ("rename UUID=x b", "has no UUID"),
+        (f"create a {devices} --partitions maybe", r"auto\|on\|off"), ("scan a", "usage"),
         ("drain", "usage"), ("drain a --all", "usage"),
         ("warm a", "--range START:LENGTH or --metadata"), ("evict", "usage"),
         ("pin a --range 1G", "START:LENGTH"), ("pin a --range 8:0", "LENGTH is not 0"),
@@ -128,6 +131,7 @@ def test_completion(work):
     same(complete(work, "create", "data", "--streams", ""), ["buffered", "direct"])
     same(complete(work, "pin", "data", "im"), ["image"])
     same(complete(work, "pin", "data", "--r"), ["--range", "--refresh"])
+    same(complete(work, "set", "data", "partitions", "=", "o"), ["on", "off"])
     same(complete(work, "check", "./im"), ["./image"])
 
 

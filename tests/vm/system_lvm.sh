@@ -101,6 +101,17 @@ test_partitions_leave_and_return_with_their_disk() {
 	blkpg "$origin" 2
 }
 
+test_a_renamed_volume_stays_in_the_devices_file() {
+	use_a_devices_file
+	cache "$ORIGIN"
+	vgcreate vg "$DM/v"
+	hybridctl rename v w
+	grep -c 'IDNAME=HYBRID-' "$DEVICES"
+	lvm_sees "$DM/w"
+	hybridctl deactivate w
+	lvm_sees ""
+}
+
 test_an_entry_follows_its_label_when_disks_have_swapped_names() {
 	local one two
 	use_a_devices_file

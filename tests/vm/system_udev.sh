@@ -91,6 +91,39 @@ test_the_leg_of_a_mirror_keeps_its_type_and_starts_nothing() {
 	runs_nothing "$DM/left"
 }
 
+test_partitions_follow_the_table_and_take_the_links() { # long each=debian,upstream
+	local link=/dev/disk/by-partuuid/0a0b0c0d-01
+	start_udev "$VARIANT"
+	printf 'label-id: 0x0a0b0c0d\n,8M\n' | sfdisk -q --lock "$ORIGIN"
+	announce add "$ORIGIN" "${ORIGIN}1" "$CACHE"
+	mkfs.ext4 -q -L inner "${ORIGIN}1"
+	eventually 60 test "${ORIGIN}1" -ef $link
+	udevadm settle
+	hybridctl create v --origin "$ORIGIN" --cache "$CACHE" --yes
+	announce change --parent-match="$ORIGIN"
+	[ "$DM/v1" -ef $link ]
+	[ "$DM/v1" -ef /dev/disk/by-label/inner ]
+
+	echo ,8M | sfdisk -q --no-reread --append "$DM/v"
+	eventually 60 test -b "$DM/v2"
+	udevadm settle
+	hybridctl rename v w
+	[ "$DM/w1" -ef $link ]
+	[ "$DM/w" -ef /dev/disk/by-id/dm-name-w ]
+	assert_eq "$(echo "$DM"/[vw]*)" "$DM/w $DM/w1 $DM/w2"
+	hybridctl deactivate w
+	udevadm settle
+	[ ! -e $link ] || fail "$link leads to the bare origin"
+
+	hybridctl activate w
+	[ "$DM/w1" -ef $link ]
+	wipefs -qaf "$DM/w"
+	eventually 60 test ! -e "$DM/w1" -a ! -e "$DM/w2"
+	udevadm settle
+	hybridctl remove w
+	blockdev --rereadpt "$ORIGIN"
+}
+
 test_the_scan_of_btrfs_passes_over_an_origin() {
 	modprobe btrfs
 	mkfs.btrfs -qK --mixed -b 64M "$ORIGIN"

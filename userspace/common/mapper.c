@@ -304,6 +304,7 @@ static int visit_sorted(struct dm_names *first, int (*visit)(const char *name, v
 
 int hy_dm_each(int (*visit)(const char *name, void *context), void *context)
 {
+	dm_string_mangling_t mangling = dm_get_name_mangling_mode();
 	struct dm_task *task;
 	int r;
 
@@ -314,7 +315,11 @@ int hy_dm_each(int (*visit)(const char *name, void *context), void *context)
 	r = new_task(DM_DEVICE_LIST, NULL, 0, &task);
 	if (r)
 		return r;
-	r = run(task, "list its devices") ?: visit_sorted(dm_task_get_names(task), visit, context);
+	/* Or libdevmapper would refuse the whole list for one name with an odd character. */
+	dm_set_name_mangling_mode(DM_STRING_MANGLING_NONE);
+	r = run(task, "list its devices");
+	dm_set_name_mangling_mode(mangling);
+	r = r ?: visit_sorted(dm_task_get_names(task), visit, context);
 	dm_task_destroy(task);
 	return r;
 }
@@ -406,6 +411,21 @@ int hy_dm_drop_pending(const char *name)
 int hy_dm_remove(const char *name)
 {
 	return change(DM_DEVICE_REMOVE, name, "stop the volume");
+}
+
+int hy_dm_rename(const char *name, const char *new_name)
+{
+	struct dm_task *task;
+	int r = new_task(DM_DEVICE_RENAME, name, 0, &task);
+
+	if (r)
+		return r;
+	if (dm_task_set_newname(task, new_name))
+		r = run_and_settle(task, "rename the device");
+	else
+		r = hy_fail(EINVAL, "'%s' cannot be the name of a device", new_name);
+	dm_task_destroy(task);
+	return r;
 }
 
 static int add(const char *name, const char *uuid)

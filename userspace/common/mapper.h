@@ -83,6 +83,7 @@ int hy_dm_create(const char *name, const char *uuid, const char *type, uint64_t 
 int hy_dm_reload(const struct hy_dm_device *old, const char *type, uint64_t sectors,
 		 const char *params);
 int hy_dm_remove(const char *name);
+int hy_dm_rename(const char *name, const char *new_name);
 
 /*
  * A suspended volume may hold the root file system, and so this program and udev.  Between the

@@ -9,10 +9,12 @@
 #include "words.h"
 
 static const char *const off_on[] = { "off", "on", NULL };
+static const char *const auto_on_off[] = { "auto", "on", "off", NULL };
 
 static const struct hy_key_info host_keys[] = {
 	[HY_KEY_AUTO - HY_NR_KEYS] = { "auto", NULL, HY_VALUE_SWITCH, off_on, .initial = 1 },
 	[HY_KEY_INITRAMFS - HY_NR_KEYS] = { "initramfs", NULL, HY_VALUE_SWITCH, off_on },
+	[HY_KEY_PARTITIONS - HY_NR_KEYS] = { "partitions", NULL, HY_VALUE_CHOICE, auto_on_off },
 };
 
 const struct hy_key_info *hy_setting_info(unsigned int key)

@@ -3,7 +3,7 @@
  * The settings of a volume, as people give them and as hybridtab keeps them.
  *
  * Their names, values and ranges are the module's, from format/keys.h.  This adds sizes and
- * times with a unit, and two keys that only the host uses.
+ * times with a unit, and three keys that only the host uses.
  */
 #ifndef HY_SETTING_H
 #define HY_SETTING_H
@@ -15,7 +15,8 @@
 /* The host's keys are numbered after the module's, so a key here is an unsigned int. */
 #define HY_KEY_AUTO		(HY_NR_KEYS + 0U)
 #define HY_KEY_INITRAMFS	(HY_NR_KEYS + 1U)
-#define HY_NR_SETTINGS		(HY_NR_KEYS + 2U)
+#define HY_KEY_PARTITIONS	(HY_NR_KEYS + 2U)
+#define HY_NR_SETTINGS		(HY_NR_KEYS + 3U)
 
 enum hy_setting_scope {
 	HY_SCOPE_FORMAT,	/* fixed when a member is formatted */

@@ -70,9 +70,11 @@ _hybridctl() {
 		if ((COMP_CWORD == 2)); then _hybridctl_names "$program"; else _hybridctl_files "$current"; fi
 	elif [[ $verb =~ ^(dump|check|probe)$ || $verb = rescue && $current = [./]* ]]; then
 		_hybridctl_devices
-	elif [[ ${words[-1]} != create && $verb != wait && $verb != snapshot ]]; then
+	elif [ "$verb" = rename ] && ((COMP_CWORD > 2)); then
+		return
+	elif [[ ${words[-1]} != create && ! $verb =~ ^(wait|scan|snapshot)$ ]]; then
 		[ "$verb" = pool ] || _hybridctl_names "$program"
-		[[ $verb =~ ^(remove|remap|hold|follow|list)$ ]] || _hybridctl_names "$program" pool
+		[[ $verb =~ ^(remove|remap|hold|follow|list|partitions)$ ]] || _hybridctl_names "$program" pool
 	fi
 }
 

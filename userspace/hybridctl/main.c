@@ -13,6 +13,7 @@
 #include "name.h"
 #include "pool-status.h"
 #include "publish.h"
+#include "scan.h"
 #include "snapshot.h"
 #include "status.h"
 #include "top.h"
@@ -39,8 +40,8 @@ static const struct verb verbs[] = {
 	{ "create", "NAME --origin DEV [--cache DEV] [--nvram DEV] [--pool POOL]",
 	  "make a volume of a disk, keeping its data",
 	  "data --origin /dev/sdb1 --cache /dev/nvme0n1p3 --mode writeback", run_create, 1, 1,
-	  OPT(ORIGIN) | OPT(POOL) | MEMBER_OPTIONS | OPT(NOAUTO) | OPT(INITRAMFS) | OPT(LIVE),
-	  true },
+	  OPT(ORIGIN) | OPT(POOL) | MEMBER_OPTIONS | OPT(NOAUTO) | OPT(INITRAMFS) | OPT(LIVE) |
+	  OPT(PARTITIONS), true },
 	{ "status", "NAME", "show a volume's health and use", "data --json",
 	  show_status, 1, 1, OPT(JSON) | OPT(CHECK) },
 	{ "remove", "NAME", "drain a volume and give the origin back", "data --erase",
@@ -53,10 +54,14 @@ static const struct verb verbs[] = {
 	  OPT(COLD) | OPT(KEEP_DIRTY) | OPT(FORCE) | OPT(BACKGROUND) | OPT(READONLY), true },
 	{ "deactivate", "NAME | --all", "stop a volume, keeping its cache and its dirty data",
 	  "data", run_deactivate, 1, 1, OPT(ALL), true },
+	{ "scan", "", "find volumes and pools, also on disks from another machine", "--json",
+	  show_scan, 0, 0, OPT(JSON) },
 
 	{ .summary = "Changing a volume" },
 	{ "set", "NAME KEY=VALUE...", "change settings, now and for later boots",
 	  "data sequential_cutoff=16M admission=all", run_set, 2, ANY, 0, true },
+	{ "rename", "NAME NEW", "give a volume or a pool another name", "data archive", run_rename,
+	  2, 2, 0, true },
 	{ "attach", "NAME [--cache DEV] [--nvram DEV] [--pool POOL]",
 	  "add a device to a running volume or pool",
 	  "data --cache PARTUUID=0f6c2d1e-03", run_attach, 1, 1,
@@ -120,6 +125,8 @@ static const struct verb verbs[] = {
 	  0, 0, OPT(TIMEOUT) },
 	{ "remap", "NAME DST SRC LEN...", "make ranges read as others do, atomically",
 	  "data 2048 8192 64 1M 2M 4k", run_remap, 4, ANY, OPT(MOVE) },
+	{ "partitions", "NAME", "make a volume's partition devices match its table", "data",
+	  run_partitions, 1, 1, OPT(BACKGROUND), true },
 	{ "probe", "DEV", "tell udev which listed volume a device belongs to", "/dev/sdb1",
 	  run_probe, 1, 1 },
 	{ "tab", "", "print hybridtab as it is understood", "| grep writeback", run_tab },

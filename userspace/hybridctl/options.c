@@ -32,6 +32,7 @@ static const struct {
 	[OPT_LIVE] = { "live", NULL, "the origin is a logical volume that stays in use" },
 	[OPT_NOAUTO] = { "noauto", NULL, "do not start the volume at boot" },
 	[OPT_INITRAMFS] = { "initramfs", NULL, "start the volume in the initramfs" },
+	[OPT_PARTITIONS] = { "partitions", "auto|on|off", "make devices for its partitions" },
 	[OPT_ALL] = { "all", NULL, "every volume, in place of NAME", 'a' },
 	[OPT_LISTED] = { "listed", NULL, "only if hybridtab lists it" },
 	[OPT_COMPLETE] = { "complete", NULL, "only if all its devices are there" },
@@ -217,6 +218,9 @@ static int fill_request(struct command *command)
 		hy_setting_parse(&args->settings, "auto", "off");
 	if (given[OPT_INITRAMFS])
 		hy_setting_parse(&args->settings, "initramfs", "on");
+	if (given[OPT_PARTITIONS] &&
+	    hy_setting_parse(&args->settings, "partitions", given[OPT_PARTITIONS]))
+		return -EINVAL;
 	return option_number(command, OPT_TIMEOUT, 0, &args->timeout);
 }
 

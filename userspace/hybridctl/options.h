@@ -63,6 +63,7 @@ enum option_id {
 	OPT_REFRESH,
 	OPT_ALL_PINS,
 	OPT_LIVE,
+	OPT_PARTITIONS,
 	NR_OPTIONS,
 };
 

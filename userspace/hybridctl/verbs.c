@@ -17,8 +17,10 @@
 #include "manage/follow.h"
 #include "manage/host.h"
 #include "manage/live.h"
+#include "manage/partitions.h"
 #include "manage/probe.h"
 #include "manage/remove.h"
+#include "manage/rename.h"
 #include "manage/resize.h"
 #include "manage/running.h"
 #include "manage/scrub.h"
@@ -102,6 +104,11 @@ int run_deactivate(const struct command *command)
 int run_remove(const struct command *command)
 {
 	return hy_remove(command->words[0], &command->args);
+}
+
+int run_rename(const struct command *command)
+{
+	return hy_rename(command->words[0], command->words[1]);
 }
 
 int run_attach(const struct command *command)
@@ -206,6 +213,11 @@ int run_check(const struct command *command)
 int run_rescue(const struct command *command)
 {
 	return hy_rescue(command->words, command->nr_words, &command->args);
+}
+
+int run_partitions(const struct command *command)
+{
+	return hy_update_partitions(command->words[0]);
 }
 
 int run_probe(const struct command *command)

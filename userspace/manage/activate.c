@@ -6,6 +6,7 @@
 #include "host.h"
 #include "labelling.h"
 #include "parallel.h"
+#include "partitions.h"
 #include "paths.h"
 #include "pool-start.h"
 #include "pooled-start.h"
@@ -176,12 +177,14 @@ static int activate(struct hy_volume *volume, const void *context)
 
 	if (args->read_only) {
 		report_read_only(volume, &assembly);
+		hy_partitions_appear(volume);
 		return 0;
 	}
 	if (hy_tab_is_pool(&volume->entry))
 		hy_say("Activated the pool '%s'.", volume->name);
 	else
 		hy_say("Activated /dev/mapper/%s.", volume->name);
+	hy_partitions_appear(volume);
 	if (assembly.origin.bytes >> HY_SECTOR_SHIFT > volume->table.sectors)
 		hy_warn("%s has grown: 'hybridctl resize %s' uses the space", assembly.origin.path,
 			volume->name);

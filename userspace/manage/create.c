@@ -12,6 +12,7 @@
 #include "hook.h"
 #include "host.h"
 #include "live.h"
+#include "partitions.h"
 #include "paths.h"
 #include "pool-start.h"
 #include "prepare.h"
@@ -166,6 +167,7 @@ static int announce(const struct hy_volume *volume, const struct hy_device *orig
 	hy_hook_add_device(origin);
 	hy_say("Created /dev/mapper/%s. Use it in place of %s from now on.", volume->name,
 	       origin->path);
+	hy_partitions_appear(volume);
 	return 0;
 }
 

@@ -10,6 +10,7 @@
 #include "hold.h"
 #include "host.h"
 #include "live.h"
+#include "partitions.h"
 #include "pool.h"
 #include "running.h"
 #include "splice.h"
@@ -32,7 +33,7 @@ static int drain_for_snapshot(struct hy_volume *volume)
 	if (!volume->dm.read_only && !hy_device_check_readable(&device) &&
 	    !hy_status_is(volume->status, "state", "failed")) {
 		/* A mounted volume cannot be stopped.  Say so now, not after a long drain. */
-		r = hy_device_check_unused(&device);
+		r = hy_partitions_check_unused(volume);
 		if (r)
 			return r;
 		hy_say("The origin of '%s' has a snapshot, so the dirty data is drained first.",

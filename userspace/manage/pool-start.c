@@ -240,7 +240,7 @@ int hy_pool_require_for(struct hy_volume *pool, const struct hy_args *given)
 	r = hy_volume_change(pool->name, HY_REACH_LABELLED, start_quietly, &args) ?:
 	    hy_pool_open(pool->name, HY_REACH_ACTIVE, &started);
 	if (!r && strcmp(started.entry.uuid, pool->entry.uuid))
-		return hy_fail(EEXIST, "another pool is named '%s': rename one in hybridtab",
+		return hy_fail(EEXIST, "another pool is named '%s': see 'hybridctl scan'",
 			       pool->name);
 	if (!r)
 		*pool = started;

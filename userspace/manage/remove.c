@@ -19,6 +19,7 @@
 #include "join.h"
 #include "live.h"
 #include "loss.h"
+#include "partitions.h"
 #include "pin-file.h"
 #include "pool-start.h"
 #include "pooled-start.h"
@@ -122,15 +123,20 @@ static int dissolve(const struct hy_volume *volume, const struct hy_assembly *as
 static int empty_and_stop(struct hy_volume *volume, bool force)
 {
 	struct hy_device device = hy_device_named(volume->dm.dev);
-	int fd, lost;
+	struct hy_mappings partitions;
+	int fd, lost = hy_partitions_remove(volume, &partitions);
 
+	if (lost)
+		return lost;
 	/* Holding it open exclusively keeps it from being mounted. */
 	fd = hy_device_open(&device, O_RDONLY | O_EXCL | O_DIRECT);
-	if (fd < 0)
-		return fd;
-	lost = hy_empty_or_give_up(volume, force, hy_empty_volume);
-	close(fd);
-	return lost < 0 ? lost : hy_volume_stop(volume) ?: lost;
+	lost = fd < 0 ? fd : hy_empty_or_give_up(volume, force, hy_empty_volume);
+	if (fd >= 0)
+		close(fd);
+	lost = lost < 0 ? lost : hy_volume_stop(volume) ?: lost;
+	if (lost < 0)
+		hy_partitions_restore(volume, &partitions);
+	return lost;
 }
 
 static int refuse_missing_origin(const struct hy_volume *volume)

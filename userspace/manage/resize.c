@@ -7,6 +7,7 @@
 #include "common/member.h"
 #include "attach.h"
 #include "dram.h"
+#include "partitions.h"
 #include "pool-reload.h"
 #include "resize.h"
 #include "running.h"
@@ -108,10 +109,12 @@ static int grow_volume(struct hy_volume *volume)
 
 	table.sectors = origin.bytes >> HY_SECTOR_SHIFT;
 	r = hy_volume_reload(volume, table, HY_NO_CONSENT);
-	if (!r)
-		hy_say("'%s' has grown from %s to %s. Now grow what is on it.", volume->name,
-		       HY_SIZE(before), HY_SIZE(origin.bytes));
-	return r ?: 1;
+	if (r)
+		return r;
+	hy_say("'%s' has grown from %s to %s. Now grow what is on it.", volume->name,
+	       HY_SIZE(before), HY_SIZE(origin.bytes));
+	hy_partitions_appear(volume);
+	return 1;
 }
 
 static void explain_no_growth(const struct hy_volume *volume, const struct growth *growth)

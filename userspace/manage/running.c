@@ -7,6 +7,7 @@
 #include "hook.h"
 #include "host.h"
 #include "live.h"
+#include "partitions.h"
 #include "running.h"
 #include "seat.h"
 #include "splice.h"
@@ -290,9 +291,26 @@ void hy_volume_hide_origin(const struct hy_volume *volume)
 		hy_hide_origin(&volume->entry, &origin);
 }
 
-int hy_volume_stop(struct hy_volume *volume)
+static int remove_device(struct hy_volume *volume)
 {
 	struct hy_device device = hy_device_named(volume->dm.dev);
+	int r;
+
+	/* Check for a mount first.  The removal itself would be retried for seconds. */
+	if (volume->dm.open_count && !volume->dm.suspended &&
+	    hy_device_check_unused(&device) == -EBUSY)
+		return -EBUSY;
+
+	r = hy_dm_remove(volume->name);
+	if (r == -EBUSY)
+		return hy_fail(EBUSY, "%s is open: see 'fuser -v %s'", device.path, device.path);
+	volume->active = r;
+	return r;
+}
+
+int hy_volume_stop(struct hy_volume *volume)
+{
+	struct hy_mappings partitions;
 	int r = hy_volume_record_dropped(volume);
 
 	if (!r && hy_tab_is_live(&volume->entry)) {
@@ -301,16 +319,11 @@ int hy_volume_stop(struct hy_volume *volume)
 		return r;
 	}
 
-	/* Check for a mount first.  The removal itself would be retried for seconds. */
-	if (!r && volume->dm.open_count && !volume->dm.suspended &&
-	    hy_device_check_unused(&device) == -EBUSY)
-		r = -EBUSY;
+	r = r ?: hy_partitions_remove(volume, &partitions);
 	if (r)
 		return r;
-
-	r = hy_dm_remove(volume->name);
-	if (r == -EBUSY)
-		return hy_fail(EBUSY, "%s is open: see 'fuser -v %s'", device.path, device.path);
-	volume->active = r;
+	r = remove_device(volume);
+	if (r)
+		hy_partitions_restore(volume, &partitions);
 	return r;
 }

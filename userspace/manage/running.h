@@ -35,6 +35,7 @@ int hy_volume_swap_table(const struct hy_volume *volume, const struct hy_table *
 /* Hides the origin of a running volume again: it may have been given to LVM since its start. */
 void hy_volume_hide_origin(const struct hy_volume *volume);
 
+/* Its partitions go with it. */
 int hy_volume_stop(struct hy_volume *volume);
 
 #endif

@@ -7,6 +7,7 @@
 #include "host.h"
 #include "live.h"
 #include "loss.h"
+#include "partitions.h"
 #include "pool-reload.h"
 #include "running.h"
 #include "seating.h"
@@ -228,6 +229,8 @@ static int set(struct hy_volume *volume, const void *context)
 	if (r)
 		return r;
 	explain_defaults(volume, changes);
+	if (*changes->value[HY_KEY_PARTITIONS])
+		hy_partitions_apply_setting(volume);
 
 	r = volume->active ? set_mode(volume, changes->value[HY_KEY_MODE]) : 0;
 	if (r) {

@@ -8,8 +8,8 @@
 
 struct label_search {
 	const char *name;
-	const char *pool;		/* in place of a name, a pool's UUID */
-	bool dropped_too, found;
+	const char *uuid;		/* in place of a name */
+	bool is_pool, dropped_too, found;
 	struct hy_tab_entry *entry;
 	u64 written;
 	struct hy_saved_error unfit;	/* why a device with the label was passed over */
@@ -19,7 +19,7 @@ static bool is_sought(const struct label_search *search, const struct hy_tab_ent
 {
 	if (search->name)
 		return !strcmp(entry->name, search->name);
-	return hy_tab_is_pool(entry) && !strcmp(entry->uuid, search->pool);
+	return hy_tab_is_pool(entry) == search->is_pool && !strcmp(entry->uuid, search->uuid);
 }
 
 /* A conversion writes the pool label first, so that counts only once the member is a pool's. */
@@ -60,8 +60,8 @@ static int try_label(const struct hy_device *device, void *context)
 
 	if (search->found && strcmp(label.uuid, search->entry->uuid))
 		return hy_fail(ENOTUNIQ,
-			       "two volumes are named '%s': copy the right one's line from 'hybridctl dump DEV' to %s",
-			       label.name, hy_tab_path());
+			       "two volumes are named '%s': 'hybridctl scan' shows how to rename one",
+			       label.name);
 	if (!search->found || written > search->written) {
 		*search->entry = label;
 		search->written = written;
@@ -85,13 +85,23 @@ int hy_find_by_label(const char *name, bool dropped_too, struct hy_tab_entry *en
 	return r;
 }
 
-int hy_find_pool_by_label(const char *uuid, struct hy_tab_entry *entry)
+static int find_by_uuid(const char *uuid, bool is_pool, struct hy_tab_entry *entry)
 {
-	struct label_search search = { .pool = uuid, .entry = entry };
+	struct label_search search = { .uuid = uuid, .is_pool = is_pool, .entry = entry };
 	int r = hy_device_each(try_label, &search);
 
 	if (!r && !search.found)
-		return hy_fail(ENODEV, "there is no pool %s in %s or on any device", uuid,
-			       hy_tab_path());
+		return hy_fail(ENODEV, "there is no %s %s in %s or on any device",
+			       is_pool ? "pool" : "volume", uuid, hy_tab_path());
 	return r;
+}
+
+int hy_find_volume_by_label(const char *uuid, struct hy_tab_entry *entry)
+{
+	return find_by_uuid(uuid, false, entry);
+}
+
+int hy_find_pool_by_label(const char *uuid, struct hy_tab_entry *entry)
+{
+	return find_by_uuid(uuid, true, entry);
 }

@@ -9,6 +9,7 @@
 
 /* With @dropped_too, the label of a dropped member counts as well. */
 int hy_find_by_label(const char *name, bool dropped_too, struct hy_tab_entry *entry);
+int hy_find_volume_by_label(const char *uuid, struct hy_tab_entry *entry);
 int hy_find_pool_by_label(const char *uuid, struct hy_tab_entry *entry);
 
 #endif

@@ -150,6 +150,41 @@ int hy_volume_open(const char *name, enum hy_reach reach, struct hy_volume *volu
 	return r;
 }
 
+struct uuid_search {
+	const struct hy_tab_entry *entry;
+	struct hy_dm_device *device;
+};
+
+static int has_uuid(const char *name, void *context)
+{
+	const struct uuid_search *search = context;
+	struct hy_dm_device *device = search->device;
+	const char *dash;
+
+	if (hy_dm_table(name, 0, device) || !hy_starts_with(device->uuid, "HYBRID"))
+		return 0;
+	dash = strchr(device->uuid, '-');
+	return dash && !strcmp(dash + 1, search->entry->uuid) &&
+	       (hy_tab_is_pool(search->entry) ? hy_dm_is_pool(device) : hy_dm_is_hybrid(device));
+}
+
+bool hy_volume_find_running(const struct hy_tab_entry *entry, struct hy_dm_device *device)
+{
+	return hy_dm_each(has_uuid, &(struct uuid_search) { entry, device }) > 0;
+}
+
+/* A rename was cut short, or the initramfs is older than it.  The members would seem missing. */
+static int check_really_stopped(const struct hy_volume *volume)
+{
+	struct hy_dm_device running;
+
+	if (!hy_volume_find_running(&volume->entry, &running))
+		return 0;
+	return hy_fail(EBUSY, "'%s' is active as '%s': run 'hybridctl rename %s %s'", volume->name,
+		       running.name, volume->listed ? running.name : volume->name,
+		       volume->listed ? volume->name : running.name);
+}
+
 /* Chooses an identity for the origin, if the table of an unlisted volume gives none. */
 static int complete_entry(struct hy_volume *volume)
 {
@@ -230,6 +265,8 @@ static int change_locked(const char *name, enum hy_reach reach, bool mends,
 	if (!r && volume.active) {
 		hy_volume_learn_ids(&volume);
 		r = check_consistent(&volume) ?: complete_entry(&volume);
+	} else if (!r) {
+		r = check_really_stopped(&volume);
 	}
 	if (!r && !mends)
 		r = hy_volume_check_converted(&volume);

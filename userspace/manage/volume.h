@@ -32,6 +32,9 @@ enum hy_reach {
 /* Reads no device unless it has to look for labels. */
 int hy_volume_open(const char *name, enum hy_reach reach, struct hy_volume *volume);
 
+/* Finds the device that hybridctl has made for @entry, whatever its name. */
+bool hy_volume_find_running(const struct hy_tab_entry *entry, struct hy_dm_device *device);
+
 /* Runs @change on the opened volume, with other commands kept off it. */
 int hy_volume_change(const char *name, enum hy_reach reach,
 		     int (*change)(struct hy_volume *volume, const void *context),

@@ -41,7 +41,8 @@ int ioctl(int fd, unsigned long request, ...)
 	va_end(arguments);
 
 	if ((unsigned int)request == DM_DEV_CREATE || (unsigned int)request == DM_TABLE_LOAD ||
-	    (unsigned int)request == DM_DEV_SUSPEND || (unsigned int)request == DM_DEV_REMOVE)
+	    (unsigned int)request == DM_DEV_SUSPEND || (unsigned int)request == DM_DEV_REMOVE ||
+	    (unsigned int)request == DM_DEV_RENAME)
 		step();
 	return real(fd, request, argument);
 }

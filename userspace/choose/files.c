@@ -89,20 +89,18 @@ static int add_entry(const FTSENT *entry, dev_t dev, enum hy_file_space space,
 	return r == -EOPNOTSUPP && entry->fts_info == FTS_D && S_ISDIR(info.st_mode) ? 0 : r;
 }
 
-int hy_tree_sectors(const char *path, enum hy_file_space space, struct hy_sectors *sectors)
+int hy_tree_sectors(const char *path, dev_t dev, enum hy_file_space space,
+		    struct hy_sectors *sectors)
 {
 	FTS *tree = fts_open((char *[]){ (char *)path, NULL }, FTS_PHYSICAL | FTS_XDEV, NULL);
 	struct hy_progress progress = { .title = "Finding the files" };
 	const FTSENT *entry;
-	dev_t dev = 0;
 	int r = 0;
 
 	if (!tree)
 		return hy_fail(errno, "%s: %m", HY_ESCAPED(path));
 	while (!r && (errno = 0, entry = fts_read(tree))) {
 		if (entry->fts_info == FTS_F || entry->fts_info == FTS_D) {
-			if (entry->fts_level == FTS_ROOTLEVEL)
-				dev = entry->fts_statp->st_dev;
 			if (entry->fts_statp->st_dev == dev)
 				r = add_entry(entry, dev, space, sectors);
 		} else if (entry->fts_errno && !has_vanished(entry->fts_errno)) {

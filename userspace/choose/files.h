@@ -5,6 +5,8 @@
 #ifndef HY_FILES_H
 #define HY_FILES_H
 
+#include <sys/types.h>
+
 #include "common/sector-set.h"
 
 /* Space that is allocated but was never written reads as zeroes, with no request to the device. */
@@ -20,7 +22,8 @@ enum hy_file_space {
 int hy_file_sectors(int fd, u64 bytes, enum hy_file_space space, bool sync,
 		    struct hy_sectors *sectors);
 
-/* The same for a file or a whole tree.  Follows no symbolic link, and enters no other mount. */
-int hy_tree_sectors(const char *path, enum hy_file_space space, struct hy_sectors *sectors);
+/* The same for a file or a whole tree, as far as it is on @dev.  Follows no symbolic link. */
+int hy_tree_sectors(const char *path, dev_t dev, enum hy_file_space space,
+		    struct hy_sectors *sectors);
 
 #endif

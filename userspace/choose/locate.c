@@ -65,10 +65,13 @@ static int find_metadata(const char *mount_point, dev_t dev, struct hy_sectors *
 {
 	int fd = open(mount_point, O_RDONLY | O_DIRECTORY | O_CLOEXEC), r;
 	struct hy_device device;
+	struct stat info;
 	struct statfs fs;
 
-	if (fd < 0 || fstatfs(fd, &fs) || syncfs(fd))
+	if (fd < 0 || fstat(fd, &info) || fstatfs(fd, &fs) || syncfs(fd))
 		r = hy_fail(errno, "%m");
+	else if (info.st_dev != dev)
+		r = hy_fail(ENODEV, "it has just been unmounted");
 	else if (fs.f_type == XFS_SUPER_MAGIC)
 		r = hy_xfs_metadata(fd, sectors);
 	else
@@ -93,7 +96,7 @@ static int fill(const struct hy_volume *volume, dev_t dev, enum hy_file_space sp
 		r = hy_fail(EINVAL, "%s is not on '%s': see 'lsblk'", HY_ESCAPED(pick->name),
 			    volume->name);
 	else if (pick->kind == HY_PICK_PATH)
-		r = hy_tree_sectors(pick->name, space, &above);
+		r = hy_tree_sectors(pick->name, dev, space, &above);
 	else if (pick->kind == HY_PICK_METADATA)
 		r = find_metadata(pick->name, dev, &above);
 	else
@@ -301,6 +304,7 @@ static int find_again(const struct hy_volume *volume, const struct hy_pick *pick
 	struct hy_pick *now;
 	struct stat info;
 	dev_t dev = 0;
+	int r;
 
 	if (pick->kind == HY_PICK_METADATA)
 		return add_metadata(volume, pick->id, found);
@@ -318,12 +322,11 @@ static int find_again(const struct hy_volume *volume, const struct hy_pick *pick
 	now = hy_picks_add(found, pick->kind, pick->id, pick->name);
 	if (!now)
 		return hy_no_memory();
-	if (dev)
-		return fill(volume, dev, HY_SPACE_ALLOCATED, now);
-	/* It may have been unmounted between the two looks. */
-	if (!is_mounted(volume, pick))
+	r = dev ? fill(volume, dev, HY_SPACE_ALLOCATED, now) : 0;
+	/* If it has been unmounted meanwhile, its files only seem to be gone. */
+	if (!r && pick->kind == HY_PICK_PATH && !is_mounted(volume, pick))
 		hy_picks_free(found);
-	return 0;
+	return r;
 }
 
 int hy_locate_again(const struct hy_volume *volume, struct hy_pick *pick)

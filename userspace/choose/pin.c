@@ -80,7 +80,7 @@ static int refuse_over_cap(const struct change *change)
 		       volume->name, HY_SIZE(change->total_bytes),
 		       HY_SIZE(hy_pin_cap_bytes(volume)),
 		       hy_volume_is_pooled(volume) ?
-		       ", less the pins of the pool's other volumes, and within max_share" : "",
+		       ", less the pins of the pool's other volumes, or half of its max_share" : "",
 		       volume->name);
 }
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <fcntl.h>
-#include <libdevmapper.h>
 #include <linux/loop.h>
 #include <linux/major.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/sysmacros.h>
@@ -58,49 +58,32 @@ static bool parse_target(const char *type, const char *params, dev_t *dev, u64 *
 	return known;
 }
 
-static int descend_targets(struct dm_task *task, const struct piece *piece, dev_t volume,
-			   struct hy_route *route)
+static int descend_segment(const struct hy_dm_segment *segment, const struct piece *piece,
+			   dev_t volume, struct hy_route *route)
 {
-	void *next = NULL;
-	int r = 0;
+	u64 from = max(segment->start, piece->sector);
+	u64 to = min(segment->start + segment->sectors, piece->sector + piece->count);
+	struct piece below = { piece->start + from - piece->sector, to - from };
+	char kind[64];
 
-	do {
-		char *type = NULL, *params = NULL, kind[64];
-		uint64_t start = 0, length = 0;
-		struct piece below;
-		u64 from, to;
-
-		next = dm_get_next_target(task, next, &start, &length, &type, &params);
-		from = max(start, piece->sector);
-		to = min(start + length, piece->sector + piece->count);
-		if (from >= to)
-			continue;
-		if (!parse_target(type, params, &below.dev, &below.sector)) {
-			snprintf(kind, sizeof(kind), "of type %s", type);
-			return refuse(piece->dev, kind);
-		}
-		below.start = piece->start + from - piece->sector;
-		below.count = to - from;
-		below.sector += from - start;
-		r = descend(below, volume, route);
-	} while (next && !r);
-	return r;
+	if (from >= to)
+		return 0;
+	if (!parse_target(segment->type, segment->params, &below.dev, &below.sector)) {
+		snprintf(kind, sizeof(kind), "of type %s", segment->type);
+		return refuse(piece->dev, kind);
+	}
+	below.sector += from - segment->start;
+	return descend(below, volume, route);
 }
 
 static int descend_mapper(const struct piece *piece, dev_t volume, struct hy_route *route)
 {
-	struct dm_task *task = dm_task_create(DM_DEVICE_TABLE);
-	int r;
+	struct hy_dm_mapping mapping;
+	int r = hy_dm_mapping_read(piece->dev, HY_DM_LIVE, &mapping);
 
-	if (!task)
-		return hy_no_memory();
-	/* The table of a dm-crypt device may contain its key. */
-	if (dm_task_set_major_minor(task, major(piece->dev), minor(piece->dev), 0) &&
-	    dm_task_secure_data(task) && dm_task_run(task))
-		r = descend_targets(task, piece, volume, route);
-	else
-		r = hy_fail(EIO, "cannot read the table of %s", hy_device_named(piece->dev).path);
-	dm_task_destroy(task);
+	for (unsigned int i = 0; i < mapping.count && !r; i++)
+		r = descend_segment(&mapping.segments[i], piece, volume, route);
+	hy_dm_mapping_free(&mapping);
 	return r;
 }
 
@@ -128,6 +111,7 @@ static int descend_loop(struct piece piece, dev_t volume, struct hy_route *route
 static int descend(struct piece piece, dev_t volume, struct hy_route *route)
 {
 	dev_t parent = hy_device_parent(piece.dev);
+	char name[HY_NAME_SIZE];
 
 	if (piece.dev == volume)
 		return add_leg(route, &piece);
@@ -138,7 +122,7 @@ static int descend(struct piece piece, dev_t volume, struct hy_route *route)
 		piece.dev = parent;
 		return descend(piece, volume, route);
 	}
-	if (dm_is_dm_major(major(piece.dev)))
+	if (hy_device_attribute(piece.dev, "dm/name", name, sizeof(name)))
 		return descend_mapper(&piece, volume, route);
 	if (major(piece.dev) == LOOP_MAJOR)
 		return descend_loop(piece, volume, route);

@@ -525,8 +525,12 @@ int hy_dm_mapping_add(struct hy_dm_mapping *mapping, uint64_t sectors, const cha
 
 void hy_dm_mapping_free(struct hy_dm_mapping *mapping)
 {
-	while (mapping->count)
-		free(mapping->segments[--mapping->count].params);
+	while (mapping->count) {
+		char *params = mapping->segments[--mapping->count].params;
+
+		explicit_bzero(params, strlen(params));
+		free(params);
+	}
 	free(mapping->segments);
 	mapping->segments = NULL;
 }
@@ -542,6 +546,8 @@ int hy_dm_mapping_read(dev_t dev, enum hy_dm_view view, struct hy_dm_mapping *ma
 	if (r)
 		return r;
 	dm_task_no_flush(task);
+	/* The table of a dm-crypt device may contain its key. */
+	dm_task_secure_data(task);
 	if (view == HY_DM_PENDING)
 		dm_task_query_inactive_table(task);
 	r = run(task, "describe the device");

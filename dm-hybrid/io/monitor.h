@@ -23,6 +23,13 @@
 	". Only if the error stays, keep what is left with 'accept_loss on' (hybridctl: --force)"
 #define HY_MAY_HIDE_WRITES ", and may hide dirty data (writes that the origin lacks). See 'hybridctl check', or keep what is left with 'accept_loss on' (hybridctl: --force)"
 
+/* Refuses a start with the error @r. */
+static inline int hy_refuse(char **error, int r, char *cause)
+{
+	*error = cause;
+	return r;
+}
+
 /*
  * Messages that I/O can cause without end.  Each monitor has a rate limit for each topic.
  * With the single limit of DMERR_LIMIT(), one volume's flood would hide another's data loss.

@@ -32,12 +32,6 @@ void hy_pool_exit(struct hy_pool *pool)
 	bioset_exit(&pool->bios);
 }
 
-static int refuse(char **error, int r, char *cause)
-{
-	*error = cause;
-	return r;
-}
-
 int hy_pool_check(struct hy_pool *pool, u64 more_bytes, bool starting, char **error)
 {
 	struct hy_member *cache = &pool->members.member[HY_ROLE_CACHE];
@@ -48,21 +42,21 @@ int hy_pool_check(struct hy_pool *pool, u64 more_bytes, bool starting, char **er
 		bytes += hy_cache_dram_bytes(hy_growth_outcome(&pool->members));
 
 	if (buffer && buffer->super.medium == HY_MEDIUM_DAX && !buffer->dax)
-		return refuse(error, -EINVAL,
-			      "The NVRAM device was formatted as persistent memory, but offers no DAX now");
+		return hy_refuse(error, -EINVAL,
+				 "The NVRAM device was formatted as persistent memory, but offers no DAX now");
 	if (buffer && buffer->super.medium == HY_MEDIUM_LOG &&
 	    buffer->super.log_alignment < bdev_logical_block_size(buffer->device.bdev))
-		return refuse(error, -EINVAL, "The log's device has larger sectors than it had");
+		return hy_refuse(error, -EINVAL, "The log's device has larger sectors than it had");
 	if (buffer)
 		bytes += hy_buffer_dram_bytes(&buffer->super);
 
 	if (bytes > hy_memory_bytes() / 2)
-		return refuse(error, -ENOMEM,
-			      "The volume would take over half of this machine's memory: use smaller devices, the direct layout or a larger line_size");
+		return hy_refuse(error, -ENOMEM,
+				 "The volume would take over half of this machine's memory: use smaller devices, the direct layout or a larger line_size");
 	/* If a reload cannot share the running volume, both are in memory for a while. */
 	if (!starting && bytes >> PAGE_SHIFT > si_mem_available())
-		return refuse(error, -ENOMEM,
-			      "There is not enough free memory for the volume's index: free some, or stop the volume before changing it");
+		return hy_refuse(error, -ENOMEM,
+				 "There is not enough free memory for the volume's index: free some, or stop the volume before changing it");
 	return 0;
 }
 

@@ -50,12 +50,6 @@ void hy_volume_exit(struct hy_volume *volume)
 	bioset_exit(&volume->bios);
 }
 
-static int refuse(char **error, int r, char *cause)
-{
-	*error = cause;
-	return r;
-}
-
 /* In write-through the SSD must hold no dirty data, so a log on it is of no use. */
 static bool wants_buffer(struct hy_volume *volume, const struct hy_settings *settings)
 {
@@ -71,15 +65,15 @@ static int check_in_pool(struct hy_volume *volume, struct hy_settings *settings,
 	struct hy_members *members = &pool->members;
 
 	if (volume->origin.sectors > HY_MAX_POOLED_BLOCKS * HY_BLOCK_SECTORS)
-		return refuse(error, -E2BIG, "A volume in a pool is limited to 512 TiB");
+		return hy_refuse(error, -E2BIG, "A volume in a pool is limited to 512 TiB");
 	if (members->read_only &&
 	    (!volume->read_only || !members->seats[volume->origin.id].sectors))
-		return refuse(error, -EROFS,
-			      "The pool is read-only: it takes only read-only tables, of volumes that it has");
+		return hy_refuse(error, -EROFS,
+				 "The pool is read-only: it takes only read-only tables, of volumes that it has");
 	if (hy_setting(settings, HY_KEY_MODE) == HY_MODE_WRITEBACK && !pool->buffer &&
 	    hy_ssd_exists(&pool->cache->ssd))
-		return refuse(error, -EINVAL,
-			      "The pool has no buffer for write-back: give its table an NVRAM device or 'mode writeback'");
+		return hy_refuse(error, -EINVAL,
+				 "The pool has no buffer for write-back: give its table an NVRAM device or 'mode writeback'");
 
 	return hy_seat_check(members, &volume->origin, settings,
 			     !volume->read_only && wants_buffer(volume, settings), error);
@@ -94,9 +88,9 @@ int hy_volume_check(struct hy_volume *volume, struct hy_settings *settings, bool
 
 	WARN_ON_ONCE(hy_volume_is_loaded(volume));
 	if (cache->users && !hy_cache_can_address(&cache->super, &volume->origin))
-		return refuse(error, -E2BIG, volume->origin.id ?
-			      "This cache's index cannot name so high an id: use a lower one" :
-			      "The origin is too large for this cache's index: use a larger line_size");
+		return hy_refuse(error, -E2BIG, volume->origin.id ?
+				 "This cache's index cannot name so high an id: use a lower one" :
+				 "The origin is too large for this cache's index: use a larger line_size");
 	if (!members->pooled)
 		return 0;
 
@@ -140,8 +134,8 @@ static int reserve_seat(struct hy_volume *volume, char **error)
 
 	if (buffered && !hy_buffer_make_room(buffer, &buffer->holdings[id],
 					     hy_seat_reservation(members, id, volume->settings)))
-		r = refuse(error, -EBUSY,
-			   "Dirty data of other volumes fills the pool's buffer: drain them, or give a lower atomic_bytes");
+		r = hy_refuse(error, -EBUSY,
+			      "Dirty data of other volumes fills the pool's buffer: drain them, or give a lower atomic_bytes");
 	else
 		r = hy_seat_take(members, &volume->origin, volume->settings, buffered, error);
 
@@ -163,7 +157,7 @@ static int take_seat(struct hy_volume *volume, char **error)
 		return keep;
 	if (volume->read_only && keep == HY_KEEP_NOTHING &&
 	    hy_seat_has(members, id, HY_VOLUME_ANY_DIRTY))
-		return refuse(error, -EROFS, "A read-only table cannot give dirty data up");
+		return hy_refuse(error, -EROFS, "A read-only table cannot give dirty data up");
 
 	if (volume->read_only && members->seats[id].sectors) {
 		/* Its seat stays as it is, so the next start finds the same cause for this. */
@@ -210,14 +204,14 @@ static int load(struct hy_volume *volume, char **error)
 
 	/* Otherwise a crash could undo a write on the origin, and leave our clean copy of it. */
 	if (!volume->read_only && flush_patiently(&volume->origin.device))
-		return refuse(error, -EIO, "The origin cannot be flushed" HY_TRY_AGAIN);
+		return hy_refuse(error, -EIO, "The origin cannot be flushed" HY_TRY_AGAIN);
 
 	cached = hy_cached_create(&volume->origin, pool->cache, volume->settings,
 				  volume->read_only);
 	if (!cached || (needs_buffer(volume) && !add_buffer(volume, cached))) {
 		unload(volume, cached);
-		return refuse(error, -ENOMEM, cached ? "Cannot allocate the buffer's index" :
-						       "Cannot allocate the cache's index");
+		return hy_refuse(error, -ENOMEM, cached ? "Cannot allocate the buffer's index" :
+							  "Cannot allocate the cache's index");
 	}
 
 	/* The next start records this, before the first write. */

@@ -56,29 +56,8 @@ stop_pool() {
 
 # crash_pool ID...: as 'crash', for the pool and those volumes
 crash_pool() {
-	local name memory='' disks=()
-	for name in "${@/#/v}"; do
-		disks+=("$name-origin")
-	done
 	eventually 60 all_idle
-	for name in p-{cache,nvram}; do
-		if [ ! -e "$DM/$name" ]; then
-			continue
-		elif [[ $(<"$STATE/.disk.$name") == *pmem* ]]; then
-			memory=$DM/$name
-			blkio "$memory" save "$TMP/memory"
-		else
-			disks=("$name" "${disks[@]}")
-		fi
-	done
-	for name in "${disks[@]}"; do
-		fault "$name" flakey drop_writes
-	done
-	stop_pool "$@"
-	[ -z "$memory" ] || blkio "$memory" restore "$TMP/memory"
-	for name in "${disks[@]}"; do
-		fault "$name" none
-	done
+	unwritten "p-nvram p-cache $(printf 'v%s-origin ' "$@")" stop_pool "$@"
 }
 
 # The volumes' ages tick at different moments, so together they might never stand still.

@@ -140,23 +140,28 @@ idle() {
 # What a power cut leaves of an idle volume, without the cost of a boot: nothing
 # that it writes while it stops reaches its members.
 crash() {
-	local member disks=() memory=
 	eventually 60 idle "$1"
-	for member in "$1"-{nvram,cache,origin}; do
-		if [ ! -e "$DM/$member" ]; then
+	unwritten "$1-nvram $1-cache $1-origin" stop "$1"
+}
+
+# unwritten 'NAME...' COMMAND...: runs it, and nothing that it writes stays on those devices
+unwritten() {
+	local name disks=() memory=
+	for name in $1; do
+		if [ ! -e "$DM/$name" ]; then
 			continue
-		elif [[ $(<"$STATE/.disk.$member") == *pmem* ]]; then
-			memory=$DM/$member
+		elif [[ $(<"$STATE/.disk.$name") == *pmem* ]]; then
+			memory=$DM/$name
 			blkio "$memory" save "$TMP/memory"
 		else
-			disks+=("$member")
-			fault "$member" flakey drop_writes
+			disks+=("$name")
+			fault "$name" flakey drop_writes
 		fi
 	done
-	stop "$1"
+	"${@:2}"
 	[ -z "$memory" ] || blkio "$memory" restore "$TMP/memory"
-	for member in "${disks[@]}"; do
-		fault "$member" none
+	for name in "${disks[@]}"; do
+		fault "$name" none
 	done
 }
 

@@ -103,6 +103,25 @@ TEST(a_scrub_mends_either_copy_of_the_metadata_or_both, WRITE_BACK, 4)
 	finish(after);
 }
 
+TEST(a_crash_in_a_scrub_spares_the_good_copy, BIT(CACHE_BACK), 3)
+{
+	struct machine *machine = start_plain(config, 256, "destage_to cache dirty_age 0");
+	struct hy_super super;
+	u32 from;
+
+	let_origin_sleep();
+	write_blocks(machine, 20, 1);
+	push_to_cache(machine, 20);
+	sim_sleep(120 * SIM_SECOND);
+	super = read_super(machine, CACHE);
+	rot_copy(machine, &super, sim_below(2));
+	from = machine->journal.nr;
+	machine_message(machine, "scrub");
+	status_wait_while(machine, "scrub_state", "running");
+	machine_stop(machine);
+	explore(machine, from, 60);
+}
+
 /* The commit that mends has changes of its own, for pages that the journal had nothing for. */
 SEGMENTS_TEST(a_scrub_makes_a_lost_block_of_the_journal_needless, BIT(DAX_BACK), 2)
 {
@@ -174,10 +193,9 @@ TEST(a_scrub_names_the_sectors_of_the_origin_that_have_rotted, WITH_CACHE, 1)
 	machine_stop(machine);
 }
 
-static void write_and_drain(struct machine *machine)
+static void zero_and_drain(struct machine *machine)
 {
-	client_write(machine, BLOCK(500), 1, client_content(machine, NOISE, BLOCK(500), 1),
-		     REQ_FUA);
+	client_clear(machine, BLOCK(500), BLOCK(1), REQ_OP_WRITE_ZEROES | REQ_FUA);
 	machine_drain(machine);
 }
 
@@ -190,7 +208,7 @@ TEST(a_write_in_flight_is_no_rot, BIT(DAX_THROUGH) | BIT(CACHE_THROUGH), 1)
 
 	machine_message(machine, "set write_policy invalidate");
 	origin->flush_time = 4 * SIM_SECOND;
-	job = start_job(machine, write_and_drain);
+	job = start_job(machine, zero_and_drain);
 	sim_sleep(SIM_SECOND);
 	run_scrub(machine, "origin", 0, 0, 0);
 	finish_job(job);

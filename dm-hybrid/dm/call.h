@@ -11,6 +11,7 @@ struct hy_call {
 	struct hy_table *table;
 	struct hy_instance *instance;
 	struct hy_volume *volume;	/* NULL for a pool */
+	const char *verb;
 	unsigned int argc;	/* after the verb */
 	char **argv;
 	char *result;

@@ -26,8 +26,10 @@ static void print_runs(struct hy_call *call, const hy_block_t *blocks, unsigned 
 static int begin_list(struct hy_call *call, u64 *from)
 {
 	*from = 0;
-	if (call->argc && kstrtoull(call->argv[0], 10, from))
-		return hy_call_refuse(call, -EINVAL, "A list takes only its first sector");
+	if (call->argc && kstrtoull(call->argv[0], 10, from)) {
+		hy_err(&call->instance->monitor, "Usage: %s [<sector>]", call->verb);
+		return -EINVAL;
+	}
 	if (!hy_volume_is_loaded(call->volume))
 		return hy_call_refuse(call, -EBUSY, "The volume has not started: resume it first");
 	return 0;

@@ -226,7 +226,7 @@ int hy_message(struct dm_target *ti, unsigned int argc, char **argv, char *resul
 	struct hy_table *table = ti->private;
 	struct hy_instance *instance = table->instance;
 	struct hy_call call = {
-		table, instance, instance->volume, argc - 1, argv + 1, result, maxlen,
+		table, instance, instance->volume, argv[0], argc - 1, argv + 1, result, maxlen,
 	};
 	const struct verb *verb;
 	unsigned int noio;

@@ -28,6 +28,10 @@ logical_volume() {
 plain_device() {
 	disk one 32M
 	disk ssd 16M
+	map_plain
+}
+
+map_plain() {
 	LV=$DM/plain
 	dmsetup create plain --uuid test-plain <<-EOF
 	0 24576 linear $DM/one 32768
@@ -81,11 +85,11 @@ start_writer() {
 
 stop_writer() {
 	: >"$TMP/stop"
-	wait $WRITER
+	wait "$WRITER"
 	blkio "$LV" verify 11776K 1M "$(<"$TMP/version")"
 }
 
-test_a_mounted_logical_volume_gains_a_cache_and_loses_it() { # each=lone,pooled sample 6.1 latest
+test_a_mounted_logical_volume_gains_a_cache_and_loses_it() {
 	local table writer
 	logical_volume
 	mkfs.ext4 -q "$LV"
@@ -103,7 +107,7 @@ test_a_mounted_logical_volume_gains_a_cache_and_loses_it() { # each=lone,pooled 
 	writer=$!
 
 	exits 4 'is mounted on .* Or add --live' hybridctl create v --origin "$LV" --cache "$DM/ssd"
-	go_live "$VARIANT"
+	go_live
 	runs_on my--vg-lv "$DM/v"
 	exits 0 "^v: ok.*writethrough.*origin +$LV, live" hybridctl status v --check
 	assert_eq "$(figure origin)" "$LV"
@@ -119,39 +123,44 @@ test_a_mounted_logical_volume_gains_a_cache_and_loses_it() { # each=lone,pooled 
 	wait $writer
 	umount "$MNT"
 	check_file_system ext4 "$LV"
-	[ "$VARIANT" = pooled ] || assert_gone v
+	assert_gone v
 }
 
 has_hits() {
 	(($(figure read_hits)))
 }
 
-test_a_bypass_or_a_power_cut_leaves_no_stale_copy() { # each=lone,pooled
+# The module would notice a write near either end by itself, so these are in the middle.
+test_a_bypass_leaves_no_stale_copy() { # each=lone,pooled
+	local table
+	plain_device
+	table=$(dmsetup table plain)
+	blkio "$LV" write 9M 2M 1 flush
+	go_live "$VARIANT"
+	caches 1
+
+	retable plain "$table"
+	eventually 30 has_left
+	exits 3 "'v' is bypassed.*hybridctl activate v" hybridctl status v
+	blkio "$LV" write 10M 4K 2 flush
+	hybridctl activate v
+	blkio "$LV" verify 10M 4K 2
+	hybridctl remove v
+	assert_eq "$(dmsetup table plain)" "$table"
+}
+
+test_a_power_cut_leaves_no_stale_copy() { # long each=lone,pooled
 	if ((CUTS == 0)); then
 		plain_device
-		dmsetup table plain >"$STATE/table"
 		blkio "$LV" write 9M 2M 1 flush
 		go_live "$VARIANT"
-		caches 1
-
-		# The module would notice a write near either end by itself.
-		retable plain "$(<"$STATE/table")"
-		eventually 30 has_left
-		exits 3 "'v' is bypassed.*hybridctl activate v" hybridctl status v
-		blkio "$LV" write 9400K 4K 2 flush
-		hybridctl activate v
-		blkio "$LV" verify 9400K 4K 2 write 9400K 4K 1 flush
 		caches 1
 		# So that the copies are in the map on the SSD.
 		dmsetup suspend v
 		dmsetup resume v
 		power_cut
 	fi
-	LV=$DM/plain
-	dmsetup create plain --uuid test-plain <<-EOF
-	0 24576 linear $DM/one 32768
-	24576 24576 linear $DM/one 0
-	EOF
+	map_plain
 	blkio "$LV" verify 9M 2M 1 write 10M 4K 3 flush
 	hybridctl activate --all
 	blkio "$LV" verify 10M 4K 3 write 10M 4K 1
@@ -169,7 +178,7 @@ bypassed_by() {
 
 comes_back() {
 	hybridctl activate v
-	caches $VERSION
+	caches "$VERSION"
 }
 
 test_lvms_own_commands() { # long timeout=900 each=lone,pooled
@@ -240,6 +249,97 @@ test_a_snapshot_has_all_the_data_and_its_merge_is_seen() { # long
 	lvconvert --merge -i 1 my-vg/old
 	hybridctl activate v
 	caches 1
+	hybridctl remove v
+}
+
+test_an_ssd_in_the_same_group_and_dm_crypt_above() { # long
+	local key
+	key=$(printf '%032d' 1 2)
+	logical_volume
+	lvm <<-EOF
+	lvremove -f my-vg/lv
+	lvcreate -Zn -Wn -n lv -i 2 -L 24M my-vg
+	vgextend my-vg $DM/ssd
+	lvcreate -Zn -Wn -n fast -l 3 my-vg $DM/ssd
+	EOF
+	dmsetup create secret --table "0 8192 crypt aes-xts-plain64 $key 0 $LV 32768"
+	blkio "$DM/secret" write 0 4M 4
+	hybridctl create v --origin "$LV" --cache "$DM/my--vg-fast" --live --yes
+	exits 0 'lv +my-vg +-wi-ao----' lvs
+	lacks segment
+	VERSION=0
+	bypassed_by vgchange --refresh my-vg
+	comes_back
+	lvchange --refresh my-vg/fast
+	caches 1
+	bypassed_by lvextend -l +2 my-vg/lv
+	comes_back
+	blkio "$DM/secret" verify 0 4M 4
+	dmsetup remove secret
+	lvchange -an my-vg/lv
+	eventually 30 has_left
+	vgchange -an my-vg
+}
+
+test_lvms_other_kinds_keep_the_cache_out() { # long
+	modprobe -a dm-mirror dm-raid raid1 dm-thin-pool
+	echo 'global/thin_check_executable=""' >"$TMP/lvmlocal.conf"
+	logical_volume
+	go_live
+	VERSION=0
+
+	# A move ends only when its process looks at it again.
+	pvmove -b -i +1000 -n lv "$DM/one"
+	eventually 30 has_left
+	exits 2 "LVM's own: if pvmove is running" hybridctl activate v
+	pvmove --abort
+	lvreduce -f -l 3 my-vg/lv
+	comes_back
+	bypassed_by lvconvert -y --type raid1 -m 1 my-vg/lv
+	exits 2 "is a 'raid' device" hybridctl activate v
+	lvcreate -Zn -T -L 8M -V 8M -n thin my-vg/pool --poolmetadataspare n
+	exits 2 "is a 'thin' device" hybridctl create w --origin "$DM/my--vg-thin" --cache "$CACHE" --live
+	vgchange -an my-vg
+}
+
+test_the_other_verbs_work_on_a_live_volume() { # long
+	local table
+	plain_device
+	disk larger 20M
+	table=$(dmsetup table plain)
+	blkio "$LV" write 9M 2M 1
+	start_writer
+	go_live
+	hybridctl attach v --cache "$DM/larger" --replace --yes
+	caches 1
+	hybridctl pool create fast --from v --yes
+	caches 1
+	hybridctl rename v w
+	hybridctl rename w v
+
+	hybridctl pin v --range 9M:2M
+	hybridctl deactivate v
+	exits 2 'cannot be read-only' hybridctl activate v --readonly
+	blkio "$LV" write 9M 2M 2
+	hybridctl activate v
+	assert_match "$(dmsetup status v)" ' pinned_blocks=512 '
+	caches 2
+	hybridctl scrub v --origin
+	hybridctl deactivate --all
+	stop_writer
+	assert_eq "$(dmsetup table plain)" "$table"
+}
+
+test_the_initramfs_starts_neither_the_volume_nor_its_pool() { # long
+	plain_device
+	go_live pooled
+	# As if the root were on it.
+	mkdir "$TMP/bin"
+	printf '#!/bin/sh\necho %s\n' "$LV" >"$TMP/bin/findmnt"
+	chmod +x "$TMP/bin/findmnt"
+	sed -e "s|@SBINDIR@/||" userspace/system/boot-tab | PATH=$TMP/bin:$PATH sh -s "$TMP/boot"
+	assert_eq "$(awk '{ print $1, substr($4, 1, 6) }' "$TMP/boot/hybridtab" | xargs)" \
+		"fast noauto v noauto"
 	hybridctl remove v
 }
 

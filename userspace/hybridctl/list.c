@@ -8,7 +8,6 @@
 
 #include "common/dialog.h"
 #include "manage/pool.h"
-#include "manage/splice.h"
 #include "figures.h"
 #include "list.h"
 #include "reading.h"
@@ -79,7 +78,7 @@ static void mode_of(const struct hy_volume *volume, char *text)
 static void origin_of(const struct hy_volume *volume, char *text)
 {
 	if (volume->active)
-		snprintf(text, TEXT_SIZE, "%s", hy_splice_shown_origin(volume).path);
+		snprintf(text, TEXT_SIZE, "%s", hy_volume_origin(volume).path);
 	else
 		origin_id_of(volume, text);
 }

@@ -8,7 +8,6 @@
 #include "common/member.h"
 #include "manage/live.h"
 #include "manage/pool.h"
-#include "manage/splice.h"
 #include "manage/starting.h"
 #include "evidence.h"
 #include "figures.h"
@@ -167,7 +166,7 @@ static void print_text(const struct hy_volume *volume, const struct hy_volume *p
 	       hy_status_find(volume->status, "mode").value,
 	       number(volume, "draining") ? ", draining" : "",
 	       HY_SIZE(number(volume, "dram_bytes")));
-	hy_say("  origin    %s%s", hy_splice_shown_origin(volume).path,
+	hy_say("  origin    %s%s", hy_volume_origin(volume).path,
 	       hy_tab_is_live(&volume->entry) ? ", live: use that, and not the volume" : "");
 	if (pool)
 		print_membership(volume, pool);

@@ -97,7 +97,7 @@ static int build(struct hy_volume *volume, const struct hy_plan *plan)
 
 	if (plan->origin.dev)
 		hy_hide_origin(&volume->entry, &plan->origin);
-	/* If we are killed, the line lets 'hybridctl remove' find what was put beneath the origin. */
+	/* If we are killed, 'hybridctl remove' finds by the line what is beneath the origin. */
 	r = (live ? hy_tab_store(volume->entry.uuid, &volume->entry) : 0) ?:
 	    hy_prepare_wipe(plan) ?: hy_volume_start(volume, new_table(volume, plan), false) ?:
 	    check_formatted(volume) ?: hy_volume_save(volume);
@@ -122,7 +122,8 @@ static int offer_live(const struct hy_device *origin)
 	struct hy_device same;
 
 	if (!hy_live_choose_origin(origin->path, &unused, &same))
-		return hy_fail(EBUSY, "%s. Or add --live, for a write-through cache while it is in use",
+		return hy_fail(EBUSY,
+			       "%s. Or add --live, for a write-through cache while it is in use",
 			       saved.sentence);
 	hy_restore_error(&saved);
 	return -EBUSY;

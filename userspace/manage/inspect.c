@@ -10,14 +10,13 @@
 #include "live.h"
 #include "pool-start.h"
 #include "probe.h"
-#include "splice.h"
 
 void hy_inspect_running(const struct hy_volume *volume, struct hy_item *item)
 {
 	item->dirt = hy_volume_dirty_bytes(volume) ? HY_DIRTY : HY_CLEAN;
 	if (volume->table.origin)
 		item->origin = (struct hy_part) {
-			HY_PART_PRESENT, hy_splice_shown_origin(volume).dev
+			HY_PART_PRESENT, hy_volume_origin(volume).dev
 		};
 	for (enum hy_role role = 0; role < HY_NR_ROLES; role++) {
 		dev_t dev = volume->table.members[role];

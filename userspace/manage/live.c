@@ -208,6 +208,10 @@ int hy_live_check_start(const struct hy_tab_entry *entry, const struct hy_device
 		return hy_fail(EINVAL,
 			       "the live volume '%s' cannot move to another origin: remove it, and create it again",
 			       entry->name);
+	if (args->read_only)
+		return hy_fail(EINVAL,
+			       "the live volume '%s' cannot be read-only: use its origin, which has all the data",
+			       entry->name);
 	return hy_live_check(entry, entry->member_ids[HY_ROLE_NVRAM]) ?:
 	       hy_live_check_origin(origin) ?: hy_dm_require_target() ?: hy_check_interrupt();
 }
@@ -239,9 +243,15 @@ bool hy_live_is_paused(const struct hy_tab_entry *entry)
 
 int hy_live_explain_inactive(const struct hy_tab_entry *entry)
 {
+	struct hy_dm_device passage;
 	struct hy_device origin;
-	int r = hy_live_find_origin(entry, &origin);
+	int r;
 
+	if (!hy_dm_status(entry->name, 0, &passage))
+		return hy_fail(ENODEV,
+			       "'%s' is starting. If that was cut short, run 'hybridctl activate %s'",
+			       entry->name, entry->name);
+	r = hy_live_find_origin(entry, &origin);
 	if (r == -ENODEV)
 		return hy_fail(ENODEV,
 			       "'%s' is not active, nor is its origin, %s: activate that. If it is gone for good, run 'hybridctl remove %s'",

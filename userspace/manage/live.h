@@ -10,7 +10,7 @@
 #define HY_LIVE_H
 
 #include "args.h"
-#include "volume.h"
+#include "table.h"
 
 /* Finds the device that the user named for a new live volume, and stores its identity in @entry. */
 int hy_live_choose_origin(const char *name, struct hy_tab_entry *entry, struct hy_device *origin);

@@ -160,7 +160,8 @@ static int create_live(const struct hy_volume *volume, const struct hy_table *ta
 	int r;
 
 	if (read_only)
-		return hy_fail(EROFS, "the live volume '%s' cannot be read-only, as its origin is not",
+		return hy_fail(EROFS,
+			       "the live volume '%s' cannot be read-only, as its origin is not",
 			       volume->name);
 	r = hy_live_check_table(&volume->entry, table) ?: hy_splice_in(&volume->entry, *table);
 	if (!r)

@@ -108,11 +108,9 @@ static dev_t find_user(dev_t volume, enum hy_dm_view view)
 	return has_detour(holder, view, volume) ? holder : 0;
 }
 
-struct hy_device hy_splice_shown_origin(const struct hy_volume *volume)
+bool hy_splice_is_in(dev_t dev)
 {
-	dev_t user = hy_tab_is_live(&volume->entry) ? hy_device_holder(volume->dm.dev) : 0;
-
-	return hy_device_named(user ?: volume->table.origin);
+	return find_user(dev, HY_DM_LIVE);
 }
 
 /*
@@ -280,21 +278,6 @@ int hy_splice_out(const char *name, const char *uuid)
 	if (!r && splice.origin)
 		r = hy_with_lvm_lock(splice.origin, restore_origin, &splice);
 	return r ?: remove_devices(&splice);
-}
-
-int hy_splice_tidy(struct hy_volume *volume, bool must_run)
-{
-	int r;
-
-	/* A volume in a pool is suspended while that changes, and its activation mends that. */
-	if (volume->active && find_user(volume->dm.dev, HY_DM_LIVE) &&
-	    (!volume->dm.suspended || hy_volume_is_pooled(volume)))
-		return 0;
-	r = hy_splice_out(volume->name, volume->entry.uuid);
-	if (r)
-		return r;
-	volume->active = false;
-	return must_run ? hy_live_explain_inactive(&volume->entry) : 0;
 }
 
 /* Returns a descriptor, which keeps the device until another is built on it. */

@@ -13,7 +13,7 @@
 #ifndef HY_SPLICE_H
 #define HY_SPLICE_H
 
-#include "volume.h"
+#include "table.h"
 
 /* Starts the volume cold.  @table names the origin.  After a failure that has its own table. */
 int hy_splice_in(const struct hy_tab_entry *entry, struct hy_table table);
@@ -21,10 +21,7 @@ int hy_splice_in(const struct hy_tab_entry *entry, struct hy_table table);
 /* Gives the origin its own table back, if it lacks that, and removes what is left of the volume. */
 int hy_splice_out(const char *name, const char *uuid);
 
-/* Does that unless the origin uses the volume.  If @must_run, that is then a failure. */
-int hy_splice_tidy(struct hy_volume *volume, bool must_run);
-
-/* The origin of any active volume, as the user knows it.  Not a live one's lower device. */
-struct hy_device hy_splice_shown_origin(const struct hy_volume *volume);
+/* Does an origin pass all its I/O to the volume @dev? */
+bool hy_splice_is_in(dev_t dev);
 
 #endif

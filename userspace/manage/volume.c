@@ -10,6 +10,7 @@
 #include "hold.h"
 #include "host.h"
 #include "labelling.h"
+#include "live.h"
 #include "paths.h"
 #include "splice.h"
 #include "unlisted.h"
@@ -249,6 +250,22 @@ int hy_volume_check_converted(const struct hy_volume *volume)
 		       volume->name, volume->name);
 }
 
+/* Clears a live volume away unless its origin uses it.  If it @must_run, that is a failure. */
+static int tidy_live(struct hy_volume *volume, bool must_run)
+{
+	int r;
+
+	/* A volume in a pool is suspended while that changes, and its activation mends that. */
+	if (volume->active && hy_splice_is_in(volume->dm.dev) &&
+	    (!volume->dm.suspended || hy_volume_is_pooled(volume)))
+		return 0;
+	r = hy_splice_out(volume->name, volume->entry.uuid);
+	if (r)
+		return r;
+	volume->active = false;
+	return must_run ? hy_live_explain_inactive(&volume->entry) : 0;
+}
+
 static int change_locked(const char *name, enum hy_reach reach, bool mends,
 			 int (*change)(struct hy_volume *volume, const void *context),
 			 const void *context)
@@ -261,7 +278,7 @@ static int change_locked(const char *name, enum hy_reach reach, bool mends,
 		return held;
 	r = hy_volume_remove_remnant(name) ?: hy_volume_open(name, reach, &volume);
 	if (!r && hy_tab_is_live(&volume.entry))
-		r = hy_splice_tidy(&volume, reach == HY_REACH_ACTIVE);
+		r = tidy_live(&volume, reach == HY_REACH_ACTIVE);
 	if (!r && volume.active) {
 		hy_volume_learn_ids(&volume);
 		r = check_consistent(&volume) ?: complete_entry(&volume);
@@ -351,6 +368,13 @@ int hy_pool_each(bool inactive_too, int (*visit)(struct hy_volume *pool, void *c
 		 void *context)
 {
 	return each(true, inactive_too, visit, context);
+}
+
+struct hy_device hy_volume_origin(const struct hy_volume *volume)
+{
+	dev_t user = hy_tab_is_live(&volume->entry) ? hy_device_holder(volume->dm.dev) : 0;
+
+	return hy_device_named(user ?: volume->table.origin);
 }
 
 int hy_volume_send(const struct hy_volume *volume, const char *message)

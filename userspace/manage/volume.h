@@ -87,6 +87,9 @@ int hy_volume_check_converted(const struct hy_volume *volume);
 /* Reads the table and the status from the kernel again. */
 int hy_volume_refresh(struct hy_volume *volume);
 
+/* The origin of an active volume as the user knows it, and not a live one's lower device. */
+struct hy_device hy_volume_origin(const struct hy_volume *volume);
+
 int hy_volume_send(const struct hy_volume *volume, const char *message);
 
 /* Sends a "remap" or a "move". */

@@ -76,7 +76,8 @@ static void make_at_random(enum config config)
 	machine_stop(machine);
 }
 
-static struct machine *load_machine(enum config config)
+/* With @larger_cache, the cache device is twice as large as it was. */
+static struct machine *load_machine(enum config config, bool larger_cache)
 {
 	static const char *const names[NR_DEVICES] = { "origin", "cache", "nvram" };
 	struct setup setup = setup_plain(config, 0);
@@ -88,9 +89,9 @@ static struct machine *load_machine(enum config config)
 
 	for (i = 0; i < NR_DEVICES; i++) {
 		data = load(names[i], &bytes);
-		images[i] = image_blank(bytes / BLOCK_BYTES);
+		setup.shapes[i].sectors = bytes / SECTOR_BYTES << (i == CACHE && larger_cache);
+		images[i] = image_blank(setup.shapes[i].sectors / BLOCK_SECTORS);
 		image_write(&images[i], 0, data, bytes);
-		setup.shapes[i].sectors = bytes / SECTOR_BYTES;
 	}
 	machine = machine_on_images(&setup, images);
 
@@ -103,15 +104,31 @@ static struct machine *load_machine(enum config config)
 	return machine;
 }
 
-static void verify(enum config config)
+/* Returns @table with one more key. */
+static char *ask_for_growth(const char *table)
 {
-	struct machine *machine = load_machine(config);
+	char *line = arena_alloc(strlen(table) + 16), *keys;
+	unsigned long words;
+	int devices;
+
+	sim_assert(!sscanf(table, "%*s %*s %*s%n", &devices));
+	words = strtoul(table + devices, &keys, 10);
+	sprintf(line, "%.*s %lu grow on%s", devices, table, words + 2, keys);
+	return line;
+}
+
+/* With @grow, the cache grows at the start, if it can. */
+static void verify(enum config config, bool grow)
+{
+	struct machine *machine = load_machine(config, grow);
 	size_t bytes;
 	char *key, *rest = load("table", &bytes);
 	u64 sectors = strtoull(rest, &rest, 10);
 
+	grow &= machine->setup.named[CACHE] && !strstr(rest, "layout direct");
 	machine->md = sim_dm_create();
-	if (sim_dm_load(machine->md, sectors, rest, false) || machine_resume(machine))
+	if (sim_dm_load(machine->md, sectors, grow ? ask_for_growth(rest) : rest, false) ||
+	    machine_resume(machine))
 		sim_fail("the volume does not start: %s", sim_dm_error);
 
 	for (rest = load("facts", &bytes); *rest; rest++) {
@@ -120,7 +137,10 @@ static void verify(enum config config)
 		key = strsep(&rest, " ");
 		sim_assert(rest);
 		value = strtoull(rest, &rest, 10);
-		expect_status(machine, key, ==, value);
+		if (grow && !strcmp(key, "cache_blocks"))
+			expect_status(machine, key, >, value);
+		else
+			expect_status(machine, key, ==, value);
 	}
 	client_verify(machine);
 	expect_status(machine, "checksum_errors", ==, 0);
@@ -137,8 +157,8 @@ static bool run(const char *verb, enum config config, const char *how)
 	sim_memory_reset();
 	sim_assert(!sim_module_init());
 
-	if (!strcmp(verb, "verify"))
-		verify(config);
+	if (!strcmp(verb, "verify") || !strcmp(verb, "grow"))
+		verify(config, !strcmp(verb, "grow"));
 	else if (how && !strcmp(verb, "make"))
 		make(start_sample(config), config, crashed);
 	else if (how && segments && !strcmp(how, "young"))
@@ -162,6 +182,6 @@ int main(int argc, char **argv)
 	fputs("usage: images make CONFIGURATION clean|crashed\n", stderr);
 	fputs("       images segments|compressed CONFIGURATION clean|crashed|young\n", stderr);
 	fputs("       images random CONFIGURATION SEED\n", stderr);
-	fputs("       images verify CONFIGURATION\n", stderr);
+	fputs("       images verify|grow CONFIGURATION\n", stderr);
 	return 2;
 }

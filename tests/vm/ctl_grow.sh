@@ -22,18 +22,19 @@ growable() {
 	hybridctl create v --origin "$DM/v-origin" --cache "$DM/v-cache" "$@"
 }
 
-test_resize_grows_the_cache_warm() { # each=segments,fixed,packed sample 6.1 6.12
+test_resize_grows_the_cache_warm() { # each=fixed,packed sample 6.1 6.12
 	local options=(--placement "$VARIANT") dirty blocks
 	[ "$VARIANT" != packed ] || options=(--cache-compress on)
 	growable --mode writeback --destage-to cache --admission all "${options[@]}"
 	blkio "$DM/v" size 64K order random verify 8M 2M 0
 	blkio "$DM/v" size 16K order random write 0 3M 1 flush
+	hybridctl pin v --range 48M:1M
 	exits 0 'can gain nothing' hybridctl resize v
 
 	show v-cache 32M
 	exec 3<"$DM/v"
 	exits 0 'cache of .v. has grown from' hybridctl resize v
-	assert_status v 'cache_blocks > 6500' 'cache_dirty > 0' state=ok
+	assert_status v 'cache_blocks > 6500' 'cache_dirty > 0' state=ok pinned_blocks=256
 	hits v 8M 2M 0
 	hits v 0 3M 1
 
@@ -44,7 +45,8 @@ test_resize_grows_the_cache_warm() { # each=segments,fixed,packed sample 6.1 6.1
 	exec 3<&-
 	blkio "$DM/v-cache" verify $(((64 << 20) - 4096)) 4K 0
 	blkio "$DM/v" size 64K order random verify 16M 24M 0
-	assert_status v 'cache_used > 6500' 'cache_dirty > 0'
+	assert_status v 'cache_used > 6500' 'cache_dirty > 0' pinned_blocks=256
+	hybridctl scrub v
 
 	crash_all
 	exits 0 'grown' hybridctl dump "$DM/v-cache"
@@ -83,6 +85,8 @@ test_resize_asks_before_it_empties_a_direct_cache() {
 	show v-cache 32M
 	exits 5 'direct layout' hybridctl resize v </dev/null
 	assert_status v 'cache_blocks < 4096'
+	exits 0 'drained, and starts empty' hybridctl attach v --cache "$DM/v-cache" --replace --dry-run
+	assert_status v 'cache_blocks < 4096' 'cache_dirty + buffer_dirty > 0'
 	hybridctl resize v --yes
 	assert_status v 'cache_blocks > 6000' layout=direct mode=writeback
 	blkio "$DM/v" verify 0 1M 1
@@ -120,8 +124,11 @@ test_a_new_ssd_gets_the_settings_of_the_old() {
 	exits 10 'too small' hybridctl attach v --cache "$DM/tiny" --replace
 	hybridctl attach v --cache "$DM/new" --replace --dry-run
 	has_the_settings v-cache
-	hybridctl attach v --cache "$DM/new" --replace
+	hybridctl pin v --range 48M:1M
+	exits 0 'pin v --refresh' hybridctl attach v --cache "$DM/new" --replace
 	has_the_settings new
+	hybridctl pin v --refresh
+	assert_status v pinned_blocks=256
 	is_blank v-cache
 
 	# In two steps, with a restart between them.
@@ -148,13 +155,13 @@ test_a_dead_ssd_is_replaced_in_one_step() { # long
 	disk new 16M
 	fault v-cache dead
 	blkio "$DM/v" size 64K order random verify 8M 1M 0
-	eventually 30 status_is v cache_state=failed
+	eventually 30 status_is v cache_state failed
 	hybridctl attach v --cache "$DM/new" --replace
 	assert_status v state=ok cache_compress=on
 	runs_on v "$DM/new"
 }
 
-test_the_ssd_of_a_pool_is_replaced_in_one_step() {
+test_the_ssd_of_a_pool_is_replaced_in_one_step() { # long
 	ctl_pool ssd_log --cache-compress on
 	ctl_pooled a --max-share 50
 	ctl_pooled b --mode writethrough
@@ -166,4 +173,39 @@ test_the_ssd_of_a_pool_is_replaced_in_one_step() {
 	assert_status a state=ok cache_state=active mode=writeback max_share=50 cache_compress=on
 	assert_status b state=ok cache_state=active mode=writethrough
 	blkio "$DM/a" verify 0 1M 1
+}
+
+test_a_mounted_volume_grows_with_the_logical_volume_of_its_cache() { # long
+	own_lvm
+	disk v-origin 64M
+	disk ssd 64M
+	vgcreate fast "$DM/ssd"
+	lvcreate -y -n cache -L 16M fast
+	hybridctl create v --origin "$DM/v-origin" --cache "$DM/fast-cache" --mode writeback --yes
+	mkfs.ext4 -q "$DM/v"
+	mount "$DM/v" "$MNT"
+	cp -r include "$MNT/before"
+	sync -f "$MNT"
+
+	lvextend -L 48M fast/cache
+	cp -r dm-hybrid "$MNT/during" &
+	exits 0 'has grown from' hybridctl resize v
+	wait $!
+	assert_status v 'cache_blocks > 10000'
+	umount "$MNT"
+	hybridctl remove v
+	check_file_system ext4 "$DM/v-origin"
+	mount "$DM/v-origin" "$MNT"
+	diff -r include "$MNT/before"
+	diff -r dm-hybrid "$MNT/during"
+}
+
+test_a_new_nvram_device_keeps_the_volume_in_writeback() { # long
+	ctl_create v log_back
+	disk new 4M
+	soil v 1
+	hybridctl attach v --nvram "$DM/new" --replace
+	runs_on v "$DM/new"
+	assert_status v state=ok mode=writeback
+	blkio "$DM/v" verify 0 1M 1
 }

@@ -14,18 +14,36 @@ everything() {
 			"$(disk_stat "$name" discarded_bytes)"
 	done
 	find "${HYBRIDTAB%/*}" -type f -printf '%p %i %T@\n' -exec cksum {} \; | sort
+	mkdir -p "$HYBRID_RUN_DIR"
 	find "$HYBRID_RUN_DIR" -type f -size +0 | sort
 }
 
-test_readonly_shows_a_crashed_volume_and_writes_nothing() { # each=ssd_log,dax_back
-	local disks=(v-origin v-cache) before name
-	[ "$VARIANT" = ssd_log ] || disks+=(v-nvram)
-	ctl_create v "$VARIANT" --destage-to cache
-	disk spare 16M
+soil_all_tiers() {
+	ctl_create v "$1" --destage-to cache
 	blkio "$DM/v" size 16K order random write 0 6M 1 flush
 	assert_status v 'cache_dirty > 0' 'buffer_dirty > 0'
+}
+
+test_readonly_writes_nothing_after_a_power_cut() { # long each=dax_back,log_back
+	local before
+	if ((CUTS == 0)); then
+		soil_all_tiers "$VARIANT"
+		power_cut
+	fi
+	before=$(everything v-{origin,cache,nvram})
+	hybridctl activate v --readonly
+	blkio "$DM/v" verify 0 6M 1 verify 8M 1M 0
+	assert_status v 'cache_dirty > 0' 'buffer_dirty > 0'
+	hybridctl deactivate v
+	assert_eq "$(everything v-{origin,cache,nvram})" "$before"
+}
+
+test_readonly_shows_a_crashed_volume_and_writes_nothing() {
+	local disks=(v-origin v-cache) before name
+	soil_all_tiers ssd_log
+	disk spare 16M
 	exits 4 'can be written' hybridctl activate v --readonly
-	if [ "$VARIANT" = ssd_log ]; then crash_all; else hybridctl deactivate v; fi
+	crash_all
 	before=$(everything "${disks[@]}")
 
 	exits 2 'does not go with' hybridctl activate v --readonly --add
@@ -49,16 +67,17 @@ test_readonly_shows_a_crashed_volume_and_writes_nothing() { # each=ssd_log,dax_b
 	blkio "$DM/v" verify 0 6M 1
 	hybridctl deactivate v
 	for name in "${disks[@]}"; do blockdev --setrw "$DM/$name"; done
+	assert_eq "$(everything "${disks[@]}")" "$before"
 
 	# A look at the origin without the SSD does not give up the SSD's data.
 	unplug v-cache
+	before=$(everything v-origin)
 	exits 6 'dirty data' hybridctl activate v --readonly
 	exits 0 'nothing is given up' hybridctl activate v --readonly --force
 	hybridctl event v
 	hybridctl deactivate v
+	assert_eq "$(everything v-origin)" "$before"
 	plug v-cache
-	assert_eq "$(everything "${disks[@]}" | sed '/^v-cache/s/ [0-9]* [0-9]*$//')" \
-		"$(sed '/^v-cache/s/ [0-9]* [0-9]*$//' <<<"$before")"
 
 	hybridctl activate v
 	hybridctl remove v

@@ -144,6 +144,13 @@ static int check_not_on_volume(struct hy_volume *volume, void *context)
 	return 0;
 }
 
+static bool is_named(const char *name, dev_t dev)
+{
+	struct hy_device device;
+
+	return !hy_device_resolve(name, &device) && device.dev == dev;
+}
+
 static int plan_attach(struct hy_volume *volume, const struct hy_tab_entry *entry,
 		       const struct hy_args *args, struct hy_plan *plan)
 {
@@ -156,8 +163,13 @@ static int plan_attach(struct hy_volume *volume, const struct hy_tab_entry *entr
 		struct hy_member member;
 		int r;
 
-		if (!is_working(volume, role) || (args->members[role] && args->replace))
+		if (!is_working(volume, role))
 			continue;
+		if (args->members[role] && args->replace) {
+			plan->members[role] = device;
+			plan->is_reused[role] = is_named(args->members[role], device.dev);
+			continue;
+		}
 		if (args->members[role])
 			return hy_fail(EEXIST,
 				       "the %s of '%s' is %s: add --replace, or run 'hybridctl detach %s --%s' first",
@@ -169,7 +181,8 @@ static int plan_attach(struct hy_volume *volume, const struct hy_tab_entry *entr
 		plan->members[role] = device;
 		plan->supers[role] = member.super;
 	}
-	plan->cache_is_dirty = is_working(volume, HY_ROLE_CACHE) && hy_volume_dirty_bytes(volume);
+	plan->cache_is_dirty = is_working(volume, HY_ROLE_CACHE) && !args->members[HY_ROLE_CACHE] &&
+			       hy_volume_dirty_bytes(volume);
 	return hy_prepare_plan(plan, entry, args) ?: check_not_on_volume(volume, plan) ?:
 	       (is_pool(volume) ? hy_pool_each_volume(volume, false, check_not_on_volume, plan) :
 				  0);
@@ -199,28 +212,16 @@ static int let_go(struct hy_volume *volume, const struct hy_args *args)
 	return r;
 }
 
-static bool is_named(const char *name, dev_t dev)
-{
-	struct hy_device device;
-
-	return !hy_device_resolve(name, &device) && device.dev == dev;
-}
-
-/*
- * Detaches the working members that are to be replaced.  That waits until the new ones have been
- * checked, except for one that @succeeds_itself: it cannot be checked while it is in use.
- */
-static int make_way(struct hy_volume *volume, const struct hy_args *args, bool succeeds_itself)
+/* Detaches the working members that are to be replaced. */
+static int make_way(struct hy_volume *volume, const struct hy_plan *plan)
 {
 	struct hy_args old = {};
 
-	for (enum hy_role role = 0; role < HY_NR_ROLES && args->replace; role++)
-		old.roles[role] = args->members[role] && is_working(volume, role) &&
-				  (!succeeds_itself ||
-				   is_named(args->members[role], volume->table.members[role]));
+	for (enum hy_role role = 0; role < HY_NR_ROLES; role++)
+		old.roles[role] = plan->is_new[role] && is_working(volume, role);
 	if (!old.roles[HY_ROLE_CACHE] && !old.roles[HY_ROLE_NVRAM])
 		return 0;
-	return (volume->listed ? hy_tab_check_writable() : 0) ?: detach_members(volume, &old);
+	return detach_members(volume, &old);
 }
 
 static int release_buffer(struct hy_volume *volume)
@@ -340,13 +341,13 @@ static int attach_members(struct hy_volume *volume, const struct hy_args *args)
 	r = settle_layout(volume, args, &planned.settings) ?: hy_setting_check(&entry.settings) ?:
 	    (is_pool(volume) ? 0 : hy_loss_of_failure(volume, false));
 	if (!r && !args->dry_run)
-		r = let_go(volume, args) ?: make_way(volume, args, true);
+		r = let_go(volume, args);
 	r = r ?: plan_attach(volume, &planned, args, &plan);
 	if (r || args->dry_run)
 		return r;
 
 	r = (volume->listed ? hy_tab_check_writable() : 0) ?: hy_prepare_confirm(&plan) ?:
-	    make_way(volume, args, false) ?: vacate_log(volume, &plan) ?:
+	    make_way(volume, &plan) ?: vacate_log(volume, &plan) ?:
 	    join(volume, &entry, &args->settings, &plan);
 	for (role = 0; role < HY_NR_ROLES && !r; role++) {
 		if (plan.is_new[role] && !is_working(volume, role))

@@ -11,6 +11,7 @@ struct hy_plan {
 	struct hy_device origin;		/* ->dev is 0 for a pool */
 	struct hy_device members[HY_NR_ROLES];	/* ->dev is 0 for a role that stays empty */
 	bool is_new[HY_NR_ROLES];
+	bool is_reused[HY_NR_ROLES];		/* new, and the same device as the old one */
 	bool is_new_volume;
 	bool cache_is_dirty;			/* an existing cache, which is kept */
 	bool is_doubtful;			/* the user was warned of something */

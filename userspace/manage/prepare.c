@@ -338,7 +338,9 @@ static const char *cost_of_cache(const struct hy_plan *plan, const struct hy_tab
 /* It only "looks" blank, because just its two ends and its signatures were examined. */
 static void show_destruction(const struct hy_plan *plan, enum hy_role role)
 {
-	if (*plan->contents[role])
+	if (plan->is_reused[role])
+		hy_say("%s is drained, and starts empty.", plan->members[role].path);
+	else if (*plan->contents[role])
 		hy_say("%s holds %s. That will be destroyed.", plan->members[role].path,
 		       plan->contents[role]);
 	else
@@ -395,14 +397,14 @@ int hy_prepare_plan(struct hy_plan *plan, const struct hy_tab_entry *entry,
 
 	for (role = 0; role < HY_NR_ROLES && !r; role++) {
 		plan->is_new[role] = args->members[role];
-		if (plan->is_new[role])
+		if (plan->is_new[role] && !plan->is_reused[role])
 			r = hy_prepare_resolve(args->members[role], entry, &members[role]) ?:
 			    check_apart(&plan->origin, &members[role]);
 	}
 	r = r ?: check_apart(&members[HY_ROLE_CACHE], &members[HY_ROLE_NVRAM]) ?:
 	    lay_out_new_members(plan, entry);
 	for (role = 0; role < HY_NR_ROLES && !r; role++)
-		if (plan->is_new[role])
+		if (plan->is_new[role] && !plan->is_reused[role])
 			r = note_contents(plan, role);
 	if (r)
 		return r;

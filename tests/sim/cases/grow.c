@@ -173,33 +173,36 @@ TEST(crash_around_a_random_growth, WITH_CACHE, 2)
 	explore(machine, from, 40);
 }
 
-/* A page that misses its turn in the longer lap would lose its changes with the journal's head. */
-SEGMENTS_TEST(growth_leaves_no_page_without_its_turn, BIT(DAX_BACK), 6)
+/* Each restart appends a block to the journal, which drops a copy from some page. */
+static void drop_copies_one_by_one(struct machine *machine, unsigned int count)
 {
-	struct setup setup = setup_plain(config, 6000);
+	while (count--) {
+		u64 used;
+
+		write_blocks(machine, sim_below(3000), 1);
+		used = status_number(machine, "cache_used");
+		machine_stop(machine);
+		machine_start(machine);
+		expect_status(machine, "cache_used", ==, used);
+	}
+}
+
+/* A page that misses its turn in the new lap would lose its changes with the journal's head. */
+SEGMENTS_TEST(growth_leaves_no_page_without_its_turn, BIT(CACHE_THROUGH), 16)
+{
+	struct setup setup = setup_plain(config, 3000);
 	struct machine *machine;
-	u32 block, i;
 
-	setup.shapes[CACHE].sectors = BLOCK(6000);
-	setup_add(&setup, "admission all read_around off sequential_cutoff 0");
+	setup.shapes[CACHE].sectors = BLOCK(4000);
+	setup_add(&setup, "admission all sequential_cutoff 0 write_policy invalidate");
 	machine = start_growable(setup, false);
-	for (i = sim_between(15, 45), block = 0; i; i--, block += 100) {
-		read_each(machine, block, 100);
-		machine_suspend(machine, false);
-		sim_assert(!machine_resume(machine));
-	}
-	grow_to(machine, size_of(machine) + BLOCK(sim_pick(300, 1000, 6000)));
-
-	for (i = 0; i < 100; i++) {
-		read_each(machine, block++, 1);
-		machine_suspend(machine, false);
-		sim_assert(!machine_resume(machine));
-		if (i % 4 == 0) {
-			machine_stop(machine);
-			machine_start(machine);
-			expect_status(machine, "cache_used", ==, block);
-		}
-	}
+	client_verify(machine);
+	/* So that the last fills have ended. */
+	machine_reload(machine);
+	expect_status(machine, "cache_used", >, 2000);
+	drop_copies_one_by_one(machine, sim_between(10, 24));
+	grow_to(machine, size_of(machine) + BLOCK(sim_pick(300, 700, 1500)));
+	drop_copies_one_by_one(machine, 24);
 	machine_stop(machine);
 }
 
@@ -234,6 +237,28 @@ TEST(growth_that_cannot_be_leaves_the_cache_as_it_is, BIT(CACHE_BACK) | BIT(DAX_
 	rot_one_of_each_pair(machine);
 	machine_start(machine);
 	expect_number(count_hits(machine, 64, 32), ==, 32);
+	finish(machine);
+}
+
+/* The error may pass, so the copy must not make a hole in the map of it. */
+TEST(growth_does_not_copy_a_map_that_it_cannot_read, BIT(DAX_BACK), 1)
+{
+	struct machine *machine = start_plain_growable(config, 260, false);
+	struct device *cache = &machine->devices[CACHE];
+	struct hy_super super;
+
+	fill(machine);
+	machine_stop(machine);
+	super = read_super(machine, CACHE);
+	set_size(machine, 2 * size_of(machine));
+	cache->faults = (struct faults) {
+		.bad_start = BLOCK(super.map_start[0]), .bad_end = BLOCK(super.data_start),
+		.bad_reads = true, .bad_medium = true };
+	sim_assert(machine_try_start(machine, "grow on"));
+	expect_log("keeps its size");
+
+	cache->faults = (struct faults) {};
+	sim_assert(!machine_try_start(machine, "grow on"));
 	finish(machine);
 }
 

@@ -295,6 +295,7 @@ TEST(crash_among_direct_streams_of_a_pool, WRITE_BACK | BIT(LOG_THROUGH), 1)
 TEST(read_only_volume_leaves_its_seat_in_a_running_pool, WITH_CACHE, 2)
 {
 	struct machine *pool = start_plain_pool(config, 2, 260, "admission all"), *volume;
+	bool cold = sim_one_in(2);
 	struct hy_seat before, after;
 
 	read_each(pool->volumes[1], 64, 32);
@@ -307,7 +308,9 @@ TEST(read_only_volume_leaves_its_seat_in_a_running_pool, WITH_CACHE, 2)
 	before = read_super(pool, CACHE).seats[1];
 
 	volume->setup.read_only = true;
-	sim_assert(!machine_try_start(volume, sim_one_in(2) ? "cold on" : ""));
+	sim_assert(!machine_try_start(volume, cold ? "cold on" : ""));
+	if (cold)
+		expect_status(volume, "cache_used", ==, status_number(volume, "cache_dirty"));
 	recover_volume(volume);
 	recover_volume(pool->volumes[0]);
 	make_dirty(pool->volumes[0], 0, 40);

@@ -58,10 +58,10 @@ int hy_plan_pool_member(struct hy_super *super, enum hy_role role,
 void hy_plan_pool(struct hy_super *super, u64 blocks);
 
 /*
- * Gives the cache of @super, which is valid on a device of @device_blocks, as many more cells as fit
- * there.  The old cells stay where they are.  The map, its journal and the bays move to blocks that
- * were not in use.  Returns false, and changes nothing, if there is too little to gain.  That is
- * always so in the direct layout, where each line's place depends on the cache's size.
+ * Gives the cache of @super, which is valid on a device of @device_blocks, as many more cells as
+ * fit there.  The old cells stay where they are.  The map, its journal and the bays move to blocks
+ * that were not in use.  Returns false, and changes nothing, if there is too little to gain.  That
+ * is always so in the direct layout, where each line's place depends on the cache's size.
  */
 bool hy_plan_growth(struct hy_super *super, u64 device_blocks);
 

@@ -23,7 +23,7 @@ growable() {
 }
 
 test_resize_grows_the_cache_warm() { # each=fixed,packed sample 6.1 6.12
-	local options=(--placement "$VARIANT") dirty blocks
+	local options=(--placement "$VARIANT")
 	[ "$VARIANT" != packed ] || options=(--cache-compress on)
 	growable --mode writeback --destage-to cache --admission all "${options[@]}"
 	blkio "$DM/v" size 64K order random verify 8M 2M 0

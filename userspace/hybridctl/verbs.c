@@ -82,7 +82,8 @@ int run_activate(const struct command *command)
 	const struct hy_args *args = &command->args;
 
 	if (args->read_only && args->add)
-		return hy_fail(EINVAL, "--add writes to hybridtab, so it does not go with --readonly");
+		return hy_fail(EINVAL,
+			       "--add writes to hybridtab, so it does not go with --readonly");
 	if (command->nr_words)
 		return hy_activate(command->words[0], args);
 	if (args->force || args->origin || args->add || args->keep_dirty)

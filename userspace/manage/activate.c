@@ -168,7 +168,8 @@ static int activate(struct hy_volume *volume, const void *context)
 	struct hy_assembly assembly;
 	int r;
 
-	r = hy_tab_is_pool(&volume->entry) && !args->listed ? hy_pool_end_read_only(volume, args) : 0;
+	r = hy_tab_is_pool(&volume->entry) && !args->listed ?
+	    hy_pool_end_read_only(volume, args) : 0;
 	if (r || volume->active)
 		return r ?: tend_active(volume, args);
 	r = hy_find_and_start(volume, &assembly, args);

@@ -146,8 +146,9 @@ static void point_to_pool(const struct hy_volume *volume, const struct growth *g
 /* Returns 1 if the cache is to be laid out anew. */
 static int offer_format(const struct hy_volume *volume, const struct growth *growth, bool ask)
 {
-	hy_say("The cache of '%s' has the direct layout, in which its size decides where each block lies. To use all of %s, it must be drained and start empty.",
-	       volume->name, growth->cache.device.path);
+	hy_say("The cache of '%s' has the direct layout, whose places depend on its size.",
+	       volume->name);
+	hy_say("To use all of %s, it must be drained and start empty.", growth->cache.device.path);
 	if (ask)
 		return hy_confirm("Empty the cache?") ?: 1;
 	hy_say("Run 'hybridctl resize %s' again for that.", volume->name);
@@ -178,7 +179,9 @@ static int resize(struct hy_volume *volume, const void *context)
 int hy_resize(const char *name)
 {
 	struct growth growth = {}, *context = &growth;
-	struct hy_args args = { .members[HY_ROLE_CACHE] = growth.cache.device.path, .replace = true };
+	struct hy_args args = {
+		.members[HY_ROLE_CACHE] = growth.cache.device.path, .replace = true,
+	};
 	int r = hy_pool_change(name, HY_REACH_ACTIVE, resize, &context);
 
 	return r > 0 ? hy_attach(name, &args) : r;

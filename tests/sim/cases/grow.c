@@ -100,7 +100,8 @@ TEST(crash_anywhere_in_two_growths, WITH_CACHE, 1)
 
 	from = machine->journal.nr;
 	for (times = 2; times <= 3; times++) {
-		expect_number(grow_to(machine, times * sectors), >, sectors / BLOCK_SECTORS * 3 / 4);
+		expect_number(grow_to(machine, times * sectors), >,
+			      sectors / BLOCK_SECTORS * 3 / 4);
 		expect_status(machine, "cache_dirty", ==, dirty);
 		expect_number(count_hits(machine, 64, 32), ==, 32);
 	}
@@ -130,7 +131,7 @@ static void grow_in_steps(struct machine *machine)
 
 	for (steps = sim_between(1, 3); steps; steps--) {
 		sim_sleep(SIM_MS << sim_below(8));
-		grow_to(machine, size_of(machine) + BLOCK(sim_pick(1, 10, 40, first / BLOCK_SECTORS)));
+		grow_to(machine, size_of(machine) + sim_pick(BLOCK(1), BLOCK(24), BLOCK(40), first));
 	}
 }
 
@@ -270,7 +271,7 @@ SEGMENTS_TEST(direct_layout_refuses_growth, BIT(CACHE_THROUGH), 1)
 	expect_refusal(machine, "grow on", "direct layout");
 }
 
-/* The absent volume has crashed with writes in flight, so its copies are good only with its marks. */
+/* The absent volume has crashed after a write, so its copies are good only with its marks. */
 TEST(growth_of_a_pool_keeps_what_an_absent_volume_has, BIT(CACHE_THROUGH) | WRITE_BACK, 1)
 {
 	struct setup setup = setup_plain(config, 260);

@@ -88,6 +88,7 @@ def test_bad_usage_names_the_cause(work):
         ("rename a", "usage: hybridctl rename NAME NEW"), ("rename a a", "is the old one"),
         ("rename a ../b", "cannot be a volume's name"), ("rename UUID=x b", "has no UUID"),
         (f"create a {devices} --partitions maybe", r"auto\|on\|off"), ("scan a", "usage"),
+        ("scrub", "usage"), ("scrub a --origin /dev/sdb", "usage"), ("snapshot a", "usage"),
         ("drain", "usage"), ("drain a --all", "usage"),
         ("warm a", "--range START:LENGTH or --metadata"), ("evict", "usage"),
         ("pin a --range 1G", "START:LENGTH"), ("pin a --range 8:0", "LENGTH is not 0"),

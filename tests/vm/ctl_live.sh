@@ -112,6 +112,7 @@ test_a_mounted_logical_volume_gains_a_cache_and_loses_it() {
 	exits 0 "^v: ok.*writethrough.*origin +$LV, live" hybridctl status v --check
 	assert_eq "$(figure origin)" "$LV"
 	eventually 60 has_hits
+	exits 0 'has 1.0 MiB pinned' hybridctl pin v "$MNT/file"
 	exits 0 'lv +my-vg +-wi-ao----' lvs
 	lacks segment
 	runs_on my--vg-lv "$DM/v"

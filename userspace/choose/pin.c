@@ -312,6 +312,32 @@ int hy_pin_refresh(const char *name, const struct hy_choice *choice)
 	return r;
 }
 
+static int restore_if_live(struct hy_volume *volume, void *context)
+{
+	const struct hy_choice nothing = {};
+	struct change change;
+	int r;
+
+	if (!hy_tab_is_live(&volume->entry) || hy_status_number(volume->status, "pinned_blocks") ||
+	    !hy_record_exists(volume) || hy_check_choosable(volume))
+		return 0;
+	r = begin(volume->name, &nothing, &change) ?:
+	    hy_record_load(&change.volume, &change.record) ?:
+	    hy_picks_sectors(&change.record, &change.wanted) ?: plan(&change) ?: carry_out(&change);
+	end(&change);
+	if (r)
+		hy_warn("'%s' lacks its pins: %s", volume->name, hy_error());
+	return 0;
+}
+
+void hy_pin_restore_live(void)
+{
+	struct hy_saved_error saved = hy_save_error();
+
+	hy_volume_each(false, restore_if_live, NULL);
+	hy_restore_error(&saved);
+}
+
 static bool is_within(const char *path, const char *top)
 {
 	size_t length = top[1] ? strlen(top) : 0;

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "choose/pin.h"
 #include "common/dialog.h"
 #include "common/fitness.h"
 #include "common/identity.h"
@@ -77,6 +78,13 @@ int run_pool_remove(const struct command *command)
 	return hy_remove_pool(command->words[0], &command->args);
 }
 
+/* After a verb that may have started a live volume, even if another has failed. */
+static int restore_pins(int outcome)
+{
+	hy_pin_restore_live();
+	return outcome;
+}
+
 int run_activate(const struct command *command)
 {
 	const struct hy_args *args = &command->args;
@@ -85,11 +93,11 @@ int run_activate(const struct command *command)
 		return hy_fail(EINVAL,
 			       "--add writes to hybridtab, so it does not go with --readonly");
 	if (command->nr_words)
-		return hy_activate(command->words[0], args);
+		return restore_pins(hy_activate(command->words[0], args));
 	if (args->force || args->origin || args->add || args->keep_dirty)
 		return hy_fail(EINVAL,
 			       "--force, --keep-dirty, --origin and --add are for one volume: give its name");
-	return hy_activate_all(args);
+	return restore_pins(hy_activate_all(args));
 }
 
 int run_wait(const struct command *command)
@@ -287,7 +295,7 @@ int run_hold(const struct command *command)
 
 int run_follow(const struct command *command)
 {
-	return hy_follow(command->words[0]);
+	return restore_pins(hy_follow(command->words[0]));
 }
 
 static int handle_event(struct hy_volume *volume, void *context)
@@ -308,6 +316,10 @@ int run_event(const struct command *command)
 	int r = each_named_volume(command, false, handle_event, NULL) ?:
 		(command->nr_words ? 0 : hy_pool_each(false, handle_event, NULL)) ?:
 		hy_dropped_persist();
+
+	/* A live volume may have started before the record of its pins was mounted. */
+	if (!command->nr_words)
+		hy_pin_restore_live();
 
 	/* /etc is read-only early in the boot.  hybrid-record.service calls us again later. */
 	return r == -EROFS ? 0 : r;

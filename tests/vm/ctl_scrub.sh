@@ -96,7 +96,7 @@ scrub_until() {
 	hybridctl scrub v >"$TMP/output" 2>&1 &
 	PID=$!
 	until grep -q "$1" "$TMP/output"; do
-		! has_ended $PID || fail "no '$1' in: $(<"$TMP/output")"
+		! has_ended "$PID" || fail "no '$1' in: $(<"$TMP/output")"
 		sleep 0.1
 	done
 }
@@ -104,7 +104,7 @@ scrub_until() {
 # ends CODE REGEX: of that job
 ends() {
 	local code=0
-	wait $PID || code=$?
+	wait "$PID" || code=$?
 	assert_match "$code $(<"$TMP/output")" "^$1 .*$2"
 }
 
@@ -113,13 +113,13 @@ test_scrub_can_be_interrupted_and_waits_for_another() { # long
 	hybridctl warm v --range 0:12M
 	fault v-cache slow 1000
 	scrub_until 'Scrubbing.*%'
-	kill -INT $PID
+	kill -INT "$PID"
 	ends 130 'interrupted at [0-9]+%'
 	assert_status v scrub_state=stopped
 
 	message v scrub
 	scrub_until 'running already'
-	kill -TERM $PID
+	kill -TERM "$PID"
 	ends 130 'goes on'
 	assert_status v scrub_state=running
 	scrub_until 'running already'

@@ -13,7 +13,7 @@
 #include "manage/table.h"
 #include "snapshot.h"
 
-#define FORMAT		1
+#define FORMAT		1U
 #define MAX_BYTES	(64U << 20)
 
 /* The timer runs each minute, and may be late on a busy machine. */

@@ -130,8 +130,10 @@ static void grow_in_steps(struct machine *machine)
 	unsigned int steps;
 
 	for (steps = sim_between(1, 3); steps; steps--) {
+		u64 more = sim_pick(BLOCK(1), BLOCK(24), BLOCK(40), first);
+
 		sim_sleep(SIM_MS << sim_below(8));
-		grow_to(machine, size_of(machine) + sim_pick(BLOCK(1), BLOCK(24), BLOCK(40), first));
+		grow_to(machine, size_of(machine) + more);
 	}
 }
 

@@ -23,7 +23,7 @@ cached() {
 
 # mount_quietly DEVICE: ext4, with no I/O in the background
 mount_quietly() {
-	mount -o noinit_itable,no_prefetch_block_bitmaps "$1" "$MNT"
+	mount -o noatime,noinit_itable,no_prefetch_block_bitmaps "$1" "$MNT"
 }
 
 # ext4_on DEVICE
@@ -44,7 +44,9 @@ evict_all() {
 # from_origin FILE...: prints how many KiB of them the origin has to read
 from_origin() {
 	local before file
+	# The file system is to have nothing left to read for itself.
 	stat "$@" >/dev/null
+	sync -f "$MNT"
 	before=$(status v read_misses)
 	for file; do dd if="$file" of=/dev/null bs=1M iflag=direct status=none; done
 	echo $((($(status v read_misses) - before) * 4))
@@ -254,12 +256,19 @@ populate() {
 	put "$MNT/unlinked" 8M
 }
 
+# readahead_blocks DEVICE: ext4 reads so far past lost+found
+readahead_blocks() {
+	echo $(($(blockdev --getra "$1") / 8))
+}
+
 # searches_the_cache MKFS...
 searches_the_cache() {
 	local before files
 	cached lone
 	# After a write near an end of the origin, the volume reads there for its sums.
 	dmsetup create v1 --table "0 $((384 * 2048)) linear $DM/v $((8 * 2048))"
+	# With no index, every directory is read ahead, which on some kernels is by 8 MiB.
+	[ "$VARIANT" != ext2 ] || blockdev --setra 256 "$DM/v1"
 	"$@" "$DM/v1"
 	mount "$DM/v1" "$MNT"
 	populate
@@ -271,7 +280,7 @@ searches_the_cache() {
 	exec 7<&-
 	umount -R "$MNT"
 	note "$(status v pinned_blocks) blocks are pinned"
-	assert_status v 'pinned_blocks < 1024'
+	assert_status v "pinned_blocks < 1024 + $(readahead_blocks "$DM/v1")"
 
 	exits 0 'is not mounted now' hybridctl pin v --refresh
 	hybridctl set v admission=all sequential_cutoff=0
@@ -319,4 +328,51 @@ test_warming_is_paced_and_can_be_interrupted() {
 	assert_match "$OUTPUT" 'what was read stays cached'
 	assert_status v 'cache_used > 0 && cache_used < 2048'
 	exits 0 'Warmed 16.0 MiB.* [1-9][0-9.]* [KM]iB cached already' hybridctl warm v --range 0:16M
+}
+
+# Four messages are taken, and the fifth has more places than the module will keep.
+test_a_pin_of_several_messages_is_all_or_nothing() { # long
+	disk v-origin 32G
+	disk v-cache 160M
+	hybridctl create v --origin "$DM/v-origin" --cache "$DM/v-cache" --yes
+	hybridctl pin v --range 1M:8
+	exits 2 'too scattered' hybridctl pin v --range={1..18000}M:8
+	assert_eq "$(message v list_pins)" '2048 8'
+	hybridctl pin v --range={1..4200}M:8
+	assert_status v pinned_blocks=4200
+}
+
+test_metadata_is_found_among_writers() { # long each=ext4,xfs 6.12
+	local n writer
+	cached lone
+	"mkfs.$VARIANT" -q "$DM/v"
+	mount "$DM/v" "$MNT"
+	populate
+	for ((n = 0; ; n++)); do
+		put "$MNT/new" 2M
+		sync "$MNT/new"
+		mv "$MNT/new" "$MNT/d$((n % 12 + 1))/busy"
+		mv "$MNT/d$((n % 2 + 3))/data" "$MNT/d$((4 - n % 2))"
+	done &
+	writer=$!
+	for n in {1..8}; do
+		hybridctl pin v --metadata
+		assert_status v "pinned_blocks < 2048 + $(readahead_blocks "$DM/v")"
+	done
+	kill $writer
+	wait $writer || :
+}
+
+test_files_of_a_live_volume_are_pinned() { # long
+	own_lvm
+	vgcreate -qq vg "$ORIGIN"
+	lvcreate -qqy -L 64M -n lv vg
+	ext4_on /dev/vg/lv
+	put "$MNT/file" 1M
+	hybridctl create v --origin /dev/vg/lv --cache "$CACHE" --live --yes
+	hybridctl pin v "$MNT/file"
+	hybridctl evict v /dev/vg/lv
+	assert_status v pinned_blocks=256
+	assert_eq "$(from_origin "$MNT/file")" 0
+	hybridctl remove v
 }

@@ -86,6 +86,11 @@ test_a_stale_or_missing_snapshot_is_not_taken_for_health() {
 		later 1000 "${user[@]}" metrics
 	exits 0 '^v: ok' later 1000 hybridctl status v --check
 
+	hybridctl deactivate v
+	refuses "${user[@]}" status v --check
+	hybridctl activate v
+	exits 0 '^v: ok' "${user[@]}" status v --check
+
 	# As one of an earlier boot would be.
 	later 1000 hybridctl snapshot
 	exits 12 stale "${user[@]}" status v --check

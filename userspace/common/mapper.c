@@ -179,6 +179,9 @@ static int query(int type, const char *name, dev_t dev, struct hy_dm_device *dev
 		if (r)
 			return r;
 		dm_task_no_flush(task);
+		/* It may be dm-crypt's, with a key. */
+		if (type == DM_DEVICE_TABLE)
+			dm_task_secure_data(task);
 		r = run(task, "describe the device");
 		if (!r && dm_task_get_info(task, &info) && info.exists)
 			copy_device(task, &info, device);

@@ -266,7 +266,10 @@ static int run_verb(const struct verb *verb, int argc, char **argv)
 		hy_defer_signals();
 	if (can_use_snapshot(verb))
 		fall_back_on_snapshot();
-	return blame_snapshot(name_volumes(verb, &command) ?: verb->run(&command));
+	r = name_volumes(verb, &command) ?: verb->run(&command);
+	if (verb->changes && verb->run != run_snapshot)
+		renew_snapshot();
+	return blame_snapshot(r);
 }
 
 static bool is_help(const char *word)

@@ -49,6 +49,17 @@ int run_snapshot(const struct command *command)
 	return r;
 }
 
+void renew_snapshot(void)
+{
+	struct hy_saved_error error = hy_save_error();
+	char path[PATH_MAX];
+
+	snprintf(path, sizeof(path), "%s/" SNAPSHOT_FILE, hy_run_directory());
+	if (!access(path, W_OK))
+		run_snapshot(NULL);
+	hy_restore_error(&error);
+}
+
 int blame_snapshot(int r)
 {
 	if (r != -ENODEV || !snapshot_age())

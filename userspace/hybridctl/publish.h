@@ -10,6 +10,9 @@
 /* Saves the snapshot, and beside it the metrics, where every user can read them. */
 int run_snapshot(const struct command *command);
 
+/* Does that if there is a snapshot already, so that it shows a change at once.  Cannot fail. */
+void renew_snapshot(void);
+
 /* Is @r.  If that is a failure which comes of the snapshot, its sentence now says so. */
 int blame_snapshot(int r);
 

@@ -91,6 +91,19 @@ test_a_foreign_pool_is_adopted_with_its_volumes() {
 	assert_eq "$(hybridctl list --noheadings -o name,pool | xargs)" 'a p a-2 p-2 b p-2 c p-2'
 }
 
+test_a_foreign_pool_does_not_start_a_volume_of_ours() { # long
+	ctl_pool ssd_log
+	ctl_pooled a
+	move_to_another_machine
+	hybridctl create a --origin "$ORIGIN" --cache "$CACHE" --yes
+	hybridctl deactivate a
+	exits 0 "the pool's 'a' stays down" hybridctl activate p --add
+	[ ! -e "$DM/a" ] || fail "the other a has started"
+	scan
+	adopt '.volumes[] | select(.listed == 0)'
+	runs_on a-2 "$DM/a-origin"
+}
+
 test_foreign_text_stays_text() { # long
 	local odd="o';touch,\$TMP;#" name
 	modprobe loop

@@ -228,6 +228,19 @@ static int activate_if_present(const char *name, const void *args)
 	return r == -HY_EMISSING ? 0 : r;
 }
 
+/* A pool from another machine may have a volume with the name of one of ours. */
+static bool has_its_name(const struct hy_tab_entry *entry)
+{
+	struct hy_volume other;
+
+	if (hy_volume_open(entry->name, HY_REACH_LISTED, &other) ||
+	    !strcmp(other.entry.uuid, entry->uuid))
+		return true;
+	hy_warn("the pool's '%s' stays down, since its name is taken: see 'hybridctl scan'",
+		entry->name);
+	return false;
+}
+
 /* Those that hybridtab lists, or for a pool that is not listed, those in its label. */
 static int activate_volumes(const struct hy_volume *pool, const struct hy_args *given)
 {
@@ -252,7 +265,7 @@ static int activate_volumes(const struct hy_volume *pool, const struct hy_args *
 		const struct hy_tab_entry *entry = &tab.lines[i].entry;
 
 		if (!*tab.lines[i].problem && !strcmp(entry->pool, pool->entry.uuid) &&
-		    !hy_setting_is(&entry->settings, HY_KEY_AUTO, "off"))
+		    !hy_setting_is(&entry->settings, HY_KEY_AUTO, "off") && has_its_name(entry))
 			hy_parallel_run(&parallel, activate_if_present, entry->name, &args);
 	}
 	hy_tab_free(&tab);

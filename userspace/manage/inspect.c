@@ -117,7 +117,7 @@ static void note_origin(struct hy_item *item, struct hy_assembly *assembly)
 	int r = hy_assembly_find_origin(assembly, NULL) ?:
 		hy_assembly_check_origin(assembly, false) ?:
 		check_unclaimed(&assembly->origin, &item->entry) ?:
-		assembly->witness ? hy_assembly_origin_changed(assembly) : 0;
+		(assembly->witness ? hy_assembly_origin_changed(assembly) : 0);
 	struct hy_saved_error cause = hy_save_error();
 	dev_t moved = r < 0 ? find_moved_origin(assembly) : 0;
 
@@ -145,8 +145,8 @@ static void note_live_origin(struct hy_item *item, struct hy_assembly *assembly)
 
 	if (!r && !assembly->has_origin)
 		r = hy_fail(HY_EMISSING, "the origin of '%s' is not active", item->entry.name);
-	item->origin = r ? (struct hy_part) { HY_PART_MISSING } :
-			   (struct hy_part) { HY_PART_PRESENT, assembly->origin.dev };
+	item->origin.presence = r ? HY_PART_MISSING : HY_PART_PRESENT;
+	item->origin.dev = r ? 0 : assembly->origin.dev;
 	note_problem(item, r ?: hy_live_check_origin(&assembly->origin));
 }
 

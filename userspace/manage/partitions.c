@@ -146,7 +146,7 @@ int hy_partitions_check_unused(const struct hy_volume *volume)
 	struct hy_mappings found;
 
 	return find_mappings(volume, &found) ?:
-	       found.count ? check_unused(volume, &found) : hy_device_check_unused(&device);
+	       (found.count ? check_unused(volume, &found) : hy_device_check_unused(&device));
 }
 
 void hy_partitions_restore(const struct hy_volume *volume, const struct hy_mappings *removed)
@@ -296,47 +296,50 @@ static bool is_blocked(const struct hy_partition *partition, const struct hy_par
 }
 
 /* One bad partition does not keep the others from appearing. */
-static void note_failure(int r, int *first)
+struct outcome {
+	struct hy_partition_table stale;	/* mappings that no longer match the table */
+	int error;				/* the first */
+};
+
+static int note_failure(struct outcome *outcome, int r)
 {
 	if (r)
 		hy_warn("%s", hy_error());
-	*first = *first ?: r;
+	outcome->error = outcome->error ?: r;
+	return r;
 }
 
-static bool has_moved(const struct hy_mapping *mapping, const struct hy_partition *wanted)
+/* Adjusts the mappings that have @moved or gone, or else the others.  Notes those that cannot. */
+static void adjust_some(const struct hy_volume *volume, const struct hy_partition_table *table,
+			struct hy_mappings *found, bool moved, struct outcome *outcome)
 {
-	return !wanted || wanted->start != mapping->partition.start;
+	for (unsigned int i = 0; i < found->count; i++) {
+		struct hy_mapping *mapping = &found->mappings[i];
+		const struct hy_partition *wanted = find_number(table, mapping->partition.number);
+		bool stays = wanted && wanted->start == mapping->partition.start;
+
+		if (stays == moved || (stays && is_blocked(wanted, &outcome->stale)))
+			continue;
+		if (note_failure(outcome, adjust(volume, mapping, wanted)))
+			outcome->stale.partitions[outcome->stale.count++] = mapping->partition;
+	}
 }
 
 /* Those that go come first, because one that stays in use keeps others from taking its place. */
 static int match(const struct hy_volume *volume, const struct hy_partition_table *table,
 		 struct hy_mappings *found)
 {
-	struct hy_partition_table stale = {};
-	int first = 0;
+	struct outcome outcome = {};
 
-	for (int moved = true; moved >= false; moved--) {
-		for (unsigned int i = 0; i < found->count; i++) {
-			struct hy_mapping *mapping = &found->mappings[i];
-			const struct hy_partition *wanted;
-			int r;
-
-			wanted = find_number(table, mapping->partition.number);
-			if (has_moved(mapping, wanted) != moved ||
-			    (!moved && is_blocked(wanted, &stale)))
-				continue;
-			r = adjust(volume, mapping, wanted);
-			if (r)
-				stale.partitions[stale.count++] = mapping->partition;
-			note_failure(r, &first);
-		}
-	}
+	adjust_some(volume, table, found, true, &outcome);
+	adjust_some(volume, table, found, false, &outcome);
 	for (unsigned int i = 0; i < table->count; i++)
-		if (!is_blocked(&table->partitions[i], &stale))
-			note_failure(add(volume, &table->partitions[i], found), &first);
-	if (!first)
+		if (!is_blocked(&table->partitions[i], &outcome.stale))
+			note_failure(&outcome, add(volume, &table->partitions[i], found));
+	if (!outcome.error)
 		return 0;
-	return hy_fail(-first, "once that is mended, run 'hybridctl partitions %s'", volume->name);
+	return hy_fail(-outcome.error, "once that is mended, run 'hybridctl partitions %s'",
+		       volume->name);
 }
 
 int hy_partitions_follow(const struct hy_volume *volume)

@@ -261,7 +261,7 @@ static int relabel(const struct job *job)
 
 	if (!hy_tab_is_pooled(&entry))
 		return hy_label_members(job->members, &entry) ?:
-		       hy_tab_is_pool(&entry) ? hy_label_in_pool(job->members, &entry, true) : 0;
+		       (hy_tab_is_pool(&entry) ? hy_label_in_pool(job->members, &entry, true) : 0);
 	if (!hy_labels_find(job->members, job->volume.entry.uuid, &entry))
 		return 0;
 	memcpy(entry.name, job->volume.entry.name, sizeof(entry.name));

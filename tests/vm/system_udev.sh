@@ -110,6 +110,7 @@ test_partitions_follow_the_table_and_take_the_links() { # long each=debian,upstr
 	hybridctl rename v w
 	[ "$DM/w1" -ef $link ]
 	[ "$DM/w" -ef /dev/disk/by-id/dm-name-w ]
+	assert_match "$(property "$DM/w" SYSTEMD_ALIAS)" "$DM/v "
 	assert_eq "$(echo "$DM"/[vw]*)" "$DM/w $DM/w1 $DM/w2"
 	hybridctl deactivate w
 	udevadm settle

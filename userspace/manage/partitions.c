@@ -4,6 +4,7 @@
 #include <sys/sysmacros.h>
 
 #include "common/dialog.h"
+#include "alias.h"
 #include "host.h"
 #include "partitions.h"
 #include "probe.h"
@@ -392,7 +393,7 @@ int hy_partitions_rename(const struct hy_volume *volume, const char *name)
 		if (choose_name(name, mapping->partition.number, mapping->dev, wanted))
 			hy_warn("/dev/mapper/%s keeps its name: %s", mapping->name, hy_error());
 		else if (strcmp(wanted, mapping->name))
-			r = hy_dm_rename(mapping->name, wanted);
+			r = hy_rename_with_alias(mapping->name, wanted);
 	}
 	return r;
 }

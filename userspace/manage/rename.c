@@ -11,6 +11,7 @@
 
 #include "common/dialog.h"
 #include "common/identity.h"
+#include "alias.h"
 #include "hold.h"
 #include "hook.h"
 #include "host.h"
@@ -248,7 +249,7 @@ static int rename_device(struct hy_volume *volume, const char *new)
 
 	if (!strcmp(volume->name, new))
 		return 0;
-	r = hy_partitions_rename(volume, new) ?: hy_dm_rename(volume->name, new);
+	r = hy_partitions_rename(volume, new) ?: hy_rename_with_alias(volume->name, new);
 	if (!r)
 		snprintf(volume->name, sizeof(volume->name), "%s", new);
 	return r;

@@ -89,7 +89,7 @@ stop_writer() {
 	blkio "$LV" verify 11776K 1M "$(<"$TMP/version")"
 }
 
-test_a_mounted_logical_volume_gains_a_cache_and_loses_it() {
+test_a_mounted_logical_volume_gains_a_cache_and_loses_it() { # 6.1 latest
 	local table writer
 	logical_volume
 	mkfs.ext4 -q "$LV"
@@ -163,7 +163,10 @@ test_a_power_cut_leaves_no_stale_copy() { # long each=lone,pooled
 	fi
 	map_plain
 	blkio "$LV" verify 9M 2M 1 write 10M 4K 3 flush
+	# After a crash the module compares copies for a second, and must not get to this one.
+	fault one slow 600 0
 	hybridctl activate --all
+	fault one none
 	blkio "$LV" verify 10M 4K 3 write 10M 4K 1
 	caches 1
 	hybridctl remove v

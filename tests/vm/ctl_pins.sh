@@ -376,3 +376,12 @@ test_files_of_a_live_volume_are_pinned() { # long
 	assert_eq "$(from_origin "$MNT/file")" 0
 	hybridctl remove v
 }
+
+test_dirty_data_makes_way_for_pins() {
+	cached pooled --destage-to cache --streams buffered --sequential-cutoff 0 --admission all \
+		--high-watermark 95 --low-watermark 90
+	blkio "$DM/v" size 64K order random write 100M 20M 1 flush
+	eventually 30 status_above v cache_dirty 3200
+	exits 0 'drained first.*Pinned 11.0 MiB' hybridctl pin v --range 0:11M
+	blkio "$DM/v" verify 100M 20M 1
+}

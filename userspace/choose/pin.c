@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "common/dialog.h"
+#include "manage/drain.h"
 #include "batch.h"
 #include "pin-list.h"
 #include "pin.h"
@@ -140,6 +141,24 @@ static int carry_out(struct change *change)
 	return change->added.count ? hy_volume_send(volume, "pin commit") : 0;
 }
 
+/* The module refuses pins for which dirty data leaves no room. */
+static int carry_out_or_drain(struct change *change)
+{
+	struct hy_volume *volume = &change->volume;
+	int r = carry_out(change);
+
+	if (r != -EAGAIN)
+		return r;
+	hy_warn("dirty data takes the room for these pins, so '%s' is drained first", volume->name);
+	r = hy_drain_volume(volume) ?: plan(change) ?: carry_out(change);
+	if (r != -EAGAIN)
+		return r;
+	return hy_fail(EBUSY,
+		       "dirty data still takes the room, and nothing was pinned. Stop the writers, run 'hybridctl drain %s', and pin again",
+		       hy_volume_is_pooled(volume) ?
+		       basename(hy_device_named(volume->table.pool).path) : volume->name);
+}
+
 static void say_total(const struct change *change, const char *deed)
 {
 	hy_say("%s '%s' %s %s pinned, of at most %s.", deed, change->volume.name,
@@ -174,7 +193,7 @@ static int pin_wanted(struct change *change)
 	int r = plan(change);
 
 	if (!r && !dry_run)
-		r = carry_out(change) ?: fetch(change);
+		r = carry_out_or_drain(change) ?: fetch(change);
 	if (r)
 		return r;
 	if (change->dropped.count)

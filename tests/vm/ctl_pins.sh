@@ -213,6 +213,13 @@ test_files_are_followed_through_layers() {
 	exits 3 'of type striped.*needs a mounted ext4 or XFS' hybridctl pin v --metadata
 	exits 2 "is not on 'v'" hybridctl pin v "$DM/other"
 	assert_status v pinned_blocks=2048
+
+	dmsetup create old --uuid part --table "0 2048 linear $DM/v 0"
+	hybridctl pin v "$DM/old"
+	dmsetup rename old new
+	retable new "0 4096 linear $DM/v 0"
+	exits 0 'Pinned 1.0 MiB more' hybridctl pin v --refresh
+	exits 0 'Unpinned 2.0 MiB' hybridctl unpin v "$DM/new"
 }
 
 test_files_are_followed_through_lvm_and_luks() { # long
@@ -328,6 +335,13 @@ test_warming_is_paced_and_can_be_interrupted() {
 	assert_match "$OUTPUT" 'what was read stays cached'
 	assert_status v 'cache_used > 0 && cache_used < 2048'
 	exits 0 'Warmed 16.0 MiB.* [1-9][0-9.]* [KM]iB cached already' hybridctl warm v --range 0:16M
+
+	evict_all
+	hybridctl warm v --range 0:4M --rate 2M &
+	eventually 30 status_above v cache_used 0
+	dmsetup rename v w
+	wait $!
+	assert_status w cache_used=1024
 }
 
 # Four messages are taken, and the fifth has more places than the module will keep.
@@ -384,4 +398,23 @@ test_dirty_data_makes_way_for_pins() {
 	eventually 30 status_above v cache_dirty 3200
 	exits 0 'drained first.*Pinned 11.0 MiB' hybridctl pin v --range 0:11M
 	blkio "$DM/v" verify 100M 20M 1
+}
+
+test_a_search_skips_what_is_closed_and_gives_up_early() { # long
+	local n
+	cached lone
+	ext4_on "$DM/v"
+	mkdir "$MNT"/{tree,tree/closed,large}
+	put "$MNT/tree/"$'\xc2\x9b' 1M
+	put "$MNT/tree/closed/file" 1M
+	chmod 0 "$MNT/tree/closed"
+	exits 0 'of the names in .* are left out.*Pinned 1.0 MiB' setpriv \
+		--bounding-set -dac_override,-dac_read_search \
+		hybridctl pin v "$MNT/tree" "$MNT/tree/"$'\xc2\x9b'
+	exits 0 'tree/\\302\\233' hybridctl pin v --list
+
+	fallocate -l 60M "$MNT/large/file"
+	for n in {1..300}; do fallocate -p -o $((n * 128))K -l 4K "$MNT/large/file"; done
+	exits 10 'larger than the whole cache' hybridctl pin v "$MNT/large"
+	hybridctl evict v "$MNT/large"
 }

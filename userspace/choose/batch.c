@@ -5,6 +5,36 @@
 #include "common/dialog.h"
 #include "batch.h"
 
+static int find_by_number(const struct hy_volume *volume, struct hy_dm_device *now)
+{
+	int r = hy_dm_status(NULL, volume->dm.dev, now);
+
+	if (r == -ENODEV || (!r && (!hy_dm_is_hybrid(now) || strcmp(now->uuid, volume->dm.uuid))))
+		return hy_fail(ENODEV, "'%s' has been stopped meanwhile", volume->name);
+	return r;
+}
+
+int hy_chosen_refresh(struct hy_volume *volume)
+{
+	struct hy_dm_device now;
+	int r = find_by_number(volume, &now);
+
+	if (r)
+		return r;
+	memcpy(volume->name, now.name, sizeof(volume->name));
+	r = hy_volume_refresh(volume);
+	if (!r && volume->dm.dev != now.dev)
+		return hy_fail(EBUSY, "'%s' is being renamed: run this again", now.name);
+	return r;
+}
+
+int hy_chosen_send(const struct hy_volume *volume, const char *message, char **reply)
+{
+	struct hy_dm_device now;
+
+	return find_by_number(volume, &now) ?: hy_dm_message(NULL, volume->dm.dev, message, reply);
+}
+
 static void write_batch(struct hy_batches *batches, FILE *message)
 {
 	u64 room = batches->most_sectors ?: UINT64_MAX;
@@ -36,8 +66,7 @@ int hy_batches_send_next(struct hy_batches *batches)
 	if (!message)
 		return hy_no_memory();
 	write_batch(batches, message);
-	r = fclose(message) ? hy_no_memory() :
-			      hy_dm_message(batches->volume->name, 0, text, &reply);
+	r = fclose(message) ? hy_no_memory() : hy_chosen_send(batches->volume, text, &reply);
 	snprintf(batches->reply, sizeof(batches->reply), "%.*s",
 		 reply ? (int)strcspn(reply, "\n") : 0, reply ? reply : "");
 	free(reply);

@@ -31,6 +31,13 @@ static inline bool hy_batches_remain(const struct hy_batches *batches)
 
 int hy_batches_send_next(struct hy_batches *batches);
 
+/*
+ * These commands take long and do not hold the volume's lock, so it may be renamed meanwhile, and
+ * another may take its name.  These are hy_volume_refresh() and hy_volume_send() for that case.
+ */
+int hy_chosen_refresh(struct hy_volume *volume);
+int hy_chosen_send(const struct hy_volume *volume, const char *message, char **reply);
+
 /* Fails unless the volume takes these messages now, and says what is in the way. */
 int hy_check_choosable(const struct hy_volume *volume);
 

@@ -22,8 +22,17 @@ enum hy_file_space {
 int hy_file_sectors(int fd, u64 bytes, enum hy_file_space space, bool sync,
 		    struct hy_sectors *sectors);
 
-/* The same for a file or a whole tree, as far as it is on @dev.  Follows no symbolic link. */
-int hy_tree_sectors(const char *path, dev_t dev, enum hy_file_space space,
+struct hy_tree_scope {
+	dev_t dev;			/* files on other devices are left out */
+	enum hy_file_space space;
+	u64 most_bytes;			/* 0 for no limit */
+};
+
+/*
+ * The same for a file or a whole tree.  Follows no symbolic link.  May give up once it is past
+ * the limit, and then returns 1.
+ */
+int hy_tree_sectors(const char *path, const struct hy_tree_scope *scope,
 		    struct hy_sectors *sectors);
 
 #endif

@@ -11,7 +11,9 @@
 #include "common/dialog.h"
 #include "common/signature.h"
 #include "ext4.h"
+#include "files.h"
 #include "locate.h"
+#include "pin-list.h"
 #include "route.h"
 #include "xfs.h"
 
@@ -81,8 +83,33 @@ static int find_metadata(const char *mount_point, dev_t dev, struct hy_sectors *
 	return r && r != -EINTR ? hy_fail(-r, "%s: %s", HY_ESCAPED(mount_point), hy_error()) : r;
 }
 
+static int find_files(const struct hy_volume *volume, const char *path, dev_t dev,
+		      const struct hy_route *route, enum hy_purpose purpose,
+		      struct hy_sectors *sectors)
+{
+	struct hy_tree_scope scope = {
+		dev, purpose == HY_TO_WARM ? HY_SPACE_WRITTEN : HY_SPACE_ALLOCATED,
+	};
+	u64 reached = 0;
+	int r;
+
+	for (size_t i = 0; i < route->count; i++)
+		reached += route->legs[i].count;
+	/* Otherwise most of a large tree may be on other disks. */
+	if (purpose != HY_TO_RELEASE && reached == hy_device_number(dev, "size"))
+		scope.most_bytes = hy_status_number(volume->status, "cache_blocks") <<
+				   HY_BLOCK_SHIFT;
+	r = hy_tree_sectors(path, &scope, sectors);
+	if (r <= 0)
+		return r;
+	return hy_fail(ENOSPC,
+		       "%s is larger than the whole cache of '%s', which has %s, and a cap of %s on pins: choose less",
+		       HY_ESCAPED(path), volume->name, HY_SIZE(scope.most_bytes),
+		       HY_SIZE(hy_pin_cap_bytes(volume)));
+}
+
 /* Gives a new pick its sectors on the volume.  @dev is the device that it is directly on. */
-static int fill(const struct hy_volume *volume, dev_t dev, enum hy_file_space space,
+static int fill(const struct hy_volume *volume, dev_t dev, enum hy_purpose purpose,
 		struct hy_pick *pick)
 {
 	struct hy_sectors above = {};
@@ -96,7 +123,7 @@ static int fill(const struct hy_volume *volume, dev_t dev, enum hy_file_space sp
 		r = hy_fail(EINVAL, "%s is not on '%s': see 'lsblk'", HY_ESCAPED(pick->name),
 			    volume->name);
 	else if (pick->kind == HY_PICK_PATH)
-		r = hy_tree_sectors(pick->name, dev, space, &above);
+		r = find_files(volume, pick->name, dev, &route, purpose, &above);
 	else if (pick->kind == HY_PICK_METADATA)
 		r = find_metadata(pick->name, dev, &above);
 	else
@@ -157,7 +184,7 @@ int hy_full_path(const char *path, char full[PATH_MAX])
 	return 0;
 }
 
-int hy_locate_path(const struct hy_volume *volume, const char *path, enum hy_file_space space,
+int hy_locate_path(const struct hy_volume *volume, const char *path, enum hy_purpose purpose,
 		   struct hy_picks *picks)
 {
 	char full[PATH_MAX];
@@ -183,7 +210,7 @@ int hy_locate_path(const struct hy_volume *volume, const char *path, enum hy_fil
 
 	dev = is_device ? info.st_rdev : info.st_dev;
 	pick = hy_picks_add(picks, is_device ? HY_PICK_DEVICE : HY_PICK_PATH, HY_PICK_NONE, full);
-	r = pick ? fill(volume, dev, space, pick) : hy_no_memory();
+	r = pick ? fill(volume, dev, purpose, pick) : hy_no_memory();
 	if (!r)
 		strcpy(pick->id, is_device ? device_id(dev).text : file_system_id(dev).text);
 	return r;
@@ -201,7 +228,7 @@ static dev_t device_of(const struct hy_volume *volume, const struct mntent *moun
 		    !stat(mount->mnt_fsname, &info) && S_ISBLK(info.st_mode) &&
 		    hy_device_is_on(info.st_rdev, volume->dm.dev))
 			hy_warn("%s is left out: it is %s, and neither ext4 nor XFS",
-				HY_ESCAPED(mount->mnt_dir), mount->mnt_type);
+				HY_ESCAPED(mount->mnt_dir), HY_ESCAPED(mount->mnt_type));
 		return 0;
 	}
 	if (stat(mount->mnt_dir, &info) || !S_ISDIR(info.st_mode) ||
@@ -238,7 +265,7 @@ static int add_metadata(const struct hy_volume *volume, const char *id, struct h
 			continue;
 		pick = hy_picks_add(picks, HY_PICK_METADATA, file_system_id(dev).text,
 				    mount->mnt_dir);
-		r = pick ? fill(volume, dev, HY_SPACE_ALLOCATED, pick) : hy_no_memory();
+		r = pick ? fill(volume, dev, HY_TO_PIN, pick) : hy_no_memory();
 		/* A snapshot, say, must not stand in the way of the others. */
 		if (r == -EOPNOTSUPP || r == -EINVAL) {
 			hy_warn("%s", hy_error());
@@ -266,13 +293,13 @@ static int add_ranges(const struct hy_volume *volume, const struct hy_sectors *r
 }
 
 int hy_locate(const struct hy_volume *volume, const struct hy_choice *choice,
-	      enum hy_file_space space, struct hy_picks *picks)
+	      enum hy_purpose purpose, struct hy_picks *picks)
 {
 	int r = choice->ranges.count ? add_ranges(volume, &choice->ranges, picks) : 0;
 	size_t others;
 
 	for (unsigned int i = 0; i < choice->nr_paths && !r; i++)
-		r = hy_locate_path(volume, choice->paths[i], space, picks);
+		r = hy_locate_path(volume, choice->paths[i], purpose, picks);
 	if (r || !choice->metadata)
 		return r;
 	others = picks->count;
@@ -297,6 +324,23 @@ static bool is_mounted(const struct hy_volume *volume, const struct hy_pick *pic
 	       !strcmp(pick->id, file_system_id(info.st_dev).text);
 }
 
+struct device_search {
+	const struct hy_pick *pick;
+	dev_t dev;
+};
+
+/* A device with a UUID may have been renamed. */
+static int match_device(const struct hy_device *device, void *context)
+{
+	struct device_search *search = context;
+	const struct hy_pick *pick = search->pick;
+
+	if (!strcmp(pick->id, device_id(device->dev).text) &&
+	    (strcmp(pick->id, HY_PICK_NONE) || !strcmp(pick->name, device->path)))
+		search->dev = device->dev;
+	return 0;
+}
+
 /* Adds to @found what has become of the pick, or nothing if that is not known. */
 static int find_again(const struct hy_volume *volume, const struct hy_pick *pick,
 		      struct hy_picks *found)
@@ -309,10 +353,12 @@ static int find_again(const struct hy_volume *volume, const struct hy_pick *pick
 	if (pick->kind == HY_PICK_METADATA)
 		return add_metadata(volume, pick->id, found);
 	if (pick->kind == HY_PICK_DEVICE) {
-		if (stat(pick->name, &info) || !S_ISBLK(info.st_mode) ||
-		    strcmp(pick->id, device_id(info.st_rdev).text))
-			return 0;
-		dev = info.st_rdev;
+		struct device_search search = { pick };
+
+		r = hy_device_each(match_device, &search);
+		if (r || !search.dev)
+			return r;
+		dev = search.dev;
 	} else if (!is_mounted(volume, pick)) {
 		return 0;
 	} else if (!lstat(pick->name, &info)) {
@@ -322,7 +368,7 @@ static int find_again(const struct hy_volume *volume, const struct hy_pick *pick
 	now = hy_picks_add(found, pick->kind, pick->id, pick->name);
 	if (!now)
 		return hy_no_memory();
-	r = dev ? fill(volume, dev, HY_SPACE_ALLOCATED, now) : 0;
+	r = dev ? fill(volume, dev, HY_TO_PIN, now) : 0;
 	/* If it has been unmounted meanwhile, its files only seem to be gone. */
 	if (!r && pick->kind == HY_PICK_PATH && !is_mounted(volume, pick))
 		hy_picks_free(found);

@@ -6,7 +6,6 @@
 #define HY_LOCATE_H
 
 #include "manage/volume.h"
-#include "files.h"
 #include "picks.h"
 
 /* What the command line names. */
@@ -20,10 +19,16 @@ struct hy_choice {
 	bool dry_run;
 };
 
+enum hy_purpose {
+	HY_TO_WARM,
+	HY_TO_PIN,
+	HY_TO_RELEASE,			/* to unpin or to evict */
+};
+
 /* Each of these appends to @picks, which the caller frees also after a failure. */
 int hy_locate(const struct hy_volume *volume, const struct hy_choice *choice,
-	      enum hy_file_space space, struct hy_picks *picks);
-int hy_locate_path(const struct hy_volume *volume, const char *path, enum hy_file_space space,
+	      enum hy_purpose purpose, struct hy_picks *picks);
+int hy_locate_path(const struct hy_volume *volume, const char *path, enum hy_purpose purpose,
 		   struct hy_picks *picks);
 
 /*

@@ -59,6 +59,12 @@ int hy_picks_sectors(const struct hy_picks *list, struct hy_sectors *sectors)
 	return r;
 }
 
+/* U+0080 to U+009F in UTF-8, which terminals obey too. */
+static bool is_wide_control(const char *text)
+{
+	return (unsigned char)text[0] == 0xc2 && ((unsigned char)text[1] & 0xe0) == 0x80;
+}
+
 struct hy_escaped hy_escape(const char *name)
 {
 	struct hy_escaped escaped = {};
@@ -67,7 +73,8 @@ struct hy_escaped hy_escape(const char *name)
 	for (size_t i = 0; name[i] && i < PATH_MAX - 1; i++) {
 		unsigned char byte = name[i];
 
-		if (iscntrl(byte) || byte == '\\')
+		if (iscntrl(byte) || byte == '\\' || is_wide_control(name + i) ||
+		    (i && is_wide_control(name + i - 1)))
 			out += sprintf(out, "\\%03o", byte);
 		else
 			*out++ = byte;

@@ -89,7 +89,7 @@ static int plan(struct change *change)
 {
 	struct hy_volume *volume = &change->volume;
 	struct hy_sectors pins = {}, recorded = {};
-	int r = hy_check_interrupt() ?: hy_volume_refresh(volume) ?: hy_check_choosable(volume) ?:
+	int r = hy_check_interrupt() ?: hy_chosen_refresh(volume) ?: hy_check_choosable(volume) ?:
 		hy_pins_get(volume, &pins) ?: hy_picks_sectors(&change->record, &recorded) ?:
 		hy_sectors_append(&change->added, &change->wanted) ?:
 		hy_sectors_append(&change->dropped, &change->unwanted);
@@ -138,7 +138,7 @@ static int carry_out(struct change *change)
 	if (change->record_is_unreadable || hy_record_save(volume, &change->record))
 		hy_warn("%s. The pins are changed, but a refresh will not know of it",
 			change->record_is_unreadable ? "the record is not updated" : hy_error());
-	return change->added.count ? hy_volume_send(volume, "pin commit") : 0;
+	return change->added.count ? hy_chosen_send(volume, "pin commit", NULL) : 0;
 }
 
 /* The module refuses pins for which dirty data leaves no room. */
@@ -183,7 +183,7 @@ static int fetch(struct change *change)
 	if (warmed.refused)
 		hy_warn("%s is pinned but not cached yet, for lack of room or because it cannot be read: see 'hybridctl status %s'",
 			HY_SIZE(warmed.refused), volume->name);
-	return hy_volume_send(volume, "pin commit");
+	return hy_chosen_send(volume, "pin commit", NULL);
 }
 
 static int pin_wanted(struct change *change)
@@ -207,8 +207,11 @@ static int pin_wanted(struct change *change)
 
 static bool is_same(const struct hy_pick *a, const struct hy_pick *b)
 {
+	bool id_suffices = a->kind == HY_PICK_METADATA ||
+			   (a->kind == HY_PICK_DEVICE && strcmp(a->id, HY_PICK_NONE));
+
 	return a->kind == b->kind && !strcmp(a->id, b->id) &&
-	       (a->kind == HY_PICK_METADATA || !strcmp(a->name, b->name));
+	       (id_suffices || !strcmp(a->name, b->name));
 }
 
 static int forget(struct change *change, size_t index)
@@ -250,7 +253,7 @@ int hy_pin(const char *name, const struct hy_choice *choice)
 	struct hy_picks picks = {};
 	struct change change;
 	int r = begin(name, choice, &change) ?:
-		hy_locate(&change.volume, choice, HY_SPACE_ALLOCATED, &picks) ?:
+		hy_locate(&change.volume, choice, HY_TO_PIN, &picks) ?:
 		load_or_warn(&change) ?: note_picks(&change, &picks) ?: pin_wanted(&change);
 
 	hy_picks_free(&picks);
@@ -381,7 +384,11 @@ static int unpick_path(struct change *change, const char *path, struct hy_picks 
 	}
 	if (r)
 		return r;
-	r = hy_locate_path(&change->volume, path, HY_SPACE_ALLOCATED, named);
+	r = hy_locate_path(&change->volume, path, HY_TO_RELEASE, named);
+	/* A device may have been pinned under another name. */
+	for (size_t i = record->count; i-- && !r;)
+		if (is_same(&record->picks[i], &named->picks[named->count - 1]))
+			r = forget(change, i);
 	return r == -EINTR || record->count == before ? r : 0;
 }
 
@@ -408,7 +415,7 @@ static int unpick(struct change *change, struct hy_picks *named)
 				hy_picks_delete(record, i);
 		}
 	}
-	return r ?: hy_locate(&change->volume, &rest, HY_SPACE_ALLOCATED, named) ?:
+	return r ?: hy_locate(&change->volume, &rest, HY_TO_RELEASE, named) ?:
 	       hy_picks_sectors(named, &change->unwanted);
 }
 

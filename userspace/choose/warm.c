@@ -53,13 +53,13 @@ int hy_warm_sectors(const struct hy_volume *volume, const struct hy_sectors *sec
 	return r;
 }
 
-static int choose(const char *name, const struct hy_choice *choice, enum hy_file_space space,
+static int choose(const char *name, const struct hy_choice *choice, enum hy_purpose purpose,
 		  struct hy_volume *volume, struct hy_sectors *sectors)
 {
 	struct hy_picks picks = {};
 	int r = hy_volume_open(name, HY_REACH_ACTIVE, volume) ?: hy_check_choosable(volume) ?:
-		hy_locate(volume, choice, space, &picks) ?: hy_picks_sectors(&picks, sectors) ?:
-		hy_volume_refresh(volume);
+		hy_locate(volume, choice, purpose, &picks) ?: hy_picks_sectors(&picks, sectors) ?:
+		hy_chosen_refresh(volume);
 
 	if (!r)
 		hy_sectors_round(sectors, HY_BLOCK_SECTORS, volume->table.sectors);
@@ -126,7 +126,7 @@ int hy_warm(const char *name, const struct hy_choice *choice)
 {
 	struct hy_sectors sectors = {};
 	struct hy_volume volume;
-	int r = choose(name, choice, HY_SPACE_WRITTEN, &volume, &sectors) ?:
+	int r = choose(name, choice, HY_TO_WARM, &volume, &sectors) ?:
 		check_room(&volume, &sectors);
 
 	if (!r && choice->dry_run)
@@ -169,11 +169,12 @@ int hy_evict(const char *name, const struct hy_choice *choice)
 	struct eviction eviction = {};
 	struct hy_sectors sectors = {};
 	struct hy_volume volume;
-	int r = choose(name, choice, HY_SPACE_ALLOCATED, &volume, &sectors) ?:
+	int r = choose(name, choice, HY_TO_RELEASE, &volume, &sectors) ?:
 		evict_clean(&volume, &sectors, &eviction);
 
 	if (!r && eviction.dirty)
-		r = hy_drain_volume(&volume) ?: evict_clean(&volume, &sectors, &eviction);
+		r = hy_chosen_refresh(&volume) ?: hy_drain_volume(&volume) ?:
+		    evict_clean(&volume, &sectors, &eviction);
 	hy_sectors_free(&sectors);
 	if (r)
 		return r;

@@ -75,6 +75,9 @@ test_resize_grows_the_cache_of_a_pool() {
 	hybridctl activate b
 	hits b 0 1M 2
 	hits b 8M 1M 0
+	dmsetup suspend a
+	exits 4 'hybridctl activate a' hybridctl resize p
+	hybridctl activate a
 	hybridctl deactivate p
 	hybridctl check "$DM/p-cache"
 }
@@ -102,6 +105,12 @@ test_resize_refuses_a_cache_too_large_for_memory() {
 	refuses dmsetup load v --table "$(dmsetup table v | awk '{ $7 += 2; print $0, "grow on" }')"
 	assert_match "$(kernel_log)" 'over half of this machine'
 	target_is v hybrid
+
+	read -r sectors place <"$STATE/.disk.v-origin"
+	retable v-origin "0 $sectors linear $place
+		$sectors 2048 zero"
+	exits 0 'to 65.0 MiB' hybridctl resize v
+	assert_match "$OUTPUT" 'over half of this machine'
 	assert_status v 'cache_blocks < 4096'
 }
 
@@ -208,4 +217,24 @@ test_a_new_nvram_device_keeps_the_volume_in_writeback() { # long
 	runs_on v "$DM/new"
 	assert_status v state=ok mode=writeback
 	blkio "$DM/v" verify 0 1M 1
+}
+
+test_a_pool_grows_under_a_volume_that_is_read_only() { # long
+	disk p-cache 64M
+	show p-cache 32M
+	hybridctl pool create p --cache "$DM/p-cache" --mode writeback
+	ctl_pooled a
+	soil a 1
+	hybridctl deactivate a
+	blkio "$DM/a-origin" write 4M 4K 2 flush
+	hybridctl activate a --readonly --keep-dirty
+
+	show p-cache 64M
+	hybridctl resize p
+	target_is a hybrid-volume
+	dmsetup suspend a
+	hybridctl activate p
+	target_is a hybrid-volume
+	assert_eq "$(blockdev --getro "$DM/a")" 1
+	blkio "$DM/a" verify 0 1M 1
 }

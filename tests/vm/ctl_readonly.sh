@@ -128,7 +128,10 @@ test_readonly_in_a_pool() {
 	hybridctl drain b
 	assert_eq "$(seat_of a) $(everything a-origin)" "$seat $before"
 
-	hybridctl activate a
+	hybridctl deactivate p
+	hybridctl activate a --readonly
+	hybridctl deactivate a
+	hybridctl activate --all
 	hybridctl remove a
 	blkio "$DM/a-origin" verify 0 1M 1
 }

@@ -124,7 +124,8 @@ static int check_access(const struct hy_volume *volume, const struct hy_args *ar
 		return hy_fail(EBUSY,
 			       "'%s' is active and can be written: run 'hybridctl deactivate %s' first",
 			       volume->name, volume->name);
-	if (!args->read_only && !args->listed && !args->add && hy_volume_chose_read_only(volume))
+	if (!args->read_only && !args->listed && !args->add && !volume->dm.suspended &&
+	    hy_volume_chose_read_only(volume))
 		return hy_volume_check_writable(volume);
 	return 0;
 }
@@ -220,7 +221,8 @@ static int activate_if_present(const char *name, const void *args)
 	struct hy_volume volume;
 	int r;
 
-	if (!hy_volume_open(name, HY_REACH_ACTIVE, &volume) && hy_volume_chose_read_only(&volume))
+	if (!hy_volume_open(name, HY_REACH_ACTIVE, &volume) && !volume.dm.suspended &&
+	    hy_volume_chose_read_only(&volume))
 		return 0;
 	r = hy_volume_mend(name, HY_REACH_LABELLED, activate, args);
 	if (r == -HY_EMISSING)
@@ -286,6 +288,19 @@ int hy_activate(const char *name, const struct hy_args *args)
 	return r || hy_pool_open(name, HY_REACH_ACTIVE, &pool) ? r : activate_volumes(&pool, args);
 }
 
+static int end_read_only(struct hy_volume *pool, const void *args)
+{
+	return hy_pool_end_read_only(pool, args);
+}
+
+/* If it has to stay read-only, each volume that needs it will say so. */
+static int try_ending_read_only(struct hy_volume *pool, void *args)
+{
+	if (hy_volume_chose_read_only(pool))
+		hy_volume_change(pool->name, HY_REACH_ACTIVE, end_read_only, args);
+	return 0;
+}
+
 int hy_activate_all(const struct hy_args *given)
 {
 	struct hy_patience patience = { .deadline = hy_now() + given->timeout };
@@ -296,6 +311,7 @@ int hy_activate_all(const struct hy_args *given)
 	struct hy_tab tab;
 	int r = hy_tab_load(&tab), first = 0;
 
+	r = r ?: hy_pool_each(false, try_ending_read_only, &args);
 	args.listed = true;
 	while (!r && waiting) {
 		waiting = false;

@@ -221,6 +221,9 @@ static int make_way(struct hy_volume *volume, const struct hy_plan *plan)
 		old.roles[role] = plan->is_new[role] && is_working(volume, role);
 	if (!old.roles[HY_ROLE_CACHE] && !old.roles[HY_ROLE_NVRAM])
 		return 0;
+	/* Between the two devices, hybridtab must not ask for a log on the SSD. */
+	if (old.roles[HY_ROLE_NVRAM] && hy_tab_is_writeback(&volume->entry))
+		hy_say("If this does not finish, add --mode writeback when you run it again.");
 	return detach_members(volume, &old);
 }
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The module does all the growing, when it gets a new table.  So this process may be killed at any
- * point.
+ * The module does all the growing, when it gets a new table.  So no data is lost if this process is
+ * killed, but a pool's volumes may stay suspended.
  */
 #include "common/dialog.h"
 #include "common/member.h"
@@ -89,6 +89,8 @@ static int grow_cache(struct hy_volume *volume, const struct growth *growth)
 			       volume->name);
 	hy_say("The cache of '%s' has grown from %s to %s, and has kept its contents.",
 	       volume->name, HY_SIZE(before), HY_SIZE(after));
+	if (!hy_has_grown(&growth->cache.super))
+		hy_say("Detach it before you go back to a release that cannot grow a cache.");
 	return 0;
 }
 
@@ -155,25 +157,49 @@ static int offer_format(const struct hy_volume *volume, const struct growth *gro
 	return 0;
 }
 
-static int resize(struct hy_volume *volume, const void *context)
+static int resize_cache(struct hy_volume *volume, struct growth *growth, bool volume_has_grown)
 {
-	struct growth *growth = *(struct growth *const *)context;
-	int grown = hy_volume_check_writable(volume) ?:
-		    (volume->table.origin ? grow_volume(volume) : 0);
-	int r = hy_failure(grown) ?: plan_growth(volume, growth);
 	bool pooled = hy_volume_is_pooled(volume);
+	int r = plan_growth(volume, growth);
 
 	if (r)
 		return r;
 	if (!pooled && growth->possible)
 		return grow_cache(volume, growth);
 	if (!pooled && growth->needs_format)
-		return offer_format(volume, growth, !grown);
-	if (!grown)
+		return offer_format(volume, growth, !volume_has_grown);
+	if (!volume_has_grown)
 		explain_no_growth(volume, growth);
 	if (pooled)
 		point_to_pool(volume, growth);
 	return 0;
+}
+
+static int refuse_suspended(struct hy_volume *volume, void *context)
+{
+	if (!volume->dm.suspended)
+		return 0;
+	return hy_fail(EBUSY, "'%s' is suspended: run 'hybridctl activate %s' first", volume->name,
+		       volume->name);
+}
+
+static int resize(struct hy_volume *volume, const void *context)
+{
+	struct growth *growth = *(struct growth *const *)context;
+	int r, grown = hy_volume_check_writable(volume);
+
+	if (!grown && hy_tab_is_pool(&volume->entry))
+		grown = hy_pool_each_volume(volume, false, refuse_suspended, NULL);
+	else if (!grown)
+		grown = grow_volume(volume);
+	r = hy_failure(grown) ?: resize_cache(volume, growth, grown);
+
+	/* A script that has grown the volume goes on to grow the file system. */
+	if (r < 0 && r != -EINTR && grown > 0) {
+		hy_warn("%s", hy_error());
+		return hy_volume_refresh(volume) ?: (volume->dm.suspended ? r : 0);
+	}
+	return r;
 }
 
 int hy_resize(const char *name)

@@ -63,6 +63,10 @@ void hy_table_seat(struct hy_table *table, const struct hy_volume *volume,
 	hy_table_apply(table, &volume->entry.settings);
 	hy_table_set(table, HY_KEY_MODE, writeback ? "writeback" : "writethrough");
 	hy_table_fit(table, &volume->entry);
+
+	/* It may have started with that, and could not record that it has accepted its origin. */
+	if (volume->active && volume->dm.read_only)
+		hy_table_set(table, HY_KEY_KEEP_DIRTY, "on");
 }
 
 static int free_seat(const struct hy_volume *pool, const char *uuid)

@@ -100,6 +100,8 @@ static int copy_bay(struct growth *growth, unsigned int id)
 
 	if (from == to)
 		return 0;
+	if (!growth->old->seats[id].sectors)
+		from = 0;
 	if (from && hy_transfer_read(growth->device, from << HY_BLOCK_SHIFT, sectors,
 				     HY_BAY_BLOCKS << HY_BLOCK_SHIFT))
 		return -EIO;

@@ -296,8 +296,15 @@ TEST(growth_of_a_pool_keeps_what_an_absent_volume_has, BIT(CACHE_THROUGH) | WRIT
 	pool = crash(pool, SOME_SURVIVES);
 	recover_pool(pool);
 	recover_volume(pool->volumes[0]);
-	for (i = 0; i < 2; i++)
+	/* Nobody has the fourth bay. */
+	pool->devices[CACHE].faults = (struct faults) {
+		.bad_start = BLOCK(bay + 3 * HY_BAY_BLOCKS),
+		.bad_end = BLOCK(bay + 4 * HY_BAY_BLOCKS),
+		.bad_reads = true, .bad_medium = true };
+	for (i = 0; i < 2; i++) {
 		expect_number(grow_to(pool, 2 * size_of(pool)), >, 1500);
+		pool->devices[CACHE].faults = (struct faults) {};
+	}
 	expect_number(read_super(pool, CACHE).bays_start, >, bay);
 	for (i = 1; i < 3; i++) {
 		recover_volume(pool->volumes[i]);

@@ -90,6 +90,9 @@ test_partitions_follow_the_table() {
 	mapped 'v1:2048+24576 v2:32768+16384'
 
 	# Nothing else may get the sectors of the one that is mounted.
+	lay_out "$DM/v" 1M,4M 6M,8M
+	exits 4 "partition 1 of 'v' keeps its old size" hybridctl partitions v
+	mapped 'v1:2048+24576'
 	lay_out "$DM/v" 32M,8M 1M,8M 48M,8M
 	exits 4 "partition 1 of 'v' has moved or gone, but .* is mounted" hybridctl partitions v
 	mapped 'v1:2048+24576 v3:98304+16384'

@@ -37,7 +37,7 @@ test_a_mounted_volume_is_renamed() { # each=lone,pooled
 	mount "$DM/v1" "$MNT"
 	printf '%s\n' "#$DM/v /a" "$DM/var /b" "$DM/v1 /c" "$DM/v-origin /d" >/etc/fstab
 	echo "secret $DM/v" >/etc/crypttab
-	exits 0 "fstab:3 still names 'v'.*crypttab:1 " hybridctl rename "$DM/v" w
+	exits 0 "fstab:3 names 'v'.*crypttab:1 " hybridctl rename "$DM/v" w
 	rm /etc/{fstab,crypttab}
 	lacks 'fstab:[124]'
 	echo kept >"$MNT/file"
@@ -97,6 +97,24 @@ test_a_live_volume_is_renamed_and_adopted() { # long
 	hybridctl remove w
 }
 
+# The volume holds /usr, as far as boot-tab can tell.
+test_the_initramfs_starts_a_volume_whose_rename_was_cut_short() { # long
+	ctl_create v through --yes
+	mkfs.ext4 -q "$DM/v"
+	mount "$DM/v" "$MNT"
+	sed "s|@SBINDIR@/||; s|devices_under /usr|devices_under $MNT|" userspace/system/boot-tab \
+		>"$TMP/boot-tab"
+	sed -i 's/^v /w /' "$HYBRIDTAB"
+	sh "$TMP/boot-tab" "$TMP/before"
+	hybridctl rename v w
+	sh "$TMP/boot-tab" "$TMP/after"
+	grep '^w .*cache=' "$TMP/before/hybridtab"
+	grep '^w .*cache=' "$TMP/after/hybridtab"
+	umount "$MNT"
+	sh "$TMP/boot-tab" "$TMP/unused"
+	grep '^w .* noauto$' "$TMP/unused/hybridtab"
+}
+
 # kill_at_each_step OLD AFTER_CUT: kills a rename at each step, and runs it again
 kill_at_each_step() {
 	local step old=$1 new code=0
@@ -125,8 +143,9 @@ labels_say() {
 
 # The volume must not be taken for a stopped one whose members are missing.
 is_guarded() {
-	[[ ! -e $DM/$1 ]] || ! grep -q "^$2 " "$HYBRIDTAB" ||
-		exits 4 "active as '$1': run 'hybridctl rename $1 $2'" hybridctl remove "$2" --force
+	[ -e "$DM/$1" ] && grep -q "^$2 " "$HYBRIDTAB" || return 0
+	exits 4 "active as '$1': run 'hybridctl rename $1 $2'" hybridctl remove "$2" --force
+	[ "$VARIANT" = pool ] || exits 4 "active as '$1'" hybridctl deactivate "$2"
 }
 
 test_a_killed_rename_is_finished() { # long each=lone,pooled,pool

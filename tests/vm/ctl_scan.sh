@@ -62,7 +62,7 @@ test_a_foreign_volume_is_found_and_adopted_under_a_free_name() {
 	says '.volumes[] | .name, .listed' 'v 1 v-2 1'
 }
 
-test_a_foreign_pool_is_adopted_with_its_volumes() {
+test_a_foreign_pool_is_adopted_with_its_volumes() { # long
 	local name
 	ctl_pool ssd_log
 	# The disk of c, which stays behind, looks like that of a.

@@ -68,6 +68,8 @@ static int deactivate(const char *name)
 	if (held < 0)
 		return held;
 	r = hy_volume_open(name, HY_REACH_LISTED, &volume);
+	if (!r && !volume.active)
+		r = hy_volume_check_stopped(&volume);
 	if (!r && hy_tab_is_live(&volume.entry)) {
 		r = deactivate_live(&volume);
 	} else if (!r && volume.active) {

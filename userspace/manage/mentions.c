@@ -38,8 +38,9 @@ static bool mentions(const char *line, const char *name)
 	return false;
 }
 
-void hy_warn_of_mentions(const char *old, const char *new)
+bool hy_warn_of_mentions(const char *old, const char *new)
 {
+	bool found = false;
 	char *line = NULL;
 	size_t size = 0;
 
@@ -48,11 +49,17 @@ void hy_warn_of_mentions(const char *old, const char *new)
 
 		if (!file)
 			continue;
-		for (unsigned int number = 1; getline(&line, &size, file) > 0; number++)
-			if (mentions(line, old))
-				hy_warn("%s:%u still names '%s': change that to '%s' before the next boot",
-					files[i], number, old, new);
+		for (unsigned int number = 1; getline(&line, &size, file) > 0; number++) {
+			if (!mentions(line, old))
+				continue;
+			hy_warn("%s:%u names '%s' by its path", files[i], number, old);
+			found = true;
+		}
 		fclose(file);
 	}
 	free(line);
+	if (found)
+		hy_warn("change that to '%s' before the next boot. If the root needs it, then run 'update-initramfs -u -k all' and 'update-grub', or their like",
+			new);
+	return found;
 }

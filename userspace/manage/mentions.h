@@ -5,7 +5,9 @@
 #ifndef HY_MENTIONS_H
 #define HY_MENTIONS_H
 
-/* Warns of each line that names the volume @old, or one of its partitions, by path. */
-void hy_warn_of_mentions(const char *old, const char *new);
+#include <stdbool.h>
+
+/* Warns of each line that has the path of @old or of one of its partitions.  Is there any? */
+bool hy_warn_of_mentions(const char *old, const char *new);
 
 #endif

@@ -247,11 +247,14 @@ static int adjust(const struct hy_volume *volume, struct hy_mapping *mapping,
 		/* kpartx maps only the first sectors of an extended partition. */
 		if (wanted->sectors == mapped->sectors || wanted->is_extended)
 			return 0;
-		r = hy_dm_table(mapping->name, 0, &dm) ?:
+		r = (wanted->sectors < mapped->sectors ? check_closed(mapping->dev, 0) : 0) ?:
+		    hy_dm_table(mapping->name, 0, &dm) ?:
 		    hy_dm_reload(&dm, "linear", wanted->sectors, params_of(volume, wanted).text);
-		if (!r)
-			*mapped = *wanted;
-		return r;
+		if (r)
+			return hy_fail(-r, "partition %u of '%s' keeps its old size: %s",
+				       mapped->number, volume->name, hy_error());
+		*mapped = *wanted;
+		return 0;
 	}
 
 	r = check_closed(mapping->dev, 0) ?: hy_dm_remove(mapping->name);

@@ -23,7 +23,7 @@ struct hy_mappings {
 	unsigned int count;
 };
 
-/* Makes the mappings match the table, if the volume is to have any.  One in use never moves. */
+/* Makes the mappings match the table, if the volume is to have any.  One in use can only grow. */
 int hy_partitions_follow(const struct hy_volume *volume);
 
 /* The same for a volume that has just started or grown.  A failure only warns. */

@@ -158,6 +158,7 @@ static int open_nearly_renamed(struct job *job, const char *old)
 		return 0;
 	/* The hook comes last of all. */
 	hy_hook_arm();
+	hy_warn_of_mentions(old, job->new);
 	return hy_fail(ENODEV,
 		       "there is no volume '%s', but there is '%s': it may be renamed already",
 		       old, job->new);
@@ -231,6 +232,16 @@ static int check(struct job *job)
 	       (volume->listed ? hy_tab_check_writable() : 0) ?: hy_check_interrupt();
 }
 
+/* The name of a stopped stranger may be that of one of the host's own volumes. */
+static int confirm(const struct job *job)
+{
+	const struct hy_volume *volume = &job->volume;
+
+	if (hy_tab_is_pool(&volume->entry) || (!volume->listed && !volume->active))
+		return 0;
+	return hy_warn_of_mentions(job->old, job->new) ? hy_hesitate() : 0;
+}
+
 /* The hold is named after the volume. */
 static void renew_hold(const struct hy_volume *volume)
 {
@@ -296,8 +307,6 @@ static int carry_out(struct job *job)
 			       job->old, job->new);
 
 	hy_say("Renamed '%s' to '%s'.", job->old, job->new);
-	if (!hy_tab_is_pool(&volume->entry) && (volume->listed || volume->active))
-		hy_warn_of_mentions(job->old, job->new);
 	return 0;
 }
 
@@ -323,7 +332,7 @@ int hy_rename(const char *old, const char *new)
 
 	/* The first look tells which locks to take, and that the new name's is no pool's. */
 	r = r ?: open_job(&job, old) ?: check_new_name(&job) ?: lock_both(&job, held) ?:
-	    open_job(&job, old) ?: check(&job) ?: carry_out(&job);
+	    open_job(&job, old) ?: check(&job) ?: confirm(&job) ?: carry_out(&job);
 	for (size_t i = 0; i < ARRAY_SIZE(held); i++)
 		if (held[i] >= 0)
 			close(held[i]);

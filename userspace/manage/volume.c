@@ -174,8 +174,7 @@ bool hy_volume_find_running(const struct hy_tab_entry *entry, struct hy_dm_devic
 	return hy_dm_each(has_uuid, &(struct uuid_search) { entry, device }) > 0;
 }
 
-/* A rename was cut short, or the initramfs is older than it.  The members would seem missing. */
-static int check_really_stopped(const struct hy_volume *volume)
+int hy_volume_check_stopped(const struct hy_volume *volume)
 {
 	struct hy_dm_device running;
 
@@ -283,7 +282,7 @@ static int change_locked(const char *name, enum hy_reach reach, bool mends,
 		hy_volume_learn_ids(&volume);
 		r = check_consistent(&volume) ?: complete_entry(&volume);
 	} else if (!r) {
-		r = check_really_stopped(&volume);
+		r = hy_volume_check_stopped(&volume);
 	}
 	if (!r && !mends)
 		r = hy_volume_check_converted(&volume);

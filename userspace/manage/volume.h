@@ -35,6 +35,12 @@ int hy_volume_open(const char *name, enum hy_reach reach, struct hy_volume *volu
 /* Finds the device that hybridctl has made for @entry, whatever its name. */
 bool hy_volume_find_running(const struct hy_tab_entry *entry, struct hy_dm_device *device);
 
+/*
+ * Fails if an inactive @volume runs under another name: a rename was cut short, or the initramfs is
+ * older than that.  Its members would seem to be missing.
+ */
+int hy_volume_check_stopped(const struct hy_volume *volume);
+
 /* Runs @change on the opened volume, with other commands kept off it. */
 int hy_volume_change(const char *name, enum hy_reach reach,
 		     int (*change)(struct hy_volume *volume, const void *context),

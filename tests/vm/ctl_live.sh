@@ -434,6 +434,16 @@ test_a_volume_that_is_kept_open_past_a_bypass_gives_errors() { # long
 	exec 8<&-
 	hybridctl activate v
 	caches 0
+
+	dmsetup create alias --table "0 49152 linear $DM/v 0"
+	hybridctl follow v
+	blkio "$DM/alias" verify 0 4K 0
+	retable plain "$table"
+	exits 4 "remove $DM/alias" hybridctl follow v
+	refuses blkio "$DM/alias" write 0 4K 9
+	dmsetup remove alias
+	hybridctl activate v
+	caches 0
 	hybridctl remove v
 }
 
@@ -540,6 +550,41 @@ test_udev_puts_the_cache_back_and_shows_only_the_origin() {
 	eventually 60 is_quiet
 	has_left
 	assert_eq "$(dmsetup table plain)" "$table"
+}
+
+test_udev_repeats_no_failed_start_and_notices_a_removal() { # long
+	local table events
+	# shellcheck source=tests/vm/lib/udev.sh
+	. tests/vm/lib/udev.sh
+	unset HYBRID_RUN_DIR
+	start_udev debian
+	plain_device
+	table=$(dmsetup table plain)
+	go_live
+	eventually 60 is_back
+
+	# The module refuses an origin of over 1 PiB, and only when it is given the table.
+	dmsetup create huge --table "0 $((1 << 42)) zero"
+	retable plain "0 $((1 << 42)) linear $DM/huge 0"
+	eventually 60 is_quiet
+	events=$(</sys/kernel/uevent_seqnum)
+	sleep 3
+	assert_eq "$(</sys/kernel/uevent_seqnum)" "$events" events
+	exits 3 'failed to start' hybridctl status v
+	retable plain "$table"
+	hybridctl activate v
+	eventually 60 is_back
+
+	exec 8<"$DM/v"
+	dmsetup remove --retry plain 8<&-
+	eventually 60 is_fenced
+	exec 8<&-
+	eventually 60 is_quiet
+	hybridctl remove v
+}
+
+is_fenced() {
+	[[ $(dmsetup table v) = *error* ]]
 }
 
 is_quiet() {

@@ -184,6 +184,8 @@ static int activate(struct hy_volume *volume, const void *context)
 	}
 	if (hy_tab_is_pool(&volume->entry))
 		hy_say("Activated the pool '%s'.", volume->name);
+	else if (hy_tab_is_live(&volume->entry))
+		hy_say("Activated '%s' beneath %s.", volume->name, assembly.origin.path);
 	else
 		hy_say("Activated /dev/mapper/%s.", volume->name);
 	hy_partitions_appear(volume);

@@ -450,7 +450,7 @@ static int detach(struct hy_volume *volume, const void *context)
 {
 	const struct hy_args *args = context;
 	int r = check_detach(volume, args);
-	bool was_active = volume->active;
+	bool was_active = volume->active, was_paused = hy_live_is_paused(&volume->entry);
 	struct hy_assembly assembly;
 	struct hy_saved_error saved;
 	enum hy_role role;
@@ -461,6 +461,8 @@ static int detach(struct hy_volume *volume, const void *context)
 		r = args->leave_pool ? hy_leave(volume, args->force) : detach_members(volume, args);
 
 	saved = hy_save_error();
+	if (was_paused)
+		hy_live_set_paused(&volume->entry, true);
 	if (!was_active && volume->active && hy_volume_stop(volume))
 		hy_warn("%s", hy_error());
 	hy_restore_error(&saved);

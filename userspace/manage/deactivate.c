@@ -113,12 +113,23 @@ static int deactivate_idle_pool(struct hy_volume *pool, void *context)
 	return pool->dm.open_count && round->left ? 0 : deactivate_one(pool, round);
 }
 
+/* One that is bypassed just now would come back, and start its pool. */
+static int pause_if_live(struct hy_volume *volume, void *context)
+{
+	if (hy_tab_is_live(&volume->entry) && !volume->active)
+		hy_live_set_paused(&volume->entry, true);
+	return 0;
+}
+
 /* One volume may be the origin of another, so repeat for as long as a round stops any. */
 static int deactivate_many(const struct hy_volume *pool)
 {
 	struct round round = {};
-	int r;
+	int r = pool ? hy_pool_each_volume(pool, true, pause_if_live, NULL) :
+		       hy_volume_each(true, pause_if_live, NULL);
 
+	if (r)
+		return r;
 	do {
 		round = (struct round) { .last = round.left && !round.stopped };
 		r = pool ? hy_pool_each_volume(pool, false, deactivate_one, &round) :

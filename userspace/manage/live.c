@@ -136,6 +136,45 @@ int hy_live_find_origin(const struct hy_tab_entry *entry, struct hy_device *orig
 	return hy_identity_find(identity_of(entry), origin);
 }
 
+bool hy_live_is_origin(const struct hy_tab_entry *entry, const struct hy_device *device)
+{
+	return hy_identity_matches(device, identity_of(entry));
+}
+
+struct search {
+	const struct hy_tab_entry *entry;
+	dev_t volume;
+};
+
+static int find_origin_above(const char *name, void *context)
+{
+	const struct search *search = context;
+	struct hy_dm_device dm;
+	struct hy_device device;
+	int r = hy_dm_status(name, 0, &dm);
+
+	if (r)
+		return r;
+	device = hy_device_named(dm.dev);
+	return hy_live_is_origin(search->entry, &device) && hy_device_is_on(dm.dev, search->volume);
+}
+
+bool hy_live_has_lost_origin(const struct hy_tab_entry *entry, dev_t dev)
+{
+	const char *identity = identity_of(entry);
+	struct search search = { entry, dev };
+	struct hy_dm_device holder;
+
+	/* An origin that is known by its name may have been renamed. */
+	if (!hy_starts_with(identity, "DMUUID="))
+		return false;
+	/* The search would take a failed read of sysfs for a no, so settle the usual case first. */
+	if (hy_dm_status(NULL, hy_device_holder(dev), &holder) ||
+	    !strcmp(holder.uuid, identity + strlen("DMUUID=")))
+		return false;
+	return !hy_dm_each(find_origin_above, &search);
+}
+
 bool hy_live_find_owner(const struct hy_device *device, struct hy_tab_entry *entry)
 {
 	struct hy_tab tab;
@@ -262,6 +301,7 @@ int hy_live_explain_inactive(const struct hy_tab_entry *entry)
 			       entry->name, hy_error());
 	return hy_fail(ENODEV,
 		       "'%s' is %s, and %s runs without a cache: run 'hybridctl activate %s'",
-		       entry->name, hy_live_is_paused(entry) ? "deactivated" : "bypassed",
+		       entry->name,
+		       hy_live_is_paused(entry) ? "deactivated, or failed to start" : "bypassed",
 		       r ? "its origin" : origin.path, entry->name);
 }

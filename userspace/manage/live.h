@@ -18,6 +18,11 @@ int hy_live_choose_origin(const char *name, struct hy_tab_entry *entry, struct h
 /* As hy_identity_find(). */
 int hy_live_find_origin(const struct hy_tab_entry *entry, struct hy_device *origin);
 
+bool hy_live_is_origin(const struct hy_tab_entry *entry, const struct hy_device *device);
+
+/* Is it certain that the origin does not lie on the volume @dev, through any layers? */
+bool hy_live_has_lost_origin(const struct hy_tab_entry *entry, dev_t dev);
+
 /* Finds the listed live volume whose origin is @device.  Reads no device. */
 bool hy_live_find_owner(const struct hy_device *device, struct hy_tab_entry *entry);
 
@@ -37,7 +42,7 @@ int hy_live_check_table(const struct hy_tab_entry *entry, const struct hy_table 
 int hy_live_check_start(const struct hy_tab_entry *entry, const struct hy_device *origin,
 			const struct hy_args *args);
 
-/* A volume that the user has deactivated stays so until it is activated, or until the next boot. */
+/* One that was deactivated, or failed to start, stays out until an activation or the next boot. */
 void hy_live_set_paused(const struct hy_tab_entry *entry, bool paused);
 bool hy_live_is_paused(const struct hy_tab_entry *entry);
 

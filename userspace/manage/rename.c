@@ -332,7 +332,8 @@ int hy_rename(const char *old, const char *new)
 
 	/* The first look tells which locks to take, and that the new name's is no pool's. */
 	r = r ?: open_job(&job, old) ?: check_new_name(&job) ?: lock_both(&job, held) ?:
-	    open_job(&job, old) ?: check(&job) ?: confirm(&job) ?: carry_out(&job);
+	    hy_volume_remove_remnant(job.old) ?: open_job(&job, old) ?: check(&job) ?:
+	    confirm(&job) ?: carry_out(&job);
 	for (size_t i = 0; i < ARRAY_SIZE(held); i++)
 		if (held[i] >= 0)
 			close(held[i]);

@@ -13,6 +13,9 @@
 
 /* The time that udev, or the table that is being replaced, may keep a device open. */
 #define OPEN_SECONDS		5
+
+/* A volume loses its name first, and keeps the lower device open until it has stopped. */
+#define STOP_SECONDS		120
 #define POLL_MS			20
 
 struct splice {
@@ -21,8 +24,10 @@ struct splice {
 	dev_t origin;
 
 	/* Only to put it in. */
+	const struct hy_tab_entry *entry;
 	struct hy_table table;
 	struct hy_dm_mapping own;	/* the origin's table */
+	bool has_switched;
 };
 
 /* The lower device goes by the UUID, because the volume can be renamed. */
@@ -203,49 +208,45 @@ static int restore_origin(void *context)
 	return r;
 }
 
-/*
- * Whoever still has the volume open would use a table and copies that may be wrong by now.  Give
- * them errors instead, as 'dmsetup remove --force' does.
- */
+void hy_splice_fence(const struct hy_dm_device *device)
+{
+	u64 sectors = hy_device_number(device->dev, "size");
+	struct hy_dm_mapping fence = {};
+
+	/* Without sysfs no holder can be seen, and the origin may well be one. */
+	if (sectors && !hy_dm_mapping_add(&fence, sectors, "error", ""))
+		hy_dm_switch(device->name, &fence);
+	hy_dm_mapping_free(&fence);
+}
+
+/* A holder may be passing on the origin's I/O, so that one is left alone. */
 static int refuse_open(const struct hy_dm_device *device)
 {
 	struct hy_device named = hy_device_named(device->dev);
 	dev_t holder = hy_device_holder(device->dev);
-	struct hy_dm_mapping fence = {};
 
 	if (holder)
 		return hy_fail(EBUSY,
 			       "%s is a part of the table of %s: give that one a table without it",
 			       named.path, hy_device_named(holder).path);
-	if (!hy_dm_mapping_add(&fence, named.bytes >> HY_SECTOR_SHIFT, "error", ""))
-		hy_dm_switch(device->name, &fence);
-	hy_dm_mapping_free(&fence);
+	hy_splice_fence(device);
 	return hy_fail(EBUSY, "%s is open, and is of no more use: see 'fuser -v %s'", named.path,
 		       named.path);
-}
-
-/* A volume loses its name first, and keeps the lower device until it has stopped. */
-static bool is_being_released(dev_t dev)
-{
-	dev_t holder = hy_device_holder(dev);
-	struct hy_dm_device dm;
-
-	return major(holder) == major(dev) && hy_dm_status(NULL, holder, &dm) == -ENODEV;
 }
 
 /*
  * The kernel removes doomed devices one after the other.  So once the lower device has gone, the
  * volume has stopped and has let go of its cache.
  */
-static int await_removal(const struct splice *splice,
+static int await_removal(const struct splice *splice, unsigned int seconds,
 			 bool (*find)(const struct splice *splice, struct hy_dm_device *device))
 {
-	double deadline = hy_now() + OPEN_SECONDS;
+	double deadline = hy_now() + seconds;
 	struct hy_dm_device device;
 	int r = 0;
 
 	while (!r && find(splice, &device)) {
-		if (device.open_count && hy_now() > deadline && !is_being_released(device.dev))
+		if (device.open_count && hy_now() > deadline)
 			return refuse_open(&device);
 		r = device.is_doomed ? 0 : hy_dm_doom(device.name);
 		/* Not hy_pause(): this also cleans up after an interrupt. */
@@ -256,7 +257,8 @@ static int await_removal(const struct splice *splice,
 
 static int remove_devices(const struct splice *splice)
 {
-	int r = await_removal(splice, find_volume) ?: await_removal(splice, find_lower);
+	int r = await_removal(splice, OPEN_SECONDS, find_volume) ?:
+		await_removal(splice, STOP_SECONDS, find_lower);
 
 	hy_dm_update_node(splice->name);
 	hy_dm_update_node(splice->lower);
@@ -367,7 +369,10 @@ static int divert(struct splice *splice)
 	struct hy_dm_device passage;
 	int r = hy_dm_table(splice->name, 0, &passage) ?:
 		make_detour(&splice->own, passage.dev, &detour) ?: check_unchanged(splice) ?:
-		switch_origin(splice->origin, &detour) ?: start_cache(splice, &passage);
+		switch_origin(splice->origin, &detour);
+
+	splice->has_switched = !r;
+	r = r ?: start_cache(splice, &passage);
 
 	/* A device takes over the limits of those beneath it only with a new table. */
 	if (!r && has_detour(splice->origin, HY_DM_LIVE, passage.dev) &&
@@ -383,6 +388,9 @@ static int insert(void *context)
 	struct hy_device origin = hy_device_named(splice->origin);
 	int lower, volume, r;
 
+	/* It was found before the wait for LVM, which reuses the numbers of its devices. */
+	if (!hy_live_is_origin(splice->entry, &origin))
+		return hy_fail(HY_EMISSING, "the origin of '%s' has just gone", splice->name);
 	lower = hy_live_check_origin(&origin) ?:
 		hy_dm_mapping_read(origin.dev, HY_DM_LIVE, &splice->own) ?: create_lower(splice);
 	if (lower < 0)
@@ -403,11 +411,15 @@ int hy_splice_in(const struct hy_tab_entry *entry, struct hy_table table)
 	int r;
 
 	splice.origin = table.origin;
+	splice.entry = entry;
 	splice.table = table;
 	r = hy_with_lvm_lock(splice.origin, insert, &splice);
 	hy_dm_mapping_free(&splice.own);
 	if (r) {
 		saved = hy_save_error();
+		/* udev answers each switch with another start, which would fail in its turn. */
+		if (splice.has_switched)
+			hy_live_set_paused(entry, true);
 		hy_splice_out(entry->name, entry->uuid);
 		hy_restore_error(&saved);
 	}

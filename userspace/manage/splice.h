@@ -21,6 +21,12 @@ int hy_splice_in(const struct hy_tab_entry *entry, struct hy_table table);
 /* Gives the origin its own table back, if it lacks that, and removes what is left of the volume. */
 int hy_splice_out(const char *name, const char *uuid);
 
+/*
+ * For a device of a bypassed volume that is still open.  Its users would get a table and copies
+ * that may be wrong by now, so give them errors, as 'dmsetup remove --force' does.
+ */
+void hy_splice_fence(const struct hy_dm_device *device);
+
 /* Does an origin pass all its I/O to the volume @dev? */
 bool hy_splice_is_in(dev_t dev);
 

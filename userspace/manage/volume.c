@@ -254,6 +254,16 @@ static int tidy_live(struct hy_volume *volume, bool must_run)
 {
 	int r;
 
+	/* Somebody has built another device on it, so the kernel has not removed it. */
+	if (volume->active && hy_device_holder(volume->dm.dev) &&
+	    hy_live_has_lost_origin(&volume->entry, volume->dm.dev)) {
+		hy_splice_fence(&volume->dm);
+		return hy_fail(EBUSY,
+			       "'%s' is bypassed, and of no more use: remove %s, which is on it",
+			       volume->name,
+			       hy_device_named(hy_device_holder(volume->dm.dev)).path);
+	}
+
 	/* A volume in a pool is suspended while that changes, and its activation mends that. */
 	if (volume->active && hy_splice_is_in(volume->dm.dev) &&
 	    (!volume->dm.suspended || hy_volume_is_pooled(volume)))
@@ -276,13 +286,13 @@ static int change_locked(const char *name, enum hy_reach reach, bool mends,
 	if (held < 0)
 		return held;
 	r = hy_volume_remove_remnant(name) ?: hy_volume_open(name, reach, &volume);
+	if (!r && !volume.active)
+		r = hy_volume_check_stopped(&volume);
 	if (!r && hy_tab_is_live(&volume.entry))
 		r = tidy_live(&volume, reach == HY_REACH_ACTIVE);
 	if (!r && volume.active) {
 		hy_volume_learn_ids(&volume);
 		r = check_consistent(&volume) ?: complete_entry(&volume);
-	} else if (!r) {
-		r = hy_volume_check_stopped(&volume);
 	}
 	if (!r && !mends)
 		r = hy_volume_check_converted(&volume);

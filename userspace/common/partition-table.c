@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <blkid/blkid.h>
 #include <fcntl.h>
+#include <linux/ioprio.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "error.h"
@@ -10,6 +12,20 @@
 #define MBR_MARK	"\x55\xaa"
 #define MBR_MARK_OFFSET	510
 
+/* A volume serves a read of the idle class without caching it. */
+static int read_idly(const struct hy_device *device, int fd, void *data, size_t bytes)
+{
+	long before = syscall(SYS_ioprio_get, IOPRIO_WHO_PROCESS, 0);
+	int r;
+
+	syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, IOPRIO_PRIO_VALUE(IOPRIO_CLASS_IDLE, 0));
+	r = hy_device_read(device, fd, 0, data, bytes);
+	/* Older kernels report "no class" with a level, and do not take that back. */
+	if (syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, before))
+		syscall(SYS_ioprio_set, IOPRIO_WHO_PROCESS, 0, 0);
+	return r;
+}
+
 int hy_partition_table_peek(const struct hy_device *device)
 {
 	u8 block[HY_BLOCK_SIZE] __aligned(HY_BLOCK_SIZE);
@@ -17,7 +33,7 @@ int hy_partition_table_peek(const struct hy_device *device)
 
 	if (fd < 0)
 		return fd;
-	r = hy_device_read(device, fd, 0, block, min_t(u64, sizeof(block), device->bytes));
+	r = read_idly(device, fd, block, min_t(u64, sizeof(block), device->bytes));
 	close(fd);
 	return r ?: !memcmp(block + MBR_MARK_OFFSET, MBR_MARK, strlen(MBR_MARK));
 }

@@ -363,7 +363,7 @@ int hy_partitions_follow(const struct hy_volume *volume)
 
 void hy_partitions_appear(const struct hy_volume *volume)
 {
-	/* Most volumes have no table.  Where the origin can tell, the cache is left as it is. */
+	/* Most volumes have no table.  Where the origin can tell, the counters stay at zero. */
 	struct hy_device device = hy_device_named(hy_volume_dirty_bytes(volume) ?
 						  volume->dm.dev : volume->table.origin);
 

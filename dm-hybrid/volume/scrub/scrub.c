@@ -217,7 +217,7 @@ static void finish(struct hy_scrub *scrub, int r)
 	if (r)
 		hy_warn(monitor, "scrub: stopped, because %s",
 			r == -ENOMEM ? "memory is short" :
-			r == -EIO ? "the origin cannot be read" : "the SSD has failed or is leaving");
+			r == -EIO ? "the origin is away" : "the SSD has failed or is leaving");
 	if (damage->repaired || damage->unrepaired || scrub->rot.blocks)
 		hy_warn(monitor, "scrub: %llu bad blocks repaired, %llu not, and %llu on the origin",
 			damage->repaired, damage->unrepaired, scrub->rot.blocks);

@@ -44,7 +44,7 @@ test_reading_the_device_itself_is_not_metadata() {
 	assert "$(grep -c '^cell .* metadata' "$TMP/dump" || true) <= 4"
 }
 
-test_pins_and_scrubs_by_message() { # quick
+test_pins_and_scrubs_by_message() { # quick 6.1 debug
 	members v through 64M 8M
 	start v admission all sequential_cutoff 0
 	message v pin 65536 4096

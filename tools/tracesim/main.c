@@ -197,6 +197,8 @@ static void parse_option(struct job *job, int letter, const char *name)
 		break;
 	case 'a':
 		setup->admission = parse_choice(name, HY_KEY_ADMISSION);
+		if (setup->admission == HY_ADMIT_NONE)
+			refuse("--%s none would cache nothing: see --help", name);
 		break;
 	case 'w':
 		setup->write_policy = parse_choice(name, HY_KEY_WRITE_POLICY);

@@ -76,7 +76,7 @@ static const struct verb verbs[] = {
 	{ "warm", "NAME PATH... | --range START:LENGTH | --metadata", "read data into the cache",
 	  "data /srv/projects --rate 20M", run_warm, 1, ANY,
 	  CHOICE_OPTIONS | OPT(RATE) | OPT(DRY_RUN), true },
-	{ "pin", "NAME PATH... | --range START:LENGTH | --metadata | --list | --refresh",
+	{ "pin", "NAME PATH... | --range START:LENGTH | --metadata | --list | --refresh [--all]",
 	  "keep data in the cache", "data --metadata /srv/db", run_pin, 1, ANY,
 	  CHOICE_OPTIONS | OPT(LIST_PINS) | OPT(REFRESH) | OPT(ALL) | OPT(DRY_RUN), true },
 	{ "unpin", "NAME PATH... | --range START:LENGTH | --metadata | --all",
@@ -204,8 +204,8 @@ static int print_pool_help(void)
 
 static int print_verb_help(const struct verb *verb)
 {
-	hy_say("Usage: hybridctl %s %s\n\nTo %s.\n\nOptions:", verb->name, verb->usage,
-	       verb->summary);
+	hy_say("Usage: hybridctl %s%s%s\n\nTo %s.\n\nOptions:", verb->name,
+	       *verb->usage ? " " : "", verb->usage, verb->summary);
 	print_options(verb->options);
 	if (verb->run == run_set) {
 		hy_say("\nSettings:");

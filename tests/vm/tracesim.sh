@@ -50,9 +50,10 @@ traces_flushes() {
 # In the simulator a request's fills end before the next request begins. In the
 # module they go on in the background, and pin their slots. To make them end in
 # time, the members are memory, and the load yields the only CPU to the module.
+# That would put its requests in the idle I/O class too, so it names another.
 run_commands() {
 	# shellcheck disable=SC2046 # one word each
-	chrt --idle 0 blkio "$DM/v" $(<commands)
+	ionice -c2 chrt --idle 0 blkio "$DM/v" $(<commands)
 	settle v
 	dmsetup status v >>statuses
 }

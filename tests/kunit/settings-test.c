@@ -139,7 +139,7 @@ static void a_refused_change_changes_nothing(struct kunit *test)
 	before = print(test, &settings, LINE_BYTES);
 	KUNIT_EXPECT_NOT_NULL(test, hy_settings_change(&settings, "layout", "direct"));
 	KUNIT_EXPECT_NOT_NULL(test, hy_settings_change(&settings, "uuid", UUID));
-	KUNIT_EXPECT_NOT_NULL(test, hy_settings_change(&settings, "admission", "none"));
+	KUNIT_EXPECT_NOT_NULL(test, hy_settings_change(&settings, "admission", "some"));
 	KUNIT_EXPECT_NOT_NULL(test, hy_settings_change(&settings, "low_watermark", "60"));
 	KUNIT_EXPECT_NOT_NULL(test, hy_settings_change(&settings, "", ""));
 	KUNIT_EXPECT_STREQ(test, print(test, &settings, LINE_BYTES), before);

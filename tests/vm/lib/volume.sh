@@ -152,11 +152,17 @@ unwritten() {
 			continue
 		elif [[ $(<"$STATE/.disk.$name") == *pmem* ]]; then
 			memory=$DM/$name
-			blkio "$memory" save "$TMP/memory"
 		else
 			disks+=("$name")
-			fault "$name" flakey drop_writes
 		fi
+	done
+	# The disks stand still meanwhile. Otherwise one could record a later state of the memory.
+	if [ -n "$memory" ]; then
+		dmsetup suspend --nolockfs "${disks[@]}"
+		blkio "$memory" save "$TMP/memory"
+	fi
+	for name in "${disks[@]}"; do
+		fault "$name" flakey drop_writes
 	done
 	"${@:2}"
 	[ -z "$memory" ] || blkio "$memory" restore "$TMP/memory"

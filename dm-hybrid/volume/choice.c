@@ -51,7 +51,7 @@ int hy_choice_pin(struct hy_volume *volume, struct hy_block_run *runs, unsigned 
 
 	if (!r && cached->cache->cells.index.layout == HY_LAYOUT_DIRECT)
 		r = -EOPNOTSUPP;
-	r = r ?: hy_pins_add(&cached->cache->map, runs, nr);
+	r = r ?: hy_pins_add(&cached->cache->map, runs, nr, hy_level_allows_pins);
 	if (r)
 		return explain(volume, "pin", r);
 

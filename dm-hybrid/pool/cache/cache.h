@@ -26,6 +26,9 @@ struct hy_cache {
 	struct hy_ssd_health health;
 	struct hy_ssd_speed speed;
 	struct workqueue_struct *queue;	/* for work that waits for no origin */
+
+	/* Those that may have writers, by id.  Under the cells' pin_lock. */
+	struct hy_tenant *tenants[HY_MAX_VOLUMES];
 };
 
 bool hy_cache_can_address(const struct hy_super *super, const struct hy_origin *origin);

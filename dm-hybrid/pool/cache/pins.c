@@ -197,20 +197,8 @@ static int prepare(struct hy_cells *cells, const struct hy_block_run *run, s64 *
 	return nr_leaves(cells) > FREE_LEAVES + cells->index.nr_slots / SLOTS_PER_LEAF ? -E2BIG : 0;
 }
 
-/*
- * Pins lower the limit of dirty data.  If that fell below what is dirty now, writers would wait
- * until the whole difference had been cleaned.
- */
-static bool leaves_dirty_room(const struct hy_cells *cells, u64 new_blocks)
-{
-	u64 pinned = (hy_pins_blocks(cells) + new_blocks) << HY_BLOCK_SHIFT;
-	u64 dirty = READ_ONCE(cells->dirty_bytes);
-
-	return !dirty || !new_blocks ||
-	       dirty + div_u64(dirty, 9) + pinned <= READ_ONCE(cells->dirty_room);
-}
-
-int hy_pins_add(struct hy_map *map, struct hy_block_run *runs, unsigned int nr)
+int hy_pins_add(struct hy_map *map, struct hy_block_run *runs, unsigned int nr,
+		bool (*allows)(struct hy_map *map, u64 blocks))
 {
 	unsigned int i, id = hy_block_volume(runs->first);
 	struct hy_cells *cells = map->cells;
@@ -224,7 +212,7 @@ int hy_pins_add(struct hy_map *map, struct hy_block_run *runs, unsigned int nr)
 	r = hy_pins_alloc(cells);
 	for (i = 0; i < nr && !r; i++)
 		r = prepare(cells, &runs[i], &left);
-	if (!r && !leaves_dirty_room(cells, room - left))
+	if (!r && !allows(map, room - left))
 		r = -EAGAIN;
 	for (i = 0; i < nr; i++)
 		act_on(map, &runs[i], r ? PRUNE : PIN);

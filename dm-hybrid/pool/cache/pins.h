@@ -9,7 +9,7 @@
  *
  * The map's entries say which of the cached lines are pinned, and a load rebuilds the sets from
  * that.  So pins need no room of their own on the SSD.  The price is that a line which is not
- * cached when the power fails loses its pin.
+ * cached at a stop or a crash loses its pin.
  *
  * Unless it says otherwise, a function here takes the cells' pin_lock, and sleeps.  A large change
  * commits the map as it goes.
@@ -28,9 +28,10 @@ struct hy_block_run {
 /*
  * Pins the lines of @nr runs of one volume, which it sorts and merges.  Nothing changes if it
  * returns -ENOMEM, -ENOSPC for more than hy_pins_most(), -E2BIG for pins that are too scattered, or
- * -EAGAIN if dirty data takes the room just now.
+ * -EAGAIN unless @allows, which runs under the lock, agrees to so many more pinned blocks.
  */
-int hy_pins_add(struct hy_map *map, struct hy_block_run *runs, unsigned int nr);
+int hy_pins_add(struct hy_map *map, struct hy_block_run *runs, unsigned int nr,
+		bool (*allows)(struct hy_map *map, u64 blocks));
 
 void hy_pins_remove(struct hy_map *map, struct hy_block_run run);
 void hy_pins_remove_all(struct hy_map *map, unsigned int id);

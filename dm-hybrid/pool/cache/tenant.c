@@ -131,6 +131,17 @@ bool hy_tenant_shed(struct hy_tenant *tenant)
 	return i == SHED_AT_ONCE;
 }
 
+static void set_listed(struct hy_tenant *tenant, bool listed)
+{
+	struct hy_cache *cache = tenant->cache;
+
+	mutex_lock(&cache->cells.pin_lock);
+	/* A tenant that has not started must not take the place of the one that runs. */
+	if (listed || cache->tenants[tenant->id] == tenant)
+		cache->tenants[tenant->id] = listed ? tenant : NULL;
+	mutex_unlock(&cache->cells.pin_lock);
+}
+
 void hy_tenant_start(struct hy_tenant *tenant)
 {
 	if (!hy_ssd_exists(ssd_of(tenant)))
@@ -139,6 +150,7 @@ void hy_tenant_start(struct hy_tenant *tenant)
 	/* Entries that the load has dropped must be gone from the SSD before the first write. */
 	hy_map_commit(&tenant->cache->map);
 	hy_tenant_set_quota(tenant, true);
+	set_listed(tenant, true);
 	hy_fills_enable(&tenant->fills, true);
 }
 
@@ -153,6 +165,7 @@ void hy_tenant_quiesce(struct hy_tenant *tenant)
 {
 	hy_tenant_halt(tenant, true);
 	flush_workqueue(tenant->queue);
+	set_listed(tenant, false);
 }
 
 int hy_tenant_commit_locked(struct hy_tenant *tenant)

@@ -19,7 +19,7 @@ static u64 limit_in_pool(struct hy_tenant *tenant, u64 room, u32 percent, u64 ow
 	return min(limit, div_u64(2 * (all - min(all, dirty - min(dirty, own))), 3));
 }
 
-struct hy_slack hy_level_slack(struct hy_tenant *tenant)
+static struct hy_slack slack_beside(struct hy_tenant *tenant, u64 pinned)
 {
 	struct hy_cells *cells = &tenant->cache->cells;
 	u32 percent = hy_setting(tenant->settings, HY_KEY_DIRTY_LIMIT);
@@ -28,9 +28,40 @@ struct hy_slack hy_level_slack(struct hy_tenant *tenant)
 	u64 limit;
 
 	/* Reclaim must move pinned lines too.  Writers keep a quarter of the room in any case. */
-	room -= min(hy_pins_blocks(cells), room - room / 4);
+	room -= min(pinned, room - room / 4);
 	limit = cells->accounts ? limit_in_pool(tenant, room, percent, own) :
 				  div_u64(room * percent, 100);
 
 	return (struct hy_slack){ .left = limit - own, .band = div_u64(limit, 9) };
+}
+
+struct hy_slack hy_level_slack(struct hy_tenant *tenant)
+{
+	return slack_beside(tenant, hy_pins_blocks(&tenant->cache->cells));
+}
+
+bool hy_level_allows_pins(struct hy_map *map, u64 blocks)
+{
+	struct hy_cache *cache = container_of(map, struct hy_cache, map);
+	struct hy_cells *cells = &cache->cells;
+	u64 pinned = hy_pins_blocks(cells) + blocks;
+	u64 dirty = READ_ONCE(cells->dirty_bytes);
+	unsigned int id;
+
+	lockdep_assert_held(&cells->pin_lock);
+	if (!dirty || !blocks)
+		return true;
+
+	/* The writers of a disk that is failing wait anyway, and it must not hold up the others. */
+	for (id = 0; id < HY_MAX_VOLUMES; id++) {
+		struct hy_tenant *tenant = cache->tenants[id];
+
+		if (tenant && !hy_device_failed(&tenant->origin->device) &&
+		    slack_beside(tenant, pinned).left < 0)
+			return false;
+	}
+
+	/* This counts the volumes that are stopped too. */
+	return div_u64(dirty * 100, POOL_DIRTY_LIMIT) + (pinned << HY_BLOCK_SHIFT) <=
+	       READ_ONCE(cells->dirty_room);
 }

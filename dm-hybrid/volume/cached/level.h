@@ -9,7 +9,7 @@
  * In a pool the limit is lower still.  It leaves the others a third of the room that is free, so a
  * disk that stalls cannot take it all.  A disk that is failing gets no more than an equal part.
  *
- * These take no lock and are safe in any context.  An answer may be out of date at once.
+ * These take no lock and do not sleep.  An answer may be out of date at once.
  */
 #ifndef HY_VOLUME_CACHED_LEVEL_H
 #define HY_VOLUME_CACHED_LEVEL_H
@@ -23,6 +23,12 @@ struct hy_slack {
 };
 
 struct hy_slack hy_level_slack(struct hy_tenant *tenant);
+
+/*
+ * Pins lower the limits.  If one fell below what is dirty now, writers would wait until the whole
+ * difference had been cleaned.  Can @blocks more be pinned without that?  Needs the pin_lock.
+ */
+bool hy_level_allows_pins(struct hy_map *map, u64 blocks);
 
 static inline bool hy_slack_is_pressed(struct hy_slack slack)
 {

@@ -225,6 +225,39 @@ TEST(a_pin_never_makes_writers_wait_for_dirty_data, BIT(DAX_BACK), 1)
 	finish(machine);
 }
 
+TEST(a_pin_heeds_a_low_dirty_limit, BIT(DAX_BACK), 1)
+{
+	struct machine *machine = start(config, "dirty_limit 40");
+
+	make_dirty(machine, 0, 600);
+	expect_status(machine, "cache_dirty", >, 400);
+	expect_number(-machine_try_message(machine, "pin 98304 7168"), ==, EAGAIN);
+	machine_message(machine, "pin 98304 512");
+	finish(machine);
+}
+
+TEST(a_pin_never_stalls_another_volume_of_the_pool, BIT(DAX_BACK), 1)
+{
+	struct setup setup = setup_plain(config, ORIGIN_BLOCKS);
+	struct machine *pool, *busy, *other;
+
+	setup.shapes[CACHE].sectors = BLOCK(CACHE_BLOCKS);
+	pool = start_empty_pool(setup);
+	busy = add_plain(pool, ORIGIN_BLOCKS, "sequential_cutoff 0");
+	other = add_plain(pool, ORIGIN_BLOCKS, "");
+	busy->setup.atomic_blocks = 16;
+	other->setup.atomic_blocks = 16;
+	machine_start(busy);
+	machine_start(other);
+
+	make_dirty(busy, 0, 720);
+	expect_status(busy, "cache_dirty", >, 680);
+	expect_number(-machine_try_message(other, "pin 0 6400"), ==, EAGAIN);
+	machine_drain(busy);
+	machine_message(other, "pin 0 6400");
+	finish_pool(pool);
+}
+
 TEST(evicting_spares_dirty_data, WRITE_BACK, 1)
 {
 	struct machine *after, *machine = start(config, "destage_to cache dirty_age 0");

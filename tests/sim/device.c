@@ -237,6 +237,8 @@ static void read_data(struct device *device, struct bio *bio)
 	struct bvec_iter iter;
 	struct bio_vec bvec;
 
+	if (bio->bi_status && device->faults.spares_memory)
+		return;
 	bio_for_each_segment(bvec, bio, iter) {
 		u8 *data = bvec_virt(&bvec);
 

@@ -22,6 +22,7 @@ struct faults {
 	u64 bad_start, bad_end;		/* sectors that fail whenever they are written */
 	bool bad_reads;			/* ... or read */
 	bool bad_medium;		/* ... always with a medium error */
+	bool spares_memory;		/* a read that fails does not scribble on its buffer */
 	struct outage outage;
 	u64 dies_at;			/* from this request on all fail; 0: never */
 	bool only_once;			/* the first error ends all faults */

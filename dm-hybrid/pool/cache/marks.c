@@ -69,6 +69,10 @@ bool hy_marks_may_be_writing(struct hy_marks *marks, hy_block_t block)
 	unsigned long flags;
 	unsigned int i;
 
+	/* Pairs with hy_marks_end(), so we see what a write that has ended did to the cells. */
+	if (atomic_read_acquire(&marks->unmarked_writes))
+		return true;
+
 	spin_lock_irqsave(&marks->lock, flags);
 	for (list = marks->generations; list < marks->generations + 2; list++)
 		for (i = 0; list->requests && i < list->nr; i++)
@@ -121,8 +125,11 @@ enum hy_marking hy_marks_begin(struct hy_marks *marks, hy_block_t block, u32 cou
 	unsigned long flags;
 
 	*generation = HY_NO_GENERATION;
-	if (!hy_marks_are_kept(marks))
+	if (!hy_marks_are_kept(marks)) {
+		*generation = HY_UNMARKED_WRITE;
+		atomic_inc(&marks->unmarked_writes);
 		return HY_MARK_SUFFICES;
+	}
 
 	spin_lock_irqsave(&marks->lock, flags);
 	if (!is_full(marks) || try_closing(marks)) {
@@ -159,7 +166,12 @@ void hy_marks_end(struct hy_marks *marks, u8 generation)
 {
 	unsigned long flags;
 
-	if (generation == HY_NO_GENERATION)
+	if (generation == HY_UNMARKED_WRITE) {
+		/* Pairs with hy_marks_may_be_writing(). */
+		smp_mb__before_atomic();
+		atomic_dec(&marks->unmarked_writes);
+	}
+	if (generation >= HY_UNMARKED_WRITE)
 		return;
 	spin_lock_irqsave(&marks->lock, flags);
 	if (!--marks->generations[generation].requests && generation != marks->open)

@@ -26,8 +26,9 @@
 
 #define HY_GENERATION_MARKS	(HY_GENERATION_BLOCKS * HY_BLOCK_SECTORS * HY_SECTOR_MARKS)
 
-/* Of a request for which no mark is kept. */
-#define HY_NO_GENERATION	2
+/* Of a request that has no mark: a write while none are kept, or any other. */
+#define HY_UNMARKED_WRITE	2
+#define HY_NO_GENERATION	3
 
 struct hy_live_mark {
 	u64 block;			/* in the volume */
@@ -55,6 +56,8 @@ struct hy_marks {
 	 * has no request left.  Set before the first write.
 	 */
 	struct hy_callback *on_work;
+
+	atomic_t unmarked_writes;	/* in flight */
 
 	/* Guards the rest.  Interrupts take it too.  The members' lock serialises the stores. */
 	spinlock_t lock;
@@ -102,7 +105,7 @@ bool hy_marks_begin_flush(struct hy_marks *marks, u8 *generation);
 /* The cells and the origin's health show the outcome of the request. */
 void hy_marks_end(struct hy_marks *marks, u8 generation);
 
-/* While marks are kept: may a write to @block be in flight? */
+/* May a write to @block be in flight?  One that has no mark may be to any block. */
 bool hy_marks_may_be_writing(struct hy_marks *marks, hy_block_t block);
 
 /* Closes the open generation, if it has marks and the other has been erased. */

@@ -171,6 +171,29 @@ static blk_status_t read_dirty_cell(struct hy_cache *cache, struct reading *read
 	return second;
 }
 
+/*
+ * Not every driver tells a bad sector from a device that is away.  So a path error that lasts is a
+ * bad sector if it comes once more after the SSD has returned its superblock.
+ */
+static blk_status_t insist_on_clean_cell(struct hy_cache *cache, struct reading *reading,
+					 void *data)
+{
+	struct hy_retry retry;
+	blk_status_t status;
+
+	hy_retry_begin(&retry, cache->ssd.device, HY_BACKGROUND);
+	do {
+		status = read_cell(cache, reading, data);
+		if (status == HY_STS_BAD_CHECKSUM)
+			return status;
+	} while (hy_retry_again(&retry, status));
+
+	if (status != BLK_STS_IOERR || !hy_member_answers(cache->ssd.members, cache->ssd.member))
+		return status;
+	status = read_cell(cache, reading, data);
+	return status == BLK_STS_IOERR ? BLK_STS_MEDIUM : status;
+}
+
 static void report_unreadable(struct hy_tenant *tenant, hy_block_t block)
 {
 	if (hy_monitor_may_log(tenant->monitor, HY_TOPIC_LOSS))
@@ -179,9 +202,9 @@ static void report_unreadable(struct hy_tenant *tenant, hy_block_t block)
 	hy_callback_run(tenant->on_unreadable);
 }
 
-/* Does hy_verify_cell(), and fails if any of the @wanted sectors is lost. */
+/* Does hy_verify_cell(), and fails if any @wanted sector is lost.  A scrub gives a @finding. */
 static blk_status_t read_cache(struct hy_tenant *tenant, struct hy_io *io, u8 wanted,
-			       enum hy_purpose purpose, bool *dropped)
+			       enum hy_purpose purpose, enum hy_finding *finding)
 {
 	struct hy_cache *cache = tenant->cache;
 	struct hy_cells *cells = &cache->cells;
@@ -204,11 +227,18 @@ static blk_status_t read_cache(struct hy_tenant *tenant, struct hy_io *io, u8 wa
 			return BLK_STS_OK;
 
 		if (hy_view_is(view, HY_CELLS_CLEAN)) {
-			status = read_cell(cache, &reading, io->data);
+			status = finding ? insist_on_clean_cell(cache, &reading, io->data) :
+					   read_cell(cache, &reading, io->data);
 			if (has_left(cells, &reading))
 				continue;
+			if (finding && status == BLK_STS_IOERR) {
+				hy_ssd_health_suspect(&cache->health, view->cell, false);
+				*finding = HY_FOUND_NO_SSD;
+				return BLK_STS_OK;
+			}
 			if (status) {
-				*dropped = judge_clean_copy(tenant, &reading, status);
+				if (judge_clean_copy(tenant, &reading, status) && finding)
+					*finding = HY_FOUND_BAD_COPY;
 				return BLK_STS_OK;
 			}
 			/* The end of a packed cell may be unwritten, and read differently later. */
@@ -240,23 +270,24 @@ static blk_status_t read_cache(struct hy_tenant *tenant, struct hy_io *io, u8 wa
 
 blk_status_t hy_verify_cell(struct hy_tenant *tenant, struct hy_io *io, enum hy_purpose purpose)
 {
-	bool dropped;
-
-	return read_cache(tenant, io, 0, purpose, &dropped);
+	return read_cache(tenant, io, 0, purpose, NULL);
 }
 
-blk_status_t hy_verify_scrub(struct hy_tenant *tenant, struct hy_io *io, bool *dropped)
+enum hy_finding hy_verify_scrub(struct hy_tenant *tenant, struct hy_io *io)
 {
-	*dropped = false;
-	return read_cache(tenant, io, HY_ALL_SECTORS, HY_BACKGROUND, dropped);
+	enum hy_finding finding = HY_FOUND_NOTHING;
+
+	if (read_cache(tenant, io, HY_ALL_SECTORS, HY_BACKGROUND, &finding) &&
+	    hy_cells_block_is(&tenant->cache->cells, io->block, HY_CELLS_DIRTY_OR_LOST))
+		return HY_FOUND_LOSS;
+	return finding;
 }
 
 blk_status_t hy_verify_read(struct hy_tenant *tenant, hy_block_t block, void *data, u8 sectors,
 			    enum hy_purpose purpose)
 {
 	struct hy_io io = { .block = block, .data = data };
-	bool dropped;
-	blk_status_t status = read_cache(tenant, &io, sectors, purpose, &dropped);
+	blk_status_t status = read_cache(tenant, &io, sectors, purpose, NULL);
 
 	sectors &= ~io.sectors;
 	if (status || !sectors)

@@ -21,7 +21,14 @@ blk_status_t hy_verify_read(struct hy_tenant *tenant, hy_block_t block, void *da
 /* Reads whatever the SSD has of the block of @io, and sets ->sectors to that, which may be 0. */
 blk_status_t hy_verify_cell(struct hy_tenant *tenant, struct hy_io *io, enum hy_purpose purpose);
 
-/* The same, but a lost block is an error.  Says whether it has @dropped a bad clean copy. */
-blk_status_t hy_verify_scrub(struct hy_tenant *tenant, struct hy_io *io, bool *dropped);
+enum hy_finding {
+	HY_FOUND_NOTHING,
+	HY_FOUND_BAD_COPY,		/* a clean one, which has been dropped */
+	HY_FOUND_LOSS,			/* the only copy is bad or unreadable */
+	HY_FOUND_NO_SSD,		/* the SSD is away, so the copy could not be judged */
+};
+
+/* The same for a scrub, which waits to learn if a clean copy's path error passes. */
+enum hy_finding hy_verify_scrub(struct hy_tenant *tenant, struct hy_io *io);
 
 #endif

@@ -195,7 +195,6 @@ static int confirm(struct hy_rot *rot, const struct hy_io *copy, struct hy_io *o
 int hy_rot_compare(struct hy_rot *rot, const struct hy_io *copies, struct hy_io *originals,
 		   unsigned int nr)
 {
-	bool suspects = false;
 	unsigned int i;
 	int r = 0;
 
@@ -209,17 +208,9 @@ int hy_rot_compare(struct hy_rot *rot, const struct hy_io *copies, struct hy_io 
 		};
 	read_originals(rot->cached->origin, originals, nr);
 
-	for (i = 0; i < nr; i++) {
-		if (originals[i].flags && !differences(&copies[i], &originals[i]))
-			originals[i].flags = 0;
-		suspects |= originals[i].flags;
-	}
-	/* Without marks, we can only give the writes in flight the time to end. */
-	if (suspects && !hy_marks_are_kept(&rot->cached->tenant.marks))
-		schedule_timeout_idle(HY_RETRY_TIMEOUT);
-
 	for (i = 0; i < nr && !READ_ONCE(*rot->leave); i++) {
-		if (originals[i].flags && copy_still_stands(rot, &copies[i]))
+		if (originals[i].flags && differences(&copies[i], &originals[i]) &&
+		    copy_still_stands(rot, &copies[i]))
 			r = confirm(rot, &copies[i], &originals[i]);
 		if (r)
 			break;

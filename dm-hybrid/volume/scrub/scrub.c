@@ -80,20 +80,9 @@ static int replace_copy(struct pass *pass, struct hy_io *io)
 	return min(r, 0);
 }
 
-/* The block may only have moved, so it is looked up and read again before it is judged. */
-static int check_again(struct pass *pass, struct hy_io *io)
-{
-	struct hy_cells *cells = &pass->cached->cache->cells;
-	bool dropped;
-
-	if (hy_verify_scrub(&pass->cached->tenant, io, &dropped) &&
-	    hy_cells_block_is(cells, io->block, HY_CELLS_DIRTY_OR_LOST))
-		hy_damage_add(&pass->scrub->damage, 1, false);
-	return dropped ? replace_copy(pass, io) : 0;
-}
-
-/* Returns how many it got through before it had to leave, or -EIO if the origin is away. */
-static int check_copies(struct pass *pass, const hy_block_t *blocks, unsigned int nr)
+/* Leaves HY_IO_IN_CELL on those of @ios whose copies are good. */
+static void read_copies(struct pass *pass, struct hy_io *ios, const hy_block_t *blocks,
+			unsigned int nr)
 {
 	struct hy_tenant *tenant = &pass->cached->tenant;
 	struct hy_cache *cache = tenant->cache;
@@ -101,19 +90,50 @@ static int check_copies(struct pass *pass, const hy_block_t *blocks, unsigned in
 
 	for (i = 0; i < nr; i++) {
 		struct hy_cell_view view = hy_cells_lookup(&cache->cells, blocks[i]);
-		struct hy_io *io = &pass->copies[i];
 
-		*io = (struct hy_io){ .block = blocks[i], .data = io->data };
+		ios[i] = (struct hy_io){ .block = blocks[i], .data = ios[i].data };
 		if (!hy_tenant_can_read(tenant, &view))
 			continue;
-		hy_fetch_aim(&cache->cells, io, &view);
-		io->flags = HY_IO_CACHE;
+		hy_fetch_aim(&cache->cells, &ios[i], &view);
+		ios[i].flags = HY_IO_CACHE;
 	}
-	hy_placer_read_all(&cache->placer, pass->copies, nr);
-	for (i = 0; i < nr && !must_leave(pass); i++)
-		if (!(pass->copies[i].flags & HY_IO_IN_CELL) && check_again(pass, &pass->copies[i]))
-			return -EIO;
-	return i;
+
+	/* A read that fails leaves an earlier block in the memory, which may have the same data. */
+	if (hy_placer_read_all(&cache->placer, ios, nr))
+		for (i = 0; i < nr; i++)
+			ios[i].flags = 0;
+}
+
+/* The block may only have moved, or lie beside a bad one.  So it is judged by itself. */
+static int check_again(struct pass *pass, struct hy_io *io, hy_block_t block)
+{
+	switch (hy_verify_scrub(&pass->cached->tenant, io)) {
+	case HY_FOUND_NOTHING:
+		if (pass->scrub->with_origin)
+			read_copies(pass, io, &block, 1);
+		break;
+	case HY_FOUND_BAD_COPY:
+		return replace_copy(pass, io);
+	case HY_FOUND_LOSS:
+		hy_damage_add(&pass->scrub->damage, 1, false);
+		break;
+	case HY_FOUND_NO_SSD:
+		return -ENODEV;
+	}
+	return 0;
+}
+
+/* Returns how many it got through before it had to leave, or an error if a device is away. */
+static int check_copies(struct pass *pass, const hy_block_t *blocks, unsigned int nr)
+{
+	unsigned int i;
+	int r = 0;
+
+	read_copies(pass, pass->copies, blocks, nr);
+	for (i = 0; i < nr && !r && !must_leave(pass); i++)
+		if (!(pass->copies[i].flags & HY_IO_IN_CELL))
+			r = check_again(pass, &pass->copies[i], blocks[i]);
+	return r ?: (int)i;
 }
 
 /* How many of @blocks make one round at the origin. */
@@ -217,7 +237,7 @@ static void finish(struct hy_scrub *scrub, int r)
 	if (r)
 		hy_warn(monitor, "scrub: stopped, because %s",
 			r == -ENOMEM ? "memory is short" :
-			r == -EIO ? "the origin is away" : "the SSD has failed or is leaving");
+			r == -EIO ? "the origin is away" : "the SSD is away or is leaving");
 	if (damage->repaired || damage->unrepaired || scrub->rot.blocks)
 		hy_warn(monitor, "scrub: %llu bad blocks repaired, %llu not, and %llu on the origin",
 			damage->repaired, damage->unrepaired, scrub->rot.blocks);

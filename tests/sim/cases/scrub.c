@@ -45,6 +45,72 @@ TEST(a_scrub_replaces_bad_clean_copies, WITH_CACHE, 1)
 	machine_stop(machine);
 }
 
+/* Without @medium, the driver reports it as it would a device that is away. */
+static void spoil_sector_of(struct machine *machine, u32 block, bool medium)
+{
+	u64 sector = find_in_map(machine, block).offset / SECTOR_BYTES;
+	struct faults *faults = &machine->devices[CACHE].faults;
+
+	if (medium)
+		*faults = (struct faults) {
+			.bad_start = sector, .bad_end = sector + 1,
+			.bad_reads = true, .bad_medium = true,
+		};
+	else
+		faults->outage = (struct outage) {
+			.until = U64_MAX, .reads = true, .start = sector, .end = sector + 1,
+		};
+}
+
+/* Its neighbours share its bio, and are still compared with the origin. */
+SEGMENTS_TEST(a_scrub_replaces_an_unreadable_clean_copy, BIT(CACHE_THROUGH) | BIT(DAX_BACK), 4)
+{
+	struct machine *machine = start_warm(config);
+
+	spoil_sector_of(machine, 500, sim_one_in(2));
+	device_flip_bit(&machine->devices[ORIGIN], 501 * BLOCK_BYTES, SECTOR_BYTES);
+	run_scrub(machine, "origin", 1, 0, 1);
+	machine->devices[CACHE].faults = (struct faults){};
+	read_each(machine, 0, 1000);
+	expect_status(machine, "read_misses", ==, 0);
+	machine_stop(machine);
+}
+
+TEST(a_scrub_does_not_take_stale_memory_for_a_good_copy, BIT(CACHE_THROUGH), 1)
+{
+	struct machine *machine = start_sized(config, 4096, 2048, "read_around off");
+	u32 block;
+
+	for (block = 0; block < 1000; block += 8)
+		client_clear(machine, BLOCK(block), BLOCK(8), REQ_OP_WRITE_ZEROES);
+	machine_message(machine, "warm 0 8000");
+	machine_message(machine, "pin commit");
+	spoil_sector_of(machine, 900, true);
+	machine->devices[CACHE].faults.spares_memory = true;
+	run_scrub(machine, "", 1, 0, 0);
+	machine->devices[CACHE].faults = (struct faults){};
+	machine_stop(machine);
+}
+
+TEST(a_scrub_skips_nothing_while_the_ssd_is_away, BIT(CACHE_THROUGH), 4)
+{
+	struct machine *machine = start_warm(config);
+	bool passes = sim_one_in(2);
+
+	rot_cell(machine, 999);
+	machine->devices[CACHE].latency = 50 * SIM_MS;
+	machine_message(machine, "scrub");
+	while (!status_number(machine, "scrub_checked"))
+		sim_sleep(SIM_MS);
+	device_drop_out(&machine->devices[CACHE], (passes ? 4 : 100) * SIM_SECOND);
+	machine->devices[CACHE].latency = 100 * SIM_US;
+	status_wait_while(machine, "scrub_state", "running");
+	sim_assert(status_is(machine, "scrub_state", passes ? "done" : "stopped"));
+	expect_status(machine, "scrub_repaired", ==, passes);
+	sim_sleep(100 * SIM_SECOND);
+	machine_stop(machine);
+}
+
 TEST(a_scrub_reports_bad_dirty_data, WRITE_BACK, 1)
 {
 	struct machine *machine = start_warm(config);
@@ -213,6 +279,29 @@ TEST(a_write_in_flight_is_no_rot, BIT(DAX_THROUGH) | BIT(CACHE_THROUGH), 1)
 	run_scrub(machine, "origin", 0, 0, 0);
 	finish_job(job);
 	machine_stop(machine);
+}
+
+/* A pool this small has no bay for that id, and so no marks that would show the write. */
+TEST(a_slow_write_is_no_rot_in_a_pool_without_marks, BIT(CACHE_THROUGH), 1)
+{
+	struct machine *pool = start_empty_pool(setup_plain(config, 1024));
+	struct machine *volume = add_plain(pool, 1024, "");
+	struct job *job;
+
+	pool_give_seat(volume, HY_MAX_VOLUMES - 1);
+	machine_start(volume);
+	machine_message(volume, "warm %u 8", BLOCK(500));
+	volume->devices[ORIGIN].flush_time = 8 * SIM_SECOND;
+	job = start_job(volume, zero_and_drain);
+	sim_sleep(SIM_SECOND);
+	run_scrub(volume, "origin", 0, 0, 0);
+	finish_job(job);
+
+	machine_message(volume, "warm %u 8", BLOCK(500));
+	device_flip_bit(&volume->devices[ORIGIN], 500 * BLOCK_BYTES, SECTOR_BYTES);
+	run_scrub(volume, "origin", 0, 0, 1);
+	machine_stop(volume);
+	machine_stop(pool);
 }
 
 TEST(a_scrub_outlasts_a_suspend_and_can_be_cancelled, BIT(CACHE_THROUGH), 1)

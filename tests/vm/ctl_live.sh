@@ -447,6 +447,24 @@ test_a_volume_that_is_kept_open_past_a_bypass_gives_errors() { # long
 	hybridctl remove v
 }
 
+test_a_wait_for_the_lower_device_can_be_interrupted() { # long
+	local pid code=0
+	plain_device
+	go_live
+	exec 8<"$(echo "$DM"/hybrid_lower_*)"
+	hybridctl deactivate v >"$TMP/output" 2>&1 8<&- &
+	pid=$!
+	eventually 60 grep -q 'waiting for .*hybrid_lower_' "$TMP/output"
+	kill $pid
+	wait $pid || code=$?
+	assert_eq $code 130
+	exec 8<&-
+	eventually 30 has_left
+	hybridctl activate v
+	caches 0
+	hybridctl remove v
+}
+
 test_a_cache_that_fails_to_start_leaves_the_origin_as_it_was() { # long
 	local table
 	plain_device

@@ -19,7 +19,8 @@
 /* The timer runs each minute, and may be late on a busy machine. */
 #define STALE_SECONDS	180
 
-#define ENABLE "as root, run 'systemctl enable --now " SNAPSHOT_TIMER "'"
+#define ENABLE "as root, run 'systemctl enable --now " SNAPSHOT_TIMER "', " \
+	       "or 'hybridctl snapshot' each minute"
 
 enum field { NAME, UUID, NUMBERS, TYPE, TABLE, STATUS, SEATS, NR_FIELDS };
 

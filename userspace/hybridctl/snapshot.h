@@ -26,7 +26,7 @@ struct snapshot_age {
 	bool stale;
 	u64 timestamp;		/* when it was taken, in seconds since 1970 */
 	u64 monotonic;		/* the same by hy_now() */
-	char sentence[192];
+	char sentence[256];
 };
 
 /* NULL unless the snapshot is in use. */

@@ -125,7 +125,7 @@ static void explain_no_growth(const struct hy_volume *volume, const struct growt
 
 	if (volume->table.origin)
 		hy_say("'%s' already fills %s (%s). Grow that first.", volume->name,
-		       hy_device_named(volume->table.origin).path,
+		       hy_volume_origin(volume).path,
 		       HY_SIZE(volume->table.sectors << HY_SECTOR_SHIFT));
 	else if (!device->dev)
 		hy_say("'%s' has no cache that works.", volume->name);

@@ -102,12 +102,12 @@ static int report_rot(const struct hy_volume *volume)
 
 	snprintf(heading, sizeof(heading),
 		 "These sectors of %s are unreadable, or differ from their good copies:",
-		 hy_device_named(volume->table.origin).path);
+		 hy_volume_origin(volume).path);
 	r = hy_list_ranges(volume, "list_rotted", heading);
-	hy_say("The volume reads them right only while they stay cached. Keep them there with");
-	hy_say("'hybridctl pin %s --range START:LENGTH', and copy the files that lie there, or",
+	hy_say("The volume reads them right only while they stay cached, so copy the files that");
+	hy_say("lie there now, or back the volume up. Meanwhile keep them from being evicted with");
+	hy_say("'hybridctl pin %s --range START:LENGTH'. Then test the disk with 'smartctl'.",
 	       volume->name);
-	hy_say("back the volume up. Then test the disk with 'smartctl'.");
 	return hy_failure(r);
 }
 

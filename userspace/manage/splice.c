@@ -241,15 +241,22 @@ static int refuse_open(const struct hy_dm_device *device)
 static int await_removal(const struct splice *splice, unsigned int seconds,
 			 bool (*find)(const struct splice *splice, struct hy_dm_device *device))
 {
-	double deadline = hy_now() + seconds;
 	struct hy_dm_device device;
+	double began = hy_now();
+	bool is_long = false;
 	int r = 0;
 
 	while (!r && find(splice, &device)) {
-		if (device.open_count && hy_now() > deadline)
+		if (device.open_count && hy_now() > began + seconds)
 			return refuse_open(&device);
+		if (!is_long && hy_now() > began + OPEN_SECONDS) {
+			is_long = true;
+			hy_warn("waiting for /dev/mapper/%s to be closed", device.name);
+		}
 		r = device.is_doomed ? 0 : hy_dm_doom(device.name);
-		/* Not hy_pause(): this also cleans up after an interrupt. */
+		/* This also cleans up after an interrupt, so only a long wait ends for one. */
+		if (!r && is_long)
+			r = hy_check_interrupt();
 		usleep(POLL_MS * 1000);
 	}
 	return r;

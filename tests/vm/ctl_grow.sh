@@ -134,9 +134,8 @@ test_a_new_ssd_gets_the_settings_of_the_old() {
 	hybridctl attach v --cache "$DM/new" --replace --dry-run
 	has_the_settings v-cache
 	hybridctl pin v --range 48M:1M
-	exits 0 'pin v --refresh' hybridctl attach v --cache "$DM/new" --replace
+	hybridctl attach v --cache "$DM/new" --replace
 	has_the_settings new
-	hybridctl pin v --refresh
 	assert_status v pinned_blocks=256
 	is_blank v-cache
 

@@ -391,13 +391,35 @@ test_files_of_a_live_volume_are_pinned() { # long
 	hybridctl remove v
 }
 
-test_dirty_data_makes_way_for_pins() {
+test_dirty_data_makes_way_for_pins() { # each=v,neighbour
 	cached pooled --destage-to cache --streams buffered --sequential-cutoff 0 --admission all \
 		--high-watermark 95 --low-watermark 90
+	[ "$VARIANT" = v ] || ctl_pooled neighbour
 	blkio "$DM/v" size 64K order random write 100M 20M 1 flush
-	eventually 30 status_above v cache_dirty 3200
-	exits 0 'drained first.*Pinned 11.0 MiB' hybridctl pin v --range 0:11M
+	eventually 30 status_above v cache_dirty "$([ "$VARIANT" = v ] && echo 3200 || echo 2400)"
+	exits 0 "'v' is drained first.*Pinned 11.0 MiB" hybridctl pin "$VARIANT" --range 0:11M
 	blkio "$DM/v" verify 100M 20M 1
+}
+
+test_a_start_brings_back_the_pins_that_the_ssd_lacks() { # each=lone,pooled sample 6.1 6.12
+	local lock
+	cached "$VARIANT"
+	hybridctl pin v --range 8M:2M
+	# As if half had not been cached yet.
+	dmsetup message v 0 unpin 16384 2048
+	hybridctl deactivate v
+
+	# Another command has the record, and the start does not wait for it.
+	exec {lock}>"$(echo "$HYBRID_RUN_DIR"/pins-*.lock)"
+	flock "$lock"
+	timeout 60 hybridctl activate v {lock}>&-
+	exec {lock}>&-
+	assert_status v pinned_blocks=256
+
+	hybridctl deactivate v
+	hybridctl activate v --cold
+	assert_status v pinned_blocks=512
+	eventually 30 status_above v cache_used 511
 }
 
 test_a_search_skips_what_is_closed_and_gives_up_early() { # long

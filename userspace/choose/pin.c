@@ -8,6 +8,7 @@
 
 #include "common/dialog.h"
 #include "manage/drain.h"
+#include "manage/pool.h"
 #include "batch.h"
 #include "pin-list.h"
 #include "pin.h"
@@ -42,7 +43,7 @@ static int begin(const char *name, const struct hy_choice *choice, struct change
 		return hy_fail(EOPNOTSUPP,
 			       "the cache of '%s' has the direct layout, which cannot pin: detach it, and attach it with --layout associative",
 			       name);
-	change->lock = hy_record_lock(volume);
+	change->lock = hy_record_lock(volume, true);
 	return hy_failure(change->lock);
 }
 
@@ -141,22 +142,47 @@ static int carry_out(struct change *change)
 	return change->added.count ? hy_chosen_send(volume, "pin commit", NULL) : 0;
 }
 
-/* The module refuses pins for which dirty data leaves no room. */
+static int drain_and_try_again(struct change *change, struct hy_volume *dirty)
+{
+	if (!hy_volume_dirty_bytes(dirty))
+		return -EAGAIN;
+	hy_warn("dirty data takes the room for these pins, so '%s' is drained first", dirty->name);
+	return hy_drain_volume(dirty) ?: plan(change) ?: carry_out(change);
+}
+
+/* Returns 1 once the pins are set.  A volume in trouble might never finish its drain. */
+static int drain_neighbour(struct hy_volume *neighbour, void *context)
+{
+	struct change *change = context;
+	int r;
+
+	if (neighbour->dm.dev == change->volume.dm.dev || neighbour->dm.suspended ||
+	    neighbour->dm.read_only || !hy_status_is(neighbour->status, "state", "ok"))
+		return 0;
+	r = drain_and_try_again(change, neighbour);
+	return r == -EAGAIN ? 0 : r ?: 1;
+}
+
+/* The module refuses pins for which dirty data leaves no room.  In a pool, that is anyone's. */
 static int carry_out_or_drain(struct change *change)
 {
-	struct hy_volume *volume = &change->volume;
+	struct hy_volume pool, *volume = &change->volume, *owner = volume;
 	int r = carry_out(change);
 
+	if (r == -EAGAIN)
+		r = drain_and_try_again(change, volume);
 	if (r != -EAGAIN)
 		return r;
-	hy_warn("dirty data takes the room for these pins, so '%s' is drained first", volume->name);
-	r = hy_drain_volume(volume) ?: plan(change) ?: carry_out(change);
-	if (r != -EAGAIN)
-		return r;
+	if (hy_volume_is_pooled(volume)) {
+		owner = &pool;
+		r = hy_pool_of(volume, HY_REACH_ACTIVE, &pool) ?:
+		    hy_pool_each_volume(&pool, false, drain_neighbour, change);
+		if (r)
+			return hy_failure(r);
+	}
 	return hy_fail(EBUSY,
 		       "dirty data still takes the room, and nothing was pinned. Stop the writers, run 'hybridctl drain %s', and pin again",
-		       hy_volume_is_pooled(volume) ?
-		       basename(hy_device_named(volume->table.pool).path) : volume->name);
+		       owner->name);
 }
 
 static void say_total(const struct change *change, const char *deed)
@@ -334,29 +360,33 @@ int hy_pin_refresh(const char *name, const struct hy_choice *choice)
 	return r;
 }
 
-static int restore_if_live(struct hy_volume *volume, void *context)
+/* A boot must not wait for a search of another volume's files, so a record in use is skipped. */
+static int restore(struct hy_volume *volume, void *context)
 {
-	const struct hy_choice nothing = {};
-	struct change change;
+	struct change change = { .volume = *volume };
 	int r;
 
-	if (!hy_tab_is_live(&volume->entry) || hy_status_number(volume->status, "pinned_blocks") ||
-	    !hy_record_exists(volume) || hy_check_choosable(volume))
+	if (!hy_record_exists(volume) || hy_check_choosable(volume) ||
+	    hy_status_is(volume->status, "layout", "direct"))
 		return 0;
-	r = begin(volume->name, &nothing, &change) ?:
-	    hy_record_load(&change.volume, &change.record) ?:
-	    hy_picks_sectors(&change.record, &change.wanted) ?: plan(&change) ?: carry_out(&change);
+	change.lock = hy_record_lock(volume, false);
+	r = hy_failure(change.lock) ?: hy_record_load(volume, &change.record) ?:
+	    hy_picks_sectors(&change.record, &change.wanted) ?: plan(&change) ?:
+	    (change.added.count ? carry_out(&change) : 0);
+	if (r == -EAGAIN && change.lock >= 0)
+		r = hy_fail(EAGAIN, "dirty data takes their room. Run 'hybridctl pin %s --refresh'",
+			    volume->name);
+	if (r && change.lock != -EWOULDBLOCK)
+		hy_warn("'%s' lacks some of its pins: %s", volume->name, hy_error());
 	end(&change);
-	if (r)
-		hy_warn("'%s' lacks its pins: %s", volume->name, hy_error());
 	return 0;
 }
 
-void hy_pin_restore_live(void)
+void hy_pin_restore(void)
 {
 	struct hy_saved_error saved = hy_save_error();
 
-	hy_volume_each(false, restore_if_live, NULL);
+	hy_volume_each(false, restore, NULL);
 	hy_restore_error(&saved);
 }
 
@@ -465,7 +495,7 @@ int hy_unpin_all(const char *name)
 		return r;
 	if (hy_dm_is_pool(&volume.dm))
 		return hy_check_choosable(&volume);
-	lock = hy_record_lock(&volume);
+	lock = hy_record_lock(&volume, true);
 	if (lock < 0)
 		return lock;
 	r = hy_volume_refresh(&volume);

@@ -13,10 +13,11 @@ int hy_pin(const char *name, const struct hy_choice *choice);
 int hy_pin_refresh(const char *name, const struct hy_choice *choice);
 
 /*
- * A live volume starts cold, and so without its pins.  This gives those that have none the places
- * in their record, which they fetch in the background.  A failure only warns.
+ * The SSD keeps a pin only with its block, so a start or a new SSD may lack some.  This pins the
+ * recorded places of all running volumes, which fetch them in the background.
+ * A failure only warns.
  */
-void hy_pin_restore_live(void);
+void hy_pin_restore(void);
 
 int hy_unpin(const char *name, const struct hy_choice *choice);
 int hy_unpin_all(const char *name);

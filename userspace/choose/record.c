@@ -10,12 +10,12 @@
 #include "record.h"
 
 /* Not the volume's own lock: a search of a large tree must not hold up its other commands. */
-int hy_record_lock(const struct hy_volume *volume)
+int hy_record_lock(const struct hy_volume *volume, bool wait)
 {
 	char name[HY_NAME_SIZE];
 
 	snprintf(name, sizeof(name), "pins-%s", volume->entry.uuid);
-	return hy_lock_volume(name);
+	return wait ? hy_lock_volume(name) : hy_try_locking_volume(name);
 }
 
 bool hy_record_exists(const struct hy_volume *volume)

@@ -9,8 +9,8 @@
 #include "manage/volume.h"
 #include "picks.h"
 
-/* Waits for other commands that change the volume's pins.  Returns a descriptor to close. */
-int hy_record_lock(const struct hy_volume *volume);
+/* Keeps other commands from the volume's pins.  Returns as hy_try_locking_volume() does. */
+int hy_record_lock(const struct hy_volume *volume, bool wait);
 
 bool hy_record_exists(const struct hy_volume *volume);
 

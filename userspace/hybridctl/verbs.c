@@ -78,10 +78,10 @@ int run_pool_remove(const struct command *command)
 	return hy_remove_pool(command->words[0], &command->args);
 }
 
-/* After a verb that may have started a live volume, even if another has failed. */
+/* After a verb that may have started a volume or given it a cache, even if another has failed. */
 static int restore_pins(int outcome)
 {
-	hy_pin_restore_live();
+	hy_pin_restore();
 	return outcome;
 }
 
@@ -122,10 +122,13 @@ int run_rename(const struct command *command)
 
 int run_attach(const struct command *command)
 {
+	int r;
+
 	if (command->args.replace && command->args.pool)
 		return hy_fail(EINVAL, "--replace goes with --cache or --nvram, not with --pool");
-	return require_members_or(command, "--pool POOL", command->args.pool) ?:
-	       hy_attach(command->words[0], &command->args);
+	r = require_members_or(command, "--pool POOL", command->args.pool) ?:
+	    hy_attach(command->words[0], &command->args);
+	return r || command->args.dry_run ? r : restore_pins(r);
 }
 
 int run_detach(const struct command *command)
@@ -317,9 +320,9 @@ int run_event(const struct command *command)
 		(command->nr_words ? 0 : hy_pool_each(false, handle_event, NULL)) ?:
 		hy_dropped_persist();
 
-	/* A live volume may have started before the record of its pins was mounted. */
+	/* A volume may have started before the record of its pins was mounted. */
 	if (!command->nr_words)
-		hy_pin_restore_live();
+		hy_pin_restore();
 
 	/* /etc is read-only early in the boot.  hybrid-record.service calls us again later. */
 	return r == -EROFS ? 0 : r;

@@ -3,7 +3,6 @@
  * Adding a member to a running volume or pool, and taking one away.
  */
 #include <sys/random.h>
-#include <unistd.h>
 
 #include "common/dialog.h"
 #include "common/identity.h"
@@ -15,7 +14,6 @@
 #include "join.h"
 #include "live.h"
 #include "loss.h"
-#include "pin-file.h"
 #include "pool-reload.h"
 #include "prepare.h"
 #include "remove.h"
@@ -413,27 +411,15 @@ static int rejoin(struct hy_volume *volume, void *pool)
 	return hy_check_interrupt();
 }
 
-/* Pins are kept on the SSD, and have gone with the old one.  Fetching them again may take long. */
-static int recall_pins(struct hy_volume *volume, void *context)
-{
-	if (!access(hy_pin_file(volume->entry.uuid).path, F_OK))
-		hy_say("'%s' had pins: 'hybridctl pin %s --refresh' brings them back.",
-		       volume->name, volume->name);
-	return 0;
-}
-
 int hy_attach(const char *name, const struct hy_args *args)
 {
 	int r = hy_pool_change(name, HY_REACH_ACTIVE, attach, args);
-	bool new_cache = args->members[HY_ROLE_CACHE] || args->pool;
 	struct hy_volume volume;
 
-	if (r || args->dry_run || hy_volume_open(name, HY_REACH_ACTIVE, &volume))
+	if (r || args->dry_run || hy_volume_open(name, HY_REACH_ACTIVE, &volume) ||
+	    !is_pool(&volume))
 		return r;
-	if (!is_pool(&volume))
-		return new_cache ? recall_pins(&volume, NULL) : 0;
-	return hy_pool_each_volume(&volume, false, rejoin, volume.name) ?:
-	       (new_cache ? hy_pool_each_volume(&volume, true, recall_pins, NULL) : 0);
+	return hy_pool_each_volume(&volume, false, rejoin, volume.name);
 }
 
 static int check_detach(const struct hy_volume *volume, const struct hy_args *args)

@@ -50,7 +50,8 @@ static int replace_file(const char *name, const char *text, size_t bytes)
 	return r;
 }
 
-static int take_lock(const char *name, const char *waiting)
+/* @operation is for flock(). */
+static int lock_file(const char *name, int operation)
 {
 	struct path path = join(hy_run_directory(), "/", name);
 	int fd, r;
@@ -60,37 +61,42 @@ static int take_lock(const char *name, const char *waiting)
 	if (fd < 0)
 		return hy_fail(errno, "cannot lock %s: %m%s", path.text,
 			       geteuid() ? ". Run this as root" : "");
-	if (!flock(fd, LOCK_EX | LOCK_NB))
-		return fd;
-
-	if (waiting)
-		hy_warn("waiting for another command on '%s'", waiting);
-	if (!flock(fd, LOCK_EX))
+	if (!flock(fd, operation))
 		return fd;
 	r = hy_fail(errno, "cannot lock %s: %m", path.text);
 	close(fd);
 	return r;
 }
 
+int hy_try_locking_volume(const char *name)
+{
+	return hy_check_name(name) ?: lock_file(join(name, ".lock", "").text, LOCK_EX | LOCK_NB);
+}
+
 int hy_lock_volume(const char *name)
 {
-	return hy_check_name(name) ?: take_lock(join(name, ".lock", "").text, name);
+	int fd = hy_try_locking_volume(name);
+
+	if (fd != -EWOULDBLOCK)
+		return fd;
+	hy_warn("waiting for another command on '%s'", name);
+	return lock_file(join(name, ".lock", "").text, LOCK_EX);
 }
 
 int hy_lock_labels(const char *uuid)
 {
-	return take_lock(join(uuid, ".labels", "").text, NULL);
+	return lock_file(join(uuid, ".labels", "").text, LOCK_EX);
 }
 
 int hy_lock_snapshot(void)
 {
-	return take_lock("snapshot-lock", NULL);
+	return lock_file("snapshot-lock", LOCK_EX);
 }
 
 /* Held only while a file is rewritten.  No volume's lock has this name. */
 static int lock_files(void)
 {
-	return take_lock("lock", NULL);
+	return lock_file("lock", LOCK_EX);
 }
 
 int hy_tab_load(struct hy_tab *tab)

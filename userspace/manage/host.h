@@ -56,6 +56,9 @@ int hy_dropped_persist(void);
  */
 int hy_lock_volume(const char *name);
 
+/* The same, but returns -EWOULDBLOCK where that would wait. */
+int hy_try_locking_volume(const char *name);
+
 /* Held only while the labels of the pool @uuid are rewritten. */
 int hy_lock_labels(const char *uuid);
 

@@ -14,7 +14,6 @@ logical_volume() {
 	disk two 64M
 	disk ssd 16M
 	own_lvm
-	rm -rf /dev/my-vg
 	printf '%s\n' "global/locking_dir=\"$TMP/locks\"" 'devices/filter=["r|/dev/vd|"]' \
 		>>"$TMP/lvm.conf"
 	lvm <<-EOF

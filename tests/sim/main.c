@@ -4,6 +4,7 @@
  */
 #include <fnmatch.h>
 #include <sys/mman.h>
+#include <sys/time.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -65,7 +66,8 @@ static enum config config_of(const struct test *test, u64 seed)
 static void __noreturn run_rounds(const struct test *test, u64 end)
 {
 	for (; progress->seed < end; progress->seed++) {
-		alarm(ROUND_SECONDS);
+		/* Processor time, because a busy host may keep us waiting for long. */
+		setitimer(ITIMER_PROF, &(struct itimerval){ .it_value = { ROUND_SECONDS } }, NULL);
 		sim_reset(progress->seed);
 		sim_memory_reset();
 		sim_log[0] = 0;

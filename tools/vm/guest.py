@@ -86,6 +86,12 @@ def programs_for(kernel: str) -> Path:
     return OUT / "arm64" if kernel == ARM64 else OUT
 
 
+def module_tree(kernel: str) -> Path:
+    """Where tools/vm/kmod builds for this kernel."""
+    strict = os.environ.get("STRICT_KMOD") == "1" and kernel not in ("debug", ARM64)
+    return OUT / "kmod" / (kernel + "-strict" * strict)
+
+
 def make_programs(kernel: str, directory: Path, *goals: str) -> None:
     command = ["make", "-s", "-C", str(directory), f"O={programs_for(kernel)}", *goals]
     if kernel == ARM64:
@@ -220,7 +226,7 @@ class Guest:
             "HOME": "/root", "TERM": os.environ.get("TERM", "linux"), "PS1": r"guest:\w# ",
             "DM_DISABLE_UDEV": "1", "TOP": str(TOP), "O": str(out), "SHARE": "/share",
             "KERNEL": self.kernel, "KERNEL_DIR": str(kernel),
-            "KMOD": f"{OUT}/kmod/{self.kernel}", "MODULES": " ".join(loaded),
+            "KMOD": str(module_tree(self.kernel)), "MODULES": " ".join(loaded),
             "PMEM_NAMES": " ".join(self.pmem_names()), "NVRAM": "",
             **{disk.name.upper(): f"/dev/vd{chr(ord('a') + n)}"
                for n, disk in enumerate(self.disks)},

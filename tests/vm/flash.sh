@@ -240,7 +240,7 @@ spend_budget() {
 		($1 * ($(milliseconds) - began) / 86400000)))
 }
 
-test_a_write_budget_is_kept() { # 6.1 only virtual_time
+test_a_write_budget_is_kept() { # long 6.1 only virtual_time
 	pmem v-origin 32M
 	pmem v-cache 8M
 	members v through

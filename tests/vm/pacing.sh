@@ -100,7 +100,7 @@ test_writers_go_on_during_a_remap() { # latest only virtual_time
 	assert "$took > 500 && $worst <= 100"
 }
 
-test_resting_volume_is_clean_in_time() { # each=ssd_log,dax_back 6.1 only virtual_time
+test_resting_volume_is_clean_in_time() { # long each=ssd_log,dax_back 6.1 only virtual_time
 	timed v-origin hdd 16384 keep=16 sleep=30
 	modelled "$VARIANT" - 64 4
 	sleep 60

@@ -107,7 +107,7 @@ test_tracesim_agrees_with_the_counters() { # each=associative,direct 6.1 only ap
 	agrees fills "$(simulated insertions updates)"
 }
 
-test_tracesim_agrees_when_reading_around() { # each=associative,direct 6.1 only append=nr_cpus=1
+test_tracesim_agrees_when_reading_around() { # long each=associative,direct 6.1 only append=nr_cpus=1
 	record_and_replay on 2400 8
 	assert_status v 'read_around_blocks > cache_blocks'
 	agrees read_hits "$(simulated read_hits)"
